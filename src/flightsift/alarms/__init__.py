@@ -1,0 +1,1 @@
+"""Scores in, intervals out. Nothing here knows which method made the scores."""

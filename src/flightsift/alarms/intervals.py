@@ -1,0 +1,38 @@
+"""Turning scores and a threshold into alarms."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from flightsift.assessment import Alarm, Scores
+
+
+def find_alarms(
+    scores: Scores, threshold: float, channels: Sequence[str], clear_s: float
+) -> tuple[Alarm, ...]:
+    """One alarm for each run of scores above `threshold`, bridging dips of up to `clear_s`.
+
+    Onset and sensors are judged at the step that raises the alarm, so later data changes only its end.
+    """
+    above = np.flatnonzero(scores.values > threshold)
+    if above.size == 0:
+        return ()
+    cleared = (np.diff(above) > 1) & (np.diff(scores.times_s[above]) > clear_s)
+    onsets = scores.times_s if scores.onsets_s is None else scores.onsets_s
+    return tuple(
+        Alarm(
+            start_s=float(onsets[run[0]]),
+            raised_s=float(scores.times_s[run[0]]),
+            end_s=float(scores.times_s[run[-1]]),
+            sensors=_rank_sensors(scores, int(run[0]), channels),
+        )
+        for run in np.split(above, np.flatnonzero(cleared) + 1)
+    )
+
+
+def _rank_sensors(scores: Scores, step: int, channels: Sequence[str]) -> dict[str, float]:
+    if scores.evidence is None:
+        return {}
+    evidence = scores.evidence[step]
+    order = np.argsort(-evidence, kind="stable")
+    return {channels[i]: float(evidence[i] / evidence.sum()) for i in order if evidence[i] > 0}

@@ -1,0 +1,53 @@
+"""What a detector says about a recording."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """A method's raw output, before any threshold. Higher is more anomalous."""
+
+    times_s: NDArray[np.float64]  # (steps,)
+    values: NDArray[np.float64]  # (steps,)
+    evidence: NDArray[np.float64] | None = None  # (steps, channels), ≥ 0: what each score rests on
+    onsets_s: NDArray[np.float64] | None = None  # (steps,): when the fault began, as judged at each step
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Alarm:
+    """One stretch of suspect data.
+
+    `start_s` is the estimated onset. `raised_s` is the time of the newest sample that was needed to
+    raise the alarm, and delay is measured from it. `sensors` maps channels to weights that sum to 1,
+    heaviest first; it is empty for a method that cannot name sensors.
+    """
+
+    start_s: float
+    raised_s: float
+    end_s: float
+    sensors: Mapping[str, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """The verdict on one recording, with the score at each step that it rests on."""
+
+    times_s: NDArray[np.float64]
+    step_scores: NDArray[np.float64]
+    threshold: float
+    alarms: tuple[Alarm, ...]
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def score(self) -> float:
+        """The recording's score: that of its worst step."""
+        return float(self.step_scores.max())
+
+    @property
+    def anomalous(self) -> bool:
+        return bool(self.alarms)

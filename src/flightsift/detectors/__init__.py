@@ -1,0 +1,1 @@
+"""The methods. `base` holds the contract that they share and `registry` their names."""

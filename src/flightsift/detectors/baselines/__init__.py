@@ -1,0 +1,1 @@
+"""Trivial baselines. A method that does not beat these has shown nothing."""

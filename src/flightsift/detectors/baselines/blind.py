@@ -1,0 +1,73 @@
+"""Baselines that never look at a sensor's value. They show what a metric gives away for free."""
+
+import zlib
+from abc import abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from flightsift.assessment import Scores
+from flightsift.detectors.base import Detector, GridSettings
+from flightsift.detectors.storage import Arrays
+from flightsift.recording import Floats, Recording
+
+
+class RuleSettings(GridSettings):
+    """For a score that is a yes or a no, and so needs no calibration."""
+
+    threshold: float | None = 0.5
+
+
+class Blind(Detector[GridSettings]):
+    settings_type = GridSettings
+
+    def _score(self, recording: Recording) -> Scores:
+        times_s = self.settings.grid(recording).times_s
+        return Scores(times_s, self._at(times_s, recording.id))
+
+    @abstractmethod
+    def _at(self, times_s: Floats, recording_id: str) -> Floats: ...
+
+
+class AlwaysOn(Blind):
+    """One alarm over the whole recording."""
+
+    name = "always-on"
+    settings_type = RuleSettings
+    locates_faults = False
+
+    def _at(self, times_s: Floats, recording_id: str) -> Floats:
+        return np.ones_like(times_s)
+
+
+class Random(Blind):
+    """Uniform noise, fixed by the seed and the recording's id."""
+
+    name = "random"
+
+    def _at(self, times_s: Floats, recording_id: str) -> Floats:
+        return np.random.default_rng([self.seed, zlib.crc32(recording_id.encode())]).random(times_s.size)
+
+
+class ElapsedTime(Blind):
+    """A timer that goes off once a recording has outlasted every healthy one."""
+
+    name = "elapsed-time"
+
+    def _at(self, times_s: Floats, recording_id: str) -> Floats:
+        return times_s
+
+
+class Majority(Blind):
+    """The verdict that most training recordings had."""
+
+    name = "majority"
+    settings_type = RuleSettings
+    needs_faulty = True
+    locates_faults = False
+
+    def _fit(self, recordings: Sequence[Recording]) -> Arrays:
+        return {"faulty_share": np.array(np.mean([r.faulty for r in recordings]))}
+
+    def _at(self, times_s: Floats, recording_id: str) -> Floats:
+        return np.full_like(times_s, self._arrays["faulty_share"])

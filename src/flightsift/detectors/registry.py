@@ -1,0 +1,45 @@
+"""Methods by name. A module is imported when its method is asked for, since PyTorch is slow to load."""
+
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from flightsift.detectors.base import Detector
+from flightsift.detectors.storage import read_manifest
+from flightsift.errors import FlightsiftError, suggest
+
+_METHODS = {
+    "da-di-mil": "da_di_mil:DaDiMil",
+    "always-on": "baselines.blind:AlwaysOn",
+    "random": "baselines.blind:Random",
+    "elapsed-time": "baselines.blind:ElapsedTime",
+    "majority": "baselines.blind:Majority",
+    "limits": "baselines.pointwise:Limits",
+    "pca": "baselines.pointwise:Pca",
+    "nearest-neighbour": "baselines.pointwise:NearestNeighbour",
+}
+
+
+def methods() -> tuple[str, ...]:
+    """The names that `create_detector` accepts."""
+    return tuple(_METHODS)
+
+
+def detector_type(method: str) -> type[Detector[Any]]:
+    if method not in _METHODS:
+        raise FlightsiftError(
+            f"there is no method '{method}'{suggest(method, _METHODS)}; choose from {', '.join(_METHODS)}"
+        )
+    module, name = _METHODS[method].split(":")
+    found: type[Detector[Any]] = getattr(import_module(f"flightsift.detectors.{module}"), name)
+    return found
+
+
+def create_detector(method: str, *, seed: int = 0, **settings: Any) -> Detector[Any]:
+    """An untrained detector. Settings that are not given keep the method's defaults."""
+    return detector_type(method)(seed=seed, **settings)
+
+
+def load_detector(folder: str | Path) -> Detector[Any]:
+    """The detector that `Detector.save` wrote to `folder`."""
+    return detector_type(read_manifest(Path(folder)).method)._load(Path(folder))

@@ -1,0 +1,1 @@
+"""The machinery of experiments: Lightning training, the worker pool and MLflow tracking."""

@@ -1,0 +1,98 @@
+"""One Lightning loop for every network, so that a method's module holds only the method."""
+
+import logging
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import pytorch_lightning as pl
+import torch
+from pytorch_lightning.plugins.environments import LightningEnvironment  # type: ignore[attr-defined]
+from pytorch_lightning.utilities.warnings import PossibleUserWarning  # type: ignore[attr-defined]
+from torch import Tensor, nn
+from torch.utils.data import DataLoader, TensorDataset
+
+from flightsift.errors import FlightsiftError
+
+NetworkT = TypeVar("NetworkT", bound=nn.Module)
+MakeOptimiser = Callable[[Iterator[nn.Parameter]], torch.optim.Optimizer]
+
+
+class Learner(pl.LightningModule):
+    """Minimises `network.losses(*batch)["loss"]`, and keeps every loss's mean for each epoch."""
+
+    def __init__(self, network: Any, make_optimiser: MakeOptimiser) -> None:
+        super().__init__()
+        self.network = network
+        self.make_optimiser = make_optimiser
+        self.curves: dict[str, list[float]] = defaultdict(list)
+        self._batches: dict[str, list[Tensor]] = defaultdict(list)
+
+    def training_step(self, batch: Sequence[Tensor], batch_idx: int) -> Tensor:
+        losses: dict[str, Tensor] = self.network.losses(*batch)
+        for name, value in losses.items():
+            self._batches[name].append(value.detach())
+        return losses["loss"]
+
+    def on_train_epoch_end(self) -> None:
+        for name, values in self._batches.items():
+            mean = torch.stack(values).mean()
+            if not mean.isfinite():
+                raise FlightsiftError(
+                    f"training diverged in epoch {self.current_epoch + 1}: lower learning_rate"
+                )
+            self.curves[name].append(float(mean))
+        self._batches.clear()
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        return self.make_optimiser(self.network.parameters())
+
+
+def train(
+    make_network: Callable[[], NetworkT],
+    make_optimiser: MakeOptimiser,
+    tensors: Sequence[Tensor],
+    *,
+    batch_size: int,
+    epochs: int,
+    seed: int,
+) -> tuple[NetworkT, dict[str, list[float]]]:
+    """Train on shuffled rows of `tensors`. Returns the network, on the CPU, and its loss curves.
+
+    The network is made here so that `seed` fixes its first weights as well as the order and the noise.
+    """
+    with torch.random.fork_rng(), _quiet_lightning():
+        torch.manual_seed(seed)
+        network = make_network()
+        learner = Learner(network, make_optimiser)
+        trainer = pl.Trainer(
+            max_epochs=epochs,
+            accelerator="auto",
+            devices=1,
+            # Each task trains alone, even inside a SLURM or MPI job that Lightning would otherwise join.
+            plugins=[LightningEnvironment()],
+            logger=False,
+            enable_checkpointing=False,
+            enable_progress_bar=False,
+            enable_model_summary=False,
+        )
+        trainer.fit(learner, DataLoader(TensorDataset(*tensors), batch_size=batch_size, shuffle=True))
+    return network.cpu().eval(), dict(learner.curves)
+
+
+@contextmanager
+def _quiet_lightning() -> Iterator[None]:
+    """Hold back the banner and advice that Lightning would print for each of hundreds of fits."""
+    loggers = [logging.getLogger(name) for name in ("pytorch_lightning", "lightning_fabric")]
+    levels = [logger.level for logger in loggers]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PossibleUserWarning)  # loader workers: the data is in memory
+        for logger in loggers:
+            logger.setLevel(logging.WARNING)
+        try:
+            yield
+        finally:
+            for logger, level in zip(loggers, levels, strict=True):
+                logger.setLevel(level)

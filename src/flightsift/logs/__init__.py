@@ -1,0 +1,1 @@
+"""From log files to recordings, and from recordings to one regular clock."""

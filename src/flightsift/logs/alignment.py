@@ -1,0 +1,85 @@
+"""Channels of different rates on one regular clock, using past samples only."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from flightsift.errors import UnassessableError
+from flightsift.recording import Channel, Floats, Recording
+
+MAX_GRID_VALUES = 200_000_000  # 1.6 GB
+_MIN_COVERAGE = 0.5
+_ROUNDING_S = 1e-9  # a sample this close to a step counts as on it, so aligning twice changes nothing
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A recording as a matrix with no gaps."""
+
+    times_s: Floats  # (steps,)
+    values: Floats  # (steps, channels)
+    periods: tuple[float | None, ...]
+    warnings: tuple[str, ...]
+
+    def unwrapped(self) -> Floats:
+        """The values, with angles continued past their wrap so that differences make sense."""
+        values = self.values.copy()
+        for column, period in enumerate(self.periods):
+            if period is not None:
+                values[:, column] = np.unwrap(values[:, column], period=period)
+        return values
+
+
+def align(recording: Recording, rate_hz: float, max_age_s: float) -> Recording:
+    """Give each step every channel's latest valid sample, or NaN if that is older than `max_age_s`.
+
+    Steps fall on multiples of 1 / `rate_hz`, so cutting a recording short changes no earlier step.
+    """
+    steps = math.floor((recording.duration_s + _ROUNDING_S) * rate_hz) + 1
+    if steps * len(recording.channels) > MAX_GRID_VALUES:
+        raise UnassessableError(
+            f"{recording.id} lasts {recording.duration_s:g} s, which at {rate_hz:g} Hz is over the limit of "
+            f"{MAX_GRID_VALUES:,} values: check its time stamps, or lower rate_hz"
+        )
+    clock = np.arange(steps) / rate_hz
+    channels = {}
+    for name, channel in recording.channels.items():
+        valid = np.isfinite(channel.values)
+        # The leading entry stands for "nothing yet".
+        times = np.concatenate([[-np.inf], channel.times_s[valid]])
+        values = np.concatenate([[np.nan], channel.values[valid]])
+        latest = np.searchsorted(times, clock + _ROUNDING_S, side="right") - 1
+        fresh = clock - times[latest] <= max_age_s + _ROUNDING_S
+        channels[name] = Channel(clock, np.where(fresh, values[latest], np.nan), channel.period)
+    return replace(recording, channels=channels)
+
+
+def to_grid(recording: Recording, rate_hz: float, max_age_s: float) -> Grid:
+    """Align, start where every channel has reported, and hold the last value through later gaps."""
+    aligned = align(recording, rate_hz, max_age_s).channels
+    clock = next(iter(aligned.values())).times_s
+    values = np.column_stack([channel.values for channel in aligned.values()])
+    known = np.isfinite(values)
+    for name, coverage in zip(aligned, known.mean(axis=0), strict=True):
+        if coverage < _MIN_COVERAGE:
+            raise UnassessableError(
+                f"{recording.id}: channel '{name}' has a reading under {max_age_s:g} s old for only "
+                f"{coverage:.0%} of the recording; leave the channel out, or raise max_age_s"
+            )
+    first = int(known.argmax(axis=0).max())
+    latest = np.maximum.accumulate(np.where(known, np.arange(clock.size)[:, None], 0))
+    warnings = [
+        f"channel '{name}' has no reading for {missing / rate_hz:g} s; its last value was held"
+        for name, missing in zip(aligned, (~known[first:]).sum(axis=0), strict=True)
+        if missing
+    ]
+    if clock[first] > max_age_s:
+        late = list(aligned)[int(known.argmax(axis=0).argmax())]
+        warnings.append(f"the first {clock[first]:g} s were not assessed: channel '{late}' had not reported")
+    return Grid(
+        clock[first:],
+        np.take_along_axis(values, latest, axis=0)[first:],
+        tuple(channel.period for channel in aligned.values()),
+        tuple(warnings),
+    )
