@@ -35,12 +35,16 @@ class Alarm:
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
-    """The verdict on one recording, with the score at each step that it rests on."""
+    """The verdict on one recording, with the score at each step that it rests on.
+
+    `sensors` weighs the channels at the worst step, as in `Alarm`, even if that step raised none.
+    """
 
     times_s: NDArray[np.float64]
     step_scores: NDArray[np.float64]
     threshold: float
     alarms: tuple[Alarm, ...]
+    sensors: Mapping[str, float]
     warnings: tuple[str, ...] = ()
 
     @property

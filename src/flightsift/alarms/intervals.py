@@ -24,13 +24,14 @@ def find_alarms(
             start_s=float(onsets[run[0]]),
             raised_s=float(scores.times_s[run[0]]),
             end_s=float(scores.times_s[run[-1]]),
-            sensors=_rank_sensors(scores, int(run[0]), channels),
+            sensors=rank_sensors(scores, int(run[0]), channels),
         )
         for run in np.split(above, np.flatnonzero(cleared) + 1)
     )
 
 
-def _rank_sensors(scores: Scores, step: int, channels: Sequence[str]) -> dict[str, float]:
+def rank_sensors(scores: Scores, step: int, channels: Sequence[str]) -> dict[str, float]:
+    """Each channel's share of the evidence at `step`, heaviest first, without those that have none."""
     if scores.evidence is None:
         return {}
     evidence = scores.evidence[step]

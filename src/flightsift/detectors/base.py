@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 import numpy as np
 from pydantic import Field
 
-from flightsift.alarms.intervals import find_alarms
+from flightsift.alarms.intervals import find_alarms, rank_sensors
 from flightsift.alarms.smoothing import trailing_mean
 from flightsift.assessment import Assessment, Scores
 from flightsift.detectors.storage import Arrays, Manifest, read_model, write_model
@@ -118,7 +118,8 @@ class Detector(ABC, Generic[SettingsT]):
         threshold = self.threshold
         scores = self._scores(recording, hindsight)
         alarms = find_alarms(scores, threshold, self.channels, self.settings.clear_s)
-        return Assessment(scores.times_s, scores.values, threshold, alarms, scores.warnings)
+        sensors = rank_sensors(scores, int(scores.values.argmax()), self.channels)
+        return Assessment(scores.times_s, scores.values, threshold, alarms, sensors, scores.warnings)
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
         """Write the model as a folder, all at once or not at all."""

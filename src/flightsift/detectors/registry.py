@@ -42,4 +42,9 @@ def create_detector(method: str, *, seed: int = 0, **settings: Any) -> Detector[
 
 def load_detector(folder: str | Path) -> Detector[Any]:
     """The detector that `Detector.save` wrote to `folder`."""
-    return detector_type(read_manifest(Path(folder)).method)._load(Path(folder))
+    return load_as(detector_type(read_manifest(Path(folder)).method), Path(folder))
+
+
+def load_as(kind: type[Detector[Any]], folder: Path) -> Detector[Any]:
+    """`load_detector` for a method that need not be in the registry."""
+    return kind._load(folder)

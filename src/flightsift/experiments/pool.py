@@ -1,7 +1,7 @@
 """Independent tasks behind one pool, with the same results for any number of workers."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
 import joblib
@@ -26,16 +26,14 @@ def worker_count() -> int:
     return int(setting)
 
 
-def run_tasks(work: Callable[[Task], Result], tasks: Sequence[Task], description: str) -> list[Result]:
-    """`work(task)` for every task, in their order, with progress on standard error."""
+def run_tasks(work: Callable[[Task], Result], tasks: Sequence[Task], description: str) -> Iterator[Result]:
+    """Yield `work(task)` for every task, in their order, with progress on standard error."""
     workers = max(1, min(worker_count(), len(tasks)))
     with joblib.parallel_config(backend="loky", inner_max_num_threads=1):
-        results = joblib.Parallel(n_jobs=workers, return_as="generator")(
-            joblib.delayed(_on_one_thread)(work, task) for task in tasks
-        )
-        # In a log file, a line every half minute is enough.
-        interval_s = 0.2 if os.isatty(2) else 30
-        return list(tqdm(results, desc=description, total=len(tasks), unit="task", mininterval=interval_s))
+        pool = joblib.Parallel(n_jobs=workers, return_as="generator", batch_size=1)
+    results = pool(joblib.delayed(_on_one_thread)(work, task) for task in tasks)
+    interval_s = 0.2 if os.isatty(2) else 30  # in a log file, a line every half minute is enough
+    yield from tqdm(results, desc=description, total=len(tasks), unit="task", mininterval=interval_s)
 
 
 def _on_one_thread(work: Callable[[Task], Result], task: Task) -> Result:

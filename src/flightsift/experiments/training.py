@@ -89,6 +89,7 @@ def _quiet_lightning() -> Iterator[None]:
     levels = [logger.level for logger in loggers]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", PossibleUserWarning)  # loader workers: the data is in memory
+        warnings.filterwarnings("ignore", ".*LeafSpec")  # Lightning's use of an old name in PyTorch
         for logger in loggers:
             logger.setLevel(logging.WARNING)
         try:

@@ -1,0 +1,63 @@
+# Every key is checked before any work starts. docs/pipeline.md explains them.
+
+budget: standard
+budgets:
+  quick: {seeds: 1, epochs: 15}
+  standard: {seeds: 3, epochs: 50}
+  paper: {seeds: 10, epochs: 50}
+
+datasets: [alfa, sim]
+
+# The simulated fleet: its seed, and the number of flights of each kind.
+sim:
+  seed: 0
+  healthy: 10
+  engine: 18
+  aileron: 4
+  elevator: 2
+  rudder: 3
+  bias: 3
+  drift: 3
+  freeze: 3
+
+prepare:
+  rate_hz: 20
+  max_age_s: 2
+
+# The two protocols, and how their results are scored.
+paper:
+  folds: 9
+  bag_s: 30
+field:
+  folds: 6
+  warmup_s: 15
+scoring:
+  add_tolerance_steps: 20 # ζ
+  early_s: 0.5
+  resamples: 1000
+
+da_di_mil:
+  xi: 0.3 # ξ
+  snr_db: 6
+  bag_loss_weight: 0.95 # e
+  threshold: 0.5 # δ; null sets it on held-out healthy flights, at four times the cost
+  inputs: change
+  reference_s: 2
+  temporal_width: 32
+  feature_width: 8
+  logistic_weight: 20
+  logistic_bias: -1
+  learning_rate: 0.002
+  batch_size: 4
+  # What da-di-mil-literal changes, to follow the paper to the letter.
+  literal:
+    inputs: differences
+    snr_db: 60
+    logistic_weight: 1
+    logistic_bias: 0
+    learning_rate: 0.001
+
+baselines:
+  limits: {smoothing_s: 1}
+  pca: {smoothing_s: 1, kept_variance: 0.9}
+  nearest-neighbour: {smoothing_s: 1, max_steps: 2000}

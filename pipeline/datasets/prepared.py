@@ -1,0 +1,81 @@
+"""A prepared data set on disk. Training reads `inputs/` alone; the answers lie beside it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self, TypeVar
+
+from pydantic import Field, ValidationError
+
+from flightsift.errors import FlightsiftError
+from flightsift.files import atomic_folder, digest
+from flightsift.logs.alignment import align
+from flightsift.recording import Recording
+from flightsift.settings import Settings
+from flightsift.truth import Truth
+
+FORMAT_VERSION = 1
+
+
+class Clock(Settings):
+    rate_hz: float = Field(20, gt=0, le=1000, description="Steps per second")
+    max_age_s: float = Field(2, gt=0, description="A reading older than this counts as a gap")
+
+
+class Description(Settings):
+    format_version: int = Field(FORMAT_VERSION, le=FORMAT_VERSION)
+    channels: dict[str, list[str]]  # protocol → the channels that it allows
+    throttle: str
+    clock: Clock = Clock()
+
+
+class Answers(Settings):
+    format_version: int = Field(FORMAT_VERSION, le=FORMAT_VERSION)
+    truths: dict[str, Truth]
+    subsets: dict[str, list[str]]  # flights that are also scored by themselves
+
+    @classmethod
+    def load(cls, folder: Path) -> Self:
+        return _read(folder / "answers.json", cls)
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """A data set before it is aligned."""
+
+    recordings: list[Recording]
+    description: Description
+    answers: Answers
+
+    def save(self, folder: Path, clock: Clock) -> None:
+        with atomic_folder(folder) as draft:
+            (draft / "inputs").mkdir()
+            for recording in self.recordings:
+                align(recording, clock.rate_hz, clock.max_age_s).save(draft / f"inputs/{recording.id}.parquet")
+            description = self.description.model_copy(update={"clock": clock})
+            for name, content in (("inputs/description.json", description), ("answers.json", self.answers)):
+                (draft / name).write_text(content.model_dump_json(indent=2) + "\n", encoding="utf-8")
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """All that training may see."""
+
+    recordings: list[Recording]
+    description: Description
+    digest: str
+
+    @classmethod
+    def load(cls, folder: Path) -> Self:
+        description = _read(folder / "inputs/description.json", Description)
+        recordings = [Recording.load(path) for path in sorted(folder.glob("inputs/*.parquet"))]
+        return cls(recordings, description, digest(folder / "inputs"))
+
+
+ModelT = TypeVar("ModelT", bound=Settings)
+
+
+def _read(path: Path, model: type[ModelT]) -> ModelT:
+    try:
+        return model.model_validate_json(path.read_bytes(), strict=False)
+    except (OSError, ValidationError) as error:
+        raise FlightsiftError(f"cannot read {path}; `dvc repro` prepares it anew: {error}") from error

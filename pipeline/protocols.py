@@ -1,0 +1,106 @@
+"""The two protocols: which recordings are used, how they are split, and what methods are told.
+
+The metrics are in `scoring`, so that changing one retrains nothing.
+"""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from flightsift.errors import FlightsiftError, suggest
+from flightsift.evaluation.splits import grouped_folds, stratified_folds
+from flightsift.logs.alignment import to_grid
+from flightsift.recording import HEALTHY, Recording
+from flightsift.settings import Settings
+from pipeline.datasets.prepared import Inputs
+from pipeline.stage import section
+
+
+@dataclass(frozen=True)
+class Example:
+    """A recording to train or test on, and where it was cut from."""
+
+    recording: Recording
+    flight: str
+    start_s: float = 0
+
+
+class Protocol(Settings):
+    name: ClassVar[str]
+    hindsight: ClassVar[bool]
+    folds: int
+
+    @abstractmethod
+    def examples(self, inputs: Inputs) -> list[Example]: ...
+
+    @abstractmethod
+    def held_out(self, recordings: Sequence[Recording], seed: int) -> list[list[str]]:
+        """The ids that each fold tests on."""
+
+    @abstractmethod
+    def imposed(self) -> dict[str, float]:
+        """Settings that hold for every method that has them."""
+
+
+class PaperProtocol(Protocol):
+    """Yang et al. (2024): bags from engine faults and healthy flights, scored in hindsight."""
+
+    name = "paper"
+    hindsight = True
+    folds: int = Field(9, ge=2)
+    bag_s: float = Field(30, gt=0)
+
+    def examples(self, inputs: Inputs) -> list[Example]:
+        """The last bag of each engine fault, and as many whole bags as fit into each healthy flight."""
+        clock = inputs.description.clock
+        steps = max(1, round(self.bag_s * clock.rate_hz))
+        bags = []
+        for whole in inputs.recordings:
+            if whole.label not in ("engine", HEALTHY):
+                continue
+            flight = whole.select(inputs.description.channels[self.name])
+            # The grid begins once every channel has reported.
+            times_s = np.append(to_grid(flight, clock.rate_hz, clock.max_age_s).times_s, np.inf)
+            starts = range(times_s.size - steps)
+            for number, start in enumerate(starts[-1:] if flight.faulty else starts[::steps], start=1):
+                bag = flight.between(times_s[start], times_s[start + steps])
+                bags.append(Example(replace(bag, id=f"{flight.id}#{number}"), flight.id, times_s[start]))
+        return bags
+
+    def held_out(self, recordings: Sequence[Recording], seed: int) -> list[list[str]]:
+        return stratified_folds(recordings, self.folds, seed)
+
+    def imposed(self) -> dict[str, float]:
+        return {"bag_s": self.bag_s, "warmup_s": 0}
+
+
+class FieldProtocol(Protocol):
+    """Whole flights with every kind of fault, scored causally, in folds that keep each group whole."""
+
+    name = "field"
+    hindsight = False
+    folds: int = Field(6, ge=2)
+    warmup_s: float = Field(15, ge=0)
+
+    def examples(self, inputs: Inputs) -> list[Example]:
+        channels = inputs.description.channels[self.name]
+        return [Example(r.select(channels), r.id) for r in inputs.recordings if r.label is not None]
+
+    def held_out(self, recordings: Sequence[Recording], seed: int) -> list[list[str]]:
+        return grouped_folds(recordings, self.folds, seed)
+
+    def imposed(self) -> dict[str, float]:
+        return {"warmup_s": self.warmup_s}
+
+
+PROTOCOLS: dict[str, type[Protocol]] = {"paper": PaperProtocol, "field": FieldProtocol}
+
+
+def load_protocol(name: str) -> Protocol:
+    if name not in PROTOCOLS:
+        raise FlightsiftError(f"there is no protocol '{name}'{suggest(name, PROTOCOLS)}")
+    return section(name, PROTOCOLS[name])

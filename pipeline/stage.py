@@ -1,0 +1,51 @@
+"""What every stage shares: where its files are, its parameters, and how it fails.
+
+Paths are relative to the working folder, which DVC sets to the one that holds `dvc.yaml`.
+"""
+
+import inspect
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+from ruamel.yaml import YAML, YAMLError
+
+from flightsift.errors import FlightsiftError
+from flightsift.settings import Settings
+
+PARAMS = Path("params.yaml")
+RAW = Path("data/raw")
+PREPARED = Path("data/prepared")
+MODELS = Path("models")
+RESULTS = Path("results")
+REPORTS = Path("reports")
+
+SettingsT = TypeVar("SettingsT", bound=Settings)
+
+
+def read_params() -> dict[str, Any]:
+    try:
+        params = YAML(typ="safe").load(PARAMS)
+    except (OSError, YAMLError) as error:
+        raise FlightsiftError(f"cannot read {PARAMS}: {error}") from error
+    if not isinstance(params, dict):
+        raise FlightsiftError(f"{PARAMS} must map names to values")
+    return params
+
+
+def section(name: str, model: type[SettingsT]) -> SettingsT:
+    """One top-level entry of `params.yaml`, checked. Keys that it leaves out keep their defaults."""
+    return model.parse(read_params().get(name) or {}, f"{PARAMS}: {name}")
+
+
+def run(main: Callable[..., None]) -> None:
+    """Call `main` with the command line's arguments. Bad input ends in a message, not a traceback."""
+    names = list(inspect.signature(main).parameters)
+    try:
+        if len(sys.argv) - 1 != len(names):
+            raise FlightsiftError(f"this stage takes {' '.join(names).upper() or 'no arguments'}")
+        main(*sys.argv[1:])
+    except FlightsiftError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,52 @@
+"""Figures with a row for each method, drawn from the results table alone."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from flightsift.report.results import Results
+from flightsift.report.style import BLUE, GREY, INK, ORANGE, VERDICT_COLOURS, figure_of_rows, label_rows
+
+
+def score_bars(results: Results, panels: Mapping[str, str], baselines: Collection[str], title: str) -> Figure:
+    """A panel for each metric between 0 and 1, best method first. `panels` maps heading → metric."""
+    methods = sorted(results.methods, key=lambda method: -results.value(method, next(iter(panels.values()))))
+    figure = figure_of_rows(title, len(methods), 0.3)
+    keys: list[Artist] = [Patch(color=BLUE, label="method"), Patch(color=GREY, label="trivial baseline")]
+    keys.append(Line2D([], [], color=INK, label="± deviation over seeds"))
+    marks = {}
+    grid = figure.subplots(1, len(panels), sharey=True, squeeze=False)
+    for axes, (heading, metric) in zip(grid[0], panels.items(), strict=True):
+        for row, method in enumerate(methods):
+            mean, std, published = (results.value(method, metric, c) for c in ("mean", "std", "published"))
+            axes.barh(row, mean, 0.7, xerr=std, color=GREY if method in baselines else BLUE, ecolor=INK)
+            axes.text(0.015, row, f"{mean:.2f}", va="center", color="white" if mean > 0.12 else INK)
+            if not np.isnan(published):
+                (marks["published"],) = axes.plot(published, row, "D", color=ORANGE, mec=INK, label="published")
+        axes.set(xlim=(0, 1), title=heading)
+        label_rows(axes, methods)
+    figure.legend(handles=[*keys, *marks.values()], loc="outside lower center", ncols=4, frameon=False)
+    return figure
+
+
+def verdict_bars(results: Results, title: str) -> Figure:
+    """How each method's flights divide among the verdicts, best method first."""
+    methods = sorted(results.methods, key=lambda method: -results.value(method, "right_verdicts"))
+    figure = figure_of_rows(title, len(methods), 0.38)
+    axes = figure.subplots()
+    left = np.zeros(len(methods))
+    for verdict, colour in VERDICT_COLOURS.items():
+        counts = np.array([results.value(method, f"{verdict}_verdicts") for method in methods])
+        if counts.any():
+            bars = axes.barh(methods, counts, 0.72, left, color=colour, label=verdict.replace("_", " "))
+            texts = [f"{count:.1f}".removesuffix(".0") if count >= 2 else "" for count in counts]
+            axes.bar_label(bars, texts, label_type="center", color=INK if verdict == "missed" else "white")
+        left += counts
+    label_rows(axes, methods)
+    axes.set(xlabel="flights, mean over seeds", xlim=(0, left.max()))
+    figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    return figure

@@ -1,0 +1,53 @@
+"""Rows of `results.csv` for one data set and protocol, as Markdown tables."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+_NONE = "–"
+
+
+@dataclass(frozen=True)
+class Results:
+    rows: pd.DataFrame  # with the columns method, metric, mean, std, runs and published
+
+    @property
+    def methods(self) -> list[str]:
+        return list(self.rows["method"].unique())
+
+    @property
+    def metrics(self) -> list[str]:
+        return list(self.rows["metric"].unique())
+
+    def value(self, method: str, metric: str, column: str = "mean") -> float:
+        """NaN where the metric is undefined: there is no delay if nothing was found."""
+        match = self.rows.loc[(self.rows["method"] == method) & (self.rows["metric"] == metric), column]
+        return float(match.iloc[0]) if len(match) else float("nan")
+
+    def cell(self, method: str, metric: str, digits: int, spread: bool = True) -> str:
+        """The mean, then its 95% interval if it has one, or else its deviation over seeds."""
+        mean, std = self.value(method, metric), self.value(method, metric, "std")
+        low, high = (self.value(method, f"{metric}_ci_{end}") for end in ("low", "high"))
+        if pd.isna(mean):
+            return _NONE
+        if spread and not pd.isna(low):
+            return f"{mean:.{digits}f} ({low:.{digits}f} to {high:.{digits}f})"
+        return f"{mean:.{digits}f} ± {std:.{digits}f}" if spread and std > 0 else f"{mean:.{digits}f}"
+
+    def table(self, columns: Mapping[str, tuple[str, int]], spread: bool = True) -> str:
+        """A row for each method, and under it what was published. `columns` maps heading → metric, digits."""
+        lines = []
+        for method in self.methods:
+            lines.append([f"`{method}`", *(self.cell(method, *c, spread) for c in columns.values())])
+            published = [(self.value(method, metric, "published"), n) for metric, n in columns.values()]
+            if any(not pd.isna(value) for value, _ in published):
+                cells = [_NONE if pd.isna(value) else f"*{value:.{n}f}*" for value, n in published]
+                lines.append(["*as published*", *cells])
+        return markdown_table(["Method", *columns], lines)
+
+
+def markdown_table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    """The first column is aligned left, and the others right."""
+    rule = ["---", *["--:"] * (len(headings) - 1)]
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in (headings, rule, *rows))

@@ -1,0 +1,35 @@
+"""The look that all figures share. The colours stay distinct under red-green colour blindness."""
+
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from flightsift.evaluation.field import Verdict
+
+BLUE, ORANGE, RED, GREY, LIGHT, INK = "#0072b2", "#e69f00", "#d55e00", "#8c8c8c", "#e3e3e3", "#222222"
+VERDICT_COLOURS = {
+    Verdict.RIGHT: BLUE,
+    Verdict.FALSE_ALARM: RED,
+    Verdict.MISSED: "#bdbdbd",
+    Verdict.UNASSESSED: INK,
+}
+
+
+def figure_of_rows(title: str, rows: int, row_inches: float, width_inches: float = 9) -> Figure:
+    figure = Figure(figsize=(width_inches, 1.7 + rows * row_inches), layout="constrained")
+    figure.suptitle(title, x=0.01, ha="left", fontsize=12, fontweight="bold")
+    return figure
+
+
+def label_rows(axes: Axes, names: list[str], size: float = 10) -> None:
+    """Name the rows from the top down, and drop the frame."""
+    axes.set_yticks(range(len(names)), names, fontsize=size, parse_math=False)
+    axes.set_ylim(len(names) - 0.5, -0.5)
+    axes.tick_params(axis="y", length=0)
+    axes.spines[["top", "right", "left"]].set_visible(False)
+
+
+def save(figure: Figure, path: Path) -> None:
+    """The same figure gives the same bytes, so an unchanged result shows no change in git."""
+    figure.savefig(path, dpi=110, metadata={"Software": None})

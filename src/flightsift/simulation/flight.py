@@ -1,0 +1,86 @@
+"""One flight: aircraft, sensors and autopilot in a closed loop, flying circuits in gusty wind."""
+
+from math import cos, degrees, pi, sin
+
+import numpy as np
+from scipy.signal import lfilter
+
+from flightsift.recording import Channel, Floats
+from flightsift.simulation.aircraft import CRUISE_M_S, CRUISE_THROTTLE, Aircraft, Controls, Gust
+from flightsift.simulation.autopilot import Autopilot
+from flightsift.simulation.faults import PlantedFault
+from flightsift.simulation.sensors import SENSORS
+
+_RATE_HZ = 50
+_DT_S = 1 / _RATE_HZ
+_UPSET_ROLL, _UPSET_PITCH = 75, 40  # degrees
+
+
+def fly(duration_s: float, seed: int, fault: PlantedFault | None = None) -> dict[str, Channel]:
+    """The logged channels. Until the fault begins, they equal those of a healthy flight with this seed.
+
+    The log ends early if the aircraft is upset, as it would when a safety pilot takes over.
+    """
+    rng = np.random.default_rng(seed)
+    steps = round(duration_s * _RATE_HZ) + 1
+    wind, wind_towards = rng.uniform(0, 5), rng.uniform(-pi, pi)
+    aircraft = Aircraft(
+        wind * cos(wind_towards),
+        wind * sin(wind_towards),
+        heading=rng.uniform(-pi, pi),
+        drag_factor=rng.uniform(0.85, 1.15),
+        speed=CRUISE_M_S + rng.uniform(0, 5),  # slowing down at first looks like an engine fault
+    )
+    plan = _plan(steps, degrees(aircraft.heading), rng)
+    gusts = _gusts(steps, 0.25 + 0.1 * wind, rng).tolist()
+    noise = {name: rng.normal(rng.normal(0, s.noise / 2), s.noise, steps) for name, s in SENSORS.items()}
+    every = {name: round(_RATE_HZ / sensor.rate_hz) for name, sensor in SENSORS.items()}
+
+    autopilot, controls = Autopilot(), Controls(CRUISE_THROTTLE, 0, 0, 0, 0)
+    sensed: dict[str, float] = {}
+    log: dict[str, list[float]] = {name: [] for name in SENSORS}
+    for step, (heading, height, speed) in enumerate(plan):
+        time_s = step / _RATE_HZ
+        actual = fault.actuate(time_s, controls) if fault else controls
+        exact = aircraft.step(actual, Gust(*gusts[step]), _DT_S) | {
+            "altitude_error": height - aircraft.altitude,
+            "roll_command": autopilot.roll_command,
+            "pitch_command": autopilot.pitch_command,
+            "throttle": autopilot.throttle,
+        }
+        for name in SENSORS:
+            if step % every[name] == 0:
+                reading = exact[name] + float(noise[name][step])
+                if fault:
+                    reading = fault.sense(time_s, name, reading, sensed.get(name, reading))
+                sensed[name] = reading
+                log[name].append(reading)
+        if abs(exact["roll"]) > _UPSET_ROLL or abs(exact["pitch"]) > _UPSET_PITCH:
+            break
+        controls = autopilot.step(sensed, heading, speed, _DT_S)
+
+    channels = {}
+    for name, sensor in SENSORS.items():
+        values = np.array(log[name]) if sensor.period is None else np.mod(log[name], sensor.period)
+        channels[name] = Channel(np.arange(values.size) * every[name] / _RATE_HZ, values, sensor.period)
+    return channels
+
+
+def _plan(steps: int, heading: float, rng: np.random.Generator) -> list[tuple[float, float, float]]:
+    """The commanded heading, height and speed at each step: legs of a circuit, flown mostly one way."""
+    plan: list[tuple[float, float, float]] = []
+    way, height = float(rng.choice([-1, 1])), 0.0
+    while len(plan) < steps:
+        plan += [(heading, height, CRUISE_M_S + rng.uniform(-1, 1))] * round(rng.uniform(6, 16) * _RATE_HZ)
+        heading += way * rng.uniform(40, 130) * (1 if rng.random() < 0.75 else -1)
+        height += rng.uniform(-8, 8) if rng.random() < 0.3 else 0
+    return plan[:steps]
+
+
+def _gusts(steps: int, strength_m_s: float, rng: np.random.Generator) -> Floats:
+    """Low-pass noise, one column for each field of `Gust`."""
+    columns = []
+    for deviation, memory_s in ((1.0, 3.0), (1.0, 1.5), (0.6, 1.0), (0.25, 0.4)):
+        kept = np.exp(-_DT_S / memory_s)
+        columns.append(lfilter([np.sqrt(1 - kept**2)], [1, -kept], rng.normal(0, deviation, steps)))
+    return strength_m_s * np.column_stack(columns)
