@@ -6,7 +6,7 @@ budgets:
   standard: {seeds: 3, epochs: 50}
   paper: {seeds: 10, epochs: 50}
 
-datasets: [alfa, sim]
+datasets: [alfa] # add sim for the simulated fleet
 
 # The simulated fleet: its seed, and the number of flights of each kind.
 sim:
@@ -38,20 +38,22 @@ scoring:
 
 da_di_mil:
   xi: 0.3 # ξ
-  snr_db: 6
-  bag_loss_weight: 0.95 # e
+  snr_db: 0
+  bag_loss_weight: 0.9 # e
   threshold: 0.5 # δ; null sets it on held-out healthy flights, at four times the cost
   inputs: change
   reference_s: 2
+  areas: mean
   temporal_width: 32
   feature_width: 8
   logistic_weight: 20
   logistic_bias: -1
   learning_rate: 0.002
-  batch_size: 4
+  batch_size: 8
   # What da-di-mil-literal changes, to follow the paper to the letter.
   literal:
     inputs: differences
+    areas: sum
     snr_db: 60
     logistic_weight: 1
     logistic_bias: 0

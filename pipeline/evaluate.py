@@ -18,7 +18,7 @@ from flightsift.files import atomic_folder
 from flightsift.recording import Recording
 from flightsift.report.style import save
 from flightsift.truth import Truth
-from pipeline.datasets import title_of
+from pipeline.datasets import TITLES
 from pipeline.datasets.prepared import Answers
 from pipeline.plan import Fit, Plan
 from pipeline.scoring import Scorer, Scoring, scorer_for
@@ -47,7 +47,9 @@ def main(dataset: str, protocol: str, family: str) -> None:
             summary = _summarise(scorer, runs)
             summaries.append(summary.assign(method=method))
             figure = draft / f"{method}.png"
-            save(scorer.figure(runs[0], f"{method} on {title_of(dataset)}: {protocol} protocol, seed 0"), figure)
+            save(
+                scorer.figure(runs[0], f"{method} on {TITLES[dataset]}: {protocol} protocol, seed 0"), figure
+            )
 
             params = {"dataset": dataset, "protocol": protocol, "method": method, "seeds": len(runs)}
             params |= plan.protocol.model_dump() | scoring.model_dump() | own[0].fit.entrant.settings
@@ -60,8 +62,12 @@ def main(dataset: str, protocol: str, family: str) -> None:
                         where = {"seed": trial.fit.seed, "fold": trial.fit.fold}
                         child.log(params | where, metrics, trial.manifest.curves)
 
-        pd.concat(summaries)[["method", "metric", "mean", "std", "runs"]].to_csv(draft / "summary.csv", index=False)
-        pd.DataFrame([_row(t.fit, o) for t in trials for o in t.outcomes]).to_csv(draft / "verdicts.csv", index=False)
+        pd.concat(summaries)[["method", "metric", "mean", "std", "runs"]].to_csv(
+            draft / "summary.csv", index=False
+        )
+        pd.DataFrame([_row(t.fit, o) for t in trials for o in t.outcomes]).to_csv(
+            draft / "verdicts.csv", index=False
+        )
 
 
 def _try_all(plan: Plan, answers: Answers) -> list[Trial]:
@@ -70,21 +76,27 @@ def _try_all(plan: Plan, answers: Answers) -> list[Trial]:
         folder = MODELS / plan.folder / fit.folder
         manifests.append(read_manifest(folder))
         _check_held_out(fit, manifests[-1], folder)
-        cases = [(e.recording, answers.truths[e.flight].since(e.start_s)) for e in fit.held_out]
-        tasks.append((load_as(fit.entrant.detector_type, folder), cases, plan.protocol.hindsight))
-    results = run_tasks(_try, tasks, f"evaluate {plan.folder}")
-    return [Trial(fit, manifest, found) for found, fit, manifest in zip(results, plan.fits, manifests, strict=True)]
+        tasks.append((load_as(fit.entrant.detector_type, folder), fit.held_out, plan.protocol.hindsight))
+    cases = {e.recording.id: (e.recording, answers.truths[e.flight].since(e.start_s)) for e in plan.examples}
+    results = run_tasks(_try, cases, tasks, f"evaluate {plan.folder}")
+    return [
+        Trial(fit, manifest, found)
+        for found, fit, manifest in zip(results, plan.fits, manifests, strict=True)
+    ]
 
 
-def _try(task: tuple[Detector[Any], list[tuple[Recording, Truth]], bool]) -> list[Outcome]:
-    detector, cases, hindsight = task
-    return [try_out(detector, recording, truth, hindsight) for recording, truth in cases]
+def _try(
+    cases: dict[str, tuple[Recording, Truth]], task: tuple[Detector[Any], list[str], bool]
+) -> list[Outcome]:
+    detector, held_out, hindsight = task
+    return [try_out(detector, *cases[name], hindsight) for name in held_out]
 
 
 def _check_held_out(fit: Fit, manifest: Manifest, folder: Path) -> None:
-    seen = any(example.recording.id in manifest.trained_on for example in fit.held_out)
-    if seen or manifest.settings != fit.entrant.settings:
-        raise FlightsiftError(f"{folder} was trained on another split or with other settings: run `dvc repro`")
+    if manifest.trained_on.keys() & fit.held_out or manifest.settings != fit.entrant.settings:
+        raise FlightsiftError(
+            f"{folder} was trained on another split or with other settings: run `dvc repro`"
+        )
 
 
 def _summarise(scorer: Scorer, runs: Sequence[Sequence[Outcome]]) -> pd.DataFrame:
@@ -92,7 +104,9 @@ def _summarise(scorer: Scorer, runs: Sequence[Sequence[Outcome]]) -> pd.DataFram
     per_run = pd.DataFrame([scorer.metrics(outcomes) for outcomes in runs])
     rows = [(name, values.mean(), values.std(), values.count()) for name, values in per_run.items()]
     for name, (low, high) in scorer.intervals(runs).items():
-        rows += [(f"{name}_ci_{end}", value, None, len(runs)) for end, value in (("low", low), ("high", high))]
+        rows += [
+            (f"{name}_ci_{end}", value, None, len(runs)) for end, value in (("low", low), ("high", high))
+        ]
     return pd.DataFrame(rows, columns=["metric", "mean", "std", "runs"])
 
 

@@ -47,7 +47,9 @@ def fetch(source: Source, target: Path, pause_s: float = 2) -> None:
                 raise _Unusable("there is no such file", lasting=True)
             return _unpack(archive, source, target)
         except _Unusable as error:
-            raise FlightsiftError(f"cannot use {archive.absolute()} from {MIRROR_VARIABLE}: {error}") from None
+            raise FlightsiftError(
+                f"cannot use {archive.absolute()} from {MIRROR_VARIABLE}: {error}"
+            ) from None
 
     failures = {}
     target.parent.mkdir(parents=True, exist_ok=True)
@@ -107,7 +109,9 @@ def _unpack(archive: Path, source: Source, target: Path) -> None:
     """Archives get packed anew, so the check is on the files inside."""
     try:
         with zipfile.ZipFile(archive) as packed, atomic_folder(target) as draft:
-            members = [(m, source.place(PurePosixPath(m.filename))) for m in packed.infolist() if not m.is_dir()]
+            members = [
+                (m, source.place(PurePosixPath(m.filename))) for m in packed.infolist() if not m.is_dir()
+            ]
             wanted = [(member, draft / place) for member, place in members if place is not None]
             if sum(member.file_size for member, _ in wanted) > _MAX_UNPACKED_BYTES:
                 raise _Unusable(f"it would unpack to over {_MAX_UNPACKED_BYTES // 2**30} GiB", lasting=True)

@@ -19,8 +19,7 @@ class Fit:
     entrant: Entrant
     seed: int
     fold: int
-    training: list[Example]
-    held_out: list[Example]
+    held_out: list[str]  # ids; every other example is for training
 
     @property
     def name(self) -> str:
@@ -36,27 +35,30 @@ class Plan:
     folder: Path  # under `models` and `results` alike
     inputs: Inputs
     protocol: Protocol
+    examples: list[Example]
     fits: list[Fit]
 
     @classmethod
     def of(cls, dataset: str, protocol_name: str, family: str) -> Self:
-        inputs, protocol, budget = Inputs.load(PREPARED / dataset), load_protocol(protocol_name), chosen_budget()
+        inputs, protocol, budget = (
+            Inputs.load(PREPARED / dataset),
+            load_protocol(protocol_name),
+            chosen_budget(),
+        )
         examples = protocol.examples(inputs)
         try:
-            splits = [protocol.held_out([e.recording for e in examples], seed) for seed in range(budget.seeds)]
+            splits = [
+                protocol.held_out([e.recording for e in examples], seed) for seed in range(budget.seeds)
+            ]
         except FlightsiftError as error:
-            raise FlightsiftError(f"{PARAMS}: {protocol.name}.folds is too high for {dataset}: {error}") from None
+            raise FlightsiftError(
+                f"{PARAMS}: {protocol.name}.folds is too high for {dataset}: {error}"
+            ) from None
         conditions = Conditions(protocol, budget, inputs.description.clock, inputs.description.throttle)
         fits = [
-            Fit(
-                entrant,
-                seed,
-                fold,
-                training=[e for e in examples if e.recording.id not in ids],
-                held_out=[e for e in examples if e.recording.id in ids],
-            )
+            Fit(entrant, seed, fold, ids)
             for entrant in entrants(family, conditions)
             for seed, folds in enumerate(splits)
             for fold, ids in enumerate(folds, start=1)
         ]
-        return cls(Path(dataset, protocol.name, family), inputs, protocol, fits)
+        return cls(Path(dataset, protocol.name, family), inputs, protocol, examples, fits)

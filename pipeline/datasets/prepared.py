@@ -50,7 +50,9 @@ class Fleet:
         with atomic_folder(folder) as draft:
             (draft / "inputs").mkdir()
             for recording in self.recordings:
-                align(recording, clock.rate_hz, clock.max_age_s).save(draft / f"inputs/{recording.id}.parquet")
+                align(recording, clock.rate_hz, clock.max_age_s).save(
+                    draft / f"inputs/{recording.id}.parquet"
+                )
             description = self.description.model_copy(update={"clock": clock})
             for name, content in (("inputs/description.json", description), ("answers.json", self.answers)):
                 (draft / name).write_text(content.model_dump_json(indent=2) + "\n", encoding="utf-8")

@@ -40,7 +40,9 @@ class Conditions:
             raise FlightsiftError(f"{PARAMS}: {key}: set '{name}' under '{_SET_ELSEWHERE[name]}' instead")
         imposed = {"epochs": self.budget.epochs, **self.clock.model_dump(), **self.protocol.imposed()}
         known = {name: value for name, value in imposed.items() if name in kind.settings_type.model_fields}
-        return Entrant(method, kind, kind.settings_type.parse({**chosen, **known}, f"{PARAMS}: {key}").model_dump())
+        return Entrant(
+            method, kind, kind.settings_type.parse({**chosen, **known}, f"{PARAMS}: {key}").model_dump()
+        )
 
 
 def entrants(family: str, conditions: Conditions) -> list[Entrant]:

@@ -52,5 +52,7 @@ def entrants(params: dict[str, Any], conditions: Conditions) -> list[Entrant]:
         found.append(conditions.enter(kind.name, kind, mapping(params.get(kind.name), key), key))
     if conditions.protocol.name == "paper":
         found.append(conditions.enter(SecondHalf.name, SecondHalf, {}, "paper"))
-        found.append(conditions.enter(ThrottleZero.name, ThrottleZero, {"channel": conditions.throttle}, "paper"))
+        found.append(
+            conditions.enter(ThrottleZero.name, ThrottleZero, {"channel": conditions.throttle}, "paper")
+        )
     return found

@@ -127,7 +127,7 @@ class Recording:
         clock = table[_TIME].to_numpy()
         channels = {
             name: Channel(
-                clock[table[name].is_valid().to_numpy()],
+                clock[table[name].is_valid().to_numpy()] if table[name].null_count else clock,
                 table[name].drop_null().to_numpy(),
                 header["periods"].get(name),
             )

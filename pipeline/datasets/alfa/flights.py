@@ -17,7 +17,9 @@ _FIELDS = {
     "nav_info-airspeed": ("measured",),
     "nav_info-errors": ("alt_error", "aspd_error", "xtrack_error"),
     "nav_info-velocity": ("meas_x", "meas_y", "meas_z"),
-    "imu-data_raw": tuple(f"{v}.{axis}" for v in ("angular_velocity", "linear_acceleration") for axis in "xyz"),
+    "imu-data_raw": tuple(
+        f"{v}.{axis}" for v in ("angular_velocity", "linear_acceleration") for axis in "xyz"
+    ),
     "imu-mag": tuple(f"magnetic_field.{axis}" for axis in "xyz"),
     "imu-atm_pressure": ("fluid_pressure",),
     "global_position-global": ("latitude", "longitude", "altitude"),

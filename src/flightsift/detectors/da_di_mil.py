@@ -9,7 +9,8 @@ Departures, which docs/da-di-mil.md explains:
 - The input is each channel's change since the start of the bag, which is the running sum of the
   paper's differences. `inputs="differences"` is the literal reading.
 - The defaults for the learning rate, the noise and the logistic layer's start are not the paper's.
-- Equations 10 and 11 keep all steps, with those outside the area set to zero.
+- Equations 10 and 11 keep all steps, with those outside the area set to zero. They average over the
+  area; `areas="sum"` is the literal reading.
 - Equation 13 sums over features, as its shapes require.
 - The paper scores bags in hindsight. To raise alarms in flight, we score the trailing bag.
 """
@@ -42,15 +43,16 @@ class DaDiMilSettings(GridSettings):
     scan_stride_s: float = Field(0.5, gt=0, description="How often the trailing bag is scored")
     inputs: Literal["change", "differences"] = "change"
     reference_s: float = Field(2, gt=0, description="`change` is measured from the mean of this opening")
-    snr_db: float = Field(6, ge=-100, le=300, description="Signal-to-noise ratio of the training noise")
+    snr_db: float = Field(0, ge=-100, le=300, description="Signal-to-noise ratio of the training noise")
     xi: float = Field(0.3, gt=0, le=0.5, description="ξ: the share of a bag in each pseudo-labelled area")
+    areas: Literal["mean", "sum"] = "mean"
     temporal_width: int = Field(32, ge=1, description="s_T")
     feature_width: int = Field(8, ge=1, description="s_D")
     logistic_weight: float = Field(20, description="The logistic layer's weight before training")
     logistic_bias: float = Field(-1, description="The logistic layer's bias before training")
-    bag_loss_weight: float = Field(0.95, gt=0, le=1, description="e; the integral loss gets 1 − e")
+    bag_loss_weight: float = Field(0.9, gt=0, le=1, description="e; the integral loss gets 1 − e")
     learning_rate: float = Field(0.002, gt=0, le=1)
-    batch_size: int = Field(4, ge=1)
+    batch_size: int = Field(8, ge=1)
     epochs: int = Field(50, ge=1)
 
     def steps(self, seconds: float) -> int:
@@ -113,8 +115,11 @@ class Network(nn.Module):
         rank = alpha.argsort(dim=1, stable=True).argsort(dim=1).unsqueeze(-1)  # (b, t, 1)
         adverse = rank >= x.shape[1] - self.settings.area_steps
         nominal = rank < self.settings.area_steps
-        beta_max = self.feature((g * adverse).mT)  # (b, d), equation 10
-        beta_min = self.feature((g * nominal).mT)  # (b, d), equation 11
+        # The mean only rescales V_D and U_D, but it makes them learn r times more slowly. With the sum,
+        # Δβ learns first to tell whole bags apart, and then lifts every step of an adverse bag alike.
+        share = 1 / self.settings.area_steps if self.settings.areas == "mean" else 1.0
+        beta_max = self.feature((g * (share * adverse)).mT)  # (b, d), equation 10
+        beta_min = self.feature((g * (share * nominal)).mT)  # (b, d), equation 11
         delta_beta = torch.softmax(beta_max - beta_min, dim=1)  # (b, d), equation 9
 
         summed = torch.tanh(g * delta_beta.unsqueeze(1)).sum(dim=2)  # (b, t), equations 12 and 13
@@ -208,7 +213,9 @@ class DaDiMil(Detector[DaDiMilSettings]):
         with torch.inference_mode():
             for first in range(0, len(starts), _BAGS_PER_PASS):
                 bags = windows[list(starts[first : first + _BAGS_PER_PASS])]
-                inputs = (difference(bags, self.settings) / self._arrays["scale"]).clip(-_MAX_INPUT, _MAX_INPUT)
+                inputs = (difference(bags, self.settings) / self._arrays["scale"]).clip(
+                    -_MAX_INPUT, _MAX_INPUT
+                )
                 output = network(torch.tensor(inputs, dtype=torch.float32))
                 # In float32, confident steps would all round to 1 and lose their order.
                 probabilities.append(torch.sigmoid(output.logits.double()).numpy())

@@ -51,7 +51,9 @@ class FieldRules:
             return Judgement(Verdict.MISSED, None, 0, fault_free_s)
         return Judgement(Verdict.RIGHT, assessment.alarms[0].raised_s - onset_s, 0, fault_free_s)
 
-    def metrics(self, outcomes: Sequence[Outcome], subsets: Mapping[str, Collection[str]]) -> dict[str, float]:
+    def metrics(
+        self, outcomes: Sequence[Outcome], subsets: Mapping[str, Collection[str]]
+    ) -> dict[str, float]:
         """The headline metrics, then verdicts by label and by subset. Undefined metrics are left out."""
         once = np.ones((1, len(outcomes)), dtype=np.int64)
         metrics = {name: float(values[0]) for name, values in self._headline(outcomes, once).items()}
@@ -59,7 +61,9 @@ class FieldRules:
         metrics["flights"] = len(outcomes)
         for verdict in Verdict:
             metrics[f"{verdict}_verdicts"] = sum(j.verdict == verdict for j in judged.values())
-        labels = {label: [o.id for o in outcomes if o.label == label] for label in {o.label for o in outcomes}}
+        labels = {
+            label: [o.id for o in outcomes if o.label == label] for label in {o.label for o in outcomes}
+        }
         for name, ids in [*sorted(labels.items()), *subsets.items()]:
             members = [judged[flight] for flight in ids if flight in judged]
             delays_s = [j.delay_s for j in members if j.delay_s is not None]

@@ -34,5 +34,7 @@ def grouped_folds(recordings: Sequence[Recording], folds: int, seed: int) -> lis
     number = dict(zip(groups, np.random.default_rng(seed).permutation(len(groups)), strict=True))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The least populated class")  # a rare fault cannot be in every fold
-        splits = list(StratifiedGroupKFold(folds).split(labels, labels, [number[r.group] for r in recordings]))
+        splits = list(
+            StratifiedGroupKFold(folds).split(labels, labels, [number[r.group] for r in recordings])
+        )
     return [[recordings[i].id for i in held_out] for _, held_out in splits]

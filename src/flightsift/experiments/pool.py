@@ -1,8 +1,12 @@
 """Independent tasks behind one pool, with the same results for any number of workers."""
 
 import os
+import pickle
+import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from typing import TypeVar
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, TypeVar
 
 import joblib
 from threadpoolctl import threadpool_limits
@@ -12,6 +16,7 @@ from flightsift.errors import FlightsiftError
 
 WORKERS_VARIABLE = "FLIGHTSIFT_WORKERS"
 
+Shared = TypeVar("Shared")
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
@@ -26,20 +31,36 @@ def worker_count() -> int:
     return int(setting)
 
 
-def run_tasks(work: Callable[[Task], Result], tasks: Sequence[Task], description: str) -> Iterator[Result]:
-    """Yield `work(task)` for every task, in their order, with progress on standard error."""
+def run_tasks(
+    work: Callable[[Shared, Task], Result], shared: Shared, tasks: Sequence[Task], description: str
+) -> Iterator[Result]:
+    """Yield `work(shared, task)` for every task, in their order, with progress on standard error.
+
+    `shared` reaches each worker once. Sending a fleet with every task would outweigh a quick fit.
+    """
     workers = max(1, min(worker_count(), len(tasks)))
     with joblib.parallel_config(backend="loky", inner_max_num_threads=1):
         pool = joblib.Parallel(n_jobs=workers, return_as="generator", batch_size=1)
-    results = pool(joblib.delayed(_on_one_thread)(work, task) for task in tasks)
-    interval_s = 0.2 if os.isatty(2) else 30  # in a log file, a line every half minute is enough
-    yield from tqdm(results, desc=description, total=len(tasks), unit="task", mininterval=interval_s)
+    with tempfile.TemporaryDirectory(prefix="flightsift-") as private:
+        parcel = Path(private, "shared.pickle")
+        parcel.write_bytes(pickle.dumps(shared))
+        results = pool(joblib.delayed(_on_one_thread)(work, parcel, task) for task in tasks)
+        interval_s = 0.2 if os.isatty(2) else 30  # in a log file, a line every half minute is enough
+        yield from tqdm(
+            results, description, len(tasks), unit="task", mininterval=interval_s, maxinterval=60, smoothing=0
+        )
 
 
-def _on_one_thread(work: Callable[[Task], Result], task: Task) -> Result:
+@lru_cache(maxsize=1)
+def _open(parcel: Path) -> Any:
+    return pickle.loads(parcel.read_bytes())
+
+
+def _on_one_thread(work: Callable[[Any, Task], Result], parcel: Path, task: Task) -> Result:
     """Sums depend on how they are split over threads, so every task gets exactly one.
 
     Workers start that way, but a lone worker is this process. The limit reaches PyTorch through OpenMP.
     """
+    shared = _open(parcel)
     with threadpool_limits(limits=1):
-        return work(task)
+        return work(shared, task)

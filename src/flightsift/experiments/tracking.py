@@ -49,7 +49,9 @@ class Tracker:
             self._client = MlflowClient(uri)
             known = self._client.get_experiment_by_name(experiment)
         except MlflowException as error:
-            raise FlightsiftError(f"cannot open the MLflow store; check MLFLOW_TRACKING_URI: {error}") from error
+            raise FlightsiftError(
+                f"cannot open the MLflow store; check MLFLOW_TRACKING_URI: {error}"
+            ) from error
         if known is None:
             # MLflow would keep files under the working folder, wherever the database is.
             database = Path(uri.removeprefix(_SQLITE)).resolve()

@@ -26,7 +26,9 @@ def score_bars(results: Results, panels: Mapping[str, str], baselines: Collectio
             axes.barh(row, mean, 0.7, xerr=std, color=GREY if method in baselines else BLUE, ecolor=INK)
             axes.text(0.015, row, f"{mean:.2f}", va="center", color="white" if mean > 0.12 else INK)
             if not np.isnan(published):
-                (marks["published"],) = axes.plot(published, row, "D", color=ORANGE, mec=INK, label="published")
+                (marks["published"],) = axes.plot(
+                    published, row, "D", color=ORANGE, mec=INK, label="published"
+                )
         axes.set(xlim=(0, 1), title=heading)
         label_rows(axes, methods)
     figure.legend(handles=[*keys, *marks.values()], loc="outside lower center", ncols=4, frameon=False)

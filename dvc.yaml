@@ -1,0 +1,151 @@
+# check → download → prepare → train → evaluate → report. docs/pipeline.md describes each stage.
+# A stage lists the code that it imports; tests/pipeline/test_stages.py holds it to that.
+
+stages:
+  check:
+    cmd: python -m pipeline.check
+    deps: [pipeline, src/flightsift]
+    params:
+      - params.yaml:
+    outs: [data/params.ok] # never changes, so it orders the stages without rerunning any
+
+  download:
+    foreach: &public [alfa]
+    do:
+      cmd: python -m pipeline.download ${item}
+      deps:
+        - data/params.ok
+        - pipeline/download.py
+        - pipeline/fetch.py
+        - pipeline/datasets/${item}/source.py
+        - pipeline/datasets/${item}/digests.json
+      outs:
+        - data/raw/${item}
+
+  prepare:
+    foreach: *public
+    do:
+      cmd: python -m pipeline.prepare ${item}
+      deps:
+        - data/raw/${item}
+        - pipeline/prepare.py
+        - pipeline/datasets/${item}/flights.py
+        - pipeline/datasets/prepared.py
+        - src/flightsift/logs/alignment.py
+        - src/flightsift/logs/topic_csv.py
+        - src/flightsift/recording.py
+        - src/flightsift/truth.py
+      params: [prepare]
+      outs:
+        - data/prepared/${item}
+
+  simulate:
+    cmd: python -m pipeline.simulate
+    deps:
+      - data/params.ok
+      - pipeline/simulate.py
+      - pipeline/datasets/sim.py
+      - pipeline/datasets/prepared.py
+      - src/flightsift/logs/alignment.py
+      - src/flightsift/recording.py
+      - src/flightsift/simulation
+      - src/flightsift/truth.py
+    params: [prepare, sim]
+    outs: [data/prepared/sim]
+
+  train-da-di-mil: &train
+    vars: &da-di-mil
+      - {family: da_di_mil, detectors: da_di_mil.py}
+    matrix: &every-data-set-and-protocol
+      dataset: ${datasets}
+      protocol: [paper, field]
+    cmd: python -m pipeline.train ${item.dataset} ${item.protocol} ${family}
+    deps:
+      - data/prepared/${item.dataset}/inputs # not the answers beside it
+      - pipeline/train.py
+      - pipeline/budget.py
+      - pipeline/plan.py
+      - pipeline/protocols.py
+      - pipeline/datasets/prepared.py
+      - pipeline/families/__init__.py
+      - pipeline/families/${family}.py
+      - src/flightsift/alarms
+      - src/flightsift/assessment.py
+      - src/flightsift/detectors/${detectors}
+      - src/flightsift/detectors/base.py
+      - src/flightsift/detectors/scaling.py
+      - src/flightsift/detectors/storage.py
+      - src/flightsift/evaluation/splits.py
+      - src/flightsift/experiments/training.py
+      - src/flightsift/logs/alignment.py
+      - src/flightsift/recording.py
+    params:
+      - budget
+      - budgets
+      - ${item.protocol}
+      - ${family}
+    outs:
+      - models/${item.dataset}/${item.protocol}/${family}
+
+  train-baselines:
+    <<: *train
+    vars: &baselines
+      - {family: baselines, detectors: baselines}
+
+  evaluate-da-di-mil: &evaluate
+    vars: *da-di-mil
+    matrix: *every-data-set-and-protocol
+    cmd: python -m pipeline.evaluate ${item.dataset} ${item.protocol} ${family}
+    deps:
+      - data/prepared/${item.dataset}
+      - models/${item.dataset}/${item.protocol}/${family}
+      - pipeline/evaluate.py
+      - pipeline/budget.py
+      - pipeline/plan.py
+      - pipeline/protocols.py
+      - pipeline/scoring.py
+      - pipeline/datasets/__init__.py
+      - pipeline/datasets/prepared.py
+      - pipeline/families/__init__.py
+      - pipeline/families/${family}.py
+      - src/flightsift/alarms
+      - src/flightsift/assessment.py
+      - src/flightsift/detectors/${detectors}
+      - src/flightsift/detectors/base.py
+      - src/flightsift/detectors/scaling.py
+      - src/flightsift/detectors/storage.py
+      - src/flightsift/evaluation
+      - src/flightsift/experiments/tracking.py
+      - src/flightsift/logs/alignment.py
+      - src/flightsift/recording.py
+      - src/flightsift/report/flights.py
+      - src/flightsift/report/style.py
+      - src/flightsift/truth.py
+    params:
+      - ${item.protocol}
+      - scoring
+    outs:
+      - results/${item.dataset}/${item.protocol}/${family}
+
+  evaluate-baselines:
+    <<: *evaluate
+    vars: *baselines
+
+  report:
+    cmd: python -m pipeline.report
+    deps:
+      - results
+      - pipeline/report.py
+      - pipeline/datasets/__init__.py
+      - pipeline/studies
+      - src/flightsift/report
+    params: [budget, datasets]
+    outs:
+      - reports/README.md: {cache: false}
+      - reports/results.csv: {cache: false}
+      - reports/figures: {cache: false}
+    metrics:
+      - reports/metrics.json: {cache: false}
+
+plots:
+  - reports/figures

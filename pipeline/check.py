@@ -1,0 +1,41 @@
+"""Stage: refuse an unknown key or an impossible value in `params.yaml` before any work starts."""
+
+from pathlib import Path
+
+from flightsift.errors import FlightsiftError, suggest
+from flightsift.experiments.pool import worker_count
+from flightsift.simulation.fleet import FleetSettings
+from pipeline.budget import chosen_budget
+from pipeline.datasets import chosen_datasets
+from pipeline.datasets.prepared import Clock
+from pipeline.families import FAMILIES, Conditions, entrants
+from pipeline.protocols import PROTOCOLS, load_protocol
+from pipeline.scoring import Scoring
+from pipeline.stage import PARAMS, read_params, run, section
+
+_PASSED = Path("data/params.ok")
+_KEYS = ("budget", "budgets", "datasets", "sim", "prepare", "scoring", *PROTOCOLS, *FAMILIES)
+
+
+def main() -> None:
+    params = read_params()
+    for key in params:
+        if key not in _KEYS:
+            raise FlightsiftError(f"{PARAMS}: unknown key '{key}'{suggest(str(key), _KEYS)}")
+    for key in _KEYS:
+        if key not in params:
+            raise FlightsiftError(f"{PARAMS}: the key '{key}' is missing")
+    chosen_datasets()
+    section("sim", FleetSettings)
+    section("scoring", Scoring)
+    budget, clock = chosen_budget(), section("prepare", Clock)
+    for protocol in PROTOCOLS:
+        for family in FAMILIES:
+            entrants(family, Conditions(load_protocol(protocol), budget, clock, throttle="any"))
+    worker_count()
+    _PASSED.parent.mkdir(exist_ok=True)
+    _PASSED.write_text(f"{PARAMS} is valid.\n", encoding="utf-8")
+
+
+if __name__ == "__main__":
+    run(main)
