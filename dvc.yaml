@@ -1,5 +1,5 @@
 # check → download → prepare → train → evaluate → report. docs/pipeline.md describes each stage.
-# A stage lists the code that it imports; tests/pipeline/test_stages.py holds it to that.
+# A stage lists the code that it imports; tests/test_stage_dependencies.py holds it to that.
 
 stages:
   check:
@@ -104,6 +104,7 @@ stages:
       - pipeline/plan.py
       - pipeline/protocols.py
       - pipeline/scoring.py
+      - pipeline/summary.py
       - pipeline/datasets/__init__.py
       - pipeline/datasets/prepared.py
       - pipeline/families/__init__.py
@@ -144,8 +145,10 @@ stages:
       - reports/README.md: {cache: false}
       - reports/results.csv: {cache: false}
       - reports/figures: {cache: false}
+      - reports/losses: {cache: false}
     metrics:
       - reports/metrics.json: {cache: false}
 
 plots:
   - reports/figures
+  - reports/losses: {x: epoch, y: loss}

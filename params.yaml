@@ -2,9 +2,9 @@
 
 budget: standard
 budgets:
-  quick: {seeds: 1, epochs: 15}
-  standard: {seeds: 3, epochs: 50}
-  paper: {seeds: 10, epochs: 50}
+  quick: {seeds: 1, variant_seeds: 1, epochs: 20}
+  standard: {seeds: 3, variant_seeds: 1, epochs: 50}
+  paper: {seeds: 10, variant_seeds: 10, epochs: 50}
 
 datasets: [alfa] # add sim for the simulated fleet
 
@@ -40,7 +40,7 @@ da_di_mil:
   xi: 0.3 # ξ
   snr_db: 0
   bag_loss_weight: 0.9 # e
-  threshold: 0.5 # δ; null sets it on held-out healthy flights, at four times the cost
+  threshold: 0.5 # δ
   inputs: change
   reference_s: 2
   areas: mean
@@ -50,6 +50,12 @@ da_di_mil:
   logistic_bias: -1
   learning_rate: 0.002
   batch_size: 8
+  # What the field protocol changes. Finding a threshold on held-out healthy flights takes two more
+  # fits, which the lower rate pays for.
+  field:
+    threshold: null
+    calibration_folds: 2
+    rate_hz: 5
   # What da-di-mil-literal changes, to follow the paper to the letter.
   literal:
     inputs: differences

@@ -9,6 +9,7 @@ from pipeline.stage import PARAMS, read_params
 
 class Budget(Settings):
     seeds: int = Field(ge=1, description="Repeats of the whole cross-validation, with seeds 0, 1, …")
+    variant_seeds: int = Field(ge=1, description="The same for a variant that is shown only for contrast")
     epochs: int = Field(ge=1)
 
 

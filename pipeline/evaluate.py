@@ -1,7 +1,5 @@
 """Stage: score each saved model on the recordings that it never saw, and log the runs to MLflow."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -10,125 +8,78 @@ import pandas as pd
 
 from flightsift.detectors.base import Detector
 from flightsift.detectors.registry import load_as
-from flightsift.detectors.storage import Manifest, read_manifest
+from flightsift.detectors.storage import read_manifest
 from flightsift.errors import FlightsiftError
 from flightsift.evaluation.outcome import Outcome, try_out
 from flightsift.experiments.pool import run_tasks
+from flightsift.experiments.tracking import Tracker
 from flightsift.files import atomic_folder
-from flightsift.recording import Recording
-from flightsift.report.style import save
-from flightsift.truth import Truth
 from pipeline.datasets import TITLES
 from pipeline.datasets.prepared import Answers
-from pipeline.plan import Fit, Plan
-from pipeline.scoring import Scorer, Scoring, scorer_for
+from pipeline.plan import Plan
+from pipeline.scoring import Scoring, scorer_for
 from pipeline.stage import MODELS, PREPARED, RESULTS, run, section
-
-
-@dataclass(frozen=True)
-class Trial:
-    fit: Fit
-    manifest: Manifest
-    outcomes: list[Outcome]
+from pipeline.summary import Summary, Trial, summarise
 
 
 def main(dataset: str, protocol: str, family: str) -> None:
-    from flightsift.experiments.tracking import Tracker  # here, so that workers do without MLflow
-
     scoring, plan = section("scoring", Scoring), Plan.of(dataset, protocol, family)
     answers = Answers.load(PREPARED / dataset)
-    scorer = scorer_for(plan, answers, scoring)
     tracker = Tracker(dataset, {"data_hash": plan.inputs.digest})
-    summaries, trials = [], _try_all(plan, answers)
+    params = {"dataset": dataset, "protocol": protocol} | plan.protocol.model_dump() | scoring.model_dump()
+
+    by_method = [list(own) for _, own in groupby(_try_all(plan, answers), lambda t: t.fit.entrant.method)]
+    shared = (scorer_for(plan, answers, scoring), f"on {TITLES[dataset]}: {protocol} protocol")
+    summaries = []
     with atomic_folder(RESULTS / plan.folder) as draft:
-        for method, group in groupby(trials, lambda trial: trial.fit.entrant.method):
-            own = list(group)
-            runs = [[o for t in seed for o in t.outcomes] for _, seed in groupby(own, lambda t: t.fit.seed)]
-            summary = _summarise(scorer, runs)
-            summaries.append(summary.assign(method=method))
-            figure = draft / f"{method}.png"
-            save(
-                scorer.figure(runs[0], f"{method} on {TITLES[dataset]}: {protocol} protocol, seed 0"), figure
-            )
-
-            params = {"dataset": dataset, "protocol": protocol, "method": method, "seeds": len(runs)}
-            params |= plan.protocol.model_dump() | scoring.model_dump() | own[0].fit.entrant.settings
-            with tracker.run(f"{method} {protocol}") as parent:
-                parent.log(params, dict(summary[["metric", "mean"]].values), _mean_curves(own))
-                parent.attach(figure)
-                for trial in own:
-                    with tracker.run(trial.fit.name, parent) as child:
-                        metrics = scorer.metrics(trial.outcomes) | {"threshold": trial.manifest.threshold}
-                        where = {"seed": trial.fit.seed, "fold": trial.fit.fold}
-                        child.log(params | where, metrics, trial.manifest.curves)
-
-        pd.concat(summaries)[["method", "metric", "mean", "std", "runs"]].to_csv(
-            draft / "summary.csv", index=False
-        )
-        pd.DataFrame([_row(t.fit, o) for t in trials for o in t.outcomes]).to_csv(
-            draft / "verdicts.csv", index=False
-        )
+        done = run_tasks(summarise, shared, by_method, f"score {plan.folder}")
+        for summary, trials in zip(done, by_method, strict=True):
+            figure = draft / f"{summary.method}.png"
+            figure.write_bytes(summary.figure_png)
+            if not summary.losses.empty:
+                summary.losses.to_csv(draft / f"{summary.method}-losses.csv")
+            _log(tracker, params, summary, trials, figure)
+            summaries.append(summary)
+        pd.concat(s.metrics for s in summaries).to_csv(draft / "summary.csv", index=False)
+        pd.concat(s.verdicts for s in summaries).to_csv(draft / "verdicts.csv", index=False)
 
 
 def _try_all(plan: Plan, answers: Answers) -> list[Trial]:
     tasks, manifests = [], []
     for fit in plan.fits:
         folder = MODELS / plan.folder / fit.folder
-        manifests.append(read_manifest(folder))
-        _check_held_out(fit, manifests[-1], folder)
-        tasks.append((load_as(fit.entrant.detector_type, folder), fit.held_out, plan.protocol.hindsight))
-    cases = {e.recording.id: (e.recording, answers.truths[e.flight].since(e.start_s)) for e in plan.examples}
-    results = run_tasks(_try, cases, tasks, f"evaluate {plan.folder}")
+        manifests.append(manifest := read_manifest(folder))
+        if manifest.trained_on.keys() & fit.held_out or manifest.settings != fit.entrant.settings:
+            raise FlightsiftError(f"{folder} comes from another split or other settings: run `dvc repro`")
+        tasks.append((load_as(fit.entrant.detector_type, folder), fit.held_out))
+    results = run_tasks(_try, (plan, answers), tasks, f"assess {plan.folder}")
+    return [Trial(fit, m, found) for found, fit, m in zip(results, plan.fits, manifests, strict=True)]
+
+
+def _try(shared: tuple[Plan, Answers], task: tuple[Detector[Any], list[str]]) -> list[Outcome]:
+    (plan, answers), (detector, held_out) = shared, task
     return [
-        Trial(fit, manifest, found)
-        for found, fit, manifest in zip(results, plan.fits, manifests, strict=True)
+        try_out(detector, e.recording, answers.truths[e.flight].since(e.start_s), plan.protocol.hindsight)
+        for e in plan.examples
+        if e.recording.id in held_out
     ]
 
 
-def _try(
-    cases: dict[str, tuple[Recording, Truth]], task: tuple[Detector[Any], list[str], bool]
-) -> list[Outcome]:
-    detector, held_out, hindsight = task
-    return [try_out(detector, *cases[name], hindsight) for name in held_out]
-
-
-def _check_held_out(fit: Fit, manifest: Manifest, folder: Path) -> None:
-    if manifest.trained_on.keys() & fit.held_out or manifest.settings != fit.entrant.settings:
-        raise FlightsiftError(
-            f"{folder} was trained on another split or with other settings: run `dvc repro`"
-        )
-
-
-def _summarise(scorer: Scorer, runs: Sequence[Sequence[Outcome]]) -> pd.DataFrame:
-    """Each seed's folds are pooled into one run. The mean and the deviation are over those runs."""
-    per_run = pd.DataFrame([scorer.metrics(outcomes) for outcomes in runs])
-    rows = [(name, values.mean(), values.std(), values.count()) for name, values in per_run.items()]
-    for name, (low, high) in scorer.intervals(runs).items():
-        rows += [
-            (f"{name}_ci_{end}", value, None, len(runs)) for end, value in (("low", low), ("high", high))
-        ]
-    return pd.DataFrame(rows, columns=["metric", "mean", "std", "runs"])
-
-
-def _mean_curves(trials: Sequence[Trial]) -> dict[str, list[float]]:
-    names = trials[0].manifest.curves
-    return {name: pd.DataFrame([t.manifest.curves[name] for t in trials]).mean().tolist() for name in names}
-
-
-def _row(fit: Fit, outcome: Outcome) -> dict[str, object]:
-    assessment = outcome.assessment
-    return {
-        "method": fit.entrant.method,
-        "seed": fit.seed,
-        "fold": fit.fold,
-        "recording": outcome.id,
-        "label": outcome.label,
-        "onset_s": outcome.truth.onset_s,
-        "first_alarm_s": assessment.alarms[0].raised_s if assessment and assessment.alarms else None,
-        "score": assessment.score if assessment else None,
-        "threshold": assessment.threshold if assessment else None,
-        "unassessed_because": outcome.reason,
-    }
+def _log(
+    tracker: Tracker, params: dict[str, Any], summary: Summary, trials: list[Trial], figure: Path
+) -> None:
+    params = params | {"method": summary.method} | trials[0].fit.entrant.settings
+    with tracker.run(f"{summary.method} {params['protocol']}") as parent:
+        means = dict(zip(summary.metrics["metric"], summary.metrics["mean"], strict=True))
+        curves = {str(name): losses.tolist() for name, losses in summary.losses.items()}
+        parent.log(params | {"seeds": trials[-1].fit.seed + 1}, means, curves)
+        parent.attach(figure)
+        for trial, metrics in zip(trials, summary.fold_metrics, strict=True):
+            with tracker.run(trial.fit.name, parent) as child:
+                where = {"seed": trial.fit.seed, "fold": trial.fit.fold}
+                child.log(
+                    params | where, metrics | {"threshold": trial.manifest.threshold}, trial.manifest.curves
+                )
 
 
 if __name__ == "__main__":

@@ -69,7 +69,7 @@ def fetch(source: Source, target: Path, pause_s: float = 2) -> None:
                         break
     raise FlightsiftError(
         f"no address gave {source.mirror_path}:\n{''.join(failures.values())}"
-        f"Get the archive another way, save it as FOLDER/{source.mirror_path} and set {MIRROR_VARIABLE}=FOLDER."
+        f"Get it another way, save it as FOLDER/{source.mirror_path} and set {MIRROR_VARIABLE}=FOLDER."
     )
 
 

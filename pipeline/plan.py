@@ -40,25 +40,21 @@ class Plan:
 
     @classmethod
     def of(cls, dataset: str, protocol_name: str, family: str) -> Self:
-        inputs, protocol, budget = (
-            Inputs.load(PREPARED / dataset),
-            load_protocol(protocol_name),
-            chosen_budget(),
-        )
+        inputs, protocol = Inputs.load(PREPARED / dataset), load_protocol(protocol_name)
+        about = inputs.description
+        entered = entrants(family, Conditions(protocol, chosen_budget(), about.clock, about.throttle))
         examples = protocol.examples(inputs)
+        recordings = [example.recording for example in examples]
         try:
-            splits = [
-                protocol.held_out([e.recording for e in examples], seed) for seed in range(budget.seeds)
-            ]
+            splits = [protocol.held_out(recordings, seed) for seed in range(max(e.seeds for e in entered))]
         except FlightsiftError as error:
             raise FlightsiftError(
-                f"{PARAMS}: {protocol.name}.folds is too high for {dataset}: {error}"
+                f"{PARAMS}: {protocol.name}.folds does not suit {dataset}: {error}"
             ) from None
-        conditions = Conditions(protocol, budget, inputs.description.clock, inputs.description.throttle)
         fits = [
-            Fit(entrant, seed, fold, ids)
-            for entrant in entrants(family, conditions)
-            for seed, folds in enumerate(splits)
-            for fold, ids in enumerate(folds, start=1)
+            Fit(entrant, seed, fold, held_out)
+            for entrant in entered
+            for seed in range(entrant.seeds)
+            for fold, held_out in enumerate(splits[seed], start=1)
         ]
         return cls(Path(dataset, protocol.name, family), inputs, protocol, examples, fits)

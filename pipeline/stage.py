@@ -9,7 +9,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ruamel.yaml import YAML, YAMLError
+from ruamel.yaml import YAML
+from ruamel.yaml.error import YAMLError
 
 from flightsift.errors import FlightsiftError
 from flightsift.settings import Settings
@@ -36,7 +37,8 @@ def read_params() -> dict[str, Any]:
 
 def section(name: str, model: type[SettingsT]) -> SettingsT:
     """One top-level entry of `params.yaml`, checked. Keys that it leaves out keep their defaults."""
-    return model.parse(read_params().get(name) or {}, f"{PARAMS}: {name}")
+    values = read_params().get(name)
+    return model.parse({} if values is None else values, f"{PARAMS}: {name}")
 
 
 def run(main: Callable[..., None]) -> None:

@@ -13,7 +13,7 @@ from pipeline.protocols import Protocol
 from pipeline.stage import PARAMS, read_params
 
 FAMILIES = ("da_di_mil", "baselines")
-_SET_ELSEWHERE = {"epochs": "budgets", "warmup_s": "field", "rate_hz": "prepare", "max_age_s": "prepare"}
+_SET_ELSEWHERE = {"epochs": "budgets", "warmup_s": "field"}
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,7 @@ class Entrant:
     method: str
     detector_type: type[Detector[Any]]
     settings: dict[str, Any]
+    seeds: int
 
 
 @dataclass(frozen=True)
@@ -38,11 +39,12 @@ class Conditions:
         """Check the settings `chosen` under `key` in `params.yaml`, and add those that are imposed."""
         for name in chosen.keys() & _SET_ELSEWHERE.keys():
             raise FlightsiftError(f"{PARAMS}: {key}: set '{name}' under '{_SET_ELSEWHERE[name]}' instead")
-        imposed = {"epochs": self.budget.epochs, **self.clock.model_dump(), **self.protocol.imposed()}
+        imposed = {"epochs": self.budget.epochs, **self.protocol.imposed()}
         known = {name: value for name, value in imposed.items() if name in kind.settings_type.model_fields}
-        return Entrant(
-            method, kind, kind.settings_type.parse({**chosen, **known}, f"{PARAMS}: {key}").model_dump()
+        settings = kind.settings_type.parse(
+            {**self.clock.model_dump(), **chosen, **known}, f"{PARAMS}: {key}"
         )
+        return Entrant(method, kind, settings.model_dump(), self.budget.seeds)
 
 
 def entrants(family: str, conditions: Conditions) -> list[Entrant]:

@@ -1,5 +1,6 @@
 """DA-DI-MIL as we read it and, under the paper's protocol, as it is written."""
 
+from dataclasses import replace
 from typing import Any
 
 from flightsift.detectors.da_di_mil import DaDiMil
@@ -7,8 +8,9 @@ from pipeline.families import Conditions, Entrant, mapping
 
 
 def entrants(params: dict[str, Any], conditions: Conditions) -> list[Entrant]:
-    literal = mapping(params.pop("literal", None), "da_di_mil.literal")
-    found = [conditions.enter("da-di-mil", DaDiMil, params, "da_di_mil")]
-    if conditions.protocol.name == "paper":
-        found.append(conditions.enter("da-di-mil-literal", DaDiMil, params | literal, "da_di_mil.literal"))
-    return found
+    field, literal = (mapping(params.pop(key, None), f"da_di_mil.{key}") for key in ("field", "literal"))
+    ours = conditions.enter("da-di-mil", DaDiMil, params, "da_di_mil")
+    if conditions.protocol.name == "field":
+        return [conditions.enter("da-di-mil", DaDiMil, params | field, "da_di_mil.field")]
+    variant = conditions.enter("da-di-mil-literal", DaDiMil, params | literal, "da_di_mil.literal")
+    return [ours, replace(variant, seeds=conditions.budget.variant_seeds)]

@@ -38,6 +38,7 @@ _MAX_INPUT = 1e6  # standard deviations; the gates saturate long before, and flo
 
 
 class DaDiMilSettings(GridSettings):
+    threshold: float | None = Field(None, gt=0, lt=1, description="δ; None finds it on held-out logs")
     bag_s: float = Field(30, gt=0, description="A fault is assumed to show in a faulty log's last bag")
     nominal_stride_s: float = Field(10, gt=0, description="Spacing of the bags cut from a healthy log")
     scan_stride_s: float = Field(0.5, gt=0, description="How often the trailing bag is scored")

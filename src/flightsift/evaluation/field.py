@@ -75,7 +75,7 @@ class FieldRules:
         return {name: float(value) for name, value in metrics.items() if not np.isnan(value)}
 
     def intervals(self, runs: Sequence[Sequence[Outcome]], resamples: int) -> dict[str, tuple[float, float]]:
-        """95% bootstrap intervals, over groups, of each headline metric's mean over runs on the same flights."""
+        """95% bootstrap intervals, over groups, of each headline metric's mean over the runs."""
         groups = sorted({outcome.group for outcome in runs[0]})
         draws = np.random.default_rng(0).multinomial(len(groups), [1 / len(groups)] * len(groups), resamples)
         per_run = [self._headline(run, draws[:, [groups.index(o.group) for o in run]]) for run in runs]
@@ -105,8 +105,8 @@ class FieldRules:
 
     def _steps(self, outcome: Outcome) -> tuple[Floats, NDArray[np.bool_]]:
         """Score and truth on a clock that all methods share. A step with no score yet ranks last."""
-        clock = np.arange(np.ceil(self.warmup_s * self.rate_hz), round(outcome.duration_s * self.rate_hz) + 1)
-        clock = np.minimum(clock / self.rate_hz, outcome.duration_s)
+        steps = np.arange(np.ceil(self.warmup_s * self.rate_hz), round(outcome.duration_s * self.rate_hz) + 1)
+        clock = np.minimum(steps / self.rate_hz, outcome.duration_s)
         scores = np.full(clock.size, -np.inf)
         if (assessment := outcome.assessment) is not None:
             latest = np.searchsorted(assessment.times_s, clock + 1e-9, side="right")

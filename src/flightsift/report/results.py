@@ -25,6 +25,15 @@ class Results:
         match = self.rows.loc[(self.rows["method"] == method) & (self.rows["metric"] == metric), column]
         return float(match.iloc[0]) if len(match) else float("nan")
 
+    def best(self, metric: str, but: str) -> str:
+        """The method with the highest mean, among those whose names do not begin with `but`."""
+        others = [method for method in self.methods if not method.startswith(but)]
+        return max(others, key=lambda method: self.value(method, metric))
+
+    def published(self, method: str, metric: str, digits: int) -> str:
+        value = self.value(method, metric, "published")
+        return _NONE if pd.isna(value) else f"{value:.{digits}f}"
+
     def cell(self, method: str, metric: str, digits: int, spread: bool = True) -> str:
         """The mean, then its 95% interval if it has one, or else its deviation over seeds."""
         mean, std = self.value(method, metric), self.value(method, metric, "std")
@@ -40,10 +49,9 @@ class Results:
         lines = []
         for method in self.methods:
             lines.append([f"`{method}`", *(self.cell(method, *c, spread) for c in columns.values())])
-            published = [(self.value(method, metric, "published"), n) for metric, n in columns.values()]
-            if any(not pd.isna(value) for value, _ in published):
-                cells = [_NONE if pd.isna(value) else f"*{value:.{n}f}*" for value, n in published]
-                lines.append(["*as published*", *cells])
+            published = [self.published(method, *column) for column in columns.values()]
+            if set(published) != {_NONE}:
+                lines.append([f"`{method}`, as published", *published])
         return markdown_table(["Method", *columns], lines)
 
 

@@ -1,6 +1,6 @@
 """The look that all figures share. The colours stay distinct under red-green colour blindness."""
 
-from pathlib import Path
+from io import BytesIO
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -30,6 +30,8 @@ def label_rows(axes: Axes, names: list[str], size: float = 10) -> None:
     axes.spines[["top", "right", "left"]].set_visible(False)
 
 
-def save(figure: Figure, path: Path) -> None:
+def as_png(figure: Figure) -> bytes:
     """The same figure gives the same bytes, so an unchanged result shows no change in git."""
-    figure.savefig(path, dpi=110, metadata={"Software": None})
+    stream = BytesIO()
+    figure.savefig(stream, format="png", dpi=110, metadata={"Software": None})
+    return stream.getvalue()

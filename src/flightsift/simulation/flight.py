@@ -83,4 +83,4 @@ def _gusts(steps: int, strength_m_s: float, rng: np.random.Generator) -> Floats:
     for deviation, memory_s in ((1.0, 3.0), (1.0, 1.5), (0.6, 1.0), (0.25, 0.4)):
         kept = np.exp(-_DT_S / memory_s)
         columns.append(lfilter([np.sqrt(1 - kept**2)], [1, -kept], rng.normal(0, deviation, steps)))
-    return strength_m_s * np.column_stack(columns)
+    return np.asarray(strength_m_s * np.column_stack(columns))

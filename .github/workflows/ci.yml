@@ -1,0 +1,39 @@
+name: CI
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+
+permissions:
+  contents: read
+
+jobs:
+  checks:
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    env:
+      FLIGHTSIFT_MIRROR: ${{ github.workspace }}/build/mirror
+      PIP_EXTRA_INDEX_URL: https://download.pytorch.org/whl/cpu
+      # That test needs a table of onsets which the archive does not hold.
+      PYTEST_ADDOPTS: -m "not authors_table"
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+          cache: pip
+          cache-dependency-path: constraints.txt
+      - id: mirror
+        uses: actions/cache@v4
+        with:
+          path: build/mirror
+          key: mirror-${{ hashFiles('pipeline/datasets/*/digests.json') }}
+      - name: Download ALFA into the mirror
+        if: steps.mirror.outputs.cache-hit != 'true'
+        run: |
+          make install
+          FLIGHTSIFT_MIRROR= .venv/bin/python -m pipeline.download alfa
+          mkdir -p build/mirror/alfa
+          python -m zipfile --create build/mirror/alfa/processed.zip data/raw/alfa
+      - run: .ci/run

@@ -1,0 +1,47 @@
+# Each target creates .venv, with the versions in constraints.txt, if it is missing or out of date.
+PYTHON ?= python3
+BIN := $(CURDIR)/.venv/bin
+INSTALLED := .venv/.installed
+
+export PATH := $(BIN):$(PATH)
+export MLFLOW_DISABLE_TELEMETRY := true
+export DVC_NO_ANALYTICS := true
+
+.PHONY: run reproduce test lint ui install constraints
+
+# The simulated fleet through every stage, in a copy of the project, so that the committed results stay.
+run: $(INSTALLED)
+	"$(BIN)/python" -m tools.workspace build/demo budget=quick "datasets=[sim]"
+	cd build/demo && MLFLOW_TRACKING_URI="$${MLFLOW_TRACKING_URI:-sqlite:///$(CURDIR)/mlflow.db}" dvc repro report
+	@echo
+	@echo "The report on the simulated fleet:  build/demo/reports/README.md"
+	@echo "Its runs in MLflow:                 make ui"
+	@echo "Rebuild the public results:         make reproduce  (downloads ALFA, 272 MB, and rewrites reports/)"
+
+reproduce: $(INSTALLED)
+	"$(BIN)/dvc" repro
+
+test: $(INSTALLED)
+	"$(BIN)/pytest"
+
+lint: $(INSTALLED)
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+	PYTHONPATH=. "$(BIN)/lint-imports"
+	"$(BIN)/check-jsonschema" --builtin-schema vendor.github-workflows .github/workflows/*.yml
+
+ui: $(INSTALLED)
+	"$(BIN)/mlflow" ui --host 127.0.0.1
+
+install: $(INSTALLED)
+
+$(INSTALLED): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: set PYTHON")'
+	test -x "$(BIN)/pip" || $(PYTHON) -m venv .venv
+	"$(BIN)/python" -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	touch $@
+
+# Pin what .venv holds. Local labels such as +cpu are dropped, since they differ between machines.
+constraints:
+	"$(BIN)/python" -m pip freeze --exclude-editable | sed 's/+.*//' > constraints.txt

@@ -1,0 +1,48 @@
+"""The field protocol's tables and figure."""
+
+from flightsift.report.comparisons import verdict_bars
+from flightsift.report.results import Results
+from flightsift.report.style import as_png
+from pipeline.datasets import TITLES
+from pipeline.studies import render
+
+_HEADLINE = {
+    "Right verdicts": ("right_verdicts", 1),
+    "Median delay, s": ("delay_median_s", 1),
+    "Mean delay, s": ("delay_mean_s", 1),
+    "False alarms an hour": ("false_alarms_per_hour", 1),
+    "PR-AUC": ("pr_auc", 2),
+}
+HEADLINE_METRICS = tuple(metric for metric, _ in _HEADLINE.values())
+_SUBSETS = {
+    "icra2019": "The authors' flights",
+    "engine_with_trajectory": "Engine, with trajectory",
+    "engine_without_trajectory": "Engine, without",
+}
+
+
+def section(dataset: str, results: Results) -> str:
+    parts = [metric.removeprefix("flights_") for metric in results.metrics if metric.startswith("flights_")]
+    sizes = {part: round(results.value(results.methods[0], f"flights_{part}")) for part in parts}
+    by_label = {
+        f"{part.replace('_', ' ').capitalize()}, of {sizes[part]}": (f"right_verdicts_{part}", 1)
+        for part in parts
+        if part not in _SUBSETS
+    }
+    by_subset = {}
+    for part in (part for part in _SUBSETS if part in parts):
+        by_subset[f"{_SUBSETS[part]}, of {sizes[part]}"] = (f"right_verdicts_{part}", 1)
+        if part == "icra2019":
+            by_subset["Their mean delay, s"] = (f"delay_mean_s_{part}", 1)
+    return render(
+        "field",
+        dataset=dataset,
+        r=results,
+        headline=results.table(_HEADLINE),
+        by_label=results.table(by_label, spread=False),
+        by_subset=results.table(by_subset, spread=False) if by_subset else "",
+    )
+
+
+def figure(dataset: str, results: Results) -> bytes:
+    return as_png(verdict_bars(results, f"Verdicts on whole flights of {TITLES[dataset]}: field protocol"))

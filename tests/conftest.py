@@ -1,0 +1,40 @@
+import ipaddress
+import os
+import socket
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+# Read once: the tests themselves run without it, unless they ask for the `mirror` fixture.
+MIRROR = Path(os.environ["FLIGHTSIFT_MIRROR"]).resolve() if os.environ.get("FLIGHTSIFT_MIRROR") else None
+
+
+@pytest.fixture(autouse=True, scope="session")
+def offline():
+    """No telemetry, no setting from the caller's shell, and no host but this one."""
+    resolve = socket.getaddrinfo
+
+    def loopback_only(host, *arguments, **options):
+        if host != "localhost" and not ipaddress.ip_address(host).is_loopback:
+            pytest.fail(f"a test tried to reach {host}")
+        return resolve(host, *arguments, **options)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(socket, "getaddrinfo", loopback_only)
+        for name in ("FLIGHTSIFT_MIRROR", "FLIGHTSIFT_WORKERS", "MLFLOW_TRACKING_URI"):
+            patch.delenv(name, raising=False)
+        patch.setenv("MLFLOW_DISABLE_TELEMETRY", "true")
+        patch.setenv("DVC_NO_ANALYTICS", "true")
+        patch.setenv("no_proxy", "127.0.0.1")
+        yield
+
+
+@pytest.fixture(scope="session")
+def mirror():
+    if MIRROR is None:
+        pytest.skip("public data: set FLIGHTSIFT_MIRROR to a folder that holds alfa/processed.zip")
+    return MIRROR

@@ -1,0 +1,42 @@
+"""Small inputs whose right answers are known."""
+
+from pathlib import Path
+
+import numpy as np
+
+from flightsift import Alarm, Assessment, Channel, Recording
+from flightsift.evaluation.outcome import Outcome
+from flightsift.truth import Fault, Truth
+
+PROJECT = Path(__file__).resolve().parents[1]
+DURATION_S, ONSET_S = 12, 9
+
+
+def toy(seed, faulty=False, label=None):
+    """`follower` tracks `leader` until a fault shifts it. `heading` wraps, and `flag` never moves."""
+    rng = np.random.default_rng(seed)
+    fast, slow = np.arange(DURATION_S * 20 + 1) / 20, np.arange(DURATION_S * 4 + 1) / 4
+    wave = np.sin(5 * fast + rng.uniform(0, 7))
+    shift = 4.0 * faulty * (fast >= ONSET_S)
+    channels = {
+        "leader": Channel(fast, wave + rng.normal(0, 0.1, fast.size)),
+        "follower": Channel(fast, wave + shift + rng.normal(0, 0.1, fast.size)),
+        "heading": Channel(slow, (40 * slow + rng.uniform(0, 360)) % 360, period=360),
+        "flag": Channel(slow, np.ones(slow.size)),
+    }
+    return Recording(f"toy-{seed}", channels, label or ("shift" if faulty else "healthy"))
+
+
+def toy_fleet(first_seed, size):
+    return [toy(first_seed + i, faulty=i % 2 == 1) for i in range(size)]
+
+
+def outcome(name, scores, onset_s=None, *, alarms_s=None, start_s=0, group=None, sensors=None):
+    """One score a second from `start_s`, against a threshold of 0.5. A fault lasts until the end."""
+    scores = np.asarray(scores, float)
+    times = start_s + np.arange(scores.size, dtype=float)
+    raised = times[scores > 0.5][:1] if alarms_s is None else alarms_s
+    assessment = Assessment(times, scores, 0.5, tuple(Alarm(t, t, t, {}) for t in raised), sensors or {})
+    truth = Truth(() if onset_s is None else (Fault(onset_s, times[-1]),))
+    label = "healthy" if onset_s is None else "engine"
+    return Outcome(name, label, group or name, times[-1], truth, 4, assessment)

@@ -1,0 +1,89 @@
+"""The real ALFA archive, from the mirror to the examples of both protocols."""
+
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from flightsift.evaluation.bags import bag_metrics
+from flightsift.evaluation.outcome import try_out
+from pipeline import download, prepare
+from pipeline.datasets.prepared import Answers, Inputs
+from pipeline.families.baselines import SecondHalf, ThrottleZero
+from pipeline.protocols import FieldProtocol, PaperProtocol
+from tools.workspace import write_params
+
+
+@pytest.fixture(scope="module")
+def root(mirror, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("alfa")
+    write_params(folder, {})
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("FLIGHTSIFT_MIRROR", str(mirror))
+        patch.chdir(folder)
+        download.main("alfa")
+        prepare.main("alfa")
+    return folder
+
+
+@pytest.fixture(scope="module")
+def inputs(root):
+    return Inputs.load(root / "data/prepared/alfa")
+
+
+@pytest.fixture(scope="module")
+def answers(root):
+    return Answers.load(root / "data/prepared/alfa")
+
+
+def test_all_flights_are_on_one_clock_without_gaps(inputs):
+    assert Counter(r.label for r in inputs.recordings) == {
+        "engine": 23,
+        "healthy": 10,
+        "aileron": 7,
+        "rudder": 3,
+        "elevator": 2,
+        "aileron_and_rudder": 1,
+        None: 1,
+    }
+    for recording in inputs.recordings:
+        assert len(recording.channels) == 35
+        for channel in recording.channels.values():
+            np.testing.assert_array_equal(
+                channel.times_s, np.arange(round(recording.duration_s * 20) + 1) / 20
+            )
+            assert np.isfinite(channel.values[20:]).all()
+        assert np.nanmax(np.abs(recording.channels["nav_info-yaw.error"].values)) <= 180
+
+
+@pytest.mark.authors_table
+def test_onsets_lengths_and_subsets_agree_with_the_authors_table(mirror, inputs, answers):
+    table = pd.read_csv(mirror / "alfa/flights.csv", index_col="flight").dropna(subset="before_fault_s")
+    assert sorted(answers.truths) == sorted(table.index)
+    durations_s = {r.id: r.duration_s for r in inputs.recordings}
+    for name, row in table.iterrows():
+        onset_s = None if pd.isna(row.onset_ns) else pytest.approx(row.before_fault_s, abs=0.15)
+        assert answers.truths[name].onset_s == onset_s
+        assert durations_s[name] == pytest.approx(row.before_fault_s + row.after_fault_s, abs=0.3)
+    assert answers.subsets["icra2019"] == sorted(table.index[table.in_icra2019 == 1])
+    with_trajectory = (table.surface == "Engine") & (table.emergency_trajectory == "Yes")
+    assert answers.subsets["engine_with_trajectory"] == sorted(table.index[with_trajectory])
+
+
+def test_the_field_protocol_sees_nothing_that_gives_the_answer_away(inputs):
+    flights = [example.recording for example in FieldProtocol().examples(inputs)]
+    assert (len(flights), len({flight.group for flight in flights})) == (46, 30)
+    assert len(flights[0].channels) == 28
+    for word in ("throttle", "nav_info-airspeed", "position", "pressure", "failure", "des_"):
+        assert not [name for name in flights[0].channels if word in name]
+
+
+def test_the_papers_bags_can_be_won_without_learning(inputs, answers):
+    bags = PaperProtocol().examples(inputs)
+    assert Counter(bag.recording.label for bag in bags) == {"engine": 23, "healthy": 14}
+    assert {c.values.size for bag in bags for c in bag.recording.channels.values()} == {600}
+    for rule, f1 in ((SecondHalf(), 0.905), (ThrottleZero(channel="vfr_hud.throttle"), 0.993)):
+        rule.fit(bag.recording for bag in bags)
+        outcomes = [try_out(rule, b.recording, answers.truths[b.flight].since(b.start_s), True) for b in bags]
+        assert bag_metrics(outcomes, 20)["instance_f1"] == pytest.approx(f1, abs=0.002)

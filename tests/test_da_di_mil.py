@@ -1,0 +1,91 @@
+"""The equations of Yang et al. (2024), against slow and literal versions in NumPy."""
+
+import numpy as np
+import pytest
+import torch
+from scipy.special import expit, softmax
+
+from flightsift import create_detector
+from flightsift.detectors.da_di_mil import DaDiMilSettings, Network, add_noise, difference, objective
+from tests.support import toy_fleet
+
+
+def lstm(x, weights):
+    h = c = np.zeros(x.shape[1])
+    for step in x:
+        z = weights["lstm.weight_ih_l0"] @ step + weights["lstm.weight_hh_l0"] @ h
+        i, f, candidate, o = np.split(z + weights["lstm.bias_ih_l0"] + weights["lstm.bias_hh_l0"], 4)
+        c = expit(f) * c + expit(i) * np.tanh(candidate)
+        h = expit(o) * np.tanh(c)
+        yield h
+
+
+@pytest.mark.parametrize(("areas", "share"), [("sum", 1), ("mean", 1 / 6)])
+def test_the_network_follows_equations_8_to_14(areas, share):
+    torch.manual_seed(0)
+    network = Network(3, DaDiMilSettings(rate_hz=2, bag_s=10, xi=0.3, areas=areas)).double()
+    for parameter in network.parameters():
+        torch.nn.init.normal_(parameter)
+    weights = {name: value.numpy() for name, value in network.state_dict().items()}
+    bags = torch.randn(2, 20, 3, dtype=torch.float64)
+    with torch.no_grad():
+        output = network(bags)
+
+    v_t, u_t, w_t = (weights[f"temporal.{name}.weight"].T for name in "vuw")
+    v_d, u_d, w_d = (weights[f"feature.{name}.weight"].T for name in "vuw")
+    for number, bag in enumerate(bags.numpy()):
+        g = np.array(list(lstm(bag, weights)))
+        alpha = expit((np.maximum(g @ v_t, 0) * expit(g @ u_t)) @ w_t)[:, 0]
+        betas = []
+        for area in (np.argsort(alpha)[-6:], np.argsort(alpha)[:6]):
+            part = share * g[area].T
+            betas.append(((np.tanh(part @ v_d[area]) * expit(part @ u_d[area])) @ w_d)[:, 0])
+        delta_beta = softmax(betas[0] - betas[1])
+        summed = np.array([np.tanh(step * delta_beta).sum() for step in g])
+        p = expit(weights["logistic_weight"] * alpha * summed + weights["logistic_bias"])
+        assert output.temporal_weights[number].numpy() == pytest.approx(alpha)
+        assert output.feature_weights[number].numpy() == pytest.approx(delta_beta)
+        assert output.logits[number].sigmoid().numpy() == pytest.approx(p)
+
+
+def test_the_loss_follows_equations_15_to_18():
+    p = torch.tensor([[0.1, 0.8, 0.6], [0.2, 0.3, 0.1]], dtype=torch.float64)
+    losses = objective(p.logit(), torch.tensor([1.0, 0.0], dtype=torch.float64), bag_loss_weight=0.75)
+    bag, integral = -(np.log(0.8) + np.log(0.7)) / 2, -(np.log(0.5) + np.log(0.2)) / 2
+    expected = {"bag_loss": bag, "integral_loss": integral, "loss": 0.75 * bag + 0.25 * integral}
+    assert {name: float(value) for name, value in losses.items()} == pytest.approx(expected)
+
+
+def test_a_saturated_probability_keeps_its_gradient():
+    logits = torch.full((1, 4), -500.0, requires_grad=True)
+    objective(logits, torch.ones(1), 0.9)["loss"].backward()
+    assert float(logits.grad.sum()) == pytest.approx(-1, abs=1e-3)
+
+
+@pytest.mark.parametrize(("snr_db", "deviation"), [(-20, 10), (0, 1), (60, 0.001)])
+def test_the_noise_follows_equation_7(snr_db, deviation):
+    torch.manual_seed(0)
+    assert float(add_noise(torch.zeros(100_000), snr_db).std()) == pytest.approx(deviation, rel=0.02)
+
+
+@pytest.mark.parametrize(("inputs", "expected"), [("differences", [0, 2, 4, -1]), ("change", [-1, 1, 5, 4])])
+def test_both_inputs_remove_the_level(inputs, expected):
+    bag = np.array([100.0, 102, 106, 105]).reshape(1, 4, 1)
+    settings = DaDiMilSettings(rate_hz=1, bag_s=4, reference_s=2, inputs=inputs)
+    assert difference(bag, settings).ravel().tolist() == expected
+
+
+def test_a_bags_score_in_flight_is_its_highest_step_in_hindsight():
+    fleet = toy_fleet(0, 4)
+    detector = create_detector("da-di-mil", bag_s=6, epochs=1, threshold=0.5).fit(fleet)
+    bag = fleet[1].between(6, 12)
+    live, hindsight = detector.assess(bag), detector.assess(bag, hindsight=True)
+    assert live.times_s.tolist() == [5.95]
+    assert hindsight.times_s.size == 120
+    assert live.score == hindsight.score
+
+
+def test_training_leaves_the_callers_random_state_alone():
+    state = torch.get_rng_state()
+    create_detector("da-di-mil", bag_s=6, epochs=1, threshold=0.5).fit(toy_fleet(0, 4))
+    assert torch.equal(torch.get_rng_state(), state)

@@ -1,0 +1,213 @@
+"""What must hold for every method in the registry."""
+
+import json
+import subprocess
+import sys
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from sklearn.metrics import roc_auc_score
+
+from flightsift import (
+    Channel,
+    FlightsiftError,
+    UnassessableError,
+    create_detector,
+    load_detector,
+    methods,
+)
+from tests.support import ONSET_S, toy, toy_fleet
+
+SMALL = {
+    "da-di-mil": {
+        "rate_hz": 5,
+        "bag_s": 6,
+        "reference_s": 1,
+        "nominal_stride_s": 3,
+        "snr_db": 20,
+        "learning_rate": 0.02,
+        "epochs": 25,
+        "threshold": 0.5,
+    }
+}
+LEARNERS = ["da-di-mil", "limits", "pca", "nearest-neighbour"]
+every_method = pytest.mark.parametrize("method", methods())
+
+
+def untrained(method, seed=0):
+    return create_detector(method, seed=seed, **SMALL.get(method, {}))
+
+
+@cache
+def trained(method):
+    return untrained(method).fit(toy_fleet(0, 16))
+
+
+def with_channel(recording, name, change):
+    channel = recording.channels[name]
+    changed = replace(channel, values=change(channel.times_s, channel.values))
+    return replace(recording, channels={**recording.channels, name: changed})
+
+
+@every_method
+def test_the_same_seed_gives_the_same_scores(method):
+    again = untrained(method).fit(toy_fleet(0, 16))
+    probe = toy(100, faulty=True)
+    np.testing.assert_array_equal(again.assess(probe).step_scores, trained(method).assess(probe).step_scores)
+
+
+@every_method
+def test_use_before_training_is_refused(method, tmp_path):
+    with pytest.raises(FlightsiftError, match="call fit first"):
+        untrained(method).assess(toy(0))
+    with pytest.raises(FlightsiftError, match="call fit first"):
+        untrained(method).save(tmp_path / "model")
+
+
+@every_method
+def test_a_reloaded_model_says_exactly_the_same(method, tmp_path):
+    trained(method).save(tmp_path / "model")
+    assert {path.suffix for path in (tmp_path / "model").iterdir()} == {".json", ".safetensors"}
+    probe = toy(100, faulty=True)
+    before, after = trained(method).assess(probe), load_detector(tmp_path / "model").assess(probe)
+    np.testing.assert_array_equal(after.step_scores, before.step_scores)
+    assert (after.threshold, after.alarms) == (before.threshold, before.alarms)
+
+
+@every_method
+def test_cutting_a_recording_short_changes_nothing_earlier(method):
+    probe = toy(100, faulty=True)
+    whole, cut = trained(method).assess(probe), trained(method).assess(probe.between(0, 10.52))
+    assert trained(method).causal
+    assert 0 < cut.times_s.size < whole.times_s.size
+    assert cut.step_scores == pytest.approx(whole.step_scores[: cut.times_s.size], rel=1e-4, abs=1e-9)
+    earlier = [(a.start_s, a.raised_s) for a in whole.alarms if a.raised_s <= cut.times_s[-1]]
+    assert [(a.start_s, a.raised_s) for a in cut.alarms] == earlier
+
+
+@every_method
+def test_channels_match_by_name_and_the_label_is_never_read(method):
+    probe = toy(100, faulty=True)
+    channels = {"extra": Channel([0], [1]), **dict(reversed(probe.channels.items()))}
+    disguised = trained(method).assess(replace(probe, channels=channels, label="healthy"))
+    np.testing.assert_array_equal(disguised.step_scores, trained(method).assess(probe).step_scores)
+
+
+@every_method
+def test_too_little_data_is_never_called_healthy(method):
+    with pytest.raises(UnassessableError, match="'follower'"):
+        trained(method).assess(toy(100).select(["leader", "heading", "flag"]))
+    with pytest.raises(UnassessableError, match="'leader'"):
+        trained(method).assess(with_channel(toy(100), "leader", lambda t, v: v * np.nan))
+
+
+@every_method
+def test_awkward_values_give_finite_scores(method):
+    probe = with_channel(toy(100), "leader", lambda t, v: np.where((t > 7) & (t < 8), np.inf, v))
+    probe = with_channel(probe, "flag", lambda t, v: np.where(t > 9, 1e9, v))
+    assert np.isfinite(trained(method).assess(probe).step_scores).all()
+
+
+def separation(detector):
+    fleet = toy_fleet(200, 30)
+    return roc_auc_score([r.faulty for r in fleet], [detector.assess(r).score for r in fleet])
+
+
+@pytest.mark.parametrize("method", LEARNERS)
+def test_a_planted_fault_is_found_when_it_begins(method):
+    assert separation(trained(method)) > 0.95
+    alarm = trained(method).assess(toy(101, faulty=True)).alarms[-1]
+    assert alarm.raised_s == pytest.approx(ONSET_S, abs=1)
+    assert sum(alarm.sensors.values()) == pytest.approx(1)
+
+
+def test_shuffled_labels_leave_a_supervised_method_at_chance():
+    """Each label goes to as many faulty as healthy recordings. One run may lean either way; the mean not."""
+    areas = []
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        labels = np.column_stack([rng.permutation(["shift", "healthy"] * 4) for _ in range(2)]).ravel()
+        fleet = [replace(r, label=str(label)) for r, label in zip(toy_fleet(0, 16), labels, strict=True)]
+        areas.append(separation(untrained("da-di-mil", seed).fit(fleet)))
+    assert np.mean(areas) == pytest.approx(0.5, abs=0.3)
+
+
+@pytest.mark.parametrize("method", ["limits", "pca", "nearest-neighbour"])
+def test_a_step_in_a_constant_channel_is_seen_and_named(method):
+    assessment = trained(method).assess(with_channel(toy(100), "flag", lambda t, v: v + 9 * (t > 6)))
+    assert assessment.anomalous
+    assert next(iter(assessment.sensors)) == "flag"
+
+
+def test_the_threshold_comes_from_recordings_that_were_held_out():
+    """On its own training data, the nearest neighbour is the step itself."""
+    fleet = [toy(seed) for seed in range(3)]
+    detector = create_detector("nearest-neighbour").fit(fleet)
+    held_out = [
+        create_detector("nearest-neighbour", threshold=1).fit(r for r in fleet if r is not left).assess(left)
+        for left in fleet
+    ]
+    assert detector.threshold == max(assessment.score for assessment in held_out) > 0
+
+
+def test_no_alarm_is_raised_during_the_warm_up():
+    detector = create_detector("always-on", warmup_s=5).fit([toy(0)])
+    assert [alarm.raised_s for alarm in detector.assess(toy(1)).alarms] == [5]
+    with pytest.raises(UnassessableError, match="warm-up"):
+        detector.assess(toy(1).between(0, 4))
+
+
+@pytest.mark.parametrize(
+    ("action", "cause"),
+    [
+        (lambda: create_detector("da-di-mill"), "did you mean 'da-di-mil'"),
+        (lambda: create_detector("pca", smothing_s=1), "unknown key 'smothing_s'"),
+        (lambda: create_detector("pca", seed=-1), "seed"),
+        (lambda: create_detector("da-di-mil", xi=0.6), "xi: .*0.5"),
+        (lambda: untrained("da-di-mil").fit([toy(0), toy(1)]), "use pca"),
+        (lambda: create_detector("da-di-mil", threshold=0.5).fit(toy_fleet(0, 4)), "lower bag_s"),
+        (lambda: trained("da-di-mil").assess(toy(0).between(0, 3)), "has 3 s of data.*needs 6 s"),
+        (lambda: create_detector("pca").fit([toy(0, faulty=True)]), "at least one healthy"),
+        (lambda: create_detector("pca").fit([]), "at least one healthy"),
+        (lambda: create_detector("pca").fit([toy(0)]), "set a threshold"),
+    ],
+)
+def test_misuse_gets_its_cause(action, cause):
+    with pytest.raises(FlightsiftError, match=cause):
+        action()
+
+
+def test_saving_loses_nothing(tmp_path):
+    trained("pca").save(tmp_path / "model")
+    with pytest.raises(FlightsiftError, match="already holds a model"):
+        trained("limits").save(tmp_path / "model")
+    assert load_detector(tmp_path / "model").name == "pca"
+    trained("limits").save(tmp_path / "model", overwrite=True)
+    assert load_detector(tmp_path / "model").name == "limits"
+    with pytest.raises(FlightsiftError, match="something other than a model"):
+        trained("limits").save(tmp_path, overwrite=True)
+    assert [path.name for path in tmp_path.iterdir()] == ["model"]
+
+
+def test_a_damaged_or_newer_model_is_refused(tmp_path):
+    trained("pca").save(tmp_path)
+    arrays, manifest = tmp_path / "arrays.safetensors", tmp_path / "manifest.json"
+    arrays.write_bytes(arrays.read_bytes()[:-1] + b"\x01")
+    with pytest.raises(FlightsiftError, match="damaged"):
+        load_detector(tmp_path)
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 99}))
+    with pytest.raises(FlightsiftError, match="upgrade"):
+        load_detector(tmp_path)
+
+
+def test_scoring_loads_neither_lightning_nor_mlflow(tmp_path):
+    trained("da-di-mil").save(tmp_path / "model")
+    toy(0).save(tmp_path / "log.parquet")
+    script = (
+        "import sys, flightsift as f; assert 'torch' not in sys.modules;"
+        "f.load_detector('model').assess(f.Recording.load('log.parquet'));"
+        "print(sorted({'torch', 'pytorch_lightning', 'mlflow'} & set(sys.modules)))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True) == "['torch']\n"

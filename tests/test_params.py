@@ -1,0 +1,61 @@
+import pytest
+
+from flightsift import FlightsiftError
+from pipeline import check
+from tools.workspace import write_params
+
+
+@pytest.fixture(autouse=True)
+def elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("budget", ["quick", "standard", "paper"])
+def test_the_projects_parameters_pass(tmp_path, budget):
+    write_params(tmp_path, {"budget": budget})
+    check.main()
+    assert (tmp_path / "data/params.ok").exists()
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "message"),
+    [
+        ("bugdet", "quick", r"unknown key 'bugdet' \(did you mean 'budget'"),
+        ("budget", "fast", "budget must be one of quick, standard, paper, not 'fast'"),
+        ("budgets.paper.seeds", 0, "budgets.paper: seeds"),
+        ("datasets", ["alpha"], "datasets must list .* not .'alpha'"),
+        ("datasets", "alfa", "datasets must list"),
+        ("sim.engine", -1, "sim: engine"),
+        ("prepare.rate_hz", 0, "prepare: rate_hz"),
+        ("paper.folds", 1, "paper: folds"),
+        ("field", 0, "field: "),
+        ("field.warmup", 3, "field: unknown key 'warmup'"),
+        ("scoring.early_s", float("nan"), "scoring: early_s"),
+        ("da_di_mil.xi", 0.7, "da_di_mil: xi: .*0.5, not 0.7"),
+        ("da_di_mil.xi", "0.3", "da_di_mil: xi"),
+        ("da_di_mil.xi", 0.0001, "xi × bag_s × rate_hz"),
+        ("da_di_mil.snr", 6, r"da_di_mil: unknown key 'snr' \(did you mean 'snr_db'"),
+        ("da_di_mil.batch_size", True, "da_di_mil: batch_size"),
+        ("da_di_mil.threshold", 1.5, "da_di_mil: threshold"),
+        ("da_di_mil.epochs", 5, "set 'epochs' under 'budgets'"),
+        ("da_di_mil.literal.inputs", "levels", "da_di_mil.literal: inputs"),
+        ("da_di_mil.field", [1], "da_di_mil.field must map"),
+        ("baselines.pac", {}, "baselines: unknown key 'pac'"),
+        ("baselines.pca.kept_variance", 2, "baselines.pca: kept_variance"),
+    ],
+)
+def test_a_bad_parameter_is_refused_by_name(tmp_path, key, value, message):
+    write_params(tmp_path, {key: value})
+    with pytest.raises(FlightsiftError, match=f"params.yaml: .*{message}"):
+        check.main()
+    assert not (tmp_path / "data").exists()
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("a: [", "cannot read"), ("budget: a\nbudget: b", "duplicate"), ("", "must map"), ("sim:", "missing")],
+)
+def test_a_broken_file_is_refused(tmp_path, text, message):
+    (tmp_path / "params.yaml").write_text(text)
+    with pytest.raises(FlightsiftError, match=message):
+        check.main()

@@ -1,0 +1,160 @@
+"""A very small simulated fleet through the real DVC stages."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from mlflow import MlflowClient
+
+from flightsift import FlightsiftError, methods
+from flightsift.files import digest
+from flightsift.simulation.faults import KINDS
+from pipeline import evaluate, train
+from tools.workspace import make_workspace, write_params
+
+TINY = {
+    "datasets": ["sim"],
+    "budgets.standard": {"seeds": 2, "variant_seeds": 1, "epochs": 2},
+    "sim": dict.fromkeys(KINDS, 0) | {"healthy": 6, "engine": 4},
+    "paper.folds": 2,
+    "field.folds": 2,
+    "scoring.resamples": 100,
+}
+
+
+def call(folder, *command, check=True, **variables):
+    # With the mirror set to a folder that holds nothing, no stage could reach a public address.
+    variables |= {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    variables |= {"FLIGHTSIFT_MIRROR": str(folder / "no mirror")}
+    done = subprocess.run(command, cwd=folder, env=os.environ | variables, capture_output=True, text=True)
+    assert not check or done.returncode == 0, done.stdout + done.stderr
+    return done
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("pipeline")
+    make_workspace(folder, TINY)
+    call(folder, "git", "init", "--quiet")
+    author = ("-c", "user.name=test", "-c", "user.email=test@example.org", "-c", "commit.gpgsign=false")
+    call(folder, "git", *author, "commit", "--quiet", "--allow-empty", "--message", "Start")
+    call(folder, "dvc", "repro", "report", FLIGHTSIFT_WORKERS="2")
+    return folder
+
+
+@pytest.fixture
+def copy(finished, tmp_path, monkeypatch):
+    shutil.copytree(finished, tmp_path / "copy", ignore=shutil.ignore_patterns("mlflow.db", "mlruns"))
+    monkeypatch.chdir(tmp_path / "copy")
+    return tmp_path / "copy"
+
+
+def test_the_report_has_every_method_and_says_that_it_is_simulated(finished):
+    table = pd.read_csv(finished / "reports/results.csv")
+    assert ",".join(table.columns) == "dataset,protocol,method,metric,mean,std,runs,published"
+    assert not table.duplicated(["dataset", "protocol", "method", "metric"]).any()
+    assert table["mean"].notna().all()
+    assert table["published"].isna().all()
+    assert set(table[table.metric == "right_verdicts"].method) == set(methods())
+    extras = {"da-di-mil-literal", "second-half", "throttle-zero"}
+    assert set(table[table.metric == "instance_f1"].method) == {*methods(), *extras}
+    page = (finished / "reports/README.md").read_text(encoding="utf-8")
+    assert "comes from simulated data" in page
+    figures = list((finished / "reports/figures").iterdir())
+    assert len(figures) == page.count("](figures/") == 4
+    assert all(f"](figures/{figure.name})" in page for figure in figures)
+
+
+def test_dvc_shows_metrics_and_plots(finished):
+    assert "sim.paper.da-di-mil" in call(finished, "dvc", "metrics", "show", "--json").stdout
+    plots = json.loads(call(finished, "dvc", "plots", "show", "--json").stdout)
+    assert not plots.get("errors")
+    assert {"reports/figures/sim-field.png", "reports/losses/sim-paper-da-di-mil.csv"} <= plots["data"].keys()
+
+
+def test_mlflow_has_a_parent_for_each_method_and_a_child_for_each_fit(finished):
+    client = MlflowClient(f"sqlite:///{finished}/mlflow.db")
+    runs = client.search_runs([client.get_experiment_by_name("sim").experiment_id])
+    assert {run.info.status for run in runs} == {"FINISHED"}
+    assert sum("mlflow.parentRunId" not in run.data.tags for run in runs) == 2 * len(methods()) + 3
+    (parent,) = (run for run in runs if run.info.run_name == "da-di-mil paper")
+    children = [run for run in runs if run.data.tags.get("mlflow.parentRunId") == parent.info.run_id]
+    assert {(run.data.params["seed"], run.data.params["fold"]) for run in children} == {
+        (seed, fold) for seed in "01" for fold in "12"
+    }
+    commit = call(finished, "git", "rev-parse", "HEAD").stdout.strip()
+    for run in (parent, *children):
+        assert run.data.params["xi"] == "0.3"
+        assert run.data.tags["mlflow.source.git.commit"] == commit
+        assert run.data.tags["data_hash"] == digest(finished / "data/prepared/sim/inputs")
+        assert {"instance_f1", "event_f1", "add_steps", "sfa"} <= run.data.metrics.keys()
+        assert [point.step for point in client.get_metric_history(run.info.run_id, "loss")] == [1, 2]
+    assert [file.path for file in client.list_artifacts(parent.info.run_id)] == ["da-di-mil.png"]
+    reported = json.loads((finished / "reports/metrics.json").read_text())["sim.paper.da-di-mil"]
+    assert parent.data.metrics["instance_f1"] == pytest.approx(reported["instance_f1"], abs=1e-5)
+
+
+def test_a_second_run_does_nothing(finished):
+    assert "Running stage" not in call(finished, "dvc", "repro", "report").stdout
+
+
+def test_changing_xi_touches_the_da_di_mil_stages_alone(copy):
+    write_params(copy, TINY | {"da_di_mil.xi": 0.2})
+    stale = json.loads(call(copy, "dvc", "status", "--json", "--with-deps", "report").stdout)
+    assert set(stale) == {"check", "train-da-di-mil@sim-paper", "train-da-di-mil@sim-field"}
+    assert "Running stage" not in call(copy, "dvc", "repro", "simulate").stdout.replace(
+        "Running stage 'check'", ""
+    )
+    with pytest.raises(FlightsiftError, match="other settings"):
+        evaluate.main("sim", "paper", "da_di_mil")
+
+
+def test_a_bad_parameter_stops_dvc_before_any_other_stage(copy):
+    write_params(copy, TINY | {"baselines.pca.kept_variance": 2, "da_di_mil.xi": 0.2})
+    done = call(copy, "dvc", "repro", "report", check=False)
+    assert done.returncode != 0
+    assert "error: params.yaml: baselines.pca: kept_variance" in done.stderr
+    assert "Traceback" not in done.stderr
+    assert done.stdout.count("Running stage") == 1
+
+
+def test_the_simulated_fleet_never_stands_in_for_public_data(copy):
+    write_params(copy, TINY | {"datasets": ["alfa"]})
+    done = call(copy, "dvc", "repro", "prepare@alfa", check=False)
+    assert done.returncode != 0
+    assert "FLIGHTSIFT_MIRROR" in done.stderr
+    assert not (copy / "data/prepared/alfa").exists()
+
+
+@pytest.mark.parametrize(("protocol", "family"), [("paper", "da_di_mil"), ("field", "baselines")])
+def test_one_worker_gives_the_same_bytes_as_two(finished, copy, protocol, family):
+    for stage, output in (("train", "models"), ("evaluate", "results")):
+        folder = Path(output, "sim", protocol, family)
+        shutil.rmtree(copy / folder)
+        call(copy, "python", "-m", f"pipeline.{stage}", "sim", protocol, family, FLIGHTSIFT_WORKERS="1")
+        assert digest(copy / folder) == digest(finished / folder)
+
+
+def test_an_interrupted_stage_keeps_its_finished_fits(finished, copy, monkeypatch):
+    folder, fit, calls = Path("models/sim/field/baselines"), train._fit, []
+
+    def interrupted_once(recordings, task):
+        calls.append(task.folder)
+        if len(calls) == 10:
+            raise KeyboardInterrupt
+        return fit(recordings, task)
+
+    monkeypatch.setenv("FLIGHTSIFT_WORKERS", "1")
+    monkeypatch.setattr(train, "_fit", interrupted_once)
+    shutil.rmtree(folder)
+    with pytest.raises(KeyboardInterrupt):
+        train.main("sim", "field", "baselines")
+    assert not folder.exists()
+    train.main("sim", "field", "baselines")
+    assert len(calls) == len(set(calls)) + 1  # only the interrupted fit was begun twice
+    assert digest(folder) == digest(finished / folder)
