@@ -56,10 +56,9 @@ stages:
   train-da-di-mil: &train
     vars: &da-di-mil
       - {family: da_di_mil, detectors: da_di_mil.py}
-    matrix: &every-data-set-and-protocol
+    matrix: &every-data-set
       dataset: ${datasets}
-      protocol: [paper, field]
-    cmd: python -m pipeline.train ${item.dataset} ${item.protocol} ${family}
+    cmd: python -m pipeline.train ${item.dataset} ${family}
     deps:
       - data/prepared/${item.dataset}/inputs # not the answers beside it
       - pipeline/train.py
@@ -79,13 +78,9 @@ stages:
       - src/flightsift/experiments/training.py
       - src/flightsift/logs/alignment.py
       - src/flightsift/recording.py
-    params:
-      - budget
-      - budgets
-      - ${item.protocol}
-      - ${family}
+    params: [budget, budgets, paper, field, "${family}"]
     outs:
-      - models/${item.dataset}/${item.protocol}/${family}
+      - models/${item.dataset}/${family}
 
   train-baselines:
     <<: *train
@@ -94,11 +89,11 @@ stages:
 
   evaluate-da-di-mil: &evaluate
     vars: *da-di-mil
-    matrix: *every-data-set-and-protocol
-    cmd: python -m pipeline.evaluate ${item.dataset} ${item.protocol} ${family}
+    matrix: *every-data-set
+    cmd: python -m pipeline.evaluate ${item.dataset} ${family}
     deps:
       - data/prepared/${item.dataset}
-      - models/${item.dataset}/${item.protocol}/${family}
+      - models/${item.dataset}/${family}
       - pipeline/evaluate.py
       - pipeline/budget.py
       - pipeline/plan.py
@@ -122,11 +117,9 @@ stages:
       - src/flightsift/report/flights.py
       - src/flightsift/report/style.py
       - src/flightsift/truth.py
-    params:
-      - ${item.protocol}
-      - scoring
+    params: [paper, field, scoring]
     outs:
-      - results/${item.dataset}/${item.protocol}/${family}
+      - results/${item.dataset}/${family}
 
   evaluate-baselines:
     <<: *evaluate

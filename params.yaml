@@ -56,7 +56,7 @@ da_di_mil:
     threshold: null
     calibration_folds: 2
     rate_hz: 5
-  # What da-di-mil-literal changes, to follow the paper to the letter.
+  # What da-di-mil-literal changes, to follow the paper wherever it is explicit.
   literal:
     inputs: differences
     areas: sum

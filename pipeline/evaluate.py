@@ -4,8 +4,6 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from flightsift.detectors.base import Detector
 from flightsift.detectors.registry import load_as
 from flightsift.detectors.storage import read_manifest
@@ -16,43 +14,41 @@ from flightsift.experiments.tracking import Tracker
 from flightsift.files import atomic_folder
 from pipeline.datasets import TITLES
 from pipeline.datasets.prepared import Answers
-from pipeline.plan import Plan
+from pipeline.plan import Plan, plans
 from pipeline.scoring import Scoring, scorer_for
 from pipeline.stage import MODELS, PREPARED, RESULTS, run, section
-from pipeline.summary import Summary, Trial, summarise
+from pipeline.summary import Summary, Trial, summarise, write_summaries
 
 
-def main(dataset: str, protocol: str, family: str) -> None:
-    scoring, plan = section("scoring", Scoring), Plan.of(dataset, protocol, family)
+def main(dataset: str, family: str) -> None:
+    scoring, stage = section("scoring", Scoring), plans(dataset, family)
     answers = Answers.load(PREPARED / dataset)
-    tracker = Tracker(dataset, {"data_hash": plan.inputs.digest})
-    params = {"dataset": dataset, "protocol": protocol} | plan.protocol.model_dump() | scoring.model_dump()
-
-    by_method = [list(own) for _, own in groupby(_try_all(plan, answers), lambda t: t.fit.entrant.method)]
-    shared = (scorer_for(plan, answers, scoring), f"on {TITLES[dataset]}: {protocol} protocol")
-    summaries = []
-    with atomic_folder(RESULTS / plan.folder) as draft:
-        done = run_tasks(summarise, shared, by_method, f"score {plan.folder}")
-        for summary, trials in zip(done, by_method, strict=True):
-            figure = draft / f"{summary.method}.png"
-            figure.write_bytes(summary.figure_png)
-            if not summary.losses.empty:
-                summary.losses.to_csv(draft / f"{summary.method}-losses.csv")
-            _log(tracker, params, summary, trials, figure)
-            summaries.append(summary)
-        pd.concat(s.metrics for s in summaries).to_csv(draft / "summary.csv", index=False)
-        pd.concat(s.verdicts for s in summaries).to_csv(draft / "verdicts.csv", index=False)
+    tracker = Tracker(dataset, {"data_hash": stage[0].inputs.digest})
+    with atomic_folder(RESULTS / dataset / family) as draft:
+        for plan in stage:
+            protocol = plan.protocol.name
+            trials = _try_all(plan, answers, MODELS / dataset / family)
+            by_method = [list(own) for _, own in groupby(trials, lambda trial: trial.fit.entrant.method)]
+            shared = (scorer_for(plan, answers, scoring), f"on {TITLES[dataset]}: {protocol} protocol")
+            params = {"dataset": dataset, "protocol": protocol} | dict(plan.protocol) | dict(scoring)
+            summaries = []
+            # Workers sum up the next methods while this process logs the last one.
+            done = run_tasks(summarise, shared, by_method, f"score {protocol}")
+            for summary, own in zip(done, by_method, strict=True):
+                _log(tracker, params, summary, own)
+                summaries.append(summary)
+            write_summaries(summaries, draft / protocol)
 
 
-def _try_all(plan: Plan, answers: Answers) -> list[Trial]:
+def _try_all(plan: Plan, answers: Answers, models: Path) -> list[Trial]:
     tasks, manifests = [], []
     for fit in plan.fits:
-        folder = MODELS / plan.folder / fit.folder
+        folder = models / fit.folder
         manifests.append(manifest := read_manifest(folder))
         if manifest.trained_on.keys() & fit.held_out or manifest.settings != fit.entrant.settings:
             raise FlightsiftError(f"{folder} comes from another split or other settings: run `dvc repro`")
         tasks.append((load_as(fit.entrant.detector_type, folder), fit.held_out))
-    results = run_tasks(_try, (plan, answers), tasks, f"assess {plan.folder}")
+    results = run_tasks(_try, (plan, answers), tasks, f"assess {plan.protocol.name}")
     return [Trial(fit, m, found) for found, fit, m in zip(results, plan.fits, manifests, strict=True)]
 
 
@@ -65,15 +61,13 @@ def _try(shared: tuple[Plan, Answers], task: tuple[Detector[Any], list[str]]) ->
     ]
 
 
-def _log(
-    tracker: Tracker, params: dict[str, Any], summary: Summary, trials: list[Trial], figure: Path
-) -> None:
+def _log(tracker: Tracker, params: dict[str, Any], summary: Summary, trials: list[Trial]) -> None:
     params = params | {"method": summary.method} | trials[0].fit.entrant.settings
     with tracker.run(f"{summary.method} {params['protocol']}") as parent:
         means = dict(zip(summary.metrics["metric"], summary.metrics["mean"], strict=True))
         curves = {str(name): losses.tolist() for name, losses in summary.losses.items()}
         parent.log(params | {"seeds": trials[-1].fit.seed + 1}, means, curves)
-        parent.attach(figure)
+        parent.attach(f"{summary.method}.png", summary.figure_png)
         for trial, metrics in zip(trials, summary.fold_metrics, strict=True):
             with tracker.run(trial.fit.name, parent) as child:
                 where = {"seed": trial.fit.seed, "fold": trial.fit.fold}

@@ -29,10 +29,12 @@ def main() -> None:
                 rows = table[(table["dataset"] == dataset) & (table["protocol"] == protocol)]
                 results[dataset, protocol] = found = Results(rows)
                 sections.append(study.section(dataset, found))
-                stem, evaluated = f"{dataset}-{protocol}", RESULTS / dataset / protocol
+                stem, evaluated = f"{dataset}-{protocol}", RESULTS / dataset
                 (figures / f"{stem}.png").write_bytes(study.figure(dataset, found))
-                shutil.copyfile(evaluated / "da_di_mil/da-di-mil.png", figures / f"{stem}-da-di-mil.png")
-                for path in evaluated.glob("*/*-losses.csv"):
+                shutil.copyfile(
+                    evaluated / f"da_di_mil/{protocol}/da-di-mil.png", figures / f"{stem}-da-di-mil.png"
+                )
+                for path in evaluated.glob(f"*/{protocol}/*-losses.csv"):
                     name = path.name.replace("-losses", "")
                     pd.read_csv(path).to_csv(losses / f"{stem}-{name}", index=False, float_format="%.4g")
 
@@ -55,7 +57,7 @@ def _gather(datasets: list[str]) -> pd.DataFrame:
         for protocol in _STUDIES
         # The baselines go last.
         for path in sorted(
-            (RESULTS / dataset / protocol).glob("*/summary.csv"), key=lambda p: "baselines" in p.parts
+            RESULTS.glob(f"{dataset}/*/{protocol}/summary.csv"), key=lambda p: "baselines" in p.parts
         )
     ]
     table = pd.concat(parts, ignore_index=True)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
+from pathlib import Path
 
 import pandas as pd
 
@@ -49,6 +50,16 @@ def summarise(shared: tuple[Scorer, str], trials: Sequence[Trial]) -> Summary:
         losses.groupby(pd.Index(losses.index + 1, name="epoch")).mean(),
         as_png(scorer.figure(runs[0], f"{method} {setting}, seed 0")),
     )
+
+
+def write_summaries(summaries: Sequence[Summary], folder: Path) -> None:
+    folder.mkdir()
+    pd.concat(summary.metrics for summary in summaries).to_csv(folder / "summary.csv", index=False)
+    pd.concat(summary.verdicts for summary in summaries).to_csv(folder / "verdicts.csv", index=False)
+    for summary in summaries:
+        (folder / f"{summary.method}.png").write_bytes(summary.figure_png)
+        if not summary.losses.empty:
+            summary.losses.to_csv(folder / f"{summary.method}-losses.csv")
 
 
 def _verdict(fit: Fit, outcome: Outcome) -> dict[str, object]:

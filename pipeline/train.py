@@ -1,4 +1,4 @@
-"""Stage: fit a family of methods on every fold and seed, and save the models under `models`."""
+"""Stage: fit a family of methods on every protocol, fold and seed, and save the models."""
 
 import hashlib
 import shutil
@@ -10,36 +10,35 @@ from flightsift.detectors.base import Detector
 from flightsift.experiments.pool import run_tasks
 from flightsift.files import atomic_folder, digest
 from flightsift.recording import Recording
-from pipeline.plan import Fit, Plan
+from pipeline.plan import Fit, Plan, plans
 from pipeline.stage import MODELS, run
 
 # DVC empties a stage's output before it starts, so finished fits wait here until the last one is done.
 _UNFINISHED = Path(".unfinished")
 
 
-def main(dataset: str, protocol: str, family: str) -> None:
-    plan = Plan.of(dataset, protocol, family)
-    kept = _UNFINISHED / plan.folder
+def main(dataset: str, family: str) -> None:
+    kept, stage = _UNFINISHED / dataset / family, plans(dataset, family)
     code = "".join(
         digest(p, p.rglob("*.py")) for p in (Path(flightsift.__file__).parent, Path(__file__).parent)
     )
-    folders = [kept / _fingerprint(fit, plan, code) for fit in plan.fits]
-    pending = [(fit, folder) for fit, folder in zip(plan.fits, folders, strict=True) if not folder.exists()]
-    if len(pending) < len(folders):
-        print(f"Resuming: {len(folders) - len(pending)} of {len(folders)} fits are done.")
-    recordings = [example.recording for example in plan.examples]
-    detectors = run_tasks(_fit, recordings, [fit for fit, _ in pending], f"train {plan.folder}")
-    for detector, (_, folder) in zip(detectors, pending, strict=True):
+    fits = {kept / _fingerprint(fit, plan, code): fit for plan in stage for fit in plan.fits}
+    pending = {folder: fit for folder, fit in fits.items() if not folder.exists()}
+    if len(pending) < len(fits):
+        print(f"Resuming: {len(fits) - len(pending)} of {len(fits)} fits are done.")
+    recordings = {plan.protocol.name: [example.recording for example in plan.examples] for plan in stage}
+    detectors = run_tasks(_fit, recordings, list(pending.values()), "train")
+    for detector, folder in zip(detectors, pending, strict=True):
         detector.save(folder)
-    with atomic_folder(MODELS / plan.folder) as draft:
-        for fit, folder in zip(plan.fits, folders, strict=True):
+    with atomic_folder(MODELS / dataset / family) as draft:
+        for folder, fit in fits.items():
             shutil.copytree(folder, draft / fit.folder)
     shutil.rmtree(kept)
 
 
-def _fit(recordings: list[Recording], fit: Fit) -> Detector[Any]:
+def _fit(recordings: dict[str, list[Recording]], fit: Fit) -> Detector[Any]:
     detector = fit.entrant.detector_type(seed=fit.seed, **fit.entrant.settings)
-    return detector.fit(r for r in recordings if r.id not in fit.held_out)
+    return detector.fit(r for r in recordings[fit.protocol] if r.id not in fit.held_out)
 
 
 def _fingerprint(fit: Fit, plan: Plan, code: str) -> str:

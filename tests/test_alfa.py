@@ -74,8 +74,8 @@ def test_onsets_lengths_and_subsets_agree_with_the_authors_table(mirror, inputs,
 def test_the_field_protocol_sees_nothing_that_gives_the_answer_away(inputs):
     flights = [example.recording for example in FieldProtocol().examples(inputs)]
     assert (len(flights), len({flight.group for flight in flights})) == (46, 30)
-    assert len(flights[0].channels) == 28
-    for word in ("throttle", "nav_info-airspeed", "position", "pressure", "failure", "des_"):
+    assert len(flights[0].channels) == 27
+    for word in ("throttle", "airspeed", "aspd", "position", "pressure", "failure", "des_"):
         assert not [name for name in flights[0].channels if word in name]
 
 

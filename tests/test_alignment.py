@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from flightsift import Channel, Recording, UnassessableError
-from flightsift.logs.alignment import align, to_grid
+from flightsift.logs.alignment import align, require_coverage, to_grid
 
 samples = st.dictionaries(st.integers(0, 3000), st.floats(-1e9, 1e9) | st.just(np.nan), min_size=1)
 
@@ -30,8 +30,8 @@ def test_a_gap_is_held_and_reported():
 
 def test_a_channel_that_is_mostly_silent_is_refused():
     channels = {"x": Channel(np.arange(30), np.zeros(30)), "dead": Channel([0], [1])}
-    with pytest.raises(UnassessableError, match="'dead'"):
-        to_grid(Recording("a", channels), rate_hz=1, max_age_s=2)
+    with pytest.raises(UnassessableError, match=r"'dead'.*only 7%"):
+        require_coverage(Recording("a", channels), max_age_s=2)
 
 
 def test_a_wild_time_stamp_allocates_no_grid():

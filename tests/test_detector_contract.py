@@ -110,27 +110,33 @@ def test_awkward_values_give_finite_scores(method):
     assert np.isfinite(trained(method).assess(probe).step_scores).all()
 
 
-def separation(detector):
-    fleet = toy_fleet(200, 30)
+def separation(detector, fleet):
     return roc_auc_score([r.faulty for r in fleet], [detector.assess(r).score for r in fleet])
 
 
 @pytest.mark.parametrize("method", LEARNERS)
 def test_a_planted_fault_is_found_when_it_begins(method):
-    assert separation(trained(method)) > 0.95
+    assert separation(trained(method), toy_fleet(200, 30)) > 0.95
     alarm = trained(method).assess(toy(101, faulty=True)).alarms[-1]
     assert alarm.raised_s == pytest.approx(ONSET_S, abs=1)
     assert sum(alarm.sensors.values()) == pytest.approx(1)
 
 
 def test_shuffled_labels_leave_a_supervised_method_at_chance():
-    """Each label goes to as many faulty as healthy recordings. One run may lean either way; the mean not."""
+    """Max pooling favours any excursion, so here healthy recordings get the fault's mirror image."""
+    fleet, probes = (
+        [r if r.faulty else with_channel(r, "follower", lambda t, v: v - 4 * (t >= ONSET_S)) for r in toys]
+        for toys in (toy_fleet(0, 16), toy_fleet(200, 30))
+    )
+    assert separation(untrained("da-di-mil").fit(fleet), probes) > 0.95
     areas = []
-    for seed in range(6):
+    for seed in range(20):
+        # Each label goes to as many faulty as healthy recordings. A run may lean wholly either way,
+        # so the mean of 20 has a deviation of up to 0.11.
         rng = np.random.default_rng(seed)
         labels = np.column_stack([rng.permutation(["shift", "healthy"] * 4) for _ in range(2)]).ravel()
-        fleet = [replace(r, label=str(label)) for r, label in zip(toy_fleet(0, 16), labels, strict=True)]
-        areas.append(separation(untrained("da-di-mil", seed).fit(fleet)))
+        shuffled = [replace(r, label=str(label)) for r, label in zip(fleet, labels, strict=True)]
+        areas.append(separation(untrained("da-di-mil", seed).fit(shuffled), probes))
     assert np.mean(areas) == pytest.approx(0.5, abs=0.3)
 
 
@@ -150,6 +156,18 @@ def test_the_threshold_comes_from_recordings_that_were_held_out():
         for left in fleet
     ]
     assert detector.threshold == max(assessment.score for assessment in held_out) > 0
+
+
+def test_a_sensor_that_falls_silent_erases_no_alarm_and_allows_no_healthy_verdict():
+    silent = with_channel(toy(100), "flag", lambda t, v: np.where(t < 3, v, np.nan))
+    with pytest.raises(UnassessableError, match="'flag'"):
+        create_detector("limits", threshold=5).fit([toy(0)]).assess(silent)
+    with pytest.raises(UnassessableError, match="'flag'"):
+        create_detector("limits", threshold=5).fit([silent])
+    spiked = with_channel(silent, "leader", lambda t, v: v + 50 * (t > 2))
+    assessment = create_detector("limits", threshold=5).fit([toy(0)]).assess(spiked)
+    assert assessment.alarms[0].raised_s == pytest.approx(2, abs=0.2)
+    assert "'flag' has no reading" in assessment.warnings[0]
 
 
 def test_no_alarm_is_raised_during_the_warm_up():

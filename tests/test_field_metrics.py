@@ -57,16 +57,24 @@ def test_a_fleet_worked_out_by_hand():
     assert "flights_none" not in metrics
 
 
+def test_the_best_threshold_in_hindsight():
+    """From 4 up to 5 it is right on all but `hopeless`, which peaks before its fault."""
+    scores = {"healthy": [4, 1], "clear": [1, 9], "faint": [2, 5], "hopeless": [8, 7]}
+    fleet = [outcome(name, s, None if name == "healthy" else 16, start_s=15) for name, s in scores.items()]
+    metrics = RULES.metrics(fleet, {})
+    assert (metrics["right_verdicts"], metrics["hindsight_right_verdicts"]) == (0, 3)
+
+
 def test_undefined_metrics_are_left_out():
     assert not {"delay_median_s", "pr_auc"} & RULES.metrics([flight("quiet", None, [])], {}).keys()
 
 
-def test_pr_auc_agrees_with_scikit_learn_and_ranks_unscored_steps_last():
+def test_pr_auc_agrees_with_scikit_learn_and_a_late_first_score_covers_the_steps_before():
     rng = np.random.default_rng(0)
     prompt, late = rng.integers(0, 9, 30), rng.integers(0, 9, 20)
     fleet = [outcome("prompt", prompt, 35, start_s=15), outcome("late", late, 20, start_s=25)]
     true = np.r_[np.arange(15, 45) >= 35, np.arange(15, 45) >= 20]
-    expected = average_precision_score(true, np.r_[prompt, np.full(10, -1), late])
+    expected = average_precision_score(true, np.r_[prompt, np.full(10, late[0]), late])
     assert RULES.metrics(fleet, {})["pr_auc"] == pytest.approx(expected)
 
 

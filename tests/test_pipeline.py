@@ -106,12 +106,12 @@ def test_a_second_run_does_nothing(finished):
 def test_changing_xi_touches_the_da_di_mil_stages_alone(copy):
     write_params(copy, TINY | {"da_di_mil.xi": 0.2})
     stale = json.loads(call(copy, "dvc", "status", "--json", "--with-deps", "report").stdout)
-    assert set(stale) == {"check", "train-da-di-mil@sim-paper", "train-da-di-mil@sim-field"}
+    assert set(stale) == {"check", "train-da-di-mil@sim"}
     assert "Running stage" not in call(copy, "dvc", "repro", "simulate").stdout.replace(
         "Running stage 'check'", ""
     )
     with pytest.raises(FlightsiftError, match="other settings"):
-        evaluate.main("sim", "paper", "da_di_mil")
+        evaluate.main("sim", "da_di_mil")
 
 
 def test_a_bad_parameter_stops_dvc_before_any_other_stage(copy):
@@ -131,17 +131,17 @@ def test_the_simulated_fleet_never_stands_in_for_public_data(copy):
     assert not (copy / "data/prepared/alfa").exists()
 
 
-@pytest.mark.parametrize(("protocol", "family"), [("paper", "da_di_mil"), ("field", "baselines")])
-def test_one_worker_gives_the_same_bytes_as_two(finished, copy, protocol, family):
+@pytest.mark.parametrize("family", ["da_di_mil", "baselines"])
+def test_one_worker_gives_the_same_bytes_as_two(finished, copy, family):
     for stage, output in (("train", "models"), ("evaluate", "results")):
-        folder = Path(output, "sim", protocol, family)
+        folder = Path(output, "sim", family)
         shutil.rmtree(copy / folder)
-        call(copy, "python", "-m", f"pipeline.{stage}", "sim", protocol, family, FLIGHTSIFT_WORKERS="1")
+        call(copy, "python", "-m", f"pipeline.{stage}", "sim", family, FLIGHTSIFT_WORKERS="1")
         assert digest(copy / folder) == digest(finished / folder)
 
 
 def test_an_interrupted_stage_keeps_its_finished_fits(finished, copy, monkeypatch):
-    folder, fit, calls = Path("models/sim/field/baselines"), train._fit, []
+    folder, fit, calls = Path("models/sim/baselines"), train._fit, []
 
     def interrupted_once(recordings, task):
         calls.append(task.folder)
@@ -153,8 +153,8 @@ def test_an_interrupted_stage_keeps_its_finished_fits(finished, copy, monkeypatc
     monkeypatch.setattr(train, "_fit", interrupted_once)
     shutil.rmtree(folder)
     with pytest.raises(KeyboardInterrupt):
-        train.main("sim", "field", "baselines")
+        train.main("sim", "baselines")
     assert not folder.exists()
-    train.main("sim", "field", "baselines")
+    train.main("sim", "baselines")
     assert len(calls) == len(set(calls)) + 1  # only the interrupted fit was begun twice
     assert digest(folder) == digest(finished / folder)

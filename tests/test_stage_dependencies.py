@@ -57,7 +57,7 @@ def test_every_stage_lists_the_code_that_it_imports(stages):
             path = stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py")
             if not any(path.is_relative_to(PROJECT / dep) for dep in deps):
                 unlisted.add((name, module))
-    assert len(stages) == 21
+    assert len(stages) == 13
     assert not unlisted
 
 

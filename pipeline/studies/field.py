@@ -12,6 +12,7 @@ _HEADLINE = {
     "Mean delay, s": ("delay_mean_s", 1),
     "False alarms an hour": ("false_alarms_per_hour", 1),
     "PR-AUC": ("pr_auc", 2),
+    "Right, with a threshold from hindsight": ("hindsight_right_verdicts", 1),
 }
 HEADLINE_METRICS = tuple(metric for metric, _ in _HEADLINE.values())
 _SUBSETS = {

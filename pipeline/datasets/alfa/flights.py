@@ -29,7 +29,8 @@ _FIELDS = {
 }
 _THROTTLE = "vfr_hud.throttle"
 # These show how the fault was switched on, or which flight it is. Pressure stands for height and weather.
-_NOT_IN_FIELD = (_THROTTLE, "nav_info-airspeed.", "global_position-", "imu-atm_pressure.")
+# The airspeed error is the measured airspeed under another name.
+_NOT_IN_FIELD = (_THROTTLE, "nav_info-airspeed.", "nav_info-errors.aspd", "global_position-", "imu-atm")
 _LABELS = {"engines": "engine", "aileron": "aileron", "elevator": "elevator", "rudder": "rudder"}
 _LAST_DAY_OF_ICRA_2019 = "2018-09-11"
 

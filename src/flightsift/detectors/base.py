@@ -14,7 +14,7 @@ from flightsift.alarms.smoothing import trailing_mean
 from flightsift.assessment import Assessment, Scores
 from flightsift.detectors.storage import Arrays, Manifest, read_model, write_model
 from flightsift.errors import FlightsiftError, UnassessableError
-from flightsift.logs.alignment import Grid, to_grid
+from flightsift.logs.alignment import Grid, require_coverage, to_grid
 from flightsift.recording import Recording
 from flightsift.settings import Settings
 
@@ -28,12 +28,18 @@ class DetectorSettings(Settings):
     smoothing_s: float = Field(0, ge=0, description="Span of the trailing mean over the scores")
     clear_s: float = Field(2, ge=0, description="An alarm outlasts dips in the score up to this long")
 
+    def require_enough(self, recording: Recording) -> None:
+        """Raise `UnassessableError` if `recording` holds too little to learn from or to call healthy."""
+
 
 class GridSettings(DetectorSettings):
     """Settings of a method that needs all channels on one regular clock."""
 
     rate_hz: float = Field(20, gt=0, description="Steps per second")
     max_age_s: float = Field(2, gt=0, description="A reading older than this counts as a gap")
+
+    def require_enough(self, recording: Recording) -> None:
+        require_coverage(recording, self.max_age_s)
 
     def grid(self, recording: Recording) -> Grid:
         return to_grid(recording, self.rate_hz, self.max_age_s)
@@ -92,6 +98,8 @@ class Detector(ABC, Generic[SettingsT]):
         if not channels:
             raise FlightsiftError("the training recordings have no channel in common")
         usable = [r.select(channels) for r in usable]
+        for recording in usable:
+            self.settings.require_enough(recording)
 
         threshold = self.settings.threshold
         if threshold is None:
@@ -118,6 +126,8 @@ class Detector(ABC, Generic[SettingsT]):
         threshold = self.threshold
         scores = self._scores(recording, hindsight)
         alarms = find_alarms(scores, threshold, self.channels, self.settings.clear_s)
+        if not alarms:  # an alarm stands even if a sensor falls silent afterwards
+            self.settings.require_enough(recording.select(self.channels))
         sensors = rank_sensors(scores, int(scores.values.argmax()), self.channels)
         return Assessment(scores.times_s, scores.values, threshold, alarms, sensors, scores.warnings)
 

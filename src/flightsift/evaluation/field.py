@@ -40,7 +40,7 @@ class FieldRules:
         assessment, onset_s = outcome.assessment, outcome.truth.onset_s
         if assessment is None:
             return Judgement(Verdict.UNASSESSED)
-        right_from_s = np.inf if onset_s is None else onset_s - self.early_s
+        right_from_s = self._right_from_s(outcome)
         false_alarms = sum(alarm.raised_s < right_from_s for alarm in assessment.alarms)
         fault_free_s = max(0.0, min(right_from_s, outcome.duration_s) - float(assessment.times_s[0]))
         if false_alarms:
@@ -59,6 +59,7 @@ class FieldRules:
         metrics = {name: float(values[0]) for name, values in self._headline(outcomes, once).items()}
         judged = {outcome.id: self.judge(outcome) for outcome in outcomes}
         metrics["flights"] = len(outcomes)
+        metrics["hindsight_right_verdicts"] = self._right_at_best_threshold(outcomes)
         for verdict in Verdict:
             metrics[f"{verdict}_verdicts"] = sum(j.verdict == verdict for j in judged.values())
         labels = {
@@ -87,6 +88,19 @@ class FieldRules:
                 intervals[name] = (float(low), float(high))
         return intervals
 
+    def _right_at_best_threshold(self, outcomes: Sequence[Outcome]) -> int:
+        """With one threshold chosen on these very flights. It tells a poor score from a poor threshold."""
+        spans = []  # a flight is right for thresholds from the first value up to, but without, the second
+        for outcome in outcomes:
+            if (assessment := outcome.assessment) is not None:
+                too_early = assessment.times_s < self._right_from_s(outcome)
+                highest_too_early = assessment.step_scores[too_early].max(initial=-np.inf)
+                spans.append((highest_too_early, assessment.score if outcome.truth.faults else np.inf))
+        return max((sum(low <= threshold < high for low, high in spans) for threshold, _ in spans), default=0)
+
+    def _right_from_s(self, outcome: Outcome) -> float:
+        return np.inf if outcome.truth.onset_s is None else outcome.truth.onset_s - self.early_s
+
     def _headline(self, outcomes: Sequence[Outcome], counts: Counts) -> dict[str, Floats]:
         judged = [self.judge(outcome) for outcome in outcomes]
         right = np.array([j.verdict == Verdict.RIGHT for j in judged])
@@ -104,13 +118,17 @@ class FieldRules:
         }
 
     def _steps(self, outcome: Outcome) -> tuple[Floats, NDArray[np.bool_]]:
-        """Score and truth on a clock that all methods share. A step with no score yet ranks last."""
+        """Score and truth on a clock that all methods share.
+
+        Steps before the first score take that score, since its window covers them. Ranking them last
+        would reward a long window, because faults come late. An unassessed flight does rank last.
+        """
         steps = np.arange(np.ceil(self.warmup_s * self.rate_hz), round(outcome.duration_s * self.rate_hz) + 1)
         clock = np.minimum(steps / self.rate_hz, outcome.duration_s)
         scores = np.full(clock.size, -np.inf)
         if (assessment := outcome.assessment) is not None:
             latest = np.searchsorted(assessment.times_s, clock + 1e-9, side="right")
-            scores = np.concatenate([[-np.inf], assessment.step_scores])[latest]
+            scores = assessment.step_scores[np.maximum(latest - 1, 0)]
         return scores, outcome.truth.mask(clock)
 
 

@@ -1,11 +1,13 @@
-"""Cross-validation folds. Each function returns the ids that each fold holds out."""
+"""Cross-validation folds. Each function returns the ids that each fold holds out.
+
+scikit-learn is imported late: it takes seconds, and workers load this module without splitting anything.
+"""
 
 import warnings
 from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
-from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold
 
 from flightsift.errors import FlightsiftError
 from flightsift.recording import Recording
@@ -13,6 +15,8 @@ from flightsift.recording import Recording
 
 def stratified_folds(recordings: Sequence[Recording], folds: int, seed: int) -> list[list[str]]:
     """Folds with equal shares of faulty recordings. Groups are ignored, so use it only where a paper does."""
+    from sklearn.model_selection import StratifiedKFold
+
     faulty = [recording.faulty for recording in recordings]
     for kind, count in (("faulty", sum(faulty)), ("healthy", len(faulty) - sum(faulty))):
         if count < folds:
@@ -23,14 +27,15 @@ def stratified_folds(recordings: Sequence[Recording], folds: int, seed: int) -> 
 
 def grouped_folds(recordings: Sequence[Recording], folds: int, seed: int) -> list[list[str]]:
     """Folds that keep each group whole, and spread each label as evenly as that allows."""
+    from sklearn.model_selection import StratifiedGroupKFold
+
     groups = sorted({recording.group for recording in recordings})
     if len(groups) < folds:
         raise FlightsiftError(f"{folds} folds need {folds} groups of recordings, and there are {len(groups)}")
     labels = [str(recording.label) if recording.faulty else "" for recording in recordings]
     if max(Counter(labels).values()) < folds:
         raise FlightsiftError(f"{folds} folds need at least one label that {folds} recordings share")
-    # Numbering the groups at random varies the folds whatever the version of scikit-learn: before 1.8,
-    # its own shuffle lost the stratification.
+    # The splitter breaks ties by the groups' order, so numbering them at random varies the folds.
     number = dict(zip(groups, np.random.default_rng(seed).permutation(len(groups)), strict=True))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The least populated class")  # a rare fault cannot be in every fold

@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -35,8 +36,10 @@ class Run:
             points += [Metric(name, value, now_ms, epoch) for epoch, value in enumerate(values, start=1)]
         self.client.log_batch(self.id, points, [Param(name, str(value)) for name, value in params.items()])
 
-    def attach(self, path: Path) -> None:
-        self.client.log_artifact(self.id, str(path))
+    def attach(self, name: str, content: bytes) -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, name).write_bytes(content)
+            self.client.log_artifacts(self.id, folder)
 
 
 class Tracker:

@@ -55,18 +55,28 @@ def align(recording: Recording, rate_hz: float, max_age_s: float) -> Recording:
     return replace(recording, channels=channels)
 
 
+def require_coverage(recording: Recording, max_age_s: float) -> None:
+    """Refuse a recording in which some channel has no fresh reading for over half of the time."""
+    duration_s = recording.duration_s
+    for name, channel in recording.channels.items():
+        times_s = channel.times_s[np.isfinite(channel.values)]
+        fresh_s = np.minimum(np.diff(times_s, append=duration_s), max_age_s).sum()
+        if fresh_s < _MIN_COVERAGE * duration_s:
+            raise UnassessableError(
+                f"{recording.id}: channel '{name}' has a reading under {max_age_s:g} s old for only "
+                f"{fresh_s / duration_s:.0%} of the recording; leave the channel out, or raise max_age_s"
+            )
+
+
 def to_grid(recording: Recording, rate_hz: float, max_age_s: float) -> Grid:
     """Align, start where every channel has reported, and hold the last value through later gaps."""
     aligned = align(recording, rate_hz, max_age_s).channels
     clock = next(iter(aligned.values())).times_s
     values = np.column_stack([channel.values for channel in aligned.values()])
     known = np.isfinite(values)
-    for name, coverage in zip(aligned, known.mean(axis=0), strict=True):
-        if coverage < _MIN_COVERAGE:
-            raise UnassessableError(
-                f"{recording.id}: channel '{name}' has a reading under {max_age_s:g} s old for only "
-                f"{coverage:.0%} of the recording; leave the channel out, or raise max_age_s"
-            )
+    for name, reported in zip(aligned, known.T, strict=True):
+        if not reported.any():
+            raise UnassessableError(f"{recording.id}: channel '{name}' has no valid reading; leave it out")
     first = int(known.argmax(axis=0).max())
     latest = np.maximum.accumulate(np.where(known, np.arange(clock.size)[:, None], 0))
     warnings = [

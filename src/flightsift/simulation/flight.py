@@ -32,8 +32,9 @@ def fly(duration_s: float, seed: int, fault: PlantedFault | None = None) -> dict
         speed=CRUISE_M_S + rng.uniform(0, 5),  # slowing down at first looks like an engine fault
     )
     plan = _plan(steps, degrees(aircraft.heading), rng)
-    gusts = _gusts(steps, 0.25 + 0.1 * wind, rng).tolist()
-    noise = {name: rng.normal(rng.normal(0, s.noise / 2), s.noise, steps) for name, s in SENSORS.items()}
+    gusts = _gusts(steps, rng.uniform(0.2, 0.6) + 0.15 * wind, rng).tolist()
+    # Each sensor's zero is off by its own amount, so a small fault looks like another aircraft's health.
+    noise = {name: rng.normal(rng.normal(0, s.offset), s.noise, steps) for name, s in SENSORS.items()}
     every = {name: round(_RATE_HZ / sensor.rate_hz) for name, sensor in SENSORS.items()}
 
     autopilot, controls = Autopilot(), Controls(CRUISE_THROTTLE, 0, 0, 0, 0)
@@ -69,11 +70,11 @@ def fly(duration_s: float, seed: int, fault: PlantedFault | None = None) -> dict
 def _plan(steps: int, heading: float, rng: np.random.Generator) -> list[tuple[float, float, float]]:
     """The commanded heading, height and speed at each step: legs of a circuit, flown mostly one way."""
     plan: list[tuple[float, float, float]] = []
-    way, height = float(rng.choice([-1, 1])), 0.0
+    way, height, speed = float(rng.choice([-1, 1])), 0.0, CRUISE_M_S + rng.uniform(-1.5, 2.5)
     while len(plan) < steps:
-        plan += [(heading, height, CRUISE_M_S + rng.uniform(-1, 1))] * round(rng.uniform(6, 16) * _RATE_HZ)
+        plan += [(heading, height, speed + rng.uniform(-2, 2))] * round(rng.uniform(6, 16) * _RATE_HZ)
         heading += way * rng.uniform(40, 130) * (1 if rng.random() < 0.75 else -1)
-        height += rng.uniform(-8, 8) if rng.random() < 0.3 else 0
+        height += rng.uniform(-25, 25) if rng.random() < 0.3 else 0
     return plan[:steps]
 
 

@@ -9,6 +9,11 @@ class Sensor(NamedTuple):
     fault_size: float = 0.0  # a typical bias; 0 for a value that the autopilot computes, which cannot fail
     period: float | None = None
 
+    @property
+    def offset(self) -> float:
+        """The standard deviation, between flights, of a healthy sensor's zero."""
+        return self.fault_size / 5
+
 
 SENSORS = {
     "roll": Sensor(25, 0.4, 12),  # degrees

@@ -6,8 +6,6 @@ from typing import TypeVar
 
 import numpy as np
 from pydantic import Field
-from sklearn.decomposition import PCA
-from sklearn.neighbors import NearestNeighbors
 
 from flightsift.assessment import Scores
 from flightsift.detectors.base import Detector, GridSettings
@@ -87,6 +85,8 @@ class Pca(Pointwise[PcaSettings]):
     settings_type = PcaSettings
 
     def _learn(self, healthy: Floats) -> Arrays:
+        from sklearn.decomposition import PCA  # slow to load, and scoring does without it
+
         if not healthy.any():  # nothing varied, so no direction is normal
             return {"components": np.zeros((1, healthy.shape[1]))}
         pca = PCA(self.settings.kept_variance, svd_solver="covariance_eigh").fit(healthy)
@@ -109,6 +109,8 @@ class NearestNeighbour(Pointwise[NeighbourSettings]):
         return {"healthy": healthy[::stride]}
 
     def _deviation(self, steps: Floats) -> Floats:
+        from sklearn.neighbors import NearestNeighbors
+
         healthy = self._arrays["healthy"]
         search = NearestNeighbors(n_neighbors=1, algorithm="brute").fit(healthy)
         return np.asarray(steps - healthy[search.kneighbors(steps, return_distance=False)[:, 0]])

@@ -1,0 +1,53 @@
+"""The docs say what the code and the committed results say."""
+
+import re
+
+import pandas as pd
+import pytest
+
+import flightsift
+from flightsift.detectors.base import GridSettings
+from flightsift.detectors.da_di_mil import DaDiMilSettings
+from flightsift.report.results import Results
+from pipeline.studies import da_di_mil, field
+from tests.support import PROJECT
+
+PAGES = [PROJECT / "README.md", PROJECT / "reports/README.md", *sorted(PROJECT.glob("docs/*.md"))]
+
+
+def text(name):
+    return (PROJECT / name).read_text(encoding="utf-8")
+
+
+def test_the_library_example_prints_what_it_says(tmp_path, monkeypatch, capsys):
+    (example,) = re.findall(r"```python\n(.*?)```", text("docs/library.md"), re.DOTALL)
+    monkeypatch.chdir(tmp_path)
+    exec(example, {})
+    assert f"# {capsys.readouterr().out}" == example.splitlines(keepends=True)[-1]
+
+
+def test_every_public_name_method_and_setting_is_documented():
+    for name in (*flightsift.__all__, *flightsift.methods(), *GridSettings.model_fields):
+        assert f"`{name}" in text("docs/library.md") or f"{name}(" in text("docs/library.md")
+    for name, setting in DaDiMilSettings.model_fields.items():
+        if name not in GridSettings.model_fields:
+            assert f"| `{name}` | {setting.default} |".replace("`", "") in text("docs/da-di-mil.md").replace(
+                "`", ""
+            )
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(PROJECT)))
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]+)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        assert (page.parent / path).exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", text(page.parent / path), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_committed_tables_come_from_results_csv():
+    table, report = pd.read_csv(PROJECT / "reports/results.csv"), text("reports/README.md")
+    for protocol, study in (("paper", da_di_mil), ("field", field)):
+        rows = table[(table.dataset == "alfa") & (table.protocol == protocol)]
+        assert study.section("alfa", Results(rows)) in report
+    assert re.search(r"^\| On ALFA.*\n(\|.*\n)+", report, re.MULTILINE)[0] in text("README.md")
