@@ -53,77 +53,82 @@ stages:
     params: [prepare, sim]
     outs: [data/prepared/sim]
 
-  train-da-di-mil: &train
-    vars: &da-di-mil
-      - {family: da_di_mil, detectors: da_di_mil.py}
-    matrix: &every-data-set
-      dataset: ${datasets}
-    cmd: python -m pipeline.train ${item.dataset} ${family}
-    deps:
-      - data/prepared/${item.dataset}/inputs # not the answers beside it
-      - pipeline/train.py
-      - pipeline/budget.py
-      - pipeline/plan.py
-      - pipeline/protocols.py
-      - pipeline/datasets/prepared.py
-      - pipeline/families/__init__.py
-      - pipeline/families/${family}.py
-      - src/flightsift/alarms
-      - src/flightsift/assessment.py
-      - src/flightsift/detectors/${detectors}
-      - src/flightsift/detectors/base.py
-      - src/flightsift/detectors/scaling.py
-      - src/flightsift/detectors/storage.py
-      - src/flightsift/evaluation/splits.py
-      - src/flightsift/experiments/training.py
-      - src/flightsift/logs/alignment.py
-      - src/flightsift/recording.py
-    params: [budget, budgets, paper, field, "${family}"]
-    outs:
-      - models/${item.dataset}/${family}
-
   train-baselines:
-    <<: *train
-    vars: &baselines
-      - {family: baselines, detectors: baselines}
+    foreach: ${datasets}
+    do: &train
+      vars: &baselines
+        - {family: baselines, detectors: baselines}
+      cmd: python -m pipeline.train ${item} ${family}
+      deps:
+        - data/prepared/${item}/inputs # not the answers beside it
+        - pipeline/train.py
+        - pipeline/budget.py
+        - pipeline/plan.py
+        - pipeline/protocols.py
+        - pipeline/datasets/prepared.py
+        - pipeline/families/__init__.py
+        - pipeline/families/${family}.py
+        - src/flightsift/alarms
+        - src/flightsift/assessment.py
+        - src/flightsift/detectors/${detectors}
+        - src/flightsift/detectors/base.py
+        - src/flightsift/detectors/scaling.py
+        - src/flightsift/detectors/storage.py
+        - src/flightsift/evaluation/splits.py
+        - src/flightsift/experiments/training.py
+        - src/flightsift/logs/alignment.py
+        - src/flightsift/recording.py
+      params: [budget, budgets, paper, field, "${family}"]
+      outs:
+        - models/${item}/${family}
 
-  evaluate-da-di-mil: &evaluate
-    vars: *da-di-mil
-    matrix: *every-data-set
-    cmd: python -m pipeline.evaluate ${item.dataset} ${family}
-    deps:
-      - data/prepared/${item.dataset}
-      - models/${item.dataset}/${family}
-      - pipeline/evaluate.py
-      - pipeline/budget.py
-      - pipeline/plan.py
-      - pipeline/protocols.py
-      - pipeline/scoring.py
-      - pipeline/summary.py
-      - pipeline/datasets/__init__.py
-      - pipeline/datasets/prepared.py
-      - pipeline/families/__init__.py
-      - pipeline/families/${family}.py
-      - src/flightsift/alarms
-      - src/flightsift/assessment.py
-      - src/flightsift/detectors/${detectors}
-      - src/flightsift/detectors/base.py
-      - src/flightsift/detectors/scaling.py
-      - src/flightsift/detectors/storage.py
-      - src/flightsift/evaluation
-      - src/flightsift/experiments/tracking.py
-      - src/flightsift/logs/alignment.py
-      - src/flightsift/recording.py
-      - src/flightsift/report/flights.py
-      - src/flightsift/report/style.py
-      - src/flightsift/truth.py
-    params: [paper, field, scoring]
-    outs:
-      - results/${item.dataset}/${family}
+  train-da-di-mil:
+    foreach: ${datasets}
+    do:
+      <<: *train
+      vars: &da-di-mil
+        - {family: da_di_mil, detectors: da_di_mil.py}
 
-  evaluate-baselines:
-    <<: *evaluate
-    vars: *baselines
+  evaluate-baselines: # first, because MLflow lists the newest runs at the top
+    foreach: ${datasets}
+    do: &evaluate
+      vars: *baselines
+      cmd: python -m pipeline.evaluate ${item} ${family}
+      deps:
+        - data/prepared/${item}
+        - models/${item}/${family}
+        - pipeline/evaluate.py
+        - pipeline/budget.py
+        - pipeline/plan.py
+        - pipeline/protocols.py
+        - pipeline/scoring.py
+        - pipeline/summary.py
+        - pipeline/datasets/__init__.py
+        - pipeline/datasets/prepared.py
+        - pipeline/families/__init__.py
+        - pipeline/families/${family}.py
+        - src/flightsift/alarms
+        - src/flightsift/assessment.py
+        - src/flightsift/detectors/${detectors}
+        - src/flightsift/detectors/base.py
+        - src/flightsift/detectors/scaling.py
+        - src/flightsift/detectors/storage.py
+        - src/flightsift/evaluation
+        - src/flightsift/experiments/tracking.py
+        - src/flightsift/logs/alignment.py
+        - src/flightsift/recording.py
+        - src/flightsift/report/flights.py
+        - src/flightsift/report/style.py
+        - src/flightsift/truth.py
+      params: [paper, field, scoring]
+      outs:
+        - results/${item}/${family}
+
+  evaluate-da-di-mil:
+    foreach: ${datasets}
+    do:
+      <<: *evaluate
+      vars: *da-di-mil
 
   report:
     cmd: python -m pipeline.report

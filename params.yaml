@@ -6,7 +6,9 @@ budgets:
   standard: {seeds: 3, variant_seeds: 1, epochs: 50}
   paper: {seeds: 10, variant_seeds: 10, epochs: 50}
 
-datasets: [alfa] # add sim for the simulated fleet
+# alfa, and sim for the simulated fleet.
+datasets:
+  - alfa
 
 # The simulated fleet: its seed, and the number of flights of each kind.
 sim:

@@ -17,7 +17,7 @@ from flightsift.logs.alignment import to_grid
 from flightsift.recording import HEALTHY, Recording
 from flightsift.settings import Settings
 from pipeline.datasets.prepared import Inputs
-from pipeline.stage import section
+from pipeline.stage import PARAMS, section
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,8 @@ class PaperProtocol(Protocol):
             # The grid begins once every channel has reported.
             times_s = np.append(to_grid(flight, clock.rate_hz, clock.max_age_s).times_s, np.inf)
             starts = range(times_s.size - steps)
+            if flight.faulty and not starts:
+                raise FlightsiftError(f"{PARAMS}: paper.bag_s is longer than the flight {flight.id}")
             for number, start in enumerate(starts[-1:] if flight.faulty else starts[::steps], start=1):
                 bag = flight.between(times_s[start], times_s[start + steps])
                 bags.append(Example(replace(bag, id=f"{flight.id}#{number}"), flight.id, times_s[start]))
@@ -88,6 +90,9 @@ class FieldProtocol(Protocol):
 
     def examples(self, inputs: Inputs) -> list[Example]:
         channels = inputs.description.channels[self.name]
+        for flight in inputs.recordings:
+            if flight.duration_s <= self.warmup_s:
+                raise FlightsiftError(f"{PARAMS}: field.warmup_s is longer than the flight {flight.id}")
         return [Example(r.select(channels), r.id) for r in inputs.recordings if r.label is not None]
 
     def held_out(self, recordings: Sequence[Recording], seed: int) -> list[list[str]]:
@@ -97,7 +102,7 @@ class FieldProtocol(Protocol):
         return {"warmup_s": self.warmup_s}
 
 
-PROTOCOLS: dict[str, type[Protocol]] = {"paper": PaperProtocol, "field": FieldProtocol}
+PROTOCOLS: dict[str, type[Protocol]] = {"field": FieldProtocol, "paper": PaperProtocol}
 
 
 def load_protocol(name: str) -> Protocol:

@@ -2,6 +2,7 @@
 
 import hashlib
 import shutil
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -38,7 +39,9 @@ def main(dataset: str, family: str) -> None:
 
 def _fit(recordings: dict[str, list[Recording]], fit: Fit) -> Detector[Any]:
     detector = fit.entrant.detector_type(seed=fit.seed, **fit.entrant.settings)
-    return detector.fit(r for r in recordings[fit.protocol] if r.id not in fit.held_out)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "in training")  # each model's manifest keeps its own
+        return detector.fit(r for r in recordings[fit.protocol] if r.id not in fit.held_out)
 
 
 def _fingerprint(fit: Fit, plan: Plan, code: str) -> str:

@@ -39,6 +39,12 @@ def test_a_wild_time_stamp_allocates_no_grid():
         align(Recording("a", {"x": Channel([0, 1e-9, 9e9], [1, 2, 3])}), rate_hz=20, max_age_s=2)
 
 
+@pytest.mark.parametrize("start_s", [-60, 600, 1.7e9])
+def test_a_clock_that_does_not_start_at_zero_is_refused(start_s):
+    with pytest.raises(UnassessableError, match="subtract the first"):
+        to_grid(Recording("a", {"x": Channel(start_s + np.arange(900), np.zeros(900))}), 1, 2)
+
+
 def test_angles_continue_past_their_wrap():
     grid = to_grid(Recording("a", {"yaw": Channel([0, 1, 2], [170, -175, -160], 360)}), 1, 2)
     assert grid.unwrapped()[:, 0].tolist() == [170, 185, 200]

@@ -9,6 +9,8 @@ from flightsift import create_detector
 from flightsift.detectors.da_di_mil import DaDiMilSettings, Network, add_noise, difference, objective
 from tests.support import toy_fleet
 
+pytestmark = pytest.mark.filterwarnings("ignore:in training")  # one epoch learns nothing
+
 
 def lstm(x, weights):
     h = c = np.zeros(x.shape[1])

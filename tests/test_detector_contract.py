@@ -122,6 +122,7 @@ def test_a_planted_fault_is_found_when_it_begins(method):
     assert sum(alarm.sensors.values()) == pytest.approx(1)
 
 
+@pytest.mark.filterwarnings("ignore:in training")
 def test_shuffled_labels_leave_a_supervised_method_at_chance():
     """Max pooling favours any excursion, so here healthy recordings get the fault's mirror image."""
     fleet, probes = (
@@ -188,6 +189,13 @@ def test_no_alarm_is_raised_during_the_warm_up():
         (lambda: create_detector("da-di-mil", threshold=0.5).fit(toy_fleet(0, 4)), "lower bag_s"),
         (lambda: trained("da-di-mil").assess(toy(0).between(0, 3)), "has 3 s of data.*needs 6 s"),
         (lambda: create_detector("pca").fit([toy(0, faulty=True)]), "at least one healthy"),
+        (lambda: create_detector("pca").fit([toy(0, label="good")]), "labels are ..good"),
+        (lambda: create_detector("pca").fit(toy(0)), "a list of Recording"),
+        (lambda: trained("pca").assess("flight.parquet"), "one Recording, not a str"),
+        (
+            lambda: create_detector("pca", threshold=99).fit([toy(0)]).assess(toy(1).between(0, 0.1)),
+            "takes 1 s",
+        ),
         (lambda: create_detector("pca").fit([]), "at least one healthy"),
         (lambda: create_detector("pca").fit([toy(0)]), "set a threshold"),
     ],
@@ -195,6 +203,23 @@ def test_no_alarm_is_raised_during_the_warm_up():
 def test_misuse_gets_its_cause(action, cause):
     with pytest.raises(FlightsiftError, match=cause):
         action()
+
+
+def test_a_channel_that_training_left_out_is_named_then_and_after_reloading(tmp_path):
+    fleet = [toy(0), toy(1), toy(2).select(["leader", "heading", "flag"])]
+    with pytest.warns(UserWarning, match="'follower' is left out: toy-2 lacks it"):
+        create_detector("pca").fit(fleet).save(tmp_path)
+    assert "'follower' is left out" in load_detector(tmp_path).assess(toy(3)).warnings[0]
+
+
+def test_a_network_that_learned_nothing_says_so():
+    settings = SMALL["da-di-mil"] | {"epochs": np.int64(1), "learning_rate": 1e-6}
+    with pytest.warns(UserWarning, match="in training") as caught:
+        create_detector("da-di-mil", **settings).fit([*toy_fleet(0, 4), toy(9).between(0, 3)])
+    messages = " ".join(str(warning.message) for warning in caught)
+    assert "left out: toy-9 has 3 s" in messages
+    assert "could not tell" in messages
+    assert trained("da-di-mil").assess(toy(0)).warnings == ()
 
 
 def test_saving_loses_nothing(tmp_path):

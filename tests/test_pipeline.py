@@ -123,6 +123,16 @@ def test_a_bad_parameter_stops_dvc_before_any_other_stage(copy):
     assert done.stdout.count("Running stage") == 1
 
 
+@pytest.mark.parametrize(
+    ("key", "value"), [("paper.bag_s", 300), ("paper.folds", 5), ("field.warmup_s", 1500)]
+)
+def test_a_value_that_does_not_suit_the_data_is_refused_before_any_fit(copy, key, value):
+    write_params(copy, TINY | {key: value})
+    with pytest.raises(FlightsiftError, match=f"params.yaml: {key} "):
+        train.main("sim", "baselines")
+    assert not (copy / ".unfinished/sim/baselines").exists()
+
+
 def test_the_simulated_fleet_never_stands_in_for_public_data(copy):
     write_params(copy, TINY | {"datasets": ["alfa"]})
     done = call(copy, "dvc", "repro", "prepare@alfa", check=False)

@@ -41,6 +41,31 @@ def test_a_channel_refuses_bad_times(times):
         Channel(times, [1, 2, 3])
 
 
+@pytest.mark.parametrize("label", ["Healthy", " OK ", "normal", "None", "0"])
+def test_other_words_for_healthy(label):
+    assert Recording("a", {}, label).label == "healthy"
+
+
+@pytest.mark.parametrize(
+    ("action", "cause"),
+    [
+        (lambda: Channel(pd.date_range("2024", periods=2), [1, 2]), "seconds from the start"),
+        (lambda: Channel(pd.date_range("2024", periods=2, tz="UTC"), [1, 2]), "seconds from the start"),
+        (lambda: Channel(pd.to_timedelta([0, 1], "s"), [1, 2]), "seconds from the start"),
+        (lambda: Channel([0, 1], ["AUTO", "RTL"]), "must be numbers.*AUTO"),
+        (lambda: Recording("a", pd.DataFrame({"x": [1]})), "to a Channel"),
+        (lambda: Recording("a", {"x": [1]}), "to a Channel"),
+        (lambda: Recording(7, {}), "id must be text"),
+        (lambda: Recording("a", {}, label=np.nan), "label must be text"),
+        (lambda: Recording("a", {}, label=" "), "label is empty"),
+        (lambda: toy(0).save("no/such/folder.parquet"), "cannot write no/such"),
+    ],
+)
+def test_input_of_the_wrong_kind_gets_its_cause(action, cause):
+    with pytest.raises(FlightsiftError, match=cause):
+        action()
+
+
 def test_a_missing_channel_is_named_with_its_closest_match():
     with pytest.raises(UnassessableError, match=r"'folower' \(did you mean 'follower'"):
         toy(0).select(["leader", "folower"])

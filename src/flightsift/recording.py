@@ -16,9 +16,20 @@ from flightsift.errors import FlightsiftError, UnassessableError, suggest
 Floats = NDArray[np.float64]
 
 HEALTHY = "healthy"
+_WORDS_FOR_HEALTHY = (HEALTHY, "normal", "ok", "none", "0")
 FORMAT_VERSION = 1
 _TIME = "time_s"
 _METADATA_KEY = b"flightsift"
+
+
+def _as_floats(values: object, rule: str) -> Floats:
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind in "mM":  # NumPy would hand over the count of nanoseconds, or of some other unit
+            raise TypeError(f"these are {array.dtype}")
+        return array.astype(np.float64, copy=False)
+    except (TypeError, ValueError) as error:
+        raise FlightsiftError(f"{rule}: {error}") from None
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +44,8 @@ class Channel:
     period: float | None = None
 
     def __post_init__(self) -> None:
-        times = np.asarray(self.times_s, dtype=np.float64)
-        values = np.asarray(self.values, dtype=np.float64)
+        times = _as_floats(self.times_s, "a channel's times must be seconds from the start of the recording")
+        values = _as_floats(self.values, "a channel's values must be numbers")
         if times.ndim != 1 or times.shape != values.shape:
             raise FlightsiftError(
                 f"a channel needs one value per time, not shapes {values.shape} and {times.shape}"
@@ -51,8 +62,9 @@ class Channel:
 class Recording:
     """One flight, pass or series. Times are seconds from the start of its data.
 
-    `label` is "healthy", the name of a fault, or None, which training takes as healthy. Recordings
-    with the same `group` stay on one side of every split; by default each is alone in its group.
+    `label` is "healthy", the name of a fault, or None, which training takes as healthy. "normal", "ok",
+    "none" and "0" also mean healthy, in any letter case. Recordings with the same `group` stay on one
+    side of every split; by default each is alone in its group.
     There is no place for the time of a fault, so no detector can be trained on it.
     """
 
@@ -62,9 +74,19 @@ class Recording:
     group: str = ""
 
     def __post_init__(self) -> None:
+        for name in ("id", "group") if self.label is None else ("id", "group", "label"):
+            if not isinstance(value := getattr(self, name), str):
+                raise FlightsiftError(f"a recording's {name} must be text, not {value!r}")
+        if not isinstance(self.channels, Mapping) or not all(
+            isinstance(name, str) and isinstance(channel, Channel) for name, channel in self.channels.items()
+        ):
+            raise FlightsiftError(f"{self.id}: channels must map each name to a Channel(times_s, values)")
         if _TIME in self.channels:
             raise FlightsiftError(f"{self.id}: '{_TIME}' is the clock and cannot also name a channel")
-        if self.label == "":
+        word = None if self.label is None else self.label.strip().lower()
+        if word in _WORDS_FOR_HEALTHY:
+            object.__setattr__(self, "label", HEALTHY)
+        if word == "":
             raise FlightsiftError(f"{self.id}: the label is empty; use '{HEALTHY}', a fault's name or None")
         object.__setattr__(self, "group", self.group or self.id)
 
@@ -110,7 +132,10 @@ class Recording:
             "group": self.group,
             "periods": {name: c.period for name, c in self.channels.items() if c.period is not None},
         }
-        pq.write_table(pa.table(columns, metadata={_METADATA_KEY: json.dumps(header)}), path)
+        try:
+            pq.write_table(pa.table(columns, metadata={_METADATA_KEY: json.dumps(header)}), path)
+        except OSError as error:
+            raise FlightsiftError(f"cannot write {path}: {error}") from error
 
     @classmethod
     def load(cls, path: str | Path) -> Self:

@@ -2,6 +2,7 @@
 
 from typing import Any, Self
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from flightsift.errors import FlightsiftError, suggest
@@ -21,6 +22,8 @@ class Settings(BaseModel):
                 raise ValueError(
                     ", ".join(f"unknown key '{key}'{suggest(key, cls.model_fields)}" for key in unknown)
                 )
+            # A sweep over a NumPy range gives NumPy's own numbers, which strict checks would refuse.
+            return {key: v.item() if isinstance(v, np.generic) else v for key, v in values.items()}
         return values
 
     @classmethod

@@ -1,5 +1,6 @@
 """The contract of every detector. Checks, thresholds and alarms are done here, once."""
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -30,6 +31,10 @@ class DetectorSettings(Settings):
 
     def require_enough(self, recording: Recording) -> None:
         """Raise `UnassessableError` if `recording` holds too little to learn from or to call healthy."""
+        if recording.duration_s < self.smoothing_s:
+            raise UnassessableError(
+                f"{recording.id} lasts {recording.duration_s:g} s, and a score takes {self.smoothing_s:g} s"
+            )
 
 
 class GridSettings(DetectorSettings):
@@ -39,6 +44,7 @@ class GridSettings(DetectorSettings):
     max_age_s: float = Field(2, gt=0, description="A reading older than this counts as a gap")
 
     def require_enough(self, recording: Recording) -> None:
+        super().require_enough(recording)
         require_coverage(recording, self.max_age_s)
 
     def grid(self, recording: Recording) -> Grid:
@@ -65,14 +71,15 @@ class Detector(ABC, Generic[SettingsT]):
     """Whether cutting a recording short leaves every earlier score as it was."""
 
     def __init__(self, *, seed: int = 0, **settings: Any) -> None:
-        if not isinstance(seed, int) or not 0 <= seed < 2**32:
+        if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**32:
             raise FlightsiftError(f"seed must be a whole number from 0 to {2**32 - 1}, not {seed!r}")
         self.settings = self.settings_type.parse(settings, f"settings of {self.name}")
-        self.seed = seed
+        self.seed = int(seed)
         self._manifest: Manifest | None = None
         self._arrays: Arrays = {}
         self._channels: tuple[str, ...] = ()
         self._curves: dict[str, list[float]] = {}
+        self._warnings: list[str] = []
 
     @property
     def channels(self) -> tuple[str, ...]:
@@ -86,9 +93,15 @@ class Detector(ABC, Generic[SettingsT]):
 
     def fit(self, recordings: Iterable[Recording]) -> Self:
         """Learn from `recordings` and set the threshold. If this fails, the detector is unchanged."""
-        usable = [r for r in recordings if self.needs_faulty or not r.faulty]
+        given = list(recordings) if isinstance(recordings, Iterable) else None
+        if given is None or not all(isinstance(r, Recording) for r in given):
+            raise FlightsiftError("fit takes a list of Recording objects")
+        usable = [r for r in given if self.needs_faulty or not r.faulty]
         if all(r.faulty for r in usable):
-            raise FlightsiftError(f"{self.name} needs at least one healthy recording to learn from")
+            raise FlightsiftError(
+                f"{self.name} needs at least one healthy recording to learn from, and the labels are "
+                f"{sorted({str(r.label) for r in given})}"
+            )
         if self.needs_faulty and not any(r.faulty for r in usable):
             raise FlightsiftError(
                 f"{self.name} needs faulty recordings as well as healthy ones; "
@@ -97,6 +110,10 @@ class Detector(ABC, Generic[SettingsT]):
         channels = sorted(set.intersection(*(set(r.channels) for r in usable)))
         if not channels:
             raise FlightsiftError("the training recordings have no channel in common")
+        left_out = [
+            f"channel '{name}' is left out: {next(r.id for r in usable if name not in r.channels)} lacks it"
+            for name in sorted({name for r in usable for name in r.channels} - set(channels))
+        ]
         usable = [r.select(channels) for r in usable]
         for recording in usable:
             self.settings.require_enough(recording)
@@ -105,6 +122,9 @@ class Detector(ABC, Generic[SettingsT]):
         if threshold is None:
             threshold = self._highest_held_out_score(usable)
         trained = self._trained_on(usable)
+        notes = [f"in training, {note}" for note in (*left_out, *trained._warnings)]
+        for note in notes:
+            warnings.warn(note, stacklevel=2)
         self._arrays, self._channels = trained._arrays, trained._channels
         self._manifest = Manifest(
             method=self.name,
@@ -114,6 +134,7 @@ class Detector(ABC, Generic[SettingsT]):
             threshold=threshold,
             trained_on={r.id: r.label for r in usable},
             curves=trained._curves,
+            warnings=notes,
         )
         return self
 
@@ -123,13 +144,16 @@ class Detector(ABC, Generic[SettingsT]):
         With `hindsight`, a method that looks at whole windows scores each step knowing the rest of its
         window. That marks a fault more exactly after a flight, but says nothing about delay.
         """
+        if not isinstance(recording, Recording):
+            raise FlightsiftError(f"assess takes one Recording, not a {type(recording).__name__}")
         threshold = self.threshold
         scores = self._scores(recording, hindsight)
         alarms = find_alarms(scores, threshold, self.channels, self.settings.clear_s)
         if not alarms:  # an alarm stands even if a sensor falls silent afterwards
             self.settings.require_enough(recording.select(self.channels))
         sensors = rank_sensors(scores, int(scores.values.argmax()), self.channels)
-        return Assessment(scores.times_s, scores.values, threshold, alarms, sensors, scores.warnings)
+        notes = (*self._fitted().warnings, *scores.warnings)
+        return Assessment(scores.times_s, scores.values, threshold, alarms, sensors, notes)
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
         """Write the model as a folder, all at once or not at all."""

@@ -169,14 +169,23 @@ class DaDiMil(Detector[DaDiMilSettings]):
         bags, labels = self._training_bags(recordings)
         inputs = difference(bags, self.settings)
         scale = spread(inputs.reshape(-1, inputs.shape[2]))
+        x = torch.tensor(inputs / scale, dtype=torch.float32)
         network, self._curves = train(
             lambda: Network(len(self._channels), self.settings),
             lambda parameters: torch.optim.NAdam(parameters, lr=self.settings.learning_rate),
-            (torch.tensor(inputs / scale, dtype=torch.float32), torch.tensor(labels, dtype=torch.float32)),
+            (x, torch.tensor(labels, dtype=torch.float32)),
             batch_size=self.settings.batch_size,
             epochs=self.settings.epochs,
             seed=self.seed,
         )
+        with torch.inference_mode():
+            found = torch.cat([network(part).logits.amax(dim=1) > 0 for part in x.split(_BAGS_PER_PASS)])
+        faulty = torch.tensor(labels)
+        if found[faulty].float().mean() - found[~faulty].float().mean() < 0.5:
+            self._warnings.append(
+                f"{self.name} could not tell even its own faulty bags from the healthy ones: "
+                "raise epochs or snr_db, or add recordings"
+            )
         return {"scale": scale} | {name: value.numpy() for name, value in network.state_dict().items()}
 
     def _training_bags(self, recordings: Sequence[Recording]) -> tuple[Floats, list[bool]]:
@@ -188,6 +197,7 @@ class DaDiMil(Detector[DaDiMilSettings]):
                 windows = self._windows(grid, recording.id)
             except UnassessableError as error:
                 too_short[recording.faulty] = error
+                self._warnings.append(f"a recording is left out: {error}")
                 continue
             stride = self.settings.steps(self.settings.nominal_stride_s)
             bags.append(windows[-1:] if recording.faulty else windows[::stride])

@@ -31,6 +31,7 @@ class Manifest(Settings):
     threshold: float
     trained_on: dict[str, str | None]  # recording → label
     curves: dict[str, list[float]]  # loss → its mean in each epoch
+    warnings: list[str]  # from training; every assessment repeats them
     arrays_digest: str = ""
 
 
@@ -39,7 +40,9 @@ def write_model(folder: Path, manifest: Manifest, arrays: Arrays, overwrite: boo
         if not (folder / _MANIFEST).is_file() or {p.name for p in folder.iterdir()} - {_MANIFEST, _ARRAYS}:
             raise FlightsiftError(f"{folder} holds something other than a model: choose another folder")
         if not overwrite:
-            raise FlightsiftError(f"{folder} already holds a model: choose another folder, or overwrite it")
+            raise FlightsiftError(
+                f"{folder} already holds a model: choose another folder, or pass overwrite=True"
+            )
     try:
         with atomic_folder(folder) as draft:
             (draft / _ARRAYS).write_bytes(save({k: np.array(v, order="C") for k, v in arrays.items()}))

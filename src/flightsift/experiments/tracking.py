@@ -16,6 +16,7 @@ from mlflow.exceptions import MlflowException
 from flightsift.errors import FlightsiftError
 
 _SQLITE = "sqlite:///"
+_OPENS_ON_TRAINING_RUNS = {"mlflow.experimentKind": "custom_model_development"}
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class Tracker:
             # MLflow would keep files under the working folder, wherever the database is.
             database = Path(uri.removeprefix(_SQLITE)).resolve()
             beside = (database.parent / "mlruns" / experiment).as_uri() if uri.startswith(_SQLITE) else None
-            self._experiment_id = self._client.create_experiment(experiment, artifact_location=beside)
+            self._experiment_id = self._client.create_experiment(experiment, beside, _OPENS_ON_TRAINING_RUNS)
             return
         if known.lifecycle_stage == "deleted":
             raise FlightsiftError(
@@ -70,7 +71,9 @@ class Tracker:
 
     @contextmanager
     def run(self, name: str, parent: Run | None = None) -> Iterator[Run]:
-        tags = self._tags | ({"mlflow.parentRunId": parent.id} if parent else {})
+        tags = self._tags | (
+            {"level": "child", "mlflow.parentRunId": parent.id} if parent else {"level": "parent"}
+        )
         run_id = self._client.create_run(self._experiment_id, tags=tags, run_name=name).info.run_id
         status = "FAILED"
         try:

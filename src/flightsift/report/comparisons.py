@@ -17,7 +17,8 @@ def score_bars(results: Results, panels: Mapping[str, str], baselines: Collectio
     methods = sorted(results.methods, key=lambda method: -results.value(method, next(iter(panels.values()))))
     figure = figure_of_rows(title, len(methods), 0.3)
     keys: list[Artist] = [Patch(color=BLUE, label="method"), Patch(color=GREY, label="trivial baseline")]
-    keys.append(Line2D([], [], color=INK, label="± deviation over seeds"))
+    if (results.rows["std"] > 0).any():
+        keys.append(Line2D([], [], color=INK, label="± deviation over seeds"))
     marks = {}
     grid = figure.subplots(1, len(panels), sharey=True, squeeze=False)
     for axes, (heading, metric) in zip(grid[0], panels.items(), strict=True):
