@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+DEBUG_VARIABLE = "FLIGHTSIFT_DEBUG"  # if it is set, an error that nobody foresaw keeps its traceback
+
 
 class FlightsiftError(Exception):
     """Bad input, settings or files. The message names the cause and the remedy."""
@@ -14,5 +16,20 @@ class UnassessableError(FlightsiftError):
 
 def suggest(name: str, known: Iterable[str]) -> str:
     """A hint that names the closest of `known`, to append to a message, or nothing."""
-    close = get_close_matches(name, list(known), n=1)
-    return f" (did you mean '{close[0]}'?)" if close else ""
+    spelt = {other.casefold(): other for other in known}
+    close = get_close_matches(name.casefold(), list(spelt), n=1) or [
+        other for other in spelt if len(name) > 2 and name.casefold() in other
+    ]
+    return f" (did you mean '{spelt[close[0]]}'?)" if close else ""
+
+
+def listing(items: Iterable[str], most: int = 5) -> str:
+    """`a, b, c and 4 more`, for a message."""
+    items = list(items)
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + more
+
+
+def counted(count: int, noun: str) -> str:
+    """`1 row`, `2,000 rows`."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -1,17 +1,15 @@
 """A recording: named channels on one clock, a group, and at most one label."""
 
 import json
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, replace
 from pathlib import Path
 from typing import Self
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from flightsift.errors import FlightsiftError, UnassessableError, suggest
+from flightsift.errors import FlightsiftError, UnassessableError, listing, suggest
 
 Floats = NDArray[np.float64]
 
@@ -19,7 +17,7 @@ HEALTHY = "healthy"
 _WORDS_FOR_HEALTHY = (HEALTHY, "normal", "ok", "none", "0")
 FORMAT_VERSION = 1
 _TIME = "time_s"
-_METADATA_KEY = b"flightsift"
+METADATA_KEY = b"flightsift"
 
 
 def _as_floats(values: object, rule: str) -> Floats:
@@ -30,6 +28,26 @@ def _as_floats(values: object, rule: str) -> Floats:
         return array.astype(np.float64, copy=False)
     except (TypeError, ValueError) as error:
         raise FlightsiftError(f"{rule}: {error}") from None
+
+
+def means_healthy(label: str) -> bool:
+    return label.strip().lower() in _WORDS_FOR_HEALTHY
+
+
+def match_names(wanted: Iterable[str], present: Collection[str], where: str) -> dict[str, str]:
+    """Each wanted name with the present one that it means: itself, or its only twin in another letter case."""
+    found = {name: name if name in present else None for name in wanted}
+    if None in found.values():
+        spare = [name for name in present if name not in found]
+        folded: dict[str, str | None] = {}
+        for name in spare:
+            folded[name.casefold()] = None if name.casefold() in folded else name
+        found = {name: own or folded.get(name.casefold()) for name, own in found.items()}
+        if missing := [name for name, own in found.items() if own is None]:
+            spare = [name for name in spare if name not in found.values()]
+            hinted = [f"'{name}'{suggest(name, spare)}" for name in missing[:5]] + missing[5:]
+            raise UnassessableError(f"{where} has no channel {listing(hinted)}")
+    return {name: own for name, own in found.items() if own}
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +75,12 @@ class Channel:
         object.__setattr__(self, "times_s", times)
         object.__setattr__(self, "values", values)
 
+    @property
+    def rate_hz(self) -> float:
+        """How often it has a valid reading, by the median step; 0 with fewer than two readings."""
+        steps = np.diff(self.times_s[np.isfinite(self.values)])
+        return float(1 / np.median(steps)) if steps.size else 0.0
+
 
 @dataclass(frozen=True, eq=False)
 class Recording:
@@ -64,7 +88,8 @@ class Recording:
 
     `label` is "healthy", the name of a fault, or None, which training takes as healthy. "normal", "ok",
     "none" and "0" also mean healthy, in any letter case. Recordings with the same `group` stay on one
-    side of every split; by default each is alone in its group.
+    side of every split; by default each is alone in its group. `airborne_s` is the time from take-off to
+    landing, if that is known, and `warnings` say what was wrong with the file.
     There is no place for the time of a fault, so no detector can be trained on it.
     """
 
@@ -72,6 +97,9 @@ class Recording:
     channels: Mapping[str, Channel]
     label: str | None = None
     group: str = ""
+    _: KW_ONLY
+    airborne_s: tuple[float, float] | None = None
+    warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for name in ("id", "group") if self.label is None else ("id", "group", "label"):
@@ -83,12 +111,18 @@ class Recording:
             raise FlightsiftError(f"{self.id}: channels must map each name to a Channel(times_s, values)")
         if _TIME in self.channels:
             raise FlightsiftError(f"{self.id}: '{_TIME}' is the clock and cannot also name a channel")
-        word = None if self.label is None else self.label.strip().lower()
-        if word in _WORDS_FOR_HEALTHY:
+        if self.label is not None and means_healthy(self.label):
             object.__setattr__(self, "label", HEALTHY)
-        if word == "":
+        if self.label is not None and not self.label.strip():
             raise FlightsiftError(f"{self.id}: the label is empty; use '{HEALTHY}', a fault's name or None")
         object.__setattr__(self, "group", self.group or self.id)
+        if self.airborne_s is not None:
+            span = _as_floats(self.airborne_s, f"{self.id}: airborne_s must be two times")
+            if span.shape != (2,) or not 0 <= span[0] <= span[1] < np.inf:
+                raise FlightsiftError(
+                    f"{self.id}: airborne_s must be a start and an end, not {self.airborne_s}"
+                )
+            object.__setattr__(self, "airborne_s", tuple(span.tolist()))
 
     @property
     def faulty(self) -> bool:
@@ -100,13 +134,9 @@ class Recording:
         return max((float(c.times_s[-1]) for c in self.channels.values() if c.times_s.size), default=0.0)
 
     def select(self, names: Iterable[str]) -> Self:
-        """Only these channels, in this order."""
-        names = list(names)
-        spare = [name for name in self.channels if name not in names]
-        missing = [f"'{name}'{suggest(name, spare)}" for name in names if name not in self.channels]
-        if missing:
-            raise UnassessableError(f"{self.id} has no channel {', '.join(missing)}")
-        return replace(self, channels={name: self.channels[name] for name in names})
+        """Only these channels, in this order and under these names, which match in any letter case."""
+        found = match_names(names, self.channels, self.id)
+        return replace(self, channels={name: self.channels[own] for name, own in found.items()})
 
     def between(self, start_s: float, end_s: float) -> Self:
         """The samples from `start_s` up to, but without, `end_s`, on a clock that starts at `start_s`."""
@@ -114,10 +144,14 @@ class Recording:
         for name, channel in self.channels.items():
             part = slice(*np.searchsorted(channel.times_s, [start_s, end_s]))
             channels[name] = Channel(channel.times_s[part] - start_s, channel.values[part], channel.period)
-        return replace(self, channels=channels)
+        airborne_s = self.airborne_s and tuple(np.clip(self.airborne_s, start_s, end_s) - start_s)
+        return replace(self, channels=channels, airborne_s=airborne_s)
 
     def save(self, path: str | Path) -> None:
         """Write Parquet: `time_s` and one column per channel, null where a channel has no sample."""
+        import pyarrow as pa  # slow to load, and most logs do without it
+        import pyarrow.parquet as pq
+
         clock = np.unique(np.concatenate([np.empty(0), *(c.times_s for c in self.channels.values())]))
         columns = {_TIME: pa.array(clock)}
         for name, channel in self.channels.items():
@@ -130,23 +164,28 @@ class Recording:
             "id": self.id,
             "label": self.label,
             "group": self.group,
+            "airborne_s": self.airborne_s,
+            "warnings": self.warnings,
             "periods": {name: c.period for name, c in self.channels.items() if c.period is not None},
         }
         try:
-            pq.write_table(pa.table(columns, metadata={_METADATA_KEY: json.dumps(header)}), path)
+            pq.write_table(pa.table(columns, metadata={METADATA_KEY: json.dumps(header)}), path)
         except OSError as error:
             raise FlightsiftError(f"cannot write {path}: {error}") from error
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
         """Read what `save` wrote."""
+        import pyarrow as pa
+        import pyarrow.parquet as pq
+
         try:
             table = pq.ParquetFile(path).read()
         except (OSError, pa.ArrowException) as error:
             raise FlightsiftError(f"cannot read {path} as Parquet: {error}") from error
-        if _METADATA_KEY not in (table.schema.metadata or {}):
+        if METADATA_KEY not in (table.schema.metadata or {}):
             raise FlightsiftError(f"{path} is Parquet, but not a recording that flightsift saved")
-        header = json.loads(table.schema.metadata[_METADATA_KEY])
+        header = json.loads(table.schema.metadata[METADATA_KEY])
         if header["format_version"] > FORMAT_VERSION:
             raise FlightsiftError(f"{path} has format version {header['format_version']}: upgrade flightsift")
         clock = table[_TIME].to_numpy()
@@ -159,4 +198,5 @@ class Recording:
             for name in table.column_names
             if name != _TIME
         }
-        return cls(header["id"], channels, header["label"], header["group"])
+        notes = {"airborne_s": header["airborne_s"], "warnings": tuple(header["warnings"])}
+        return cls(header["id"], channels, header["label"], header["group"], **notes)

@@ -8,7 +8,7 @@ from flightsift.assessment import Alarm, Scores
 
 
 def find_alarms(
-    scores: Scores, threshold: float, channels: Sequence[str], clear_s: float
+    scores: Scores, threshold: float, channels: Sequence[str], clear_s: float, span_s: float = 0
 ) -> tuple[Alarm, ...]:
     """One alarm for each run of scores above `threshold`, bridging dips of up to `clear_s`.
 
@@ -24,16 +24,20 @@ def find_alarms(
             start_s=float(onsets[run[0]]),
             raised_s=float(scores.times_s[run[0]]),
             end_s=float(scores.times_s[run[-1]]),
-            sensors=rank_sensors(scores, int(run[0]), channels),
+            sensors=rank_sensors(scores, int(run[0]), channels, span_s),
         )
         for run in np.split(above, np.flatnonzero(cleared) + 1)
     )
 
 
-def rank_sensors(scores: Scores, step: int, channels: Sequence[str]) -> dict[str, float]:
-    """Each channel's share of the evidence at `step`, heaviest first, without those that have none."""
+def rank_sensors(scores: Scores, step: int, channels: Sequence[str], span_s: float = 0) -> dict[str, float]:
+    """Each channel's share of the evidence, heaviest first, without those that have none.
+
+    A smoothed score rests on the `span_s` up to `step`, so the evidence is taken from there too.
+    """
     if scores.evidence is None:
         return {}
-    evidence = scores.evidence[step]
+    first = min(int(scores.times_s.searchsorted(scores.times_s[step] - span_s + 1e-9)), step)
+    evidence = scores.evidence[first : step + 1].sum(axis=0)
     order = np.argsort(-evidence, kind="stable")
     return {channels[i]: float(evidence[i] / evidence.sum()) for i in order if evidence[i] > 0}

@@ -13,11 +13,15 @@ from pydantic import Field
 from flightsift.alarms.intervals import find_alarms, rank_sensors
 from flightsift.alarms.smoothing import trailing_mean
 from flightsift.assessment import Assessment, Scores
+from flightsift.detectors.inputs import Healthy, Inputs, in_flight, learn_healthy
 from flightsift.detectors.storage import Arrays, Manifest, read_model, write_model
-from flightsift.errors import FlightsiftError, UnassessableError
+from flightsift.errors import FlightsiftError, UnassessableError, listing
 from flightsift.logs.alignment import Grid, require_coverage, to_grid
+from flightsift.progress import track
 from flightsift.recording import Recording
 from flightsift.settings import Settings
+
+MAX_CHANNELS = 1000
 
 
 class DetectorSettings(Settings):
@@ -28,13 +32,21 @@ class DetectorSettings(Settings):
     warmup_s: float = Field(0, ge=0, description="No alarm is raised this early in a recording")
     smoothing_s: float = Field(0, ge=0, description="Span of the trailing mean over the scores")
     clear_s: float = Field(2, ge=0, description="An alarm outlasts dips in the score up to this long")
+    shortest_s: float = Field(0, ge=0, description="A shorter flight is never called healthy")
+    skip_ground: bool = Field(True, description="Leave out the time before take-off and after landing")
+
+    def require_length(self, recording: Recording) -> None:
+        if recording.duration_s < (needed_s := max(self.smoothing_s, self.shortest_s)):
+            raise UnassessableError(
+                f"{recording.id} has {recording.duration_s:.4g} s of flight, and a verdict takes {needed_s:.4g} s"
+            )
 
     def require_enough(self, recording: Recording) -> None:
         """Raise `UnassessableError` if `recording` holds too little to learn from or to call healthy."""
-        if recording.duration_s < self.smoothing_s:
-            raise UnassessableError(
-                f"{recording.id} lasts {recording.duration_s:g} s, and a score takes {self.smoothing_s:g} s"
-            )
+        self.require_length(recording)
+
+    def threshold_above(self, highest_healthy_score: float) -> float:
+        return highest_healthy_score
 
 
 class GridSettings(DetectorSettings):
@@ -77,7 +89,8 @@ class Detector(ABC, Generic[SettingsT]):
         self.seed = int(seed)
         self._manifest: Manifest | None = None
         self._arrays: Arrays = {}
-        self._channels: tuple[str, ...] = ()
+        self._channels: tuple[str, ...] = ()  # as `Inputs` presents them
+        self._healthy: dict[str, Healthy] = {}
         self._curves: dict[str, list[float]] = {}
         self._warnings: list[str] = []
 
@@ -90,6 +103,15 @@ class Detector(ABC, Generic[SettingsT]):
     def threshold(self) -> float:
         """A score above this raises an alarm."""
         return self._fitted().threshold
+
+    @property
+    def false_alarm_share(self) -> float | None:
+        """At most this share of healthy flights like those of training raise an alarm; None if not known.
+
+        Of n held-out flights and a new one, each is as likely as the others to score highest.
+        """
+        held_out = self._fitted().held_out
+        return 1 / (len(held_out) + 1) if held_out else None
 
     def fit(self, recordings: Iterable[Recording]) -> Self:
         """Learn from `recordings` and set the threshold. If this fails, the detector is unchanged."""
@@ -107,31 +129,32 @@ class Detector(ABC, Generic[SettingsT]):
                 f"{self.name} needs faulty recordings as well as healthy ones; "
                 "with healthy ones alone, use pca, limits or nearest-neighbour"
             )
-        channels = sorted(set.intersection(*(set(r.channels) for r in usable)))
-        if not channels:
-            raise FlightsiftError("the training recordings have no channel in common")
-        left_out = [
-            f"channel '{name}' is left out: {next(r.id for r in usable if name not in r.channels)} lacks it"
-            for name in sorted({name for r in usable for name in r.channels} - set(channels))
-        ]
-        usable = [r.select(channels) for r in usable]
-        for recording in usable:
-            self.settings.require_enough(recording)
+        channels, left_out = _common_channels(usable)
+        flights = [in_flight(r.select(channels), self.settings.skip_ground)[0] for r in usable]
+        for flight in flights:
+            self.settings.require_enough(flight)
+        healthy = learn_healthy(
+            [f for f in flights if not f.faulty], getattr(self.settings, "rate_hz", np.inf)
+        )
+        flights = [Inputs(healthy).present(flight) for flight in flights]
 
-        threshold = self.settings.threshold
+        threshold, held_out = self.settings.threshold, {}
         if threshold is None:
-            threshold = self._highest_held_out_score(usable)
-        trained = self._trained_on(usable)
+            held_out = self._held_out_scores(flights, healthy)
+            threshold = self.settings.threshold_above(max(held_out.values()))
+        trained = self._trained_on(flights, healthy)
         notes = [f"in training, {note}" for note in (*left_out, *trained._warnings)]
         for note in notes:
             warnings.warn(note, stacklevel=2)
-        self._arrays, self._channels = trained._arrays, trained._channels
+        self._arrays, self._channels, self._healthy = trained._arrays, trained._channels, healthy
         self._manifest = Manifest(
             method=self.name,
             settings=self.settings.model_dump(),
             seed=self.seed,
             channels=channels,
             threshold=threshold,
+            held_out=held_out,
+            healthy=healthy,
             trained_on={r.id: r.label for r in usable},
             curves=trained._curves,
             warnings=notes,
@@ -146,13 +169,27 @@ class Detector(ABC, Generic[SettingsT]):
         """
         if not isinstance(recording, Recording):
             raise FlightsiftError(f"assess takes one Recording, not a {type(recording).__name__}")
-        threshold = self.threshold
-        scores = self._scores(recording, hindsight)
-        alarms = find_alarms(scores, threshold, self.channels, self.settings.clear_s)
+        threshold, inputs = self.threshold, Inputs(self._healthy)
+        flight, start_s = in_flight(recording.select(self.channels), self.settings.skip_ground)
+        presented = inputs.present(flight)
+        try:
+            found = self._scores(presented, hindsight)
+        except UnassessableError:
+            self.settings.require_length(flight)  # the plainer cause, if it holds
+            raise
+        scores = Scores(
+            found.times_s + start_s,
+            found.values,
+            None if found.evidence is None else inputs.by_channel(found.evidence),
+            None if found.onsets_s is None else found.onsets_s + start_s,
+        )
+        alarms = find_alarms(
+            scores, threshold, self.channels, self.settings.clear_s, self.settings.smoothing_s
+        )
         if not alarms:  # an alarm stands even if a sensor falls silent afterwards
-            self.settings.require_enough(recording.select(self.channels))
-        sensors = rank_sensors(scores, int(scores.values.argmax()), self.channels)
-        notes = (*self._fitted().warnings, *scores.warnings)
+            self.settings.require_enough(flight)
+        sensors = rank_sensors(scores, int(scores.values.argmax()), self.channels, self.settings.smoothing_s)
+        notes = (*self._fitted().warnings, *recording.warnings, *presented.warnings, *found.warnings)
         return Assessment(scores.times_s, scores.values, threshold, alarms, sensors, notes)
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
@@ -163,7 +200,8 @@ class Detector(ABC, Generic[SettingsT]):
     def _load(cls, folder: Path) -> Self:
         manifest, arrays = read_model(folder)
         detector = cls(seed=manifest.seed, **manifest.settings)
-        detector._manifest, detector._arrays, detector._channels = manifest, arrays, tuple(manifest.channels)
+        detector._manifest, detector._arrays, detector._healthy = manifest, arrays, manifest.healthy
+        detector._channels = Inputs(manifest.healthy).names()
         return detector
 
     def _fit(self, recordings: Sequence[Recording]) -> Arrays:
@@ -182,15 +220,16 @@ class Detector(ABC, Generic[SettingsT]):
             raise FlightsiftError(f"this {self.name} detector has not been trained: call fit first")
         return self._manifest
 
-    def _trained_on(self, recordings: Sequence[Recording]) -> Self:
+    def _trained_on(self, recordings: Sequence[Recording], healthy: dict[str, Healthy]) -> Self:
         twin = type(self)(seed=self.seed, **self.settings.model_dump())
-        twin._channels = tuple(recordings[0].channels)
+        twin._channels, twin._healthy = Inputs(healthy).names(), healthy
         twin._arrays = twin._fit(recordings)
         return twin
 
     def _scores(self, recording: Recording, hindsight: bool = False) -> Scores:
-        blind = replace(recording.select(self._channels), label=None)
-        raw = self._score_in_hindsight(blind) if hindsight else self._score(blind)
+        blind = replace(recording, label=None)
+        with np.errstate(over="ignore", invalid="ignore"):
+            raw = self._score_in_hindsight(blind) if hindsight else self._score(blind)
         if not np.isfinite(raw.values).all():
             raise UnassessableError(f"{recording.id} has values too large for {self.name} to score")
         kept = raw.times_s >= self.settings.warmup_s
@@ -207,8 +246,10 @@ class Detector(ABC, Generic[SettingsT]):
             raw.warnings,
         )
 
-    def _highest_held_out_score(self, recordings: Sequence[Recording]) -> float:
-        """Refit without each part of the healthy groups in turn, and score that part.
+    def _held_out_scores(
+        self, recordings: Sequence[Recording], healthy: dict[str, Healthy]
+    ) -> dict[str, float]:
+        """Refit without each part of the healthy groups in turn, and take that part's highest scores.
 
         Scores on training data would set the threshold too low: a nearest-neighbour model gives them 0.
         Faulty recordings cannot help, because nobody says which part of them is healthy.
@@ -218,19 +259,39 @@ class Detector(ABC, Generic[SettingsT]):
         if len(groups) < 2:
             raise FlightsiftError(f"finding a threshold takes healthy recordings of two groups: {remedy}")
         folds = min(self.settings.calibration_folds, len(groups))
-        peaks, reasons = [], []
-        for fold in range(folds):
+        peaks, reasons = {}, []
+        for fold in track(range(folds), "finding the threshold", "fit"):
             held_out = [r for r in recordings if not r.faulty and r.group in groups[fold::folds]]
             rest = [r for r in recordings if r.group not in groups[fold::folds]]
             if self.needs_faulty and not any(r.faulty for r in rest):
                 reasons.append("the faulty recordings share their groups with healthy ones")
                 continue
-            twin = self._trained_on(rest)
+            twin = self._trained_on(rest, healthy)
             for recording in held_out:
                 try:
-                    peaks.append(float(twin._scores(recording).values.max()))
+                    peaks[recording.id] = float(twin._scores(recording).values.max())
                 except UnassessableError as error:
                     reasons.append(str(error))
         if not peaks:
             raise FlightsiftError(f"no held-out recording could set a threshold ({reasons[0]}): {remedy}")
-        return max(peaks)
+        return peaks
+
+
+def _common_channels(recordings: Sequence[Recording]) -> tuple[list[str], list[str]]:
+    """The channels that all have, in any letter case, and a note of the others."""
+    held = [{name.casefold() for name in recording.channels} for recording in recordings]
+    shared = set.intersection(*held)
+    channels = sorted(name for name in recordings[0].channels if name.casefold() in shared)
+    if not channels:
+        raise FlightsiftError("the training recordings have no channel in common")
+    if len(channels) > MAX_CHANNELS:
+        raise FlightsiftError(
+            f"{len(channels):,} channels are over the limit of {MAX_CHANNELS:,}: choose fewer"
+        )
+    lacking: dict[str, list[str]] = {}
+    for name in sorted({name for r in recordings for name in r.channels if name.casefold() not in shared}):
+        without = next(
+            r.id for r, names in zip(recordings, held, strict=True) if name.casefold() not in names
+        )
+        lacking.setdefault(without, []).append(f"'{name}'")
+    return channels, [f"left out because {log} lacks it: {listing(names)}" for log, names in lacking.items()]

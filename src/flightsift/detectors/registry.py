@@ -8,6 +8,7 @@ from flightsift.detectors.base import Detector
 from flightsift.detectors.storage import read_manifest
 from flightsift.errors import FlightsiftError, suggest
 
+DEFAULT_METHOD = "pca"
 _METHODS = {
     "da-di-mil": "da_di_mil:DaDiMil",
     "always-on": "baselines.blind:AlwaysOn",

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from safetensors import SafetensorError
 from safetensors.numpy import load, save
 
+from flightsift.detectors.inputs import Healthy
 from flightsift.errors import FlightsiftError
 from flightsift.files import atomic_folder, digest
 from flightsift.settings import Settings
@@ -29,20 +30,28 @@ class Manifest(Settings):
     seed: int
     channels: list[str]
     threshold: float
+    held_out: dict[str, float]  # healthy recording → its highest score from a model that never saw it
+    healthy: dict[str, Healthy]  # for each channel
     trained_on: dict[str, str | None]  # recording → label
     curves: dict[str, list[float]]  # loss → its mean in each epoch
     warnings: list[str]  # from training; every assessment repeats them
     arrays_digest: str = ""
 
 
-def write_model(folder: Path, manifest: Manifest, arrays: Arrays, overwrite: bool) -> None:
+def require_room(folder: Path, overwrite: bool) -> None:
+    """Refuse a place where saving a model would lose something."""
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         if not (folder / _MANIFEST).is_file() or {p.name for p in folder.iterdir()} - {_MANIFEST, _ARRAYS}:
             raise FlightsiftError(f"{folder} holds something other than a model: choose another folder")
         if not overwrite:
             raise FlightsiftError(
-                f"{folder} already holds a model: choose another folder, or pass overwrite=True"
+                f"{folder} already holds a model: choose another folder, or replace it with --overwrite "
+                "(overwrite=True in Python)"
             )
+
+
+def write_model(folder: Path, manifest: Manifest, arrays: Arrays, overwrite: bool) -> None:
+    require_room(folder, overwrite)
     try:
         with atomic_folder(folder) as draft:
             (draft / _ARRAYS).write_bytes(save({k: np.array(v, order="C") for k, v in arrays.items()}))
@@ -61,7 +70,10 @@ def read_manifest(folder: Path) -> Manifest:
     version = values.get("format_version") if isinstance(values, dict) else None
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise FlightsiftError(f"{path} has format version {version}: upgrade flightsift")
-    return Manifest.parse(values, str(path))
+    manifest = Manifest.parse(values, str(path))
+    if list(manifest.healthy) != manifest.channels:
+        raise FlightsiftError(f"{path} is damaged: its two lists of channels differ")
+    return manifest
 
 
 def read_model(folder: Path) -> tuple[Manifest, Arrays]:

@@ -32,7 +32,11 @@ def worker_count() -> int:
 
 
 def run_tasks(
-    work: Callable[[Shared, Task], Result], shared: Shared, tasks: Sequence[Task], description: str
+    work: Callable[[Shared, Task], Result],
+    shared: Shared,
+    tasks: Sequence[Task],
+    description: str,
+    quiet: bool = False,
 ) -> Iterator[Result]:
     """Yield `work(shared, task)` for every task, in their order, with progress on standard error.
 
@@ -47,7 +51,14 @@ def run_tasks(
         results = pool(joblib.delayed(_on_one_thread)(work, parcel, task) for task in tasks)
         interval_s = 0.2 if os.isatty(2) else 30  # in a log file, a line every half minute is enough
         yield from tqdm(
-            results, description, len(tasks), unit="task", mininterval=interval_s, maxinterval=60, smoothing=0
+            results,
+            description,
+            len(tasks),
+            unit="task",
+            mininterval=interval_s,
+            maxinterval=60,
+            smoothing=0,
+            disable=quiet,
         )
 
 

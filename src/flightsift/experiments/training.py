@@ -15,6 +15,7 @@ from torch import Tensor, nn
 from torch.utils.data import DataLoader, TensorDataset
 
 from flightsift.errors import FlightsiftError
+from flightsift.progress import bar
 
 NetworkT = TypeVar("NetworkT", bound=nn.Module)
 MakeOptimiser = Callable[[Iterator[nn.Parameter]], torch.optim.Optimizer]
@@ -23,8 +24,9 @@ MakeOptimiser = Callable[[Iterator[nn.Parameter]], torch.optim.Optimizer]
 class Learner(pl.LightningModule):
     """Minimises `network.losses(*batch)["loss"]`, and keeps every loss's mean for each epoch."""
 
-    def __init__(self, network: Any, make_optimiser: MakeOptimiser) -> None:
+    def __init__(self, network: Any, make_optimiser: MakeOptimiser, on_epoch: Callable[[], object]) -> None:
         super().__init__()
+        self.on_epoch = on_epoch
         self.network = network
         self.make_optimiser = make_optimiser
         self.curves: dict[str, list[float]] = defaultdict(list)
@@ -45,6 +47,7 @@ class Learner(pl.LightningModule):
                 )
             self.curves[name].append(float(mean))
         self._batches.clear()
+        self.on_epoch()
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         return self.make_optimiser(self.network.parameters())
@@ -63,10 +66,10 @@ def train(
 
     The network is made here so that `seed` fixes its first weights as well as the order and the noise.
     """
-    with torch.random.fork_rng(), _quiet_lightning():
+    with torch.random.fork_rng(), _quiet_lightning(), bar("training", epochs, "epoch") as progress:
         torch.manual_seed(seed)
         network = make_network()
-        learner = Learner(network, make_optimiser)
+        learner = Learner(network, make_optimiser, progress.update)
         trainer = pl.Trainer(
             max_epochs=epochs,
             accelerator="auto",

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flightsift.errors import UnassessableError
+from flightsift.errors import UnassessableError, listing
 from flightsift.recording import Channel, Floats, Recording
 
 MAX_GRID_VALUES = 200_000_000  # 1.6 GB
+VIBRATION = " (its vibration)"  # ends the name of a channel that was derived from another
 _MIN_COVERAGE = 0.5
 _ROUNDING_S = 1e-9  # a sample this close to a step counts as on it, so aligning twice changes nothing
 
@@ -55,16 +56,23 @@ def align(recording: Recording, rate_hz: float, max_age_s: float) -> Recording:
     return replace(recording, channels=channels)
 
 
-def require_coverage(recording: Recording, max_age_s: float) -> None:
-    """Refuse a recording in which some channel has no fresh reading for over half of the time."""
-    duration_s = recording.duration_s
+def coverage(recording: Recording, max_age_s: float) -> dict[str, float]:
+    """For each channel, the share of the time in which it has a fresh reading."""
+    duration_s, shares = recording.duration_s, {}
     for name, channel in recording.channels.items():
         times_s = channel.times_s[np.isfinite(channel.values)]
         fresh_s = np.minimum(np.diff(times_s, append=duration_s), max_age_s).sum()
-        if fresh_s < _MIN_COVERAGE * duration_s:
+        shares[name] = float(fresh_s / duration_s) if duration_s else 1.0
+    return shares
+
+
+def require_coverage(recording: Recording, max_age_s: float) -> None:
+    """Refuse a recording in which some channel has no fresh reading for over half of the time."""
+    for name, share in coverage(recording, max_age_s).items():
+        if share < _MIN_COVERAGE:
             raise UnassessableError(
                 f"{recording.id}: channel '{name}' has a reading under {max_age_s:g} s old for only "
-                f"{fresh_s / duration_s:.0%} of the recording; leave the channel out, or raise max_age_s"
+                f"{share:.0%} of the recording; leave the channel out, or raise max_age_s"
             )
 
 
@@ -84,10 +92,13 @@ def to_grid(recording: Recording, rate_hz: float, max_age_s: float) -> Grid:
             raise UnassessableError(f"{recording.id}: channel '{name}' has no valid reading; leave it out")
     first = int(known.argmax(axis=0).max())
     latest = np.maximum.accumulate(np.where(known, np.arange(clock.size)[:, None], 0))
+    silent: dict[int, list[str]] = {}
+    for name, missing in zip(aligned, (~known[first:]).sum(axis=0), strict=True):
+        if missing and not name.endswith(VIBRATION):
+            silent.setdefault(missing, []).append(f"'{name}'")
     warnings = [
-        f"channel '{name}' has no reading for {missing / rate_hz:g} s; its last value was held"
-        for name, missing in zip(aligned, (~known[first:]).sum(axis=0), strict=True)
-        if missing
+        f"no reading for {missing / rate_hz:g} s, so the last value was held, in {listing(names)}"
+        for missing, names in silent.items()
     ]
     if clock[first] > max_age_s:
         late = list(aligned)[int(known.argmax(axis=0).argmax())]

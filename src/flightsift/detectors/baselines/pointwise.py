@@ -11,11 +11,19 @@ from flightsift.assessment import Scores
 from flightsift.detectors.base import Detector, GridSettings
 from flightsift.detectors.scaling import spread
 from flightsift.detectors.storage import Arrays
+from flightsift.logs.alignment import Grid
 from flightsift.recording import Floats, Recording
+
+_TURN_S = 1.0
+_OFF_CONSTANT, _FAR = 1e3, 1e12  # standard deviations: for leaving a constant, and at most
 
 
 class PointwiseSettings(GridSettings):
     smoothing_s: float = Field(1, ge=0)
+    margin: float = Field(0.25, ge=0, description="The threshold lies this share above the held-out scores")
+
+    def threshold_above(self, highest_healthy_score: float) -> float:
+        return highest_healthy_score * (1 + self.margin)
 
 
 class PcaSettings(PointwiseSettings):
@@ -30,23 +38,28 @@ SettingsT = TypeVar("SettingsT", bound=PointwiseSettings)
 
 
 class Pointwise(Detector[SettingsT]):
-    """Standardises the steps. An angle becomes a sine and a cosine, so its wrap is no jump."""
+    """Standardises the steps. A heading counts by how far it has just turned, since any heading is healthy."""
 
     def _fit(self, recordings: Sequence[Recording]) -> Arrays:
-        grids = [self.settings.grid(recording) for recording in recordings]
-        periods = np.array([period or 0.0 for period in grids[0].periods])
-        features = _features(np.concatenate([grid.values for grid in grids]), periods)
+        features = np.concatenate([self._features(self.settings.grid(recording)) for recording in recordings])
         centre, scale = features.mean(axis=0), spread(features)
-        learned = self._learn((features - centre) / scale)
-        return {"periods": periods, "centre": centre, "scale": scale, **learned}
+        return {"centre": centre, "scale": scale, **self._learn((features - centre) / scale)}
 
     def _score(self, recording: Recording) -> Scores:
-        grid, periods = self.settings.grid(recording), self._arrays["periods"]
-        steps = (_features(grid.values, periods) - self._arrays["centre"]) / self._arrays["scale"]
-        squared = self._deviation(steps) ** 2  # (steps, features)
-        evidence = squared[:, : periods.size].copy()
-        evidence[:, periods > 0] += squared[:, periods.size :]
-        return Scores(grid.times_s, np.sqrt(squared.sum(axis=1)), evidence, warnings=grid.warnings)
+        grid = self.settings.grid(recording)
+        steps = ((self._features(grid) - self._arrays["centre"]) / self._arrays["scale"]).clip(-_FAR, _FAR)
+        squared = self._deviation(steps) ** 2  # (steps, channels)
+        return Scores(grid.times_s, np.sqrt(squared.sum(axis=1)), squared, warnings=grid.warnings)
+
+    def _features(self, grid: Grid) -> Floats:
+        features = grid.unwrapped().clip(-1e100, 1e100)
+        earlier = (np.arange(len(features)) - max(1, round(_TURN_S * self.settings.rate_hz))).clip(min=0)
+        for column, healthy in enumerate(self._healthy.values()):
+            if healthy.period:
+                features[:, column] -= features[earlier, column]
+            elif healthy.constant:  # it has no deviation to measure by, and its unit means nothing
+                features[:, column] = _OFF_CONSTANT * healthy.differs(features[:, column])
+        return features
 
     @abstractmethod
     def _learn(self, healthy: Floats) -> Arrays: ...
@@ -54,15 +67,6 @@ class Pointwise(Detector[SettingsT]):
     @abstractmethod
     def _deviation(self, steps: Floats) -> Floats:
         """Each step less the nearest one that the method takes for normal."""
-
-
-def _features(values: Floats, periods: Floats) -> Floats:
-    """The channels with each angle's sine in its place, followed by the angles' cosines."""
-    angular = periods > 0
-    radians = values[:, angular] * (2 * np.pi / periods[angular])
-    features = values.copy()
-    features[:, angular] = np.sin(radians)
-    return np.hstack([features, np.cos(radians)])
 
 
 class Limits(Pointwise[PointwiseSettings]):

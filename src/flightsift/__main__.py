@@ -1,0 +1,5 @@
+"""`python -m flightsift`."""
+
+from flightsift.cli.commands import main
+
+main()

@@ -1,0 +1,213 @@
+"""The commands. Each imports what it needs when it runs, so that `--help` is quick."""
+
+import os
+import sys
+import warnings
+from collections import Counter
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from flightsift.cli import options, output
+from flightsift.errors import DEBUG_VARIABLE, FlightsiftError
+
+ANOMALOUS, FAILED = 1, 2
+
+app = typer.Typer(
+    help="Find faults in flight telemetry: whether, when and on which sensors.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        output.say(f"flightsift {version('flightsift')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def inspect(
+    log: Annotated[
+        Path, Argument(metavar="LOG", help="A log file, or a folder that is one log.", readable=False)
+    ],
+    json: options.Json = False,
+    everything: Annotated[bool, Option("--all", help="List every channel that is left out.")] = False,
+    channels: options.Channels = None,
+    exclude: options.Exclude = None,
+    time_column: options.TimeColumn = None,
+    time_unit: options.TimeUnit = None,
+    rate: options.Rate = None,
+) -> None:
+    """Show what a log holds, and which channels would be used."""
+    from flightsift.fleet import inspecting
+
+    chosen = {"channels": options.names(channels), "exclude": options.names(exclude)}
+    summary = inspecting.inspect(log, **chosen, time_column=time_column, time_unit=time_unit, rate_hz=rate)
+    output.say_json(summary) if json else output.describe_log(summary, everything)
+    for warning in summary["warnings"]:
+        output.warn(warning)
+
+
+@app.command()
+def train(
+    logs: options.Logs,
+    out: Annotated[Path, Option(metavar="MODEL", help="The folder to save the model as.")],
+    labels: Annotated[
+        Path | None, Option(metavar="CSV", help="Columns log and label. Without it, every log is healthy.")
+    ] = None,
+    method: Annotated[
+        str | None, Option(metavar="NAME", help="pca by default; a wrong name lists them all.")
+    ] = None,
+    seed: options.Seed = 0,
+    settings: options.Settings = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace the model that is there.")] = False,
+    track: options.Track = True,
+    channels: options.Channels = None,
+    exclude: options.Exclude = None,
+    time_column: options.TimeColumn = None,
+    time_unit: options.TimeUnit = None,
+    rate: options.Rate = None,
+) -> None:
+    """Learn from logs, and save a model."""
+    from flightsift import progress
+    from flightsift.fleet import training
+
+    with progress.shown():
+        detector = training.train(
+            logs,
+            labels=labels,
+            method=method,
+            seed=seed,
+            settings=options.settings(settings),
+            out=out,
+            overwrite=overwrite,
+            track=track,
+            channels=options.names(channels),
+            exclude=options.names(exclude),
+            time_column=time_column,
+            time_unit=time_unit,
+            rate_hz=rate,
+        )
+    output.describe_model(detector, out, labelled=labels is not None)
+
+
+@app.command()
+def scan(
+    logs: options.Logs,
+    model: Annotated[Path, Option("--model", metavar="MODEL", help="The folder that train wrote.")],
+    json: options.Json = False,
+    html: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Write an index and a page for each log.")
+    ] = None,
+    time_column: options.TimeColumn = None,
+    time_unit: options.TimeUnit = None,
+    rate: options.Rate = None,
+) -> None:
+    """Say whether each log is healthy, and if not, when and where.
+
+    Exits 0 if all are healthy, 1 if any is anomalous, and 2 if any could not be assessed.
+    """
+    from flightsift import progress
+    from flightsift.fleet.loading import Reading
+    from flightsift.fleet.scanning import findings
+
+    verdicts: Counter[str] = Counter()
+    reading, said = Reading.of(time_column=time_column, time_unit=time_unit, rate_hz=rate), set()
+    with progress.shown():
+        for finding in findings(logs, model, html, reading):
+            verdicts[finding.verdict] += 1
+            output.say_json(finding.to_dict()) if json else output.describe_finding(finding)
+            for warning in finding.warnings:
+                of_the_model = warning.startswith("in training")
+                if not of_the_model or warning not in said:
+                    output.warn(warning if of_the_model else f"{finding.log}: {warning}")
+                said.add(warning)
+    counts = ", ".join(f"{verdicts[name]} {name}" for name in ("anomalous", "healthy", "unassessed"))
+    output.note(counts + (f"; the pages begin at {html / 'index.html'}" if html else ""))
+    raise typer.Exit(FAILED if verdicts["unassessed"] else ANOMALOUS if verdicts["anomalous"] else 0)
+
+
+@app.command()
+def evaluate(
+    logs: options.Logs,
+    labels: Annotated[
+        Path, Option(metavar="CSV", help="Columns log and label, and perhaps group, start_s and end_s.")
+    ],
+    method: Annotated[list[str] | None, Option(metavar="NAME", help="May be repeated.")] = None,
+    seed: options.Seed = 0,
+    settings: options.Settings = None,
+    json: options.Json = False,
+    track: options.Track = True,
+    channels: options.Channels = None,
+    exclude: options.Exclude = None,
+    time_column: options.TimeColumn = None,
+    time_unit: options.TimeUnit = None,
+    rate: options.Rate = None,
+) -> None:
+    """Cross-validate methods on labelled logs, beside the baselines."""
+    from flightsift import progress
+    from flightsift.fleet import evaluating
+
+    with progress.shown():
+        table = evaluating.evaluate(
+            logs,
+            labels=labels,
+            methods=options.names(method),
+            seed=seed,
+            settings=options.settings(settings),
+            track=track,
+            channels=options.names(channels),
+            exclude=options.names(exclude),
+            time_column=time_column,
+            time_unit=time_unit,
+            rate_hz=rate,
+        )
+    output.describe_evaluation(table, json)
+
+
+@app.command()
+def simulate(
+    folder: Annotated[Path, Argument(metavar="FOLDER", help="A new or empty folder.")], seed: options.Seed = 0
+) -> None:
+    """Write a simulated fleet of logs, with labels.csv."""
+    from flightsift.fleet import simulating
+
+    labels = simulating.simulate(folder, seed=seed)
+    healthy = int((labels["label"] == "healthy").sum())
+    output.say(
+        f"Wrote {len(labels)} simulated flights, {healthy} of them healthy, and labels.csv to {folder}"
+    )
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """No failure exits with 1, which would mean an anomaly."""
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: output.warn(str(message))
+        try:
+            app(arguments, prog_name="flightsift")
+        except (FlightsiftError, OSError) as error:
+            output.note(f"error: {error}")
+        except Exception as error:
+            if os.environ.get(DEBUG_VARIABLE):
+                raise
+            output.note(
+                f"error: flightsift has a bug ({error!r}); run again with {DEBUG_VARIABLE}=1 to see where"
+            )
+    sys.exit(FAILED)

@@ -1,0 +1,51 @@
+"""Options that several commands share."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from flightsift.errors import FlightsiftError
+
+Logs = Annotated[
+    list[Path],
+    Argument(metavar="LOGS...", help="Log files, or folders of logs.", show_default=False, readable=False),
+]
+Json = Annotated[bool, Option("--json", help="Print JSON, one object on each line.")]
+Seed = Annotated[int, Option(metavar="N", help="Fixes everything that is random.")]
+Settings = Annotated[
+    list[str] | None, Option("--set", metavar="NAME=VALUE", help="A setting of the method. May be repeated.")
+]
+Track = Annotated[bool, Option(help="Record the run in MLflow: in ./mlflow.db, or at MLFLOW_TRACKING_URI.")]
+Channels = Annotated[
+    list[str] | None,
+    Option(
+        metavar="NAMES",
+        help="Use these instead of the usual ones: channels or topics, with commas between and * as a wildcard.",
+    ),
+]
+Exclude = Annotated[list[str] | None, Option(metavar="NAMES", help="Leave these out.")]
+TimeColumn = Annotated[str | None, Option(metavar="NAME", help="A table's time column, if it is not found.")]
+TimeUnit = Annotated[str | None, Option(metavar="UNIT", help="That column's unit: h, min, s, ms, us or ns.")]
+Rate = Annotated[
+    float | None,
+    Option(metavar="HZ", help="Rows per second, for a table without a time column."),
+]
+
+
+def names(values: list[str] | None) -> list[str]:
+    return [name.strip() for value in values or [] for name in value.split(",") if name.strip()]
+
+
+def settings(pairs: list[str] | None) -> dict[str, Any]:
+    parsed = {}
+    for pair in pairs or []:
+        name, equals, text = (part.strip() for part in pair.partition("="))
+        if not equals:
+            raise FlightsiftError(f"--set takes NAME=VALUE, not '{pair}'")
+        try:
+            parsed[name] = json.loads(text.lower().replace("none", "null"))
+        except ValueError:
+            parsed[name] = float(text) if text.lstrip("+-").replace(".", "", 1).isdecimal() else text
+    return parsed

@@ -1,0 +1,118 @@
+"""Fitting a method to logs as they come: settings that suit their rates, and only what can be learned from."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from flightsift.detectors.base import Detector
+from flightsift.detectors.inputs import in_flight
+from flightsift.detectors.registry import create_detector, detector_type
+from flightsift.errors import FlightsiftError, UnassessableError, listing
+from flightsift.logs.alignment import coverage
+from flightsift.recording import Recording
+
+_PARTS = 3  # into which a lone healthy flight is cut, so that something can be held out
+_SHORTEST_S, _SHORTEST_STEPS = 10.0, 10
+_USUAL_COVERAGE, _LEAST_COVERAGE = 0.9, 0.5
+
+
+def fit(
+    method: str, recordings: Sequence[Recording], seed: int, settings: Mapping[str, Any]
+) -> Detector[Any]:
+    """`settings` win over those that are worked out from the recordings."""
+    plain = create_detector(method, seed=seed, **settings)
+    wanted = [r for r in recordings if plain.needs_faulty or not r.faulty]
+    if all(r.faulty for r in wanted) or (plain.needs_faulty and not any(r.faulty for r in wanted)):
+        return plain.fit(recordings)  # which refuses, and says what would do
+
+    flights, reasons = [], []
+    for recording in wanted:
+        try:
+            flight = in_flight(recording, plain.settings.skip_ground)[0]
+            if not any(channel.rate_hz for channel in flight.channels.values()):
+                raise UnassessableError(f"{flight.id} has under two readings of any chosen channel in flight")
+            flights.append(flight)
+        except UnassessableError as error:
+            reasons.append(str(error))
+    if all(flight.faulty for flight in flights):
+        raise FlightsiftError(f"there is no healthy flight to learn from: {listing(reasons, 3)}")
+    lone = (
+        len({flight.group for flight in flights if not flight.faulty}) < 2
+        and plain.settings.threshold is None
+    )
+    flights = _separated(flights) if lone else flights
+
+    known = detector_type(method).settings_type.model_fields
+    suited = {
+        name: value for name, value in _suited_settings(flights, plain.settings).items() if name in known
+    }
+    detector = create_detector(method, seed=seed, **(suited | dict(settings)))
+    usable = []
+    for flight in flights:
+        try:
+            detector.settings.require_length(flight)
+            usable.append(flight)
+        except UnassessableError as error:
+            reasons.append(str(error))
+    if all(flight.faulty for flight in usable):
+        raise FlightsiftError(f"there is no healthy flight to learn from: {listing(reasons, 3)}")
+    for reason in reasons:
+        warnings.warn(f"left out of training: {reason}", stacklevel=2)
+    return detector.fit(_without_sparse_channels(usable, getattr(detector.settings, "max_age_s", np.inf)))
+
+
+def _separated(flights: Sequence[Recording]) -> list[Recording]:
+    healthy = [flight for flight in flights if not flight.faulty]
+    if len(healthy) == 1:
+        (whole,) = healthy
+        edges_s = [*np.linspace(0, whole.duration_s, _PARTS + 1)[:-1], np.inf]
+        healthy = [
+            replace(whole.between(*edges_s[i : i + 2]), id=f"{whole.id} (part {i + 1})")
+            for i in range(_PARTS)
+        ]
+    warnings.warn(
+        "the healthy flights are only one, or of one group, so the threshold was found on parts of it: "
+        "expect other flights to raise false alarms, and add more healthy logs",
+        stacklevel=3,
+    )
+    return [replace(flight, group=flight.id) for flight in healthy] + [f for f in flights if f.faulty]
+
+
+def _suited_settings(flights: Sequence[Recording], defaults: Any) -> dict[str, Any]:
+    """A method's defaults are for autopilots. Slower logs get slower steps, and very short ones shorter spans."""
+    rates_hz = [[rate for c in flight.channels.values() if (rate := c.rate_hz)] for flight in flights]
+    fastest_hz = float(np.median([max(rates) for rates in rates_hz]))
+    usual_hz = float(np.min([np.median(rates) for rates in rates_hz]))
+    rate_hz = min(getattr(defaults, "rate_hz", np.inf), float(f"{fastest_hz:.2g}"))
+    usual_s = float(np.median([flight.duration_s for flight in flights]))
+    smoothing_s = min(max(defaults.smoothing_s, 3 / rate_hz), usual_s / 4) if defaults.smoothing_s else 0.0
+    return {
+        "rate_hz": rate_hz,
+        "max_age_s": max(getattr(defaults, "max_age_s", 0), round(3 / usual_hz, 1)),
+        "clear_s": max(defaults.clear_s, 3 / rate_hz),
+        "smoothing_s": smoothing_s,
+        "warmup_s": smoothing_s,  # until then a score rests on a few steps, and is noisier than the rest
+        "shortest_s": round(min(max(_SHORTEST_S, _SHORTEST_STEPS / rate_hz), usual_s / 2), 2),
+        "calibration_folds": 5
+        if len({f.group for f in flights if not f.faulty}) <= 5
+        else defaults.calibration_folds,
+    }
+
+
+def _without_sparse_channels(flights: Sequence[Recording], max_age_s: float) -> list[Recording]:
+    """A flight is assessed from when its last channel has reported, so one late channel would blind the rest."""
+    shares: dict[str, list[float]] = {}
+    for flight in flights:
+        for name, share in coverage(flight, max_age_s).items():
+            shares.setdefault(name, []).append(share)
+    unusable = {name for name, own in shares.items() if min(own) < _LEAST_COVERAGE}
+    sparse = unusable | {name for name, own in shares.items() if np.median(own) < _USUAL_COVERAGE}
+    sparse = sparse if 2 * len(sparse) < len(shares) else unusable
+    if not sparse or len(sparse) == len(shares):
+        return list(flights)
+    names = listing(f"'{name}'" for name in shares if name in sparse)
+    warnings.warn(f"left out for having no reading during much of a flight: {names}", stacklevel=3)
+    return [flight.select(name for name in flight.channels if name not in sparse) for flight in flights]

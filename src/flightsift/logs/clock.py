@@ -1,0 +1,118 @@
+"""Which time stamps belong to the flight, and in which order."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flightsift.errors import UnassessableError, counted
+from flightsift.logs.topics import Topic
+from flightsift.recording import Floats
+
+_PAUSE_S, _PAUSE_STEPS = 5.0, 20  # a silence of every topic that is longer than both ends a stretch
+_JUST_S = 1.0
+_FEW = 10  # a stretch of fewer samples is a stray
+_FURTHEST = 100  # so is one that lies more than this many flight lengths away
+
+
+@dataclass(frozen=True, eq=False)
+class Order:
+    """A topic's rows within the flight, by time."""
+
+    rows: NDArray[np.intp] | slice
+    times_s: Floats  # of those rows, from the start of the flight; never falling, but they may repeat
+    blank: int = 0
+    backwards: int = 0
+    repeated: int = 0
+
+    def repairs(self) -> str:
+        counts = (
+            (self.blank, "without a time (dropped)"),
+            (self.backwards, "out of order (sorted)"),
+            (self.repeated, "with a repeated time (merged)"),
+        )
+        return ", ".join(f"{counted(count, 'row')} {what}" for count, what in counts if count)
+
+
+def typical_step_s(times_s: Floats) -> float:
+    """The median step between distinct times, which must be sorted; infinite if there is none."""
+    steps = np.diff(times_s[:20_000])
+    steps = steps[steps > 0]
+    middle = (steps.size - 1) // 2
+    return float(np.partition(steps, middle)[middle]) if steps.size else np.inf
+
+
+def find_span(topics: Sequence[Topic], opened_s: float | None) -> tuple[float, float, dict[str, int]]:
+    """The first and the last stamp of the flight, and how many samples of each topic lie outside it.
+
+    The flight is the stretch that most topics share, with the like stretches near it: logging may pause.
+    """
+    every = {
+        topic.title: np.sort(topic.times_s[np.isfinite(topic.times_s)], kind="stable") for topic in topics
+    }
+    stamps = {name: times for name, times in every.items() if times.size}
+    if not stamps:
+        raise UnassessableError("it holds no sample with a time")
+    if opened_s is not None:  # what a logger finds waiting when it opens is older than the log
+        fresh = {name: times[times.searchsorted(opened_s) :] for name, times in stamps.items()}
+        if sum(times.size for times in fresh.values()) > 0.9 * sum(times.size for times in stamps.values()):
+            stamps = {name: times for name, times in fresh.items() if times.size}
+
+    starts, ends = _stretches(list(stamps.values()))
+    first = last = 0
+    if starts.size > 1:
+        counts = np.array([t.searchsorted(ends, "right") - t.searchsorted(starts) for t in stamps.values()])
+        samples, present = counts.sum(axis=0), (counts > 1).sum(axis=0)
+        main = np.lexsort((samples, present * (samples >= min(_FEW, samples.max()))))[-1]
+        reach_s = _FURTHEST * max(ends[main] - starts[main], _PAUSE_S)
+        near = (starts < ends[main] + reach_s) & (ends > starts[main] - reach_s)
+        shared = ((counts > 1) & (counts[:, [main]] > 1)).sum(axis=0)
+        alike = (2 * shared >= present[main]) & (samples >= _FEW)
+        first, last = np.flatnonzero((near & alike) | (np.arange(starts.size) == main))[[0, -1]]
+        if samples[alike & ~near].sum() > samples[first : last + 1].sum() / 2:
+            raise UnassessableError(
+                f"its clock jumps by {(starts[1:] - ends[:-1]).max():.6g} s, with much data on either side: "
+                "split the file there"
+            )
+    start_s, end_s = float(starts[first]), float(ends[last])
+    # A logger opens with each topic's latest message, so one that is just too old is no news.
+    outside = {
+        name: int(times.searchsorted(start_s - _JUST_S) + times.size - times.searchsorted(end_s, "right"))
+        for name, times in every.items()
+    }
+    return start_s, end_s, {name: count for name, count in outside.items() if count}
+
+
+def _stretches(stamps: list[Floats]) -> tuple[Floats, Floats]:
+    """The starts and ends of the stretches in which some topic keeps reporting."""
+    pause_s = max(_PAUSE_S, _PAUSE_STEPS * typical_step_s(max(stamps, key=len)))
+    firsts, lasts = [], []
+    for times in stamps:
+        breaks = np.flatnonzero(times[1:] - times[:-1] > pause_s)
+        firsts += [times[:1], times[breaks + 1]]
+        lasts += [times[breaks], times[-1:]]
+    starts = np.concatenate(firsts)
+    order = starts.argsort()
+    starts, ends = starts[order], np.maximum.accumulate(np.concatenate(lasts)[order])
+    apart = starts[1:] - ends[:-1] > pause_s
+    return starts[np.append(True, apart)], ends[np.append(apart, True)]
+
+
+def put_in_order(times_s: Floats, start_s: float, end_s: float) -> Order:
+    """Times are rounded to a microsecond: a float holds seconds since 1970 little more exactly."""
+    inside = (times_s >= start_s) & (times_s <= end_s)
+    times = np.round(times_s[inside] - start_s, 6)
+    backwards = int((times[1:] < times[:-1]).sum())
+    rows: NDArray[np.intp] | slice = slice(None)
+    if backwards or times.size < times_s.size:
+        order = times.argsort(kind="stable")
+        rows, times = np.flatnonzero(inside)[order], times[order]
+    return Order(rows, times, int(np.isnan(times_s).sum()), backwards, int((times[1:] == times[:-1]).sum()))
+
+
+def merge_repeats(times_s: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """One sample for each time: the last that has a value."""
+    new = np.append(True, times_s[1:] > times_s[:-1])
+    marks = np.where(np.isfinite(values) | new, np.arange(values.size), 0)
+    return times_s[new], values[np.maximum.reduceat(marks, np.flatnonzero(new))]

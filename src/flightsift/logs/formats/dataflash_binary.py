@@ -1,0 +1,124 @@
+"""ArduPilot's binary log. Each record is A3 95, a type byte, and a payload that an FMT record describes.
+
+pymavlink builds an object for each record. This finds all records at once and views each type as one
+array, and takes only the table of type codes from pymavlink.
+"""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+from pymavlink.DFReader import FORMAT_TO_STRUCT
+
+from flightsift.errors import FlightsiftError
+from flightsift.logs.formats.dataflash import NOT_TELEMETRY, TEXT_CODES, Format, Messages, assemble
+from flightsift.logs.topics import Contents, TableClock, lost_bytes
+
+Bytes = NDArray[np.uint8]
+Offsets = NDArray[np.intp]
+
+_MARK, _HEADER_BYTES = b"\xa3\x95", 3
+_FMT_TYPE, _FMT_BYTES = 0x80, 89
+_BLOCK_BYTES = 2**22
+_NUMPY_TYPES = {
+    code: np.dtype(f"S{struct[:-1]}" if struct.endswith("s") else f"<{struct}")
+    for code, (struct, _, _) in FORMAT_TO_STRUCT.items()
+}
+_DIVISORS = {code: round(1 / factor) for code, (_, factor, _) in FORMAT_TO_STRUCT.items() if factor}
+
+
+def read(path: Path, clock: TableClock) -> Contents:
+    data = np.fromfile(path, np.uint8)
+    marks = _marks(data)
+    formats, lengths = _formats(data, marks)
+    if not formats:
+        raise FlightsiftError("it begins as a DataFlash log, but defines no message")
+    starts, lost = _records(data, marks, lengths)
+    types = data[starts + 2]
+    by_type = np.split(starts[types.argsort(kind="stable")], np.bincount(types, minlength=256).cumsum()[:-1])
+
+    every, units = [], {}
+    for number, form in formats.items():
+        if by_type[number].size == 0 or (form.name in NOT_TELEMETRY and form.name != "FMTU"):
+            continue
+        layout = np.dtype(
+            [(name, _NUMPY_TYPES[code]) for name, code in zip(form.columns, form.codes, strict=True)]
+        )
+        rows: NDArray[Any] = sliding_window_view(data, layout.itemsize)[by_type[number] + _HEADER_BYTES]
+        rows = rows.view(layout)[:, 0]
+        if form.name == "FMTU":
+            if {"FmtType", "UnitIds"} <= set(form.columns):
+                described = rows[["FmtType", "UnitIds"]].tolist()
+                units = {formats[n].name: _text(codes) for n, codes in described if n in formats}
+            continue
+        numeric = {
+            name: code for name, code in zip(form.columns, form.codes, strict=True) if code not in TEXT_CODES
+        }
+        divisors = {name: _DIVISORS[code] for name, code in numeric.items() if code in _DIVISORS}
+        every.append(Messages(form, by_type[number], {name: rows[name] for name in numeric}, divisors))
+    warnings = lost_bytes(lost, data.size)
+    del data, marks, starts
+    return assemble("dataflash", every, units, warnings)
+
+
+def _text(raw: bytes) -> str:
+    return raw.partition(b"\0")[0].decode("latin-1")
+
+
+def _marks(data: Bytes) -> Offsets:
+    """Every A3 95 that a type byte follows. Some lie inside payloads."""
+    found = [np.empty(0, np.intp)]
+    for start in range(0, data.size - 2, _BLOCK_BYTES):
+        firsts = start + np.flatnonzero(data[start : min(start + _BLOCK_BYTES, data.size - 2)] == _MARK[0])
+        found.append(firsts[data[firsts + 1] == _MARK[1]])
+    return np.concatenate(found)
+
+
+def _formats(data: Bytes, marks: Offsets) -> tuple[dict[int, Format], Offsets]:
+    """The messages that can be decoded, and the length of a record of each type: 0 if it is unknown."""
+    formats, lengths = {}, np.zeros(256, np.intp)
+    lengths[_FMT_TYPE] = _FMT_BYTES
+    for start in marks[(data[marks + 2] == _FMT_TYPE) & (marks + _FMT_BYTES <= data.size)].tolist():
+        record = data[start + _HEADER_BYTES : start + _FMT_BYTES].tobytes()
+        number, length = record[:2]
+        form = Format(_text(record[2:6]), _text(record[6:22]), tuple(_text(record[22:]).split(",")))
+        if number in formats or number == _FMT_TYPE or not form.name.isidentifier() or length < _HEADER_BYTES:
+            continue
+        lengths[number] = length  # enough to step over its records
+        known = form.is_whole and all(form.columns) and set(form.codes) <= _NUMPY_TYPES.keys()
+        if known and sum(_NUMPY_TYPES[code].itemsize for code in form.codes) <= length - _HEADER_BYTES:
+            formats[number] = form
+    return formats, lengths
+
+
+def _records(data: Bytes, marks: Offsets, lengths: Offsets) -> tuple[Offsets, list[tuple[int, int]]]:
+    """Where each record starts, and the stretches that hold none.
+
+    Nearly every mark leads to the next one, so only the exceptions are walked.
+    """
+    marks = marks[lengths[data[marks + 2]] > 0]
+    ends = marks + lengths[data[marks + 2]]
+    real = np.ones(marks.size, dtype=bool)
+    lost = [(0, int(marks[0]))] if marks[0] else []
+    resume = 0
+    for at in np.flatnonzero(ends != np.append(marks[1:], data.size)).tolist():
+        if at < resume:
+            continue
+        end = int(ends[at])
+        resume = int(marks.searchsorted(end))
+        stop = int(marks[resume]) if resume < marks.size else data.size
+        between = data[end:stop]
+        if end == stop or (end < stop == data.size and between.min() == between.max() != _MARK[0]):
+            real[at + 1 : resume] = False  # marks inside the payload; flash memory pads the end
+        elif end < stop and between[:2].tobytes() == _MARK[: between.size]:
+            real[at + 1 : resume] = False  # this record is whole, and the next one is not
+            lost.append((end, stop))
+        else:  # damage that hit the next header probably began in this payload
+            resume = at + 1
+            real[at] = False
+            stop = int(marks[resume]) if resume < marks.size else data.size
+            start = lost.pop()[0] if lost and lost[-1][1] == marks[at] else int(marks[at])
+            lost.append((start, stop))
+    return marks[real], lost

@@ -1,0 +1,37 @@
+"""A folder with one CSV file for each topic, named `<folder>-<topic>.csv`, as in ALFA."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from flightsift.errors import FlightsiftError
+from flightsift.logs.formats import delimited, topic_files
+from flightsift.logs.topics import Contents, TableClock
+
+
+def read(path: Path, clock: TableClock) -> Contents:
+    prefix = f"{path.resolve().name}-"
+    tables, failures = {}, {}
+    for file in topic_files(path):
+        try:
+            tables[file.stem.removeprefix(prefix)] = delimited.read(file, clock)
+        except FlightsiftError as error:
+            failures[file.name] = str(error)
+    if not tables:
+        name, cause = next(iter(failures.items()))
+        raise FlightsiftError(f"none of its files can be read; {name}: {cause}")
+    # A unit is best told from many rows, and a topic with a single row has no steps at all.
+    busiest = max(tables.values(), key=lambda table: sum(topic.times_s.size for topic in table.topics))
+    folder = Contents("topic-folder", "table", [], busiest.clock, busiest.time_unit)
+    folder.warnings += [f"{name} was skipped: {cause}" for name, cause in failures.items()]
+    for name, table in tables.items():
+        if table.guessed_unit and busiest.guessed_unit and table.time_unit != busiest.time_unit:
+            told = TableClock.model_validate(clock.model_dump() | {"time_unit": busiest.time_unit})
+            table = delimited.read(next(f for f in topic_files(path) if f.stem == prefix + name), told)
+        for topic in table.topics:
+            fields = {field.removeprefix("field."): values for field, values in topic.fields.items()}
+            folder.topics.append(replace(topic, name=name, fields=fields))
+        folder.unusable |= {
+            f"{name}.{field.removeprefix('field.')}": why for field, why in table.unusable.items()
+        }
+        folder.warnings += [f"{name}: {warning}" for warning in table.warnings]
+    return folder

@@ -1,0 +1,78 @@
+"""PX4 ULog, through pyulog."""
+
+import io
+from contextlib import redirect_stdout
+from pathlib import Path
+
+import numpy as np
+from pyulog import ULog
+
+from flightsift.errors import FlightsiftError
+from flightsift.logs.clock import typical_step_s
+from flightsift.logs.topics import Contents, TableClock, Topic
+
+_RECORD_TYPES = b"ABCDFILMOPQRS"
+_TAIL_BYTES = 2**17  # two records of the greatest size
+
+
+class _Watched(io.BufferedReader):
+    """Remembers how far pyulog got. It can give up in mid-file without a word."""
+
+    reached = 0
+
+    def close(self) -> None:
+        if not self.closed:
+            self.reached = self.tell()
+        super().close()
+
+
+def read(path: Path, clock: TableClock) -> Contents:
+    # pyulog prints its complaints, and standard output is for results.
+    with _Watched(io.FileIO(path)) as stream, redirect_stdout(io.StringIO()):
+        try:
+            log = ULog(stream)
+        except Exception as error:  # of any kind, on a damaged header
+            raise FlightsiftError(f"it is a ULog file whose definitions are damaged ({error})") from error
+    topics = []
+    for data in log.data_list:
+        text = {field.field_name for field in data.field_data if field.type_str == "char"}
+        fields = {name: v for name, v in data.data.items() if name not in text and "_padding" not in name}
+        if "timestamp" in fields:
+            instance = str(data.multi_id) if data.multi_id else None
+            topics.append(Topic(data.name, fields.pop("timestamp") / 1e6, fields, instance=instance))
+
+    warnings, size = [], path.stat().st_size
+    if stream.reached < size:
+        warnings.append(f"the file is damaged at byte {stream.reached:,} of {size:,}, and the rest was lost")
+    elif not _ends_on_a_record(path, size):
+        warnings.append("the file is cut short: its last record was lost")
+    if log.file_corruption:
+        warnings.append(f"damaged records were skipped{_longest_silence(topics)}")
+    if lost_s := sum(dropout.duration for dropout in log.dropouts) / 1000:
+        warnings.append(f"the logger fell behind and lost {lost_s:g} s of data")
+    return Contents("ulog", "px4", topics, "timestamp", "us", warnings, opened_s=log.start_timestamp / 1e6)
+
+
+def _ends_on_a_record(path: Path, size: int) -> bool:
+    """Whether two records, each a 16-bit length, a type and a payload, lead exactly to the end."""
+    with path.open("rb") as stream:
+        stream.seek(max(0, size - _TAIL_BYTES))
+        tail = np.frombuffer(stream.read(), np.uint8)
+    is_type = np.zeros(256, dtype=bool)
+    is_type[list(_RECORD_TYPES)] = True
+    starts = np.flatnonzero(is_type[tail[2:]])
+    ends = starts + 3 + tail[starts] + 256 * tail[starts + 1].astype(np.intp)
+    return any((ends == last).any() for last in starts[ends == tail.size])
+
+
+def _longest_silence(topics: list[Topic]) -> str:
+    """pyulog does not say what it skipped, but the busiest topic shows it."""
+    if not topics:
+        return ""
+    busiest = max(topics, key=lambda topic: topic.times_s.size)
+    steps = np.diff(busiest.times_s)
+    steps[steps > typical_step_s(busiest.times_s) * steps.size] = 0  # a damaged stamp
+    if steps.size == 0:
+        return ""
+    at_s = busiest.times_s[steps.argmax()] - busiest.times_s[0]
+    return f"; the longest gap in {busiest.title} is {steps.max():.2f} s, near {at_s:.0f} s"

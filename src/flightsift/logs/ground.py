@@ -1,0 +1,109 @@
+"""When the vehicle was in the air: from what the log says, or else from its sensors being at rest."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from flightsift.logs.profile import AirborneSign, words
+from flightsift.recording import Channel, Floats
+
+NEVER = (0.0, 0.0)
+_OPENING_S, _FEWEST = 1.5, 5  # a level and its noise are measured over this long, and this many samples
+_SHORTEST_REST_S = 3.0
+# These read lower on the ground than in flight.
+_DRIVE = re.compile(
+    r"(?!.*\b(wind|vertical|err\w*|temp\w*)\b).*\b(throttle|thrust|motors?|rpm|pwm|current|\w*speed|ias|alt|altitude|height)\b"
+)
+
+
+def airborne_by_sign(
+    sign: AirborneSign, times_s: Floats, values: Floats, duration_s: float
+) -> tuple[float, float] | None:
+    """From the first take-off to the last landing, `NEVER`, or None if this channel does not say."""
+    if sign.above is None:
+        flying, landed = np.isin(values, sign.flying), np.isin(values, sign.landed)
+    else:
+        flying, landed = values > sign.above, values <= sign.above
+    known = (flying | landed) & (times_s <= duration_s)
+    order = times_s[known].argsort(kind="stable")
+    times_s, flying = times_s[known][order].clip(min=0), flying[known][order]
+    if not flying.any():
+        # A speed or a height may stay low because its sensor failed, or its unit is another.
+        return NEVER if flying.size and not sign.events and sign.above is None else None
+    first, last = np.flatnonzero(flying)[[0, -1]]
+    start_s = 0.0 if first == 0 and not sign.events and times_s[0] < 2 else float(times_s[first])
+    return start_s, duration_s if last == flying.size - 1 else float(times_s[last + 1])
+
+
+@dataclass(frozen=True, eq=False)
+class _End:
+    """How one channel behaves from one end of the log inwards."""
+
+    is_drive: bool
+    offsets_s: Floats  # from that end
+    values: Floats
+    level: float
+    noise: float
+    band: float  # how far from `level` it may stray at rest
+    leaves_s: float  # when it first strays further; infinite if it never does
+
+    @classmethod
+    def of(cls, name: str, offsets_s: Floats, values: Floats) -> "_End":
+        opening = values[: max(_FEWEST, int(offsets_s.searchsorted(offsets_s[0] + _OPENING_S)))]
+        level, noise = float(np.median(opening)), _noise(opening)
+        band = max(5 * noise, 0.02 * float(np.ptp(np.percentile(values, [1, 99]))))
+        away = np.abs(values - level) > band
+        leaves = np.flatnonzero(away[:-1] & away[1:])
+        leaves_s = np.inf if leaves.size == 0 else offsets_s[leaves[0]] if leaves[0] >= _FEWEST else 0.0
+        return cls(bool(_DRIVE.match(words(name))), offsets_s, values, level, noise, band, float(leaves_s))
+
+
+def _noise(values: Floats) -> float:
+    return float(np.diff(values).std() / np.sqrt(2))
+
+
+def airborne_by_motion(channels: Mapping[str, Channel], duration_s: float) -> tuple[float, float] | None:
+    """The log without a rest at either end, or None if it has none.
+
+    Steady flight and a frozen feed are still too, and cutting them off could hide a fault. So a rest needs a
+    second sign of the ground, and what remains must look like flight.
+    """
+    heads, tails = [], []
+    for name, channel in channels.items():
+        valid = np.abs(channel.values) < 1e100
+        times_s, values = channel.times_s[valid], channel.values[valid]
+        if values.size >= 4 * _FEWEST and values.min() < values.max():
+            values = np.unwrap(values, period=channel.period) if channel.period else values
+            heads.append(_End.of(name, times_s, values))
+            tails.append(_End.of(name, duration_s - times_s[::-1], values[::-1]))
+    before_s = _rest_s(heads, duration_s - _still_s(tails, 0.25))
+    after_s = _rest_s(tails, duration_s - _still_s(heads, 0.25))
+    return (before_s, duration_s - after_s) if before_s or after_s else None
+
+
+def _still_s(ends: Sequence[_End], drifting: float) -> float:
+    """How long the channels that ever move stay still, all but the share `drifting` of them."""
+    leaves_s = sorted(end.leaves_s for end in ends if end.leaves_s < np.inf)
+    return leaves_s[int(drifting * len(leaves_s))] if len(leaves_s) >= max(2, len(ends) / 2) else 0.0
+
+
+def _rest_s(ends: Sequence[_End], flight_ends_s: float) -> float:
+    still_s = _still_s(ends, 0.25)  # a battery or a temperature drifts on the ground too
+    if still_s < _SHORTEST_REST_S or flight_ends_s - still_s < _SHORTEST_REST_S:
+        return 0.0
+    flights = [
+        (end, end.values[(end.offsets_s >= still_s) & (end.offsets_s <= flight_ends_s)]) for end in ends
+    ]
+    flights = [(end, values) for end, values in flights if values.size >= _FEWEST]
+    drives = [(end, float(np.median(values))) for end, values in flights if end.is_drive]
+    drives = [(end, usual) for end, usual in drives if usual > end.band]
+    if any(end.level > usual - end.band for end, usual in drives):
+        return 0.0
+    if any(end.level < 0.3 * usual for end, usual in drives):
+        return still_s
+    frozen = all(end.noise == 0 and end.level != 0 for end in ends)
+    idle = sum(end.noise < _noise(values) / 3 or abs(end.level) <= end.band for end, values in flights)
+    strictly_s = _still_s(ends, 0)
+    return strictly_s if not frozen and 2 * idle > len(ends) and strictly_s >= _SHORTEST_REST_S else 0.0

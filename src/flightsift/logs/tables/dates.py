@@ -1,0 +1,74 @@
+"""Dates and times of day, written as text, in seconds."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from flightsift.recording import Floats
+
+_DAY_S = 86_400
+_DATE = r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}[- ][A-Za-z]{3,9}[- ]\d{2,4}|[A-Za-z]{3,9} \d{1,2},? \d{4}"
+DATE_ONLY = rf"(?:{_DATE})(?:[T ]00:00(?::00)?)?"
+STAMP = (
+    rf"(?:(?P<date>{_DATE}),?[T _]*)?"
+    r"(?:(?P<first>\d+):(?P<second>\d\d?)(?::(?P<third>\d\d?))?(?:[.,:](?P<fraction>\d+))?"
+    r" ?(?P<half>[AaPp][Mm])? ?(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<zone_h>\d\d):?(?P<zone_min>\d\d)?)?)?"
+)
+
+
+def from_datetimes(column: "pd.Series") -> Floats:
+    """Seconds since 1970, or the seconds of a duration."""
+    if column.dtype.kind == "m":
+        return pd.to_timedelta(column).dt.total_seconds().to_numpy(np.float64, na_value=np.nan)
+    micro = pd.to_datetime(column, utc=True).dt.tz_localize(None).dt.round("us").to_numpy("datetime64[us]")
+    return np.where(np.isnat(micro), np.nan, micro.astype(np.int64) / 1e6)
+
+
+def from_text(cells: "pd.Series") -> Floats:
+    """Seconds from some origin; NaN where a cell is no date and no time of day."""
+    if cells.dropna().head(5).str.match(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d").all():
+        parsed = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
+        if parsed.count() >= 0.99 * cells.count():
+            return from_datetimes(parsed)
+    parts = cells.astype("string").str.extract(f"^{STAMP}$")
+
+    def number(name: str, prefix: str = "") -> Floats:
+        return pd.to_numeric(prefix + parts[name]).to_numpy(np.float64, na_value=np.nan)
+
+    first, second, third, fraction = (
+        number("first"),
+        number("second"),
+        number("third"),
+        number("fraction", "0."),
+    )
+    # A spreadsheet shows a time with a fraction as minutes and seconds: 59:59.9.
+    in_minutes = np.isnan(third).all() and not np.isnan(fraction).all()
+    if in_minutes:
+        seconds = 60 * first + second
+    else:
+        half = parts["half"].str.lower().fillna("").to_numpy(str)
+        hours = np.where(half == "", first, first % 12 + 12 * (half == "pm"))
+        seconds = 3600 * hours + 60 * second + np.nan_to_num(third)
+    zone_s = 3600 * np.nan_to_num(number("zone_h")) + 60 * np.nan_to_num(number("zone_min"))
+    seconds += np.nan_to_num(fraction) - np.where(
+        parts["sign"].fillna("").to_numpy(str) == "-", -zone_s, zone_s
+    )
+    if parts["date"].count():
+        only_dates = 2 * np.isnan(seconds).sum() > seconds.size
+        return _days(parts["date"]) + (np.nan_to_num(seconds) if only_dates else seconds)
+    known, turn_s = np.isfinite(seconds), 3600 if in_minutes else _DAY_S
+    seconds[known] += turn_s * np.cumsum(np.diff(seconds[known], prepend=seconds[known][:1]) < -0.9 * turn_s)
+    return seconds
+
+
+def _days(dates: "pd.Series") -> Floats:
+    """01/02 then 02/02 is a day, not a month: of the two orders, the one that spans less is right."""
+    codes, distinct = pd.factorize(dates)
+    readings = []
+    for day_first in (False, True) if not distinct.str.match(r"\d{4}").any() else (False,):
+        with warnings.catch_warnings(action="ignore"):  # of a date that fits the other order only
+            parsed = pd.to_datetime(pd.Series(distinct), format="mixed", dayfirst=day_first, errors="coerce")
+        readings.append(from_datetimes(parsed))
+    best = min(readings, key=lambda days: (np.isnan(days).sum(), np.abs(np.nan_to_num(np.diff(days))).sum()))
+    return np.append(best, np.nan)[codes]

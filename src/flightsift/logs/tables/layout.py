@@ -1,0 +1,166 @@
+"""How a text table is laid out: its delimiter, its header, its units and its decimal sign."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from flightsift.errors import FlightsiftError
+
+DELIMITERS = ("\t", ";", ",", "|")
+SAMPLE_LINES = 400
+_SAMPLE_CHARACTERS = 200_000
+_VALUE = re.compile(
+    r"[-+−]?[\d.,]*\d[\d.,:/ '\u00a0\u202fTZ+-]*([eE][-+]?\d+)?( ?[AP]M| UTC|%)?|nan|-?inf", re.IGNORECASE
+)
+_UNIT = re.compile(
+    r"#?[\[(].*[\])]|.*[°%/²].*|-|[mµμunk]?(s|secs?|m|v|a|g|hz|pa|w)|deg.*|rad|ft.*|kts?|rpm|psi|fpm|volts|amps|enum|bool"
+    r"|(milli|micro|nano)?seconds|min|h|c|units?",
+    re.IGNORECASE,
+)
+_ONLY_COMMA_FITS = re.compile(r"[-+−]?(\d+,(\d{1,2}|\d{4,})|(0|\d{4,}),\d+|[\d.]+\.\d{3},\d+)([eE].*)?")
+_ONLY_POINT_FITS = re.compile(r"[-+−]?(\d+\.(\d{1,2}|\d{4,})|(0|\d{4,})\.\d+|[\d,]+,\d{3}\.\d+)([eE].*)?")
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """The cells of one line, without their padding."""
+    line = line.strip() if delimiter == " " else line.rstrip("\n")
+    if '"' not in line:
+        return line.split() if delimiter == " " else [cell.strip() for cell in line.split(delimiter)]
+    try:
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+    except csv.Error:
+        return [line]
+
+
+@dataclass(frozen=True)
+class Layout:
+    delimiter: str
+    names: list[str]
+    units: list[str]  # empty without a row of units
+    first_row: int  # the index of the first line of data
+    decimal_comma: bool
+    ragged: bool  # whether rows leave off their last cells when those are empty
+
+    def cells(self, line: str) -> list[str]:
+        return split(line, self.delimiter)
+
+
+def find_layout(lines: Sequence[str]) -> Layout:
+    """From the first lines of a file."""
+    longest = max(map(len, lines), default=1)
+    lines = lines[: max(150 if longest < 5000 else 8, _SAMPLE_CHARACTERS // longest)]
+    delimiter = _delimiter(lines)
+    rows = [split(line, delimiter) for line in lines]
+    values = [sum(bool(_VALUE.fullmatch(cell)) for cell in row) for row in rows]
+    if not any(values):
+        has_header = sum(any(row) for row in rows) == 1 and len(max(rows, key=len)) > 1
+        raise FlightsiftError(
+            "it has a header but no rows" if has_header else "it is text, but no table of numbers"
+        )
+    widths = Counter(len(row) for row, count in zip(rows, values, strict=True) if count)
+    width = max(widths, key=lambda cells: widths[cells] * cells)  # a preamble has many lines of few cells
+    header = _header(rows, values, width)
+
+    if header is None:
+        names, units, first_row = (
+            [f"column_{i + 1}" for i in range(width)],
+            [],
+            next(i for i, n in enumerate(values) if n),
+        )
+    else:
+        names = [rows[header][0].lstrip("#").strip(), *rows[header][1:]]
+        while len(names) > width and not names[-1]:
+            names.pop()
+        first_row = next((i for i in range(header + 1, len(rows)) if values[i]), len(rows))
+        beside = [*rows[header + 1 : first_row], *rows[max(header - 1, 0) : header]]
+        units = next(
+            (row for row in beside if len(row) >= len(names) - 1 and 2 * _units(row) >= _filled(row) > 0), []
+        )
+    body = [row for row in rows[first_row:] if any(row)]
+    short = sum(len(row) < len(names) for row in body)
+    return Layout(
+        delimiter, names, units, first_row, _decimal_comma(body, delimiter), short > max(2, len(body) / 20)
+    )
+
+
+def _delimiter(lines: Sequence[str]) -> str:
+    """The one that leaves the largest share of the text in cells that are values."""
+    if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0] if lines else ""):
+        return declared[1]
+    tail = [line for line in lines if line.strip()][-20:]
+
+    def merit(delimiter: str) -> tuple[bool, int]:
+        rows = [split(line, delimiter) for line in tail]
+        width = Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
+        has_header = any(
+            _filled(row) > 1 and not any(map(_VALUE.fullmatch, row))
+            for row in (split(x, delimiter) for x in lines[:8])
+        )
+        if width < 2 and not has_header:
+            return False, 0
+        return True, sum(
+            len(cell) + 1 for row in rows if len(row) > 1 for cell in row if _VALUE.fullmatch(cell)
+        ) + has_header
+
+    best = max(DELIMITERS, key=merit)
+    if merit(best)[0]:
+        # One column of numbers with decimal commas has a header without any.
+        return (
+            ";"
+            if best == "," and "," not in lines[0] and len(split(tail[-1], ",")) == 2 and _is_one_name(lines)
+            else best
+        )
+    return " " if tail and len(tail[-1].split()) > 1 and all(map(_VALUE.fullmatch, tail[-1].split())) else ","
+
+
+def _is_one_name(lines: Sequence[str]) -> bool:
+    return not _VALUE.fullmatch(lines[0].strip()) and all(
+        _VALUE.fullmatch(x.strip()) for x in lines[1:] if x.strip()
+    )
+
+
+def _filled(row: Sequence[str]) -> int:
+    return sum(map(bool, row))
+
+
+def _units(row: Sequence[str]) -> int:
+    return sum(bool(_UNIT.fullmatch(cell)) for cell in row)
+
+
+def _header(rows: Sequence[list[str]], values: Sequence[int], width: int) -> int | None:
+    """Of the wide rows of words above the data, the one that looks most like names and least like units."""
+    full = max(_filled(row) for row, count in zip(rows, values, strict=True) if count)
+    candidates = []
+    for index, (row, count) in enumerate(zip(rows, values, strict=True)):
+        wide = len(row) >= width - 1 and 2 * _filled(row) > min(full, width)
+        # Columns may be named 1, 2, 3, after a time column that has a word.
+        numbered = (
+            index == 0
+            and wide
+            and re.search(r"[a-z]{2}|^t$", row[0], re.IGNORECASE)
+            and not _VALUE.fullmatch(row[0])
+        )
+        if wide and (count == 0 or (numbered and any(r[:1] and _VALUE.fullmatch(r[0]) for r in rows[1:4]))):
+            candidates.append(index)
+        elif count and wide and candidates:
+            break
+        elif count and wide and all(values[index : index + 30]) and len(rows) > index + 30 and width > 2:
+            return None  # the data began without one
+
+    def merit(index: int) -> tuple[bool, float, int]:
+        row = rows[index]
+        return 2 * _units(row) <= _filled(row), len(set(row) - {""}) - row[0].startswith("#") / 2, index
+
+    return max(candidates, key=merit, default=None)
+
+
+def _decimal_comma(rows: Sequence[list[str]], delimiter: str) -> bool:
+    """`1,234` could be either, so other cells decide. Without any, a semicolon speaks for the comma."""
+    cells = [cell for row in rows for cell in row]
+    comma = sum(bool(_ONLY_COMMA_FITS.fullmatch(cell)) for cell in cells if "," in cell)
+    if not any("," in cell for cell in cells):
+        return False
+    point = sum(bool(_ONLY_POINT_FITS.fullmatch(cell)) for cell in cells)
+    return comma > point if comma or point else delimiter != ","

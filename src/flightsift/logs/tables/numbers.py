@@ -1,0 +1,50 @@
+"""A column's cells as numbers."""
+
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from flightsift.recording import Floats
+
+_BLANKS = pa.array(["", "na", "n/a", "#n/a", "null", "none", "nan", "nat", "-", "--", "?", "<na>"])
+_NUMBER = r"^[-+]?(\d+\.?\d*(e[-+]?\d+)?|\.\d+(e[-+]?\d+)?|inf(inity)?)$"
+
+
+def as_text(column: "pd.Series") -> pa.ChunkedArray:
+    """Without padding, and null where a cell is empty."""
+    texts = column if isinstance(column.dtype, pd.ArrowDtype | pd.StringDtype) else column.astype("string")
+    cells = pc.utf8_trim_whitespace(pa.chunked_array(pa.array(texts)).cast(pa.string()))
+    return pc.if_else(pc.equal(cells, ""), None, cells)
+
+
+def as_numbers(column: "pd.Series", decimal_comma: bool) -> tuple[Floats | None, int]:
+    """The values, NaN where there is none, and how many cells held something else. None for text."""
+    if column.dtype.kind in "biuf":
+        return column.to_numpy(np.float64, na_value=np.nan), 0
+    if column.dtype.kind in "mMc":
+        return None, 0
+    cells = as_text(column)
+    if not decimal_comma:
+        with suppress(pa.ArrowInvalid):
+            return cells.cast(pa.float64()).to_numpy(), 0
+    cells = pc.utf8_lower(cells)
+    cells = pc.if_else(pc.is_in(cells, _BLANKS), None, cells)
+    thousands = r"\." if decimal_comma else ","
+    grouped = pc.match_substring_regex(
+        cells, rf"^[-+−]?[1-9]\d{{0,2}}([{thousands} '\x{{a0}}\x{{202f}}]\d{{3}})+([.,]\d*)?$"
+    )
+    cells = pc.if_else(
+        grouped, pc.replace_substring_regex(cells, rf"[{thousands} '\x{{a0}}\x{{202f}}]", ""), cells
+    )
+    for old, new in (("^−", "-"), (r"^'|^\+| ?%$", ""), ("^(true|yes)$", "1"), ("^(false|no)$", "0")):
+        cells = pc.replace_substring_regex(cells, old, new)
+    if decimal_comma:
+        cells = pc.replace_substring(cells, ",", ".")
+    numbers = pc.if_else(pc.match_substring_regex(cells, _NUMBER), cells, None)
+    unread = numbers.null_count - cells.null_count
+    if unread > len(numbers) - numbers.null_count:
+        return None, unread
+    return numbers.cast(pa.float64()).to_numpy(), unread

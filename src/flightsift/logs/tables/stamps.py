@@ -1,0 +1,147 @@
+"""Which column of a table is its clock, and in which unit."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from flightsift.errors import FlightsiftError, suggest
+from flightsift.logs.clock import typical_step_s
+from flightsift.logs.profile import words
+from flightsift.logs.tables import dates
+from flightsift.logs.tables.numbers import as_text
+from flightsift.logs.topics import TableClock
+from flightsift.recording import Floats
+
+_PER_SECOND = {"h": 1 / 3600, "min": 1 / 60, "s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+_UNIT_WORDS = {
+    "ns": "ns|nsecs?|nanos|nanosec|nanoseconds?",
+    "us": "[uµμ]s|[uµμ]secs?|micros|microseconds?",
+    "ms": "ms|msecs?|millis|milliseconds?",
+    "s": "s|secs?|seconds?",
+    "min": "mins?|minutes?",
+    "h": "h|hrs?|hours?",
+}
+_ANY_UNIT = "|".join(_UNIT_WORDS.values())
+_TIME_WORDS = (
+    "time|timestamp|time stamp|stamp|datetime|elapsed|elapsed time|epoch|zeit|temps|tiempo|tempo|tijd"
+)
+_SURELY = re.compile(
+    rf"({_TIME_WORDS}|^t(?= )|^ts)( in)? ?({_ANY_UNIT})?|seconds|millis|micros", re.IGNORECASE
+)
+_PERHAPS = re.compile(rf".*\b({_TIME_WORDS}|utc|uptime|clock|met|tow)\b.*|t|{_ANY_UNIT}")
+_YEARS_2000_TO_2100_S = (946_684_800, 4_102_444_800)
+
+
+@dataclass(frozen=True, eq=False)
+class Stamps:
+    columns: tuple[str, ...]
+    times_s: Floats
+    unit: str
+    guessed_unit: bool = False
+    warnings: list[str] = field(default_factory=list)
+
+
+def find_stamps(
+    numbers: Mapping[str, Floats],
+    others: Mapping[str, "pd.Series"],
+    units: Mapping[str, str],
+    rows: int,
+    told: TableClock,
+) -> tuple[Stamps, list[str]]:
+    """The finest clock of the table, and the names of the columns that hold dates or times as text."""
+    texts = {name: column for name, column in others.items() if _holds_stamps(column)}
+    if told.time_column is not None:
+        names = {name.casefold(): name for name in (*numbers, *others)}
+        if (name := names.get(told.time_column.casefold())) is None:
+            raise FlightsiftError(
+                f"it has no column '{told.time_column}'{suggest(told.time_column, names.values())}"
+            )
+        if name not in numbers and name not in texts:
+            raise FlightsiftError(f"its column '{name}' holds neither numbers nor dates")
+        found = [
+            _from_numbers(name, numbers[name], units, told) if name in numbers else _from_text(name, texts)
+        ]
+    else:
+        found = [_from_numbers(n, v, units, told) for n, v in numbers.items() if _SURELY.fullmatch(words(n))]
+        found += [_from_text(name, texts) for name in texts]
+        if not any(_distinct(stamps) > rows / 2 for stamps in found):
+            likely = [
+                name for name, v in numbers.items() if _PERHAPS.fullmatch(words(name)) and _advances(v, name)
+            ]
+            found += [_from_numbers(name, numbers[name], units, told) for name in likely]
+    found = [stamps for stamps in found if _distinct(stamps) >= min(2, rows)]
+    if found:
+        finest = max(map(_distinct, found))
+        return min((s for s in found if _distinct(s) >= 0.9 * finest), key=lambda s: s.guessed_unit), list(
+            texts
+        )
+    if told.rate_hz is None:
+        raise FlightsiftError(
+            "it has no time column that advances: give the rows per second with --rate, "
+            "or name the column with --time-column (rate_hz and time_column in Python)"
+        )
+    return Stamps((), np.arange(rows) / told.rate_hz, "s"), list(texts)
+
+
+def _distinct(stamps: Stamps) -> int:
+    return int(np.unique(stamps.times_s[np.isfinite(stamps.times_s)]).size)
+
+
+def _advances(values: Floats, name: str) -> bool:
+    """`loop_time` and a temperature `T` go up and down. A small `t` is a time, even if out of order."""
+    with np.errstate(all="ignore"):
+        steps = np.diff(values[np.isfinite(values)])
+    return name == "t" or ((steps > 0).any() and bool((steps < 0).sum() <= 0.05 * (steps > 0).sum()))
+
+
+def _holds_stamps(column: "pd.Series") -> bool:
+    if column.dtype.kind in "mM":
+        return True
+    sample = as_text(column.iloc[:: max(1, len(column) // 50)]).drop_null().to_pylist()
+    return 2 * sum(bool(re.fullmatch(dates.STAMP, cell)) for cell in sample) > len(sample)
+
+
+def _from_text(name: str, texts: Mapping[str, "pd.Series"]) -> Stamps:
+    """A time of day takes its date from another column, if there is one."""
+    if texts[name].dtype.kind in "mM":
+        return Stamps((name,), dates.from_datetimes(texts[name]), "datetime")
+    cells = as_text(texts[name]).to_pandas()
+    if not cells.dropna().head(20).str.match(r"\d+:").any():
+        return Stamps((name,), dates.from_text(cells), "datetime")
+    for other, column in texts.items():
+        days = as_text(column).to_pandas()
+        if other != name and days.dropna().head(20).str.fullmatch(dates.DATE_ONLY).mean() > 0.5:
+            joined = days.str.replace(r"[T ]00:00.*", "", regex=True) + " " + cells
+            return Stamps((other, name), dates.from_text(joined), "datetime")
+    return Stamps((name,), dates.from_text(cells), "datetime")
+
+
+def _from_numbers(name: str, values: Floats, units: Mapping[str, str], told: TableClock) -> Stamps:
+    values = np.where(np.abs(values) < 1e30, values, np.nan)
+    unit: str | None = told.time_unit or ("ns" if name == "%time" else None)
+    header = words(f"{name} {units.get(name, '')}")
+    for candidate, spellings in _UNIT_WORDS.items():
+        if unit is None and re.search(rf"(\b|time)({spellings})\b", header):
+            unit = candidate
+    if unit is not None:
+        return Stamps((name,), values / _PER_SECOND[unit], unit)
+
+    ordered = np.sort(values[np.isfinite(values)])
+    step, middle = typical_step_s(ordered), ordered[ordered.size // 2] if ordered.size else 0
+    step_s = {unit: step / _PER_SECOND[unit] for unit in ("s", "ms", "us", "ns")}
+    for unit, seconds in step_s.items():
+        is_date = _YEARS_2000_TO_2100_S[0] < middle / _PER_SECOND[unit] < _YEARS_2000_TO_2100_S[1]
+        # Microseconds since boot reach the same size within an hour, but in far larger steps.
+        if is_date and (seconds < 200 or seconds in (300, 600, 900, 3600, 86_400, np.inf)):
+            return Stamps((name,), values / _PER_SECOND[unit], unit)
+    unit = next((unit for unit, seconds in step_s.items() if seconds < 2), "ns") if step < np.inf else "s"
+    rivals = [other for other, seconds in step_s.items() if other != unit and 5e-4 <= seconds <= 120]
+    warnings = [
+        f"the unit of '{name}' is ambiguous: it was read as {unit} ({1 / step_s[unit]:.4g} Hz), but could be "
+        f"{rival} ({1 / step_s[rival]:.4g} Hz); set it with --time-unit"
+        for rival in rivals
+    ]
+    return Stamps((name,), values / _PER_SECOND[unit], unit, True, warnings)

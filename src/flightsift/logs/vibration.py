@@ -1,0 +1,21 @@
+"""What a fast channel says between the steps of a slower clock."""
+
+import numpy as np
+import pandas as pd
+
+from flightsift.recording import Channel
+
+_WINDOW_S = 0.25
+
+
+def vibration(channel: Channel) -> Channel:
+    """The standard deviation over the trailing quarter of a second.
+
+    Picking one sample for each step can miss a vibration wholly, if it is in time with the steps. This
+    measure keeps it, and its expected value does not depend on the sample rate.
+    """
+    valid = np.isfinite(channel.values)
+    times_s, values = channel.times_s[valid], channel.values[valid]
+    series = pd.Series(values, index=pd.to_timedelta(np.round(times_s * 1e6).astype(np.int64), unit="us"))
+    spread = series.rolling(pd.Timedelta(seconds=_WINDOW_S)).std().to_numpy()
+    return Channel(times_s, np.where(times_s >= times_s[:1] + _WINDOW_S, spread, np.nan))

@@ -1,0 +1,1 @@
+"""The pages that `scan --html` writes. Each is one file that needs no network."""
