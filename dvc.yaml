@@ -72,11 +72,14 @@ stages:
         - src/flightsift/assessment.py
         - src/flightsift/detectors/${detectors}
         - src/flightsift/detectors/base.py
+        - src/flightsift/detectors/inputs.py
         - src/flightsift/detectors/scaling.py
+        - src/flightsift/detectors/settings.py
         - src/flightsift/detectors/storage.py
         - src/flightsift/evaluation/splits.py
         - src/flightsift/experiments/training.py
         - src/flightsift/logs/alignment.py
+        - src/flightsift/logs/vibration.py
         - src/flightsift/recording.py
       params: [budget, budgets, paper, field, "${family}"]
       outs:
@@ -111,11 +114,14 @@ stages:
         - src/flightsift/assessment.py
         - src/flightsift/detectors/${detectors}
         - src/flightsift/detectors/base.py
+        - src/flightsift/detectors/inputs.py
         - src/flightsift/detectors/scaling.py
+        - src/flightsift/detectors/settings.py
         - src/flightsift/detectors/storage.py
         - src/flightsift/evaluation
         - src/flightsift/experiments/tracking.py
         - src/flightsift/logs/alignment.py
+        - src/flightsift/logs/vibration.py
         - src/flightsift/recording.py
         - src/flightsift/report/flights.py
         - src/flightsift/report/style.py

@@ -1,12 +1,12 @@
 """Stage: score each saved model on the recordings that it never saw, and log the runs to MLflow."""
 
+from collections.abc import Sequence
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 from flightsift.detectors.base import Detector
 from flightsift.detectors.registry import load_as
-from flightsift.detectors.storage import read_manifest
 from flightsift.errors import FlightsiftError
 from flightsift.evaluation.outcome import Outcome, try_out
 from flightsift.experiments.pool import run_tasks
@@ -15,6 +15,7 @@ from flightsift.files import atomic_folder
 from pipeline.datasets import TITLES
 from pipeline.datasets.prepared import Answers
 from pipeline.plan import Plan, plans
+from pipeline.protocols import Example
 from pipeline.scoring import Scoring, scorer_for
 from pipeline.stage import MODELS, PREPARED, RESULTS, run, section
 from pipeline.summary import Summary, Trial, summarise, write_summaries
@@ -44,19 +45,24 @@ def _try_all(plan: Plan, answers: Answers, models: Path) -> list[Trial]:
     tasks, manifests = [], []
     for fit in plan.fits:
         folder = models / fit.folder
-        manifests.append(manifest := read_manifest(folder))
+        detector = load_as(fit.entrant.detector_type, folder)
+        manifests.append(manifest := detector._fitted())
         if manifest.trained_on.keys() & fit.held_out or manifest.settings != fit.entrant.settings:
             raise FlightsiftError(f"{folder} comes from another split or other settings: run `dvc repro`")
-        tasks.append((load_as(fit.entrant.detector_type, folder), fit.held_out))
-    results = run_tasks(_try, (plan, answers), tasks, f"assess {plan.protocol.name}")
+        tasks.append((detector, fit.held_out))
+    results = run_tasks(
+        _try, (plan.examples, plan.protocol.hindsight, answers), tasks, f"assess {plan.protocol.name}"
+    )
     return [Trial(fit, m, found) for found, fit, m in zip(results, plan.fits, manifests, strict=True)]
 
 
-def _try(shared: tuple[Plan, Answers], task: tuple[Detector[Any], list[str]]) -> list[Outcome]:
-    (plan, answers), (detector, held_out) = shared, task
+def _try(
+    shared: tuple[Sequence[Example], bool, Answers], task: tuple[Detector[Any], list[str]]
+) -> list[Outcome]:
+    (examples, hindsight, answers), (detector, held_out) = shared, task
     return [
-        try_out(detector, e.recording, answers.truths[e.flight].since(e.start_s), plan.protocol.hindsight)
-        for e in plan.examples
+        try_out(detector, e.recording, answers.truths[e.flight].since(e.start_s), hindsight)
+        for e in examples
         if e.recording.id in held_out
     ]
 

@@ -12,6 +12,7 @@ from pathlib import Path, PurePosixPath
 
 import pooch
 import requests
+from urllib3.exceptions import MaxRetryError
 
 from flightsift.errors import FlightsiftError
 from flightsift.files import atomic_folder, digest
@@ -75,7 +76,6 @@ def fetch(source: Source, target: Path, pause_s: float = 2) -> None:
 
 def _download(address: str, archive: Path) -> None:
     download = pooch.HTTPDownloader(progressbar=True, timeout=_TIMEOUTS_S, chunk_size=2**16)
-    archive.unlink(missing_ok=True)
     try:
         with archive.open("wb") as stream:
             try:
@@ -96,7 +96,7 @@ def _download(address: str, archive: Path) -> None:
 
 def _never_connected(error: requests.ConnectionError) -> bool:
     """Requests wraps a failure to connect, and nothing later, in urllib3's `MaxRetryError`."""
-    return bool(error.args) and hasattr(error.args[0], "reason")
+    return bool(error.args) and isinstance(error.args[0], MaxRetryError)
 
 
 def _root_cause(error: BaseException) -> BaseException:

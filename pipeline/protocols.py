@@ -11,7 +11,7 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from flightsift.errors import FlightsiftError, suggest
+from flightsift.errors import FlightsiftError
 from flightsift.evaluation.splits import grouped_folds, stratified_folds
 from flightsift.logs.alignment import to_grid
 from flightsift.recording import HEALTHY, Recording
@@ -106,6 +106,4 @@ PROTOCOLS: dict[str, type[Protocol]] = {"field": FieldProtocol, "paper": PaperPr
 
 
 def load_protocol(name: str) -> Protocol:
-    if name not in PROTOCOLS:
-        raise FlightsiftError(f"there is no protocol '{name}'{suggest(name, PROTOCOLS)}")
     return section(name, PROTOCOLS[name])

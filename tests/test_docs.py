@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import flightsift
-from flightsift.detectors.base import GridSettings
 from flightsift.detectors.da_di_mil import DaDiMilSettings
+from flightsift.detectors.settings import GridSettings
 from flightsift.report.results import Results
 from pipeline.studies import da_di_mil, field
 from tests.support import PROJECT

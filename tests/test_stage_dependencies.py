@@ -12,6 +12,7 @@ PLUMBING = {
     "flightsift",
     "flightsift.errors",
     "flightsift.files",
+    "flightsift.progress",
     "flightsift.settings",
     "flightsift.detectors.registry",
     "flightsift.experiments.pool",

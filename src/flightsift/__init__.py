@@ -26,9 +26,9 @@ if TYPE_CHECKING:
     from flightsift.detectors.base import Detector
     from flightsift.detectors.registry import create_detector, load_detector, methods
     from flightsift.errors import FlightsiftError, UnassessableError
+    from flightsift.finding import Finding
     from flightsift.fleet.evaluating import evaluate
     from flightsift.fleet.inspecting import inspect, read_log
-    from flightsift.finding import Finding
     from flightsift.fleet.scanning import scan
     from flightsift.fleet.simulating import simulate
     from flightsift.fleet.training import train

@@ -35,7 +35,7 @@ def means_healthy(label: str) -> bool:
 
 
 def match_names(wanted: Iterable[str], present: Collection[str], where: str) -> dict[str, str]:
-    """Each wanted name with the present one that it means: itself, or its only twin in another letter case."""
+    """Each wanted name with the present one that it means: itself, or its one twin in another case."""
     found = {name: name if name in present else None for name in wanted}
     if None in found.values():
         spare = [name for name in present if name not in found]

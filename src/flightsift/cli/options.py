@@ -22,7 +22,7 @@ Channels = Annotated[
     list[str] | None,
     Option(
         metavar="NAMES",
-        help="Use these instead of the usual ones: channels or topics, with commas between and * as a wildcard.",
+        help="Channels or topics to use instead of the usual ones, between commas. * is a wildcard.",
     ),
 ]
 Exclude = Annotated[list[str] | None, Option(metavar="NAMES", help="Leave these out.")]

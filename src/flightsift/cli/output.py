@@ -102,19 +102,14 @@ def describe_model(detector: "Detector[Any]", folder: Path, labelled: bool) -> N
     if labelled and not detector.needs_faulty:
         say("This method learns from the healthy logs alone.")
     if (share := detector.false_alarm_share) is None:
-        say(
-            f"The threshold is fixed at {manifest.threshold:.4g}, so how many false alarms to expect is not known."
-        )
+        say(f"The threshold is fixed at {manifest.threshold:.4g}, so its false alarms are not known.")
     else:
         peaks = manifest.held_out.values()
         say(
-            f"The threshold is {manifest.threshold:.4g}. Held out in turn, the {len(peaks)} healthy flights "
+            f"The threshold is {manifest.threshold:.4g}. Held out in turn, {len(peaks)} healthy flights "
             f"scored from {min(peaks):.4g} to {max(peaks):.4g}."
         )
-        say(
-            f"Expect a false alarm in at most 1 of {round(1 / share)} healthy flights like these ({share:.0%}). "
-            "More healthy logs lower that."
-        )
+        say(f"Expect a false alarm in at most {share:.0%} of healthy flights like these.")
     say(f"Saved the model as {folder}")
 
 
@@ -134,14 +129,10 @@ def describe_evaluation(table: "pd.DataFrame", as_json: bool) -> None:
         for row in rows:
             say_json({str(k): None if isinstance(v, float) and math.isnan(v) else v for k, v in row.items()})
         return
-    say(
-        f"{counted(rows[0]['logs'], 'log')}, {rows[0]['faulty']} of them faulty, each judged by a model that never saw it:\n"
-    )
+    say(f"{rows[0]['logs']} logs, {rows[0]['faulty']} of them faulty. No model judged a log that it saw.\n")
     cells = [[row["method"], *(_figure(row[name], name) for name in _HEADINGS)] for row in rows]
     _table([["method", *_HEADINGS.values()], *cells], right=range(1, len(_HEADINGS) + 1))
-    say(
-        "\nelapsed-time, random and always-on read no sensor. A method that does not beat them has shown nothing."
-    )
+    say("\nelapsed-time, random and always-on read no sensor. A useful method must beat them.")
 
 
 def _figure(value: float, name: str) -> str:

@@ -8,60 +8,16 @@ from pathlib import Path
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
-from pydantic import Field
 
 from flightsift.alarms.intervals import find_alarms, rank_sensors
 from flightsift.alarms.smoothing import trailing_mean
 from flightsift.assessment import Assessment, Scores
-from flightsift.detectors.inputs import Healthy, Inputs, in_flight, learn_healthy
+from flightsift.detectors.inputs import Healthy, Inputs, common_channels, in_flight, learn_healthy
+from flightsift.detectors.settings import DetectorSettings
 from flightsift.detectors.storage import Arrays, Manifest, read_model, write_model
-from flightsift.errors import FlightsiftError, UnassessableError, listing
-from flightsift.logs.alignment import Grid, require_coverage, to_grid
+from flightsift.errors import FlightsiftError, UnassessableError
 from flightsift.progress import track
 from flightsift.recording import Recording
-from flightsift.settings import Settings
-
-MAX_CHANNELS = 1000
-
-
-class DetectorSettings(Settings):
-    """What every method can be told."""
-
-    threshold: float | None = Field(None, description="None: the highest score of a held-out healthy log")
-    calibration_folds: int = Field(3, ge=2, description="How many refits find that highest score")
-    warmup_s: float = Field(0, ge=0, description="No alarm is raised this early in a recording")
-    smoothing_s: float = Field(0, ge=0, description="Span of the trailing mean over the scores")
-    clear_s: float = Field(2, ge=0, description="An alarm outlasts dips in the score up to this long")
-    shortest_s: float = Field(0, ge=0, description="A shorter flight is never called healthy")
-    skip_ground: bool = Field(True, description="Leave out the time before take-off and after landing")
-
-    def require_length(self, recording: Recording) -> None:
-        if recording.duration_s < (needed_s := max(self.smoothing_s, self.shortest_s)):
-            raise UnassessableError(
-                f"{recording.id} has {recording.duration_s:.4g} s of flight, and a verdict takes {needed_s:.4g} s"
-            )
-
-    def require_enough(self, recording: Recording) -> None:
-        """Raise `UnassessableError` if `recording` holds too little to learn from or to call healthy."""
-        self.require_length(recording)
-
-    def threshold_above(self, highest_healthy_score: float) -> float:
-        return highest_healthy_score
-
-
-class GridSettings(DetectorSettings):
-    """Settings of a method that needs all channels on one regular clock."""
-
-    rate_hz: float = Field(20, gt=0, description="Steps per second")
-    max_age_s: float = Field(2, gt=0, description="A reading older than this counts as a gap")
-
-    def require_enough(self, recording: Recording) -> None:
-        super().require_enough(recording)
-        require_coverage(recording, self.max_age_s)
-
-    def grid(self, recording: Recording) -> Grid:
-        return to_grid(recording, self.rate_hz, self.max_age_s)
-
 
 SettingsT = TypeVar("SettingsT", bound=DetectorSettings)
 
@@ -106,12 +62,8 @@ class Detector(ABC, Generic[SettingsT]):
 
     @property
     def false_alarm_share(self) -> float | None:
-        """At most this share of healthy flights like those of training raise an alarm; None if not known.
-
-        Of n held-out flights and a new one, each is as likely as the others to score highest.
-        """
-        held_out = self._fitted().held_out
-        return 1 / (len(held_out) + 1) if held_out else None
+        """At most this share of healthy flights like those of training raise an alarm; None if not known."""
+        return self._fitted().false_alarm_share
 
     def fit(self, recordings: Iterable[Recording]) -> Self:
         """Learn from `recordings` and set the threshold. If this fails, the detector is unchanged."""
@@ -129,24 +81,29 @@ class Detector(ABC, Generic[SettingsT]):
                 f"{self.name} needs faulty recordings as well as healthy ones; "
                 "with healthy ones alone, use pca, limits or nearest-neighbour"
             )
-        channels, left_out = _common_channels(usable)
+        channels, left_out = common_channels(usable)
         flights = [in_flight(r.select(channels), self.settings.skip_ground)[0] for r in usable]
         for flight in flights:
             self.settings.require_enough(flight)
-        healthy = learn_healthy(
-            [f for f in flights if not f.faulty], getattr(self.settings, "rate_hz", np.inf)
-        )
-        flights = [Inputs(healthy).present(flight) for flight in flights]
-
-        threshold, held_out = self.settings.threshold, {}
+        threshold, held_out, suspects = self.settings.threshold, {}, []
         if threshold is None:
-            held_out = self._held_out_scores(flights, healthy)
-            threshold = self.settings.threshold_above(max(held_out.values()))
-        trained = self._trained_on(flights, healthy)
+            held_out = self._held_out_scores(flights)
+            if suspects := self.settings.suspects(held_out):
+                flights = [flight for flight in flights if flight.id not in suspects]
+                held_out = {name: held_out[name] for name in suspects} | self._held_out_scores(flights)
+            threshold = self.settings.threshold_above(
+                max(s for name, s in held_out.items() if name not in suspects)
+            )
+        trained = self._trained_on(flights, self._learn_healthy(flights))
+        left_out += [
+            f"{name} is left out: though taken as healthy, it scores {held_out[name]:.3g} against "
+            f"a threshold of {threshold:.3g} from the others; scan it to see why"
+            for name in suspects
+        ]
         notes = [f"in training, {note}" for note in (*left_out, *trained._warnings)]
         for note in notes:
             warnings.warn(note, stacklevel=2)
-        self._arrays, self._channels, self._healthy = trained._arrays, trained._channels, healthy
+        self._arrays, self._channels, self._healthy = trained._arrays, trained._channels, trained._healthy
         self._manifest = Manifest(
             method=self.name,
             settings=self.settings.model_dump(),
@@ -154,8 +111,8 @@ class Detector(ABC, Generic[SettingsT]):
             channels=channels,
             threshold=threshold,
             held_out=held_out,
-            healthy=healthy,
-            trained_on={r.id: r.label for r in usable},
+            healthy=trained._healthy,
+            trained_on={flight.id: flight.label for flight in flights},
             curves=trained._curves,
             warnings=notes,
         )
@@ -223,8 +180,11 @@ class Detector(ABC, Generic[SettingsT]):
     def _trained_on(self, recordings: Sequence[Recording], healthy: dict[str, Healthy]) -> Self:
         twin = type(self)(seed=self.seed, **self.settings.model_dump())
         twin._channels, twin._healthy = Inputs(healthy).names(), healthy
-        twin._arrays = twin._fit(recordings)
+        twin._arrays = twin._fit([Inputs(healthy).present(recording) for recording in recordings])
         return twin
+
+    def _learn_healthy(self, flights: Sequence[Recording]) -> dict[str, Healthy]:
+        return learn_healthy([f for f in flights if not f.faulty], getattr(self.settings, "rate_hz", np.inf))
 
     def _scores(self, recording: Recording, hindsight: bool = False) -> Scores:
         blind = replace(recording, label=None)
@@ -246,9 +206,7 @@ class Detector(ABC, Generic[SettingsT]):
             raw.warnings,
         )
 
-    def _held_out_scores(
-        self, recordings: Sequence[Recording], healthy: dict[str, Healthy]
-    ) -> dict[str, float]:
+    def _held_out_scores(self, recordings: Sequence[Recording]) -> dict[str, float]:
         """Refit without each part of the healthy groups in turn, and take that part's highest scores.
 
         Scores on training data would set the threshold too low: a nearest-neighbour model gives them 0.
@@ -259,7 +217,8 @@ class Detector(ABC, Generic[SettingsT]):
         if len(groups) < 2:
             raise FlightsiftError(f"finding a threshold takes healthy recordings of two groups: {remedy}")
         folds = min(self.settings.calibration_folds, len(groups))
-        peaks, reasons = {}, []
+        # Which channels are constant, or angles, is judged once: every fold must show a method the same.
+        healthy, peaks, reasons = self._learn_healthy(recordings), {}, []
         for fold in track(range(folds), "finding the threshold", "fit"):
             held_out = [r for r in recordings if not r.faulty and r.group in groups[fold::folds]]
             rest = [r for r in recordings if r.group not in groups[fold::folds]]
@@ -269,29 +228,9 @@ class Detector(ABC, Generic[SettingsT]):
             twin = self._trained_on(rest, healthy)
             for recording in held_out:
                 try:
-                    peaks[recording.id] = float(twin._scores(recording).values.max())
+                    peaks[recording.id] = float(twin._scores(Inputs(healthy).present(recording)).values.max())
                 except UnassessableError as error:
                     reasons.append(str(error))
         if not peaks:
             raise FlightsiftError(f"no held-out recording could set a threshold ({reasons[0]}): {remedy}")
         return peaks
-
-
-def _common_channels(recordings: Sequence[Recording]) -> tuple[list[str], list[str]]:
-    """The channels that all have, in any letter case, and a note of the others."""
-    held = [{name.casefold() for name in recording.channels} for recording in recordings]
-    shared = set.intersection(*held)
-    channels = sorted(name for name in recordings[0].channels if name.casefold() in shared)
-    if not channels:
-        raise FlightsiftError("the training recordings have no channel in common")
-    if len(channels) > MAX_CHANNELS:
-        raise FlightsiftError(
-            f"{len(channels):,} channels are over the limit of {MAX_CHANNELS:,}: choose fewer"
-        )
-    lacking: dict[str, list[str]] = {}
-    for name in sorted({name for r in recordings for name in r.channels if name.casefold() not in shared}):
-        without = next(
-            r.id for r, names in zip(recordings, held, strict=True) if name.casefold() not in names
-        )
-        lacking.setdefault(without, []).append(f"'{name}'")
-    return channels, [f"left out because {log} lacks it: {listing(names)}" for log, names in lacking.items()]

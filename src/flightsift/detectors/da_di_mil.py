@@ -29,8 +29,9 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from flightsift.assessment import Scores
-from flightsift.detectors.base import Detector, GridSettings
+from flightsift.detectors.base import Detector
 from flightsift.detectors.scaling import spread
+from flightsift.detectors.settings import GridSettings
 from flightsift.detectors.storage import Arrays
 from flightsift.errors import FlightsiftError, UnassessableError
 from flightsift.logs.alignment import Grid

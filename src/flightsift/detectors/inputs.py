@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flightsift.errors import UnassessableError, listing
+from flightsift.errors import FlightsiftError, UnassessableError, listing
 from flightsift.logs.alignment import VIBRATION
 from flightsift.recording import Channel, Floats, Recording
 from flightsift.settings import Settings
 
+MAX_CHANNELS = 1000
 _FAST_HZ = 80  # a channel from this rate, and over twice the method's, is also watched for vibration
 _SLOWER = 0.7  # below this share of the training rate, the measure of vibration is too noisy to compare
 _SAMPLES = 2000  # of each recording, for the percentiles
@@ -119,3 +120,23 @@ class Inputs:
             :, len(self.healthy) :
         ]
         return merged
+
+
+def common_channels(recordings: Sequence[Recording]) -> tuple[list[str], list[str]]:
+    """The channels that all have, in any letter case, and a note of the others."""
+    held = [{name.casefold() for name in recording.channels} for recording in recordings]
+    shared = set.intersection(*held)
+    channels = sorted(name for name in recordings[0].channels if name.casefold() in shared)
+    if not channels:
+        raise FlightsiftError("the training recordings have no channel in common")
+    if len(channels) > MAX_CHANNELS:
+        raise FlightsiftError(
+            f"{len(channels):,} channels are over the limit of {MAX_CHANNELS:,}: choose fewer"
+        )
+    lacking: dict[str, list[str]] = {}
+    for name in sorted({name for r in recordings for name in r.channels if name.casefold() not in shared}):
+        without = next(
+            r.id for r, names in zip(recordings, held, strict=True) if name.casefold() not in names
+        )
+        lacking.setdefault(without, []).append(f"'{name}'")
+    return channels, [f"left out because {log} lacks it: {listing(names)}" for log, names in lacking.items()]

@@ -37,6 +37,12 @@ class Manifest(Settings):
     warnings: list[str]  # from training; every assessment repeats them
     arrays_digest: str = ""
 
+    @property
+    def false_alarm_share(self) -> float | None:
+        """Among n held-out flights, a new one is as likely to take any of the n + 1 ranks."""
+        above = sum(score > self.threshold for score in self.held_out.values())
+        return (above + 1) / (len(self.held_out) + 1) if self.held_out else None
+
 
 def require_room(folder: Path, overwrite: bool) -> None:
     """Refuse a place where saving a model would lose something."""

@@ -59,7 +59,7 @@ def evaluate(
     healthy_groups = len({r.group for r in recordings if not r.faulty})
     if healthy_groups < 2:
         raise FlightsiftError(
-            f"evaluation holds out healthy logs, so it needs them from two groups or more, not {healthy_groups}"
+            f"evaluation needs healthy logs from two groups or more, to hold some out, not {healthy_groups}"
         )
     if not any(r.faulty for r in recordings):
         for method in asked:
@@ -145,7 +145,7 @@ def _length_s(outcome: Outcome) -> float:
 
 
 def _roc_auc(outcomes: Sequence[Outcome]) -> float:
-    """How often a faulty log outranks a healthy one. Each fold has its own threshold, which is the yardstick."""
+    """How often a faulty log outranks a healthy one. Scores count against their own fold's threshold."""
     ranks: tuple[list[float], list[float]] = [], []
     for outcome in outcomes:
         if found := outcome.assessment:

@@ -1,4 +1,4 @@
-"""Fitting a method to logs as they come: settings that suit their rates, and only what can be learned from."""
+"""Fitting a method to logs as they come: with settings that suit them, and without what would mislead."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -15,6 +15,7 @@ from flightsift.logs.alignment import coverage
 from flightsift.recording import Recording
 
 _PARTS = 3  # into which a lone healthy flight is cut, so that something can be held out
+_FEW = 5  # up to this many healthy flights, each is held out alone, so that the rest can be learned from
 _SHORTEST_S, _SHORTEST_STEPS = 10.0, 10
 _USUAL_COVERAGE, _LEAST_COVERAGE = 0.9, 0.5
 
@@ -61,7 +62,8 @@ def fit(
         raise FlightsiftError(f"there is no healthy flight to learn from: {listing(reasons, 3)}")
     for reason in reasons:
         warnings.warn(f"left out of training: {reason}", stacklevel=2)
-    return detector.fit(_without_sparse_channels(usable, getattr(detector.settings, "max_age_s", np.inf)))
+    usable = _without_sparse_channels(usable, getattr(detector.settings, "max_age_s", np.inf))
+    return detector.fit(usable if lone else _without_switches(usable))
 
 
 def _separated(flights: Sequence[Recording]) -> list[Recording]:
@@ -82,13 +84,14 @@ def _separated(flights: Sequence[Recording]) -> list[Recording]:
 
 
 def _suited_settings(flights: Sequence[Recording], defaults: Any) -> dict[str, Any]:
-    """A method's defaults are for autopilots. Slower logs get slower steps, and very short ones shorter spans."""
+    """The defaults are for autopilots. Slower logs get slower steps, and very short ones shorter spans."""
     rates_hz = [[rate for c in flight.channels.values() if (rate := c.rate_hz)] for flight in flights]
     fastest_hz = float(np.median([max(rates) for rates in rates_hz]))
     usual_hz = float(np.min([np.median(rates) for rates in rates_hz]))
     rate_hz = min(getattr(defaults, "rate_hz", np.inf), float(f"{fastest_hz:.2g}"))
     usual_s = float(np.median([flight.duration_s for flight in flights]))
     smoothing_s = min(max(defaults.smoothing_s, 3 / rate_hz), usual_s / 4) if defaults.smoothing_s else 0.0
+    few = len({flight.group for flight in flights if not flight.faulty}) <= _FEW
     return {
         "rate_hz": rate_hz,
         "max_age_s": max(getattr(defaults, "max_age_s", 0), round(3 / usual_hz, 1)),
@@ -96,14 +99,12 @@ def _suited_settings(flights: Sequence[Recording], defaults: Any) -> dict[str, A
         "smoothing_s": smoothing_s,
         "warmup_s": smoothing_s,  # until then a score rests on a few steps, and is noisier than the rest
         "shortest_s": round(min(max(_SHORTEST_S, _SHORTEST_STEPS / rate_hz), usual_s / 2), 2),
-        "calibration_folds": 5
-        if len({f.group for f in flights if not f.faulty}) <= 5
-        else defaults.calibration_folds,
+        "calibration_folds": _FEW if few else defaults.calibration_folds,
     }
 
 
 def _without_sparse_channels(flights: Sequence[Recording], max_age_s: float) -> list[Recording]:
-    """A flight is assessed from when its last channel has reported, so one late channel would blind the rest."""
+    """Assessing begins once every channel has reported, so one late channel would blind the rest."""
     shares: dict[str, list[float]] = {}
     for flight in flights:
         for name, share in coverage(flight, max_age_s).items():
@@ -111,8 +112,29 @@ def _without_sparse_channels(flights: Sequence[Recording], max_age_s: float) -> 
     unusable = {name for name, own in shares.items() if min(own) < _LEAST_COVERAGE}
     sparse = unusable | {name for name, own in shares.items() if np.median(own) < _USUAL_COVERAGE}
     sparse = sparse if 2 * len(sparse) < len(shares) else unusable
-    if not sparse or len(sparse) == len(shares):
+    return _without(flights, sparse, "for having no reading during much of a flight")
+
+
+def _without_switches(flights: Sequence[Recording]) -> list[Recording]:
+    """A channel that holds still in most healthy flights, but not at one value in all, tells them apart."""
+    healthy = [flight for flight in flights if not flight.faulty]
+    spans: dict[str, list[tuple[float, float]]] = {}
+    for flight in healthy:
+        for name, channel in flight.channels.items():
+            if (values := channel.values[np.isfinite(channel.values)]).size:
+                spans.setdefault(name, []).append((values.min(), values.max()))
+    switches = {
+        name
+        for name, own in spans.items()
+        if 2 * sum(low == high for low, high in own) > len(own) and np.ptp(own) > 0
+    }
+    return _without(
+        flights, switches, "as a switch or a setting, being still in most flights but not alike in all"
+    )
+
+
+def _without(flights: Sequence[Recording], names: set[str], why: str) -> list[Recording]:
+    if not names or any(flight.channels.keys() <= names for flight in flights):
         return list(flights)
-    names = listing(f"'{name}'" for name in shares if name in sparse)
-    warnings.warn(f"left out for having no reading during much of a flight: {names}", stacklevel=3)
-    return [flight.select(name for name in flight.channels if name not in sparse) for flight in flights]
+    warnings.warn(f"left out {why}: {listing(map(repr, sorted(names)))}", stacklevel=4)
+    return [flight.select(name for name in flight.channels if name not in names) for flight in flights]

@@ -37,7 +37,7 @@ def inspect(
     time_unit: str | None = None,
     rate_hz: float | None = None,
 ) -> dict[str, Any]:
-    """What `flightsift inspect --json` prints: the format, the clock, and each channel's fate with its reason."""
+    """What `flightsift inspect --json` prints: the format, the clock, and the channels used and not."""
     reading = Reading.of(channels, exclude, time_column, time_unit, rate_hz)
     opened = _open(log, reading)
     choice = opened.choose(reading.channels, reading.exclude)

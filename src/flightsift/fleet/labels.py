@@ -5,6 +5,7 @@ import math
 import os
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any, TypeAlias
@@ -162,8 +163,7 @@ def _exists(log: str, beside: Path, entries: Sequence[Entry]) -> bool:
     """One file may label a whole fleet, of which only a part was given."""
     for folder in {beside, *(entry.path.parent for entry in entries if entry.path)}:
         path = folder / log
-        if os.path.exists(path) or (
-            os.path.isdir(path.parent) and any(p.stem == path.name for p in path.parent.iterdir())
-        ):  # noqa: PTH110, PTH112
-            return True
+        with suppress(OSError, ValueError):
+            if any(path.name in (other.name, other.stem) for other in path.parent.iterdir()):
+                return True
     return False

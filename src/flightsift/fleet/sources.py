@@ -1,6 +1,7 @@
 """The logs that a caller means by paths, folders, DataFrames or recordings, each with a name of its own."""
 
 import os
+import re
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
@@ -16,10 +17,11 @@ from flightsift.recording import Recording
 Logs: TypeAlias = "Source | Recording | Iterable[Source | Recording] | Mapping[str, Source | Recording]"
 
 # What lies beside logs. Files with any other ending are tried, and reported if they fail.
-_COMPANION_ENDINGS = (
-    ".md .rst .pdf .html .json .yaml .yml .toml .ini .dvc .py .param .params .parm .kml .kmz .gpx .rlog "
-    ".png .jpg .jpeg .mp4 .mov .srt .db .safetensors"
-).split()
+_COMPANION = re.compile(
+    r"\.(md|rst|pdf|html|json|ya?ml|toml|ini|dvc|py|params?|parm|km[lz]|gpx|rlog|png|jpe?g|mp4|mov|srt|db"
+    r"|safetensors)",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +92,7 @@ def _walk(folder: Path, skipped: list[str], seen: set[Path]) -> Iterator[Path]:
             continue
         if path.is_dir():
             yield from _walk(path, skipped, seen) if os.access(path, os.R_OK) else [path]
-        elif path.suffix.lower() in _COMPANION_ENDINGS and not _is_surely_a_log(path):
+        elif _COMPANION.fullmatch(path.suffix) and not _is_surely_a_log(path):
             skipped.append(path.name)
         else:
             yield path

@@ -22,7 +22,8 @@ def with_euler_angles(topic: Topic) -> tuple[Topic, list[str]]:
             part := _PART.fullmatch(name)
         ):
             groups[part[1]][part[2].lower()] = name
-    added, replaced = {}, []
+    added: dict[str, Floats] = {}
+    replaced: list[str] = []
     for stem, parts in groups.items():
         for order in _SCALAR_FIRST:
             if parts.keys() == set(order) and (angles := _euler(*(topic.values(parts[p]) for p in order))):

@@ -41,7 +41,7 @@ class AirborneSign(Settings):
 
 
 class Profile(Settings):
-    """Names are regular expressions. They match a whole channel name, or with `by_words` part of its words."""
+    """Names are regular expressions. They match a whole name, or with `by_words` some of its words."""
 
     by_words: bool = False
     rule: list[Rule]  # the first that matches decides, and otherwise the last

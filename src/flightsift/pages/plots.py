@@ -14,18 +14,17 @@ _BUCKETS = 3000
 _MOST_SENSORS, _FEWEST_SENSORS = 6, 3
 
 
-def sensors_to_show(assessment: Assessment) -> dict[str, float]:
-    """Those that the opening sentence names, then the next of the strongest alarm, each with its weight."""
+def sensors_to_show(assessment: Assessment) -> dict[str, tuple[float, float]]:
+    """Those that the opening sentence names, then the next few: each with its weight at some time."""
     if not assessment.alarms:
-        return dict(list(assessment.sensors.items())[:_FEWEST_SENSORS])
-    strongest, first = strongest_alarm(assessment), assessment.alarms[0]
-    shown = {name: strongest.sensors[name] for name in leading_sensors(strongest)}
-    shown |= {name: first.sensors[name] for name in leading_sensors(first) if name not in shown}
+        peak_s = float(assessment.times_s[assessment.step_scores.argmax()])
+        return {name: (weight, peak_s) for name, weight in list(assessment.sensors.items())[:_FEWEST_SENSORS]}
+    strongest, shown = strongest_alarm(assessment), dict[str, tuple[float, float]]()
+    for alarm in (strongest, assessment.alarms[0]):
+        shown |= {n: (alarm.sensors[n], alarm.raised_s) for n in leading_sensors(alarm) if n not in shown}
     for name, weight in strongest.sensors.items():
-        if name not in shown and (
-            len(shown) < _FEWEST_SENSORS or (weight >= 0.05 and len(shown) < _MOST_SENSORS)
-        ):
-            shown[name] = weight
+        if name not in shown and len(shown) < (_MOST_SENSORS if weight >= 0.05 else _FEWEST_SENSORS):
+            shown[name] = weight, strongest.raised_s
     return shown
 
 

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from flightsift.assessment import Scores
-from flightsift.detectors.base import Detector, GridSettings
+from flightsift.detectors.base import Detector
+from flightsift.detectors.settings import GridSettings
 from flightsift.detectors.storage import Arrays
 from flightsift.recording import Floats, Recording
 

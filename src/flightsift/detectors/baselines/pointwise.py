@@ -1,15 +1,16 @@
 """Baselines that compare each step, alone, with the steps of healthy recordings."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TypeVar
 
 import numpy as np
 from pydantic import Field
 
 from flightsift.assessment import Scores
-from flightsift.detectors.base import Detector, GridSettings
+from flightsift.detectors.base import Detector
 from flightsift.detectors.scaling import spread
+from flightsift.detectors.settings import GridSettings
 from flightsift.detectors.storage import Arrays
 from flightsift.logs.alignment import Grid
 from flightsift.recording import Floats, Recording
@@ -21,6 +22,16 @@ _OFF_CONSTANT, _FAR = 1e3, 1e12  # standard deviations: for leaving a constant, 
 class PointwiseSettings(GridSettings):
     smoothing_s: float = Field(1, ge=0)
     margin: float = Field(0.25, ge=0, description="The threshold lies this share above the held-out scores")
+    suspect_ratio: float | None = Field(
+        5, gt=1, description="A healthy log this far over the median is doubted"
+    )
+
+    def suspects(self, held_out: Mapping[str, float]) -> list[str]:
+        """One such flight would lift the threshold until nothing raised an alarm."""
+        if self.suspect_ratio is None or len(held_out) < 3:
+            return []
+        usual = max(float(np.median(list(held_out.values()))), 1)  # at least one standard deviation
+        return [name for name, score in held_out.items() if score > self.suspect_ratio * usual]
 
     def threshold_above(self, highest_healthy_score: float) -> float:
         return highest_healthy_score * (1 + self.margin)
@@ -38,7 +49,7 @@ SettingsT = TypeVar("SettingsT", bound=PointwiseSettings)
 
 
 class Pointwise(Detector[SettingsT]):
-    """Standardises the steps. A heading counts by how far it has just turned, since any heading is healthy."""
+    """Standardises the steps. Any heading is healthy, so one counts by how far it has just turned."""
 
     def _fit(self, recordings: Sequence[Recording]) -> Arrays:
         features = np.concatenate([self._features(self.settings.grid(recording)) for recording in recordings])

@@ -49,7 +49,7 @@ def assemble(
         timed = [(m.places, m.fields[n] / 1e3) for m in every for n in ("TimeMS", "Time") if n in m.fields]
         if not timed:
             raise FlightsiftError("none of its messages carries a time")
-    topics, untimed = [], False
+    topics, untimed = list[Topic](), False
     for messages, clock in zip(every, clocks, strict=True):
         form = messages.format
         if clock:

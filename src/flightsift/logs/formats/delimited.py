@@ -81,7 +81,8 @@ def _sound(lines: Iterable[str], layout: Layout, warnings: list[str]) -> Iterato
         yield line
     if len(damaged) > max(2, kept / 2):
         raise FlightsiftError(
-            f"{len(damaged):,} of its rows do not have the {width} cells of its header, the first at line {damaged[0]:,}"
+            f"{len(damaged):,} of its rows do not have the {width} cells of its header, "
+            f"the first at line {damaged[0]:,}"
         )
     if damaged:
         warnings.append(lost_lines(damaged))

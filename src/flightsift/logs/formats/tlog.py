@@ -112,7 +112,7 @@ def _fields(message_id: int, stream: _Stream) -> dict[str, NDArray[Any]]:
         for name, (count, code) in zip(kind.ordered_fieldnames, codes, strict=True)
     ]
     rows = np.frombuffer(stream.payloads, np.dtype(layout).newbyteorder("<"))
-    fields = {}
+    fields: dict[str, NDArray[Any]] = {}
     for name in kind.fieldnames:
         if rows[name].ndim == 2:
             fields |= {f"{name}[{i}]": column for i, column in enumerate(rows[name].T)}

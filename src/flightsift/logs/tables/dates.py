@@ -20,7 +20,7 @@ STAMP = (
 def from_datetimes(column: "pd.Series") -> Floats:
     """Seconds since 1970, or the seconds of a duration."""
     if column.dtype.kind == "m":
-        return pd.to_timedelta(column).dt.total_seconds().to_numpy(np.float64, na_value=np.nan)
+        return np.asarray(pd.to_timedelta(column).dt.total_seconds(), np.float64)
     micro = pd.to_datetime(column, utc=True).dt.tz_localize(None).dt.round("us").to_numpy("datetime64[us]")
     return np.where(np.isnat(micro), np.nan, micro.astype(np.int64) / 1e6)
 

@@ -1,5 +1,6 @@
 """A DataFrame as a log. CSV and Parquet files come through here too."""
 
+import itertools
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
@@ -72,7 +73,7 @@ def read_frame(
 
 def _columns(frame: pd.DataFrame, warnings: list[str]) -> dict[str, "pd.Series"]:
     """By tidy and distinct names. An index counts as a column unless it only numbers the rows."""
-    pairs = [(name, frame.iloc[:, i]) for i, name in enumerate(frame.columns)]
+    pairs: list[tuple[object, pd.Series]] = [(name, frame.iloc[:, i]) for i, name in enumerate(frame.columns)]
     for level, name in enumerate(frame.index.names):
         index = frame.index.get_level_values(level)
         if (name is not None and name not in frame.columns) or (name is None and index.dtype.kind in "fmM"):
@@ -133,7 +134,7 @@ def _refuse_restart(topic: Topic) -> None:
     if not 0 < falls.size <= times_s.size / 50:
         return
     runs = np.split(np.arange(times_s.size), falls)
-    for before, after in zip(runs, runs[1:], strict=False):
+    for before, after in itertools.pairwise(runs):
         earlier, later = times_s[before], times_s[after]
         again = after[(later >= earlier[0]) & (later <= earlier[-1])]
         twins = before[earlier.searchsorted(times_s[again])]
@@ -142,6 +143,6 @@ def _refuse_restart(topic: Topic) -> None:
             for values in topic.fields.values()
         ):
             raise FlightsiftError(
-                f"its clock goes back by {earlier[-1] - later[0]:.6g} s at row {rows[after[0]] + 1:,} and runs again: "
-                "split the table there"
+                f"its clock goes back by {earlier[-1] - later[0]:.6g} s at row {rows[after[0]] + 1:,} "
+                "and runs again: split the table there"
             )

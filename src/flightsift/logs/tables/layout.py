@@ -5,12 +5,14 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 
 from flightsift.errors import FlightsiftError
+from flightsift.logs.tables.decimals import has_decimal_comma
 
 DELIMITERS = ("\t", ";", ",", "|")
 SAMPLE_LINES = 400
-_SAMPLE_CHARACTERS = 200_000
+_SAMPLE_CHARACTERS, _FEWEST_LINES = 15_000, 25
 _VALUE = re.compile(
     r"[-+−]?[\d.,]*\d[\d.,:/ '\u00a0\u202fTZ+-]*([eE][-+]?\d+)?( ?[AP]M| UTC|%)?|nan|-?inf", re.IGNORECASE
 )
@@ -19,8 +21,6 @@ _UNIT = re.compile(
     r"|(milli|micro|nano)?seconds|min|h|c|units?",
     re.IGNORECASE,
 )
-_ONLY_COMMA_FITS = re.compile(r"[-+−]?(\d+,(\d{1,2}|\d{4,})|(0|\d{4,}),\d+|[\d.]+\.\d{3},\d+)([eE].*)?")
-_ONLY_POINT_FITS = re.compile(r"[-+−]?(\d+\.(\d{1,2}|\d{4,})|(0|\d{4,})\.\d+|[\d,]+,\d{3}\.\d+)([eE].*)?")
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -49,8 +49,8 @@ class Layout:
 
 def find_layout(lines: Sequence[str]) -> Layout:
     """From the first lines of a file."""
-    longest = max(map(len, lines), default=1)
-    lines = lines[: max(150 if longest < 5000 else 8, _SAMPLE_CHARACTERS // longest)]
+    short = sum(total <= _SAMPLE_CHARACTERS for total in accumulate(map(len, lines)))
+    lines = lines[: short + _FEWEST_LINES]
     delimiter = _delimiter(lines)
     rows = [split(line, delimiter) for line in lines]
     values = [sum(bool(_VALUE.fullmatch(cell)) for cell in row) for row in rows]
@@ -62,13 +62,12 @@ def find_layout(lines: Sequence[str]) -> Layout:
     widths = Counter(len(row) for row, count in zip(rows, values, strict=True) if count)
     width = max(widths, key=lambda cells: widths[cells] * cells)  # a preamble has many lines of few cells
     header = _header(rows, values, width)
+    if header is None and not values[0] and _filled(rows[0]) > 1 and not lines[0].startswith("#"):
+        header = 0  # though the rows do not fit it, which is then reported
 
     if header is None:
-        names, units, first_row = (
-            [f"column_{i + 1}" for i in range(width)],
-            [],
-            next(i for i, n in enumerate(values) if n),
-        )
+        names, units = [f"column_{i + 1}" for i in range(width)], []
+        first_row = next(i for i, count in enumerate(values) if count)
     else:
         names = [rows[header][0].lstrip("#").strip(), *rows[header][1:]]
         while len(names) > width and not names[-1]:
@@ -81,17 +80,24 @@ def find_layout(lines: Sequence[str]) -> Layout:
     body = [row for row in rows[first_row:] if any(row)]
     short = sum(len(row) < len(names) for row in body)
     return Layout(
-        delimiter, names, units, first_row, _decimal_comma(body, delimiter), short > max(2, len(body) / 20)
+        delimiter,
+        names,
+        units,
+        first_row,
+        has_decimal_comma([cell for row in body for cell in row], delimiter != ","),
+        short > max(2, len(body) / 20),
     )
 
 
 def _delimiter(lines: Sequence[str]) -> str:
-    """The one that leaves the largest share of the text in cells that are values."""
+    """The one that leaves most of the text in cells that are values."""
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0] if lines else ""):
         return declared[1]
-    tail = [line for line in lines if line.strip()][-20:]
+    tail = [line for line in lines if line.strip()][-10:]
 
     def merit(delimiter: str) -> tuple[bool, int]:
+        if not any(delimiter in line for line in lines):
+            return False, 0
         rows = [split(line, delimiter) for line in tail]
         width = Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
         has_header = any(
@@ -100,25 +106,14 @@ def _delimiter(lines: Sequence[str]) -> str:
         )
         if width < 2 and not has_header:
             return False, 0
-        return True, sum(
-            len(cell) + 1 for row in rows if len(row) > 1 for cell in row if _VALUE.fullmatch(cell)
-        ) + has_header
+        in_values = sum(len(cell) + 1 for row in rows if row[1:] for cell in row if _VALUE.fullmatch(cell))
+        return True, in_values + has_header
 
     best = max(DELIMITERS, key=merit)
     if merit(best)[0]:
-        # One column of numbers with decimal commas has a header without any.
-        return (
-            ";"
-            if best == "," and "," not in lines[0] and len(split(tail[-1], ",")) == 2 and _is_one_name(lines)
-            else best
-        )
-    return " " if tail and len(tail[-1].split()) > 1 and all(map(_VALUE.fullmatch, tail[-1].split())) else ","
-
-
-def _is_one_name(lines: Sequence[str]) -> bool:
-    return not _VALUE.fullmatch(lines[0].strip()) and all(
-        _VALUE.fullmatch(x.strip()) for x in lines[1:] if x.strip()
-    )
+        return best
+    cells = tail[-1].split() if tail else []
+    return " " if len(cells) > 1 and all(map(_VALUE.fullmatch, cells)) else ","
 
 
 def _filled(row: Sequence[str]) -> int:
@@ -154,13 +149,3 @@ def _header(rows: Sequence[list[str]], values: Sequence[int], width: int) -> int
         return 2 * _units(row) <= _filled(row), len(set(row) - {""}) - row[0].startswith("#") / 2, index
 
     return max(candidates, key=merit, default=None)
-
-
-def _decimal_comma(rows: Sequence[list[str]], delimiter: str) -> bool:
-    """`1,234` could be either, so other cells decide. Without any, a semicolon speaks for the comma."""
-    cells = [cell for row in rows for cell in row]
-    comma = sum(bool(_ONLY_COMMA_FITS.fullmatch(cell)) for cell in cells if "," in cell)
-    if not any("," in cell for cell in cells):
-        return False
-    point = sum(bool(_ONLY_POINT_FITS.fullmatch(cell)) for cell in cells)
-    return comma > point if comma or point else delimiter != ","

@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from flightsift.logs.tables.decimals import has_decimal_comma
 from flightsift.recording import Floats
 
 _BLANKS = pa.array(["", "na", "n/a", "#n/a", "null", "none", "nan", "nat", "-", "--", "?", "<na>"])
@@ -31,6 +32,11 @@ def as_numbers(column: "pd.Series", decimal_comma: bool) -> tuple[Floats | None,
         with suppress(pa.ArrowInvalid):
             return cells.cast(pa.float64()).to_numpy(), 0
     cells = pc.utf8_lower(cells)
+    if not pc.any(pc.match_substring_regex(cells, r"\d|^(true|false|yes|no|nan|n/?a|-?inf)$")).as_py():
+        return None, 0
+    if not decimal_comma:  # the first rows of the file may have held whole numbers only
+        with_signs = cells.filter(pc.match_substring_regex(cells, "[.,]"))
+        decimal_comma = has_decimal_comma(with_signs[:200].to_pylist(), otherwise=False)
     cells = pc.if_else(pc.is_in(cells, _BLANKS), None, cells)
     thousands = r"\." if decimal_comma else ","
     grouped = pc.match_substring_regex(

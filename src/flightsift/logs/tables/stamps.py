@@ -94,7 +94,7 @@ def _advances(values: Floats, name: str) -> bool:
     """`loop_time` and a temperature `T` go up and down. A small `t` is a time, even if out of order."""
     with np.errstate(all="ignore"):
         steps = np.diff(values[np.isfinite(values)])
-    return name == "t" or ((steps > 0).any() and bool((steps < 0).sum() <= 0.05 * (steps > 0).sum()))
+    return name == "t" or bool(20 * (steps < 0).sum() < (steps > 0).sum())
 
 
 def _holds_stamps(column: "pd.Series") -> bool:

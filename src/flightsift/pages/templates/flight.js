@@ -42,12 +42,13 @@ function show(from, to) {
 }
 
 const { threshold, y: scores } = flight.score;
-const towering = threshold > 0 && Math.max(...scores) > 20 * threshold;
+const [lowest, highest] = [Math.min(...scores), Math.max(threshold, ...scores)];
+const towering = threshold > 0 && highest > 20 * threshold;
 const limit = { type: "line", xref: "paper", x0: 0, x1: 1, y0: threshold, y1: threshold,
                 line: { color: "#b34700", width: 1.5, dash: "dash" } };
 const logarithmic = { type: "log", dtick: 1, exponentformat: "power",
-                      range: [Math.log10(threshold / 10), Math.log10(2 * Math.max(...scores))] };
-draw(plots[0], flight.score, "#1c1c1c", [limit], towering ? logarithmic : { rangemode: "tozero" });
+                      range: [Math.log10(threshold / 10), Math.log10(2 * highest)] };
+draw(plots[0], flight.score, "#1c1c1c", [limit], towering ? logarithmic : { range: [Math.min(0, lowest), 1.08 * highest || 1] });
 flight.sensors.forEach((sensor, i) => {
   const band = sensor.band && shade("rgba(0, 114, 178, 0.17)", {
     xref: "paper", x0: 0, x1: 1, y0: sensor.band[0], y1: sensor.band[1], line: { width: 1, color: "rgba(0, 114, 178, 0.3)" },

@@ -1,0 +1,54 @@
+"""The settings that methods share. A method's own class adds to one of these."""
+
+from collections.abc import Mapping
+
+from pydantic import Field
+
+from flightsift.errors import UnassessableError
+from flightsift.logs.alignment import Grid, require_coverage, to_grid
+from flightsift.recording import Recording
+from flightsift.settings import Settings
+
+
+class DetectorSettings(Settings):
+    """What every method can be told."""
+
+    threshold: float | None = Field(None, description="None: the highest score of a held-out healthy log")
+    calibration_folds: int = Field(3, ge=2, description="How many refits find that highest score")
+    warmup_s: float = Field(0, ge=0, description="No alarm is raised this early in a recording")
+    smoothing_s: float = Field(0, ge=0, description="Span of the trailing mean over the scores")
+    clear_s: float = Field(2, ge=0, description="An alarm outlasts dips in the score up to this long")
+    shortest_s: float = Field(0, ge=0, description="A shorter flight is never called healthy")
+    skip_ground: bool = Field(True, description="Leave out the time before take-off and after landing")
+
+    def require_length(self, recording: Recording) -> None:
+        if recording.duration_s < (needed_s := max(self.smoothing_s, self.shortest_s)):
+            raise UnassessableError(
+                f"{recording.id} has {recording.duration_s:.4g} s of flight, "
+                f"and a verdict takes {needed_s:.4g} s"
+            )
+
+    def require_enough(self, recording: Recording) -> None:
+        """Raise `UnassessableError` if `recording` holds too little to learn from or to call healthy."""
+        self.require_length(recording)
+
+    def threshold_above(self, highest_healthy_score: float) -> float:
+        return highest_healthy_score
+
+    def suspects(self, held_out: Mapping[str, float]) -> list[str]:
+        """The healthy recordings whose held-out scores are too far from the rest to be believed."""
+        return []
+
+
+class GridSettings(DetectorSettings):
+    """Settings of a method that needs all channels on one regular clock."""
+
+    rate_hz: float = Field(20, gt=0, description="Steps per second")
+    max_age_s: float = Field(2, gt=0, description="A reading older than this counts as a gap")
+
+    def require_enough(self, recording: Recording) -> None:
+        super().require_enough(recording)
+        require_coverage(recording, self.max_age_s)
+
+    def grid(self, recording: Recording) -> Grid:
+        return to_grid(recording, self.rate_hz, self.max_age_s)
