@@ -71,3 +71,4 @@ baselines:
   limits: {smoothing_s: 1}
   pca: {smoothing_s: 1, kept_variance: 0.9}
   nearest-neighbour: {smoothing_s: 1, max_steps: 2000}
+  regression: {smoothing_s: 1}

@@ -1,16 +1,22 @@
 import ipaddress
 import os
 import socket
+import warnings
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+import flightsift
+from flightsift.cli.commands import main
+from tests.support import Ran, table
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
 # Read once: the tests themselves run without it, unless they ask for the `mirror` fixture.
 MIRROR = Path(os.environ["FLIGHTSIFT_MIRROR"]).resolve() if os.environ.get("FLIGHTSIFT_MIRROR") else None
+REAL_LOGS = Path(os.environ["FLIGHTSIFT_LOGS"]).resolve() if os.environ.get("FLIGHTSIFT_LOGS") else None
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -29,6 +35,7 @@ def offline():
             patch.delenv(name, raising=False)
         patch.setenv("MLFLOW_DISABLE_TELEMETRY", "true")
         patch.setenv("DVC_NO_ANALYTICS", "true")
+        patch.setenv("FLIGHTSIFT_DEBUG", "1")  # so that a bug cannot pass for a refusal
         patch.setenv("no_proxy", "127.0.0.1")
         yield
 
@@ -38,3 +45,32 @@ def mirror():
     if MIRROR is None:
         pytest.skip("public data: set FLIGHTSIFT_MIRROR to a folder that holds alfa/processed.zip")
     return MIRROR
+
+
+@pytest.fixture(scope="session")
+def real_logs():
+    if REAL_LOGS is None:
+        pytest.skip("real logs: set FLIGHTSIFT_LOGS to the folder that docs/development.md describes")
+    return REAL_LOGS
+
+
+@pytest.fixture(scope="session")
+def model():
+    """The default method, trained on six healthy tables."""
+    return flightsift.train([table(seed) for seed in range(6)])
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs a command in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        with (
+            pytest.raises(SystemExit) as stop,
+            warnings.catch_warnings(action="default", category=UserWarning),
+        ):
+            main([str(argument) for argument in arguments])
+        return Ran(stop.value.code, *capsys.readouterr())
+
+    return run

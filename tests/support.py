@@ -1,8 +1,11 @@
 """Small inputs whose right answers are known."""
 
+import json
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from flightsift import Alarm, Assessment, Channel, Recording
 from flightsift.evaluation.outcome import Outcome
@@ -40,3 +43,30 @@ def outcome(name, scores, onset_s=None, *, alarms_s=None, start_s=0, group=None,
     truth = Truth(() if onset_s is None else (Fault(onset_s, times[-1]),))
     label = "healthy" if onset_s is None else "engine"
     return Outcome(name, label, group or name, times[-1], truth, 4, assessment)
+
+
+def table(seed, fault_s=None, rate_hz=20, duration_s=80):
+    """A flight as a DataFrame. `roll` follows `command`, until from `fault_s` it lies 30° off."""
+    rng = np.random.default_rng(seed)
+    t = np.arange(round(duration_s * rate_hz)) / rate_hz
+    fast, slow, start = t * 0.9 + rng.uniform(0, 7), t * 0.31 + rng.uniform(0, 7), rng.uniform(20, 60)
+    signals = {
+        "command": 20 * np.sin(fast),
+        "roll": 20 * np.sin(fast) + (0 if fault_s is None else 30 * (t >= fault_s)),
+        "roll_rate": 18 * np.cos(fast),
+        "airspeed": 20 + 6 * np.sin(slow),
+        "throttle": 50 + 15 * np.sin(slow),
+        "heading": start + 10 * np.sin(slow),
+    }
+    noisy = {name: (values + rng.normal(0, 0.3, t.size)).round(4) for name, values in signals.items()}
+    return pd.DataFrame({"time": t, **noisy})
+
+
+class Ran(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+    @property
+    def objects(self):
+        return [json.loads(line) for line in self.out.splitlines()]

@@ -8,11 +8,13 @@ from functools import cache
 
 import numpy as np
 import pytest
+from sklearn.linear_model import Ridge
 from sklearn.metrics import roc_auc_score
 
 from flightsift import (
     Channel,
     FlightsiftError,
+    Recording,
     UnassessableError,
     create_detector,
     load_detector,
@@ -32,7 +34,7 @@ SMALL = {
         "threshold": 0.5,
     }
 }
-LEARNERS = ["da-di-mil", "limits", "pca", "nearest-neighbour"]
+LEARNERS = ["da-di-mil", "limits", "regression", "pca", "nearest-neighbour"]
 every_method = pytest.mark.parametrize("method", methods())
 
 
@@ -141,9 +143,9 @@ def test_shuffled_labels_leave_a_supervised_method_at_chance():
     assert np.mean(areas) == pytest.approx(0.5, abs=0.3)
 
 
-@pytest.mark.parametrize("method", ["limits", "pca", "nearest-neighbour"])
+@pytest.mark.parametrize("method", ["limits", "regression", "pca", "nearest-neighbour"])
 def test_a_step_in_a_constant_channel_is_seen_and_named(method):
-    assessment = trained(method).assess(with_channel(toy(100), "flag", lambda t, v: v + 9 * (t > 6)))
+    assessment = trained(method).assess(with_channel(toy(100), "flag", lambda t, v: v + 0.01 * (t > 6)))
     assert assessment.anomalous
     assert next(iter(assessment.sensors)) == "flag"
 
@@ -156,7 +158,8 @@ def test_the_threshold_comes_from_recordings_that_were_held_out():
         create_detector("nearest-neighbour", threshold=1).fit(r for r in fleet if r is not left).assess(left)
         for left in fleet
     ]
-    assert detector.threshold == max(assessment.score for assessment in held_out) > 0
+    assert detector.threshold == 1.25 * max(assessment.score for assessment in held_out) > 0
+    assert detector.false_alarm_share == 1 / 4
 
 
 def test_a_sensor_that_falls_silent_erases_no_alarm_and_allows_no_healthy_verdict():
@@ -168,7 +171,7 @@ def test_a_sensor_that_falls_silent_erases_no_alarm_and_allows_no_healthy_verdic
     spiked = with_channel(silent, "leader", lambda t, v: v + 50 * (t > 2))
     assessment = create_detector("limits", threshold=5).fit([toy(0)]).assess(spiked)
     assert assessment.alarms[0].raised_s == pytest.approx(2, abs=0.2)
-    assert "'flag' has no reading" in assessment.warnings[0]
+    assert assessment.warnings[0].endswith("the last value was held, in 'flag'")
 
 
 def test_no_alarm_is_raised_during_the_warm_up():
@@ -185,7 +188,7 @@ def test_no_alarm_is_raised_during_the_warm_up():
         (lambda: create_detector("pca", smothing_s=1), "unknown key 'smothing_s'"),
         (lambda: create_detector("pca", seed=-1), "seed"),
         (lambda: create_detector("da-di-mil", xi=0.6), "xi: .*0.5"),
-        (lambda: untrained("da-di-mil").fit([toy(0), toy(1)]), "use pca"),
+        (lambda: untrained("da-di-mil").fit([toy(0), toy(1)]), "use regression"),
         (lambda: create_detector("da-di-mil", threshold=0.5).fit(toy_fleet(0, 4)), "lower bag_s"),
         (lambda: trained("da-di-mil").assess(toy(0).between(0, 3)), "has 3 s of data.*needs 6 s"),
         (lambda: create_detector("pca").fit([toy(0, faulty=True)]), "at least one healthy"),
@@ -207,9 +210,9 @@ def test_misuse_gets_its_cause(action, cause):
 
 def test_a_channel_that_training_left_out_is_named_then_and_after_reloading(tmp_path):
     fleet = [toy(0), toy(1), toy(2).select(["leader", "heading", "flag"])]
-    with pytest.warns(UserWarning, match="'follower' is left out: toy-2 lacks it"):
+    with pytest.warns(UserWarning, match="left out because toy-2 lacks it: 'follower'"):
         create_detector("pca").fit(fleet).save(tmp_path)
-    assert "'follower' is left out" in load_detector(tmp_path).assess(toy(3)).warnings[0]
+    assert "lacks it: 'follower'" in load_detector(tmp_path).assess(toy(3)).warnings[0]
 
 
 def test_a_network_that_learned_nothing_says_so():
@@ -254,3 +257,20 @@ def test_scoring_loads_neither_lightning_nor_mlflow(tmp_path):
         "print(sorted({'torch', 'pytorch_lightning', 'mlflow'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True) == "['torch']\n"
+
+
+def test_regression_scores_each_channel_by_its_ridge_fit_on_the_others():
+    rng = np.random.default_rng(0)
+    rows = rng.normal(size=(2, 400, 3)) @ rng.normal(size=(3, 3))
+    train, test = (
+        Recording("a", {name: Channel(np.arange(400) / 20, part[:, i]) for i, name in enumerate("abc")})
+        for part in rows
+    )
+    seen, new = (rows - rows[0].mean(axis=0)) / rows[0].std(axis=0)
+    errors = []
+    for i in range(3):
+        fit = Ridge(alpha=0.01 * 400).fit(np.delete(seen, i, axis=1), seen[:, i])
+        usual, own = (part[:, i] - fit.predict(np.delete(part, i, axis=1)) for part in (seen, new))
+        errors.append(own / usual.std())
+    detector = create_detector("regression", threshold=9, smoothing_s=0).fit([train])
+    np.testing.assert_allclose(detector.assess(test).step_scores, np.linalg.norm(errors, axis=0), rtol=1e-8)

@@ -1,6 +1,7 @@
 """The docs say what the code and the committed results say."""
 
 import re
+import shlex
 
 import pandas as pd
 import pytest
@@ -24,6 +25,18 @@ def test_the_library_example_prints_what_it_says(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec(example, {})
     assert f"# {capsys.readouterr().out}" == example.splitlines(keepends=True)[-1]
+
+
+def test_the_readme_s_first_commands_find_faults(cli, tmp_path):
+    commands = [
+        shlex.split(line, comments=True)
+        for line in re.findall(r"^flightsift (?!reads)(.*)", text("README.md"), re.M)
+    ]
+    assert [cli(*command).code for command in commands] == [0, 0, 0, 1]
+    assert len(list(tmp_path.glob("pages/*.html"))) == len(list(tmp_path.glob("today/*.csv")))
+    assert (tmp_path / "fleet/labels.csv").read_bytes() != (tmp_path / "today/labels.csv").read_bytes()
+    refused = cli("simulate", "fleet")
+    assert (refused.code, "not empty" in refused.err) == (2, True)
 
 
 def test_every_public_name_method_and_setting_is_documented():

@@ -1,6 +1,6 @@
 """The readers beside their reference libraries: `python -m tools.benchmark [LOG...]`.
 
-Without arguments it writes logs of 20 and 200 MB. Every measurement is a fresh process that has finished
+Without arguments it writes logs of 20 and 200 MB. Each measurement is made in a fresh process, after
 its imports. It exits with 1 if a target is missed.
 """
 
@@ -10,7 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
@@ -24,8 +24,9 @@ import flightsift.logs.formats.ulog
 from flightsift.logs.formats import recognise
 from tools import sample_logs
 
+Read = Callable[[Path], None]
+
 _SIZES_MB = (20, 200)
-_REPEATS = 5
 _WRITERS: dict[str, Callable[[float], bytes]] = {
     "bin": lambda duration_s: sample_logs.dataflash(sample_logs.ardupilot_flight(duration_s)),
     "ulg": lambda duration_s: sample_logs.ulog(sample_logs.px4_flight(duration_s)),
@@ -51,20 +52,21 @@ def pymavlink(path: Path) -> None:
         pass
 
 
-def _measure(read: Callable[[Path], None], path: Path, repeats: int) -> Cost:
-    times_s = []
-    for _ in range(repeats):
+def _measure(reads: Sequence[Read], path: Path, repeats: int) -> list[Cost]:
+    """The readers take turns, so that a busy spell of the machine slows them alike."""
+    times_s: dict[Read, list[float]] = {read: [] for read in reads}
+    for read in [*reads] * repeats:
         start = time.perf_counter()
         read(path)
-        times_s.append(time.perf_counter() - start)
+        times_s[read].append(time.perf_counter() - start)
     # getrusage would count the memory of the parent at the time of the fork.
     peak_kb = Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]
-    return Cost(statistics.median(times_s), int(peak_kb) * 1024 / 1e6)
+    return [Cost(statistics.median(own), int(peak_kb) * 1024 / 1e6) for own in times_s.values()]
 
 
-def cost(read: Callable[[Path], None], path: Path, repeats: int = _REPEATS) -> Cost:
+def costs(reads: Sequence[Read], path: Path, repeats: int = 3) -> list[Cost]:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-        return process.submit(_measure, read, path, repeats).result()
+        return process.submit(_measure, reads, path, repeats).result()
 
 
 def report(what: str, figure: float, most: float = float("inf"), least: float = 0) -> bool:
@@ -74,18 +76,14 @@ def report(what: str, figure: float, most: float = float("inf"), least: float = 
     return met
 
 
-def compare(path: Path) -> tuple[Cost, bool]:
-    is_ulog = recognise(path) == "ulog"
-    own, reference = (
-        cost(ours, path),
-        cost(pyulog if is_ulog else pymavlink, path, _REPEATS if is_ulog else 3),
-    )
-    print(
-        f"{path.name}, {path.stat().st_size / 1e6:.1f} MB: {own.time_s:.3f} s against {reference.time_s:.3f} s"
-    )
+def compare(path: Path) -> bool:
+    is_ulog, size_mb = recognise(path) == "ulog", path.stat().st_size / 1e6
+    repeats = (21 if size_mb < 10 else 5) if is_ulog else 3
+    own, reference = costs([ours, pyulog if is_ulog else pymavlink], path, repeats)
+    print(f"{path.name}, {size_mb:.1f} MB: {own.time_s:.3f} s against {reference.time_s:.3f} s")
     if is_ulog:
-        return own, report("time over pyulog's", own.time_s / reference.time_s, most=1.3)
-    return own, report("speed over pymavlink's", reference.time_s / own.time_s, least=8)
+        return report("time over pyulog's", own.time_s / reference.time_s, most=1.3)
+    return report("speed over pymavlink's", reference.time_s / own.time_s, least=8)
 
 
 def growth(folder: Path, suffix: str) -> bool:
@@ -94,7 +92,8 @@ def growth(folder: Path, suffix: str) -> bool:
     small, large = (folder / f"{size_mb}.{suffix}" for size_mb in _SIZES_MB)
     for path, size_mb in zip((small, large), _SIZES_MB, strict=True):
         path.write_bytes(write(size_mb * seconds_per_mb))
-    (low, fast), high, idle = compare(small), cost(ours, large, 3), cost(_nothing, small, 1)
+    fast = compare(small)
+    (idle,), (low,), (high,) = costs([_nothing], small), costs([ours], small), costs([ours], large)
     print(f"{large.name}: {high.time_s:.2f} s")
     return all(
         [
@@ -116,10 +115,10 @@ def _help(path: Path) -> None:
 
 def main(paths: list[Path]) -> bool:
     if paths:
-        met = [compare(path)[1] for path in paths]
+        met = [compare(path) for path in paths]
         return all(met)
     print("flightsift --help")
-    met = [report("seconds", _measure(_help, Path(), _REPEATS).time_s, most=0.5)]
+    met = [report("seconds", _measure([_help], Path(), 5)[0].time_s, most=0.5)]
     with tempfile.TemporaryDirectory() as folder:
         met += [growth(Path(folder), suffix) for suffix in _WRITERS]
     return all(met)

@@ -148,7 +148,8 @@ def ardupilot_flight(duration_s: float, seed: int = 0) -> list[DataflashMessage]
 
     def message(name: str, rate_hz: float, codes: str, names: str, instances: int = 0) -> DataflashMessage:
         times_us = np.repeat(60e6 + np.arange(int(duration_s * rate_hz) + 1) * 1e6 / rate_hz, instances or 1)
-        columns = {"TimeUS": times_us} | ({"I": np.arange(times_us.size) % instances} if instances else {})
+        columns: dict[str, NDArray[Any]] = {"TimeUS": times_us}
+        columns |= {"I": np.arange(times_us.size) % instances} if instances else {}
         for column, code in zip(names.split(), codes, strict=True):
             columns[column] = (
                 rng.standard_normal(times_us.size, np.float32)

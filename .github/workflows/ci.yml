@@ -15,8 +15,8 @@ jobs:
     env:
       FLIGHTSIFT_MIRROR: ${{ github.workspace }}/build/mirror
       PIP_EXTRA_INDEX_URL: https://download.pytorch.org/whl/cpu
-      # That test needs a table of onsets which the archive does not hold.
-      PYTEST_ADDOPTS: -m "not authors_table"
+      # These tests need a table of onsets which the archive does not hold, and other people's logs.
+      PYTEST_ADDOPTS: -m "not authors_table and not real_logs"
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5

@@ -5,13 +5,13 @@ from typing import Any
 from flightsift.assessment import Scores
 from flightsift.detectors.base import Detector
 from flightsift.detectors.baselines.blind import AlwaysOn, ElapsedTime, Majority, Random, RuleSettings
-from flightsift.detectors.baselines.pointwise import Limits, NearestNeighbour, Pca
+from flightsift.detectors.baselines.pointwise import Limits, NearestNeighbour, Pca, Regression
 from flightsift.errors import FlightsiftError, suggest
 from flightsift.recording import Recording
 from pipeline.families import Conditions, Entrant, mapping
 from pipeline.stage import PARAMS
 
-_TRIVIAL = (AlwaysOn, Random, ElapsedTime, Majority, Limits, Pca, NearestNeighbour)
+_TRIVIAL = (AlwaysOn, Random, ElapsedTime, Majority, Limits, Pca, NearestNeighbour, Regression)
 
 
 class SecondHalf(Detector[RuleSettings]):

@@ -68,7 +68,7 @@ class Channel:
             raise FlightsiftError(
                 f"a channel needs one value per time, not shapes {values.shape} and {times.shape}"
             )
-        if not np.isfinite(times).all() or (np.diff(times) <= 0).any():
+        if not np.isfinite(times).all() or (times[1:] <= times[:-1]).any():
             raise FlightsiftError("a channel's times must be finite and strictly increasing")
         if self.period is not None and not 0 < self.period < np.inf:
             raise FlightsiftError(f"an angle's period must be positive, not {self.period}")

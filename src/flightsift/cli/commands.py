@@ -73,7 +73,7 @@ def train(
         Path | None, Option(metavar="CSV", help="Columns log and label. Without it, every log is healthy.")
     ] = None,
     method: Annotated[
-        str | None, Option(metavar="NAME", help="pca by default; a wrong name lists them all.")
+        str | None, Option(metavar="NAME", help="regression by default. A wrong name lists them all.")
     ] = None,
     seed: options.Seed = 0,
     settings: options.Settings = None,

@@ -109,7 +109,7 @@ def describe_model(detector: "Detector[Any]", folder: Path, labelled: bool) -> N
             f"The threshold is {manifest.threshold:.4g}. Held out in turn, {len(peaks)} healthy flights "
             f"scored from {min(peaks):.4g} to {max(peaks):.4g}."
         )
-        say(f"Expect a false alarm in at most {share:.0%} of healthy flights like these.")
+        say(f"Expect a false alarm in up to {share:.0%} of healthy flights like these.")
     say(f"Saved the model as {folder}")
 
 

@@ -62,7 +62,7 @@ class Detector(ABC, Generic[SettingsT]):
 
     @property
     def false_alarm_share(self) -> float | None:
-        """At most this share of healthy flights like those of training raise an alarm; None if not known."""
+        """About the largest share of further healthy flights that raise an alarm; None if not known."""
         return self._fitted().false_alarm_share
 
     def fit(self, recordings: Iterable[Recording]) -> Self:
@@ -79,7 +79,7 @@ class Detector(ABC, Generic[SettingsT]):
         if self.needs_faulty and not any(r.faulty for r in usable):
             raise FlightsiftError(
                 f"{self.name} needs faulty recordings as well as healthy ones; "
-                "with healthy ones alone, use pca, limits or nearest-neighbour"
+                "with healthy ones alone, use regression, pca, limits or nearest-neighbour"
             )
         channels, left_out = common_channels(usable)
         flights = [in_flight(r.select(channels), self.settings.skip_ground)[0] for r in usable]

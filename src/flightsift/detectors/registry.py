@@ -8,7 +8,7 @@ from flightsift.detectors.base import Detector
 from flightsift.detectors.storage import read_manifest
 from flightsift.errors import FlightsiftError, suggest
 
-DEFAULT_METHOD = "pca"
+DEFAULT_METHOD = "regression"
 _METHODS = {
     "da-di-mil": "da_di_mil:DaDiMil",
     "always-on": "baselines.blind:AlwaysOn",
@@ -16,6 +16,7 @@ _METHODS = {
     "elapsed-time": "baselines.blind:ElapsedTime",
     "majority": "baselines.blind:Majority",
     "limits": "baselines.pointwise:Limits",
+    "regression": "baselines.pointwise:Regression",
     "pca": "baselines.pointwise:Pca",
     "nearest-neighbour": "baselines.pointwise:NearestNeighbour",
 }

@@ -22,7 +22,7 @@ from flightsift.progress import is_shown
 from flightsift.recording import HEALTHY, Recording
 from flightsift.truth import Fault, Truth
 
-BASELINES = ("limits", "pca", "nearest-neighbour", "elapsed-time", "random", "always-on")
+BASELINES = ("regression", "limits", "pca", "nearest-neighbour", "elapsed-time", "random", "always-on")
 _MOST_FOLDS = 5
 _RULES = FieldRules(warmup_s=0, early_s=0.5, rate_hz=1)
 

@@ -1,7 +1,7 @@
 """Fitting a method to logs as they come: with settings that suit them, and without what would mislead."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +9,8 @@ import numpy as np
 
 from flightsift.detectors.base import Detector
 from flightsift.detectors.inputs import in_flight
-from flightsift.detectors.registry import create_detector, detector_type
+from flightsift.detectors.registry import create_detector
+from flightsift.detectors.settings import GridSettings
 from flightsift.errors import FlightsiftError, UnassessableError, listing
 from flightsift.logs.alignment import coverage
 from flightsift.recording import Recording
@@ -17,7 +18,7 @@ from flightsift.recording import Recording
 _PARTS = 3  # into which a lone healthy flight is cut, so that something can be held out
 _FEW = 5  # up to this many healthy flights, each is held out alone, so that the rest can be learned from
 _SHORTEST_S, _SHORTEST_STEPS = 10.0, 10
-_USUAL_COVERAGE, _LEAST_COVERAGE = 0.9, 0.5
+_USUAL_COVERAGE, _LEAST_COVERAGE = 0.9, 0.75
 
 
 def fit(
@@ -29,41 +30,42 @@ def fit(
     if all(r.faulty for r in wanted) or (plain.needs_faulty and not any(r.faulty for r in wanted)):
         return plain.fit(recordings)  # which refuses, and says what would do
 
-    flights, reasons = [], []
-    for recording in wanted:
-        try:
-            flight = in_flight(recording, plain.settings.skip_ground)[0]
-            if not any(channel.rate_hz for channel in flight.channels.values()):
-                raise UnassessableError(f"{flight.id} has under two readings of any chosen channel in flight")
-            flights.append(flight)
-        except UnassessableError as error:
-            reasons.append(str(error))
-    if all(flight.faulty for flight in flights):
-        raise FlightsiftError(f"there is no healthy flight to learn from: {listing(reasons, 3)}")
-    lone = (
-        len({flight.group for flight in flights if not flight.faulty}) < 2
-        and plain.settings.threshold is None
-    )
-    flights = _separated(flights) if lone else flights
+    def flight_of(recording: Recording) -> Recording:
+        flight = in_flight(recording, plain.settings.skip_ground)[0]
+        if not any(channel.rate_hz for channel in flight.channels.values()):
+            raise UnassessableError(f"{flight.id} has under two readings of any chosen channel in flight")
+        return flight
 
-    known = detector_type(method).settings_type.model_fields
-    suited = {
-        name: value for name, value in _suited_settings(flights, plain.settings).items() if name in known
-    }
-    detector = create_detector(method, seed=seed, **(suited | dict(settings)))
-    usable = []
-    for flight in flights:
+    flights = _those_that_pass(wanted, flight_of)
+    groups = {flight.group for flight in flights if not flight.faulty}
+    is_lone = len(groups) < 2 and plain.settings.threshold is None
+    flights = _separated(flights) if is_lone else flights
+
+    suited = _suited_settings(flights, plain.settings)
+    known = {name: value for name, value in suited.items() if name in type(plain.settings).model_fields}
+    detector = create_detector(method, seed=seed, **(known | dict(settings)))
+    own = detector.settings
+    flights = _those_that_pass(flights, own.require_length)
+    if isinstance(own, GridSettings):
+        flights = _those_that_pass(_without_sparse_channels(flights, own), own.require_enough)
+    return detector.fit(flights if is_lone else _without_switches(flights))
+
+
+def _those_that_pass(
+    recordings: Sequence[Recording], check: Callable[[Recording], Recording | None]
+) -> list[Recording]:
+    """Each as `check` returns it, or as it is. Those that it refuses are left out with a warning."""
+    passed, reasons = [], []
+    for recording in recordings:
         try:
-            detector.settings.require_length(flight)
-            usable.append(flight)
+            passed.append(check(recording) or recording)
         except UnassessableError as error:
             reasons.append(str(error))
-    if all(flight.faulty for flight in usable):
+    if all(recording.faulty for recording in passed):
         raise FlightsiftError(f"there is no healthy flight to learn from: {listing(reasons, 3)}")
     for reason in reasons:
-        warnings.warn(f"left out of training: {reason}", stacklevel=2)
-    usable = _without_sparse_channels(usable, getattr(detector.settings, "max_age_s", np.inf))
-    return detector.fit(usable if lone else _without_switches(usable))
+        warnings.warn(f"left out of training: {reason}", stacklevel=3)
+    return passed
 
 
 def _separated(flights: Sequence[Recording]) -> list[Recording]:
@@ -95,6 +97,7 @@ def _suited_settings(flights: Sequence[Recording], defaults: Any) -> dict[str, A
     return {
         "rate_hz": rate_hz,
         "max_age_s": max(getattr(defaults, "max_age_s", 0), round(3 / usual_hz, 1)),
+        "min_coverage": _LEAST_COVERAGE,
         "clear_s": max(defaults.clear_s, 3 / rate_hz),
         "smoothing_s": smoothing_s,
         "warmup_s": smoothing_s,  # until then a score rests on a few steps, and is noisier than the rest
@@ -103,13 +106,13 @@ def _suited_settings(flights: Sequence[Recording], defaults: Any) -> dict[str, A
     }
 
 
-def _without_sparse_channels(flights: Sequence[Recording], max_age_s: float) -> list[Recording]:
+def _without_sparse_channels(flights: Sequence[Recording], settings: GridSettings) -> list[Recording]:
     """Assessing begins once every channel has reported, so one late channel would blind the rest."""
     shares: dict[str, list[float]] = {}
     for flight in flights:
-        for name, share in coverage(flight, max_age_s).items():
+        for name, share in coverage(flight, settings.max_age_s).items():
             shares.setdefault(name, []).append(share)
-    unusable = {name for name, own in shares.items() if min(own) < _LEAST_COVERAGE}
+    unusable = {name for name, own in shares.items() if min(own) < settings.min_coverage}
     sparse = unusable | {name for name, own in shares.items() if np.median(own) < _USUAL_COVERAGE}
     sparse = sparse if 2 * len(sparse) < len(shares) else unusable
     return _without(flights, sparse, "for having no reading during much of a flight")

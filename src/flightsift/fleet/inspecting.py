@@ -40,9 +40,9 @@ def inspect(
     """What `flightsift inspect --json` prints: the format, the clock, and the channels used and not."""
     reading = Reading.of(channels, exclude, time_column, time_unit, rate_hz)
     opened = _open(log, reading)
-    choice = opened.choose(reading.channels, reading.exclude)
-    recording = opened.recording(choice.chosen)
-    none = [] if choice.chosen else ["every channel is left out: name some with --channels"]
+    chosen = opened.choose(reading.channels, reading.exclude)
+    recording = opened.recording(chosen)
+    none = [] if chosen else ["every channel is left out: name some with --channels"]
     return {
         "log": opened.name,
         "format": opened.contents.format,
@@ -50,17 +50,17 @@ def inspect(
         "clock": opened.contents.clock,
         "time_unit": opened.contents.time_unit,
         "airborne_s": recording.airborne_s and [round(time_s, 6) for time_s in recording.airborne_s],
-        "channels": list(choice.chosen),
+        "channels": list(chosen),
         "details": {
             name: {
-                "why": choice.chosen[name],
+                "why": chosen[name],
                 "rate_hz": float(f"{channel.rate_hz:.4g}"),
                 "period": channel.period,
                 "logged_as": opened.former_names.get(name, name),
             }
             for name, channel in recording.channels.items()
         },
-        "left_out": choice.left_out,
+        "left_out": opened.left_out(reading.channels, reading.exclude),
         "warnings": [*recording.warnings, *none],
     }
 

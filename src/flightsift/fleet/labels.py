@@ -83,8 +83,10 @@ def _rows(lines: Sequence[str]) -> Iterator[tuple[int, dict[str, str]]]:
             raise FlightsiftError(
                 f"line {number} has more cells than the header; put text with a '{delimiter}' in quotes"
             )
-        if any(cells) and not (cells[0].startswith("#") and not any(cells[1:])):
-            yield number, dict(zip(names, cells, strict=False))
+        named = dict(zip(names, cells, strict=False))
+        is_comment = any(cells) and cells[0].startswith("#") and not any(cells[1:])
+        if (named.get("log") or named.get("label")) and not is_comment:  # a row of units has neither
+            yield number, named
 
 
 def _label(row: Mapping[str, str], where: str) -> Label:

@@ -45,13 +45,15 @@ class Reading:
         return {p: f"'{p}'{log.hint(p)}" for p in (*self.channels, *self.exclude) if not log.find(p)}
 
     def recording(self, log: Log) -> Recording:
-        choice = log.choose(self.channels, self.exclude)
-        if not choice.chosen and not self.unmatched(log).keys() & self.channels:
-            reasons = listing(f"'{name}' ({why})" for name, why in choice.left_out.items())
+        chosen = log.choose(self.channels, self.exclude)
+        if not chosen and not self.unmatched(log).keys() & self.channels:
+            reasons = listing(
+                f"'{name}' ({why})" for name, why in log.left_out(self.channels, self.exclude).items()
+            )
             raise UnassessableError(
                 f"{log.name}: every channel is left out: {reasons}; name some with --channels"
             )
-        return log.recording(choice.chosen)
+        return log.recording(chosen)
 
 
 def require_matches(unmatched: Mapping[str, str]) -> None:

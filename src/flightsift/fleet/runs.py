@@ -23,7 +23,8 @@ def _forgiving() -> Iterator[None]:
     level = logger.level
     logger.setLevel(logging.WARNING)  # it reports each table that it creates
     try:
-        yield
+        with warnings.catch_warnings(action="ignore"):  # MLflow's own, about its dependencies
+            yield
     except Exception as error:  # a database, a server or a file system can fail in any way
         warnings.warn(f"no MLflow run was recorded: {error}", stacklevel=4)
     finally:

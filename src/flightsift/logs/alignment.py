@@ -2,15 +2,21 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
+from numpy.typing import NDArray
 
 from flightsift.errors import UnassessableError, listing
 from flightsift.recording import Channel, Floats, Recording
 
 MAX_GRID_VALUES = 200_000_000  # 1.6 GB
 VIBRATION = " (its vibration)"  # ends the name of a channel that was derived from another
-_MIN_COVERAGE = 0.5
+_OVERDUE, _OVERDUE_S, _LAST_STEPS = (
+    3,
+    0.25,
+    5,
+)  # a reading is overdue after this many of its steps, and this long
 _ROUNDING_S = 1e-9  # a sample this close to a step counts as on it, so aligning twice changes nothing
 
 
@@ -66,13 +72,22 @@ def coverage(recording: Recording, max_age_s: float) -> dict[str, float]:
     return shares
 
 
-def require_coverage(recording: Recording, max_age_s: float) -> None:
-    """Refuse a recording in which some channel has no fresh reading for over half of the time."""
+def overdue(channel: Channel, times_s: Floats) -> NDArray[np.bool_]:
+    """At each time, whether the channel's next reading is late by the pace of its last few."""
+    own_s = channel.times_s[np.isfinite(channel.values)]
+    steps_s = np.concatenate([np.full(_LAST_STEPS, np.inf), np.diff(own_s)])
+    pace_s = reduce(np.maximum, (steps_s[i : i + own_s.size] for i in range(_LAST_STEPS)))
+    latest = (own_s.searchsorted(times_s + _ROUNDING_S, "right") - 1).clip(min=0)
+    return np.asarray(times_s - own_s[latest] > np.maximum(_OVERDUE * pace_s[latest], _OVERDUE_S))
+
+
+def require_coverage(recording: Recording, max_age_s: float, least: float = 0.5) -> None:
+    """Refuse a recording in which some channel has a fresh reading for less than the share `least` of it."""
     for name, share in coverage(recording, max_age_s).items():
-        if share < _MIN_COVERAGE:
+        if share < least:
             raise UnassessableError(
                 f"{recording.id}: channel '{name}' has a reading under {max_age_s:g} s old for only "
-                f"{share:.0%} of the recording; leave the channel out, or raise max_age_s"
+                f"{share:.0%} of the recording; leave the channel out, raise max_age_s or lower min_coverage"
             )
 
 

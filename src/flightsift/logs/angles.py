@@ -9,6 +9,7 @@ import numpy as np
 from flightsift.logs.topics import Topic
 from flightsift.recording import Floats
 
+_HINT = re.compile(r"(?:^|[._ ])(?:q|orient|rot|att)|quat|^.$", re.IGNORECASE)
 _PART = re.compile(r"(.*?)[._ ]?\[?([wxyz]|\d+)\]?", re.IGNORECASE)
 _SCALAR_FIRST = ("wxyz", "0123", "1234")
 
@@ -16,15 +17,14 @@ _SCALAR_FIRST = ("wxyz", "0123", "1234")
 def with_euler_angles(topic: Topic) -> tuple[Topic, list[str]]:
     """Add roll, pitch and yaw in degrees for each unit quaternion. Also name the channels so replaced."""
     groups: defaultdict[str, dict[str, str]] = defaultdict(dict)
-    for name in topic.fields:
-        lower = name.lower()
-        if ("q" in lower or "orient" in lower or "rot" in lower or "att" in lower or len(name) == 1) and (
-            part := _PART.fullmatch(name)
-        ):
+    for name in filter(_HINT.search, topic.fields):
+        if part := _PART.fullmatch(name):
             groups[part[1]][part[2].lower()] = name
     added: dict[str, Floats] = {}
     replaced: list[str] = []
     for stem, parts in groups.items():
+        if "reset" in stem:  # PX4 logs each jump of its estimate as a quaternion
+            continue
         for order in _SCALAR_FIRST:
             if parts.keys() == set(order) and (angles := _euler(*(topic.values(parts[p]) for p in order))):
                 added |= {f"{stem or 'q'}.{axis}": values for axis, values in angles.items()}

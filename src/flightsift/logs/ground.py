@@ -52,8 +52,10 @@ class _End:
     @classmethod
     def of(cls, name: str, offsets_s: Floats, values: Floats) -> "_End":
         opening = values[: max(_FEWEST, int(offsets_s.searchsorted(offsets_s[0] + _OPENING_S)))]
-        level, noise = float(np.median(opening)), _noise(opening)
-        band = max(5 * noise, 0.02 * float(np.ptp(np.percentile(values, [1, 99]))))
+        level, noise = float(np.sort(opening)[opening.size // 2]), _noise(opening)
+        ordered = np.sort(values[:: 1 + values.size // 500])
+        spare = ordered.size // 100  # so that a spike does not widen the range
+        band = max(5 * noise, 0.02 * float(ordered[-1 - spare] - ordered[spare]))
         away = np.abs(values - level) > band
         leaves = np.flatnonzero(away[:-1] & away[1:])
         leaves_s = np.inf if leaves.size == 0 else offsets_s[leaves[0]] if leaves[0] >= _FEWEST else 0.0

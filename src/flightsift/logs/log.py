@@ -2,26 +2,21 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from flightsift.errors import UnassessableError, counted, listing, suggest
 from flightsift.logs.angles import guess_period, with_euler_angles
+from flightsift.logs.choice import Chooser, Field
 from flightsift.logs.clock import Order, find_span, merge_repeats, put_in_order
 from flightsift.logs.ground import airborne_by_motion, airborne_by_sign
-from flightsift.logs.profile import Profile, load_profile, words
+from flightsift.logs.profile import load_profile, words
 from flightsift.logs.topics import Contents, Topic
 from flightsift.recording import Channel, Floats, Recording, match_names
-
-
-@dataclass(frozen=True)
-class Choice:
-    """Channels, each with the reason why it is used or not."""
-
-    chosen: dict[str, str]
-    left_out: dict[str, str]
 
 
 class Log:
@@ -46,7 +41,7 @@ class Log:
                 f"dropped {counted(sum(strays.values()), 'sample')} stamped outside the flight{where}"
             )
 
-        self._sources: dict[str, tuple[Topic, str, float]] = {}  # channel → topic, field, factor
+        self._sources: dict[str, Field] = {}
         self._quaternions: set[str] = set()
         self._orders: dict[Topic, Order] = {}
         self.former_names: dict[str, str] = {}
@@ -61,12 +56,11 @@ class Log:
     def _rename(self) -> None:
         # An angle from a quaternion comes last in its topic, and has the first claim to a name.
         renamed = {}
-        for old in reversed(self._sources):
-            new, factor = self._profile.renamed(old)
+        for old, new, factor in reversed(self._profile.renamed(self._sources)):
             if new not in self._sources and new not in self.former_names:
                 renamed[old] = new, (*self._sources[old][:2], factor)
                 self.former_names[new] = old
-        self._sources = dict(renamed.get(name, (name, source)) for name, source in self._sources.items())
+        self._sources = dict(renamed.get(item[0], item) for item in self._sources.items())
 
     def channel(self, name: str) -> Channel:
         topic, field, factor = self._sources[name]
@@ -97,56 +91,33 @@ class Log:
             return 360.0
         return guess_period(values, is_heading)
 
-    @cached_property
-    def usual(self) -> Choice:
-        """The channels that describe flight, without being told."""
-        choice = self._choose_by(self._profile)
-        if not choice.chosen and not self._profile.by_words:  # an autopilot's format with other content
-            return self._choose_by(load_profile("table"))
-        return choice
-
-    def _choose_by(self, profile: Profile) -> Choice:
-        chosen, left_out = {}, dict(self.contents.unusable)
-        for name in self._sources:
-            rule = profile.rule_for(name)
-            if name in self._quaternions:
-                left_out[name] = "part of a quaternion, whose angles stand for it"
-            elif objection := self._objection(name, profile, rule.unless_zero) if rule.keep else rule.why:
-                left_out[name] = objection
-            else:
-                chosen[name] = rule.why
-        return Choice(chosen, left_out)
-
-    def _objection(self, name: str, profile: Profile, unless_zero: bool) -> str | None:
-        """What speaks against a channel whose name is fine."""
+    def _samples(self, name: str) -> NDArray[Any]:
         topic, field, _ = self._sources[name]
-        order = self._order(topic)
-        values = topic.fields[field][order.rows]
-        values = values[np.isfinite(values)]
-        if values.size == 0:
-            return "it has no values"
-        if unless_zero and not values.any():
-            return "not in use: always zero"
-        if not profile.by_words:
-            return None
-        if _counts(values.astype(np.float64)):
-            return "a counter"
-        if any(profile.matches(sign.names, name) for sign in profile.airborne if sign.above is None):
-            return "it tells flight from ground"
-        if re.fullmatch(r"alt(itude)?( \w+)?", words(field)) and "err" not in field.lower():
-            beside_latitude = any(re.match(r"lat(itude)?( deg\w*)?$", words(other)) for other in topic.fields)
-            return "position" if beside_latitude else None
-        return None
+        return topic.fields[field][self._order(topic).rows]
 
-    def choose(self, channels: Sequence[str] = (), exclude: Sequence[str] = ()) -> Choice:
-        """The usual channels, or else those that match `channels`, without those that match `exclude`."""
-        chosen, left_out = dict(self.usual.chosen), dict(self.usual.left_out)
-        if channels:
-            left_out |= dict.fromkeys(chosen, "not asked for")
-            chosen = {name: "asked for" for pattern in channels for name in self.find(pattern)}
-        for pattern in exclude:
-            left_out |= {name: "excluded" for name in self.find(pattern) if chosen.pop(name, None)}
-        return Choice(chosen, {name: why for name, why in left_out.items() if name not in chosen})
+    @cached_property
+    def _usual(self) -> tuple[dict[str, str], Chooser]:
+        """The channels that describe flight, each with its kind."""
+        chooser = Chooser(self._profile, self._sources, self._samples, self._quaternions)
+        if not (chosen := chooser.chosen()):  # perhaps an autopilot's format with other content
+            chooser = replace(chooser, profile=load_profile("table"))
+            chosen = chooser.chosen()
+        return chosen, chooser
+
+    def choose(self, channels: Sequence[str] = (), exclude: Sequence[str] = ()) -> dict[str, str]:
+        """The usual channels, or those that match `channels`, less those that match `exclude`; and why."""
+        chosen = {n: "asked for" for p in channels for n in self.find(p)} if channels else self._usual[0]
+        excluded = {name for pattern in exclude for name in self.find(pattern)}
+        return {name: why for name, why in chosen.items() if name not in excluded}
+
+    def left_out(self, channels: Sequence[str] = (), exclude: Sequence[str] = ()) -> dict[str, str]:
+        """Every other channel and column, and why."""
+        chosen, wanted = self.choose(channels, exclude), self.choose(channels)
+        reasons = dict(self.contents.unusable)
+        for name in (name for name in self._sources if name not in chosen):
+            usual, why = self._usual[1].judge(name)
+            reasons[name] = "excluded" if name in wanted else "not asked for" if usual else why
+        return reasons
 
     def find(self, pattern: str) -> list[str]:
         """Channels by name or by topic, in any letter case. `*` and `?` are wildcards; brackets are not."""
@@ -197,16 +168,8 @@ class Log:
                 if span := airborne_by_sign(sign, times_s, topic.values(field), self.duration_s):
                     return span, False
         return airborne_by_motion(
-            {name: self.channel(name) for name in self.usual.chosen}, self.duration_s
+            {name: self.channel(name) for name in self._usual[0]}, self.duration_s
         ), True
-
-
-def _counts(values: Floats) -> bool:
-    """Whether these are whole numbers that go up by the same step nearly every time."""
-    steps = np.diff(values[:2000])
-    if steps.size < 10 or (steps != steps.round()).any():
-        return False
-    return bool((step := np.median(steps)) > 0 and (steps == step).mean() > 0.9)
 
 
 def _missing_values(channels: dict[str, Channel]) -> list[str]:

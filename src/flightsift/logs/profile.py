@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections.abc import Iterable
 from functools import cache, cached_property
 from importlib.resources import files
 
@@ -56,19 +57,27 @@ class Profile(Settings):
 
     def matching(self, patterns: list[str], names: list[str]) -> list[str]:
         match = re.compile(self._any_of(patterns)).match
-        return [name for name in names if match(self._spelt(name))]
+        return [name for name in names if match(words(name))] if self.by_words else list(filter(match, names))
 
     def rule_for(self, name: str) -> Rule:
         found = self._rules.match(self._spelt(name))
         return self.rule[int(found.lastgroup[1:]) if found and found.lastgroup else -1]
 
-    def renamed(self, name: str) -> tuple[str, float]:
-        """Today's name of a field that older firmware logged, and the factor to today's unit."""
-        if self.rename and self._old_names.fullmatch(name):
-            for rename in self.rename:
-                if found := re.fullmatch(rename.old, name):
-                    return found.expand(rename.new), rename.factor
-        return name, 1.0
+    def candidates(self, names: list[str]) -> list[str]:
+        """Those that a rule may keep. For an autopilot that is one in twenty, and quick to find."""
+        return (
+            names
+            if self.rule[-1].keep
+            else self.matching([n for r in self.rule if r.keep for n in r.names], names)
+        )
+
+    def renamed(self, names: Iterable[str]) -> list[tuple[str, str, float]]:
+        """For each name that older firmware gave: that, today's name, and the factor to today's unit."""
+        changes = []
+        for name in filter(self._old_names.fullmatch, names if self.rename else ()):
+            rename = next(rename for rename in self.rename if re.fullmatch(rename.old, name))
+            changes.append((name, re.sub(f"^{rename.old}$", rename.new, name), rename.factor))
+        return changes
 
     def _spelt(self, name: str) -> str:
         return words(name) if self.by_words else name

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from flightsift.assessment import Scores
@@ -12,10 +13,11 @@ from flightsift.detectors.base import Detector
 from flightsift.detectors.scaling import spread
 from flightsift.detectors.settings import GridSettings
 from flightsift.detectors.storage import Arrays
-from flightsift.logs.alignment import Grid
+from flightsift.logs.alignment import Grid, overdue
 from flightsift.recording import Floats, Recording
 
 _TURN_S = 1.0
+_RIDGE = 0.01  # of the variance; it keeps duplicate channels from making the inverse unstable
 _OFF_CONSTANT, _FAR = 1e3, 1e12  # standard deviations: for leaving a constant, and at most
 
 
@@ -54,17 +56,36 @@ class Pointwise(Detector[SettingsT]):
     def _fit(self, recordings: Sequence[Recording]) -> Arrays:
         features = np.concatenate([self._features(self.settings.grid(recording)) for recording in recordings])
         centre, scale = features.mean(axis=0), spread(features)
-        return {"centre": centre, "scale": scale, **self._learn((features - centre) / scale)}
+        healthy = (features - centre) / scale
+        precision = np.linalg.inv(healthy.T @ healthy / len(healthy) + _RIDGE * np.eye(centre.size))
+        return {"centre": centre, "scale": scale, "precision": precision, **self._learn(healthy, precision)}
 
     def _score(self, recording: Recording) -> Scores:
         grid = self.settings.grid(recording)
         steps = ((self._features(grid) - self._arrays["centre"]) / self._arrays["scale"]).clip(-_FAR, _FAR)
+        unknown = self._unknown(recording, grid)
+        steps = _filled(steps, unknown, self._arrays["precision"])
         squared = self._deviation(steps) ** 2  # (steps, channels)
+        squared[unknown] = 0
         return Scores(grid.times_s, np.sqrt(squared.sum(axis=1)), squared, warnings=grid.warnings)
+
+    def _unknown(self, recording: Recording, grid: Grid) -> NDArray[np.bool_]:
+        """Where a value is only held. It would soon disagree with the others, though nothing is wrong."""
+        columns = []
+        for channel in recording.channels.values():
+            late = overdue(channel, grid.times_s)
+            if channel.period and late.any():  # its turn also rests on the steps before
+                late = np.convolve(late, np.ones(self._turn_steps + 1))[: late.size] > 0
+            columns.append(late)
+        return np.column_stack(columns)
+
+    @property
+    def _turn_steps(self) -> int:
+        return max(1, round(_TURN_S * self.settings.rate_hz))
 
     def _features(self, grid: Grid) -> Floats:
         features = grid.unwrapped().clip(-1e100, 1e100)
-        earlier = (np.arange(len(features)) - max(1, round(_TURN_S * self.settings.rate_hz))).clip(min=0)
+        earlier = (np.arange(len(features)) - self._turn_steps).clip(min=0)
         for column, healthy in enumerate(self._healthy.values()):
             if healthy.period:
                 features[:, column] -= features[earlier, column]
@@ -73,11 +94,39 @@ class Pointwise(Detector[SettingsT]):
         return features
 
     @abstractmethod
-    def _learn(self, healthy: Floats) -> Arrays: ...
+    def _learn(self, healthy: Floats, precision: Floats) -> Arrays: ...
 
     @abstractmethod
     def _deviation(self, steps: Floats) -> Floats:
         """Each step less the nearest one that the method takes for normal."""
+
+
+def _filled(steps: Floats, unknown: NDArray[np.bool_], precision: Floats) -> Floats:
+    """Each unknown value becomes what the known ones of its step predict, if steps are Gaussian."""
+    rows = np.flatnonzero(unknown.any(axis=1))
+    for run in np.split(rows, np.flatnonzero((unknown[rows[1:]] != unknown[rows[:-1]]).any(axis=1)) + 1):
+        if run.size:
+            lost, known = unknown[run[0]], ~unknown[run[0]]
+            weights = np.linalg.solve(precision[np.ix_(lost, lost)], precision[np.ix_(lost, known)])
+            steps[np.ix_(run, lost)] = -steps[np.ix_(run, known)] @ weights.T
+    return steps
+
+
+class Regression(Pointwise[PointwiseSettings]):
+    """How far each channel is from its ridge regression on all the others, in that fit's usual errors.
+
+    A channel that the others cannot predict is compared with its mean. PCA would be blind to it.
+    """
+
+    name = "regression"
+    settings_type = PointwiseSettings
+
+    def _learn(self, healthy: Floats, precision: Floats) -> Arrays:
+        weights = precision / precision.diagonal()  # column i gives channel i less its prediction
+        return {"weights": weights / np.maximum(spread(healthy @ weights), _RIDGE)}
+
+    def _deviation(self, steps: Floats) -> Floats:
+        return np.asarray(steps @ self._arrays["weights"])
 
 
 class Limits(Pointwise[PointwiseSettings]):
@@ -86,7 +135,7 @@ class Limits(Pointwise[PointwiseSettings]):
     name = "limits"
     settings_type = PointwiseSettings
 
-    def _learn(self, healthy: Floats) -> Arrays:
+    def _learn(self, healthy: Floats, precision: Floats) -> Arrays:
         return {"low": healthy.min(axis=0), "high": healthy.max(axis=0)}
 
     def _deviation(self, steps: Floats) -> Floats:
@@ -99,7 +148,7 @@ class Pca(Pointwise[PcaSettings]):
     name = "pca"
     settings_type = PcaSettings
 
-    def _learn(self, healthy: Floats) -> Arrays:
+    def _learn(self, healthy: Floats, precision: Floats) -> Arrays:
         from sklearn.decomposition import PCA  # slow to load, and scoring does without it
 
         if not healthy.any():  # nothing varied, so no direction is normal
@@ -119,7 +168,7 @@ class NearestNeighbour(Pointwise[NeighbourSettings]):
     name = "nearest-neighbour"
     settings_type = NeighbourSettings
 
-    def _learn(self, healthy: Floats) -> Arrays:
+    def _learn(self, healthy: Floats, precision: Floats) -> Arrays:
         stride = -(-len(healthy) // self.settings.max_steps)
         return {"healthy": healthy[::stride]}
 

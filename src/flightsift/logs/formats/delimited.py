@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 from pathlib import Path
 
@@ -32,14 +32,11 @@ def read(path: Path, clock: TableClock) -> Contents:
         )
     if body.tell() == 0:
         raise FlightsiftError("it has a header but no rows")
-    keys = [str(i) for i in range(len(layout.names))]
     try:
-        table = arrow_csv.read_csv(
-            pa.py_buffer(body.getbuffer()),
-            arrow_csv.ReadOptions(column_names=keys, block_size=4 * _LONGEST_LINE),
-            arrow_csv.ParseOptions(delimiter=layout.delimiter),
-            arrow_csv.ConvertOptions(column_types=dict.fromkeys(keys, pa.string())),
-        )
+        try:
+            table = _parse(body, layout, layout.plain)
+        except pa.ArrowInvalid:  # further down, such a column holds something else
+            table = _parse(body, layout, [False] * len(layout.names))
     except pa.ArrowException as error:
         raise FlightsiftError(f"it cannot be read as a table ({error})") from error
     del body
@@ -48,6 +45,17 @@ def read(path: Path, clock: TableClock) -> Contents:
     contents.format = "tsv" if layout.delimiter == "\t" else "csv"
     contents.warnings[:0] = warnings
     return contents
+
+
+def _parse(body: io.BytesIO, layout: Layout, plain: Sequence[bool]) -> pa.Table:
+    """Plain columns become numbers at once. The others stay text, which takes more memory."""
+    types = {str(i): pa.float64() if is_plain else pa.string() for i, is_plain in enumerate(plain)}
+    return arrow_csv.read_csv(
+        pa.py_buffer(body.getbuffer()),
+        arrow_csv.ReadOptions(column_names=list(types), block_size=4 * _LONGEST_LINE),
+        arrow_csv.ParseOptions(delimiter=layout.delimiter),
+        arrow_csv.ConvertOptions(column_types=types),
+    )
 
 
 def _sound(lines: Iterable[str], layout: Layout, warnings: list[str]) -> Iterator[str]:

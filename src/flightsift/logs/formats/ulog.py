@@ -12,7 +12,7 @@ from flightsift.logs.clock import typical_step_s
 from flightsift.logs.topics import Contents, TableClock, Topic
 
 _RECORD_TYPES = b"ABCDFILMOPQRS"
-_TAIL_BYTES = 2**17  # two records of the greatest size
+_TAIL_BYTES = (2**12, 2**17)  # what usually holds two records, and what always does
 
 
 class _Watched(io.BufferedReader):
@@ -44,7 +44,7 @@ def read(path: Path, clock: TableClock) -> Contents:
     warnings, size = [], path.stat().st_size
     if stream.reached < size:
         warnings.append(f"the file is damaged at byte {stream.reached:,} of {size:,}, and the rest was lost")
-    elif not _ends_on_a_record(path, size):
+    elif not any(_ends_on_a_record(path, max(0, size - length)) for length in _TAIL_BYTES):
         warnings.append("the file is cut short: its last record was lost")
     if log.file_corruption:
         warnings.append(f"damaged records were skipped{_longest_silence(topics)}")
@@ -53,10 +53,10 @@ def read(path: Path, clock: TableClock) -> Contents:
     return Contents("ulog", "px4", topics, "timestamp", "us", warnings, opened_s=log.start_timestamp / 1e6)
 
 
-def _ends_on_a_record(path: Path, size: int) -> bool:
+def _ends_on_a_record(path: Path, search_from: int) -> bool:
     """Whether two records, each a 16-bit length, a type and a payload, lead exactly to the end."""
     with path.open("rb") as stream:
-        stream.seek(max(0, size - _TAIL_BYTES))
+        stream.seek(search_from)
         tail = np.frombuffer(stream.read(), np.uint8)
     is_type = np.zeros(256, dtype=bool)
     is_type[list(_RECORD_TYPES)] = True

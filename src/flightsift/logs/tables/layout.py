@@ -16,6 +16,7 @@ _SAMPLE_CHARACTERS, _FEWEST_LINES = 15_000, 25
 _VALUE = re.compile(
     r"[-+−]?[\d.,]*\d[\d.,:/ '\u00a0\u202fTZ+-]*([eE][-+]?\d+)?( ?[AP]M| UTC|%)?|nan|-?inf", re.IGNORECASE
 )
+_PLAIN = re.compile(r"-?\d+(\.\d*)?([eE][-+]?\d+)?")
 _UNIT = re.compile(
     r"#?[\[(].*[\])]|.*[°%/²].*|-|[mµμunk]?(s|secs?|m|v|a|g|hz|pa|w)|deg.*|rad|ft.*|kts?|rpm|psi|fpm|volts|amps|enum|bool"
     r"|(milli|micro|nano)?seconds|min|h|c|units?",
@@ -42,6 +43,7 @@ class Layout:
     first_row: int  # the index of the first line of data
     decimal_comma: bool
     ragged: bool  # whether rows leave off their last cells when those are empty
+    plain: list[bool]  # for each column, whether it begins with numbers as a program writes them
 
     def cells(self, line: str) -> list[str]:
         return split(line, self.delimiter)
@@ -78,15 +80,13 @@ def find_layout(lines: Sequence[str]) -> Layout:
             (row for row in beside if len(row) >= len(names) - 1 and 2 * _units(row) >= _filled(row) > 0), []
         )
     body = [row for row in rows[first_row:] if any(row)]
-    short = sum(len(row) < len(names) for row in body)
-    return Layout(
-        delimiter,
-        names,
-        units,
-        first_row,
-        has_decimal_comma([cell for row in body for cell in row], delimiter != ","),
-        short > max(2, len(body) / 20),
-    )
+    ragged = sum(len(row) < len(names) for row in body) > max(2, len(body) / 20)
+    decimal_comma = has_decimal_comma([cell for row in body for cell in row], delimiter != ",")
+    plain = [
+        not decimal_comma and all(i < len(row) and _PLAIN.fullmatch(row[i]) for row in body[:5])
+        for i in range(len(names))
+    ]
+    return Layout(delimiter, names, units, first_row, decimal_comma, ragged, plain)
 
 
 def _delimiter(lines: Sequence[str]) -> str:

@@ -33,6 +33,8 @@ def open_text(path: Path, warnings: list[str]) -> TextIO:
     """Open with any line ending. A code page has to be guessed, which adds a warning."""
     with path.open("rb") as stream:
         head = stream.read(2**18)
+    if not head:
+        raise FlightsiftError("the file is empty")
     return path.open(encoding=_encoding(head, warnings), errors="replace")
 
 

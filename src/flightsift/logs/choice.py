@@ -1,0 +1,66 @@
+"""Which channels of a log describe the flight, and why each other one does not."""
+
+import re
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flightsift.logs.profile import Profile, words
+from flightsift.logs.topics import Topic
+
+Field = tuple[Topic, str, float]  # a topic, one of its fields, and a factor to today's unit
+
+
+@dataclass(frozen=True, eq=False)
+class Chooser:
+    """A channel is judged by its name first, and then by its values."""
+
+    profile: Profile
+    fields: Mapping[str, Field]  # by channel
+    samples: Callable[[str], NDArray[Any]]
+    quaternion_parts: Collection[str]
+
+    def chosen(self) -> dict[str, str]:
+        candidates = self.profile.candidates(list(self.fields))
+        return {name: why for name in candidates for keep, why in [self.judge(name)] if keep}
+
+    def judge(self, name: str) -> tuple[bool, str]:
+        if name in self.quaternion_parts:
+            return False, "part of a quaternion, whose angles stand for it"
+        rule = self.profile.rule_for(name)
+        objection = rule.keep and self._objection(name, rule.unless_zero)
+        return (False, objection) if objection else (rule.keep, rule.why)
+
+    def _objection(self, name: str, unless_zero: bool) -> str | None:
+        values = self.samples(name)
+        values = values[np.isfinite(values)]
+        if values.size == 0:
+            return "it has no values"
+        if unless_zero and not values.any():
+            return "not in use: always zero"
+        if not self.profile.by_words:
+            return None
+        if _counts(values[:2000].astype(np.float64)):
+            return "a counter"
+        if any(
+            self.profile.matches(sign.names, name) for sign in self.profile.airborne if sign.above is None
+        ):
+            return "it tells flight from ground"
+        topic, field, _ = self.fields[name]
+        is_altitude = re.fullmatch(r"alt(itude)?( (?!err)\w+)?", words(field))
+        if is_altitude and any(
+            re.fullmatch(r"lat(itude)?( deg\w*)?", words(other)) for other in topic.fields
+        ):
+            return "position"
+        return None
+
+
+def _counts(values: NDArray[np.float64]) -> bool:
+    """Whether these are whole numbers that go up by the same step nearly every time."""
+    steps = np.diff(values)
+    if steps.size < 10 or (steps != steps.round()).any():
+        return False
+    return bool((step := np.median(steps)) > 0 and (steps == step).mean() > 0.9)
