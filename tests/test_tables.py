@@ -35,6 +35,7 @@ def dated(t, pattern):
 CLOCKS = {
     "s since boot": ("s", lambda t: {"t": t + 1234.5}),
     "s since 1970": ("s", lambda t: {"timestamp": t + 1.7e9}),
+    "a spreadsheet's days": ("datetime", lambda t: {"time": (45_366.4 + t / 86_400).round(10)}),
     "ms": ("ms", lambda t: {"time": (t * 1e3).round().astype(int)}),
     "ms since 1970": ("ms", lambda t: {"time": (t * 1e3).round().astype(int) + 1_700_000_000_000}),
     "us": ("us", lambda t: {"timestamp": (t * 1e6).round().astype(int)}),
@@ -188,8 +189,9 @@ def test_a_units_row_gives_the_clock_its_unit(write):
         ("time,a\n0,TRUE\n0.5,false\n", [1, 0]),
         ("time,a\n0,12%\n0.5,+1e2\n", [12, 100]),
         ("time;a\n" + "".join(f"{i};7\n" for i in range(500)) + "500;0,5\n", [7] * 500 + [0.5]),
+        ("time,a\n0,(1.5)\n0.5,2.5-\n", [-1.5, -2.5]),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_numbers_are_read_as_they_were_meant(text, values, write):
     assert content(write(text))["a"][1] == values

@@ -61,7 +61,7 @@ def _text(label: Any) -> str:
 
 def _rows(lines: Sequence[str]) -> Iterator[tuple[int, dict[str, str]]]:
     headers = (
-        (i, d, [cell.lower() for cell in split(line, d)])
+        (i, d, [cell.lower().replace(" ", "_") for cell in split(line, d)])
         for i, line in enumerate(lines[:50])
         for d in DELIMITERS
     )

@@ -15,8 +15,11 @@ _RECORD_TYPES = b"ABCDFILMOPQRS"
 _TAIL_BYTES = (2**12, 2**17)  # what usually holds two records, and what always does
 
 
-class _Watched(io.BufferedReader):
-    """Remembers how far pyulog got. It can give up in mid-file without a word."""
+class _Watched(io.BytesIO):
+    """Remembers how far pyulog got, since it can give up in mid-file without a word.
+
+    pyulog makes two small reads for each record, and those are quicker from memory.
+    """
 
     reached = 0
 
@@ -28,7 +31,7 @@ class _Watched(io.BufferedReader):
 
 def read(path: Path, clock: TableClock) -> Contents:
     # pyulog prints its complaints, and standard output is for results.
-    with _Watched(io.FileIO(path)) as stream, redirect_stdout(io.StringIO()):
+    with _Watched(path.read_bytes()) as stream, redirect_stdout(io.StringIO()):
         try:
             log = ULog(stream)
         except Exception as error:  # of any kind, on a damaged header

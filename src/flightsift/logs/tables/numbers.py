@@ -12,6 +12,13 @@ from flightsift.recording import Floats
 
 _BLANKS = pa.array(["", "na", "n/a", "#n/a", "null", "none", "nan", "nat", "-", "--", "?", "<na>"])
 _NUMBER = r"^[-+]?(\d+\.?\d*(e[-+]?\d+)?|\.\d+(e[-+]?\d+)?|inf(inity)?)$"
+_SPELLINGS = (
+    ("^−", "-"),
+    (r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2"),  # a spreadsheet's other ways to write a negative number
+    (r"^'|^\+| ?%$", ""),
+    ("^(true|yes)$", "1"),
+    ("^(false|no)$", "0"),
+)
 
 
 def as_text(column: "pd.Series") -> pa.ChunkedArray:
@@ -45,7 +52,7 @@ def as_numbers(column: "pd.Series", decimal_comma: bool) -> tuple[Floats | None,
     cells = pc.if_else(
         grouped, pc.replace_substring_regex(cells, rf"[{thousands} '\x{{a0}}\x{{202f}}]", ""), cells
     )
-    for old, new in (("^−", "-"), (r"^'|^\+| ?%$", ""), ("^(true|yes)$", "1"), ("^(false|no)$", "0")):
+    for old, new in _SPELLINGS:
         cells = pc.replace_substring_regex(cells, old, new)
     if decimal_comma:
         cells = pc.replace_substring(cells, ",", ".")

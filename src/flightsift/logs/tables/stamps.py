@@ -33,6 +33,7 @@ _SURELY = re.compile(
 )
 _PERHAPS = re.compile(rf".*\b({_TIME_WORDS}|utc|uptime|clock|met|tow)\b.*|t|{_ANY_UNIT}")
 _YEARS_2000_TO_2100_S = (946_684_800, 4_102_444_800)
+_YEARS_2000_TO_2100_DAYS = (36_526, 73_051)
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,6 +132,11 @@ def _from_numbers(name: str, values: Floats, units: Mapping[str, str], told: Tab
 
     ordered = np.sort(values[np.isfinite(values)])
     step, middle = typical_step_s(ordered), ordered[ordered.size // 2] if ordered.size else 0
+    # A spreadsheet counts days since 1900. Read as seconds, these steps would mean over 10 kHz.
+    if _YEARS_2000_TO_2100_DAYS[0] < middle < _YEARS_2000_TO_2100_DAYS[1] and (
+        step < 1e-4 or abs(step * 1440 - 1) < 1e-3
+    ):
+        return Stamps((name,), np.round(values * 86_400, 4), "datetime")
     step_s = {unit: step / _PER_SECOND[unit] for unit in ("s", "ms", "us", "ns")}
     for unit, seconds in step_s.items():
         is_date = _YEARS_2000_TO_2100_S[0] < middle / _PER_SECOND[unit] < _YEARS_2000_TO_2100_S[1]
