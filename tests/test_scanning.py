@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.spatial.transform import Rotation
 
-from flightsift import FlightsiftError, load_detector, scan, train
+from flightsift import Channel, FlightsiftError, load_detector, scan, train
 from tests.support import table
 
 LEARN_FROM_HEALTHY = pytest.mark.parametrize("method", ["regression", "limits", "pca", "nearest-neighbour"])
@@ -249,3 +249,50 @@ def test_too_many_channels_are_refused():
     )
     with pytest.raises(FlightsiftError, match="1,001 channels are over the limit of 1,000"):
         train([wide, wide.copy()])
+
+
+@pytest.mark.parametrize("dead", [lambda rows: rows.ffill(), lambda rows: rows])
+def test_a_feed_that_freezes_or_ends_early_is_not_healthy(model, dead):
+    rows = table(20)
+    rows.loc[rows.time > 68, rows.columns[1:]] = np.nan
+    (finding,) = scan(dead(rows), model)
+    assert finding.verdict == "unassessed"
+    assert "no new value for 12 s" in finding.reason
+
+
+def test_one_frozen_channel_is_named(model):
+    rows = table(20)
+    rows.loc[rows.time > 60, "heading"] = np.nan
+    (finding,) = scan(rows.ffill(), model)
+    assert "than in any healthy flight: 'heading' (60 s to 80 s)" in finding.warnings[-1]
+
+
+def test_no_fault_is_lost_to_a_second_vehicle_or_a_late_jump_of_the_clock(model):
+    both = pd.concat([table(20).assign(sysid=1), table(21, 60).assign(sysid=2)]).sort_values("time")
+    jumped = table(21, 75)
+    jumped.loc[jumped.time >= 75, "time"] += 1e6
+    mixed, late = scan([both, jumped], model)
+    assert "has no channel" in mixed.reason
+    assert "clock jumps" in late.reason
+
+
+def test_one_log_promises_no_rate_of_false_alarms():
+    with pytest.warns(UserWarning, match="only one"):
+        assert train(table(0)).false_alarm_share is None
+
+
+def test_labels_may_be_a_dataframe_and_a_slip_in_them_is_pointed_out():
+    logs = {name: table(seed) for seed, name in enumerate("abcde")}
+    labels = pd.DataFrame({"log": list(logs), "label": ["ok", "ok", "helthy", "no fault", "unhealthy"]})
+    with pytest.warns(UserWarning, match="the name of a fault: 'helthy', 'no fault'; a"):
+        assert train(logs, labels=labels).false_alarm_share == 1 / 3
+
+
+def test_an_array_is_refused_once_and_not_row_by_row(model):
+    with pytest.raises(FlightsiftError, match="not a ndarray"):
+        scan(table(0).to_numpy(), model)
+
+
+def test_samples_that_come_in_bursts_have_their_mean_rate():
+    times_s = (np.arange(100)[:, None] + np.arange(5) / 100).ravel()
+    assert Channel(times_s, times_s).rate_hz == pytest.approx(5)

@@ -77,9 +77,10 @@ class Channel:
 
     @property
     def rate_hz(self) -> float:
-        """How often it has a valid reading, by the median step; 0 with fewer than two readings."""
-        steps = np.diff(self.times_s[np.isfinite(self.values)])
-        return float(1 / np.median(steps)) if steps.size else 0.0
+        """How often it has a valid reading, bursts and pauses aside; 0 with fewer than two readings."""
+        times_s = self.times_s[np.isfinite(self.values)]
+        run = min(50, max(1, times_s.size // 10))
+        return float(run / np.median(times_s[run:] - times_s[:-run])) if times_s.size > 1 else 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -95,14 +95,13 @@ def describe_log(summary: dict[str, Any], everything: bool) -> None:
 def describe_model(detector: "Detector[Any]", folder: Path, labelled: bool) -> None:
     manifest = detector._fitted()
     faulty = sum(label not in (None, "healthy") for label in manifest.trained_on.values())
-    flights = counted(len(manifest.trained_on) - faulty, "healthy flight") + f" and {faulty} faulty" * bool(
-        faulty
-    )
+    whole = {re.sub(r" \(part \d\)$", "", name) for name in manifest.trained_on}
+    flights = counted(len(whole) - faulty, "healthy flight") + (f" and {faulty} faulty" if faulty else "")
     say(f"Trained {manifest.method} on {flights}, with {counted(len(manifest.channels), 'channel')}.")
     if labelled and not detector.needs_faulty:
         say("This method learns from the healthy logs alone.")
     if (share := detector.false_alarm_share) is None:
-        say(f"The threshold is fixed at {manifest.threshold:.4g}, so its false alarms are not known.")
+        say(f"The threshold is {manifest.threshold:.4g}. No flight was held out to measure false alarms.")
     else:
         peaks = manifest.held_out.values()
         say(

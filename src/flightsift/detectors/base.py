@@ -15,7 +15,7 @@ from flightsift.assessment import Assessment, Scores
 from flightsift.detectors.inputs import Healthy, Inputs, common_channels, in_flight, learn_healthy
 from flightsift.detectors.settings import DetectorSettings
 from flightsift.detectors.storage import Arrays, Manifest, read_model, write_model
-from flightsift.errors import FlightsiftError, UnassessableError
+from flightsift.errors import FlightsiftError, UnassessableError, listing
 from flightsift.progress import track
 from flightsift.recording import Recording
 
@@ -143,10 +143,15 @@ class Detector(ABC, Generic[SettingsT]):
         alarms = find_alarms(
             scores, threshold, self.channels, self.settings.clear_s, self.settings.smoothing_s
         )
+        frozen = inputs.frozen(flight)
         if not alarms:  # an alarm stands even if a sensor falls silent afterwards
             self.settings.require_enough(flight)
+            inputs.require_life(flight, frozen)
         sensors = rank_sensors(scores, int(scores.values.argmax()), self.channels, self.settings.smoothing_s)
         notes = (*self._fitted().warnings, *recording.warnings, *presented.warnings, *found.warnings)
+        if frozen:
+            spans = (f"'{n}' ({a + start_s:.0f} s to {b + start_s:.0f} s)" for n, (a, b) in frozen.items())
+            notes += (f"unchanged for far longer than in any healthy flight: {listing(spans)}",)
         return Assessment(scores.times_s, scores.values, threshold, alarms, sensors, notes)
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:

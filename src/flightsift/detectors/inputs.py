@@ -14,6 +14,10 @@ from flightsift.settings import Settings
 MAX_CHANNELS = 1000
 _FAST_HZ = 80  # a channel from this rate, and over twice the method's, is also watched for vibration
 _SLOWER = 0.7  # below this share of the training rate, the measure of vibration is too noisy to compare
+_FROZEN, _FROZEN_S = (
+    3,
+    5.0,
+)  # a channel froze if it stood still this many times longer than ever, and this long
 _SAMPLES = 2000  # of each recording, for the percentiles
 
 
@@ -28,6 +32,7 @@ class Healthy(Settings):
     low: float
     high: float
     constant: bool
+    still_s: float  # the longest time without a change
     period: float | None
     vibration: Vibration | None
 
@@ -67,8 +72,20 @@ def learn_healthy(flights: Sequence[Recording], method_rate_hz: float) -> dict[s
             spreads = np.concatenate([_thinned(_vibration(channel).values) for channel in channels])
             if np.isfinite(spreads).any():
                 vibration = Vibration(rate_hz=rate_hz, usual=np.nanmedian(spreads))
-        learned[name] = Healthy(low=low, high=high, constant=constant, period=period, vibration=vibration)
+        still_s = max(
+            np.diff(_changes_s(c, f.duration_s)).max() for c, f in zip(channels, flights, strict=True)
+        )
+        learned[name] = Healthy(
+            low=low, high=high, constant=constant, still_s=still_s, period=period, vibration=vibration
+        )
     return learned
+
+
+def _changes_s(channel: Channel, duration_s: float) -> Floats:
+    """The start, each time at which a new value came, and the end."""
+    valid = np.isfinite(channel.values)
+    values = channel.values[valid]
+    return np.concatenate([[0], channel.times_s[valid][1:][values[1:] != values[:-1]], [duration_s]])
 
 
 def _thinned(values: Floats) -> Floats:
@@ -113,6 +130,26 @@ class Inputs:
             warnings.append(f"constant in the healthy training flights, but not here: {listing(moved)}")
         return replace(flight, channels=channels | vibrations, warnings=tuple(warnings))
 
+    def frozen(self, flight: Recording) -> dict[str, tuple[float, float]]:
+        """From when to when each channel stood still for far longer than in any healthy flight."""
+        spans, duration_s = {}, flight.duration_s
+        for (name, healthy), own in zip(self.healthy.items(), flight.channels.values(), strict=True):
+            changes_s = _changes_s(own, duration_s)
+            start_s, end_s = changes_s[np.diff(changes_s).argmax() :][:2].tolist()
+            if not healthy.constant and end_s - start_s > max(_FROZEN * healthy.still_s, _FROZEN_S):
+                spans[name] = start_s, end_s
+        return spans
+
+    def require_life(self, flight: Recording, frozen: Mapping[str, tuple[float, float]]) -> None:
+        """A feed that died looks calm. Refuse it if that lasts to the end, or for a quarter of the flight."""
+        if 4 * len(frozen) > 3 * sum(not healthy.constant for healthy in self.healthy.values()):
+            start_s, end_s = np.median(list(frozen.values()), axis=0)
+            if end_s >= flight.duration_s or 4 * (end_s - start_s) > flight.duration_s:
+                raise UnassessableError(
+                    f"{flight.id} has no new value for {end_s - start_s:.0f} s in "
+                    f"{listing(map(repr, frozen), 3)}: its sensors or its logger froze"
+                )
+
     def by_channel(self, evidence: Floats) -> Floats:
         """Evidence (steps, presented channels), with each vibration counted for its own channel."""
         merged = evidence[:, : len(self.healthy)].copy()
@@ -128,7 +165,12 @@ def common_channels(recordings: Sequence[Recording]) -> tuple[list[str], list[st
     shared = set.intersection(*held)
     channels = sorted(name for name in recordings[0].channels if name.casefold() in shared)
     if not channels:
-        raise FlightsiftError("the training recordings have no channel in common")
+        other = next(r for i, r in enumerate(recordings) if not set.intersection(*held[: i + 1]))
+        raise FlightsiftError(
+            f"the training recordings have no channel in common: {recordings[0].id} has "
+            f"{listing(map(repr, recordings[0].channels), 2)}, but {other.id} has "
+            f"{listing(map(repr, other.channels), 2)}; train on whole logs of one kind of vehicle"
+        )
     if len(channels) > MAX_CHANNELS:
         raise FlightsiftError(
             f"{len(channels):,} channels are over the limit of {MAX_CHANNELS:,}: choose fewer"

@@ -48,7 +48,10 @@ def fit(
     flights = _those_that_pass(flights, own.require_length)
     if isinstance(own, GridSettings):
         flights = _those_that_pass(_without_sparse_channels(flights, own), own.require_enough)
-    return detector.fit(flights if is_lone else _without_switches(flights))
+    detector.fit(flights if is_lone else _without_switches(flights))
+    if is_lone:  # how its parts differ says nothing about how other flights will
+        detector._manifest = detector._fitted().model_copy(update={"held_out": {}})
+    return detector
 
 
 def _those_that_pass(

@@ -3,12 +3,14 @@
 import csv
 import math
 import os
+import re
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from difflib import get_close_matches
 from pathlib import Path, PurePosixPath
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from flightsift.errors import FlightsiftError, listing, suggest
 from flightsift.fleet.sources import Entry
@@ -16,9 +18,15 @@ from flightsift.logs.tables.layout import DELIMITERS, split
 from flightsift.logs.tables.text import open_text
 from flightsift.recording import means_healthy
 
-Labels: TypeAlias = "str | os.PathLike[str] | Mapping[str, str]"
+if TYPE_CHECKING:
+    import pandas as pd
+
+Labels: TypeAlias = "str | os.PathLike[str] | Mapping[str, str] | pd.DataFrame"
 
 COLUMNS = ("log", "label", "group", "start_s", "end_s")
+_LIKE_HEALTHY = re.compile(
+    r"good|fine|okay|nominal|pass(ed)?|false|n/?a|-|no([ _-]?(faults?|failures?|anomaly))?", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -32,11 +40,17 @@ class Label:
 
 
 def read_labels(labels: Labels, warnings: list[str]) -> list[Label]:
+    import pandas as pd  # slow to load, and a scan does without it
+
     if isinstance(labels, Mapping):
         return [_label({"log": str(log), "label": _text(label)}, "labels") for log, label in labels.items()]
+    if isinstance(labels, pd.DataFrame) and {"log", "label"} <= set(labels.columns):
+        records = labels.astype(object).where(labels.notna(), None).to_dict("records")
+        return [_label({str(k): _text(v) for k, v in record.items()}, "labels") for record in records]
     if not isinstance(labels, str | os.PathLike):
         raise FlightsiftError(
-            f"labels must be a path or a dict from log to label, not a {type(labels).__name__}"
+            "labels must be a path, a dict from log to label or a DataFrame with the columns log and label, "
+            f"not a {type(labels).__name__}"
         )
     path, notes = Path(labels), list[str]()
     try:
@@ -52,11 +66,20 @@ def read_labels(labels: Labels, warnings: list[str]) -> list[Label]:
 
 
 def _text(label: Any) -> str:
-    return (
-        ""
-        if label is None or label != label
-        else str(int(label) if isinstance(label, bool | float) else label)
-    )
+    if label is None or label != label:
+        return ""
+    return str(int(label) if isinstance(label, bool | float) and label % 1 == 0 else label)
+
+
+def doubtful(labels: Iterable[str]) -> list[str]:
+    """Those that name a fault by the rule, but were probably meant as healthy."""
+    faults = sorted({label for label in labels if not means_healthy(label)})
+    return [
+        label
+        for label in faults
+        if _LIKE_HEALTHY.fullmatch(label)
+        or get_close_matches(label.lower(), ["healthy", "normal"], cutoff=0.88)
+    ]
 
 
 def _rows(lines: Sequence[str]) -> Iterator[tuple[int, dict[str, str]]]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from flightsift.errors import FlightsiftError, UnassessableError, counted, listing
-from flightsift.fleet.labels import Label, Labels, match_labels, read_labels
+from flightsift.fleet.labels import Label, Labels, doubtful, match_labels, read_labels
 from flightsift.fleet.sources import Entry, Logs, find_logs
 from flightsift.logs.log import Log
 from flightsift.logs.reading import open_log
@@ -78,6 +78,10 @@ def load_fleet(logs: Logs, labels: "Labels | None", reading: Reading) -> Fleet:
     matched: dict[str, Label] = {}
     if labels is not None:
         matched, unused = match_labels(read_labels(labels, notes), entries, file.parent if file else None)
+        if odd := doubtful(label.label for label in matched.values()):
+            notes.append(
+                f"taken as the name of a fault: {listing(map(repr, odd))}; a healthy log is 'healthy'"
+            )
         if unused:
             notes.append(
                 f"{counted(len(unused), 'labelled log')} not given: {listing(u.log for u in unused)}"

@@ -42,6 +42,8 @@ def find_logs(logs: Logs, ignored: Path | None = None) -> list[Entry]:
         is_one = (
             isinstance(logs, str | os.PathLike) or hasattr(logs, "columns") or not isinstance(logs, Iterable)
         )
+        if not is_one and (hasattr(logs, "dtype") or hasattr(logs, "read")):  # these would give their rows
+            raise FlightsiftError(f"a log is a path or a pandas DataFrame, not a {type(logs).__name__}")
         given: list[Any] = [logs] if is_one else list(logs)  # type: ignore[arg-type]
         entries = [entry for number, source in enumerate(given, start=1) for entry in _expand(source, number)]
     unwanted = ignored and ignored.resolve()

@@ -12,11 +12,8 @@ from flightsift.recording import Channel, Floats, Recording
 
 MAX_GRID_VALUES = 200_000_000  # 1.6 GB
 VIBRATION = " (its vibration)"  # ends the name of a channel that was derived from another
-_OVERDUE, _OVERDUE_S, _LAST_STEPS = (
-    3,
-    0.25,
-    5,
-)  # a reading is overdue after this many of its steps, and this long
+_OVERDUE, _OVERDUE_S = 3, 0.25  # a reading is overdue after this many of its steps, and this long
+_LAST_STEPS = 5
 _ROUNDING_S = 1e-9  # a sample this close to a step counts as on it, so aligning twice changes nothing
 
 
@@ -87,7 +84,8 @@ def require_coverage(recording: Recording, max_age_s: float, least: float = 0.5)
         if share < least:
             raise UnassessableError(
                 f"{recording.id}: channel '{name}' has a reading under {max_age_s:g} s old for only "
-                f"{share:.0%} of the recording; leave the channel out, raise max_age_s or lower min_coverage"
+                f"{share:.0%} of the recording; check its clock, or train without the channel, "
+                "with a higher max_age_s or with a lower min_coverage"
             )
 
 

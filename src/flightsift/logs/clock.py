@@ -70,9 +70,11 @@ def find_span(topics: Sequence[Topic], opened_s: float | None) -> tuple[float, f
         shared = ((counts > 1) & (counts[:, [main]] > 1)).sum(axis=0)
         alike = (2 * shared >= present[main]) & (samples >= _FEW)
         first, last = np.flatnonzero((near & alike) | (np.arange(starts.size) == main))[[0, -1]]
-        if samples[alike & ~near].sum() > samples[first : last + 1].sum() / 2:
+        # What precedes a jump may be the wait for a GPS fix. What follows one may be the fault.
+        goes_on = alike & ~near & (starts > ends[main]) & (ends - starts > _JUST_S)
+        if goes_on.any() or samples[alike & ~near].sum() > samples[first : last + 1].sum() / 2:
             raise UnassessableError(
-                f"its clock jumps by {(starts[1:] - ends[:-1]).max():.6g} s, with much data on either side: "
+                f"its clock jumps by {(starts[1:] - ends[:-1]).max():.6g} s, with data on either side: "
                 "split the file there"
             )
     start_s, end_s = float(starts[first]), float(ends[last])

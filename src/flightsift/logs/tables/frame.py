@@ -18,7 +18,10 @@ from flightsift.recording import Floats
 
 MAX_COLUMNS, MAX_CELLS = 5_000, 250_000_000
 _MOST_INSTANCES = 200
-_INSTANCE = re.compile(r"i|(.* )?(id|instance|index|imu|sensor|device|core|name|channel|parameter|source)")
+_INSTANCE = re.compile(
+    r"i|(.* )?(id|instance|index|imu|sensor|device|core|name|channel|parameter|source"
+    r"|sysid|vehicle|aircraft|uav|drone|flight)"
+)
 
 
 def require_size(rows: int, columns: int) -> None:
