@@ -184,7 +184,7 @@ def test_a_flag_tells_flight_from_ground_and_the_ground_can_be_kept():
 
 
 @pytest.mark.parametrize("ending", ["steady flight", "frozen feed", "engine stopped"])
-def test_a_still_ending_in_the_air_is_assessed(ending, model):
+def test_a_still_ending_in_the_air_is_not_taken_for_the_ground(ending, model):
     rows = table(10)
     late, rng = rows.time >= 50, np.random.default_rng(0)
     levels = {"command": 0, "roll": 0, "roll_rate": 0, "airspeed": 20, "throttle": 50, "heading": 40}
@@ -193,7 +193,11 @@ def test_a_still_ending_in_the_air_is_assessed(ending, model):
         rows.loc[late, name] = (
             rows[name][999] if ending == "frozen feed" else rng.normal(level, 0.3, late.sum())
         )
-    assert judge(rows, model).to_dict()["assessed_s"] == [1, 79.95]
+    finding = judge(rows, model)
+    if ending == "frozen feed":
+        assert "its logger froze" in finding.reason
+    else:
+        assert finding.to_dict()["assessed_s"] == [1, 79.95]
 
 
 def test_slow_telemetry_gets_a_slow_clock():
