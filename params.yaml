@@ -2,13 +2,17 @@
 
 budget: standard
 budgets:
-  quick: {seeds: 1, variant_seeds: 1, epochs: 20}
-  standard: {seeds: 3, variant_seeds: 1, epochs: 50}
-  paper: {seeds: 10, variant_seeds: 10, epochs: 50}
+  demo: {seeds: 1, variant_seeds: 0, side_seeds: 0, epochs: 20, autoencoder_epochs: 10, trials: 0, sweep_values: 0}
+  quick: {seeds: 1, variant_seeds: 1, side_seeds: 1, epochs: 3, autoencoder_epochs: 2, trials: 2, sweep_values: 1}
+  standard: {seeds: 3, variant_seeds: 3, side_seeds: 1, epochs: 50, autoencoder_epochs: 25, trials: 12, sweep_values: 5}
+  paper: {seeds: 10, variant_seeds: 10, side_seeds: 10, epochs: 50, autoencoder_epochs: 5000, trials: 60, sweep_values: 16}
 
 # alfa, and sim for the simulated fleet.
 datasets:
   - alfa
+
+# Each has a section below. The last comes first in MLflow's list.
+families: [baselines, rivals, stacked_lstm, da_di_mil]
 
 # The simulated fleet: its seed, and the number of flights of each kind.
 sim:
@@ -26,10 +30,12 @@ prepare:
   rate_hz: 20
   max_age_s: 2
 
-# The two protocols, and how their results are scored.
+# The protocols, and how their results are scored.
 paper:
   folds: 9
   bag_s: 30
+lstm_paper:
+  rate_hz: 10
 field:
   folds: 6
   warmup_s: 15
@@ -37,7 +43,13 @@ scoring:
   add_tolerance_steps: 20 # ζ
   early_s: 0.5
   resamples: 1000
+  injection: {stretch_s: 40, fault_s: 10, bias: 3, noise: 1, repeats: 1}
+tuning:
+  blocks: 3
+  folds: 3
 
+# A method's section holds its settings, its `search` space, and what changes under each protocol.
+# There, `tune: true` runs the search, and `sweep` lists values to try one at a time.
 da_di_mil:
   xi: 0.3 # ξ
   snr_db: 0
@@ -52,8 +64,16 @@ da_di_mil:
   logistic_bias: -1
   learning_rate: 0.002
   batch_size: 8
-  # What the field protocol changes. Finding a threshold on held-out healthy flights takes two more
-  # fits, which the lower rate pays for.
+  search:
+    xi: {low: 0.1, high: 0.5}
+    snr_db: {low: -10, high: 60}
+    bag_loss_weight: {low: 0.7, high: 1}
+  paper:
+    tune: true
+    sweep: # the budget takes so many from the front
+      xi: [0.3, 0.1, 0.5, 0.2, 0.4]
+      snr_db: [0, -20, 100, 60, -10, 20, 10, 40, 80, 5, 15, 25, 30, 50, 70, 90]
+  # Finding a threshold on held-out healthy flights takes two more fits, which the lower rate pays for.
   field:
     threshold: null
     calibration_folds: 2
@@ -67,8 +87,44 @@ da_di_mil:
     logistic_bias: 0
     learning_rate: 0.001
 
+stacked_lstm:
+  rate_hz: 10
+  components: 50
+  widths: [0.6, 0.3, 0.2] # 50 → 30 → 15 → 10
+  learned_errors: [0.5, 0.12, 0.02, 0.8] # c
+  static_weight: 0.3 # W_y
+  recent_steps: 100 # j
+  optimiser: adam
+  learning_rate: 0.01
+  search:
+    static_weight: {low: 0.1, high: 1}
+    smoothing_s: {low: 0.2, high: 8, log: true}
+    learning_rate: {low: 0.002, high: 0.03, log: true}
+  lstm_paper: {threshold: 1, smoothing_s: 0}
+  field: {calibration_folds: 2, batches: 5}
+
+rivals:
+  dt-mil:
+    paper: {threshold: 0.5}
+    field: {calibration_folds: 2, rate_hz: 5}
+    search: {snr_db: {low: -10, high: 60}, learning_rate: {low: 0.0005, high: 0.02, log: true}}
+  mhcnn-rnn:
+    paper: {threshold: 0.5}
+    field: {calibration_folds: 2, rate_hz: 5, stride_s: 0.8}
+    search: {snr_db: {low: -10, high: 60}, learning_rate: {low: 0.0005, high: 0.02, log: true}}
+  # Under the paper's protocol, these three keep scikit-learn's own boundary.
+  lof:
+    paper: {threshold: 1.5, smoothing_s: 0}
+    search: {neighbours: {low: 5, high: 100, log: true}}
+  iforest:
+    paper: {threshold: 0.5, smoothing_s: 0}
+    search: {trees: [50, 100, 200], smoothing_s: {low: 0.2, high: 8, log: true}}
+  ocsvm:
+    paper: {threshold: 1, smoothing_s: 0}
+    search: {nu: {low: 0.01, high: 0.7, log: true}}
+
 baselines:
   limits: {smoothing_s: 1}
-  pca: {smoothing_s: 1, kept_variance: 0.9}
+  pca: {smoothing_s: 1, kept_variance: 0.9, search: {kept_variance: {low: 0.5, high: 0.99}}}
   nearest-neighbour: {smoothing_s: 1, max_steps: 2000}
   regression: {smoothing_s: 1}

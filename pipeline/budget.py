@@ -9,8 +9,12 @@ from pipeline.stage import PARAMS, read_params
 
 class Budget(Settings):
     seeds: int = Field(ge=1, description="Repeats of the whole cross-validation, with seeds 0, 1, …")
-    variant_seeds: int = Field(ge=1, description="The same for a variant that is shown only for contrast")
+    variant_seeds: int = Field(ge=0, description="The same for a paper's other methods, under its protocol")
+    side_seeds: int = Field(ge=0, description="The same for those in the field, and for sweeps and tuning")
     epochs: int = Field(ge=1)
+    autoencoder_epochs: int = Field(ge=1)
+    trials: int = Field(ge=0, description="Of each search")
+    sweep_values: int = Field(ge=0, description="How many of each sweep's values are tried, from the first")
 
 
 def chosen_budget() -> Budget:

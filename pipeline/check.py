@@ -8,13 +8,26 @@ from flightsift.simulation.fleet import FleetSettings
 from pipeline.budget import chosen_budget
 from pipeline.datasets import chosen_datasets
 from pipeline.datasets.prepared import Clock
-from pipeline.families import FAMILIES, Conditions, entrants
+from pipeline.entrants import Conditions, entrants
+from pipeline.families import FAMILIES, chosen_families
+from pipeline.plan import Nesting
 from pipeline.protocols import PROTOCOLS, load_protocol
 from pipeline.scoring import Scoring
 from pipeline.stage import PARAMS, read_params, run, section
 
 _PASSED = Path("data/params.ok")
-_KEYS = ("budget", "budgets", "datasets", "sim", "prepare", "scoring", *PROTOCOLS, *FAMILIES)
+_KEYS = (
+    "budget",
+    "budgets",
+    "datasets",
+    "families",
+    "sim",
+    "prepare",
+    "scoring",
+    "tuning",
+    *PROTOCOLS,
+    *FAMILIES,
+)
 
 
 def main() -> None:
@@ -26,6 +39,8 @@ def main() -> None:
         if key not in params:
             raise FlightsiftError(f"{PARAMS}: the key '{key}' is missing")
     chosen_datasets()
+    chosen_families()
+    section("tuning", Nesting)
     section("sim", FleetSettings)
     section("scoring", Scoring)
     budget, clock = chosen_budget(), section("prepare", Clock)

@@ -6,29 +6,28 @@ from pathlib import Path
 from typing import Any
 
 from flightsift.detectors.base import Detector
-from flightsift.detectors.registry import load_as
-from flightsift.errors import FlightsiftError
-from flightsift.evaluation.outcome import Outcome, try_out
+from flightsift.detectors.storage import NETWORK
+from flightsift.evaluation.injection import Injection
+from flightsift.evaluation.outcome import try_out
 from flightsift.experiments.pool import run_tasks
 from flightsift.experiments.tracking import Tracker
 from flightsift.files import atomic_folder
 from pipeline.datasets import TITLES
 from pipeline.datasets.prepared import Answers
-from pipeline.plan import Plan, plans
-from pipeline.protocols import Example
+from pipeline.plan import Fit, Plan, tuned_plans
+from pipeline.protocols import Example, Protocol
 from pipeline.scoring import Scoring, scorer_for
 from pipeline.stage import MODELS, PREPARED, RESULTS, run, section
 from pipeline.summary import Summary, Trial, summarise, write_summaries
 
 
 def main(dataset: str, family: str) -> None:
-    scoring, stage = section("scoring", Scoring), plans(dataset, family)
+    scoring, stage = section("scoring", Scoring), tuned_plans(dataset, family)
     answers = Answers.load(PREPARED / dataset)
-    tracker = Tracker(dataset, {"data_hash": stage[0].inputs.digest})
     with atomic_folder(RESULTS / dataset / family) as draft:
         for plan in stage:
-            protocol = plan.protocol.name
-            trials = _try_all(plan, answers, MODELS / dataset / family)
+            protocol, tracker = plan.protocol.name, Tracker(dataset, {"data_hash": plan.inputs.digest})
+            trials = _try_all(plan, answers, scoring.injection, MODELS / dataset / family)
             by_method = [list(own) for _, own in groupby(trials, lambda trial: trial.fit.entrant.method)]
             shared = (scorer_for(plan, answers, scoring), f"on {TITLES[dataset]}: {protocol} protocol")
             params = {"dataset": dataset, "protocol": protocol} | dict(plan.protocol) | dict(scoring)
@@ -41,34 +40,39 @@ def main(dataset: str, family: str) -> None:
             write_summaries(summaries, draft / protocol)
 
 
-def _try_all(plan: Plan, answers: Answers, models: Path) -> list[Trial]:
-    tasks, manifests = [], []
-    for fit in plan.fits:
-        folder = models / fit.folder
-        detector = load_as(fit.entrant.detector_type, folder)
-        manifests.append(manifest := detector._fitted())
-        if manifest.trained_on.keys() & fit.held_out or manifest.settings != fit.entrant.settings:
-            raise FlightsiftError(f"{folder} comes from another split or other settings: run `dvc repro`")
-        tasks.append((detector, fit.held_out))
-    results = run_tasks(
-        _try, (plan.examples, plan.protocol.hindsight, answers), tasks, f"assess {plan.protocol.name}"
-    )
-    return [Trial(fit, m, found) for found, fit, m in zip(results, plan.fits, manifests, strict=True)]
+def _try_all(plan: Plan, answers: Answers, injection: Injection, models: Path) -> list[Trial]:
+    tasks = [(fit.load(models), fit) for fit in plan.fits]
+    shared = (plan.examples, plan.protocol, answers, injection)
+    return list(run_tasks(_try, shared, tasks, f"assess {plan.protocol.name}"))
 
 
 def _try(
-    shared: tuple[Sequence[Example], bool, Answers], task: tuple[Detector[Any], list[str]]
-) -> list[Outcome]:
-    (examples, hindsight, answers), (detector, held_out) = shared, task
-    return [
-        try_out(detector, e.recording, answers.truths[e.flight].since(e.start_s), hindsight)
+    shared: tuple[Sequence[Example], Protocol, Answers, Injection], task: tuple[Detector[Any], Fit]
+) -> Trial:
+    (examples, protocol, answers, injection), (detector, fit) = shared, task
+    tested = [
+        (e.recording, answers.truths[e.flight].since(e.start_s))
         for e in examples
-        if e.recording.id in held_out
+        if e.recording.id in fit.held_out
     ]
+    outcomes = [try_out(detector, recording, truth, protocol.hindsight) for recording, truth in tested]
+    blames = []
+    if protocol.name == "field" and detector._names_sensors:
+        blames = [
+            injection.blame(detector, p) for flight in tested for p in injection.plant(*flight, fit.seed)
+        ]
+    arrays, sizes = detector._arrays, dict[str, float]()
+    if count := sum(values.size for name, values in arrays.items() if name.startswith(NETWORK)):
+        sizes["parameters"] = count
+    if protocol.name == "paper":
+        sizes["model_kb"] = sum(values.nbytes for values in arrays.values()) / 1000
+    return Trial(fit, detector._fitted(), outcomes, blames, sizes)
 
 
 def _log(tracker: Tracker, params: dict[str, Any], summary: Summary, trials: list[Trial]) -> None:
-    params = params | {"method": summary.method} | trials[0].fit.entrant.settings
+    entrant = trials[0].fit.entrant
+    searched = dict.fromkeys(entrant.space.parts if entrant.space else (), "tuned")
+    params = params | {"method": summary.method} | entrant.settings | searched
     with tracker.run(f"{summary.method} {params['protocol']}") as parent:
         means = dict(zip(summary.metrics["metric"], summary.metrics["mean"], strict=True))
         curves = {str(name): losses.tolist() for name, losses in summary.losses.items()}
@@ -78,7 +82,9 @@ def _log(tracker: Tracker, params: dict[str, Any], summary: Summary, trials: lis
             with tracker.run(trial.fit.name, parent) as child:
                 where = {"seed": trial.fit.seed, "fold": trial.fit.fold}
                 child.log(
-                    params | where, metrics | {"threshold": trial.manifest.threshold}, trial.manifest.curves
+                    params | trial.fit.settings | where,
+                    metrics | {"threshold": trial.manifest.threshold},
+                    trial.manifest.curves,
                 )
 
 

@@ -1,14 +1,30 @@
-"""The cross-validation that a train stage fits and the matching evaluate stage scores."""
+"""The cross-validation that a family's stages tune, fit and score."""
 
-from dataclasses import dataclass
+import hashlib
+import json
+from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
+from typing import Any
 
+from pydantic import Field
+
+import flightsift
+from flightsift.detectors.base import Detector
+from flightsift.detectors.registry import load_as
 from flightsift.errors import FlightsiftError
+from flightsift.files import digest
+from flightsift.settings import Settings
 from pipeline.budget import chosen_budget
 from pipeline.datasets.prepared import Inputs
-from pipeline.families import Conditions, Entrant, entrants
+from pipeline.entrants import Conditions, Entrant, entrants
 from pipeline.protocols import PROTOCOLS, Example, Protocol, load_protocol
-from pipeline.stage import PARAMS, PREPARED
+from pipeline.stage import PARAMS, PREPARED, TUNED, section
+
+
+class Nesting(Settings):
+    blocks: int = Field(3, ge=2, description="The folds are dealt into blocks, and each gets its own search")
+    folds: int = Field(3, ge=2, description="Of the flights that are left to a search")
 
 
 @dataclass(frozen=True)
@@ -20,6 +36,8 @@ class Fit:
     seed: int
     fold: int
     held_out: list[str]  # ids; every other example is for training
+    settings: dict[str, Any]
+    search: str | None  # the one that tunes it
 
     @property
     def name(self) -> str:
@@ -29,6 +47,15 @@ class Fit:
     def folder(self) -> Path:
         return Path(self.protocol, self.entrant.method, self.name)
 
+    def load(self, models: Path) -> Detector[Any]:
+        detector = load_as(self.entrant.detector_type, models / self.folder)
+        manifest = detector._fitted()
+        if manifest.trained_on.keys() & self.held_out or manifest.settings != self.settings:
+            raise FlightsiftError(
+                f"{models / self.folder} comes from another split or other settings: run `dvc repro`"
+            )
+        return detector
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -37,26 +64,69 @@ class Plan:
     examples: list[Example]
     fits: list[Fit]
 
+    def fingerprint(self, *causes: object) -> str:
+        """Unfinished work is reused only if nothing that could change it has changed."""
+        shared = (_code(), self.inputs.digest, self.protocol)
+        return hashlib.sha256(repr((shared, causes)).encode()).hexdigest()[:20]
+
+
+@cache
+def _code() -> str:
+    return "".join(
+        digest(p, p.rglob("*.py")) for p in (Path(flightsift.__file__).parent, Path(__file__).parent)
+    )
+
 
 def plans(dataset: str, family: str) -> list[Plan]:
-    """One for each protocol. They share a stage, since starting the workers can take longer than the work."""
+    """One for each protocol that the family enters, with every fit at its untuned settings."""
     inputs = Inputs.load(PREPARED / dataset)
-    return [_plan(dataset, family, inputs, load_protocol(name)) for name in PROTOCOLS]
+    about, found = inputs.description, []
+    for protocol in map(load_protocol, PROTOCOLS):
+        if entered := entrants(family, Conditions(protocol, chosen_budget(), about.clock, about.throttle)):
+            examples = protocol.examples(inputs)
+            try:
+                found.append(Plan(inputs, protocol, examples, _fits(protocol, examples, entered)))
+            except FlightsiftError as error:
+                raise FlightsiftError(
+                    f"{PARAMS}: {protocol.name}.folds does not suit {dataset}: {error}"
+                ) from None
+    return found
 
 
-def _plan(dataset: str, family: str, inputs: Inputs, protocol: Protocol) -> Plan:
-    about = inputs.description
-    entered = entrants(family, Conditions(protocol, chosen_budget(), about.clock, about.throttle))
-    examples = protocol.examples(inputs)
-    recordings = [example.recording for example in examples]
-    try:
-        splits = [protocol.held_out(recordings, seed) for seed in range(max(e.seeds for e in entered))]
-    except FlightsiftError as error:
-        raise FlightsiftError(f"{PARAMS}: {protocol.name}.folds does not suit {dataset}: {error}") from None
-    fits = [
-        Fit(protocol.name, entrant, seed, fold, held_out)
+def _fits(protocol: Protocol, examples: list[Example], entered: list[Entrant]) -> list[Fit]:
+    recordings, blocks = [example.recording for example in examples], section("tuning", Nesting).blocks
+    splits = [protocol.held_out(recordings, seed) for seed in range(max(e.seeds for e in entered))]
+    return [
+        Fit(
+            protocol.name,
+            entrant,
+            seed,
+            fold + 1,
+            held_out,
+            entrant.settings,
+            f"{entrant.method} {protocol.name} seed-{seed}-block-{fold % blocks + 1}"
+            if entrant.space
+            else None,
+        )
         for entrant in entered
         for seed in range(entrant.seeds)
-        for fold, held_out in enumerate(splits[seed], start=1)
+        for fold, held_out in enumerate(splits[seed])
     ]
-    return Plan(inputs, protocol, examples, fits)
+
+
+def tuned_plans(dataset: str, family: str) -> list[Plan]:
+    """With what the tune stage found."""
+    path = TUNED / dataset / family / "settings.json"
+
+    def tuned(fit: Fit) -> Fit:
+        if fit.search is None:
+            return fit
+        try:
+            settings = fit.settings | json.loads(path.read_bytes())[fit.search]
+        except (OSError, ValueError, KeyError):
+            raise FlightsiftError(f"{path} has no settings for {fit.search}: run `dvc repro`") from None
+        return replace(
+            fit, settings=fit.entrant.detector_type.settings_type.parse(settings, str(path)).model_dump()
+        )
+
+    return [replace(plan, fits=[tuned(fit) for fit in plan.fits]) for plan in plans(dataset, family)]

@@ -1,4 +1,4 @@
-"""The two protocols: which recordings are used, how they are split, and what methods are told.
+"""The protocols: which recordings are used, how they are split, and what methods are told.
 
 The metrics are in `scoring`, so that changing one retrains nothing.
 """
@@ -6,7 +6,7 @@ The metrics are in `scoring`, so that changing one retrains nothing.
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -31,8 +31,7 @@ class Example:
 
 class Protocol(Settings):
     name: ClassVar[str]
-    hindsight: ClassVar[bool]
-    folds: int
+    hindsight: ClassVar[bool] = False
 
     @abstractmethod
     def examples(self, inputs: Inputs) -> list[Example]: ...
@@ -42,7 +41,7 @@ class Protocol(Settings):
         """The ids that each fold tests on."""
 
     @abstractmethod
-    def imposed(self) -> dict[str, float]:
+    def imposed(self) -> dict[str, Any]:
         """Settings that hold for every method that has them."""
 
 
@@ -76,15 +75,14 @@ class PaperProtocol(Protocol):
     def held_out(self, recordings: Sequence[Recording], seed: int) -> list[list[str]]:
         return stratified_folds(recordings, self.folds, seed)
 
-    def imposed(self) -> dict[str, float]:
-        return {"bag_s": self.bag_s, "warmup_s": 0}
+    def imposed(self) -> dict[str, Any]:
+        return {"bag_s": self.bag_s, "warmup_s": 0, "explanation": "own"}
 
 
 class FieldProtocol(Protocol):
     """Whole flights with every kind of fault, scored causally, in folds that keep each group whole."""
 
     name = "field"
-    hindsight = False
     folds: int = Field(6, ge=2)
     warmup_s: float = Field(15, ge=0)
 
@@ -98,11 +96,27 @@ class FieldProtocol(Protocol):
     def held_out(self, recordings: Sequence[Recording], seed: int) -> list[list[str]]:
         return grouped_folds(recordings, self.folds, seed)
 
-    def imposed(self) -> dict[str, float]:
+    def imposed(self) -> dict[str, Any]:
         return {"warmup_s": self.warmup_s}
 
 
-PROTOCOLS: dict[str, type[Protocol]] = {"field": FieldProtocol, "paper": PaperProtocol}
+class LstmPaperProtocol(Protocol):
+    """Bell et al. (2022): train on the healthy flights, and score the pooled steps of the engine faults."""
+
+    name = "lstm_paper"
+    rate_hz: float = Field(10, gt=0, le=1000)
+
+    def examples(self, inputs: Inputs) -> list[Example]:
+        return [Example(recording, recording.id) for recording in inputs.unaligned]
+
+    def held_out(self, recordings: Sequence[Recording], seed: int) -> list[list[str]]:
+        return [[recording.id for recording in recordings if recording.faulty]]
+
+    def imposed(self) -> dict[str, Any]:
+        return {"rate_hz": self.rate_hz, "pooling": "nearest", "warmup_s": 0, "explanation": "own"}
+
+
+PROTOCOLS: dict[str, type[Protocol]] = {p.name: p for p in (FieldProtocol, PaperProtocol, LstmPaperProtocol)}
 
 
 def load_protocol(name: str) -> Protocol:

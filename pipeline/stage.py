@@ -5,7 +5,7 @@ Paths are relative to the working folder, which DVC sets to the one that holds `
 
 import inspect
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -18,6 +18,8 @@ from flightsift.settings import Settings
 PARAMS = Path("params.yaml")
 RAW = Path("data/raw")
 PREPARED = Path("data/prepared")
+SEARCHES = Path("searches")
+TUNED = Path("tuned")
 MODELS = Path("models")
 RESULTS = Path("results")
 REPORTS = Path("reports")
@@ -39,6 +41,17 @@ def section(name: str, model: type[SettingsT]) -> SettingsT:
     """One top-level entry of `params.yaml`, checked. Keys that it leaves out keep their defaults."""
     values = read_params().get(name)
     return model.parse({} if values is None else values, f"{PARAMS}: {name}")
+
+
+def chosen(key: str, known: Collection[str]) -> list[str]:
+    """The entry of `params.yaml` that lists some of `known`."""
+    names = read_params().get(key)
+    valid = isinstance(names, list) and all(isinstance(name, str) and name in known for name in names)
+    if not (names and valid and len(set(names)) == len(names)):
+        raise FlightsiftError(
+            f"{PARAMS}: {key} must list some of {', '.join(known)}, once each, not {names!r}"
+        )
+    return list(names)
 
 
 def run(main: Callable[..., None]) -> None:

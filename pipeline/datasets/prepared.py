@@ -45,10 +45,13 @@ class Fleet:
     recordings: list[Recording]
     description: Description
     answers: Answers
+    unaligned: list[Recording]  # for a paper that has its own channels and its own way to align them
 
     def save(self, folder: Path, clock: Clock) -> None:
         with atomic_folder(folder) as draft:
-            (draft / "inputs").mkdir()
+            (draft / "inputs/unaligned").mkdir(parents=True)
+            for recording in self.unaligned:
+                recording.save(draft / f"inputs/unaligned/{recording.id}.parquet")
             for recording in self.recordings:
                 align(recording, clock.rate_hz, clock.max_age_s).save(
                     draft / f"inputs/{recording.id}.parquet"
@@ -65,12 +68,16 @@ class Inputs:
     recordings: list[Recording]
     description: Description
     digest: str
+    unaligned: list[Recording]
 
     @classmethod
     def load(cls, folder: Path) -> Self:
         description = _read(folder / "inputs/description.json", Description)
-        recordings = [Recording.load(path) for path in sorted(folder.glob("inputs/*.parquet"))]
-        return cls(recordings, description, digest(folder / "inputs"))
+        aligned, unaligned = (
+            [Recording.load(path) for path in sorted(folder.glob(f"{part}/*.parquet"))]
+            for part in ("inputs", "inputs/unaligned")
+        )
+        return cls(aligned, description, digest(folder / "inputs"), unaligned)
 
 
 ModelT = TypeVar("ModelT", bound=Settings)

@@ -1,5 +1,6 @@
 """The simulated fleet as a data set. It never stands in for a public one."""
 
+from flightsift.recording import HEALTHY
 from flightsift.simulation.fleet import FleetSettings, simulate_fleet
 from flightsift.simulation.sensors import SENSORS
 from pipeline.datasets.prepared import Answers, Description, Fleet
@@ -13,4 +14,5 @@ def load(settings: FleetSettings) -> Fleet:
         [recording for recording, _ in flights],
         Description(channels=channels, throttle="throttle"),
         Answers(truths={recording.id: truth for recording, truth in flights}, subsets={}),
+        [recording for recording, _ in flights if recording.label in (HEALTHY, "engine")],
     )

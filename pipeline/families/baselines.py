@@ -1,15 +1,11 @@
-"""The library's trivial baselines, and two rules that exploit the paper's protocol."""
-
-from typing import Any
+"""The library's trivial baselines, and two rules that exploit the papers' protocols."""
 
 from flightsift.assessment import Scores
 from flightsift.detectors.base import Detector
 from flightsift.detectors.baselines.blind import AlwaysOn, ElapsedTime, Majority, Random, RuleSettings
 from flightsift.detectors.baselines.pointwise import Limits, NearestNeighbour, Pca, Regression
-from flightsift.errors import FlightsiftError, suggest
 from flightsift.recording import Recording
-from pipeline.families import Conditions, Entrant, mapping
-from pipeline.stage import PARAMS
+from pipeline.entrants import Conditions, Entrant, Section
 
 _TRIVIAL = (AlwaysOn, Random, ElapsedTime, Majority, Limits, Pca, NearestNeighbour, Regression)
 
@@ -41,18 +37,14 @@ class ThrottleZero(Detector[ThrottleSettings]):
         return Scores(grid.times_s, (grid.values[:, 0] == 0).astype(float))
 
 
-def entrants(params: dict[str, Any], conditions: Conditions) -> list[Entrant]:
-    names = [kind.name for kind in _TRIVIAL]
-    for name in params:
-        if name not in names:
-            raise FlightsiftError(f"{PARAMS}: baselines: unknown key '{name}'{suggest(str(name), names)}")
+def entrants(section: Section, conditions: Conditions) -> list[Entrant]:
+    protocol, seeds = conditions.protocol.name, conditions.budget.seeds
     found = []
-    for kind in _TRIVIAL:
-        key = f"baselines.{kind.name}"
-        found.append(conditions.enter(kind.name, kind, mapping(params.get(kind.name), key), key))
-    if conditions.protocol.name == "paper":
-        found.append(conditions.enter(SecondHalf.name, SecondHalf, {}, "paper"))
-        found.append(
-            conditions.enter(ThrottleZero.name, ThrottleZero, {"channel": conditions.throttle}, "paper")
-        )
+    for kind, own in section.by_method(_TRIVIAL):
+        if not (kind.needs_faulty and protocol == "lstm_paper"):  # which trains on healthy flights alone
+            found += conditions.enter(kind, own, seeds)
+    if protocol == "paper":
+        found += conditions.enter(SecondHalf, Section(protocol, {}), seeds)
+    if protocol != "field":
+        found += conditions.enter(ThrottleZero, Section(protocol, {"channel": conditions.throttle}), seeds)
     return found

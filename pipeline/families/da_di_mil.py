@@ -1,16 +1,19 @@
-"""DA-DI-MIL as we read it and, under the paper's protocol, as it is written."""
+"""DA-DI-MIL as we read it, its three ablations and, under the paper's protocol, as it is written."""
 
-from dataclasses import replace
-from typing import Any
-
-from flightsift.detectors.da_di_mil import DaDiMil
-from pipeline.families import Conditions, Entrant, mapping
+from flightsift.detectors.da_di_mil.detector import DaDiMil, DaDMil, DaIMil, DaMil
+from pipeline.entrants import Conditions, Entrant, Section
 
 
-def entrants(params: dict[str, Any], conditions: Conditions) -> list[Entrant]:
-    field, literal = (mapping(params.pop(key, None), f"da_di_mil.{key}") for key in ("field", "literal"))
-    ours = conditions.enter("da-di-mil", DaDiMil, params, "da_di_mil")
-    if conditions.protocol.name == "field":
-        return [conditions.enter("da-di-mil", DaDiMil, params | field, "da_di_mil.field")]
-    variant = conditions.enter("da-di-mil-literal", DaDiMil, params | literal, "da_di_mil.literal")
-    return [ours, replace(variant, seeds=conditions.budget.variant_seeds)]
+def entrants(section: Section, conditions: Conditions) -> list[Entrant]:
+    if conditions.protocol.name == "lstm_paper":
+        return []
+    ours, budget = section.without("literal"), conditions.budget
+    found = conditions.enter(DaDiMil, ours, budget.seeds)
+    found[1:1] = [
+        conditions.variant(kind, ours, conditions.variant_seeds) for kind in (DaMil, DaIMil, DaDMil)
+    ]
+    if conditions.protocol.name == "paper":
+        found.append(
+            conditions.variant(DaDiMil, ours, budget.side_seeds, "da-di-mil-literal", section.part("literal"))
+        )
+    return found

@@ -18,6 +18,7 @@ _MODULES = {
     "fleet.scanning": ("scan",),
     "fleet.simulating": ("simulate",),
     "fleet.training": ("train",),
+    "fleet.tuning": ("Tuning", "tune"),
     "recording": ("Channel", "Recording"),
 }
 
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from flightsift.fleet.scanning import scan
     from flightsift.fleet.simulating import simulate
     from flightsift.fleet.training import train
+    from flightsift.fleet.tuning import Tuning, tune
     from flightsift.recording import Channel, Recording
 else:
 
@@ -53,6 +55,7 @@ __all__ = [
     "Finding",
     "FlightsiftError",
     "Recording",
+    "Tuning",
     "UnassessableError",
     "create_detector",
     "evaluate",
@@ -63,4 +66,5 @@ __all__ = [
     "scan",
     "simulate",
     "train",
+    "tune",
 ]

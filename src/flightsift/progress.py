@@ -26,6 +26,11 @@ def is_shown() -> bool:
     return _shown.get()
 
 
+def tell(text: str) -> None:
+    if is_shown():
+        tqdm.write(text, sys.stderr)
+
+
 def bar(description: str, total: int, unit: str) -> "tqdm[Any]":
     """It appears only if the work lasts. In a log file, it writes a line every few seconds."""
     wait_s, every_s = (1, 0.2) if sys.stderr.isatty() else (5, 10)

@@ -1,5 +1,6 @@
 """A recording: named channels on one clock, a group, and at most one label."""
 
+import hashlib
 import json
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
@@ -147,6 +148,14 @@ class Recording:
             channels[name] = Channel(channel.times_s[part] - start_s, channel.values[part], channel.period)
         airborne_s = self.airborne_s and tuple(np.clip(self.airborne_s, start_s, end_s) - start_s)
         return replace(self, channels=channels, airborne_s=airborne_s)
+
+    def _digest(self) -> str:
+        """It changes with anything that a method could learn from."""
+        about = (self.id, self.label, self.group, self.airborne_s)
+        total = hashlib.sha256(repr((about, [(n, c.period) for n, c in self.channels.items()])).encode())
+        for channel in self.channels.values():
+            total.update(channel.times_s.tobytes() + channel.values.tobytes())
+        return total.hexdigest()
 
     def save(self, path: str | Path) -> None:
         """Write Parquet: `time_s` and one column per channel, null where a channel has no sample."""

@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -9,6 +10,7 @@ from flightsift.errors import FlightsiftError
 from flightsift.logs.topic_csv import read_topic
 from flightsift.recording import HEALTHY, Channel, Recording
 from flightsift.truth import Fault, Truth
+from pipeline.datasets.alfa.features import with_all_features
 from pipeline.datasets.prepared import Answers, Description, Fleet
 
 _ANGLES = ("nav_info-roll", "nav_info-pitch", "nav_info-yaw")  # degrees
@@ -35,11 +37,17 @@ _LABELS = {"engines": "engine", "aileron": "aileron", "elevator": "elevator", "r
 _LAST_DAY_OF_ICRA_2019 = "2018-09-11"
 
 
+class Flight(NamedTuple):
+    recording: Recording
+    truth: Truth | None
+    start_ns: int
+
+
 def load(folder: Path) -> Fleet:
     flights = [read_flight(path) for path in sorted(folder.glob("carbonZ_*"))]
     if not flights:
         raise FlightsiftError(f"{folder} holds no ALFA flights: run the download stage")
-    recordings = [recording for recording, _ in flights]
+    recordings = [flight.recording for flight in flights]
     channels = list(recordings[0].channels)
     scored = [r for r in recordings if r.label is not None]
     with_trajectory = {r.id for r in scored if r.id.endswith("with_emr_traj")}
@@ -52,17 +60,20 @@ def load(folder: Path) -> Fleet:
             throttle=_THROTTLE,
         ),
         Answers(
-            truths={recording.id: truth for recording, truth in flights if truth is not None},
+            truths={flight.recording.id: flight.truth for flight in flights if flight.truth is not None},
             subsets={
                 "icra2019": sorted(early - with_trajectory),
                 "engine_with_trajectory": sorted(engine & with_trajectory),
                 "engine_without_trajectory": sorted(engine - with_trajectory),
             },
         ),
+        with_all_features(
+            folder, [(f.recording, f.start_ns) for f in flights if f.recording.label in (HEALTHY, "engine")]
+        ),
     )
 
 
-def read_flight(folder: Path) -> tuple[Recording, Truth | None]:
+def read_flight(folder: Path) -> Flight:
     """The flight, on a clock that starts at its first message. One flight has neither label nor truth."""
     name = folder.name
     topics = {topic: read_topic(folder / f"{name}-mavros-{topic}.csv", f) for topic, f in _FIELDS.items()}
@@ -84,11 +95,12 @@ def read_flight(folder: Path) -> tuple[Recording, Truth | None]:
     if (group := re.search(r"\d{4}(-\d\d){5}", name)) is None:
         raise FlightsiftError(f"{folder}: an ALFA flight's name must hold its date and time")
     if name.endswith("no_ground_truth"):
-        return Recording(name, channels, None, group[0]), None
+        return Flight(Recording(name, channels, None, group[0]), None, start_ns)
     if bool(onsets_s) == name.endswith("no_failure"):
         raise FlightsiftError(f"{folder}: its name and its failure_status files disagree about a fault")
     recording = Recording(name, channels, "_and_".join(onsets_s) or HEALTHY, group[0])
-    return recording, Truth((Fault(min(onsets_s.values()), recording.duration_s),) if onsets_s else ())
+    faults = (Fault(min(onsets_s.values()), recording.duration_s),) if onsets_s else ()
+    return Flight(recording, Truth(faults), start_ns)
 
 
 def _with_error(topic: str, table: pd.DataFrame) -> pd.DataFrame:

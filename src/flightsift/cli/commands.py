@@ -58,8 +58,7 @@ def inspect(
     """Show what a log holds, and which channels would be used."""
     from flightsift.fleet import inspecting
 
-    chosen = {"channels": options.names(channels), "exclude": options.names(exclude)}
-    summary = inspecting.inspect(log, **chosen, time_column=time_column, time_unit=time_unit, rate_hz=rate)
+    summary = inspecting.inspect(log, **options.reading(channels, exclude, time_column, time_unit, rate))
     output.say_json(summary) if json else output.describe_log(summary, everything)
     for warning in summary["warnings"]:
         output.warn(warning)
@@ -77,6 +76,9 @@ def train(
     ] = None,
     seed: options.Seed = 0,
     settings: options.Settings = None,
+    tuned: Annotated[
+        Path | None, Option(metavar="JSON", help="Take the method and its settings from what tune wrote.")
+    ] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the model that is there.")] = False,
     track: options.Track = True,
     channels: options.Channels = None,
@@ -88,22 +90,25 @@ def train(
     """Learn from logs, and save a model."""
     from flightsift import progress
     from flightsift.fleet import training
+    from flightsift.fleet.tuned import Tuned
 
+    chosen = options.settings(settings)
+    if tuned is not None:
+        found = Tuned.load(tuned)
+        if method not in (None, found.method):
+            raise FlightsiftError(f"{tuned} holds settings of {found.method}, not of {method}")
+        method, chosen = found.method, found.settings | chosen
     with progress.shown():
         detector = training.train(
             logs,
             labels=labels,
             method=method,
             seed=seed,
-            settings=options.settings(settings),
+            settings=chosen,
             out=out,
             overwrite=overwrite,
             track=track,
-            channels=options.names(channels),
-            exclude=options.names(exclude),
-            time_column=time_column,
-            time_unit=time_unit,
-            rate_hz=rate,
+            **options.reading(channels, exclude, time_column, time_unit, rate),
         )
     output.describe_model(detector, out, labelled=labels is not None)
 
@@ -173,13 +178,61 @@ def evaluate(
             seed=seed,
             settings=options.settings(settings),
             track=track,
-            channels=options.names(channels),
-            exclude=options.names(exclude),
-            time_column=time_column,
-            time_unit=time_unit,
-            rate_hz=rate,
+            **options.reading(channels, exclude, time_column, time_unit, rate),
         )
     output.describe_evaluation(table, json)
+
+
+@app.command()
+def tune(
+    logs: options.Logs,
+    labels: Annotated[Path, Option(metavar="CSV", help="Columns log and label, and perhaps group.")],
+    method: Annotated[str | None, Option(metavar="NAME", help="regression by default.")] = None,
+    search: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=RANGE",
+            help="LOW:HIGH, LOW:HIGH:log or A,B,C, in place of the method's own ranges. May be repeated.",
+        ),
+    ] = None,
+    trials: Annotated[int, Option(metavar="N", help="In all, with those that the study has.")] = 20,
+    out: Annotated[
+        Path | None, Option(metavar="JSON", help="For the best settings; tuned-METHOD.json by default.")
+    ] = None,
+    study: Annotated[Path, Option(metavar="FILE", help="Keeps the trials, so that a search resumes.")] = Path(
+        "optuna.db"
+    ),
+    seed: options.Seed = 0,
+    settings: options.Settings = None,
+    json: options.Json = False,
+    track: options.Track = True,
+    channels: options.Channels = None,
+    exclude: options.Exclude = None,
+    time_column: options.TimeColumn = None,
+    time_unit: options.TimeUnit = None,
+    rate: options.Rate = None,
+) -> None:
+    """Search for a method's best settings, and test them on other logs."""
+    from flightsift import progress
+    from flightsift.detectors.registry import DEFAULT_METHOD
+    from flightsift.fleet import tuning
+
+    out = out or Path(f"tuned-{method or DEFAULT_METHOD}.json")
+    with progress.shown():
+        found = tuning.tune(
+            logs,
+            labels=labels,
+            method=method,
+            search=options.search(search),
+            trials=trials,
+            seed=seed,
+            settings=options.settings(settings),
+            study=study,
+            out=out,
+            track=track,
+            **options.reading(channels, exclude, time_column, time_unit, rate),
+        )
+    output.describe_tuning(found, out, json)
 
 
 @app.command()

@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -38,14 +39,44 @@ def names(values: list[str] | None) -> list[str]:
     return [name.strip() for value in values or [] for name in value.split(",") if name.strip()]
 
 
+def reading(
+    channels: list[str] | None,
+    exclude: list[str] | None,
+    column: str | None,
+    unit: str | None,
+    rate: float | None,
+) -> dict[str, Any]:
+    clock = {"time_column": column, "time_unit": unit, "rate_hz": rate}
+    return {"channels": names(channels), "exclude": names(exclude), **clock}
+
+
 def settings(pairs: list[str] | None) -> dict[str, Any]:
-    parsed = {}
+    return {name: _value(text) for name, text in _split(pairs, "--set takes NAME=VALUE")}
+
+
+def search(pairs: list[str] | None) -> dict[str, Any]:
+    rule, parsed = "--search takes NAME=LOW:HIGH, NAME=LOW:HIGH:log or NAME=A,B,C", dict[str, Any]()
+    for name, text in _split(pairs, rule):
+        match text.split(":"):
+            case [choices]:
+                parsed[name] = [_value(choice.strip()) for choice in choices.split(",")]
+            case [low, high] | [low, high, "log"]:
+                parsed[name] = {"low": _value(low), "high": _value(high), "log": text.endswith("log")}
+            case _:
+                raise FlightsiftError(f"{rule}, not '{name}={text}'")
+    return parsed
+
+
+def _split(pairs: list[str] | None, rule: str) -> Iterator[tuple[str, str]]:
     for pair in pairs or []:
         name, equals, text = (part.strip() for part in pair.partition("="))
         if not equals:
-            raise FlightsiftError(f"--set takes NAME=VALUE, not '{pair}'")
-        try:
-            parsed[name] = json.loads(text.lower().replace("none", "null"))
-        except ValueError:
-            parsed[name] = float(text) if text.lstrip("+-").replace(".", "", 1).isdecimal() else text
-    return parsed
+            raise FlightsiftError(f"{rule}, not '{pair}'")
+        yield name, text
+
+
+def _value(text: str) -> Any:
+    try:
+        return json.loads(text.lower().replace("none", "null"))
+    except ValueError:
+        return float(text) if text.lstrip("+-").replace(".", "", 1).isdecimal() else text

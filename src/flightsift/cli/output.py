@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
     from flightsift.detectors.base import Detector
     from flightsift.finding import Finding
+    from flightsift.fleet.tuning import Tuning
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")  # in a channel's name, these could steer the terminal
 _HEADINGS = {
@@ -123,18 +124,55 @@ def describe_finding(finding: "Finding") -> None:
 
 
 def describe_evaluation(table: "pd.DataFrame", as_json: bool) -> None:
-    rows = table.reset_index().to_dict("records")
     if as_json:
-        for row in rows:
-            say_json({str(k): None if isinstance(v, float) and math.isnan(v) else v for k, v in row.items()})
+        for row in _records(table):
+            say_json(row)
         return
-    say(f"{rows[0]['logs']} logs, {rows[0]['faulty']} of them faulty. No model judged a log that it saw.\n")
-    cells = [[row["method"], *(_figure(row[name], name) for name in _HEADINGS)] for row in rows]
-    _table([["method", *_HEADINGS.values()], *cells], right=range(1, len(_HEADINGS) + 1))
+    say(f"{_size(table)}. No model judged a log that it saw.\n")
+    _figures(table, _HEADINGS)
     say("\nelapsed-time, random and always-on read no sensor. A useful method must beat them.")
 
 
-def _figure(value: float, name: str) -> str:
-    if isinstance(value, int):
-        return str(value)
-    return "-" if math.isnan(value) else f"{value:.2f}" if name == "roc_auc" else f"{value:.1f}"
+def describe_tuning(tuning: "Tuning", file: Path, as_json: bool) -> None:
+    if as_json:
+        tables = {"comparison": _records(tuning.comparison), "trials": _records(tuning.trials)}
+        say_json(
+            {"method": tuning.method, "settings": tuning.settings, "importances": tuning.importances} | tables
+        )
+        return
+    states = ", ".join(f"{count} {state}" for state, count in tuning.trials["state"].value_counts().items())
+    say(f"The best of {counted(len(tuning.trials), 'trial')} of {tuning.method} ({states}):\n")
+    shares = {name: f"{share:.0%}" for name, share in tuning.importances.items()}
+    values = {n: f"{v:.4g}" if isinstance(v, float) else str(v) for n, v in tuning.settings.items()}
+    _table(
+        [["setting", "value", "importance"], *([n, v, shares.get(n, "-")] for n, v in values.items())], [1, 2]
+    )
+    say(f"\nThe search never saw {_size(tuning.comparison)}. On those:\n")
+    _figures(tuning.comparison, {"score": "score", **_HEADINGS})
+    untuned, tuned = tuning.comparison["score"]
+    if tuned <= untuned:
+        say("\nTuning did not help on these logs, so the defaults may serve as well.")
+    say(f"\nSaved the settings as {file}; pass --tuned {file} to train.")
+
+
+def _size(table: "pd.DataFrame") -> str:
+    return f"{table['logs'].iloc[0]} logs, {table['faulty'].iloc[0]} of them faulty"
+
+
+def _records(table: "pd.DataFrame") -> list[dict[str, Any]]:
+    rows = table.reset_index().to_dict("records")
+    return [
+        {str(k): None if isinstance(v, float) and math.isnan(v) else v for k, v in r.items()} for r in rows
+    ]
+
+
+def _figures(table: "pd.DataFrame", headings: dict[str, str]) -> None:
+    key = str(table.index.name)
+    cells = [[row[key], *(_figure(row[name], name) for name in headings)] for row in _records(table)]
+    _table([[key, *headings.values()], *cells], right=range(1, len(headings) + 1))
+
+
+def _figure(value: float | None, name: str) -> str:
+    if value is None or isinstance(value, int):
+        return "-" if value is None else str(value)
+    return f"{value:.2f}" if name in ("roc_auc", "score") else f"{value:.1f}"

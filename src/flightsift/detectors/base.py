@@ -1,5 +1,6 @@
 """The contract of every detector. Checks, thresholds and alarms are done here, once."""
 
+import copy
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
@@ -12,8 +13,9 @@ import numpy as np
 from flightsift.alarms.intervals import find_alarms, rank_sensors
 from flightsift.alarms.smoothing import trailing_mean
 from flightsift.assessment import Assessment, Scores
+from flightsift.detectors.explanation import learn_symptoms, weigh_channels
 from flightsift.detectors.inputs import Healthy, Inputs, common_channels, in_flight, learn_healthy
-from flightsift.detectors.settings import DetectorSettings
+from flightsift.detectors.settings import DetectorSettings, ExplainedSettings
 from flightsift.detectors.storage import Arrays, Manifest, read_model, write_model
 from flightsift.errors import FlightsiftError, UnassessableError, listing
 from flightsift.progress import track
@@ -37,10 +39,20 @@ class Detector(ABC, Generic[SettingsT]):
     """Whether the times of its alarms mean anything."""
     causal: ClassVar[bool] = True
     """Whether cutting a recording short leaves every earlier score as it was."""
+    _names_sensors: ClassVar[bool] = True
+    _preset: ClassVar[dict[str, Any]] = {}
+    """The settings that make a variant what it is."""
+    _search: ClassVar[dict[str, Any]] = {}
+    """What tuning varies, unless it is told otherwise."""
 
     def __init__(self, *, seed: int = 0, **settings: Any) -> None:
         if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**32:
             raise FlightsiftError(f"seed must be a whole number from 0 to {2**32 - 1}, not {seed!r}")
+        for name, fixed in self._preset.items():
+            if settings.setdefault(name, fixed) != fixed:
+                raise FlightsiftError(
+                    f"{self.name} is the variant with {name}={fixed}, so that cannot be set"
+                )
         self.settings = self.settings_type.parse(settings, f"settings of {self.name}")
         self.seed = int(seed)
         self._manifest: Manifest | None = None
@@ -79,7 +91,7 @@ class Detector(ABC, Generic[SettingsT]):
         if self.needs_faulty and not any(r.faulty for r in usable):
             raise FlightsiftError(
                 f"{self.name} needs faulty recordings as well as healthy ones; "
-                "with healthy ones alone, use regression, pca, limits or nearest-neighbour"
+                "with healthy ones alone, use regression or stacked-lstm"
             )
         channels, left_out = common_channels(usable)
         flights = [in_flight(r.select(channels), self.settings.skip_ground)[0] for r in usable]
@@ -95,6 +107,9 @@ class Detector(ABC, Generic[SettingsT]):
                 max(s for name, s in held_out.items() if name not in suspects)
             )
         trained = self._trained_on(flights, self._learn_healthy(flights))
+        if explainer := self._explainer():
+            healthy = [Inputs(trained._healthy).present(flight) for flight in flights if not flight.faulty]
+            trained._arrays |= learn_symptoms([explainer.grid(f) for f in healthy], explainer.rate_hz)
         left_out += [
             f"{name} is left out: though taken as healthy, it scores {held_out[name]:.3g} against "
             f"a threshold of {threshold:.3g} from the others; scan it to see why"
@@ -127,13 +142,16 @@ class Detector(ABC, Generic[SettingsT]):
         if not isinstance(recording, Recording):
             raise FlightsiftError(f"assess takes one Recording, not a {type(recording).__name__}")
         threshold, inputs = self.threshold, Inputs(self._healthy)
-        flight, start_s = in_flight(recording.select(self.channels), self.settings.skip_ground)
-        presented = inputs.present(flight)
+        presented, flight, start_s = self._presented(recording)
         try:
             found = self._scores(presented, hindsight)
         except UnassessableError:
             self.settings.require_length(flight)  # the plainer cause, if it holds
             raise
+        if explainer := self._explainer():
+            grid = explainer.grid(presented)
+            steps = (grid.times_s.searchsorted(found.times_s + 1e-9) - 1).clip(min=0)
+            found = replace(found, evidence=weigh_channels(self._arrays, grid, explainer.rate_hz)[steps])
         scores = Scores(
             found.times_s + start_s,
             found.values,
@@ -181,6 +199,21 @@ class Detector(ABC, Generic[SettingsT]):
         if self._manifest is None:
             raise FlightsiftError(f"this {self.name} detector has not been trained: call fit first")
         return self._manifest
+
+    def _with(self, **settings: Any) -> Self:
+        """The same trained model, under other settings. Only those that act after training may differ."""
+        twin = copy.copy(self)
+        twin.settings = self.settings.model_copy(update=settings)
+        return twin
+
+    def _presented(self, recording: Recording) -> tuple[Recording, Recording, float]:
+        """What the method is shown, the flight that this comes from, and when that flight begins."""
+        flight, start_s = in_flight(recording.select(self.channels), self.settings.skip_ground)
+        return Inputs(self._healthy).present(flight), flight, start_s
+
+    def _explainer(self) -> ExplainedSettings | None:
+        settings = self.settings
+        return settings if isinstance(settings, ExplainedSettings) and settings.explanation != "own" else None
 
     def _trained_on(self, recordings: Sequence[Recording], healthy: dict[str, Healthy]) -> Self:
         twin = type(self)(seed=self.seed, **self.settings.model_dump())

@@ -10,7 +10,18 @@ from flightsift.errors import FlightsiftError, suggest
 
 DEFAULT_METHOD = "regression"
 _METHODS = {
-    "da-di-mil": "da_di_mil:DaDiMil",
+    "da-di-mil": "da_di_mil.detector:DaDiMil",
+    "da-mil": "da_di_mil.detector:DaMil",
+    "da-i-mil": "da_di_mil.detector:DaIMil",
+    "da-d-mil": "da_di_mil.detector:DaDMil",
+    "stacked-lstm": "stacked_lstm.detector:StackedLstm",
+    "stacked-lstm-dt": "stacked_lstm.detector:StackedLstmDt",
+    "stacked-lstm-st": "stacked_lstm.detector:StackedLstmSt",
+    "dt-mil": "rivals.dt_mil:DtMil",
+    "mhcnn-rnn": "rivals.mhcnn_rnn:MhcnnRnn",
+    "lof": "rivals.shallow:Lof",
+    "iforest": "rivals.shallow:IsolationForest",
+    "ocsvm": "rivals.shallow:OneClassSvm",
     "always-on": "baselines.blind:AlwaysOn",
     "random": "baselines.blind:Random",
     "elapsed-time": "baselines.blind:ElapsedTime",

@@ -1,7 +1,9 @@
 """The settings that methods share. A method's own class adds to one of these."""
 
 from collections.abc import Mapping
+from typing import Literal
 
+import numpy as np
 from pydantic import Field
 
 from flightsift.errors import UnassessableError
@@ -53,3 +55,29 @@ class GridSettings(DetectorSettings):
 
     def grid(self, recording: Recording) -> Grid:
         return to_grid(recording, self.rate_hz, self.max_age_s)
+
+
+class NoveltySettings(GridSettings):
+    """Settings of a method that learns from healthy flights alone, and whose score has no upper bound."""
+
+    smoothing_s: float = Field(1, ge=0)
+    margin: float = Field(0.25, ge=0, description="The threshold lies this share above the held-out scores")
+    suspect_ratio: float | None = Field(
+        5, gt=1, description="A healthy log this far over the median is doubted"
+    )
+
+    def suspects(self, held_out: Mapping[str, float]) -> list[str]:
+        """One such flight would lift the threshold until nothing raised an alarm."""
+        if self.suspect_ratio is None or len(held_out) < 3:
+            return []
+        usual = max(float(np.median(list(held_out.values()))), 1)  # at least one standard deviation
+        return [name for name, score in held_out.items() if score > self.suspect_ratio * usual]
+
+    def threshold_above(self, highest_healthy_score: float) -> float:
+        return highest_healthy_score * (1 + self.margin)
+
+
+class ExplainedSettings(GridSettings):
+    """Settings of a method whose own sensor weights, if it has any, are not the best to be had."""
+
+    explanation: Literal["symptoms", "own"] = Field("symptoms", description="Where sensor weights come from")

@@ -17,6 +17,7 @@ from flightsift.settings import Settings
 Arrays = dict[str, NDArray[Any]]
 
 FORMAT_VERSION = 1
+NETWORK = "network."  # begins the name of each array that holds a network's trained weights
 _MANIFEST = "manifest.json"
 _ARRAYS = "arrays.safetensors"
 

@@ -30,7 +30,7 @@ def bag_metrics(outcomes: Sequence[Outcome], tolerance_steps: int) -> dict[str, 
             per_bag.append(_adverse_bag_metrics(assessment, true, outcome.channel_count, tolerance_steps))
 
     metrics = {f"event_{name}": value for name, value in weighted_scores(adverse, located).items()}
-    metrics["event_f1_uncorrected"] = weighted_scores(adverse, raised)["f1"]
+    metrics |= {f"event_{name}_uncorrected": v for name, v in weighted_scores(adverse, raised).items()}
     for name in dict.fromkeys(name for bag in per_bag for name in bag):
         metrics[name] = float(np.mean([bag[name] for bag in per_bag if name in bag]))
     return metrics

@@ -1,1 +1,1 @@
-"""The machinery of experiments: Lightning training, the worker pool and MLflow tracking."""
+"""The machinery of experiments: Lightning training, the worker pool, Optuna tuning and MLflow tracking."""

@@ -12,7 +12,7 @@ import torch
 from pytorch_lightning.plugins.environments import LightningEnvironment  # type: ignore[attr-defined]
 from pytorch_lightning.utilities.warnings import PossibleUserWarning  # type: ignore[attr-defined]
 from torch import Tensor, nn
-from torch.utils.data import DataLoader, TensorDataset
+from torch.utils.data import DataLoader, RandomSampler, TensorDataset
 
 from flightsift.errors import FlightsiftError
 from flightsift.progress import bar
@@ -61,10 +61,12 @@ def train(
     batch_size: int,
     epochs: int,
     seed: int,
+    batches: int | None = None,
 ) -> tuple[NetworkT, dict[str, list[float]]]:
     """Train on shuffled rows of `tensors`. Returns the network, on the CPU, and its loss curves.
 
     The network is made here so that `seed` fixes its first weights as well as the order and the noise.
+    With `batches`, an epoch is that many batches of rows drawn at random, however many rows there are.
     """
     with torch.random.fork_rng(), _quiet_lightning(), bar("training", epochs, "epoch") as progress:
         torch.manual_seed(seed)
@@ -81,7 +83,9 @@ def train(
             enable_progress_bar=False,
             enable_model_summary=False,
         )
-        trainer.fit(learner, DataLoader(TensorDataset(*tensors), batch_size=batch_size, shuffle=True))
+        rows = TensorDataset(*tensors)
+        order = RandomSampler(rows, bool(batches), batches * batch_size if batches else None)
+        trainer.fit(learner, DataLoader(rows, batch_size, sampler=order))
     return network.cpu().eval(), dict(learner.curves)
 
 

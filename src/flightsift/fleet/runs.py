@@ -1,4 +1,4 @@
-"""Recording a user's training and evaluation in MLflow. A store that fails costs a warning, not the work."""
+"""Recording a user's training, tuning and evaluation in MLflow. A store that fails costs only a warning."""
 
 import logging
 import math
@@ -13,6 +13,7 @@ from flightsift.detectors.storage import Manifest
 
 if TYPE_CHECKING:
     from flightsift.experiments.tracking import Tracker
+    from flightsift.experiments.tuning import Study
 
 EXPERIMENT = "flightsift"
 
@@ -64,3 +65,11 @@ def record_evaluation(rows: Sequence[Mapping[str, Any]], params: Mapping[str, ob
             }
             with tracker.run(f"evaluate {row['method']}") as run:
                 run.log({"method": row["method"], **params}, metrics)
+
+
+def record_tuning(
+    method: str, study: "Study", params: Mapping[str, object], rows: Sequence[Mapping[str, Any]]
+) -> None:
+    metrics = {f"{row['settings']}_{name}": row[name] for row in rows for name in ("score", "right_verdicts")}
+    with _forgiving():
+        study.log(_tracker("tune"), f"tune {method}", {"method": method, **params}, metrics)

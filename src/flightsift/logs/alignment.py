@@ -1,4 +1,4 @@
-"""Channels of different rates on one regular clock, using past samples only."""
+"""Channels of different rates on one regular clock. All but `pool_nearest` use past samples only."""
 
 import math
 from dataclasses import dataclass, replace
@@ -57,6 +57,29 @@ def align(recording: Recording, rate_hz: float, max_age_s: float) -> Recording:
         fresh = clock - times[latest] <= max_age_s + _ROUNDING_S
         channels[name] = Channel(clock, np.where(fresh, values[latest], np.nan), channel.period)
     return replace(recording, channels=channels)
+
+
+def pool_nearest(recording: Recording, rate_hz: float) -> Grid:
+    """Each step takes every channel's nearest sample, or is dropped if one has none within a step of it.
+
+    This is the timestamp pooling of Bell et al. It looks ahead, so it is not causal.
+    """
+    clock = next(iter(align(recording, rate_hz, 0).channels.values())).times_s
+    columns, near = [], np.ones(clock.size, dtype=bool)
+    for channel in recording.channels.values():
+        valid = np.isfinite(channel.values)
+        times_s = np.concatenate([[-np.inf], channel.times_s[valid], [np.inf]])
+        after = times_s.searchsorted(clock)
+        nearest = after - (clock - times_s[after - 1] <= times_s[after] - clock)
+        near &= np.abs(times_s[nearest] - clock) <= 1 / rate_hz + _ROUNDING_S
+        columns.append(np.pad(channel.values[valid], 1)[nearest])
+    if not near.any():
+        raise UnassessableError(
+            f"{recording.id} has no step with a sample of every channel within {1 / rate_hz:g} s: "
+            "lower rate_hz, or leave out the slowest channels"
+        )
+    periods = tuple(channel.period for channel in recording.channels.values())
+    return Grid(clock[near], np.column_stack(columns)[near], periods, ())
 
 
 def coverage(recording: Recording, max_age_s: float) -> dict[str, float]:

@@ -75,7 +75,8 @@ def airborne_by_motion(channels: Mapping[str, Channel], duration_s: float) -> tu
     heads, tails = [], []
     for name, channel in channels.items():
         valid = np.abs(channel.values) < 1e100
-        times_s, values = channel.times_s[valid], channel.values[valid]
+        kept = slice(None) if valid.all() else valid  # a copy of every channel would double the memory
+        times_s, values = channel.times_s[kept], channel.values[kept]
         if values.size >= 4 * _FEWEST and values.min() < values.max():
             values = np.unwrap(values, period=channel.period) if channel.period else values
             heads.append(_End.of(name, times_s, values))

@@ -135,6 +135,7 @@ class Log:
     def recording(self, names: Iterable[str]) -> Recording:
         """These channels, matched in any letter case, with the warnings that concern them."""
         found = match_names(names, self._sources, self.name)
+        airborne_s, guessed = self._airborne  # first, so that the channels that it needs are freed again
         channels = {name: self.channel(own) for name, own in found.items()}
         repairs: dict[str, list[str]] = {}
         for topic in dict.fromkeys(self._sources[own][0] for own in found.values()):
@@ -148,7 +149,6 @@ class Log:
             ),
             *_missing_values(channels),
         ]
-        airborne_s, guessed = self._airborne
         if airborne_s and guessed:
             rests = (("first", airborne_s[0]), ("last", self.duration_s - airborne_s[1]))
             ends = " and ".join(f"the {end} {length_s:.0f} s" for end, length_s in rests if length_s > 0)

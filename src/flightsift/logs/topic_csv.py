@@ -13,6 +13,16 @@ from flightsift.errors import FlightsiftError, suggest
 _TIME = "%time"
 
 
+def numeric_fields(path: Path) -> list[str]:
+    """Those whose first rows hold numbers."""
+    try:
+        schema = csv.open_csv(path).schema
+    except (OSError, UnicodeError, pa.ArrowException) as error:
+        raise FlightsiftError(f"cannot read {path} as the CSV file of a ROS topic: {error}") from error
+    numeric = (c.name for c in schema if pa.types.is_integer(c.type) or pa.types.is_floating(c.type))
+    return [name.removeprefix("field.") for name in numeric if name.startswith("field.")]
+
+
 def read_topic(path: Path, fields: Sequence[str]) -> pd.DataFrame:
     """These fields as floats, indexed by whole nanoseconds, which a float could not hold exactly."""
     types = {_TIME: pa.int64()} | {f"field.{field}": pa.float64() for field in fields}

@@ -1,6 +1,6 @@
 """One method's results with a row for each held-out recording."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -9,7 +9,9 @@ from matplotlib.patches import Patch
 
 from flightsift.evaluation.field import FieldRules
 from flightsift.evaluation.outcome import Outcome
-from flightsift.report.style import INK, LIGHT, ORANGE, RED, VERDICT_COLOURS, figure_of_rows, label_rows
+from flightsift.evaluation.points import flagged_at
+from flightsift.recording import Floats
+from flightsift.report.style import GREY, INK, LIGHT, ORANGE, RED, VERDICT_COLOURS, figure_of_rows, label_rows
 
 _FAULT = "#9ecae1"
 _NAME_SIZE = 7
@@ -42,6 +44,23 @@ def step_map(outcomes: Sequence[Outcome], title: str) -> Figure:
         Line2D([], [], color=INK, marker="|", markeredgewidth=2, markersize=10, ls="", label="true onset"),
         Patch(color=ORANGE, label="above the threshold"),
     ]
+    figure.legend(handles=keys, loc="outside lower center", ncols=2, frameon=False)
+    return figure
+
+
+def flag_map(outcomes: Sequence[Outcome], steps_s: Mapping[str, Floats], title: str) -> Figure:
+    """A mark for each scored step of each faulty flight, with the flights aligned at their onsets."""
+    assessed = [(o, o.assessment) for o in _by_label_and_onset(outcomes) if o.assessment is not None]
+    figure = figure_of_rows(title, len(assessed), 0.16, 10)
+    axes = figure.subplots()
+    for row, (outcome, assessment) in enumerate(assessed):
+        times_s = steps_s[outcome.id]
+        colours = np.where(flagged_at(assessment, times_s), RED, GREY)
+        axes.vlines(times_s - (outcome.truth.onset_s or 0), row - 0.35, row + 0.35, colours.tolist(), lw=0.8)
+    axes.axvline(0, color=INK)
+    label_rows(axes, [outcome.id for outcome, _ in assessed], _NAME_SIZE)
+    axes.set(xlabel="seconds from the onset")
+    keys = [Patch(color=GREY, label="step under the threshold"), Patch(color=RED, label="step above it")]
     figure.legend(handles=keys, loc="outside lower center", ncols=2, frameon=False)
     return figure
 

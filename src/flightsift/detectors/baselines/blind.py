@@ -21,6 +21,7 @@ class RuleSettings(GridSettings):
 
 class Blind(Detector[GridSettings]):
     settings_type = GridSettings
+    _names_sensors = False
 
     def _score(self, recording: Recording) -> Scores:
         times_s = self.settings.grid(recording).times_s

@@ -1,0 +1,21 @@
+"""DA-DI-MIL: dual-attention multi-instance learning with a delta operation and an integral loss.
+
+Yang, Tang, Yu, Zhang and Liu. Explaining Anomalous Events in Flight Data of UAV With Deep
+Attention-Based Multi-Instance Learning. IEEE Transactions on Vehicular Technology, 2024.
+Equation numbers are the paper's. A bag is a window of a flight, and its instances are its steps.
+
+Departures, which docs/da-di-mil.md explains:
+
+- The input is each channel's change since the opening of the bag: the running sum of the paper's
+  differences, less an offset. `inputs="differences"` is the literal reading. Angles are unwrapped
+  first, and inputs are scaled to unit deviation.
+- The defaults for the learning rate, the noise and the logistic layer's start are not the paper's, and
+  the threshold is found on held-out logs unless it is set. The paper gives no e, s_T, s_D or batch size.
+- Equations 10 and 11 keep all steps, with those outside the area set to zero. They average over the
+  area; `areas="sum"` is the literal reading.
+- Equation 13 sums over features, as its shapes require.
+- Without the delta operation, feature attention is equation 10 over the whole bag, then a softmax.
+- Users get sensor weights from `explanation`, since Δβ does not find a faulty sensor.
+- The paper scores bags in hindsight. To raise alarms in flight, we score the trailing bag, and
+  cut overlapping training bags from whole healthy flights.
+"""

@@ -1,0 +1,114 @@
+"""The network and its loss. Equation numbers are the paper's."""
+
+from typing import Literal, NamedTuple, Self
+
+import numpy as np
+import torch
+from pydantic import Field, model_validator
+from torch import Tensor, nn
+from torch.nn import functional
+
+from flightsift.detectors.bags import BagNetwork, BagSettings, Output
+
+
+class DaDiMilSettings(BagSettings):
+    delta: bool = Field(True, description="The delta operation; without it, attention sees the whole bag")
+    xi: float = Field(0.3, gt=0, le=0.5, description="ξ: the share of a bag in each pseudo-labelled area")
+    areas: Literal["mean", "sum"] = "mean"
+    temporal_width: int = Field(32, ge=1, description="s_T")
+    feature_width: int = Field(8, ge=1, description="s_D")
+    logistic_weight: float = Field(20, description="The logistic layer's weight before training")
+    logistic_bias: float = Field(-1, description="The logistic layer's bias before training")
+    bag_loss_weight: float = Field(0.9, gt=0, le=1, description="e; the integral loss gets 1 − e")
+
+    @property
+    def area_steps(self) -> int:
+        """r = ξt, rounded down so that the two areas never need to overlap."""
+        return int(self.xi * self.steps(self.bag_s) + 1e-9)
+
+    @model_validator(mode="after")
+    def _an_area_has_a_step(self) -> Self:
+        if self.area_steps < 1:
+            raise ValueError("xi × bag_s × rate_hz must be at least one step")
+        return self
+
+
+class Layers(NamedTuple):
+    encoded: Tensor  # (bags, steps, channels): G
+    temporal_weights: Tensor  # (bags, steps): α
+    feature_weights: Tensor  # (bags, channels): Δβ
+
+    @property
+    def representation(self) -> Tensor:
+        """G′ of equation 12."""
+        return torch.tanh(self.encoded * self.feature_weights.unsqueeze(1))
+
+
+class GatedAttention(nn.Module):
+    """(activation(x V) ⊙ σ(x U)) w over the last axis: the form of equations 8, 10 and 11."""
+
+    def __init__(self, inputs: int, width: int, activation: nn.Module) -> None:
+        super().__init__()
+        self.v = nn.Linear(inputs, width, bias=False)
+        self.u = nn.Linear(inputs, width, bias=False)
+        self.w = nn.Linear(width, 1, bias=False)
+        self.activation = activation
+
+    def forward(self, x: Tensor, shares: Tensor | None = None) -> Tensor:
+        """`shares` (b, inputs) multiply the inputs. Applying them to V and U instead is much less work."""
+        both = torch.cat([self.v.weight, self.u.weight]).T
+        v, u = (x @ (both if shares is None else shares.unsqueeze(-1) * both)).chunk(2, dim=-1)
+        gated: Tensor = self.w(self.activation(v) * torch.sigmoid(u))
+        return gated.squeeze(-1)
+
+
+class Network(BagNetwork):
+    settings: DaDiMilSettings
+
+    def __init__(self, channels: int, settings: DaDiMilSettings) -> None:
+        super().__init__()
+        self.settings = settings
+        self.lstm = nn.LSTM(channels, channels, batch_first=True)
+        self.temporal = GatedAttention(channels, settings.temporal_width, nn.ReLU())
+        self.feature = GatedAttention(settings.steps(settings.bag_s), settings.feature_width, nn.Tanh())
+        # Δβ is about 1 / channels, so this layer's input is tiny. From a weight near 1, a few hundred
+        # updates cannot make it steep enough to reach a confident probability.
+        self.logistic_weight = nn.Parameter(torch.tensor(float(settings.logistic_weight)))
+        self.logistic_bias = nn.Parameter(torch.tensor(float(settings.logistic_bias)))
+
+    def forward(self, x: Tensor) -> Output:
+        layers = self.layers(x)
+        return Output(self.logits(layers), layers.feature_weights)
+
+    def layers(self, x: Tensor) -> Layers:  # x: (b, t, d)
+        g, _ = self.lstm(x)  # (b, t, d)
+        alpha = torch.sigmoid(self.temporal(g))  # (b, t), equation 8
+        if not self.settings.delta:
+            return Layers(g, alpha, torch.softmax(self._attend(g, torch.ones_like(alpha)), dim=1))
+
+        # The temporal pseudo-label: the r steps of most weight are adverse, the r of least nominal.
+        r = self.settings.area_steps
+        rank = alpha.argsort(dim=1, stable=True).argsort(dim=1)  # (b, t)
+        beta_max = self._attend(g, rank >= x.shape[1] - r)  # (b, d), equation 10
+        beta_min = self._attend(g, rank < r)  # (b, d), equation 11
+        return Layers(g, alpha, torch.softmax(beta_max - beta_min, dim=1))  # equation 9
+
+    def _attend(self, g: Tensor, area: Tensor) -> Tensor:
+        # The mean only rescales V_D and U_D, but it makes them learn r times more slowly. With the sum,
+        # Δβ learns first to tell whole bags apart, and then lifts every step of an adverse bag alike.
+        shares = area.to(g.dtype)
+        if self.settings.areas == "mean":
+            shares = shares / shares.sum(dim=1, keepdim=True)
+        weights: Tensor = self.feature(g.mT, shares)
+        return weights
+
+    def logits(self, layers: Layers) -> Tensor:
+        summed = layers.representation.sum(dim=2)  # (b, t), equation 13
+        return self.logistic_weight * layers.temporal_weights * summed + self.logistic_bias  # equation 14
+
+    def objective(self, logits: Tensor, labels: Tensor) -> dict[str, Tensor]:
+        """Equations 15 to 18, worked in logs so that a saturated probability keeps its gradient."""
+        bag, e = super().objective(logits, labels)["loss"], self.settings.bag_loss_weight
+        log_mean_p = torch.logsumexp(functional.logsigmoid(logits), dim=1) - float(np.log(logits.shape[1]))
+        integral = -log_mean_p.mean()
+        return {"loss": e * bag + (1 - e) * integral, "bag_loss": bag, "integral_loss": integral}

@@ -1,0 +1,53 @@
+"""MHCNN-RNN: a convolutional head for each sensor, then a GRU over the heads' outputs.
+
+Bleu Laine, Puranik, Mavris and Matthews. Predicting Adverse Events and their Precursors in Aviation Using
+Multi-Class Multiple-Instance Learning. AIAA SciTech, 2021.
+"""
+
+import torch
+from pydantic import Field
+from torch import Tensor, nn
+
+from flightsift.detectors.bags import BagDetector, BagNetwork, BagSettings, Output
+from flightsift.detectors.rivals.gru import Gru
+
+
+class MhcnnRnnSettings(BagSettings):
+    filters: int = Field(16, ge=1, description="In each of a head's first two layers")
+    stride_s: float = Field(0.2, gt=0, description="A head gives one output this often")
+    dense_width: int = Field(32, ge=1)
+
+
+class Network(BagNetwork):
+    def __init__(self, channels: int, settings: MhcnnRnnSettings) -> None:
+        super().__init__()
+        self.settings, self.stride = settings, settings.steps(settings.stride_s)
+        wide, dense = channels * settings.filters, settings.dense_width
+        self.heads = nn.Sequential(  # with a group for each channel, no head sees another's sensor
+            nn.ConstantPad1d((2 * self.stride - 1, 0), 0),
+            nn.Conv1d(channels, wide, 2 * self.stride, self.stride, groups=channels),
+            nn.ReLU(),
+            nn.ConstantPad1d((2, 0), 0),
+            nn.Conv1d(wide, wide, 3, groups=channels),
+            nn.ReLU(),
+            nn.Conv1d(wide, channels, 1, groups=channels),
+        )
+        self.steps = nn.Sequential(
+            Gru(channels, channels), nn.Linear(channels, dense), nn.Tanh(), nn.Linear(dense, 1)
+        )
+
+    def forward(self, x: Tensor) -> Output:
+        precursors = torch.sigmoid(self.heads(x.mT)).mT  # (b, t / stride, d): each sensor's own score
+        # Centring only shifts and scales the GRU's weights, and lets a few hundred updates suffice.
+        logits = self.steps(4 * (precursors - 0.5)).squeeze(-1)
+        weights = precursors.mean(dim=1)
+        held = logits.repeat_interleave(self.stride, dim=1)[:, : x.shape[1]]
+        return Output(held, weights / weights.sum(dim=1, keepdim=True).clamp(min=1e-30))
+
+
+class MhcnnRnn(BagDetector[MhcnnRnnSettings]):
+    name = "mhcnn-rnn"
+    settings_type = MhcnnRnnSettings
+
+    def _network(self) -> Network:
+        return Network(len(self._channels), self.settings)

@@ -1,0 +1,143 @@
+"""Three classical outlier detectors on single steps.
+
+scikit-learn fits them. What it learned is kept as arrays and scored here, so that a model needs no pickle
+and outlives the version that trained it. The library's own boundary is in each class's docstring.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+from scipy.special import logsumexp
+
+from flightsift.detectors.settings import ExplainedSettings, NoveltySettings
+from flightsift.detectors.steps import Stepwise, evenly_spaced
+from flightsift.detectors.storage import Arrays
+from flightsift.errors import FlightsiftError
+from flightsift.recording import Floats
+
+_STEPS_PER_PASS = 4096  # bounds memory
+
+
+class ShallowSettings(NoveltySettings, ExplainedSettings):
+    max_steps: int = Field(2000, ge=2, description="Healthy steps that are learned from, evenly spaced")
+
+
+class LofSettings(ShallowSettings):
+    neighbours: int = Field(20, ge=1)
+
+
+class ForestSettings(ShallowSettings):
+    margin: float = Field(0, ge=0)  # the score ends at 1
+    trees: int = Field(100, ge=1)
+
+
+class SvmSettings(ShallowSettings):
+    nu: float = Field(0.5, gt=0, lt=1, description="ν: about the share of healthy steps outside the boundary")
+
+
+class Lof(Stepwise[LofSettings]):
+    """The local outlier factor. The boundary is 1.5."""
+
+    name = "lof"
+    settings_type = LofSettings
+    _search = Stepwise._search | {"neighbours": {"low": 5, "high": 100, "log": True}}
+
+    def _learn(self, healthy: Floats, precision: Floats) -> Arrays:
+        kept = evenly_spaced(healthy, self.settings.max_steps)
+        if len(kept) < 2:
+            raise FlightsiftError("lof needs at least two healthy steps: add recordings, or raise rate_hz")
+        distances, neighbours = self._nearest(kept, None)
+        radius = distances[:, -1]
+        return {"healthy": kept, "radius": radius, "density": _density(distances, radius[neighbours])}
+
+    def _judge(self, steps: Floats, unknown: NDArray[np.bool_]) -> tuple[Floats, None]:
+        distances, neighbours = self._nearest(self._arrays["healthy"], steps)
+        own = _density(distances, self._arrays["radius"][neighbours])
+        return self._arrays["density"][neighbours].mean(axis=1) / own, None
+
+    def _nearest(self, healthy: Floats, steps: Floats | None) -> tuple[Floats, NDArray[np.intp]]:
+        from sklearn.neighbors import NearestNeighbors
+
+        search = NearestNeighbors(
+            n_neighbors=min(self.settings.neighbours, len(healthy) - 1), algorithm="brute"
+        )
+        distances, neighbours = search.fit(healthy).kneighbors(steps)
+        return distances, neighbours
+
+
+def _density(distances: Floats, radii: Floats) -> Floats:
+    return np.asarray(1 / (np.maximum(distances, radii).mean(axis=1) + 1e-10))
+
+
+class IsolationForest(Stepwise[ForestSettings]):
+    """Two to the minus a step's mean depth in random trees, over the usual depth. The boundary is 0.5."""
+
+    name = "iforest"
+    settings_type = ForestSettings
+    _search = {"smoothing_s": Stepwise._search["smoothing_s"], "margin": {"low": 0, "high": 0.1}}
+
+    def _learn(self, healthy: Floats, precision: Floats) -> Arrays:
+        from sklearn import ensemble
+
+        forest = ensemble.IsolationForest(n_estimators=self.settings.trees, random_state=self.seed)
+        trees = [e.tree_ for e in forest.fit(evenly_spaced(healthy, self.settings.max_steps)).estimators_]
+        roots = np.cumsum([0, *(tree.node_count for tree in trees[:-1])])
+        children, depths = [], []
+        for root, tree in zip(roots, trees, strict=True):
+            own = np.column_stack([tree.children_left, tree.children_right])
+            children.append(root + np.where(own < 0, np.arange(tree.node_count)[:, None], own))  # leaves stay
+            depths.append(tree.compute_node_depths() - 1 + _usual_depth(tree.n_node_samples))
+        return {
+            "roots": roots,
+            "children": np.concatenate(children),
+            "feature": np.concatenate([tree.feature for tree in trees]).clip(min=0),
+            "cut": np.concatenate([tree.threshold for tree in trees]),
+            "depth": np.concatenate(depths) / max(float(_usual_depth(np.array(forest.max_samples_))), 1),
+            "levels": np.array(max(tree.max_depth for tree in trees)),
+        }
+
+    def _judge(self, steps: Floats, unknown: NDArray[np.bool_]) -> tuple[Floats, None]:
+        forest, depths = self._arrays, []
+        for part in _passes(steps.astype(np.float32)):
+            nodes = np.tile(forest["roots"], (len(part), 1))
+            for _ in range(forest["levels"].item()):
+                right = np.take_along_axis(part, forest["feature"][nodes], axis=1) > forest["cut"][nodes]
+                nodes = forest["children"][nodes, right.astype(int)]
+            depths.append(forest["depth"][nodes].mean(axis=1))
+        return 2.0 ** -np.concatenate(depths), None
+
+
+def _usual_depth(samples: NDArray[np.intp]) -> Floats:
+    """Of a leaf in a random tree of that many samples."""
+    n = np.maximum(samples, 2)
+    return np.where(samples > 2, 2 * (np.log(n - 1) + np.euler_gamma) - 2 * (n - 1) / n, samples - 1.0)
+
+
+class OneClassSvm(Stepwise[SvmSettings]):
+    """1 less the log of the kernel sum over its offset, which keeps far steps in order. The boundary is 1."""
+
+    name = "ocsvm"
+    settings_type = SvmSettings
+    _search = Stepwise._search | {"nu": {"low": 0.01, "high": 0.7, "log": True}}
+
+    def _learn(self, healthy: Floats, precision: Floats) -> Arrays:
+        from sklearn.svm import OneClassSVM
+
+        svm = OneClassSVM(nu=self.settings.nu, gamma="auto").fit(
+            evenly_spaced(healthy, self.settings.max_steps)
+        )
+        return {"support": svm.support_vectors_, "weights": svm.dual_coef_[0] / svm.offset_}
+
+    def _judge(self, steps: Floats, unknown: NDArray[np.bool_]) -> tuple[Floats, None]:
+        from sklearn.metrics.pairwise import euclidean_distances
+
+        support, logs = self._arrays["support"], np.log(self._arrays["weights"])
+        sums = [
+            logsumexp(logs - euclidean_distances(part, support, squared=True) / steps.shape[1], axis=1)
+            for part in _passes(steps)
+        ]
+        return 1 - np.concatenate(sums), None
+
+
+def _passes(steps: NDArray[np.floating]) -> list[NDArray[np.floating]]:
+    return np.split(steps, range(_STEPS_PER_PASS, len(steps), _STEPS_PER_PASS))

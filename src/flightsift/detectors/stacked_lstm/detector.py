@@ -1,0 +1,179 @@
+"""The detector, and the paper's two simpler forms as presets of it."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Annotated, Literal, NamedTuple, Self
+
+import numpy as np
+import torch
+from numpy.lib.stride_tricks import sliding_window_view
+from pydantic import Field, model_validator
+from torch import Tensor
+
+from flightsift.assessment import Scores
+from flightsift.detectors.base import Detector
+from flightsift.detectors.networks import MAX_INPUT, restored, weights_of
+from flightsift.detectors.scaling import spread
+from flightsift.detectors.settings import ExplainedSettings, NoveltySettings
+from flightsift.detectors.stacked_lstm.network import Stack, Stage
+from flightsift.detectors.storage import Arrays
+from flightsift.logs.alignment import Grid, pool_nearest
+from flightsift.recording import Floats, Recording
+
+_LEAST_LOSS = 1e-12
+_STEPS_PER_PASS = 4096  # bounds memory
+
+
+class StackedLstmSettings(NoveltySettings, ExplainedSettings):
+    rate_hz: float = Field(10, gt=0)
+    pooling: Literal["latest", "nearest"] = Field("latest", description="The paper's, nearest, looks ahead")
+    components: int = Field(50, ge=1, description="Principal components kept, at most")
+    widths: list[Annotated[float, Field(gt=0, le=1)]] = Field(
+        [0.6, 0.3, 0.2], min_length=1, description="Of each code, as a share of the components"
+    )
+    weighted_loss: bool = True
+    learned_errors: list[Annotated[float, Field(ge=0)]] = Field(
+        [0.5, 0.12, 0.02, 0.8], description="c, for each autoencoder and then for the whole"
+    )
+    static_weight: float = Field(0.3, gt=0, le=1, description="W_y; the recent losses get W_z = 1 − W_y")
+    recent_steps: int = Field(100, ge=1, description="j")
+    optimiser: Literal["adam", "sgd"] = "adam"
+    learning_rate: float = Field(0.01, gt=0, le=10)
+    fine_tuning_rate: float = Field(0.5, gt=0, le=1, description="As a share of learning_rate")
+    epochs: int = Field(25, ge=1, description="For each autoencoder; the whole gets two fifths as many")
+    batches: int = Field(10, ge=1, description="In an epoch")
+    batch_size: int = Field(16, ge=1, description="Windows")
+    window_steps: int = Field(25, ge=1)
+
+    @model_validator(mode="after")
+    def _each_stage_has_its_c(self) -> Self:
+        if len(self.learned_errors) != len(self.widths) + 1:
+            raise ValueError("learned_errors needs a value for each of widths, and one for the whole stack")
+        return self
+
+
+class Losses(NamedTuple):
+    grid: Grid
+    errors: Floats  # (steps, components)
+    static: float  # L
+
+    @property
+    def losses(self) -> Floats:
+        return np.asarray((self.errors**2).mean(axis=1))
+
+
+class StackedLstm(Detector[StackedLstmSettings]):
+    """A score is a step's loss over its threshold T_n, so the paper's rule is a `threshold` of 1."""
+
+    name = "stacked-lstm"
+    settings_type = StackedLstmSettings
+    _search = {
+        "static_weight": {"low": 0.1, "high": 1},
+        "smoothing_s": {"low": 0.2, "high": 8, "log": True},
+        "learning_rate": {"low": 0.002, "high": 0.03, "log": True},
+    }
+
+    def _fit(self, recordings: Sequence[Recording]) -> Arrays:
+        grids = [self._pool(recording) for recording in recordings]
+        features = np.concatenate([_features(grid) for grid in grids])
+        centre, scale = features.mean(axis=0), spread(features)  # equation 1
+        z = (features - centre) / scale
+        axes = np.linalg.eigh(z.T @ z).eigenvectors[:, ::-1][:, : self.settings.components]
+        self._arrays = {"centre": centre, "scale": scale, "axes": axes}
+        flights = [self._components(grid) for grid in grids]
+        self._arrays |= self._train(flights)
+        losses = np.concatenate([(self._errors(flight) ** 2).mean(axis=1) for flight in flights])
+        static = max(losses.mean() + losses.std(), _LEAST_LOSS)  # equation 14
+        return self._arrays | {"static": np.array(static)}
+
+    def _train(self, flights: list[Tensor]) -> Arrays:
+        """Each autoencoder by itself, on the codes of those before it, and then all together."""
+        from flightsift.experiments.training import train  # scoring does without Lightning
+
+        settings, lengths = self.settings, [len(flight) for flight in flights]
+        window = min(settings.window_steps, int(np.median(lengths)))
+        ends = np.cumsum(lengths)
+        starts = np.concatenate(
+            [np.arange(e - n, e - window + 1) for e, n in zip(ends, lengths, strict=True)]
+        )
+        with torch.random.fork_rng():
+            torch.manual_seed(self.seed)
+            stack = self._stack()
+        depth = len(settings.widths)
+        stages = [(range(level, level + 1), settings.epochs, 1.0) for level in range(depth)]
+        stages.append((range(depth), max(1, round(0.4 * settings.epochs)), settings.fine_tuning_rate))
+        optimiser = torch.optim.Adam if settings.optimiser == "adam" else torch.optim.SGD
+        for (levels, epochs, share), c in zip(stages, settings.learned_errors, strict=True):
+            with torch.no_grad():
+                series = torch.cat([stack.encode(flight[None], range(levels[0]))[0] for flight in flights])
+            stack.train().zero_grad()
+            _, curves = train(
+                partial(Stage, stack, levels, series, window, c if settings.weighted_loss else None),
+                partial(optimiser, lr=share * settings.learning_rate),
+                (torch.tensor(starts),),
+                batch_size=settings.batch_size,
+                epochs=epochs,
+                seed=self.seed,
+                batches=settings.batches,
+            )
+            self._curves = {name: self._curves.get(name, []) + curve for name, curve in curves.items()}
+        return weights_of(stack)
+
+    def _stack(self) -> Stack:
+        inputs = self._arrays["axes"].shape[1]
+        return Stack([inputs, *(max(1, round(share * inputs)) for share in self.settings.widths)])
+
+    def _pool(self, recording: Recording) -> Grid:
+        if self.settings.pooling == "nearest":
+            return pool_nearest(recording, self.settings.rate_hz)
+        return self.settings.grid(recording)
+
+    def _components(self, grid: Grid) -> Tensor:
+        z = ((_features(grid) - self._arrays["centre"]) / self._arrays["scale"]).clip(-MAX_INPUT, MAX_INPUT)
+        return torch.tensor(z @ self._arrays["axes"], dtype=torch.float32)
+
+    def _losses(self, recording: Recording) -> Losses:
+        grid = self._pool(recording)
+        return Losses(grid, self._errors(self._components(grid)), self._arrays["static"].item())
+
+    def _errors(self, flight: Tensor) -> Floats:
+        stack = restored(self._stack, self._arrays)
+        with torch.inference_mode():
+            return np.asarray((stack(flight[None])[0] - flight).double().numpy())
+
+    def _score(self, recording: Recording) -> Scores:
+        found = self._losses(recording)
+        grid, limits = found.grid, thresholds(found.losses, found.static, self.settings)
+        squared = (found.errors @ self._arrays["axes"].T) ** 2  # back among the features
+        evidence = squared[:, : len(grid.periods)]
+        evidence[:, [period is not None for period in grid.periods]] += squared[:, len(grid.periods) :]
+        return Scores(grid.times_s, found.losses / limits, evidence, warnings=grid.warnings)
+
+
+def thresholds(losses: Floats, static: float, settings: StackedLstmSettings) -> Floats:
+    """T_n of equations 13 to 16, from the j losses before each step, or as many as there are."""
+    j = min(settings.recent_steps, losses.size)
+    before = sliding_window_view(np.concatenate([np.full(j, np.nan), losses[:-1]]), j)[1:]
+    parts = np.split(before, range(_STEPS_PER_PASS, len(before), _STEPS_PER_PASS)) if len(before) else []
+    recent = np.concatenate([[static], *(np.nanmean(p, axis=1) + np.nanstd(p, axis=1) for p in parts)])
+    return np.asarray(settings.static_weight * static + (1 - settings.static_weight) * recent)
+
+
+def _features(grid: Grid) -> Floats:
+    """An angle that wraps becomes its sine, and its cosine is added at the end."""
+    values = grid.values.clip(-1e100, 1e100)
+    wraps = [period is not None for period in grid.periods]
+    radians = 2 * np.pi * values[:, wraps] / [period for period in grid.periods if period is not None]
+    values[:, wraps] = np.sin(radians)
+    return np.hstack([values, np.cos(radians)])
+
+
+class StackedLstmDt(StackedLstm):
+    name = "stacked-lstm-dt"
+    _preset = {"weighted_loss": False}
+
+
+class StackedLstmSt(StackedLstm):
+    name = "stacked-lstm-st"
+    _preset = {"weighted_loss": False, "static_weight": 1}
+    _search = {name: StackedLstm._search[name] for name in ("smoothing_s", "learning_rate")}

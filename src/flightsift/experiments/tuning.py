@@ -1,0 +1,222 @@
+"""One Optuna search for every method.
+
+This process owns the study, and workers only score one trial on one fold. Trials go in rounds of a fixed
+size, and each has its own seed, so a study comes out the same with any number of workers and however
+often it is interrupted. Every fold's score is stored as it arrives.
+"""
+
+import sqlite3
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+import numpy as np
+import optuna
+import pandas as pd
+from filelock import FileLock, Timeout
+from optuna.trial import FrozenTrial, TrialState
+from sqlalchemy.exc import SQLAlchemyError
+
+from flightsift.errors import FlightsiftError
+from flightsift.experiments.pool import run_tasks
+from flightsift.experiments.space import Space
+from flightsift.progress import bar, tell
+
+if TYPE_CHECKING:
+    from flightsift.experiments.tracking import Tracker
+
+Shared = TypeVar("Shared")
+ROUND = 4  # trials at a time; those of the first are drawn at random, and never pruned
+
+
+@dataclass(frozen=True)
+class Trial:
+    number: int
+    settings: dict[str, Any]
+    state: str  # complete, pruned or failed
+    scores: list[float]  # the mean over the folds so far, after each that was run
+    failure: str
+
+
+@dataclass(frozen=True)
+class Study:
+    trials: list[Trial]
+    importances: dict[str, float]  # they sum to 1; empty if no setting made a difference
+
+    @property
+    def best(self) -> Trial:
+        """The earliest of equals, so that the untuned settings are left only for better ones."""
+        return max((trial for trial in self.trials if trial.state == "complete"), key=lambda t: t.scores[-1])
+
+    def table(self) -> pd.DataFrame:
+        rows = [
+            {
+                "state": t.state,
+                "folds": len(t.scores),
+                "score": t.scores[-1] if t.scores else np.nan,
+                **t.settings,
+            }
+            for t in self.trials
+        ]
+        return pd.DataFrame(rows).rename_axis("trial")
+
+    def log(
+        self, tracker: "Tracker", name: str, params: Mapping[str, object], metrics: Mapping[str, float]
+    ) -> None:
+        """A parent run with the best settings, and a child for each trial."""
+        shares = {f"importance_{setting}": share for setting, share in self.importances.items()}
+        with tracker.run(name) as parent:
+            parent.log(
+                {**params, **self.best.settings}, {"search_score": self.best.scores[-1], **shares, **metrics}
+            )
+            for trial in self.trials:
+                about = {"trial": trial.number, "state": trial.state, "failure": trial.failure}
+                with tracker.run(f"trial-{trial.number}", parent) as child:
+                    child.log({**params, **trial.settings, **about}, {}, {"search_score": trial.scores})
+
+
+@dataclass(frozen=True)
+class Search(Generic[Shared]):
+    """`score(shared, settings, fold)` is to be maximised. `name` must change with all that it rests on."""
+
+    name: str
+    space: Space
+    score: Callable[[Shared, dict[str, Any], int], float]
+    shared: Shared
+    folds: int
+    seed: int
+
+    def run(self, trials: int, store: Path | None) -> Study:
+        """Until the study has that many trials. Without a `store`, nothing is kept."""
+        with _opened(store) as storage, bar("searching", trials, "trial") as progress:
+            study = optuna.create_study(
+                storage=storage,
+                study_name=self.name,
+                direction="maximize",
+                pruner=optuna.pruners.MedianPruner(n_startup_trials=2),
+                load_if_exists=True,
+            )
+            if not study.trials and self.space.holds_start():
+                study.enqueue_trial(self.space.start)
+            if resumed := sum(trial.state.is_finished() for trial in study.trials[:trials]):
+                tell(f"Resuming {self.name}: {resumed} of {trials} trials are done.")
+            for first in range(0, trials, ROUND):
+                numbers = range(first, min(first + ROUND, trials))
+                self._play(study, [t for n in numbers if (t := self._take(study, storage, n))])
+                progress.update(len(numbers))
+            done = study.trials[:trials]
+            if not any(trial.state == TrialState.COMPLETE for trial in done):
+                raise FlightsiftError(f"no trial could be finished: {done[0].user_attrs.get('failure')}")
+            return Study([_described(trial) for trial in done], _importances(done, self.seed))
+
+    def _take(self, study: optuna.Study, storage: Any, number: int) -> optuna.Trial | None:
+        """That trial, new or as an interruption left it; None if it is finished."""
+        known = study.get_trials(deepcopy=False)
+        state = known[number].state if number < len(known) else TrialState.WAITING
+        if state.is_finished():
+            return None
+        seed = int(np.random.SeedSequence([self.seed, number]).generate_state(1)[0])
+        study.sampler = optuna.samplers.TPESampler(n_startup_trials=ROUND, seed=seed, multivariate=True)
+        if state == TrialState.WAITING:
+            trial = study.ask()
+        else:
+            study_id = storage.get_study_id_from_name(self.name)
+            trial = optuna.Trial(study, storage.get_trial_id_from_study_id_trial_number(study_id, number))
+        for name, kind in self.space.distributions().items():
+            if isinstance(kind, optuna.distributions.CategoricalDistribution):
+                trial.suggest_categorical(name, kind.choices)
+            elif isinstance(kind, optuna.distributions.IntDistribution):
+                trial.suggest_int(name, kind.low, kind.high, log=kind.log)
+            elif isinstance(kind, optuna.distributions.FloatDistribution):
+                trial.suggest_float(name, kind.low, kind.high, log=kind.log)
+        return trial
+
+    def _play(self, study: optuna.Study, trials: list[optuna.Trial]) -> None:
+        """The trials of one round, a fold at a time."""
+
+        def means(trial: optuna.Trial) -> list[float]:
+            return _described(study.get_trials(deepcopy=False)[trial.number]).scores
+
+        def end(trial: optuna.Trial, state: TrialState) -> None:
+            study.tell(trial, means(trial)[-1] if state == TrialState.COMPLETE else None, state)
+            trials.remove(trial)
+
+        for trial in [trial for trial in trials if len(means(trial)) == self.folds]:
+            end(trial, TrialState.COMPLETE)
+        for fold in range(self.folds):
+            for trial in [trial for trial in trials if len(means(trial)) == fold]:
+                if fold and trial.user_attrs.get("cleared") != fold and trial.should_prune():
+                    end(trial, TrialState.PRUNED)
+                else:
+                    trial.set_user_attr("cleared", fold)  # after a restart, the median may have moved
+            due = [trial for trial in trials if len(means(trial)) == fold]
+            tasks = [(trial.params, fold) for trial in due]
+            results = run_tasks(partial(_attempt, self.score), self.shared, tasks, "", True) if due else ()
+            for result, trial in zip(results, due, strict=True):
+                if isinstance(result, str):
+                    trial.set_user_attr("failure", result)
+                    end(trial, TrialState.FAIL)
+                    continue
+                trial.report((fold * sum(means(trial)[-1:]) + result) / (fold + 1), fold)
+                if fold + 1 == self.folds:
+                    end(trial, TrialState.COMPLETE)
+
+
+def _attempt(score: Callable[..., float], shared: object, task: tuple[Mapping[str, Any], int]) -> float | str:
+    """Settings that cannot be trained cost their trial, not the study."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # every trial would repeat them
+            return float(score(shared, *task))
+    except FlightsiftError as error:
+        return str(error)
+
+
+@contextmanager
+def _opened(store: Path | None) -> Iterator[optuna.storages.BaseStorage]:
+    with ExitStack() as stack:
+        stack.callback(optuna.logging.set_verbosity, optuna.logging.get_verbosity())
+        optuna.logging.set_verbosity(optuna.logging.ERROR)
+        if store is None:
+            yield optuna.storages.InMemoryStorage()
+            return
+        try:
+            store.parent.mkdir(parents=True, exist_ok=True)
+            # Unfinished trials are taken over, so a second process would take those of a live one.
+            stack.enter_context(FileLock(store.with_name(f".{store.name}.lock"), blocking=False))
+            # The path goes in here because a URL would give some of its characters another meaning.
+            connect = partial(sqlite3.connect, store, check_same_thread=False)
+            storage = optuna.storages.RDBStorage("sqlite://", engine_kwargs={"creator": connect})
+        except Timeout:
+            raise FlightsiftError(
+                f"another search is using {store}: wait for it, or choose another"
+            ) from None
+        except (OSError, SQLAlchemyError, RuntimeError) as error:
+            cause = str(error).splitlines()[0]
+            raise FlightsiftError(f"cannot open {store} as a store of studies: {cause}") from error
+        stack.callback(storage.engine.dispose)
+        yield storage
+
+
+def _described(trial: FrozenTrial) -> Trial:
+    state = "failed" if trial.state == TrialState.FAIL else trial.state.name.lower()
+    scores = [score for _, score in sorted(trial.intermediate_values.items())]
+    return Trial(trial.number, trial.params, state, scores, trial.user_attrs.get("failure", ""))
+
+
+def _importances(trials: list[FrozenTrial], seed: int) -> dict[str, float]:
+    """From the first fold, which pruned trials have too. Leaving them out would hide what does harm."""
+    scored = [(trial, trial.intermediate_values[0]) for trial in trials if 0 in trial.intermediate_values]
+    if len({score for _, score in scored}) < 2:
+        return {}
+    study = optuna.create_study(direction="maximize")
+    for trial, score in scored:
+        study.add_trial(
+            optuna.create_trial(params=trial.params, distributions=trial.distributions, value=score)
+        )
+    evaluator = optuna.importance.FanovaImportanceEvaluator(seed=seed)
+    found = optuna.importance.get_param_importances(study, evaluator=evaluator)
+    return {name: float(share) for name, share in found.items()}
