@@ -1,4 +1,4 @@
-# check → download → prepare → train → evaluate → report. docs/pipeline.md describes each stage.
+# check → download → prepare → tune → train → evaluate → interpret → report: see docs/pipeline.md.
 # A stage lists the code that it imports; tests/test_stage_dependencies.py holds it to that.
 
 stages:
@@ -29,6 +29,7 @@ stages:
       deps:
         - data/raw/${item}
         - pipeline/prepare.py
+        - pipeline/datasets/${item}/features.py
         - pipeline/datasets/${item}/flights.py
         - pipeline/datasets/prepared.py
         - src/flightsift/logs/alignment.py
@@ -53,98 +54,182 @@ stages:
     params: [prepare, sim]
     outs: [data/prepared/sim]
 
-  train-baselines:
-    foreach: ${datasets}
-    do: &train
-      vars: &baselines
-        - {family: baselines, detectors: baselines}
-      cmd: python -m pipeline.train ${item} ${family}
-      deps:
-        - data/prepared/${item}/inputs # not the answers beside it
-        - pipeline/train.py
-        - pipeline/budget.py
-        - pipeline/plan.py
-        - pipeline/protocols.py
-        - pipeline/datasets/prepared.py
-        - pipeline/families/__init__.py
-        - pipeline/families/${family}.py
-        - src/flightsift/alarms
-        - src/flightsift/assessment.py
-        - src/flightsift/detectors/${detectors}
-        - src/flightsift/detectors/base.py
-        - src/flightsift/detectors/inputs.py
-        - src/flightsift/detectors/scaling.py
-        - src/flightsift/detectors/settings.py
-        - src/flightsift/detectors/storage.py
-        - src/flightsift/evaluation/splits.py
-        - src/flightsift/experiments/training.py
-        - src/flightsift/logs/alignment.py
-        - src/flightsift/logs/vibration.py
-        - src/flightsift/recording.py
-      params: [budget, budgets, paper, field, "${family}"]
-      outs:
-        - models/${item}/${family}
+  tune:
+    matrix: &each
+      dataset: ${datasets}
+      family: ${families}
+    cmd: python -m pipeline.tune ${item.dataset} ${item.family}
+    deps:
+      - data/prepared/${item.dataset}
+      - pipeline/budget.py
+      - pipeline/datasets/prepared.py
+      - pipeline/entrants.py
+      - pipeline/families/${item.family}.py
+      - pipeline/families/__init__.py
+      - pipeline/plan.py
+      - pipeline/protocols.py
+      - pipeline/rows.py
+      - pipeline/tune.py
+      - src/flightsift/alarms
+      - src/flightsift/assessment.py
+      - src/flightsift/detectors/${item.family}
+      - src/flightsift/detectors/bags.py
+      - src/flightsift/detectors/base.py
+      - src/flightsift/detectors/explanation.py
+      - src/flightsift/detectors/inputs.py
+      - src/flightsift/detectors/networks.py
+      - src/flightsift/detectors/scaling.py
+      - src/flightsift/detectors/settings.py
+      - src/flightsift/detectors/steps.py
+      - src/flightsift/detectors/storage.py
+      - src/flightsift/evaluation/bags.py
+      - src/flightsift/evaluation/outcome.py
+      - src/flightsift/evaluation/splits.py
+      - src/flightsift/evaluation/verdicts.py
+      - src/flightsift/experiments/space.py
+      - src/flightsift/experiments/tracking.py
+      - src/flightsift/experiments/training.py
+      - src/flightsift/experiments/tuning.py
+      - src/flightsift/logs/alignment.py
+      - src/flightsift/logs/vibration.py
+      - src/flightsift/recording.py
+      - src/flightsift/truth.py
+    params: &chosen [budget, budgets, paper, lstm_paper, field, tuning, "${item.family}"]
+    outs:
+      - tuned/${item.dataset}/${item.family}
 
-  train-da-di-mil:
-    foreach: ${datasets}
-    do:
-      <<: *train
-      vars: &da-di-mil
-        - {family: da_di_mil, detectors: da_di_mil.py}
+  train:
+    matrix: *each
+    cmd: python -m pipeline.train ${item.dataset} ${item.family}
+    deps:
+      - data/prepared/${item.dataset}/inputs # not the answers beside it
+      - tuned/${item.dataset}/${item.family}/settings.json
+      - pipeline/budget.py
+      - pipeline/datasets/prepared.py
+      - pipeline/entrants.py
+      - pipeline/families/${item.family}.py
+      - pipeline/families/__init__.py
+      - pipeline/plan.py
+      - pipeline/protocols.py
+      - pipeline/train.py
+      - src/flightsift/alarms
+      - src/flightsift/assessment.py
+      - src/flightsift/detectors/${item.family}
+      - src/flightsift/detectors/bags.py
+      - src/flightsift/detectors/base.py
+      - src/flightsift/detectors/explanation.py
+      - src/flightsift/detectors/inputs.py
+      - src/flightsift/detectors/networks.py
+      - src/flightsift/detectors/scaling.py
+      - src/flightsift/detectors/settings.py
+      - src/flightsift/detectors/steps.py
+      - src/flightsift/detectors/storage.py
+      - src/flightsift/evaluation/splits.py
+      - src/flightsift/experiments/space.py
+      - src/flightsift/experiments/training.py
+      - src/flightsift/logs/alignment.py
+      - src/flightsift/logs/vibration.py
+      - src/flightsift/recording.py
+    params: *chosen
+    outs:
+      - models/${item.dataset}/${item.family}
 
-  evaluate-baselines: # first, because MLflow lists the newest runs at the top
-    foreach: ${datasets}
-    do: &evaluate
-      vars: *baselines
-      cmd: python -m pipeline.evaluate ${item} ${family}
-      deps:
-        - data/prepared/${item}
-        - models/${item}/${family}
-        - pipeline/evaluate.py
-        - pipeline/budget.py
-        - pipeline/plan.py
-        - pipeline/protocols.py
-        - pipeline/scoring.py
-        - pipeline/summary.py
-        - pipeline/datasets/__init__.py
-        - pipeline/datasets/prepared.py
-        - pipeline/families/__init__.py
-        - pipeline/families/${family}.py
-        - src/flightsift/alarms
-        - src/flightsift/assessment.py
-        - src/flightsift/detectors/${detectors}
-        - src/flightsift/detectors/base.py
-        - src/flightsift/detectors/inputs.py
-        - src/flightsift/detectors/scaling.py
-        - src/flightsift/detectors/settings.py
-        - src/flightsift/detectors/storage.py
-        - src/flightsift/evaluation
-        - src/flightsift/experiments/tracking.py
-        - src/flightsift/logs/alignment.py
-        - src/flightsift/logs/vibration.py
-        - src/flightsift/recording.py
-        - src/flightsift/report/flights.py
-        - src/flightsift/report/style.py
-        - src/flightsift/truth.py
-      params: [paper, field, scoring]
-      outs:
-        - results/${item}/${family}
+  evaluate:
+    matrix: *each
+    cmd: python -m pipeline.evaluate ${item.dataset} ${item.family}
+    deps:
+      - data/prepared/${item.dataset}
+      - models/${item.dataset}/${item.family}
+      - pipeline/budget.py
+      - pipeline/datasets/__init__.py
+      - pipeline/datasets/prepared.py
+      - pipeline/entrants.py
+      - pipeline/evaluate.py
+      - pipeline/families/${item.family}.py
+      - pipeline/families/__init__.py
+      - pipeline/plan.py
+      - pipeline/protocols.py
+      - pipeline/rows.py
+      - pipeline/scoring.py
+      - pipeline/summary.py
+      - src/flightsift/alarms
+      - src/flightsift/assessment.py
+      - src/flightsift/detectors/${item.family}
+      - src/flightsift/detectors/bags.py
+      - src/flightsift/detectors/base.py
+      - src/flightsift/detectors/explanation.py
+      - src/flightsift/detectors/inputs.py
+      - src/flightsift/detectors/networks.py
+      - src/flightsift/detectors/scaling.py
+      - src/flightsift/detectors/settings.py
+      - src/flightsift/detectors/steps.py
+      - src/flightsift/detectors/storage.py
+      - src/flightsift/evaluation
+      - src/flightsift/experiments/space.py
+      - src/flightsift/experiments/tracking.py
+      - src/flightsift/logs/alignment.py
+      - src/flightsift/logs/vibration.py
+      - src/flightsift/recording.py
+      - src/flightsift/report/flights.py
+      - src/flightsift/report/style.py
+      - src/flightsift/truth.py
+    params: [paper, lstm_paper, field, scoring]
+    outs:
+      - results/${item.dataset}/${item.family}
 
-  evaluate-da-di-mil:
-    foreach: ${datasets}
-    do:
-      <<: *evaluate
-      vars: *da-di-mil
+  interpret:
+    matrix:
+      dataset: ${datasets}
+    cmd: python -m pipeline.interpret ${item.dataset}
+    deps:
+      - data/prepared/${item.dataset}
+      - models/${item.dataset}
+      - pipeline/budget.py
+      - pipeline/datasets/__init__.py
+      - pipeline/datasets/prepared.py
+      - pipeline/entrants.py
+      - pipeline/families/__init__.py
+      - pipeline/families/da_di_mil.py
+      - pipeline/families/stacked_lstm.py
+      - pipeline/interpret
+      - pipeline/plan.py
+      - pipeline/protocols.py
+      - pipeline/rows.py
+      - src/flightsift/alarms
+      - src/flightsift/assessment.py
+      - src/flightsift/detectors/bags.py
+      - src/flightsift/detectors/base.py
+      - src/flightsift/detectors/da_di_mil
+      - src/flightsift/detectors/explanation.py
+      - src/flightsift/detectors/inputs.py
+      - src/flightsift/detectors/networks.py
+      - src/flightsift/detectors/scaling.py
+      - src/flightsift/detectors/settings.py
+      - src/flightsift/detectors/stacked_lstm
+      - src/flightsift/detectors/steps.py
+      - src/flightsift/detectors/storage.py
+      - src/flightsift/evaluation/splits.py
+      - src/flightsift/experiments/space.py
+      - src/flightsift/logs/alignment.py
+      - src/flightsift/logs/vibration.py
+      - src/flightsift/recording.py
+      - src/flightsift/report/style.py
+      - src/flightsift/truth.py
+    params: [families]
+    outs:
+      - results/${item.dataset}/interpretation
 
   report:
     cmd: python -m pipeline.report
     deps:
       - results
-      - pipeline/report.py
+      - tuned
       - pipeline/datasets/__init__.py
+      - pipeline/families/__init__.py
+      - pipeline/report.py
       - pipeline/studies
       - src/flightsift/report
-    params: [budget, datasets]
+    params: [budget, datasets, families]
     outs:
       - reports/README.md: {cache: false}
       - reports/results.csv: {cache: false}

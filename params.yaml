@@ -90,6 +90,7 @@ da_di_mil:
 stacked_lstm:
   rate_hz: 10
   components: 50
+  whiten: true
   widths: [0.6, 0.3, 0.2] # 50 → 30 → 15 → 10
   learned_errors: [0.5, 0.12, 0.02, 0.8] # c
   static_weight: 0.3 # W_y

@@ -28,8 +28,12 @@ def entrants(section: Section, conditions: Conditions) -> list[Entrant]:
         return []
     budget = conditions.budget
     conditions = replace(conditions, budget=budget.model_copy(update={"epochs": budget.autoencoder_epochs}))
-    return [
+    found = [
         *conditions.enter(StackedLstm, section, budget.seeds),
         *(conditions.variant(k, section, conditions.variant_seeds) for k in (StackedLstmDt, StackedLstmSt)),
         conditions.variant(NoNetwork, section, conditions.variant_seeds),
     ]
+    if conditions.protocol.name == "lstm_paper":
+        name, change = "stacked-lstm-unwhitened", Section(section.key, {"whiten": False})
+        found.append(conditions.variant(StackedLstm, section, budget.variant_seeds, name, change))
+    return found

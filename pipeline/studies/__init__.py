@@ -1,10 +1,17 @@
 """The report's sections: one for each paper, and one for the field protocol."""
 
+import re
 from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from pipeline.datasets import TITLES
+
+# These learn nothing, or next to nothing. A method that does not beat them has shown nothing.
+TRIVIAL = (
+    *("always-on", "random", "elapsed-time", "majority", "limits", "pca", "nearest-neighbour", "regression"),
+    *("second-half", "throttle-zero", "no-network"),
+)
 
 
 def render(template: str, **values: object) -> str:
@@ -15,4 +22,5 @@ def render(template: str, **values: object) -> str:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    return environment.get_template(f"{template}.md.j2").render(titles=TITLES, **values)
+    text = environment.get_template(f"{template}.md.j2").render(titles=TITLES, trivial=TRIVIAL, **values)
+    return re.sub(r"\n{3,}", "\n\n", text)  # parts that are left out leave their blank lines

@@ -1,40 +1,67 @@
-"""Yang et al. (2024) under its own protocol: the published figures, our tables and a figure."""
+"""Yang et al. (2024) under its own protocol: our tables beside the published ones, and its claims."""
 
-from flightsift.report.comparisons import score_bars
+from matplotlib.figure import Figure
+
+from flightsift.report.comparisons import paired_bars, score_bars
 from flightsift.report.results import Results
-from flightsift.report.style import as_png
 from pipeline.datasets import TITLES
-from pipeline.studies import render
+from pipeline.studies import TRIVIAL, render, sensitivity
+from pipeline.studies.claims import Claim, judged
 
-# Tables II and III of the paper.
-PUBLISHED = {
-    ("alfa", "paper", "da-di-mil", metric): value
-    for metric, value in {
-        "event_precision": 0.9025,
-        "event_recall": 0.8833,
-        "event_f1": 0.8759,
-        "event_accuracy": 0.8833,
-        "add_steps": 4.6609,
-        "instance_precision": 0.8750,
-        "instance_recall": 0.8518,
-        "instance_f1": 0.8343,
-        "instance_accuracy": 0.8518,
-        "sfa": 0.0218,
-    }.items()
-}
 _SCORES = {"F1": "f1", "Precision": "precision", "Recall": "recall", "Accuracy": "accuracy"}
+_ABLATIONS = ("da-mil", "da-i-mil", "da-d-mil")
+_CLAIMS = (
+    Claim(
+        "DA-DI-MIL marks steps better than the shallow methods",
+        "da-di-mil",
+        ("lof", "iforest", "ocsvm"),
+        "instance_f1",
+    ),
+    Claim(
+        "it marks them better than the other deep ones", "da-di-mil", ("dt-mil", "mhcnn-rnn"), "instance_f1"
+    ),
+    Claim("both modules together mark them best", "da-di-mil", _ABLATIONS, "instance_f1"),
+    Claim("the integral loss improves the steps' F1", "da-i-mil", ("da-mil",), "instance_f1"),
+    Claim("the integral loss shortens ADD", "da-di-mil", ("da-d-mil",), "add_steps", 1, -1),
+    Claim("the delta operation raises SFA", "da-d-mil", ("da-mil",), "sfa", 4),
+    Claim("DT-MIL is the best on events", "dt-mil", ("da-di-mil", *_ABLATIONS), "event_f1"),
+)
+
+
+def _methods(results: Results) -> Results:
+    """The sweeps and the tuned figure have tables of their own."""
+    return results.of([m for m in results.having("instance_f1") if "@" not in m and not m.endswith("tuned")])
 
 
 def section(dataset: str, results: Results) -> str:
     events = {heading: (f"event_{name}", 3) for heading, name in _SCORES.items()}
+    events |= {"F1, uncorrected": ("event_f1_uncorrected", 3)}
     events |= {"ADD, steps": ("add_steps", 1), "ADD within the fault": ("add_within_fault_steps", 1)}
-    steps = {heading: (f"instance_{name}", 3) for heading, name in _SCORES.items()} | {"SFA": ("sfa", 4)}
+    steps = {heading: (f"instance_{name}", 3) for heading, name in _SCORES.items()}
+    steps |= {"SFA": ("sfa", 4), "Parameters": ("parameters", 0), "Size, kB": ("model_kb", 0)}
+    shown = _methods(results)
     return render(
-        "da_di_mil", dataset=dataset, r=results, events=results.table(events), steps=results.table(steps)
+        "da_di_mil",
+        dataset=dataset,
+        r=results,
+        claims=judged(_CLAIMS, results),
+        events=shown.table(events),
+        steps=shown.table(steps),
+        sensitivity=sensitivity.section(dataset, results),
     )
 
 
-def figure(dataset: str, results: Results) -> bytes:
+def figures(dataset: str, results: Results) -> dict[str, Figure]:
     panels = {"F1 of the steps": "instance_f1", "F1 of the events, corrected": "event_f1"}
-    baselines = [method for method in results.methods if not method.startswith("da-di-mil")]
-    return as_png(score_bars(results, panels, baselines, f"The paper's protocol on {TITLES[dataset]}"))
+    shown, title = _methods(results), TITLES[dataset]
+    pairs = {heading: (f"event_{name}_uncorrected", f"event_{name}") for heading, name in _SCORES.items()}
+    learners = shown.of([method for method in shown.methods if method not in TRIVIAL])
+    return {
+        "paper": score_bars(shown, panels, TRIVIAL, f"The DA-DI-MIL paper's protocol on {title}"),
+        "paper-correction": paired_bars(
+            learners,
+            pairs,
+            ("before", "after"),
+            f"Events on {title}, before and after the location correction",
+        ),
+    } | sensitivity.figures(dataset, results)

@@ -1,8 +1,9 @@
 """The field protocol's tables and figure."""
 
+from matplotlib.figure import Figure
+
 from flightsift.report.comparisons import verdict_bars
 from flightsift.report.results import Results
-from flightsift.report.style import as_png
 from pipeline.datasets import TITLES
 from pipeline.studies import render
 
@@ -15,6 +16,14 @@ _HEADLINE = {
     "Right, with a threshold from hindsight": ("hindsight_right_verdicts", 1),
 }
 HEADLINE_METRICS = tuple(metric for metric, _ in _HEADLINE.values())
+_EXPLANATIONS = {
+    "First": ("sensor_top1", 2),
+    "In the first three": ("sensor_top3", 2),
+    **{kind.capitalize(): (f"sensor_top3_{kind}", 2) for kind in ("bias", "drift", "freeze", "noise")},
+    "Own weights: first": ("own_sensor_top1", 2),
+    "Own weights: first three": ("own_sensor_top3", 2),
+    "Above the threshold": ("injected_alarm_share", 2),
+}
 _SUBSETS = {
     "icra2019": "The authors' flights",
     "engine_with_trajectory": "Engine, with trajectory",
@@ -40,10 +49,11 @@ def section(dataset: str, results: Results) -> str:
         dataset=dataset,
         r=results,
         headline=results.table(_HEADLINE),
+        explanations=results.of(results.having("injected")).table(_EXPLANATIONS),
         by_label=results.table(by_label, spread=False),
         by_subset=results.table(by_subset, spread=False) if by_subset else "",
     )
 
 
-def figure(dataset: str, results: Results) -> bytes:
-    return as_png(verdict_bars(results, f"Verdicts on whole flights of {TITLES[dataset]}: field protocol"))
+def figures(dataset: str, results: Results) -> dict[str, Figure]:
+    return {"field": verdict_bars(results, f"Verdicts on whole flights of {TITLES[dataset]}: field protocol")}

@@ -36,10 +36,27 @@ def score_bars(results: Results, panels: Mapping[str, str], baselines: Collectio
     return figure
 
 
+def paired_bars(
+    results: Results, panels: Mapping[str, tuple[str, str]], names: tuple[str, str], title: str
+) -> Figure:
+    """Two bars for each method. `panels` maps heading → the two metrics, which lie between 0 and 1."""
+    methods = results.methods
+    figure = figure_of_rows(title, len(methods), 0.32)
+    grid = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
+    for axes, (heading, metrics) in zip(grid, panels.items(), strict=True):
+        for metric, name, colour, shift in zip(metrics, names, (GREY, BLUE), (-0.19, 0.19), strict=True):
+            values = [results.value(method, metric) for method in methods]
+            axes.barh(np.arange(len(methods)) + shift, values, 0.38, color=colour, label=name)
+        axes.set(xlim=(0, 1), xticks=[0, 0.5, 1], title=heading)
+        label_rows(axes, methods)
+    figure.legend(*grid[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
+    return figure
+
+
 def verdict_bars(results: Results, title: str) -> Figure:
     """How each method's flights divide among the verdicts, best method first."""
     methods = sorted(results.methods, key=lambda method: -results.value(method, "right_verdicts"))
-    figure = figure_of_rows(title, len(methods), 0.38)
+    figure = figure_of_rows(title, len(methods), 0.28)
     axes = figure.subplots()
     left = np.zeros(len(methods))
     for verdict, colour in VERDICT_COLOURS.items():

@@ -1,7 +1,9 @@
 """Rows of `results.csv` for one data set and protocol, as Markdown tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
@@ -22,13 +24,24 @@ class Results:
 
     def value(self, method: str, metric: str, column: str = "mean") -> float:
         """NaN where the metric is undefined: there is no delay if nothing was found."""
-        match = self.rows.loc[(self.rows["method"] == method) & (self.rows["metric"] == metric), column]
-        return float(match.iloc[0]) if len(match) else float("nan")
+        return float(self._by_key.get((method, metric), {}).get(column, "nan"))
 
-    def best(self, metric: str, but: str) -> str:
-        """The method with the highest mean, among those whose names do not begin with `but`."""
-        others = [method for method in self.methods if not method.startswith(but)]
-        return max(others, key=lambda method: self.value(method, metric))
+    @cached_property
+    def _by_key(self) -> dict[tuple[str, str], dict[Any, Any]]:
+        return {(row["method"], row["metric"]): row for row in self.rows.to_dict("records")}
+
+    def has(self, method: str, metric: str) -> bool:
+        return not pd.isna(self.value(method, metric))
+
+    def having(self, metric: str) -> list[str]:
+        return list(self.rows.loc[self.rows["metric"] == metric, "method"])
+
+    def of(self, methods: Collection[str]) -> "Results":
+        return Results(self.rows[self.rows["method"].isin(methods)])
+
+    def best(self, metric: str, among: Collection[str], sign: int = 1) -> str:
+        """The method with the highest mean or, with a `sign` of −1, the lowest."""
+        return max(self.of(among).having(metric), key=lambda method: sign * self.value(method, metric))
 
     def published(self, method: str, metric: str, digits: int) -> str:
         value = self.value(method, metric, "published")

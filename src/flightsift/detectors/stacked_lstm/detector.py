@@ -20,6 +20,7 @@ from flightsift.detectors.storage import Arrays
 from flightsift.logs.alignment import Grid, pool_nearest
 from flightsift.recording import Floats, Recording
 
+_REACH, _LEAST_DEVIATION = 3, 0.05  # standard deviations
 _LEAST_LOSS = 1e-12
 _STEPS_PER_PASS = 4096  # bounds memory
 
@@ -28,6 +29,7 @@ class StackedLstmSettings(NoveltySettings, ExplainedSettings):
     rate_hz: float = Field(10, gt=0)
     pooling: Literal["latest", "nearest"] = Field("latest", description="The paper's, nearest, looks ahead")
     components: int = Field(50, ge=1, description="Principal components kept, at most")
+    whiten: bool = Field(True, description="Scale each component into the range that a decoder can reach")
     widths: list[Annotated[float, Field(gt=0, le=1)]] = Field(
         [0.6, 0.3, 0.2], min_length=1, description="Of each code, as a share of the components"
     )
@@ -79,7 +81,11 @@ class StackedLstm(Detector[StackedLstmSettings]):
         centre, scale = features.mean(axis=0), spread(features)  # equation 1
         z = (features - centre) / scale
         axes = np.linalg.eigh(z.T @ z).eigenvectors[:, ::-1][:, : self.settings.components]
-        self._arrays = {"centre": centre, "scale": scale, "axes": axes}
+        # An LSTM's output lies between −1 and 1. Unscaled, the leading components lie far outside, and
+        # the loss measures little but them.
+        ranges = _REACH * (z @ axes).std(axis=0).clip(min=_LEAST_DEVIATION)
+        projection = axes / ranges if self.settings.whiten else axes
+        self._arrays = {"centre": centre, "scale": scale, "axes": axes, "projection": projection}
         flights = [self._components(grid) for grid in grids]
         self._arrays |= self._train(flights)
         losses = np.concatenate([(self._errors(flight) ** 2).mean(axis=1) for flight in flights])
@@ -130,7 +136,7 @@ class StackedLstm(Detector[StackedLstmSettings]):
 
     def _components(self, grid: Grid) -> Tensor:
         z = ((_features(grid) - self._arrays["centre"]) / self._arrays["scale"]).clip(-MAX_INPUT, MAX_INPUT)
-        return torch.tensor(z @ self._arrays["axes"], dtype=torch.float32)
+        return torch.tensor(z @ self._arrays["projection"], dtype=torch.float32)
 
     def _losses(self, recording: Recording) -> Losses:
         grid = self._pool(recording)

@@ -1,0 +1,37 @@
+"""Bell et al. (2022) under its own protocol: its Table 2, and its claims."""
+
+from matplotlib.figure import Figure
+
+from flightsift.report.comparisons import score_bars
+from flightsift.report.results import Results
+from pipeline.datasets import TITLES
+from pipeline.studies import TRIVIAL, render
+from pipeline.studies.claims import Claim, judged
+
+_COLUMNS = {
+    "Precision": ("precision", 3),
+    "Recall": ("recall", 3),
+    "Accuracy": ("accuracy", 3),
+    "Delay, s": ("delay_mean_s", 2),
+    "Delay from the onset, s": ("delay_from_onset_mean_s", 2),
+    "Healthy steps flagged": ("false_positive_share", 3),
+}
+_STATIC, _DYNAMIC = ("stacked-lstm-st",), ("stacked-lstm-dt",)
+_CLAIMS = (
+    Claim("the dynamic threshold raises accuracy", "stacked-lstm-dt", _STATIC, "accuracy"),
+    Claim("the dynamic threshold raises precision", "stacked-lstm-dt", _STATIC, "precision"),
+    Claim("the dynamic threshold shortens the delay", "stacked-lstm-dt", _STATIC, "delay_mean_s", 2, -1),
+    Claim("the weighted loss raises accuracy", "stacked-lstm", _DYNAMIC, "accuracy"),
+    Claim("the weighted loss raises precision", "stacked-lstm", _DYNAMIC, "precision"),
+)
+
+
+def section(dataset: str, results: Results) -> str:
+    table = results.of(results.having("accuracy")).table(_COLUMNS)
+    return render("stacked_lstm", dataset=dataset, r=results, claims=judged(_CLAIMS, results), table=table)
+
+
+def figures(dataset: str, results: Results) -> dict[str, Figure]:
+    panels = {heading: _COLUMNS[heading][0] for heading in ("Accuracy", "Precision", "Recall")}
+    title = f"The stacked LSTM paper's protocol on {TITLES[dataset]}"
+    return {"lstm_paper": score_bars(results.of(results.having("accuracy")), panels, TRIVIAL, title)}
