@@ -66,6 +66,7 @@ stages:
       - pipeline/entrants.py
       - pipeline/families/${item.family}.py
       - pipeline/families/__init__.py
+      - pipeline/nesting.py
       - pipeline/plan.py
       - pipeline/protocols.py
       - pipeline/rows.py

@@ -2,38 +2,21 @@
 
 import json
 from collections import defaultdict
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
 from flightsift import progress
-from flightsift.errors import FlightsiftError
-from flightsift.evaluation.bags import bag_metrics
-from flightsift.evaluation.outcome import try_out
-from flightsift.evaluation.verdicts import verdict_score
 from flightsift.files import atomic_folder
-from flightsift.recording import Recording
-from flightsift.truth import Truth
 from pipeline.budget import chosen_budget
 from pipeline.datasets.prepared import Answers
-from pipeline.plan import Fit, Nesting, Plan, plans
+from pipeline.nesting import ground_of, score_trial
+from pipeline.plan import Fit, Plan, plans
 from pipeline.rows import COLUMNS, metric_rows
-from pipeline.stage import PARAMS, PREPARED, SEARCHES, TUNED, run, section
+from pipeline.stage import PREPARED, SEARCHES, TUNED, run
 
 if TYPE_CHECKING:
     from flightsift.experiments.tuning import Study
-
-
-@dataclass(frozen=True)
-class Ground:
-    """All that one search may see."""
-
-    fit: Fit
-    recordings: list[Recording]
-    truths: dict[str, Truth]
-    folds: list[list[str]]
 
 
 def main(dataset: str, family: str) -> None:
@@ -56,23 +39,6 @@ def main(dataset: str, family: str) -> None:
         (draft / "settings.json").write_text(json.dumps(best, indent=2) + "\n", encoding="utf-8")
 
 
-def ground_of(plan: Plan, fit: Fit, answers: Answers) -> Ground:
-    """The flights of which no part is held out by any fit that shares this one's search."""
-    scored = {name for other in plan.fits if other.search == fit.search for name in other.held_out}
-    flights = {example.flight for example in plan.examples if example.recording.id in scored}
-    seen = [example for example in plan.examples if example.flight not in flights]
-    recordings = [example.recording for example in seen]
-    try:
-        inner = plan.protocol.model_copy(update={"folds": section("tuning", Nesting).folds})
-        folds = inner.held_out(recordings, fit.seed)
-    except FlightsiftError as error:
-        raise FlightsiftError(f"{PARAMS}: tuning.folds does not suit {fit.search}: {error}") from None
-    # The field protocol allows one label for each flight and no onset, in tuning as in training.
-    timed = plan.protocol.name == "paper"
-    truths = {e.recording.id: answers.truths[e.flight].since(e.start_s) if timed else Truth() for e in seen}
-    return Ground(fit, recordings, truths, folds)
-
-
 def _search(dataset: str, family: str, plan: Plan, fit: Fit) -> "Study":
     # Most families tune nothing, and these take seconds to load.
     from flightsift.experiments.tracking import Tracker
@@ -81,26 +47,11 @@ def _search(dataset: str, family: str, plan: Plan, fit: Fit) -> "Study":
     ground, space = ground_of(plan, fit, Answers.load(PREPARED / dataset)), fit.entrant.space
     assert space is not None
     name = f"{fit.search} {plan.fingerprint(fit.settings, space.parts, ground.folds, ground.truths)}"
-    search = Search(name, space, _score, ground, len(ground.folds), fit.seed * 1000 + fit.fold)
+    search = Search(name, space, score_trial, ground, len(ground.folds), fit.seed * 1000 + fit.fold)
     study = search.run(chosen_budget().trials, SEARCHES / f"{dataset}-{family}.db")
     params = {"dataset": dataset, "protocol": fit.protocol, "method": fit.entrant.method, "seed": fit.seed}
     study.log(Tracker(f"{dataset}-tuning", {"data_hash": plan.inputs.digest}), str(fit.search), params, {})
     return study
-
-
-def _score(ground: Ground, settings: dict[str, Any], fold: int) -> float:
-    fit, held_out = ground.fit, ground.folds[fold]
-    detector = fit.entrant.detector_type(seed=fit.seed, **fit.settings | settings)
-    detector.fit(r for r in ground.recordings if r.id not in held_out)
-    paper = fit.protocol == "paper"
-    outcomes = [
-        try_out(detector, r, ground.truths[r.id], paper) for r in ground.recordings if r.id in held_out
-    ]
-    if not paper:
-        return verdict_score(outcomes)
-    # The steps are scored in adverse bags only, so by themselves they would reward false alarms.
-    metrics = bag_metrics(outcomes, tolerance_steps=0)
-    return float(np.mean([metrics["instance_f1"], metrics["event_f1"]]))
 
 
 def _figures(study: "Study") -> dict[str, float]:

@@ -1,4 +1,5 @@
 import pandas as pd
+from matplotlib.figure import Figure
 
 from flightsift.files import atomic_folder
 from flightsift.report.style import as_png
@@ -18,7 +19,7 @@ def main(dataset: str) -> None:
         MODELS / dataset,
         TITLES[dataset],
     )
-    figures = {}
+    figures: dict[str, Figure] = {}
     with atomic_folder(RESULTS / dataset / "interpretation") as draft:
         if "da_di_mil" in families:
             (plan,) = (plan for plan in plans(dataset, "da_di_mil") if plan.protocol.name == "paper")

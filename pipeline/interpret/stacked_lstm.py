@@ -11,7 +11,7 @@ from pipeline.plan import Plan
 
 
 def loss_and_threshold(plan: Plan, answers: Answers, models: Path, title: str) -> Figure:
-    """The paper's protocol shows its first, middle and last flight, and the field the longest of three faults."""
+    """The first, the middle and the last flight; in the field, the longest fault of three kinds."""
     faults = {e.recording.id: answers.truths[e.flight].faults[0] for e in plan.examples if e.recording.faulty}
     flights = [example.recording for example in plan.examples if example.recording.faulty]
     if is_field := plan.protocol.name == "field":

@@ -25,7 +25,7 @@ _TABLE_III = {
     "da-di-mil": (0.8750, 0.8518, 0.8343, 0.8518, 0.0218),
 }
 # Tables IV and V: precision, recall (which is also the accuracy), F1, SFA and ADD.
-SWEEPS = {
+SWEEPS: dict[str, dict[float, tuple[float, ...]]] = {
     "xi": {
         0.1: (0.8328, 0.8092, 0.7803, 0.0162, 9.5957),
         0.2: (0.8519, 0.8327, 0.8106, 0.0187, 6.2522),

@@ -67,7 +67,7 @@ def _scaled(grid: Grid, scale: Floats) -> Floats:
 
 
 def _earlier(x: Floats, steps: int) -> Floats:
-    return x[(np.arange(len(x)) - steps).clip(min=0)]
+    return x.take((np.arange(len(x)) - steps).clip(min=0), axis=0)
 
 
 def _trailing_mean(x: Floats, steps: int) -> Floats:

@@ -101,7 +101,7 @@ class Injection(Settings):
 
 
 def _updates_s(channel: Channel) -> Floats:
-    return channel.times_s[np.diff(channel.values, prepend=np.nan) != 0]
+    return channel.times_s.compress(np.diff(channel.values, prepend=np.nan) != 0)
 
 
 def _rank(names: list[str], name: str) -> float:

@@ -24,7 +24,7 @@ class Gru(nn.Module):
             states: Tensor = gru(x)[0]
             return states
         driven = nn.functional.linear(x.transpose(0, 1), gru.weight_ih_l0, gru.bias_ih_l0)
-        states = _Recurrence.apply(driven, gru.weight_hh_l0, gru.bias_hh_l0)
+        states = _Recurrence.apply(driven, gru.weight_hh_l0, gru.bias_hh_l0)  # type: ignore[no-untyped-call]
         return states.transpose(0, 1)
 
 
