@@ -101,7 +101,7 @@ class FieldProtocol(Protocol):
 
 
 class LstmPaperProtocol(Protocol):
-    """Bell et al. (2022): train on the healthy flights, and score the pooled steps of the engine faults."""
+    """Bell et al.: train on the healthy flights, and score the pooled steps of the engine faults."""
 
     name = "lstm_paper"
     rate_hz: float = Field(10, gt=0, le=1000)

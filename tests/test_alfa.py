@@ -8,10 +8,11 @@ import pytest
 
 from flightsift.evaluation.bags import bag_metrics
 from flightsift.evaluation.outcome import try_out
+from flightsift.logs.alignment import pool_nearest
 from pipeline import download, prepare
 from pipeline.datasets.prepared import Answers, Inputs
 from pipeline.families.baselines import SecondHalf, ThrottleZero
-from pipeline.protocols import FieldProtocol, PaperProtocol
+from pipeline.protocols import FieldProtocol, LstmPaperProtocol, PaperProtocol
 from tools.workspace import write_params
 
 
@@ -87,3 +88,18 @@ def test_the_papers_bags_can_be_won_without_learning(inputs, answers):
         rule.fit(bag.recording for bag in bags)
         outcomes = [try_out(rule, b.recording, answers.truths[b.flight].since(b.start_s), True) for b in bags]
         assert bag_metrics(outcomes, 20)["instance_f1"] == pytest.approx(f1, abs=0.002)
+
+
+def test_the_lstm_papers_rules_leave_no_label_clock_or_covariance(inputs):
+    flights = [example.recording for example in LstmPaperProtocol().examples(inputs)]
+    assert Counter(flight.label for flight in flights) == {"engine": 23, "healthy": 10}
+    assert {len(flight.channels) for flight in flights} == {95}
+    for word in ("failure", "emergency", "covariance", "header", "time", "battery"):
+        assert not [name for name in flights[0].channels if word in name]
+    # Both forms of a flight share a clock, so one truth serves both.
+    (aligned,) = (r.channels["vfr_hud.throttle"] for r in inputs.recordings if r.id == flights[0].id)
+    own = flights[0].channels["vfr_hud.throttle"]
+    assert aligned.times_s[aligned.values == 0][0] - own.times_s[own.values == 0][0] == pytest.approx(
+        0.025, abs=0.025
+    )
+    assert 0.03 < pool_nearest(flights[0], 10).times_s.size / (10 * flights[0].duration_s) < 0.15

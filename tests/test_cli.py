@@ -14,7 +14,12 @@ import flightsift
 import flightsift.fleet.evaluating
 from tests.support import table
 
-QUICK = {"da-di-mil": ["--set", "epochs=2", "--set", "rate_hz=2"]}
+NETWORKS = [
+    name for name in flightsift.methods() if "epochs" in dict(flightsift.create_detector(name).settings)
+]
+QUICK = {name: ["--set", "epochs=1", "--set", "rate_hz=2"] for name in NETWORKS}
+QUICK |= {name: [*QUICK[name], "--set", "batches=1"] for name in NETWORKS if name.startswith("stacked")}
+PRESETS = [name for name in NETWORKS if flightsift.create_detector(name)._preset]
 
 
 @pytest.fixture
@@ -53,7 +58,7 @@ def test_a_store_that_fails_costs_no_model(cli, fleet, monkeypatch):
     assert flightsift.load_detector("model").name == "regression"
 
 
-@pytest.mark.parametrize("method", flightsift.methods())
+@pytest.mark.parametrize("method", [name for name in flightsift.methods() if name not in PRESETS])
 def test_every_method_trains_scans_draws_and_is_evaluated(method, cli, fleet):
     chosen = ["--method", method, *QUICK.get(method, []), "--no-track"]
     assert cli("train", *fleet, *chosen, "--out", "model").code == 0

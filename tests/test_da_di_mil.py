@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 import torch
-from scipy.special import expit, softmax
+from scipy.special import expit, logit, softmax
 
-from flightsift import create_detector
-from flightsift.detectors.da_di_mil import DaDiMilSettings, Network, add_noise, difference, objective
+from flightsift import FlightsiftError, create_detector
+from flightsift.detectors.bags import add_noise, difference
+from flightsift.detectors.da_di_mil.network import DaDiMilSettings, Network
 from tests.support import toy_fleet
 
 pytestmark = pytest.mark.filterwarnings("ignore:in training")  # one epoch learns nothing
@@ -22,16 +23,21 @@ def lstm(x, weights):
         yield h
 
 
-@pytest.mark.parametrize(("areas", "share"), [("sum", 1), ("mean", 1 / 6)])
-def test_the_network_follows_equations_8_to_14(areas, share):
+def objective(logits, labels, bag_loss_weight):
+    return Network(1, DaDiMilSettings(bag_loss_weight=bag_loss_weight)).objective(logits, labels)
+
+
+@pytest.mark.parametrize("delta", [True, False])
+@pytest.mark.parametrize("areas", ["sum", "mean"])
+def test_the_network_follows_equations_8_to_14(areas, delta):
     torch.manual_seed(0)
-    network = Network(3, DaDiMilSettings(rate_hz=2, bag_s=10, xi=0.3, areas=areas)).double()
+    network = Network(3, DaDiMilSettings(rate_hz=2, bag_s=10, xi=0.3, areas=areas, delta=delta)).double()
     for parameter in network.parameters():
         torch.nn.init.normal_(parameter)
     weights = {name: value.numpy() for name, value in network.state_dict().items()}
     bags = torch.randn(2, 20, 3, dtype=torch.float64)
     with torch.no_grad():
-        output = network(bags)
+        output, layers = network(bags), network.layers(bags)
 
     v_t, u_t, w_t = (weights[f"temporal.{name}.weight"].T for name in "vuw")
     v_d, u_d, w_d = (weights[f"feature.{name}.weight"].T for name in "vuw")
@@ -39,13 +45,13 @@ def test_the_network_follows_equations_8_to_14(areas, share):
         g = np.array(list(lstm(bag, weights)))
         alpha = expit((np.maximum(g @ v_t, 0) * expit(g @ u_t)) @ w_t)[:, 0]
         betas = []
-        for area in (np.argsort(alpha)[-6:], np.argsort(alpha)[:6]):
-            part = share * g[area].T
+        for area in (np.argsort(alpha)[-6:], np.argsort(alpha)[:6]) if delta else [np.arange(20)]:
+            part = g[area].T / (area.size if areas == "mean" else 1)
             betas.append(((np.tanh(part @ v_d[area]) * expit(part @ u_d[area])) @ w_d)[:, 0])
-        delta_beta = softmax(betas[0] - betas[1])
+        delta_beta = softmax(betas[0] - betas[1] if delta else betas[0])
         summed = np.array([np.tanh(step * delta_beta).sum() for step in g])
         p = expit(weights["logistic_weight"] * alpha * summed + weights["logistic_bias"])
-        assert output.temporal_weights[number].numpy() == pytest.approx(alpha)
+        assert layers.temporal_weights[number].numpy() == pytest.approx(alpha)
         assert output.feature_weights[number].numpy() == pytest.approx(delta_beta)
         assert output.logits[number].sigmoid().numpy() == pytest.approx(p)
 
@@ -91,3 +97,34 @@ def test_training_leaves_the_callers_random_state_alone():
     state = torch.get_rng_state()
     create_detector("da-di-mil", bag_s=6, epochs=1, threshold=0.5).fit(toy_fleet(0, 4))
     assert torch.equal(torch.get_rng_state(), state)
+
+
+@pytest.mark.parametrize(
+    ("method", "delta", "e"), [("da-mil", False, 1), ("da-i-mil", False, 0.9), ("da-d-mil", True, 1)]
+)
+def test_an_ablation_is_the_one_model_with_other_settings(method, delta, e):
+    fleet, small = toy_fleet(0, 4), {"bag_s": 6, "epochs": 2, "threshold": 0.5}
+    variant, same, whole = (
+        create_detector(name, **small, **more).fit(fleet).assess(fleet[1]).step_scores.tolist()
+        for name, more in (
+            (method, {}),
+            ("da-di-mil", {"delta": delta, "bag_loss_weight": e}),
+            ("da-di-mil", {}),
+        )
+    )
+    assert variant == same != whole
+    with pytest.raises(FlightsiftError, match=f"{method} is the variant with"):
+        create_detector(method, delta=not delta, bag_loss_weight=0.5)
+
+
+def test_masking_sets_one_weight_to_zero_and_leaves_the_others():
+    fleet = toy_fleet(0, 4)
+    detector = create_detector("da-di-mil", bag_s=6, epochs=2, threshold=0.5).fit(fleet)
+    bag = fleet[1].between(6, 12)
+    found = detector._dissect(bag)
+    assert found.probabilities == pytest.approx(detector.assess(bag, hindsight=True).step_scores)
+    weight, bias = (detector._arrays[f"network.logistic_{name}"].item() for name in ("weight", "bias"))
+    alpha = (logit(found.probabilities) - bias) / weight / found.representation.sum(axis=1)
+    for unit, masked in enumerate(found.masked):
+        rest = np.delete(found.representation, unit, axis=1).sum(axis=1)
+        assert masked == pytest.approx(expit(weight * alpha * rest + bias).max(), abs=1e-3)

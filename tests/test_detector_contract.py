@@ -22,19 +22,24 @@ from flightsift import (
 )
 from tests.support import ONSET_S, toy, toy_fleet
 
-SMALL = {
-    "da-di-mil": {
-        "rate_hz": 5,
-        "bag_s": 6,
-        "reference_s": 1,
-        "nominal_stride_s": 3,
-        "snr_db": 20,
-        "learning_rate": 0.02,
-        "epochs": 25,
-        "threshold": 0.5,
-    }
+BAGS = {
+    "rate_hz": 5,
+    "bag_s": 6,
+    "reference_s": 1,
+    "nominal_stride_s": 3,
+    "snr_db": 20,
+    "learning_rate": 0.02,
+    "epochs": 25,
+    "threshold": 0.5,
 }
-LEARNERS = ["da-di-mil", "limits", "regression", "pca", "nearest-neighbour"]
+SMALL = {
+    **dict.fromkeys(["da-di-mil", "da-mil", "da-i-mil", "da-d-mil"], BAGS),
+    **dict.fromkeys(["dt-mil", "mhcnn-rnn"], BAGS | {"learning_rate": 0.005}),
+    **{name: {"epochs": 2, "calibration_folds": 2} for name in methods() if name.startswith("stacked")},
+}
+# To an isolation forest, a step far outside the healthy range is no odder than one at its edge.
+LEARNERS = sorted(set(methods()) - {"always-on", "random", "elapsed-time", "majority", "iforest"})
+NO_INTEGRAL_LOSS = ("da-mil", "da-d-mil", "dt-mil", "mhcnn-rnn")  # nothing rewards these for being early
 every_method = pytest.mark.parametrize("method", methods())
 
 
@@ -87,6 +92,8 @@ def test_cutting_a_recording_short_changes_nothing_earlier(method):
     assert cut.step_scores == pytest.approx(whole.step_scores[: cut.times_s.size], rel=1e-4, abs=1e-9)
     earlier = [(a.start_s, a.raised_s) for a in whole.alarms if a.raised_s <= cut.times_s[-1]]
     assert [(a.start_s, a.raised_s) for a in cut.alarms] == earlier
+    for short, long in zip(cut.alarms, whole.alarms, strict=False):
+        assert short.sensors == pytest.approx(long.sensors, abs=1e-6)
 
 
 @every_method
@@ -120,8 +127,9 @@ def separation(detector, fleet):
 def test_a_planted_fault_is_found_when_it_begins(method):
     assert separation(trained(method), toy_fleet(200, 30)) > 0.95
     alarm = trained(method).assess(toy(101, faulty=True)).alarms[-1]
-    assert alarm.raised_s == pytest.approx(ONSET_S, abs=1)
+    assert -1 <= alarm.raised_s - ONSET_S <= (3 if method in NO_INTEGRAL_LOSS else 1)
     assert sum(alarm.sensors.values()) == pytest.approx(1)
+    assert "follower" in list(alarm.sensors)[:2]
 
 
 @pytest.mark.filterwarnings("ignore:in training")

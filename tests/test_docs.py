@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 import flightsift
-from flightsift.detectors.da_di_mil import DaDiMilSettings
-from flightsift.detectors.settings import GridSettings
+from flightsift.detectors.bags import BagSettings
+from flightsift.detectors.settings import ExplainedSettings, GridSettings, NoveltySettings
 from flightsift.report.results import Results
-from pipeline.studies import da_di_mil, field
+from pipeline.report import STUDIES
 from tests.support import PROJECT
 
 PAGES = [PROJECT / "README.md", PROJECT / "reports/README.md", *sorted(PROJECT.glob("docs/*.md"))]
@@ -40,13 +40,20 @@ def test_the_readme_s_first_commands_find_faults(cli, tmp_path):
 
 
 def test_every_public_name_method_and_setting_is_documented():
-    for name in (*flightsift.__all__, *flightsift.methods(), *GridSettings.model_fields):
+    for name in (*flightsift.__all__, *flightsift.methods(), *GridSettings.model_fields, "explanation"):
         assert f"`{name}" in text("docs/library.md") or f"{name}(" in text("docs/library.md")
-    for name, setting in DaDiMilSettings.model_fields.items():
-        if name not in GridSettings.model_fields:
-            assert f"| `{name}` | {setting.default} |".replace("`", "") in text("docs/da-di-mil.md").replace(
-                "`", ""
-            )
+
+
+@pytest.mark.parametrize(
+    ("method", "page"),
+    [("da-di-mil", "da-di-mil"), ("stacked-lstm", "stacked-lstm")]
+    + [(method, "rivals") for method in ("dt-mil", "mhcnn-rnn", "lof", "iforest", "ocsvm")],
+)
+def test_a_methods_own_settings_are_on_its_page_with_their_defaults(method, page):
+    shared = {*NoveltySettings.model_fields, *ExplainedSettings.model_fields}
+    shared |= set(BagSettings.model_fields) if page == "rivals" else set()
+    for name, default in flightsift.create_detector(method).settings:
+        assert name in shared or f"| {name} | {default} |" in text(f"docs/{page}.md").replace("`", "")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(PROJECT)))
@@ -60,7 +67,7 @@ def test_links_lead_somewhere(page):
 
 def test_the_committed_tables_come_from_results_csv():
     table, report = pd.read_csv(PROJECT / "reports/results.csv"), text("reports/README.md")
-    for protocol, study in (("paper", da_di_mil), ("field", field)):
+    for protocol, _, study in STUDIES:
         rows = table[(table.dataset == "alfa") & (table.protocol == protocol)]
         assert study.section("alfa", Results(rows)) in report
     assert re.search(r"^\| On ALFA.*\n(\|.*\n)+", report, re.MULTILINE)[0] in text("README.md")

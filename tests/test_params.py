@@ -10,7 +10,7 @@ def elsewhere(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize("budget", ["quick", "standard", "paper"])
+@pytest.mark.parametrize("budget", ["demo", "quick", "standard", "paper"])
 def test_the_projects_parameters_pass(tmp_path, budget):
     write_params(tmp_path, {"budget": budget})
     check.main()
@@ -21,7 +21,7 @@ def test_the_projects_parameters_pass(tmp_path, budget):
     ("key", "value", "message"),
     [
         ("bugdet", "quick", r"unknown key 'bugdet' \(did you mean 'budget'"),
-        ("budget", "fast", "budget must be one of quick, standard, paper, not 'fast'"),
+        ("budget", "fast", "budget must be one of demo, quick, standard, paper, not 'fast'"),
         ("budgets.paper.seeds", 0, "budgets.paper: seeds"),
         ("datasets", ["alpha"], "datasets must list .* not .'alpha'"),
         ("datasets", "alfa", "datasets must list"),
@@ -40,6 +40,19 @@ def test_the_projects_parameters_pass(tmp_path, budget):
         ("da_di_mil.epochs", 5, "set 'epochs' under 'budgets'"),
         ("da_di_mil.literal.inputs", "levels", "da_di_mil.literal: inputs"),
         ("da_di_mil.field", [1], "da_di_mil.field must map"),
+        ("families", ["rivals"], "families must include baselines"),
+        ("families", ["baselines", "lstm"], "families must list"),
+        ("tuning.blocks", 1, "tuning: blocks"),
+        ("scoring.injection.fault_s", 50, "scoring: injection: fault_s must be shorter"),
+        ("da_di_mil.search.xi", {"low": 0.1, "high": 0.9}, "da_di_mil.search: xi: .*0.5, not 0.9"),
+        ("da_di_mil.search.xi", 0.3, "da_di_mil.search: xi needs low and high"),
+        ("da_di_mil.search.snr", [0, 1], "da_di_mil.search: unknown key 'snr'"),
+        ("da_di_mil.search", {}, "da_di_mil.paper.tune must be false"),
+        ("da_di_mil.paper.sweep.xi", [0.3, 0.7], "da_di_mil.paper.sweep: xi"),
+        ("da_di_mil.paper.sweep.xi", 0.3, "da_di_mil.paper.sweep.xi must list"),
+        ("stacked_lstm.lstm_paper.tune", True, "stacked_lstm.lstm_paper.tune must be false"),
+        ("stacked_lstm.widths", [0.5], "stacked_lstm: learned_errors needs"),
+        ("rivals.lof.paper.neighbours", 0, "rivals.lof.paper: neighbours"),
         ("baselines.pac", {}, "baselines: unknown key 'pac'"),
         ("baselines.pca.kept_variance", 2, "baselines.pca: kept_variance"),
     ],

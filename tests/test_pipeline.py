@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -15,15 +16,23 @@ from flightsift import FlightsiftError, methods
 from flightsift.files import digest
 from flightsift.simulation.faults import KINDS
 from pipeline import evaluate, train
+from pipeline.datasets.prepared import Answers
+from pipeline.nesting import ground_of
+from pipeline.plan import plans, tuned_plans
+from pipeline.studies import TRIVIAL
 from tools.workspace import make_workspace, write_params
 
 TINY = {
     "datasets": ["sim"],
-    "budgets.standard": {"seeds": 2, "variant_seeds": 1, "epochs": 2},
+    "budgets.standard": {"seeds": 2, "variant_seeds": 1, "side_seeds": 1, "trials": 3, "sweep_values": 2}
+    | {"epochs": 2, "autoencoder_epochs": 1},
     "sim": dict.fromkeys(KINDS, 0) | {"healthy": 6, "engine": 4},
     "paper.folds": 2,
     "field.folds": 2,
     "scoring.resamples": 100,
+    "tuning": {"blocks": 2, "folds": 2},
+    "stacked_lstm.batches": 1,
+    "stacked_lstm.field.batches": 1,
 }
 
 
@@ -60,13 +69,17 @@ def test_the_report_has_every_method_and_says_that_it_is_simulated(finished):
     assert not table.duplicated(["dataset", "protocol", "method", "metric"]).any()
     assert table["mean"].notna().all()
     assert table["published"].isna().all()
-    assert set(table[table.metric == "right_verdicts"].method) == set(methods())
-    extras = {"da-di-mil-literal", "second-half", "throttle-zero"}
-    assert set(table[table.metric == "instance_f1"].method) == {*methods(), *extras}
+    assert set(table[table.metric == "right_verdicts"].method) == {*methods(), "no-network"}
+    paper = table[table.protocol == "paper"]
+    assert set(paper[paper.metric.isin(["instance_f1", "accuracy"])].method) >= {*methods(), *TRIVIAL}
+    forms = ["-literal", "-tuned", "-untuned", "@xi=0.1", "@snr_db=-20"]
+    assert set(paper[paper.metric == "instance_f1"].method) >= {f"da-di-mil{form}" for form in forms}
+    assert set(table[table.metric == "own_sensor_top3"].method) >= {"da-di-mil", "stacked-lstm"}
     page = (finished / "reports/README.md").read_text(encoding="utf-8")
     assert "comes from simulated data" in page
     figures = list((finished / "reports/figures").iterdir())
-    assert len(figures) == page.count("](figures/") == 4
+    assert len(figures) == page.count("](figures/") == 15
+    assert not re.search(r"\bnan\b", page)
     assert all(f"](figures/{figure.name})" in page for figure in figures)
 
 
@@ -81,7 +94,9 @@ def test_mlflow_has_a_parent_for_each_method_and_a_child_for_each_fit(finished):
     client = MlflowClient(f"sqlite:///{finished}/mlflow.db")
     runs = client.search_runs([client.get_experiment_by_name("sim").experiment_id])
     assert {run.info.status for run in runs} == {"FINISHED"}
-    assert sum("mlflow.parentRunId" not in run.data.tags for run in runs) == 2 * len(methods()) + 3
+    parents = [run.info.run_name for run in runs if "mlflow.parentRunId" not in run.data.tags]
+    assert len(parents) == len(set(parents))
+    assert set(parents) >= {f"{method} field" for method in methods()} | {"stacked-lstm lstm_paper"}
     (parent,) = (run for run in runs if run.info.run_name == "da-di-mil paper")
     children = [run for run in runs if run.data.tags.get("mlflow.parentRunId") == parent.info.run_id]
     assert {(run.data.params["seed"], run.data.params["fold"]) for run in children} == {
@@ -99,6 +114,45 @@ def test_mlflow_has_a_parent_for_each_method_and_a_child_for_each_fit(finished):
     assert parent.data.metrics["instance_f1"] == pytest.approx(reported["instance_f1"], abs=1e-5)
 
 
+def test_mlflow_has_a_child_for_each_trial(finished):
+    client = MlflowClient(f"sqlite:///{finished}/mlflow.db")
+    runs = client.search_runs([client.get_experiment_by_name("sim-tuning").experiment_id])
+    best = json.loads((finished / "tuned/sim/da_di_mil/settings.json").read_text())
+    parents = {run.info.run_name: run for run in runs if run.data.tags["level"] == "parent"}
+    assert parents.keys() == best.keys()
+    for name, parent in parents.items():
+        trials = [run for run in runs if run.data.tags.get("mlflow.parentRunId") == parent.info.run_id]
+        assert len({run.data.params["xi"] for run in trials}) == 3
+        assert max(run.data.metrics["search_score"] for run in trials) == parent.data.metrics["search_score"]
+        assert float(parent.data.params["xi"]) == best[name]["xi"]
+
+
+def test_a_tuned_fit_gets_what_its_search_found_without_its_flights(copy):
+    path = Path("tuned/sim/da_di_mil/settings.json")
+    best = json.loads(path.read_text())
+    (plan,) = (plan for plan in tuned_plans("sim", "da_di_mil") if plan.protocol.name == "paper")
+    fits = [fit for fit in plan.fits if fit.entrant.method == "da-di-mil-tuned"]
+    assert len({fit.search for fit in fits}) == 2
+    for fit in fits:
+        assert best[fit.search].items() <= dict(fit.load(Path("models/sim/da_di_mil")).settings).items()
+        ground = ground_of(plan, fit, Answers.load(Path("data/prepared/sim")))
+        seen, scored = ({name.split("#")[0] for name in names} for names in (ground.truths, fit.held_out))
+        assert seen
+        assert not seen & scored
+    path.write_text(json.dumps({name: found | {"xi": 0.123} for name, found in best.items()}))
+    with pytest.raises(FlightsiftError, match=r"da-di-mil-tuned.*other settings"):
+        evaluate.main("sim", "da_di_mil")
+
+
+def test_a_search_in_the_field_sees_no_onset(copy):
+    write_params(copy, TINY | {"baselines.pca.field": {"tune": True}})
+    (plan,) = (plan for plan in plans("sim", "baselines") if plan.protocol.name == "field")
+    fit = next(fit for fit in plan.fits if fit.search)
+    ground = ground_of(plan, fit, Answers.load(Path("data/prepared/sim")))
+    assert any(recording.faulty for recording in ground.recordings)
+    assert not any(truth.faults for truth in ground.truths.values())
+
+
 def test_a_second_run_does_nothing(finished):
     assert "Running stage" not in call(finished, "dvc", "repro", "report").stdout
 
@@ -106,7 +160,7 @@ def test_a_second_run_does_nothing(finished):
 def test_changing_xi_touches_the_da_di_mil_stages_alone(copy):
     write_params(copy, TINY | {"da_di_mil.xi": 0.2})
     stale = json.loads(call(copy, "dvc", "status", "--json", "--with-deps", "report").stdout)
-    assert set(stale) == {"check", "train-da-di-mil@sim"}
+    assert set(stale) == {"check", "tune@sim-da_di_mil", "train@sim-da_di_mil"}
     assert "Running stage" not in call(copy, "dvc", "repro", "simulate").stdout.replace(
         "Running stage 'check'", ""
     )
@@ -141,9 +195,10 @@ def test_the_simulated_fleet_never_stands_in_for_public_data(copy):
     assert not (copy / "data/prepared/alfa").exists()
 
 
-@pytest.mark.parametrize("family", ["da_di_mil", "baselines"])
+@pytest.mark.parametrize("family", ["da_di_mil", "stacked_lstm"])
 def test_one_worker_gives_the_same_bytes_as_two(finished, copy, family):
-    for stage, output in (("train", "models"), ("evaluate", "results")):
+    shutil.rmtree(copy / "searches")
+    for stage, output in (("tune", "tuned"), ("train", "models"), ("evaluate", "results")):
         folder = Path(output, "sim", family)
         shutil.rmtree(copy / folder)
         call(copy, "python", "-m", f"pipeline.{stage}", "sim", family, FLIGHTSIFT_WORKERS="1")

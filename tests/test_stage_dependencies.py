@@ -22,6 +22,7 @@ PLUMBING = {
 UNUSED_BY = {
     "train": {"flightsift.truth"},
     "evaluate": {"flightsift.experiments.training"},
+    "interpret": {"flightsift.experiments.training", "flightsift.evaluation.field"},
     "report": {"flightsift.evaluation.field"},
 }
 
@@ -37,6 +38,8 @@ def stages(tmp_path_factory):
 def entry_points(command):
     """The stage's module, and the one that it imports by the name in its last argument."""
     _, _, module, *arguments = command.split()
+    if module == "pipeline.interpret":
+        return [f"{module}.__main__", "pipeline.families.da_di_mil", "pipeline.families.stacked_lstm"]
     family = "pipeline.families.{}"
     by_name = {"download": "pipeline.datasets.{}.source", "prepare": "pipeline.datasets.{}.flights"}
     return (
@@ -48,7 +51,7 @@ def test_every_stage_lists_the_code_that_it_imports(stages):
     graph = grimp.build_graph("flightsift", "pipeline", cache_dir=None)
     unlisted = set()
     for name, (command, deps) in stages.items():
-        queue, seen = entry_points(command), PLUMBING | UNUSED_BY.get(name.split("-")[0], set())
+        queue, seen = entry_points(command), PLUMBING | UNUSED_BY.get(name.split("@")[0], set())
         while queue:
             if (module := queue.pop()) in seen:
                 continue
@@ -58,7 +61,7 @@ def test_every_stage_lists_the_code_that_it_imports(stages):
             path = stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py")
             if not any(path.is_relative_to(PROJECT / dep) for dep in deps):
                 unlisted.add((name, module))
-    assert len(stages) == 13
+    assert len(stages) == 31
     assert not unlisted
 
 

@@ -1,4 +1,4 @@
-"""Figures IV and V of Bell et al. (2022): the loss of a held-out flight against both thresholds."""
+"""Figures IV and V of Bell et al.: the loss of a held-out flight against both thresholds."""
 
 from pathlib import Path
 

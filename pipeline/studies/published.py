@@ -54,7 +54,7 @@ SWEEPS: dict[str, dict[float, tuple[float, ...]]] = {
 }
 SWEEP_METRICS = ("instance_precision", "instance_recall", "instance_f1", "sfa", "add_steps")
 
-# Bell et al. (2022).
+# Bell et al..
 _TABLE_2 = {
     "stacked-lstm-st": (0.736, 0.721, 0.752, 2.426),
     "stacked-lstm-dt": (0.770, 0.747, 0.809, 0.504),

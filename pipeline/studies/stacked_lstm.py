@@ -1,4 +1,4 @@
-"""Bell et al. (2022) under its own protocol: its Table 2, and its claims."""
+"""Bell et al. under its own protocol: its Table 2, and its claims."""
 
 from matplotlib.figure import Figure
 

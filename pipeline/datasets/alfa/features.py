@@ -1,4 +1,4 @@
-"""ALFA under the two rules of Bell et al. (2022): no derived feature, and none that is unreliable."""
+"""ALFA under the two rules of Bell et al.: no derived feature, and none that is unreliable."""
 
 import re
 from collections.abc import Sequence

@@ -1,6 +1,7 @@
 """DT-MIL: a GRU, a dense layer and a logistic layer give each step a probability.
 
-Janakiraman. Explaining Aviation Safety Incidents Using Deep Temporal Multiple Instance Learning. KDD 2018.
+After Janakiraman. Explaining Aviation Safety Incidents Using Deep Temporal Multiple Instance Learning.
+KDD 2018.
 """
 
 from pydantic import Field

@@ -1,7 +1,7 @@
 """MHCNN-RNN: a convolutional head for each sensor, then a GRU over the heads' outputs.
 
-Bleu Laine, Puranik, Mavris and Matthews. Predicting Adverse Events and their Precursors in Aviation Using
-Multi-Class Multiple-Instance Learning. AIAA SciTech, 2021.
+After Bleu Laine, Puranik, Mavris and Matthews. Multiclass Multiple-Instance Learning for Predicting
+Precursors to Aviation Safety Events. Journal of Aerospace Information Systems, 2022.
 """
 
 import torch

@@ -1,0 +1,82 @@
+"""Planted faults, and the sensors that are named for them."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from flightsift import create_detector, read_log
+from flightsift.evaluation.injection import KINDS, Blame, Injection, blame_metrics
+from flightsift.logs.alignment import align
+from flightsift.truth import Fault, Truth
+from tests.support import table
+
+
+def flight(seed):
+    """Sampled at 5 Hz and held at 20 Hz, as a prepared flight is."""
+    return replace(align(read_log(table(seed, rate_hz=5)), 20, 2), id=str(seed))
+
+
+@pytest.fixture(scope="module")
+def detector():
+    return create_detector("stacked-lstm", epochs=1, threshold=9).fit(flight(seed) for seed in range(5))
+
+
+def test_a_fault_changes_one_channel_after_its_onset_and_only_when_that_reports():
+    whole = flight(0)
+    planted = list(Injection().plant(whole, Truth((Fault(61, 80),)), seed=0))
+    assert [p.kind for p in planted] == list(KINDS)
+    clean = whole.between(20, 60)
+    for kind, name, recording in planted:
+        errors = {n: c.values - clean.channels[n].values for n, c in recording.channels.items()}
+        error, deviation = errors.pop(name), clean.channels[name].values.std()
+        assert not np.any(list(errors.values()))
+        assert not error[:604].any()
+        assert set(np.flatnonzero(np.diff(recording.channels[name].values)) % 4) == {3}
+        late = error[604:] / deviation
+        match kind:
+            case "bias":
+                assert abs(late) == pytest.approx(3)
+            case "drift":
+                assert abs(late[[0, -1]]) == pytest.approx([0.06, 2.94])
+            case "noise":
+                assert late.std() == pytest.approx(1, abs=0.3)
+            case "freeze":
+                assert np.ptp(recording.channels[name].values[600:]) == 0
+
+
+def test_nothing_is_planted_over_a_real_fault():
+    assert not list(Injection().plant(flight(0), Truth((Fault(30, 80),)), seed=0))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_symptoms_name_the_faulty_channel(detector, kind):
+    planted = [
+        p for seed in range(10, 22) for p in Injection().plant(flight(seed), Truth(), 0) if p.kind == kind
+    ]
+    ranks = [Injection().blame(detector, p).rank for p in planted]
+    assert np.mean(np.array(ranks) <= 2) > 0.8  # of six channels, most of them with a twin
+
+
+def test_own_weights_are_not_the_symptoms(detector):
+    probe = flight(30)
+    symptoms, own = detector.assess(probe), detector._with(explanation="own").assess(probe)
+    assert symptoms.step_scores.tolist() == own.step_scores.tolist()
+    assert symptoms.sensors != pytest.approx(own.sensors, abs=0.01)
+
+
+def test_ranks_become_shares():
+    blames = [Blame("bias", 1, 9, True), Blame("bias", 3, 2, False), Blame("drift", np.inf, 4, True)]
+    assert blame_metrics(blames) == pytest.approx(
+        {
+            "sensor_top1": 1 / 3,
+            "sensor_top3": 2 / 3,
+            "sensor_top3_bias": 1,
+            "sensor_top3_drift": 0,
+            "sensor_top3_alarmed": 1 / 2,
+            "own_sensor_top1": 0,
+            "own_sensor_top3": 1 / 3,
+            "injected_alarm_share": 2 / 3,
+            "injected": 3,
+        }
+    )
