@@ -113,15 +113,15 @@ rivals:
     paper: {threshold: 0.5}
     field: {calibration_folds: 2, rate_hz: 5, stride_s: 0.8}
     search: {snr_db: {low: -10, high: 60}, learning_rate: {low: 0.0005, high: 0.02, log: true}}
-  # Under the paper's protocol, these three keep scikit-learn's own boundary.
+  # Under the paper's protocol, these three keep scikit-learn's own boundary, and see changes as the networks do.
   lof:
-    paper: {threshold: 1.5, smoothing_s: 0}
+    paper: {threshold: 1.5, smoothing_s: 0, inputs: change}
     search: {neighbours: {low: 5, high: 100, log: true}}
   iforest:
-    paper: {threshold: 0.5, smoothing_s: 0}
+    paper: {threshold: 0.5, smoothing_s: 0, inputs: change}
     search: {trees: [50, 100, 200], smoothing_s: {low: 0.2, high: 8, log: true}}
   ocsvm:
-    paper: {threshold: 1, smoothing_s: 0}
+    paper: {threshold: 1, smoothing_s: 0, inputs: change}
     search: {nu: {low: 0.01, high: 0.7, log: true}}
 
 baselines:

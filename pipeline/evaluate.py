@@ -58,13 +58,13 @@ def _try(
     outcomes = [try_out(detector, recording, truth, protocol.hindsight) for recording, truth in tested]
     blames = []
     if protocol.name == "field" and detector._names_sensors:
-        blames = [
-            injection.blame(detector, p) for flight in tested for p in injection.plant(*flight, fit.seed)
-        ]
+        planted = (fault for flight in tested for fault in injection.plant(*flight, fit.seed))
+        blames = [injection.blame(detector, fault, answers.tied) for fault in planted]
     arrays, sizes = detector._arrays, dict[str, float]()
     if count := sum(values.size for name, values in arrays.items() if name.startswith(NETWORK)):
         sizes["parameters"] = count
     if protocol.name == "paper":
+        sizes.setdefault("parameters", sum(values.size for values in arrays.values()))
         sizes["model_kb"] = sum(values.nbytes for values in arrays.values()) / 1000
     return Trial(fit, detector._fitted(), outcomes, blames, sizes)
 

@@ -45,7 +45,7 @@ def test_the_network_follows_equations_8_to_14(areas, delta):
         g = np.array(list(lstm(bag, weights)))
         alpha = expit((np.maximum(g @ v_t, 0) * expit(g @ u_t)) @ w_t)[:, 0]
         betas = []
-        for area in (np.argsort(alpha)[-6:], np.argsort(alpha)[:6]) if delta else [np.arange(20)]:
+        for area in (np.argsort(alpha)[-6:], np.argsort(alpha)[:6]):
             part = g[area].T / (area.size if areas == "mean" else 1)
             betas.append(((np.tanh(part @ v_d[area]) * expit(part @ u_d[area])) @ w_d)[:, 0])
         delta_beta = softmax(betas[0] - betas[1] if delta else betas[0])

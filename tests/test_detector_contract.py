@@ -33,8 +33,7 @@ BAGS = {
     "threshold": 0.5,
 }
 SMALL = {
-    **dict.fromkeys(["da-di-mil", "da-mil", "da-i-mil", "da-d-mil"], BAGS),
-    **dict.fromkeys(["dt-mil", "mhcnn-rnn"], BAGS | {"learning_rate": 0.005}),
+    **dict.fromkeys(["da-di-mil", "da-mil", "da-i-mil", "da-d-mil", "dt-mil", "mhcnn-rnn"], BAGS),
     **{name: {"epochs": 2, "calibration_folds": 2} for name in methods() if name.startswith("stacked")},
 }
 # To an isolation forest, a step far outside the healthy range is no odder than one at its edge.

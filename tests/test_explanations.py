@@ -66,7 +66,7 @@ def test_own_weights_are_not_the_symptoms(detector):
 
 
 def test_ranks_become_shares():
-    blames = [Blame("bias", 1, 9, True), Blame("bias", 3, 2, False), Blame("drift", np.inf, 4, True)]
+    blames = [Blame("bias", 1, 9, True, True), Blame("bias", 3, 2, False), Blame("drift", np.inf, 4, True)]
     assert blame_metrics(blames) == pytest.approx(
         {
             "sensor_top1": 1 / 3,
@@ -74,6 +74,7 @@ def test_ranks_become_shares():
             "sensor_top3_bias": 1,
             "sensor_top3_drift": 0,
             "sensor_top3_alarmed": 1 / 2,
+            "sensor_top3_untied": 1 / 2,
             "own_sensor_top1": 0,
             "own_sensor_top3": 1 / 3,
             "injected_alarm_share": 2 / 3,

@@ -56,3 +56,20 @@ def test_stored_arrays_score_as_scikit_learn_does(method, boundary, reference, a
     scores = create_detector(method, threshold=boundary, smoothing_s=0).fit([train]).assess(test).step_scores
     np.testing.assert_allclose(scores, as_ours(reference.fit(seen), reference.score_samples(new)), rtol=1e-6)
     assert (scores > boundary).tolist() == (reference.predict(new) == -1).tolist()
+
+
+def test_the_loss_is_the_highest_steps_and_every_step_learns():
+    logits = torch.tensor([[-1.0, 2.0, 0.0]], requires_grad=True)
+    loss = dt_mil.Network(1, dt_mil.DtMilSettings()).objective(logits, torch.ones(1))["loss"]
+    loss.backward()
+    p = 1 / (1 + np.exp(-2))
+    assert loss.item() == pytest.approx(-np.log(p))
+    torch.testing.assert_close(logits.grad, float(p - 1) * logits.softmax(dim=1))
+
+
+@pytest.mark.parametrize(("inputs", "blind_to_a_level"), [("levels", False), ("change", True)])
+def test_change_takes_the_level_away(inputs, blind_to_a_level):
+    values = np.random.default_rng(0).normal(size=200)
+    usual, raised = (Recording("a", {"x": Channel(np.arange(200) / 20, values + by)}) for by in (0, 50))
+    detector = create_detector("ocsvm", threshold=1, inputs=inputs).fit([usual])
+    assert np.allclose(*(detector.assess(r).step_scores for r in (usual, raised))) == blind_to_a_level

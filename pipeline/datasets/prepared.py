@@ -32,6 +32,7 @@ class Answers(Settings):
     format_version: int = Field(FORMAT_VERSION, le=FORMAT_VERSION)
     truths: dict[str, Truth]
     subsets: dict[str, list[str]]  # flights that are also scored by themselves
+    tied: list[str] = []  # channels that obey an exact identity
 
     @classmethod
     def load(cls, folder: Path) -> Self:

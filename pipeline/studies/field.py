@@ -20,6 +20,8 @@ _EXPLANATIONS = {
     "First": ("sensor_top1", 2),
     "In the first three": ("sensor_top3", 2),
     **{kind.capitalize(): (f"sensor_top3_{kind}", 2) for kind in ("bias", "drift", "freeze", "noise")},
+    "Untied channels": ("sensor_top3_untied", 2),
+    "With an alarm": ("sensor_top3_alarmed", 2),
     "Own weights: first": ("own_sensor_top1", 2),
     "Own weights: first three": ("own_sensor_top3", 2),
     "Above the threshold": ("injected_alarm_share", 2),

@@ -24,6 +24,7 @@ _TABLE_III = {
     "da-d-mil": (0.8211, 0.7950, 0.7684, 0.7950, 0.0222),
     "da-di-mil": (0.8750, 0.8518, 0.8343, 0.8518, 0.0218),
 }
+_SHALLOW_PARAMETERS = {"ocsvm": (37,), "lof": (1,), "iforest": (1212644,)}
 # Tables IV and V: precision, recall (which is also the accuracy), F1, SFA and ADD.
 SWEEPS: dict[str, dict[float, tuple[float, ...]]] = {
     "xi": {
@@ -54,7 +55,7 @@ SWEEPS: dict[str, dict[float, tuple[float, ...]]] = {
 }
 SWEEP_METRICS = ("instance_precision", "instance_recall", "instance_f1", "sfa", "add_steps")
 
-# Bell et al..
+# Bell et al.
 _TABLE_2 = {
     "stacked-lstm-st": (0.736, 0.721, 0.752, 2.426),
     "stacked-lstm-dt": (0.770, 0.747, 0.809, 0.504),
@@ -66,6 +67,7 @@ PUBLISHED: dict[tuple[str, str, str, str], float] = {
     for table, metrics in (
         (_TABLE_II, _EVENTS),
         (_TABLE_III, _STEPS),
+        (_SHALLOW_PARAMETERS, ("parameters",)),
         (
             {f"da-di-mil@{name}={v}": row for name, rows in SWEEPS.items() for v, row in rows.items()},
             SWEEP_METRICS,

@@ -66,6 +66,7 @@ def load(folder: Path) -> Fleet:
                 "engine_with_trajectory": sorted(engine & with_trajectory),
                 "engine_without_trajectory": sorted(engine - with_trajectory),
             },
+            tied=[channel for channel in channels if channel.startswith(_ANGLES)],
         ),
         with_all_features(
             folder, [(f.recording, f.start_ns) for f in flights if f.recording.label in (HEALTHY, "engine")]

@@ -9,7 +9,6 @@ import torch
 from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field, model_validator
 from torch import Tensor, nn
-from torch.nn import functional
 
 from flightsift.assessment import Scores
 from flightsift.detectors.base import Detector
@@ -61,8 +60,8 @@ class BagNetwork(nn.Module):
     def losses(self, x: Tensor, labels: Tensor) -> dict[str, Tensor]:
         return self.objective(self(add_noise(x, self.settings.snr_db)).logits, labels)
 
-    def objective(self, logits: Tensor, labels: Tensor) -> dict[str, Tensor]:
-        return {"loss": functional.binary_cross_entropy_with_logits(logits.amax(dim=1), labels)}
+    @abstractmethod
+    def objective(self, logits: Tensor, labels: Tensor) -> dict[str, Tensor]: ...
 
 
 def add_noise(x: Tensor, snr_db: float) -> Tensor:

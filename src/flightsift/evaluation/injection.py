@@ -1,7 +1,7 @@
 """Are the explanations right? A fault is planted in one known channel of fault-free flight."""
 
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
@@ -34,6 +34,7 @@ class Blame:
     rank: float
     own_rank: float | None  # by the method's own weights, where users get others
     alarmed: bool
+    tied: bool = False  # the channel is computed from others or they from it, which gives the fault away
 
 
 class Injection(Settings):
@@ -86,18 +87,20 @@ class Injection(Settings):
         }[kind]
         return replace(channel, values=values + (since_s > 0) * size * error)
 
-    def blame(self, detector: Detector[Any], planted: Planted) -> Blame:
+    def blame(self, detector: Detector[Any], planted: Planted, tied: Collection[str] = ()) -> Blame:
         """By `Assessment.sensors` at the highest score within the fault, whether or not that is an alarm."""
         detector = detector._with(warmup_s=self.onset_s + _SHOWN_S)
+        is_tied = planted.channel in tied
         try:
             found = detector.assess(planted.recording)
             own = None
             if isinstance(detector.settings, ExplainedSettings) and detector.settings.explanation != "own":
                 own = detector._with(explanation="own").assess(planted.recording)
         except UnassessableError:
-            return Blame(planted.kind, np.inf, None, False)
+            return Blame(planted.kind, np.inf, None, False, is_tied)
         own_rank = _rank(list(own.sensors), planted.channel) if own and own.sensors else None
-        return Blame(planted.kind, _rank(list(found.sensors), planted.channel), own_rank, found.anomalous)
+        rank = _rank(list(found.sensors), planted.channel)
+        return Blame(planted.kind, rank, own_rank, found.anomalous, is_tied)
 
 
 def _updates_s(channel: Channel) -> Floats:
@@ -114,6 +117,7 @@ def blame_metrics(blames: Sequence[Blame]) -> dict[str, float]:
     shares = {f"sensor_top{n}": [b.rank <= n for b in blames] for n in (1, 3)}
     shares |= {f"sensor_top3_{kind}": [b.rank <= 3 for b in blames if b.kind == kind] for kind in KINDS}
     shares["sensor_top3_alarmed"] = [b.rank <= 3 for b in blames if b.alarmed]
+    shares["sensor_top3_untied"] = [b.rank <= 3 for b in blames if not b.tied]
     for n in (1, 3):
         shares[f"own_sensor_top{n}"] = [b.own_rank <= n for b in blames if b.own_rank is not None]
     shares["injected_alarm_share"] = [b.alarmed for b in blames]

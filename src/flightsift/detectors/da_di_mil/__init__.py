@@ -14,7 +14,7 @@ Departures, which docs/da-di-mil.md explains:
 - Equations 10 and 11 keep all steps, with those outside the area set to zero. They average over the
   area; `areas="sum"` is the literal reading.
 - Equation 13 sums over features, as its shapes require.
-- Without the delta operation, feature attention is equation 10 over the whole bag, then a softmax.
+- Without the delta operation, equation 9 is the softmax of equation 10 alone.
 - Users get sensor weights from `explanation`, since Δβ does not find a faulty sensor.
 - The paper scores bags in hindsight. To raise alarms in flight, we score the trailing bag, and
   cut overlapping training bags from whole healthy flights.

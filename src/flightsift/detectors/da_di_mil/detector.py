@@ -55,19 +55,21 @@ class DaDiMil(BagDetector[DaDiMilSettings]):
         return Anatomy(grid.times_s[-x.shape[1] :], *(part.double().numpy() for part in parts))
 
 
+_WITHOUT_E = {name: DaDiMil._search[name] for name in ("xi", "snr_db")}
+
+
 class DaMil(DaDiMil):
     name = "da-mil"
     _preset = {"delta": False, "bag_loss_weight": 1}
-    _search = {"snr_db": DaDiMil._search["snr_db"]}
+    _search = _WITHOUT_E
 
 
 class DaIMil(DaDiMil):
     name = "da-i-mil"
     _preset = {"delta": False}
-    _search = {name: DaDiMil._search[name] for name in ("snr_db", "bag_loss_weight")}
 
 
 class DaDMil(DaDiMil):
     name = "da-d-mil"
     _preset = {"bag_loss_weight": 1}
-    _search = {name: DaDiMil._search[name] for name in ("xi", "snr_db")}
+    _search = _WITHOUT_E

@@ -12,7 +12,7 @@ from flightsift.detectors.bags import BagNetwork, BagSettings, Output
 
 
 class DaDiMilSettings(BagSettings):
-    delta: bool = Field(True, description="The delta operation; without it, attention sees the whole bag")
+    delta: bool = Field(True, description="The delta operation; without it, only the adverse area counts")
     xi: float = Field(0.3, gt=0, le=0.5, description="ξ: the share of a bag in each pseudo-labelled area")
     areas: Literal["mean", "sum"] = "mean"
     temporal_width: int = Field(32, ge=1, description="s_T")
@@ -83,14 +83,12 @@ class Network(BagNetwork):
     def layers(self, x: Tensor) -> Layers:  # x: (b, t, d)
         g, _ = self.lstm(x)  # (b, t, d)
         alpha = torch.sigmoid(self.temporal(g))  # (b, t), equation 8
-        if not self.settings.delta:
-            return Layers(g, alpha, torch.softmax(self._attend(g, torch.ones_like(alpha)), dim=1))
 
         # The temporal pseudo-label: the r steps of most weight are adverse, the r of least nominal.
         r = self.settings.area_steps
         rank = alpha.argsort(dim=1, stable=True).argsort(dim=1)  # (b, t)
         beta_max = self._attend(g, rank >= x.shape[1] - r)  # (b, d), equation 10
-        beta_min = self._attend(g, rank < r)  # (b, d), equation 11
+        beta_min = self._attend(g, rank < r) if self.settings.delta else 0  # (b, d), equation 11
         return Layers(g, alpha, torch.softmax(beta_max - beta_min, dim=1))  # equation 9
 
     def _attend(self, g: Tensor, area: Tensor) -> Tensor:
@@ -108,7 +106,8 @@ class Network(BagNetwork):
 
     def objective(self, logits: Tensor, labels: Tensor) -> dict[str, Tensor]:
         """Equations 15 to 18, worked in logs so that a saturated probability keeps its gradient."""
-        bag, e = super().objective(logits, labels)["loss"], self.settings.bag_loss_weight
+        bag = functional.binary_cross_entropy_with_logits(logits.amax(dim=1), labels)
+        e = self.settings.bag_loss_weight
         log_mean_p = torch.logsumexp(functional.logsigmoid(logits), dim=1) - float(np.log(logits.shape[1]))
         integral = -log_mean_p.mean()
         return {"loss": e * bag + (1 - e) * integral, "bag_loss": bag, "integral_loss": integral}

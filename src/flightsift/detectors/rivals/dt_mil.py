@@ -5,27 +5,24 @@ KDD 2018.
 """
 
 from pydantic import Field
-from torch import Tensor, nn
+from torch import Tensor
 
-from flightsift.detectors.bags import BagDetector, BagNetwork, BagSettings, Output
-from flightsift.detectors.rivals.gru import Gru
+from flightsift.detectors.bags import BagDetector, BagSettings, Output
+from flightsift.detectors.rivals.recurrent import RivalNetwork, step_logits
 
 
 class DtMilSettings(BagSettings):
     dense_width: int = Field(32, ge=1)
 
 
-class Network(BagNetwork):
+class Network(RivalNetwork):
     def __init__(self, channels: int, settings: DtMilSettings) -> None:
         super().__init__()
         self.settings = settings
-        width = settings.dense_width
-        self.steps = nn.Sequential(
-            Gru(channels, channels), nn.Linear(channels, width), nn.Tanh(), nn.Linear(width, 1)
-        )
+        self.steps = step_logits(channels, settings.dense_width)
 
     def forward(self, x: Tensor) -> Output:
-        return Output(self.steps(x).squeeze(-1))
+        return Output(self.steps(x))
 
 
 class DtMil(BagDetector[DtMilSettings]):

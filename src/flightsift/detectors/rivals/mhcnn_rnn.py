@@ -8,8 +8,8 @@ import torch
 from pydantic import Field
 from torch import Tensor, nn
 
-from flightsift.detectors.bags import BagDetector, BagNetwork, BagSettings, Output
-from flightsift.detectors.rivals.gru import Gru
+from flightsift.detectors.bags import BagDetector, BagSettings, Output
+from flightsift.detectors.rivals.recurrent import RivalNetwork, step_logits
 
 
 class MhcnnRnnSettings(BagSettings):
@@ -18,11 +18,11 @@ class MhcnnRnnSettings(BagSettings):
     dense_width: int = Field(32, ge=1)
 
 
-class Network(BagNetwork):
+class Network(RivalNetwork):
     def __init__(self, channels: int, settings: MhcnnRnnSettings) -> None:
         super().__init__()
         self.settings, self.stride = settings, settings.steps(settings.stride_s)
-        wide, dense = channels * settings.filters, settings.dense_width
+        wide = channels * settings.filters
         self.heads = nn.Sequential(  # with a group for each channel, no head sees another's sensor
             nn.ConstantPad1d((2 * self.stride - 1, 0), 0),
             nn.Conv1d(channels, wide, 2 * self.stride, self.stride, groups=channels),
@@ -32,14 +32,12 @@ class Network(BagNetwork):
             nn.ReLU(),
             nn.Conv1d(wide, channels, 1, groups=channels),
         )
-        self.steps = nn.Sequential(
-            Gru(channels, channels), nn.Linear(channels, dense), nn.Tanh(), nn.Linear(dense, 1)
-        )
+        self.steps = step_logits(channels, settings.dense_width)
 
     def forward(self, x: Tensor) -> Output:
         precursors = torch.sigmoid(self.heads(x.mT)).mT  # (b, t / stride, d): each sensor's own score
         # Centring only shifts and scales the GRU's weights, and lets a few hundred updates suffice.
-        logits = self.steps(4 * (precursors - 0.5)).squeeze(-1)
+        logits = self.steps(4 * (precursors - 0.5))
         weights = precursors.mean(dim=1)
         held = logits.repeat_interleave(self.stride, dim=1)[:, : x.shape[1]]
         return Output(held, weights / weights.sum(dim=1, keepdim=True).clamp(min=1e-30))

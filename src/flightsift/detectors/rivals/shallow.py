@@ -4,6 +4,8 @@ scikit-learn fits them. What it learned is kept as arrays and scored here, so th
 and outlives the version that trained it. The library's own boundary is in each class's docstring.
 """
 
+from typing import Literal, TypeVar
+
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
@@ -13,6 +15,7 @@ from flightsift.detectors.settings import ExplainedSettings, NoveltySettings
 from flightsift.detectors.steps import Stepwise, evenly_spaced
 from flightsift.detectors.storage import Arrays
 from flightsift.errors import FlightsiftError
+from flightsift.logs.alignment import Grid
 from flightsift.recording import Floats
 
 _STEPS_PER_PASS = 4096  # bounds memory
@@ -20,6 +23,18 @@ _STEPS_PER_PASS = 4096  # bounds memory
 
 class ShallowSettings(NoveltySettings, ExplainedSettings):
     max_steps: int = Field(2000, ge=2, description="Healthy steps that are learned from, evenly spaced")
+    inputs: Literal["levels", "change"] = Field("levels", description="`change` is since the first step")
+
+
+SettingsT = TypeVar("SettingsT", bound=ShallowSettings)
+
+
+class Shallow(Stepwise[SettingsT]):
+    def _features(self, grid: Grid) -> Floats:
+        if self.settings.inputs == "levels":
+            return super()._features(grid)
+        values = grid.unwrapped().clip(-1e100, 1e100)
+        return np.asarray(values - values[0])
 
 
 class LofSettings(ShallowSettings):
@@ -35,7 +50,7 @@ class SvmSettings(ShallowSettings):
     nu: float = Field(0.5, gt=0, lt=1, description="ν: about the share of healthy steps outside the boundary")
 
 
-class Lof(Stepwise[LofSettings]):
+class Lof(Shallow[LofSettings]):
     """The local outlier factor. The boundary is 1.5."""
 
     name = "lof"
@@ -69,7 +84,7 @@ def _density(distances: Floats, radii: Floats) -> Floats:
     return np.asarray(1 / (np.maximum(distances, radii).mean(axis=1) + 1e-10))
 
 
-class IsolationForest(Stepwise[ForestSettings]):
+class IsolationForest(Shallow[ForestSettings]):
     """Two to the minus a step's mean depth in random trees, over the usual depth. The boundary is 0.5."""
 
     name = "iforest"
@@ -113,7 +128,7 @@ def _usual_depth(samples: NDArray[np.intp]) -> Floats:
     return np.where(samples > 2, 2 * (np.log(n - 1) + np.euler_gamma) - 2 * (n - 1) / n, samples - 1.0)
 
 
-class OneClassSvm(Stepwise[SvmSettings]):
+class OneClassSvm(Shallow[SvmSettings]):
     """1 less the log of the kernel sum over its offset, which keeps far steps in order. The boundary is 1."""
 
     name = "ocsvm"

@@ -97,7 +97,7 @@ class StackedLstm(Detector[StackedLstmSettings]):
         from flightsift.experiments.training import train  # scoring does without Lightning
 
         settings, lengths = self.settings, [len(flight) for flight in flights]
-        window = min(settings.window_steps, int(np.median(lengths)))
+        window = min(settings.window_steps, *lengths)  # so that every flight is learned from
         ends = np.cumsum(lengths)
         starts = np.concatenate(
             [np.arange(e - n, e - window + 1) for e, n in zip(ends, lengths, strict=True)]

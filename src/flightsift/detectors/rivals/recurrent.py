@@ -1,0 +1,29 @@
+"""What the two deep rivals share: their last layers, and how they learn through the highest step."""
+
+from torch import Tensor, nn
+from torch.nn import functional
+
+from flightsift.detectors.bags import BagNetwork
+from flightsift.detectors.rivals.gru import Gru
+
+
+def step_logits(channels: int, dense_width: int) -> nn.Module:
+    """(b, t, d) → (b, t)."""
+    return nn.Sequential(
+        Gru(channels, channels),
+        nn.Linear(channels, dense_width),
+        nn.Tanh(),
+        nn.Linear(dense_width, 1),
+        nn.Flatten(),
+    )
+
+
+class RivalNetwork(BagNetwork):
+    def objective(self, logits: Tensor, labels: Tensor) -> dict[str, Tensor]:
+        """The loss is the highest step's, and its gradient is shared among the steps by a softmax.
+
+        Otherwise only the highest step learns, and a fault whose steps start out low is never seen.
+        """
+        soft = logits.logsumexp(dim=1)
+        highest = soft + (logits.amax(dim=1) - soft).detach()
+        return {"loss": functional.binary_cross_entropy_with_logits(highest, labels)}
