@@ -93,7 +93,7 @@ def test_the_papers_bags_can_be_won_without_learning(inputs, answers):
 def test_the_lstm_papers_rules_leave_no_label_clock_or_covariance(inputs):
     flights = [example.recording for example in LstmPaperProtocol().examples(inputs)]
     assert Counter(flight.label for flight in flights) == {"engine": 23, "healthy": 10}
-    assert {len(flight.channels) for flight in flights} == {95}
+    assert {len(flight.channels) for flight in flights} == {89}
     for word in ("failure", "emergency", "covariance", "header", "time", "battery"):
         assert not [name for name in flights[0].channels if word in name]
     # Both forms of a flight share a clock, so one truth serves both.

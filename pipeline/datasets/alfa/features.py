@@ -11,7 +11,7 @@ from flightsift.logs.topic_csv import numeric_fields, read_topic
 from flightsift.recording import Channel, Recording
 
 # Rule 1, with the clocks and counters, which describe the log and not the flight.
-_DERIVED = re.compile(r"covariance|variance|header\.|time_ref")
+_DERIVED = re.compile(r"variance|nav_info-errors|wind_estimation|header\.|time_ref")
 _VEHICLE = "mavros-"  # the other topics are labels, raw packets, or the ground station's
 
 
@@ -32,7 +32,8 @@ def with_all_features(folder: Path, flights: Sequence[tuple[Recording, int]]) ->
 def _features(folder: Path, start_ns: int, duration_s: float) -> dict[str, Channel]:
     channels, prefix = {}, f"{folder.name}-{_VEHICLE}"
     for path in sorted(folder.glob(f"{prefix}*.csv")):
-        if not (fields := [field for field in numeric_fields(path) if not _DERIVED.search(field)]):
+        topic = path.stem.removeprefix(prefix)
+        if not (fields := [f for f in numeric_fields(path) if not _DERIVED.search(f"{topic}.{f}")]):
             continue
         table = read_topic(path, fields)
         times_s = (table.index.to_numpy() - start_ns) / 1e9
@@ -40,5 +41,5 @@ def _features(folder: Path, start_ns: int, duration_s: float) -> dict[str, Chann
         for field in fields:
             values = table[field].to_numpy()[inside]
             if values.size and np.isfinite(values).all():
-                channels[f"{path.stem.removeprefix(prefix)}.{field}"] = Channel(times_s[inside], values)
+                channels[f"{topic}.{field}"] = Channel(times_s[inside], values)
     return channels
