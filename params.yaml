@@ -101,7 +101,7 @@ stacked_lstm:
     static_weight: {low: 0.1, high: 1}
     smoothing_s: {low: 0.2, high: 8, log: true}
     learning_rate: {low: 0.002, high: 0.03, log: true}
-  lstm_paper: {threshold: 1, smoothing_s: 0}
+  lstm_paper: {threshold: 1, smoothing_s: 0, max_rise: null}
   field: {calibration_folds: 2, batches: 5}
 
 rivals:

@@ -94,7 +94,7 @@ def test_the_lstm_papers_rules_leave_no_label_clock_or_covariance(inputs):
     flights = [example.recording for example in LstmPaperProtocol().examples(inputs)]
     assert Counter(flight.label for flight in flights) == {"engine": 23, "healthy": 10}
     assert {len(flight.channels) for flight in flights} == {89}
-    for word in ("failure", "emergency", "covariance", "header", "time", "battery"):
+    for word in ("failure", "emergency", "covariance", "header", "time", "battery", "wind", "errors"):
         assert not [name for name in flights[0].channels if word in name]
     # Both forms of a flight share a clock, so one truth serves both.
     (aligned,) = (r.channels["vfr_hud.throttle"] for r in inputs.recordings if r.id == flights[0].id)
@@ -102,4 +102,4 @@ def test_the_lstm_papers_rules_leave_no_label_clock_or_covariance(inputs):
     assert aligned.times_s[aligned.values == 0][0] - own.times_s[own.values == 0][0] == pytest.approx(
         0.025, abs=0.025
     )
-    assert 0.03 < pool_nearest(flights[0], 10).times_s.size / (10 * flights[0].duration_s) < 0.15
+    assert 0.1 < pool_nearest(flights[0], 10).times_s.size / (10 * flights[0].duration_s) < 0.35

@@ -47,6 +47,12 @@ def test_the_threshold_follows_equations_13_to_16():
     assert thresholds(losses[:1], 2.0, StackedLstmSettings()).tolist() == [2]
 
 
+def test_a_gross_fault_that_is_there_from_the_start_stays_above_the_threshold():
+    losses = np.full(300, 1000.0)
+    bounded, papers = (thresholds(losses, 2.0, StackedLstmSettings(max_rise=rise)) for rise in (20, None))
+    assert (bounded[-1], papers[-1]) == pytest.approx((40, 700.6))
+
+
 def test_the_static_threshold_is_a_deviation_above_the_training_losses():
     flight = noise(5)
     scores = (

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import signal
+import sqlite3
 import subprocess
 import sys
 from pathlib import Path
@@ -112,6 +113,16 @@ def test_a_store_that_is_busy_or_something_else_is_refused(tmp_path):
     assert (tmp_path / "odd?name%20.db").read_text() == "my notes, " * 100
 
 
+def test_another_programs_database_is_left_as_it_was(tmp_path):
+    store = tmp_path / "odd?name%20.db"
+    with sqlite3.connect(store) as database:
+        database.execute("CREATE TABLE runs (name)")
+    before = store.read_bytes()
+    with pytest.raises(FlightsiftError, match="another program's database"):
+        search(tmp_path)
+    assert store.read_bytes() == before
+
+
 @pytest.fixture
 def fleet(tmp_path):
     (tmp_path / "fleet").mkdir()
@@ -197,12 +208,19 @@ def test_a_bad_search_is_refused_before_any_work(cli, fleet, arguments, cause):
     assert not Path("optuna.db").exists()
 
 
+def test_asking_for_fewer_trials_loses_none(cli, fleet):
+    more, fewer = (cli("tune", *fleet, "--no-track", "--json", "--trials", n).objects for n in "31")
+    assert fewer == more
+    assert len(fewer[0]["trials"]) == 3
+
+
 def test_too_few_logs_and_wrong_files_are_refused(cli, fleet):
     assert "from 5 groups or more" in cli("tune", *(f"fleet/{i}.csv" for i in range(8)), *fleet[1:]).err
     train = ["train", *fleet, "--out", "model", "--tuned", "t.json"]
     assert "cannot read t.json" in cli(*train).err
     Path("t.json").write_text(json.dumps({"format_version": 1, "method": "pca", "settings": {}}))
     assert "settings of pca, not of limits" in cli(*train, "--method", "limits").err
+    assert "as with --seed" in cli(*train, "--set", "seed=3").err
     Path("t.json").write_text(json.dumps({"format_version": 2}))
     assert "upgrade" in cli(*train).err
 

@@ -195,7 +195,7 @@ def tune(
             help="LOW:HIGH, LOW:HIGH:log or A,B,C, in place of the method's own ranges. May be repeated.",
         ),
     ] = None,
-    trials: Annotated[int, Option(metavar="N", help="In all, with those that the study has.")] = 20,
+    trials: Annotated[int, Option(metavar="N", help="In all, unless the study has more already.")] = 20,
     out: Annotated[
         Path | None, Option(metavar="JSON", help="For the best settings; tuned-METHOD.json by default.")
     ] = None,

@@ -58,7 +58,7 @@ def search(pairs: list[str] | None) -> dict[str, Any]:
     rule, parsed = "--search takes NAME=LOW:HIGH, NAME=LOW:HIGH:log or NAME=A,B,C", dict[str, Any]()
     for name, text in _split(pairs, rule):
         match text.split(":"):
-            case [choices]:
+            case [choices] if "," in choices:
                 parsed[name] = [_value(choice.strip()) for choice in choices.split(",")]
             case [low, high] | [low, high, "log"]:
                 parsed[name] = {"low": _value(low), "high": _value(high), "log": text.endswith("log")}

@@ -1,5 +1,6 @@
 """Methods by name. A module is imported when its method is asked for, since PyTorch is slow to load."""
 
+from collections.abc import Mapping
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -50,6 +51,13 @@ def detector_type(method: str) -> type[Detector[Any]]:
 
 def create_detector(method: str, *, seed: int = 0, **settings: Any) -> Detector[Any]:
     """An untrained detector. Settings that are not given keep the method's defaults."""
+    return detector_type(method)(seed=seed, **settings)
+
+
+def with_settings(method: str, seed: int, settings: Mapping[str, Any]) -> Detector[Any]:
+    """`create_detector`, for settings that may have any names."""
+    if "seed" in settings:
+        raise FlightsiftError("seed is not one of a method's settings: give it by itself, as with --seed")
     return detector_type(method)(seed=seed, **settings)
 
 

@@ -11,6 +11,7 @@ import pytorch_lightning as pl
 import torch
 from pytorch_lightning.plugins.environments import LightningEnvironment  # type: ignore[attr-defined]
 from pytorch_lightning.utilities.warnings import PossibleUserWarning  # type: ignore[attr-defined]
+from threadpoolctl import threadpool_limits
 from torch import Tensor, nn
 from torch.utils.data import DataLoader, RandomSampler, TensorDataset
 
@@ -68,7 +69,13 @@ def train(
     The network is made here so that `seed` fixes its first weights as well as the order and the noise.
     With `batches`, an epoch is that many batches of rows drawn at random, however many rows there are.
     """
-    with torch.random.fork_rng(), _quiet_lightning(), bar("training", epochs, "epoch") as progress:
+    # These networks are too small to gain from threads, and on a busy machine they wait for each other.
+    with (
+        threadpool_limits(1),
+        torch.random.fork_rng(),
+        _quiet_lightning(),
+        bar("training", epochs, "epoch") as progress,
+    ):
         torch.manual_seed(seed)
         network = make_network()
         learner = Learner(network, make_optimiser, progress.update)

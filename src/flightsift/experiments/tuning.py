@@ -8,7 +8,7 @@ often it is interrupted. Every fold's score is stored as it arrives.
 import sqlite3
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
 Shared = TypeVar("Shared")
 ROUND = 4  # trials at a time; those of the first are drawn at random, and never pruned
+_TABLES = "SELECT name FROM sqlite_master WHERE type = 'table'"
 
 
 @dataclass(frozen=True)
@@ -90,9 +91,12 @@ class Search(Generic[Shared]):
     folds: int
     seed: int
 
-    def run(self, trials: int, store: Path | None) -> Study:
-        """Until the study has that many trials. Without a `store`, nothing is kept."""
-        with _opened(store) as storage, bar("searching", trials, "trial") as progress:
+    def run(self, trials: int, store: Path | None, *, or_more: bool = False) -> Study:
+        """Until the study has that many trials. Without a `store`, nothing is kept.
+
+        Stored trials beyond that many count only with `or_more`.
+        """
+        with _opened(store) as storage:
             study = optuna.create_study(
                 storage=storage,
                 study_name=self.name,
@@ -100,14 +104,17 @@ class Search(Generic[Shared]):
                 pruner=optuna.pruners.MedianPruner(n_startup_trials=2),
                 load_if_exists=True,
             )
+            trials = max(trials, len(study.trials)) if or_more else trials
             if not study.trials and self.space.holds_start():
                 study.enqueue_trial(self.space.start)
             if resumed := sum(trial.state.is_finished() for trial in study.trials[:trials]):
                 tell(f"Resuming {self.name}: {resumed} of {trials} trials are done.")
-            for first in range(0, trials, ROUND):
-                numbers = range(first, min(first + ROUND, trials))
-                self._play(study, [t for n in numbers if (t := self._take(study, storage, n))])
-                progress.update(len(numbers))
+            with bar("searching", trials - resumed, "trial") as progress:
+                for first in range(0, trials, ROUND):
+                    numbers = range(first, min(first + ROUND, trials))
+                    taken = [t for n in numbers if (t := self._take(study, storage, n))]
+                    self._play(study, list(taken))
+                    progress.update(len(taken))
             done = study.trials[:trials]
             if not any(trial.state == TrialState.COMPLETE for trial in done):
                 raise FlightsiftError(f"no trial could be finished: {done[0].user_attrs.get('failure')}")
@@ -189,12 +196,16 @@ def _opened(store: Path | None) -> Iterator[optuna.storages.BaseStorage]:
             stack.enter_context(FileLock(store.with_name(f".{store.name}.lock"), blocking=False))
             # The path goes in here because a URL would give some of its characters another meaning.
             connect = partial(sqlite3.connect, store, check_same_thread=False)
+            with closing(connect()) as database:  # Optuna would add its tables to any database
+                tables = {name for (name,) in database.execute(_TABLES)}
+            if tables and "studies" not in tables:
+                raise FlightsiftError(f"{store} is another program's database: choose another file")
             storage = optuna.storages.RDBStorage("sqlite://", engine_kwargs={"creator": connect})
         except Timeout:
             raise FlightsiftError(
                 f"another search is using {store}: wait for it, or choose another"
             ) from None
-        except (OSError, SQLAlchemyError, RuntimeError) as error:
+        except (OSError, sqlite3.Error, SQLAlchemyError, RuntimeError) as error:
             cause = str(error).splitlines()[0]
             raise FlightsiftError(f"cannot open {store} as a store of studies: {cause}") from error
         stack.callback(storage.engine.dispose)

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from flightsift.detectors.registry import DEFAULT_METHOD, create_detector
+from flightsift.detectors.registry import DEFAULT_METHOD, create_detector, with_settings
 from flightsift.errors import FlightsiftError, counted, listing
 from flightsift.evaluation.outcome import Outcome
 from flightsift.evaluation.splits import grouped_folds
@@ -44,7 +44,7 @@ def evaluate(
     asked = [methods] if isinstance(methods, str) else list(methods) or [DEFAULT_METHOD]
     entrants = dict.fromkeys(asked, settings or {})
     for method, own in entrants.items():
-        create_detector(method, seed=seed, **own)
+        with_settings(method, seed, own)
     shared = {name: value for name, value in (settings or {}).items() if name in ("skip_ground", "warmup_s")}
     entrants |= {method: shared for method in BASELINES if method not in entrants}
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from flightsift.detectors.base import Detector
-from flightsift.detectors.registry import DEFAULT_METHOD, create_detector
+from flightsift.detectors.registry import DEFAULT_METHOD, with_settings
 from flightsift.detectors.storage import require_room
 from flightsift.fleet.fitting import fit
 from flightsift.fleet.labels import Labels
@@ -37,7 +37,7 @@ def train(
     """
     method, settings = method or DEFAULT_METHOD, settings or {}
     reading = Reading.of(channels, exclude, time_column, time_unit, rate_hz)
-    create_detector(method, seed=seed, **settings)  # what is wrong is said before the logs are read
+    with_settings(method, seed, settings)  # what is wrong is said before the logs are read
     if out is not None:
         require_room(Path(out), overwrite)
     detector = fit(method, load_fleet(logs, labels, reading).recordings, seed, settings)

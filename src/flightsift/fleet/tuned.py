@@ -21,7 +21,9 @@ class Tuned(Settings):
             values = json.loads(path.read_bytes())
         except (OSError, ValueError) as error:
             raise FlightsiftError(f"cannot read {path} as the settings that tune writes: {error}") from error
-        version = values.get("format_version") if isinstance(values, dict) else None
+        if not isinstance(values, dict):
+            raise FlightsiftError(f"{path} does not hold the settings that tune writes")
+        version = values.get("format_version")
         if isinstance(version, int) and version > FORMAT_VERSION:
             raise FlightsiftError(f"{path} has format version {version}: upgrade flightsift")
         return cls.parse(values, str(path))

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from flightsift.detectors.registry import DEFAULT_METHOD, create_detector
+from flightsift.detectors.registry import DEFAULT_METHOD, with_settings
 from flightsift.errors import FlightsiftError
 from flightsift.evaluation.outcome import try_out
 from flightsift.evaluation.splits import grouped_folds
@@ -46,7 +46,7 @@ class Tuning:
 def tune(
     logs: Logs,
     *,
-    labels: "Labels | None" = None,
+    labels: Labels,
     method: str | None = None,
     search: Mapping[str, Any] | None = None,
     trials: int = 20,
@@ -86,7 +86,8 @@ def tune(
     )
     name = f"{method}-{hashlib.sha256(repr(causes).encode()).hexdigest()[:12]}"
     shared = _Shared(method, fixed, seed, searched, folds)
-    found = Search(name, space, _score, shared, len(folds), seed).run(trials, Path(study) if study else None)
+    store = Path(study) if study else None
+    found = Search(name, space, _score, shared, len(folds), seed).run(trials, store, or_more=True)
 
     best = fixed | found.best.settings
     attempts = {"untuned": Attempt(method, fixed, tested), "tuned": Attempt(method, best, tested)}
@@ -109,7 +110,7 @@ def tune(
 
 
 def _space(method: str, search: Mapping[str, Any] | None, fixed: dict[str, Any], seed: int) -> Space:
-    plain = create_detector(method, seed=seed, **fixed)
+    plain = with_settings(method, seed, fixed)
     if not search:
         search = {name: part for name, part in plain._search.items() if name not in fixed}
         if not search:

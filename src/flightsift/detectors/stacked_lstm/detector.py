@@ -39,6 +39,7 @@ class StackedLstmSettings(NoveltySettings, ExplainedSettings):
     )
     static_weight: float = Field(0.3, gt=0, le=1, description="W_y; the recent losses get W_z = 1 − W_y")
     recent_steps: int = Field(100, ge=1, description="j")
+    max_rise: float | None = Field(20, ge=1, description="T_n stays within this many times the static one")
     optimiser: Literal["adam", "sgd"] = "adam"
     learning_rate: float = Field(0.01, gt=0, le=10)
     fine_tuning_rate: float = Field(0.5, gt=0, le=1, description="As a share of learning_rate")
@@ -162,7 +163,9 @@ def thresholds(losses: Floats, static: float, settings: StackedLstmSettings) -> 
     before = sliding_window_view(np.concatenate([np.full(j, np.nan), losses[:-1]]), j)[1:]
     parts = np.split(before, range(_STEPS_PER_PASS, len(before), _STEPS_PER_PASS)) if len(before) else []
     recent = np.concatenate([[static], *(np.nanmean(p, axis=1) + np.nanstd(p, axis=1) for p in parts)])
-    return np.asarray(settings.static_weight * static + (1 - settings.static_weight) * recent)
+    dynamic = settings.static_weight * static + (1 - settings.static_weight) * recent
+    # Unbounded, it would follow a fault that is there from the start, however gross.
+    return np.asarray(np.minimum(dynamic, static * (settings.max_rise or np.inf)))
 
 
 def _features(grid: Grid) -> Floats:
