@@ -4,7 +4,7 @@ budget: standard
 budgets:
   demo: {seeds: 1, variant_seeds: 0, side_seeds: 0, epochs: 20, autoencoder_epochs: 10, trials: 0, sweep_values: 0}
   quick: {seeds: 1, variant_seeds: 1, side_seeds: 1, epochs: 3, autoencoder_epochs: 2, trials: 2, sweep_values: 1}
-  standard: {seeds: 3, variant_seeds: 3, side_seeds: 1, epochs: 50, autoencoder_epochs: 25, trials: 12, sweep_values: 5}
+  standard: {seeds: 3, variant_seeds: 2, side_seeds: 1, epochs: 50, autoencoder_epochs: 25, trials: 8, sweep_values: 5}
   paper: {seeds: 10, variant_seeds: 10, side_seeds: 10, epochs: 50, autoencoder_epochs: 5000, trials: 60, sweep_values: 16}
 
 # alfa, and sim for the simulated fleet.

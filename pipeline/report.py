@@ -39,7 +39,7 @@ _DVC_METRICS = (
 def main() -> None:
     datasets, families = chosen_datasets(), chosen_families()
     REPORTS.mkdir(exist_ok=True)
-    _gather(datasets, families).to_csv(REPORTS / "results.csv", index=False, float_format="%.6g")
+    _gather(datasets, families).to_csv(REPORTS / "results.csv", index=False, float_format="%.7g")
     table = pd.read_csv(REPORTS / "results.csv")
     results = {key: Results(rows) for key, rows in table.groupby(["dataset", "protocol"])}
 

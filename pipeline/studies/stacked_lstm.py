@@ -26,12 +26,17 @@ _CLAIMS = (
 )
 
 
+def _own(results: Results) -> Results:
+    """The other paper's rows are filed under `paper` too."""
+    return Results(results.rows[results.rows["metric"].isin([metric for metric, _ in _COLUMNS.values()])])
+
+
 def section(dataset: str, results: Results) -> str:
-    table = results.of(results.having("accuracy")).table(_COLUMNS)
+    table = _own(results).table(_COLUMNS)
     return render("stacked_lstm", dataset=dataset, r=results, claims=judged(_CLAIMS, results), table=table)
 
 
 def figures(dataset: str, results: Results) -> dict[str, Figure]:
     panels = {heading: _COLUMNS[heading][0] for heading in ("Accuracy", "Precision", "Recall")}
     title = f"The stacked LSTM paper's protocol on {TITLES[dataset]}"
-    return {"lstm_paper": score_bars(results.of(results.having("accuracy")), panels, TRIVIAL, title)}
+    return {"lstm_paper": score_bars(_own(results), panels, TRIVIAL, title)}

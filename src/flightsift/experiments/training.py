@@ -85,14 +85,13 @@ def train(
             devices=1,
             # Each task trains alone, even inside a SLURM or MPI job that Lightning would otherwise join.
             plugins=[LightningEnvironment()],
-            logger=False,
-            enable_checkpointing=False,
-            enable_progress_bar=False,
-            enable_model_summary=False,
+            barebones=True,  # no logger, checkpoints or progress bar of its own
         )
         rows = TensorDataset(*tensors)
         order = RandomSampler(rows, bool(batches), batches * batch_size if batches else None)
-        trainer.fit(learner, DataLoader(rows, batch_size, sampler=order))
+        # A last batch of a row or two costs a whole update, and is mostly noise. Each epoch skips others.
+        scrap = len(order) > batch_size and len(order) % batch_size <= batch_size // 4
+        trainer.fit(learner, DataLoader(rows, batch_size, sampler=order, drop_last=scrap))
     return network.cpu().eval(), dict(learner.curves)
 
 

@@ -53,9 +53,10 @@ class Results:
         low, high = (self.value(method, f"{metric}_ci_{end}") for end in ("low", "high"))
         if pd.isna(mean):
             return _NONE
+        form = f"z.{digits}f"
         if spread and not pd.isna(low):
-            return f"{mean:.{digits}f} ({low:.{digits}f} to {high:.{digits}f})"
-        return f"{mean:.{digits}f} ± {std:.{digits}f}" if spread and std > 0 else f"{mean:.{digits}f}"
+            return f"{mean:{form}} ({low:{form}} to {high:{form}})"
+        return f"{mean:{form}} ± {std:{form}}" if spread and std > 0 else f"{mean:{form}}"
 
     def table(self, columns: Mapping[str, tuple[str, int]], spread: bool = True) -> str:
         """A row for each method, and under it what was published. `columns` maps heading → metric, digits."""

@@ -116,7 +116,7 @@ class StackedLstm(Detector[StackedLstmSettings]):
             stack.train().zero_grad()
             _, curves = train(
                 partial(Stage, stack, levels, series, window, c if settings.weighted_loss else None),
-                partial(optimiser, lr=share * settings.learning_rate),
+                partial(optimiser, lr=share * settings.learning_rate, fused=True),
                 (torch.tensor(starts),),
                 batch_size=settings.batch_size,
                 epochs=epochs,
