@@ -1,6 +1,7 @@
 """Stage: score each saved model on the recordings that it never saw, and log the runs to MLflow."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -24,7 +25,9 @@ from pipeline.summary import Summary, Trial, summarise, write_summaries
 def main(dataset: str, family: str) -> None:
     scoring, stage = section("scoring", Scoring), tuned_plans(dataset, family)
     answers = Answers.load(PREPARED / dataset)
-    with atomic_folder(RESULTS / dataset / family) as draft:
+    # MLflow takes one run at a time, so a thread logs them while the workers go on.
+    with atomic_folder(RESULTS / dataset / family) as draft, ThreadPoolExecutor(1) as scribe:
+        logged = []
         for plan in stage:
             protocol, tracker = plan.protocol.name, Tracker(dataset, {"data_hash": plan.inputs.digest})
             trials = _try_all(plan, answers, scoring.injection, MODELS / dataset / family)
@@ -32,12 +35,13 @@ def main(dataset: str, family: str) -> None:
             shared = (scorer_for(plan, answers, scoring), f"on {TITLES[dataset]}: {protocol} protocol")
             params = {"dataset": dataset, "protocol": protocol} | dict(plan.protocol) | dict(scoring)
             summaries = []
-            # Workers sum up the next methods while this process logs the last one.
             done = run_tasks(summarise, shared, by_method, f"score {protocol}")
             for summary, own in zip(done, by_method, strict=True):
-                _log(tracker, params, summary, own)
+                logged.append(scribe.submit(_log, tracker, params, summary, own))
                 summaries.append(summary)
             write_summaries(summaries, draft / protocol)
+        for entry in logged:
+            entry.result()
 
 
 def _try_all(plan: Plan, answers: Answers, injection: Injection, models: Path) -> list[Trial]:
@@ -59,7 +63,7 @@ def _try(
     blames = []
     if protocol.name == "field" and detector._names_sensors:
         planted = (fault for flight in tested for fault in injection.plant(*flight, fit.seed))
-        blames = [injection.blame(detector, fault, answers.tied) for fault in planted]
+        blames = injection.blames(detector, planted, answers.tied)
     arrays, sizes = detector._arrays, dict[str, float]()
     if count := sum(values.size for name, values in arrays.items() if name.startswith(NETWORK)):
         sizes["parameters"] = count

@@ -54,7 +54,7 @@ def test_the_symptoms_name_the_faulty_channel(detector, kind):
     planted = [
         p for seed in range(10, 22) for p in Injection().plant(flight(seed), Truth(), 0) if p.kind == kind
     ]
-    ranks = [Injection().blame(detector, p).rank for p in planted]
+    ranks = [blame.rank for blame in Injection().blames(detector, planted)]
     assert np.mean(np.array(ranks) <= 2) > 0.8  # of six channels, most of them with a twin
 
 

@@ -1,7 +1,7 @@
 """Are the explanations right? A fault is planted in one known channel of fault-free flight."""
 
 import zlib
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
@@ -87,20 +87,25 @@ class Injection(Settings):
         }[kind]
         return replace(channel, values=values + (since_s > 0) * size * error)
 
-    def blame(self, detector: Detector[Any], planted: Planted, tied: Collection[str] = ()) -> Blame:
+    def blames(
+        self, detector: Detector[Any], faults: Iterable[Planted], tied: Collection[str] = ()
+    ) -> list[Blame]:
         """By `Assessment.sensors` at the highest score within the fault, whether or not that is an alarm."""
-        detector = detector._with(warmup_s=self.onset_s + _SHOWN_S)
-        is_tied = planted.channel in tied
-        try:
-            found = detector.assess(planted.recording)
-            own = None
-            if isinstance(detector.settings, ExplainedSettings) and detector.settings.explanation != "own":
-                own = detector._with(explanation="own").assess(planted.recording)
-        except UnassessableError:
-            return Blame(planted.kind, np.inf, None, False, is_tied)
-        own_rank = _rank(list(own.sensors), planted.channel) if own and own.sensors else None
-        rank = _rank(list(found.sensors), planted.channel)
-        return Blame(planted.kind, rank, own_rank, found.anomalous, is_tied)
+        detector, own, blames = detector._with(warmup_s=self.onset_s + _SHOWN_S), None, []
+        if isinstance(detector.settings, ExplainedSettings) and detector.settings.explanation != "own":
+            own = detector._with(explanation="own")
+        for kind, channel, recording in faults:
+            try:
+                found = detector.assess(recording)
+            except UnassessableError:
+                blames.append(Blame(kind, np.inf, None, False, channel in tied))
+                continue
+            weights = own.assess(recording).sensors if own else {}
+            own = own if weights else None  # a method without weights of its own is asked once
+            own_rank = _rank(list(weights), channel) if weights else None
+            rank = _rank(list(found.sensors), channel)
+            blames.append(Blame(kind, rank, own_rank, found.anomalous, channel in tied))
+        return blames
 
 
 def _updates_s(channel: Channel) -> Floats:
