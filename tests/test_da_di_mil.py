@@ -8,6 +8,7 @@ from scipy.special import expit, logit, softmax
 from flightsift import FlightsiftError, create_detector
 from flightsift.detectors.bags import add_noise, difference
 from flightsift.detectors.da_di_mil.network import DaDiMilSettings, Network
+from flightsift.experiments.training import train
 from tests.support import toy_fleet
 
 pytestmark = pytest.mark.filterwarnings("ignore:in training")  # one epoch learns nothing
@@ -128,3 +129,16 @@ def test_masking_sets_one_weight_to_zero_and_leaves_the_others():
     for unit, masked in enumerate(found.masked):
         rest = np.delete(found.representation, unit, axis=1).sum(axis=1)
         assert masked == pytest.approx(expit(weight * alpha * rest + bias).max(), abs=1e-3)
+
+
+@pytest.mark.parametrize(("rows", "sizes"), [(2, [2]), (16, [8, 8]), (18, [8, 8]), (19, [8, 8, 3])])
+def test_only_a_scrap_of_a_last_batch_is_skipped(rows, sizes):
+    seen = []
+
+    class Counter(torch.nn.Linear):
+        def losses(self, x):
+            seen.append(len(x))
+            return {"loss": self(x).sum()}
+
+    train(lambda: Counter(1, 1), torch.optim.SGD, [torch.ones(rows, 1)], batch_size=8, epochs=1, seed=0)
+    assert seen == sizes
