@@ -71,7 +71,8 @@ stages:
       - pipeline/protocols.py
       - pipeline/rows.py
       - pipeline/tune.py
-      - src/flightsift/alarms
+      - src/flightsift/alarms/intervals.py
+      - src/flightsift/alarms/smoothing.py
       - src/flightsift/assessment.py
       - src/flightsift/detectors/${item.family}
       - src/flightsift/detectors/bags.py
@@ -113,7 +114,8 @@ stages:
       - pipeline/plan.py
       - pipeline/protocols.py
       - pipeline/train.py
-      - src/flightsift/alarms
+      - src/flightsift/alarms/intervals.py
+      - src/flightsift/alarms/smoothing.py
       - src/flightsift/assessment.py
       - src/flightsift/detectors/${item.family}
       - src/flightsift/detectors/bags.py
@@ -153,7 +155,8 @@ stages:
       - pipeline/rows.py
       - pipeline/scoring.py
       - pipeline/summary.py
-      - src/flightsift/alarms
+      - src/flightsift/alarms/intervals.py
+      - src/flightsift/alarms/smoothing.py
       - src/flightsift/assessment.py
       - src/flightsift/detectors/${item.family}
       - src/flightsift/detectors/bags.py
@@ -165,7 +168,13 @@ stages:
       - src/flightsift/detectors/settings.py
       - src/flightsift/detectors/steps.py
       - src/flightsift/detectors/storage.py
-      - src/flightsift/evaluation
+      - src/flightsift/evaluation/bags.py
+      - src/flightsift/evaluation/field.py
+      - src/flightsift/evaluation/injection.py
+      - src/flightsift/evaluation/outcome.py
+      - src/flightsift/evaluation/points.py
+      - src/flightsift/evaluation/splits.py
+      - src/flightsift/evaluation/verdicts.py
       - src/flightsift/experiments/space.py
       - src/flightsift/experiments/tracking.py
       - src/flightsift/logs/alignment.py
@@ -196,7 +205,8 @@ stages:
       - pipeline/plan.py
       - pipeline/protocols.py
       - pipeline/rows.py
-      - src/flightsift/alarms
+      - src/flightsift/alarms/intervals.py
+      - src/flightsift/alarms/smoothing.py
       - src/flightsift/assessment.py
       - src/flightsift/detectors/bags.py
       - src/flightsift/detectors/base.py

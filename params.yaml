@@ -14,6 +14,13 @@ datasets:
 # Each has a section below. The last comes first in MLflow's list.
 families: [baselines, rivals, stacked_lstm, da_di_mil]
 
+# The data sets of DALEO, or {} for none. A thinned one keeps a seeded share of its samples.
+telemetry:
+  sat: {source: sat}
+  sat-50: {source: sat, kept: 0.5, seed: 0}
+  shuttle: {source: shuttle}
+  shuttle-80: {source: shuttle, kept: 0.8, seed: 0}
+
 # The simulated fleet: its seed, and the number of flights of each kind.
 sim:
   seed: 0
@@ -103,6 +110,17 @@ stacked_lstm:
     learning_rate: {low: 0.002, high: 0.03, log: true}
   lstm_paper: {threshold: 1, smoothing_s: 0, max_rise: null}
   field: {calibration_folds: 2, batches: 5}
+
+daleo:
+  budgets:
+    demo: {seeds: 1, imputation_seeds: 0, updates: 50, channels: 8}
+    quick: {seeds: 1, imputation_seeds: 1, updates: 10, channels: 6}
+    standard: {seeds: 1, imputation_seeds: 0, updates: 230}
+    paper: {seeds: 5, imputation_seeds: 5, updates: 230}
+  model:
+    shared: {recipe: fast, window: 50, nu: 0.1, span: 105}
+    shuttle: {window: 100}
+    shuttle_literal: {units: 120, history: 400}
 
 rivals:
   dt-mil:

@@ -1,5 +1,6 @@
-"""Getting a public archive over HTTP or from a mirror, and accepting it only if its files are right."""
+"""Getting public data over HTTP or from a mirror, and accepting it only if its files are right."""
 
+import hashlib
 import os
 import sys
 import tempfile
@@ -20,15 +21,31 @@ from flightsift.files import atomic_folder, digest
 MIRROR_VARIABLE = "FLIGHTSIFT_MIRROR"
 _ATTEMPTS = 3
 _TIMEOUTS_S = (5, 60)  # to connect, and between two chunks
-_MAX_UNPACKED_BYTES = 4 * 2**30
+_MAX_UNPACKED_BYTES, _MAX_TEXT_BYTES = 4 * 2**30, 2**26
 
 
 @dataclass(frozen=True)
 class Source:
+    """A zip archive."""
+
     addresses: tuple[str, ...]  # tried in this order
     mirror_path: str  # within the mirror
     place: Callable[[PurePosixPath], PurePosixPath | None]  # a member's path in the output; None skips it
     digests: dict[str, str]  # folder in the output → its `digest`
+
+
+@dataclass(frozen=True)
+class TextSource:
+    """One text file. An address may also give an archive that holds it, under the same name."""
+
+    addresses: tuple[str, ...]
+    mirror_path: str
+    digest: str  # its `text_digest`
+
+
+def text_digest(content: bytes) -> str:
+    """Copies differ in their line ends, so white space counts only as a separator."""
+    return hashlib.sha256(b" ".join(content.split())).hexdigest()
 
 
 class _Unusable(Exception):
@@ -39,14 +56,14 @@ class _Unusable(Exception):
         self.lasting = lasting
 
 
-def fetch(source: Source, target: Path, pause_s: float = 2) -> None:
+def fetch(source: Source | TextSource, target: Path, pause_s: float = 2) -> None:
     """Fill `target` with the verified files, or leave it as it was. With a mirror, no address is tried."""
     if mirror := os.environ.get(MIRROR_VARIABLE):
         archive = Path(mirror).expanduser() / source.mirror_path
         try:
             if not archive.is_file():
                 raise _Unusable("there is no such file", lasting=True)
-            return _unpack(archive, source, target)
+            return _accept(archive, source, target)
         except _Unusable as error:
             raise FlightsiftError(
                 f"cannot use {archive.absolute()} from {MIRROR_VARIABLE}: {error}"
@@ -62,7 +79,7 @@ def fetch(source: Source, target: Path, pause_s: float = 2) -> None:
                 print(f"Downloading {address}", file=sys.stderr)
                 try:
                     _download(address, archive)
-                    return _unpack(archive, source, target)
+                    return _accept(archive, source, target)
                 except _Unusable as error:
                     failures[address] = f"  {address}: {error}\n"
                     print(f"  failed: {error}", file=sys.stderr)
@@ -103,6 +120,32 @@ def _root_cause(error: BaseException) -> BaseException:
     while deeper := error.__cause__ or error.__context__:
         error = deeper
     return error
+
+
+def _accept(arrived: Path, source: Source | TextSource, target: Path) -> None:
+    if isinstance(source, Source):
+        return _unpack(arrived, source, target)
+    name = PurePosixPath(source.mirror_path).name
+    try:
+        content = arrived.read_bytes()
+        if content.startswith(b"PK"):
+            with zipfile.ZipFile(arrived) as packed, packed.open(name) as member:
+                content = member.read(_MAX_TEXT_BYTES)
+        if not content.strip() or content.lstrip().startswith(b"<"):
+            raise _Unusable("it is a web page" if content.strip() else "it is empty", lasting=False)
+        if text_digest(content) != source.digest:
+            raise _Unusable(f"'{name}' has the wrong checksum", lasting=True)
+        draft = target.with_name(f".{target.name}.draft")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        draft.write_bytes(content)
+        draft.replace(target)
+    except KeyError:
+        raise _Unusable(f"'{name}' is missing", lasting=True) from None
+    except (zipfile.BadZipFile, zlib.error, EOFError) as error:
+        raise _Unusable(_not_an_archive(arrived, error), lasting=False) from error
+    except OSError as error:
+        raise FlightsiftError(f"cannot copy {arrived} to {target}: {error}") from error
+    return None
 
 
 def _unpack(archive: Path, source: Source, target: Path) -> None:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any, TypeVar
 
+from pydantic import ValidationError
 from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
 
@@ -22,7 +23,9 @@ SEARCHES = Path("searches")
 TUNED = Path("tuned")
 MODELS = Path("models")
 RESULTS = Path("results")
+TELEMETRY = Path("telemetry")  # its forecasts, tuned settings and results
 REPORTS = Path("reports")
+PARTS = REPORTS / "parts"
 
 SettingsT = TypeVar("SettingsT", bound=Settings)
 
@@ -35,6 +38,24 @@ def read_params() -> dict[str, Any]:
     if not isinstance(params, dict):
         raise FlightsiftError(f"{PARAMS} must map names to values")
     return params
+
+
+def read_json(path: Path, model: type[SettingsT]) -> SettingsT:
+    """What an earlier stage wrote."""
+    try:
+        return model.model_validate_json(path.read_bytes(), strict=False)
+    except (OSError, ValidationError) as error:
+        raise FlightsiftError(f"cannot read {path}; `dvc repro` prepares it anew: {error}") from error
+
+
+def entry(path: str) -> dict[str, Any]:
+    """The mapping at a dotted path in `params.yaml`."""
+    found = read_params()
+    for key in path.split("."):
+        if not isinstance(found.get(key), dict):
+            raise FlightsiftError(f"{PARAMS}: {path} must map names to values, not {found.get(key)!r}")
+        found = found[key]
+    return found
 
 
 def section(name: str, model: type[SettingsT]) -> SettingsT:

@@ -2,16 +2,16 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self, TypeVar
+from typing import Self
 
-from pydantic import Field, ValidationError
+from pydantic import Field
 
-from flightsift.errors import FlightsiftError
 from flightsift.files import atomic_folder, digest
 from flightsift.logs.alignment import align
 from flightsift.recording import Recording
 from flightsift.settings import Settings
 from flightsift.truth import Truth
+from pipeline.stage import read_json
 
 FORMAT_VERSION = 1
 
@@ -36,7 +36,7 @@ class Answers(Settings):
 
     @classmethod
     def load(cls, folder: Path) -> Self:
-        return _read(folder / "answers.json", cls)
+        return read_json(folder / "answers.json", cls)
 
 
 @dataclass(frozen=True)
@@ -73,19 +73,9 @@ class Inputs:
 
     @classmethod
     def load(cls, folder: Path) -> Self:
-        description = _read(folder / "inputs/description.json", Description)
+        description = read_json(folder / "inputs/description.json", Description)
         aligned, unaligned = (
             [Recording.load(path) for path in sorted(folder.glob(f"{part}/*.parquet"))]
             for part in ("inputs", "inputs/unaligned")
         )
         return cls(aligned, description, digest(folder / "inputs"), unaligned)
-
-
-ModelT = TypeVar("ModelT", bound=Settings)
-
-
-def _read(path: Path, model: type[ModelT]) -> ModelT:
-    try:
-        return model.model_validate_json(path.read_bytes(), strict=False)
-    except (OSError, ValidationError) as error:
-        raise FlightsiftError(f"cannot read {path}; `dvc repro` prepares it anew: {error}") from error

@@ -16,6 +16,7 @@ class Scores:
     evidence: NDArray[np.float64] | None = None  # (steps, channels), ≥ 0: what each score rests on
     onsets_s: NDArray[np.float64] | None = None  # (steps,): when the fault began, as judged at each step
     warnings: tuple[str, ...] = ()
+    known_s: NDArray[np.float64] | None = None  # (steps,): the newest sample that each score needs, if later
 
 
 @dataclass(frozen=True)

@@ -19,10 +19,11 @@ def find_alarms(
         return ()
     cleared = (np.diff(above) > 1) & (np.diff(scores.times_s[above]) > clear_s)
     onsets = scores.times_s if scores.onsets_s is None else scores.onsets_s
+    known = scores.times_s if scores.known_s is None else scores.known_s
     return tuple(
         Alarm(
             start_s=float(onsets[run[0]]),
-            raised_s=float(scores.times_s[run[0]]),
+            raised_s=float(known[run[0]]),
             end_s=float(scores.times_s[run[-1]]),
             sensors=rank_sensors(scores, int(run[0]), channels, span_s),
         )

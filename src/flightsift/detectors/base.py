@@ -40,6 +40,8 @@ class Detector(ABC, Generic[SettingsT]):
     causal: ClassVar[bool] = True
     """Whether cutting a recording short leaves every earlier score as it was."""
     _names_sensors: ClassVar[bool] = True
+    _most_refits: ClassVar[int | None] = None
+    """Of those that find a threshold. A slow method holds out only so many parts of the healthy groups."""
     _preset: ClassVar[dict[str, Any]] = {}
     """The settings that make a variant what it is."""
     _search: ClassVar[dict[str, Any]] = {}
@@ -157,6 +159,7 @@ class Detector(ABC, Generic[SettingsT]):
             found.values,
             None if found.evidence is None else inputs.by_channel(found.evidence),
             None if found.onsets_s is None else found.onsets_s + start_s,
+            known_s=None if found.known_s is None else found.known_s + start_s,
         )
         alarms = find_alarms(
             scores, threshold, self.channels, self.settings.clear_s, self.settings.smoothing_s
@@ -242,6 +245,7 @@ class Detector(ABC, Generic[SettingsT]):
             None if raw.evidence is None else raw.evidence[kept],
             None if raw.onsets_s is None else raw.onsets_s[kept],
             raw.warnings,
+            None if raw.known_s is None else raw.known_s[kept],
         )
 
     def _held_out_scores(self, recordings: Sequence[Recording]) -> dict[str, float]:
@@ -257,7 +261,7 @@ class Detector(ABC, Generic[SettingsT]):
         folds = min(self.settings.calibration_folds, len(groups))
         # Which channels are constant, or angles, is judged once: every fold must show a method the same.
         healthy, peaks, reasons = self._learn_healthy(recordings), {}, []
-        for fold in track(range(folds), "finding the threshold", "fit"):
+        for fold in track(range(folds)[: self._most_refits], "finding the threshold", "fit"):
             held_out = [r for r in recordings if not r.faulty and r.group in groups[fold::folds]]
             rest = [r for r in recordings if r.group not in groups[fold::folds]]
             if self.needs_faulty and not any(r.faulty for r in rest):

@@ -57,10 +57,9 @@ class GridSettings(DetectorSettings):
         return to_grid(recording, self.rate_hz, self.max_age_s)
 
 
-class NoveltySettings(GridSettings):
+class MarginSettings(DetectorSettings):
     """Settings of a method that learns from healthy flights alone, and whose score has no upper bound."""
 
-    smoothing_s: float = Field(1, ge=0)
     margin: float = Field(0.25, ge=0, description="The threshold lies this share above the held-out scores")
     suspect_ratio: float | None = Field(
         5, gt=1, description="A healthy log this far over the median is doubted"
@@ -75,6 +74,12 @@ class NoveltySettings(GridSettings):
 
     def threshold_above(self, highest_healthy_score: float) -> float:
         return highest_healthy_score * (1 + self.margin)
+
+
+class NoveltySettings(MarginSettings, GridSettings):
+    """Those of such a method on a regular clock."""
+
+    smoothing_s: float = Field(1, ge=0)
 
 
 class ExplainedSettings(GridSettings):

@@ -92,3 +92,12 @@ def read_model(folder: Path) -> tuple[Manifest, Arrays]:
         return manifest, load(path.read_bytes())
     except (OSError, SafetensorError) as error:
         raise FlightsiftError(f"cannot read {path}: {error}") from error
+
+
+def filed_under(prefix: str, arrays: Arrays) -> Arrays:
+    return {prefix + name: value for name, value in arrays.items()}
+
+
+def taken_from(arrays: Arrays, prefix: str) -> Arrays:
+    """The reverse of `filed_under`."""
+    return {name.removeprefix(prefix): value for name, value in arrays.items() if name.startswith(prefix)}

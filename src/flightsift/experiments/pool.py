@@ -1,5 +1,6 @@
 """Independent tasks behind one pool, with the same results for any number of workers."""
 
+import multiprocessing
 import os
 import pickle
 import tempfile
@@ -29,6 +30,11 @@ def worker_count() -> int:
     if not setting.isdecimal() or int(setting) < 1:
         raise FlightsiftError(f"{WORKERS_VARIABLE} must be a whole number of at least 1, not '{setting}'")
     return int(setting)
+
+
+def in_worker() -> bool:
+    """Whether this process already is one of a pool's, and so should start none of its own."""
+    return multiprocessing.parent_process() is not None
 
 
 def run_tasks(

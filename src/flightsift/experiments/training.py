@@ -20,13 +20,17 @@ from flightsift.progress import bar
 
 NetworkT = TypeVar("NetworkT", bound=nn.Module)
 MakeOptimiser = Callable[[Iterator[nn.Parameter]], torch.optim.Optimizer]
+_RISING = 0.1  # of the updates
 
 
 class Learner(pl.LightningModule):
     """Minimises `network.losses(*batch)["loss"]`, and keeps every loss's mean for each epoch."""
 
-    def __init__(self, network: Any, make_optimiser: MakeOptimiser, on_epoch: Callable[[], object]) -> None:
+    def __init__(
+        self, network: Any, make_optimiser: MakeOptimiser, on_epoch: Callable[[], object], cycle: int | None
+    ) -> None:
         super().__init__()
+        self.cycle = cycle
         self.on_epoch = on_epoch
         self.network = network
         self.make_optimiser = make_optimiser
@@ -50,8 +54,14 @@ class Learner(pl.LightningModule):
         self._batches.clear()
         self.on_epoch()
 
-    def configure_optimizers(self) -> torch.optim.Optimizer:
-        return self.make_optimiser(self.network.parameters())
+    def configure_optimizers(self) -> Any:
+        optimiser = self.make_optimiser(self.network.parameters())
+        if not (updates := self.cycle):
+            return optimiser
+        rate = torch.optim.lr_scheduler.LambdaLR(
+            optimiser, lambda done: min((done + 1) / (_RISING * updates), 1, 2 * (1 - done / updates))
+        )
+        return {"optimizer": optimiser, "lr_scheduler": {"scheduler": rate, "interval": "step"}}
 
 
 def train(
@@ -63,11 +73,13 @@ def train(
     epochs: int,
     seed: int,
     batches: int | None = None,
+    hurried: bool = False,
 ) -> tuple[NetworkT, dict[str, list[float]]]:
     """Train on shuffled rows of `tensors`. Returns the network, on the CPU, and its loss curves.
 
     The network is made here so that `seed` fixes its first weights as well as the order and the noise.
     With `batches`, an epoch is that many batches of rows drawn at random, however many rows there are.
+    `hurried` makes a high rate safe: it rises at first, falls in the second half, and gradients are clipped.
     """
     # These networks are too small to gain from threads, and on a busy machine they wait for each other.
     with (
@@ -78,11 +90,11 @@ def train(
     ):
         torch.manual_seed(seed)
         network = make_network()
-        learner = Learner(network, make_optimiser, progress.update)
         trainer = pl.Trainer(
             max_epochs=epochs,
             accelerator="auto",
             devices=1,
+            gradient_clip_val=1.0 if hurried else None,
             # Each task trains alone, even inside a SLURM or MPI job that Lightning would otherwise join.
             plugins=[LightningEnvironment()],
             barebones=True,  # no logger, checkpoints or progress bar of its own
@@ -91,7 +103,9 @@ def train(
         order = RandomSampler(rows, bool(batches), batches * batch_size if batches else None)
         # A last batch of a row or two costs a whole update, and is mostly noise. Each epoch skips others.
         scrap = len(order) > batch_size and len(order) % batch_size <= batch_size // 4
-        trainer.fit(learner, DataLoader(rows, batch_size, sampler=order, drop_last=scrap))
+        loader = DataLoader(rows, batch_size, sampler=order, drop_last=scrap)
+        learner = Learner(network, make_optimiser, progress.update, epochs * len(loader) if hurried else None)
+        trainer.fit(learner, loader)
     return network.cpu().eval(), dict(learner.curves)
 
 

@@ -1,0 +1,19 @@
+"""Stretches of flagged steps, on a clock that may be irregular."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flightsift.recording import Floats
+
+
+def runs(flagged: NDArray[np.bool_]) -> list[slice]:
+    edges = np.flatnonzero(np.diff(flagged, prepend=False, append=False)).tolist()
+    return [slice(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True)]
+
+
+def padded(times_s: Floats, flagged: NDArray[np.bool_], padding_s: float) -> NDArray[np.bool_]:
+    """The steps within `padding_s` of a flagged one, in each row of `flagged` (…, steps)."""
+    counts = np.zeros((*flagged.shape[:-1], times_s.size + 1), dtype=np.int32)
+    np.cumsum(flagged, axis=-1, out=counts[..., 1:])
+    first, stop = times_s.searchsorted(times_s - padding_s), times_s.searchsorted(times_s + padding_s, "right")
+    return counts.take(stop, axis=-1) > counts.take(first, axis=-1)

@@ -1,0 +1,100 @@
+"""All that DALEO learns of one channel, and the trace that it leaves on another recording of it."""
+
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass
+
+import numpy as np
+
+from flightsift.alarms.smoothing import exponential_mean
+from flightsift.detectors.daleo.forecasting import fit_forecaster, forecast
+from flightsift.detectors.daleo.series import Form, readings
+from flightsift.detectors.daleo.settings import DaleoSettings
+from flightsift.detectors.daleo.verdict import Trace
+from flightsift.detectors.daleo.votes import fit_votes, rejections
+from flightsift.detectors.storage import Arrays, filed_under, taken_from
+from flightsift.recording import Channel, Floats
+
+FEWEST_SAMPLES = 16  # in a row, for training
+_VOTES = "votes."
+
+
+@dataclass(frozen=True)
+class ChannelModel:
+    arrays: Arrays
+    settings: DaleoSettings
+
+    @property
+    def form(self) -> Form:
+        return Form(*self.arrays["form"].tolist())
+
+    @property
+    def window(self) -> int:
+        return int(self.arrays["window"])
+
+    @property
+    def fewest_samples(self) -> int:
+        """For one score, at the usual rate."""
+        history = int(self.arrays.get("history", 0)) if self.settings.literal else 0
+        span = self.settings.span * float(self.arrays["step_s"]) / self.form.interval_s
+        return max(self.window, history + 1, round(span) + 1)
+
+    def trace(self, channel: Channel) -> Trace:
+        """It is empty if no stretch of `channel` is long enough."""
+        parts = []
+        for stretch in self.form.stretches(readings(channel)):
+            errors = self._errors(stretch)
+            parts.append(np.vstack([errors, self._votes(stretch, errors.shape[1])]))
+        times_s, values, forecasts, smoothed, votes = np.hstack(parts)
+        peak_smoothed, peak_error = self.arrays["peaks"].tolist()
+        step_s = float(self.arrays["step_s"])
+        return Trace(times_s, values, forecasts, smoothed, votes, step_s, peak_smoothed, peak_error)
+
+    def _errors(self, stretch: Channel) -> Floats:
+        """(4, steps): times, values, forecasts and smoothed errors, from when windows and averages are full."""
+        form, size, span_s = self.form, stretch.values.size, self.settings.span * self.arrays["step_s"]
+        if size < self.window:
+            return np.empty((4, 0))
+        forecasts = np.full(size - 1, form.centre)
+        if form.reach:
+            forecasts = form.centre + form.reach * forecast(self.arrays, form.rows(stretch), self.settings)
+        times_s, values = stretch.times_s[size - forecasts.size :], stretch.values[size - forecasts.size :]
+        smoothed = exponential_mean(times_s, np.abs(values - forecasts), float(span_s))
+        ready = times_s >= max(stretch.times_s[self.window - 1], stretch.times_s[0] + span_s)
+        return np.vstack([times_s, values, forecasts, smoothed])[:, ready]
+
+    def _votes(self, stretch: Channel, steps: int) -> Floats:
+        """AR of equation 2, for the last `steps` samples. After a constant, any change is unanimous."""
+        if steps == 0 or not self.settings.needs_votes:
+            return np.zeros(steps)
+        values, form = stretch.values[-(steps + self.window - 1) :], self.form
+        if not form.reach:
+            return np.convolve(values != form.centre, np.ones(self.window), "valid").clip(max=1)
+        votes = rejections(taken_from(self.arrays, _VOTES), form.scaled(values), self.window)
+        return np.asarray(votes.mean(axis=1))
+
+
+def fit_channel(channels: Sequence[Channel], settings: DaleoSettings, seed: int) -> tuple[Arrays, list[float]]:
+    """From one sensor in each healthy flight. Returns the arrays, none if it is too short, and the losses."""
+    valid = [readings(channel) for channel in channels]
+    if max(channel.values.size for channel in valid) < FEWEST_SAMPLES:
+        return {}, []
+    form = Form.learn(valid)
+    stretches = [stretch for channel in valid for stretch in form.stretches(channel)]
+    longest = max(stretch.values.size for stretch in stretches)
+    if longest < FEWEST_SAMPLES:
+        return {}, []
+    # A threshold needs room to move: its window takes at most half of a usual flight.
+    usual_s = np.median([np.ptp(channel.times_s) for channel in valid if channel.values.size > 1])
+    step_s = settings.step_s or min(form.interval_s, usual_s / 2 / settings.context)
+    window, losses = min(settings.window, longest // 4), list[float]()
+    arrays: Arrays = {"form": np.array(astuple(form)), "window": np.array(window), "step_s": np.array(step_s)}
+    if form.reach:
+        weights, losses = fit_forecaster([form.rows(s) for s in stretches if s.values.size], settings, seed)
+        arrays |= weights
+    if form.reach and settings.needs_votes:
+        scaled = [form.scaled(stretch.values) for stretch in stretches]
+        arrays |= filed_under(_VOTES, fit_votes(scaled, window, settings, seed))
+    model = ChannelModel(arrays, settings)
+    _, values, forecasts, smoothed = np.hstack([model._errors(stretch) for stretch in stretches])
+    arrays["peaks"] = np.array([smoothed.max(initial=0), np.abs(values - forecasts).max(initial=0)])
+    return arrays, losses

@@ -1,0 +1,137 @@
+"""DALEO as a detector: a model for each channel, and one score from all of them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from flightsift.alarms.runs import runs
+from flightsift.assessment import Scores
+from flightsift.detectors.base import Detector
+from flightsift.detectors.daleo.channel import FEWEST_SAMPLES, ChannelModel, fit_channel
+from flightsift.detectors.daleo.series import readings
+from flightsift.detectors.daleo.settings import DaleoSettings
+from flightsift.detectors.daleo.verdict import Trace
+from flightsift.detectors.storage import Arrays, filed_under, taken_from
+from flightsift.errors import UnassessableError, listing
+from flightsift.experiments.pool import in_worker, run_tasks
+from flightsift.progress import is_shown, track
+from flightsift.recording import Channel, Floats, Recording
+
+_MOST_STEPS = 20_000  # of the score that all channels share; a step keeps the highest since the one before
+_WORTH_A_POOL = 8  # channels; a worker takes some seconds to start
+_QUIETEST = 0.01  # of its reach: no channel's healthy peak counts as lower
+
+
+class Daleo(Detector[DaleoSettings]):
+    """A step scores over 1 where the paper's rule flags some channel.
+
+    There the score is 1 plus the alarm's peak, as a multiple of that channel's highest score in training.
+    """
+
+    name = "daleo"
+    settings_type = DaleoSettings
+    causal = False  # a threshold is found once its window has filled
+    _most_refits = 1
+    _search = {"alpha": {"low": 1, "high": 1.6}, "gamma": {"low": 0, "high": 0.5}, "p1": {"low": 0, "high": 0.5}}
+
+    def _fit(self, recordings: Sequence[Recording]) -> Arrays:
+        tasks = [[recording.channels[name] for recording in recordings] for name in self._channels]
+        shared = self.settings, self.seed
+        if len(tasks) >= _WORTH_A_POOL and not in_worker():
+            fitted = list(run_tasks(_fit_one, shared, tasks, "training", quiet=not is_shown()))
+        else:
+            with threadpool_limits(limits=1):  # as in a worker, so that the sums are the same
+                fitted = [_fit_one(shared, task) for task in track(tasks, "training", "channel")]
+        short = [f"'{name}'" for name, (arrays, _) in zip(self._channels, fitted, strict=True) if not arrays]
+        lack = f"no healthy flight has {FEWEST_SAMPLES} samples in a row of {listing(short)}"
+        if len(short) == len(tasks):
+            raise UnassessableError(f"{self.name} has too little to learn from: {lack}")
+        if short:
+            self._warnings.append(f"left out because {lack}")
+        if curves := [losses for _, losses in fitted if losses]:
+            self._curves = {"loss": np.mean(curves, axis=0).tolist()}
+        return {k: v for i, (own, _) in enumerate(fitted) for k, v in filed_under(f"{i}.", own).items()}
+
+    def _models(self) -> dict[str, ChannelModel]:
+        parts = {name: taken_from(self._arrays, f"{i}.") for i, name in enumerate(self._channels)}
+        return {name: ChannelModel(arrays, self.settings) for name, arrays in parts.items() if arrays}
+
+    def _score(self, recording: Recording) -> Scores:
+        models = self._models()
+        for name in models:
+            if not np.isfinite(recording.channels[name].values).any():
+                raise UnassessableError(f"{recording.id}: channel '{name}' has no valid reading")
+        traces = {n: models[n].trace(recording.channels[n]) for n in track(models, "scoring", "channel")}
+        unscored = [name for name, trace in traces.items() if not trace.times_s.size]
+        if 2 * len(unscored) > len(traces):
+            raise UnassessableError(f"{recording.id} is too short: {_needs(models, unscored)}")
+        traces = {name: trace for name, trace in traces.items() if name not in unscored}
+        clock = _thinned(np.unique(np.concatenate([_thinned(trace.times_s) for trace in traces.values()])))
+        levels, known_s = np.zeros((clock.size, len(self._channels))), np.zeros((clock.size, len(self._channels)))
+        for name, trace in traces.items():
+            column = self._channels.index(name)
+            levels[:, column], known_s[:, column] = self._levels(trace, models[name], clock)
+        values, evidence = levels.max(axis=1), levels**2
+        # Padding starts an alarm before its cause, so its sensors are judged over all of it.
+        for run in runs(values > (self._manifest.threshold if self._manifest else 1)):
+            evidence[run] = evidence[run].max(axis=0)
+        notes = [f"not assessed: {_needs(models, unscored)}"] if unscored else []
+        notes += self._gaps(recording, models, values.max())
+        known = known_s[np.arange(clock.size), levels.argmax(axis=1)]
+        return Scores(clock, values, evidence, warnings=tuple(notes), known_s=np.maximum(known, clock))
+
+    def _levels(self, trace: Trace, model: ChannelModel, clock: Floats) -> tuple[Floats, Floats]:
+        """One channel's score at each step of `clock`, and when it was known."""
+        usual = max(trace.healthy_peak(self.settings), _QUIETEST * (model.form.reach or 1))
+        peaks, known_s = trace.flags(self.settings)
+        scores = trace.scores(self.settings)
+        own = np.where(peaks > 0, 1 + peaks / usual, scores / (scores + usual))
+        newest = trace.times_s.searchsorted(clock, "right") - 1
+        fresh = (newest >= 0) & (clock - trace.times_s[newest] <= model.form.gap_s)
+        levels = np.where(fresh, own[newest], 0)
+        np.maximum.at(levels, clock.searchsorted(trace.times_s), own)
+        return levels, np.where(fresh, known_s[newest], 0)
+
+    def _gaps(self, recording: Recording, models: dict[str, ChannelModel], score: float) -> list[str]:
+        """A note on long gaps. Without an alarm, a channel that is mostly gap allows no verdict."""
+        gapped, alarmed = [], self._manifest is not None and score > self._manifest.threshold
+        for name, model in models.items():
+            intervals = np.diff(readings(recording.channels[name]).times_s, prepend=0, append=recording.duration_s)
+            if missing_s := intervals[intervals > model.form.gap_s].sum():
+                gapped.append(f"'{name}' ({missing_s:.4g} s)")
+                if (share := 1 - missing_s / recording.duration_s) < self.settings.min_coverage and not alarmed:
+                    raise UnassessableError(
+                        f"{recording.id}: channel '{name}' has readings for only {share:.0%} of the "
+                        "recording; check its clock, or train without the channel or with a lower min_coverage"
+                    )
+        return [f"long gaps, and a window after each, were not assessed in {listing(gapped)}"] if gapped else []
+
+
+class DaleoWp(Daleo):
+    """Without the pruning by high-recall votes."""
+
+    name = "daleo-wp"
+    _preset = {"p1": 0}
+    _search = {name: span for name, span in Daleo._search.items() if name != "p1"}
+
+
+class SimpleLstm(Daleo):
+    """The smoothed forecast error alone, as Hundman et al. judge it."""
+
+    name = "simple-lstm"
+    _preset = {"alpha": 1, "gamma": 0, "p1": 0}
+    _search = {"p2": {"low": 0.05, "high": 0.4}}
+
+
+def _fit_one(shared: tuple[DaleoSettings, int], channels: Sequence[Channel]) -> tuple[Arrays, list[float]]:
+    return fit_channel(channels, *shared)
+
+
+def _thinned(times_s: Floats) -> Floats:
+    """At most `_MOST_STEPS`, with the first and the last."""
+    return times_s[np.linspace(0, times_s.size - 1, min(times_s.size, _MOST_STEPS)).round().astype(int)]
+
+
+def _needs(models: dict[str, ChannelModel], names: Sequence[str]) -> str:
+    return f"{listing(map(repr, names), 3)} would need {models[names[0]].fewest_samples} samples in a row"

@@ -1,0 +1,59 @@
+"""One channel at its own sampling times, as the networks see it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flightsift.recording import Channel, Floats
+
+_GAP = 50  # usual intervals; nothing is forecast across a longer one
+_LARGEST = 1e6  # half-ranges; the gates and kernels saturate long before, and float32 stays finite
+
+
+@dataclass(frozen=True)
+class Form:
+    """How a channel looked in training."""
+
+    centre: float
+    reach: float  # half of its range; 0 if it was constant
+    interval_s: float
+
+    @classmethod
+    def learn(cls, channels: Sequence[Channel]) -> Self:
+        """From what `readings` gave."""
+        values = np.concatenate([channel.values for channel in channels])
+        rate_hz = np.median([channel.rate_hz for channel in channels if channel.values.size > 1])
+        low, high = values.min() / 2, values.max() / 2
+        return cls(float(high + low), float(high - low), float(1 / rate_hz))
+
+    @property
+    def gap_s(self) -> float:
+        return _GAP * self.interval_s
+
+    def stretches(self, channel: Channel) -> list[Channel]:
+        cuts = np.flatnonzero(np.diff(channel.times_s) > self.gap_s) + 1
+        return list(map(Channel, np.split(channel.times_s, cuts), np.split(channel.values, cuts)))
+
+    def scaled(self, values: Floats) -> Floats:
+        """From −1 to 1 in training."""
+        return ((values - self.centre) / self.reach).clip(-_LARGEST, _LARGEST)
+
+    def rows(self, stretch: Channel) -> NDArray[np.float32]:
+        """S of section III-C: (samples, 2), each value with the time to the next one, on a log scale."""
+        intervals = np.append(np.diff(stretch.times_s) / self.interval_s, 1)
+        return np.column_stack([self.scaled(stretch.values), np.log(intervals).clip(-4, 4)]).astype(np.float32)
+
+
+def readings(channel: Channel) -> Channel:
+    """The valid samples. An angle gives its rate of turn, which neither wraps nor depends on the course."""
+    valid = np.isfinite(channel.values)
+    times_s, values = channel.times_s[valid], channel.values[valid]
+    if channel.period is None:
+        return Channel(times_s, values)
+    turns = (np.diff(values) + channel.period / 2) % channel.period - channel.period / 2
+    # Two samples that were logged in one burst would turn a small step into a huge rate.
+    shortest_s = 0.5 / channel.rate_hz if values.size > 1 else 0
+    return Channel(times_s[1:], turns / np.diff(times_s).clip(min=shortest_s))

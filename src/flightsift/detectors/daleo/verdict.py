@@ -1,0 +1,58 @@
+"""Sections III-D and III-E: from a channel's forecasts and votes to its alarms."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flightsift.alarms.dynamic import DynamicThreshold, Flags
+from flightsift.alarms.runs import padded
+from flightsift.detectors.daleo.settings import VerdictSettings
+from flightsift.recording import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """One channel, at each sample that could be scored. Errors are in the channel's units."""
+
+    times_s: Floats
+    values: Floats
+    forecasts: Floats
+    smoothed: Floats  # e_s
+    votes: Floats  # AR: the share of the SVMs that reject the window which ends here
+    step_s: float
+    peak_smoothed: float  # these two are the highest in training
+    peak_error: float
+
+    @property
+    def errors(self) -> Floats:
+        return np.abs(self.values - self.forecasts)
+
+    def scores(self, settings: VerdictSettings) -> Floats:
+        """Equation 3."""
+        boost = np.where(self.votes > settings.eta1, settings.alpha, 1)
+        return boost * (self.smoothed + settings.gamma * self.errors)
+
+    def healthy_peak(self, settings: VerdictSettings) -> float:
+        return self.peak_smoothed + settings.gamma * self.peak_error
+
+    def flags(self, settings: VerdictSettings) -> Flags:
+        scores, healthy = self.scores(settings), self.healthy_peak(settings)
+        threshold = DynamicThreshold(
+            window_s=settings.context * self.step_s,
+            stride_s=settings.stride * self.step_s,
+            padding_s=settings.padding * self.step_s,
+            lowest_z=settings.lowest_z,
+            mirror=settings.mirror,
+            least_support=settings.p1,
+            least_drop=settings.p2,
+            least_peak=max(settings.least_error, settings.floor * healthy),
+            least_share=settings.least_share,
+        )
+        peaks, known_s = threshold.flag(self.times_s, scores, self.votes >= settings.eta2, self.values)
+        if settings.ceiling is None:
+            return Flags(peaks, known_s)
+        # A fault that fills its window looks usual there, so the training data get a say too.
+        gross = scores > max(settings.ceiling * healthy, settings.least_error)
+        near = padded(self.times_s, gross, threshold.padding_s)
+        known_s = np.where(gross & (scores > peaks), self.times_s, known_s)
+        return Flags(np.where(near, np.maximum(peaks, scores), peaks), known_s)

@@ -1,0 +1,33 @@
+"""VUS-PR: Paparrizos et al., Volume Under the Surface, PVLDB 2022, in the form that TimeEval gave it."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flightsift.alarms.runs import runs
+from flightsift.errors import FlightsiftError
+from flightsift.recording import Floats
+
+_THRESHOLDS = 250
+
+
+def vus_pr(anomalous: NDArray[np.bool_], scores: Floats, buffer: int) -> float:
+    """The mean area under precision and recall, with labels blurred by every width from 0 to `buffer` steps."""
+    events = runs(anomalous)
+    if not events:
+        raise FlightsiftError("VUS-PR needs a series with at least one anomaly")
+    order = np.argsort(-scores, kind="stable")
+    ranked = scores[order]
+    thresholds = ranked[np.linspace(0, scores.size - 1, min(_THRESHOLDS, scores.size), dtype=int)]
+    alarmed = (-ranked).searchsorted(-thresholds, "right")  # how many steps reach each
+    steps = np.arange(scores.size)
+    distance = np.min([np.maximum(e.start - steps, steps - e.stop + 1) for e in events], axis=0).clip(min=0)
+    areas = []
+    for reach in range(buffer // 2 + 1):  # half of a width goes to each side
+        labels = np.where(distance <= reach, 1 - (1 - np.sqrt(0.5)) * distance / max(reach, 1), 0)
+        hits = np.cumsum(labels[order])[alarmed - 1]
+        labelled = np.where(labels > 0, scores, -np.inf)
+        peaks = np.array([labelled[max(e.start - reach, 0) : e.stop + reach + 1].max() for e in events])
+        found = (peaks >= thresholds[:, None]).mean(axis=1)
+        recall = np.minimum(2 * hits / (anomalous.sum() + labels.sum()), 1) * found
+        areas.append(np.trapezoid(np.append(1, hits / alarmed), np.append(0, recall)))
+    return float(np.mean([areas[width // 2] for width in range(buffer + 1)]))
