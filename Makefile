@@ -11,12 +11,12 @@ export DVC_NO_ANALYTICS := true
 
 # The simulated fleet through every stage, in a copy of the project, so that the committed results stay.
 run: $(INSTALLED)
-	"$(BIN)/python" -m tools.workspace build/demo budget=demo "datasets=[sim]" "families=[baselines, da_di_mil]"
+	"$(BIN)/python" -m tools.workspace build/demo budget=demo "datasets=[sim]" "telemetry={}" "families=[baselines, da_di_mil]"
 	cd build/demo && MLFLOW_TRACKING_URI="$${MLFLOW_TRACKING_URI:-sqlite:///$(CURDIR)/mlflow.db}" dvc repro report
 	@echo
 	@echo "The report on the simulated fleet:  build/demo/reports/README.md"
 	@echo "Its runs in MLflow:                 make ui"
-	@echo "Rebuild the public results:         make reproduce  (downloads ALFA, 272 MB, and rewrites reports/)"
+	@echo "Rebuild the public results:         make reproduce  (downloads about 360 MB, and rewrites reports/)"
 
 reproduce: $(INSTALLED)
 	"$(BIN)/dvc" repro

@@ -1,4 +1,4 @@
-# check → download → prepare → tune → train → evaluate → interpret → report: see docs/pipeline.md.
+# The stages for flights, those for single channels of telemetry, and the report: see docs/pipeline.md.
 # A stage lists the code that it imports; tests/test_stage_dependencies.py holds it to that.
 
 stages:
@@ -230,25 +230,172 @@ stages:
     outs:
       - results/${item.dataset}/interpretation
 
-  report:
-    cmd: python -m pipeline.report
+  collect:
+    cmd: python -m pipeline.collect
     deps:
       - results
       - tuned
+      - pipeline/collect.py
+      - pipeline/datasets/__init__.py
+      - pipeline/families/__init__.py
+      - pipeline/rows.py
+    params: [datasets, families]
+    outs:
+      - reports/parts/flights: {cache: false}
+
+  download-telemetry:
+    foreach: [sat, shuttle]
+    do:
+      cmd: python -m pipeline.telemetry.download ${item}
+      deps:
+        - data/params.ok
+        - pipeline/fetch.py
+        - pipeline/telemetry/download.py
+        - pipeline/datasets/${item}/source.py
+        - pipeline/datasets/${item}/digests.json
+      outs:
+        - data/raw/${item}
+
+  prepare-telemetry:
+    foreach: ${telemetry}
+    do:
+      cmd: python -m pipeline.telemetry.prepare ${key}
+      deps:
+        - data/raw/${item.source}
+        - pipeline/datasets/${item.source}/channels.py
+        - pipeline/telemetry/datasets.py
+        - pipeline/telemetry/prepare.py
+        - pipeline/telemetry/prepared.py
+        - src/flightsift/recording.py
+      params:
+        - telemetry.${key}
+      outs:
+        - data/prepared/${key}
+
+  forecast-telemetry:
+    foreach: ${telemetry}
+    do:
+      cmd: python -m pipeline.telemetry.forecast ${key}
+      deps:
+        - data/prepared/${key}/inputs # not the answers beside it
+        - pipeline/telemetry/datasets.py
+        - pipeline/telemetry/forecast.py
+        - pipeline/telemetry/imputation.py
+        - pipeline/telemetry/models.py
+        - pipeline/telemetry/prepared.py
+        - pipeline/telemetry/traces.py
+        - src/flightsift/alarms
+        - src/flightsift/assessment.py
+        - src/flightsift/detectors/base.py
+        - src/flightsift/detectors/daleo
+        - src/flightsift/detectors/explanation.py
+        - src/flightsift/detectors/inputs.py
+        - src/flightsift/detectors/networks.py
+        - src/flightsift/detectors/scaling.py
+        - src/flightsift/detectors/settings.py
+        - src/flightsift/detectors/storage.py
+        - src/flightsift/experiments/training.py
+        - src/flightsift/logs/alignment.py
+        - src/flightsift/logs/vibration.py
+        - src/flightsift/recording.py
+      params: [budget, daleo.budgets, daleo.model]
+      outs:
+        - telemetry/forecasts/${key}
+
+  tune-telemetry:
+    foreach: ${telemetry}
+    do:
+      cmd: python -m pipeline.telemetry.tune ${key}
+      deps:
+        - data/prepared/${key}
+        - telemetry/forecasts/${key}
+        - pipeline/rows.py
+        - pipeline/telemetry/imputation.py
+        - pipeline/telemetry/judging.py
+        - pipeline/telemetry/models.py
+        - pipeline/telemetry/prepared.py
+        - pipeline/telemetry/traces.py
+        - pipeline/telemetry/tune.py
+        - src/flightsift/alarms
+        - src/flightsift/assessment.py
+        - src/flightsift/detectors/base.py
+        - src/flightsift/detectors/daleo
+        - src/flightsift/detectors/explanation.py
+        - src/flightsift/detectors/inputs.py
+        - src/flightsift/detectors/networks.py
+        - src/flightsift/detectors/scaling.py
+        - src/flightsift/detectors/settings.py
+        - src/flightsift/detectors/storage.py
+        - src/flightsift/experiments/training.py
+        - src/flightsift/logs/alignment.py
+        - src/flightsift/logs/vibration.py
+        - src/flightsift/recording.py
+        - src/flightsift/evaluation/events.py
+        - src/flightsift/experiments/space.py
+        - src/flightsift/experiments/tracking.py
+        - src/flightsift/experiments/tuning.py
+      params: [budget, daleo.verdict, daleo.tuning]
+      outs:
+        - telemetry/tuned/${key}
+
+  evaluate-telemetry:
+    foreach: ${telemetry}
+    do:
+      cmd: python -m pipeline.telemetry.evaluate ${key}
+      deps:
+        - data/prepared/${key}
+        - telemetry/forecasts/${key}
+        - telemetry/tuned/${key}
+        - pipeline/rows.py
+        - pipeline/telemetry/evaluate.py
+        - pipeline/telemetry/imputation.py
+        - pipeline/telemetry/judging.py
+        - pipeline/telemetry/prepared.py
+        - pipeline/telemetry/traces.py
+        - pipeline/telemetry/trivial.py
+        - src/flightsift/alarms
+        - src/flightsift/assessment.py
+        - src/flightsift/detectors/base.py
+        - src/flightsift/detectors/daleo
+        - src/flightsift/detectors/explanation.py
+        - src/flightsift/detectors/inputs.py
+        - src/flightsift/detectors/networks.py
+        - src/flightsift/detectors/scaling.py
+        - src/flightsift/detectors/settings.py
+        - src/flightsift/detectors/storage.py
+        - src/flightsift/experiments/training.py
+        - src/flightsift/logs/alignment.py
+        - src/flightsift/logs/vibration.py
+        - src/flightsift/recording.py
+        - src/flightsift/detectors/baselines
+        - src/flightsift/detectors/steps.py
+        - src/flightsift/evaluation/events.py
+        - src/flightsift/evaluation/vus.py
+        - src/flightsift/experiments/tracking.py
+        - src/flightsift/report/channels.py
+        - src/flightsift/report/style.py
+      params: [daleo.verdict, daleo.scoring]
+      outs:
+        - reports/parts/${key}: {cache: false}
+
+  report:
+    cmd: python -m pipeline.report
+    deps:
+      - reports/parts
       - pipeline/datasets/__init__.py
       - pipeline/families/__init__.py
       - pipeline/report.py
       - pipeline/studies
+      - pipeline/telemetry/datasets.py
       - src/flightsift/report
-    params: [budget, datasets, families]
+    params: [budget, datasets, families, telemetry]
     outs:
       - reports/README.md: {cache: false}
       - reports/results.csv: {cache: false}
       - reports/figures: {cache: false}
-      - reports/losses: {cache: false}
     metrics:
       - reports/metrics.json: {cache: false}
 
 plots:
   - reports/figures
-  - reports/losses: {x: epoch, y: loss}
+  - reports/parts/flights/losses: {x: epoch, y: loss}

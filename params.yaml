@@ -115,12 +115,47 @@ daleo:
   budgets:
     demo: {seeds: 1, imputation_seeds: 0, updates: 50, channels: 8}
     quick: {seeds: 1, imputation_seeds: 1, updates: 10, channels: 6}
-    standard: {seeds: 1, imputation_seeds: 0, updates: 230}
+    standard: {seeds: 3, imputation_seeds: 1, updates: 230}
     paper: {seeds: 5, imputation_seeds: 5, updates: 230}
   model:
-    shared: {recipe: fast, window: 50, nu: 0.1, span: 105}
-    shuttle: {window: 100}
+    shared: {recipe: fast, window: 50, nu: 0.1, span: 105, settling: 250}
+    shuttle: {window: 100, settling: 400}
     shuttle_literal: {units: 120, history: 400}
+  # From here on, nothing needs retraining. `field` and `windowed` change what `paper` says.
+  verdict:
+    paper:
+      alpha: 1.3 # α
+      gamma: 0.3 # γ
+      eta1: 0.6
+      eta2: 0.1
+      p1: 0.1
+      p2: 0.13
+      context: null # one threshold for the whole test part, as in equations 4 and 5
+      padding: 100
+      least_error: 0.05
+      ceiling: null
+    windowed: {context: 2100, stride: 70}
+    field: {least_error: 0} # the publishers scaled by the test range, so a fixed floor would give it away
+  tuning:
+    budgets:
+      demo: {folds: 2, trials: 4, sweep_step: 0.25}
+      quick: {folds: 2, trials: 2, sweep_step: 0.25}
+      standard: {folds: 3, trials: 48, sweep_step: 0.05}
+      paper: {folds: 5, trials: 200, sweep_step: 0.05}
+    paper:
+      alpha: {low: 1, high: 1.6}
+      gamma: {low: 0, high: 0.5}
+      p1: {low: 0, high: 0.5}
+    field:
+      alpha: {low: 1, high: 1.6}
+      gamma: {low: 0, high: 0.5}
+      p1: {low: 0, high: 0.5}
+      p2: {low: 0.1, high: 0.4}
+      floor: {low: 0, high: 2}
+      lowest_z: {low: 0.5, high: 5}
+      padding: {low: 20, high: 200, log: true}
+      context: [null, 4200, 2100]
+  scoring: {vus_buffer: 100}
 
 rivals:
   dt-mil:

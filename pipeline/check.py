@@ -14,6 +14,7 @@ from pipeline.plan import Nesting
 from pipeline.protocols import PROTOCOLS, load_protocol
 from pipeline.scoring import Scoring
 from pipeline.stage import PARAMS, read_params, run, section
+from pipeline.telemetry.check import check_telemetry
 
 _PASSED = Path("data/params.ok")
 _KEYS = (
@@ -21,6 +22,8 @@ _KEYS = (
     "budgets",
     "datasets",
     "families",
+    "telemetry",
+    "daleo",
     "sim",
     "prepare",
     "scoring",
@@ -47,6 +50,7 @@ def main() -> None:
     for protocol in PROTOCOLS:
         for family in FAMILIES:
             entrants(family, Conditions(load_protocol(protocol), budget, clock, throttle="any"))
+    check_telemetry()
     worker_count()
     _PASSED.parent.mkdir(exist_ok=True)
     _PASSED.write_text(f"{PARAMS} is valid.\n", encoding="utf-8")

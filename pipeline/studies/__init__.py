@@ -10,7 +10,7 @@ from pipeline.datasets import TITLES
 # These learn nothing, or next to nothing. A method that does not beat them has shown nothing.
 TRIVIAL = (
     *("always-on", "random", "elapsed-time", "majority", "limits", "pca", "nearest-neighbour", "regression"),
-    *("second-half", "throttle-zero", "no-network"),
+    *("second-half", "throttle-zero", "no-network", "last-value"),
 )
 
 

@@ -1,4 +1,4 @@
-"""The papers' figures on ALFA, by method and metric."""
+"""The papers' figures, by data set, method and metric."""
 
 _SCORES = ("precision", "recall", "f1", "accuracy")
 _EVENTS = (*(f"event_{name}" for name in _SCORES), "add_steps", "parameters")
@@ -62,6 +62,30 @@ _TABLE_2 = {
     "stacked-lstm": (0.793, 0.735, 0.821, 0.522),
 }
 
+# Wu et al. (2020), Tables 5 to 8: precision, recall, F1 and, where it is given, F0.5.
+_TELEMETRY = {
+    "sat": {"daleo": (0.8411, 0.8571, 0.8491), "simple-lstm": (0.8710, 0.7941, 0.8308)},
+    "sat-50": {
+        "daleo": (0.8588, 0.7157, 0.7807),
+        "simple-lstm": (0.8533, 0.6275, 0.7232, 0.796),
+        "linear-lstm": (0.7727, 0.6667, 0.7158, 0.7489),
+        "cubic-lstm": (0.6408, 0.6471, 0.6439, 0.6420),
+        "mean-lstm": (0.7826, 0.5294, 0.6316, 0.7143),
+        "knn-lstm": (0.70, 0.3431, 0.4605, 0.5795),
+        "soft-lstm": (0.7805, 0.3137, 0.4476, 0.6015),
+    },
+    "shuttle": {"daleo": (0.8, 1, 0.8889), "simple-lstm": (1, 0.75, 0.8571)},
+    "shuttle-80": {
+        "daleo": (1, 0.75, 0.8571),
+        "simple-lstm": (0.75, 0.75, 0.75, 0.75),
+        "linear-lstm": (0.6, 0.75, 0.6667, 0.625),
+        "cubic-lstm": (0.5, 0.75, 0.6, 0.5357),
+        "mean-lstm": (0.4, 0.5, 0.4444, 0.4167),
+        "knn-lstm": (0.6667, 0.5, 0.5714, 0.625),
+        "soft-lstm": (0.5, 0.5, 0.5, 0.5),
+    },
+}
+
 PUBLISHED: dict[tuple[str, str, str, str], float] = {
     ("alfa", "paper", method, metric): value
     for table, metrics in (
@@ -76,4 +100,9 @@ PUBLISHED: dict[tuple[str, str, str, str], float] = {
     )
     for method, values in table.items()
     for metric, value in zip(metrics, values, strict=False)  # not every method has an SFA
+} | {
+    (dataset, "paper", method, metric): value
+    for dataset, table in _TELEMETRY.items()
+    for method, values in table.items()
+    for metric, value in zip(("precision", "recall", "f1", "f05"), values, strict=False)
 }

@@ -19,10 +19,14 @@ def chosen_telemetry() -> dict[str, Dataset]:
     entries = read_params().get("telemetry")
     if not isinstance(entries, dict):
         raise FlightsiftError(f"{PARAMS}: telemetry must map names to data sets, or be {{}}, not {entries!r}")
-    found = {str(name): Dataset.parse(entry, f"{PARAMS}: telemetry.{name}") for name, entry in entries.items()}
+    found = {
+        str(name): Dataset.parse(entry, f"{PARAMS}: telemetry.{name}") for name, entry in entries.items()
+    }
     for name, dataset in found.items():
         # Results are filed, and set beside the published ones, under this name.
         fitting = dataset.source + (f"-{100 * dataset.kept:g}" if dataset.kept < 1 else "")
         if name != fitting:
-            raise FlightsiftError(f"{PARAMS}: telemetry.{name} must be named {fitting}, after its source and share")
+            raise FlightsiftError(
+                f"{PARAMS}: telemetry.{name} must be named {fitting}, after its source and share"
+            )
     return found

@@ -1,5 +1,6 @@
 """Stage: train on each channel's healthy part, and store the forecasts and votes for its test part."""
 
+import json
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -31,7 +32,7 @@ def traced(shared: tuple[dict[str, Any], Path | None], task: Task) -> Trace:
     """`shared` holds the settings, and the folder that DALEO's own models are saved in."""
     (settings, models), (forecaster, seed, series) = shared, task
     if forecaster == LAST_VALUE:
-        return _last_value(series, settings["span"])
+        return _last_value(series, settings["span"], settings["settling"])
     if forecaster in IMPUTERS:
         series = Series(series.name, imputed(series.train, forecaster), imputed(series.test, forecaster))
     # A threshold of 1 is the paper's rule as it stands, with no healthy recordings held out.
@@ -41,16 +42,19 @@ def traced(shared: tuple[dict[str, Any], Path | None], task: Task) -> Trace:
         detector.save(models / f"seed-{seed}" / series.name)
     trace = detector._models()[series.name].trace(series.test)
     if not trace.times_s.size:
-        raise FlightsiftError(f"the test part of {series.name} is too short for this window, span and history")
+        raise FlightsiftError(
+            f"the test part of {series.name} is too short for this window, span and history"
+        )
     return trace
 
 
-def _last_value(series: Series, span: float) -> Trace:
+def _last_value(series: Series, span: float, settling: int) -> Trace:
     """The forecast that learns nothing."""
 
     def errors(part: Channel) -> tuple[Floats, Floats, np.typing.NDArray[np.bool_]]:
         raw, times_s = np.abs(np.diff(part.values)), part.times_s[1:]
-        return raw, exponential_mean(times_s, raw, span), times_s >= part.times_s[0] + span
+        first_s = max(part.times_s[0] + span, part.times_s[min(settling, series.train.values.size // 2)])
+        return raw, exponential_mean(times_s, raw, span), times_s >= first_s
 
     raw, smoothed, ready = errors(series.train)
     peaks = smoothed[ready].max(initial=0), raw[ready].max(initial=0)
@@ -68,8 +72,10 @@ def main(name: str) -> None:
     if dataset.kept < 1:
         runs += [(method, seed) for method in IMPUTERS for seed in range(budget.imputation_seeds)]
     with atomic_folder(TELEMETRY / "forecasts" / name) as draft:
+        settings = model_settings(dataset.source)
+        (draft / "settings.json").write_text(json.dumps(settings, indent=2) + "\n", encoding="utf-8")
         tasks = [Task(*key, series) for key in runs for series in channels]
-        results = run_tasks(traced, (model_settings(dataset.source), draft / "models"), tasks, name)
+        results = run_tasks(traced, (settings, draft / "models"), tasks, name)
         for key in runs:
             traces = dict(zip((s.name for s in channels), islice(results, len(channels)), strict=True))
             save_traces(traces, draft, *key)

@@ -12,7 +12,9 @@ from pipeline.telemetry.datasets import chosen_telemetry
 from pipeline.telemetry.prepared import Anomaly, Series, save
 
 
-def thinned(channel: Channel, kept: float, anomalies: Sequence[Anomaly], random: np.random.Generator) -> Channel:
+def thinned(
+    channel: Channel, kept: float, anomalies: Sequence[Anomaly], random: np.random.Generator
+) -> Channel:
     """A share of the samples at their own times, drawn again until each anomaly has half of its due."""
     size = channel.values.size
     while True:
@@ -24,7 +26,9 @@ def thinned(channel: Channel, kept: float, anomalies: Sequence[Anomaly], random:
 
 def main(name: str) -> None:
     dataset, channels = chosen_telemetry()[name], []
-    for whole, labels in import_module(f"pipeline.datasets.{dataset.source}.channels").load(RAW / dataset.source):
+    for whole, labels in import_module(f"pipeline.datasets.{dataset.source}.channels").load(
+        RAW / dataset.source
+    ):
         random = np.random.default_rng([dataset.seed, zlib.crc32(whole.name.encode())])
         train = thinned(whole.train, dataset.kept, [], random)
         test = thinned(whole.test, dataset.kept, labels.anomalies, random)

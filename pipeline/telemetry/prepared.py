@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from flightsift.files import atomic_folder
@@ -28,7 +29,17 @@ class Labels(Settings):
     steps: int  # before any thinning
     spacecraft: str
     group: str  # channels that may share an incident, and so stay on one side of every split
+    half: Literal["development", "unseen"] = (
+        "development"  # whether it was looked at while writing the method
+    )
     anomalies: list[Anomaly]
+
+    def anomalous(self, kind: str | None = None) -> NDArray[np.bool_]:
+        """For each step."""
+        mask = np.zeros(self.steps, dtype=bool)
+        for anomaly in self.anomalies:
+            mask[anomaly.first : anomaly.last + 1] |= kind in (None, anomaly.kind)
+        return mask
 
 
 class _Answers(Settings):
@@ -63,9 +74,17 @@ def save(channels: Sequence[tuple[Series, Labels]], folder: Path) -> None:
 
 
 def load_series(folder: Path) -> list[Series]:
-    names = sorted((path.stem for path in folder.glob("inputs/train/*.parquet")), key=lambda n: (n[0], len(n), n))
+    names = sorted(
+        (path.stem for path in folder.glob("inputs/train/*.parquet")), key=lambda n: (n[0], len(n), n)
+    )
     return [
-        Series(n, *(Recording.load(folder / f"inputs/{part}/{n}.parquet").channels[n] for part in ("train", "test")))
+        Series(
+            n,
+            *(
+                Recording.load(folder / f"inputs/{part}/{n}.parquet").channels[n]
+                for part in ("train", "test")
+            ),
+        )
         for n in names
     ]
 

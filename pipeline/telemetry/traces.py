@@ -21,7 +21,9 @@ def save_traces(traces: Mapping[str, Trace], folder: Path, forecaster: str, seed
 def stored(folder: Path) -> dict[str, list[int]]:
     """Each forecaster with its seeds."""
     found: dict[str, list[int]] = {}
-    for name, seed in sorted((p.name.split(".")[0], int(p.suffixes[0][1:])) for p in folder.glob("*.parquet")):
+    for name, seed in sorted(
+        (p.name.split(".")[0], int(p.suffixes[0][1:])) for p in folder.glob("*.parquet")
+    ):
         found.setdefault(name, []).append(seed)
     return found
 
@@ -30,7 +32,9 @@ def load_traces(folder: Path, forecaster: str, seed: int) -> Traces:
     traces = {}
     for name, rows in pd.read_parquet(folder / f"{forecaster}.{seed}.parquet").groupby("channel", sort=False):
         values: dict[str, Any] = {
-            field.name: float(rows[field.name].iloc[0]) if field.type is float else rows[field.name].to_numpy()
+            field.name: float(rows[field.name].iloc[0])
+            if field.type is float
+            else rows[field.name].to_numpy()
             for field in fields(Trace)
         }
         traces[str(name)] = Trace(**values)

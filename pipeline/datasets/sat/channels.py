@@ -9,6 +9,7 @@ import pandas as pd
 from pipeline.telemetry.prepared import Anomaly, Labels, Series
 
 _TOO_SHORT = ("D-12", "T-9")  # in training, once they are thinned; the paper leaves them out of both forms
+_DEVELOPMENT = {"smap": "BEGST", "msl": "FMPS"}  # 40 channels; see docs/daleo.md
 
 
 def load(raw: Path) -> list[tuple[Series, Labels]]:
@@ -25,6 +26,12 @@ def load(raw: Path) -> list[tuple[Series, Labels]]:
             for (first, last), kind in sorted(zip(json.loads(row["anomaly_sequences"]), kinds, strict=True))
         ]
         # The letter names the kind of sensor, and such channels often show the same incident.
-        labels = Labels(steps=test.size, spacecraft=craft, group=f"{craft}-{name[0]}", anomalies=anomalies)
+        labels = Labels(
+            steps=test.size,
+            spacecraft=craft,
+            group=f"{craft}-{name[0]}",
+            half="development" if name[0] in _DEVELOPMENT[craft] else "unseen",
+            anomalies=anomalies,
+        )
         found.append((Series.regular(name, train, test), labels))
     return found

@@ -10,7 +10,9 @@ _PARTS = ("train", "test")
 _KAGGLE = (
     "https://www.kaggle.com/api/v1/datasets/download/patrickfleith/nasa-anomaly-detection-dataset-smap-msl"
 )
-_ARCHIVE = "https://web.archive.org/web/20201126145825id_/https://s3-us-west-2.amazonaws.com/telemanom/data.zip"
+_ARCHIVE = (
+    "https://web.archive.org/web/20201126145825id_/https://s3-us-west-2.amazonaws.com/telemanom/data.zip"
+)
 _AUTHORS = "https://raw.githubusercontent.com/khundman/telemanom/2e6c5b6c3558e7835601519b7bdef37c649bdbdc"
 
 

@@ -8,6 +8,8 @@ from pipeline.fetch import TextSource
 _DIGESTS = json.loads(Path(__file__).with_name("digests.json").read_text(encoding="utf-8"))
 
 SOURCES = {
-    f"{name}.txt": TextSource((f"http://www.cs.ucr.edu/~eamonn/discords/{name}.txt",), f"shuttle/{name}.txt", d)
+    f"{name}.txt": TextSource(
+        (f"http://www.cs.ucr.edu/~eamonn/discords/{name}.txt",), f"shuttle/{name}.txt", d
+    )
     for name, d in _DIGESTS.items()
 }

@@ -15,5 +15,8 @@ def padded(times_s: Floats, flagged: NDArray[np.bool_], padding_s: float) -> NDA
     """The steps within `padding_s` of a flagged one, in each row of `flagged` (…, steps)."""
     counts = np.zeros((*flagged.shape[:-1], times_s.size + 1), dtype=np.int32)
     np.cumsum(flagged, axis=-1, out=counts[..., 1:])
-    first, stop = times_s.searchsorted(times_s - padding_s), times_s.searchsorted(times_s + padding_s, "right")
+    first, stop = (
+        times_s.searchsorted(times_s - padding_s),
+        times_s.searchsorted(times_s + padding_s, "right"),
+    )
     return counts.take(stop, axis=-1) > counts.take(first, axis=-1)

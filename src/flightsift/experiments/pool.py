@@ -32,11 +32,6 @@ def worker_count() -> int:
     return int(setting)
 
 
-def in_worker() -> bool:
-    """Whether this process already is one of a pool's, and so should start none of its own."""
-    return multiprocessing.parent_process() is not None
-
-
 def run_tasks(
     work: Callable[[Shared, Task], Result],
     shared: Shared,
@@ -48,7 +43,8 @@ def run_tasks(
 
     `shared` reaches each worker once. Sending a fleet with every task would outweigh a quick fit.
     """
-    workers = max(1, min(worker_count(), len(tasks)))
+    nested = multiprocessing.parent_process() is not None  # a worker starts none of its own
+    workers = 1 if nested else max(1, min(worker_count(), len(tasks)))
     with joblib.parallel_config(backend="loky", inner_max_num_threads=1):
         pool = joblib.Parallel(n_jobs=workers, return_as="generator", batch_size=1)
     with tempfile.TemporaryDirectory(prefix="flightsift-") as private:

@@ -15,6 +15,7 @@ from flightsift.detectors.storage import Arrays, filed_under, taken_from
 from flightsift.recording import Channel, Floats
 
 FEWEST_SAMPLES = 16  # in a row, for training
+_FEWEST_STEPS = 4200  # in a usual flight, so that the usual context has room to move
 _VOTES = "votes."
 
 
@@ -36,7 +37,7 @@ class ChannelModel:
         """For one score, at the usual rate."""
         history = int(self.arrays.get("history", 0)) if self.settings.literal else 0
         span = self.settings.span * float(self.arrays["step_s"]) / self.form.interval_s
-        return max(self.window, history + 1, round(span) + 1)
+        return max(int(self.arrays["first"]), history, round(span)) + 1
 
     def trace(self, channel: Channel) -> Trace:
         """It is empty if no stretch of `channel` is long enough."""
@@ -52,14 +53,14 @@ class ChannelModel:
     def _errors(self, stretch: Channel) -> Floats:
         """(4, steps): times, values, forecasts and smoothed errors, from when windows and averages are full."""
         form, size, span_s = self.form, stretch.values.size, self.settings.span * self.arrays["step_s"]
-        if size < self.window:
+        if size <= (first := int(self.arrays["first"])):
             return np.empty((4, 0))
         forecasts = np.full(size - 1, form.centre)
         if form.reach:
             forecasts = form.centre + form.reach * forecast(self.arrays, form.rows(stretch), self.settings)
         times_s, values = stretch.times_s[size - forecasts.size :], stretch.values[size - forecasts.size :]
         smoothed = exponential_mean(times_s, np.abs(values - forecasts), float(span_s))
-        ready = times_s >= max(stretch.times_s[self.window - 1], stretch.times_s[0] + span_s)
+        ready = times_s >= max(stretch.times_s[first], stretch.times_s[0] + span_s)
         return np.vstack([times_s, values, forecasts, smoothed])[:, ready]
 
     def _votes(self, stretch: Channel, steps: int) -> Floats:
@@ -73,7 +74,9 @@ class ChannelModel:
         return np.asarray(votes.mean(axis=1))
 
 
-def fit_channel(channels: Sequence[Channel], settings: DaleoSettings, seed: int) -> tuple[Arrays, list[float]]:
+def fit_channel(
+    channels: Sequence[Channel], settings: DaleoSettings, seed: int
+) -> tuple[Arrays, list[float]]:
     """From one sensor in each healthy flight. Returns the arrays, none if it is too short, and the losses."""
     valid = [readings(channel) for channel in channels]
     if max(channel.values.size for channel in valid) < FEWEST_SAMPLES:
@@ -83,11 +86,11 @@ def fit_channel(channels: Sequence[Channel], settings: DaleoSettings, seed: int)
     longest = max(stretch.values.size for stretch in stretches)
     if longest < FEWEST_SAMPLES:
         return {}, []
-    # A threshold needs room to move: its window takes at most half of a usual flight.
     usual_s = np.median([np.ptp(channel.times_s) for channel in valid if channel.values.size > 1])
-    step_s = settings.step_s or min(form.interval_s, usual_s / 2 / settings.context)
+    step_s = settings.step_s or min(form.interval_s, usual_s / _FEWEST_STEPS)
     window, losses = min(settings.window, longest // 4), list[float]()
     arrays: Arrays = {"form": np.array(astuple(form)), "window": np.array(window), "step_s": np.array(step_s)}
+    arrays["first"] = np.array(max(window - 1, min(settings.settling, longest // 2)))  # sample with a score
     if form.reach:
         weights, losses = fit_forecaster([form.rows(s) for s in stretches if s.values.size], settings, seed)
         arrays |= weights

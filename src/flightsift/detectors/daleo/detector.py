@@ -14,7 +14,7 @@ from flightsift.detectors.daleo.settings import DaleoSettings
 from flightsift.detectors.daleo.verdict import Trace
 from flightsift.detectors.storage import Arrays, filed_under, taken_from
 from flightsift.errors import UnassessableError, listing
-from flightsift.experiments.pool import in_worker, run_tasks
+from flightsift.experiments.pool import run_tasks
 from flightsift.progress import is_shown, track
 from flightsift.recording import Channel, Floats, Recording
 
@@ -33,12 +33,16 @@ class Daleo(Detector[DaleoSettings]):
     settings_type = DaleoSettings
     causal = False  # a threshold is found once its window has filled
     _most_refits = 1
-    _search = {"alpha": {"low": 1, "high": 1.6}, "gamma": {"low": 0, "high": 0.5}, "p1": {"low": 0, "high": 0.5}}
+    _search = {
+        "alpha": {"low": 1, "high": 1.6},
+        "gamma": {"low": 0, "high": 0.5},
+        "p1": {"low": 0, "high": 0.5},
+    }
 
     def _fit(self, recordings: Sequence[Recording]) -> Arrays:
         tasks = [[recording.channels[name] for recording in recordings] for name in self._channels]
         shared = self.settings, self.seed
-        if len(tasks) >= _WORTH_A_POOL and not in_worker():
+        if len(tasks) >= _WORTH_A_POOL:
             fitted = list(run_tasks(_fit_one, shared, tasks, "training", quiet=not is_shown()))
         else:
             with threadpool_limits(limits=1):  # as in a worker, so that the sums are the same
@@ -68,7 +72,10 @@ class Daleo(Detector[DaleoSettings]):
             raise UnassessableError(f"{recording.id} is too short: {_needs(models, unscored)}")
         traces = {name: trace for name, trace in traces.items() if name not in unscored}
         clock = _thinned(np.unique(np.concatenate([_thinned(trace.times_s) for trace in traces.values()])))
-        levels, known_s = np.zeros((clock.size, len(self._channels))), np.zeros((clock.size, len(self._channels)))
+        levels, known_s = (
+            np.zeros((clock.size, len(self._channels))),
+            np.zeros((clock.size, len(self._channels))),
+        )
         for name, trace in traces.items():
             column = self._channels.index(name)
             levels[:, column], known_s[:, column] = self._levels(trace, models[name], clock)
@@ -97,15 +104,21 @@ class Daleo(Detector[DaleoSettings]):
         """A note on long gaps. Without an alarm, a channel that is mostly gap allows no verdict."""
         gapped, alarmed = [], self._manifest is not None and score > self._manifest.threshold
         for name, model in models.items():
-            intervals = np.diff(readings(recording.channels[name]).times_s, prepend=0, append=recording.duration_s)
+            intervals = np.diff(
+                readings(recording.channels[name]).times_s, prepend=0, append=recording.duration_s
+            )
             if missing_s := intervals[intervals > model.form.gap_s].sum():
                 gapped.append(f"'{name}' ({missing_s:.4g} s)")
-                if (share := 1 - missing_s / recording.duration_s) < self.settings.min_coverage and not alarmed:
+                if (
+                    share := 1 - missing_s / recording.duration_s
+                ) < self.settings.min_coverage and not alarmed:
                     raise UnassessableError(
                         f"{recording.id}: channel '{name}' has readings for only {share:.0%} of the "
                         "recording; check its clock, or train without the channel or with a lower min_coverage"
                     )
-        return [f"long gaps, and a window after each, were not assessed in {listing(gapped)}"] if gapped else []
+        return (
+            [f"long gaps, and a window after each, were not assessed in {listing(gapped)}"] if gapped else []
+        )
 
 
 class DaleoWp(Daleo):

@@ -44,7 +44,9 @@ class Form:
     def rows(self, stretch: Channel) -> NDArray[np.float32]:
         """S of section III-C: (samples, 2), each value with the time to the next one, on a log scale."""
         intervals = np.append(np.diff(stretch.times_s) / self.interval_s, 1)
-        return np.column_stack([self.scaled(stretch.values), np.log(intervals).clip(-4, 4)]).astype(np.float32)
+        return np.column_stack([self.scaled(stretch.values), np.log(intervals).clip(-4, 4)]).astype(
+            np.float32
+        )
 
 
 def readings(channel: Channel) -> Channel:

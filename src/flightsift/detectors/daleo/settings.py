@@ -20,11 +20,14 @@ _RECIPES = {"fast": Recipe(48, 64, 0, 8, 0.025), "literal": Recipe(80, 250, 0.3,
 
 
 class ModelSettings(Settings):
-    recipe: Literal["fast", "literal"] = Field("fast", description="literal trains and scores as the paper does")
+    recipe: Literal["fast", "literal"] = Field(
+        "fast", description="literal trains and scores as the paper does"
+    )
     units: int | None = Field(None, ge=1, description="Of each LSTM layer. None: 48, or 80 if literal")
     history: int | None = Field(None, ge=2, description="Samples in a training window. None: 64, or 250")
     updates: int = Field(230, ge=1, description="Of each forecaster, under the fast recipe")
     epochs: int = Field(35, ge=1, description="Of each forecaster, under the literal recipe")
+    settling: int = Field(0, ge=0, description="So many samples at the start, and after a gap, get no score")
     window: int = Field(50, ge=4, description="L_oc: samples that the one-class SVMs see")
     nu: float = Field(0.1, gt=0, lt=1, description="ν: share of healthy windows that an SVM may reject")
     step_s: float | None = Field(None, gt=0, description="The unit of span, context, stride and padding")
@@ -42,11 +45,13 @@ class ModelSettings(Settings):
 class VerdictSettings(Settings):
     alpha: float = Field(1.3, ge=1, description="α: a high-precision vote multiplies the score by this")
     gamma: float = Field(0.3, ge=0, description="γ: weight of the raw error beside the smoothed one")
-    eta1: float = Field(0.6, ge=0, le=1, description="η₁: a higher share of the SVMs is a high-precision vote")
+    eta1: float = Field(
+        0.6, ge=0, le=1, description="η₁: a higher share of the SVMs is a high-precision vote"
+    )
     eta2: float = Field(0.1, ge=0, le=1, description="η₂: this share of the SVMs is a high-recall vote")
     p1: float = Field(0.1, ge=0, le=1, description="p₁: share of an alarm that needs a high-recall vote")
     p2: float = Field(0.13, ge=0, lt=1, description="p₂: how far an alarm's peak must stand out")
-    context: float = Field(2100, gt=0, description="The window in which a threshold is found")
+    context: float | None = Field(2100, gt=0, description="The window that sets a threshold. None: the log")
     stride: float = Field(70, gt=0, description="How far that window moves at a time")
     padding: float = Field(100, ge=0, description="An alarm reaches this far beyond the scores that raise it")
     lowest_z: float = Field(0.5, gt=0, le=10, description="The lowest threshold tried, in deviations")
@@ -58,7 +63,7 @@ class VerdictSettings(Settings):
 
     @model_validator(mode="after")
     def _windows_overlap(self) -> Self:
-        if self.stride > self.context:
+        if self.context and self.stride > self.context:
             raise ValueError(f"stride, {self.stride:g}, must not exceed context, {self.context:g}")
         return self
 

@@ -38,7 +38,7 @@ class Trace:
     def flags(self, settings: VerdictSettings) -> Flags:
         scores, healthy = self.scores(settings), self.healthy_peak(settings)
         threshold = DynamicThreshold(
-            window_s=settings.context * self.step_s,
+            window_s=(settings.context or np.inf) * self.step_s,
             stride_s=settings.stride * self.step_s,
             padding_s=settings.padding * self.step_s,
             lowest_z=settings.lowest_z,

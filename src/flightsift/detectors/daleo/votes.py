@@ -33,7 +33,12 @@ def statistics(windows: Floats) -> Floats:
     deviation, peak, level = np.sqrt((centred**2).mean(axis=1)), size.max(axis=1), size.mean(axis=1)
     rms, z = np.hypot(mean, deviation), ratio(centred, deviation[:, None])
     moments = (z * z * z).mean(axis=1), np.square(z * z).mean(axis=1)
-    factors = ratio(peak, rms), ratio(rms, level), ratio(peak, level), ratio(peak, np.sqrt(size).mean(axis=1) ** 2)
+    factors = (
+        ratio(peak, rms),
+        ratio(rms, level),
+        ratio(peak, level),
+        ratio(peak, np.sqrt(size).mean(axis=1) ** 2),
+    )
     return np.column_stack([mean, peak, deviation, rms, *moments, *factors])
 
 
