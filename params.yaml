@@ -113,10 +113,10 @@ stacked_lstm:
 
 daleo:
   budgets:
-    demo: {seeds: 1, imputation_seeds: 0, updates: 50, channels: 8}
-    quick: {seeds: 1, imputation_seeds: 1, updates: 10, channels: 6}
-    standard: {seeds: 3, imputation_seeds: 1, updates: 230}
-    paper: {seeds: 5, imputation_seeds: 5, updates: 230}
+    demo: {seeds: 1, imputation_seeds: 0, updates: 50, shuttle_updates: 100, channels: 8}
+    quick: {seeds: 1, imputation_seeds: 1, updates: 10, shuttle_updates: 10, channels: 6}
+    standard: {seeds: 3, imputation_seeds: 1, updates: 230, shuttle_updates: 800}
+    paper: {seeds: 5, imputation_seeds: 5, updates: 230, shuttle_updates: 800}
   model:
     shared: {recipe: fast, window: 50, nu: 0.1, span: 105, settling: 250}
     shuttle: {window: 100, settling: 400}

@@ -32,9 +32,11 @@ BAGS = {
     "epochs": 25,
     "threshold": 0.5,
 }
+WINDOWED = ("daleo", "daleo-wp", "simple-lstm")  # these judge a step once its window has filled
 SMALL = {
     **dict.fromkeys(["da-di-mil", "da-mil", "da-i-mil", "da-d-mil", "dt-mil", "mhcnn-rnn"], BAGS),
     **{name: {"epochs": 2, "calibration_folds": 2} for name in methods() if name.startswith("stacked")},
+    **{name: {"updates": 60, "units": 12, "history": 16} for name in WINDOWED},
 }
 # To an isolation forest, a step far outside the healthy range is no odder than one at its edge.
 LEARNERS = sorted(set(methods()) - {"always-on", "random", "elapsed-time", "majority", "iforest"})
@@ -82,7 +84,7 @@ def test_a_reloaded_model_says_exactly_the_same(method, tmp_path):
     assert (after.threshold, after.alarms) == (before.threshold, before.alarms)
 
 
-@every_method
+@pytest.mark.parametrize("method", sorted(set(methods()) - set(WINDOWED)))
 def test_cutting_a_recording_short_changes_nothing_earlier(method):
     probe = toy(100, faulty=True)
     whole, cut = trained(method).assess(probe), trained(method).assess(probe.between(0, 10.52))

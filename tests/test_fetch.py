@@ -13,7 +13,7 @@ import pytest
 from flightsift import FlightsiftError
 from flightsift.files import digest
 from pipeline import fetch as fetching
-from pipeline.fetch import Source, fetch
+from pipeline.fetch import Source, TextSource, fetch, text_digest
 
 FILES = {"one/a.csv": b"1,2\n" * 50_000, "two/b.csv": b"3,4\n"}
 
@@ -36,6 +36,9 @@ REPLIES = {  # status, body, and the length that is announced
     "wrong": (200, archive(FILES | {"two/b.csv": b"3,5\n"}), None),
     "partial": (200, archive({"one/a.csv": FILES["one/a.csv"]}), None),
     "escaping": (200, archive(FILES | {"../../escaped.csv": b""}), None),
+    "text": (200, b"3,4\r\n", None),
+    "other-text": (200, b"3,5\n", None),
+    "zipped-text": (200, archive({"b.csv": b"3,4\n"}), None),
     "empty": (202, b"", 0),
     "busy": (503, b"", 0),
     "gone": (404, b"", 0),
@@ -156,3 +159,23 @@ def test_a_mirror_is_verified_alike_and_no_address_is_tried(source, server, tmp_
     fetch(source("good"), tmp_path / "out")
     assert contents(tmp_path / "out") == FILES
     assert server.requests == []
+
+
+def text_source(source, *replies):
+    return TextSource(source(*replies).addresses, "set/b.csv", text_digest(b"3,4\n"))
+
+
+@pytest.mark.parametrize("replies", [["text"], ["page,text"], ["gone", "other-text", "good", "zipped-text"]])
+def test_a_text_file_may_come_alone_with_any_line_ends_or_in_an_archive(source, tmp_path, replies):
+    fetch(text_source(source, *replies), tmp_path / "b.csv", pause_s=0)
+    assert {name: content.strip() for name, content in contents(tmp_path).items()} == {"b.csv": b"3,4"}
+
+
+@pytest.mark.parametrize(
+    ("reply", "cause"),
+    [("other-text", "wrong checksum"), ("good", "is missing"), ("page", "a web page"), ("empty", "is empty")],
+)
+def test_a_wrong_text_file_is_refused_with_its_cause(source, tmp_path, reply, cause):
+    with pytest.raises(FlightsiftError, match=cause):
+        fetch(text_source(source, reply), tmp_path / "b.csv", pause_s=0)
+    assert not contents(tmp_path)

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 from mlflow import MlflowClient
 
-from flightsift import FlightsiftError, methods
+from flightsift import FlightsiftError, create_detector, methods
 from flightsift.files import digest
 from flightsift.simulation.faults import KINDS
 from pipeline import evaluate, train
@@ -22,8 +22,10 @@ from pipeline.plan import plans, tuned_plans
 from pipeline.studies import TRIVIAL
 from tools.workspace import make_workspace, write_params
 
+ON_FLIGHTS = [method for method in methods() if create_detector(method).causal]
 TINY = {
     "datasets": ["sim"],
+    "telemetry": {},
     "budgets.standard": {"seeds": 2, "variant_seeds": 1, "side_seeds": 1, "trials": 3, "sweep_values": 2}
     | {"epochs": 2, "autoencoder_epochs": 1},
     "sim": dict.fromkeys(KINDS, 0) | {"healthy": 6, "engine": 4},
@@ -69,25 +71,29 @@ def test_the_report_has_every_method_and_says_that_it_is_simulated(finished):
     assert not table.duplicated(["dataset", "protocol", "method", "metric"]).any()
     assert table["mean"].notna().all()
     assert table["published"].isna().all()
-    assert set(table[table.metric == "right_verdicts"].method) == {*methods(), "no-network"}
+    assert set(table[table.metric == "right_verdicts"].method) == {*ON_FLIGHTS, "no-network"}
     paper = table[table.protocol == "paper"]
-    assert set(paper[paper.metric.isin(["instance_f1", "accuracy"])].method) >= {*methods(), *TRIVIAL}
+    assert set(paper[paper.metric.isin(["instance_f1", "accuracy"])].method) >= {*ON_FLIGHTS, *TRIVIAL} - {
+        "last-value"
+    }
     forms = ["-literal", "-tuned", "-untuned", "@xi=0.1", "@snr_db=-20"]
     assert set(paper[paper.metric == "instance_f1"].method) >= {f"da-di-mil{form}" for form in forms}
     assert set(table[table.metric == "own_sensor_top3"].method) >= {"da-di-mil", "stacked-lstm"}
     page = (finished / "reports/README.md").read_text(encoding="utf-8")
     assert "comes from simulated data" in page
-    figures = list((finished / "reports/figures").iterdir())
-    assert len(figures) == page.count("](figures/") == 15
+    figures = [path.relative_to(finished / "reports") for path in finished.glob("reports/**/*.png")]
+    assert len(figures) == page.count(".png)") == 15
     assert not re.search(r"\bnan\b", page)
-    assert all(f"](figures/{figure.name})" in page for figure in figures)
+    assert all(f"]({figure})" in page for figure in figures)
 
 
 def test_dvc_shows_metrics_and_plots(finished):
     assert "sim.paper.da-di-mil" in call(finished, "dvc", "metrics", "show", "--json").stdout
     plots = json.loads(call(finished, "dvc", "plots", "show", "--json").stdout)
     assert not plots.get("errors")
-    assert {"reports/figures/sim-field.png", "reports/losses/sim-paper-da-di-mil.csv"} <= plots["data"].keys()
+    assert {"reports/figures/sim-field.png", "reports/parts/flights/losses/sim-paper-da-di-mil.csv"} <= plots[
+        "data"
+    ].keys()
 
 
 def test_mlflow_has_a_parent_for_each_method_and_a_child_for_each_fit(finished):
@@ -96,7 +102,7 @@ def test_mlflow_has_a_parent_for_each_method_and_a_child_for_each_fit(finished):
     assert {run.info.status for run in runs} == {"FINISHED"}
     parents = [run.info.run_name for run in runs if "mlflow.parentRunId" not in run.data.tags]
     assert len(parents) == len(set(parents))
-    assert set(parents) >= {f"{method} field" for method in methods()} | {"stacked-lstm lstm_paper"}
+    assert set(parents) >= {f"{method} field" for method in ON_FLIGHTS} | {"stacked-lstm lstm_paper"}
     (parent,) = (run for run in runs if run.info.run_name == "da-di-mil paper")
     children = [run for run in runs if run.data.tags.get("mlflow.parentRunId") == parent.info.run_id]
     assert {(run.data.params["seed"], run.data.params["fold"]) for run in children} == {

@@ -23,6 +23,7 @@ import flightsift.logs.formats.dataflash_binary
 import flightsift.logs.formats.ulog
 from flightsift.logs.formats import recognise
 from tools import sample_logs
+from tools.targets import report
 
 Read = Callable[[Path], None]
 
@@ -67,13 +68,6 @@ def _measure(reads: Sequence[Read], path: Path, repeats: int) -> list[Cost]:
 def costs(reads: Sequence[Read], path: Path, repeats: int = 3) -> list[Cost]:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
         return process.submit(_measure, reads, path, repeats).result()
-
-
-def report(what: str, figure: float, most: float = float("inf"), least: float = 0) -> bool:
-    met = least <= figure <= most
-    target = f"at least {least:g}" if least else f"at most {most:g}"
-    print(f"  {what}: {figure:.2f} ({target}{'' if met else ': MISSED'})", flush=True)
-    return met
 
 
 def compare(path: Path) -> bool:

@@ -73,7 +73,7 @@ def alarms_of(trace: Trace, settings: VerdictSettings, labels: Labels) -> Mask:
 def counts_of(
     alarms: Mapping[str, Mask], labels: Mapping[str, Labels], kind: str | None = None
 ) -> pd.DataFrame:
-    """A row for each channel. With a `kind`, only such anomalies are to be found, but any other is no error."""
+    """A row for each channel. With a `kind`, only such anomalies count, but finding another is no error."""
     rows = {}
     for name, alarmed in alarms.items():
         rows[name] = count_events(labels[name].anomalous(), alarmed)

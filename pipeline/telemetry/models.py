@@ -14,6 +14,7 @@ class Budget(Settings):
     seeds: int = Field(ge=1, description="Of DALEO's forecasters and SVMs")
     imputation_seeds: int = Field(ge=0, description="Of the five baselines that fill the gaps first")
     updates: int = Field(ge=1, description="Of each forecaster, under the fast recipe")
+    shuttle_updates: int = Field(ge=1, description="The same for the shuttle, whose patterns are longer")
     channels: int | None = Field(None, ge=1, description="At most so many, evenly spread. None: all")
 
 
@@ -39,7 +40,8 @@ def model_settings(source: str, **changes: Any) -> dict[str, Any]:
     """The same for every channel of a data set."""
     where = f"{PARAMS}: daleo.model"
     given = _Models.parse(entry("daleo.model"), where)
-    values = {"step_s": 1, "updates": chosen_budget().updates} | given.shared | changes
+    updates = chosen_budget().shuttle_updates if source == "shuttle" else chosen_budget().updates
+    values = {"step_s": 1, "updates": updates} | given.shared | changes
     ModelSettings.parse(values | given.shuttle | given.shuttle_literal, where)
     if source == "shuttle":
         values |= given.shuttle | (given.shuttle_literal if values.get("recipe") == "literal" else {})

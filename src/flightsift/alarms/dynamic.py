@@ -65,7 +65,7 @@ class DynamicThreshold:
         return Flags(peaks, known_s)
 
     def best(self, times_s: Floats, scores: Floats) -> float:
-        """ε of equations 4 and 5, with every z tried at once. The highest z stands if none sets a few apart."""
+        """ε of equations 4 and 5, with every z tried at once. If none sets a few apart, the highest."""
         mean, deviation = scores.mean(), scores.std()
         limits = mean + np.arange(_HIGHEST_Z, self.lowest_z - 1e-9, -_Z_STEP) * deviation
         fallback, limits = float(limits[0]), limits[limits < scores.max()]

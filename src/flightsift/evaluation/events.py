@@ -21,7 +21,7 @@ def count_events(anomalous: NDArray[np.bool_], alarmed: NDArray[np.bool_]) -> di
 
 
 def event_metrics(counts: Mapping[str, float]) -> dict[str, float]:
-    """Those of Hundman et al., which one endless alarm wins, and the correction of Sehili and Zhang (2023)."""
+    """Those of Hundman et al., which one endless alarm wins, and Sehili and Zhang's correction (2023)."""
     found = counts["found"]
     precision, recall = _share(found, found + counts["false_alarms"]), _share(found, counts["events"])
     wasted = _share(counts["normal_alarmed"], counts["normal_steps"])

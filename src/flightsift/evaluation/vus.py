@@ -11,7 +11,7 @@ _THRESHOLDS = 250
 
 
 def vus_pr(anomalous: NDArray[np.bool_], scores: Floats, buffer: int) -> float:
-    """The mean area under precision and recall, with labels blurred by every width from 0 to `buffer` steps."""
+    """The mean area under precision and recall, with labels blurred by each width up to `buffer` steps."""
     events = runs(anomalous)
     if not events:
         raise FlightsiftError("VUS-PR needs a series with at least one anomaly")

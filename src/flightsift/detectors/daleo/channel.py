@@ -51,7 +51,7 @@ class ChannelModel:
         return Trace(times_s, values, forecasts, smoothed, votes, step_s, peak_smoothed, peak_error)
 
     def _errors(self, stretch: Channel) -> Floats:
-        """(4, steps): times, values, forecasts and smoothed errors, from when windows and averages are full."""
+        """(4, steps): times, values, forecasts and smoothed errors, once windows and averages are full."""
         form, size, span_s = self.form, stretch.values.size, self.settings.span * self.arrays["step_s"]
         if size <= (first := int(self.arrays["first"])):
             return np.empty((4, 0))

@@ -114,7 +114,7 @@ class Daleo(Detector[DaleoSettings]):
                 ) < self.settings.min_coverage and not alarmed:
                     raise UnassessableError(
                         f"{recording.id}: channel '{name}' has readings for only {share:.0%} of the "
-                        "recording; check its clock, or train without the channel or with a lower min_coverage"
+                        "recording; check its clock, or train without it or with a lower min_coverage"
                     )
         return (
             [f"long gaps, and a window after each, were not assessed in {listing(gapped)}"] if gapped else []
