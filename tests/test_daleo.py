@@ -80,7 +80,7 @@ def test_a_forecast_and_a_vote_use_nothing_later(recipe):
     np.testing.assert_array_equal(before.forecasts[: step + 1], after.forecasts[: step + 1])
     np.testing.assert_array_equal(before.votes[:step], after.votes[:step])
     assert before.forecasts[step + 1] != after.forecasts[step + 1]
-    assert after.votes[step + 20 :].min() > 0.6
+    assert after.votes[step + 20 :].mean() > 0.6 > 3 * before.votes[step + 20 :].mean()
 
 
 def test_the_intervals_make_the_forecast_better():
@@ -104,7 +104,7 @@ def test_the_ten_statistics():
 def test_the_stored_svms_vote_as_scikit_learns_do():
     healthy, probe = wave(0, 600).values, wave(1, 600, 33).values
     arrays = votes.fit_votes([healthy], 20, ModelSettings(), 0)
-    assert votes.rejections(arrays, healthy, 20).mean(axis=0) == pytest.approx(0.1, abs=0.02)
+    assert votes.rejections(arrays, healthy, 20).mean(axis=0) == pytest.approx(0.08, abs=0.02)  # ν is a bound
     seen, new = (np.lib.stride_tricks.sliding_window_view(values, 20) for values in (healthy, probe))
     margin = OneClassSVM(nu=0.1, gamma=1 / seen.var(axis=0).sum()).fit(seen).decision_function(new)
     clear = abs(margin) > 0.01
@@ -157,8 +157,10 @@ def test_a_constant_channel_is_quiet_until_it_moves():
 def test_a_short_channel_shrinks_the_windows_or_is_named():
     short = create_detector("daleo", threshold=1, updates=5).fit([alone(wave(0, 30))])
     assert np.isfinite(short.assess(alone(wave(1, 30))).step_scores).all()
-    with pytest.raises(UnassessableError, match="16 samples in a row of 'x'"):
+    with pytest.raises(UnassessableError, match="16 samples in a row, of 'x'"):
         create_detector("daleo", threshold=1).fit([alone(wave(0, 10))])
+    with pytest.raises(UnassessableError, match="a span's worth"):
+        create_detector("daleo", threshold=1, updates=5, step_s=1).fit([alone(wave(0, 60))])
     sparse = Channel(*thin(wave(0), 200))
     with pytest.warns(UserWarning, match="left out because .* 'slow'"):
         create_detector("daleo", threshold=1, **SMALL).fit([flight(0, slow=sparse)])
@@ -170,7 +172,7 @@ def test_a_long_gap_raises_no_alarm_and_is_reported():
     a = flight(10).channels["a"]
     assessment = trained().assess(flight(10, a=part(a, abs(a.times_s - 900) > 110)))
     assert not assessment.anomalous
-    assert "long gaps, and a window after each, were not assessed in 'a' (22" in assessment.warnings[-1]
+    assert "long gaps, and a window after each, were not assessed in 'a' (22" in assessment.warnings[0]
     with pytest.raises(UnassessableError, match="'a' has readings for only 2"):
         trained().assess(flight(10, a=part(a, a.times_s < 350)))
 

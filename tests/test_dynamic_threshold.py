@@ -45,7 +45,7 @@ def test_the_search_equals_equations_4_and_5_tried_one_z_at_a_time(seed):
     for z in np.arange(10, 0.4, -0.5):
         limit = a.mean() + z * a.std()
         marked = np.array([(abs(times_s[a > limit] - t) <= 10).any() for t in times_s])
-        if 0 < len(runs(marked)) <= 5 and marked.mean() < 0.5:
+        if 0 < len(runs(marked)) <= 5:
             gain = 2 - a[a < limit].mean() / a.mean() - a[a < limit].std() / a.std()
             merits[limit] = round(gain / (marked.sum() + len(runs(marked)) ** 2), 12)
     assert RULE.best(times_s, a) == pytest.approx(max(merits, key=merits.get))
@@ -90,7 +90,9 @@ def test_a_dip_needs_the_mirror():
     assert not spans(times_s, replace(RULE, mirror=False).flag(times_s, scores))
 
 
-@pytest.mark.parametrize("change", [{"least_peak": 3}, {"least_share": 0.05}, {"least_support": 0.1}])
+@pytest.mark.parametrize(
+    "change", [{"least_peak": 3}, {"least_score": 3}, {"least_share": 0.05}, {"least_support": 0.1}]
+)
 def test_each_guard_can_stop_an_alarm(change):
     times_s, scores = noise(1000)
     scores[620], beside = 3, (times_s == 620, times_s)
@@ -103,3 +105,11 @@ def test_constant_short_and_gapped_scores_raise_nothing(times_s):
     for level in (0, 0.3):
         flags = RULE.flag(np.array(times_s, float), np.full(len(times_s), level))
         assert flags.peaks.tolist() == [0] * len(times_s)
+
+
+@pytest.mark.parametrize("size", [60, 300, 420])
+def test_a_series_that_padding_would_fill_has_an_alarm_for_a_burst_and_none_for_noise(size):
+    rule, (times_s, scores) = DynamicThreshold(2100, 70, 100), noise(size)
+    assert not rule.flag(times_s, scores).peaks.any()
+    scores[size // 2 :][:10] = 20
+    assert rule.flag(times_s, scores).peaks[size // 2] == 20

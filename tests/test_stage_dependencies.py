@@ -23,6 +23,7 @@ UNUSED_BY = {
     "train": {"flightsift.truth"},
     "evaluate": {"flightsift.experiments.training"},
     "interpret": {"flightsift.experiments.training", "flightsift.evaluation.field"},
+    "evaluate-telemetry": {"flightsift.evaluation.field"},
     "report": {"flightsift.evaluation.field"},
 }
 

@@ -29,12 +29,13 @@ class Method(NamedTuple):
 
 
 def methods(protocol: str) -> dict[str, Method]:
-    """In the field, nothing says that the paper's settings suit, so each forecaster has a search."""
+    """In the field, nothing says that the paper's settings suit. A variant borrows its method's search."""
     simple, wp = SimpleLstm._preset, DaleoWp._preset
     if protocol == "field":
         return {
             "daleo": Method(OWN, {}, "daleo"),
             "daleo-untuned": Method(OWN),
+            "daleo-default": Method(OWN, dict(VerdictSettings())),
             "daleo-wp": Method(OWN, wp, "daleo"),
             "simple-lstm": Method(OWN, simple, "simple-lstm"),
             **{name: Method(name, simple, "simple-lstm") for name in IMPUTERS},

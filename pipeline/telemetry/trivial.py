@@ -32,5 +32,5 @@ def baseline(
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # on blocks that it doubts
         detector.fit(blocks)
     scores = detector._scores(detector._presented(series.recording(series.test))[0])
-    flagged = padded(scores.times_s, scores.values > detector.threshold, padding)
-    return on_every_step(scores.times_s, flagged, steps), scores.times_s, scores.values
+    alarmed = on_every_step(scores.times_s, scores.values > detector.threshold, steps)
+    return padded(np.arange(steps, dtype=float), alarmed, padding), scores.times_s, scores.values

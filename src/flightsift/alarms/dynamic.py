@@ -12,11 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flightsift.alarms.pruning import prune_by_drop, prune_by_support
-from flightsift.alarms.runs import padded, runs
+from flightsift.alarms.runs import bridged, padded, runs
 from flightsift.recording import Floats
 
 # With more alarms than this in a window, or more of it under alarm, a threshold marks nothing unusual.
 _MOST_SEQUENCES, _MOST_SHARE = 5, 0.5
+_SHORT = 10  # paddings; they alone could fill that share of a shorter window, so there they do not count
 _HIGHEST_Z, _Z_STEP = 10, 0.5
 
 
@@ -37,7 +38,8 @@ class DynamicThreshold:
     least_support: float = 0  # p₁
     least_drop: float = 0.13  # p₂
     least_peak: float = 0  # a window whose scores stay under this has no alarm
-    least_share: float = 0  # of the signal's range in the window: a lower score never counts
+    least_score: float = 0  # a lower score raises no alarm
+    least_share: float = 0  # the same, as a share of the signal's range in the window
 
     def flag(
         self,
@@ -49,13 +51,13 @@ class DynamicThreshold:
         """The first window is judged whole, and each later one in its newest stride."""
         peaks, known_s = np.zeros(scores.size), times_s.copy()
         for window, new in self._windows(times_s):
-            own_s, own, floor = times_s[window], scores[window], 0.0
+            own_s, own, floor = times_s[window], scores[window], self.least_score
             known_s[window][new:] = own_s[-1]
             if own.max() <= self.least_peak or np.ptp(own) <= 1e-9 * own.max():
                 continue
             if signal is not None and self.least_share:
                 ordered, tail = np.sort(signal[window]), own.size // 20
-                floor = self.least_share * (ordered[-1 - tail] - ordered[tail])
+                floor = max(floor, self.least_share * (ordered[-1 - tail] - ordered[tail]))
             if own.max() <= floor:
                 continue
             backed, earlier = None if support is None else support[window], peaks[window] > 0
@@ -78,7 +80,9 @@ class DynamicThreshold:
         marked = padded(times_s, above, self.padding_s)
         steps, sequences = marked.sum(axis=1), marked[:, 0] + (marked[:, 1:] > marked[:, :-1]).sum(axis=1)
         merit = (-shift / mean + 1 - remaining / deviation) / (steps + sequences**2)
-        merit[(sequences > _MOST_SEQUENCES) | (steps >= _MOST_SHARE * scores.size)] = -np.inf
+        if np.ptp(times_s) < _SHORT * self.padding_s:
+            marked = bridged(times_s, above, 2 * self.padding_s)
+        merit[(sequences > _MOST_SEQUENCES) | (marked.mean(axis=1) >= _MOST_SHARE)] = -np.inf
         return float(limits[merit.argmax()]) if merit.max() > 0 else fallback
 
     def _windows(self, times_s: Floats) -> Iterator[tuple[slice, int]]:
@@ -104,7 +108,8 @@ class DynamicThreshold:
         peak, usual = scores[new:].max(), scores[:new].max(initial=0, where=~earlier[:new])
         if peak - usual <= self.least_drop * peak:
             return []  # any candidate would be pruned, so most windows need no search
-        marked = padded(times_s, scores > max(self.best(times_s, scores), floor), self.padding_s)
+        above = scores > max(self.best(times_s, scores), floor)
+        marked = padded(times_s, above, self.padding_s)
         marked[:new] = False
         candidates = runs(marked)
         if support is not None:
@@ -112,4 +117,6 @@ class DynamicThreshold:
         normal = ~earlier
         for candidate in candidates:
             normal[candidate] = False
+        if not normal.any() and not earlier.any():  # the padding covers the window
+            normal = ~above
         return prune_by_drop(candidates, scores, scores.max(initial=0, where=normal), self.least_drop)

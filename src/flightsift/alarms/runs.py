@@ -20,3 +20,10 @@ def padded(times_s: Floats, flagged: NDArray[np.bool_], padding_s: float) -> NDA
         times_s.searchsorted(times_s + padding_s, "right"),
     )
     return counts.take(stop, axis=-1) > counts.take(first, axis=-1)
+
+
+def bridged(times_s: Floats, flagged: NDArray[np.bool_], gap_s: float) -> NDArray[np.bool_]:
+    """The flagged steps, and those between two that lie within `gap_s` of each other, in each row."""
+    before_s = np.maximum.accumulate(np.where(flagged, times_s, -np.inf), axis=-1)
+    after_s = np.minimum.accumulate(np.where(flagged, times_s, np.inf)[..., ::-1], axis=-1)[..., ::-1]
+    return np.asarray(after_s - before_s <= gap_s)

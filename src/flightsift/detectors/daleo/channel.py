@@ -99,5 +99,7 @@ def fit_channel(
         arrays |= filed_under(_VOTES, fit_votes(scaled, window, settings, seed))
     model = ChannelModel(arrays, settings)
     _, values, forecasts, smoothed = np.hstack([model._errors(stretch) for stretch in stretches])
-    arrays["peaks"] = np.array([smoothed.max(initial=0), np.abs(values - forecasts).max(initial=0)])
+    if smoothed.size == 0:
+        return {}, []
+    arrays["peaks"] = np.array([smoothed.max(), np.abs(values - forecasts).max()])
     return arrays, losses

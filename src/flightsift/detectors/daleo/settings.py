@@ -56,9 +56,9 @@ class VerdictSettings(Settings):
     padding: float = Field(100, ge=0, description="An alarm reaches this far beyond the scores that raise it")
     lowest_z: float = Field(0.5, gt=0, le=10, description="The lowest threshold tried, in deviations")
     mirror: bool = Field(True, description="Also look for errors that are unusually low")
-    least_error: float = Field(0, ge=0, description="In a channel's units: lower scores raise no alarm")
-    least_share: float = Field(0.05, ge=0, description="The same, as a share of its range in the window")
-    floor: float = Field(0, ge=0, description="The same, as a multiple of its highest score in training")
+    least_error: float = Field(0, ge=0, description="A window with no higher score has no alarm")
+    least_share: float = Field(0.05, ge=0, description="No score under this share of the values' range")
+    floor: float = Field(0, ge=0, description="No score under this multiple of the highest in training")
     ceiling: float | None = Field(3, gt=0, description="A score over this multiple always raises an alarm")
 
     @model_validator(mode="after")

@@ -45,7 +45,8 @@ class Trace:
             mirror=settings.mirror,
             least_support=settings.p1,
             least_drop=settings.p2,
-            least_peak=max(settings.least_error, settings.floor * healthy),
+            least_peak=settings.least_error,
+            least_score=settings.floor * healthy,
             least_share=settings.least_share,
         )
         peaks, known_s = threshold.flag(self.times_s, scores, self.votes >= settings.eta2, self.values)
