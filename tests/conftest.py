@@ -43,7 +43,7 @@ def offline():
 @pytest.fixture(scope="session")
 def mirror():
     if MIRROR is None:
-        pytest.skip("public data: set FLIGHTSIFT_MIRROR to a folder that holds alfa/processed.zip")
+        pytest.skip("public data: set FLIGHTSIFT_MIRROR to the folder that docs/data.md describes")
     return MIRROR
 
 

@@ -177,11 +177,18 @@ def test_a_long_gap_raises_no_alarm_and_is_reported():
         trained().assess(flight(10, a=part(a, a.times_s < 350)))
 
 
+def test_a_channel_that_is_mostly_silent_in_training_is_left_out():
+    early = part(wave(0), np.arange(1500) < 300)
+    with pytest.warns(UserWarning, match="no reading during much of a flight: 'a'"):
+        detector = create_detector("daleo", threshold=9, **SMALL).fit([flight(0, a=early)])
+    assert "a" not in detector.assess(flight(1, a=early)).sensors
+
+
 def test_training_never_spans_a_gap():
     x = wave(0, 600)
     gapped = Channel(x.times_s + 1e6 * (x.times_s > 300), x.values + 50 * (x.times_s > 300))
     trace = (
-        create_detector("daleo", threshold=1, step_s=0.1, **SMALL)
+        create_detector("daleo", threshold=1, step_s=0.1, min_coverage=0, **SMALL)
         .fit([alone(gapped)])
         ._models()["x"]
         .trace(gapped)

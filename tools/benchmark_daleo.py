@@ -1,7 +1,7 @@
 """DALEO's fast recipe beside the literal one: `python -m tools.benchmark_daleo [CHANNEL...]`.
 
 It reads `data/prepared/sat`, which `dvc repro prepare-telemetry@sat` writes. Without arguments it takes six
-channels that vary in training, evenly spread by name. Each is timed on one core, by both recipes in turn.
+channels that vary in training, evenly spread by name. Each is timed by the processor time of one core, by both recipes in turn.
 It exits with 1 if a target is missed.
 """
 
@@ -35,11 +35,11 @@ def _measure(labels: dict[str, Labels], series: Series) -> list[Cost]:
     normal = ~padded(np.arange(abnormal.size, dtype=float), abnormal, _NEAR)
     for recipe in ("fast", "literal"):
         settings, verdict = model_settings("sat", recipe=recipe), verdict_settings("paper", {})
-        start = time.perf_counter()
+        start = time.process_time()
         trace = traced((settings, None), Task(OWN, 0, series))
         trace.flags(verdict)
         costs.append(
-            Cost(time.perf_counter() - start, trace.errors[normal[trace.times_s.astype(int)]].mean())
+            Cost(time.process_time() - start, trace.errors[normal[trace.times_s.astype(int)]].mean())
         )
     return costs
 

@@ -11,7 +11,7 @@ permissions:
 jobs:
   checks:
     runs-on: ubuntu-latest
-    timeout-minutes: 30
+    timeout-minutes: 60
     env:
       FLIGHTSIFT_MIRROR: ${{ github.workspace }}/build/mirror
       PIP_EXTRA_INDEX_URL: https://download.pytorch.org/whl/cpu
@@ -29,11 +29,17 @@ jobs:
         with:
           path: build/mirror
           key: mirror-${{ hashFiles('pipeline/datasets/*/digests.json') }}
-      - name: Download ALFA into the mirror
+      - name: Download the public data into the mirror
         if: steps.mirror.outputs.cache-hit != 'true'
         run: |
           make install
-          FLIGHTSIFT_MIRROR= .venv/bin/python -m pipeline.download alfa
-          mkdir -p build/mirror/alfa
+          unset FLIGHTSIFT_MIRROR
+          .venv/bin/python -m pipeline.download alfa
+          .venv/bin/python -m pipeline.telemetry.download sat
+          .venv/bin/python -m pipeline.telemetry.download shuttle
+          mkdir -p build/mirror/alfa build/mirror/smap_msl
+          cp -r data/raw/shuttle build/mirror
+          cp data/raw/sat/labeled_anomalies.csv build/mirror/smap_msl
+          python -m zipfile --create build/mirror/smap_msl/data.zip data/raw/sat/arrays
           python -m zipfile --create build/mirror/alfa/processed.zip data/raw/alfa
       - run: .ci/run

@@ -63,7 +63,7 @@ _TABLE_2 = {
 }
 
 # Wu et al. (2020), Tables 5 to 8: precision, recall, F1 and, where it is given, F0.5.
-_TELEMETRY = {
+_TELEMETRY: dict[str, dict[str, tuple[float, ...]]] = {
     "sat": {"daleo": (0.8411, 0.8571, 0.8491), "simple-lstm": (0.8710, 0.7941, 0.8308)},
     "sat-50": {
         "daleo": (0.8588, 0.7157, 0.7807),

@@ -57,7 +57,7 @@ def metrics_of(alarms: Mapping[str, Mask], labels: Mapping[str, Labels]) -> dict
     counts = counts_of(alarms, labels)
     found = event_metrics(dict(counts.sum())) | {"channels": len(counts)}
     found |= {key: counts[key].sum() for key in ("events", "found", "false_alarms")}
-    parts = {}
+    parts: dict[Any, Any] = {}
     for side in ("spacecraft", "half"):
         groups = counts.groupby([getattr(labels[name], side) for name in alarms]).sum()
         parts |= dict(groups.iterrows()) if len(groups) > 1 else {}
@@ -116,7 +116,7 @@ def _entries(channels: list[str], seeds: Mapping[str, list[int]], best: Mapping[
 def _log(tracker: Tracker, params: dict[str, Any], task: Entry, runs: pd.DataFrame, png: bytes) -> None:
     chosen = pd.DataFrame([dict(settings) for settings in task.settings.values()], dtype=object)
     if task.forecaster:
-        params |= {key: own.iloc[0] if len(set(own)) == 1 else "tuned" for key, own in chosen.items()}
+        params |= {str(key): own.iloc[0] if len(set(own)) == 1 else "tuned" for key, own in chosen.items()}
     with tracker.run(f"{task.method} {params['protocol']}") as parent:
         parent.log(params | {"seeds": len(runs)}, dict(runs.mean()))
         if task.method == "daleo":

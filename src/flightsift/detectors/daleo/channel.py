@@ -12,7 +12,7 @@ from flightsift.detectors.daleo.settings import DaleoSettings
 from flightsift.detectors.daleo.verdict import Trace
 from flightsift.detectors.daleo.votes import fit_votes, rejections
 from flightsift.detectors.storage import Arrays, filed_under, taken_from
-from flightsift.recording import Channel, Floats
+from flightsift.recording import Channel, Floats, Recording
 
 FEWEST_SAMPLES = 16  # in a row, for training
 _FEWEST_STEPS = 4200  # in a usual flight, so that the usual context has room to move
@@ -38,6 +38,14 @@ class ChannelModel:
         history = int(self.arrays.get("history", 0)) if self.settings.literal else 0
         span = self.settings.span * float(self.arrays["step_s"]) / self.form.interval_s
         return max(int(self.arrays["first"]), history, round(span)) + 1
+
+    def coverage(self, recording: Recording, name: str) -> float:
+        """The share of the recording in which that channel has no long gap."""
+        intervals = np.diff(
+            readings(recording.channels[name]).times_s, prepend=0, append=recording.duration_s
+        )
+        missing_s = intervals[intervals > self.form.gap_s].sum()
+        return float(1 - missing_s / recording.duration_s) if missing_s else 1.0
 
     def trace(self, channel: Channel) -> Trace:
         """It is empty if no stretch of `channel` is long enough."""

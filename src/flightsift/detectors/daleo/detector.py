@@ -9,7 +9,6 @@ from flightsift.alarms.runs import runs
 from flightsift.assessment import Scores
 from flightsift.detectors.base import Detector
 from flightsift.detectors.daleo.channel import FEWEST_SAMPLES, ChannelModel, fit_channel
-from flightsift.detectors.daleo.series import readings
 from flightsift.detectors.daleo.settings import DaleoSettings
 from flightsift.detectors.daleo.verdict import Trace
 from flightsift.detectors.storage import Arrays, filed_under, taken_from
@@ -53,6 +52,16 @@ class Daleo(Detector[DaleoSettings]):
             raise UnassessableError(f"{self.name} has too little to learn from: {lack}")
         if short:
             self._warnings.append(f"left out because {lack}")
+        for index, (name, (arrays, _)) in enumerate(zip(self._channels, fitted, strict=True)):
+            model = ChannelModel(arrays, self.settings)
+            if (
+                arrays
+                and np.median([model.coverage(r, name) for r in recordings]) < self.settings.min_coverage
+            ):
+                self._warnings.append(f"left out for having no reading during much of a flight: '{name}'")
+                fitted[index] = {}, []
+        if not any(arrays for arrays, _ in fitted):
+            raise UnassessableError("every channel is mostly gaps: split the logs, or lower min_coverage")
         if curves := [losses for _, losses in fitted if losses]:
             self._curves = {"loss": np.mean(curves, axis=0).tolist()}
         return {k: v for i, (own, _) in enumerate(fitted) for k, v in filed_under(f"{i}.", own).items()}
@@ -104,18 +113,13 @@ class Daleo(Detector[DaleoSettings]):
         """A note on long gaps. Without an alarm, a channel that is mostly gap allows no verdict."""
         gapped, alarmed = [], self._manifest is not None and score > self._manifest.threshold
         for name, model in models.items():
-            intervals = np.diff(
-                readings(recording.channels[name]).times_s, prepend=0, append=recording.duration_s
-            )
-            if missing_s := intervals[intervals > model.form.gap_s].sum():
-                gapped.append(f"'{name}' ({missing_s:.4g} s)")
-                if (
-                    share := 1 - missing_s / recording.duration_s
-                ) < self.settings.min_coverage and not alarmed:
-                    raise UnassessableError(
-                        f"{recording.id}: channel '{name}' has readings for only {share:.0%} of the "
-                        "recording; check its clock, or train without it or with a lower min_coverage"
-                    )
+            if (share := model.coverage(recording, name)) < 1:
+                gapped.append(f"'{name}' ({(1 - share) * recording.duration_s:.4g} s)")
+            if share < self.settings.min_coverage and not alarmed:
+                raise UnassessableError(
+                    f"{recording.id}: channel '{name}' has readings for only {share:.0%} of the "
+                    "recording; check its clock, or train without it or with a lower min_coverage"
+                )
         return (
             [f"long gaps, and a window after each, were not assessed in {listing(gapped)}"] if gapped else []
         )
@@ -143,7 +147,7 @@ def _fit_one(shared: tuple[DaleoSettings, int], channels: Sequence[Channel]) -> 
 
 def _thinned(times_s: Floats) -> Floats:
     """At most `_MOST_STEPS`, with the first and the last."""
-    return times_s[np.linspace(0, times_s.size - 1, min(times_s.size, _MOST_STEPS)).round().astype(int)]
+    return times_s.take(np.linspace(0, times_s.size - 1, min(times_s.size, _MOST_STEPS)).round().astype(int))
 
 
 def _needs(models: dict[str, ChannelModel], names: Sequence[str]) -> str:
