@@ -115,8 +115,8 @@ daleo:
   budgets:
     demo: {seeds: 1, imputation_seeds: 0, updates: 50, shuttle_updates: 100, channels: 8}
     quick: {seeds: 1, imputation_seeds: 1, updates: 10, shuttle_updates: 10, channels: 6}
-    standard: {seeds: 3, imputation_seeds: 1, updates: 230, shuttle_updates: 800}
-    paper: {seeds: 5, imputation_seeds: 5, updates: 230, shuttle_updates: 800}
+    standard: {seeds: 3, imputation_seeds: 1, updates: 280, shuttle_updates: 800}
+    paper: {seeds: 5, imputation_seeds: 5, updates: 280, shuttle_updates: 800}
   model:
     shared: {recipe: fast, window: 50, nu: 0.1, span: 105, settling: 250}
     shuttle: {window: 100, settling: 400}

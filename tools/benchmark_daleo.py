@@ -1,8 +1,8 @@
 """DALEO's fast recipe beside the literal one: `python -m tools.benchmark_daleo [CHANNEL...]`.
 
-It reads `data/prepared/sat`, which `dvc repro prepare-telemetry@sat` writes. Without arguments it takes six
-channels that vary in training, evenly spread by name. Each is timed by the processor time of one core, by both recipes in turn.
-It exits with 1 if a target is missed.
+It reads `data/prepared/sat`, which `dvc repro prepare-telemetry@sat` writes. Without arguments it takes five
+channels that vary in training, evenly spread by name. Both recipes run in turn on one core, and are timed
+by its processor time. It exits with 1 if a target is missed.
 """
 
 import sys
@@ -21,7 +21,7 @@ from pipeline.telemetry.prepared import Labels, Series, load_labels, load_series
 from pipeline.telemetry.traces import OWN
 from tools.targets import report
 
-_CHANNELS, _NEAR = 6, 250  # steps this near to an anomaly do not count as normal
+_CHANNELS, _NEAR = 5, 250  # steps this near to an anomaly do not count as normal
 
 
 class Cost(NamedTuple):

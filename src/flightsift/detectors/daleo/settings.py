@@ -16,7 +16,7 @@ class Recipe(NamedTuple):
     learning_rate: float
 
 
-_RECIPES = {"fast": Recipe(48, 64, 0, 8, 0.025), "literal": Recipe(80, 250, 0.3, 64, 0.001)}  # Table 3
+_RECIPES = {"fast": Recipe(48, 64, 0.3, 8, 0.025), "literal": Recipe(80, 250, 0.3, 64, 0.001)}  # Table 3
 
 
 class ModelSettings(Settings):
@@ -25,7 +25,7 @@ class ModelSettings(Settings):
     )
     units: int | None = Field(None, ge=1, description="Of each LSTM layer. None: 48, or 80 if literal")
     history: int | None = Field(None, ge=2, description="Samples in a training window. None: 64, or 250")
-    updates: int = Field(230, ge=1, description="Of each forecaster, under the fast recipe")
+    updates: int = Field(280, ge=1, description="Of each forecaster, under the fast recipe")
     epochs: int = Field(35, ge=1, description="Of each forecaster, under the literal recipe")
     settling: int = Field(0, ge=0, description="So many samples at the start, and after a gap, get no score")
     window: int = Field(50, ge=4, description="L_oc: samples that the one-class SVMs see")
