@@ -11,6 +11,7 @@ from flightsift.detectors.bags import BagSettings
 from flightsift.detectors.settings import ExplainedSettings, GridSettings, NoveltySettings
 from flightsift.report.results import Results
 from pipeline.report import STUDIES
+from pipeline.studies import daleo
 from tests.support import PROJECT
 
 PAGES = [PROJECT / "README.md", PROJECT / "reports/README.md", *sorted(PROJECT.glob("docs/*.md"))]
@@ -46,7 +47,7 @@ def test_every_public_name_method_and_setting_is_documented():
 
 @pytest.mark.parametrize(
     ("method", "page"),
-    [("da-di-mil", "da-di-mil"), ("stacked-lstm", "stacked-lstm")]
+    [("da-di-mil", "da-di-mil"), ("stacked-lstm", "stacked-lstm"), ("daleo", "daleo")]
     + [(method, "rivals") for method in ("dt-mil", "mhcnn-rnn", "lof", "iforest", "ocsvm")],
 )
 def test_a_methods_own_settings_are_on_its_page_with_their_defaults(method, page):
@@ -70,4 +71,7 @@ def test_the_committed_tables_come_from_results_csv():
     for protocol, _, study in STUDIES:
         rows = table[(table.dataset == "alfa") & (table.protocol == protocol)]
         assert study.section("alfa", Results(rows)) in report
-    assert re.search(r"^\| On ALFA.*\n(\|.*\n)+", report, re.MULTILINE)[0] in text("README.md")
+    results = {key: Results(rows) for key, rows in table.groupby(["dataset", "protocol"])}
+    assert daleo.section(["sat", "sat-50", "shuttle", "shuttle-80"], results) in report
+    for heading in ("On ALFA", "On spacecraft"):
+        assert re.search(rf"^\| {heading}.*\n(\|.*\n)+", report, re.MULTILINE)[0] in text("README.md")
