@@ -315,6 +315,7 @@ stages:
         - pipeline/telemetry/models.py
         - pipeline/telemetry/prepared.py
         - pipeline/telemetry/traces.py
+        - pipeline/telemetry/trials.py
         - pipeline/telemetry/tune.py
         - src/flightsift/alarms
         - src/flightsift/assessment.py
@@ -351,6 +352,7 @@ stages:
         - pipeline/telemetry/imputation.py
         - pipeline/telemetry/judging.py
         - pipeline/telemetry/prepared.py
+        - pipeline/telemetry/scoring.py
         - pipeline/telemetry/traces.py
         - pipeline/telemetry/trivial.py
         - src/flightsift/alarms

@@ -9,7 +9,7 @@ import pytest
 from mlflow import MlflowClient
 
 from flightsift import Channel, load_detector
-from pipeline.telemetry import download, evaluate, forecast, prepare, tune
+from pipeline.telemetry import download, evaluate, forecast, prepare, scoring, tune
 from pipeline.telemetry.imputation import IMPUTERS, imputed
 from pipeline.telemetry.judging import alarms_of, on_every_step, verdict_settings
 from pipeline.telemetry.prepared import Anomaly, Labels, load_labels, load_series
@@ -107,7 +107,7 @@ def test_metrics_are_split_by_spacecraft_and_kind():
         return Labels(steps=9, spacecraft=craft, group=craft, anomalies=own)
 
     known = {"a": labels("smap", (1, "point"), (4, "contextual")), "b": labels("msl", (2, "point"))}
-    found = evaluate.metrics_of({"a": np.isin(range(9), [1, 4]), "b": np.isin(range(9), [6])}, known)
+    found = scoring.metrics_of({"a": np.isin(range(9), [1, 4]), "b": np.isin(range(9), [6])}, known)
     assert (found["f1"], found["f1_smap"], found["f1_msl"]) == pytest.approx((2 / 3, 1, 0))
     assert (found["recall_point"], found["precision_point"], found["f1_contextual"]) == (0.5, 0.5, 1)
 

@@ -3,9 +3,9 @@
 from flightsift.errors import FlightsiftError, suggest
 from pipeline.stage import PARAMS, entry
 from pipeline.telemetry.datasets import chosen_telemetry
-from pipeline.telemetry.evaluate import chosen_scoring
 from pipeline.telemetry.judging import PROTOCOLS, methods, verdict_settings
 from pipeline.telemetry.models import model_settings
+from pipeline.telemetry.scoring import chosen_scoring
 from pipeline.telemetry.tune import chosen_effort, space_of
 
 _KEYS = {

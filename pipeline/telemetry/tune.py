@@ -6,16 +6,12 @@ The channels' groups are dealt into folds, and each fold gets what a study of th
 import json
 from collections import Counter
 from collections.abc import Mapping
-from functools import cache
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from flightsift.detectors.daleo.settings import VerdictSettings
-from flightsift.evaluation.events import event_metrics
 from flightsift.experiments.pool import run_tasks
 from flightsift.experiments.space import Space
 from flightsift.experiments.tracking import Tracker
@@ -24,10 +20,11 @@ from flightsift.files import atomic_folder, digest
 from flightsift.settings import Settings
 from pipeline.rows import COLUMNS, Row, metric_rows
 from pipeline.stage import PARAMS, PREPARED, TELEMETRY, entry, run
-from pipeline.telemetry.judging import PROTOCOLS, alarms_of, counts_of, methods, verdict_settings
+from pipeline.telemetry.judging import PROTOCOLS, methods, verdict_settings
 from pipeline.telemetry.models import budgeted
 from pipeline.telemetry.prepared import Labels, load_labels
-from pipeline.telemetry.traces import OWN, Traces, load_traces
+from pipeline.telemetry.traces import OWN, load_traces
+from pipeline.telemetry.trials import Ground, trial_metrics, trial_score
 
 _GOALS = {"paper": "f1", "field": "event_f05_corrected"}
 _SWEPT = ("precision", "recall", "f1")
@@ -37,16 +34,6 @@ class Effort(Settings):
     folds: int = Field(ge=2)
     trials: int = Field(ge=1, description="Of each study")
     sweep_step: float = Field(gt=0, description="Between the values of α and of γ; p₁ takes twice this")
-
-
-class Ground(NamedTuple):
-    """What a set of settings is tried on: the first seed's traces of some channels."""
-
-    dataset: str
-    forecaster: str
-    labels: dict[str, Labels]
-    settings: VerdictSettings
-    goal: str
 
 
 def chosen_effort() -> Effort:
@@ -68,22 +55,6 @@ def deal(labels: Mapping[str, Labels], folds: int) -> list[list[str]]:
     return dealt
 
 
-@cache
-def _traces(folder: Path, forecaster: str) -> Traces:
-    return load_traces(folder, forecaster, 0)
-
-
-def _metrics(ground: Ground, changes: dict[str, Any]) -> dict[str, float]:
-    traces = _traces(TELEMETRY.resolve() / "forecasts" / ground.dataset, ground.forecaster)
-    settings = ground.settings.parse(dict(ground.settings) | changes, "a trial")
-    alarms = {name: alarms_of(traces[name], settings, labels) for name, labels in ground.labels.items()}
-    return event_metrics(dict(counts_of(alarms, ground.labels).sum()))
-
-
-def _score(ground: Ground, changes: dict[str, Any], fold: int) -> float:
-    return _metrics(ground, changes)[ground.goal]
-
-
 def _study(trials: int, search: Search[Ground]) -> Study:
     return search.run(trials, None)  # it takes seconds, so nothing is kept to resume from
 
@@ -98,7 +69,7 @@ def _sweep(ground: Ground, step: float) -> list[Row]:
     points += [{"p1": share} for share in values(0, 1, 2 * step)]
     return [
         ("daleo" + "".join(f"@{k}={v:g}" for k, v in point.items()), metric, found[metric], np.nan, 1)
-        for found, point in zip(run_tasks(_metrics, ground, points, "sweeps"), points, strict=True)
+        for found, point in zip(run_tasks(trial_metrics, ground, points, "sweeps"), points, strict=True)
         for metric in (_SWEPT if "p1" in point else ("f1",))
     ]
 
@@ -114,7 +85,7 @@ def main(name: str) -> None:
                 ground = Ground(name, forecaster, seen, verdict_settings(protocol, fixed), _GOALS[protocol])
                 title = f"{method} {protocol} fold-{number}"
                 searches[protocol, method, number] = Search(
-                    title, space_of(protocol, fixed), _score, ground, 1, 0
+                    title, space_of(protocol, fixed), trial_score, ground, 1, 0
                 )
 
     tracker = Tracker(f"{name}-tuning", {"data_hash": digest(PREPARED / name / "inputs")})
