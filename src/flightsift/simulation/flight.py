@@ -1,6 +1,8 @@
 """One flight: aircraft, sensors and autopilot in a closed loop, flying circuits in gusty wind."""
 
+from collections.abc import Mapping
 from math import cos, degrees, pi, sin
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.signal import lfilter
@@ -8,7 +10,6 @@ from scipy.signal import lfilter
 from flightsift.recording import Channel, Floats
 from flightsift.simulation.aircraft import CRUISE_M_S, CRUISE_THROTTLE, Aircraft, Controls, Gust
 from flightsift.simulation.autopilot import Autopilot
-from flightsift.simulation.faults import PlantedFault
 from flightsift.simulation.sensors import SENSORS
 
 _RATE_HZ = 50
@@ -16,10 +17,31 @@ _DT_S = 1 / _RATE_HZ
 _UPSET_ROLL, _UPSET_PITCH = 75, 40  # degrees
 
 
-def fly(duration_s: float, seed: int, fault: PlantedFault | None = None) -> dict[str, Channel]:
+class Trouble(Protocol):
+    def actuate(self, time_s: float, controls: Controls) -> Controls: ...
+
+    def sense(self, time_s: float, sensor: str, reading: float, previous: float) -> float: ...
+
+
+class Airframe(NamedTuple):
+    """What one aircraft keeps from flight to flight."""
+
+    drag_factor: float
+    zeros: Mapping[str, float]
+    noise_factor: float
+
+
+def fly(
+    duration_s: float,
+    seed: int,
+    fault: Trouble | None = None,
+    airframe: Airframe | None = None,
+    gust_seed: int | None = None,
+) -> dict[str, Channel]:
     """The logged channels. Until the fault begins, they equal those of a healthy flight with this seed.
 
-    The log ends early if the aircraft is upset, as it would when a safety pilot takes over.
+    The log ends early if the aircraft is upset, as it would when a safety pilot takes over. Without an
+    `airframe` it is a new aircraft. With a `gust_seed` it flies the same plan through other gusts as strong.
     """
     rng = np.random.default_rng(seed)
     steps = round(duration_s * _RATE_HZ) + 1
@@ -32,9 +54,17 @@ def fly(duration_s: float, seed: int, fault: PlantedFault | None = None) -> dict
         speed=CRUISE_M_S + rng.uniform(0, 5),  # slowing down at first looks like an engine fault
     )
     plan = _plan(steps, degrees(aircraft.heading), rng)
-    gusts = _gusts(steps, rng.uniform(0.2, 0.6) + 0.15 * wind, rng).tolist()
+    strength_m_s = rng.uniform(0.2, 0.6) + 0.15 * wind
+    rng = rng if gust_seed is None else np.random.default_rng(gust_seed)
+    gusts = _gusts(steps, strength_m_s, rng).tolist()
     # Each sensor's zero is off by its own amount, so a small fault looks like another aircraft's health.
     noise = {name: rng.normal(rng.normal(0, s.offset), s.noise, steps) for name, s in SENSORS.items()}
+    if airframe:
+        aircraft.drag_factor = airframe.drag_factor
+        noise = {
+            name: rng.normal(airframe.zeros[name], airframe.noise_factor * s.noise, steps)
+            for name, s in SENSORS.items()
+        }
     every = {name: round(_RATE_HZ / sensor.rate_hz) for name, sensor in SENSORS.items()}
 
     autopilot, controls = Autopilot(), Controls(CRUISE_THROTTLE, 0, 0, 0, 0)
