@@ -1,4 +1,4 @@
-# The stages for flights, those for single channels of telemetry, and the report: see docs/pipeline.md.
+# The stages for flights, those for single channels of telemetry, those for precursors, and the report: see docs/pipeline.md.
 # A stage lists the code that it imports; tests/test_stage_dependencies.py holds it to that.
 
 stages:
@@ -380,17 +380,185 @@ stages:
       outs:
         - reports/parts/${key}: {cache: false}
 
+  simulate-precursors:
+    cmd: python -m pipeline.precursors.simulate
+    deps:
+      - data/params.ok
+      - pipeline/datasets/prepared.py
+      - pipeline/precursors/choices.py
+      - pipeline/precursors/simulate.py
+      - src/flightsift/detectors/mcda/settings.py
+      - src/flightsift/detectors/settings.py
+      - src/flightsift/logs/alignment.py
+      - src/flightsift/recording.py
+      - src/flightsift/simulation
+      - src/flightsift/truth.py
+    params: [budget, prepare, mcda.budgets, mcda.simulated]
+    outs: [data/prepared/sim-precursor]
+
+  cut-precursors:
+    foreach: [alfa-early, alfa-control]
+    do:
+      cmd: python -m pipeline.precursors.cut ${item}
+      deps:
+        - data/prepared/alfa
+        - pipeline/datasets/prepared.py
+        - pipeline/precursors/choices.py
+        - pipeline/precursors/cut.py
+        - src/flightsift/detectors/mcda/settings.py
+        - src/flightsift/detectors/settings.py
+        - src/flightsift/logs/alignment.py
+        - src/flightsift/recording.py
+        - src/flightsift/truth.py
+      params: [mcda.alfa, mcda.bags]
+      outs:
+        - data/prepared/${item}
+
+  tune-precursors:
+    foreach: ${precursors}
+    do:
+      cmd: python -m pipeline.precursors.tune ${item}
+      deps:
+        - data/prepared/${item}/inputs
+        - pipeline/datasets/prepared.py
+        - pipeline/precursors/bag_metrics.py
+        - pipeline/precursors/choices.py
+        - pipeline/precursors/train.py
+        - pipeline/precursors/trials.py
+        - pipeline/precursors/tune.py
+        - pipeline/rows.py
+        - src/flightsift/alarms/intervals.py
+        - src/flightsift/alarms/smoothing.py
+        - src/flightsift/assessment.py
+        - src/flightsift/detectors/base.py
+        - src/flightsift/detectors/explanation.py
+        - src/flightsift/detectors/inputs.py
+        - src/flightsift/detectors/mcda
+        - src/flightsift/detectors/networks.py
+        - src/flightsift/detectors/scaling.py
+        - src/flightsift/detectors/settings.py
+        - src/flightsift/detectors/storage.py
+        - src/flightsift/evaluation/splits.py
+        - src/flightsift/experiments/space.py
+        - src/flightsift/experiments/tracking.py
+        - src/flightsift/experiments/training.py
+        - src/flightsift/experiments/tuning.py
+        - src/flightsift/logs/alignment.py
+        - src/flightsift/logs/vibration.py
+        - src/flightsift/recording.py
+        - src/flightsift/truth.py
+      params: [budget, mcda.budgets, mcda.simulated, mcda.bags, mcda.model, mcda.search]
+      outs:
+        - precursors/tuned/${item}
+
+  train-precursors:
+    foreach: ${precursors}
+    do:
+      cmd: python -m pipeline.precursors.train ${item}
+      deps:
+        - data/prepared/${item}/inputs # not the answers beside it
+        - precursors/tuned/${item}/settings.json
+        - pipeline/datasets/prepared.py
+        - pipeline/precursors/choices.py
+        - pipeline/precursors/train.py
+        - pipeline/precursors/trials.py
+        - src/flightsift/alarms/intervals.py
+        - src/flightsift/alarms/smoothing.py
+        - src/flightsift/assessment.py
+        - src/flightsift/detectors/base.py
+        - src/flightsift/detectors/explanation.py
+        - src/flightsift/detectors/inputs.py
+        - src/flightsift/detectors/mcda
+        - src/flightsift/detectors/networks.py
+        - src/flightsift/detectors/scaling.py
+        - src/flightsift/detectors/settings.py
+        - src/flightsift/detectors/storage.py
+        - src/flightsift/evaluation/splits.py
+        - src/flightsift/experiments/training.py
+        - src/flightsift/logs/alignment.py
+        - src/flightsift/logs/vibration.py
+        - src/flightsift/recording.py
+        - src/flightsift/truth.py
+      params: [budget, field.warmup_s, mcda.budgets, mcda.simulated, mcda.alfa, mcda.bags, mcda.model, mcda.ablations]
+      outs:
+        - precursors/mcda/${item}
+
+  rivals-precursors:
+    foreach: ${precursors}
+    do:
+      cmd: python -m pipeline.precursors.rivals ${item}
+      deps:
+        - data/prepared/${item}/inputs
+        - pipeline/datasets/prepared.py
+        - pipeline/precursors/choices.py
+        - pipeline/precursors/rivals
+        - pipeline/precursors/trials.py
+        - src/flightsift/alarms/intervals.py
+        - src/flightsift/alarms/smoothing.py
+        - src/flightsift/assessment.py
+        - src/flightsift/detectors/base.py
+        - src/flightsift/detectors/baselines
+        - src/flightsift/detectors/explanation.py
+        - src/flightsift/detectors/inputs.py
+        - src/flightsift/detectors/mcda/innovations.py
+        - src/flightsift/detectors/mcda/settings.py
+        - src/flightsift/detectors/networks.py
+        - src/flightsift/detectors/scaling.py
+        - src/flightsift/detectors/settings.py
+        - src/flightsift/detectors/steps.py
+        - src/flightsift/detectors/storage.py
+        - src/flightsift/evaluation/splits.py
+        - src/flightsift/experiments/training.py
+        - src/flightsift/logs/alignment.py
+        - src/flightsift/logs/vibration.py
+        - src/flightsift/recording.py
+        - src/flightsift/truth.py
+      params: [budget, field.warmup_s, mcda.budgets, mcda.simulated, mcda.alfa, mcda.bags]
+      outs:
+        - precursors/rivals/${item}
+
+  evaluate-precursors:
+    foreach: ${precursors}
+    do:
+      cmd: python -m pipeline.precursors.evaluate ${item}
+      deps:
+        - data/prepared/${item}
+        - precursors/tuned/${item}
+        - precursors/mcda/${item}
+        - precursors/rivals/${item}
+        - pipeline/datasets/prepared.py
+        - pipeline/precursors/bag_metrics.py
+        - pipeline/precursors/choices.py
+        - pipeline/precursors/evaluate.py
+        - pipeline/precursors/figures.py
+        - pipeline/precursors/warning_metrics.py
+        - pipeline/rows.py
+        - src/flightsift/assessment.py
+        - src/flightsift/detectors/mcda/settings.py
+        - src/flightsift/detectors/settings.py
+        - src/flightsift/evaluation/field.py
+        - src/flightsift/evaluation/outcome.py
+        - src/flightsift/experiments/tracking.py
+        - src/flightsift/logs/alignment.py
+        - src/flightsift/recording.py
+        - src/flightsift/report/style.py
+        - src/flightsift/truth.py
+      params: [field.warmup_s, scoring.resamples]
+      outs:
+        - reports/parts/${item}: {cache: false}
+
   report:
     cmd: python -m pipeline.report
     deps:
       - reports/parts
       - pipeline/datasets/__init__.py
       - pipeline/families/__init__.py
+      - pipeline/precursors/choices.py
       - pipeline/report.py
       - pipeline/studies
       - pipeline/telemetry/datasets.py
       - src/flightsift/report
-    params: [budget, datasets, families, telemetry]
+    params: [budget, datasets, families, telemetry, precursors]
     outs:
       - reports/README.md: {cache: false}
       - reports/results.csv: {cache: false}

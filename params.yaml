@@ -21,6 +21,9 @@ telemetry:
   shuttle: {source: shuttle}
   shuttle-80: {source: shuttle, kept: 0.8, seed: 0}
 
+# The data sets of MCDA, or [] for none.
+precursors: [sim-precursor, alfa-early, alfa-control]
+
 # The simulated fleet: its seed, and the number of flights of each kind.
 sim:
   seed: 0
@@ -156,6 +159,32 @@ daleo:
       padding: {low: 20, high: 200, log: true}
       context: [null, 4200, 2100]
   scoring: {vus_buffer: 100}
+
+mcda:
+  budgets:
+    demo: {seeds: 1, side_seeds: 0, updates: 100, alfa_updates: 30, trials: 1, repeats: 1}
+    quick: {seeds: 1, side_seeds: 1, updates: 4, alfa_updates: 4, trials: 2, repeats: 1}
+    standard: {seeds: 3, side_seeds: 1, updates: 300, alfa_updates: 100, trials: 8, repeats: 3}
+    paper: {seeds: 10, side_seeds: 10, updates: 1000, alfa_updates: 300, trials: 60, repeats: 3}
+  simulated: {seed: 0, train_aircraft: 8, test_aircraft: 4}
+  alfa:
+    ends_s: {alfa-early: 2, alfa-control: -1}
+    clear_s: 20
+    folds: 4
+  bags: {rate_hz: 10, bag: 200, instance: 50, stride: 10, reach: 5, inputs: innovations} # the baselines' too
+  model:
+    units: 4 # d
+    pooling: max
+    l2: 1.0e-6 # λ
+    eta: 1 # η
+  ablations: # the other pooling, then each of our main departures undone
+    mcda-sum: {pooling: sum}
+    mcda-values: {inputs: values}
+    mcda-unguided: {guidance: 0}
+    mcda-crosstalk: {crosstalk: 1}
+  search:
+    l2: {low: 1.0e-8, high: 1.0e-3, log: true}
+    eta: {low: 0.25, high: 10, log: true}
 
 rivals:
   dt-mil:

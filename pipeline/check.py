@@ -11,6 +11,7 @@ from pipeline.datasets.prepared import Clock
 from pipeline.entrants import Conditions, entrants
 from pipeline.families import FAMILIES, chosen_families
 from pipeline.plan import Nesting
+from pipeline.precursors.check import check_precursors
 from pipeline.protocols import PROTOCOLS, load_protocol
 from pipeline.scoring import Scoring
 from pipeline.stage import PARAMS, read_params, run, section
@@ -24,6 +25,8 @@ _KEYS = (
     "families",
     "telemetry",
     "daleo",
+    "precursors",
+    "mcda",
     "sim",
     "prepare",
     "scoring",
@@ -51,6 +54,7 @@ def main() -> None:
         for family in FAMILIES:
             entrants(family, Conditions(load_protocol(protocol), budget, clock, throttle="any"))
     check_telemetry()
+    check_precursors()
     worker_count()
     _PASSED.parent.mkdir(exist_ok=True)
     _PASSED.write_text(f"{PARAMS} is valid.\n", encoding="utf-8")

@@ -24,6 +24,7 @@ TUNED = Path("tuned")
 MODELS = Path("models")
 RESULTS = Path("results")
 TELEMETRY = Path("telemetry")  # its forecasts, tuned settings and results
+PRECURSORS = Path("precursors")  # MCDA's tuned settings, and what each method said
 REPORTS = Path("reports")
 PARTS = REPORTS / "parts"
 

@@ -10,10 +10,8 @@ from math import pi, sin
 from typing import NamedTuple
 
 import numpy as np
-from pydantic import Field
 
 from flightsift.recording import HEALTHY, Channel, Recording
-from flightsift.settings import Settings
 from flightsift.simulation.aircraft import Controls
 from flightsift.simulation.faults import PlantedFault
 from flightsift.simulation.flight import Airframe, fly
@@ -44,12 +42,6 @@ _HERTZ = (1.2, 2.4)
 _SWITCH_S = 0.3  # a twin parts and rejoins within this long of the precursor's ends, where that shows least
 
 
-class PrecursorFleet(Settings):
-    seed: int = Field(0, ge=0)
-    aircraft: int = Field(12, ge=1)
-    repeats: int = Field(3, ge=1, description="Of each fault on each aircraft, each beside a healthy flight")
-
-
 class Flight(NamedTuple):
     recording: Recording  # its group is the aircraft
     event_s: float  # when the fault begins; in a healthy flight, a time drawn in the same way
@@ -78,18 +70,17 @@ class _Course:
         return self.fault.sense(time_s, sensor, reading, previous)
 
 
-def simulate_precursors(settings: PrecursorFleet) -> list[Flight]:
-    """Each flight depends on the seed and its own name alone, so a larger fleet holds the smaller one."""
-    flights = []
-    for number in range(1, settings.aircraft + 1):
-        rng = _generator(aircraft := f"aircraft-{number:02}", settings.seed)
-        zeros = {name: rng.normal(0, sensor.offset / 2) for name, sensor in SENSORS.items()}
-        airframe = Airframe(rng.uniform(0.85, 1.15), zeros, rng.uniform(0.7, 1.3))
-        for label in (HEALTHY, *SITES):
-            for repeat in range(1, settings.repeats * (len(SITES) if label == HEALTHY else 1) + 1):
-                flight = _simulate(f"sim-{number:02}-{label}-{repeat:02}", label, airframe, settings.seed)
-                flights.append(flight._replace(recording=replace(flight.recording, group=aircraft)))
-    return flights
+def flights_of(aircraft: int, repeats: int, seed: int) -> list[Flight]:
+    """`repeats` of each fault, and as many healthy flights. Each depends on the seed and its own name alone."""
+    rng = _generator(group := f"aircraft-{aircraft:02}", seed)
+    zeros = {name: rng.normal(0, sensor.offset / 2) for name, sensor in SENSORS.items()}
+    airframe = Airframe(rng.uniform(0.85, 1.15), zeros, rng.uniform(0.7, 1.3))
+    flights = [
+        _simulate(f"sim-{aircraft:02}-{label}-{repeat:02}", label, airframe, seed)
+        for label in (HEALTHY, *SITES)
+        for repeat in range(1, repeats * (len(SITES) if label == HEALTHY else 1) + 1)
+    ]
+    return [flight._replace(recording=replace(flight.recording, group=group)) for flight in flights]
 
 
 def _generator(name: str, seed: int) -> np.random.Generator:

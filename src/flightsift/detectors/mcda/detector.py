@@ -1,0 +1,176 @@
+"""MCDA as a detector: bags from logs, and a running score from the distance to the positive ones."""
+
+from collections.abc import Sequence
+from functools import partial
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from flightsift.assessment import Scores
+from flightsift.detectors.base import Detector
+from flightsift.detectors.mcda.cell import gate_weights
+from flightsift.detectors.mcda.innovations import innovations, learn_forecast, values_of
+from flightsift.detectors.mcda.network import Instances, McdaNetwork
+from flightsift.detectors.mcda.settings import LAGS, McdaSettings
+from flightsift.detectors.networks import restored, weights_of
+from flightsift.detectors.storage import Arrays
+from flightsift.errors import FlightsiftError, UnassessableError
+from flightsift.logs.alignment import Grid
+from flightsift.recording import Floats, Recording
+
+_MOST_HEALTHY_BAGS = 1000
+_STEPS_PER_PASS = 2000  # bounds memory, since a step holds N²/2 correlations
+_UPDATES_PER_EPOCH = 10
+
+
+class Attention(NamedTuple):
+    """When and where, in a recording's last bag."""
+
+    starts_s: Floats  # of each instance
+    length_s: float
+    alpha: Floats  # (instances,)
+    beta: Floats  # (instances, channels)
+
+
+class Mcda(Detector[McdaSettings]):
+    """A score is 0.5 at a healthy bag's usual distance from the positive bags, and 1 at none."""
+
+    name = "mcda"
+    settings_type = McdaSettings
+    needs_faulty = True
+    _most_refits = 1
+    _search = {"l2": {"low": 1e-8, "high": 1e-3, "log": True}, "eta": {"low": 0.25, "high": 10, "log": True}}
+
+    def _fit(self, recordings: Sequence[Recording]) -> Arrays:
+        from flightsift.experiments.training import train  # scoring does without Lightning
+
+        self._require_few_channels()
+        s, (bags, faulty) = self.settings, self._training_bags(recordings)
+        arrays = learn_forecast(bags[~faulty], s.inputs == "innovations")
+        inputs = torch.tensor(innovations(arrays, bags), dtype=torch.float32)
+        larger = max(faulty.sum(), (~faulty).sum())
+        balanced = np.concatenate([np.resize(np.flatnonzero(side), larger) for side in (faulty, ~faulty)])
+        epochs = -(-s.updates // _UPDATES_PER_EPOCH)
+        network, self._curves = train(
+            partial(McdaNetwork, len(self._channels), s, inputs[~faulty]),
+            lambda parameters: torch.optim.Adam(parameters, lr=s.learning_rate),
+            (inputs[balanced], torch.tensor(faulty[balanced])),
+            batch_size=s.batch_size,
+            epochs=epochs,
+            batches=s.updates // epochs,
+            seed=self.seed,
+            hurried=True,
+        )
+        with torch.inference_mode():
+            parts = inputs.split(max(1, _STEPS_PER_PASS // s.span))
+            q = torch.cat([network.pooled(*network(part)[:2]) for part in parts])
+        arrays["positives"] = q[faulty].numpy()
+        usual = float(np.median(self._distances(q[~faulty], arrays["positives"])))
+        if usual <= 2 * np.median(self._distances(q[faulty], arrays["positives"])):
+            self._warnings.append(
+                f"{self.name} could not tell even its own bags before a fault from the healthy ones: "
+                "add faulty recordings or raise updates, unless nothing precedes these faults"
+            )
+        return arrays | {"usual": np.array([max(usual, 1e-9)])} | weights_of(network)
+
+    def _require_few_channels(self) -> None:
+        s, channels = self.settings, len(self._channels)
+        if (weights := gate_weights(channels, s.units, s.correlations)) > s.max_weights:
+            most = next(n for n in count() if gate_weights(n + 1, s.units, s.correlations) > s.max_weights)
+            extra = channels - len(self._healthy)
+            counted = f" ({extra} of them measure the vibration of fast ones)" if extra else ""
+            raise FlightsiftError(
+                f"{channels} channels{counted} would give the gates of {self.name} {weights:,} weights, over "
+                f"the limit of {s.max_weights:,}: choose at most {most} with --channels or --exclude "
+                "(`flightsift inspect` lists them), or lower units, or raise max_weights"
+            )
+
+    def _training_bags(self, recordings: Sequence[Recording]) -> tuple[Floats, np.typing.NDArray[np.bool_]]:
+        """A faulty recording's last bag is positive. All others are negative, if they do not overlap it."""
+        s, positive, negative = self.settings, [], []
+        too_short = {}
+        for recording in recordings:
+            values = values_of(s.grid(recording))
+            guard = round(s.guard_s * s.rate_hz) * recording.faulty
+            if (end := len(values) - guard) < s.span:
+                too_short[recording.faulty] = reason = self._shortage(
+                    recording.id, len(values), s.span + guard
+                )
+                self._warnings.append(f"a recording is left out: {reason}")
+                continue
+            if recording.faulty:
+                positive.append(values[end - s.span : end])
+                end -= s.span
+            negative += [values[stop - s.span : stop] for stop in range(end, s.span - 1, -max(1, s.bag // 2))]
+        for faulty, kind, found in ((True, "faulty", positive), (False, "healthy", negative)):
+            if not found:
+                raise FlightsiftError(f"no {kind} recording is long enough: {too_short[faulty]}; lower bag")
+        negative = negative[:: -(-len(negative) // _MOST_HEALTHY_BAGS)]
+        return np.stack(positive + negative), np.repeat([True, False], [len(positive), len(negative)])
+
+    def _shortage(self, name: str, steps: int, needed: int) -> str:
+        rate_hz = self.settings.rate_hz
+        return f"{name} has {steps / rate_hz:g} s of data, and {self.name} needs {needed / rate_hz:g} s"
+
+    def _distances(self, q: Tensor, positives: Floats) -> Floats:
+        apart = torch.cdist(q.double(), torch.tensor(positives).double())
+        return apart.topk(min(self.settings.neighbours, len(positives)), largest=False).values.mean(1).numpy()
+
+    def _instances(self, grid: Grid, name: str) -> tuple[McdaNetwork, Instances, Floats]:
+        """Every instance along the grid, as one long bag, and the time at which each begins."""
+        s, values = self.settings, values_of(grid)
+        if len(values) < (needed := s.span - s.bag + s.length):
+            raise UnassessableError(self._shortage(name, len(values), needed))
+        network = restored(partial(McdaNetwork, len(self._channels), s), self._arrays)
+        firsts, step = range(0, len(values) - needed + 1, s.stride), max(1, _STEPS_PER_PASS // s.stride)
+        pieces = (firsts[i : i + step] for i in range(0, len(firsts), step))
+        inputs = (innovations(self._arrays, values[None, p[0] : p[-1] + needed]) for p in pieces)
+        with torch.inference_mode():
+            parts = [network(torch.tensor(piece, dtype=torch.float32)) for piece in inputs]
+        found = Instances(*(torch.cat(own, dim=1)[0] for own in zip(*parts, strict=True)))
+        return network, found, grid.times_s[np.array(firsts) + LAGS + s.reach]
+
+    def _score(self, recording: Recording) -> Scores:
+        """Each score is that of the trailing bag, at the newest step that its correlations reach."""
+        s, grid = self.settings, self.settings.grid(recording)
+        network, found, starts_s = self._instances(grid, recording.id)
+        members = torch.arange(len(starts_s))[:, None] - torch.arange((s.bag - s.length) // s.stride + 1)
+        when = found.when[members.clamp(min=0)].masked_fill(members < 0, -torch.inf)  # early bags are short
+        with torch.inference_mode():
+            parts = zip(members.clamp(min=0).split(_STEPS_PER_PASS), when.split(_STEPS_PER_PASS), strict=True)
+            q = (network.pooled(found.weighted[own], logits) for own, logits in parts)
+            distances = np.concatenate([self._distances(part, self._arrays["positives"]) for part in q])
+        attended = members.gather(1, when.argmax(1, True))[:, 0].numpy()
+        return Scores(
+            times_s=grid.times_s[s.span - s.bag + s.length - 1 :: s.stride],
+            values=1 / (1 + distances / self._arrays["usual"]),
+            evidence=found.where.double().softmax(1).numpy()[attended] if s.variable_attention else None,
+            onsets_s=starts_s[attended],
+            warnings=grid.warnings,
+        )
+
+    def _attention(self, recording: Recording) -> Attention:
+        s, (presented, _, start_s) = self.settings, self._presented(recording)
+        _, found, starts_s = self._instances(s.grid(presented), recording.id)
+        last = slice(-((s.bag - s.length) // s.stride + 1), None)
+        alpha, beta = (part[last].double().softmax(-1).numpy() for part in (found.when, found.where))
+        return Attention(starts_s[last] + start_s, s.length / s.rate_hz, alpha, beta)
+
+
+class McdaV(Mcda):
+    name = "mcda-v"
+    _preset = {"variable_attention": False}
+    _names_sensors = False
+
+
+class McdaMil(Mcda):
+    name = "mcda-mil"
+    _preset = {"instance_attention": False}
+
+
+class McdaM(Mcda):
+    name = "mcda-m"
+    _preset = {"correlations": False}

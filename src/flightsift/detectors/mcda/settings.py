@@ -1,0 +1,54 @@
+"""MCDA's settings. Lengths are in steps, as in the paper, so slower logs get a longer view."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from flightsift.detectors.settings import GridSettings
+
+LAGS = 3  # the steps from which the next one is forecast
+
+
+class McdaSettings(GridSettings):
+    rate_hz: float = Field(10, gt=0)
+    bag: int = Field(200, ge=1, description="A precursor is sought within so many steps before a fault")
+    instance: int = Field(50, ge=1, description="I: about as long as a precursor")
+    stride: int = Field(10, ge=1, description="Between instances, and between scores")
+    reach: int = Field(5, ge=1, description="s: the correlations come from so many steps either side")
+    guard_s: float = Field(0, ge=0, description="The bag of a faulty log ends this long before the log")
+    inputs: Literal["innovations", "values"] = "innovations"
+    units: int = Field(4, ge=1, description="d: of each channel's state")
+    attention_units: int = Field(15, ge=1, description="S, for both attentions")
+    correlations: bool = True
+    instance_attention: bool = True
+    variable_attention: bool = True
+    pooling: Literal["max", "sum"] = Field("max", description="Equation 3.16, or the weighted sum below it")
+    eta: float = Field(1, gt=0, description="η")
+    l2: float = Field(1e-6, ge=0, description="λ, against the mean loss of a pair")
+    guidance: float = Field(0.5, ge=0, description="The weight of the attentions' own loss")
+    crosstalk: float = Field(
+        0.0003, ge=0, le=1, description="The pace at which gates learn from other channels"
+    )
+    neighbours: int = Field(5, ge=1, description="A bag's distance is the mean to so many positive bags")
+    learning_rate: float = Field(0.02, gt=0, le=1)
+    batch_size: int = Field(16, ge=4)
+    updates: int = Field(300, ge=1)
+    max_weights: int = Field(10_000_000, ge=1, description="Of the gates; more channels are refused")
+
+    @property
+    def length(self) -> int:
+        """Of what the LSTM reads at a time."""
+        return self.instance if self.instance_attention else self.bag
+
+    @property
+    def span(self) -> int:
+        """The steps that a bag needs, with those that its correlations and its first forecast reach."""
+        return self.bag + 2 * self.reach + LAGS
+
+    @model_validator(mode="after")
+    def _parts_fit(self) -> Self:
+        if not max(2 * self.reach + 1, self.stride) <= self.instance <= self.bag:
+            raise ValueError("instance must be at least stride and 2·reach + 1, and at most bag")
+        if (self.bag - self.instance) % self.stride:
+            raise ValueError("bag − instance must be a multiple of stride, or a bag's end would go unseen")
+        return self
