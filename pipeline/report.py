@@ -10,8 +10,9 @@ from flightsift.report.results import Results
 from flightsift.report.style import as_png
 from pipeline.datasets import chosen_datasets
 from pipeline.families import chosen_families
+from pipeline.precursors.choices import chosen_precursors
 from pipeline.stage import PARTS, REPORTS, read_params, run
-from pipeline.studies import da_di_mil, daleo, field, render, stacked_lstm
+from pipeline.studies import da_di_mil, daleo, field, mcda, render, stacked_lstm
 from pipeline.studies.published import PUBLISHED
 from pipeline.telemetry.datasets import chosen_telemetry
 
@@ -36,7 +37,10 @@ _DVC_METRICS = (
 
 def main() -> None:
     datasets, families, telemetry = chosen_datasets(), chosen_families(), list(chosen_telemetry())
-    _gather(datasets, telemetry).to_csv(REPORTS / "results.csv", index=False, float_format="%.7g")
+    precursors = chosen_precursors()
+    _gather(datasets, [*telemetry, *precursors]).to_csv(
+        REPORTS / "results.csv", index=False, float_format="%.7g"
+    )
     table = pd.read_csv(REPORTS / "results.csv")
     results = {key: Results(rows) for key, rows in table.groupby(["dataset", "protocol"])}
 
@@ -48,31 +52,36 @@ def main() -> None:
                     sections.append(study.section(dataset, results[dataset, protocol]))
                     for name, figure in study.figures(dataset, results[dataset, protocol]).items():
                         (figures / f"{dataset}-{name}.png").write_bytes(as_png(figure))
-        if telemetry:
-            sections.append(daleo.section(telemetry, results))
-            for name, figure in daleo.figures(telemetry, results).items():
+        for names, own_study in ((telemetry, daleo), (precursors, mcda)):
+            sections += [own_study.section(names, results)] if names else []
+            for name, figure in own_study.figures(names, results).items():
                 (figures / f"{name}.png").write_bytes(as_png(figure))
 
     page = render(
         "page",
         datasets=datasets,
         telemetry=telemetry,
+        precursors=precursors,
         results=results,
         sections=sections,
         budget=read_params()["budget"],
     )
     (REPORTS / "README.md").write_text(page, encoding="utf-8")
     metrics: dict[str, dict[str, float]] = {}
-    events = (table["metric"] == "f1") & table["dataset"].isin(telemetry) & ~table["method"].str.contains("@")
+    events = (
+        (table["metric"] == "f1")
+        & table["dataset"].isin(telemetry + precursors)
+        & ~table["method"].str.contains("@")
+    )
     for row in table[table["metric"].isin(_DVC_METRICS) | events].to_dict("records"):
         key = f"{row['dataset']}.{row['protocol']}.{row['method']}"
         metrics.setdefault(key, {})[row["metric"]] = row["mean"]
     (REPORTS / "metrics.json").write_text(json.dumps(metrics, indent=2) + "\n", encoding="utf-8")
 
 
-def _gather(datasets: list[str], telemetry: list[str]) -> pd.DataFrame:
+def _gather(datasets: list[str], others: list[str]) -> pd.DataFrame:
     table = pd.concat(
-        [pd.read_csv(PARTS / part / "rows.csv") for part in ("flights", *telemetry)], ignore_index=True
+        [pd.read_csv(PARTS / part / "rows.csv") for part in ("flights", *others)], ignore_index=True
     )
     if missing := set(datasets) - set(table["dataset"]):
         raise FlightsiftError(f"{PARTS} has no results for {', '.join(sorted(missing))}: run `dvc repro`")

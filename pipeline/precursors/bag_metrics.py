@@ -37,7 +37,7 @@ def bag_metrics(bags: pd.DataFrame, kinds: Mapping[str, Sequence[str]] | None = 
     """Each kind of precursor is also scored alone, against all negative bags."""
     found = {name: float(value[0]) for name, value in _weighed(bags, np.ones((1, len(bags)))).items()}
     for kind, ids in (kinds or {}).items():
-        own = _weighed(bags, (bags["id"].isin(ids) | ~bags["faulty"]).to_numpy(float)[None])
+        own = _weighed(bags, (bags["id"].isin(ids) | ~bags["faulty"]).to_numpy().astype(float)[None])
         found |= {f"{name}_{kind}": float(own[name][0]) for name in ("recall", "roc_auc")}
     return found | {"bags": len(bags)}
 

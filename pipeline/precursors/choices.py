@@ -15,12 +15,9 @@ SettingsT = TypeVar("SettingsT", bound=Settings)
 
 
 class Budget(Settings):
-    seeds: int = Field(
-        ge=1, description="Of MCDA, of its variants on simulated bags, and of random baselines"
-    )
-    side_seeds: int = Field(
-        ge=0, description="Of the variants in the field, the ablations, and ALFA's baselines"
-    )
+    seeds: int = Field(ge=1, description="Of MCDA, its variants and the baselines")
+    side_seeds: int = Field(ge=0, description="Of the variants under the field protocol")
+    ablation_seeds: int = Field(ge=0)
     updates: int = Field(ge=1, description="Of each network")
     alfa_updates: int = Field(ge=1, description="The same on ALFA, which has a fifth of the bags")
     trials: int = Field(ge=1)
@@ -37,6 +34,7 @@ class Cuts(Settings):
     ends_s: dict[str, float] = Field(description="For each data set: a positive bag's end, after the onset")
     clear_s: float = Field(ge=0, description="A negative bag ends at least this long before any onset")
     folds: int = Field(ge=2)
+    bags: dict[str, int] = Field(description="The lengths that differ on ALFA")
 
 
 class Bags(Settings):
@@ -66,8 +64,10 @@ def chosen_budget() -> Budget:
 
 def bag_settings(dataset: str) -> McdaSettings:
     budget = chosen_budget()
-    updates = budget.updates if dataset == SIMULATED else budget.alfa_updates
-    return McdaSettings.parse(dict(part("bags", Bags)) | {"updates": updates}, f"{PARAMS}: mcda.bags")
+    own = {"updates": budget.updates}
+    if dataset != SIMULATED:
+        own = part("alfa", Cuts).bags | {"updates": budget.alfa_updates}
+    return McdaSettings.parse(dict(part("bags", Bags)) | own, f"{PARAMS}: mcda.bags")
 
 
 def model_settings(dataset: str, **changes: Any) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Stage: ALFA's flights, cut near their onsets, each beside fault-free flight that is cut at the same time."""
+"""Stage: ALFA's flights, cut near their onsets, each beside fault-free flight cut at the same time."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -11,12 +11,16 @@ from pipeline.precursors.choices import Cuts, bag_settings, part
 from pipeline.stage import PARAMS, PREPARED, run
 
 _SLOW_START_S = 2  # within this, every channel has reported
+_DAY = len("2018-07-18")  # a group is named by its date and time
 
 
 def matched(
     flights: Sequence[Recording], truths: Mapping[str, Truth], ends_s: float, clear_s: float, bag_s: float
 ) -> list[Recording]:
-    """Pairs of a positive and a negative. No two bags overlap, and a fault that finds no match is left out."""
+    """Pairs of a positive and a negative from one day, since the weather would tell days apart.
+
+    No two bags overlap, and a fault that finds no match is left out.
+    """
     onsets_s = {f.id: onset_s for f in flights if (onset_s := truths[f.id].onset_s) is not None}
     free_s = {f.id: onsets_s[f.id] + min(ends_s, 0) - clear_s if f.faulty else f.duration_s for f in flights}
     taken = {f.id: [onsets_s[f.id] + ends_s] if f.faulty else [] for f in flights}
@@ -26,7 +30,11 @@ def matched(
     ):  # late ones have least choice
         end_s = onsets_s[flight.id] + ends_s
         others = [
-            f for f in flights if free_s[f.id] >= end_s and all(abs(end_s - t) >= bag_s for t in taken[f.id])
+            f
+            for f in flights
+            if f.group[:_DAY] == flight.group[:_DAY]
+            and free_s[f.id] >= end_s
+            and all(abs(end_s - t) >= bag_s for t in taken[f.id])
         ]
         if others and bag_s + _SLOW_START_S <= end_s <= flight.duration_s:
             other = min(others, key=lambda f: (len(taken[f.id]) - f.faulty, free_s[f.id]))

@@ -48,7 +48,7 @@ def entrants(dataset: str, tuned: dict[str, Any]) -> list[tuple[str, str, str, d
                 name,
                 "mcda",
                 paper | model_settings(dataset, **(tuned | entry(f"mcda.ablations.{name}"))),
-                budget.side_seeds,
+                budget.ablation_seeds,
             )
             for name in entry("mcda.ablations")
         ),

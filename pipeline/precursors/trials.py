@@ -1,4 +1,4 @@
-"""One method, trained on one side of a split and tried on the other. What it says is kept as rows of a table."""
+"""One method, trained on one side of a split and tried on the other. What it says becomes rows."""
 
 import json
 import math
@@ -16,6 +16,7 @@ from flightsift.detectors.registry import create_detector
 from flightsift.errors import UnassessableError
 from flightsift.evaluation.splits import grouped_folds
 from flightsift.files import atomic_folder
+from flightsift.logs.alignment import align
 from flightsift.recording import Recording
 from pipeline.precursors.choices import SIMULATED, Cuts, Simulated, part
 
@@ -61,7 +62,8 @@ def folds(dataset: str, recordings: Sequence[Recording], seed: int) -> list[list
 
 
 def last_bag(recording: Recording, bags: McdaSettings) -> Recording:
-    first = math.floor(recording.duration_s * bags.rate_hz + 1e-6) - bags.span + 1
+    recording = align(recording, bags.rate_hz, bags.max_age_s)
+    first = round(recording.duration_s * bags.rate_hz) - bags.span + 1
     if first < 0:
         raise UnassessableError(f"{recording.id} is shorter than a bag: lower mcda.bags.bag")
     return recording.between(first / bags.rate_hz - 1e-10, math.inf)

@@ -1,4 +1,4 @@
-"""The paper's tasks 2 and 3, on whole flights that end where their fault begins: is there a warning, when and where?"""
+"""The paper's tasks 2 and 3, on flights that end where their fault begins: a warning, when and where."""
 
 import json
 from collections import Counter

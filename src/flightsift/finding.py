@@ -1,21 +1,27 @@
 """What a scan says about one log: for programs, and in a sentence."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal
 
 from flightsift.assessment import Alarm, Assessment
+from flightsift.errors import listing
 
 _MOST_SENSORS, _ENOUGH_WEIGHT = 3, 0.75
 
 
 @dataclass(frozen=True, eq=False)
 class Finding:
-    """`assessment` is None if the log could not be assessed, and then `reason` says why."""
+    """`assessment` is None if the log could not be assessed, and then `reason` says why.
+
+    With `precursor`, an alarm warns of a fault to come.
+    """
 
     log: str
     assessment: Assessment | None
     reason: str | None = None
     warnings: tuple[str, ...] = ()
+    _: KW_ONLY
+    precursor: bool = False
 
     @property
     def verdict(self) -> Literal["healthy", "anomalous", "unassessed"]:
@@ -34,6 +40,7 @@ class Finding:
             "log": self.log,
             "verdict": self.verdict,
             **({} if found else {"reason": self.reason}),
+            **({"precursor": True} if self.precursor else {}),
             "score": found.score if found else None,
             "threshold": found.threshold if found else None,
             "assessed_s": [_time(found.times_s[0]), _time(found.times_s[-1])] if found else None,
@@ -55,6 +62,8 @@ class Finding:
             return f"It could not be assessed: {self.reason}."
         if not found.alarms:
             return f"Nothing unusual was found from {found.times_s[0]:.0f} s to {found.times_s[-1]:.0f} s."
+        if self.precursor:
+            return _warning(found.alarms)
         first, worst = found.alarms[0], strongest_alarm(found)
         sentence = f"Something was wrong {_when_and_where(worst)}."
         if len(found.alarms) > 1:
@@ -85,6 +94,18 @@ def leading_sensors(alarm: Alarm) -> list[str]:
 def _when_and_where(alarm: Alarm) -> str:
     lasts = alarm.end_s - alarm.start_s >= 0.5
     when = f"from {alarm.start_s:.1f} s to {alarm.end_s:.1f} s" if lasts else f"at {alarm.start_s:.1f} s"
+    return when + _where(alarm)
+
+
+def _warning(alarms: tuple[Alarm, ...]) -> str:
+    first, later = alarms[0], listing(f"{alarm.raised_s:.1f} s" for alarm in alarms[1:])
+    return (
+        f"A warning came at {first.raised_s:.1f} s: the time since {first.start_s:.1f} s "
+        f"looked like what comes before a fault{_where(first)}."
+    ) + (f" It came again at {later}." if later else "")
+
+
+def _where(alarm: Alarm) -> str:
     if not (names := leading_sensors(alarm)):
-        return when
-    return f"{when}, most clearly on {', '.join(names[:-1])}{' and ' * (len(names) > 1)}{names[-1]}"
+        return ""
+    return f", most clearly on {', '.join(names[:-1])}{' and ' * (len(names) > 1)}{names[-1]}"

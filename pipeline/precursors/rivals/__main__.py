@@ -28,7 +28,8 @@ RIVALS: dict[str, Callable[[Problem], Judged]] = {
 }
 _BLIND = ("elapsed-time", "random", "always-on")
 _TRIVIAL = ("regression", "limits", "pca", "nearest-neighbour", *_BLIND)
-_RANDOM = ("k-means", "lstm-ae", "dagmm", "summary-forest", "random")  # the others get one run
+# Where the split is fixed, only these get several seeds. Kernel k-means would, if it took less time.
+_RANDOM = ("k-means", "lstm-ae", "dagmm", "summary-forest", "random")
 
 
 def _tried(ground: Ground, trial: Trial) -> Rows:
@@ -45,7 +46,7 @@ def _tried(ground: Ground, trial: Trial) -> Rows:
     seen, unseen = (np.stack([values_of(s.grid(bag)) for bag in side]) for side in (train, test))
     faulty = np.array([bag.faulty for bag in train])
     forecast = learn_forecast(seen[~faulty], s.inputs == "innovations")
-    seen, unseen = (innovations(forecast, side)[:, s.reach : -s.reach] for side in (seen, unseen))
+    seen, unseen = (innovations(forecast, side)[:, -s.bag :] for side in (seen, unseen))
     scores, boundary = RIVALS[trial.method](
         Problem(seen, faulty, unseen, s.instance, s.stride, trial.seed, s.updates)
     )
@@ -57,11 +58,10 @@ def main(name: str) -> None:
     entrants = [("paper", method, {"threshold": 1}) for method in (*RIVALS, *_TRIVIAL)]
     if name == SIMULATED:
         entrants += [("field", method, {"warmup_s": entry("field")["warmup_s"]}) for method in _TRIVIAL]
-    seeds = budget.seeds if name == SIMULATED else max(budget.side_seeds, 1)
     trials = [
         Trial(protocol, method, method, settings, seed, fold, held_out)
         for protocol, method, settings in entrants
-        for seed in range(seeds if method in _RANDOM else 1)
+        for seed in range(budget.seeds if method in _RANDOM or name != SIMULATED else 1)
         for fold, held_out in enumerate(folds(name, recordings, seed))
     ]
     save_rows(

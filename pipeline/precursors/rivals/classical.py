@@ -40,7 +40,7 @@ def _witnesses(problem: Problem) -> Callable[[float], Judged]:
             before, chosen = chosen, members[np.arange(bags), margins.argmax(axis=1)]
             if (chosen == before).all():
                 break
-        return Judged(model.decision_function(across[:, used]).reshape(-1, each).max(axis=1), 0)
+        return Judged(model.decision_function(across[:, used]).reshape(-1, each).max(axis=1), None)
 
     return judge
 

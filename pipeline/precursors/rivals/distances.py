@@ -1,15 +1,19 @@
 """The six baselines that come from tslearn."""
 
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
-from tslearn.clustering import KernelKMeans, TimeSeriesKMeans
-from tslearn.neighbors import KNeighborsTimeSeriesClassifier
-from tslearn.svm import TimeSeriesSVC
 
 from pipeline.precursors.rivals.problem import Judged, Problem, validated
+
+with warnings.catch_warnings():
+    warnings.filterwarnings("ignore", "h5py not installed")  # no model is saved that way
+    from tslearn.clustering import KernelKMeans, TimeSeriesKMeans
+    from tslearn.neighbors import KNeighborsTimeSeriesClassifier
+    from tslearn.svm import TimeSeriesSVC
 
 _NEIGHBOURS, _COSTS = (1, 3, 5, 9), (0.1, 1, 10, 100)
 _SAX = {"n_segments": 20, "alphabet_size_avg": 8}
@@ -45,7 +49,7 @@ def neighbours(metric: str, problem: Problem) -> Judged:
 
 def _margins(problem: Problem, cost: float) -> Judged:
     model = TimeSeriesSVC(C=cost, kernel="rbf", gamma="scale").fit(problem.train, problem.faulty)
-    return Judged(model.decision_function(problem.test), 0)
+    return Judged(model.decision_function(problem.test), None)
 
 
 def svm(problem: Problem) -> Judged:

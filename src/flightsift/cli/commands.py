@@ -237,12 +237,16 @@ def tune(
 
 @app.command()
 def simulate(
-    folder: Annotated[Path, Argument(metavar="FOLDER", help="A new or empty folder.")], seed: options.Seed = 0
+    folder: Annotated[Path, Argument(metavar="FOLDER", help="A new or empty folder.")],
+    seed: options.Seed = 0,
+    precursors: Annotated[
+        bool, Option("--precursors", help="Faults that announce themselves, for mcda.")
+    ] = False,
 ) -> None:
     """Write a simulated fleet of logs, with labels.csv."""
     from flightsift.fleet import simulating
 
-    labels = simulating.simulate(folder, seed=seed)
+    labels = simulating.simulate(folder, seed=seed, precursors=precursors)
     healthy = int((labels["label"] == "healthy").sum())
     output.say(
         f"Wrote {len(labels)} simulated flights, {healthy} of them healthy, and labels.csv to {folder}"

@@ -29,6 +29,7 @@ _HEADINGS = {
     "roc_auc": "ROC AUC",
     "delay_median_s": "delay (s)",
     "false_alarms_per_hour": "false alarms/h",
+    "lead_median_s": "lead (s)",
 }
 
 
@@ -167,7 +168,7 @@ def _records(table: "pd.DataFrame") -> list[dict[str, Any]]:
 
 
 def _figures(table: "pd.DataFrame", headings: dict[str, str]) -> None:
-    key = str(table.index.name)
+    key, headings = str(table.index.name), {name: text for name, text in headings.items() if name in table}
     cells = [[row[key], *(_figure(row[name], name) for name in headings)] for row in _records(table)]
     _table([[key, *headings.values()], *cells], right=range(1, len(headings) + 1))
 

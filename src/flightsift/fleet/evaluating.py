@@ -11,6 +11,7 @@ from flightsift.errors import FlightsiftError, counted, listing
 from flightsift.evaluation.outcome import Outcome
 from flightsift.evaluation.splits import grouped_folds
 from flightsift.experiments.pool import run_tasks
+from flightsift.fleet.events import before_events
 from flightsift.fleet.fitting import fit
 from flightsift.fleet.labels import Labels
 from flightsift.fleet.loading import Reading, load_fleet
@@ -49,6 +50,7 @@ def evaluate(
     entrants |= {method: shared for method in BASELINES if method not in entrants}
 
     fleet = load_fleet(logs, labels, Reading.of(channels, exclude, time_column, time_unit, rate_hz))
+    fleet = before_events(fleet, asked)
     recordings = fleet.recordings
     healthy_groups = len({r.group for r in recordings if not r.faulty})
     if healthy_groups < 2:

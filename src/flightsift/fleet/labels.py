@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 Labels: TypeAlias = "str | os.PathLike[str] | Mapping[str, str] | pd.DataFrame"
 
-COLUMNS = ("log", "label", "group", "start_s", "end_s")
+COLUMNS = ("log", "label", "group", "start_s", "end_s", "event_s")
 _LIKE_HEALTHY = re.compile(
     r"good|fine|okay|nominal|pass(ed)?|false|n/?a|-|no([ _-]?(faults?|failures?|anomaly))?", re.IGNORECASE
 )
@@ -37,6 +37,7 @@ class Label:
     group: str = ""
     start_s: float | None = None
     end_s: float | None = None
+    event_s: float | None = None
 
 
 def read_labels(labels: Labels, warnings: list[str]) -> list[Label]:
@@ -119,12 +120,14 @@ def _label(row: Mapping[str, str], where: str) -> Label:
     if not label:
         raise FlightsiftError(f"{where}: the label of {log} is empty; write 'healthy' or the name of a fault")
     label = "0" if label in ("0.0", "0,0") else label  # a column of numbers, once a spreadsheet has saved it
-    start_s, end_s = (_seconds(row.get(column, ""), f"{where}: {column}") for column in ("start_s", "end_s"))
-    if means_healthy(label) and (start_s or end_s):
+    start_s, end_s, event_s = (_seconds(row.get(column, ""), f"{where}: {column}") for column in COLUMNS[3:])
+    if means_healthy(label) and (start_s or end_s or event_s):
         raise FlightsiftError(f"{where}: {log} is labelled healthy, but has the time of a fault")
     if end_s is not None and end_s < (start_s or 0):
         raise FlightsiftError(f"{where}: the fault of {log} ends before it starts")
-    return Label(log, label, where, row.get("group", ""), start_s, end_s)
+    return Label(
+        log, label, where, row.get("group", ""), start_s, end_s, None if means_healthy(label) else event_s
+    )
 
 
 def _seconds(cell: str, where: str) -> float | None:

@@ -67,6 +67,7 @@ class Fleet:
     recordings: list[Recording]
     labels: dict[str, Label]
     unreadable: dict[str, str]  # log → why
+    cut: bool = False  # whether logs were cut at their events
 
 
 def load_fleet(logs: Logs, labels: "Labels | None", reading: Reading) -> Fleet:

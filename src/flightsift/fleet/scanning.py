@@ -9,6 +9,7 @@ from flightsift.detectors.base import Detector
 from flightsift.detectors.registry import load_detector
 from flightsift.errors import FlightsiftError, UnassessableError
 from flightsift.finding import Finding
+from flightsift.fleet.events import foretells
 from flightsift.fleet.loading import Reading
 from flightsift.fleet.sources import Entry, Logs, find_logs
 from flightsift.progress import track
@@ -61,4 +62,6 @@ def _examine(entry: Entry, detector: Detector[Any], reading: Reading) -> tuple[F
     except UnassessableError as error:
         reason = str(error).removeprefix(f"{entry.name}: ")
         return Finding(entry.name, None, reason, recording.warnings if recording else ()), None
-    return Finding(entry.name, assessment, None, assessment.warnings), recording
+    return Finding(
+        entry.name, assessment, None, assessment.warnings, precursor=foretells(detector.name)
+    ), recording

@@ -67,6 +67,13 @@ def figures(outcomes: Sequence[Outcome], fleet: Fleet, unreadable: int) -> dict[
     delays_s = [j.delay_s for o, j in right if j.delay_s is not None and o.id in timed]
     faulty = sum(bool(outcome.truth.faults) for outcome in outcomes)
     hours = sum(j.fault_free_s for _, j in judged) / 3600
+    events_s = {name: label.event_s for name, label in fleet.labels.items() if label.event_s is not None}
+    leads_s = [
+        events_s[o.id] - o.assessment.alarms[0].raised_s
+        for o, _ in right
+        if o.assessment and o.id in events_s
+    ]
+    lead = {"lead_median_s": float(np.median(leads_s)) if leads_s else np.nan} if fleet.cut else {}
     return {
         "logs": len(outcomes) + unreadable,
         "right_verdicts": len(right),
@@ -78,7 +85,7 @@ def figures(outcomes: Sequence[Outcome], fleet: Fleet, unreadable: int) -> dict[
         "roc_auc": roc_auc(outcomes),
         "delay_median_s": float(np.median(delays_s)) if delays_s else np.nan,
         "false_alarms_per_hour": sum(j.false_alarms for _, j in judged) / hours if hours else np.nan,
-    }
+    } | lead
 
 
 def _length_s(outcome: Outcome) -> float:

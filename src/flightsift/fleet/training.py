@@ -8,6 +8,7 @@ from typing import Any
 from flightsift.detectors.base import Detector
 from flightsift.detectors.registry import DEFAULT_METHOD, with_settings
 from flightsift.detectors.storage import require_room
+from flightsift.fleet.events import before_events
 from flightsift.fleet.fitting import fit
 from flightsift.fleet.labels import Labels
 from flightsift.fleet.loading import Reading, load_fleet
@@ -40,7 +41,8 @@ def train(
     with_settings(method, seed, settings)  # what is wrong is said before the logs are read
     if out is not None:
         require_room(Path(out), overwrite)
-    detector = fit(method, load_fleet(logs, labels, reading).recordings, seed, settings)
+    fleet = before_events(load_fleet(logs, labels, reading), [method])
+    detector = fit(method, fleet.recordings, seed, settings)
     if out is not None:
         detector.save(Path(out), overwrite=overwrite)
     if track:

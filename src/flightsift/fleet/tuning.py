@@ -18,6 +18,7 @@ from flightsift.evaluation.verdicts import verdict_score
 from flightsift.experiments.pool import run_tasks
 from flightsift.experiments.space import Space
 from flightsift.experiments.tuning import Search
+from flightsift.fleet.events import before_events
 from flightsift.fleet.fitting import fit
 from flightsift.fleet.labels import Labels
 from flightsift.fleet.loading import Reading, load_fleet
@@ -73,6 +74,7 @@ def tune(
     if out is not None:
         Tuned.require_room(Path(out))
     fleet = load_fleet(logs, labels, Reading.of(channels, exclude, time_column, time_unit, rate_hz))
+    fleet = before_events(fleet, [method])
     truths = truths_of(fleet)
     tested, folds = _split(fleet.recordings, seed)
     searched = [r for r in fleet.recordings if r.id not in tested]

@@ -1,7 +1,7 @@
 """A small plot for each channel: its values, its score, its labels and its alarms."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -54,5 +54,12 @@ def channel_grid(panels: Sequence[Panel], title: str) -> Figure:
             for name, c in zip(panels[0].alarms, (INK, RED), strict=False)
         ),
     ]
-    figure.legend(handles=keys, loc="outside upper right", ncols=len(keys), frameon=False, fontsize=8)
+    place: Any = "outside upper right" if columns > 1 else "outside lower right"
+    figure.legend(
+        handles=keys,
+        loc=place,
+        ncols=len(keys),
+        frameon=False,
+        fontsize=8,
+    )
     return figure

@@ -25,10 +25,13 @@ def score_bars(results: Results, panels: Mapping[str, str], baselines: Collectio
         for row, method in enumerate(methods):
             mean, std, published = (results.value(method, metric, c) for c in ("mean", "std", "published"))
             axes.barh(row, mean, 0.7, xerr=std, color=GREY if method in baselines else BLUE, ecolor=INK)
-            axes.text(0.015, row, f"{mean:.2f}", va="center", color="white" if mean > 0.12 else INK)
+            spread = np.nan_to_num(std)
+            inside = mean - spread > 0.2
+            place = 0.015 if inside else min(mean + spread + 0.02, 0.8)
+            axes.text(place, row, f"{mean:.2f}", va="center", color="white" if inside else INK)
             if not np.isnan(published):
                 (marks["published"],) = axes.plot(
-                    published, row, "D", color=ORANGE, mec=INK, label="published"
+                    published, row, "D", color=ORANGE, mec=INK, label="published", clip_on=False
                 )
         axes.set(xlim=(0, 1), title=heading)
         label_rows(axes, methods)

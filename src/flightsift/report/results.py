@@ -36,6 +36,9 @@ class Results:
     def having(self, metric: str) -> list[str]:
         return list(self.rows.loc[self.rows["metric"] == metric, "method"])
 
+    def like(self, prefix: str) -> list[str]:
+        return [method for method in self.methods if method.startswith(prefix)]
+
     def of(self, methods: Collection[str]) -> "Results":
         return Results(self.rows[self.rows["method"].isin(methods)])
 

@@ -71,7 +71,7 @@ class _Course:
 
 
 def flights_of(aircraft: int, repeats: int, seed: int) -> list[Flight]:
-    """`repeats` of each fault, and as many healthy flights. Each depends on the seed and its own name alone."""
+    """`repeats` of each fault, and as many healthy flights. Each follows from the seed and its name."""
     rng = _generator(group := f"aircraft-{aircraft:02}", seed)
     zeros = {name: rng.normal(0, sensor.offset / 2) for name, sensor in SENSORS.items()}
     airframe = Airframe(rng.uniform(0.85, 1.15), zeros, rng.uniform(0.7, 1.3))

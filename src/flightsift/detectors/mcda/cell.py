@@ -13,12 +13,13 @@ def local_correlations(values: Tensor, reach: int) -> Tensor:
 
     M is symmetric, so only its upper triangle is kept. A constant stretch correlates with nothing.
     """
-    windows = values.unfold(1, 2 * reach + 1, 1)
-    windows = windows - windows[..., :1]  # so that a constant gives exactly 0, whatever the rounding
-    unit = nn.functional.normalize(windows - windows.mean(dim=3, keepdim=True), dim=3)
+    windows = values.unfold(1, 2 * reach + 1, 1).mT
+    windows = windows - windows[:, :, :1]  # so that a constant gives exactly 0, whatever the rounding
+    windows = windows - windows.mean(dim=2, keepdim=True)
+    unit = windows * windows.square().sum(dim=2, keepdim=True).clamp(min=1e-24).rsqrt()
     n = values.shape[2]
     rows, columns = torch.triu_indices(n, n, device=values.device)
-    return (unit @ unit.mT).flatten(2).index_select(2, rows * n + columns)
+    return (unit.mT @ unit).flatten(2).index_select(2, rows * n + columns)
 
 
 def gate_weights(channels: int, units: int, correlations: bool) -> int:
@@ -72,75 +73,68 @@ class TensorisedLstm(nn.Module):
 
         Instances overlap, so all that does not depend on the state is worked out once for each step.
         """
-        n, weights, by_step = self.channels, self.weights(), features.transpose(0, 1).contiguous()
-        own = by_step[..., :n, None] * weights.w_x + self.b_c  # equation 3.10
+        (bags, steps, count), n, weights = features.shape, self.channels, self.weights()
+        columns = features.permute(2, 1, 0).reshape(count, steps * bags)
+        own = torch.addcmul(self.b_c[..., None], weights.w_x[..., None], columns[:n, None])  # equation 3.10
         if weights.w_corr.numel():
-            rows, columns = torch.triu_indices(n, n, device=own.device)
-            place = rows.new_empty(n, n)
-            place[rows, columns] = place[columns, rows] = torch.arange(n, n + len(rows), device=own.device)
-            m = by_step.flatten(0, 1).T.contiguous()[place]  # (N, N, steps·bags)
-            own = own + (weights.w_corr @ m).permute(2, 0, 1).view_as(own)  # equation 3.12
-        gates = nn.functional.linear(by_step, weights.w_in, self.b)
-        states: Tensor = _Recurrence.apply(
-            gates, own.flatten(2), weights.w_state, weights.w_h, length, stride
-        )
-        return states.transpose(0, 1).unflatten(2, (n, self.units))
+            first, second = torch.triu_indices(n, n, device=own.device)
+            place = first.new_empty(n, n)
+            place[first, second] = place[second, first] = torch.arange(n, count, device=own.device)
+            m = columns.index_select(0, place.flatten()).view(n, n, -1)
+            own = own.baddbmm(weights.w_corr, m)  # equation 3.12
+        gates = torch.addmm(self.b[:, None], weights.w_in, columns)
+        terms = (term.view(-1, steps, bags) for term in (gates, own))
+        states: Tensor = _Recurrence.apply(*terms, weights.w_state, weights.w_h, length, stride)  # type: ignore[no-untyped-call]
+        return states.view(n, self.units, -1, bags).permute(3, 2, 0, 1)
 
 
 class _Recurrence(torch.autograd.Function):
-    """Equations 3.8, 3.9 and 3.11. The gradient is written out, so that no step keeps more than it must."""
+    """Equations 3.7 to 3.9 and 3.11, given the terms that need no state. A column is an instance of a bag.
+
+    The gradient is written out, so that it adds up in place: autograd would copy every term at every step.
+    """
 
     @staticmethod
     def forward(
         ctx: Any, gates: Tensor, own: Tensor, w: Tensor, w_h: Tensor, length: int, stride: int
     ) -> Tensor:
-        steps, bags, width = own.shape
+        (width, steps, bags), (n, d, _) = own.shape, w_h.shape
         instances = (steps - length) // stride + 1
-        blocks = torch.block_diag(*w_h)
-        h = c = own.new_zeros(instances * bags, width)
+        h = c = own.new_zeros(width, instances * bags)
         history = []
         for t in range(length):
-            now = slice(t, t + (instances - 1) * stride + 1, stride)
-            opened = (h @ w.T).view(instances, bags, -1).add_(gates[now]).sigmoid_().flatten(0, 1)
-            update = (h @ blocks.T).view(instances, bags, -1).add_(own[now]).tanh_().flatten(0, 1)
-            f, i, o = opened.chunk(3, dim=1)
+            now = slice(t, t + steps - length + 1, stride)
+            opened = (w @ h).view(-1, instances, bags).add_(gates[:, now]).sigmoid_().flatten(1)
+            update = (w_h @ h.view(n, d, -1)).view(-1, instances, bags).add_(own[:, now]).tanh_().flatten(1)
+            f, i, o = opened.chunk(3)
             new_c = (f * c).addcmul_(i, update)
             squashed = new_c.tanh()
             if any(ctx.needs_input_grad):
                 history.append((now, h, c, opened, update, squashed))
             h, c = o * squashed, new_c
-        ctx.history, ctx.weights, ctx.sizes = history, (w.detach(), blocks), (steps, bags, len(w_h))
-        return h.view(instances, bags, width)
+        ctx.history, ctx.sizes = history, (steps, bags)
+        ctx.save_for_backward(w, w_h)
+        return h
 
     @staticmethod
-    def backward(ctx: Any, grad: Tensor) -> tuple[Tensor | None, ...]:  # type: ignore[override]
-        (w, blocks), (steps, bags, n), width = ctx.weights, ctx.sizes, grad.shape[2]
-        to_gates, to_own = grad.new_zeros(steps, bags, 3 * width), grad.new_zeros(steps, bags, width)
-        to_w, to_blocks = torch.zeros_like(w), torch.zeros_like(blocks)
-        to_h = grad.flatten(0, 1)
-        to_c, to_opened = torch.zeros_like(to_h), to_h.new_empty(len(to_h), 3 * width)
-        to_f, to_i, to_o = to_opened.chunk(3, dim=1)
-        while ctx.history:
-            now, h, c, opened, update, squashed = ctx.history.pop()
-            f, i, o = opened.chunk(3, dim=1)
+    def backward(ctx: Any, to_h: Tensor) -> tuple[Tensor | None, ...]:
+        (w, w_h), (steps, bags), (width, columns) = ctx.saved_tensors, ctx.sizes, to_h.shape
+        to_gates, to_own = (to_h.new_zeros(k * width, steps, bags) for k in (3, 1))
+        to_w, to_w_h, to_c = torch.zeros_like(w), torch.zeros_like(w_h), to_h.new_zeros(width, columns)
+        by_gates, split = to_h.new_empty(3 * width, columns), (*w_h.shape[:2], columns)
+        to_f, to_i, to_o = by_gates.chunk(3)
+        for now, h, c, opened, update, squashed in reversed(ctx.history):
+            f, i, o = opened.chunk(3)
             to_c += torch.ops.aten.tanh_backward(to_h * o, squashed)
             torch.mul(to_c, c, out=to_f)
             torch.mul(to_c, update, out=to_i)
             torch.mul(to_h, squashed, out=to_o)
-            before_gates = torch.ops.aten.sigmoid_backward(to_opened, opened)
-            before_update = torch.ops.aten.tanh_backward(to_c * i, update)
-            to_gates[now] += before_gates.unflatten(0, (-1, bags))
-            to_own[now] += before_update.unflatten(0, (-1, bags))
-            to_w.addmm_(before_gates.T, h)
-            to_blocks.addmm_(before_update.T, h)
-            to_h = (before_gates @ w).addmm_(before_update, blocks)
+            torch.ops.aten.sigmoid_backward(by_gates, opened, grad_input=by_gates)
+            by_update = torch.ops.aten.tanh_backward(to_c * i, update).view(split)
+            to_gates[:, now].add_(by_gates.view(3 * width, -1, bags))
+            to_own[:, now].add_(by_update.view(width, -1, bags))
+            to_w.addmm_(by_gates, h.T)
+            to_w_h.baddbmm_(by_update, h.view(split).mT)
+            to_h = (w_h.mT @ by_update).view(width, columns).addmm_(w.T, by_gates)
             to_c *= f
-        d = width // n
-        return (
-            to_gates,
-            to_own,
-            to_w,
-            to_blocks.view(n, d, n, d).diagonal(dim1=0, dim2=2).movedim(2, 0),
-            None,
-            None,
-        )
+        return to_gates, to_own, to_w, to_w_h, None, None

@@ -42,6 +42,7 @@ class Mcda(Detector[McdaSettings]):
     settings_type = McdaSettings
     needs_faulty = True
     _most_refits = 1
+    _foretells = True
     _search = {"l2": {"low": 1e-8, "high": 1e-3, "log": True}, "eta": {"low": 0.25, "high": 10, "log": True}}
 
     def _fit(self, recordings: Sequence[Recording]) -> Arrays:
@@ -51,13 +52,14 @@ class Mcda(Detector[McdaSettings]):
         s, (bags, faulty) = self.settings, self._training_bags(recordings)
         arrays = learn_forecast(bags[~faulty], s.inputs == "innovations")
         inputs = torch.tensor(innovations(arrays, bags), dtype=torch.float32)
-        larger = max(faulty.sum(), (~faulty).sum())
+        positives = int(faulty.sum())  # they come first
+        larger = max(positives, len(bags) - positives)
         balanced = np.concatenate([np.resize(np.flatnonzero(side), larger) for side in (faulty, ~faulty)])
         epochs = -(-s.updates // _UPDATES_PER_EPOCH)
         network, self._curves = train(
-            partial(McdaNetwork, len(self._channels), s, inputs[~faulty]),
+            partial(McdaNetwork, len(self._channels), s, inputs[positives:]),
             lambda parameters: torch.optim.Adam(parameters, lr=s.learning_rate),
-            (inputs[balanced], torch.tensor(faulty[balanced])),
+            (inputs[torch.tensor(balanced)], torch.tensor(faulty[balanced])),
             batch_size=s.batch_size,
             epochs=epochs,
             batches=s.updates // epochs,
@@ -67,9 +69,9 @@ class Mcda(Detector[McdaSettings]):
         with torch.inference_mode():
             parts = inputs.split(max(1, _STEPS_PER_PASS // s.span))
             q = torch.cat([network.pooled(*network(part)[:2]) for part in parts])
-        arrays["positives"] = q[faulty].numpy()
-        usual = float(np.median(self._distances(q[~faulty], arrays["positives"])))
-        if usual <= 2 * np.median(self._distances(q[faulty], arrays["positives"])):
+        arrays["positives"] = q[:positives].numpy()
+        usual = float(np.median(self._distances(q[positives:], arrays["positives"])))
+        if usual <= 2 * np.median(self._distances(q[:positives], arrays["positives"])):
             self._warnings.append(
                 f"{self.name} could not tell even its own bags before a fault from the healthy ones: "
                 "add faulty recordings or raise updates, unless nothing precedes these faults"

@@ -75,12 +75,11 @@ class McdaNetwork(nn.Module):
         return torch.einsum("bk,bkq->bq", alpha, weighted)
 
     def losses(self, inputs: Tensor, faulty: Tensor) -> dict[str, Tensor]:
-        """Instances overlap only by half here, from a random start, which is quicker."""
+        """Here instances overlap by only about half, which is quicker. The last always ends with the bag."""
         s = self.settings
-        stride = max(s.stride, s.instance // 2)
-        spare = min(stride, s.bag - s.length)
-        first = int(torch.randint(spare + 1, ()))
-        found = self(inputs[:, first : inputs.shape[1] - spare + first], stride)
+        spare = s.bag - s.length
+        stride = max(1, min(round(s.instance * (0.4 + 0.2 * float(torch.rand(())))), spare))
+        found = self(inputs[:, spare % stride :], stride)
         attended = found.where[torch.arange(len(inputs)), found.when.argmax(dim=1)].argmax(dim=1)
         sites = attended * faulty * (s.variable_attention and s.guidance > 0)
         contrastive = contrastive_loss(self.pooled(found.weighted, found.when), faulty, sites, s.eta)
@@ -107,6 +106,6 @@ def contrastive_loss(q: Tensor, faulty: Tensor, sites: Tensor, eta: float) -> Te
 
 
 def _guidance(exponents: Tensor, faulty: Tensor) -> Tensor:
-    """Equation 3.5, asked of an attention: some exponent is high in a faulty bag, and none in a healthy one."""
+    """Equation 3.5, for an attention: some exponent is high in a faulty bag, and none in a healthy one."""
     logits = exponents.flatten(1).logsumexp(dim=1) - math.log(exponents[0].numel())
     return nn.functional.binary_cross_entropy_with_logits(logits, faulty.to(logits.dtype))

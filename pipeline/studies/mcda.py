@@ -1,0 +1,68 @@
+"""Xu et al. on simulated precursors and on ALFA: Tables 2 and 3, and the field protocol."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from flightsift.report.comparisons import score_bars
+from flightsift.report.results import Results
+from pipeline.precursors.choices import SIMULATED
+from pipeline.studies import TRIVIAL, render
+from pipeline.studies.claims import Claim, judged
+
+_KINDS = ("drift", "oscillation", "correlation")
+_BAGS = {"F1": ("f1", 3), "Accuracy": ("accuracy", 3), "ROC AUC": ("roc_auc", 3)}
+_FLIGHTS = {
+    "Right": ("right_verdicts", 1),
+    "Warned": ("warned", 1),
+    "Median lead (s)": ("lead_median_s", 1),
+    "False alarms/h": ("false_alarms_per_hour", 1),
+    "Sensor first": ("sensor_top1", 2),
+    "In the first three": ("sensor_top3", 2),
+    "Instance overlaps": ("attended_overlap", 2),
+}
+_RIVALS = ("k-means", "gak-k-means", "dtw", "euclidean", "sax", "svm", "mi-svm", "lstm-ae", "dagmm")
+_CLAIMS = (
+    Claim("MCDA beats the paper's baselines", "mcda", _RIVALS, "f1"),
+    Claim("attention over variables helps", "mcda", ("mcda-v",), "f1"),
+    Claim("instances help", "mcda", ("mcda-mil",), "f1"),
+    Claim("correlations help", "mcda", ("mcda-m",), "f1"),
+    Claim(
+        "they raise the ROC AUC where only a correlation changes", "mcda", ("mcda-m",), "roc_auc_correlation"
+    ),
+    Claim("they do so on plain values too", "mcda-values", ("mcda-m-values",), "roc_auc_correlation"),
+)
+AllResults = Mapping[Any, Results]  # by data set and protocol
+
+
+def section(datasets: Sequence[str], results: AllResults) -> str:
+    parts = []
+    if SIMULATED in datasets:
+        field, paper = results[SIMULATED, "field"], results[SIMULATED, "paper"]
+        by_kind = {f"AUC, {kind}": (f"roc_auc_{kind}", 3) for kind in _KINDS}
+        parts.append(
+            render(
+                "mcda",
+                field=field,
+                paper=paper,
+                field_table=field.table(_FLIGHTS),
+                paper_table=paper.table(_BAGS | by_kind),
+                winners=[m for m in paper.methods if paper.value(m, "f1") > paper.value("mcda", "f1")],
+                claims=judged(_CLAIMS, paper),
+            )
+        )
+    for dataset in (name for name in datasets if name != SIMULATED):
+        r = results[dataset, "paper"]
+        bounds = {m: (r.value(m, "roc_auc_ci_low"), r.value(m, "roc_auc_ci_high")) for m in r.methods}
+        off_chance = [method for method, (low, high) in bounds.items() if not low <= 0.5 <= high]
+        parts.append(render("mcda_alfa", dataset=dataset, r=r, table=r.table(_BAGS), off_chance=off_chance))
+    return "\n".join(parts)
+
+
+def figures(datasets: Sequence[str], results: AllResults) -> dict[str, Figure]:
+    if SIMULATED not in datasets:
+        return {}
+    panels = {"F1": "f1", "ROC AUC": "roc_auc", "AUC, correlation alone": "roc_auc_correlation"}
+    title = "MCDA's protocol on simulated precursors"
+    return {f"{SIMULATED}-paper": score_bars(results[SIMULATED, "paper"], panels, TRIVIAL, title)}
