@@ -164,7 +164,7 @@ mcda:
   budgets:
     demo: {seeds: 1, side_seeds: 0, ablation_seeds: 0, updates: 100, alfa_updates: 30, trials: 1, repeats: 1}
     quick: {seeds: 1, side_seeds: 1, ablation_seeds: 1, updates: 4, alfa_updates: 4, trials: 2, repeats: 1}
-    standard: {seeds: 3, side_seeds: 1, ablation_seeds: 2, updates: 300, alfa_updates: 100, trials: 8, repeats: 3}
+    standard: {seeds: 3, side_seeds: 1, ablation_seeds: 1, updates: 300, alfa_updates: 100, trials: 8, repeats: 3}
     paper: {seeds: 10, side_seeds: 10, ablation_seeds: 10, updates: 1000, alfa_updates: 300, trials: 60, repeats: 3}
   simulated: {seed: 0, train_aircraft: 8, test_aircraft: 4}
   alfa:
@@ -181,7 +181,6 @@ mcda:
   ablations: # the other pooling, then each of our main departures undone
     mcda-sum: {pooling: sum}
     mcda-values: {inputs: values}
-    mcda-m-values: {inputs: values, correlations: false} # innovations show a lost correlation too
     mcda-unguided: {guidance: 0}
     mcda-crosstalk: {crosstalk: 1}
   search:

@@ -37,6 +37,10 @@ SMALL = {
     **dict.fromkeys(["da-di-mil", "da-mil", "da-i-mil", "da-d-mil", "dt-mil", "mhcnn-rnn"], BAGS),
     **{name: {"epochs": 2, "calibration_folds": 2} for name in methods() if name.startswith("stacked")},
     **{name: {"updates": 60, "units": 12, "history": 16} for name in WINDOWED},
+    **dict.fromkeys(
+        ["mcda", "mcda-v", "mcda-mil", "mcda-m"],
+        {"bag": 40, "instance": 10, "stride": 2, "reach": 2, "updates": 60, "threshold": 0.75},
+    ),
 }
 # To an isolation forest, a step far outside the healthy range is no odder than one at its edge.
 LEARNERS = sorted(set(methods()) - {"always-on", "random", "elapsed-time", "majority", "iforest"})
@@ -129,8 +133,8 @@ def test_a_planted_fault_is_found_when_it_begins(method):
     assert separation(trained(method), toy_fleet(200, 30)) > 0.95
     alarm = trained(method).assess(toy(101, faulty=True)).alarms[-1]
     assert -1 <= alarm.raised_s - ONSET_S <= (3 if method in NO_INTEGRAL_LOSS else 1)
-    assert sum(alarm.sensors.values()) == pytest.approx(1)
-    assert "follower" in list(alarm.sensors)[:2]
+    assert sum(alarm.sensors.values()) == pytest.approx(int(trained(method)._names_sensors))
+    assert not alarm.sensors or "follower" in list(alarm.sensors)[:2]
 
 
 @pytest.mark.filterwarnings("ignore:in training")

@@ -11,7 +11,7 @@ from flightsift.detectors.bags import BagSettings
 from flightsift.detectors.settings import ExplainedSettings, GridSettings, NoveltySettings
 from flightsift.report.results import Results
 from pipeline.report import STUDIES
-from pipeline.studies import daleo
+from pipeline.studies import daleo, mcda
 from tests.support import PROJECT
 
 PAGES = [PROJECT / "README.md", PROJECT / "reports/README.md", *sorted(PROJECT.glob("docs/*.md"))]
@@ -47,7 +47,7 @@ def test_every_public_name_method_and_setting_is_documented():
 
 @pytest.mark.parametrize(
     ("method", "page"),
-    [("da-di-mil", "da-di-mil"), ("stacked-lstm", "stacked-lstm"), ("daleo", "daleo")]
+    [("da-di-mil", "da-di-mil"), ("stacked-lstm", "stacked-lstm"), ("daleo", "daleo"), ("mcda", "mcda")]
     + [(method, "rivals") for method in ("dt-mil", "mhcnn-rnn", "lof", "iforest", "ocsvm")],
 )
 def test_a_methods_own_settings_are_on_its_page_with_their_defaults(method, page):
@@ -73,5 +73,6 @@ def test_the_committed_tables_come_from_results_csv():
         assert study.section("alfa", Results(rows)) in report
     results = {key: Results(rows) for key, rows in table.groupby(["dataset", "protocol"])}
     assert daleo.section(["sat", "sat-50", "shuttle", "shuttle-80"], results) in report
-    for heading in ("On ALFA", "On spacecraft"):
+    assert mcda.section(["sim-precursor", "alfa-early", "alfa-control"], results) in report
+    for heading in ("On ALFA", "On spacecraft", "Precursors"):
         assert re.search(rf"^\| {heading}.*\n(\|.*\n)+", report, re.MULTILINE)[0] in text("README.md")

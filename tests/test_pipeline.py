@@ -14,6 +14,7 @@ from mlflow import MlflowClient
 
 from flightsift import FlightsiftError, create_detector, methods
 from flightsift.files import digest
+from flightsift.fleet.events import foretells
 from flightsift.simulation.faults import KINDS
 from pipeline import evaluate, train
 from pipeline.datasets.prepared import Answers
@@ -22,10 +23,11 @@ from pipeline.plan import plans, tuned_plans
 from pipeline.studies import TRIVIAL
 from tools.workspace import make_workspace, write_params
 
-ON_FLIGHTS = [method for method in methods() if create_detector(method).causal]
+ON_FLIGHTS = [method for method in methods() if create_detector(method).causal and not foretells(method)]
 TINY = {
     "datasets": ["sim"],
     "telemetry": {},
+    "precursors": [],
     "budgets.standard": {"seeds": 2, "variant_seeds": 1, "side_seeds": 1, "trials": 3, "sweep_values": 2}
     | {"epochs": 2, "autoencoder_epochs": 1},
     "sim": dict.fromkeys(KINDS, 0) | {"healthy": 6, "engine": 4},

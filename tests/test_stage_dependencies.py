@@ -4,6 +4,7 @@ import grimp
 import pytest
 from dvc.repo import Repo
 
+from pipeline.precursors.choices import DATASETS
 from tests.support import PROJECT
 from tools.workspace import make_workspace
 
@@ -41,6 +42,8 @@ def entry_points(command):
     _, _, module, *arguments = command.split()
     if module == "pipeline.interpret":
         return [f"{module}.__main__", "pipeline.families.da_di_mil", "pipeline.families.stacked_lstm"]
+    if module.startswith("pipeline.precursors"):
+        return [f"{module}.__main__" if module.endswith("rivals") else module]
     if module.startswith("pipeline.telemetry"):
         part = {"download": "source", "prepare": "channels"}.get(module.split(".")[2])
         return [module, f"pipeline.datasets.{arguments[0].split('-')[0]}.{part}"] if part else [module]
@@ -65,13 +68,13 @@ def test_every_stage_lists_the_code_that_it_imports(stages):
             path = stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py")
             if not any(path.is_relative_to(PROJECT / dep) for dep in deps):
                 unlisted.add((name, module))
-    assert len(stages) == 50
+    assert len(stages) == 65
     assert not unlisted
 
 
 def test_no_train_stage_depends_on_the_answers(stages):
     data = {dep for name, (_, deps) in stages.items() if "train" in name for dep in deps if "data/" in dep}
-    assert data == {"data/prepared/alfa/inputs", "data/prepared/sim/inputs"}
+    assert data == {f"data/prepared/{name}/inputs" for name in ("alfa", "sim", *DATASETS)}
     assert [dep for dep in stages["forecast-telemetry@sat"][1] if "data/" in dep] == [
         "data/prepared/sat/inputs"
     ]

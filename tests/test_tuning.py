@@ -228,5 +228,5 @@ def test_too_few_logs_and_wrong_files_are_refused(cli, fleet):
 @pytest.mark.parametrize("method", flightsift.methods())
 def test_a_methods_own_search_space_is_valid_and_holds_its_defaults(method):
     detector = flightsift.create_detector(method)
-    assert bool(detector._search) == detector._names_sensors  # the rules that read no sensor have none
+    assert bool(detector._search) != (method in ("always-on", "random", "elapsed-time", "majority"))
     assert not detector._search or Space.parse(detector._search, detector.settings, method).holds_start()

@@ -72,7 +72,7 @@ def running_scores(
             if row["alarms"] == "[]"
             else "false alarm"
         )
-        axes.set(title=f"{label}: {verdict}", xlabel="s", ylim=(0.3, 1.02))
+        axes.set(title=f"{label}: {verdict}", xlabel="s", ylim=(0, 1.02))
     grid[-1].hist(list(leads_s.values()), bins=np.arange(0, 19), color=BLUE, rwidth=0.9)
     grid[-1].set(
         title="Lead times of all right warnings",
@@ -106,11 +106,12 @@ def when_and_where(flights: pd.DataFrame, recordings: Mapping[str, Recording], a
             centres_s, range(len(row["channels"])), np.stack(row["beta"]).T, cmap="Blues", vmin=0, vmax=1
         )
         where.set_yticks(range(len(row["channels"])), row["channels"], fontsize=7)
+        where.invert_yaxis()
         for name in where.get_yticklabels():
             name.set(color=RED, fontweight="bold") if name.get_text() in precursor.sensors else None
         signal.set_title(f"{label}\n{' and '.join(precursor.sensors)}", fontsize=10)
         when.set_ylim(0, 1)
-        where.set_xlabel("s before the fault")
+        where.set_xlabel("s from the fault")
     grid[1, 0].set_ylabel("α")
     figure.colorbar(image, ax=grid[2, -1], label="β")
     return _keyed(figure, grid[0, 0])
@@ -122,5 +123,6 @@ def study_trials(trials: pd.DataFrame) -> Figure:
     for axes, name in zip(figure.subplots(1, len(names), sharey=True, squeeze=False)[0], names, strict=True):
         axes.plot(trials[name], trials["score"], "o", color=BLUE)
         axes.set(xlabel=_SYMBOLS.get(name, name), xscale="log" if name in _SYMBOLS else "linear")
+        axes.tick_params(which="minor", labelbottom=False)
     figure.axes[0].set_ylabel("mean of F1 and ROC AUC")
     return _bare(figure)

@@ -31,7 +31,6 @@ _CLAIMS = (
     Claim(
         "they raise the ROC AUC where only a correlation changes", "mcda", ("mcda-m",), "roc_auc_correlation"
     ),
-    Claim("they do so on plain values too", "mcda-values", ("mcda-m-values",), "roc_auc_correlation"),
 )
 AllResults = Mapping[Any, Results]  # by data set and protocol
 

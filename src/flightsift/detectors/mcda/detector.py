@@ -24,6 +24,7 @@ from flightsift.recording import Floats, Recording
 _MOST_HEALTHY_BAGS = 1000
 _STEPS_PER_PASS = 2000  # bounds memory, since a step holds N²/2 correlations
 _UPDATES_PER_EPOCH = 10
+_USUAL = 0.95  # a positive bag must lie further out than this share of the healthy ones
 
 
 class Attention(NamedTuple):
@@ -36,7 +37,7 @@ class Attention(NamedTuple):
 
 
 class Mcda(Detector[McdaSettings]):
-    """A score is 0.5 at a healthy bag's usual distance from the positive bags, and 1 at none."""
+    """A score is 0 at the centre of the healthy bags, 1 at the nearest positive ones, and 0.5 between."""
 
     name = "mcda"
     settings_type = McdaSettings
@@ -69,14 +70,17 @@ class Mcda(Detector[McdaSettings]):
         with torch.inference_mode():
             parts = inputs.split(max(1, _STEPS_PER_PASS // s.span))
             q = torch.cat([network.pooled(*network(part)[:2]) for part in parts])
-        arrays["positives"] = q[:positives].numpy()
-        usual = float(np.median(self._distances(q[positives:], arrays["positives"])))
-        if usual <= 2 * np.median(self._distances(q[:positives], arrays["positives"])):
+        # In a bag before a fault that nothing announced, healthy bags would find a near neighbour.
+        healthy = q[positives:].mean(dim=0)
+        apart = (q - healthy).norm(dim=1)
+        telling = q[:positives][apart[:positives] > apart[positives:].quantile(_USUAL)]
+        if 2 * len(telling) < positives:
             self._warnings.append(
                 f"{self.name} could not tell even its own bags before a fault from the healthy ones: "
                 "add faulty recordings or raise updates, unless nothing precedes these faults"
             )
-        return arrays | {"usual": np.array([max(usual, 1e-9)])} | weights_of(network)
+        kept = telling if len(telling) else q[:positives]
+        return arrays | {"positives": kept.numpy(), "healthy": healthy.numpy()} | weights_of(network)
 
     def _require_few_channels(self) -> None:
         s, channels = self.settings, len(self._channels)
@@ -117,9 +121,13 @@ class Mcda(Detector[McdaSettings]):
         rate_hz = self.settings.rate_hz
         return f"{name} has {steps / rate_hz:g} s of data, and {self.name} needs {needed / rate_hz:g} s"
 
-    def _distances(self, q: Tensor, positives: Floats) -> Floats:
-        apart = torch.cdist(q.double(), torch.tensor(positives).double())
-        return apart.topk(min(self.settings.neighbours, len(positives)), largest=False).values.mean(1).numpy()
+    def _nearness(self, q: Tensor) -> Floats:
+        positives, healthy = (torch.tensor(self._arrays[name]).double() for name in ("positives", "healthy"))
+        nearest = torch.cdist(q.double(), positives).topk(
+            min(self.settings.neighbours, len(positives)), largest=False
+        )
+        from_healthy = (q - healthy).norm(dim=1)
+        return (from_healthy / (from_healthy + nearest.values.mean(dim=1) + 1e-12)).numpy()
 
     def _instances(self, grid: Grid, name: str) -> tuple[McdaNetwork, Instances, Floats]:
         """Every instance along the grid, as one long bag, and the time at which each begins."""
@@ -144,11 +152,11 @@ class Mcda(Detector[McdaSettings]):
         with torch.inference_mode():
             parts = zip(members.clamp(min=0).split(_STEPS_PER_PASS), when.split(_STEPS_PER_PASS), strict=True)
             q = (network.pooled(found.weighted[own], logits) for own, logits in parts)
-            distances = np.concatenate([self._distances(part, self._arrays["positives"]) for part in q])
+            values = np.concatenate([self._nearness(part) for part in q])
         attended = members.gather(1, when.argmax(1, True))[:, 0].numpy()
         return Scores(
             times_s=grid.times_s[s.span - s.bag + s.length - 1 :: s.stride],
-            values=1 / (1 + distances / self._arrays["usual"]),
+            values=values,
             evidence=found.where.double().softmax(1).numpy()[attended] if s.variable_attention else None,
             onsets_s=starts_s[attended],
             warnings=grid.warnings,
