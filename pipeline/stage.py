@@ -6,6 +6,8 @@ Paths are relative to the working folder, which DVC sets to the one that holds `
 import inspect
 import sys
 from collections.abc import Callable, Collection
+from copy import deepcopy
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -31,9 +33,14 @@ PARTS = REPORTS / "parts"
 SettingsT = TypeVar("SettingsT", bound=Settings)
 
 
+@lru_cache(maxsize=1)
+def _parsed(text: bytes) -> Any:
+    return YAML(typ="safe").load(text)
+
+
 def read_params() -> dict[str, Any]:
     try:
-        params = YAML(typ="safe").load(PARAMS)
+        params = deepcopy(_parsed(PARAMS.read_bytes()))
     except (OSError, YAMLError) as error:
         raise FlightsiftError(f"cannot read {PARAMS}: {error}") from error
     if not isinstance(params, dict):

@@ -19,7 +19,8 @@ NETWORKS = [
 ]
 QUICK = {name: ["--set", "epochs=1", "--set", "rate_hz=2"] for name in NETWORKS}
 QUICK |= {name: [*QUICK[name], "--set", "batches=1"] for name in NETWORKS if name.startswith("stacked")}
-PRESETS = [name for name in NETWORKS if flightsift.create_detector(name)._preset]
+QUICK |= {"daleo": ["--set", "updates=2", "--channels", "roll"], "mcda": ["--set", "updates=2"]}
+PRESETS = [name for name in flightsift.methods() if flightsift.create_detector(name)._preset]
 
 
 @pytest.fixture

@@ -32,15 +32,13 @@ BAGS = {
     "epochs": 25,
     "threshold": 0.5,
 }
+PRECURSORS = {"bag": 40, "instance": 10, "stride": 2, "reach": 2, "updates": 60, "threshold": 0.75}
 WINDOWED = ("daleo", "daleo-wp", "simple-lstm")  # these judge a step once its window has filled
 SMALL = {
     **dict.fromkeys(["da-di-mil", "da-mil", "da-i-mil", "da-d-mil", "dt-mil", "mhcnn-rnn"], BAGS),
     **{name: {"epochs": 2, "calibration_folds": 2} for name in methods() if name.startswith("stacked")},
     **{name: {"updates": 60, "units": 12, "history": 16} for name in WINDOWED},
-    **dict.fromkeys(
-        ["mcda", "mcda-v", "mcda-mil", "mcda-m"],
-        {"bag": 40, "instance": 10, "stride": 2, "reach": 2, "updates": 60, "threshold": 0.75},
-    ),
+    **dict.fromkeys(["mcda", "mcda-v", "mcda-mil", "mcda-m"], PRECURSORS),
 }
 # To an isolation forest, a step far outside the healthy range is no odder than one at its edge.
 LEARNERS = sorted(set(methods()) - {"always-on", "random", "elapsed-time", "majority", "iforest"})

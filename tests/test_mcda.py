@@ -26,6 +26,7 @@ def flight(seed, precursor_s=None, event_s=None, duration_s=40):
     if precursor_s:
         table["pitch"] += np.sin(15 * t) * ((t >= precursor_s) & (t < precursor_s + 3))
         table["speed"] -= 20 * (t >= event_s)
+    table["roll"] += 3 * np.sin(2 * t)  # or it would seem to stand on the ground
     return pd.DataFrame({"time": t} | {k: v + rng.normal(0, 0.15, t.size) for k, v in table.items()})
 
 
@@ -118,13 +119,19 @@ def test_a_warning_comes_before_the_fault_with_its_time_and_sensor(warner):
 
 
 def test_a_score_needs_the_sample_at_its_time_and_no_later_one(warner):
-    probe = flightsift.read_log(flight(100))
+    probe, warner = flightsift.read_log(flight(100)), warner._with(pooling="sum")
     whole = warner.assess(probe)
     for shift_s, changes in ((0, True), (0.1, False)):
         pitch = probe.channels["pitch"]
         spiked = replace(pitch, values=pitch.values + 2 * (pitch.times_s > whole.times_s[0] + shift_s - 0.01))
         found = warner.assess(replace(probe, channels={**probe.channels, "pitch": spiked}))
         assert (found.step_scores[0] != whole.step_scores[0]) == changes
+
+
+def test_a_log_shorter_than_a_bag_gets_no_verdict_and_calm_ones_no_low_threshold(warner):
+    (short,) = flightsift.scan(flight(100, duration_s=10.5), warner)
+    assert "has 10.5 s of data, and mcda needs 10.9 s" in short.reason
+    assert max(warner._fitted().held_out.values()) < warner.threshold == 0.5
 
 
 def test_a_long_log_scores_the_same_in_pieces(warner, monkeypatch):
@@ -155,7 +162,7 @@ def test_event_times_are_checked_and_their_absence_is_named():
     options = {"method": "mcda", "settings": SMALL | {"updates": 1, "threshold": 0.7}}
     with pytest.warns(UserWarning, match="event_s|could not tell") as caught:
         flightsift.train(logs, labels=labels.drop(columns="event_s"), **options)
-    assert "12 faulty logs without an event_s" in str(caught[0].message)
+    assert "12 faulty logs without an event_s" in " ".join(str(warning.message) for warning in caught)
     with pytest.raises(FlightsiftError, match=r"event_s is 99, but f1 lasts only 39\.9 s"):
         flightsift.train(logs, labels=labels.assign(event_s=labels["event_s"] * 0 + 99), **options)
     with pytest.raises(FlightsiftError, match="f0 is labelled healthy"):

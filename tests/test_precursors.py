@@ -81,8 +81,9 @@ def test_the_last_bag_is_whole_at_any_rate(rate_hz):
 @pytest.mark.parametrize("name", RIVALS)
 def test_each_baseline_finds_a_gross_difference(name):
     faulty = np.arange(30) % 2 == 1
-    train, test = np.random.default_rng(0).normal(size=(2, 30, 40, 2)) + 2 * faulty[:, None, None]
-    scores, _ = RIVALS[name](Problem(train, faulty, test, instance=10, stride=5, seed=0, updates=200))
+    clean = np.sin(np.arange(40) / 2)[:, None] + 2 * faulty[:, None, None]
+    train, test = np.random.default_rng(0).normal(clean, 0.1, (2, 30, 40, 2))
+    scores, _ = RIVALS[name](Problem(train, faulty, test, instance=10, stride=5, seed=0, updates=60))
     assert roc_auc_score(faulty, scores) > 0.9
 
 

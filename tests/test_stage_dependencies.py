@@ -25,7 +25,8 @@ UNUSED_BY = {
     "evaluate": {"flightsift.experiments.training"},
     "interpret": {"flightsift.experiments.training", "flightsift.evaluation.field"},
     "evaluate-telemetry": {"flightsift.evaluation.field"},
-    "report": {"flightsift.evaluation.field"},
+    "evaluate-precursors": {"flightsift.detectors.base"},
+    "report": {"flightsift.evaluation.field", "flightsift.detectors.mcda.settings"},
 }
 
 

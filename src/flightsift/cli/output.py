@@ -132,6 +132,8 @@ def describe_evaluation(table: "pd.DataFrame", as_json: bool) -> None:
     say(f"{_size(table)}. No model judged a log that it saw.\n")
     _figures(table, _HEADINGS)
     say("\nelapsed-time, random and always-on read no sensor. A useful method must beat them.")
+    if "lead_median_s" in table:
+        say("Without a precursor's start_s, any alarm before event_s counts as found, however early.")
 
 
 def describe_tuning(tuning: "Tuning", file: Path, as_json: bool) -> None:

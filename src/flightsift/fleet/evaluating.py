@@ -50,7 +50,7 @@ def evaluate(
     entrants |= {method: shared for method in BASELINES if method not in entrants}
 
     fleet = load_fleet(logs, labels, Reading.of(channels, exclude, time_column, time_unit, rate_hz))
-    fleet = before_events(fleet, asked)
+    fleet = before_events(fleet, asked, settings or {})
     recordings = fleet.recordings
     healthy_groups = len({r.group for r in recordings if not r.faulty})
     if healthy_groups < 2:

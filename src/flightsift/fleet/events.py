@@ -4,7 +4,7 @@ The cut is made here, so a detector still sees no time of a fault, only where a 
 """
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from flightsift.detectors.registry import detector_type
@@ -18,7 +18,7 @@ def foretells(method: str) -> bool:
     return bool(getattr(detector_type(method), "_foretells", False))
 
 
-def before_events(fleet: Fleet, methods: Iterable[str]) -> Fleet:
+def before_events(fleet: Fleet, methods: Iterable[str], settings: Mapping[str, object]) -> Fleet:
     """If any of `methods` warns ahead, all get logs that stop at `event_s`, so that their figures compare."""
     if (method := next(filter(foretells, methods), None)) is None:
         return fleet
@@ -38,7 +38,7 @@ def before_events(fleet: Fleet, methods: Iterable[str]) -> Fleet:
             start_s = label.start_s if (label.start_s or 0) < recording.duration_s else None
             labels[recording.id] = replace(label, start_s=start_s, end_s=None)
         recordings.append(recording)
-    if untimed:
+    if untimed and "guard_s" not in settings:
         warnings.warn(
             f"{counted(len(untimed), 'faulty log')} without an event_s ({listing(untimed, 2)}): "
             f"{method} learns from how they end. If a log goes on into its fault, that teaches it the fault "

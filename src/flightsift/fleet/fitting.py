@@ -66,6 +66,8 @@ def _those_that_pass(
             reasons.append(str(error))
     if all(recording.faulty for recording in passed):
         raise FlightsiftError(f"there is no healthy flight to learn from: {listing(reasons, 3)}")
+    if any(r.faulty for r in recordings) and not any(r.faulty for r in passed):
+        raise FlightsiftError(f"there is no faulty flight to learn from: {listing(reasons, 3)}")
     for reason in reasons:
         warnings.warn(f"left out of training: {reason}", stacklevel=3)
     return passed

@@ -41,7 +41,7 @@ def train(
     with_settings(method, seed, settings)  # what is wrong is said before the logs are read
     if out is not None:
         require_room(Path(out), overwrite)
-    fleet = before_events(load_fleet(logs, labels, reading), [method])
+    fleet = before_events(load_fleet(logs, labels, reading), [method], settings)
     detector = fit(method, fleet.recordings, seed, settings)
     if out is not None:
         detector.save(Path(out), overwrite=overwrite)

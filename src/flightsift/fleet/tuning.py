@@ -74,7 +74,7 @@ def tune(
     if out is not None:
         Tuned.require_room(Path(out))
     fleet = load_fleet(logs, labels, Reading.of(channels, exclude, time_column, time_unit, rate_hz))
-    fleet = before_events(fleet, [method])
+    fleet = before_events(fleet, [method], fixed)
     truths = truths_of(fleet)
     tested, folds = _split(fleet.recordings, seed)
     searched = [r for r in fleet.recordings if r.id not in tested]

@@ -23,7 +23,11 @@ def sensors_to_show(assessment: Assessment) -> dict[str, tuple[float, float]]:
     for alarm in (strongest, assessment.alarms[0]):
         shown |= {n: (alarm.sensors[n], alarm.raised_s) for n in leading_sensors(alarm) if n not in shown}
     for name, weight in strongest.sensors.items():
-        if name not in shown and len(shown) < (_MOST_SENSORS if weight >= 0.05 else _FEWEST_SENSORS):
+        if (
+            name not in shown
+            and weight >= 0.005
+            and len(shown) < (_MOST_SENSORS if weight >= 0.05 else _FEWEST_SENSORS)
+        ):
             shown[name] = weight, strongest.raised_s
     return shown
 

@@ -102,9 +102,8 @@ class Mcda(Detector[McdaSettings]):
             values = values_of(s.grid(recording))
             guard = round(s.guard_s * s.rate_hz) * recording.faulty
             if (end := len(values) - guard) < s.span:
-                too_short[recording.faulty] = reason = self._shortage(
-                    recording.id, len(values), s.span + guard
-                )
+                before = f" before its fault{' and guard_s' * bool(guard)}" * recording.faulty
+                too_short[recording.faulty] = reason = self._shortage(recording.id, max(end, 0), before)
                 self._warnings.append(f"a recording is left out: {reason}")
                 continue
             if recording.faulty:
@@ -117,9 +116,9 @@ class Mcda(Detector[McdaSettings]):
         negative = negative[:: -(-len(negative) // _MOST_HEALTHY_BAGS)]
         return np.stack(positive + negative), np.repeat([True, False], [len(positive), len(negative)])
 
-    def _shortage(self, name: str, steps: int, needed: int) -> str:
-        rate_hz = self.settings.rate_hz
-        return f"{name} has {steps / rate_hz:g} s of data, and {self.name} needs {needed / rate_hz:g} s"
+    def _shortage(self, name: str, steps: int, when: str = "") -> str:
+        has_s, needs_s = (n / self.settings.rate_hz for n in (steps, self.settings.span))
+        return f"{name} has {has_s:g} s of data{when}, and {self.name} needs {needs_s:g} s"
 
     def _nearness(self, q: Tensor) -> Floats:
         positives, healthy = (torch.tensor(self._arrays[name]).double() for name in ("positives", "healthy"))
@@ -127,13 +126,14 @@ class Mcda(Detector[McdaSettings]):
             min(self.settings.neighbours, len(positives)), largest=False
         )
         from_healthy = (q - healthy).norm(dim=1)
-        return (from_healthy / (from_healthy + nearest.values.mean(dim=1) + 1e-12)).numpy()
+        return np.asarray(from_healthy / (from_healthy + nearest.values.mean(dim=1) + 1e-12))
 
     def _instances(self, grid: Grid, name: str) -> tuple[McdaNetwork, Instances, Floats]:
         """Every instance along the grid, as one long bag, and the time at which each begins."""
         s, values = self.settings, values_of(grid)
-        if len(values) < (needed := s.span - s.bag + s.length):
-            raise UnassessableError(self._shortage(name, len(values), needed))
+        if len(values) < s.span:
+            raise UnassessableError(self._shortage(name, len(values)))
+        needed = s.span - s.bag + s.length
         network = restored(partial(McdaNetwork, len(self._channels), s), self._arrays)
         firsts, step = range(0, len(values) - needed + 1, s.stride), max(1, _STEPS_PER_PASS // s.stride)
         pieces = (firsts[i : i + step] for i in range(0, len(firsts), step))
@@ -147,15 +147,15 @@ class Mcda(Detector[McdaSettings]):
         """Each score is that of the trailing bag, at the newest step that its correlations reach."""
         s, grid = self.settings, self.settings.grid(recording)
         network, found, starts_s = self._instances(grid, recording.id)
-        members = torch.arange(len(starts_s))[:, None] - torch.arange((s.bag - s.length) // s.stride + 1)
-        when = found.when[members.clamp(min=0)].masked_fill(members < 0, -torch.inf)  # early bags are short
+        members = torch.arange(len(starts_s)).unfold(0, s.instances, 1)
         with torch.inference_mode():
-            parts = zip(members.clamp(min=0).split(_STEPS_PER_PASS), when.split(_STEPS_PER_PASS), strict=True)
-            q = (network.pooled(found.weighted[own], logits) for own, logits in parts)
+            q = (
+                network.pooled(found.weighted[own], found.when[own]) for own in members.split(_STEPS_PER_PASS)
+            )
             values = np.concatenate([self._nearness(part) for part in q])
-        attended = members.gather(1, when.argmax(1, True))[:, 0].numpy()
+        attended = (members[:, 0] + found.when[members].argmax(dim=1)).numpy()
         return Scores(
-            times_s=grid.times_s[s.span - s.bag + s.length - 1 :: s.stride],
+            times_s=grid.times_s[s.span - 1 :: s.stride],
             values=values,
             evidence=found.where.double().softmax(1).numpy()[attended] if s.variable_attention else None,
             onsets_s=starts_s[attended],
@@ -165,7 +165,7 @@ class Mcda(Detector[McdaSettings]):
     def _attention(self, recording: Recording) -> Attention:
         s, (presented, _, start_s) = self.settings, self._presented(recording)
         _, found, starts_s = self._instances(s.grid(presented), recording.id)
-        last = slice(-((s.bag - s.length) // s.stride + 1), None)
+        last = slice(-s.instances, None)
         alpha, beta = (part[last].double().softmax(-1).numpy() for part in (found.when, found.where))
         return Attention(starts_s[last] + start_s, s.length / s.rate_hz, alpha, beta)
 

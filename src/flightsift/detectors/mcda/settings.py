@@ -45,6 +45,14 @@ class McdaSettings(GridSettings):
         """The steps that a bag needs, with those that its correlations and its first forecast reach."""
         return self.bag + 2 * self.reach + LAGS
 
+    @property
+    def instances(self) -> int:
+        return (self.bag - self.length) // self.stride + 1
+
+    def threshold_above(self, highest_healthy_score: float) -> float:
+        """Below a half, a bag is nearer to the healthy ones, however calm the few held-out logs were."""
+        return max(highest_healthy_score, 0.5)
+
     @model_validator(mode="after")
     def _parts_fit(self) -> Self:
         if not max(2 * self.reach + 1, self.stride) <= self.instance <= self.bag:
