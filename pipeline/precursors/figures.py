@@ -123,6 +123,8 @@ def study_trials(trials: pd.DataFrame) -> Figure:
     for axes, name in zip(figure.subplots(1, len(names), sharey=True, squeeze=False)[0], names, strict=True):
         axes.plot(trials[name], trials["score"], "o", color=BLUE)
         axes.set(xlabel=_SYMBOLS.get(name, name), xscale="log" if name in _SYMBOLS else "linear")
-        axes.tick_params(which="minor", labelbottom=False)
+        if name == "eta":  # it spans too little for powers of ten
+            axes.set_xticks(ticks := [0.25, 0.5, 1, 2, 5, 10], map(str, ticks))
+            axes.minorticks_off()
     figure.axes[0].set_ylabel("mean of F1 and ROC AUC")
     return _bare(figure)
