@@ -15,7 +15,7 @@ from pydantic import ValidationError
 from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
 
-from flightsift.errors import FlightsiftError
+from flightsift.errors import FlightsiftError, suggest
 from flightsift.settings import Settings
 
 PARAMS = Path("params.yaml")
@@ -64,6 +64,12 @@ def entry(path: str) -> dict[str, Any]:
             raise FlightsiftError(f"{PARAMS}: {path} must map names to values, not {found.get(key)!r}")
         found = found[key]
     return found
+
+
+def require_known(path: str, known: Collection[str]) -> None:
+    """Refuse any other key in the mapping at that path."""
+    for key in entry(path).keys() - known:
+        raise FlightsiftError(f"{PARAMS}: {path}: unknown key '{key}'{suggest(str(key), known)}")
 
 
 def section(name: str, model: type[SettingsT]) -> SettingsT:

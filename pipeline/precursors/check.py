@@ -1,17 +1,16 @@
 """Everything that these stages read from `params.yaml`, checked before any of them starts."""
 
-from flightsift.errors import FlightsiftError, suggest
+from flightsift.errors import FlightsiftError
 from pipeline.precursors.choices import DATASETS, SIMULATED, Cuts, Simulated, chosen_precursors, part
 from pipeline.precursors.train import entrants
 from pipeline.precursors.tune import space
-from pipeline.stage import PARAMS, entry
+from pipeline.stage import PARAMS, require_known
 
 _KEYS = ("budgets", "simulated", "alfa", "bags", "model", "ablations", "search")
 
 
 def check_precursors() -> None:
-    for key in entry("mcda").keys() - _KEYS:
-        raise FlightsiftError(f"{PARAMS}: mcda: unknown key '{key}'{suggest(str(key), _KEYS)}")
+    require_known("mcda", _KEYS)
     part("simulated", Simulated)
     if part("alfa", Cuts).ends_s.keys() != (cut := set(DATASETS) - {SIMULATED}):
         raise FlightsiftError(f"{PARAMS}: mcda.alfa.ends_s must name {' and '.join(sorted(cut))}")

@@ -1,7 +1,6 @@
 """Everything that these stages read from `params.yaml`, checked before any of them starts."""
 
-from flightsift.errors import FlightsiftError, suggest
-from pipeline.stage import PARAMS, entry
+from pipeline.stage import require_known
 from pipeline.telemetry.datasets import chosen_telemetry
 from pipeline.telemetry.judging import PROTOCOLS, methods, verdict_settings
 from pipeline.telemetry.models import model_settings
@@ -17,8 +16,7 @@ _KEYS = {
 
 def check_telemetry() -> None:
     for path, known in _KEYS.items():
-        for key in entry(path).keys() - known:
-            raise FlightsiftError(f"{PARAMS}: {path}: unknown key '{key}'{suggest(str(key), known)}")
+        require_known(path, known)
     for dataset in chosen_telemetry().values():
         model_settings(dataset.source)
         chosen_effort()
