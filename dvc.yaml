@@ -1,4 +1,4 @@
-# The stages for flights, those for single channels of telemetry, those for precursors, and the report: see docs/pipeline.md.
+# The stages for flights, for single channels of telemetry, for precursors and for whole series, and the report: see docs/pipeline.md.
 # A stage lists the code that it imports; tests/test_stage_dependencies.py holds it to that.
 
 stages:
@@ -547,6 +547,110 @@ stages:
       outs:
         - reports/parts/${item}: {cache: false}
 
+  download-series:
+    foreach: &ucr [earthquakes, herring, handoutlines]
+    do:
+      cmd: python -m pipeline.series.download ${item}
+      deps:
+        - data/params.ok
+        - pipeline/datasets/ucr.py
+        - pipeline/fetch.py
+        - pipeline/series/download.py
+        - src/flightsift/recording.py
+      outs:
+        - data/raw/${item}
+
+  prepare-series:
+    foreach: *ucr
+    do:
+      cmd: python -m pipeline.series.prepare ${item}
+      deps:
+        - data/raw/${item}
+        - pipeline/datasets/ucr.py
+        - pipeline/series/choices.py
+        - pipeline/series/prepare.py
+        - pipeline/series/prepared.py
+      params: [budget, gtda.budgets]
+      outs:
+        - data/prepared/${item}
+
+  simulate-series:
+    cmd: python -m pipeline.series.simulate
+    deps:
+      - data/params.ok
+      - pipeline/series/choices.py
+      - pipeline/series/prepared.py
+      - pipeline/series/simulate.py
+      - src/flightsift/simulation/degradation.py
+    params: [budget, gtda.budgets, gtda.simulated]
+    outs: [data/prepared/sim-long]
+
+  tune-series:
+    foreach: ${series}
+    do:
+      cmd: python -m pipeline.series.tune ${item}
+      deps:
+        - data/prepared/${item}/inputs
+        - pipeline/series/choices.py
+        - pipeline/series/classifiers.py
+        - pipeline/series/metrics.py
+        - pipeline/series/prepared.py
+        - pipeline/series/tune.py
+        - src/flightsift/detectors/gtda
+        - src/flightsift/detectors/settings.py
+        - src/flightsift/logs/alignment.py
+        - src/flightsift/recording.py
+        - src/flightsift/experiments/space.py
+        - src/flightsift/experiments/tracking.py
+        - src/flightsift/experiments/training.py
+        - src/flightsift/experiments/tuning.py
+      params: [budget, gtda.budgets, gtda.model.shared, "gtda.model.${item}", gtda.search]
+      outs:
+        - series/tuned/${item}
+
+  train-series:
+    foreach: ${series}
+    do:
+      cmd: python -m pipeline.series.train ${item}
+      deps:
+        - data/prepared/${item}/inputs # not the answers beside it
+        - series/tuned/${item}/settings.json
+        - pipeline/series/choices.py
+        - pipeline/series/classifiers.py
+        - pipeline/series/prepared.py
+        - pipeline/series/train.py
+        - src/flightsift/detectors/gtda
+        - src/flightsift/detectors/settings.py
+        - src/flightsift/logs/alignment.py
+        - src/flightsift/recording.py
+        - src/flightsift/experiments/training.py
+      params: [budget, gtda.budgets, gtda.model.shared, "gtda.model.${item}", gtda.model.plain, gtda.model.pretrained]
+      outs:
+        - series/findings/${item}
+
+  evaluate-series:
+    foreach: ${series}
+    do:
+      cmd: python -m pipeline.series.evaluate ${item}
+      deps:
+        - data/prepared/${item}
+        - series/tuned/${item}
+        - series/findings/${item}
+        - pipeline/rows.py
+        - pipeline/series/choices.py
+        - pipeline/series/evaluate.py
+        - pipeline/series/figures.py
+        - pipeline/series/metrics.py
+        - pipeline/series/prepared.py
+        - src/flightsift/detectors/gtda
+        - src/flightsift/detectors/settings.py
+        - src/flightsift/logs/alignment.py
+        - src/flightsift/recording.py
+        - src/flightsift/experiments/tracking.py
+        - src/flightsift/report/style.py
+      outs:
+        - reports/parts/${item}: {cache: false}
+
   report:
     cmd: python -m pipeline.report
     deps:
@@ -555,10 +659,11 @@ stages:
       - pipeline/families/__init__.py
       - pipeline/precursors/choices.py
       - pipeline/report.py
+      - pipeline/series/choices.py
       - pipeline/studies
       - pipeline/telemetry/datasets.py
       - src/flightsift/report
-    params: [budget, datasets, families, telemetry, precursors]
+    params: [budget, datasets, families, telemetry, precursors, series]
     outs:
       - reports/README.md: {cache: false}
       - reports/results.csv: {cache: false}

@@ -24,6 +24,9 @@ telemetry:
 # The data sets of MCDA, or [] for none.
 precursors: [sim-precursor, alfa-early, alfa-control]
 
+# The data sets of GTDA, or [] for none.
+series: [earthquakes, herring, handoutlines, sim-long]
+
 # The simulated fleet: its seed, and the number of flights of each kind.
 sim:
   seed: 0
@@ -186,6 +189,56 @@ mcda:
   search:
     l2: {low: 1.0e-8, high: 1.0e-3, log: true}
     eta: {low: 0.25, high: 10, log: true}
+
+gtda:
+  # An effort gives the size of a picture, the epochs, and how many seeds each kind of network gets.
+  budgets:
+    demo:
+      most_series: 100
+      trials: 2
+      effort: {any: {rows: 32, columns: 64, epochs: 3, seeds: 1}}
+    quick:
+      most_series: 40
+      trials: 2
+      effort:
+        any: {rows: 32, columns: 32, epochs: 1, seeds: 1}
+        herring: {rows: 32, columns: 32, epochs: 1, seeds: 2, ablation: 2, vgg16: 1, plain: 1}
+    standard:
+      trials: 8
+      study: {backbone: resnet18}
+      effort:
+        earthquakes: {rows: 32, columns: 64, epochs: 3, seeds: 3, ablation: 3, vgg16: 1, plain: 1}
+        herring: {rows: 64, columns: 32, epochs: 10, seeds: 3, ablation: 3, vgg16: 1, plain: 1}
+        handoutlines: {rows: 64, columns: 32, epochs: 12, seeds: 1}
+        sim-long: {rows: 32, columns: 96, epochs: 3, seeds: 3, ablation: 3}
+    paper:
+      trials: 40
+      effort:
+        any: {rows: 224, columns: 224, epochs: 50, seeds: 5, ablation: 5, vgg16: 5, plain: 5, pretrained: 5}
+  simulated: {seed: 0, flights: 350, share: 0.12}
+  model:
+    shared:
+      backbone: resnet34
+      line_width: 1.5
+      curve: line
+      normalise: false
+      clusters: 6 # k
+      ratio: 1 # m
+      learning_rate: 0.0002
+      batch_size: 16
+      warp: false
+    # These were chosen by cross-validation on training series, outside the pipeline.
+    earthquakes: {centring: pixels, shift: 0.5, noise: 3}
+    herring: {centring: pixels, shift: 0, noise: 3}
+    handoutlines: {centring: none, shift: 0.03, noise: 0.3, learning_rate: 0.001, batch_size: 32}
+    sim-long: {centring: none, shift: 0.5}
+    # What gtda-plain and gtda-pretrained change.
+    plain: {centring: none, shift: 0, noise: 0, learning_rate: 0.0002}
+    pretrained: {backbone: resnet18, pretrained: timm/resnet18.a1_in1k, learning_rate: 0.001}
+  search:
+    line_width: [0.5, 1.0, 1.5, 2.0, 2.5]
+    curve: [line, point]
+    normalise: [false, true]
 
 rivals:
   dt-mil:

@@ -14,6 +14,7 @@ from pipeline.plan import Nesting
 from pipeline.precursors.check import check_precursors
 from pipeline.protocols import PROTOCOLS, load_protocol
 from pipeline.scoring import Scoring
+from pipeline.series.check import check_series
 from pipeline.stage import PARAMS, read_params, run, section
 from pipeline.telemetry.check import check_telemetry
 
@@ -27,6 +28,8 @@ _KEYS = (
     "daleo",
     "precursors",
     "mcda",
+    "series",
+    "gtda",
     "sim",
     "prepare",
     "scoring",
@@ -55,6 +58,7 @@ def main() -> None:
             entrants(family, Conditions(load_protocol(protocol), budget, clock, throttle="any"))
     check_telemetry()
     check_precursors()
+    check_series()
     worker_count()
     _PASSED.parent.mkdir(exist_ok=True)
     _PASSED.write_text(f"{PARAMS} is valid.\n", encoding="utf-8")

@@ -31,7 +31,8 @@ class Source:
     addresses: tuple[str, ...]  # tried in this order
     mirror_path: str  # within the mirror
     place: Callable[[PurePosixPath], PurePosixPath | None]  # a member's path in the output; None skips it
-    digests: dict[str, str]  # folder in the output → its `digest`
+    # Each folder in the output with its `digest` or, where copies differ, a check that raises if need be
+    digests: dict[str, str] | Callable[[Path], object]
 
 
 @dataclass(frozen=True)
@@ -170,7 +171,13 @@ def _unpack(archive: Path, source: Source, target: Path) -> None:
         raise FlightsiftError(f"cannot unpack {archive} to {target}: {error}") from error
 
 
-def _verify(folder: Path, digests: dict[str, str]) -> None:
+def _verify(folder: Path, digests: dict[str, str] | Callable[[Path], object]) -> None:
+    if callable(digests):
+        try:
+            digests(folder)
+        except FlightsiftError as error:
+            raise _Unusable(str(error), lasting=True) from None
+        return
     found = {part.name: digest(part) for part in folder.iterdir()}
     wrong = sorted(name for name in found.keys() | digests.keys() if found.get(name) != digests.get(name))
     if wrong:

@@ -3,23 +3,20 @@
 import hashlib
 import json
 from dataclasses import dataclass, replace
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 from pydantic import Field
 
-import flightsift
 from flightsift.detectors.base import Detector
 from flightsift.detectors.registry import load_as
 from flightsift.errors import FlightsiftError
-from flightsift.files import digest
 from flightsift.settings import Settings
 from pipeline.budget import chosen_budget
 from pipeline.datasets.prepared import Inputs
 from pipeline.entrants import Conditions, Entrant, entrants
 from pipeline.protocols import PROTOCOLS, Example, Protocol, load_protocol
-from pipeline.stage import PARAMS, PREPARED, TUNED, section
+from pipeline.stage import PARAMS, PREPARED, TUNED, code_digest, section
 
 
 class Nesting(Settings):
@@ -66,15 +63,8 @@ class Plan:
 
     def fingerprint(self, *causes: object) -> str:
         """Unfinished work is reused only if nothing that could change it has changed."""
-        shared = (_code(), self.inputs.digest, self.protocol)
+        shared = (code_digest(), self.inputs.digest, self.protocol)
         return hashlib.sha256(repr((shared, causes)).encode()).hexdigest()[:20]
-
-
-@cache
-def _code() -> str:
-    return "".join(
-        digest(p, p.rglob("*.py")) for p in (Path(flightsift.__file__).parent, Path(__file__).parent)
-    )
 
 
 def plans(dataset: str, family: str) -> list[Plan]:

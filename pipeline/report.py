@@ -11,8 +11,9 @@ from flightsift.report.style import as_png
 from pipeline.datasets import chosen_datasets
 from pipeline.families import chosen_families
 from pipeline.precursors.choices import chosen_precursors
+from pipeline.series.choices import chosen_series
 from pipeline.stage import PARTS, REPORTS, read_params, run
-from pipeline.studies import da_di_mil, daleo, field, mcda, render, stacked_lstm
+from pipeline.studies import da_di_mil, daleo, field, gtda, mcda, render, stacked_lstm
 from pipeline.studies.published import PUBLISHED
 from pipeline.telemetry.datasets import chosen_telemetry
 
@@ -31,14 +32,15 @@ _DVC_METRICS = (
     "sensor_top3",
     "event_f05_corrected",
     "vus_pr",
+    "balanced_accuracy",
     *field.HEADLINE_METRICS,
 )
 
 
 def main() -> None:
     datasets, families, telemetry = chosen_datasets(), chosen_families(), list(chosen_telemetry())
-    precursors = chosen_precursors()
-    _gather(datasets, [*telemetry, *precursors]).to_csv(
+    precursors, series = chosen_precursors(), chosen_series()
+    _gather(datasets, [*telemetry, *precursors, *series]).to_csv(
         REPORTS / "results.csv", index=False, float_format="%.7g"
     )
     table = pd.read_csv(REPORTS / "results.csv")
@@ -52,7 +54,7 @@ def main() -> None:
                     sections.append(study.section(dataset, results[dataset, protocol]))
                     for name, figure in study.figures(dataset, results[dataset, protocol]).items():
                         (figures / f"{dataset}-{name}.png").write_bytes(as_png(figure))
-        for names, own_study in ((telemetry, daleo), (precursors, mcda)):
+        for names, own_study in ((telemetry, daleo), (precursors, mcda), (series, gtda)):
             sections += [own_study.section(names, results)] if names else []
             for name, figure in own_study.figures(names, results).items():
                 (figures / f"{name}.png").write_bytes(as_png(figure))
@@ -62,6 +64,7 @@ def main() -> None:
         datasets=datasets,
         telemetry=telemetry,
         precursors=precursors,
+        series=series,
         results=results,
         sections=sections,
         budget=read_params()["budget"],
@@ -70,7 +73,7 @@ def main() -> None:
     metrics: dict[str, dict[str, float]] = {}
     events = (
         (table["metric"] == "f1")
-        & table["dataset"].isin(telemetry + precursors)
+        & table["dataset"].isin(telemetry + precursors + series)
         & ~table["method"].str.contains("@")
     )
     for row in table[table["metric"].isin(_DVC_METRICS) | events].to_dict("records"):

@@ -7,7 +7,7 @@ import inspect
 import sys
 from collections.abc import Callable, Collection
 from copy import deepcopy
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -15,7 +15,9 @@ from pydantic import ValidationError
 from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
 
+import flightsift
 from flightsift.errors import FlightsiftError, suggest
+from flightsift.files import digest
 from flightsift.settings import Settings
 
 PARAMS = Path("params.yaml")
@@ -27,6 +29,9 @@ MODELS = Path("models")
 RESULTS = Path("results")
 TELEMETRY = Path("telemetry")  # its forecasts, tuned settings and results
 PRECURSORS = Path("precursors")  # MCDA's tuned settings, and what each method said
+SERIES = Path("series")  # GTDA's chosen drawing, and what each method said
+# DVC empties a stage's output before it starts, so finished tasks wait here until the last one is done.
+UNFINISHED = Path(".unfinished")
 REPORTS = Path("reports")
 PARTS = REPORTS / "parts"
 
@@ -78,6 +83,13 @@ def section(name: str, model: type[SettingsT]) -> SettingsT:
     return model.parse({} if values is None else values, f"{PARAMS}: {name}")
 
 
+def budget_in(path: str, model: type[SettingsT]) -> SettingsT:
+    """The entry of the mapping at that path that `budget` names."""
+    if (name := read_params().get("budget")) not in entry(path):
+        raise FlightsiftError(f"{PARAMS}: {path} has no entry for the budget '{name}'")
+    return model.parse(entry(path)[name], f"{PARAMS}: {path}.{name}")
+
+
 def chosen(key: str, known: Collection[str]) -> list[str]:
     """The entry of `params.yaml` that lists some of `known`."""
     names = read_params().get(key)
@@ -87,6 +99,14 @@ def chosen(key: str, known: Collection[str]) -> list[str]:
             f"{PARAMS}: {key} must list some of {', '.join(known)}, once each, not {names!r}"
         )
     return list(names)
+
+
+@cache
+def code_digest() -> str:
+    """Unfinished work is not taken up by other code than that which began it."""
+    return "".join(
+        digest(p, p.rglob("*.py")) for p in (Path(flightsift.__file__).parent, Path(__file__).parent)
+    )
 
 
 def run(main: Callable[..., None]) -> None:

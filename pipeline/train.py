@@ -2,7 +2,6 @@
 
 import shutil
 import warnings
-from pathlib import Path
 from typing import Any
 
 from flightsift.detectors.base import Detector
@@ -10,14 +9,11 @@ from flightsift.experiments.pool import run_tasks
 from flightsift.files import atomic_folder
 from flightsift.recording import Recording
 from pipeline.plan import Fit, Plan, tuned_plans
-from pipeline.stage import MODELS, run
-
-# DVC empties a stage's output before it starts, so finished fits wait here until the last one is done.
-_UNFINISHED = Path(".unfinished")
+from pipeline.stage import MODELS, UNFINISHED, run
 
 
 def main(dataset: str, family: str) -> None:
-    kept, stage = _UNFINISHED / dataset / family, tuned_plans(dataset, family)
+    kept, stage = UNFINISHED / dataset / family, tuned_plans(dataset, family)
     # Entrants with the same settings, such as a sweep's default value, share their fits.
     fits = [(kept / _fingerprint(fit, plan), fit) for plan in stage for fit in plan.fits]
     pending = {folder: fit for folder, fit in fits if not folder.exists()}

@@ -20,6 +20,7 @@ NETWORKS = [
 QUICK = {name: ["--set", "epochs=1", "--set", "rate_hz=2"] for name in NETWORKS}
 QUICK |= {name: [*QUICK[name], "--set", "batches=1"] for name in NETWORKS if name.startswith("stacked")}
 QUICK |= {"daleo": ["--set", "updates=2", "--channels", "roll"], "mcda": ["--set", "updates=2"]}
+QUICK["gtda"] = ["--set", "epochs=1", "--set", "least_updates=0", "--channels", "roll"]
 PRESETS = [name for name in flightsift.methods() if flightsift.create_detector(name)._preset]
 
 

@@ -34,14 +34,16 @@ BAGS = {
 }
 PRECURSORS = {"bag": 40, "instance": 10, "stride": 2, "reach": 2, "updates": 60, "threshold": 0.75}
 WINDOWED = ("daleo", "daleo-wp", "simple-lstm")  # these judge a step once its window has filled
+PICTURED = ("gtda", "s2i", "s2i-crd", "s2i-vbl")  # these judge a whole flight; test_gtda.py has them learn
 SMALL = {
+    **{name: {"columns": 32, "epochs": 1, "least_updates": 0} for name in PICTURED},
     **dict.fromkeys(["da-di-mil", "da-mil", "da-i-mil", "da-d-mil", "dt-mil", "mhcnn-rnn"], BAGS),
     **{name: {"epochs": 2, "calibration_folds": 2} for name in methods() if name.startswith("stacked")},
     **{name: {"updates": 60, "units": 12, "history": 16} for name in WINDOWED},
     **dict.fromkeys(["mcda", "mcda-v", "mcda-mil", "mcda-m"], PRECURSORS),
 }
 # To an isolation forest, a step far outside the healthy range is no odder than one at its edge.
-LEARNERS = sorted(set(methods()) - {"always-on", "random", "elapsed-time", "majority", "iforest"})
+LEARNERS = sorted(set(methods()) - {"always-on", "random", "elapsed-time", "majority", "iforest", *PICTURED})
 NO_INTEGRAL_LOSS = ("da-mil", "da-d-mil", "dt-mil", "mhcnn-rnn")  # nothing rewards these for being early
 every_method = pytest.mark.parametrize("method", methods())
 
@@ -86,7 +88,7 @@ def test_a_reloaded_model_says_exactly_the_same(method, tmp_path):
     assert (after.threshold, after.alarms) == (before.threshold, before.alarms)
 
 
-@pytest.mark.parametrize("method", sorted(set(methods()) - set(WINDOWED)))
+@pytest.mark.parametrize("method", sorted(set(methods()) - {*WINDOWED, *PICTURED}))
 def test_cutting_a_recording_short_changes_nothing_earlier(method):
     probe = toy(100, faulty=True)
     whole, cut = trained(method).assess(probe), trained(method).assess(probe.between(0, 10.52))

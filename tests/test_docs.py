@@ -11,7 +11,7 @@ from flightsift.detectors.bags import BagSettings
 from flightsift.detectors.settings import ExplainedSettings, GridSettings, NoveltySettings
 from flightsift.report.results import Results
 from pipeline.report import STUDIES
-from pipeline.studies import daleo, mcda
+from pipeline.studies import daleo, gtda, mcda
 from tests.support import PROJECT
 
 PAGES = [PROJECT / "README.md", PROJECT / "reports/README.md", *sorted(PROJECT.glob("docs/*.md"))]
@@ -47,7 +47,7 @@ def test_every_public_name_method_and_setting_is_documented():
 
 @pytest.mark.parametrize(
     ("method", "page"),
-    [("da-di-mil", "da-di-mil"), ("stacked-lstm", "stacked-lstm"), ("daleo", "daleo"), ("mcda", "mcda")]
+    [(method, method) for method in ("da-di-mil", "stacked-lstm", "daleo", "mcda", "gtda")]
     + [(method, "rivals") for method in ("dt-mil", "mhcnn-rnn", "lof", "iforest", "ocsvm")],
 )
 def test_a_methods_own_settings_are_on_its_page_with_their_defaults(method, page):
@@ -74,5 +74,6 @@ def test_the_committed_tables_come_from_results_csv():
     results = {key: Results(rows) for key, rows in table.groupby(["dataset", "protocol"])}
     assert daleo.section(["sat", "sat-50", "shuttle", "shuttle-80"], results) in report
     assert mcda.section(["sim-precursor", "alfa-early", "alfa-control"], results) in report
-    for heading in ("On ALFA", "On spacecraft", "Precursors"):
+    assert gtda.section(["earthquakes", "herring", "handoutlines", "sim-long"], results) in report
+    for heading in ("On ALFA", "On spacecraft", "Precursors", "F1 of whole series"):
         assert re.search(rf"^\| {heading}.*\n(\|.*\n)+", report, re.MULTILINE)[0] in text("README.md")

@@ -28,6 +28,7 @@ TINY = {
     "datasets": ["sim"],
     "telemetry": {},
     "precursors": [],
+    "series": [],
     "budgets.standard": {"seeds": 2, "variant_seeds": 1, "side_seeds": 1, "trials": 3, "sweep_values": 2}
     | {"epochs": 2, "autoencoder_epochs": 1},
     "sim": dict.fromkeys(KINDS, 0) | {"healthy": 6, "engine": 4},

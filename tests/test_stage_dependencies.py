@@ -5,6 +5,7 @@ import pytest
 from dvc.repo import Repo
 
 from pipeline.precursors.choices import DATASETS
+from pipeline.series.choices import DATASETS as SERIES
 from tests.support import PROJECT
 from tools.workspace import make_workspace
 
@@ -19,6 +20,7 @@ PLUMBING = {
     "flightsift.experiments.pool",
     "pipeline.stage",
 }
+DRAWING = {"flightsift.recording", "flightsift.detectors.gtda.settings", "flightsift.detectors.gtda.pictures"}
 # Imported only for a type or a constant, by the stages named.
 UNUSED_BY = {
     "train": {"flightsift.truth"},
@@ -26,7 +28,10 @@ UNUSED_BY = {
     "interpret": {"flightsift.experiments.training", "flightsift.evaluation.field"},
     "evaluate-telemetry": {"flightsift.evaluation.field"},
     "evaluate-precursors": {"flightsift.detectors.base"},
-    "report": {"flightsift.evaluation.field", "flightsift.detectors.mcda.settings"},
+    "prepare-series": {"pipeline.fetch", *DRAWING},
+    "simulate-series": DRAWING,
+    "evaluate-series": {"flightsift.evaluation.field"},
+    "report": {"flightsift.evaluation.field", "flightsift.detectors.mcda.settings", *DRAWING},
 }
 
 
@@ -43,7 +48,7 @@ def entry_points(command):
     _, _, module, *arguments = command.split()
     if module == "pipeline.interpret":
         return [f"{module}.__main__", "pipeline.families.da_di_mil", "pipeline.families.stacked_lstm"]
-    if module.startswith("pipeline.precursors"):
+    if module.startswith(("pipeline.precursors", "pipeline.series")):
         return [f"{module}.__main__" if module.endswith("rivals") else module]
     if module.startswith("pipeline.telemetry"):
         part = {"download": "source", "prepare": "channels"}.get(module.split(".")[2])
@@ -69,13 +74,13 @@ def test_every_stage_lists_the_code_that_it_imports(stages):
             path = stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py")
             if not any(path.is_relative_to(PROJECT / dep) for dep in deps):
                 unlisted.add((name, module))
-    assert len(stages) == 65
+    assert len(stages) == 84
     assert not unlisted
 
 
 def test_no_train_stage_depends_on_the_answers(stages):
     data = {dep for name, (_, deps) in stages.items() if "train" in name for dep in deps if "data/" in dep}
-    assert data == {f"data/prepared/{name}/inputs" for name in ("alfa", "sim", *DATASETS)}
+    assert data == {f"data/prepared/{name}/inputs" for name in ("alfa", "sim", *DATASETS, *SERIES)}
     assert [dep for dep in stages["forecast-telemetry@sat"][1] if "data/" in dep] == [
         "data/prepared/sat/inputs"
     ]

@@ -28,7 +28,7 @@ jobs:
         uses: actions/cache@v4
         with:
           path: build/mirror
-          key: mirror-${{ hashFiles('pipeline/datasets/*/digests.json') }}
+          key: mirror-${{ hashFiles('pipeline/datasets/*/digests.json', 'pipeline/datasets/ucr.py') }}
       - name: Download the public data into the mirror
         if: steps.mirror.outputs.cache-hit != 'true'
         run: |
@@ -37,7 +37,11 @@ jobs:
           .venv/bin/python -m pipeline.download alfa
           .venv/bin/python -m pipeline.telemetry.download sat
           .venv/bin/python -m pipeline.telemetry.download shuttle
-          mkdir -p build/mirror/alfa build/mirror/smap_msl
+          mkdir -p build/mirror/alfa build/mirror/smap_msl build/mirror/ucr
+          for name in Earthquakes Herring HandOutlines; do
+            .venv/bin/python -m pipeline.series.download ${name,,}
+            python -m zipfile --create build/mirror/ucr/$name.zip data/raw/${name,,}
+          done
           cp -r data/raw/shuttle build/mirror
           cp data/raw/sat/labeled_anomalies.csv build/mirror/smap_msl
           python -m zipfile --create build/mirror/smap_msl/data.zip data/raw/sat/arrays

@@ -7,7 +7,7 @@ from pydantic import Field
 from flightsift.detectors.mcda.settings import McdaSettings
 from flightsift.errors import FlightsiftError
 from flightsift.settings import Settings
-from pipeline.stage import PARAMS, chosen, entry, read_params
+from pipeline.stage import PARAMS, budget_in, chosen, entry, read_params
 
 SIMULATED = "sim-precursor"
 DATASETS = (SIMULATED, "alfa-early", "alfa-control")
@@ -57,9 +57,7 @@ def chosen_precursors() -> list[str]:
 
 
 def chosen_budget() -> Budget:
-    if (name := read_params().get("budget")) not in entry("mcda.budgets"):
-        raise FlightsiftError(f"{PARAMS}: mcda.budgets has no entry for the budget '{name}'")
-    return part(f"budgets.{name}", Budget)
+    return budget_in("mcda.budgets", Budget)
 
 
 def bag_settings(dataset: str) -> McdaSettings:

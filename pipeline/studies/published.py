@@ -86,6 +86,23 @@ _TELEMETRY: dict[str, dict[str, tuple[float, ...]]] = {
     },
 }
 
+# Yang, Gao, Yuan and Li, Table IV: accuracy, precision, recall and F1. VGG-16 did not converge on Herring.
+_SERIES = {
+    "earthquakes": {
+        "s2i-vgg16": (0.705, 0.333, 0.171, 0.226),
+        "gtda-vgg16": (0.647, 0.325, 0.371, 0.347),
+        "s2i": (0.619, 0.304, 0.400, 0.346),
+        "gtda": (0.676, 0.368, 0.400, 0.384),
+    },
+    "herring": {"s2i": (0.625, 0.533, 0.615, 0.571), "gtda": (0.641, 0.552, 0.615, 0.582)},
+    "handoutlines": {
+        "s2i-vgg16": (0.930, 0.953, 0.937, 0.945),
+        "gtda-vgg16": (0.943, 0.939, 0.974, 0.956),
+        "s2i": (0.935, 0.961, 0.936, 0.948),
+        "gtda": (0.949, 0.954, 0.966, 0.960),
+    },
+}
+
 PUBLISHED: dict[tuple[str, str, str, str], float] = {
     ("alfa", "paper", method, metric): value
     for table, metrics in (
@@ -102,7 +119,11 @@ PUBLISHED: dict[tuple[str, str, str, str], float] = {
     for metric, value in zip(metrics, values, strict=False)  # not every method has an SFA
 } | {
     (dataset, "paper", method, metric): value
-    for dataset, table in _TELEMETRY.items()
+    for tables, metrics in (
+        (_TELEMETRY, ("precision", "recall", "f1", "f05")),
+        (_SERIES, ("accuracy", "precision", "recall", "f1")),
+    )
+    for dataset, table in tables.items()
     for method, values in table.items()
-    for metric, value in zip(("precision", "recall", "f1", "f05"), values, strict=False)
+    for metric, value in zip(metrics, values, strict=False)
 }

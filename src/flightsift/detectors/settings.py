@@ -42,16 +42,21 @@ class DetectorSettings(Settings):
         return []
 
 
-class GridSettings(DetectorSettings):
-    """Settings of a method that needs all channels on one regular clock."""
+class CoverageSettings(DetectorSettings):
+    """Settings of a method that needs every channel through most of a flight."""
 
-    rate_hz: float = Field(20, gt=0, description="Steps per second")
     max_age_s: float = Field(2, gt=0, description="A reading older than this counts as a gap")
     min_coverage: float = Field(0.5, ge=0, le=1, description="Share of a flight that each channel must cover")
 
     def require_enough(self, recording: Recording) -> None:
         super().require_enough(recording)
         require_coverage(recording, self.max_age_s, self.min_coverage)
+
+
+class GridSettings(CoverageSettings):
+    """Those of a method that needs them on one regular clock."""
+
+    rate_hz: float = Field(20, gt=0, description="Steps per second")
 
     def grid(self, recording: Recording) -> Grid:
         return to_grid(recording, self.rate_hz, self.max_age_s)

@@ -5,7 +5,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 import pytorch_lightning as pl
 import torch
@@ -74,16 +74,18 @@ def train(
     seed: int,
     batches: int | None = None,
     hurried: bool = False,
+    large: bool = False,
 ) -> tuple[NetworkT, dict[str, list[float]]]:
     """Train on shuffled rows of `tensors`. Returns the network, on the CPU, and its loss curves.
 
     The network is made here so that `seed` fixes its first weights as well as the order and the noise.
     With `batches`, an epoch is that many batches of rows drawn at random, however many rows there are.
     `hurried` makes a high rate safe: it rises at first, falls in the second half, and gradients are clipped.
+    A `large` network gets every thread it is allowed and mixed precision, and is spared the clipping.
     """
-    # These networks are too small to gain from threads, and on a busy machine they wait for each other.
+    # The others are too small to gain from threads, and on a busy machine they wait for each other.
     with (
-        threadpool_limits(1),
+        threadpool_limits(None if large else 1),
         torch.random.fork_rng(),
         _quiet_lightning(),
         bar("training", epochs, "epoch") as progress,
@@ -94,7 +96,8 @@ def train(
             max_epochs=epochs,
             accelerator="auto",
             devices=1,
-            gradient_clip_val=1.0 if hurried else None,
+            precision=fastest_precision() if large else "32-true",
+            gradient_clip_val=1.0 if hurried and not large else None,
             # Each task trains alone, even inside a SLURM or MPI job that Lightning would otherwise join.
             plugins=[LightningEnvironment()],
             barebones=True,  # no logger, checkpoints or progress bar of its own
@@ -107,6 +110,14 @@ def train(
         learner = Learner(network, make_optimiser, progress.update, epochs * len(loader) if hurried else None)
         trainer.fit(learner, loader)
     return network.cpu().eval(), dict(learner.curves)
+
+
+def fastest_precision() -> Literal["32-true", "16-mixed", "bf16-mixed"]:
+    """Mixed only where the hardware has it: emulated, it is many times slower than 32 bits."""
+    if torch.cuda.is_available():
+        return "bf16-mixed" if torch.cuda.is_bf16_supported(including_emulation=False) else "16-mixed"
+    processor: dict[str, Any] = getattr(torch.cpu, "get_capabilities", dict)()  # not in older PyTorch
+    return "bf16-mixed" if processor.get("avx512_bf16") or processor.get("amx_bf16") else "32-true"
 
 
 @contextmanager

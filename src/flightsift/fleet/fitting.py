@@ -10,7 +10,7 @@ import numpy as np
 from flightsift.detectors.base import Detector
 from flightsift.detectors.inputs import in_flight
 from flightsift.detectors.registry import create_detector
-from flightsift.detectors.settings import GridSettings
+from flightsift.detectors.settings import CoverageSettings
 from flightsift.errors import FlightsiftError, UnassessableError, listing
 from flightsift.logs.alignment import coverage
 from flightsift.recording import Recording
@@ -46,7 +46,7 @@ def fit(
     detector = create_detector(method, seed=seed, **(known | dict(settings)))
     own = detector.settings
     flights = _those_that_pass(flights, own.require_length)
-    if isinstance(own, GridSettings):
+    if isinstance(own, CoverageSettings):
         flights = _those_that_pass(_without_sparse_channels(flights, own), own.require_enough)
     detector.fit(flights if is_lone else _without_switches(flights))
     if is_lone:  # how its parts differ says nothing about how other flights will
@@ -111,7 +111,7 @@ def _suited_settings(flights: Sequence[Recording], defaults: Any) -> dict[str, A
     }
 
 
-def _without_sparse_channels(flights: Sequence[Recording], settings: GridSettings) -> list[Recording]:
+def _without_sparse_channels(flights: Sequence[Recording], settings: CoverageSettings) -> list[Recording]:
     """Assessing begins once every channel has reported, so one late channel would blind the rest."""
     shares: dict[str, list[float]] = {}
     for flight in flights:

@@ -112,13 +112,17 @@ def require_coverage(recording: Recording, max_age_s: float, least: float = 0.5)
             )
 
 
-def to_grid(recording: Recording, rate_hz: float, max_age_s: float) -> Grid:
-    """Align, start where every channel has reported, and hold the last value through later gaps."""
+def require_start(recording: Recording, max_age_s: float) -> None:
     start_s = min((c.times_s[0] for c in recording.channels.values() if c.times_s.size), default=0)
     if abs(start_s) > max_age_s:
         raise UnassessableError(
             f"{recording.id} begins at {start_s:g} s: times must count from its start, so subtract the first"
         )
+
+
+def to_grid(recording: Recording, rate_hz: float, max_age_s: float) -> Grid:
+    """Align, start where every channel has reported, and hold the last value through later gaps."""
+    require_start(recording, max_age_s)
     aligned = align(recording, rate_hz, max_age_s).channels
     clock = next(iter(aligned.values())).times_s
     values = np.column_stack([channel.values for channel in aligned.values()])

@@ -1,0 +1,59 @@
+"""The image networks. The last feature map of each is 32 times smaller than the picture, each way."""
+
+from collections import OrderedDict
+
+from torch import Tensor, nn
+
+_FEATURES = 512
+_RESNET_BLOCKS = {"resnet18": (2, 2, 2, 2), "resnet34": (3, 4, 6, 3)}
+_VGG16_STAGES = ((64, 2), (128, 2), (256, 3), (512, 3), (512, 3))  # width, and number of layers
+
+
+class _Block(nn.Module):
+    """He et al. (2016), figure 2. The names are those under which ResNet weights are published."""
+
+    def __init__(self, given: int, width: int) -> None:
+        super().__init__()
+        stride = width // given
+        self.conv1, self.bn1 = nn.Conv2d(given, width, 3, stride, 1, bias=False), nn.BatchNorm2d(width)
+        self.conv2, self.bn2 = nn.Conv2d(width, width, 3, 1, 1, bias=False), nn.BatchNorm2d(width)
+        shrink = [nn.Conv2d(given, width, 1, stride, bias=False), nn.BatchNorm2d(width)] if stride > 1 else []
+        self.downsample = nn.Sequential(*shrink)
+
+    def forward(self, x: Tensor) -> Tensor:
+        change: Tensor = self.bn2(self.conv2(self.bn1(self.conv1(x)).relu_()))
+        return change.add_(self.downsample(x)).relu_()
+
+
+def _resnet(blocks: tuple[int, ...]) -> nn.Sequential:
+    parts: OrderedDict[str, nn.Module] = OrderedDict(
+        conv1=nn.Conv2d(1, 64, 7, 2, 3, bias=False),
+        bn1=nn.BatchNorm2d(64),
+        act1=nn.ReLU(inplace=True),
+        maxpool=nn.MaxPool2d(3, 2, 1),
+    )
+    for stage, count in enumerate(blocks):
+        width = 64 * 2**stage
+        rest = (_Block(width, width) for _ in range(count - 1))
+        parts[f"layer{stage + 1}"] = nn.Sequential(_Block(max(64, width // 2), width), *rest)
+    return nn.Sequential(parts)
+
+
+def _vgg16() -> nn.Sequential:
+    """Simonyan and Zisserman (2015), configuration D, with batch normalisation."""
+    stages, planes = [], 1
+    for width, count in _VGG16_STAGES:
+        layers: list[nn.Module] = []
+        for _ in range(count):
+            layers += [nn.Conv2d(planes, width, 3, 1, 1, bias=False), nn.BatchNorm2d(width), nn.ReLU(True)]
+            planes = width
+        stages.append(nn.Sequential(*layers, nn.MaxPool2d(2)))
+    return nn.Sequential(*stages)
+
+
+def body_and_head(name: str) -> tuple[nn.Sequential, nn.Sequential]:
+    """The head turns the mean of the body's last map into two logits."""
+    if name != "vgg16":
+        return _resnet(_RESNET_BLOCKS[name]), nn.Sequential(nn.Linear(_FEATURES, 2))
+    hidden = (nn.Sequential(nn.Linear(given, 4096), nn.ReLU(), nn.Dropout()) for given in (_FEATURES, 4096))
+    return _vgg16(), nn.Sequential(*hidden, nn.Linear(4096, 2))

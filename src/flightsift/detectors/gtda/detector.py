@@ -1,0 +1,103 @@
+"""GTDA on logs: a verdict on the whole flight, traced back to its time and channels."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from flightsift.assessment import Scores
+from flightsift.detectors.base import Detector
+from flightsift.detectors.gtda.network import Network
+from flightsift.detectors.gtda.pictures import Album, Series, draw
+from flightsift.detectors.gtda.settings import GtdaSettings
+from flightsift.detectors.networks import restored, weights_of
+from flightsift.detectors.storage import Arrays
+from flightsift.errors import UnassessableError, listing
+from flightsift.logs.alignment import require_start
+from flightsift.recording import Recording
+
+
+class Gtda(Detector[GtdaSettings]):
+    """A step's score is the flight's probability of a fault, times the activation map at that time."""
+
+    name = "gtda"
+    settings_type = GtdaSettings
+    needs_faulty = True
+    causal = False
+    _search = {
+        "line_width": [0.5, 1.0, 1.5, 2.0, 2.5],
+        "curve": ["line", "point"],
+        "normalise": [False, True],
+    }
+
+    def _fit(self, recordings: Sequence[Recording]) -> Arrays:
+        from flightsift.detectors.gtda.learning import learn  # scoring does without Lightning
+
+        album = Album.of([self._sample(recording) for recording in recordings], self.settings)
+        faulty = np.array([recording.faulty for recording in recordings])
+        network, self._curves = learn(album, faulty, self.settings, self.seed)
+        said = network.examine(album.pictures).probabilities > 0.5
+        if said[faulty].mean() - said[~faulty].mean() < 0.5:
+            self._warnings.append(
+                f"{self.name} could not tell even its own faulty logs from the healthy ones: "
+                "raise epochs, choose fewer channels, or add logs"
+            )
+        return {"spans": album.spans} | weights_of(network)
+
+    def _score(self, recording: Recording) -> Scores:
+        sample = self._sample(recording)
+        pictures = draw(sample, self._arrays["spans"], self.settings)[None]
+        network = restored(lambda: Network(len(sample), self.settings), self._arrays)
+        (probability,), (shares,), _ = network.examine(pictures)
+        evidence = (shares[:, None] * network.locate(pictures)[0]).T  # (columns, channels)
+        profile = evidence.sum(axis=1)
+        edges_s = np.linspace(0, recording.duration_s, self.settings.columns + 1)
+        blank = [
+            f"'{name}'"
+            for name, (values, places) in zip(self._channels, sample, strict=True)
+            if np.isnan(values).any() or (places is not None and (places[0] > 0 or places[-1] < 1))
+        ]
+        return Scores(
+            edges_s[1:],
+            probability * profile / profile.max(),
+            evidence,
+            onsets_s=edges_s[:-1],
+            warnings=(f"gaps were left blank, and may pass for a fault, in {listing(blank)}",)
+            if blank
+            else (),
+            known_s=np.full_like(profile, recording.duration_s),
+        )
+
+    def _sample(self, recording: Recording) -> list[Series]:
+        """Each channel at its own times. The line bridges a gap of up to `max_age_s`, and no longer one."""
+        sample, duration_s, max_age_s = [], recording.duration_s, self.settings.max_age_s
+        require_start(recording, max_age_s)
+        for name, channel in recording.between(0, np.inf).channels.items():
+            valid = np.isfinite(channel.values)
+            times_s, values = channel.times_s[valid], channel.values[valid].clip(-1e100, 1e100)
+            if times_s.size < 2 or duration_s <= 0:
+                raise UnassessableError(f"{recording.id}: channel '{name}' has under two valid readings")
+            if 0 < times_s[0] <= max_age_s:
+                times_s, values = np.insert(times_s, 0, 0), np.insert(values, 0, values[0])
+            if times_s[-1] < duration_s <= times_s[-1] + max_age_s:
+                times_s, values = np.append(times_s, duration_s), np.append(values, values[-1])
+            gaps = np.flatnonzero(np.diff(times_s) > max_age_s)
+            times_s = np.insert(times_s, gaps + 1, (times_s[gaps] + times_s[gaps + 1]) / 2)
+            sample.append(Series(np.insert(values, gaps + 1, np.nan), times_s / duration_s))
+        return sample
+
+
+class S2i(Gtda):
+    """The pictures alone."""
+
+    name = "s2i"
+    _preset = {"resample": False, "variance_loss": False}
+
+
+class S2iCrd(Gtda):
+    name = "s2i-crd"
+    _preset = {"variance_loss": False}
+
+
+class S2iVbl(Gtda):
+    name = "s2i-vbl"
+    _preset = {"resample": False}

@@ -1,0 +1,85 @@
+"""Training the network on an album (figure 2)."""
+
+from functools import partial
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor, nn
+
+from flightsift.detectors.gtda.loss import VarianceLoss
+from flightsift.detectors.gtda.network import AT_ONCE, Network
+from flightsift.detectors.gtda.pictures import Album
+from flightsift.detectors.gtda.pretrained import load_weights
+from flightsift.detectors.gtda.resampling import resample
+from flightsift.detectors.gtda.settings import GtdaSettings
+from flightsift.errors import FlightsiftError
+from flightsift.experiments.training import train
+
+_SETTLING = 256  # pictures
+
+
+class _Pupil(nn.Module):
+    def __init__(self, pictures: Tensor, faulty: Tensor, falling: int, settings: GtdaSettings) -> None:
+        super().__init__()
+        self.settings, self.network = settings, Network(pictures.shape[1], settings)
+        if settings.pretrained is not None:
+            load_weights(self.network.body, settings.pretrained, settings.backbone)
+        over = {"none": (0, 1, 2, 3), "rows": (0, 3), "pixels": (0,)}[settings.centring]
+        usual = pictures[~faulty] if settings.centring == "rows" else pictures
+        self.network.centre += usual.mean(dim=over, keepdim=True, dtype=torch.float32)[0]
+        self.network.scale = (pictures - self.network.centre).std().clamp(min=1)
+        self.loss = VarianceLoss(falling) if settings.variance_loss else nn.CrossEntropyLoss()
+
+    def losses(self, pictures: Tensor, labels: Tensor) -> dict[str, Tensor]:
+        odds = self.network(_varied(self.network.standardised(pictures), self.settings))
+        return {"loss": self.loss(torch.stack([torch.zeros_like(odds), odds], dim=1), labels)}
+
+
+def _varied(x: Tensor, settings: GtdaSettings) -> Tensor:
+    """Exact copies are learned by heart within an epoch, and then say nothing about new samples."""
+    if reach := round(settings.shift * x.shape[-1]):
+        x = torch.stack([sample.roll(int(torch.randint(-reach, reach + 1, ())), -1) for sample in x])
+    if settings.warp:
+        flat = x.flatten(0, 1)[:, None]
+        mirror, long, along, tall, up = 2 * torch.rand(5, len(flat), device=x.device) - 1
+        zero = torch.zeros_like(up)
+        maps = torch.stack(
+            [mirror.sign() * (1 + 0.3 * long), zero, 0.3 * along, zero, 1 + 0.15 * tall, 0.1 * up]
+        )
+        with torch.autocast(x.device.type, enabled=False):  # 16 bits would misplace the pixels
+            grid = nn.functional.affine_grid(maps.T.view(-1, 2, 3), list(flat.shape), align_corners=False)
+            x = nn.functional.grid_sample(flat, grid, "bilinear", "reflection", False).view_as(x)
+    return x + settings.noise * torch.randn_like(x) if settings.noise else x
+
+
+def learn(
+    album: Album, labels: NDArray[np.bool_], settings: GtdaSettings, seed: int
+) -> tuple[Network, dict[str, list[float]]]:
+    """The network as the last epoch leaves it, and its loss curve."""
+    if labels.all() or not labels.any():
+        kind = "positive" if labels.any() else "negative"
+        raise FlightsiftError(f"a classifier needs both classes, and all {labels.size} samples are {kind}")
+    rows = np.arange(labels.size)
+    if settings.resample:
+        rows = resample(album.outlines, labels, settings.clusters, settings.ratio, seed)
+    pictures, faulty = torch.tensor(album.pictures), torch.tensor(labels)
+    epochs = max(settings.epochs, round(settings.least_updates / max(1, rows.size / settings.batch_size)))
+    falling = max(1, round(rows.size * settings.variance_epochs * epochs / settings.epochs))  # α, in samples
+    pupil, curves = train(
+        partial(_Pupil, pictures, faulty, falling, settings),
+        partial(torch.optim.Adam, lr=settings.learning_rate, fused=True),
+        [pictures[rows], faulty[rows].long()],
+        batch_size=settings.batch_size,
+        epochs=epochs,
+        seed=seed,
+        hurried=True,
+        large=True,
+    )
+    # After so few updates the running statistics lag behind the weights, so they are measured anew.
+    channels, network = pictures.shape[1], pupil.network
+    some = np.random.default_rng(seed).permutation(rows)[: max(_SETTLING // channels, 16)]
+    batches = np.array_split(some, max(1, some.size // max(AT_ONCE // channels, 4)))
+    with torch.random.fork_rng():
+        torch.optim.swa_utils.update_bn((network.standardised(pictures[b]) for b in batches), network)
+    return network.eval(), curves

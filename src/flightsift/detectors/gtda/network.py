@@ -1,0 +1,89 @@
+"""The classifier of pictures, and the map of what it rests on."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor, nn
+
+from flightsift.detectors.gtda.backbones import body_and_head
+from flightsift.detectors.gtda.pictures import Pictures
+from flightsift.detectors.gtda.settings import GtdaSettings
+from flightsift.recording import Floats
+
+AT_ONCE = 64  # pictures
+
+
+class Network(nn.Module):
+    """One network sees each channel's picture alone, and a sample is as suspect as its worst channel.
+
+    With one channel, this is the paper's classifier.
+    """
+
+    centre: Tensor
+    scale: Tensor
+
+    def __init__(self, channels: int, settings: GtdaSettings) -> None:
+        super().__init__()
+        self.body, self.head = body_and_head(settings.backbone)
+        self.early = 2 if settings.backbone == "vgg16" else 5  # parts of the body, up to a cell of 4 pixels
+        self.register_buffer("centre", torch.zeros(channels, settings.rows, settings.columns))
+        self.register_buffer("scale", torch.ones(()))
+
+    def standardised(self, pictures: Tensor) -> Tensor:
+        return (pictures - self.centre) / self.scale
+
+    def features(self, x: Tensor) -> Tensor:
+        """(samples, channels, rows, columns) → (samples, channels, features)"""
+        maps: Tensor = self.body(x.flatten(0, 1)[:, None])
+        return maps.mean(dim=(2, 3)).view(*x.shape[:2], -1)
+
+    def odds(self, features: Tensor) -> Tensor:
+        """The log odds of a fault in each channel, (samples, channels)."""
+        logits: Tensor = self.head(features).float()
+        return logits[..., 1] - logits[..., 0]
+
+    def forward(self, x: Tensor) -> Tensor:
+        """Each sample's log odds."""
+        return pooled(self.odds(self.features(x)))
+
+    def activation_map(self, x: Tensor) -> Tensor:
+        """How much each column of each picture speaks for a fault: (pictures, rows, columns) → 0 to 1.
+
+        The last feature map has a cell for every 32 pixels, and each cell sees most of the picture. So this
+        weighs the activations of an early one by their gradients (LayerCAM: Jiang et al., 2021).
+        """
+        with torch.enable_grad():
+            early = self.body[: self.early](x[:, None]).detach().requires_grad_()
+            odds = self.odds(self.body[self.early :](early).mean(dim=(2, 3)))
+            (gradient,) = torch.autograd.grad(odds.sum(), early)
+        coarse = (early.detach() * gradient.relu()).sum(dim=(1, 2))
+        fine = nn.functional.interpolate(coarse[:, None], x.shape[-1], mode="linear")[:, 0]
+        fine = fine - fine.amin(dim=1, keepdim=True) + 1e-12  # a flat map points everywhere
+        return fine / fine.amax(dim=1, keepdim=True)
+
+    def examine(self, pictures: Pictures) -> "Examined":
+        """Samples' pictures, (samples, channels, rows, columns), without training."""
+        with torch.no_grad():
+            parts = torch.tensor(pictures).split(max(1, AT_ONCE // pictures.shape[1]))
+            features = torch.cat([self.features(self.standardised(part)) for part in parts])
+            odds = self.odds(features).double()
+        return Examined(pooled(odds).sigmoid().numpy(), odds.softmax(dim=1).numpy(), features.numpy())
+
+    def locate(self, pictures: Pictures) -> Floats:
+        """The activation maps of the same, (samples, channels, columns)."""
+        parts = self.standardised(torch.tensor(pictures)).flatten(0, 1).split(AT_ONCE)
+        maps = torch.cat([self.activation_map(part) for part in parts])
+        return maps.view(*pictures.shape[:2], -1).double().numpy()
+
+
+class Examined(NamedTuple):
+    probabilities: Floats  # of a fault, (samples,)
+    shares: Floats  # of each channel in the odds, (samples, channels)
+    features: NDArray[np.float32]  # (samples, channels, features)
+
+
+def pooled(odds: Tensor) -> Tensor:
+    return odds.logsumexp(dim=-1) - math.log(odds.shape[-1])

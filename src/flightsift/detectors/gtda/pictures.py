@@ -1,0 +1,68 @@
+"""What the network and the resampling are shown of a sample: one picture, and one outline, per channel."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flightsift.detectors.gtda.drawing import Values, value_span
+from flightsift.detectors.gtda.resampling import outline
+from flightsift.detectors.gtda.settings import GtdaSettings
+from flightsift.errors import FlightsiftError
+from flightsift.recording import Floats
+
+Pictures = NDArray[np.uint8]  # (…, channels, rows, columns), with 255 for full ink
+_LONGEST_OUTLINE = 4096
+
+
+class Series(NamedTuple):
+    values: Values
+    places: Floats | None = None  # from 0 to 1; even if not given
+
+
+Sample = Sequence[Series]  # one for each channel
+
+
+class Album(NamedTuple):
+    """A training set, ready to learn from."""
+
+    pictures: Pictures
+    outlines: Floats  # (samples, values)
+    spans: Floats  # (channels, 2): the range of values that each channel's pictures show
+
+    @classmethod
+    def of(cls, samples: Iterable[Sample], settings: GtdaSettings) -> "Album":
+        """`samples` is read twice, so it need not be held in memory."""
+        facts = np.array([[(*value_span(s.values), s.values.size) for s in sample] for sample in samples])
+        for sample, channel in np.argwhere(np.isnan(facts[..., 0])):
+            raise FlightsiftError(f"training sample {sample + 1} has no valid value in channel {channel + 1}")
+        spans = _common_spans(facts[..., 0], facts[..., 1])
+        length = min(int(facts[..., 2].max()), max(_LONGEST_OUTLINE // len(spans), 64))
+        both = [(draw(sample, spans, settings), _outlines(sample, spans, length)) for sample in samples]
+        return cls(np.array([pictures for pictures, _ in both]), np.array([o for _, o in both]), spans)
+
+
+def draw(sample: Sample, spans: Floats, settings: GtdaSettings) -> Pictures:
+    pictures = [
+        settings.pen.draw(values, value_span(values) if settings.normalise else (low, high), places)
+        for (values, places), (low, high) in zip(sample, spans, strict=True)
+    ]
+    return np.rint(255 * np.array(pictures)).astype(np.uint8)
+
+
+def _common_spans(lows: Floats, highs: Floats) -> Floats:
+    """The range of all samples, unless a few lie so far out that they would flatten the others' pictures."""
+    low, high = np.quantile(lows, 0.25, axis=0), np.quantile(highs, 0.75, axis=0)
+    room = np.where(high > low, 2 * (high - low), np.inf)
+    return np.column_stack([lows.min(axis=0).clip(min=low - room), highs.max(axis=0).clip(max=high + room)])
+
+
+def _outlines(sample: Sample, spans: Floats, length: int) -> Floats:
+    """In shares of each channel's range, so that its units do not weigh in a distance."""
+    return np.concatenate(
+        [
+            (outline(values, length, places).clip(low, high) - low) / (high - low or 1)
+            for (values, places), (low, high) in zip(sample, spans, strict=True)
+        ]
+    )
