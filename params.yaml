@@ -208,7 +208,7 @@ gtda:
       study: {backbone: resnet18}
       effort:
         earthquakes: {rows: 32, columns: 64, epochs: 3, seeds: 3, ablation: 3, vgg16: 1, plain: 1}
-        herring: {rows: 64, columns: 32, epochs: 10, seeds: 3, ablation: 3, vgg16: 1, plain: 1}
+        herring: {rows: 64, columns: 32, epochs: 15, seeds: 3, ablation: 3, vgg16: 1, plain: 1}
         handoutlines: {rows: 64, columns: 32, epochs: 12, seeds: 1}
         sim-long: {rows: 32, columns: 96, epochs: 3, seeds: 3, ablation: 3}
     paper:
@@ -229,7 +229,7 @@ gtda:
       warp: false
     # These were chosen by cross-validation on training series, outside the pipeline.
     earthquakes: {centring: pixels, shift: 0.5, noise: 3}
-    herring: {centring: pixels, shift: 0, noise: 3}
+    herring: {centring: none, shift: 0.03, noise: 0.3, learning_rate: 0.001}
     handoutlines: {centring: none, shift: 0.03, noise: 0.3, learning_rate: 0.001, batch_size: 32}
     sim-long: {centring: none, shift: 0.5}
     # What gtda-plain and gtda-pretrained change.
