@@ -231,7 +231,7 @@ stages:
       - results/${item.dataset}/interpretation
 
   collect:
-    cmd: python -m pipeline.collect
+    cmd: python -m pipeline.collect flights
     deps:
       - results
       - tuned
@@ -242,6 +242,19 @@ stages:
     params: [datasets, families]
     outs:
       - reports/parts/flights: {cache: false}
+
+  collect-sift:
+    cmd: python -m pipeline.collect sift
+    deps:
+      - results
+      - tuned
+      - pipeline/collect.py
+      - pipeline/datasets/__init__.py
+      - pipeline/families/__init__.py
+      - pipeline/rows.py
+    params: [datasets, families]
+    outs:
+      - reports/parts/sift: {cache: false}
 
   download-telemetry:
     foreach: [sat, shuttle]
@@ -379,6 +392,44 @@ stages:
       params: [daleo.verdict, daleo.scoring]
       outs:
         - reports/parts/${key}: {cache: false}
+
+  sift-telemetry:
+    foreach: ${telemetry}
+    do:
+      cmd: python -m pipeline.telemetry.sifting ${key}
+      deps:
+        - data/prepared/${key}
+        - pipeline/rows.py
+        - pipeline/telemetry/imputation.py
+        - pipeline/telemetry/judging.py
+        - pipeline/telemetry/prepared.py
+        - pipeline/telemetry/scoring.py
+        - pipeline/telemetry/sifting.py
+        - pipeline/telemetry/traces.py
+        - pipeline/telemetry/trivial.py
+        - src/flightsift/alarms
+        - src/flightsift/assessment.py
+        - src/flightsift/detectors/base.py
+        - src/flightsift/detectors/daleo
+        - src/flightsift/detectors/explanation.py
+        - src/flightsift/detectors/inputs.py
+        - src/flightsift/detectors/networks.py
+        - src/flightsift/detectors/scaling.py
+        - src/flightsift/detectors/settings.py
+        - src/flightsift/detectors/storage.py
+        - src/flightsift/experiments/training.py
+        - src/flightsift/logs/alignment.py
+        - src/flightsift/logs/vibration.py
+        - src/flightsift/recording.py
+        - src/flightsift/detectors/baselines
+        - src/flightsift/detectors/sift
+        - src/flightsift/detectors/steps.py
+        - src/flightsift/evaluation/events.py
+        - src/flightsift/evaluation/vus.py
+        - src/flightsift/experiments/tracking.py
+      params: [daleo.verdict, daleo.scoring, sift.telemetry]
+      outs:
+        - reports/parts/sift-${key}: {cache: false}
 
   simulate-precursors:
     cmd: python -m pipeline.precursors.simulate

@@ -12,7 +12,7 @@ datasets:
   - alfa
 
 # Each has a section below. The last comes first in MLflow's list.
-families: [baselines, rivals, stacked_lstm, da_di_mil]
+families: [baselines, rivals, stacked_lstm, da_di_mil, sift]
 
 # The data sets of DALEO, or {} for none. A thinned one keeps a seeded share of its samples.
 telemetry:
@@ -63,6 +63,20 @@ tuning:
 
 # A method's section holds its settings, its `search` space, and what changes under each protocol.
 # There, `tune: true` runs the search, and `sweep` lists values to try one at a time.
+sift:
+  false_alarms_per_hour: 2
+  # Each is scored with one seed: a part switched off, or a kind of fault left out of training.
+  ablations:
+    sift-no-onsets: {onset_signatures: false}
+    sift-no-signatures: {signatures: false}
+    sift-no-novelty: {novelty: false}
+    sift-no-residuals: {residuals: false}
+  unseen: [engine, aileron, rudder, elevator]
+  telemetry: # a step counts as a second
+    settings: {adapt: true, rate_hz: 1, max_age_s: 200, warmup_s: 500}
+    rates: [0.5, 3, 20]
+    folds: 3
+
 da_di_mil:
   xi: 0.3 # ξ
   snr_db: 0

@@ -13,13 +13,14 @@ from pipeline.families import chosen_families
 from pipeline.precursors.choices import chosen_precursors
 from pipeline.series.choices import chosen_series
 from pipeline.stage import PARTS, REPORTS, read_params, run
-from pipeline.studies import da_di_mil, daleo, field, gtda, mcda, render, stacked_lstm
+from pipeline.studies import da_di_mil, daleo, field, gtda, mcda, render, sift, stacked_lstm
 from pipeline.studies.published import PUBLISHED
 from pipeline.telemetry.datasets import chosen_telemetry
 
 # Each with the family that it needs. What an operator would get comes first.
 STUDIES = (
     ("field", "baselines", field),
+    ("field", "sift", sift),
     ("paper", "da_di_mil", da_di_mil),
     ("paper", "stacked_lstm", stacked_lstm),
 )
@@ -40,7 +41,7 @@ _DVC_METRICS = (
 def main() -> None:
     datasets, families, telemetry = chosen_datasets(), chosen_families(), list(chosen_telemetry())
     precursors, series = chosen_precursors(), chosen_series()
-    _gather(datasets, [*telemetry, *precursors, *series]).to_csv(
+    _gather(datasets, [*(f"sift-{name}" for name in telemetry), *telemetry, *precursors, *series]).to_csv(
         REPORTS / "results.csv", index=False, float_format="%.7g"
     )
     table = pd.read_csv(REPORTS / "results.csv")
@@ -83,9 +84,8 @@ def main() -> None:
 
 
 def _gather(datasets: list[str], others: list[str]) -> pd.DataFrame:
-    table = pd.concat(
-        [pd.read_csv(PARTS / part / "rows.csv") for part in ("flights", *others)], ignore_index=True
-    )
+    parts = [pd.read_csv(PARTS / part / "rows.csv") for part in ("sift", "flights", *others)]
+    table = pd.concat([part for part in parts if len(part)], ignore_index=True)
     if missing := set(datasets) - set(table["dataset"]):
         raise FlightsiftError(f"{PARTS} has no results for {', '.join(sorted(missing))}: run `dvc repro`")
     keys = table[["dataset", "protocol", "method", "metric"]].itertuples(index=False, name=None)

@@ -27,6 +27,7 @@ UNUSED_BY = {
     "evaluate": {"flightsift.experiments.training"},
     "interpret": {"flightsift.experiments.training", "flightsift.evaluation.field"},
     "evaluate-telemetry": {"flightsift.evaluation.field"},
+    "sift-telemetry": {"flightsift.evaluation.field"},
     "evaluate-precursors": {"flightsift.detectors.base"},
     "prepare-series": {"pipeline.fetch", *DRAWING},
     "simulate-series": DRAWING,
@@ -53,6 +54,8 @@ def entry_points(command):
     if module.startswith("pipeline.telemetry"):
         part = {"download": "source", "prepare": "channels"}.get(module.split(".")[2])
         return [module, f"pipeline.datasets.{arguments[0].split('-')[0]}.{part}"] if part else [module]
+    if module == "pipeline.collect":
+        return [module]
     family = "pipeline.families.{}"
     by_name = {"download": "pipeline.datasets.{}.source", "prepare": "pipeline.datasets.{}.flights"}
     return (
@@ -74,7 +77,7 @@ def test_every_stage_lists_the_code_that_it_imports(stages):
             path = stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py")
             if not any(path.is_relative_to(PROJECT / dep) for dep in deps):
                 unlisted.add((name, module))
-    assert len(stages) == 84
+    assert len(stages) == 95
     assert not unlisted
 
 

@@ -3,7 +3,7 @@
 from flightsift.errors import FlightsiftError
 from pipeline.stage import PARAMS, chosen
 
-FAMILIES = ("da_di_mil", "stacked_lstm", "rivals", "baselines")  # in the order of the report's tables
+FAMILIES = ("sift", "da_di_mil", "stacked_lstm", "rivals", "baselines")  # in the order of the report's tables
 
 
 def chosen_families() -> list[str]:

@@ -99,7 +99,7 @@ def section(datasets: Sequence[str], results: AllResults) -> str:
                 field=field,
                 paper=paper,
                 field_table=_table(field, _FIELD),
-                field_split=_split(field, ["daleo"], corrected),
+                field_split=_split(field, ["daleo", "sift"], corrected),
                 field_found=_found(field, "daleo"),
                 paper_table=_table(paper, _PAPER),
                 paper_split=_split(paper, ["daleo", "daleo-windowed", "simple-lstm"], _PAPER),

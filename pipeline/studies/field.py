@@ -33,7 +33,12 @@ _SUBSETS = {
 }
 
 
-def section(dataset: str, results: Results) -> str:
+def without_variants(results: Results) -> Results:
+    """Those of sift have a section of their own."""
+    return results.of([method for method in results.methods if not method.startswith("sift-")])
+
+
+def tables(results: Results) -> dict[str, str]:
     parts = [metric.removeprefix("flights_") for metric in results.metrics if metric.startswith("flights_")]
     sizes = {part: round(results.value(results.methods[0], f"flights_{part}")) for part in parts}
     by_label = {
@@ -46,16 +51,19 @@ def section(dataset: str, results: Results) -> str:
         by_subset[f"{_SUBSETS[part]}, of {sizes[part]}"] = (f"right_verdicts_{part}", 1)
         if part == "icra2019":
             by_subset["Their mean delay, s"] = (f"delay_mean_s_{part}", 1)
-    return render(
-        "field",
-        dataset=dataset,
-        r=results,
-        headline=results.table(_HEADLINE),
-        explanations=results.of(results.having("injected")).table(_EXPLANATIONS),
-        by_label=results.table(by_label, spread=False),
-        by_subset=results.table(by_subset, spread=False) if by_subset else "",
-    )
+    return {
+        "headline": results.table(_HEADLINE),
+        "explanations": results.of(results.having("injected")).table(_EXPLANATIONS),
+        "by_label": results.table(by_label, spread=False),
+        "by_subset": results.table(by_subset, spread=False) if by_subset else "",
+    }
+
+
+def section(dataset: str, results: Results) -> str:
+    shown = without_variants(results)
+    return render("field", dataset=dataset, r=shown, **tables(shown))
 
 
 def figures(dataset: str, results: Results) -> dict[str, Figure]:
-    return {"field": verdict_bars(results, f"Verdicts on whole flights of {TITLES[dataset]}: field protocol")}
+    title = f"Verdicts on whole flights of {TITLES[dataset]}: field protocol"
+    return {"field": verdict_bars(without_variants(results), title)}

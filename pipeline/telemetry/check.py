@@ -5,6 +5,7 @@ from pipeline.telemetry.datasets import chosen_telemetry
 from pipeline.telemetry.judging import PROTOCOLS, methods, verdict_settings
 from pipeline.telemetry.models import model_settings
 from pipeline.telemetry.scoring import chosen_scoring
+from pipeline.telemetry.sifting import choices
 from pipeline.telemetry.tune import chosen_effort, space_of
 
 _KEYS = {
@@ -21,6 +22,7 @@ def check_telemetry() -> None:
         model_settings(dataset.source)
         chosen_effort()
     chosen_scoring()
+    choices()
     for protocol in PROTOCOLS:
         for name, method in methods(protocol).items():
             verdict_settings(protocol, method.fixed)

@@ -76,12 +76,12 @@ def score_entry(shared: Shared, task: Entry) -> tuple[dict[str, float], dict[str
                 task.method, series, task.seed, settings.padding, labels.steps
             )
         if "field" in task.protocols:
-            held = _held(times_s, scores, labels.steps)
-            volumes.append(vus_pr(labels.anomalous(), held, shared.scoring.vus_buffer))
+            stepwise = held(times_s, scores, labels.steps)
+            volumes.append(vus_pr(labels.anomalous(), stepwise, shared.scoring.vus_buffer))
     volume = {"vus_pr": float(np.mean(volumes)), "vus_buffer": shared.scoring.vus_buffer} if volumes else {}
     return metrics_of(alarms, shared.labels) | volume, alarms
 
 
-def _held(times_s: Floats, scores: Floats, steps: int) -> Floats:
+def held(times_s: Floats, scores: Floats, steps: int) -> Floats:
     """The newest score at every step; 0 before the first."""
     return np.append(0, scores)[times_s.searchsorted(np.arange(steps), "right")]

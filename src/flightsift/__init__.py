@@ -19,6 +19,7 @@ _MODULES = {
     "fleet.simulating": ("simulate",),
     "fleet.training": ("train",),
     "fleet.tuning": ("Tuning", "tune"),
+    "fleet.watching": ("watch",),
     "recording": ("Channel", "Recording"),
 }
 
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from flightsift.fleet.simulating import simulate
     from flightsift.fleet.training import train
     from flightsift.fleet.tuning import Tuning, tune
+    from flightsift.fleet.watching import watch
     from flightsift.recording import Channel, Recording
 else:
 
@@ -67,4 +69,5 @@ __all__ = [
     "simulate",
     "train",
     "tune",
+    "watch",
 ]

@@ -45,15 +45,7 @@ class Finding:
             "threshold": found.threshold if found else None,
             "assessed_s": [_time(found.times_s[0]), _time(found.times_s[-1])] if found else None,
             "warnings": list(self.warnings),
-            "alarms": [
-                {
-                    "start_s": _time(alarm.start_s),
-                    "raised_s": _time(alarm.raised_s),
-                    "end_s": _time(alarm.end_s),
-                    "sensors": [{"name": name, "weight": weight} for name, weight in alarm.sensors.items()],
-                }
-                for alarm in self.alarms
-            ],
+            "alarms": [alarm_to_dict(alarm) for alarm in self.alarms],
         }
 
     def __str__(self) -> str:
@@ -65,11 +57,31 @@ class Finding:
         if self.precursor:
             return _warning(found.alarms)
         first, worst = found.alarms[0], strongest_alarm(found)
-        sentence = f"Something was wrong {_when_and_where(worst)}."
+        sentence = f"Something was wrong {_when_and_where(worst)}.{_likeness(worst)}"
         if len(found.alarms) > 1:
             order = " and the first" if worst is first else f"; the first is {_when_and_where(first)}"
             sentence += f" Of {len(found.alarms)} alarms, that is the strongest{order}."
         return sentence
+
+
+def alarm_to_dict(alarm: Alarm) -> dict[str, Any]:
+    return {
+        "start_s": _time(alarm.start_s),
+        "raised_s": _time(alarm.raised_s),
+        "end_s": _time(alarm.end_s),
+        "sensors": [{"name": name, "weight": weight} for name, weight in alarm.sensors.items()],
+        "fault": alarm.fault,
+    }
+
+
+def announcement(alarm: Alarm) -> str:
+    """Of an alarm that has just been raised."""
+    since = f"something has been wrong since {alarm.start_s:.1f} s{_where(alarm)}"
+    return f"Alarm at {alarm.raised_s:.1f} s: {since}.{_likeness(alarm)}"
+
+
+def _likeness(alarm: Alarm) -> str:
+    return f" It looks like '{alarm.fault}'." if alarm.fault else ""
 
 
 def _time(seconds: float) -> float:

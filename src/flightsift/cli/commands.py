@@ -4,6 +4,7 @@ import os
 import sys
 import warnings
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -11,7 +12,7 @@ import typer
 from typer import Argument, Option
 
 from flightsift.cli import options, output
-from flightsift.errors import DEBUG_VARIABLE, FlightsiftError
+from flightsift.errors import DEBUG_VARIABLE, FlightsiftError, counted
 
 ANOMALOUS, FAILED = 1, 2
 
@@ -72,7 +73,7 @@ def train(
         Path | None, Option(metavar="CSV", help="Columns log and label. Without it, every log is healthy.")
     ] = None,
     method: Annotated[
-        str | None, Option(metavar="NAME", help="regression by default. A wrong name lists them all.")
+        str | None, Option(metavar="NAME", help="sift by default. A wrong name lists them all.")
     ] = None,
     seed: options.Seed = 0,
     settings: options.Settings = None,
@@ -150,6 +151,36 @@ def scan(
 
 
 @app.command()
+def watch(
+    source: Annotated[
+        str,
+        Argument(metavar="SOURCE", help="- for CSV rows on standard input, or udpin:HOST:PORT for MAVLink."),
+    ],
+    model: Annotated[Path, Option("--model", metavar="MODEL", help="The folder that train wrote.")],
+    json: options.Json = False,
+    time_column: options.TimeColumn = None,
+    time_unit: options.TimeUnit = None,
+    rate: options.Rate = None,
+) -> None:
+    """Score a live stream, and print each alarm as it is raised.
+
+    It runs until the stream ends or you press Ctrl-C, and exits 0 with or without alarms.
+    """
+    from flightsift.finding import alarm_to_dict, announcement
+    from flightsift.fleet import watching
+
+    warnings.filterwarnings("always", category=UserWarning)  # a second stall is news too
+    count = 0
+    with suppress(KeyboardInterrupt):
+        for alarm in watching.watch(
+            source, model, time_column=time_column, time_unit=time_unit, rate_hz=rate
+        ):
+            output.say_json(alarm_to_dict(alarm)) if json else output.say(announcement(alarm))
+            count += 1
+    output.note(counted(count, "alarm"))
+
+
+@app.command()
 def evaluate(
     logs: options.Logs,
     labels: Annotated[
@@ -187,7 +218,7 @@ def evaluate(
 def tune(
     logs: options.Logs,
     labels: Annotated[Path, Option(metavar="CSV", help="Columns log and label, and perhaps group.")],
-    method: Annotated[str | None, Option(metavar="NAME", help="regression by default.")] = None,
+    method: Annotated[str | None, Option(metavar="NAME", help="sift by default.")] = None,
     search: Annotated[
         list[str] | None,
         Option(

@@ -100,9 +100,14 @@ def describe_model(detector: "Detector[Any]", folder: Path, labelled: bool) -> N
     whole = {re.sub(r" \(part \d\)$", "", name) for name in manifest.trained_on}
     flights = counted(len(whole) - faulty, "healthy flight") + (f" and {faulty} faulty" if faulty else "")
     say(f"Trained {manifest.method} on {flights}, with {counted(len(manifest.channels), 'channel')}.")
-    if labelled and not detector.needs_faulty:
+    if labelled and not detector._learns_from_faulty:
         say("This method learns from the healthy logs alone.")
-    if (share := detector.false_alarm_share) is None:
+    if accepted := manifest.settings.get("false_alarms_per_hour"):
+        say(
+            f"A score above {manifest.threshold:.4g} raises an alarm. On held-out logs, that was set to about"
+        )
+        say(f"{accepted:g} false alarms an hour of flight; change it with --set false_alarms_per_hour=N.")
+    elif (share := detector.false_alarm_share) is None:
         say(f"The threshold is {manifest.threshold:.4g}. No flight was held out to measure false alarms.")
     else:
         peaks = manifest.held_out.values()

@@ -35,6 +35,10 @@ class BagSettings(ExplainedSettings):
     batch_size: int = Field(8, ge=1)
     epochs: int = Field(50, ge=1)
 
+    @property
+    def footprint(self) -> tuple[int, int]:
+        return self.steps(self.bag_s), self.steps(self.scan_stride_s)
+
     def steps(self, seconds: float) -> int:
         return max(1, round(seconds * self.rate_hz))
 

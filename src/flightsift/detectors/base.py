@@ -34,7 +34,7 @@ class Detector(ABC, Generic[SettingsT]):
     name: ClassVar[str]
     settings_type: type[SettingsT]
     needs_faulty: ClassVar[bool] = False
-    """Whether training needs faulty recordings. If not, it is given the healthy ones only."""
+    """Whether training needs faulty recordings. Most methods that do not are given the healthy ones only."""
     locates_faults: ClassVar[bool] = True
     """Whether the times of its alarms mean anything."""
     causal: ClassVar[bool] = True
@@ -63,6 +63,7 @@ class Detector(ABC, Generic[SettingsT]):
         self._healthy: dict[str, Healthy] = {}
         self._curves: dict[str, list[float]] = {}
         self._warnings: list[str] = []
+        self._start_s = 0.0
 
     @property
     def channels(self) -> tuple[str, ...]:
@@ -79,12 +80,16 @@ class Detector(ABC, Generic[SettingsT]):
         """About the largest share of further healthy flights that raise an alarm; None if not known."""
         return self._fitted().false_alarm_share
 
+    @property
+    def _learns_from_faulty(self) -> bool:
+        return self.needs_faulty
+
     def fit(self, recordings: Iterable[Recording]) -> Self:
         """Learn from `recordings` and set the threshold. If this fails, the detector is unchanged."""
         given = list(recordings) if isinstance(recordings, Iterable) else None
         if given is None or not all(isinstance(r, Recording) for r in given):
             raise FlightsiftError("fit takes a list of Recording objects")
-        usable = [r for r in given if self.needs_faulty or not r.faulty]
+        usable = [r for r in given if self._learns_from_faulty or not r.faulty]
         if all(r.faulty for r in usable):
             raise FlightsiftError(
                 f"{self.name} needs at least one healthy recording to learn from, and the labels are "
@@ -93,7 +98,7 @@ class Detector(ABC, Generic[SettingsT]):
         if self.needs_faulty and not any(r.faulty for r in usable):
             raise FlightsiftError(
                 f"{self.name} needs faulty recordings as well as healthy ones; "
-                "with healthy ones alone, use regression or stacked-lstm"
+                "with healthy ones alone, use sift or stacked-lstm"
             )
         channels, left_out = common_channels(usable)
         flights = [in_flight(r.select(channels), self.settings.skip_ground)[0] for r in usable]
@@ -144,23 +149,7 @@ class Detector(ABC, Generic[SettingsT]):
         if not isinstance(recording, Recording):
             raise FlightsiftError(f"assess takes one Recording, not a {type(recording).__name__}")
         threshold, inputs = self.threshold, Inputs(self._healthy)
-        presented, flight, start_s = self._presented(recording)
-        try:
-            found = self._scores(presented, hindsight)
-        except UnassessableError:
-            self.settings.require_length(flight)  # the plainer cause, if it holds
-            raise
-        if explainer := self._explainer():
-            grid = explainer.grid(presented)
-            steps = (grid.times_s.searchsorted(found.times_s + 1e-9) - 1).clip(min=0)
-            found = replace(found, evidence=weigh_channels(self._arrays, grid, explainer.rate_hz)[steps])
-        scores = Scores(
-            found.times_s + start_s,
-            found.values,
-            None if found.evidence is None else inputs.by_channel(found.evidence),
-            None if found.onsets_s is None else found.onsets_s + start_s,
-            known_s=None if found.known_s is None else found.known_s + start_s,
-        )
+        scores, flight, start_s = self._explained(recording, hindsight)
         alarms = find_alarms(
             scores, threshold, self.channels, self.settings.clear_s, self.settings.smoothing_s
         )
@@ -169,7 +158,7 @@ class Detector(ABC, Generic[SettingsT]):
             self.settings.require_enough(flight)
             inputs.require_life(flight, frozen)
         sensors = rank_sensors(scores, int(scores.values.argmax()), self.channels, self.settings.smoothing_s)
-        notes = (*self._fitted().warnings, *recording.warnings, *presented.warnings, *found.warnings)
+        notes = (*self._fitted().warnings, *recording.warnings, *scores.warnings)
         if frozen:
             spans = (f"'{n}' ({a + start_s:.0f} s to {b + start_s:.0f} s)" for n, (a, b) in frozen.items())
             notes += (f"unchanged for far longer than in any healthy flight: {listing(spans)}",)
@@ -209,6 +198,29 @@ class Detector(ABC, Generic[SettingsT]):
         twin.settings = self.settings.model_copy(update=settings)
         return twin
 
+    def _since(self, start_s: float) -> Self:
+        """The same, for a part of a flight that begins so far into it."""
+        twin = copy.copy(self)
+        twin._start_s = start_s
+        return twin
+
+    def _explained(self, recording: Recording, hindsight: bool = False) -> tuple[Scores, Recording, float]:
+        """Scores on the recording's clock, with evidence by channel; the flight; and when that begins."""
+        presented, flight, start_s = self._presented(recording)
+        try:
+            found = self._scores(presented, hindsight)
+        except UnassessableError:
+            self.settings.require_length(flight)  # the plainer cause, if it holds
+            raise
+        evidence = found.evidence
+        if explainer := self._explainer():
+            grid = explainer.grid(presented)
+            steps = (grid.times_s.searchsorted(found.times_s + 1e-9) - 1).clip(min=0)
+            evidence = weigh_channels(self._arrays, grid, explainer.rate_hz)[steps]
+        evidence = None if evidence is None else Inputs(self._healthy).by_channel(evidence)
+        found = replace(found, evidence=evidence, warnings=(*presented.warnings, *found.warnings))
+        return found.later_by(start_s), flight, start_s
+
     def _presented(self, recording: Recording) -> tuple[Recording, Recording, float]:
         """What the method is shown, the flight that this comes from, and when that flight begins."""
         flight, start_s = in_flight(recording.select(self.channels), self.settings.skip_ground)
@@ -246,6 +258,7 @@ class Detector(ABC, Generic[SettingsT]):
             None if raw.onsets_s is None else raw.onsets_s[kept],
             raw.warnings,
             None if raw.known_s is None else raw.known_s[kept],
+            {fault: matches[kept] for fault, matches in raw.faults.items()},
         )
 
     def _held_out_scores(self, recordings: Sequence[Recording]) -> dict[str, float]:

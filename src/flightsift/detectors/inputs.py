@@ -13,7 +13,7 @@ from flightsift.settings import Settings
 
 MAX_CHANNELS = 1000
 _FAST_HZ = 80  # a channel from this rate, and over twice the method's, is also watched for vibration
-_SLOWER = 0.7  # below this share of the training rate, the measure of vibration is too noisy to compare
+SLOWER = 0.7  # below this share of the training rate, the measure of vibration is too noisy to compare
 _FROZEN, _FROZEN_S = (
     3,
     5.0,
@@ -36,9 +36,13 @@ class Healthy(Settings):
     period: float | None
     vibration: Vibration | None
 
+    @property
+    def slack(self) -> float:
+        """How far storing a constant as a 32-bit float may move it."""
+        return max(2e-7 * abs(self.low), 1e-12)
+
     def differs(self, values: Floats) -> np.typing.NDArray[np.bool_]:
-        """From a constant, by more than storing it as a 32-bit float would."""
-        return np.asarray(np.abs(values - self.low) > max(2e-7 * abs(self.low), 1e-12))
+        return np.asarray(np.abs(values - self.low) > self.slack)
 
 
 def in_flight(recording: Recording, skip_ground: bool) -> tuple[Recording, float]:
@@ -113,7 +117,7 @@ class Inputs:
             if healthy.constant and healthy.differs(own.values[np.isfinite(own.values)]).any():
                 moved.append(f"'{name}'")
             if healthy.vibration:
-                comparable = own.rate_hz >= _SLOWER * healthy.vibration.rate_hz
+                comparable = own.rate_hz >= SLOWER * healthy.vibration.rate_hz
                 measured = _vibration(own) if comparable else Channel(own.times_s, own.values * np.nan)
                 too_slow += [] if comparable else [f"'{name}'"]
                 # Before its window has filled, the vibration is taken to be as usual.

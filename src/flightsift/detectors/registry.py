@@ -9,8 +9,9 @@ from flightsift.detectors.base import Detector
 from flightsift.detectors.storage import read_manifest
 from flightsift.errors import FlightsiftError, suggest
 
-DEFAULT_METHOD = "regression"
+DEFAULT_METHOD = "sift"
 _METHODS = {
+    "sift": "sift.detector:Sift",
     "da-di-mil": "da_di_mil.detector:DaDiMil",
     "da-mil": "da_di_mil.detector:DaMil",
     "da-i-mil": "da_di_mil.detector:DaIMil",

@@ -58,6 +58,11 @@ class GridSettings(CoverageSettings):
 
     rate_hz: float = Field(20, gt=0, description="Steps per second")
 
+    @property
+    def footprint(self) -> tuple[int, int]:
+        """How many steps a score may rest on, and how many lie from one score to the next."""
+        return 10, 1
+
     def grid(self, recording: Recording) -> Grid:
         return to_grid(recording, self.rate_hz, self.max_age_s)
 

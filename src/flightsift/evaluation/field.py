@@ -62,6 +62,14 @@ class FieldRules:
         metrics["hindsight_right_verdicts"] = self._right_at_best_threshold(outcomes)
         for verdict in Verdict:
             metrics[f"{verdict}_verdicts"] = sum(j.verdict == verdict for j in judged.values())
+        caught = [
+            (o.label, o.assessment.alarms[0].fault)
+            for o in outcomes
+            if o.assessment and judged[o.id].delay_s is not None
+        ]
+        if any(fault for _, fault in caught):
+            metrics["named_rightly"] = float(np.mean([fault == label for label, fault in caught]))
+            metrics["named_wrongly"] = float(np.mean([fault not in (label, None) for label, fault in caught]))
         labels = {
             label: [o.id for o in outcomes if o.label == label] for label in {o.label for o in outcomes}
         }

@@ -26,7 +26,7 @@ def fit(
 ) -> Detector[Any]:
     """`settings` win over those that are worked out from the recordings."""
     plain = create_detector(method, seed=seed, **settings)
-    wanted = [r for r in recordings if plain.needs_faulty or not r.faulty]
+    wanted = [r for r in recordings if plain._learns_from_faulty or not r.faulty]
     if all(r.faulty for r in wanted) or (plain.needs_faulty and not any(r.faulty for r in wanted)):
         return plain.fit(recordings)  # which refuses, and says what would do
 

@@ -37,9 +37,7 @@ def findings(
     reading: Reading,
 ) -> Iterator[Finding]:
     """One at a time, so that a fleet needs the memory of one log."""
-    if not isinstance(model, Detector | str | os.PathLike):
-        raise FlightsiftError(f"model must be a Detector or the folder of one, not a {type(model).__name__}")
-    detector = model if isinstance(model, Detector) else load_detector(Path(model))
+    detector = detector_of(model)
     manifest, entries, site = detector._fitted(), find_logs(logs), None
     if html is not None:
         from flightsift.pages.site import Site  # only pages need Jinja
@@ -52,6 +50,12 @@ def findings(
         yield finding
     if site:
         site.finish()
+
+
+def detector_of(model: Detector[Any] | str | os.PathLike[str]) -> Detector[Any]:
+    if not isinstance(model, Detector | str | os.PathLike):
+        raise FlightsiftError(f"model must be a Detector or the folder of one, not a {type(model).__name__}")
+    return model if isinstance(model, Detector) else load_detector(Path(model))
 
 
 def _examine(entry: Entry, detector: Detector[Any], reading: Reading) -> tuple[Finding, Recording | None]:

@@ -12,9 +12,10 @@ from flightsift.recording import Channel, Floats, Recording
 
 MAX_GRID_VALUES = 200_000_000  # 1.6 GB
 VIBRATION = " (its vibration)"  # ends the name of a channel that was derived from another
+VIBRATION_S = 0.25  # over which it is measured
 _OVERDUE, _OVERDUE_S = 3, 0.25  # a reading is overdue after this many of its steps, and this long
-_LAST_STEPS = 5
-_ROUNDING_S = 1e-9  # a sample this close to a step counts as on it, so aligning twice changes nothing
+LAST_STEPS = 5
+ROUNDING_S = 1e-9  # a sample this close to a step counts as on it, so aligning twice changes nothing
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +41,7 @@ def align(recording: Recording, rate_hz: float, max_age_s: float) -> Recording:
 
     Steps fall on multiples of 1 / `rate_hz`, so cutting a recording short changes no earlier step.
     """
-    steps = math.floor((recording.duration_s + _ROUNDING_S) * rate_hz) + 1
+    steps = math.floor((recording.duration_s + ROUNDING_S) * rate_hz) + 1
     if steps * len(recording.channels) > MAX_GRID_VALUES:
         raise UnassessableError(
             f"{recording.id} lasts {recording.duration_s:g} s, which at {rate_hz:g} Hz is over the limit of "
@@ -53,8 +54,8 @@ def align(recording: Recording, rate_hz: float, max_age_s: float) -> Recording:
         # The leading entry stands for "nothing yet".
         times = np.concatenate([[-np.inf], channel.times_s[valid]])
         values = np.concatenate([[np.nan], channel.values[valid]])
-        latest = np.searchsorted(times, clock + _ROUNDING_S, side="right") - 1
-        fresh = clock - times[latest] <= max_age_s + _ROUNDING_S
+        latest = np.searchsorted(times, clock + ROUNDING_S, side="right") - 1
+        fresh = clock - times[latest] <= max_age_s + ROUNDING_S
         channels[name] = Channel(clock, np.where(fresh, values[latest], np.nan), channel.period)
     return replace(recording, channels=channels)
 
@@ -71,7 +72,7 @@ def pool_nearest(recording: Recording, rate_hz: float) -> Grid:
         times_s = np.concatenate([[-np.inf], channel.times_s[valid], [np.inf]])
         after = times_s.searchsorted(clock)
         nearest = after - (clock - times_s[after - 1] <= times_s[after] - clock)
-        near &= np.abs(times_s[nearest] - clock) <= 1 / rate_hz + _ROUNDING_S
+        near &= np.abs(times_s[nearest] - clock) <= 1 / rate_hz + ROUNDING_S
         columns.append(np.pad(channel.values[valid], 1)[nearest])
     if not near.any():
         raise UnassessableError(
@@ -95,10 +96,14 @@ def coverage(recording: Recording, max_age_s: float) -> dict[str, float]:
 def overdue(channel: Channel, times_s: Floats) -> NDArray[np.bool_]:
     """At each time, whether the channel's next reading is late by the pace of its last few."""
     own_s = channel.times_s[np.isfinite(channel.values)]
-    steps_s = np.concatenate([np.full(_LAST_STEPS, np.inf), np.diff(own_s)])
-    pace_s = reduce(np.maximum, (steps_s[i : i + own_s.size] for i in range(_LAST_STEPS)))
-    latest = (own_s.searchsorted(times_s + _ROUNDING_S, "right") - 1).clip(min=0)
-    return np.asarray(times_s - own_s[latest] > np.maximum(_OVERDUE * pace_s[latest], _OVERDUE_S))
+    steps_s = np.concatenate([np.full(LAST_STEPS, np.inf), np.diff(own_s)])
+    pace_s = reduce(np.maximum, (steps_s[i : i + own_s.size] for i in range(LAST_STEPS)))
+    latest = (own_s.searchsorted(times_s + ROUNDING_S, "right") - 1).clip(min=0)
+    return is_late(times_s - own_s[latest], pace_s[latest])
+
+
+def is_late(age_s: Floats, pace_s: Floats) -> NDArray[np.bool_]:
+    return np.asarray(age_s > np.maximum(_OVERDUE * pace_s, _OVERDUE_S) + ROUNDING_S)
 
 
 def require_coverage(recording: Recording, max_age_s: float, least: float = 0.5) -> None:

@@ -40,6 +40,12 @@ class AirborneSign(Settings):
     above: float | None = None
     events: bool = False  # the channel reports changes only, so that silence says nothing
 
+    def says_flying(self, value: float, before: bool) -> bool:
+        """For a stream. A speed or a height may dip in flight, so those never say that it has landed."""
+        if self.above is not None:
+            return before or value > self.above
+        return value in self.flying or (before and value not in self.landed)
+
 
 class Profile(Settings):
     """Names are regular expressions. They match a whole name, or with `by_words` some of its words."""

@@ -75,6 +75,7 @@ class Contents:
     guessed_unit: bool = False  # whether `time_unit` rests on the size of the steps alone
     opened_s: float | None = None  # when logging began, if the file says
     periods: dict[str, float] = field(default_factory=dict)  # of angles, if the file says
+    columns: list[str] = field(default_factory=list)  # of a table, in order and as they are named here
     airborne_s: tuple[float, float] | None = None  # on the topics' clock, if the file says
 
     @classmethod

@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from flightsift.logs.alignment import VIBRATION_S
 from flightsift.recording import Channel
-
-_WINDOW_S = 0.25
 
 
 def vibration(channel: Channel) -> Channel:
@@ -17,5 +16,5 @@ def vibration(channel: Channel) -> Channel:
     valid = np.isfinite(channel.values)
     times_s, values = channel.times_s[valid], channel.values[valid]
     series = pd.Series(values, index=pd.to_timedelta(np.round(times_s * 1e6).astype(np.int64), unit="us"))
-    spread = series.rolling(pd.Timedelta(seconds=_WINDOW_S)).std().to_numpy()
-    return Channel(times_s, np.where(times_s >= times_s[:1] + _WINDOW_S, spread, np.nan))
+    spread = series.rolling(pd.Timedelta(seconds=VIBRATION_S)).std().to_numpy()
+    return Channel(times_s, np.where(times_s >= times_s[:1] + VIBRATION_S, spread, np.nan))

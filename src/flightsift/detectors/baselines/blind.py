@@ -48,7 +48,10 @@ class Random(Blind):
     name = "random"
 
     def _at(self, times_s: Floats, recording_id: str) -> Floats:
-        return np.random.default_rng([self.seed, zlib.crc32(recording_id.encode())]).random(times_s.size)
+        bits = np.random.PCG64([self.seed, zlib.crc32(recording_id.encode())])
+        return np.random.Generator(bits.advance(round(self._start_s * self.settings.rate_hz))).random(
+            times_s.size
+        )
 
 
 class ElapsedTime(Blind):
@@ -57,7 +60,7 @@ class ElapsedTime(Blind):
     name = "elapsed-time"
 
     def _at(self, times_s: Floats, recording_id: str) -> Floats:
-        return times_s
+        return times_s + self._start_s
 
 
 class Majority(Blind):

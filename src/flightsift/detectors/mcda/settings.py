@@ -60,3 +60,7 @@ class McdaSettings(GridSettings):
         if (self.bag - self.instance) % self.stride:
             raise ValueError("bag − instance must be a multiple of stride, or a bag's end would go unseen")
         return self
+
+    @property
+    def footprint(self) -> tuple[int, int]:
+        return 2 * self.span, self.stride

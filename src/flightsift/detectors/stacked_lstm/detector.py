@@ -48,6 +48,10 @@ class StackedLstmSettings(NoveltySettings, ExplainedSettings):
     batch_size: int = Field(16, ge=1, description="Windows")
     window_steps: int = Field(25, ge=1)
 
+    @property
+    def footprint(self) -> tuple[int, int]:
+        return self.window_steps + self.recent_steps, 1
+
     @model_validator(mode="after")
     def _each_stage_has_its_c(self) -> Self:
         if len(self.learned_errors) != len(self.widths) + 1:

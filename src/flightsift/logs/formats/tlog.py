@@ -50,6 +50,12 @@ def read(path: Path, clock: TableClock) -> Contents:
     return Contents("tlog", "mavlink", topics, "arrival at the ground station", "us", warnings)
 
 
+def topics_of(frame: bytes, suffix: str) -> list[Topic]:
+    """One frame from a live link, under the names that it would have in a log."""
+    streams, _ = _frames(bytes(_STAMP_BYTES) + frame)
+    return [topic for (_, kind), stream in streams.items() for topic in _decode(kind, stream, suffix)]
+
+
 def _frames(data: bytes) -> tuple[dict[tuple[Sender, int], _Stream], list[tuple[int, int]]]:
     streams: defaultdict[tuple[Sender, int], _Stream] = defaultdict(_Stream)
     lost: list[tuple[int, int]] = []

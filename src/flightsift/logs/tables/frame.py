@@ -69,9 +69,9 @@ def read_frame(
     for topic in topics:
         _refuse_restart(topic)
     described = " + ".join(stamps.columns) or f"{clock.rate_hz:g} rows a second"
-    return Contents(
-        "dataframe", "table", topics, described, stamps.unit, warnings, unusable, stamps.guessed_unit
-    )
+    contents = Contents("dataframe", "table", topics, described, stamps.unit, warnings, unusable)
+    contents.guessed_unit, contents.columns = stamps.guessed_unit, list(columns)
+    return contents
 
 
 def _columns(frame: pd.DataFrame, warnings: list[str]) -> dict[str, "pd.Series"]:

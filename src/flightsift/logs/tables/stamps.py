@@ -15,7 +15,7 @@ from flightsift.logs.tables.numbers import as_text
 from flightsift.logs.topics import TableClock
 from flightsift.recording import Floats
 
-_PER_SECOND = {"h": 1 / 3600, "min": 1 / 60, "s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+PER_SECOND = {"h": 1 / 3600, "min": 1 / 60, "s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _UNIT_WORDS = {
     "ns": "ns|nsecs?|nanos|nanosec|nanoseconds?",
     "us": "[uµμ]s|[uµμ]secs?|micros|microseconds?",
@@ -128,7 +128,7 @@ def _from_numbers(name: str, values: Floats, units: Mapping[str, str], told: Tab
         if unit is None and re.search(rf"(\b|time)({spellings})\b", header):
             unit = candidate
     if unit is not None:
-        return Stamps((name,), values / _PER_SECOND[unit], unit)
+        return Stamps((name,), values / PER_SECOND[unit], unit)
 
     ordered = np.sort(values[np.isfinite(values)])
     step, middle = typical_step_s(ordered), ordered[ordered.size // 2] if ordered.size else 0
@@ -137,12 +137,12 @@ def _from_numbers(name: str, values: Floats, units: Mapping[str, str], told: Tab
         step < 1e-4 or abs(step * 1440 - 1) < 1e-3
     ):
         return Stamps((name,), np.round(values * 86_400, 4), "datetime")
-    step_s = {unit: step / _PER_SECOND[unit] for unit in ("s", "ms", "us", "ns")}
+    step_s = {unit: step / PER_SECOND[unit] for unit in ("s", "ms", "us", "ns")}
     for unit, seconds in step_s.items():
-        is_date = _YEARS_2000_TO_2100_S[0] < middle / _PER_SECOND[unit] < _YEARS_2000_TO_2100_S[1]
+        is_date = _YEARS_2000_TO_2100_S[0] < middle / PER_SECOND[unit] < _YEARS_2000_TO_2100_S[1]
         # Microseconds since boot reach the same size within an hour, but in far larger steps.
         if is_date and (seconds < 200 or seconds in (300, 600, 900, 3600, 86_400, np.inf)):
-            return Stamps((name,), values / _PER_SECOND[unit], unit)
+            return Stamps((name,), values / PER_SECOND[unit], unit)
     unit = next((unit for unit, seconds in step_s.items() if seconds < 2), "ns") if step < np.inf else "s"
     rivals = [other for other, seconds in step_s.items() if other != unit and 5e-4 <= seconds <= 120]
     warnings = [
@@ -150,4 +150,4 @@ def _from_numbers(name: str, values: Floats, units: Mapping[str, str], told: Tab
         f"{rival} ({1 / step_s[rival]:.4g} Hz); set it with --time-unit"
         for rival in rivals
     ]
-    return Stamps((name,), values / _PER_SECOND[unit], unit, True, warnings)
+    return Stamps((name,), values / PER_SECOND[unit], unit, True, warnings)

@@ -1,0 +1,101 @@
+"""sift as a detector."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from flightsift.assessment import Scores
+from flightsift.detectors.base import Detector
+from flightsift.detectors.explanation import learn_symptoms, weigh_channels
+from flightsift.detectors.sift.flights import Fleet, Flight
+from flightsift.detectors.sift.learning import learn
+from flightsift.detectors.sift.model import Judged, Model, Scorer
+from flightsift.detectors.sift.settings import SiftSettings
+from flightsift.detectors.sift.signals import Steps
+from flightsift.detectors.storage import Arrays
+from flightsift.logs.alignment import Grid, overdue
+from flightsift.recording import Floats, Recording
+
+_PARTS = 3  # into which a lone healthy flight is cut, so that something can be held out
+_NO_NAMES = {"1", "true", "yes", "bad", "fault", "faulty", "failure", "anomaly", "anomalous", "abnormal"}
+
+
+class Sift(Detector[SiftSettings]):
+    name = "sift"
+    settings_type = SiftSettings
+    _search = {"false_alarms_per_hour": {"low": 0.1, "high": 10, "log": True}}
+
+    @property
+    def _learns_from_faulty(self) -> bool:
+        return self.settings.labels
+
+    def _fit(self, recordings: Sequence[Recording]) -> Arrays:
+        flights = [
+            Flight(r.id, self._steps(r)[0], r.label if r.faulty else None, fold)
+            for r, fold in zip(recordings, self._folds(recordings), strict=True)
+        ]
+        if len({flight.fold for flight in flights if not flight.fault}) < 2:
+            flights = self._separated(flights)
+        fleet = Fleet(flights, list(self._healthy.values()), self.settings)
+        model, notes = learn(fleet)
+        self._warnings += notes
+        clean = [self._grid(f.steps.values[: f.end * fleet.every]) for f in flights if f.end > f.first]
+        return model.arrays() | learn_symptoms(clean, self.settings.pace)
+
+    def _score(self, recording: Recording) -> Scores:
+        (steps, grid), model = self._steps(recording), Model.of(self._arrays)
+        judged = Judged.joined(map(Scorer(model, self.settings), steps.blocks()))
+        scores = self._as_scores(grid.times_s, judged, model)
+        return replace(scores, evidence=self._evidence(judged, steps.values), warnings=grid.warnings)
+
+    def _evidence(self, judged: Judged, values: Floats) -> Floats:
+        """`values` end with the steps that were judged."""
+        oddness = weigh_channels(self._arrays, self._grid(values), self.settings.pace)
+        return judged.evidence(oddness[-len(judged.scores) :])
+
+    def _grid(self, values: Floats) -> Grid:
+        periods = [own.period for own in self._healthy.values()] + [None] * (
+            values.shape[1] - len(self._healthy)
+        )
+        return Grid(np.arange(len(values)) / self.settings.rate_hz, values, tuple(periods), ())
+
+    def _as_scores(self, times_s: Floats, judged: Judged, model: Model) -> Scores:
+        faults: dict[str, Floats] = {}
+        for fault, own in zip(model.faults, judged.matches.T, strict=True):
+            if fault.strip().lower() not in _NO_NAMES:
+                faults[fault] = np.maximum(faults.get(fault, own), own)
+        onsets_s = times_s - (judged.ages - 1).clip(min=0) / self.settings.rate_hz
+        return Scores(times_s, judged.scores, None, onsets_s, faults=faults)
+
+    def _steps(self, recording: Recording) -> tuple[Steps, Grid]:
+        grid = self.settings.grid(recording)
+        held = np.column_stack([overdue(channel, grid.times_s) for channel in recording.channels.values()])
+        return Steps(grid.values, held), grid
+
+    def _folds(self, recordings: Sequence[Recording]) -> list[int]:
+        """Groups are dealt out by their label, those with a healthy flight first, to spread each label."""
+        kinds: dict[str, str] = {}
+        for recording in recordings:
+            kind = str(recording.label) if recording.faulty else ""
+            kinds[recording.group] = min(kinds.get(recording.group, kind), kind)
+        shuffled = np.random.default_rng(self.seed).permutation(sorted(kinds)).tolist()
+        place = {group: number for number, group in enumerate(sorted(shuffled, key=kinds.__getitem__))}
+        return [place[recording.group] % self.settings.calibration_folds for recording in recordings]
+
+    def _separated(self, flights: list[Flight]) -> list[Flight]:
+        healthy = [flight for flight in flights if not flight.fault]
+        if len(healthy) == 1:
+            (whole,) = healthy
+            rows = [part for part in np.array_split(np.arange(len(whole.steps.values)), _PARTS) if part.size]
+            healthy = [
+                Flight(f"{whole.id} (part {i + 1})", whole.steps.part(slice(own[0], own[-1] + 1)), None, 0)
+                for i, own in enumerate(rows)
+            ]
+        for number, flight in enumerate(healthy):
+            flight.fold = number % self.settings.calibration_folds
+        self._warnings.append(
+            "the healthy flights are only one, or of one group, so the threshold was found on parts of it: "
+            "expect other flights to raise false alarms, and add more healthy logs"
+        )
+        return healthy + [flight for flight in flights if flight.fault]

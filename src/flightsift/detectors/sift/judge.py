@@ -1,0 +1,96 @@
+"""From symptoms to a score. Several tests run side by side, and the one that is the most surprised counts."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from flightsift.detectors.sift.filters import Delay, Fading
+from flightsift.detectors.sift.signatures import Rows, match
+from flightsift.recording import Floats
+
+NOVELTIES, _LASTING_S = 2, 4.0
+_HABIT_S, _HEADROOM = 20.0, 1.2
+_SOFTNESS = 3.0  # rises, over which the score bends from 0 into a line
+
+
+class Scale(NamedTuple):
+    """Each symptom in fault-free flight."""
+
+    mean: Floats
+    deviation: Floats
+    extreme: Floats  # the farthest that it strays from its mean
+
+    @classmethod
+    def of(cls, rows: Rows) -> "Scale":
+        mean = rows.mean(axis=0, dtype=float)
+        off = np.abs(rows - mean.astype(rows.dtype))
+        deviation, spared = np.sqrt(np.square(off).mean(axis=0, dtype=float)) + 0.02, len(rows) // 5000
+        extreme = np.partition(off, -1 - spared, axis=0)[-1 - spared] if spared else off.max(axis=0)
+        return cls(mean, deviation, np.maximum(extreme, 3 * deviation) + 0.05)
+
+    def tamed(self, symptoms: Floats | Rows) -> Floats:
+        """What signatures see. An upheaval moves every symptom, and so must match each signature by less."""
+        rows = 2 * np.arcsinh((symptoms - self.mean) / (2 * self.deviation))
+        return np.asarray(rows / np.sqrt(0.6 + 0.4 * np.square(rows).mean(axis=1, keepdims=True)))
+
+    def strangeness(self, symptoms: Floats | Rows) -> Floats:
+        return np.asarray(np.square((symptoms - self.mean) / self.extreme))
+
+
+class Habit:
+    """Strangeness, less what this flight has shown before: a lasting change then raises one short alarm."""
+
+    def __init__(self, pace: float) -> None:
+        self._delay, self._highest = Delay(_HABIT_S * pace), np.zeros(1)
+
+    def __call__(self, strangeness: Floats) -> Floats:
+        highest = np.maximum(np.maximum.accumulate(strangeness), self._highest)
+        self._highest = highest[-1]
+        return np.asarray(strangeness / (_HEADROOM * self._delay(highest)).clip(min=1))
+
+
+class Novelty:
+    """Strangeness → (steps, 2): how new the flight is now, and how new it has long been.
+
+    A 4-norm answers both to one wild symptom and to many odd ones. Its geometric mean shrugs off a jolt.
+    """
+
+    def __init__(self, pace: float) -> None:
+        self._mean, self._age, self._memory = Fading(_LASTING_S * pace), 0, _LASTING_S * pace
+
+    def __call__(self, strangeness: Floats) -> Floats:
+        now = (np.einsum("ij,ij->i", strangeness, strangeness)[:, None] + 1e-4) ** 0.25
+        age = self._age + np.arange(1, len(now) + 1)[:, None]
+        self._age += len(now)
+        return np.concatenate([now, np.exp(self._mean(np.log(now))) * -np.expm1(-age / self._memory)], axis=1)
+
+
+def trust(lasting: Floats, unrest: Floats | float) -> Floats:
+    """A fault's first moments are easily mistaken amid a violent manoeuvre."""
+    return np.asarray(1 / (lasting / unrest).clip(min=1))
+
+
+class Judge(NamedTuple):
+    """The first two tests are those of novelty, and each other one a signature."""
+
+    weights: Floats  # (symptoms + 1, signatures)
+    level: Floats  # (tests,): above which it raises an alarm
+    rise: Floats  # (tests,): what makes a false alarm e times as rare
+    calm: Floats  # (tests,): at or below this, nothing has begun
+    unrest: Floats  # (signatures,): lasting novelty beyond which it counts for less
+    reach: Floats  # (signatures,): a fault whose novelty is higher is not the one that training saw
+
+    def tests(self, novelty: Floats, tamed: Floats | None) -> Floats:
+        """(steps, tests)"""
+        if tamed is None:
+            return novelty
+        matches = match(tamed, self.weights) * trust(novelty[:, 1:], self.unrest)
+        return np.concatenate([novelty, matches], axis=1)
+
+    def margins(self, tests: Floats) -> Floats:
+        return np.asarray((tests - self.level) / self.rise)
+
+
+def score_of(margins: Floats) -> Floats:
+    """Positive, and 1 where the largest margin is 0."""
+    return np.asarray(np.logaddexp(0, margins.max(axis=1) / _SOFTNESS) / np.log(2))

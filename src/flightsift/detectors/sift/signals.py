@@ -1,0 +1,82 @@
+"""Channels in common units. Any heading is healthy, so one counts by how far it has just turned."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flightsift.detectors.inputs import Healthy
+from flightsift.detectors.sift.filters import Delay, Since
+from flightsift.recording import Floats
+
+_TURN_S, _DOUBT_S = 0.5, 2.0
+_OFF_CONSTANT, _USUAL = 20.0, 4.0  # standard deviations
+_BLOCK = 20_000  # values
+
+
+class Steps(NamedTuple):
+    """A stretch of a flight on the method's clock."""
+
+    values: Floats  # (steps, channels)
+    held: NDArray[np.bool_]  # where a reading is overdue
+
+    def part(self, rows: slice) -> "Steps":
+        return Steps(self.values[rows], self.held[rows])
+
+    def blocks(self, multiple: int = 1) -> Iterator["Steps"]:
+        """Short enough for their symptoms to stay in the processor's cache."""
+        size = multiple * -(-max(_BLOCK // self.values.shape[1], 64) // multiple)
+        return (self.part(slice(start, start + size)) for start in range(0, len(self.values), size))
+
+
+class Units(NamedTuple):
+    centre: Floats
+    scale: Floats
+    period: Floats  # 0 for a channel that is no angle
+    slack: Floats  # how far a constant may stray; infinite for a channel that is none
+
+    @classmethod
+    def fit(cls, flights: Sequence[Steps], healthy: Sequence[Healthy], pace: float) -> "Units":
+        """`healthy` describes the first channels. The others are their vibrations."""
+        period, slack, centre = np.zeros((3, flights[0].values.shape[1]))
+        slack += np.inf
+        for column, own in enumerate(healthy):
+            period[column] = own.period or 0
+            if own.constant:
+                centre[column], slack[column] = own.low, own.slack
+        raw = np.concatenate(
+            [Signals(cls(centre, np.ones_like(centre), period, slack), pace).raw(f.values) for f in flights]
+        )
+        # A wild reading or two must not set the scale, unless nothing else ever moves.
+        tamed = raw.clip(*np.percentile(raw, [0.1, 99.9], axis=0))
+        tamed = np.where(np.ptp(tamed, axis=0) > 0, tamed, raw)
+        scale = np.where(np.ptp(tamed, axis=0) > 0, tamed.std(axis=0), 1)
+        return cls(np.where(np.isinf(slack), tamed.mean(axis=0), centre), scale, period, slack)
+
+
+class Signals:
+    def __init__(self, units: Units, pace: float) -> None:
+        self._units, self._pace = units, pace
+        self._angles, self._constants = np.flatnonzero(units.period), np.flatnonzero(np.isfinite(units.slack))
+        self._turn, self._since_held = Delay(_TURN_S * pace), Since()
+
+    def raw(self, values: Floats) -> Floats:
+        values = values.clip(-1e100, 1e100)
+        if self._angles.size:
+            angles, period = values[:, self._angles], self._units.period[self._angles]
+            values[:, self._angles] = (angles - self._turn(angles) + period / 2) % period - period / 2
+        return values
+
+    def __call__(self, steps: Steps) -> tuple[Floats, Floats]:
+        """The signals, and from 0 to 1 how much each is in doubt: at the start, in a gap and after one."""
+        centre, scale, _, slack = self._units
+        off = self.raw(steps.values) - centre
+        signals = off / scale
+        if (far := np.abs(signals) > _USUAL).any():  # one wild reading would linger in the means for minutes
+            signals[far] = np.copysign(_USUAL, signals[far]) * (
+                1 + np.log(np.abs(signals[far]) / _USUAL)
+            ).clip(max=10)
+        if (constants := self._constants).size:  # their units mean nothing
+            signals[:, constants] = _OFF_CONSTANT * (np.abs(off[:, constants]) > slack[constants])
+        return signals, (1 - self._since_held(steps.held) / (2 * _DOUBT_S * self._pace)).clip(min=0) ** 2

@@ -1,0 +1,1 @@
+"""Scoring a stream as it arrives, in constant memory."""

@@ -1,0 +1,119 @@
+"""Scores for each new step of one flight, equal to those that the whole log would get."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from flightsift.assessment import Scores
+from flightsift.detectors.base import Detector
+from flightsift.detectors.inputs import Inputs
+from flightsift.detectors.settings import GridSettings
+from flightsift.detectors.sift.detector import Sift
+from flightsift.detectors.sift.model import Judged, Model, Scorer
+from flightsift.errors import FlightsiftError, UnassessableError
+from flightsift.live.aligning import Aligner
+from flightsift.live.stream import Row
+from flightsift.recording import Channel, Floats, Recording
+
+_EXPLAINED_S = 60.0  # naming sensors looks this far back
+
+
+class Follower(Protocol):
+    def push(self, rows: Sequence[Row]) -> Scores | None:
+        """Times count from the flight's start. Scores may begin with steps that were given before."""
+
+    def explained(self, scores: Scores) -> Scores:
+        """The last that `push` gave, with their evidence, which only an alarm is worth the time for."""
+
+
+def follower_of(detector: Detector[Any]) -> Follower:
+    if not detector.causal or getattr(detector.settings, "pooling", None) == "nearest":
+        raise FlightsiftError(
+            f"{detector.name} looks ahead, so it cannot watch a stream: scan the finished log, or train sift"
+        )
+    return _Stateful(detector) if isinstance(detector, Sift) else _Trailing(detector)
+
+
+class _Stateful:
+    """sift carries its state from step to step."""
+
+    def __init__(self, detector: Sift) -> None:
+        self._detector, self._inputs = detector, Inputs(detector._healthy)
+        self._model = Model.of(detector._arrays)
+        self._aligner = Aligner(list(detector._healthy.values()), detector.settings.rate_hz)
+        self._scorer = Scorer(self._model, detector.settings)
+        self._earlier: deque[Floats] = deque(maxlen=round(_EXPLAINED_S * detector.settings.pace))
+        self._latest: tuple[Judged, Floats] | None = None
+
+    def push(self, rows: Sequence[Row]) -> Scores | None:
+        for row in rows:
+            self._aligner.add(row.time_s, row.values)
+        if (found := self._aligner.take(rows[-1].time_s)) is None:
+            return None
+        times_s, steps = found
+        self._earlier.extend(self._latest[1] if self._latest else ())
+        self._latest = self._scorer(steps), steps.values
+        return self._detector._as_scores(times_s, self._latest[0], self._model)
+
+    def explained(self, scores: Scores) -> Scores:
+        assert self._latest is not None
+        judged, values = self._latest
+        evidence = self._detector._evidence(judged, np.array([*self._earlier, *values]))
+        return replace(scores, evidence=self._inputs.by_channel(evidence))
+
+
+class _Trailing:
+    """Any other causal method scores anew the last stretch, which holds all that a step depends on."""
+
+    def __init__(self, detector: Detector[Any]) -> None:
+        settings = detector.settings
+        assert isinstance(settings, GridSettings)
+        self._detector, self._rate_hz = detector, settings.rate_hz
+        steps, self._stride = settings.footprint
+        spans_s = settings.smoothing_s + settings.warmup_s + 6 * settings.max_age_s
+        self._memory_s = _EXPLAINED_S + spans_s + steps / self._rate_hz
+        self._lead_s = settings.max_age_s
+        self._rows: deque[Row] = deque()
+        self._firsts_s = np.full(len(detector.channels), np.inf)
+        self._scored_s = 0.0
+
+    def push(self, rows: Sequence[Row]) -> Scores | None:
+        for row in rows:
+            self._firsts_s[np.isfinite(row.values) & np.isinf(self._firsts_s)] = row.time_s
+            if self._rows and self._rows[-1].time_s == row.time_s:
+                row = row._replace(
+                    values=np.where(np.isfinite(row.values), row.values, self._rows.pop().values)
+                )
+            self._rows.append(row)
+        start_s, now_s = self._start_s(), rows[-1].time_s
+        while self._rows[0].time_s < start_s - self._lead_s:
+            self._rows.popleft()
+        if math.floor(now_s * self._rate_hz + 1e-6) <= math.floor(self._scored_s * self._rate_hz + 1e-6):
+            return None
+        self._scored_s = now_s
+        times_s, values = (
+            np.array([row.time_s for row in self._rows]),
+            np.array([r.values for r in self._rows]),
+        )
+        channels = {
+            n: Channel(times_s - start_s, own)
+            for n, own in zip(self._detector.channels, values.T, strict=True)
+        }
+        try:
+            scores = self._detector._since(start_s)._explained(Recording("the stream", channels))[0]
+        except UnassessableError:  # too little so far, or a channel is silent, which is reported elsewhere
+            return None
+        return replace(scores.later_by(start_s), warnings=())
+
+    def explained(self, scores: Scores) -> Scores:
+        return scores
+
+    def _start_s(self) -> float:
+        """Strides count from the first step at which every channel had reported, here as in the whole log."""
+        first = math.ceil(min(self._firsts_s.max(), 1e9) * self._rate_hz - 1e-6) % self._stride
+        strides = ((self._scored_s - self._memory_s) * self._rate_hz - first) // self._stride
+        return (first + strides * self._stride) / self._rate_hz if strides > 0 else 0.0

@@ -1,0 +1,131 @@
+"""Rows from a MAVLink link. It only listens: no message is sent, so the vehicle must stream by itself.
+
+Time is the vehicle's own, so that neither a slow link nor a fast replay distorts it.
+"""
+
+import re
+import time
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from pymavlink import mavutil
+from pymavlink.dialects.v20 import all as dialect
+
+from flightsift.errors import FlightsiftError, listing
+from flightsift.live.stream import Row, Silence
+from flightsift.logs.angles import with_euler_angles
+from flightsift.logs.formats.tlog import topics_of
+from flightsift.logs.profile import load_profile
+
+_ADDRESS = re.compile(r"(udp|udpin|tcp|tcpin):[\w.-]+:\d{1,5}|/dev/[\w./:-]+(,\d+)?|COM\d+(,\d+)?")
+_CLOCKS = {"ATTITUDE", "ATTITUDE_QUATERNION", "GLOBAL_POSITION_INT", "LOCAL_POSITION_NED", "SCALED_IMU2"}
+_STATES = ("EXTENDED_SYS_STATE.landed_state", "HEARTBEAT.system_status")  # the first is the better sign
+_BEHIND = 64  # of 256 sequence numbers, so many mean "late" rather than "after a long loss"
+_REBOOT_S, _PATIENCE_S, _POLL_S, _MOST = 10.0, 3.0, 0.25, 500
+
+
+def mavlink_rows(address: str, channels: Sequence[str]) -> Iterator[list[Row]]:
+    """As many at a time as have arrived. It ends only if a TCP link is closed."""
+    if not _ADDRESS.fullmatch(address):  # pymavlink would run a path as a program, or open it as a log
+        raise FlightsiftError(
+            f"'{address}' is neither - nor a MAVLink address such as udpin:127.0.0.1:14550, "
+            "tcp:HOST:PORT or /dev/ttyUSB0,57600; to read a file, scan it or pipe it into `watch -`"
+        )
+    vehicle, silence, parser = Vehicle(channels), Silence(address), dialect.MAVLink(None)
+    parser.robust_parsing = True
+    try:
+        link = mavutil.mavlink_connection(address, retries=0)
+    except (OSError, OverflowError, ImportError) as error:
+        raise FlightsiftError(f"cannot open {address}: {error}") from error
+    link.handle_eof = link.handle_disconnect = _hang_up
+    warnings.warn(f"listening on {address}", stacklevel=2)
+    last_s = time.monotonic()
+    try:
+        while True:
+            rows: list[Row] = []
+            link.select(_POLL_S)
+            for _ in range(_MOST):
+                if not (data := link.recv(2**16)):
+                    break
+                rows += filter(None, map(vehicle.take, parser.parse_buffer(data) or ()))
+            waited_s, last_s = time.monotonic() - last_s, time.monotonic()
+            silence.heard() if rows else silence.waited(waited_s)
+            yield rows
+    except EOFError:
+        yield rows
+    finally:
+        link.close()
+        if vehicle.dropped:
+            warnings.warn(f"{vehicle.dropped:,} late or repeated packets were left out", stacklevel=2)
+
+
+def _hang_up() -> None:
+    raise EOFError
+
+
+class Vehicle:
+    """Follows the first autopilot that it hears."""
+
+    def __init__(self, channels: Sequence[str]) -> None:
+        self._columns = {name.casefold(): column for column, name in enumerate(channels)}
+        self._kinds = {re.split(r"[.@\[]", name)[0].upper() for name in channels}
+        if foreign := self._kinds - {kind.msgname for kind in dialect.mavlink_map.values()}:
+            raise FlightsiftError(
+                f"the model needs {listing(sorted(foreign), 3)}, which MAVLink lacks: train it on tlogs"
+            )
+        self._kinds |= {state.split(".")[0] for state in _STATES}
+        self._profile, self._sender = load_profile("mavlink"), (0, 0)
+        self._numbers: dict[int, int] = {}  # the newest of each component
+        self._states: dict[str, bool] = {}
+        self._time_s: float | None = None
+        self._began_s, self._by_arrival, self.dropped = 0.0, False, 0
+
+    def take(self, message: Any) -> Row | None:
+        kind, sender = message.get_type(), (message.get_srcSystem(), message.get_srcComponent())
+        is_autopilot = kind == "HEARTBEAT" and message.autopilot != dialect.MAV_AUTOPILOT_INVALID
+        if self._sender == (0, 0) and (is_autopilot or kind == "ATTITUDE"):
+            self._sender, self._began_s = sender, time.monotonic()
+        if kind == "BAD_DATA" or self._sender == (0, 0) or sender[0] != self._sender[0]:
+            return None
+        if not self._in_turn(message, sender[1], kind in _CLOCKS and sender == self._sender):
+            self.dropped += 1
+            return None
+        if self._time_s is None and time.monotonic() - self._began_s > _PATIENCE_S:
+            self._by_arrival = True
+        if self._by_arrival:
+            self._time_s = time.monotonic()
+        if kind not in self._kinds:
+            return None
+        values = np.full(len(self._columns), np.nan)
+        for plain in topics_of(
+            bytes(message.get_msgbuf()), "" if sender == self._sender else f"@{sender[1]}"
+        ):
+            topic = with_euler_angles(plain)[0] if hasattr(message, "q") or hasattr(message, "q1") else plain
+            for name, field in zip(topic.channel_names(), topic.fields, strict=True):
+                if (column := self._columns.get(name.casefold())) is not None:
+                    values[column] = topic.values(field)[0]
+                if name in _STATES:
+                    self._note(name, topic.values(field)[0])
+        flying = next((self._states[name] for name in _STATES if name in self._states), True)
+        return None if self._time_s is None else Row(self._time_s, values, flying)
+
+    def _in_turn(self, message: Any, component: int, has_clock: bool) -> bool:
+        """A time stamp says more than a sequence number, which comes round every few seconds."""
+        number, newer = message.get_seq(), False
+        if has_clock and not self._by_arrival:
+            time_s = message.time_boot_ms / 1000
+            if self._time_s is not None and self._time_s - _REBOOT_S < time_s < self._time_s - 1:
+                return False
+            if newer := self._time_s is None or not self._time_s - _REBOOT_S < time_s <= self._time_s:
+                self._time_s = time_s
+        if not newer and (self._numbers.get(component, number - 1) - number) % 256 < _BEHIND:
+            return False
+        self._numbers[component] = number
+        return True
+
+    def _note(self, name: str, state: float) -> None:
+        for sign in self._profile.airborne:
+            if self._profile.matches(sign.names, name) and state in (*sign.flying, *sign.landed):
+                self._states[name] = state in sign.flying

@@ -1,0 +1,36 @@
+"""What a source hands over."""
+
+import warnings
+from typing import NamedTuple
+
+from flightsift.recording import Floats
+
+STALL_S = 3.0  # on the wall clock
+
+
+class Row(NamedTuple):
+    time_s: float  # from any origin
+    values: Floats  # (channels,), NaN for those that it does not hold
+    flying: bool = True
+
+
+class Silence:
+    """Reports a stream that stalls, once, and again when it resumes."""
+
+    def __init__(self, name: str, pause_s: float = 0) -> None:
+        self.name, self.pause_s, self._silent_s, self._reported = name, pause_s, 0.0, False
+
+    def waited(self, seconds: float) -> None:
+        """`pause_s` is the usual time between rows."""
+        self._silent_s += seconds
+        if not self._reported and self._silent_s >= max(STALL_S, 3 * self.pause_s):
+            self._reported = True
+            warnings.warn(
+                f"{self.name} has stalled: no data for {self._silent_s:.0f} s, so nothing is being assessed",
+                stacklevel=2,
+            )
+
+    def heard(self) -> None:
+        if self._reported:
+            warnings.warn(f"{self.name} has resumed, after a stall of {self._silent_s:.0f} s", stacklevel=2)
+        self._silent_s, self._reported = 0.0, False

@@ -1,0 +1,182 @@
+"""Rows of a text table, from a pipe. Its first lines give its layout and its clock, as a file's would."""
+
+import codecs
+import io
+import math
+import queue
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from typing import BinaryIO
+
+import numpy as np
+import pandas as pd
+
+from flightsift.errors import FlightsiftError, counted
+from flightsift.live.stream import Row, Silence
+from flightsift.logs.angles import with_euler_angles
+from flightsift.logs.profile import load_profile
+from flightsift.logs.tables import dates
+from flightsift.logs.tables.frame import read_frame
+from flightsift.logs.tables.layout import find_layout
+from flightsift.logs.tables.numbers import as_numbers
+from flightsift.logs.tables.stamps import PER_SECOND
+from flightsift.logs.topics import TableClock, Topic
+from flightsift.recording import Floats, match_names
+
+NAME = "standard input"
+_FIRST_LINES, _MOST_FIRST_LINES = 12, 400
+_CHUNK, _LONGEST_LINE, _POLL_S = 2**16, 2**20, 0.25
+
+
+def table_rows(pipe: BinaryIO, channels: Sequence[str], clock: TableClock) -> Iterator[list[Row]]:
+    """As many at a time as have arrived."""
+    silence, table, waiting = Silence(NAME), None, []
+    for lines in _lines(pipe, silence):
+        waiting += lines
+        if table is None and len(waiting) >= _FIRST_LINES:
+            try:
+                table = _Table(waiting[:_MOST_FIRST_LINES], channels, clock)
+            except FlightsiftError:
+                if len(waiting) >= _MOST_FIRST_LINES or _holds_data(waiting):
+                    raise
+            else:
+                waiting, silence.pause_s = waiting[table.layout.first_row :], table.step_s
+        if table is not None:
+            yield table.rows(waiting)
+            waiting = []
+    if table is None:
+        if not any(line.strip() for line in waiting):
+            raise FlightsiftError(f"{NAME} is empty")
+        table = _Table(waiting, channels, clock)
+        yield table.rows(waiting[table.layout.first_row :])
+    if table.damaged:
+        warnings.warn(f"skipped {counted(table.damaged, 'damaged line')} in all", stacklevel=2)
+
+
+def _holds_data(lines: list[str]) -> bool:
+    """Whether these reach well past any preamble."""
+    try:
+        return len(lines) - find_layout(lines).first_row >= 3 * _FIRST_LINES
+    except FlightsiftError:
+        return False
+
+
+def _lines(pipe: BinaryIO, silence: Silence) -> Iterator[list[str]]:
+    """A thread reads, so that a stall can be noticed on any system."""
+    chunks: queue.Queue[bytes] = queue.Queue(4)
+
+    def read() -> None:
+        raw = getattr(pipe, "raw", pipe)  # the lock of a buffered pipe would hold up Python's exit
+        while chunk := raw.read(_CHUNK):
+            chunks.put(chunk)
+        chunks.put(b"")
+
+    threading.Thread(target=read, daemon=True).start()
+    decoder, rest = None, ""
+    while True:
+        try:
+            chunk = chunks.get(timeout=_POLL_S)
+        except queue.Empty:
+            silence.waited(_POLL_S)
+            continue
+        if decoder is None:
+            name = "utf-16" if chunk.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+            decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(name)("replace"), True)
+        *lines, rest = (rest + decoder.decode(chunk, not chunk)).split("\n")
+        if len(rest) > _LONGEST_LINE:
+            raise FlightsiftError(f"{NAME} is no table: a line is over {_LONGEST_LINE:,} characters long")
+        if not chunk:
+            yield [*lines, rest]
+            return
+        silence.heard()
+        yield lines
+
+
+@lru_cache(1024)
+def _odd_number(cell: str, decimal_comma: bool) -> float:
+    values, _ = as_numbers(pd.Series([cell], dtype="string"), decimal_comma)
+    return math.nan if values is None else float(values[0])
+
+
+class _Table:
+    def __init__(self, lines: list[str], channels: Sequence[str], clock: TableClock) -> None:
+        try:
+            self.layout = layout = find_layout([f"{line}\n" for line in lines])
+            self.damaged, self._count, self._flying = 0, 0, False
+            self._width = len(layout.names)
+            sample = [c for line in lines[layout.first_row :] if (c := self._cells(line))]
+            frame = pd.DataFrame(sample, columns=layout.names, dtype="string")
+            contents = read_frame(frame, clock, layout.units, layout.decimal_comma)
+        except FlightsiftError as error:
+            raise FlightsiftError(f"{NAME}: {error}") from None
+        if len(contents.topics) > 1:
+            raise FlightsiftError(
+                f"{NAME} has rows of several sensors or vehicles: give each its own columns"
+            )
+        for warning in (warning for warning in contents.warnings if "ambiguous" in warning):
+            warnings.warn(warning, stacklevel=2)
+        self._columns = {name: column for column, name in enumerate(contents.columns)}
+        self._clock = [self._columns[name] for name in contents.clock.split(" + ") if name in self._columns]
+        self._unit, self._rate_hz, self._first = contents.time_unit, clock.rate_hz, sample[0]
+        self.step_s = float(np.nanmedian(np.diff(contents.topics[0].times_s))) if len(sample) > 1 else 0.0
+
+        present = list(self._columns | with_euler_angles(contents.topics[0])[0].fields)
+        self._wanted = list(match_names(channels, present, NAME).values())
+        profile = load_profile("table")
+        signs = ((sign, name) for sign in profile.airborne for name in profile.matching(sign.names, present))
+        self._sign = next(signs, None)
+        needed = {*self._wanted, *(self._sign[1:] if self._sign else ())}
+        self._derived = not needed <= self._columns.keys()
+        self._read = list(contents.topics[0].fields) if self._derived else sorted(needed)
+        self.damaged = 0
+
+    def rows(self, lines: Sequence[str]) -> list[Row]:
+        table = [cells for line in lines if (cells := self._cells(line))]
+        if not table:
+            return []
+        times_s, fields = (
+            self._times_s(table),
+            {n: self._numbers(table, self._columns[n]) for n in self._read},
+        )
+        if self._derived:
+            fields = with_euler_angles(Topic("", times_s, fields))[0].fields
+        values = np.column_stack([fields.get(name, times_s * np.nan) for name in self._wanted])
+        rows = []
+        for number, time_s in enumerate(times_s.tolist()):
+            if self._sign and not math.isnan(state := fields[self._sign[1]][number]):
+                self._flying = self._sign[0].says_flying(state, self._flying)
+            rows += [Row(time_s, values[number], self._flying or not self._sign)] * math.isfinite(time_s)
+        self.damaged += len(table) - len(rows)
+        return rows
+
+    def _cells(self, line: str) -> list[str] | None:
+        cells = self.layout.cells(line)
+        if not any(cells) or line.startswith("#"):
+            return None
+        if any(cells[self._width :]) or (len(cells) < self._width and not self.layout.ragged):
+            self.damaged += 1
+            return None
+        return [*cells, *[""] * self._width][: self._width]
+
+    def _numbers(self, table: list[list[str]], column: int) -> Floats:
+        numbers, comma = [], self.layout.decimal_comma
+        for cell in (cells[column] for cells in table):
+            try:
+                numbers.append(float(cell.replace(".", "?").replace(",", ".") if comma else cell))
+            except ValueError:
+                numbers.append(_odd_number(cell, comma))
+        return np.array(numbers)
+
+    def _times_s(self, table: list[list[str]]) -> Floats:
+        self._count += len(table)
+        if not self._clock:
+            return np.arange(self._count - len(table), self._count) / (self._rate_hz or 1)
+        if self._unit != "datetime":
+            return self._numbers(table, self._clock[0]) / PER_SECOND[self._unit]
+        if math.isfinite(self._numbers([self._first], self._clock[-1])[0]):  # a spreadsheet's days
+            return np.round(self._numbers(table, self._clock[0]) * 86_400, 4)
+        texts = [" ".join(cells[column] for column in self._clock) for cells in (self._first, *table)]
+        times_s = dates.from_text(pd.Series(texts))
+        return np.asarray(times_s[1:] - times_s[0])

@@ -1,0 +1,101 @@
+"""From a stream's rows, in whatever order and with whatever gaps, to alarms."""
+
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from flightsift.alarms.intervals import alarm_of
+from flightsift.assessment import Alarm, Scores
+from flightsift.detectors.base import Detector
+from flightsift.errors import listing
+from flightsift.live.following import Follower, follower_of
+from flightsift.live.stream import Row
+
+_LONGEST_GAP = 30  # times the age at which a reading is stale; after that, the flight is taken up afresh
+_MOST_LATE = 20  # rows running; after that, it is the clock that has changed
+
+
+class Watcher:
+    """Times are seconds from the first row."""
+
+    def __init__(self, detector: Detector[Any]) -> None:
+        follower_of(detector)  # which refuses a method that looks ahead
+        self._detector, self._settings = detector, detector.settings
+        self._follower: Follower | None = None
+        self._origin_s, self._flight_s = math.nan, 0.0  # the first on the stream's clock
+        self._scored_s, self._above_s, self._alarmed = -math.inf, -math.inf, False
+        self._heard_s, self._silent = np.zeros(len(detector.channels)), np.zeros(len(detector.channels), bool)
+        self._late_run, self._landed = 0, False
+        self.now_s, self.steps, self.late = 0.0, 0, 0
+
+    def push(self, rows: Sequence[Row]) -> Iterator[Alarm]:
+        ready: list[Row] = []
+        for row in rows:
+            if (time_s := self._timed(row)) is None:
+                continue
+            flying, gap_s = row.flying or not self._settings.skip_ground, time_s - self.now_s
+            if broken := gap_s > _LONGEST_GAP * self._settings.max_age_s:
+                _warn(f"the stream's clock jumps by {gap_s:.0f} s at {self.now_s:.1f} s: starting afresh")
+            if broken or not flying:
+                yield from self._alarms(ready)
+                ready, self._follower = [], None
+            if self._landed == flying:
+                self._landed = not flying
+                _warn(f"{'in the air' if flying else 'on the ground, so not assessed,'} from {time_s:.1f} s")
+            self.now_s = time_s
+            if flying and self._follower is None:
+                self._follower, self._flight_s = follower_of(self._detector), float(math.ceil(time_s))
+                self._heard_s[:] = time_s
+            if flying and time_s >= self._flight_s:
+                self._listen(row)
+                ready.append(Row(time_s - self._flight_s, row.values))
+        yield from self._alarms(ready)
+
+    def _timed(self, row: Row) -> float | None:
+        """None for a row that comes too late."""
+        if math.isnan(self._origin_s):
+            self._origin_s = row.time_s
+        time_s = round(row.time_s - self._origin_s, 6)
+        self._late_run = self._late_run + 1 if time_s < self.now_s else 0
+        if self._late_run > _MOST_LATE:
+            _warn(f"the stream's clock goes back by {self.now_s - time_s:.1f} s at {self.now_s:.1f} s")
+            self._origin_s, self._late_run = row.time_s - self.now_s, 0
+            return self.now_s
+        self.late += bool(self._late_run)
+        return None if self._late_run else time_s
+
+    def _listen(self, row: Row) -> None:
+        """The others are still scored, but a dead sensor must not pass for a healthy one."""
+        self._heard_s[np.isfinite(row.values)] = self.now_s
+        silent = self._heard_s < self.now_s - 2 * self._settings.max_age_s
+        if (fallen := silent & ~self._silent).any():
+            names = listing(repr(self._detector.channels[i]) for i in np.flatnonzero(fallen))
+            what = "they are not assessed" if self.steps else "nothing is assessed until they report"
+            _warn(f"no reading since {self._heard_s[fallen].max():.1f} s in {names}: {what}")
+        self._silent = silent
+
+    def _alarms(self, rows: Sequence[Row]) -> Iterator[Alarm]:
+        if not rows or self._follower is None or (scores := self._follower.push(rows)) is None:
+            return
+        times_s = scores.times_s + self._flight_s
+        for step in np.flatnonzero(
+            (times_s > self._scored_s + 1e-6) & (scores.times_s >= self._settings.warmup_s)
+        ):
+            time_s, above = float(times_s[step]), bool(scores.values[step] > self._detector.threshold)
+            if above and not self._alarmed and time_s - self._above_s > self._settings.clear_s:
+                yield self._alarm(self._follower.explained(scores), step)
+            self._scored_s, self._above_s, self._alarmed = time_s, time_s if above else self._above_s, above
+            self.steps += 1
+
+    def _alarm(self, scores: Scores, step: np.intp) -> Alarm:
+        moved = scores.later_by(self._flight_s)
+        alarm = alarm_of(moved, np.array([step]), self._detector.channels, self._settings.smoothing_s)
+        return replace(alarm, end_s=alarm.raised_s)
+
+
+def _warn(text: str) -> None:
+    warnings.warn(text, stacklevel=3)

@@ -1,0 +1,180 @@
+"""sift, on fleets whose faults are known."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.linear_model import Ridge
+
+from flightsift import Channel, Recording, create_detector
+from flightsift.detectors.sift import calibration
+from flightsift.detectors.sift.filters import Delay, Fading, Since
+from flightsift.detectors.sift.relations import VIEWS, History, Relations
+from flightsift.detectors.sift.signatures import change_point
+
+FAULTS = {"drag": ("speed", -0.12), "trim": ("roll", 0.12), "gross": ("climb", 3)}
+
+
+def flight(seed, fault=None, onset_s=40, duration_s=60):
+    """A labelled fault is about as large as the noise."""
+    rng, t = np.random.default_rng(seed), np.arange(duration_s * 20) / 20
+    stick, power = (np.sin(t[:, None] * rng.uniform(0.2, 1.5, 3) + rng.uniform(0, 7, 3)).sum(1) for _ in "ab")
+    exact = {
+        "stick": stick,
+        "roll": stick,
+        "turn": stick,
+        "power": power,
+        "speed": power,
+        "climb": power - stick,
+    }
+    if fault:
+        name, size = FAULTS[fault]
+        exact[name] = exact[name] + size * (t >= onset_s)
+    channels = {name: Channel(t, values + rng.normal(0, 0.1, t.size)) for name, values in exact.items()}
+    return Recording(f"flight-{seed}", channels, fault)
+
+
+def fleet(onset_s=None):
+    faults = [None] * 6 + ["drag"] * 8 + ["trim"] * 4
+    return [flight(i, fault, 25 + i if onset_s is None else onset_s) for i, fault in enumerate(faults)]
+
+
+@cache
+def trained(**settings):
+    return create_detector("sift", **settings).fit(fleet())
+
+
+def caught(detector, fault, onset_s=40):
+    firsts = [detector.assess(flight(seed, fault, onset_s)).alarms[:1] for seed in range(100, 120)]
+    return [alarm for first in firsts for alarm in first if alarm.raised_s >= onset_s]
+
+
+@pytest.mark.parametrize("fault", ["drag", "trim"])
+def test_a_labelled_fault_is_found_timed_and_named(fault):
+    alarms = caught(trained(), fault)
+    assert len(alarms) >= 18
+    assert np.median([abs(alarm.start_s - 40) for alarm in alarms]) < 1.5
+    assert np.mean([alarm.fault == fault for alarm in alarms]) >= 0.9
+    assert np.mean([FAULTS[fault][0] in list(alarm.sensors)[:2] for alarm in alarms]) >= 0.9
+
+
+def test_labels_make_it_quicker():
+    with_labels, without = (caught(trained(labels=flag), "drag") for flag in (True, False))
+    delays_s = [
+        np.median([a.raised_s - 40 for a in own] + [20] * (20 - len(own))) for own in (with_labels, without)
+    ]
+    assert delays_s[0] < 0.7 * delays_s[1]
+
+
+def test_a_fault_that_it_never_saw_raises_an_alarm():
+    alarms = caught(trained(), "gross")
+    assert len(alarms) >= 18
+    assert max(alarm.raised_s for alarm in alarms) < 40.5
+    assert all(next(iter(alarm.sensors)) == "climb" for alarm in alarms)
+    assert np.mean([alarm.fault is None for alarm in alarms]) >= 0.8
+
+
+def test_a_fault_may_be_there_from_take_off():
+    detector = create_detector("sift").fit(fleet(onset_s=0))
+    alarms = caught(detector, "drag", onset_s=0)
+    assert len(alarms) >= 18
+    assert np.median([alarm.start_s for alarm in alarms]) < 5
+    assert sum(detector.assess(flight(seed)).anomalous for seed in range(200, 220)) <= 2
+
+
+def test_labels_that_mean_nothing_give_no_signature():
+    meaningless = [replace(flight(seed), label="drag" if seed % 2 else None) for seed in range(16)]
+    with pytest.warns(UserWarning, match="no signature held up"):
+        detector = create_detector("sift").fit(meaningless)
+    assert sum(detector.assess(flight(seed)).anomalous for seed in range(200, 220)) <= 2
+
+
+def test_false_alarms_follow_the_setting():
+    logs, hours = [flight(seed, duration_s=300) for seed in range(6)], 2
+    probes = [flight(seed, duration_s=300) for seed in range(100, 100 + 12 * hours)]
+    rates = [
+        sum(len(detector.assess(probe).alarms) for probe in probes) / hours
+        for detector in (create_detector("sift", false_alarms_per_hour=n).fit(logs) for n in (0.2, 30))
+    ]
+    assert rates[0] <= 1
+    assert 3 <= rates[1] <= 45
+
+
+def test_three_healthy_logs_will_do():
+    detector = create_detector("sift").fit([flight(seed) for seed in range(3)])
+    assert len(caught(detector, "gross")) >= 19
+    assert sum(detector.assess(flight(seed)).anomalous for seed in range(200, 220)) <= 2
+
+
+@pytest.mark.parametrize(("fault", "why"), [("gross", "far stranger"), ("drag", "looks like 'drag'")])
+def test_a_faulty_log_among_the_healthy_is_named_and_does_no_harm(fault, why):
+    logs = [*fleet(), replace(flight(50, fault, onset_s=20), label=None)]
+    with pytest.warns(UserWarning, match=f"flight-50 is left out .*{why}"):
+        detector = create_detector("sift").fit(logs)
+    assert len(caught(detector, fault)) >= 17
+
+
+def test_other_names_units_and_order_give_the_same_scores():
+    def disguised(recording):
+        pairs = enumerate(recording.channels.values())
+        channels = {f"x{9 - i}": Channel(c.times_s, c.values * 10.0**i + 7) for i, c in pairs}
+        return replace(recording, channels=channels)
+
+    other, probe = create_detector("sift").fit(map(disguised, fleet())), flight(100, "drag")
+    assert other.assess(disguised(probe)).step_scores == pytest.approx(
+        trained().assess(probe).step_scores, abs=0.01
+    )
+
+
+def test_a_label_that_names_no_fault_is_not_given_as_a_name():
+    detector = create_detector("sift").fit([replace(r, label="1") if r.faulty else r for r in fleet()[:14]])
+    alarms = caught(detector, "drag")
+    assert (len(alarms) >= 18, {alarm.fault for alarm in alarms}) == (True, {None})
+
+
+def test_with_adapt_an_alarm_ends_though_the_change_lasts():
+    probe, healthy = flight(100, "gross", duration_s=200), fleet()[:6]
+    plain, adapted = (
+        create_detector("sift", adapt=flag).fit(healthy).assess(probe) for flag in (False, True)
+    )
+    assert plain.alarms[0].raised_s == pytest.approx(adapted.alarms[0].raised_s, abs=0.3)
+    assert adapted.alarms[0].end_s < 100 < 199 < plain.alarms[0].end_s
+
+
+@pytest.mark.parametrize("cuts", [[], [1, 2, 3, 50], list(range(1, 300))], ids=["whole", "blocks", "rows"])
+def test_filters_equal_pandas_however_the_rows_come(cuts):
+    rows = np.random.default_rng(0).normal(size=(300, 2))
+    mean, delay, since = (np.concatenate([f(b) for b in np.split(x, cuts)]) for f, x in
+        ((Fading(7), rows), (Delay(5), rows), (Since(), rows > 1.5)))  # fmt: skip
+    np.testing.assert_allclose(mean, pd.DataFrame(rows).ewm(alpha=1 - np.exp(-1 / 7)).mean(), atol=1e-12)
+    np.testing.assert_array_equal(delay, pd.DataFrame(rows).shift(5).bfill())
+    latest = [max([-1, *np.flatnonzero(rows[: i + 1, 0] > 1.5)]) for i in range(300)]
+    assert since[:, 0].tolist() == (np.arange(300) - latest).tolist()
+
+
+def test_a_mismatch_is_a_ridge_regression_on_the_other_channels_alone():
+    rng = np.random.default_rng(0)
+    now, before = History(20)(rng.normal(size=(500, 3)) @ rng.normal(size=(3, 3)))
+    relations, others = Relations.fit(now, before, 300, True), np.arange(3 * VIEWS) % 3 != 2
+    errors = now[:, 5] - Ridge(alpha=0.02 * 500).fit(now[:, others], now[:, 5]).predict(now[:, others])
+    np.testing.assert_allclose(relations.errors(now, before)[0][:, 2], errors / errors.std(), atol=1e-8)
+
+
+def test_the_level_of_a_known_tail_is_found_despite_two_wild_peaks():
+    draws = np.sort(np.random.default_rng(0).exponential(2, (200, 400)))[:, ::-1].copy()
+    draws[:, :2] += 100
+    levels, rises = np.array(
+        [calibration.level(calibration.Peaks(peaks, peaks), 0.5, 0) for peaks in draws]
+    ).T
+    assert np.median(levels) == pytest.approx(2 * np.log(400 / 0.5), rel=0.08)
+    assert np.median(rises) == pytest.approx(2, rel=0.2)
+    assert calibration.peaks([np.array([0, 3, 3, 2, 0, 0, 0, 5, 1.0]), np.empty(0)], 2).every.tolist() == [
+        5,
+        3,
+    ]
+
+
+def test_a_change_point_ignores_a_spike_and_bridges_a_lull():
+    assert change_point(np.array([0, 90, 0, 0, 0, 4, 4, 0, 4, 4.0]), 4) == 5
