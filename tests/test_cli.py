@@ -38,7 +38,12 @@ def fleet(tmp_path, monkeypatch):
 
 
 def test_train_says_what_to_expect_and_records_a_run(cli, fleet, tmp_path):
-    ran = cli("train", *fleet, "--out", "model")
+    default = cli("train", *fleet, "--out", "default", "--no-track").out
+    assert ("sift on 5 healthy flights and 3 faulty" in default, "2 false alarms an hour" in default) == (
+        True,
+        True,
+    )
+    ran = cli("train", *fleet, "--method", "regression", "--out", "model")
     assert (ran.code, ran.err) == (0, "")
     assert "regression on 5 healthy flights, with 6 channels" in ran.out
     assert "false alarm in up to 17% of healthy flights" in ran.out
@@ -57,7 +62,7 @@ def test_a_store_that_fails_costs_no_model(cli, fleet, monkeypatch):
     monkeypatch.setenv("MLFLOW_TRACKING_URI", "nonsense://")
     ran = cli("train", *fleet, "--out", "model")
     assert (ran.code, "no MLflow run was recorded" in ran.err) == (0, True)
-    assert flightsift.load_detector("model").name == "regression"
+    assert flightsift.load_detector("model").name == "sift"
 
 
 @pytest.mark.parametrize("method", [name for name in flightsift.methods() if name not in PRESETS])
@@ -150,7 +155,7 @@ def test_a_model_is_not_overwritten_unasked(cli, fleet):
 @pytest.mark.parametrize(
     ("command", "cause"),
     [
-        ("train fleet --out model --method da-di-mil", "with healthy ones alone, use regression"),
+        ("train fleet --out model --method da-di-mil", "with healthy ones alone, use sift"),
         ("train fleet --out model --method pac", "did you mean 'pca'"),
         ("train fleet --out model --set smothing_s=1", "did you mean 'smoothing_s'"),
         ("train fleet --out model --set margin", "NAME=VALUE"),

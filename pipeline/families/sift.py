@@ -12,7 +12,7 @@ from pipeline.stage import PARAMS
 
 
 class UnseenSettings(SiftSettings):
-    unseen: str
+    unseen: str = ""
 
 
 class SiftWithout(Sift):

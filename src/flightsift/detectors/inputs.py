@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flightsift.errors import FlightsiftError, UnassessableError, listing
-from flightsift.logs.alignment import VIBRATION
+from flightsift.logs.alignment import VIBRATION, VIBRATION_S
 from flightsift.recording import Channel, Floats, Recording
 from flightsift.settings import Settings
 
 MAX_CHANNELS = 1000
 _FAST_HZ = 80  # a channel from this rate, and over twice the method's, is also watched for vibration
-SLOWER = 0.7  # below this share of the training rate, the measure of vibration is too noisy to compare
+_SLOWER = 0.7  # below this share of the training rate, the measure of vibration is too noisy to compare
 _FROZEN, _FROZEN_S = (
     3,
     5.0,
@@ -24,6 +24,11 @@ _SAMPLES = 2000  # of each recording, for the percentiles
 class Vibration(Settings):
     rate_hz: float
     usual: float
+
+    @property
+    def fewest(self) -> float:
+        """Samples in a window. Just after a gap there are too few."""
+        return _SLOWER * self.rate_hz * VIBRATION_S
 
 
 class Healthy(Settings):
@@ -96,10 +101,10 @@ def _thinned(values: Floats) -> Floats:
     return values[:: max(1, values.size // _SAMPLES)]
 
 
-def _vibration(channel: Channel) -> Channel:
+def _vibration(channel: Channel, fewest: float = 2) -> Channel:
     from flightsift.logs.vibration import vibration  # it needs pandas, which is slow to load
 
-    return vibration(channel)
+    return vibration(channel, fewest)
 
 
 @dataclass(frozen=True)
@@ -117,8 +122,8 @@ class Inputs:
             if healthy.constant and healthy.differs(own.values[np.isfinite(own.values)]).any():
                 moved.append(f"'{name}'")
             if healthy.vibration:
-                comparable = own.rate_hz >= SLOWER * healthy.vibration.rate_hz
-                measured = _vibration(own) if comparable else Channel(own.times_s, own.values * np.nan)
+                comparable = own.rate_hz >= _SLOWER * healthy.vibration.rate_hz
+                measured = _vibration(own, healthy.vibration.fewest if comparable else own.values.size + 1)
                 too_slow += [] if comparable else [f"'{name}'"]
                 # Before its window has filled, the vibration is taken to be as usual.
                 known = np.isfinite(measured.values)

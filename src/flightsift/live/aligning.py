@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from flightsift.detectors.inputs import SLOWER, Healthy
+from flightsift.detectors.inputs import Healthy
 from flightsift.detectors.sift.signals import Steps
 from flightsift.logs.alignment import LAST_STEPS, ROUNDING_S, VIBRATION_S, is_late
 from flightsift.recording import Floats
@@ -20,9 +20,10 @@ class Aligner:
         self._fast = np.flatnonzero([own.vibration is not None for own in healthy])
         shaking = [own.vibration for own in healthy if own.vibration]
         self._usual = np.array([vibration.usual for vibration in shaking])
-        self._fewest = np.array([SLOWER * vibration.rate_hz * VIBRATION_S for vibration in shaking])
+        self._fewest = np.array([vibration.fewest for vibration in shaking])
+        self._spreads = self._usual
         self._recent: deque[tuple[float, Floats]] = deque()
-        self._found: list[tuple[float, Floats, np.typing.NDArray[np.bool_]]] = []
+        self._found: list[tuple[float, Floats, np.typing.NDArray[np.bool_], Floats]] = []
 
     def add(self, time_s: float, values: Floats) -> None:
         """Times must not fall. A later row of the same time replaces the earlier one's values."""
@@ -42,19 +43,21 @@ class Aligner:
         self._complete(until_s)
         if not self._found:
             return None
-        times_s, values, held = map(np.array, zip(*self._found, strict=True))
+        times_s, *steps = map(np.array, zip(*self._found, strict=True))
         self._found.clear()
-        return times_s, Steps(values, held)
+        return times_s, Steps(*steps)
 
     def _complete(self, until_s: float) -> None:
         while (step_s := self._step / self._rate_hz) <= until_s + ROUNDING_S:
             self._step += 1
             if self._times_s.min() == -np.inf:  # until every channel has reported
                 continue
-            values, held = self._values.copy(), is_late(step_s - self._times_s, self._intervals_s.max(axis=0))
+            values, ages_s = self._values.copy(), step_s - self._times_s
+            held = is_late(ages_s, self._intervals_s.max(axis=0))
             if self._fast.size:
-                values, held = np.append(values, self._vibration()), np.append(held, held[self._fast])
-            self._found.append((step_s, values, held))
+                values, ages_s = np.append(values, self._vibration()), np.append(ages_s, ages_s[self._fast])
+                held = np.append(held, held[self._fast] | (self._spreads == self._usual))
+            self._found.append((step_s, values, held, ages_s))
 
     def _vibration(self) -> Floats:
         times_s, rows = map(np.array, zip(*self._recent, strict=True))
@@ -64,4 +67,6 @@ class Aligner:
         off = np.where(inside, rows - np.where(inside, rows, 0).sum(axis=0) / count.clip(min=1), 0)
         spread = np.sqrt(np.square(off.clip(-1e100, 1e100)).sum(axis=0) / (count - 1).clip(min=1))
         filled = (latest_s >= self._first_s[self._fast] + VIBRATION_S) & (count >= self._fewest)
-        return np.where(filled, spread, self._usual)
+        stale = latest_s < times_s[-1] - VIBRATION_S  # its window is no longer whole here
+        self._spreads = np.where(stale, self._spreads, np.where(filled, spread, self._usual))
+        return self._spreads

@@ -95,11 +95,16 @@ def coverage(recording: Recording, max_age_s: float) -> dict[str, float]:
 
 def overdue(channel: Channel, times_s: Floats) -> NDArray[np.bool_]:
     """At each time, whether the channel's next reading is late by the pace of its last few."""
+    return is_late(*timing(channel, times_s))
+
+
+def timing(channel: Channel, times_s: Floats) -> tuple[Floats, Floats]:
+    """At each time, the age of the latest reading, and the longest of the last few steps between readings."""
     own_s = channel.times_s[np.isfinite(channel.values)]
     steps_s = np.concatenate([np.full(LAST_STEPS, np.inf), np.diff(own_s)])
     pace_s = reduce(np.maximum, (steps_s[i : i + own_s.size] for i in range(LAST_STEPS)))
     latest = (own_s.searchsorted(times_s + ROUNDING_S, "right") - 1).clip(min=0)
-    return is_late(times_s - own_s[latest], pace_s[latest])
+    return times_s - own_s[latest], pace_s[latest]
 
 
 def is_late(age_s: Floats, pace_s: Floats) -> NDArray[np.bool_]:

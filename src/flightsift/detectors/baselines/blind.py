@@ -49,9 +49,8 @@ class Random(Blind):
 
     def _at(self, times_s: Floats, recording_id: str) -> Floats:
         bits = np.random.PCG64([self.seed, zlib.crc32(recording_id.encode())])
-        return np.random.Generator(bits.advance(round(self._start_s * self.settings.rate_hz))).random(
-            times_s.size
-        )
+        first = round((self._start_s + times_s[0]) * self.settings.rate_hz)
+        return np.random.Generator(bits.advance(first)).random(times_s.size)
 
 
 class ElapsedTime(Blind):

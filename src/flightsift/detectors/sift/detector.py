@@ -14,10 +14,10 @@ from flightsift.detectors.sift.model import Judged, Model, Scorer
 from flightsift.detectors.sift.settings import SiftSettings
 from flightsift.detectors.sift.signals import Steps
 from flightsift.detectors.storage import Arrays
-from flightsift.logs.alignment import Grid, overdue
+from flightsift.logs.alignment import Grid, is_late, timing
 from flightsift.recording import Floats, Recording
 
-_PARTS = 3  # into which a lone healthy flight is cut, so that something can be held out
+_PARTS = 5  # into which a lone healthy flight is cut, so that something can be held out
 _NO_NAMES = {"1", "true", "yes", "bad", "fault", "faulty", "failure", "anomaly", "anomalous", "abnormal"}
 
 
@@ -70,8 +70,14 @@ class Sift(Detector[SiftSettings]):
 
     def _steps(self, recording: Recording) -> tuple[Steps, Grid]:
         grid = self.settings.grid(recording)
-        held = np.column_stack([overdue(channel, grid.times_s) for channel in recording.channels.values()])
-        return Steps(grid.values, held), grid
+        timings = [timing(channel, grid.times_s) for channel in recording.channels.values()]
+        ages_s, paces_s = (np.column_stack(own) for own in zip(*timings, strict=True))
+        held, real = is_late(ages_s, paces_s), len(self._healthy)
+        # A vibration that could not be measured is given as the usual one.
+        held[:, real:] |= grid.values[:, real:] == [
+            h.vibration.usual for h in self._healthy.values() if h.vibration
+        ]
+        return Steps(grid.values, held, ages_s), grid
 
     def _folds(self, recordings: Sequence[Recording]) -> list[int]:
         """Groups are dealt out by their label, those with a healthy flight first, to spread each label."""

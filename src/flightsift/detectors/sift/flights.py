@@ -57,7 +57,7 @@ class Fleet:
             flight.end = max((flight.first + rows) // 2, flight.first + 1) if flight.fault else rows
             flight.onset = min(max(rows - self.rows(_TAIL_S), flight.end), rows - 1)
         parts = [flight.steps.part(slice(flight.end * self.every)) for flight in flights]
-        self.units = Units.fit(parts, healthy, settings.pace)
+        self.units = Units.fit(parts, healthy, settings.pace, settings.rate_hz)
         for flight in flights:
             flight.history = self._history(flight)
 

@@ -17,6 +17,7 @@ _APART_S = 10.0  # peaks nearer than this make one alarm
 _NOVELTY_SHARE = 1 / 3  # of the accepted false alarms, if there are signatures too
 # Below these, no symptom need lie beyond what training has shown or, with `adapt`, what this flight has.
 _LEAST_NOVELTY = {False: (1.2, 1.0), True: (2.1, 2.2)}
+_SATURATED = 6.0  # large errors count by their logarithm, so even a crash gets little more novelty than this
 _UNREST = 0.6  # the quantile of lasting novelty from which an onset counts for less
 _FREE = {False: 0.7, True: 0.9}  # of a weak fault's peak; an onset only buys time, so it may ask for more
 _WILD = 3  # a flight whose novelty is this many times the others' is not believed to be healthy
@@ -127,6 +128,9 @@ def _judge(fleet: Fleet, lines: Sequence[Line], unrest: float) -> Judge:
     ).T
     for number, line in enumerate(lines[NOVELTIES:], start=NOVELTIES):  # a gross fault needs no hair trigger
         levels[number] = max(levels[number], _FREE[line.test.sudden] * np.quantile(line.test.found, 0.25))
+    for number, line in enumerate(lines[:NOVELTIES]):  # a tail from a minute of flight would reach past that
+        top = max(float(line.peaks.every[0]), _SATURATED)
+        levels[number] = min(levels[number], top + (levels[number] - top) / 5)
     least = _LEAST_NOVELTY[fleet.settings.adapt]
     levels[:NOVELTIES] = levels[:NOVELTIES].clip(min=least if fleet.settings.novelty else 1e100)
     calm = [np.quantile(np.concatenate(list(line.test.clean.values())), 0.8) for line in lines]

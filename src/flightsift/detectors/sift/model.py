@@ -17,6 +17,7 @@ from flightsift.recording import Floats
 _PARTS = {"units.": Units, "relations.": Relations, "scale.": Scale, "judge.": Judge}
 _FAULT = "fault."  # then the fault's name; the array lists its tests
 _BLAME_S = 2.0
+_MATCHED = 0.3  # what a signature has to say in naming sensors, beside the symptoms
 
 
 class Model(NamedTuple):
@@ -52,7 +53,7 @@ class Judged(NamedTuple):
             part / part.sum(axis=1, keepdims=True).clip(min=1e-300)
             for part in (oddness * self.strangeness**0.3, self.parts**2)
         )
-        return np.asarray(odd + matched)
+        return np.asarray(odd + _MATCHED * matched)
 
     @classmethod
     def joined(cls, blocks: Iterable["Judged"]) -> "Judged":

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flightsift.detectors.inputs import Healthy
-from flightsift.detectors.sift.filters import Delay, Since
+from flightsift.detectors.sift.filters import Delay, Fading, Since
 from flightsift.recording import Floats
 
 _TURN_S, _DOUBT_S = 0.5, 2.0
@@ -20,9 +20,10 @@ class Steps(NamedTuple):
 
     values: Floats  # (steps, channels)
     held: NDArray[np.bool_]  # where a reading is overdue
+    ages_s: Floats  # of each reading
 
     def part(self, rows: slice) -> "Steps":
-        return Steps(self.values[rows], self.held[rows])
+        return Steps(*(own[rows] for own in self))
 
     def blocks(self, multiple: int = 1) -> Iterator["Steps"]:
         """Short enough for their symptoms to stay in the processor's cache."""
@@ -35,9 +36,13 @@ class Units(NamedTuple):
     scale: Floats
     period: Floats  # 0 for a channel that is no angle
     slack: Floats  # how far a constant may stray; infinite for a channel that is none
+    fresh_s: Floats  # readings were seldom older in training
+    speed: Floats  # standard deviations a second, by which an older one goes wrong
 
     @classmethod
-    def fit(cls, flights: Sequence[Steps], healthy: Sequence[Healthy], pace: float) -> "Units":
+    def fit(
+        cls, flights: Sequence[Steps], healthy: Sequence[Healthy], pace: float, rate_hz: float
+    ) -> "Units":
         """`healthy` describes the first channels. The others are their vibrations."""
         period, slack, centre = np.zeros((3, flights[0].values.shape[1]))
         slack += np.inf
@@ -45,14 +50,17 @@ class Units(NamedTuple):
             period[column] = own.period or 0
             if own.constant:
                 centre[column], slack[column] = own.low, own.slack
-        raw = np.concatenate(
-            [Signals(cls(centre, np.ones_like(centre), period, slack), pace).raw(f.values) for f in flights]
-        )
+        plain = cls(centre, np.ones_like(centre), period, slack, centre, centre)
+        raw = np.concatenate([Signals(plain, pace).raw(f.values) for f in flights])
         # A wild reading or two must not set the scale, unless nothing else ever moves.
         tamed = raw.clip(*np.percentile(raw, [0.1, 99.9], axis=0))
         tamed = np.where(np.ptp(tamed, axis=0) > 0, tamed, raw)
         scale = np.where(np.ptp(tamed, axis=0) > 0, tamed.std(axis=0), 1)
-        return cls(np.where(np.isinf(slack), tamed.mean(axis=0), centre), scale, period, slack)
+        fresh_s = np.percentile(np.concatenate([f.ages_s for f in flights]), 90, axis=0)
+        speed = np.abs(tamed - Delay(_TURN_S * pace)(tamed)).mean(axis=0) / scale / (_TURN_S * pace / rate_hz)
+        return cls(
+            np.where(np.isinf(slack), tamed.mean(axis=0), centre), scale, period, slack, fresh_s, speed
+        )
 
 
 class Signals:
@@ -60,6 +68,7 @@ class Signals:
         self._units, self._pace = units, pace
         self._angles, self._constants = np.flatnonzero(units.period), np.flatnonzero(np.isfinite(units.slack))
         self._turn, self._since_held = Delay(_TURN_S * pace), Since()
+        self._lately_stale = Fading(_TURN_S * pace)
 
     def raw(self, values: Floats) -> Floats:
         values = values.clip(-1e100, 1e100)
@@ -69,8 +78,11 @@ class Signals:
         return values
 
     def __call__(self, steps: Steps) -> tuple[Floats, Floats]:
-        """The signals, and from 0 to 1 how much each is in doubt: at the start, in a gap and after one."""
-        centre, scale, _, slack = self._units
+        """The signals, and from 0 to 1 how much each is in doubt.
+
+        That is wholly at the start and in a gap, and a little if readings come more seldom than in training.
+        """
+        centre, scale, _, slack, fresh_s, speed = self._units
         off = self.raw(steps.values) - centre
         signals = off / scale
         if (far := np.abs(signals) > _USUAL).any():  # one wild reading would linger in the means for minutes
@@ -79,4 +91,6 @@ class Signals:
             ).clip(max=10)
         if (constants := self._constants).size:  # their units mean nothing
             signals[:, constants] = _OFF_CONSTANT * (np.abs(off[:, constants]) > slack[constants])
-        return signals, (1 - self._since_held(steps.held) / (2 * _DOUBT_S * self._pace)).clip(min=0) ** 2
+        gap = (1 - self._since_held(steps.held) / (2 * _DOUBT_S * self._pace)).clip(min=0) ** 2
+        stale = ((steps.ages_s - fresh_s).clip(min=0) * speed) ** 2
+        return signals, np.maximum(gap, (stale + self._lately_stale(stale)).clip(max=1))

@@ -12,6 +12,7 @@ _JUMPS = ((0.2, 1.5, 0.7), (0.5, 5.0, 1.5))
 _SHIFTS = ((1.5, 15.0, 3.0), (5.0, 15.0, 8.0))
 _LEVELS_S, _GAINS_S, _SPREADS_S, _USUAL_S = (0.5, 1.5, 5.0), (1.0, 4.0), (0.5, 2.0), 10.0
 _SETTLING_S = 3.0
+_LONG_STILL_S = 16.0  # the unit of stillness, large enough that a reading which repeats by chance is nothing
 _KNEE = 4.0  # usual errors; beyond this they count by their logarithm, so that a jolt does not linger
 
 
@@ -19,7 +20,7 @@ class Symptoms:
     """Steps → (steps, kinds × channels). It keeps its state, so each flight needs its own."""
 
     def __init__(self, units: Units, relations: Relations, pace: float) -> None:
-        self._age, self._settling = 0, _SETTLING_S * pace
+        self._age, self._settling, self._long_still = 0, _SETTLING_S * pace, _LONG_STILL_S * pace
         self._relations, self._signals, self._history = relations, Signals(units, pace), History(pace)
         self._means = {span: Fading(span * pace) for span in {*_LEVELS_S, *(j[0] for j in _JUMPS + _SHIFTS)}}
         self._before = {c: Earlier(c[1] * pace, c[2] * pace) for c in _JUMPS + _SHIFTS}
@@ -37,8 +38,8 @@ class Symptoms:
         signals, doubt = self._signals(steps)
         n, trust = signals.shape[1], 1 - doubt
         mismatch, surprise, expected = self._relations.errors(*self._history(signals))
-        # An error counts for as little as a value that is only held could make of it.
-        mute = 1 / np.sqrt(1 + 2 * doubt @ self._relations.reliance)
+        # An error counts for as little as a value that is only held could make of it. In a gap it lasts, too.
+        mute = 1 / np.sqrt(1 + (2 * doubt + 8 * doubt**2) @ self._relations.reliance)
         mismatch, surprise = (_KNEE * np.arcsinh(e / _KNEE) for e in (mismatch * mute[0], surprise * mute[1]))
 
         both = np.concatenate([mismatch, surprise, signals], axis=1)
@@ -64,7 +65,8 @@ class Symptoms:
         found += [
             np.log((now(sizes) + 0.003) / (usual(sizes) + 0.003)) * sure for now, usual in self._spreads
         ]
-        found.append(np.sqrt(self._still((steps.values != self._last(steps.values)) | steps.held)))
+        still = self._still((steps.values != self._last(steps.values)) | steps.held)
+        found.append(np.sqrt(still / self._long_still))
         age = self._age + np.arange(len(signals))
         self._age += len(signals)
         symptoms = np.concatenate(found, axis=1)
