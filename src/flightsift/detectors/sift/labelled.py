@@ -5,6 +5,7 @@ the fault reaches, and is refitted on all of that. A second signature is fitted 
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -37,10 +38,21 @@ class Test(NamedTuple):
             [s[f.end :].max() for f, s in self.held_out.items() if f.fault and f.fault == self.fault]
         )
 
+    @property
+    def unseen(self) -> list[Flight]:
+        """Those in which it does not stand out."""
+        own = [flight for flight in self.held_out if flight.fault == self.fault]
+        return list(compress(own, self.found <= self._bar))
+
     def share(self, level: float = 0) -> float:
-        """Of those, that stand out from the healthy flights too: all may end in a landing."""
+        """Of those, in which it stands out, and passes `level`."""
+        return float(np.mean(self.found > max(level, self._bar)))
+
+    @property
+    def _bar(self) -> float:
+        """Healthy flights count too, since all may end in a landing."""
         healthy = np.median([scores[f.first :].max() for f, scores in self.held_out.items() if not f.fault])
-        return float(np.mean(self.found > max(level, 1.5 * healthy, _SHOWING)))
+        return max(1.5 * float(healthy), _SHOWING)
 
 
 def locate_faults(fleet: Fleet) -> None:
@@ -48,8 +60,17 @@ def locate_faults(fleet: Fleet) -> None:
     for _ in range(3):
         _find_onsets(fleet, fleet.faults)
     begun = [fault for fault in fleet.faults if not _tried_from_take_off(fleet, fault)]
+    unsure = [flight for fault in begun for flight in _lasting(fleet, fault, _backgrounds(fleet)).unseen]
+    _distrust(unsure)
     fleet.cross_fit()
     _find_onsets(fleet, begun)
+    _distrust(unsure)
+
+
+def _distrust(flights: Sequence[Flight]) -> None:
+    """Their onsets are guesses, and a late one would teach that the fault is healthy."""
+    for flight in flights:
+        flight.end = min(flight.end, (flight.first + len(flight.tamed)) // 2)
 
 
 def _tried_from_take_off(fleet: Fleet, fault: str) -> bool:

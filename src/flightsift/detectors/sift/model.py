@@ -17,7 +17,7 @@ from flightsift.recording import Floats
 _PARTS = {"units.": Units, "relations.": Relations, "scale.": Scale, "judge.": Judge}
 _FAULT = "fault."  # then the fault's name; the array lists its tests
 _BLAME_S = 2.0
-_MATCHED = 0.3  # what a signature has to say in naming sensors, beside the symptoms
+_MATCHED = 0.5  # what a signature has to say in naming sensors, beside the symptoms
 
 
 class Model(NamedTuple):
