@@ -47,7 +47,7 @@ def test_every_public_name_method_and_setting_is_documented():
 
 @pytest.mark.parametrize(
     ("method", "page"),
-    [(method, method) for method in ("da-di-mil", "stacked-lstm", "daleo", "mcda", "gtda")]
+    [(method, method) for method in ("sift", "da-di-mil", "stacked-lstm", "daleo", "mcda", "gtda")]
     + [(method, "rivals") for method in ("dt-mil", "mhcnn-rnn", "lof", "iforest", "ocsvm")],
 )
 def test_a_methods_own_settings_are_on_its_page_with_their_defaults(method, page):

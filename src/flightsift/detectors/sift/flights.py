@@ -83,7 +83,7 @@ class Fleet:
             relations = self.relations(fold)
             for flight in (flight for flight in self.flights if flight.fold == fold):
                 flight.symptoms = self._kept(flight, Symptoms(self.units, relations, self.settings.pace))
-        scale = Scale(*(part.astype(np.float32) for part in self.scale()))
+        scale = Scale._make(part.astype(np.float32) for part in self.scale())
         for flight in self.flights if self.faults else ():
             flight.tamed = scale.tamed(flight.symptoms).astype(np.float32, copy=False)
 

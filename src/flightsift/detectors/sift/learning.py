@@ -11,7 +11,6 @@ from flightsift.detectors.sift.judge import NOVELTIES, Habit, Judge, Novelty, tr
 from flightsift.detectors.sift.labelled import Test, locate_faults, signature_tests
 from flightsift.detectors.sift.model import Model
 from flightsift.errors import listing
-from flightsift.recording import Floats
 
 _APART_S = 10.0  # peaks nearer than this make one alarm
 _NOVELTY_SHARE = 1 / 3  # of the accepted false alarms, if there are signatures too

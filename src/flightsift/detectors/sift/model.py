@@ -29,8 +29,9 @@ class Model(NamedTuple):
 
     def arrays(self) -> Arrays:
         found = {_FAULT + fault: np.flatnonzero(np.equal(self.faults, fault)) for fault in self.faults}
-        for prefix, part in zip(_PARTS, self[:4], strict=True):
-            found |= filed_under(prefix, part._asdict())
+        parts = (self.units._asdict(), self.relations._asdict(), self.scale._asdict(), self.judge._asdict())
+        for prefix, part in zip(_PARTS, parts, strict=True):
+            found |= filed_under(prefix, part)
         return found
 
     @classmethod

@@ -23,7 +23,7 @@ class Steps(NamedTuple):
     ages_s: Floats  # of each reading
 
     def part(self, rows: slice) -> "Steps":
-        return Steps(*(own[rows] for own in self))
+        return Steps(self.values[rows], self.held[rows], self.ages_s[rows])
 
     def blocks(self, multiple: int = 1) -> Iterator["Steps"]:
         """Short enough for their symptoms to stay in the processor's cache."""
