@@ -143,11 +143,18 @@ def test_with_adapt_an_alarm_ends_though_the_change_lasts():
     assert adapted.alarms[0].end_s < 100 < 199 < plain.alarms[0].end_s
 
 
-@pytest.mark.parametrize("cuts", [[], [1, 2, 3, 50], list(range(1, 300))], ids=["whole", "blocks", "rows"])
+def test_an_alarm_late_in_a_long_log_names_its_sensor():
+    (alarm,) = trained().assess(flight(100, "gross", onset_s=481, duration_s=500)).alarms[-1:]
+    assert (alarm.raised_s, next(iter(alarm.sensors))) == (pytest.approx(481, abs=0.3), "climb")
+
+
+@pytest.mark.parametrize(
+    "cuts", [[], [1, 2, 3, 50, 51, 290, 291, 292], list(range(1, 300))], ids=["whole", "blocks", "rows"]
+)
 def test_filters_equal_pandas_however_the_rows_come(cuts):
     rows = np.random.default_rng(0).normal(size=(300, 2))
     mean, delay, since = (np.concatenate([f(b) for b in np.split(x, cuts)]) for f, x in
-        ((Fading(7), rows), (Delay(5), rows), (Since(), rows > 1.5)))  # fmt: skip
+        ((lambda b, f=Fading(7, 2): f(b)[0], rows), (Delay(5), rows), (Since(), rows > 1.5)))  # fmt: skip
     np.testing.assert_allclose(mean, pd.DataFrame(rows).ewm(alpha=1 - np.exp(-1 / 7)).mean(), atol=1e-12)
     np.testing.assert_array_equal(delay, pd.DataFrame(rows).shift(5).bfill())
     latest = [max([-1, *np.flatnonzero(rows[: i + 1, 0] > 1.5)]) for i in range(300)]

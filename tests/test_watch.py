@@ -75,10 +75,10 @@ def test_rows_equal_the_log_with_gaps_vibration_and_signatures():
         True,
         True,
     )
-    np.testing.assert_allclose(followed(detector, whole, 1)[0], detector.assess(whole).step_scores, rtol=1e-6)
+    np.testing.assert_allclose(followed(detector, whole, 1)[0], detector.assess(whole).step_scores, rtol=1e-5)
     gapped = replace(whole, channels=whole.channels | {"roll": holed})
     np.testing.assert_allclose(
-        followed(detector, gapped, 7)[0], detector.assess(gapped).step_scores, rtol=1e-6
+        followed(detector, gapped, 7)[0], detector.assess(gapped).step_scores, rtol=1e-5
     )
 
 

@@ -11,6 +11,7 @@ from flightsift.evaluation.outcome import Outcome
 from flightsift.recording import Floats
 
 Counts = NDArray[np.int64]  # (resamples, flights): how often each flight is drawn
+_LAST_MOMENT_S = 3.0  # an alarm so near a log's end may answer to how the flight ended, and not to its fault
 
 
 class Verdict(StrEnum):
@@ -62,6 +63,11 @@ class FieldRules:
         metrics["hindsight_right_verdicts"] = self._right_at_best_threshold(outcomes)
         for verdict in Verdict:
             metrics[f"{verdict}_verdicts"] = sum(j.verdict == verdict for j in judged.values())
+        metrics["last_moment_verdicts"] = sum(
+            o.duration_s - o.assessment.alarms[0].raised_s < _LAST_MOMENT_S
+            for o in outcomes
+            if o.assessment and judged[o.id].delay_s is not None
+        )
         caught = [
             (o.label, o.assessment.alarms[0].fault)
             for o in outcomes

@@ -12,14 +12,12 @@ from flightsift.assessment import Scores
 from flightsift.detectors.base import Detector
 from flightsift.detectors.inputs import Inputs
 from flightsift.detectors.settings import GridSettings
-from flightsift.detectors.sift.detector import Sift
+from flightsift.detectors.sift.detector import EXPLAINED_S, Sift
 from flightsift.detectors.sift.model import Judged, Model, Scorer
 from flightsift.errors import FlightsiftError, UnassessableError
 from flightsift.live.aligning import Aligner
 from flightsift.live.stream import Row
 from flightsift.recording import Channel, Floats, Recording
-
-_EXPLAINED_S = 60.0  # naming sensors looks this far back
 
 
 class Follower(Protocol):
@@ -46,7 +44,7 @@ class _Stateful:
         self._model = Model.of(detector._arrays)
         self._aligner = Aligner(list(detector._healthy.values()), detector.settings.rate_hz)
         self._scorer = Scorer(self._model, detector.settings)
-        self._earlier: deque[Floats] = deque(maxlen=round(_EXPLAINED_S * detector.settings.pace))
+        self._earlier: deque[Floats] = deque(maxlen=round(EXPLAINED_S * detector.settings.pace))
         self._latest: tuple[Judged, Floats] | None = None
 
     def push(self, rows: Sequence[Row]) -> Scores | None:
@@ -62,7 +60,7 @@ class _Stateful:
     def explained(self, scores: Scores) -> Scores:
         assert self._latest is not None
         judged, values = self._latest
-        evidence = self._detector._evidence(judged, np.array([*self._earlier, *values]))
+        evidence = self._detector._evidence(judged, slice(None), np.array([*self._earlier, *values]))
         return replace(scores, evidence=self._inputs.by_channel(evidence))
 
 
@@ -75,7 +73,7 @@ class _Trailing:
         self._detector, self._rate_hz = detector, settings.rate_hz
         steps, self._stride = settings.footprint
         spans_s = settings.smoothing_s + settings.warmup_s + 6 * settings.max_age_s
-        self._memory_s = _EXPLAINED_S + spans_s + steps / self._rate_hz
+        self._memory_s = EXPLAINED_S + spans_s + steps / self._rate_hz
         self._lead_s = settings.max_age_s
         self._rows: deque[Row] = deque()
         self._firsts_s = np.full(len(detector.channels), np.inf)

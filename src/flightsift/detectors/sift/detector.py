@@ -12,12 +12,13 @@ from flightsift.detectors.sift.flights import Fleet, Flight
 from flightsift.detectors.sift.learning import learn
 from flightsift.detectors.sift.model import Judged, Model, Scorer
 from flightsift.detectors.sift.settings import SiftSettings
-from flightsift.detectors.sift.signals import Steps
+from flightsift.detectors.sift.signals import OFF_CONSTANT, Steps
 from flightsift.detectors.storage import Arrays
 from flightsift.logs.alignment import Grid, is_late, timing
 from flightsift.recording import Floats, Recording
 
 _PARTS = 5  # into which a lone healthy flight is cut, so that something can be held out
+EXPLAINED_S, _STRETCH_S = 60.0, 240.0  # how far back naming sensors looks, and how much it does at once
 _NO_NAMES = {"1", "true", "yes", "bad", "fault", "faulty", "failure", "anomaly", "anomalous", "abnormal"}
 
 
@@ -47,25 +48,40 @@ class Sift(Detector[SiftSettings]):
         (steps, grid), model = self._steps(recording), Model.of(self._arrays)
         judged = Judged.joined(map(Scorer(model, self.settings), steps.blocks()))
         scores = self._as_scores(grid.times_s, judged, model)
-        return replace(scores, evidence=self._evidence(judged, steps.values), warnings=grid.warnings)
+        evidence = np.zeros_like(steps.values)
+        for rows in self._to_explain(scores):
+            lead_in = max(rows.start - round(EXPLAINED_S * self.settings.pace), 0)
+            evidence[rows] = self._evidence(judged, rows, steps.values[lead_in : rows.stop])
+        return replace(scores, evidence=evidence, warnings=grid.warnings)
 
-    def _evidence(self, judged: Judged, values: Floats) -> Floats:
-        """`values` end with the steps that were judged."""
+    def _to_explain(self, scores: Scores) -> list[slice]:
+        """The stretches in which an alarm may begin, or the score is highest. Evidence takes long to find."""
+        counted = np.where(scores.times_s >= self.settings.warmup_s, scores.values, -np.inf)
+        above = counted > (self._manifest.threshold if self._manifest else np.inf)
+        marks = np.append(np.flatnonzero(np.diff(above.astype(int), prepend=0) > 0), counted.argmax())
+        size = round(_STRETCH_S * self.settings.pace)
+        return [slice(first, min(first + size, counted.size)) for first in np.unique(marks // size) * size]
+
+    def _evidence(self, judged: Judged, rows: slice, values: Floats) -> Floats:
+        """`values` end with those rows."""
         oddness = weigh_channels(self._arrays, self._grid(values), self.settings.pace)
-        return judged.evidence(oddness[-len(judged.scores) :])
+        return judged.evidence(oddness[-len(judged.scores[rows]) :], rows)
 
     def _grid(self, values: Floats) -> Grid:
-        periods = [own.period for own in self._healthy.values()] + [None] * (
-            values.shape[1] - len(self._healthy)
-        )
+        """For naming sensors. A constant's units mean nothing, so any change in one counts as large."""
+        values, periods = values.copy(), list[float | None]([None] * values.shape[1])
+        for column, own in enumerate(self._healthy.values()):
+            periods[column] = own.period
+            if own.constant:
+                values[:, column] = OFF_CONSTANT * own.differs(values[:, column])
         return Grid(np.arange(len(values)) / self.settings.rate_hz, values, tuple(periods), ())
 
     def _as_scores(self, times_s: Floats, judged: Judged, model: Model) -> Scores:
         faults: dict[str, Floats] = {}
         for fault, own in zip(model.faults, judged.matches.T, strict=True):
             if fault.strip().lower() not in _NO_NAMES:
-                faults[fault] = np.maximum(faults.get(fault, own), own)
-        onsets_s = times_s - (judged.ages - 1).clip(min=0) / self.settings.rate_hz
+                faults[fault] = np.maximum(faults[fault], own) if fault in faults else own
+        onsets_s = times_s - np.maximum(judged.ages - 1, 0) / self.settings.rate_hz
         return Scores(times_s, judged.scores, None, onsets_s, faults=faults)
 
     def _steps(self, recording: Recording) -> tuple[Steps, Grid]:

@@ -1,6 +1,7 @@
-"""Causal filters that keep their state, so that a stream may come in blocks of any length."""
+"""Causal filters that keep their state, so that a stream may come in blocks of any length.
 
-import math
+Each has a short cut for a block of one row, where the count of NumPy calls is all that takes time.
+"""
 
 import numpy as np
 
@@ -8,63 +9,64 @@ from flightsift.recording import Floats
 
 
 class Fading:
-    """The mean of all rows so far, each weighing less by a factor of e for every `steps` of its age."""
+    """Means of all rows so far, one for each span: a row weighs e times less for every span of its age."""
 
-    def __init__(self, steps: float) -> None:
-        self._kept = math.exp(-1 / steps)
-        self._sum: Floats | float = 0.0
-        self._lacking = 1.0  # of the weights' sum
+    def __init__(self, *spans: float) -> None:
+        self._kept = np.exp(-1 / np.array(spans, float))[:, None, None]
+        self._sums: Floats = np.zeros_like(self._kept)
+        self._weights: Floats = np.zeros_like(self._kept)
+        self._young = 40 * max(spans)  # steps, until the weights no longer grow
 
     def __call__(self, rows: Floats) -> Floats:
-        kept = self._kept
-        if len(rows) == 1:  # the same, ten times as fast
-            self._sum = kept * self._sum + (1 - kept) * rows
-            self._lacking *= kept
-            return self._sum / (1 - self._lacking)
+        """(steps, columns) → (spans, steps, columns)"""
+        kept, young = self._kept, self._young > 0
+        self._young -= len(rows)
+        if len(rows) == 1:
+            self._sums = kept * self._sums + rows
+            self._weights = kept * self._weights + 1 if young else self._weights
+            return self._sums / self._weights
         from scipy.signal import lfilter  # slow to load
 
-        sums, _ = lfilter([1 - kept], [1, -kept], rows, axis=0, zi=kept * self._sum + np.zeros_like(rows[:1]))
-        self._sum = sums[-1:].copy()
-        if self._lacking > 1e-17:
-            lacking = self._lacking * kept ** np.arange(1, len(rows) + 1)
-            sums /= 1 - lacking[:, None]
-            self._lacking = float(lacking[-1])
-        return np.asarray(sums)
+        powers = kept ** np.arange(1, len(rows) + 1)[:, None] if young else 0
+        weights = powers * self._weights + (1 - powers) / (1 - kept)
+        means, starts = np.empty((len(kept), *rows.shape)), kept * self._sums + np.zeros_like(rows[:1])
+        for span, (own, start) in enumerate(zip(kept.flat, starts, strict=True)):
+            np.divide(lfilter([1], [1, -own], rows, axis=0, zi=start)[0], weights[span], out=means[span])
+        self._sums, self._weights = means[:, -1:] * weights[:, -1:], weights[:, -1:]
+        return means
 
 
 class Delay:
     """The rows of `steps` earlier. Before the first, that one stands in."""
 
     def __init__(self, steps: float) -> None:
-        self._steps = max(1, round(steps))
-        self._waiting: Floats | None = None
+        self._steps, self._oldest = max(1, round(steps)), 0
+        self._ring: Floats | None = None
 
     def __call__(self, rows: Floats) -> Floats:
-        if self._waiting is None:
-            self._waiting = rows[:1].repeat(self._steps, axis=0)
-        joined = np.concatenate([self._waiting, rows])
-        self._waiting = joined[-self._steps :]
+        if self._ring is None:
+            self._ring = rows[:1].repeat(self._steps, axis=0)
+        ring, oldest = self._ring, self._oldest
+        if len(rows) == 1:
+            due, self._oldest = ring[oldest : oldest + 1].copy(), (oldest + 1) % self._steps
+            ring[oldest] = rows
+            return due
+        joined = np.concatenate([ring[oldest:], ring[:oldest], rows])
+        self._ring, self._oldest = joined[-self._steps :].copy(), 0
         return joined[: len(rows)]
-
-
-class Earlier:
-    """A fading mean as it stood some time ago: what was usual before a fault that may have just begun."""
-
-    def __init__(self, memory: float, ago: float) -> None:
-        self._mean, self._delay = Fading(memory), Delay(ago)
-
-    def __call__(self, rows: Floats) -> Floats:
-        return self._delay(self._mean(rows))
 
 
 class Since:
     """For each column, the number of steps since it was last true, or since the start."""
 
     def __init__(self) -> None:
-        self._count: Floats | float = 0.0
+        self._count: Floats = np.zeros((1, 1))
 
     def __call__(self, events: np.typing.NDArray[np.bool_]) -> Floats:
+        if len(events) == 1:
+            self._count = (self._count + 1) * ~events
+            return self._count
         step = np.arange(1.0, len(events) + 1)[:, None]
         counts = step - np.maximum.accumulate(np.where(events, step, -self._count))
-        self._count = counts[-1]
+        self._count = counts[-1:]
         return np.asarray(counts)

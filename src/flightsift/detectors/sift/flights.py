@@ -85,7 +85,7 @@ class Fleet:
                 flight.symptoms = self._kept(flight, Symptoms(self.units, relations, self.settings.pace))
         scale = Scale._make(part.astype(np.float32) for part in self.scale())
         for flight in self.flights if self.faults else ():
-            flight.tamed = scale.tamed(flight.symptoms).astype(np.float32, copy=False)
+            flight.tamed = scale.tamed(flight.symptoms)
 
     def relations(self, without: int | None = None) -> Relations:
         """A warm-up is never judged, but it shows how the channels hang together in unusual flight."""

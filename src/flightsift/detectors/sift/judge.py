@@ -28,10 +28,12 @@ class Scale(NamedTuple):
         extreme = np.partition(off, -1 - spared, axis=0)[-1 - spared] if spared else off.max(axis=0)
         return cls(mean, deviation, np.maximum(extreme, 3 * deviation) + 0.05)
 
-    def tamed(self, symptoms: Floats | Rows) -> Floats:
+    def tamed(self, symptoms: Floats | Rows) -> Rows:
         """What signatures see. An upheaval moves every symptom, and so must match each signature by less."""
-        rows = 2 * np.arcsinh((symptoms - self.mean) / (2 * self.deviation))
-        return np.asarray(rows / np.sqrt(0.6 + 0.4 * np.square(rows).mean(axis=1, keepdims=True)))
+        halved = ((symptoms - self.mean) / (2 * self.deviation)).astype(np.float32, copy=False)
+        sizes = np.log(np.abs(halved) + np.sqrt(halved * halved + 1))  # arcsinh, several times as fast
+        power = np.einsum("ij,ij->i", sizes, sizes)[:, None] / sizes.shape[1]
+        return np.asarray(np.copysign(sizes / np.sqrt(0.15 + 0.4 * power), halved))
 
     def strangeness(self, symptoms: Floats | Rows) -> Floats:
         return np.asarray(np.square((symptoms - self.mean) / self.extreme))
@@ -62,12 +64,14 @@ class Novelty:
         now = (np.einsum("ij,ij->i", strangeness, strangeness)[:, None] + 1e-4) ** 0.25
         age = self._age + np.arange(1, len(now) + 1)[:, None]
         self._age += len(now)
-        return np.concatenate([now, np.exp(self._mean(np.log(now))) * -np.expm1(-age / self._memory)], axis=1)
+        return np.concatenate(
+            [now, np.exp(self._mean(np.log(now))[0]) * -np.expm1(-age / self._memory)], axis=1
+        )
 
 
 def trust(lasting: Floats, unrest: Floats | float) -> Floats:
     """A fault's first moments are easily mistaken amid a violent manoeuvre."""
-    return np.asarray(1 / (lasting / unrest).clip(min=1))
+    return np.asarray(1 / np.maximum(lasting / unrest, 1))
 
 
 class Judge(NamedTuple):
@@ -80,7 +84,7 @@ class Judge(NamedTuple):
     unrest: Floats  # (signatures,): lasting novelty beyond which it counts for less
     reach: Floats  # (signatures,): a fault whose novelty is higher is not the one that training saw
 
-    def tests(self, novelty: Floats, tamed: Floats | None) -> Floats:
+    def tests(self, novelty: Floats, tamed: Rows | None) -> Floats:
         """(steps, tests)"""
         if tamed is None:
             return novelty

@@ -48,11 +48,11 @@ class Judged(NamedTuple):
     ages: Floats  # (steps,): since the leading test was last calm, in steps
     matches: Floats  # (steps, signatures): above 0 where it fits, and alone would raise an alarm
 
-    def evidence(self, oddness: Floats) -> Floats:
-        """`oddness` is what `weigh_channels` finds, which is the better guide to a faulty sensor."""
+    def evidence(self, oddness: Floats, rows: slice) -> Floats:
+        """`oddness` is what `weigh_channels` finds there, which is the better guide to a faulty sensor."""
         odd, matched = (
             part / part.sum(axis=1, keepdims=True).clip(min=1e-300)
-            for part in (oddness * self.strangeness**0.3, self.parts**2)
+            for part in (oddness * self.strangeness[rows] ** 0.3, self.parts[rows] ** 2)
         )
         return np.asarray(odd + _MATCHED * matched)
 
@@ -79,12 +79,12 @@ class Scorer:
         strangeness = self._habit(strangeness) if self._habit else strangeness
         tests = judge.tests(self._novelty(strangeness), tamed)
         margins = judge.margins(tests)
-        leader = margins.argmax(axis=1)
+        leader, scores = margins.argmax(axis=1), score_of(margins)
 
         own, parts = strangeness.reshape(rows, -1, channels).sum(axis=1), np.zeros((rows, channels))
-        if tamed is not None and (matched := (leader >= NOVELTIES) & (margins.max(axis=1) > 0)).any():
+        if tamed is not None and (matched := (leader >= NOVELTIES) & (scores > 1)).any():
             terms = tamed[matched] * judge.weights[:-1, leader[matched] - NOVELTIES].T
             parts[matched] = terms.reshape(len(terms), -1, channels).sum(axis=1).clip(min=0)
         ages = self._calm(tests <= judge.calm)[np.arange(rows), leader]
         matches = np.where(tests[:, :1] <= judge.reach, margins[:, NOVELTIES:], -1)
-        return Judged(score_of(margins), own + self._blame(own), parts, ages, matches)
+        return Judged(scores, own + self._blame(own)[0], parts, ages, matches)

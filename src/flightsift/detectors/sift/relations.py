@@ -18,12 +18,12 @@ class History:
     """Each channel now, smoothed over several spans, and in magnitude: (steps, views × channels)."""
 
     def __init__(self, pace: float) -> None:
-        self._means = [Fading(memory_s * pace) for memory_s in _MEMORIES_S]
+        self._means = Fading(*(memory_s * pace for memory_s in _MEMORIES_S))
         self._delay = Delay(_HORIZON_S * pace)
 
     def __call__(self, signals: Floats) -> tuple[Floats, Floats]:
         """That, and the same as it was one horizon ago."""
-        means = [mean(signals) for mean in self._means]
+        means = self._means(signals)
         now = np.concatenate([signals, *means, 2 * np.sqrt(1 + means[1] ** 2)], axis=1)
         return now, self._delay(now)
 

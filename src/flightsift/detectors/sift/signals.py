@@ -11,7 +11,7 @@ from flightsift.detectors.sift.filters import Delay, Fading, Since
 from flightsift.recording import Floats
 
 _TURN_S, _DOUBT_S = 0.5, 2.0
-_OFF_CONSTANT, _USUAL = 20.0, 4.0  # standard deviations
+OFF_CONSTANT, _USUAL = 20.0, 4.0  # standard deviations
 _BLOCK = 20_000  # values
 
 
@@ -71,7 +71,7 @@ class Signals:
         self._lately_stale = Fading(_TURN_S * pace)
 
     def raw(self, values: Floats) -> Floats:
-        values = values.clip(-1e100, 1e100)
+        values = np.minimum(np.maximum(values, -1e100), 1e100)
         if self._angles.size:
             angles, period = values[:, self._angles], self._units.period[self._angles]
             values[:, self._angles] = (angles - self._turn(angles) + period / 2) % period - period / 2
@@ -90,7 +90,7 @@ class Signals:
                 1 + np.log(np.abs(signals[far]) / _USUAL)
             ).clip(max=10)
         if (constants := self._constants).size:  # their units mean nothing
-            signals[:, constants] = _OFF_CONSTANT * (np.abs(off[:, constants]) > slack[constants])
-        gap = (1 - self._since_held(steps.held) / (2 * _DOUBT_S * self._pace)).clip(min=0) ** 2
-        stale = ((steps.ages_s - fresh_s).clip(min=0) * speed) ** 2
-        return signals, np.maximum(gap, (stale + self._lately_stale(stale)).clip(max=1))
+            signals[:, constants] = OFF_CONSTANT * (np.abs(off[:, constants]) > slack[constants])
+        gap = np.maximum(1 - self._since_held(steps.held) / (2 * _DOUBT_S * self._pace), 0) ** 2
+        stale = (np.maximum(steps.ages_s - fresh_s, 0) * speed) ** 2
+        return signals, np.maximum(gap, np.minimum(stale + self._lately_stale(stale)[0], 1))
