@@ -7,7 +7,7 @@ export PATH := $(BIN):$(PATH)
 export MLFLOW_DISABLE_TELEMETRY := true
 export DVC_NO_ANALYTICS := true
 
-.PHONY: run reproduce test lint ui install constraints
+.PHONY: run reproduce retrain bench test lint ui install constraints
 
 # The simulated fleet through every stage, in a copy of the project, so that the committed results stay.
 run: $(INSTALLED)
@@ -21,6 +21,16 @@ run: $(INSTALLED)
 reproduce: $(INSTALLED)
 	"$(BIN)/dvc" repro
 
+# sift on ALFA. It becomes models:/alfa@champion if it is no worse than that.
+SUMMARY ?= /dev/null
+retrain: $(INSTALLED)
+	"$(BIN)/dvc" repro prepare@alfa
+	"$(BIN)/python" -m pipeline.retrain alfa "$(SUMMARY)"
+
+bench: $(INSTALLED)
+	"$(BIN)/dvc" repro prepare@alfa prepare-telemetry@sat
+	"$(BIN)/python" -m tools.benchmarks
+
 test: $(INSTALLED)
 	"$(BIN)/pytest"
 
@@ -29,7 +39,7 @@ lint: $(INSTALLED)
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
 	PYTHONPATH=. "$(BIN)/lint-imports"
-	"$(BIN)/check-jsonschema" --builtin-schema vendor.github-workflows .github/workflows/*.yml
+	"$(BIN)/check-jsonschema" --builtin-schema vendor.github-workflows .github/workflows/*.yml src/flightsift/project/template/*.yml
 
 ui: $(INSTALLED)
 	"$(BIN)/mlflow" ui --host 127.0.0.1

@@ -325,7 +325,6 @@ stages:
         - pipeline/rows.py
         - pipeline/telemetry/imputation.py
         - pipeline/telemetry/judging.py
-        - pipeline/telemetry/models.py
         - pipeline/telemetry/prepared.py
         - pipeline/telemetry/traces.py
         - pipeline/telemetry/trials.py

@@ -3,11 +3,12 @@
 from pathlib import Path
 
 from flightsift.errors import FlightsiftError, suggest
-from flightsift.experiments.pool import worker_count
+from flightsift.experiments.pool import scheduler, worker_count
 from flightsift.simulation.fleet import FleetSettings
 from pipeline.budget import chosen_budget
 from pipeline.datasets import chosen_datasets
 from pipeline.datasets.prepared import Clock
+from pipeline.duration import forecast
 from pipeline.entrants import Conditions, entrants
 from pipeline.families import FAMILIES, chosen_families
 from pipeline.plan import Nesting
@@ -60,8 +61,10 @@ def main() -> None:
     check_precursors()
     check_series()
     worker_count()
+    scheduler()
     _PASSED.parent.mkdir(exist_ok=True)
     _PASSED.write_text(f"{PARAMS} is valid.\n", encoding="utf-8")
+    print(forecast())
 
 
 if __name__ == "__main__":

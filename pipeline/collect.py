@@ -3,16 +3,14 @@
 sift has a part of its own, so that it can be rebuilt without the papers' networks.
 """
 
-import shutil
-from pathlib import Path
+from collections.abc import Iterator
 
 import pandas as pd
 
-from flightsift.files import atomic_folder
 from pipeline.datasets import chosen_datasets
 from pipeline.families import chosen_families
 from pipeline.rows import COLUMNS, write_part
-from pipeline.stage import PARTS, RESULTS, TUNED, run
+from pipeline.stage import RESULTS, TUNED, run
 
 # Each paper's own protocol is reported as `paper`. Their metrics have different names.
 _REPORTED_AS = {"field": "field", "paper": "paper", "lstm_paper": "paper"}
@@ -30,25 +28,23 @@ def main(part: str) -> None:
         for root in (RESULTS, TUNED)
         if (path := root / dataset / family / protocol / "summary.csv").exists()
     ]
-    with atomic_folder(PARTS / part) as draft:
-        write_part(
-            pd.concat(parts) if parts else pd.DataFrame(columns=["dataset", "protocol", *COLUMNS]), draft
-        )
-        for dataset in datasets:
-            _copy(dataset, families, draft)
+    rows = pd.concat(parts) if parts else pd.DataFrame(columns=["dataset", "protocol", *COLUMNS])
+    write_part(part, rows, dict(file for dataset in datasets for file in _files(dataset, families)))
 
 
-def _copy(dataset: str, families: list[str], folder: Path) -> None:
+def _files(dataset: str, families: list[str]) -> Iterator[tuple[str, bytes]]:
     """What earlier stages drew of each paper's own method, and its loss curves."""
     for path in RESULTS.glob(f"{dataset}/interpretation/*.png") if "interpretation" in families else ():
-        shutil.copyfile(path, folder / f"{dataset}-{path.name}")
+        yield f"{dataset}-{path.name}", path.read_bytes()
     for family in _DRAWN.keys() & families:
         for path in RESULTS.glob(f"{dataset}/{family}/*/{_DRAWN[family]}.png"):
             stem = f"{dataset}-{path.parent.name}-{path.stem}"
-            shutil.copyfile(path, folder / f"{stem}.png")
+            yield f"{stem}.png", path.read_bytes()
             if (losses := path.with_name(f"{path.stem}-losses.csv")).exists():
-                (folder / "losses").mkdir(exist_ok=True)
-                pd.read_csv(losses).to_csv(folder / f"losses/{stem}.csv", index=False, float_format="%.4g")
+                yield (
+                    f"losses/{stem}.csv",
+                    pd.read_csv(losses).to_csv(index=False, float_format="%.4g").encode(),
+                )
 
 
 if __name__ == "__main__":

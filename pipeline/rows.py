@@ -1,8 +1,11 @@
 """The rows of a `summary.csv`. The report gathers those files into `results.csv`."""
 
-from pathlib import Path
+from collections.abc import Mapping
 
 import pandas as pd
+
+from flightsift.files import atomic_folder
+from pipeline.stage import PARTS
 
 COLUMNS = ["method", "metric", "mean", "std", "runs"]
 Row = tuple[str, str, float, float, int]
@@ -15,7 +18,11 @@ def metric_rows(method: str, per_run: pd.DataFrame) -> list[Row]:
     ]
 
 
-def write_part(rows: pd.DataFrame, folder: Path) -> None:
-    """One study's share of `results.csv`."""
+def write_part(name: str, rows: pd.DataFrame, files: Mapping[str, bytes]) -> None:
+    """One study's share of `results.csv`, with its figures."""
     rows = rows[["dataset", "protocol", *COLUMNS]].round({"std": 9})  # equal runs leave rounding noise
-    rows.to_csv(folder / "rows.csv", index=False, float_format="%.7g")
+    with atomic_folder(PARTS / name) as draft:
+        rows.to_csv(draft / "rows.csv", index=False, float_format="%.7g")
+        for file, content in files.items():
+            (draft / file).parent.mkdir(exist_ok=True)
+            (draft / file).write_bytes(content)

@@ -1,12 +1,14 @@
 """Stage: search for each tuned entrant's settings, never on a flight that they will be scored on."""
 
 import json
+import os
 from collections import defaultdict
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from flightsift import progress
+from flightsift.experiments import STUDIES_VARIABLE
 from flightsift.files import atomic_folder
 from pipeline.budget import chosen_budget
 from pipeline.datasets.prepared import Answers
@@ -48,7 +50,8 @@ def _search(dataset: str, family: str, plan: Plan, fit: Fit) -> "Study":
     assert space is not None
     name = f"{fit.search} {plan.fingerprint(fit.settings, space.parts, ground.folds, ground.truths)}"
     search = Search(name, space, score_trial, ground, len(ground.folds), fit.seed * 1000 + fit.fold)
-    study = search.run(chosen_budget().trials, SEARCHES / f"{dataset}-{family}.db")
+    store = os.environ.get(STUDIES_VARIABLE) or SEARCHES / f"{dataset}-{family}.db"
+    study = search.run(chosen_budget().trials, store)
     params = {"dataset": dataset, "protocol": fit.protocol, "method": fit.entrant.method, "seed": fit.seed}
     study.log(Tracker(f"{dataset}-tuning", {"data_hash": plan.inputs.digest}), str(fit.search), params, {})
     return study

@@ -10,6 +10,7 @@ from hypothesis import settings
 import flightsift
 from flightsift.cli.commands import main
 from tests.support import Ran, table
+from tools.loopback import dask_cluster
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -31,7 +32,14 @@ def offline():
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(socket, "getaddrinfo", loopback_only)
-        for name in ("FLIGHTSIFT_MIRROR", "FLIGHTSIFT_WORKERS", "MLFLOW_TRACKING_URI"):
+        for name in (
+            "FLIGHTSIFT_MIRROR",
+            "FLIGHTSIFT_WORKERS",
+            "FLIGHTSIFT_SCHEDULER",
+            "MLFLOW_TRACKING_URI",
+            "MLFLOW_REGISTRY_URI",
+            "OPTUNA_STORAGE",
+        ):
             patch.delenv(name, raising=False)
         patch.setenv("MLFLOW_DISABLE_TELEMETRY", "true")
         patch.setenv("DVC_NO_ANALYTICS", "true")
@@ -74,3 +82,9 @@ def cli(capsys, tmp_path, monkeypatch):
         return Ran(stop.value.code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="session")
+def cluster(offline):
+    with dask_cluster(2) as running:
+        yield running

@@ -1,6 +1,9 @@
 """Small inputs whose right answers are known."""
 
 import json
+import os
+import subprocess
+import sys
 from pathlib import Path
 from typing import NamedTuple
 
@@ -70,3 +73,25 @@ class Ran(NamedTuple):
     @property
     def objects(self):
         return [json.loads(line) for line in self.out.splitlines()]
+
+
+def call(folder, *command, check=True, **variables):
+    # With the mirror set to a folder that holds nothing, no stage could reach a public address.
+    variables |= {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    variables |= {"FLIGHTSIFT_MIRROR": str(folder / "no mirror")}
+    done = subprocess.run(command, cwd=folder, env=os.environ | variables, capture_output=True, text=True)
+    assert not check or done.returncode == 0, done.stdout + done.stderr
+    return done
+
+
+def write_fleet(folder, seeds, faulty_every=2):
+    """Tables, and their `labels.csv` beside the folder. Every so many has a fault from 50 s."""
+    folder.mkdir(exist_ok=True)
+    labels = folder.parent / "labels.csv"
+    rows = [] if labels.exists() else ["log,label,start_s"]
+    for seed in seeds:
+        faulty = bool(faulty_every) and seed % faulty_every == 1
+        table(seed, 50 if faulty else None).to_csv(folder / f"{seed}.csv", index=False)
+        rows.append(f"{seed}.csv,{'roll,50' if faulty else 'healthy,'}")
+    with labels.open("a") as file:
+        file.write("\n".join(rows) + "\n")

@@ -11,7 +11,7 @@ from flightsift.detectors.gtda.drawing import Pen, value_span
 from flightsift.detectors.gtda.pictures import Album, Series, draw
 from flightsift.detectors.gtda.settings import GtdaSettings
 from flightsift.simulation.degradation import flight_test
-from tools.benchmark_gtda import by_matplotlib
+from tools.benchmarks.gtda import by_matplotlib
 
 SERIES = {
     "sparse": np.sin(np.arange(60) / 5),

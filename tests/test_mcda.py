@@ -14,7 +14,7 @@ from flightsift.detectors.mcda import detector as module
 from flightsift.detectors.mcda.cell import TensorisedLstm, gate_weights, local_correlations
 from flightsift.detectors.mcda.network import McdaNetwork, contrastive_loss
 from flightsift.detectors.mcda.settings import McdaSettings
-from tools.benchmark_mcda import LiteralCell, fast
+from tools.benchmarks.mcda import LiteralCell, fast
 
 SMALL = {"bag": 100, "instance": 20, "stride": 5, "reach": 3, "updates": 80}
 

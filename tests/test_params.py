@@ -11,10 +11,11 @@ def elsewhere(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("budget", ["demo", "quick", "standard", "paper"])
-def test_the_projects_parameters_pass(tmp_path, budget):
+def test_the_projects_parameters_pass(tmp_path, budget, capsys):
     write_params(tmp_path, {"budget": budget})
     check.main()
     assert (tmp_path / "data/params.ok").exists()
+    assert f"at the {budget} budget takes" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(

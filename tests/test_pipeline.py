@@ -4,8 +4,10 @@ import json
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pandas as pd
@@ -21,6 +23,7 @@ from pipeline.datasets.prepared import Answers
 from pipeline.nesting import ground_of
 from pipeline.plan import plans, tuned_plans
 from pipeline.studies import TRIVIAL
+from tests.support import call
 from tools.workspace import make_workspace, write_params
 
 ON_FLIGHTS = [method for method in methods() if create_detector(method).causal and not foretells(method)]
@@ -39,15 +42,6 @@ TINY = {
     "stacked_lstm.batches": 1,
     "stacked_lstm.field.batches": 1,
 }
-
-
-def call(folder, *command, check=True, **variables):
-    # With the mirror set to a folder that holds nothing, no stage could reach a public address.
-    variables |= {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    variables |= {"FLIGHTSIFT_MIRROR": str(folder / "no mirror")}
-    done = subprocess.run(command, cwd=folder, env=os.environ | variables, capture_output=True, text=True)
-    assert not check or done.returncode == 0, done.stdout + done.stderr
-    return done
 
 
 @pytest.fixture(scope="module")
@@ -212,6 +206,42 @@ def test_one_worker_gives_the_same_bytes_as_two(finished, copy, family):
         shutil.rmtree(copy / folder)
         call(copy, "python", "-m", f"pipeline.{stage}", "sim", family, FLIGHTSIFT_WORKERS="1")
         assert digest(copy / folder) == digest(finished / folder)
+
+
+def test_a_cluster_gives_the_same_bytes(finished, copy, cluster):
+    shutil.rmtree(copy / "searches")
+    for stage, output in (("tune", "tuned"), ("train", "models"), ("evaluate", "results")):
+        folder = Path(output, "sim/da_di_mil")
+        shutil.rmtree(copy / folder)
+        call(
+            copy,
+            "python",
+            "-m",
+            f"pipeline.{stage}",
+            "sim",
+            "da_di_mil",
+            FLIGHTSIFT_SCHEDULER=cluster.address,
+        )
+        assert digest(copy / folder) == digest(finished / folder)
+
+
+def test_a_killed_pipeline_resumes_with_the_same_bytes(finished, copy):
+    folder, programs = Path("models/sim/baselines"), Path(sys.executable).parent
+    shutil.rmtree(folder)
+    shutil.rmtree(".dvc/cache")
+    variables = os.environ | {
+        "PATH": f"{programs}{os.pathsep}{os.environ['PATH']}",
+        "FLIGHTSIFT_WORKERS": "1",
+    }
+    command = ["dvc", "repro", "--single-item", "train@sim-baselines"]
+    with subprocess.Popen(command, env=variables, start_new_session=True) as running:
+        while running.poll() is None and len(list(copy.glob(".unfinished/sim/baselines/[!.]*"))) < 3:
+            time.sleep(0.01)
+        os.killpg(running.pid, signal.SIGKILL)
+    assert not folder.exists()
+    assert "Resuming: " in call(copy, *command).stdout
+    assert digest(folder) == digest(finished / folder)
+    assert not json.loads(call(copy, "dvc", "status", "--json", "train@sim-baselines").stdout)
 
 
 def test_an_interrupted_stage_keeps_its_finished_fits(finished, copy, monkeypatch):

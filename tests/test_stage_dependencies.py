@@ -17,7 +17,9 @@ PLUMBING = {
     "flightsift.progress",
     "flightsift.settings",
     "flightsift.detectors.registry",
+    "flightsift.experiments",
     "flightsift.experiments.pool",
+    "flightsift.experiments.studies",
     "pipeline.stage",
 }
 DRAWING = {"flightsift.recording", "flightsift.detectors.gtda.settings", "flightsift.detectors.gtda.pictures"}

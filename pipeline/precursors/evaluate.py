@@ -6,7 +6,6 @@ import pandas as pd
 
 from flightsift.evaluation.field import FieldRules
 from flightsift.experiments.tracking import Tracker
-from flightsift.files import atomic_folder
 from flightsift.report.style import as_png
 from pipeline.datasets.prepared import Answers, Inputs
 from pipeline.precursors import figures
@@ -14,7 +13,7 @@ from pipeline.precursors.bag_metrics import bag_metrics, intervals
 from pipeline.precursors.choices import SIMULATED, model_settings
 from pipeline.precursors.warning_metrics import leads_s, outcomes_of, warning_metrics
 from pipeline.rows import COLUMNS, metric_rows, write_part
-from pipeline.stage import PARTS, PRECURSORS, PREPARED, entry, run
+from pipeline.stage import PRECURSORS, PREPARED, entry, run
 
 
 def main(name: str) -> None:
@@ -69,10 +68,7 @@ def main(name: str) -> None:
                 with tracker.run(f"{method} seed-{seed}", parent) as child:
                     child.log(params | {"seed": seed}, dict(metrics.dropna()))
 
-    with atomic_folder(PARTS / name) as draft:
-        write_part(pd.concat(parts).assign(dataset=name), draft)
-        for file, png in drawn.items():
-            (draft / file).write_bytes(png)
+    write_part(name, pd.concat(parts).assign(dataset=name), drawn)
 
 
 if __name__ == "__main__":

@@ -7,14 +7,14 @@ import pandas as pd
 
 from flightsift.detectors.gtda.resampling import outline
 from flightsift.experiments.tracking import Tracker
-from flightsift.files import atomic_folder, digest
+from flightsift.files import digest
 from flightsift.report.style import as_png
 from pipeline.rows import COLUMNS, metric_rows, write_part
 from pipeline.series import figures
 from pipeline.series.choices import SIMULATED, entrants, model_settings
 from pipeline.series.metrics import field_metrics, paper_metrics
 from pipeline.series.prepared import Split, load_answers
-from pipeline.stage import PARTS, PREPARED, SERIES, run
+from pipeline.stage import PREPARED, SERIES, run
 
 _OUTLINE = 512
 
@@ -64,10 +64,7 @@ def main(name: str) -> None:
                     curves = {"loss": list(own["loss"].iloc[0])} if settings else {}
                     child.log(params | {"seed": seed}, dict(per_seed.iloc[seed].dropna()), curves)
 
-    with atomic_folder(PARTS / name) as draft:
-        write_part(pd.concat(parts).assign(dataset=name), draft)
-        for file, png in drawn.items():
-            (draft / file).write_bytes(png)
+    write_part(name, pd.concat(parts).assign(dataset=name), drawn)
 
 
 if __name__ == "__main__":

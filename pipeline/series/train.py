@@ -3,7 +3,6 @@
 import hashlib
 import json
 import shutil
-from pathlib import Path
 
 import pandas as pd
 
@@ -15,17 +14,13 @@ from pipeline.series.prepared import Split
 from pipeline.stage import PREPARED, SERIES, UNFINISHED, code_digest, run
 
 
-def _tried(dataset: str, task: tuple[Entrant, int, Path]) -> None:
-    (name, settings, _), seed, kept = task
-    split = Split.load(PREPARED / dataset)
+def _tried(shared: tuple[str, Split], task: tuple[Entrant, int]) -> pd.DataFrame:
+    (dataset, split), ((name, settings, _), seed) = shared, task
     if settings is None:
         found = classifiers.baseline(name, split, seed)
     else:
         found = classifiers.network(split, settings, seed, located=(dataset, name) == (SIMULATED, "gtda"))
-    with atomic_folder(kept) as draft:
-        found.assign(method=name, seed=seed).rename_axis("row").reset_index().to_parquet(
-            draft / "rows.parquet"
-        )
+    return found.assign(method=name, seed=seed).rename_axis("row").reset_index()
 
 
 def main(dataset: str) -> None:
@@ -39,7 +34,11 @@ def main(dataset: str) -> None:
     pending = [task for task in tasks if not task[2].exists()]
     if done := len(tasks) - len(pending):
         print(f"Resuming: {done} of {len(tasks)} fits are done.")
-    list(run_tasks(_tried, dataset, pending, dataset))
+    shared = (dataset, Split.load(PREPARED.resolve() / dataset))
+    results = run_tasks(_tried, shared, [task[:2] for task in pending], dataset)
+    for found, (*_, folder) in zip(results, pending, strict=True):
+        with atomic_folder(folder) as draft:
+            found.to_parquet(draft / "rows.parquet")
     with atomic_folder(SERIES / "findings" / dataset) as draft:
         table = pd.concat(
             [pd.read_parquet(folder / "rows.parquet") for *_, folder in tasks], ignore_index=True

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from flightsift.detectors.gtda.settings import GtdaSettings
 from flightsift.experiments.space import Space
 from flightsift.experiments.tracking import Tracker
 from flightsift.experiments.tuning import Search
@@ -24,11 +25,11 @@ def space() -> Space:
     return Space.parse(entry("gtda.search"), untuned, f"{PARAMS}: gtda.search")
 
 
-def _score(shared: tuple[Split, dict[str, Any]], changes: dict[str, Any], fold: int) -> float:
+def _score(shared: tuple[Split, GtdaSettings], changes: dict[str, Any], fold: int) -> float:
     """Every third series of each class is held out."""
-    split, cheaper = shared
+    split, untuned = shared
     held_out = np.where(split.labels, split.labels.cumsum(), (~split.labels).cumsum()) % 3 == 0
-    said = network(split.inner(held_out), model_settings(SIMULATED, **(cheaper | changes)), 0)
+    said = network(split.inner(held_out), untuned.parse(dict(untuned) | changes, "a trial"), 0)
     found = field_metrics(said.assign(positive=split.labels[held_out]))
     return (found["f1"] + found["roc_auc"]) / 2
 
@@ -38,7 +39,8 @@ def main(name: str) -> None:
         best: dict[str, Any] = {}
         if name == SIMULATED:
             budget, tags = chosen_budget(), {"data_hash": digest(PREPARED / name / "inputs")}
-            search = Search("gtda", space(), _score, (Split.load(PREPARED / name), budget.study), 1, 0)
+            shared = (Split.load(PREPARED / name), model_settings(SIMULATED, **budget.study))
+            search = Search("gtda", space(), _score, shared, 1, 0)
             study = search.run(budget.trials, None)
             study.log(Tracker(f"{name}-tuning", tags), "gtda", {"dataset": name}, {})
             study.table().to_csv(draft / "trials.csv")

@@ -8,11 +8,11 @@ import pandas as pd
 
 from flightsift.experiments.pool import run_tasks
 from flightsift.experiments.tracking import Tracker
-from flightsift.files import atomic_folder, digest
+from flightsift.files import digest
 from flightsift.report.channels import Panel, channel_grid
 from flightsift.report.style import as_png
 from pipeline.rows import COLUMNS, metric_rows, write_part
-from pipeline.stage import PARTS, PREPARED, TELEMETRY, run
+from pipeline.stage import PREPARED, TELEMETRY, run
 from pipeline.telemetry.judging import PROTOCOLS, Mask, methods, verdict_settings
 from pipeline.telemetry.prepared import load_labels, load_series
 from pipeline.telemetry.scoring import Entry, Shared, chosen_scoring, score_entry
@@ -87,9 +87,7 @@ def main(name: str) -> None:
         )
         _log(tracker, params, task, per_seed, png)
     table = pd.concat([pd.DataFrame(rows, columns=["protocol", *COLUMNS]), pd.read_csv(tuned / "rows.csv")])
-    with atomic_folder(PARTS / name) as draft:
-        write_part(table.assign(dataset=name), draft)
-        (draft / "channels.png").write_bytes(png)
+    write_part(name, table.assign(dataset=name), {"channels.png": png})
 
 
 if __name__ == "__main__":

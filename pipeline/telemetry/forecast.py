@@ -1,8 +1,6 @@
 """Stage: train on each channel's healthy part, and store the forecasts and votes for its test part."""
 
 import json
-from itertools import islice
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,24 +26,22 @@ class Task(NamedTuple):
     series: Series
 
 
-def traced(shared: tuple[dict[str, Any], Path | None], task: Task) -> Trace:
-    """`shared` holds the settings, and the folder that DALEO's own models are saved in."""
-    (settings, models), (forecaster, seed, series) = shared, task
+def traced(settings: dict[str, Any], task: Task) -> tuple[Trace, Daleo | None]:
+    """With the model, if it is DALEO's own."""
+    forecaster, seed, series = task
     if forecaster == LAST_VALUE:
-        return _last_value(series, settings["span"], settings["settling"])
+        return _last_value(series, settings["span"], settings["settling"]), None
     if forecaster in IMPUTERS:
         series = Series(series.name, imputed(series.train, forecaster), imputed(series.test, forecaster))
     # A threshold of 1 is the paper's rule as it stands, with no healthy recordings held out.
     detector = (Daleo if forecaster == OWN else SimpleLstm)(seed=seed, threshold=1, clear_s=0, **settings)
     detector.fit([series.recording(series.train)])
-    if models and forecaster == OWN:
-        detector.save(models / f"seed-{seed}" / series.name)
     trace = detector._models()[series.name].trace(series.test)
     if not trace.times_s.size:
         raise FlightsiftError(
             f"the test part of {series.name} is too short for this window, span and history"
         )
-    return trace
+    return trace, detector if forecaster == OWN else None
 
 
 def _last_value(series: Series, span: float, settling: int) -> Trace:
@@ -75,11 +71,13 @@ def main(name: str) -> None:
         settings = model_settings(dataset.source)
         (draft / "settings.json").write_text(json.dumps(settings, indent=2) + "\n", encoding="utf-8")
         tasks = [Task(*key, series) for key in runs for series in channels]
-        results = run_tasks(traced, (settings, draft / "models"), tasks, name)
-        for key in runs:
-            traces = dict(zip((s.name for s in channels), islice(results, len(channels)), strict=True))
-            save_traces(traces, draft, *key)
-        next(results, None)  # the pool closes once it is read to its end
+        traces = {}
+        for (trace, model), task in zip(run_tasks(traced, settings, tasks, name), tasks, strict=True):
+            traces[task.series.name] = trace
+            if model:
+                model.save(draft / "models" / f"seed-{task.seed}" / task.series.name)
+            if task.series is channels[-1]:
+                save_traces(traces, draft, task.forecaster, task.seed)
 
 
 if __name__ == "__main__":

@@ -5,9 +5,8 @@ from typing import Any
 from pydantic import Field
 
 from flightsift.detectors.daleo.settings import ModelSettings
-from flightsift.errors import FlightsiftError
 from flightsift.settings import Settings
-from pipeline.stage import PARAMS, entry, read_params
+from pipeline.stage import PARAMS, budget_in, entry
 
 
 class Budget(Settings):
@@ -18,16 +17,8 @@ class Budget(Settings):
     channels: int | None = Field(None, ge=1, description="At most so many, evenly spread. None: all")
 
 
-def budgeted(key: str) -> Any:
-    """What `daleo.KEY` holds for the chosen budget."""
-    name, entries = read_params().get("budget"), entry(f"daleo.{key}")
-    if name not in entries:
-        raise FlightsiftError(f"{PARAMS}: daleo.{key} has no entry for the budget '{name}'")
-    return entries[name]
-
-
 def chosen_budget() -> Budget:
-    return Budget.parse(budgeted("budgets"), f"{PARAMS}: daleo.budgets")
+    return budget_in("daleo.budgets", Budget)
 
 
 class _Models(Settings):

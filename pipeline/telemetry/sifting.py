@@ -19,11 +19,11 @@ from flightsift.evaluation.events import event_metrics
 from flightsift.evaluation.vus import vus_pr
 from flightsift.experiments.pool import run_tasks
 from flightsift.experiments.tracking import Tracker
-from flightsift.files import atomic_folder, digest
+from flightsift.files import digest
 from flightsift.recording import Floats
 from flightsift.settings import Settings
 from pipeline.rows import COLUMNS, metric_rows, write_part
-from pipeline.stage import PARAMS, PARTS, PREPARED, entry, run
+from pipeline.stage import PARAMS, PREPARED, entry, run
 from pipeline.telemetry.judging import Mask, counts_of, verdict_settings
 from pipeline.telemetry.prepared import Labels, Series, load_labels, load_series
 from pipeline.telemetry.scoring import chosen_scoring, held, metrics_of
@@ -93,8 +93,7 @@ def main(name: str) -> None:
         with tracker.run(f"{method} field") as parent:
             parent.log({"dataset": name, "protocol": "field", "method": method} | settings, metrics)
         rows += metric_rows(method, pd.DataFrame([metrics], dtype=float))
-    with atomic_folder(PARTS / f"sift-{name}") as draft:
-        write_part(pd.DataFrame(rows, columns=COLUMNS).assign(dataset=name, protocol="field"), draft)
+    write_part(f"sift-{name}", pd.DataFrame(rows, columns=COLUMNS).assign(dataset=name, protocol="field"), {})
 
 
 if __name__ == "__main__":

@@ -13,9 +13,13 @@ OWN, LAST_VALUE = "daleo", "last-value"  # forecasters; the others are named aft
 Traces = dict[str, Trace]
 
 
+def traces_file(folder: Path, forecaster: str, seed: int) -> Path:
+    return folder / f"{forecaster}.{seed}.parquet"
+
+
 def save_traces(traces: Mapping[str, Trace], folder: Path, forecaster: str, seed: int) -> None:
     rows = pd.concat(pd.DataFrame(asdict(trace)).assign(channel=name) for name, trace in traces.items())
-    rows.to_parquet(folder / f"{forecaster}.{seed}.parquet", index=False)
+    rows.to_parquet(traces_file(folder, forecaster, seed), index=False)
 
 
 def stored(folder: Path) -> dict[str, list[int]]:
@@ -29,8 +33,12 @@ def stored(folder: Path) -> dict[str, list[int]]:
 
 
 def load_traces(folder: Path, forecaster: str, seed: int) -> Traces:
+    return read_traces(traces_file(folder, forecaster, seed))
+
+
+def read_traces(file: Path) -> Traces:
     traces = {}
-    for name, rows in pd.read_parquet(folder / f"{forecaster}.{seed}.parquet").groupby("channel", sort=False):
+    for name, rows in pd.read_parquet(file).groupby("channel", sort=False):
         values: dict[str, Any] = {
             field.name: float(rows[field.name].iloc[0])
             if field.type is float

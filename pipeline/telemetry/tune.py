@@ -19,11 +19,10 @@ from flightsift.experiments.tuning import Search, Study
 from flightsift.files import atomic_folder, digest
 from flightsift.settings import Settings
 from pipeline.rows import COLUMNS, Row, metric_rows
-from pipeline.stage import PARAMS, PREPARED, TELEMETRY, entry, run
+from pipeline.stage import PARAMS, PREPARED, TELEMETRY, budget_in, entry, run
 from pipeline.telemetry.judging import PROTOCOLS, methods, verdict_settings
-from pipeline.telemetry.models import budgeted
 from pipeline.telemetry.prepared import Labels, load_labels
-from pipeline.telemetry.traces import OWN, load_traces
+from pipeline.telemetry.traces import OWN, load_traces, traces_file
 from pipeline.telemetry.trials import Ground, trial_metrics, trial_score
 
 _GOALS = {"paper": "f1", "field": "event_f05_corrected"}
@@ -37,7 +36,7 @@ class Effort(Settings):
 
 
 def chosen_effort() -> Effort:
-    return Effort.parse(budgeted("tuning.budgets"), f"{PARAMS}: daleo.tuning.budgets")
+    return budget_in("daleo.tuning.budgets", Effort)
 
 
 def space_of(protocol: str, fixed: Mapping[str, Any]) -> Space:
@@ -76,13 +75,19 @@ def _sweep(ground: Ground, step: float) -> list[Row]:
 
 def main(name: str) -> None:
     effort, every = chosen_effort(), load_labels(PREPARED / name)
-    labels = {channel: every[channel] for channel in load_traces(TELEMETRY / "forecasts" / name, OWN, 0)}
+    forecasts = TELEMETRY.resolve() / "forecasts" / name
+    labels = {channel: every[channel] for channel in load_traces(forecasts, OWN, 0)}
     folds, searches = deal(labels, effort.folds), {}
     for protocol in PROTOCOLS:
         for method, (forecaster, fixed, tuned_as) in methods(protocol).items():
             for number, scored in enumerate(folds if tuned_as == method else (), start=1):
                 seen = {channel: own for channel, own in labels.items() if channel not in scored}
-                ground = Ground(name, forecaster, seen, verdict_settings(protocol, fixed), _GOALS[protocol])
+                ground = Ground(
+                    traces_file(forecasts, forecaster, 0),
+                    seen,
+                    verdict_settings(protocol, fixed),
+                    _GOALS[protocol],
+                )
                 title = f"{method} {protocol} fold-{number}"
                 searches[protocol, method, number] = Search(
                     title, space_of(protocol, fixed), trial_score, ground, 1, 0
@@ -103,7 +108,7 @@ def main(name: str) -> None:
 
     rows = [(p, *row) for (p, method), own in found.items() for row in metric_rows(method, pd.DataFrame(own))]
     if name.startswith("sat"):  # the shuttle's four anomalies draw no curve
-        everything = Ground(name, OWN, labels, verdict_settings("paper", {}), "f1")
+        everything = Ground(traces_file(forecasts, OWN, 0), labels, verdict_settings("paper", {}), "f1")
         rows += [("paper", *row) for row in _sweep(everything, effort.sweep_step)]
     with atomic_folder(TELEMETRY / "tuned" / name) as draft:
         (draft / "settings.json").write_text(json.dumps(best, indent=1) + "\n", encoding="utf-8")

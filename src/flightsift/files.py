@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from flightsift.errors import FlightsiftError
+
 
 @contextmanager
 def atomic_folder(target: Path) -> Iterator[Path]:
@@ -25,6 +27,16 @@ def atomic_folder(target: Path) -> Iterator[Path]:
         shutil.rmtree(previous, ignore_errors=True)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
+
+
+def write_atomically(path: Path, text: str) -> None:
+    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.draft")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.write_text(text, encoding="utf-8")
+        draft.replace(path)
+    except OSError as error:
+        raise FlightsiftError(f"cannot write {path}: {error}") from error
 
 
 def digest(root: Path, files: Iterable[Path] | None = None) -> str:

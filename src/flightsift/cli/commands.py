@@ -3,7 +3,6 @@
 import os
 import sys
 import warnings
-from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
@@ -11,8 +10,9 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from flightsift.cli import options, output
+from flightsift.cli import operating, options, output
 from flightsift.errors import DEBUG_VARIABLE, FlightsiftError, counted
+from flightsift.experiments import STUDIES_VARIABLE
 
 ANOMALOUS, FAILED = 1, 2
 
@@ -69,17 +69,11 @@ def inspect(
 def train(
     logs: options.Logs,
     out: Annotated[Path, Option(metavar="MODEL", help="The folder to save the model as.")],
-    labels: Annotated[
-        Path | None, Option(metavar="CSV", help="Columns log and label. Without it, every log is healthy.")
-    ] = None,
-    method: Annotated[
-        str | None, Option(metavar="NAME", help="sift by default. A wrong name lists them all.")
-    ] = None,
+    labels: options.AnyLabels = None,
+    method: options.Method = None,
     seed: options.Seed = 0,
     settings: options.Settings = None,
-    tuned: Annotated[
-        Path | None, Option(metavar="JSON", help="Take the method and its settings from what tune wrote.")
-    ] = None,
+    tuned: options.Tuned = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the model that is there.")] = False,
     track: options.Track = True,
     channels: options.Channels = None,
@@ -91,14 +85,8 @@ def train(
     """Learn from logs, and save a model."""
     from flightsift import progress
     from flightsift.fleet import training
-    from flightsift.fleet.tuned import Tuned
 
-    chosen = options.settings(settings)
-    if tuned is not None:
-        found = Tuned.load(tuned)
-        if method not in (None, found.method):
-            raise FlightsiftError(f"{tuned} holds settings of {found.method}, not of {method}")
-        method, chosen = found.method, found.settings | chosen
+    method, chosen = options.recipe(method, settings, tuned)
     with progress.shown():
         detector = training.train(
             logs,
@@ -117,7 +105,7 @@ def train(
 @app.command()
 def scan(
     logs: options.Logs,
-    model: Annotated[Path, Option("--model", metavar="MODEL", help="The folder that train wrote.")],
+    model: options.Model,
     json: options.Json = False,
     html: Annotated[
         Path | None, Option(metavar="FOLDER", help="Write an index and a page for each log.")
@@ -134,20 +122,19 @@ def scan(
     from flightsift.fleet.loading import Reading
     from flightsift.fleet.scanning import findings
 
-    verdicts: Counter[str] = Counter()
+    verdicts = []
     reading, said = Reading.of(time_column=time_column, time_unit=time_unit, rate_hz=rate), set()
     with progress.shown():
         for finding in findings(logs, model, html, reading):
-            verdicts[finding.verdict] += 1
+            verdicts.append(finding.verdict)
             output.say_json(finding.to_dict()) if json else output.describe_finding(finding)
             for warning in finding.warnings:
                 of_the_model = warning.startswith("in training")
                 if not of_the_model or warning not in said:
                     output.warn(warning if of_the_model else f"{finding.log}: {warning}")
                 said.add(warning)
-    counts = ", ".join(f"{verdicts[name]} {name}" for name in ("anomalous", "healthy", "unassessed"))
-    output.note(counts + (f"; the pages begin at {html / 'index.html'}" if html else ""))
-    raise typer.Exit(FAILED if verdicts["unassessed"] else ANOMALOUS if verdicts["anomalous"] else 0)
+    output.count_verdicts(verdicts, html)
+    raise typer.Exit(FAILED if "unassessed" in verdicts else ANOMALOUS if "anomalous" in verdicts else 0)
 
 
 @app.command()
@@ -156,7 +143,7 @@ def watch(
         str,
         Argument(metavar="SOURCE", help="- for CSV rows on standard input, or udpin:HOST:PORT for MAVLink."),
     ],
-    model: Annotated[Path, Option("--model", metavar="MODEL", help="The folder that train wrote.")],
+    model: options.Model,
     json: options.Json = False,
     time_column: options.TimeColumn = None,
     time_unit: options.TimeUnit = None,
@@ -218,7 +205,7 @@ def evaluate(
 def tune(
     logs: options.Logs,
     labels: Annotated[Path, Option(metavar="CSV", help="Columns log and label, and perhaps group.")],
-    method: Annotated[str | None, Option(metavar="NAME", help="sift by default.")] = None,
+    method: options.Method = None,
     search: Annotated[
         list[str] | None,
         Option(
@@ -230,9 +217,12 @@ def tune(
     out: Annotated[
         Path | None, Option(metavar="JSON", help="For the best settings; tuned-METHOD.json by default.")
     ] = None,
-    study: Annotated[Path, Option(metavar="FILE", help="Keeps the trials, so that a search resumes.")] = Path(
-        "optuna.db"
-    ),
+    study: Annotated[
+        str,
+        Option(
+            metavar="FILE", envvar=STUDIES_VARIABLE, help="Or postgresql://…. Keeps the trials, to resume."
+        ),
+    ] = "optuna.db",
     seed: options.Seed = 0,
     settings: options.Settings = None,
     json: options.Json = False,
@@ -263,7 +253,9 @@ def tune(
             track=track,
             **options.reading(channels, exclude, time_column, time_unit, rate),
         )
-    output.describe_tuning(found, out, json)
+    output.describe_tuning(found, json)
+    if not json:
+        output.say(f"\nSaved the settings as {out}; pass --tuned {out} to train.")
 
 
 @app.command()
@@ -284,8 +276,14 @@ def simulate(
     )
 
 
+app.command()(operating.init)
+app.command()(operating.retrain)
+app.command(hidden=True)(operating.stage)
+
+
 def main(arguments: list[str] | None = None) -> None:
     """No failure exits with 1, which would mean an anomaly."""
+    os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: output.warn(str(message))
         try:

@@ -18,6 +18,16 @@ Seed = Annotated[int, Option(metavar="N", help="Fixes everything that is random.
 Settings = Annotated[
     list[str] | None, Option("--set", metavar="NAME=VALUE", help="A setting of the method. May be repeated.")
 ]
+Model = Annotated[
+    str, Option("--model", metavar="MODEL", help="The folder that train wrote, or models:/NAME@champion.")
+]
+Method = Annotated[str | None, Option(metavar="NAME", help="sift by default. A wrong name lists them all.")]
+Tuned = Annotated[
+    Path | None, Option(metavar="JSON", help="Take the method and its settings from what tune wrote.")
+]
+AnyLabels = Annotated[
+    Path | None, Option(metavar="CSV", help="Columns log and label. Without it, every log is healthy.")
+]
 Track = Annotated[bool, Option(help="Record the run in MLflow: in ./mlflow.db, or at MLFLOW_TRACKING_URI.")]
 Channels = Annotated[
     list[str] | None,
@@ -52,6 +62,19 @@ def reading(
 
 def settings(pairs: list[str] | None) -> dict[str, Any]:
     return {name: _value(text) for name, text in _split(pairs, "--set takes NAME=VALUE")}
+
+
+def recipe(method: str | None, pairs: list[str] | None, tuned: Path | None) -> tuple[str, dict[str, Any]]:
+    """The method and its settings. Those given by hand win over the tuned ones."""
+    from flightsift.detectors.registry import DEFAULT_METHOD
+    from flightsift.fleet.tuned import Tuned
+
+    if tuned is None:
+        return method or DEFAULT_METHOD, settings(pairs)
+    found = Tuned.load(tuned)
+    if method not in (None, found.method):
+        raise FlightsiftError(f"{tuned} holds settings of {found.method}, not of {method}")
+    return found.method, found.settings | settings(pairs)
 
 
 def search(pairs: list[str] | None) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
-from flightsift.errors import counted, listing
+from flightsift.errors import FlightsiftError, counted, listing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -94,7 +94,7 @@ def describe_log(summary: dict[str, Any], everything: bool) -> None:
         say(f"  {why}: {listing(names, len(names) if everything else 8)}")
 
 
-def describe_model(detector: "Detector[Any]", folder: Path, labelled: bool) -> None:
+def describe_model(detector: "Detector[Any]", folder: Path, labelled: bool, setting: str = "--set") -> None:
     manifest = detector._fitted()
     faulty = sum(label not in (None, "healthy") for label in manifest.trained_on.values())
     whole = {re.sub(r" \(part \d\)$", "", name) for name in manifest.trained_on}
@@ -103,10 +103,9 @@ def describe_model(detector: "Detector[Any]", folder: Path, labelled: bool) -> N
     if labelled and not detector._learns_from_faulty:
         say("This method learns from the healthy logs alone.")
     if accepted := manifest.settings.get("false_alarms_per_hour"):
-        say(
-            f"A score above {manifest.threshold:.4g} raises an alarm. On held-out logs, that was set to about"
-        )
-        say(f"{accepted:g} false alarms an hour of flight; change it with --set false_alarms_per_hour=N.")
+        say(f"A score above {manifest.threshold:.4g} raises an alarm.")
+        say(f"On held-out logs, that was set to about {accepted:.2g} false alarms an hour of flight.")
+        say(f"To change that, give false_alarms_per_hour to {setting}.")
     elif (share := detector.false_alarm_share) is None:
         say(f"The threshold is {manifest.threshold:.4g}. No flight was held out to measure false alarms.")
     else:
@@ -129,9 +128,22 @@ def describe_finding(finding: "Finding") -> None:
         say(f"  {finding}")
 
 
+def count_verdicts(verdicts: Sequence[str], pages: Path | None) -> None:
+    counts = ", ".join(f"{verdicts.count(name)} {name}" for name in ("anomalous", "healthy", "unassessed"))
+    note(counts + (f"; the pages begin at {pages / 'index.html'}" if pages else ""))
+
+
+def add_to(file: Path, text: str) -> None:
+    try:
+        with file.open("a", encoding="utf-8") as stream:
+            stream.write(f"{text}\n" if text else "")
+    except OSError as error:
+        raise FlightsiftError(f"cannot write {file}: {error.strerror}") from error
+
+
 def describe_evaluation(table: "pd.DataFrame", as_json: bool) -> None:
     if as_json:
-        for row in _records(table):
+        for row in records(table):
             say_json(row)
         return
     say(f"{_size(table)}. No model judged a log that it saw.\n")
@@ -141,9 +153,9 @@ def describe_evaluation(table: "pd.DataFrame", as_json: bool) -> None:
         say("Without a precursor's start_s, any alarm before event_s counts as found, however early.")
 
 
-def describe_tuning(tuning: "Tuning", file: Path, as_json: bool) -> None:
+def describe_tuning(tuning: "Tuning", as_json: bool) -> None:
     if as_json:
-        tables = {"comparison": _records(tuning.comparison), "trials": _records(tuning.trials)}
+        tables = {"comparison": records(tuning.comparison), "trials": records(tuning.trials)}
         say_json(
             {"method": tuning.method, "settings": tuning.settings, "importances": tuning.importances} | tables
         )
@@ -160,14 +172,13 @@ def describe_tuning(tuning: "Tuning", file: Path, as_json: bool) -> None:
     untuned, tuned = tuning.comparison["score"]
     if tuned <= untuned:
         say("\nTuning did not help on these logs, so the defaults may serve as well.")
-    say(f"\nSaved the settings as {file}; pass --tuned {file} to train.")
 
 
 def _size(table: "pd.DataFrame") -> str:
     return f"{table['logs'].iloc[0]} logs, {table['faulty'].iloc[0]} of them faulty"
 
 
-def _records(table: "pd.DataFrame") -> list[dict[str, Any]]:
+def records(table: "pd.DataFrame") -> list[dict[str, Any]]:
     rows = table.reset_index().to_dict("records")
     return [
         {str(k): None if isinstance(v, float) and math.isnan(v) else v for k, v in r.items()} for r in rows
@@ -176,7 +187,7 @@ def _records(table: "pd.DataFrame") -> list[dict[str, Any]]:
 
 def _figures(table: "pd.DataFrame", headings: dict[str, str]) -> None:
     key, headings = str(table.index.name), {name: text for name, text in headings.items() if name in table}
-    cells = [[row[key], *(_figure(row[name], name) for name in headings)] for row in _records(table)]
+    cells = [[row[key], *(_figure(row[name], name) for name in headings)] for row in records(table)]
     _table([[key, *headings.values()], *cells], right=range(1, len(headings) + 1))
 
 

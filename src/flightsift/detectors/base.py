@@ -40,6 +40,8 @@ class Detector(ABC, Generic[SettingsT]):
     causal: ClassVar[bool] = True
     """Whether cutting a recording short leaves every earlier score as it was."""
     _names_sensors: ClassVar[bool] = True
+    _foretells: ClassVar[bool] = False
+    """Whether an alarm warns of a fault to come."""
     _most_refits: ClassVar[int | None] = None
     """Of those that find a threshold. A slow method holds out only so many parts of the healthy groups."""
     _preset: ClassVar[dict[str, Any]] = {}

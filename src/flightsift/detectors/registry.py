@@ -1,5 +1,6 @@
 """Methods by name. A module is imported when its method is asked for, since PyTorch is slow to load."""
 
+import os
 from collections.abc import Mapping
 from importlib import import_module
 from pathlib import Path
@@ -73,8 +74,13 @@ def with_settings(method: str, seed: int, settings: Mapping[str, Any]) -> Detect
     return detector_type(method)(seed=seed, **settings)
 
 
-def load_detector(folder: str | Path) -> Detector[Any]:
-    """The detector that `Detector.save` wrote to `folder`."""
+def load_detector(folder: str | os.PathLike[str]) -> Detector[Any]:
+    """The detector that `Detector.save` wrote to `folder`, or that MLflow has at a `models:/` address."""
+    if (address := os.fspath(folder)).startswith("models:/"):
+        from flightsift.experiments.models import fetched  # MLflow takes seconds to load
+
+        with fetched(address) as copy:
+            return load_detector(copy.folder)
     return load_as(detector_type(read_manifest(Path(folder)).method), Path(folder))
 
 

@@ -1,9 +1,11 @@
 """MLflow runs, written in batches by the parent process."""
 
+import logging
 import os
 import subprocess
 import tempfile
 import time
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -12,6 +14,7 @@ from pathlib import Path
 from mlflow import MlflowClient
 from mlflow.entities import Metric, Param
 from mlflow.exceptions import MlflowException
+from sqlalchemy.exc import SQLAlchemyError
 
 from flightsift.errors import FlightsiftError
 
@@ -43,19 +46,48 @@ class Run:
             self.client.log_artifacts(self.id, folder)
 
 
-class Tracker:
-    """Writes to `MLFLOW_TRACKING_URI`, or else to `./mlflow.db`, where a bare `mlflow ui` looks."""
+def tracking_uri(existing: bool = False) -> str:
+    """`MLFLOW_TRACKING_URI`, or else `./mlflow.db`, where a bare `mlflow ui` looks."""
+    uri = os.environ.get("MLFLOW_TRACKING_URI") or f"{_SQLITE}{Path('mlflow.db').resolve()}"
+    if existing and uri.startswith(_SQLITE) and not Path(file := uri.removeprefix(_SQLITE)).exists():
+        raise FlightsiftError(
+            f"there is no MLflow store at {file}: go to its folder, or set MLFLOW_TRACKING_URI"
+        )
+    return uri
 
+
+def registry_uri() -> str:
+    return os.environ.get("MLFLOW_REGISTRY_URI") or tracking_uri()
+
+
+def connect() -> MlflowClient:
+    os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "3")  # or a server that is down costs minutes
+    return MlflowClient(tracking_uri(), registry_uri())
+
+
+@contextmanager
+def refusals(what: str) -> Iterator[None]:
+    """Keeps MLflow's chatter down, and turns a store's failure into a message that begins with `what`."""
+    logger = logging.getLogger("mlflow")
+    level = logger.level
+    logger.setLevel(logging.ERROR)  # it reports each table that it creates
+    os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
+    os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")  # results alone go there
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about its dependencies
+            yield
+    except (MlflowException, SQLAlchemyError, OSError, ImportError) as error:
+        raise FlightsiftError(f"{what}: {error}") from error
+    finally:
+        logger.setLevel(level)
+
+
+class Tracker:
     def __init__(self, experiment: str, tags: Mapping[str, str]) -> None:
-        uri = os.environ.get("MLFLOW_TRACKING_URI") or f"{_SQLITE}{Path('mlflow.db').resolve()}"
-        self._tags = {**_git_tags(), **tags}
-        try:
-            self._client = MlflowClient(uri)
+        uri, self._tags = tracking_uri(), {**_git_tags(), **tags}
+        with refusals("cannot open the MLflow store; check MLFLOW_TRACKING_URI"):
+            self._client = connect()
             known = self._client.get_experiment_by_name(experiment)
-        except MlflowException as error:
-            raise FlightsiftError(
-                f"cannot open the MLflow store; check MLFLOW_TRACKING_URI: {error}"
-            ) from error
         if known is None:
             # MLflow would keep files under the working folder, wherever the database is.
             database = Path(uri.removeprefix(_SQLITE)).resolve()

@@ -5,25 +5,21 @@ size, and each has its own seed, so a study comes out the same with any number o
 often it is interrupted. Every fold's score is stored as it arrives.
 """
 
-import sqlite3
 import warnings
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 import optuna
 import pandas as pd
-from filelock import FileLock, Timeout
 from optuna.trial import FrozenTrial, TrialState
-from sqlalchemy.exc import SQLAlchemyError
 
 from flightsift.errors import FlightsiftError
 from flightsift.experiments.pool import run_tasks
 from flightsift.experiments.space import Space
+from flightsift.experiments.studies import Store, opened
 from flightsift.progress import bar, tell
 
 if TYPE_CHECKING:
@@ -31,7 +27,6 @@ if TYPE_CHECKING:
 
 Shared = TypeVar("Shared")
 ROUND = 4  # trials at a time; those of the first are drawn at random, and never pruned
-_TABLES = "SELECT name FROM sqlite_master WHERE type = 'table'"
 
 
 @dataclass(frozen=True)
@@ -91,12 +86,12 @@ class Search(Generic[Shared]):
     folds: int
     seed: int
 
-    def run(self, trials: int, store: Path | None, *, or_more: bool = False) -> Study:
+    def run(self, trials: int, store: Store | None, *, or_more: bool = False) -> Study:
         """Until the study has that many trials. Without a `store`, nothing is kept.
 
         Stored trials beyond that many count only with `or_more`.
         """
-        with _opened(store) as storage:
+        with opened(store, self.name) as storage:
             study = optuna.create_study(
                 storage=storage,
                 study_name=self.name,
@@ -180,36 +175,6 @@ def _attempt(score: Callable[..., float], shared: object, task: tuple[Mapping[st
             return float(score(shared, *task))
     except FlightsiftError as error:
         return str(error)
-
-
-@contextmanager
-def _opened(store: Path | None) -> Iterator[optuna.storages.BaseStorage]:
-    with ExitStack() as stack:
-        stack.callback(optuna.logging.set_verbosity, optuna.logging.get_verbosity())
-        optuna.logging.set_verbosity(optuna.logging.ERROR)
-        if store is None:
-            yield optuna.storages.InMemoryStorage()
-            return
-        try:
-            store.parent.mkdir(parents=True, exist_ok=True)
-            # Unfinished trials are taken over, so a second process would take those of a live one.
-            stack.enter_context(FileLock(store.with_name(f".{store.name}.lock"), blocking=False))
-            # The path goes in here because a URL would give some of its characters another meaning.
-            connect = partial(sqlite3.connect, store, check_same_thread=False)
-            with closing(connect()) as database:  # Optuna would add its tables to any database
-                tables = {name for (name,) in database.execute(_TABLES)}
-            if tables and "studies" not in tables:
-                raise FlightsiftError(f"{store} is another program's database: choose another file")
-            storage = optuna.storages.RDBStorage("sqlite://", engine_kwargs={"creator": connect})
-        except Timeout:
-            raise FlightsiftError(
-                f"another search is using {store}: wait for it, or choose another"
-            ) from None
-        except (OSError, sqlite3.Error, SQLAlchemyError, RuntimeError) as error:
-            cause = str(error).splitlines()[0]
-            raise FlightsiftError(f"cannot open {store} as a store of studies: {cause}") from error
-        stack.callback(storage.engine.dispose)
-        yield storage
 
 
 def _described(trial: FrozenTrial) -> Trial:

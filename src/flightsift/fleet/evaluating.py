@@ -14,7 +14,7 @@ from flightsift.experiments.pool import run_tasks
 from flightsift.fleet.events import before_events
 from flightsift.fleet.fitting import fit
 from flightsift.fleet.labels import Labels
-from flightsift.fleet.loading import Reading, load_fleet
+from flightsift.fleet.loading import Fleet, Reading, load_fleet
 from flightsift.fleet.runs import record_evaluation
 from flightsift.fleet.scoring import Attempt, figures, truths_of, try_fold
 from flightsift.fleet.sources import Logs
@@ -43,14 +43,19 @@ def evaluate(
     Every log is judged by a model that `train` would have made from the logs of other groups.
     """
     asked = [methods] if isinstance(methods, str) else list(methods) or [DEFAULT_METHOD]
-    entrants = dict.fromkeys(asked, settings or {})
-    for method, own in entrants.items():
-        with_settings(method, seed, own)
-    shared = {name: value for name, value in (settings or {}).items() if name in ("skip_ground", "warmup_s")}
-    entrants |= {method: shared for method in BASELINES if method not in entrants}
-
+    for method in asked:
+        with_settings(method, seed, settings or {})
     fleet = load_fleet(logs, labels, Reading.of(channels, exclude, time_column, time_unit, rate_hz))
-    fleet = before_events(fleet, asked, settings or {})
+    return evaluate_fleet(fleet, asked, seed, settings or {}, track)
+
+
+def evaluate_fleet(
+    fleet: Fleet, asked: Sequence[str], seed: int, settings: Mapping[str, Any], track: bool
+) -> pd.DataFrame:
+    entrants = dict.fromkeys(asked, settings)
+    shared = {name: value for name, value in settings.items() if name in ("skip_ground", "warmup_s")}
+    entrants |= {method: shared for method in BASELINES if method not in entrants}
+    fleet = before_events(fleet, asked, settings)
     recordings = fleet.recordings
     healthy_groups = len({r.group for r in recordings if not r.faulty})
     if healthy_groups < 2:

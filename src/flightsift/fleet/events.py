@@ -15,7 +15,7 @@ _ROUNDING_S = 1  # an event that is typed in as the log's end may lie this far b
 
 
 def foretells(method: str) -> bool:
-    return bool(getattr(detector_type(method), "_foretells", False))
+    return detector_type(method)._foretells
 
 
 def before_events(fleet: Fleet, methods: Iterable[str], settings: Mapping[str, object]) -> Fleet:

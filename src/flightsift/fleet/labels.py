@@ -12,7 +12,7 @@ from difflib import get_close_matches
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from flightsift.errors import FlightsiftError, listing, suggest
+from flightsift.errors import FlightsiftError, counted, listing, suggest
 from flightsift.fleet.sources import Entry
 from flightsift.logs.tables.layout import DELIMITERS, split
 from flightsift.logs.tables.text import open_text
@@ -38,6 +38,17 @@ class Label:
     start_s: float | None = None
     end_s: float | None = None
     event_s: float | None = None
+
+
+def labels_of(entries: Sequence[Entry], labels: Labels, notes: list[str]) -> dict[str, Label]:
+    """Each labelled log's label, by its name. `notes` gets what its user should know."""
+    beside = Path(labels).parent if isinstance(labels, str | os.PathLike) else None
+    matched, unused = match_labels(read_labels(labels, notes), entries, beside)
+    if odd := doubtful(label.label for label in matched.values()):
+        notes.append(f"taken as the name of a fault: {listing(map(repr, odd))}; a healthy log is 'healthy'")
+    if unused:
+        notes.append(f"{counted(len(unused), 'labelled log')} not given: {listing(u.log for u in unused)}")
+    return matched
 
 
 def read_labels(labels: Labels, warnings: list[str]) -> list[Label]:

@@ -2,12 +2,12 @@
 
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from flightsift.errors import FlightsiftError, UnassessableError, counted, listing
-from flightsift.fleet.labels import Label, Labels, doubtful, match_labels, read_labels
+from flightsift.fleet.labels import Label, Labels, labels_of
 from flightsift.fleet.sources import Entry, Logs, find_logs
 from flightsift.logs.log import Log
 from flightsift.logs.reading import open_log
@@ -68,6 +68,7 @@ class Fleet:
     labels: dict[str, Label]
     unreadable: dict[str, str]  # log → why
     cut: bool = False  # whether logs were cut at their events
+    reread: Callable[[str, Sequence[str]], Recording] | None = None  # a log, with other channels
 
 
 def load_fleet(logs: Logs, labels: "Labels | None", reading: Reading) -> Fleet:
@@ -78,15 +79,7 @@ def load_fleet(logs: Logs, labels: "Labels | None", reading: Reading) -> Fleet:
         raise FlightsiftError(f"there is no such file or folder: {listing(missing)}")
     matched: dict[str, Label] = {}
     if labels is not None:
-        matched, unused = match_labels(read_labels(labels, notes), entries, file.parent if file else None)
-        if odd := doubtful(label.label for label in matched.values()):
-            notes.append(
-                f"taken as the name of a fault: {listing(map(repr, odd))}; a healthy log is 'healthy'"
-            )
-        if unused:
-            notes.append(
-                f"{counted(len(unused), 'labelled log')} not given: {listing(u.log for u in unused)}"
-            )
+        matched = labels_of(entries, labels, notes)
     elif found := [
         e.path.parent / "labels.csv" for e in entries if e.path and (e.path.parent / "labels.csv").exists()
     ]:
@@ -117,7 +110,10 @@ def load_fleet(logs: Logs, labels: "Labels | None", reading: Reading) -> Fleet:
         raise FlightsiftError(f"{file.name if file else 'labels'} has no label for {listing(unlabelled, 10)}")
     for note in (*notes, *(f"left out {reason}" for reason in unreadable.values()), *_by_warning(recordings)):
         warnings.warn(note, stacklevel=3)
-    return Fleet(recordings, matched, unreadable)
+    named = {entry.name: entry for entry in entries}
+    return Fleet(
+        recordings, matched, unreadable, reread=lambda log, own: reading.open(named[log]).recording(own)
+    )
 
 
 def _by_warning(recordings: Sequence[Recording]) -> list[str]:

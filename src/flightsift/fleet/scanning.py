@@ -8,11 +8,11 @@ from typing import Any
 from flightsift.detectors.base import Detector
 from flightsift.detectors.registry import load_detector
 from flightsift.errors import FlightsiftError, UnassessableError
+from flightsift.experiments import SCHEDULER_VARIABLE
 from flightsift.finding import Finding
-from flightsift.fleet.events import foretells
 from flightsift.fleet.loading import Reading
 from flightsift.fleet.sources import Entry, Logs, find_logs
-from flightsift.progress import track
+from flightsift.progress import is_shown, track
 from flightsift.recording import Recording
 
 
@@ -43,8 +43,14 @@ def findings(
         from flightsift.pages.site import Site  # only pages need Jinja
 
         site = Site(Path(html), manifest, [entry.name for entry in entries])
-    for entry in track(entries, "scanning", "log"):
-        finding, recording = _examine(entry, detector, reading)
+    shared = (detector, reading, site is not None)
+    examined = (_examine(shared, entry) for entry in track(entries, "scanning", "log"))
+    if os.environ.get(SCHEDULER_VARIABLE):  # on one machine, starting workers would cost more than most scans
+        from flightsift.experiments.pool import run_tasks
+
+        sent = [Entry(entry.name, entry.path or entry.source) for entry in entries]
+        examined = (found for found in run_tasks(_examine, shared, sent, "scanning", quiet=not is_shown()))
+    for finding, recording in examined:
         if site:
             site.add(finding, recording)
         yield finding
@@ -55,17 +61,16 @@ def findings(
 def detector_of(model: Detector[Any] | str | os.PathLike[str]) -> Detector[Any]:
     if not isinstance(model, Detector | str | os.PathLike):
         raise FlightsiftError(f"model must be a Detector or the folder of one, not a {type(model).__name__}")
-    return model if isinstance(model, Detector) else load_detector(Path(model))
+    return model if isinstance(model, Detector) else load_detector(model)
 
 
-def _examine(entry: Entry, detector: Detector[Any], reading: Reading) -> tuple[Finding, Recording | None]:
-    recording = None
+def _examine(shared: tuple[Detector[Any], Reading, bool], entry: Entry) -> tuple[Finding, Recording | None]:
+    (detector, reading, to_draw), recording = shared, None
     try:
         recording = reading.open(entry).recording(detector.channels)
         assessment = detector.assess(recording)
     except UnassessableError as error:
         reason = str(error).removeprefix(f"{entry.name}: ")
         return Finding(entry.name, None, reason, recording.warnings if recording else ()), None
-    return Finding(
-        entry.name, assessment, None, assessment.warnings, precursor=foretells(detector.name)
-    ), recording
+    finding = Finding(entry.name, assessment, None, assessment.warnings, precursor=detector._foretells)
+    return finding, recording if to_draw else None

@@ -55,14 +55,18 @@ def try_fold(shared: tuple[list[Recording], dict[str, Truth], int], task: Attemp
     return [try_out(detector, recording, truths[recording.id], hindsight=False) for recording in tested]
 
 
+def verdicts_of(outcomes: Sequence[Outcome]) -> list[Verdict]:
+    """An alarm that comes after the fault has ended found something else."""
+    return [
+        Verdict.MISSED if j.delay_s is not None and j.delay_s > _length_s(o) + _RULES.early_s else j.verdict
+        for o, j in zip(outcomes, map(_RULES.judge, outcomes), strict=True)
+    ]
+
+
 def figures(outcomes: Sequence[Outcome], fleet: Fleet, unreadable: int) -> dict[str, float]:
     timed = {name for name, label in fleet.labels.items() if label.start_s is not None}
     judged = [(outcome, _RULES.judge(outcome)) for outcome in outcomes]
-    # An alarm that comes after the fault has ended found something else.
-    verdicts = [
-        Verdict.MISSED if j.delay_s is not None and j.delay_s > _length_s(o) + _RULES.early_s else j.verdict
-        for o, j in judged
-    ]
+    verdicts = verdicts_of(outcomes)
     right = [(o, j) for (o, j), verdict in zip(judged, verdicts, strict=True) if verdict == Verdict.RIGHT]
     delays_s = [j.delay_s for o, j in right if j.delay_s is not None and o.id in timed]
     faulty = sum(bool(outcome.truth.faults) for outcome in outcomes)

@@ -11,7 +11,7 @@ from flightsift.detectors.storage import require_room
 from flightsift.fleet.events import before_events
 from flightsift.fleet.fitting import fit
 from flightsift.fleet.labels import Labels
-from flightsift.fleet.loading import Reading, load_fleet
+from flightsift.fleet.loading import Fleet, Reading, load_fleet
 from flightsift.fleet.runs import record_training
 from flightsift.fleet.sources import Logs
 
@@ -41,10 +41,13 @@ def train(
     with_settings(method, seed, settings)  # what is wrong is said before the logs are read
     if out is not None:
         require_room(Path(out), overwrite)
-    fleet = before_events(load_fleet(logs, labels, reading), [method], settings)
-    detector = fit(method, fleet.recordings, seed, settings)
+    detector = train_fleet(load_fleet(logs, labels, reading), method, seed, settings)
     if out is not None:
         detector.save(Path(out), overwrite=overwrite)
     if track:
         record_training(detector)
     return detector
+
+
+def train_fleet(fleet: Fleet, method: str, seed: int, settings: Mapping[str, Any]) -> Detector[Any]:
+    return fit(method, before_events(fleet, [method], settings).recordings, seed, settings)

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from flightsift.errors import FlightsiftError
+from flightsift.files import write_atomically
 from flightsift.settings import Settings
 
 FORMAT_VERSION = 1
@@ -42,9 +43,4 @@ class Tuned(Settings):
                 ) from None
 
     def save(self, path: Path) -> None:
-        draft = path.with_name(f".{path.name}.draft")
-        try:
-            draft.write_text(self.model_dump_json(indent=2) + "\n", encoding="utf-8")
-            draft.replace(path)
-        except OSError as error:
-            raise FlightsiftError(f"cannot write {path}: {error}") from error
+        write_atomically(path, self.model_dump_json(indent=2) + "\n")

@@ -17,11 +17,12 @@ from flightsift.evaluation.splits import grouped_folds
 from flightsift.evaluation.verdicts import verdict_score
 from flightsift.experiments.pool import run_tasks
 from flightsift.experiments.space import Space
+from flightsift.experiments.studies import Store
 from flightsift.experiments.tuning import Search
 from flightsift.fleet.events import before_events
 from flightsift.fleet.fitting import fit
 from flightsift.fleet.labels import Labels
-from flightsift.fleet.loading import Reading, load_fleet
+from flightsift.fleet.loading import Fleet, Reading, load_fleet
 from flightsift.fleet.runs import record_tuning
 from flightsift.fleet.scoring import Attempt, figures, truths_of, try_fold
 from flightsift.fleet.sources import Logs
@@ -31,6 +32,17 @@ from flightsift.truth import Truth
 
 _FOLDS = 3
 _LEAST_GROUPS = 5  # of each kind: one or two to test on, and one for each fold of the search
+
+
+class UntunableError(FlightsiftError):
+    """Nothing is wrong, but there is nothing to search or too little to search on."""
+
+    def __init__(self, cause: str, remedy: str) -> None:
+        super().__init__(cause, remedy)
+        self.cause = cause
+
+    def __str__(self) -> str:
+        return "; ".join(self.args)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -65,15 +77,31 @@ def tune(
     """Cross-validate `trials` settings on two thirds of the logs, and test the best on the other third.
 
     `search` maps settings to `{"low": …, "high": …}` or to a list of choices, and `settings` stay fixed.
-    With `study`, an SQLite file, the same call goes on from where it stopped.
+    With `study`, an SQLite file or a PostgreSQL address, the same call goes on from where it stopped.
     """
     method, fixed = method or DEFAULT_METHOD, dict(settings or {})
-    space = _space(method, search, fixed, seed)
+    space = space_of(method, search, fixed, seed)
     if not isinstance(trials, int) or trials < 1:
         raise FlightsiftError(f"trials must be a whole number of at least 1, not {trials!r}")
     if out is not None:
         Tuned.require_room(Path(out))
     fleet = load_fleet(logs, labels, Reading.of(channels, exclude, time_column, time_unit, rate_hz))
+    found = tune_fleet(fleet, method, space, trials, seed, fixed, study or None, track)
+    if out is not None:
+        Tuned(method=method, settings=found.settings).save(Path(out))
+    return found
+
+
+def tune_fleet(
+    fleet: Fleet,
+    method: str,
+    space: Space,
+    trials: int,
+    seed: int,
+    fixed: dict[str, Any],
+    study: Store | None,
+    track: bool,
+) -> Tuning:
     fleet = before_events(fleet, [method], fixed)
     truths = truths_of(fleet)
     tested, folds = _split(fleet.recordings, seed)
@@ -88,8 +116,7 @@ def tune(
     )
     name = f"{method}-{hashlib.sha256(repr(causes).encode()).hexdigest()[:12]}"
     shared = _Shared(method, fixed, seed, searched, folds)
-    store = Path(study) if study else None
-    found = Search(name, space, _score, shared, len(folds), seed).run(trials, store, or_more=True)
+    found = Search(name, space, _score, shared, len(folds), seed).run(trials, study, or_more=True)
 
     best = fixed | found.best.settings
     attempts = {"untuned": Attempt(method, fixed, tested), "tuned": Attempt(method, best, tested)}
@@ -98,8 +125,6 @@ def tune(
         {"settings": kind, **figures(outcomes, fleet, 0), "score": verdict_score(outcomes)}
         for outcomes, kind in zip(results, attempts, strict=True)
     ]
-    if out is not None:
-        Tuned(method=method, settings=best).save(Path(out))
     if track:
         record_tuning(method, found, {"seed": seed, "study": name} | fixed, rows)
     return Tuning(
@@ -111,12 +136,12 @@ def tune(
     )
 
 
-def _space(method: str, search: Mapping[str, Any] | None, fixed: dict[str, Any], seed: int) -> Space:
+def space_of(method: str, search: Mapping[str, Any] | None, fixed: dict[str, Any], seed: int) -> Space:
     plain = with_settings(method, seed, fixed)
     if not search:
         search = {name: part for name, part in plain._search.items() if name not in fixed}
         if not search:
-            raise FlightsiftError(f"{method} has nothing to tune by default: name a setting with --search")
+            raise UntunableError(f"{method} has nothing to tune by default", "name a setting with --search")
     space = Space.parse(search, plain.settings, "the search")
     for name in space.parts.keys() & {*fixed, *plain._preset}:
         raise FlightsiftError(f"{name} is fixed for this {method}, so it cannot also be searched")
@@ -127,9 +152,10 @@ def _split(recordings: Sequence[Recording], seed: int) -> tuple[list[str], list[
     """The logs that are kept from the search, and the folds of the others."""
     for kind, faulty in (("healthy", False), ("faulty", True)):
         if (count := len({r.group for r in recordings if r.faulty == faulty})) < _LEAST_GROUPS:
-            raise FlightsiftError(
+            raise UntunableError(
                 f"tuning needs {kind} logs from {_LEAST_GROUPS} groups or more, to search on some and "
-                f"test on others, not {count}; with fewer, keep the defaults and try `evaluate`"
+                f"test on others, not {count}",
+                "with fewer, keep the defaults and try `evaluate`",
             )
     plain = [replace(r, label="faulty" if r.faulty else HEALTHY) for r in recordings]
     tested = grouped_folds(plain, _FOLDS, seed)[0]

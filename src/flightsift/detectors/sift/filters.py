@@ -24,7 +24,7 @@ class Fading:
         if len(rows) == 1:
             self._sums = kept * self._sums + rows
             self._weights = kept * self._weights + 1 if young else self._weights
-            return self._sums / self._weights
+            return np.asarray(self._sums / self._weights)
         from scipy.signal import lfilter  # slow to load
 
         powers = kept ** np.arange(1, len(rows) + 1)[:, None] if young else 0

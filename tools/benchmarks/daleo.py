@@ -1,8 +1,8 @@
-"""DALEO's fast recipe beside the literal one: `python -m tools.benchmark_daleo [CHANNEL...]`.
+"""DALEO's fast recipe beside the literal one: `python -m tools.benchmarks.daleo [CHANNEL...]`.
 
 It reads `data/prepared/sat`, which `dvc repro prepare-telemetry@sat` writes. Without arguments it takes five
 channels that vary in training, evenly spread by name. Both recipes run in turn on one core, and are timed
-by its processor time. It exits with 1 if a target is missed.
+by its processor time.
 """
 
 import sys
@@ -19,7 +19,7 @@ from pipeline.telemetry.judging import verdict_settings
 from pipeline.telemetry.models import model_settings
 from pipeline.telemetry.prepared import Labels, Series, load_labels, load_series
 from pipeline.telemetry.traces import OWN
-from tools.targets import report
+from tools.benchmarks.targets import MISSED, report
 
 _CHANNELS, _NEAR = 5, 250  # steps this near to an anomaly do not count as normal
 
@@ -30,13 +30,13 @@ class Cost(NamedTuple):
 
 
 def _measure(labels: dict[str, Labels], series: Series) -> list[Cost]:
-    traced((model_settings("sat", updates=1), None), Task(OWN, 0, series))  # loads the libraries
+    traced(model_settings("sat", updates=1), Task(OWN, 0, series))  # loads the libraries
     abnormal, costs = labels[series.name].anomalous(), []
     normal = ~padded(np.arange(abnormal.size, dtype=float), abnormal, _NEAR)
     for recipe in ("fast", "literal"):
         settings, verdict = model_settings("sat", recipe=recipe), verdict_settings("paper", {})
         start = time.process_time()
-        trace = traced((settings, None), Task(OWN, 0, series))
+        trace, _ = traced(settings, Task(OWN, 0, series))
         trace.flags(verdict)
         costs.append(
             Cost(time.process_time() - start, trace.errors[normal[trace.times_s.astype(int)]].mean())
@@ -58,6 +58,7 @@ def main(names: list[str]) -> bool:
             f"error {fast.error:.4f} against {literal.error:.4f}"
         )
     fast_total, literal_total = (Cost(*total) for total in np.sum(costs, axis=0))
+    print(f"All {len(names)} channels")
     met = [
         report("speed over the literal recipe's", literal_total.time_s / fast_total.time_s, least=30),
         report("error over the literal recipe's", fast_total.error / literal_total.error, most=1.1),
@@ -71,4 +72,4 @@ def main(names: list[str]) -> bool:
 
 
 if __name__ == "__main__":
-    sys.exit(0 if main(sys.argv[1:]) else 1)
+    sys.exit(0 if main(sys.argv[1:]) else MISSED)

@@ -1,7 +1,7 @@
-"""MCDA's cell beside a literal one: `python -m tools.benchmark_mcda`.
+"""MCDA's cell beside a literal one: `python -m tools.benchmarks.mcda`.
 
 Both take the same bags to the last state of every instance, and then find the gradient. They run in turn on
-one core, and are timed by its processor time. It exits with 1 if the target is missed.
+one core, and are timed by its processor time.
 """
 
 import sys
@@ -12,7 +12,7 @@ import torch
 from torch import Tensor, nn
 
 from flightsift.detectors.mcda.cell import TensorisedLstm, local_correlations
-from tools.targets import report
+from tools.benchmarks.targets import MISSED, report
 
 _SIZES = {"our defaults": (18, 4, 5), "the paper's": (42, 15, 1)}  # N, d and s
 _BAGS, _BAG, _INSTANCE, _STRIDE, _REPEATS = 16, 200, 50, 10, 5
@@ -71,4 +71,4 @@ if __name__ == "__main__":
     torch.set_num_threads(1)
     torch.manual_seed(0)
     met = [_compare(title, *size) for title, size in _SIZES.items()]
-    sys.exit(0 if all(met) else 1)
+    sys.exit(0 if all(met) else MISSED)

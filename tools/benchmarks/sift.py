@@ -1,7 +1,7 @@
-"""sift's speed on one core: `python -m tools.benchmark_sift`.
+"""sift's speed on one core: `python -m tools.benchmarks.sift`.
 
 Rows have 35 channels at 20 Hz, and the model has signatures. Training is timed on all of ALFA's flights, if
-they are prepared. It exits with 1 if a target is missed.
+they are prepared.
 """
 
 import sys
@@ -18,7 +18,7 @@ from flightsift.live.watcher import Watcher
 from pipeline.datasets.prepared import Inputs
 from pipeline.protocols import FieldProtocol
 from pipeline.stage import PREPARED
-from tools.targets import report
+from tools.benchmarks.targets import MISSED, report
 
 _CHANNELS, _RATE_HZ = 35, 20
 
@@ -51,7 +51,7 @@ def main() -> bool:
         Watcher(detector),
     )
     row_ms = 1000 * np.percentile(_live(watcher, rows[:20_000]), [50, 99])
-    print(f"Row by row, from values to alarms: {row_ms[0]:.2f} ms as a rule")
+    print(f"Row by row, from values to alarms: {row_ms[0]:.2f} ms at the median")
     met = [report("ms for a row, at the 99th percentile", row_ms[1], most=1)]
 
     tracemalloc.start()
@@ -62,6 +62,7 @@ def main() -> bool:
     tracemalloc.stop()
     met.append(report("memory held after ten times the rows", held[1] / held[0], most=1.2))
 
+    print("Whole logs")
     start = time.process_time()
     detector.assess(hour)
     met.append(
@@ -79,4 +80,4 @@ def main() -> bool:
 
 if __name__ == "__main__":
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
-        sys.exit(0 if main() else 1)
+        sys.exit(0 if main() else MISSED)

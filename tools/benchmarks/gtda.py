@@ -1,8 +1,7 @@
-"""Drawing a long series, beside Matplotlib: `python -m tools.benchmark_gtda`.
+"""Drawing a long series, beside Matplotlib: `python -m tools.benchmarks.gtda`.
 
 Both draw the same simulated flight at 224 pixels each way. Matplotlib gets a bare canvas, with no axes to
 draw and no file to write. Times are the best of several, in processor time.
-It exits with 1 if a target is missed.
 """
 
 import sys
@@ -18,7 +17,7 @@ from matplotlib.figure import Figure
 
 from flightsift.detectors.gtda.drawing import MARGIN, Ink, Pen, Values, value_span
 from flightsift.simulation.degradation import flight_test
-from tools.targets import report
+from tools.benchmarks.targets import MISSED, report
 
 _SAMPLES = 250_000
 
@@ -64,4 +63,6 @@ def _compare(pen: Pen) -> bool:
 
 
 if __name__ == "__main__":
-    sys.exit(0 if all([_compare(Pen(224, 224, 1.5, "line")), _compare(Pen(224, 224, 1.5, "point"))]) else 1)
+    sys.exit(
+        0 if all([_compare(Pen(224, 224, 1.5, "line")), _compare(Pen(224, 224, 1.5, "point"))]) else MISSED
+    )

@@ -1,7 +1,7 @@
-"""The readers beside their reference libraries: `python -m tools.benchmark [LOG...]`.
+"""The readers beside their reference libraries: `python -m tools.benchmarks.reading [LOG...]`.
 
 Without arguments it writes logs of 20 and 200 MB. Each measurement is made in a fresh process, after
-its imports. It exits with 1 if a target is missed.
+its imports.
 """
 
 import multiprocessing
@@ -23,7 +23,7 @@ import flightsift.logs.formats.dataflash_binary
 import flightsift.logs.formats.ulog
 from flightsift.logs.formats import recognise
 from tools import sample_logs
-from tools.targets import report
+from tools.benchmarks.targets import MISSED, report
 
 Read = Callable[[Path], None]
 
@@ -119,4 +119,4 @@ def main(paths: list[Path]) -> bool:
 
 
 if __name__ == "__main__":
-    sys.exit(0 if main([Path(argument) for argument in sys.argv[1:]]) else 1)
+    sys.exit(0 if main([Path(argument) for argument in sys.argv[1:]]) else MISSED)

@@ -1,0 +1,50 @@
+name: Retrain
+
+on:
+  schedule:
+    - cron: "17 3 * * 1,4" # twice a week, since GitHub drops a cache that lies unused for seven days
+  workflow_dispatch:
+
+permissions:
+  contents: read
+
+concurrency: retrain
+
+jobs:
+  alfa:
+    runs-on: ubuntu-latest
+    timeout-minutes: 60
+    env:
+      PIP_EXTRA_INDEX_URL: https://download.pytorch.org/whl/cpu
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+          cache: pip
+          cache-dependency-path: constraints.txt
+      # A cache cannot be changed, so each run starts from the newest, and saves its own if it succeeds.
+      - name: Keep the registry
+        uses: actions/cache@v4
+        with:
+          path: |
+            mlflow.db
+            mlruns
+          key: registry-${{ github.run_id }}-${{ github.run_attempt }}
+          restore-keys: registry-
+      - name: Keep DVC's cache
+        uses: actions/cache@v4
+        with:
+          path: .dvc/cache
+          key: dvc-${{ hashFiles('dvc.lock') }}
+          restore-keys: dvc-
+      - run: make retrain SUMMARY="$GITHUB_STEP_SUMMARY"
+        env:
+          MLFLOW_TRACKING_URI: ${{ secrets.MLFLOW_TRACKING_URI }}
+      - uses: actions/upload-artifact@v4
+        with:
+          name: registry
+          path: |
+            mlflow.db
+            mlruns
+          if-no-files-found: ignore

@@ -1,0 +1,81 @@
+"""The commands that keep a fleet's model up to date."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from flightsift.cli import options, output
+from flightsift.errors import FlightsiftError
+
+
+def init(folder: Annotated[Path, Argument(metavar="FOLDER", help="A new or empty folder.")]) -> None:
+    """Write a DVC project for your own fleet."""
+    from flightsift.project import starting
+
+    starting.init(folder)
+    output.say(f"Wrote a project to {folder}, with simulated logs. Go there, and run `dvc repro`.")
+    output.say("Its README.md says how to use your own logs.")
+
+
+def stage(name: str) -> None:
+    """Run one stage of the project in this folder, as its dvc.yaml does."""
+    from flightsift import progress
+    from flightsift.cli.stages import run_stage
+
+    with progress.shown():
+        run_stage(name)
+
+
+def retrain(
+    logs: Annotated[
+        list[Path] | None,
+        Argument(metavar="[LOGS]...", help="Without any, the project in this folder.", readable=False),
+    ] = None,
+    name: Annotated[
+        str | None, Option("--name", metavar="NAME", help="In the MLflow Model Registry.")
+    ] = None,
+    labels: options.AnyLabels = None,
+    method: options.Method = None,
+    seed: options.Seed = 0,
+    settings: options.Settings = None,
+    tuned: options.Tuned = None,
+    summary: Annotated[
+        Path | None, Option(metavar="FILE", help="Add the summary to this Markdown file.")
+    ] = None,
+    json: options.Json = False,
+    channels: options.Channels = None,
+    exclude: options.Exclude = None,
+    time_column: options.TimeColumn = None,
+    time_unit: options.TimeUnit = None,
+    rate: options.Rate = None,
+) -> None:
+    """Train and register a model, and promote it if it is no worse.
+
+    It meets the champion on logs that neither was trained on. It exits 0 whether or not it is promoted.
+    """
+    from flightsift import progress
+    from flightsift.cli.stages import retrain_project
+    from flightsift.fleet import retraining
+    from flightsift.fleet.loading import Reading, load_fleet
+
+    reading = options.reading(channels, exclude, time_column, time_unit, rate)
+    if not logs and any((name, labels, method, seed, settings, tuned, *reading.values())):
+        raise FlightsiftError(
+            "name the logs, or else give only --summary and --json: a project has params.yaml"
+        )
+    if logs and name is None:
+        raise FlightsiftError("give the model a name in the registry, with --name")
+    if summary:
+        output.add_to(summary, "")  # so that it cannot fail once the champion has changed
+    with progress.shown():
+        if logs and name is not None:
+            method, chosen = options.recipe(method, settings, tuned)
+            load = partial(load_fleet, logs, labels, Reading.of(**reading))
+            found = retraining.retrain(load, retraining.Recipe(name, method, seed, chosen))
+        else:
+            found = retrain_project()
+    if summary:
+        output.add_to(summary, str(found))
+    output.say_json(found.to_dict()) if json else output.say(str(found).rstrip())

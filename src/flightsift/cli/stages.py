@@ -1,0 +1,122 @@
+"""What a project's `dvc.yaml` and its workflow run."""
+
+import json
+import os
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from flightsift.cli import output
+from flightsift.errors import FlightsiftError, suggest
+from flightsift.experiments import STUDIES_VARIABLE
+from flightsift.files import write_atomically
+from flightsift.fleet.loading import Fleet
+from flightsift.fleet.tuned import Tuned
+from flightsift.project.params import MODEL, PAGES, REPORTS, TUNED, Params
+from flightsift.project.preparing import Prepared, prepare
+
+if TYPE_CHECKING:
+    from flightsift.fleet.retraining import Retraining
+    from flightsift.fleet.tuning import Tuning
+
+
+def _fleet(params: Params) -> Fleet:
+    return Prepared.load().fleet(params.reading)
+
+
+def _searched(params: Params, fleet: Fleet) -> "Tuning | None":
+    """None, with a word on why, if there is nothing to search or too little to search on."""
+    from flightsift.fleet import tuning
+
+    model, asked = params.model, params.tuning
+    if not asked.trials:
+        return None
+    try:
+        space = tuning.space_of(model.method, asked.search, model.settings, model.seed)
+        study = os.environ.get(STUDIES_VARIABLE) or "optuna.db"
+        return tuning.tune_fleet(
+            fleet, model.method, space, asked.trials, model.seed, model.settings, study, True
+        )
+    except tuning.UntunableError as error:
+        output.note(f"The settings stay as they are, since {error.cause}.")
+        return None
+
+
+def _tune(params: Params) -> None:
+    found = _searched(params, _fleet(params))
+    Tuned(method=params.model.method, settings=found.settings if found else params.model.settings).save(TUNED)
+    _write_metrics(
+        "tuning.json", {row.pop("settings"): row for row in output.records(found.comparison)} if found else {}
+    )
+    if found:
+        output.describe_tuning(found, as_json=False)
+
+
+def _train(params: Params) -> None:
+    from flightsift.fleet.runs import record_training
+    from flightsift.fleet.training import train_fleet
+
+    tuned = Tuned.load(TUNED)
+    detector = train_fleet(_fleet(params), tuned.method, params.model.seed, tuned.settings)
+    detector.save(MODEL, overwrite=True)
+    record_training(detector)
+    output.describe_model(detector, MODEL, labelled=True, setting="model.settings in params.yaml")
+
+
+def _evaluate(params: Params) -> None:
+    """With the untuned settings, since tuning has seen most logs. Its own test is in `tuning.json`."""
+    from flightsift.fleet.evaluating import evaluate_fleet
+
+    fleet, model = _fleet(params), params.model
+    if len({r.group for r in fleet.recordings if not r.faulty}) < 2:
+        output.note("There is nothing to evaluate on until healthy logs of two groups are labelled.")
+        _write_metrics("evaluation.json", {})
+        return
+    table = evaluate_fleet(fleet, [model.method], model.seed, model.settings, track=True)
+    _write_metrics("evaluation.json", {row.pop("method"): row for row in output.records(table)})
+    output.describe_evaluation(table, as_json=False)
+
+
+def _pages(params: Params) -> None:
+    from flightsift.fleet.scanning import findings
+
+    logs = {entry.name: entry.source for entry in Prepared.load().entries()}
+    found = [finding.to_dict() for finding in findings(logs, MODEL, PAGES, params.reading)]
+    write_atomically(REPORTS / "findings.jsonl", "".join(f"{json.dumps(one)}\n" for one in found))
+    output.count_verdicts([one["verdict"] for one in found], PAGES)
+
+
+def _write_metrics(name: str, rows: dict[str, dict[str, Any]]) -> None:
+    defined = {key: {k: v for k, v in row.items() if v is not None} for key, row in rows.items()}
+    write_atomically(REPORTS / name, json.dumps(defined, indent=1) + "\n")
+
+
+_STAGES: dict[str, Callable[[Params], object]] = {
+    "prepare": lambda params: prepare(params.reading),
+    "tune": _tune,
+    "train": _train,
+    "evaluate": _evaluate,
+    "pages": _pages,
+}
+
+
+def run_stage(name: str) -> None:
+    if name not in _STAGES:
+        raise FlightsiftError(f"there is no stage '{name}'{suggest(name, _STAGES)}")
+    _STAGES[name](Params.load())
+
+
+def retrain_project() -> "Retraining":
+    """It tunes anew, on the logs that it trains on, so that those held back stay unseen."""
+    from flightsift.fleet.retraining import Recipe, retrain
+
+    def tuned(params: Params, fleet: Fleet) -> dict[str, Any]:
+        found = _searched(params, fleet)
+        return found.settings if found else params.model.settings
+
+    params = Params.load()
+    model, asked = params.model, params.retraining
+    recipe = Recipe(
+        asked.name, model.method, model.seed, model.settings, asked.held_back, tuned=partial(tuned, params)
+    )
+    return retrain(lambda: prepare(params.reading).fleet(params.reading), recipe)

@@ -1,0 +1,160 @@
+"""Each log in `data/` as Parquet in `prepared/`. Only a log that is new or has changed is read."""
+
+import hashlib
+import json
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Self
+
+from pydantic import ValidationError
+
+from flightsift.errors import FlightsiftError, UnassessableError, counted, listing
+from flightsift.files import digest, write_atomically
+from flightsift.fleet.labels import Label, labels_of
+from flightsift.fleet.loading import Fleet, Reading, require_matches
+from flightsift.fleet.sources import Entry, find_logs
+from flightsift.progress import tell, track
+from flightsift.project.params import DATA, LABELS, PREPARED
+from flightsift.recording import Recording
+from flightsift.settings import Settings
+
+_INDEX = PREPARED / "index.json"
+_STAMPS = Path(".stamps.json")  # outside the stage's output, which must not depend on when files were copied
+
+
+class _Read(Settings):
+    """What reading one log gave. It lies beside the recording, and is written after it."""
+
+    unmatched: dict[str, str]
+    reason: str | None  # why it cannot be used
+
+
+class Prepared(Settings):
+    """The stems of the files in `prepared/`, by log."""
+
+    stems: dict[str, str]
+
+    @classmethod
+    def load(cls) -> Self:
+        try:
+            return cls.model_validate_json(_INDEX.read_bytes())
+        except (OSError, ValidationError) as error:
+            raise FlightsiftError(f"cannot read {_INDEX}; `dvc repro` prepares it anew: {error}") from error
+
+    def entries(self) -> list[Entry]:
+        """A log that could not be read stands for itself, so that a scan says why."""
+        files = {name: PREPARED / f"{stem}.parquet" for name, stem in self.stems.items()}
+        return [Entry(name, file if file.exists() else DATA / name) for name, file in files.items()]
+
+    def fleet(self, reading: Reading) -> Fleet:
+        """The labelled logs. If there is no label at all, every log is taken as healthy."""
+        originals, notes = [Entry(name, DATA / name) for name in self.stems], list[str]()
+        labels = labels_of(originals, LABELS, notes)
+        if not labels:
+            notes.append(f"{LABELS} labels no log, so every log is taken as healthy")
+            labels = {name: Label(name, "healthy", str(LABELS)) for name in self.stems}
+        if unlabelled := [name for name in self.stems if name not in labels]:
+            notes.append(f"scanned, but not trained on, for want of a label: {listing(unlabelled)}")
+        recordings, unreadable = [], {}
+        for name, label in sorted(labels.items()):
+            if reason := _outcome(self.stems[name]).reason:
+                unreadable[name] = reason
+            else:
+                recording = Recording.load(PREPARED / f"{self.stems[name]}.parquet")
+                recordings.append(replace(recording, label=label.label, group=label.group))
+        if not recordings:
+            raise FlightsiftError(f"no labelled log can be used: {listing(unreadable.values(), 2)}")
+        for note in notes:
+            warnings.warn(note, stacklevel=2)
+
+        def reread(name: str, channels: Sequence[str]) -> Recording:
+            return reading.open(Entry(name, DATA / name)).recording(channels)
+
+        return Fleet(recordings, labels, unreadable, reread=reread)
+
+
+def prepare(reading: Reading) -> Prepared:
+    entries = find_logs(DATA) if DATA.is_dir() else []
+    if all(entry.path == DATA and not any(DATA.glob("data-*")) for entry in entries):
+        raise FlightsiftError(f"there is no log in {DATA}/: put some there")
+    PREPARED.mkdir(exist_ok=True)
+    causes = repr((version("flightsift"), reading))
+    stems = {
+        name: hashlib.sha256(f"{causes} {name} {content}".encode()).hexdigest()[:20]
+        for name, content in _contents(entries).items()
+    }
+    fresh = [entry for entry in entries if not _is_done(stems[entry.name])]
+    for entry in track(fresh, "reading", "log"):
+        _read(entry, reading, stems[entry.name])
+    tell(f"Read {counted(len(fresh), 'log')}; {len(entries) - len(fresh):,} had not changed.")
+
+    outcomes = [_outcome(stem) for stem in stems.values()]
+    opened = [outcome.unmatched for outcome in outcomes if outcome.unmatched or not outcome.reason]
+    require_matches(
+        {p: hint for p, hint in opened[0].items() if all(p in own for own in opened)} if opened else {}
+    )
+    for outcome in (outcome for outcome in outcomes if outcome.reason):
+        warnings.warn(f"left out {outcome.reason}", stacklevel=2)
+    prepared, wanted = Prepared(stems=stems), {*stems.values(), _INDEX.stem}
+    write_atomically(_INDEX, prepared.model_dump_json(indent=1) + "\n")
+    for path in PREPARED.iterdir():
+        if path.stem not in wanted and path.is_file():
+            path.unlink()
+    return prepared
+
+
+def _read(entry: Entry, reading: Reading, stem: str) -> None:
+    unmatched, reason, file = {}, None, PREPARED / f"{stem}.parquet"
+    file.unlink(missing_ok=True)
+    try:
+        unmatched = reading.unmatched(log := reading.open(entry))
+        recording = reading.recording(log)
+    except UnassessableError as error:
+        reason = str(error)
+    else:
+        recording.save(file)
+        for warning in recording.warnings:
+            warnings.warn(f"{entry.name}: {warning}", stacklevel=3)
+    write_atomically(PREPARED / f"{stem}.json", _Read(unmatched=unmatched, reason=reason).model_dump_json())
+
+
+def _outcome(stem: str) -> _Read:
+    try:
+        return _Read.model_validate_json((PREPARED / f"{stem}.json").read_bytes())
+    except (OSError, ValidationError) as error:
+        raise FlightsiftError(f"{PREPARED}/ is damaged: delete it, and run `dvc repro`") from error
+
+
+def _is_done(stem: str) -> bool:
+    try:
+        return _outcome(stem).reason is not None or (PREPARED / f"{stem}.parquet").is_file()
+    except FlightsiftError:
+        return False
+
+
+def _contents(entries: Sequence[Entry]) -> dict[str, str]:
+    """A digest of each log. That of a log with the same sizes and times as before is not worked out anew."""
+    try:
+        known = dict(json.loads(_STAMPS.read_bytes()))
+    except (OSError, ValueError, TypeError):
+        known = {}
+    stamps, found = {}, {}
+    for entry in entries:
+        assert entry.path is not None
+        try:
+            files = (
+                sorted(p for p in entry.path.rglob("*") if p.is_file())
+                if entry.path.is_dir()
+                else [entry.path]
+            )
+            stamp = repr(
+                [(p.as_posix(), (s := p.stat()).st_size, s.st_mtime_ns, s.st_ctime_ns) for p in files]
+            )
+            found[entry.name] = stamps[stamp] = known.get(stamp) or digest(DATA, files)
+        except OSError as error:  # reading it will say why
+            found[entry.name] = str(error)
+    write_atomically(_STAMPS, json.dumps(stamps))
+    return found

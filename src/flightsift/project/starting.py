@@ -1,0 +1,75 @@
+"""A new project, with simulated logs in it so that it runs at once."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from importlib.resources import files
+from pathlib import Path
+
+from flightsift.errors import FlightsiftError
+from flightsift.files import atomic_folder
+from flightsift.fleet.simulating import simulate
+from flightsift.installation import requirement
+from flightsift.project.params import DATA, LABELS
+
+_PLACES = {  # of the templates
+    "README.md": "README.md",
+    "dvc.yaml.txt": "dvc.yaml",  # under its own name, DVC would take it for a pipeline of this repository
+    "params.yaml": "params.yaml",
+    "requirements.txt": "requirements.txt",
+    "gitignore": ".gitignore",
+    "retrain.yml": ".github/workflows/retrain.yml",
+}
+
+
+def init(folder: Path) -> None:
+    """`folder` must be new, or hold nothing but a git repository or hidden files of other names."""
+    try:
+        if folder.exists() and not folder.is_dir():
+            raise FlightsiftError(f"{folder} is a file: choose a new folder")
+        ours = {Path(place).parts[0] for place in _PLACES.values()} | {".dvc", ".dvcignore"}
+        for path in folder.iterdir() if folder.exists() else ():
+            if path.name in ours or not path.name.startswith("."):
+                raise FlightsiftError(f"{folder} is not empty, as it holds {path.name}: choose a new folder")
+        name = re.sub(r"[^\w.-]+", "-", folder.resolve().name).strip("-") or "fleet"
+        if folder.exists():  # a shell may be in it, so it is filled and not replaced
+            with atomic_folder(draft := folder / ".flightsift-new") as scratch:
+                _write(scratch, name)
+            for path in draft.iterdir():
+                path.rename(folder / path.name)
+            draft.rmdir()
+        else:
+            with atomic_folder(folder) as scratch:
+                _write(scratch, name)
+    except OSError as error:
+        raise FlightsiftError(f"cannot write to {folder}: {error.strerror}") from error
+    _start_dvc(folder)
+
+
+def _write(folder: Path, name: str) -> None:
+    simulate(folder / DATA)
+    (folder / DATA / LABELS).rename(folder / LABELS)
+    for template, place in _PLACES.items():
+        text = files(__package__).joinpath("template", template).read_text(encoding="utf-8")
+        (folder / place).parent.mkdir(parents=True, exist_ok=True)
+        (folder / place).write_text(
+            text.replace("<NAME>", name).replace("<REQUIREMENT>", requirement()), encoding="utf-8"
+        )
+
+
+def _start_dvc(folder: Path) -> None:
+    def run(*command: str) -> subprocess.CompletedProcess[str]:
+        quiet = {"DVC_NO_ANALYTICS": "true"} | dict(os.environ)
+        return subprocess.run(command, cwd=folder, env=quiet, capture_output=True, text=True, check=False)
+
+    options = ["--no-scm"]
+    if shutil.which("git"):
+        inside = run("git", "rev-parse", "--show-prefix")
+        if inside.returncode or not run("git", "check-ignore", "--quiet", "dvc.yaml").returncode:
+            options = ["--no-scm"] if run("git", "init", "--quiet").returncode else []
+        else:
+            options = ["--subdir"] if inside.stdout.strip() else []
+    if (done := run(sys.executable, "-m", "dvc", "init", "--quiet", *options)).returncode:
+        raise FlightsiftError(f"{folder} is written, but `dvc init` failed there: {done.stderr.strip()}")

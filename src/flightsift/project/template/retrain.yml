@@ -1,0 +1,57 @@
+name: Retrain
+
+on:
+  schedule:
+    - cron: "17 3 * * 1,4" # twice a week, since GitHub drops a cache that lies unused for seven days
+  workflow_dispatch:
+
+permissions:
+  contents: read
+
+concurrency: retrain
+
+jobs:
+  retrain:
+    runs-on: ubuntu-latest
+    timeout-minutes: 120
+    env:
+      PIP_EXTRA_INDEX_URL: https://download.pytorch.org/whl/cpu
+      MLFLOW_DISABLE_TELEMETRY: "true"
+      DVC_NO_ANALYTICS: "true"
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+          cache: pip
+      - run: pip install --requirement requirements.txt
+      # A cache cannot be changed, so each run starts from the newest, and saves its own if it succeeds.
+      - name: Keep the registry
+        uses: actions/cache@v4
+        with:
+          path: |
+            mlflow.db
+            mlruns
+          key: registry-${{ github.run_id }}-${{ github.run_attempt }}
+          restore-keys: registry-
+      - name: Keep DVC's cache and the prepared logs
+        uses: actions/cache@v4
+        with:
+          path: |
+            .dvc/cache
+            prepared
+          key: logs-${{ hashFiles('data.dvc', 'data/**', 'params.yaml') }}
+          restore-keys: logs-
+      - name: Fetch the logs # give this step the secrets that your DVC remote needs
+        if: hashFiles('data.dvc') != ''
+        run: dvc pull data.dvc
+      - run: flightsift retrain --summary "$GITHUB_STEP_SUMMARY"
+        env:
+          MLFLOW_TRACKING_URI: ${{ secrets.MLFLOW_TRACKING_URI }}
+      - uses: actions/upload-artifact@v4
+        with:
+          name: registry
+          path: |
+            mlflow.db
+            mlruns
+          if-no-files-found: ignore

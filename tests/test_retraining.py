@@ -1,0 +1,141 @@
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from mlflow import MlflowClient
+from mlflow.exceptions import MlflowException
+
+from flightsift import FlightsiftError, load_detector
+from flightsift.experiments.models import Registered
+from flightsift.fleet import retraining
+from flightsift.fleet.holding import fingerprint, hold_back
+from tests.support import toy, toy_fleet, write_fleet
+
+CHAMPION = "models:/fleet@champion"
+DEAF = ("--method", "limits", "--set", "threshold=1e9")
+
+
+@pytest.fixture
+def retrain(cli, tmp_path):
+    write_fleet(tmp_path / "logs", range(16))
+    return lambda *options: cli("retrain", "logs", "--labels", "labels.csv", "--name", "fleet", *options)
+
+
+def registered():
+    client = MlflowClient(f"sqlite:///{Path('mlflow.db').resolve()}")
+    return len(client.search_model_versions()), int(client.get_registered_model("fleet").aliases["champion"])
+
+
+def test_only_a_model_that_is_no_worse_is_promoted(retrain, cli):
+    rounds = [DEAF, (), DEAF, ("--method", "always-on"), ()]
+    said = [retrain(*options, "--json", "--summary", "summary.md").objects[0] for options in rounds]
+    assert [(one["version"], one["promoted"], one["previous_version"]) for one in said] == [
+        (1, True, None),
+        (2, True, 1),
+        (3, False, 2),
+        (4, False, 2),
+        (5, True, 2),
+    ]
+    assert registered() == (5, 5)
+    assert (said[1]["previous"]["balanced_accuracy"], said[1]["new"]["balanced_accuracy"]) == (0.5, 1)
+    summary = Path("summary.md").read_text()
+    assert "Version 3 of fleet is registered, but not promoted: its balanced accuracy is worse" in summary
+    assert "| Method | limits | sift |" in summary
+    assert "right before, missed now" in summary
+    scanned = cli("scan", "logs/0.csv", "logs/1.csv", "--model", CHAMPION, "--json")
+    assert [one["verdict"] for one in scanned.objects] == ["healthy", "anomalous"]
+
+
+def test_neither_model_was_trained_on_the_logs_that_judge_them(retrain):
+    retrain("--method", "pca")
+    before = set(load_detector(CHAMPION)._fitted().trained_on)
+    write_fleet(Path("logs"), range(16, 40))
+    for name in before:  # the champion's own logs, under new names
+        Path("logs", name).rename(f"logs/old-{name}")
+        Path("labels.csv").write_text(Path("labels.csv").read_text().replace(f"\n{name},", f"\nold-{name},"))
+    (said,) = retrain("--method", "pca", "--json").objects
+    held = set(said["held_back"])
+    assert len(held) == 10
+    assert not any(name.startswith("old-") for name in held)
+    assert not held & set(load_detector("models:/fleet/2")._fitted().trained_on)
+
+
+@pytest.mark.parametrize("failure", ["settings", "labels", "training", "registry"])
+def test_a_failed_retraining_leaves_the_champion(retrain, failure, monkeypatch):
+    def fail(error):
+        def failing(*_):
+            raise error
+
+        return failing
+
+    retrain(*DEAF)
+    if failure == "labels":
+        Path("labels.csv").write_text("log,label\n0.csv,healthy\n")
+    elif failure == "training":
+        monkeypatch.setattr(retraining, "train_fleet", fail(FlightsiftError("it diverged")))
+    elif failure == "registry":
+        monkeypatch.setattr(MlflowClient, "log_model_artifacts", fail(MlflowException("the disk is full")))
+    ran = retrain("--method", "pca", *["--set", "kept_variance=2"] * (failure == "settings"))
+    cause = {"settings": "kept_variance", "labels": "no label", "training": "diverged", "registry": "is full"}
+    assert (ran.code, ran.out, cause[failure] in ran.err) == (2, "", True)
+    assert registered() == (1, 1)
+    assert load_detector(CHAMPION).threshold == 1e9
+
+
+def test_a_champion_that_changed_meanwhile_is_not_replaced(retrain):
+    for _ in range(2):
+        retrain(*DEAF)
+    with pytest.raises(FlightsiftError, match="version 2 of fleet became the champion meanwhile"):
+        Registered("fleet").crown(1, instead_of=None)
+    assert registered() == (2, 2)
+
+
+def test_without_faulty_logs_a_deaf_model_loses_on_planted_faults(cli, tmp_path):
+    write_fleet(tmp_path / "logs", range(8), faulty_every=0)
+    assert "planted sensor faults" in cli("retrain", "logs", "--name", "fleet").out
+    assert "not promoted" in cli("retrain", "logs", "--name", "fleet", *DEAF).out
+
+
+def test_the_champion_keeps_a_channel_that_the_new_model_leaves_out(retrain):
+    retrain()
+    (said,) = retrain("--exclude", "roll", "--json").objects
+    assert (said["promoted"], said["previous"]["unassessed"]) == (False, 0)
+    json.dumps(said, allow_nan=False)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["retrain"], "this folder is no project"),
+        (["retrain", "--method", "pca"], "name the logs"),
+        (["retrain", "logs"], "--name"),
+        (["retrain", "logs", "--name", "a/b"], "may not be empty or hold"),
+        (["retrain", "logs", "--name", "a", "--summary", "no/such.md"], "cannot write no/such.md"),
+        (["scan", "logs", "--model", CHAMPION], "there is no MLflow store"),
+    ],
+)
+def test_a_mistake_is_named(cli, arguments, cause):
+    ran = cli(*arguments)
+    assert (ran.code, cause in ran.err) == (2, True), ran.err
+
+
+def test_a_quarter_of_each_label_is_held_back_by_whole_groups():
+    fleet = [replace(r, group=f"{r.label}-{i // 4}") for i, r in enumerate(toy_fleet(0, 32))]
+    held = [r for r in fleet if r.id in hold_back(fleet, 0.25, [])]
+    assert sorted(r.label for r in held) == ["healthy"] * 4 + ["shift"] * 4
+    assert len({r.group for r in held}) == 4
+    again = hold_back(fleet, 0.25, [held[0].id, fingerprint(held[-1])])
+    assert len(again) == 8
+    assert not {held[0].group, held[-1].group} & {r.group for r in fleet if r.id in again}
+
+
+def test_a_copy_of_a_held_log_is_held_too():
+    fleet = [toy(seed) for seed in range(4)]
+    (name,) = hold_back(fleet, 0.25, [])
+    copies = [replace(r, id=f"copy of {r.id}", group=f"copy of {r.id}") for r in fleet]
+    held = hold_back(fleet + copies, 0.1, [])
+    assert len(held) == 2
+    assert held[1] == f"copy of {held[0]}"
+    with pytest.raises(FlightsiftError, match="no healthy log to judge"):
+        hold_back(fleet, 0.25, [r.id for r in fleet if r.id != name] + [name])

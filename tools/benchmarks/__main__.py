@@ -1,0 +1,71 @@
+"""Run every benchmark, each in a process of its own, and write docs/benchmarks.md: `make bench`."""
+
+import ast
+import os
+import platform
+import re
+import subprocess
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+from flightsift.files import write_atomically
+from tools.benchmarks.targets import MISSED, REPORTED
+
+_HERE = Path(__file__).parent
+_PAGE = _HERE.parents[1] / "docs/benchmarks.md"
+_TITLES = {
+    "reading": "Reading logs",
+    "sift": "sift",
+    "fleet": "Large fleets and workers",
+    "gtda": "GTDA",
+    "mcda": "MCDA",
+    "daleo": "DALEO",
+}
+
+
+def _hardware() -> str:
+    processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    memory_gb = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
+    return (
+        f"{len(os.sched_getaffinity(0))} cores of {processor[1] if processor else platform.machine()} and "
+        f"{memory_gb:.0f} GB of memory, with Python {platform.python_version()}, NumPy {version('numpy')} "
+        f"and PyTorch {version('torch')}"
+    )
+
+
+def _output(name: str) -> list[str]:
+    command, lines = [sys.executable, "-u", "-m", f"{__package__}.{name}"], []
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        for line in process.stdout or ():
+            print(line, end="", flush=True)
+            lines.append(line.rstrip())
+    if process.returncode not in (0, MISSED):
+        raise SystemExit(f"error: the benchmark '{name}' failed, so {_PAGE} stays as it was")
+    return lines
+
+
+def section(title: str, method: str, output: list[str]) -> str:
+    rows = ["| Measure | Figure | Target |", "| --- | --: | --- |"]
+    for line in output:
+        found = REPORTED.fullmatch(line)
+        cells = (f"&emsp;{found[1]}", found[2], found[3]) if found else (line, "", "")
+        rows.append(f"| {' | '.join(cells)} |".replace(": MISSED", ": **missed**"))
+    return "\n\n".join([f"## {title}", method, "\n".join(rows)])
+
+
+def main() -> None:
+    sections = [
+        section(title, ast.get_docstring(ast.parse((_HERE / f"{name}.py").read_bytes())) or "", _output(name))
+        for name, title in _TITLES.items()
+    ]
+    head = (
+        f"# Benchmarks\n\n`make bench` wrote this page, on {_hardware()}.\n"
+        "On a shared machine, times vary by a fifth between runs, so trust the ratios more."
+    )
+    write_atomically(_PAGE, "\n\n".join([head, *sections]) + "\n")
+    print(f"Wrote {_PAGE}")
+
+
+if __name__ == "__main__":
+    main()
