@@ -30,14 +30,20 @@ def test_the_library_example_prints_what_it_says(tmp_path, monkeypatch, capsys):
 
 def test_the_readme_s_first_commands_find_faults(cli, tmp_path):
     commands = [
-        shlex.split(line, comments=True)
-        for line in re.findall(r"^flightsift (?!reads)(.*)", text("README.md"), re.M)
+        shlex.split(command, comments=True)[1:]
+        for line in re.findall(r"^flightsift (?!reads).*", text("README.md"), re.M)
+        for command in line.split("&&")
     ]
     assert [cli(*command).code for command in commands] == [0, 0, 0, 1]
     assert len(list(tmp_path.glob("pages/*.html"))) == len(list(tmp_path.glob("today/*.csv")))
     assert (tmp_path / "fleet/labels.csv").read_bytes() != (tmp_path / "today/labels.csv").read_bytes()
     refused = cli("simulate", "fleet")
     assert (refused.code, "not empty" in refused.err) == (2, True)
+
+
+def test_every_make_target_that_the_docs_name_exists():
+    named = {name for page in PAGES for name in re.findall(r"(?:^|`)make (\w+)", text(page), re.M)}
+    assert named == set(re.search(r"^\.PHONY: (.*)", text("Makefile"), re.M)[1].split())
 
 
 def test_every_public_name_method_and_setting_is_documented():
@@ -63,7 +69,7 @@ def test_links_lead_somewhere(page):
         assert (page.parent / path).exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", text(page.parent / path), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [heading.lower().replace(",", "").replace(" ", "-") for heading in headings]
 
 
 def test_the_committed_tables_come_from_results_csv():

@@ -11,7 +11,7 @@ permissions:
 jobs:
   checks:
     runs-on: ubuntu-latest
-    timeout-minutes: 60
+    timeout-minutes: 90
     env:
       FLIGHTSIFT_MIRROR: ${{ github.workspace }}/build/mirror
       PIP_EXTRA_INDEX_URL: https://download.pytorch.org/whl/cpu
