@@ -11,8 +11,11 @@ from sklearn.linear_model import Ridge
 from flightsift import Channel, Recording, create_detector
 from flightsift.detectors.sift import calibration
 from flightsift.detectors.sift.filters import Delay, Fading, Since
+from flightsift.detectors.sift.judge import Novelty, Scale
+from flightsift.detectors.sift.model import Model
 from flightsift.detectors.sift.relations import VIEWS, History, Relations
 from flightsift.detectors.sift.signatures import change_point
+from flightsift.detectors.sift.symptoms import KINDS, SHIFTED
 
 FAULTS = {"drag": ("speed", -0.12), "trim": ("roll", 0.12), "gross": ("climb", 3)}
 
@@ -60,12 +63,11 @@ def test_a_labelled_fault_is_found_timed_and_named(fault):
     assert np.mean([FAULTS[fault][0] in list(alarm.sensors)[:2] for alarm in alarms]) >= 0.9
 
 
-def test_labels_make_it_quicker():
-    with_labels, without = (caught(trained(labels=flag), "drag") for flag in (True, False))
-    delays_s = [
-        np.median([a.raised_s - 40 for a in own] + [20] * (20 - len(own))) for own in (with_labels, without)
-    ]
-    assert delays_s[0] < 0.7 * delays_s[1]
+@pytest.mark.parametrize(("onset_s", "share"), [(20, 0.7), (40, 1)])
+def test_labels_make_it_quicker_above_all_while_a_flight_has_little_past(onset_s, share):
+    both = (caught(trained(labels=flag), "drag", onset_s) for flag in (True, False))
+    delays_s = [np.median([a.raised_s - onset_s for a in own] + [20] * (20 - len(own))) for own in both]
+    assert delays_s[0] < share * delays_s[1]
 
 
 def test_a_fault_that_it_never_saw_raises_an_alarm():
@@ -74,6 +76,18 @@ def test_a_fault_that_it_never_saw_raises_an_alarm():
     assert max(alarm.raised_s for alarm in alarms) < 40.5
     assert all(next(iter(alarm.sensors)) == "climb" for alarm in alarms)
     assert np.mean([alarm.fault is None for alarm in alarms]) >= 0.8
+
+
+def test_a_shift_counts_against_the_flights_own_past():
+    """The same shift at the end of a quiet flight and of a rough one."""
+    scale, size = Scale(np.zeros(KINDS), np.ones(KINDS), np.full(KINDS, 5.0)), 6.0
+    ends = []
+    for past in (0.5, 3.0):
+        symptoms = np.zeros((1220, KINDS))
+        symptoms[:1200, SHIFTED], symptoms[1200:, SHIFTED] = past, size
+        ends.append(Novelty(scale, 20)(scale.strangeness(symptoms))[-1, 2])
+    assert ends == pytest.approx([size / np.sqrt(past**2 + 0.2) for past in (0.5, 3.0)])
+    assert Model.of(trained()._arrays).scale.mean.size == KINDS * 6
 
 
 def test_a_fault_may_be_there_from_take_off():

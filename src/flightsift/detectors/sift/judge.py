@@ -6,9 +6,13 @@ import numpy as np
 
 from flightsift.detectors.sift.filters import Delay, Fading
 from flightsift.detectors.sift.signatures import Rows, match
+from flightsift.detectors.sift.symptoms import KINDS, SHIFTED
 from flightsift.recording import Floats
 
-NOVELTIES, _LASTING_S = 2, 4.0
+NOVELTIES, _LASTING_S = 3, 4.0
+_OWN_S, _OWN_AGO_S = 60.0, 5.0  # the span of a flight's own past, and how long ago it ends
+_KNOWN_S = 40.0  # until then that past is too short, and a shift counts for less
+_QUIETEST, _LOUDEST = 0.2, 25.0  # variances in training, between which that past counts
 _HABIT_S, _HEADROOM = 20.0, 1.2
 _SOFTNESS = 3.0  # rises, over which the score bends from 0 into a line
 
@@ -52,21 +56,30 @@ class Habit:
 
 
 class Novelty:
-    """Strangeness → (steps, 2): how new the flight is now, and how new it has long been.
+    """Strangeness → (steps, 3): how new the flight is now, how new it has long been, and its largest shift.
 
     A 4-norm answers both to one wild symptom and to many odd ones. Its geometric mean shrugs off a jolt.
+    A shift is measured against this flight's own earlier ones, since a few healthy logs show little of how
+    days and winds differ.
     """
 
-    def __init__(self, pace: float) -> None:
-        self._mean, self._age, self._memory = Fading(_LASTING_S * pace), 0, _LASTING_S * pace
+    def __init__(self, scale: Scale, pace: float) -> None:
+        self._mean, self._age, self._pace = Fading(_LASTING_S * pace), 0, pace
+        self._shifted = np.arange(scale.mean.size).reshape(KINDS, -1)[SHIFTED]
+        self._to_variances = np.square(scale.extreme / scale.deviation)[self._shifted]
+        self._own, self._earlier = Fading(_OWN_S * pace), Delay(_OWN_AGO_S * pace)
 
     def __call__(self, strangeness: Floats) -> Floats:
         now = (np.einsum("ij,ij->i", strangeness, strangeness)[:, None] + 1e-4) ** 0.25
-        age = self._age + np.arange(1, len(now) + 1)[:, None]
+        age_s = (self._age + np.arange(1, len(now) + 1)[:, None]) / self._pace
         self._age += len(now)
-        return np.concatenate(
-            [now, np.exp(self._mean(np.log(now))[0]) * -np.expm1(-age / self._memory)], axis=1
-        )
+        lasting = np.exp(self._mean(np.log(now))[0]) * -np.expm1(age_s / -_LASTING_S)
+
+        shifts = (strangeness[:, self._shifted] * self._to_variances).reshape(len(now), -1)
+        own = self._earlier(self._own(np.minimum(shifts, _LOUDEST))[0])
+        shifts /= own + _QUIETEST
+        shift = np.sqrt(shifts.reshape(len(now), 2, -1).sum(axis=1).max(axis=1, keepdims=True) / 2)
+        return np.concatenate([now, lasting, shift * np.minimum(age_s / _KNOWN_S, 1) ** 2], axis=1)
 
 
 def trust(lasting: Floats, unrest: Floats | float) -> Floats:
@@ -75,7 +88,7 @@ def trust(lasting: Floats, unrest: Floats | float) -> Floats:
 
 
 class Judge(NamedTuple):
-    """The first two tests are those of novelty, and each other one a signature."""
+    """The first three tests are those of novelty, and each other one a signature."""
 
     weights: Floats  # (symptoms + 1, signatures)
     level: Floats  # (tests,): above which it raises an alarm
@@ -88,7 +101,7 @@ class Judge(NamedTuple):
         """(steps, tests)"""
         if tamed is None:
             return novelty
-        matches = match(tamed, self.weights) * trust(novelty[:, 1:], self.unrest)
+        matches = match(tamed, self.weights) * trust(novelty[:, 1:2], self.unrest)
         return np.concatenate([novelty, matches], axis=1)
 
     def margins(self, tests: Floats) -> Floats:

@@ -14,8 +14,9 @@ from flightsift.errors import listing
 
 _APART_S = 10.0  # peaks nearer than this make one alarm
 _NOVELTY_SHARE = 1 / 3  # of the accepted false alarms, if there are signatures too
+_NEVER = 1e100
 # Below these, no symptom need lie beyond what training has shown or, with `adapt`, what this flight has.
-_LEAST_NOVELTY = {False: (1.2, 1.0), True: (2.1, 2.2)}
+_LEAST_NOVELTY = {False: (1.2, 1.0, 5.0), True: (2.1, 2.2, _NEVER)}
 _SATURATED = 6.0  # large errors count by their logarithm, so even a crash gets little more novelty than this
 _UNREST = 0.6  # the quantile of lasting novelty from which an onset counts for less
 _FREE = {False: 0.7, True: 0.9}  # of a weak fault's peak; an onset only buys time, so it may ask for more
@@ -64,12 +65,13 @@ def learn(fleet: Fleet) -> tuple[Model, list[str]]:
 
 def _novelty(fleet: Fleet) -> list[Test]:
     scales, pace = {fold: fleet.scale(fold) for fold in fleet.folds}, fleet.settings.pace / fleet.every
-    both = {}
+    found = {}
     for flight in fleet.flights:
-        strangeness = scales[flight.fold].strangeness(flight.symptoms)
-        both[flight] = Novelty(pace)(Habit(pace)(strangeness) if fleet.settings.adapt else strangeness)
+        strangeness = (scale := scales[flight.fold]).strangeness(flight.symptoms)
+        strangeness = Habit(pace)(strangeness) if fleet.settings.adapt else strangeness
+        found[flight] = Novelty(scale, pace)(strangeness)
     return [
-        Test(None, np.empty(0, np.float32), {f: s[:, i] for f, s in both.items()}) for i in range(NOVELTIES)
+        Test(None, np.empty(0, np.float32), {f: s[:, i] for f, s in found.items()}) for i in range(NOVELTIES)
     ]
 
 
@@ -127,11 +129,11 @@ def _judge(fleet: Fleet, lines: Sequence[Line], unrest: float) -> Judge:
     ).T
     for number, line in enumerate(lines[NOVELTIES:], start=NOVELTIES):  # a gross fault needs no hair trigger
         levels[number] = max(levels[number], _FREE[line.test.sudden] * np.quantile(line.test.found, 0.25))
-    for number, line in enumerate(lines[:NOVELTIES]):  # a tail from a minute of flight would reach past that
+    for number, line in enumerate(lines[:2]):  # a tail from a minute of flight would pass saturation
         top = max(float(line.peaks.every[0]), _SATURATED)
         levels[number] = min(levels[number], top + (levels[number] - top) / 5)
     least = _LEAST_NOVELTY[fleet.settings.adapt]
-    levels[:NOVELTIES] = levels[:NOVELTIES].clip(min=least if fleet.settings.novelty else 1e100)
+    levels[:NOVELTIES] = levels[:NOVELTIES].clip(min=least if fleet.settings.novelty else _NEVER)
     calm = [np.quantile(np.concatenate(list(line.test.clean.values())), 0.8) for line in lines]
     weights = np.array([line.test.weights for line in lines[NOVELTIES:]], float).T
     unrests = [unrest if line.test.sudden else np.inf for line in lines[NOVELTIES:]]

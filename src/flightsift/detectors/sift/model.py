@@ -67,7 +67,7 @@ class Scorer:
     def __init__(self, model: Model, settings: SiftSettings) -> None:
         pace, self._habit = settings.pace, Habit(settings.pace) if settings.adapt else None
         self._model, self._symptoms = model, Symptoms(model.units, model.relations, pace)
-        self._novelty, self._calm, self._blame = Novelty(pace), Since(), Fading(_BLAME_S * pace)
+        self._novelty, self._calm, self._blame = Novelty(model.scale, pace), Since(), Fading(_BLAME_S * pace)
 
     def __call__(self, steps: Steps) -> Judged:
         _, _, scale, judge, _ = self._model

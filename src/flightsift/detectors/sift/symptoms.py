@@ -12,6 +12,7 @@ _JUMPS = ((0.2, 1.5, 0.7), (0.5, 5.0, 1.5))
 _SHIFTS = ((1.5, 15.0, 3.0), (5.0, 15.0, 8.0))
 _LEVELS_S, _GAINS_S, _SPREADS_S, _USUAL_S = (0.5, 1.5, 5.0), (1.0, 4.0), (0.5, 2.0), 10.0
 _MEANS_S = sorted({*_LEVELS_S, *(span_s for contrast in _JUMPS + _SHIFTS for span_s in contrast[:2])})
+KINDS, SHIFTED = 26, [13, 16]  # of symptom for each channel; those that are its mismatch's two shifts
 _SETTLING_S = 3.0
 _LONG_STILL_S = 16.0  # the unit of stillness, large enough that a reading which repeats by chance is nothing
 _KNEE = 4.0  # usual errors; beyond this they count by their logarithm, so that a jolt does not linger
