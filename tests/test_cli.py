@@ -12,7 +12,7 @@ from mlflow import MlflowClient
 
 import flightsift
 import flightsift.fleet.evaluating
-from tests.support import table
+from tests.support import table, write_fleet
 
 NETWORKS = [
     name for name in flightsift.methods() if "epochs" in dict(flightsift.create_detector(name).settings)
@@ -231,3 +231,10 @@ def test_help_loads_no_numerical_library_and_scan_neither_mlflow_nor_lightning(c
     cli("train", *fleet, "--out", "model", "--no-track", "--method", "da-di-mil", *QUICK["da-di-mil"])
     code, modules = modules_after(["scan", "fleet/0.csv", "--model", "model", "--html", "pages"], tmp_path)
     assert (code < 2, {"torch", "mlflow", "pytorch_lightning", "lightning"} & modules) == (True, {"torch"})
+
+
+def test_evaluate_says_when_a_method_does_not_beat_the_blind_ones(cli, tmp_path):
+    write_fleet(tmp_path / "logs", range(8))
+    evaluate = ("evaluate", "logs", "--labels", "labels.csv", "--method", "pca", "--no-track")
+    assert "Here pca did not" in cli(*evaluate, "--set", "threshold=1e9").out
+    assert "did not" not in cli(*evaluate).out

@@ -51,8 +51,9 @@ def test_dvc_repro_gives_everything_and_then_reads_only_a_new_log(small):
         == json.loads(Path("tuned.json").read_text())["settings"]["kept_variance"]
     )
     metrics = json.loads(call(small, "dvc", "metrics", "show", "--json").stdout)[""]["data"]
-    assert metrics["reports/evaluation.json"]["data"]["pca"]["right_verdicts"] >= 11
-    assert metrics["reports/tuning.json"]["data"].keys() == {"untuned", "tuned"}
+    assert metrics["reports/metrics.json"]["data"]["right_verdicts"] >= 11
+    assert json.loads(Path("reports/evaluation.json").read_text()).keys() >= {"pca", "always-on"}
+    assert json.loads(Path("reports/tuning.json").read_text()).keys() == {"untuned", "tuned"}
     client = MlflowClient(f"sqlite:///{small}/mlflow.db")
     runs = client.search_runs([client.get_experiment_by_name("flightsift").experiment_id])
     assert {run.info.run_name for run in runs} >= {"tune pca", "train pca", "evaluate pca"}

@@ -96,7 +96,8 @@ def by_pymavlink(path):
 def agrees_with_pymavlink(path):
     ours, compared = as_logged(path), 0
     for title, messages in by_pymavlink(path).items():
-        times = [round(m._timestamp, 6) for m in messages]
+        # That tlog came in bursts, so each of its messages gets a time of its own.
+        times = [i if path.suffix == ".tlog" else round(m._timestamp, 6) for i, m in enumerate(messages)]
         for field in messages[0].get_fieldnames():
             if (channel := ours.get(f"{title}.{field}")) and title not in ("EV", "ERR", "DU32", "PM"):
                 values = last_of_each_time(times, [getattr(m, field) for m in messages])

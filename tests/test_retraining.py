@@ -42,7 +42,8 @@ def test_only_a_model_that_is_no_worse_is_promoted(retrain, cli):
     summary = Path("summary.md").read_text()
     assert "Version 3 of fleet is registered, but not promoted: its balanced accuracy is worse" in summary
     assert "| Method | limits | sift |" in summary
-    assert "right before, missed now" in summary
+    assert "was judged rightly, and is now missed" in summary
+    assert summary.count("no better than chance") == 3
     scanned = cli("scan", "logs/0.csv", "logs/1.csv", "--model", CHAMPION, "--json")
     assert [one["verdict"] for one in scanned.objects] == ["healthy", "anomalous"]
 
@@ -108,10 +109,11 @@ def test_the_champion_keeps_a_channel_that_the_new_model_leaves_out(retrain):
     ("arguments", "cause"),
     [
         (["retrain"], "this folder is no project"),
-        (["retrain", "--method", "pca"], "name the logs"),
+        (["retrain", "--method", "pca"], "set the method and the rest in params.yaml"),
         (["retrain", "logs"], "--name"),
         (["retrain", "logs", "--name", "a/b"], "may not be empty or hold"),
         (["retrain", "logs", "--name", "a", "--summary", "no/such.md"], "cannot write no/such.md"),
+        (["scan", "logs", "--model", "fleet@champion"], f"did you mean {CHAMPION}"),
         (["scan", "logs", "--model", CHAMPION], "there is no MLflow store"),
     ],
 )

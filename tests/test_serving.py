@@ -40,7 +40,7 @@ def test_runs_and_models_go_to_the_server(server, cli, tmp_path):
     runs = client.search_runs([client.get_experiment_by_name("flightsift").experiment_id])
     assert [(run.info.run_name, run.info.status) for run in runs] == [
         ("train pca", "FINISHED"),
-        ("retrain fleet", "FINISHED"),
+        ("retrain fleet: sift", "FINISHED"),
     ]
     logged = f"models:/{runs[0].outputs.model_outputs[0].model_id}"
     scans = [cli("scan", "logs", "--json", "--model", model) for model in ("model", logged, CHAMPION)]

@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -236,7 +237,7 @@ def test_a_tlog_replayed_over_udp_with_lost_late_and_repeated_packets(tmp_path):
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
         with subprocess.Popen(command, cwd=tmp_path, **pipes) as watching:
             (guard := threading.Timer(120, watching.kill)).start()
-            assert "listening" in watching.stderr.readline()
+            assert "Listening" in watching.stderr.readline()
             for _, packet in sorted(packets, key=lambda pair: pair[0]):
                 sender.sendto(packet, ("127.0.0.1", port))
                 time.sleep(0.001)
@@ -246,5 +247,36 @@ def test_a_tlog_replayed_over_udp_with_lost_late_and_repeated_packets(tmp_path):
             rest, said = watching.stdout.read(), watching.stderr.read()
             guard.cancel()
     assert (watching.returncode, rest, "late or repeated packets" in said) == (0, "", True)
+    assert 0.04 < int(re.search(r"about (\d+) packets did not come", said)[1]) / len(packets) < 0.08
     assert alarm["raised_s"] == pytest.approx(scanned.raised_s, abs=0.5)
     assert "ATTITUDE.roll" in [sensor["name"] for sensor in alarm["sensors"][:2]]
+
+
+def test_a_tlog_that_came_in_bursts_is_timed_as_the_live_link_is(tmp_path):
+    """The radio delivers everything once a second."""
+    sent, path = frames(0), tmp_path / "bursts.tlog"
+    arrivals_s = [1.7e9 + np.floor(t + 1e-6) + 1 + 1e-4 * (i % 31) for i, (t, _) in enumerate(sent)]
+    path.write_bytes(
+        b"".join(round(t * 1e6).to_bytes(8, "big") + f for t, (_, f) in zip(arrivals_s, sent, strict=True))
+    )
+    logged = flightsift.read_log(path).channels["NAV_CONTROLLER_OUTPUT.nav_roll"]
+    vehicle = Vehicle(["NAV_CONTROLLER_OUTPUT.nav_roll"])
+    rows = [vehicle.take(mavlink.MAVLink(None).parse_buffer(frame)[0]) for _, frame in sent]
+    live_s = np.array([row.time_s for row in rows if row and np.isfinite(row.values[0])])
+    assert live_s.size == 800
+    assert logged.times_s - logged.times_s[0] == pytest.approx(live_s - live_s[0], abs=1e-4)
+    assert flightsift.inspect(path)["clock"] == "the vehicle's own time"
+
+
+def test_a_message_with_a_stamp_of_its_own_is_not_dated_back_to_the_last_attitude():
+    link, vehicle = mavlink.MAVLink(None, 1, 1), Vehicle(["RAW_IMU.xacc"])
+    times_s = []
+    for message in (
+        link.attitude_encode(5000, 0, 0, 0, 0, 0, 0),
+        link.raw_imu_encode(5_200_000, *[0] * 9),
+        link.raw_imu_encode(1_700_000_000_000_000, *[0] * 9),  # of another clock
+    ):
+        row = vehicle.take(link.parse_buffer(message.pack(link))[0])
+        link.seq += 1
+        times_s += [row.time_s] if row else []
+    assert times_s == [5.2, 5.2]

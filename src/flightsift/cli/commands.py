@@ -153,12 +153,13 @@ def watch(
 
     It runs until the stream ends or you press Ctrl-C, and exits 0 with or without alarms.
     """
+    from flightsift import progress
     from flightsift.finding import alarm_to_dict, announcement
     from flightsift.fleet import watching
 
     warnings.filterwarnings("always", category=UserWarning)  # a second stall is news too
     count = 0
-    with suppress(KeyboardInterrupt):
+    with suppress(KeyboardInterrupt), progress.shown():
         for alarm in watching.watch(
             source, model, time_column=time_column, time_unit=time_unit, rate_hz=rate
         ):

@@ -63,7 +63,7 @@ def retrain(
     reading = options.reading(channels, exclude, time_column, time_unit, rate)
     if not logs and any((name, labels, method, seed, settings, tuned, *reading.values())):
         raise FlightsiftError(
-            "name the logs, or else give only --summary and --json: a project has params.yaml"
+            "those options go with named logs; in a project, set the method and the rest in params.yaml"
         )
     if logs and name is None:
         raise FlightsiftError("give the model a name in the registry, with --name")

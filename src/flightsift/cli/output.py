@@ -46,6 +46,9 @@ def _write(text: str, stream: TextIO) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
+_BLIND = ("elapsed-time", "random", "always-on")
+
+
 def say(text: str = "") -> None:
     _write(text, sys.stdout)
 
@@ -104,7 +107,7 @@ def describe_model(detector: "Detector[Any]", folder: Path, labelled: bool, sett
         say("This method learns from the healthy logs alone.")
     if accepted := manifest.settings.get("false_alarms_per_hour"):
         say(f"A score above {manifest.threshold:.4g} raises an alarm.")
-        say(f"On held-out logs, that was set to about {accepted:.2g} false alarms an hour of flight.")
+        say(f"That aims at {accepted:.2g} false alarms an hour: a guess, unless the logs span hours.")
         say(f"To change that, give false_alarms_per_hour to {setting}.")
     elif (share := detector.false_alarm_share) is None:
         say(f"The threshold is {manifest.threshold:.4g}. No flight was held out to measure false alarms.")
@@ -123,7 +126,9 @@ def describe_finding(finding: "Finding") -> None:
     if found is None:
         say(f"{finding.log}: unassessed: {finding.reason}")
         return
-    say(f"{finding.log}: {finding.verdict} (score {found.score:.3g}, threshold {found.threshold:.3g})")
+    digits = 6 if f"{found.score:.3g}" == f"{found.threshold:.3g}" else 3
+    figures = f"score {found.score:.{digits}g}, threshold {found.threshold:.{digits}g}"
+    say(f"{finding.log}: {finding.verdict} ({figures})")
     if found.anomalous:
         say(f"  {finding}")
 
@@ -149,6 +154,9 @@ def describe_evaluation(table: "pd.DataFrame", as_json: bool) -> None:
     say(f"{_size(table)}. No model judged a log that it saw.\n")
     _figures(table, _HEADINGS)
     say("\nelapsed-time, random and always-on read no sensor. A useful method must beat them.")
+    right = table["right_verdicts"]
+    if right.iloc[0] <= right[right.index.isin(_BLIND)].max() and right.index[0] not in _BLIND:
+        say(f"Here {right.index[0]} did not, so do not trust it yet. More healthy logs may help.")
     if "lead_median_s" in table:
         say("Without a precursor's start_s, any alarm before event_s counts as found, however early.")
 

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from flightsift.fleet.retraining import Retraining
     from flightsift.fleet.tuning import Tuning
 
+_HEADLINE = ("logs", "right_verdicts", "roc_auc", "delay_median_s", "false_alarms_per_hour")
+
 
 def _fleet(params: Params) -> Fleet:
     return Prepared.load().fleet(params.reading)
@@ -71,9 +73,13 @@ def _evaluate(params: Params) -> None:
     if len({r.group for r in fleet.recordings if not r.faulty}) < 2:
         output.note("There is nothing to evaluate on until healthy logs of two groups are labelled.")
         _write_metrics("evaluation.json", {})
+        _write_metrics("metrics.json", {})
         return
     table = evaluate_fleet(fleet, [model.method], model.seed, model.settings, track=True)
-    _write_metrics("evaluation.json", {row.pop("method"): row for row in output.records(table)})
+    rows = {row.pop("method"): row for row in output.records(table)}
+    _write_metrics("evaluation.json", rows)
+    own = {name: value for name in _HEADLINE if (value := rows[model.method][name]) is not None}
+    write_atomically(REPORTS / "metrics.json", json.dumps(own, indent=1) + "\n")
     output.describe_evaluation(table, as_json=False)
 
 
@@ -84,6 +90,7 @@ def _pages(params: Params) -> None:
     found = [finding.to_dict() for finding in findings(logs, MODEL, PAGES, params.reading)]
     write_atomically(REPORTS / "findings.jsonl", "".join(f"{json.dumps(one)}\n" for one in found))
     output.count_verdicts([one["verdict"] for one in found], PAGES)
+    output.note("The model has seen the labelled logs. `dvc metrics show` says how it does on others.")
 
 
 def _write_metrics(name: str, rows: dict[str, dict[str, Any]]) -> None:

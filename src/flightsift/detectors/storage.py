@@ -73,6 +73,10 @@ def read_manifest(folder: Path) -> Manifest:
     try:
         values = json.loads(path.read_bytes())
     except (OSError, ValueError) as error:
+        if "@" in folder.name and not folder.exists():
+            raise FlightsiftError(
+                f"there is no folder {folder}; did you mean models:/{folder.name}?"
+            ) from None
         raise FlightsiftError(f"{folder} is not a saved model: cannot read {_MANIFEST} ({error})") from error
     version = values.get("format_version") if isinstance(values, dict) else None
     if isinstance(version, int) and version > FORMAT_VERSION:

@@ -75,7 +75,7 @@ class Fetched(NamedTuple):
 def fetched(uri: str) -> Iterator[Fetched]:
     """A copy of the saved model at a `models:/` address. No code in it is run."""
     with TemporaryDirectory() as scratch:
-        with refusals(f"cannot fetch {uri}"):
+        with refusals(f"cannot fetch {uri} (`retrain` registers models, as models:/NAME@{CHAMPION})"):
             store = tracking_uri(existing=True)
             connect()
             packed = Path(

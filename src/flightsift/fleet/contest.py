@@ -24,6 +24,12 @@ _ROWS = {  # each figure's title and decimals
 # The first that differs by more than its slack decides. The sign says which way is better.
 _DECIDING = (("balanced_accuracy", 1, 1e-9), ("roc_auc", 1, 0.02), ("delay_median_s", -1, 1.0))
 _MOST_LISTED = 20
+_SAID = {
+    Verdict.RIGHT: "judged rightly",
+    Verdict.MISSED: "missed",
+    Verdict.FALSE_ALARM: "given a false alarm",
+    Verdict.UNASSESSED: "not assessed",
+}
 
 
 @dataclass(frozen=True)
@@ -68,7 +74,9 @@ class Contest:
         )
         logs, faulty = (int(self.new.figures[name]) for name in ("logs", "faulty"))
         planted = " No faulty log could be spared, so those are healthy ones with planted sensor faults."
+        doubt = "**The new model does no better than chance.** More logs, above all healthy ones, may help."
         lines = [
+            *[doubt, ""] * (self.new.figures["balanced_accuracy"] <= 0.5),
             f"Judged on {counted(logs, 'log')} kept from training, {faulty} of them faulty."
             + planted * self.planted,
             "",
@@ -99,12 +107,12 @@ def _changes(old: Entrant, new: Entrant) -> list[str]:
     for title, names in (
         ("New channels", [name for name in after.channels if name not in before.channels]),
         ("Channels no longer used", [name for name in before.channels if name not in after.channels]),
-        ("New in training", [name for name in after.trained_on if name not in before.trained_on]),
-        ("No longer in training", [name for name in before.trained_on if name not in after.trained_on]),
+        ("Newly learned from", [name for name in after.trained_on if name not in before.trained_on]),
+        ("No longer learned from", [name for name in before.trained_on if name not in after.trained_on]),
     ):
         changes += [f"{title}: {listing(f'`{name}`' for name in names)}."] * bool(names)
     turned = [
-        f"`{log}`: {old.verdicts[log]} before, {verdict} now.".replace("false_alarm", "a false alarm")
+        f"`{log}` was {_SAID[old.verdicts[log]]}, and is now {_SAID[verdict]}."
         for log, verdict in new.verdicts.items()
         if verdict != old.verdicts[log]
     ]

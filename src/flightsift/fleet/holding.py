@@ -46,8 +46,8 @@ def hold_back(recordings: Sequence[Recording], share: float, seen: Collection[st
     held = [r for r in recordings if r.group in chosen - used]
     if all(r.faulty for r in held):
         raise FlightsiftError(
-            "there is no healthy log to judge the new model on: that takes three groups of logs or more, "
-            "with one that the champion was not trained on"
+            "there is no healthy log to judge the new model on: that takes three logs labelled 'healthy', "
+            "in three groups if they have any, and one that the champion was not trained on"
         )
     return [r.id for r in held]
 

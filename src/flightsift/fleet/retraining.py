@@ -95,19 +95,21 @@ def retrain(load: Callable[[], Fleet], recipe: Recipe) -> Retraining:
     if contest.new.figures["unassessed"] == len(tests):
         raise FlightsiftError(f"the new model could assess none of the {len(held)} logs that were held back")
 
+    promoted, why = contest.decision
+    summary = f"{'Promoted' if promoted else 'Not promoted'}: {why}.\n\n{contest.report()}"
     with refusals("cannot register the new model, so the champion stays"):
-        with tracker.run(f"retrain {recipe.name}") as run:
+        with tracker.run(f"retrain {recipe.name}: {recipe.method}") as run:
             log_training(run, new)
             run.log(
-                {"promoted": contest.decision[0]},
+                {"promoted": promoted},
                 {f"held_back_{k}": v for k, v in _defined(contest.new.figures).items()},
             )
-            run.attach("comparison.md", contest.report().encode())
+            run.attach("comparison.md", summary.encode())
             model = log_model(
                 run, new.save, new.channels, {_FINGERPRINTS: [prints[r.id] for r in rest.recordings]}
             )
-            version = registered.add(model, contest.report()[:5000])
-        if contest.decision[0]:
+            version = registered.add(model, summary[:5000])
+        if promoted:
             registered.crown(version, reigning)
     return Retraining(recipe.name, version, contest)
 

@@ -4,9 +4,11 @@ Time is the vehicle's own, so that neither a slow link nor a fast replay distort
 """
 
 import re
+import socket
 import time
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -17,13 +19,15 @@ from flightsift.errors import FlightsiftError, listing
 from flightsift.live.stream import Row, Silence
 from flightsift.logs.angles import with_euler_angles
 from flightsift.logs.formats.tlog import topics_of
+from flightsift.logs.mavlink_clock import AHEAD_S, ANCHORS, stamp_s
 from flightsift.logs.profile import load_profile
+from flightsift.progress import tell
 
 _ADDRESS = re.compile(r"(udp|udpin|tcp|tcpin):[\w.-]+:\d{1,5}|/dev/[\w./:-]+(,\d+)?|COM\d+(,\d+)?")
-_CLOCKS = {"ATTITUDE", "ATTITUDE_QUATERNION", "GLOBAL_POSITION_INT", "LOCAL_POSITION_NED", "SCALED_IMU2"}
 _STATES = ("EXTENDED_SYS_STATE.landed_state", "HEARTBEAT.system_status")  # the first is the better sign
 _BEHIND = 64  # of 256 sequence numbers, so many mean "late" rather than "after a long loss"
 _REBOOT_S, _PATIENCE_S, _POLL_S, _MOST = 10.0, 3.0, 0.25, 500
+_BUFFER_BYTES = 2**22
 
 
 def mavlink_rows(address: str, channels: Sequence[str]) -> Iterator[list[Row]]:
@@ -40,7 +44,10 @@ def mavlink_rows(address: str, channels: Sequence[str]) -> Iterator[list[Row]]:
     except (OSError, OverflowError, ImportError) as error:
         raise FlightsiftError(f"cannot open {address}: {error}") from error
     link.handle_eof = link.handle_disconnect = _hang_up
-    warnings.warn(f"listening on {address}", stacklevel=2)
+    if isinstance(link.port, socket.socket):  # explaining an alarm takes a moment, and packets must wait
+        with suppress(OSError):
+            link.port.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
+    tell(f"Listening on {address}")
     last_s = time.monotonic()
     try:
         while True:
@@ -57,6 +64,8 @@ def mavlink_rows(address: str, channels: Sequence[str]) -> Iterator[list[Row]]:
         yield rows
     finally:
         link.close()
+        if vehicle.missed:
+            warnings.warn(f"about {vehicle.missed:,} packets did not come in their turn", stacklevel=2)
         if vehicle.dropped:
             warnings.warn(f"{vehicle.dropped:,} late or repeated packets were left out", stacklevel=2)
 
@@ -80,7 +89,8 @@ class Vehicle:
         self._numbers: dict[int, int] = {}  # the newest of each component
         self._states: dict[str, bool] = {}
         self._time_s: float | None = None
-        self._began_s, self._by_arrival, self.dropped = 0.0, False, 0
+        self._anchored_s, self._began_s, self._by_arrival = -np.inf, 0.0, False
+        self.dropped, self.missed = 0, 0
 
     def take(self, message: Any) -> Row | None:
         kind, sender = message.get_type(), (message.get_srcSystem(), message.get_srcComponent())
@@ -89,13 +99,16 @@ class Vehicle:
             self._sender, self._began_s = sender, time.monotonic()
         if kind == "BAD_DATA" or self._sender == (0, 0) or sender[0] != self._sender[0]:
             return None
-        if not self._in_turn(message, sender[1], kind in _CLOCKS and sender == self._sender):
+        if not self._in_turn(message, sender[1], kind in ANCHORS and sender == self._sender):
             self.dropped += 1
             return None
         if self._time_s is None and time.monotonic() - self._began_s > _PATIENCE_S:
             self._by_arrival = True
         if self._by_arrival:
-            self._time_s = time.monotonic()
+            self._time_s = self._anchored_s = time.monotonic()
+        elif self._time_s is not None and sender == self._sender:
+            own_s = stamp_s(vars(message))
+            self._time_s = own_s if self._time_s < own_s < self._anchored_s + AHEAD_S else self._time_s
         if kind not in self._kinds:
             return None
         values = np.full(len(self._columns), np.nan)
@@ -116,12 +129,16 @@ class Vehicle:
         number, newer = message.get_seq(), False
         if has_clock and not self._by_arrival:
             time_s = message.time_boot_ms / 1000
-            if self._time_s is not None and self._time_s - _REBOOT_S < time_s < self._time_s - 1:
+            behind_s = self._anchored_s - time_s
+            if 1 < behind_s < _REBOOT_S:
                 return False
-            if newer := self._time_s is None or not self._time_s - _REBOOT_S < time_s <= self._time_s:
-                self._time_s = time_s
-        if not newer and (self._numbers.get(component, number - 1) - number) % 256 < _BEHIND:
+            if newer := not 0 <= behind_s < _REBOOT_S:
+                self._anchored_s = time_s
+                self._time_s = time_s if behind_s > 0 else max(time_s, self._time_s or 0)
+        skipped = (number - self._numbers.get(component, number - 1) - 1) % 256
+        if not newer and skipped >= 256 - _BEHIND:
             return False
+        self.missed += skipped
         self._numbers[component] = number
         return True
 

@@ -19,18 +19,21 @@ class Silence:
 
     def __init__(self, name: str, pause_s: float = 0) -> None:
         self.name, self.pause_s, self._silent_s, self._reported = name, pause_s, 0.0, False
+        self._begun = False
 
     def waited(self, seconds: float) -> None:
         """`pause_s` is the usual time between rows."""
         self._silent_s += seconds
         if not self._reported and self._silent_s >= max(STALL_S, 3 * self.pause_s):
             self._reported = True
+            what = "has stalled" if self._begun else "has sent nothing yet"
             warnings.warn(
-                f"{self.name} has stalled: no data for {self._silent_s:.0f} s, so nothing is being assessed",
+                f"{self.name} {what}: no data for {self._silent_s:.0f} s, so nothing is being assessed",
                 stacklevel=2,
             )
 
     def heard(self) -> None:
         if self._reported:
-            warnings.warn(f"{self.name} has resumed, after a stall of {self._silent_s:.0f} s", stacklevel=2)
-        self._silent_s, self._reported = 0.0, False
+            what = "has resumed" if self._begun else "has begun"
+            warnings.warn(f"{self.name} {what}, after {self._silent_s:.0f} s", stacklevel=2)
+        self._silent_s, self._reported, self._begun = 0.0, False, True

@@ -29,6 +29,7 @@ class Watcher:
         self._origin_s, self._flight_s = math.nan, 0.0  # the first on the stream's clock
         self._scored_s, self._above_s, self._alarmed = -math.inf, -math.inf, False
         self._heard_s, self._silent = np.zeros(len(detector.channels)), np.zeros(len(detector.channels), bool)
+        self._back, self._back_s = list[str](), 0.0
         self._late_run, self._landed = 0, False
         self.now_s, self.steps, self.late = 0.0, 0, 0
 
@@ -76,6 +77,12 @@ class Watcher:
             names = listing(repr(self._detector.channels[i]) for i in np.flatnonzero(fallen))
             what = "they are not assessed" if self.steps else "nothing is assessed until they report"
             _warn(f"no reading since {self._heard_s[fallen].max():.1f} s in {names}: {what}")
+        if (back := self._silent & ~silent).any():
+            self._back += [repr(self._detector.channels[i]) for i in np.flatnonzero(back)]
+            self._back_s = self.now_s
+        if self._back and self.now_s > self._back_s + self._settings.max_age_s:  # they come one by one
+            _warn(f"readings again, by {self._back_s:.1f} s, in {listing(self._back)}")
+            self._back = []
         self._silent = silent
 
     def _alarms(self, rows: Sequence[Row]) -> Iterator[Alarm]:

@@ -147,7 +147,7 @@ def to_grid(recording: Recording, rate_hz: float, max_age_s: float) -> Grid:
         if missing and not name.endswith(VIBRATION):
             silent.setdefault(missing, []).append(f"'{name}'")
     warnings = [
-        f"no reading for {missing / rate_hz:g} s, so the last value was held, in {listing(names)}"
+        f"no reading for {round(missing / rate_hz, 2):g} s, so the last value was held, in {listing(names)}"
         for missing, names in silent.items()
     ]
     if clock[first] > max_age_s:

@@ -32,7 +32,7 @@ class _Model(Settings):
 
 
 class _Tuning(Settings):
-    trials: int = Field(8, ge=0)
+    trials: int = Field(4, ge=0)
     search: dict[str, Any] = {}
 
 

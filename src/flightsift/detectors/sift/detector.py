@@ -38,6 +38,8 @@ class Sift(Detector[SiftSettings]):
         ]
         if len({flight.fold for flight in flights if not flight.fault}) < 2:
             flights = self._separated(flights)
+        elif sum(not flight.fault for flight in flights) == 2:
+            self._warnings.append("two healthy flights are too few to tell a subtle fault by: add a third")
         fleet = Fleet(flights, list(self._healthy.values()), self.settings)
         model, notes = learn(fleet)
         self._warnings += notes
@@ -111,8 +113,7 @@ class Sift(Detector[SiftSettings]):
             (whole,) = healthy
             rows = [part for part in np.array_split(np.arange(len(whole.steps.values)), _PARTS) if part.size]
             healthy = [
-                Flight(f"{whole.id} (part {i + 1})", whole.steps.part(slice(own[0], own[-1] + 1)), None, 0)
-                for i, own in enumerate(rows)
+                Flight(whole.id, whole.steps.part(slice(r[0], r[-1] + 1)), None, 0, r[0]) for r in rows
             ]
         for number, flight in enumerate(healthy):
             flight.fold = number % self.settings.calibration_folds

@@ -29,6 +29,7 @@ class Flight:
     steps: Steps
     fault: str | None
     fold: int
+    skipped: int = 0  # steps of its log that come before it
     # These count rows, which may be several steps apart. From `first` up to `end`, it is taken as fault-free.
     first: int = 0
     end: int = 0

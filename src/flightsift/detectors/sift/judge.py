@@ -11,7 +11,7 @@ from flightsift.recording import Floats
 
 NOVELTIES, _LASTING_S = 3, 4.0
 _OWN_S, _OWN_AGO_S = 60.0, 5.0  # the span of a flight's own past, and how long ago it ends
-_KNOWN_S = 40.0  # until then that past is too short, and a shift counts for less
+KNOWN_S = 40.0  # until then that past is too short, and a shift counts for less
 _QUIETEST, _LOUDEST = 0.2, 25.0  # variances in training, between which that past counts
 _HABIT_S, _HEADROOM = 20.0, 1.2
 _SOFTNESS = 3.0  # rises, over which the score bends from 0 into a line
@@ -79,7 +79,7 @@ class Novelty:
         own = self._earlier(self._own(np.minimum(shifts, _LOUDEST))[0])
         shifts /= own + _QUIETEST
         shift = np.sqrt(shifts.reshape(len(now), 2, -1).sum(axis=1).max(axis=1, keepdims=True) / 2)
-        return np.concatenate([now, lasting, shift * np.minimum(age_s / _KNOWN_S, 1) ** 2], axis=1)
+        return np.concatenate([now, lasting, shift * np.minimum(age_s / KNOWN_S, 1) ** 2], axis=1)
 
 
 def trust(lasting: Floats, unrest: Floats | float) -> Floats:

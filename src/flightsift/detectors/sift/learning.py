@@ -7,7 +7,7 @@ import numpy as np
 
 from flightsift.detectors.sift import calibration
 from flightsift.detectors.sift.flights import Fleet, Flight
-from flightsift.detectors.sift.judge import NOVELTIES, Habit, Judge, Novelty, trust
+from flightsift.detectors.sift.judge import KNOWN_S, NOVELTIES, Habit, Judge, Novelty, trust
 from flightsift.detectors.sift.labelled import Test, locate_faults, signature_tests
 from flightsift.detectors.sift.model import Model
 from flightsift.errors import listing
@@ -15,6 +15,7 @@ from flightsift.errors import listing
 _APART_S = 10.0  # peaks nearer than this make one alarm
 _NOVELTY_SHARE = 1 / 3  # of the accepted false alarms, if there are signatures too
 _NEVER = 1e100
+_LEAST_KNOWN_S = 60.0  # of flight in which a shift counts in full; with less, no level can be found for it
 # Below these, no symptom need lie beyond what training has shown or, with `adapt`, what this flight has.
 _LEAST_NOVELTY = {False: (1.2, 1.0, 5.0), True: (2.1, 2.2, _NEVER)}
 _SATURATED = 6.0  # large errors count by their logarithm, so even a crash gets little more novelty than this
@@ -59,7 +60,9 @@ def learn(fleet: Fleet) -> tuple[Model, list[str]]:
     ]
     faults = [str(line.test.fault) for line in lines[NOVELTIES:]]
     if tests and (vague := [f"'{fault}'" for fault in fleet.faults if fault not in faults]):
-        notes.append(f"no signature held up on held-out logs, so alarms will not name {listing(vague)}")
+        notes.append(
+            f"no signature held up on held-out logs, so {listing(vague)} will be found only if gross"
+        )
     return Model(fleet.units, fleet.relations(), fleet.scale(), _judge(fleet, lines, unrest), faults), notes
 
 
@@ -94,9 +97,10 @@ def _mislabelled(test: Test) -> Iterator[tuple[Flight, int]]:
 
 
 def _doubt(fleet: Fleet, flight: Flight, row: int, why: str) -> str:
-    time_s = row * fleet.every / fleet.settings.rate_hz
+    time_s = (flight.skipped + row * fleet.every) / fleet.settings.rate_hz
     return (
-        f"{flight.id} is left out from {time_s:.0f} s on: though taken as healthy, it {why}; scan it to see"
+        f"{flight.id} is left out from {time_s:.0f} s into its flight: though taken as healthy, it {why}; "
+        "scan it to see"
     )
 
 
@@ -134,6 +138,9 @@ def _judge(fleet: Fleet, lines: Sequence[Line], unrest: float) -> Judge:
         levels[number] = min(levels[number], top + (levels[number] - top) / 5)
     least = _LEAST_NOVELTY[fleet.settings.adapt]
     levels[:NOVELTIES] = levels[:NOVELTIES].clip(min=least if fleet.settings.novelty else _NEVER)
+    known = sum(max(f.end - max(f.first, fleet.rows(KNOWN_S)), 0) for f in fleet.flights)
+    if known < fleet.rows(_LEAST_KNOWN_S):
+        levels[NOVELTIES - 1] = _NEVER
     calm = [np.quantile(np.concatenate(list(line.test.clean.values())), 0.8) for line in lines]
     weights = np.array([line.test.weights for line in lines[NOVELTIES:]], float).T
     unrests = [unrest if line.test.sudden else np.inf for line in lines[NOVELTIES:]]

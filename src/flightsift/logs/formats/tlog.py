@@ -17,6 +17,7 @@ from pymavlink.dialects.v20 import all as mavlink
 
 from flightsift.errors import FlightsiftError
 from flightsift.logs.formats import TLOG_ENTRY
+from flightsift.logs.mavlink_clock import ANCHORS, evened, stamp_s
 from flightsift.logs.topics import Contents, TableClock, Topic, lost_bytes
 
 Sender = tuple[int, int]  # system, component
@@ -27,6 +28,7 @@ _STAMP_BYTES = 8
 @dataclass
 class _Stream:
     stamps_us: "array[int]" = field(default_factory=lambda: array("Q"))
+    places: "array[int]" = field(default_factory=lambda: array("Q"))  # in the file
     payloads: bytearray = field(default_factory=bytearray)
 
 
@@ -36,10 +38,11 @@ def read(path: Path, clock: TableClock) -> Contents:
     if not streams:
         raise FlightsiftError("it begins as a MAVLink log, but holds no valid message")
     vehicle, others = _vehicle(streams)
+    streams = {key: stream for key, stream in streams.items() if key[0][0] == vehicle[0]}
+    timed_by = "the vehicle's own time" if _retime(streams, vehicle) else "arrival at the ground station"
     topics = [
         topic
         for (sender, message_id), stream in streams.items()
-        if sender[0] == vehicle[0]
         for topic in _decode(message_id, stream, "" if sender == vehicle else f"@{sender[1]}")
     ]
     warnings = lost_bytes(lost, len(data))
@@ -47,7 +50,7 @@ def read(path: Path, clock: TableClock) -> Contents:
         warnings.append(
             f"only vehicle {vehicle[0]} was read; the log also holds {', '.join(map(str, others))}"
         )
-    return Contents("tlog", "mavlink", topics, "arrival at the ground station", "us", warnings)
+    return Contents("tlog", "mavlink", topics, timed_by, "us", warnings)
 
 
 def topics_of(frame: bytes, suffix: str) -> list[Topic]:
@@ -92,6 +95,7 @@ def _take_frame(data: bytes, at: int, streams: defaultdict[tuple[Sender, int], _
         return 0
     stream, size = streams[sender, message_id], kind.unpacker.size
     stream.stamps_us.append(int.from_bytes(data[at:start], "big"))
+    stream.places.append(at)
     stream.payloads += data[payload:checksum][:size].ljust(size, b"\0")  # MAVLink 2 omits trailing zeros
     return end
 
@@ -108,6 +112,26 @@ def _vehicle(streams: dict[tuple[Sender, int], _Stream]) -> tuple[Sender, list[i
                 autopilots.add(sender)
     vehicle = max(sent, key=lambda sender: (sender in autopilots, sent[sender]))
     return vehicle, sorted({system for system, _ in autopilots} - {vehicle[0]})
+
+
+def _retime(streams: dict[tuple[Sender, int], _Stream], vehicle: Sender) -> bool:
+    """Whether the link was so uneven that the stamps were replaced."""
+    parts = []
+    for (sender, message_id), stream in streams.items():
+        own = sender == vehicle
+        stamps_s = stamp_s(_fields(message_id, stream)) if own else np.nan
+        is_anchor = own and mavlink.mavlink_map[message_id].msgname in ANCHORS
+        parts.append(
+            np.broadcast_arrays(stream.places, np.array(stream.stamps_us) / 1e6, stamps_s, is_anchor)
+        )
+    places, *columns = (np.concatenate(column) for column in zip(*parts, strict=True))
+    order = places.argsort()
+    if (sent_s := evened(*(column[order] for column in columns))) is None:
+        return False
+    for stream in streams.values():
+        own_s = sent_s[places[order].searchsorted(np.array(stream.places))]
+        stream.stamps_us = array("Q", np.rint(own_s.clip(min=0) * 1e6).astype(np.uint64).tobytes())
+    return True
 
 
 def _fields(message_id: int, stream: _Stream) -> dict[str, NDArray[Any]]:

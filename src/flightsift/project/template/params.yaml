@@ -14,7 +14,7 @@ model:
   settings: {} # these are not tuned, as in {false_alarms_per_hour: 0.5}
 
 tuning:
-  trials: 8 # 0 for none
+  trials: 4 # 0 for none
   search: {} # in place of the method's own ranges, as in {NAME: {low: 1, high: 5}} or {NAME: [A, B]}
 
 # For `flightsift retrain`.

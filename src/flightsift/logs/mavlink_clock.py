@@ -1,0 +1,40 @@
+"""The vehicle's own time for MAVLink messages, most of which carry none: that of the newest one that does.
+
+A live link and its tlog must be timed alike, or a model of the one would find the other strange.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from flightsift.recording import Floats
+
+# These always count from boot. Any other stamp may be of another clock, so it must lie just ahead.
+ANCHORS = {"ATTITUDE", "ATTITUDE_QUATERNION", "GLOBAL_POSITION_INT", "LOCAL_POSITION_NED", "SCALED_IMU2"}
+AHEAD_S = 1.0
+_UNEVEN_S, _LATEST_S = 0.1, 5.0  # of the delays on a link
+
+
+def stamp_s(fields: Mapping[str, Any]) -> Any:
+    """Of one message or of many; NaN if there is none."""
+    return fields["time_boot_ms"] / 1e3 if "time_boot_ms" in fields else fields.get("time_usec", np.nan) / 1e6
+
+
+def evened(arrivals_s: Floats, stamps_s: Floats, anchors: np.typing.NDArray[np.bool_]) -> Floats | None:
+    """When each message was sent, on the clock of the arrivals, if a radio delivered them in bursts.
+
+    None if they came evenly, or if the two clocks part, as they do at a reboot or in a sped-up simulation.
+    """
+    delays_s = (arrivals_s - stamps_s)[anchors]
+    if delays_s.size < 20:
+        return None
+    low, high, highest = np.percentile(delays_s, [5, 95, 99])
+    if high - low < _UNEVEN_S or highest - delays_s.min() > _LATEST_S:
+        return None
+    anchored_s = np.maximum.accumulate(np.where(anchors, stamps_s, -np.inf))
+    clock_s = np.maximum.accumulate(np.where(stamps_s < anchored_s + AHEAD_S, stamps_s, -np.inf))
+    sent_s = np.where(np.isfinite(clock_s), clock_s, arrivals_s - delays_s[0]) + delays_s.min()
+    sent_s = np.maximum.accumulate(np.maximum(sent_s, arrivals_s - _LATEST_S))
+    # A microsecond apart, so that two readings between stamps are not taken for one that was repeated.
+    return np.asarray(sent_s + 1e-6 * (np.arange(sent_s.size) - sent_s.searchsorted(sent_s)))
