@@ -116,6 +116,16 @@ def test_false_alarms_follow_the_setting():
     assert rates[0] < rates[1] <= 45  # at high rates it errs towards fewer, since alarms run together
 
 
+@pytest.mark.parametrize("adapt", [False, True])
+def test_a_lone_channel_that_never_moved_is_watched(adapt):
+    t = np.arange(4000) / 20
+    still, moved = (Recording("valve", {"open": Channel(t, 1.0 * (t > at_s))}) for at_s in (np.inf, 100))
+    with pytest.warns(UserWarning, match="only one"):
+        detector = create_detector("sift", adapt=adapt).fit([still])
+    assert not detector.assess(still).anomalous
+    assert detector.assess(moved).alarms[0].raised_s == pytest.approx(100, abs=1)
+
+
 def test_three_healthy_logs_will_do():
     detector = create_detector("sift").fit([flight(seed) for seed in range(3)])
     assert len(caught(detector, "gross")) >= 19

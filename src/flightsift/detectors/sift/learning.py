@@ -108,7 +108,8 @@ def _line(fleet: Fleet, test: Test) -> Line:
     clean = list(test.clean.values())
     # With few flights, how they differ from each other says more than the peaks within them.
     between = float(np.std([scores.max() for scores in clean]) / np.sqrt(len(clean)))
-    least_rise = max(between, 0.4 if test.fault else 0.08 * float(np.median([s.max() for s in clean])))
+    usual = max(float(np.median([scores.max() for scores in clean])), 0.1)  # a constant never shifts
+    least_rise = max(between, 0.4 if test.fault else 0.08 * usual)
     return Line(test, calibration.peaks(clean, fleet.rows(_APART_S)), least_rise)
 
 

@@ -38,6 +38,7 @@ class Units(NamedTuple):
     slack: Floats  # how far a constant may stray; infinite for a channel that is none
     fresh_s: Floats  # readings were seldom older in training
     speed: Floats  # standard deviations a second, by which an older one goes wrong
+    lively: Floats  # 0 for a channel that stands still through most flights, and so may for any time
 
     @classmethod
     def fit(
@@ -50,7 +51,7 @@ class Units(NamedTuple):
             period[column] = own.period or 0
             if own.constant:
                 centre[column], slack[column] = own.low, own.slack
-        plain = cls(centre, np.ones_like(centre), period, slack, centre, centre)
+        plain = cls(centre, np.ones_like(centre), period, slack, centre, centre, centre)
         raw = np.concatenate([Signals(plain, pace).raw(f.values) for f in flights])
         # A wild reading or two must not set the scale, unless nothing else ever moves.
         tamed = raw.clip(*np.percentile(raw, [0.1, 99.9], axis=0))
@@ -58,9 +59,9 @@ class Units(NamedTuple):
         scale = np.where(np.ptp(tamed, axis=0) > 0, tamed.std(axis=0), 1)
         fresh_s = np.percentile(np.concatenate([f.ages_s for f in flights]), 90, axis=0)
         speed = np.abs(tamed - Delay(_TURN_S * pace)(tamed)).mean(axis=0) / scale / (_TURN_S * pace / rate_hz)
-        return cls(
-            np.where(np.isinf(slack), tamed.mean(axis=0), centre), scale, period, slack, fresh_s, speed
-        )
+        moved = np.mean([(f.values != f.values[:1]).any(axis=0) for f in flights if len(f.values)], axis=0)
+        centre = np.where(np.isinf(slack), tamed.mean(axis=0), centre)
+        return cls(centre, scale, period, slack, fresh_s, speed, 1.0 * (moved >= 0.5))
 
 
 class Signals:
@@ -82,7 +83,7 @@ class Signals:
 
         That is wholly at the start and in a gap, and a little if readings come more seldom than in training.
         """
-        centre, scale, _, slack, fresh_s, speed = self._units
+        centre, scale, _, slack, fresh_s, speed, _ = self._units
         off = self.raw(steps.values) - centre
         signals = off / scale
         if (far := np.abs(signals) > _USUAL).any():  # one wild reading would linger in the means for minutes

@@ -23,6 +23,7 @@ class Symptoms:
 
     def __init__(self, units: Units, relations: Relations, pace: float) -> None:
         self._age, self._settling, self._long_still = 0, _SETTLING_S * pace, _LONG_STILL_S * pace
+        self._lively = units.lively
         self._relations, self._signals, self._history = relations, Signals(units, pace), History(pace)
         self._means, self._gains, self._sizes = (
             Fading(*(span_s * pace for span_s in spans_s))
@@ -65,7 +66,7 @@ class Symptoms:
         sure = np.concatenate([trust, mute[1]], axis=1)
         found += [(sizes[i] - earlier(sizes[-1])) * sure for i, earlier in enumerate(self._usual_sizes)]
         still = self._still((steps.values != self._last(steps.values)) | steps.held)
-        found.append(np.sqrt(still / self._long_still))
+        found.append(np.sqrt(still / self._long_still) * self._lively)
         symptoms = np.concatenate(found, axis=1)
         if self._age < self._settling:  # the means rest on too little at first
             symptoms *= np.minimum((self._age + np.arange(len(signals))) / self._settling, 1)[:, None] ** 2
