@@ -63,6 +63,9 @@ def test_a_wrong_download_is_refused_with_its_cause(suffix, text, cause, tmp_pat
 def test_commas_may_separate_the_values(tmp_path):
     (tmp_path / "a.txt").write_text("1,2, 3\n")
     assert read_series(tmp_path / "a.txt")[1].tolist() == [[2, 3]]
+    (tmp_path / "a.tsv").write_text("1\t2,5\t3,5\n")
+    with pytest.raises(FlightsiftError, match="line 1"):
+        read_series(tmp_path / "a.tsv")
 
 
 @pytest.mark.parametrize("kind", KINDS)

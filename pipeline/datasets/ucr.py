@@ -78,7 +78,7 @@ def read_series(path: Path) -> tuple[list[int], Floats]:
             series, _, label = line.rpartition(":")
             fields = series.replace("?", "nan").split(",")
         else:
-            label, *fields = re.split(r"\s*,\s*|\s+", line)
+            label, *fields = re.split(r"\s+" if "\t" in line else r"\s*,\s*|\s+", line)
         try:
             rows.append(np.array(fields, float))
             if not float(label).is_integer():
