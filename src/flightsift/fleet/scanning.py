@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from flightsift.detectors.base import Detector
 from flightsift.detectors.registry import load_detector
 from flightsift.errors import FlightsiftError, UnassessableError
@@ -68,7 +70,8 @@ def _examine(shared: tuple[Detector[Any], Reading, bool], entry: Entry) -> tuple
     (detector, reading, to_draw), recording = shared, None
     try:
         recording = reading.open(entry).recording(detector.channels)
-        assessment = detector.assess(recording)
+        with threadpool_limits(limits=1):  # as on a worker, since sums depend on how they are split
+            assessment = detector.assess(recording)
     except UnassessableError as error:
         reason = str(error).removeprefix(f"{entry.name}: ")
         return Finding(entry.name, None, reason, recording.warnings if recording else ()), None

@@ -30,8 +30,10 @@ class Aligner:
         self._complete(time_s - 2 * ROUNDING_S)
         known = np.isfinite(values)
         new = known & (self._times_s < time_s)
-        self._intervals_s[:, new] = np.vstack([self._intervals_s[1:, new], time_s - self._times_s[new]])
-        self._values[known], self._times_s[known] = values[known], time_s
+        np.copyto(self._intervals_s[:-1], self._intervals_s[1:], where=new)
+        np.copyto(self._intervals_s[-1], time_s - self._times_s, where=new)
+        np.copyto(self._values, values, where=known)
+        np.copyto(self._times_s, time_s, where=known)
         if self._fast.size:
             self._first_s[known] = self._first_s[known].clip(max=time_s)
             self._recent.append((time_s, np.where(known, values, np.nan)[self._fast]))

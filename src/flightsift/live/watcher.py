@@ -73,6 +73,8 @@ class Watcher:
         """The others are still scored, but a dead sensor must not pass for a healthy one."""
         self._heard_s[np.isfinite(row.values)] = self.now_s
         silent = self._heard_s < self.now_s - 2 * self._settings.max_age_s
+        if not (self._back or (silent != self._silent).any()):
+            return
         if (fallen := silent & ~self._silent).any():
             names = listing(repr(self._detector.channels[i]) for i in np.flatnonzero(fallen))
             what = "they are not assessed" if self.steps else "nothing is assessed until they report"
@@ -89,8 +91,9 @@ class Watcher:
         if not rows or self._follower is None or (scores := self._follower.push(rows)) is None:
             return
         times_s = scores.times_s + self._flight_s
-        for step in np.flatnonzero(
-            (times_s > self._scored_s + 1e-6) & (scores.times_s >= self._settings.warmup_s)
+        first = int(times_s.searchsorted(self._scored_s + 1e-6, side="right"))
+        for step in range(
+            max(first, int(scores.times_s.searchsorted(self._settings.warmup_s))), times_s.size
         ):
             time_s, above = float(times_s[step]), bool(scores.values[step] > self._detector.threshold)
             if above and not self._alarmed and time_s - self._above_s > self._settings.clear_s:
@@ -98,7 +101,7 @@ class Watcher:
             self._scored_s, self._above_s, self._alarmed = time_s, time_s if above else self._above_s, above
             self.steps += 1
 
-    def _alarm(self, scores: Scores, step: np.intp) -> Alarm:
+    def _alarm(self, scores: Scores, step: int) -> Alarm:
         moved = scores.later_by(self._flight_s)
         alarm = alarm_of(moved, np.array([step]), self._detector.channels, self._settings.smoothing_s)
         return replace(alarm, end_s=alarm.raised_s)

@@ -15,6 +15,7 @@ class Fading:
         self._kept = np.exp(-1 / np.array(spans, float))[:, None, None]
         self._sums: Floats = np.zeros_like(self._kept)
         self._weights: Floats = np.zeros_like(self._kept)
+        self._spread: Floats = np.empty(0)
         self._young = 40 * max(spans)  # steps, until the weights no longer grow
 
     def __call__(self, rows: Floats) -> Floats:
@@ -22,8 +23,12 @@ class Fading:
         kept, young = self._kept, self._young > 0
         self._young -= len(rows)
         if len(rows) == 1:
-            self._sums = kept * self._sums + rows
-            self._weights = kept * self._weights + 1 if young else self._weights
+            if not self._spread.size:  # broadcasting costs more than the sums
+                self._spread = kept + np.zeros_like(rows)
+            self._sums = self._spread * self._sums
+            self._sums += rows
+            if young:
+                self._weights = self._spread * self._weights + 1
             return np.asarray(self._sums / self._weights)
         from scipy.signal import lfilter  # slow to load
 

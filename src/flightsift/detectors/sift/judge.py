@@ -40,7 +40,9 @@ class Scale(NamedTuple):
         return np.asarray(np.copysign(sizes / np.sqrt(0.15 + 0.4 * power), halved))
 
     def strangeness(self, symptoms: Floats | Rows) -> Floats:
-        return np.asarray(np.square((symptoms - self.mean) / self.extreme))
+        off = symptoms - self.mean
+        off /= self.extreme
+        return np.asarray(np.square(off, out=off))
 
 
 class Habit:
@@ -65,21 +67,24 @@ class Novelty:
 
     def __init__(self, scale: Scale, pace: float) -> None:
         self._mean, self._age, self._pace = Fading(_LASTING_S * pace), 0, pace
-        self._shifted = np.arange(scale.mean.size).reshape(KINDS, -1)[SHIFTED]
+        self._shifted = np.arange(scale.mean.size).reshape(KINDS, -1)[SHIFTED].ravel()
         self._to_variances = np.square(scale.extreme / scale.deviation)[self._shifted]
         self._own, self._earlier = Fading(_OWN_S * pace), Delay(_OWN_AGO_S * pace)
 
     def __call__(self, strangeness: Floats) -> Floats:
         now = (np.einsum("ij,ij->i", strangeness, strangeness)[:, None] + 1e-4) ** 0.25
-        age_s = (self._age + np.arange(1, len(now) + 1)[:, None]) / self._pace
-        self._age += len(now)
-        lasting = np.exp(self._mean(np.log(now))[0]) * -np.expm1(age_s / -_LASTING_S)
-
-        shifts = (strangeness[:, self._shifted] * self._to_variances).reshape(len(now), -1)
+        lasting = np.exp(self._mean(np.log(now))[0])
+        shifts = strangeness.take(self._shifted, axis=1) * self._to_variances
         own = self._earlier(self._own(np.minimum(shifts, _LOUDEST))[0])
         shifts /= own + _QUIETEST
-        shift = np.sqrt(shifts.reshape(len(now), 2, -1).sum(axis=1).max(axis=1, keepdims=True) / 2)
-        return np.concatenate([now, lasting, shift * np.minimum(age_s / KNOWN_S, 1) ** 2], axis=1)
+        half = shifts.shape[1] // 2
+        shift = np.sqrt((shifts[:, :half] + shifts[:, half:]).max(axis=1, keepdims=True) / 2)
+        if self._age < 40 * _LASTING_S * self._pace:  # after that, both factors are 1
+            age_s = (self._age + np.arange(1, len(now) + 1)[:, None]) / self._pace
+            lasting *= -np.expm1(age_s / -_LASTING_S)
+            shift *= np.minimum(age_s / KNOWN_S, 1) ** 2
+        self._age += len(now)
+        return np.concatenate([now, lasting, shift], axis=1)
 
 
 def trust(lasting: Floats, unrest: Floats | float) -> Floats:
