@@ -84,7 +84,7 @@ def cli(capsys, tmp_path, monkeypatch):
     return run
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def cluster(offline):
     with dask_cluster(2) as running:
         yield running

@@ -201,7 +201,7 @@ def test_no_alarm_is_raised_during_the_warm_up():
         (lambda: create_detector("pca", smothing_s=1), "unknown key 'smothing_s'"),
         (lambda: create_detector("pca", seed=-1), "seed"),
         (lambda: create_detector("da-di-mil", xi=0.6), "xi: .*0.5"),
-        (lambda: untrained("da-di-mil").fit([toy(0), toy(1)]), "use regression"),
+        (lambda: untrained("da-di-mil").fit([toy(0), toy(1)]), "use sift"),
         (lambda: create_detector("da-di-mil", threshold=0.5).fit(toy_fleet(0, 4)), "lower bag_s"),
         (lambda: trained("da-di-mil").assess(toy(0).between(0, 3)), "has 3 s of data.*needs 6 s"),
         (lambda: create_detector("pca").fit([toy(0, faulty=True)]), "at least one healthy"),

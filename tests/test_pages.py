@@ -20,7 +20,7 @@ def pages(tmp_path_factory):
 
     folder = tmp_path_factory.mktemp("pages")
     logs = {"fine.csv": flight(10), "index": flight(11).head(2), f"../{MARKUP}": flight(12, fault_s=50)}
-    scan(logs, train([flight(seed) for seed in range(5)]), html=folder)
+    scan(logs, train([flight(seed) for seed in range(5)], method="regression"), html=folder)
     return folder
 
 
