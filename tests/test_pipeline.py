@@ -68,10 +68,13 @@ def test_the_report_has_every_method_and_says_that_it_is_simulated(finished):
     assert not table.duplicated(["dataset", "protocol", "method", "metric"]).any()
     assert table["mean"].notna().all()
     assert table["published"].isna().all()
-    assert set(table[table.metric == "right_verdicts"].method) == {*ON_FLIGHTS, "no-network"}
+    judged = set(table[table.metric == "right_verdicts"].method)
+    assert {name for name in judged if not name.startswith("sift-")} == {*ON_FLIGHTS, "no-network"}
+    assert judged >= {"sift-healthy", "sift-no-novelty", "sift-without-engine"}
     paper = table[table.protocol == "paper"]
     assert set(paper[paper.metric.isin(["instance_f1", "accuracy"])].method) >= {*ON_FLIGHTS, *TRIVIAL} - {
-        "last-value"
+        "last-value",
+        "sift",
     }
     forms = ["-literal", "-tuned", "-untuned", "@xi=0.1", "@snr_db=-20"]
     assert set(paper[paper.metric == "instance_f1"].method) >= {f"da-di-mil{form}" for form in forms}
@@ -79,7 +82,7 @@ def test_the_report_has_every_method_and_says_that_it_is_simulated(finished):
     page = (finished / "reports/README.md").read_text(encoding="utf-8")
     assert "comes from simulated data" in page
     figures = [path.relative_to(finished / "reports") for path in finished.glob("reports/**/*.png")]
-    assert len(figures) == page.count(".png)") == 15
+    assert len(figures) == page.count(".png)") == 16
     assert not re.search(r"\bnan\b", page)
     assert all(f"]({figure})" in page for figure in figures)
 
