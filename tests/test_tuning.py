@@ -179,7 +179,11 @@ def test_tuning_mends_a_bad_setting_on_logs_that_it_never_saw(fleet, tmp_path, m
         ),
     )
     found = flightsift.tune(
-        tmp_path / "fleet", labels=tmp_path / "labels.csv", search={"margin": [1e6, 1]}, trials=4
+        tmp_path / "fleet",
+        labels=tmp_path / "labels.csv",
+        method="regression",
+        search={"margin": [1e6, 1]},
+        trials=4,
     )
     assert len(seen) == 8
     assert found.settings == {"margin": 1}
@@ -202,7 +206,7 @@ def test_tuning_mends_a_bad_setting_on_logs_that_it_never_saw(fleet, tmp_path, m
     ],
 )
 def test_a_bad_search_is_refused_before_any_work(cli, fleet, arguments, cause):
-    ran = cli("tune", *fleet, *arguments)
+    ran = cli("tune", *fleet, "--method", "regression", *arguments)
     assert ran.code == 2
     assert re.search(cause, ran.err)
     assert not Path("optuna.db").exists()

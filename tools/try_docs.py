@@ -1,7 +1,7 @@
 """Run the commands that the docs show: `python -m tools.try_docs [PAGE...]`.
 
 Those are the blocks marked `sh`. Each page starts in a folder that holds what the README's commands made.
-A block that needs the checkout, a server or a vehicle is marked `bash`, and is left to the tests.
+A block that needs the checkout, a server or other logs is marked `bash`, and is left to the tests.
 """
 
 import re
