@@ -83,11 +83,21 @@ def test_a_shift_counts_against_the_flights_own_past():
     scale, size = Scale(np.zeros(KINDS), np.ones(KINDS), np.full(KINDS, 5.0)), 6.0
     ends = []
     for past in (0.5, 3.0):
-        symptoms = np.zeros((1220, KINDS))
-        symptoms[:1200, SHIFTED], symptoms[1200:, SHIFTED] = past, size
+        symptoms = np.zeros((20_020, KINDS))
+        symptoms[:-20, SHIFTED], symptoms[-20:, SHIFTED] = past, size
         ends.append(Novelty(scale, 20)(scale.strangeness(symptoms))[-1, 2])
     assert ends == pytest.approx([size / np.sqrt(past**2 + 0.2) for past in (0.5, 3.0)])
     assert Model.of(trained()._arrays).scale.mean.size == KINDS * 6
+
+
+def test_novelty_does_not_know_how_long_a_flight_has_lasted():
+    scale = Scale(np.zeros(KINDS), np.ones(KINDS), np.full(KINDS, 5.0))
+    shifts = []
+    for steps in (20, 400, 4000):
+        symptoms = np.ones((steps, KINDS))
+        symptoms[-10:, SHIFTED] = 6.0
+        shifts.append(Novelty(scale, 20)(scale.strangeness(symptoms))[-1, 2])
+    assert shifts == pytest.approx([6 / np.sqrt(1.2)] * 3)
 
 
 def test_a_fault_may_be_there_from_take_off():

@@ -9,14 +9,20 @@ from flightsift.recording import Floats
 
 
 class Fading:
-    """Means of all rows so far, one for each span: a row weighs e times less for every span of its age."""
+    """Means of all rows so far, one for each span: a row weighs e times less for every span of its age.
 
-    def __init__(self, *spans: float) -> None:
+    With `before`, the stream is taken to have had that value for ever before its first row.
+    """
+
+    def __init__(self, *spans: float, before: float | None = None) -> None:
         self._kept = np.exp(-1 / np.array(spans, float))[:, None, None]
         self._sums: Floats = np.zeros_like(self._kept)
         self._weights: Floats = np.zeros_like(self._kept)
         self._spread: Floats = np.empty(0)
         self._young = 40 * max(spans)  # steps, until the weights no longer grow
+        if before is not None:
+            self._weights = 1 / (1 - self._kept)
+            self._sums = before * self._weights
 
     def __call__(self, rows: Floats) -> Floats:
         """(steps, columns) → (spans, steps, columns)"""

@@ -11,7 +11,6 @@ from flightsift.recording import Floats
 
 NOVELTIES, _LASTING_S = 3, 4.0
 _OWN_S, _OWN_AGO_S = 60.0, 5.0  # the span of a flight's own past, and how long ago it ends
-KNOWN_S = 40.0  # until then that past is too short, and a shift counts for less
 _QUIETEST, _LOUDEST = 0.2, 25.0  # variances in training, between which that past counts
 _HABIT_S, _HEADROOM = 20.0, 1.2
 _SOFTNESS = 3.0  # rises, over which the score bends from 0 into a line
@@ -62,14 +61,14 @@ class Novelty:
 
     A 4-norm answers both to one wild symptom and to many odd ones. Its geometric mean shrugs off a jolt.
     A shift is measured against this flight's own earlier ones, since a few healthy logs show little of how
-    days and winds differ.
+    days and winds differ. Until it has any, those of training stand in.
     """
 
     def __init__(self, scale: Scale, pace: float) -> None:
-        self._mean, self._age, self._pace = Fading(_LASTING_S * pace), 0, pace
+        self._mean = Fading(_LASTING_S * pace, before=np.log(0.5))
         self._shifted = np.arange(scale.mean.size).reshape(KINDS, -1)[SHIFTED].ravel()
         self._to_variances = np.square(scale.extreme / scale.deviation)[self._shifted]
-        self._own, self._earlier = Fading(_OWN_S * pace), Delay(_OWN_AGO_S * pace)
+        self._own, self._earlier = Fading(_OWN_S * pace, before=1), Delay(_OWN_AGO_S * pace)
 
     def __call__(self, strangeness: Floats) -> Floats:
         now = (np.einsum("ij,ij->i", strangeness, strangeness)[:, None] + 1e-4) ** 0.25
@@ -79,11 +78,6 @@ class Novelty:
         shifts /= own + _QUIETEST
         half = shifts.shape[1] // 2
         shift = np.sqrt((shifts[:, :half] + shifts[:, half:]).max(axis=1, keepdims=True) / 2)
-        if self._age < 40 * _LASTING_S * self._pace:  # after that, both factors are 1
-            age_s = (self._age + np.arange(1, len(now) + 1)[:, None]) / self._pace
-            lasting *= -np.expm1(age_s / -_LASTING_S)
-            shift *= np.minimum(age_s / KNOWN_S, 1) ** 2
-        self._age += len(now)
         return np.concatenate([now, lasting, shift], axis=1)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from flightsift.detectors.sift import calibration
 from flightsift.detectors.sift.flights import Fleet, Flight
-from flightsift.detectors.sift.judge import KNOWN_S, NOVELTIES, Habit, Judge, Novelty, trust
+from flightsift.detectors.sift.judge import NOVELTIES, Habit, Judge, Novelty, trust
 from flightsift.detectors.sift.labelled import Test, locate_faults, signature_tests
 from flightsift.detectors.sift.model import Model
 from flightsift.errors import listing
@@ -15,7 +15,8 @@ from flightsift.errors import listing
 _APART_S = 10.0  # peaks nearer than this make one alarm
 _NOVELTY_SHARE = 1 / 3  # of the accepted false alarms, if there are signatures too
 _NEVER = 1e100
-_LEAST_KNOWN_S = 60.0  # of flight in which a shift counts in full; with less, no level can be found for it
+_KNOWN_S = 40.0  # of a flight, until its shifts have grown to their usual size
+_LEAST_KNOWN_S = 60.0  # of training flight beyond that; with less, no level can be found for a shift
 # Below these, no symptom need lie beyond what training has shown or, with `adapt`, what this flight has.
 _LEAST_NOVELTY = {False: (1.2, 1.0, 5.0), True: (2.1, 2.2, _NEVER)}
 _SATURATED = 6.0  # large errors count by their logarithm, so even a crash gets little more novelty than this
@@ -139,7 +140,7 @@ def _judge(fleet: Fleet, lines: Sequence[Line], unrest: float) -> Judge:
         levels[number] = min(levels[number], top + (levels[number] - top) / 5)
     least = _LEAST_NOVELTY[fleet.settings.adapt]
     levels[:NOVELTIES] = levels[:NOVELTIES].clip(min=least if fleet.settings.novelty else _NEVER)
-    known = sum(max(f.end - max(f.first, fleet.rows(KNOWN_S)), 0) for f in fleet.flights)
+    known = sum(max(f.end - max(f.first, fleet.rows(_KNOWN_S)), 0) for f in fleet.flights)
     if known < fleet.rows(_LEAST_KNOWN_S):
         levels[NOVELTIES - 1] = _NEVER
     calm = [np.quantile(np.concatenate(list(line.test.clean.values())), 0.8) for line in lines]
