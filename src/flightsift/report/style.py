@@ -4,6 +4,7 @@ from io import BytesIO
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from PIL import Image
 
 from flightsift.evaluation.field import Verdict
 
@@ -14,6 +15,7 @@ VERDICT_COLOURS = {
     Verdict.MISSED: "#bdbdbd",
     Verdict.UNASSESSED: INK,
 }
+_LARGE_PNG = 300_000  # bytes; figures are kept in git, so a larger one gets a palette
 
 
 def figure_of_rows(title: str, rows: int, row_inches: float, width_inches: float = 9) -> Figure:
@@ -34,4 +36,7 @@ def as_png(figure: Figure) -> bytes:
     """The same figure gives the same bytes, so an unchanged result shows no change in git."""
     stream = BytesIO()
     figure.savefig(stream, format="png", dpi=110, metadata={"Software": None})
+    if stream.tell() > _LARGE_PNG:
+        paletted, stream = Image.open(stream).convert("RGB").quantize(), BytesIO()
+        paletted.save(stream, format="png", optimize=True)
     return stream.getvalue()
