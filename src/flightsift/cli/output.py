@@ -98,9 +98,11 @@ def describe_log(summary: dict[str, Any], everything: bool) -> None:
 
 
 def describe_model(detector: "Detector[Any]", folder: Path, labelled: bool, setting: str = "--set") -> None:
+    from flightsift.fleet.fitting import whole_name
+
     manifest = detector._fitted()
     faulty = sum(label not in (None, "healthy") for label in manifest.trained_on.values())
-    whole = {re.sub(r" \(part \d\)$", "", name) for name in manifest.trained_on}
+    whole = {whole_name(name) for name in manifest.trained_on}
     flights = counted(len(whole) - faulty, "healthy flight") + (f" and {faulty} faulty" if faulty else "")
     say(f"Trained {manifest.method} on {flights}, with {counted(len(manifest.channels), 'channel')}.")
     if labelled and not detector._learns_from_faulty:

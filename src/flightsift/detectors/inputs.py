@@ -19,6 +19,10 @@ _FROZEN, _FROZEN_S = (
     5.0,
 )  # a channel froze if it stood still this many times longer than ever, and this long
 _SAMPLES = 2000  # of each recording, for the percentiles
+LONE_FLIGHT = (
+    "the healthy flights are only one, or of one group, so the threshold was found on parts of it: "
+    "expect other flights to raise false alarms, and add more healthy logs"
+)
 
 
 class Vibration(Settings):

@@ -1,5 +1,6 @@
 """Fitting a method to logs as they come: with settings that suit them, and without what would mislead."""
 
+import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from flightsift.detectors.base import Detector
-from flightsift.detectors.inputs import in_flight
+from flightsift.detectors.inputs import LONE_FLIGHT, in_flight
 from flightsift.detectors.registry import create_detector
 from flightsift.detectors.settings import CoverageSettings
 from flightsift.errors import FlightsiftError, UnassessableError, listing
@@ -82,12 +83,13 @@ def _separated(flights: Sequence[Recording]) -> list[Recording]:
             replace(whole.between(*edges_s[i : i + 2]), id=f"{whole.id} (part {i + 1})")
             for i in range(_PARTS)
         ]
-    warnings.warn(
-        "the healthy flights are only one, or of one group, so the threshold was found on parts of it: "
-        "expect other flights to raise false alarms, and add more healthy logs",
-        stacklevel=3,
-    )
+    warnings.warn(LONE_FLIGHT, stacklevel=3)
     return [replace(flight, group=flight.id) for flight in healthy] + [f for f in flights if f.faulty]
+
+
+def whole_name(name: str) -> str:
+    """The log that a model was trained on, if `name` is one of its parts."""
+    return re.sub(r" \(part \d+\)$", "", name)
 
 
 def _suited_settings(flights: Sequence[Recording], defaults: Any) -> dict[str, Any]:

@@ -1,13 +1,13 @@
 """Logs that neither a new model nor the champion is trained on, and what is asked of them there."""
 
 import hashlib
-import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 from flightsift.detectors.inputs import in_flight
 from flightsift.errors import FlightsiftError, UnassessableError
 from flightsift.evaluation.injection import Injection
+from flightsift.fleet.fitting import whole_name
 from flightsift.recording import Recording
 from flightsift.truth import Fault, Truth
 
@@ -25,7 +25,7 @@ def hold_back(recordings: Sequence[Recording], share: float, seen: Collection[st
 
     Their order rests on their names alone, so the choice changes little as a fleet grows.
     """
-    seen = {re.sub(r" \(part \d+\)$", "", name) for name in seen}
+    seen = {whole_name(name) for name in seen}
     prints = {r.id: fingerprint(r) for r in recordings}
     used = {r.group for r in recordings if r.id in seen or prints[r.id] in seen}
     kinds: dict[str, str] = {}

@@ -8,6 +8,7 @@ import numpy as np
 from flightsift.assessment import Scores
 from flightsift.detectors.base import Detector
 from flightsift.detectors.explanation import learn_symptoms, weigh_channels
+from flightsift.detectors.inputs import LONE_FLIGHT
 from flightsift.detectors.sift.flights import Fleet, Flight
 from flightsift.detectors.sift.learning import learn
 from flightsift.detectors.sift.model import Judged, Model, Scorer
@@ -117,8 +118,5 @@ class Sift(Detector[SiftSettings]):
             ]
         for number, flight in enumerate(healthy):
             flight.fold = number % self.settings.calibration_folds
-        self._warnings.append(
-            "the healthy flights are only one, or of one group, so the threshold was found on parts of it: "
-            "expect other flights to raise false alarms, and add more healthy logs"
-        )
+        self._warnings.append(LONE_FLIGHT)
         return healthy + [flight for flight in flights if flight.fault]
