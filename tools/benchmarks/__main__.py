@@ -1,4 +1,7 @@
-"""Run every benchmark, each in a process of its own, and write docs/benchmarks.md: `make bench`."""
+"""Run every benchmark, each in a process of its own, and write docs/benchmarks.md: `make bench`.
+
+`python -m tools.benchmarks NAME...` runs only those, and keeps the rest of the page.
+"""
 
 import ast
 import os
@@ -54,18 +57,31 @@ def section(title: str, method: str, output: list[str]) -> str:
     return "\n\n".join([f"## {title}", method, "\n".join(rows)])
 
 
-def main() -> None:
-    sections = [
-        section(title, ast.get_docstring(ast.parse((_HERE / f"{name}.py").read_bytes())) or "", _output(name))
-        for name, title in _TITLES.items()
-    ]
+def _measured(name: str) -> str:
+    method = ast.get_docstring(ast.parse((_HERE / f"{name}.py").read_bytes())) or ""
+    return section(_TITLES[name], method, _output(name))
+
+
+def _kept(name: str, head: str) -> str:
+    page = _PAGE.read_text(encoding="utf-8")
+    found = re.search(rf"^## {_TITLES[name]}\n.*?(?=^## |\Z)", page, re.MULTILINE | re.DOTALL)
+    if not found or not page.startswith(head):
+        raise SystemExit(f"error: {_PAGE} has no figures of '{name}' from this machine: run `make bench`")
+    return found[0].rstrip()
+
+
+def main(names: list[str]) -> None:
+    if unknown := set(names) - set(_TITLES):
+        raise SystemExit(f"error: '{min(unknown)}' is not one of {', '.join(_TITLES)}")
     head = (
         f"# Benchmarks\n\n`make bench` wrote this page, on {_hardware()}.\n"
         "On a shared machine, times vary by a fifth between runs, so trust the ratios more."
     )
+    kept = {name: _kept(name, head) for name in _TITLES if names and name not in names}
+    sections = [kept.get(name) or _measured(name) for name in _TITLES]
     write_atomically(_PAGE, "\n\n".join([head, *sections]) + "\n")
     print(f"Wrote {_PAGE}")
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

@@ -1,6 +1,7 @@
 """Whole commands on the simulated fleet, by the clock: `python -m tools.benchmarks.fleet`.
 
-The logs of a scan are copies of the fleet's 46 flights. The search is `tune`, with four trials of sift.
+The logs of a scan are copies of the fleet's 46 flights. The search is `tune` of sift, with its default of 20
+trials. One of four trials shows what starting up costs, since a second worker does not shorten that.
 Dask's scheduler and workers run on the same cores as the command, and have had a task before they are timed.
 """
 
@@ -16,7 +17,7 @@ from typing import NamedTuple
 from tools.benchmarks.targets import MISSED, report
 from tools.loopback import dask_cluster
 
-_SEARCH = "tune fleet --labels fleet/labels.csv --trials 4 --json --no-track --study"
+_SEARCH = "tune fleet --labels fleet/labels.csv --json --no-track --study"
 
 
 class Ran(NamedTuple):
@@ -62,8 +63,10 @@ def main(folder: Path) -> bool:
         report("time for ten times the logs", many.time_s / few.time_s, most=11),
         report("peak memory for ten times the logs", many.peak_mb / few.peak_mb, most=1.1),
     ]
+    short = [_run(folder, f"{_SEARCH} short-{n}.db --trials 4", FLIGHTSIFT_WORKERS=str(n)) for n in (1, 2)]
+    met.append(_pair("Four trials on local processes", short[0], short[1], short[0]))
     local = [_run(folder, f"{_SEARCH} local-{n}.db", FLIGHTSIFT_WORKERS=str(n)) for n in (1, 2)]
-    met.append(_pair("A search on local processes", local[0], local[1], local[0]))
+    met.append(_pair("The search on local processes", local[0], local[1], local[0]))
     searches, scans = [], []
     for workers in (1, 2):
         with dask_cluster(workers) as cluster:
