@@ -235,6 +235,8 @@ def test_a_tlog_replayed_over_udp_with_lost_late_and_repeated_packets(tmp_path):
             "--json",
         ]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        # A shell's background job ignores Ctrl-C, and so would its children.
+        pipes["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
         with subprocess.Popen(command, cwd=tmp_path, **pipes) as watching:
             (guard := threading.Timer(120, watching.kill)).start()
             assert "Listening" in watching.stderr.readline()
