@@ -14,9 +14,9 @@ from sklearn.metrics import roc_auc_score
 from flightsift import Channel, FlightsiftError, Recording, create_detector, load_detector
 from flightsift.detectors.gtda.backbones import body_and_head
 from flightsift.detectors.gtda.learning import learn
+from flightsift.detectors.gtda.network import Network
 from flightsift.detectors.gtda.pictures import Album, Series
 from flightsift.detectors.gtda.settings import GtdaSettings
-from flightsift.experiments import training
 
 BRIEF = {"columns": 32, "epochs": 1, "least_updates": 0}
 pytestmark = pytest.mark.filterwarnings("ignore:in training")
@@ -105,16 +105,22 @@ def test_constant_series_give_finite_scores_and_one_class_an_error():
         learn(flat, np.zeros(3, bool), settings, 0)
 
 
-def test_mixed_precision_is_used_only_where_the_processor_has_it(monkeypatch):
+@pytest.mark.parametrize(("native", "dtype"), [(False, torch.float32), (True, torch.bfloat16)])
+def test_mixed_precision_is_used_only_where_the_processor_has_it(monkeypatch, native, dtype):
     monkeypatch.setattr(torch.cuda, "is_available", bool)
-    waves, scores = album(np.sin(np.outer([1, 2, 3, 4], np.arange(50)) / 9)), {}
-    for native, precision in ((False, "32-true"), (True, "bf16-mixed")):
-        monkeypatch.setattr(torch.cpu, "get_capabilities", lambda native=native: {"avx512_bf16": native})
-        assert training.fastest_precision() == precision
-        network, curves = learn(waves, np.arange(4) > 1, GtdaSettings(**BRIEF), 0)
-        assert {parameter.dtype for parameter in network.parameters()} == {torch.float32}
-        scores[native] = curves["loss"][0]
-    assert 0 < abs(scores[True] - scores[False]) < 0.1
+    monkeypatch.setattr(torch.cpu, "get_capabilities", lambda: {"avx512_bf16": native})
+    computed_in, features = [], Network.features
+
+    def watched(network, x):
+        computed_in.append((result := features(network, x)).dtype)
+        return result
+
+    monkeypatch.setattr(Network, "features", watched)
+    waves = album(np.sin(np.outer([1, 2, 3, 4], np.arange(50)) / 9))
+    network, curves = learn(waves, np.arange(4) > 1, GtdaSettings(**BRIEF), 0)
+    assert computed_in[0] == dtype
+    assert {parameter.dtype for parameter in network.parameters()} == {torch.float32}
+    assert np.isfinite(curves["loss"]).all()
 
 
 @pytest.fixture(scope="module")
