@@ -1,0 +1,18 @@
+# What the run behind golden_rows.csv changes in params.yaml: one small data set of each kind.
+budget: quick
+datasets: [sim]
+telemetry: {shuttle-80: {source: shuttle, kept: 0.8, seed: 0}}
+precursors: [sim-precursor]
+series: [sim-long]
+
+budgets.quick: {seeds: 2, variant_seeds: 1, side_seeds: 1, epochs: 2, autoencoder_epochs: 1, trials: 3, sweep_values: 2}
+sim: {healthy: 6, engine: 4, aileron: 0, elevator: 0, rudder: 0, bias: 0, drift: 0, freeze: 0}
+paper.folds: 2
+field.folds: 2
+scoring.resamples: 100
+tuning: {blocks: 2, folds: 2}
+sift.unseen: [engine]
+stacked_lstm.batches: 1
+stacked_lstm.field.batches: 1
+mcda.simulated: {seed: 0, train_aircraft: 3, test_aircraft: 1}
+gtda.model.shared.backbone: resnet18
