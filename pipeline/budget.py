@@ -2,8 +2,8 @@
 
 from pydantic import Field
 
-from flightsift.errors import FlightsiftError, suggest
-from flightsift.settings import Settings
+from flightsift.core.errors import FlightsiftError, suggest
+from flightsift.core.settings import Settings
 from pipeline.stage import PARAMS, read_params
 
 

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from flightsift.errors import FlightsiftError, suggest
-from flightsift.experiments.pool import scheduler, worker_count
+from flightsift.core.errors import FlightsiftError, suggest
+from flightsift.parallel.pool import scheduler, worker_count
 from flightsift.simulation.fleet import FleetSettings
 from pipeline.budget import chosen_budget
 from pipeline.datasets import chosen_datasets

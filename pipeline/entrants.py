@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import Any, Self
 
-from flightsift.detectors.base import Detector
-from flightsift.errors import FlightsiftError, suggest
-from flightsift.experiments.space import Space
+from flightsift.detectors.common.base import Detector
+from flightsift.core.errors import FlightsiftError, suggest
+from flightsift.tuning.space import Space
 from pipeline.budget import Budget
 from pipeline.datasets.prepared import Clock
 from pipeline.protocols import PROTOCOLS, Protocol
@@ -102,7 +102,7 @@ class Conditions:
             section.part(self.protocol.name).without("tune", "sweep"),
             *([changes] if changes else []),
         ]
-        imposed = {"epochs": self.budget.epochs, **self.protocol.imposed(), **kind._preset}
+        imposed = {"epochs": self.budget.epochs, **self.protocol.imposed(), **kind.preset}
         imposed = {name: value for name, value in imposed.items() if name in kind.settings_type.model_fields}
         chosen: Mapping[str, Any] = self.clock.model_dump()
         for layer in layers:

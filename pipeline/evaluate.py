@@ -6,13 +6,13 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from flightsift.detectors.base import Detector
-from flightsift.detectors.storage import NETWORK
-from flightsift.evaluation.injection import Injection
-from flightsift.evaluation.outcome import try_out
-from flightsift.experiments.pool import run_tasks
-from flightsift.experiments.tracking import Tracker
-from flightsift.files import atomic_folder
+from flightsift.detectors.common.base import Detector
+from flightsift.detectors.common.storage import NETWORK
+from flightsift.simulation.injection import Injection
+from flightsift.core.outcome import try_out
+from flightsift.parallel.pool import run_tasks
+from flightsift.tracking.runs import Tracker
+from flightsift.core.files import atomic_folder
 from pipeline.datasets import TITLES
 from pipeline.datasets.prepared import Answers
 from pipeline.plan import Fit, Plan, tuned_plans
@@ -61,7 +61,7 @@ def _try(
     ]
     outcomes = [try_out(detector, recording, truth, protocol.hindsight) for recording, truth in tested]
     blames = []
-    if protocol.name == "field" and detector._names_sensors:
+    if protocol.name == "field" and detector.names_sensors:
         planted = (fault for flight in tested for fault in injection.plant(*flight, fit.seed))
         blames = injection.blames(detector, planted, answers.tied)
     arrays, sizes = detector._arrays, dict[str, float]()
@@ -70,7 +70,7 @@ def _try(
     if protocol.name == "paper":
         sizes.setdefault("parameters", sum(values.size for values in arrays.values()))
         sizes["model_kb"] = sum(values.nbytes for values in arrays.values()) / 1000
-    return Trial(fit, detector._fitted(), outcomes, blames, sizes)
+    return Trial(fit, detector.manifest, outcomes, blames, sizes)
 
 
 def _log(tracker: Tracker, params: dict[str, Any], summary: Summary, trials: list[Trial]) -> None:

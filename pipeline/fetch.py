@@ -15,8 +15,8 @@ import pooch
 import requests
 from urllib3.exceptions import MaxRetryError
 
-from flightsift.errors import FlightsiftError
-from flightsift.files import atomic_folder, digest
+from flightsift.core.errors import FlightsiftError
+from flightsift.core.files import atomic_folder, digest
 
 MIRROR_VARIABLE = "FLIGHTSIFT_MIRROR"
 _ATTEMPTS = 3

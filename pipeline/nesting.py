@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from flightsift.errors import FlightsiftError
+from flightsift.core.errors import FlightsiftError
 from flightsift.evaluation.bags import bag_metrics
-from flightsift.evaluation.outcome import try_out
-from flightsift.evaluation.verdicts import verdict_score
-from flightsift.recording import Recording
-from flightsift.truth import Truth
+from flightsift.core.outcome import try_out
+from flightsift.tuning.objectives import verdict_score
+from flightsift.core.recording import Recording
+from flightsift.core.truth import Truth
 from pipeline.datasets.prepared import Answers
 from pipeline.plan import Fit, Nesting, Plan
 from pipeline.stage import PARAMS, section

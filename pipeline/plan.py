@@ -8,10 +8,10 @@ from typing import Any
 
 from pydantic import Field
 
-from flightsift.detectors.base import Detector
+from flightsift.detectors.common.base import Detector
 from flightsift.detectors.registry import load_as
-from flightsift.errors import FlightsiftError
-from flightsift.settings import Settings
+from flightsift.core.errors import FlightsiftError
+from flightsift.core.settings import Settings
 from pipeline.budget import chosen_budget
 from pipeline.datasets.prepared import Inputs
 from pipeline.entrants import Conditions, Entrant, entrants
@@ -46,7 +46,7 @@ class Fit:
 
     def load(self, models: Path) -> Detector[Any]:
         detector = load_as(self.entrant.detector_type, models / self.folder)
-        manifest = detector._fitted()
+        manifest = detector.manifest
         if manifest.trained_on.keys() & self.held_out or manifest.settings != self.settings:
             raise FlightsiftError(
                 f"{models / self.folder} comes from another split or other settings: run `dvc repro`"

@@ -11,11 +11,11 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from flightsift.errors import FlightsiftError
-from flightsift.evaluation.splits import grouped_folds, stratified_folds
-from flightsift.logs.alignment import to_grid
-from flightsift.recording import HEALTHY, Recording
-from flightsift.settings import Settings
+from flightsift.core.errors import FlightsiftError
+from flightsift.core.splits import grouped_folds, stratified_folds
+from flightsift.core.alignment import to_grid
+from flightsift.core.recording import HEALTHY, Recording
+from flightsift.core.settings import Settings
 from pipeline.datasets.prepared import Inputs
 from pipeline.stage import PARAMS, section
 

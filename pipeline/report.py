@@ -4,8 +4,8 @@ import json
 
 import pandas as pd
 
-from flightsift.errors import FlightsiftError
-from flightsift.files import atomic_folder
+from flightsift.core.errors import FlightsiftError
+from flightsift.core.files import atomic_folder
 from flightsift.report.results import Results
 from flightsift.report.style import as_png
 from pipeline.datasets import chosen_datasets

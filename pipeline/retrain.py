@@ -4,9 +4,9 @@ from pathlib import Path
 
 from flightsift.cli.output import add_to
 from flightsift.detectors.sift.detector import Sift
-from flightsift.fleet.labels import Label
-from flightsift.fleet.loading import Fleet
-from flightsift.fleet.retraining import Recipe, retrain
+from flightsift.api.labels import Label
+from flightsift.api.loading import Fleet
+from flightsift.api.retrain import Recipe, retrain
 from pipeline.budget import chosen_budget
 from pipeline.datasets.prepared import Answers, Inputs
 from pipeline.entrants import Conditions, entrants

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from flightsift.files import atomic_folder
+from flightsift.core.files import atomic_folder
 from pipeline.stage import PARTS
 
 COLUMNS = ["method", "metric", "mean", "std", "runs"]

@@ -9,13 +9,13 @@ from pydantic import Field
 
 from flightsift.evaluation.bags import bag_metrics
 from flightsift.evaluation.field import FieldRules
-from flightsift.evaluation.injection import Injection
-from flightsift.evaluation.outcome import Outcome
+from flightsift.simulation.injection import Injection
+from flightsift.core.outcome import Outcome
 from flightsift.evaluation.points import point_metrics
-from flightsift.logs.alignment import pool_nearest
-from flightsift.recording import Floats
+from flightsift.core.alignment import pool_nearest
+from flightsift.core.recording import Floats
 from flightsift.report.flights import alarm_timeline, flag_map, step_map
-from flightsift.settings import Settings
+from flightsift.core.settings import Settings
 from pipeline.datasets.prepared import Answers
 from pipeline.plan import Plan
 from pipeline.protocols import FieldProtocol, LstmPaperProtocol

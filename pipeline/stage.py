@@ -16,9 +16,9 @@ from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
 
 import flightsift
-from flightsift.errors import FlightsiftError, suggest
-from flightsift.files import digest
-from flightsift.settings import Settings
+from flightsift.core.errors import FlightsiftError, suggest
+from flightsift.core.files import digest
+from flightsift.core.settings import Settings
 
 PARAMS = Path("params.yaml")
 RAW = Path("data/raw")

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from flightsift.detectors.storage import Manifest
-from flightsift.evaluation.injection import Blame, blame_metrics
-from flightsift.evaluation.outcome import Outcome
+from flightsift.detectors.common.storage import Manifest
+from flightsift.simulation.injection import Blame, blame_metrics
+from flightsift.core.outcome import Outcome
 from flightsift.report.style import as_png
 from pipeline.plan import Fit
 from pipeline.rows import COLUMNS, metric_rows

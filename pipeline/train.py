@@ -4,10 +4,10 @@ import shutil
 import warnings
 from typing import Any
 
-from flightsift.detectors.base import Detector
-from flightsift.experiments.pool import run_tasks
-from flightsift.files import atomic_folder
-from flightsift.recording import Recording
+from flightsift.detectors.common.base import Detector
+from flightsift.parallel.pool import run_tasks
+from flightsift.core.files import atomic_folder
+from flightsift.core.recording import Recording
 from pipeline.plan import Fit, Plan, tuned_plans
 from pipeline.stage import MODELS, UNFINISHED, run
 

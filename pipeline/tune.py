@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from flightsift import progress
-from flightsift.experiments import STUDIES_VARIABLE
-from flightsift.files import atomic_folder
+from flightsift.core import progress
+from flightsift.tuning import STUDIES_VARIABLE
+from flightsift.core.files import atomic_folder
 from pipeline.budget import chosen_budget
 from pipeline.datasets.prepared import Answers
 from pipeline.nesting import ground_of, score_trial
@@ -18,7 +18,7 @@ from pipeline.rows import COLUMNS, metric_rows
 from pipeline.stage import PREPARED, SEARCHES, TUNED, run
 
 if TYPE_CHECKING:
-    from flightsift.experiments.tuning import Study
+    from flightsift.tuning.search import Study
 
 
 def main(dataset: str, family: str) -> None:
@@ -43,8 +43,8 @@ def main(dataset: str, family: str) -> None:
 
 def _search(dataset: str, family: str, plan: Plan, fit: Fit) -> "Study":
     # Most families tune nothing, and these take seconds to load.
-    from flightsift.experiments.tracking import Tracker
-    from flightsift.experiments.tuning import Search
+    from flightsift.tracking.runs import Tracker
+    from flightsift.tuning.search import Search
 
     ground, space = ground_of(plan, fit, Answers.load(PREPARED / dataset)), fit.entrant.space
     assert space is not None

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from flightsift import Alarm, Assessment, Channel, Recording
-from flightsift.evaluation.outcome import Outcome
-from flightsift.truth import Fault, Truth
+from flightsift.core.outcome import Outcome
+from flightsift.core.truth import Fault, Truth
 
 PROJECT = Path(__file__).resolve().parents[1]
 DURATION_S, ONSET_S = 12, 9

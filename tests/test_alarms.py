@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from flightsift import Alarm
-from flightsift.alarms.intervals import find_alarms
-from flightsift.alarms.smoothing import trailing_mean
-from flightsift.assessment import Scores
+from flightsift.core.alarms.intervals import find_alarms
+from flightsift.core.alarms.smoothing import trailing_mean
+from flightsift.core.assessment import Scores
 
 
 def test_short_dips_are_bridged_and_sensors_come_from_the_raising_step():

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from flightsift.core.alignment import pool_nearest
+from flightsift.core.outcome import outcome_of
 from flightsift.evaluation.bags import bag_metrics
-from flightsift.evaluation.outcome import try_out
-from flightsift.logs.alignment import pool_nearest
 from pipeline import download, prepare
 from pipeline.datasets.prepared import Answers, Inputs
 from pipeline.families.baselines import SecondHalf, ThrottleZero
@@ -86,7 +86,9 @@ def test_the_papers_bags_can_be_won_without_learning(inputs, answers):
     assert {c.values.size for bag in bags for c in bag.recording.channels.values()} == {600}
     for rule, f1 in ((SecondHalf(), 0.905), (ThrottleZero(channel="vfr_hud.throttle"), 0.993)):
         rule.fit(bag.recording for bag in bags)
-        outcomes = [try_out(rule, b.recording, answers.truths[b.flight].since(b.start_s), True) for b in bags]
+        outcomes = [
+            outcome_of(rule, b.recording, answers.truths[b.flight].since(b.start_s), True) for b in bags
+        ]
         assert bag_metrics(outcomes, 20)["instance_f1"] == pytest.approx(f1, abs=0.002)
 
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from flightsift import Channel, Recording, UnassessableError
-from flightsift.logs.alignment import align, overdue, require_coverage, to_grid
+from flightsift.core.alignment import align, overdue, require_coverage, to_grid
 from flightsift.logs.clock import merge_repeats, put_in_order
 
 samples = st.dictionaries(st.integers(0, 3000), st.floats(-1e9, 1e9) | st.just(np.nan), min_size=1)

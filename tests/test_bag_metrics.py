@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from sklearn.metrics import accuracy_score, precision_recall_fscore_support
 
 from flightsift import FlightsiftError
-from flightsift.evaluation.bags import bag_metrics, detection_delay, weighted_scores
+from flightsift.core.statistics import weighted_scores
+from flightsift.evaluation.bags import bag_metrics, detection_delay
 from tests.support import outcome
 
 

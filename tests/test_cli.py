@@ -11,7 +11,7 @@ import pytest
 from mlflow import MlflowClient
 
 import flightsift
-import flightsift.fleet.evaluating
+import flightsift.api.evaluate
 from tests.support import table, write_fleet
 
 NETWORKS = [
@@ -21,7 +21,7 @@ QUICK = {name: ["--set", "epochs=1", "--set", "rate_hz=2"] for name in NETWORKS}
 QUICK |= {name: [*QUICK[name], "--set", "batches=1"] for name in NETWORKS if name.startswith("stacked")}
 QUICK |= {"daleo": ["--set", "updates=2", "--channels", "roll"], "mcda": ["--set", "updates=2"]}
 QUICK["gtda"] = ["--set", "epochs=1", "--set", "least_updates=0", "--channels", "roll"]
-PRESETS = [name for name in flightsift.methods() if flightsift.create_detector(name)._preset]
+PRESETS = [name for name in flightsift.methods() if flightsift.create_detector(name).preset]
 
 
 @pytest.fixture
@@ -182,7 +182,7 @@ def test_misuse_exits_with_2_and_its_cause(command, cause, cli, fleet):
 
 def test_a_bug_is_no_traceback_and_no_anomaly(cli, monkeypatch):
     monkeypatch.delenv("FLIGHTSIFT_DEBUG")
-    monkeypatch.setattr("flightsift.fleet.simulating.simulate", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr("flightsift.api.simulate.simulate", lambda *_, **__: 1 / 0)
     ran = cli("simulate", "fleet")
     assert (ran.code, "ZeroDivisionError" in ran.err) == (2, True)
 
@@ -203,9 +203,9 @@ def test_evaluation_counts_each_kind_of_verdict_beside_the_baselines(fleet, tmp_
 
 def test_evaluation_keeps_a_group_on_one_side(tmp_path, monkeypatch):
     monkeypatch.setenv("FLIGHTSIFT_WORKERS", "1")
-    trained_on, fit = [], flightsift.fleet.scoring.fit
+    trained_on, fit = [], flightsift.api.cross_validation.fit
     monkeypatch.setattr(
-        "flightsift.fleet.scoring.fit", lambda *a: trained_on.append({r.id for r in a[1]}) or fit(*a)
+        "flightsift.api.cross_validation.fit", lambda *a: trained_on.append({r.id for r in a[1]}) or fit(*a)
     )
     (tmp_path / "labels.csv").write_text(
         "log,label,group\n" + "".join(f"{i},{i % 2},g{i // 2}\n" for i in range(8))

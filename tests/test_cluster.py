@@ -9,8 +9,8 @@ import pytest
 
 import flightsift
 from flightsift import FlightsiftError
-from flightsift.experiments import parcels, remote
-from flightsift.experiments.pool import run_tasks
+from flightsift.parallel import serialisation, worker
+from flightsift.parallel.pool import run_tasks
 from tests.support import write_fleet
 from tools.loopback import dask_cluster, free_port
 
@@ -69,8 +69,8 @@ def test_a_scan_gives_the_findings_and_pages_of_a_local_one(elsewhere, here, mod
 
 
 def test_a_killed_worker_changes_no_finding(here, model, monkeypatch):
-    from flightsift.fleet.loading import Reading
-    from flightsift.fleet.scanning import findings
+    from flightsift.api.loading import Reading
+    from flightsift.api.scan import findings
 
     for copy in range(5):
         shutil.copytree("logs", f"many/{copy}")
@@ -93,16 +93,14 @@ def test_a_tasks_refusal_reaches_the_caller(elsewhere):
 
 def test_a_worker_with_other_code_is_refused(elsewhere, monkeypatch):
     elsewhere()
-    monkeypatch.setattr(
-        "flightsift.experiments.cluster.library_digest", lambda: remote.library_digest()[::-1]
-    )
+    monkeypatch.setattr("flightsift.parallel.cluster.library_digest", lambda: worker.library_digest()[::-1])
     with pytest.raises(FlightsiftError, match="another version of flightsift"):
         list(run_tasks(pow, 2, [3], ""))
 
 
 @pytest.mark.parametrize("address", ["tcp://127.0.0.1:{port}", "carrier-pigeon://127.0.0.1:{port}"])
 def test_a_scheduler_that_is_not_there_is_named(address, monkeypatch):
-    monkeypatch.setattr("flightsift.experiments.cluster._CONNECT_S", 1)
+    monkeypatch.setattr("flightsift.parallel.cluster._CONNECT_S", 1)
     monkeypatch.setenv("FLIGHTSIFT_SCHEDULER", address.format(port=free_port()))
     with pytest.raises(FlightsiftError, match=r"cannot reach a Dask scheduler .* FLIGHTSIFT_SCHEDULER"):
         list(run_tasks(pow, 2, [3], ""))
@@ -111,7 +109,7 @@ def test_a_scheduler_that_is_not_there_is_named(address, monkeypatch):
 def test_a_folder_travels_whole_and_under_its_own_name(tmp_path):
     (tmp_path / "bag/empty").mkdir(parents=True)
     (tmp_path / "bag/a.db3").write_text("a")
-    first, second = parcels.unpack(parcels.pack([tmp_path / "bag"] * 2), tmp_path / "there")
+    first, second = serialisation.unpack(serialisation.pack([tmp_path / "bag"] * 2), tmp_path / "there")
     assert first == second
     assert first.is_relative_to(tmp_path / "there")
-    assert parcels.contents_of(first) == {"bag": None, "bag/a.db3": b"a", "bag/empty": None}
+    assert serialisation.contents_of(first) == {"bag": None, "bag/a.db3": b"a", "bag/empty": None}

@@ -6,9 +6,9 @@ import torch
 from scipy.special import expit, logit, softmax
 
 from flightsift import FlightsiftError, create_detector
-from flightsift.detectors.bags import add_noise, difference
+from flightsift.detectors.common.bags import add_noise, difference
+from flightsift.detectors.common.training import train
 from flightsift.detectors.da_di_mil.network import DaDiMilSettings, Network
-from flightsift.experiments.training import train
 from tests.support import toy_fleet
 
 pytestmark = pytest.mark.filterwarnings("ignore:in training")  # one epoch learns nothing

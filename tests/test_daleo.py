@@ -70,7 +70,11 @@ def test_both_ways_of_scoring_equal_the_plain_network(monkeypatch):
 
 @pytest.mark.parametrize("recipe", [{}, {"recipe": "literal", "epochs": 2}])
 def test_a_forecast_and_a_vote_use_nothing_later(recipe):
-    model = create_detector("daleo", threshold=1, **SMALL, **recipe).fit([alone(wave(0, 400))])._models()["x"]
+    model = (
+        create_detector("daleo", threshold=1, **SMALL, **recipe)
+        .fit([alone(wave(0, 400))])
+        .channel_models()["x"]
+    )
     probe = wave(1, 400)
     before, after = (
         model.trace(probe),
@@ -86,7 +90,9 @@ def test_a_forecast_and_a_vote_use_nothing_later(recipe):
 def test_the_intervals_make_the_forecast_better():
     def error(form):
         model = (
-            create_detector("simple-lstm", threshold=1).fit([alone(form(wave(0, period=12)))])._models()["x"]
+            create_detector("simple-lstm", threshold=1)
+            .fit([alone(form(wave(0, period=12)))])
+            .channel_models()["x"]
         )
         return model.trace(form(wave(1, period=12))).errors.mean()
 
@@ -190,7 +196,7 @@ def test_training_never_spans_a_gap():
     trace = (
         create_detector("daleo", threshold=1, step_s=0.1, min_coverage=0, **SMALL)
         .fit([alone(gapped)])
-        ._models()["x"]
+        .channel_models()["x"]
         .trace(gapped)
     )
     assert trace.peak_error < 10

@@ -133,7 +133,7 @@ def test_a_planted_fault_is_found_when_it_begins(method):
     assert separation(trained(method), toy_fleet(200, 30)) > 0.95
     alarm = trained(method).assess(toy(101, faulty=True)).alarms[-1]
     assert -1 <= alarm.raised_s - ONSET_S <= (3 if method in NO_INTEGRAL_LOSS else 1)
-    assert sum(alarm.sensors.values()) == pytest.approx(int(trained(method)._names_sensors))
+    assert sum(alarm.sensors.values()) == pytest.approx(int(trained(method).names_sensors))
     assert not alarm.sensors or "follower" in list(alarm.sensors)[:2]
 
 

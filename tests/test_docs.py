@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import flightsift
-from flightsift.detectors.bags import BagSettings
-from flightsift.detectors.settings import ExplainedSettings, GridSettings, NoveltySettings
+from flightsift.detectors.common.bags import BagSettings
+from flightsift.detectors.common.settings import ExplainedSettings, GridSettings, NoveltySettings
 from flightsift.report.results import Results
 from pipeline.report import STUDIES
 from pipeline.studies import daleo, gtda, mcda

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from flightsift.alarms.dynamic import DynamicThreshold
-from flightsift.alarms.pruning import prune_by_drop, prune_by_support
-from flightsift.alarms.runs import padded, runs
-from flightsift.alarms.smoothing import exponential_mean
+from flightsift.core.alarms.dynamic import DynamicThreshold
+from flightsift.core.alarms.pruning import prune_by_drop, prune_by_support
+from flightsift.core.alarms.runs import padded, runs
+from flightsift.core.alarms.smoothing import exponential_mean
 
 RULE = DynamicThreshold(window_s=400, stride_s=50, padding_s=10)
 

@@ -1,4 +1,4 @@
-"""Planted faults, and the sensors that are named for them."""
+"""Injected faults, and the sensors that are named for them."""
 
 from dataclasses import replace
 
@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from flightsift import create_detector, read_log
-from flightsift.evaluation.injection import KINDS, Blame, Injection, blame_metrics
-from flightsift.logs.alignment import align
-from flightsift.truth import Fault, Truth
+from flightsift.core.alignment import align
+from flightsift.core.truth import Fault, Truth
+from flightsift.evaluation.sensors import SensorRank, rank_of, sensor_metrics
+from flightsift.simulation.injection import KINDS, Injection
 from tests.support import table
 
 
@@ -24,10 +25,10 @@ def detector():
 
 def test_a_fault_changes_one_channel_after_its_onset_and_only_when_that_reports():
     whole = flight(0)
-    planted = list(Injection().plant(whole, Truth((Fault(61, 80),)), seed=0))
-    assert [p.kind for p in planted] == list(KINDS)
+    injected = list(Injection().inject(whole, Truth((Fault(61, 80),)), seed=0))
+    assert [p.kind for p in injected] == list(KINDS)
     clean = whole.between(20, 60)
-    for kind, name, recording in planted:
+    for kind, name, recording in injected:
         errors = {n: c.values - clean.channels[n].values for n, c in recording.channels.items()}
         error, deviation = errors.pop(name), clean.channels[name].values.std()
         assert not np.any(list(errors.values()))
@@ -45,29 +46,34 @@ def test_a_fault_changes_one_channel_after_its_onset_and_only_when_that_reports(
                 assert np.ptp(recording.channels[name].values[600:]) == 0
 
 
-def test_nothing_is_planted_over_a_real_fault():
-    assert not list(Injection().plant(flight(0), Truth((Fault(30, 80),)), seed=0))
+def test_nothing_is_injected_over_a_real_fault():
+    assert not list(Injection().inject(flight(0), Truth((Fault(30, 80),)), seed=0))
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_symptoms_name_the_faulty_channel(detector, kind):
-    planted = [
-        p for seed in range(10, 22) for p in Injection().plant(flight(seed), Truth(), 0) if p.kind == kind
+    injected = [
+        p for seed in range(10, 22) for p in Injection().inject(flight(seed), Truth(), 0) if p.kind == kind
     ]
-    ranks = [blame.rank for blame in Injection().blames(detector, planted)]
+    within_fault = detector.with_settings(warmup_s=Injection().visible_s)
+    ranks = [rank_of(fault.channel, within_fault.assess(fault.recording).sensors) for fault in injected]
     assert np.mean(np.array(ranks) <= 2) > 0.8  # of six channels, most of them with a twin
 
 
 def test_own_weights_are_not_the_symptoms(detector):
     probe = flight(30)
-    symptoms, own = detector.assess(probe), detector._with(explanation="own").assess(probe)
+    symptoms, own = detector.assess(probe), detector.with_settings(explanation="own").assess(probe)
     assert symptoms.step_scores.tolist() == own.step_scores.tolist()
     assert symptoms.sensors != pytest.approx(own.sensors, abs=0.01)
 
 
 def test_ranks_become_shares():
-    blames = [Blame("bias", 1, 9, True, True), Blame("bias", 3, 2, False), Blame("drift", np.inf, 4, True)]
-    assert blame_metrics(blames) == pytest.approx(
+    ranks = [
+        SensorRank("bias", 1, 9, True, True),
+        SensorRank("bias", 3, 2, False),
+        SensorRank("drift", np.inf, 4, True),
+    ]
+    assert sensor_metrics(ranks) == pytest.approx(
         {
             "sensor_top1": 1 / 3,
             "sensor_top3": 2 / 3,

@@ -11,7 +11,7 @@ from pathlib import PurePosixPath
 import pytest
 
 from flightsift import FlightsiftError
-from flightsift.files import digest
+from flightsift.core.files import digest
 from pipeline import fetch as fetching
 from pipeline.fetch import Source, TextSource, fetch, text_digest
 

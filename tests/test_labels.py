@@ -1,7 +1,7 @@
 import pytest
 
 from flightsift import FlightsiftError
-from flightsift.fleet.loading import Reading, load_fleet
+from flightsift.api.loading import Reading, load_fleet
 from tests.support import table
 
 CLEAN = "log,label,group,start_s\na.csv,healthy,Zürich,\nb.csv,Motorschaden ü,Zürich,2.5\nday/c.csv,OK,,\n"

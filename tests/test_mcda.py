@@ -119,7 +119,7 @@ def test_a_warning_comes_before_the_fault_with_its_time_and_sensor(warner):
 
 
 def test_a_score_needs_the_sample_at_its_time_and_no_later_one(warner):
-    probe, warner = flightsift.read_log(flight(100)), warner._with(pooling="sum")
+    probe, warner = flightsift.read_log(flight(100)), warner.with_settings(pooling="sum")
     whole = warner.assess(probe)
     for shift_s, changes in ((0, True), (0.1, False)):
         pitch = probe.channels["pitch"]
@@ -131,7 +131,7 @@ def test_a_score_needs_the_sample_at_its_time_and_no_later_one(warner):
 def test_a_log_shorter_than_a_bag_gets_no_verdict_and_calm_ones_no_low_threshold(warner):
     (short,) = flightsift.scan(flight(100, duration_s=10.5), warner)
     assert "has 10.5 s of data, and mcda needs 10.9 s" in short.reason
-    assert max(warner._fitted().held_out.values()) < warner.threshold == 0.5
+    assert max(warner.manifest.held_out.values()) < warner.threshold == 0.5
 
 
 def test_a_long_log_scores_the_same_in_pieces(warner, monkeypatch):

@@ -15,8 +15,8 @@ import pytest
 from mlflow import MlflowClient
 
 from flightsift import FlightsiftError, create_detector, methods
-from flightsift.files import digest
-from flightsift.fleet.events import foretells
+from flightsift.api.events import foretells
+from flightsift.core.files import digest
 from flightsift.simulation.faults import KINDS
 from pipeline import evaluate, train
 from pipeline.datasets.prepared import Answers

@@ -11,7 +11,7 @@ import pytest
 
 import flightsift
 from flightsift import FlightsiftError
-from flightsift.experiments.studies import opened
+from flightsift.tuning.storage import opened
 from tests.support import write_fleet
 from tools.loopback import HOST, free_port
 

@@ -9,11 +9,11 @@ import pytest
 from sklearn.metrics import f1_score, roc_auc_score
 
 from flightsift import Channel, Recording
+from flightsift.api import simulate as simulating
+from flightsift.core.truth import Fault, Truth
 from flightsift.detectors.mcda.settings import McdaSettings
 from flightsift.evaluation.field import FieldRules
-from flightsift.fleet import simulating
 from flightsift.simulation.precursors import SITES, flights_of
-from flightsift.truth import Fault, Truth
 from pipeline.datasets.prepared import Answers
 from pipeline.precursors.bag_metrics import bag_metrics, intervals
 from pipeline.precursors.cut import matched

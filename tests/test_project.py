@@ -9,7 +9,7 @@ import pytest
 from mlflow import MlflowClient
 
 from flightsift import load_detector
-from flightsift.files import digest
+from flightsift.core.files import digest
 from flightsift.project import preparing
 from tests.support import call, table, write_fleet
 
@@ -121,7 +121,7 @@ def test_three_logs_without_labels_and_a_broken_one_still_give_pages(small, cli)
 
 
 def test_retraining_needs_no_option_and_tunes_without_the_held_logs(small, cli, monkeypatch):
-    from flightsift.fleet import tuning
+    from flightsift.api import tune as tuning
 
     write_fleet(small / "data", range(12, 16))
     seen, tune = [], tuning.tune_fleet

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import flightsift
-from flightsift.fleet.holding import fingerprint
+from flightsift.api.holdout import fingerprint
 from tests.release.surface import public_surface, write_gtda
 from tests.support import PROJECT
 

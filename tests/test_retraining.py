@@ -7,9 +7,9 @@ from mlflow import MlflowClient
 from mlflow.exceptions import MlflowException
 
 from flightsift import FlightsiftError, load_detector
-from flightsift.experiments.models import Registered
-from flightsift.fleet import retraining
-from flightsift.fleet.holding import fingerprint, hold_back
+from flightsift.api import retrain as retraining
+from flightsift.api.holdout import fingerprint, hold_back
+from flightsift.tracking.registry import Registered
 from tests.support import toy, toy_fleet, write_fleet
 
 CHAMPION = "models:/fleet@champion"
@@ -50,7 +50,7 @@ def test_only_a_model_that_is_no_worse_is_promoted(retrain, cli):
 
 def test_neither_model_was_trained_on_the_logs_that_judge_them(retrain):
     retrain("--method", "pca")
-    before = set(load_detector(CHAMPION)._fitted().trained_on)
+    before = set(load_detector(CHAMPION).manifest.trained_on)
     write_fleet(Path("logs"), range(16, 40))
     for name in before:  # the champion's own logs, under new names
         Path("logs", name).rename(f"logs/old-{name}")
@@ -59,7 +59,7 @@ def test_neither_model_was_trained_on_the_logs_that_judge_them(retrain):
     held = set(said["held_back"])
     assert len(held) == 10
     assert not any(name.startswith("old-") for name in held)
-    assert not held & set(load_detector("models:/fleet/2")._fitted().trained_on)
+    assert not held & set(load_detector("models:/fleet/2").manifest.trained_on)
 
 
 @pytest.mark.parametrize("failure", ["settings", "labels", "training", "registry"])

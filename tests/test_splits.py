@@ -1,7 +1,7 @@
 import pytest
 
 from flightsift import FlightsiftError, Recording
-from flightsift.evaluation.splits import grouped_folds, stratified_folds
+from flightsift.core.splits import grouped_folds, stratified_folds
 
 LABELS = ["healthy"] * 9 + ["engine"] * 18 + ["rudder"]
 FLEET = [Recording(f"{i:02}", {}, label, group=f"day {i // 2}") for i, label in enumerate(LABELS)]

@@ -5,11 +5,11 @@ import pytest
 import torch
 
 from flightsift import Channel, Recording, UnassessableError, create_detector
+from flightsift.core.alignment import pool_nearest
+from flightsift.detectors.common import training
 from flightsift.detectors.stacked_lstm.detector import StackedLstmSettings, thresholds
 from flightsift.detectors.stacked_lstm.network import Stack, weighted_loss
 from flightsift.evaluation.points import point_metrics
-from flightsift.experiments import training
-from flightsift.logs.alignment import pool_nearest
 from tests.support import outcome
 
 BRIEF = {"epochs": 1, "batches": 1, "threshold": 1}

@@ -12,25 +12,29 @@ from tools.workspace import make_workspace
 # These word errors, check and move files, or hand out work. No result depends on them.
 PLUMBING = {
     "flightsift",
-    "flightsift.errors",
-    "flightsift.files",
-    "flightsift.progress",
-    "flightsift.settings",
+    "flightsift.core.errors",
+    "flightsift.core.files",
+    "flightsift.core.progress",
+    "flightsift.core.settings",
     "flightsift.detectors.registry",
     "flightsift.experiments",
-    "flightsift.experiments.pool",
-    "flightsift.experiments.studies",
+    "flightsift.parallel.pool",
+    "flightsift.tuning.storage",
     "pipeline.stage",
 }
-DRAWING = {"flightsift.recording", "flightsift.detectors.gtda.settings", "flightsift.detectors.gtda.pictures"}
+DRAWING = {
+    "flightsift.core.recording",
+    "flightsift.detectors.gtda.settings",
+    "flightsift.detectors.gtda.pictures",
+}
 # Imported only for a type or a constant, by the stages named.
 UNUSED_BY = {
-    "train": {"flightsift.truth"},
-    "evaluate": {"flightsift.experiments.training"},
-    "interpret": {"flightsift.experiments.training", "flightsift.evaluation.field"},
+    "train": {"flightsift.core.truth"},
+    "evaluate": {"flightsift.detectors.common.training"},
+    "interpret": {"flightsift.detectors.common.training", "flightsift.evaluation.field"},
     "evaluate-telemetry": {"flightsift.evaluation.field"},
     "sift-telemetry": {"flightsift.evaluation.field"},
-    "evaluate-precursors": {"flightsift.detectors.base"},
+    "evaluate-precursors": {"flightsift.detectors.common.base"},
     "prepare-series": {"pipeline.fetch", *DRAWING},
     "simulate-series": DRAWING,
     "evaluate-series": {"flightsift.evaluation.field"},

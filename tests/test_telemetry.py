@@ -167,7 +167,7 @@ def test_a_saved_model_raises_the_alarms_that_are_scored(finished, monkeypatch):
         load_labels(Path("data/prepared/sat-50")),
     )
     for name, trace in load_traces(folder, "daleo", 0).items():
-        detector = load_detector(folder / "models/seed-0" / name)._with(**dict(rule))
+        detector = load_detector(folder / "models/seed-0" / name).with_settings(**dict(rule))
         alarms = detector.assess(series[name].recording(series[name].test)).alarms
         scored = np.flatnonzero(alarms_of(trace, rule, labels[name])).tolist()
         assert [step for a in alarms for step in range(round(a.start_s), round(a.end_s) + 1)] == scored

@@ -16,10 +16,10 @@ from mlflow import MlflowClient
 
 import flightsift
 from flightsift import FlightsiftError
-from flightsift.experiments.space import Space
-from flightsift.experiments.tuning import Search
-from flightsift.fleet import tuning
-from flightsift.settings import Settings
+from flightsift.api import tune as tuning
+from flightsift.core.settings import Settings
+from flightsift.tuning.search import Search
+from flightsift.tuning.space import Space
 from tests.support import PROJECT, table
 
 
@@ -232,5 +232,8 @@ def test_too_few_logs_and_wrong_files_are_refused(cli, fleet):
 @pytest.mark.parametrize("method", flightsift.methods())
 def test_a_methods_own_search_space_is_valid_and_holds_its_defaults(method):
     detector = flightsift.create_detector(method)
-    assert bool(detector._search) != (method in ("always-on", "random", "elapsed-time", "majority"))
-    assert not detector._search or Space.parse(detector._search, detector.settings, method).holds_start()
+    assert bool(detector.search_space) != (method in ("always-on", "random", "elapsed-time", "majority"))
+    assert (
+        not detector.search_space
+        or Space.parse(detector.search_space, detector.settings, method).holds_start()
+    )

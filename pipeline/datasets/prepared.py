@@ -6,11 +6,11 @@ from typing import Self
 
 from pydantic import Field
 
-from flightsift.files import atomic_folder, digest
-from flightsift.logs.alignment import align
-from flightsift.recording import Recording
-from flightsift.settings import Settings
-from flightsift.truth import Truth
+from flightsift.core.files import atomic_folder, digest
+from flightsift.core.alignment import align
+from flightsift.core.recording import Recording
+from flightsift.core.settings import Settings
+from flightsift.core.truth import Truth
 from pipeline.stage import read_json
 
 FORMAT_VERSION = 1

@@ -1,6 +1,6 @@
 """The simulated fleet as a data set. It never stands in for a public one."""
 
-from flightsift.recording import HEALTHY
+from flightsift.core.recording import HEALTHY
 from flightsift.simulation.fleet import FleetSettings, simulate_fleet
 from flightsift.simulation.sensors import SENSORS
 from pipeline.datasets.prepared import Answers, Description, Fleet

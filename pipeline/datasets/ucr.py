@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flightsift.errors import FlightsiftError
-from flightsift.recording import Floats
+from flightsift.core.errors import FlightsiftError
+from flightsift.core.recording import Floats
 from pipeline.fetch import Source
 
 PARTS = ("train", "test")

@@ -1,6 +1,6 @@
 """Methods that share their stages. A family has a module here, a package of detectors, and its parameters."""
 
-from flightsift.errors import FlightsiftError
+from flightsift.core.errors import FlightsiftError
 from pipeline.stage import PARAMS, chosen
 
 FAMILIES = ("sift", "da_di_mil", "stacked_lstm", "rivals", "baselines")  # in the order of the report's tables

@@ -1,10 +1,10 @@
 """The library's trivial baselines, and two rules that exploit the papers' protocols."""
 
-from flightsift.assessment import Scores
-from flightsift.detectors.base import Detector
+from flightsift.core.assessment import Scores
+from flightsift.detectors.common.base import Detector
 from flightsift.detectors.baselines.blind import AlwaysOn, ElapsedTime, Majority, Random, RuleSettings
 from flightsift.detectors.baselines.pointwise import Limits, NearestNeighbour, Pca, Regression
-from flightsift.recording import Recording
+from flightsift.core.recording import Recording
 from pipeline.entrants import Conditions, Entrant, Section
 
 _TRIVIAL = (AlwaysOn, Random, ElapsedTime, Majority, Limits, Pca, NearestNeighbour, Regression)

@@ -5,8 +5,8 @@ from typing import Self
 
 from flightsift.detectors.sift.detector import Sift
 from flightsift.detectors.sift.settings import SiftSettings
-from flightsift.errors import FlightsiftError
-from flightsift.recording import Recording
+from flightsift.core.errors import FlightsiftError
+from flightsift.core.recording import Recording
 from pipeline.entrants import Conditions, Entrant, Section
 from pipeline.stage import PARAMS
 

@@ -6,8 +6,8 @@ import numpy as np
 from torch import Tensor
 
 from flightsift.detectors.stacked_lstm.detector import StackedLstm, StackedLstmDt, StackedLstmSt
-from flightsift.detectors.storage import Arrays
-from flightsift.recording import Floats
+from flightsift.detectors.common.storage import Arrays
+from flightsift.core.recording import Floats
 from pipeline.entrants import Conditions, Entrant, Section
 
 

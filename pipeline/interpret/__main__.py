@@ -1,7 +1,7 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from flightsift.files import atomic_folder
+from flightsift.core.files import atomic_folder
 from flightsift.report.style import as_png
 from pipeline.datasets import TITLES
 from pipeline.datasets.prepared import Answers

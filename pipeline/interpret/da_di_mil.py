@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from flightsift.detectors.da_di_mil.detector import Anatomy, DaDiMil
-from flightsift.recording import Floats
+from flightsift.core.recording import Floats
 from flightsift.report.style import BLUE, GREY, INK, LIGHT, RED, figure_of_rows, label_rows
 from pipeline.datasets.prepared import Answers
 from pipeline.plan import Plan

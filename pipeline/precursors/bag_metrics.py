@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from flightsift.recording import Floats
+from flightsift.core.recording import Floats
 
 
 def decided(bags: pd.DataFrame) -> "pd.Series[bool]":

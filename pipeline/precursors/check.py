@@ -1,6 +1,6 @@
 """Everything that these stages read from `params.yaml`, checked before any of them starts."""
 
-from flightsift.errors import FlightsiftError
+from flightsift.core.errors import FlightsiftError
 from pipeline.precursors.choices import DATASETS, SIMULATED, Cuts, Simulated, chosen_precursors, part
 from pipeline.precursors.train import entrants
 from pipeline.precursors.tune import space

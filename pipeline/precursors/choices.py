@@ -5,8 +5,8 @@ from typing import Any, TypeVar
 from pydantic import Field
 
 from flightsift.detectors.mcda.settings import McdaSettings
-from flightsift.errors import FlightsiftError
-from flightsift.settings import Settings
+from flightsift.core.errors import FlightsiftError
+from flightsift.core.settings import Settings
 from pipeline.stage import PARAMS, budget_in, chosen, entry, read_params
 
 SIMULATED = "sim-precursor"

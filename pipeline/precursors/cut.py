@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from flightsift.errors import FlightsiftError
-from flightsift.recording import HEALTHY, Recording
-from flightsift.truth import Truth
+from flightsift.core.errors import FlightsiftError
+from flightsift.core.recording import HEALTHY, Recording
+from flightsift.core.truth import Truth
 from pipeline.datasets.prepared import Answers, Fleet, Inputs
 from pipeline.precursors.choices import Cuts, bag_settings, part
 from pipeline.stage import PARAMS, PREPARED, run

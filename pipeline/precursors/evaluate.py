@@ -5,7 +5,7 @@ import json
 import pandas as pd
 
 from flightsift.evaluation.field import FieldRules
-from flightsift.experiments.tracking import Tracker
+from flightsift.tracking.runs import Tracker
 from flightsift.report.style import as_png
 from pipeline.datasets.prepared import Answers, Inputs
 from pipeline.precursors import figures

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from sklearn.metrics import roc_curve
 
-from flightsift.recording import Recording
+from flightsift.core.recording import Recording
 from flightsift.report.style import BLUE, GREY, INK, ORANGE, RED, figure_of_rows
 from pipeline.datasets.prepared import Answers
 

@@ -2,9 +2,9 @@
 
 from functools import partial
 
-from flightsift.experiments.pool import run_tasks
+from flightsift.parallel.pool import run_tasks
 from flightsift.simulation.precursors import SITES, Flight, flights_of
-from flightsift.truth import Truth
+from flightsift.core.truth import Truth
 from pipeline.datasets.prepared import Answers, Clock, Description, Fleet
 from pipeline.precursors.choices import SIMULATED, Simulated, chosen_budget, part
 from pipeline.stage import PREPARED, run, section

@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from flightsift.detectors.mcda.detector import Mcda
-from flightsift.experiments.pool import run_tasks
+from flightsift.parallel.pool import run_tasks
 from pipeline.datasets.prepared import Inputs
 from pipeline.precursors.choices import SIMULATED, bag_settings, chosen_budget, model_settings
 from pipeline.precursors.trials import Ground, Rows, Trial, folds, in_the_field, last_bag, save_rows

@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from flightsift.detectors.base import Detector
+from flightsift.detectors.common.base import Detector
 from flightsift.detectors.mcda.settings import McdaSettings
 from flightsift.detectors.registry import create_detector
-from flightsift.errors import UnassessableError
-from flightsift.evaluation.splits import grouped_folds
-from flightsift.files import atomic_folder
-from flightsift.logs.alignment import align
-from flightsift.recording import Recording
+from flightsift.core.errors import UnassessableError
+from flightsift.core.splits import grouped_folds
+from flightsift.core.files import atomic_folder
+from flightsift.core.alignment import align
+from flightsift.core.recording import Recording
 from pipeline.precursors.choices import SIMULATED, Cuts, Simulated, part
 
 Rows = list[dict[str, Any]]

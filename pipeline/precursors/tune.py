@@ -9,10 +9,10 @@ from typing import Any
 import pandas as pd
 
 from flightsift.detectors.mcda.settings import McdaSettings
-from flightsift.experiments.space import Space
-from flightsift.experiments.tracking import Tracker
-from flightsift.experiments.tuning import Search
-from flightsift.files import atomic_folder
+from flightsift.tuning.space import Space
+from flightsift.tracking.runs import Tracker
+from flightsift.tuning.search import Search
+from flightsift.core.files import atomic_folder
 from pipeline.datasets.prepared import Inputs
 from pipeline.precursors.bag_metrics import bag_metrics
 from pipeline.precursors.choices import SIMULATED, bag_settings, chosen_budget, model_settings

@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from flightsift.assessment import Alarm, Assessment
+from flightsift.core.assessment import Alarm, Assessment
 from flightsift.evaluation.field import FieldRules
-from flightsift.evaluation.outcome import Outcome
-from flightsift.recording import Recording
-from flightsift.truth import Truth
+from flightsift.core.outcome import Outcome
+from flightsift.core.recording import Recording
+from flightsift.core.truth import Truth
 from pipeline.datasets.prepared import Answers
 
 

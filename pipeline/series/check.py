@@ -1,6 +1,6 @@
 """Everything that these stages read from `params.yaml`, checked before any of them starts."""
 
-from flightsift.errors import FlightsiftError, suggest
+from flightsift.core.errors import FlightsiftError, suggest
 from pipeline.series.choices import DATASETS, SIMULATED, chosen_budget, chosen_series, entrants, simulated
 from pipeline.series.tune import space
 from pipeline.stage import PARAMS, require_known

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 from pydantic import Field
 
 from flightsift.detectors.gtda.settings import GtdaSettings
-from flightsift.errors import FlightsiftError
-from flightsift.settings import Settings
+from flightsift.core.errors import FlightsiftError
+from flightsift.core.settings import Settings
 from pipeline.stage import PARAMS, budget_in, chosen, entry, read_params
 
 SIMULATED = "sim-long"

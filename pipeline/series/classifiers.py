@@ -6,7 +6,7 @@ import pandas as pd
 from flightsift.detectors.gtda.learning import learn
 from flightsift.detectors.gtda.pictures import Album, draw
 from flightsift.detectors.gtda.settings import GtdaSettings
-from flightsift.recording import Floats
+from flightsift.core.recording import Floats
 from pipeline.series.prepared import Split, Stored
 
 _LONGEST, _STRETCHES = 4096, 1024

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from flightsift.detectors.gtda.resampling import outline
-from flightsift.experiments.tracking import Tracker
-from flightsift.files import digest
+from flightsift.tracking.runs import Tracker
+from flightsift.core.files import digest
 from flightsift.report.style import as_png
 from pipeline.rows import COLUMNS, metric_rows, write_part
 from pipeline.series import figures

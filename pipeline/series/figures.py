@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from sklearn.manifold import TSNE
 
-from flightsift.recording import Floats
+from flightsift.core.recording import Floats
 from flightsift.report.style import BLUE, GREY, INK, LIGHT, ORANGE, RED, figure_of_rows
 
 

@@ -11,8 +11,8 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from flightsift.detectors.gtda.pictures import Sample, Series
-from flightsift.errors import FlightsiftError
-from flightsift.files import atomic_folder
+from flightsift.core.errors import FlightsiftError
+from flightsift.core.files import atomic_folder
 
 FORMAT_VERSION = 1
 _SCHEMA = pa.schema({"values": pa.list_(pa.float32())}, {"format_version": str(FORMAT_VERSION)})

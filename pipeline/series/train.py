@@ -6,8 +6,8 @@ import shutil
 
 import pandas as pd
 
-from flightsift.experiments.pool import run_tasks
-from flightsift.files import atomic_folder, digest
+from flightsift.parallel.pool import run_tasks
+from flightsift.core.files import atomic_folder, digest
 from pipeline.series import classifiers
 from pipeline.series.choices import SIMULATED, Entrant, entrants
 from pipeline.series.prepared import Split

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from flightsift.detectors.gtda.settings import GtdaSettings
-from flightsift.experiments.space import Space
-from flightsift.experiments.tracking import Tracker
-from flightsift.experiments.tuning import Search
-from flightsift.files import atomic_folder, digest
+from flightsift.tuning.space import Space
+from flightsift.tracking.runs import Tracker
+from flightsift.tuning.search import Search
+from flightsift.core.files import atomic_folder, digest
 from pipeline.series.choices import SIMULATED, chosen_budget, model_settings
 from pipeline.series.classifiers import network
 from pipeline.series.metrics import field_metrics

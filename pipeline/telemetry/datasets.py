@@ -4,8 +4,8 @@ from typing import Literal
 
 from pydantic import Field
 
-from flightsift.errors import FlightsiftError
-from flightsift.settings import Settings
+from flightsift.core.errors import FlightsiftError
+from flightsift.core.settings import Settings
 from pipeline.stage import PARAMS, read_params
 
 

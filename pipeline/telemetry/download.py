@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from flightsift.files import atomic_folder
+from flightsift.core.files import atomic_folder
 from pipeline.fetch import fetch
 from pipeline.stage import RAW, run
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from flightsift.experiments.pool import run_tasks
-from flightsift.experiments.tracking import Tracker
-from flightsift.files import digest
+from flightsift.parallel.pool import run_tasks
+from flightsift.tracking.runs import Tracker
+from flightsift.core.files import digest
 from flightsift.report.channels import Panel, channel_grid
 from flightsift.report.style import as_png
 from pipeline.rows import COLUMNS, metric_rows, write_part

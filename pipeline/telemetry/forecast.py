@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flightsift.alarms.smoothing import exponential_mean
+from flightsift.core.alarms.smoothing import exponential_mean
 from flightsift.detectors.daleo.detector import Daleo, SimpleLstm
 from flightsift.detectors.daleo.verdict import Trace
-from flightsift.errors import FlightsiftError
-from flightsift.experiments.pool import run_tasks
-from flightsift.files import atomic_folder
-from flightsift.recording import Channel, Floats
+from flightsift.core.errors import FlightsiftError
+from flightsift.parallel.pool import run_tasks
+from flightsift.core.files import atomic_folder
+from flightsift.core.recording import Channel, Floats
 from pipeline.stage import PREPARED, TELEMETRY, run
 from pipeline.telemetry.datasets import chosen_telemetry
 from pipeline.telemetry.imputation import IMPUTERS, imputed

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from sklearn.impute import KNNImputer
 
-from flightsift.recording import Channel, Floats
+from flightsift.core.recording import Channel, Floats
 
 # KNN and SoftImpute complete a matrix, and the paper names none. Ours has so many steps in each row.
 _ROW = 50

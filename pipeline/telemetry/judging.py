@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from flightsift.alarms.runs import runs
+from flightsift.core.alarms.runs import runs
 from flightsift.detectors.daleo.detector import DaleoWp, SimpleLstm
 from flightsift.detectors.daleo.settings import VerdictSettings
 from flightsift.detectors.daleo.verdict import Trace
 from flightsift.evaluation.events import count_events
-from flightsift.recording import Floats
+from flightsift.core.recording import Floats
 from pipeline.stage import PARAMS, entry
 from pipeline.telemetry.imputation import IMPUTERS
 from pipeline.telemetry.prepared import Labels
@@ -30,7 +30,7 @@ class Method(NamedTuple):
 
 def methods(protocol: str) -> dict[str, Method]:
     """In the field, nothing says that the paper's settings suit. A variant borrows its method's search."""
-    simple, wp = SimpleLstm._preset, DaleoWp._preset
+    simple, wp = SimpleLstm.preset, DaleoWp.preset
     if protocol == "field":
         return {
             "daleo": Method(OWN, {}, "daleo"),

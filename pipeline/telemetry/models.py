@@ -5,7 +5,7 @@ from typing import Any
 from pydantic import Field
 
 from flightsift.detectors.daleo.settings import ModelSettings
-from flightsift.settings import Settings
+from flightsift.core.settings import Settings
 from pipeline.stage import PARAMS, budget_in, entry
 
 

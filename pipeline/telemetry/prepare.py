@@ -6,7 +6,7 @@ from importlib import import_module
 
 import numpy as np
 
-from flightsift.recording import Channel
+from flightsift.core.recording import Channel
 from pipeline.stage import PREPARED, RAW, run
 from pipeline.telemetry.datasets import chosen_telemetry
 from pipeline.telemetry.prepared import Anomaly, Series, save

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from flightsift.files import atomic_folder
-from flightsift.recording import Channel, Floats, Recording
-from flightsift.settings import Settings
+from flightsift.core.files import atomic_folder
+from flightsift.core.recording import Channel, Floats, Recording
+from flightsift.core.settings import Settings
 from pipeline.stage import read_json
 
 FORMAT_VERSION = 1

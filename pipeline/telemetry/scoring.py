@@ -10,8 +10,8 @@ from pydantic import Field
 from flightsift.detectors.daleo.settings import VerdictSettings
 from flightsift.evaluation.events import event_metrics
 from flightsift.evaluation.vus import vus_pr
-from flightsift.recording import Floats
-from flightsift.settings import Settings
+from flightsift.core.recording import Floats
+from flightsift.core.settings import Settings
 from pipeline.stage import PARAMS, entry
 from pipeline.telemetry.judging import Mask, alarms_of, counts_of
 from pipeline.telemetry.prepared import Labels, Series

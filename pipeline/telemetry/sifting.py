@@ -13,15 +13,15 @@ import pandas as pd
 from pydantic import Field
 from sklearn.model_selection import GroupKFold
 
-from flightsift.alarms.runs import padded
+from flightsift.core.alarms.runs import padded
 from flightsift.detectors.sift.detector import Sift
 from flightsift.evaluation.events import event_metrics
 from flightsift.evaluation.vus import vus_pr
-from flightsift.experiments.pool import run_tasks
-from flightsift.experiments.tracking import Tracker
-from flightsift.files import digest
-from flightsift.recording import Floats
-from flightsift.settings import Settings
+from flightsift.parallel.pool import run_tasks
+from flightsift.tracking.runs import Tracker
+from flightsift.core.files import digest
+from flightsift.core.recording import Floats
+from flightsift.core.settings import Settings
 from pipeline.rows import COLUMNS, metric_rows, write_part
 from pipeline.stage import PARAMS, PREPARED, entry, run
 from pipeline.telemetry.judging import Mask, counts_of, verdict_settings

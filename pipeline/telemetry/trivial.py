@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from flightsift.alarms.runs import padded
+from flightsift.core.alarms.runs import padded
 from flightsift.detectors.registry import create_detector
-from flightsift.recording import Floats
+from flightsift.core.recording import Floats
 from pipeline.telemetry.judging import Mask, on_every_step
 from pipeline.telemetry.prepared import Series
 

@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from flightsift.experiments.pool import run_tasks
-from flightsift.experiments.space import Space
-from flightsift.experiments.tracking import Tracker
-from flightsift.experiments.tuning import Search, Study
-from flightsift.files import atomic_folder, digest
-from flightsift.settings import Settings
+from flightsift.parallel.pool import run_tasks
+from flightsift.tuning.space import Space
+from flightsift.tracking.runs import Tracker
+from flightsift.tuning.search import Search, Study
+from flightsift.core.files import atomic_folder, digest
+from flightsift.core.settings import Settings
 from pipeline.rows import COLUMNS, Row, metric_rows
 from pipeline.stage import PARAMS, PREPARED, TELEMETRY, budget_in, entry, run
 from pipeline.telemetry.judging import PROTOCOLS, methods, verdict_settings

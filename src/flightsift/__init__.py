@@ -8,35 +8,35 @@ from typing import TYPE_CHECKING
 
 # Each name is imported when it is first used, so that `flightsift --help` loads no numerical library.
 _MODULES = {
-    "assessment": ("Alarm", "Assessment"),
-    "detectors.base": ("Detector",),
+    "core.assessment": ("Alarm", "Assessment"),
+    "detectors.common.base": ("Detector",),
     "detectors.registry": ("create_detector", "load_detector", "methods"),
-    "errors": ("FlightsiftError", "UnassessableError"),
-    "fleet.evaluating": ("evaluate",),
-    "fleet.inspecting": ("inspect", "read_log"),
+    "core.errors": ("FlightsiftError", "UnassessableError"),
+    "api.evaluate": ("evaluate",),
+    "api.inspect": ("inspect", "read_log"),
     "finding": ("Finding",),
-    "fleet.scanning": ("scan",),
-    "fleet.simulating": ("simulate",),
-    "fleet.training": ("train",),
-    "fleet.tuning": ("Tuning", "tune"),
-    "fleet.watching": ("watch",),
-    "recording": ("Channel", "Recording"),
+    "api.scan": ("scan",),
+    "api.simulate": ("simulate",),
+    "api.train": ("train",),
+    "api.tune": ("Tuning", "tune"),
+    "api.watch": ("watch",),
+    "core.recording": ("Channel", "Recording"),
 }
 
 if TYPE_CHECKING:
-    from flightsift.assessment import Alarm, Assessment
-    from flightsift.detectors.base import Detector
+    from flightsift.api.evaluate import evaluate
+    from flightsift.api.inspect import inspect, read_log
+    from flightsift.api.scan import scan
+    from flightsift.api.simulate import simulate
+    from flightsift.api.train import train
+    from flightsift.api.tune import Tuning, tune
+    from flightsift.api.watch import watch
+    from flightsift.core.assessment import Alarm, Assessment
+    from flightsift.core.errors import FlightsiftError, UnassessableError
+    from flightsift.core.recording import Channel, Recording
+    from flightsift.detectors.common.base import Detector
     from flightsift.detectors.registry import create_detector, load_detector, methods
-    from flightsift.errors import FlightsiftError, UnassessableError
     from flightsift.finding import Finding
-    from flightsift.fleet.evaluating import evaluate
-    from flightsift.fleet.inspecting import inspect, read_log
-    from flightsift.fleet.scanning import scan
-    from flightsift.fleet.simulating import simulate
-    from flightsift.fleet.training import train
-    from flightsift.fleet.tuning import Tuning, tune
-    from flightsift.fleet.watching import watch
-    from flightsift.recording import Channel, Recording
 else:
 
     def __getattr__(name: str) -> object:

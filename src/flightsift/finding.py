@@ -3,8 +3,8 @@
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal
 
-from flightsift.assessment import Alarm, Assessment
-from flightsift.errors import listing
+from flightsift.core.assessment import Alarm, Assessment
+from flightsift.core.errors import listing
 
 _MOST_SENSORS, _ENOUGH_WEIGHT = 3, 0.75
 

@@ -4,10 +4,10 @@ from typing import Any
 
 import pandas as pd
 
+from flightsift.api.scan import scan
+from flightsift.core.errors import FlightsiftError
 from flightsift.detectors.registry import load_detector
-from flightsift.errors import FlightsiftError
-from flightsift.experiments.models import ANSWER, LOG
-from flightsift.fleet.scanning import scan
+from flightsift.tracking.registry import ANSWER, LOG
 
 
 class Served:

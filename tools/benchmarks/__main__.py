@@ -12,7 +12,7 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-from flightsift.files import write_atomically
+from flightsift.core.files import write_atomically
 from tools.benchmarks.targets import MISSED, REPORTED
 
 _HERE = Path(__file__).parent

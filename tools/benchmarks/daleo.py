@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flightsift.alarms.runs import padded
-from flightsift.experiments.pool import run_tasks
+from flightsift.core.alarms.runs import padded
+from flightsift.parallel.pool import run_tasks
 from pipeline.stage import PREPARED
 from pipeline.telemetry.forecast import Task, traced
 from pipeline.telemetry.judging import verdict_settings

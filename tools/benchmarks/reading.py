@@ -18,7 +18,7 @@ from typing import NamedTuple
 from pymavlink import DFReader
 from pyulog import ULog
 
-import flightsift.fleet.inspecting
+import flightsift.api.inspect
 import flightsift.logs.formats.dataflash_binary
 import flightsift.logs.formats.ulog
 from flightsift.logs.formats import recognise

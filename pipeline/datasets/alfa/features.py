@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from flightsift.logs.topic_csv import numeric_fields, read_topic
-from flightsift.recording import Channel, Recording
+from flightsift.core.recording import Channel, Recording
 
 # Rule 1, with the clocks and counters, which describe the log and not the flight.
 _DERIVED = re.compile(r"variance|nav_info-errors|wind_estimation|header\.|time_ref")

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from flightsift.errors import FlightsiftError
+from flightsift.core.errors import FlightsiftError
 from flightsift.logs.topic_csv import read_topic
-from flightsift.recording import HEALTHY, Channel, Recording
-from flightsift.truth import Fault, Truth
+from flightsift.core.recording import HEALTHY, Channel, Recording
+from flightsift.core.truth import Fault, Truth
 from pipeline.datasets.alfa.features import with_all_features
 from pipeline.datasets.prepared import Answers, Description, Fleet
 

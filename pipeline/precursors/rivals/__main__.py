@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from flightsift.detectors.mcda.innovations import innovations, learn_forecast, values_of
-from flightsift.experiments.pool import run_tasks
+from flightsift.detectors.common.innovations import innovations, learn_forecast, values_of
+from flightsift.parallel.pool import run_tasks
 from pipeline.datasets.prepared import Inputs
 from pipeline.precursors.choices import SIMULATED, bag_settings, chosen_budget
 from pipeline.precursors.rivals import classical, distances, networks

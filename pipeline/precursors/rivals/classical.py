@@ -7,7 +7,7 @@ from sklearn.ensemble import RandomForestClassifier
 from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.svm import SVC
 
-from flightsift.recording import Floats
+from flightsift.core.recording import Floats
 from pipeline.precursors.rivals.problem import Judged, Problem, validated
 
 _COSTS, _ROUNDS = (0.1, 1, 10), 10

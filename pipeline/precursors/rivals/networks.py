@@ -5,8 +5,8 @@ from collections.abc import Callable
 import torch
 from torch import Tensor, nn
 
-from flightsift.experiments.training import train
-from flightsift.recording import Floats
+from flightsift.detectors.common.training import train
+from flightsift.core.recording import Floats
 from pipeline.precursors.rivals.problem import Judged, Problem
 
 _EPOCHS = 10

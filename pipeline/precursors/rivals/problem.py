@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from flightsift.recording import Floats
+from flightsift.core.recording import Floats
 
 Option = TypeVar("Option")
 Mask = NDArray[np.bool_]

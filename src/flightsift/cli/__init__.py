@@ -1,1 +1,1 @@
-"""The command line. It parses and prints; the work is done in `flightsift.fleet`."""
+"""The command line. It parses and prints; the work is done in `flightsift.api`."""

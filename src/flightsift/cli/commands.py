@@ -11,8 +11,8 @@ import typer
 from typer import Argument, Option
 
 from flightsift.cli import operating, options, output
-from flightsift.errors import DEBUG_VARIABLE, FlightsiftError, counted
-from flightsift.experiments import STUDIES_VARIABLE
+from flightsift.core.errors import DEBUG_VARIABLE, FlightsiftError, counted
+from flightsift.tuning import STUDIES_VARIABLE
 
 ANOMALOUS, FAILED = 1, 2
 
@@ -57,7 +57,7 @@ def inspect(
     rate: options.Rate = None,
 ) -> None:
     """Show what a log holds, and which channels would be used."""
-    from flightsift.fleet import inspecting
+    from flightsift.api import inspect as inspecting
 
     summary = inspecting.inspect(log, **options.reading(channels, exclude, time_column, time_unit, rate))
     output.say_json(summary) if json else output.describe_log(summary, everything)
@@ -83,8 +83,8 @@ def train(
     rate: options.Rate = None,
 ) -> None:
     """Learn from logs, and save a model."""
-    from flightsift import progress
-    from flightsift.fleet import training
+    from flightsift.api import train as training
+    from flightsift.core import progress
 
     method, chosen = options.recipe(method, settings, tuned)
     with progress.shown():
@@ -118,9 +118,9 @@ def scan(
 
     Exits 0 if all are healthy, 1 if any is anomalous, and 2 if any could not be assessed.
     """
-    from flightsift import progress
-    from flightsift.fleet.loading import Reading
-    from flightsift.fleet.scanning import findings
+    from flightsift.api.loading import Reading
+    from flightsift.api.scan import findings
+    from flightsift.core import progress
 
     verdicts = []
     reading, said = Reading.of(time_column=time_column, time_unit=time_unit, rate_hz=rate), set()
@@ -153,9 +153,9 @@ def watch(
 
     It runs until the stream ends or you press Ctrl-C, and exits 0 with or without alarms.
     """
-    from flightsift import progress
+    from flightsift.api import watch as watching
+    from flightsift.core import progress
     from flightsift.finding import alarm_to_dict, announcement
-    from flightsift.fleet import watching
 
     warnings.filterwarnings("always", category=UserWarning)  # a second stall is news too
     count = 0
@@ -186,8 +186,8 @@ def evaluate(
     rate: options.Rate = None,
 ) -> None:
     """Cross-validate methods on labelled logs, beside the baselines."""
-    from flightsift import progress
-    from flightsift.fleet import evaluating
+    from flightsift.api import evaluate as evaluating
+    from flightsift.core import progress
 
     with progress.shown():
         table = evaluating.evaluate(
@@ -235,9 +235,9 @@ def tune(
     rate: options.Rate = None,
 ) -> None:
     """Search for a method's best settings, and test them on other logs."""
-    from flightsift import progress
+    from flightsift.api import tune as tuning
+    from flightsift.core import progress
     from flightsift.detectors.registry import DEFAULT_METHOD
-    from flightsift.fleet import tuning
 
     out = out or Path(f"tuned-{method or DEFAULT_METHOD}.json")
     with progress.shown():
@@ -268,7 +268,7 @@ def simulate(
     ] = False,
 ) -> None:
     """Write a simulated fleet of logs, with labels.csv."""
-    from flightsift.fleet import simulating
+    from flightsift.api import simulate as simulating
 
     labels = simulating.simulate(folder, seed=seed, precursors=precursors)
     healthy = int((labels["label"] == "healthy").sum())

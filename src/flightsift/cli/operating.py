@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from flightsift.cli import options, output
-from flightsift.errors import FlightsiftError
+from flightsift.core.errors import FlightsiftError
 
 
 def init(folder: Annotated[Path, Argument(metavar="FOLDER", help="A new or empty folder.")]) -> None:
@@ -21,8 +21,8 @@ def init(folder: Annotated[Path, Argument(metavar="FOLDER", help="A new or empty
 
 def stage(name: str) -> None:
     """Run one stage of the project in this folder, as its dvc.yaml does."""
-    from flightsift import progress
     from flightsift.cli.stages import run_stage
+    from flightsift.core import progress
 
     with progress.shown():
         run_stage(name)
@@ -55,10 +55,10 @@ def retrain(
 
     It meets the champion on logs that neither was trained on. It exits 0 whether or not it is promoted.
     """
-    from flightsift import progress
+    from flightsift.api import retrain as retraining
+    from flightsift.api.loading import Reading, load_fleet
     from flightsift.cli.stages import retrain_project
-    from flightsift.fleet import retraining
-    from flightsift.fleet.loading import Reading, load_fleet
+    from flightsift.core import progress
 
     reading = options.reading(channels, exclude, time_column, time_unit, rate)
     if not logs and any((name, labels, method, seed, settings, tuned, *reading.values())):

@@ -10,14 +10,14 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
-from flightsift.errors import FlightsiftError, counted, listing
+from flightsift.core.errors import FlightsiftError, counted, listing
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from flightsift.detectors.base import Detector
+    from flightsift.api.tune import Tuning
+    from flightsift.detectors.common.base import Detector
     from flightsift.finding import Finding
-    from flightsift.fleet.tuning import Tuning
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")  # in a channel's name, these could steer the terminal
 _HEADINGS = {
@@ -98,14 +98,14 @@ def describe_log(summary: dict[str, Any], everything: bool) -> None:
 
 
 def describe_model(detector: "Detector[Any]", folder: Path, labelled: bool, setting: str = "--set") -> None:
-    from flightsift.fleet.fitting import whole_name
+    from flightsift.detectors.common.fitting import whole_name
 
-    manifest = detector._fitted()
+    manifest = detector.manifest
     faulty = sum(label not in (None, "healthy") for label in manifest.trained_on.values())
     whole = {whole_name(name) for name in manifest.trained_on}
     flights = counted(len(whole) - faulty, "healthy flight") + (f" and {faulty} faulty" if faulty else "")
     say(f"Trained {manifest.method} on {flights}, with {counted(len(manifest.channels), 'channel')}.")
-    if labelled and not detector._learns_from_faulty:
+    if labelled and not detector.learns_from_faulty:
         say("This method learns from the healthy logs alone.")
     if accepted := manifest.settings.get("false_alarms_per_hour"):
         say(f"A score above {manifest.threshold:.4g} raises an alarm.")

@@ -6,18 +6,18 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from flightsift.api.loading import Fleet
+from flightsift.api.tuned_settings import Tuned
 from flightsift.cli import output
-from flightsift.errors import FlightsiftError, suggest
-from flightsift.experiments import STUDIES_VARIABLE
-from flightsift.files import write_atomically
-from flightsift.fleet.loading import Fleet
-from flightsift.fleet.tuned import Tuned
+from flightsift.core.errors import FlightsiftError, suggest
+from flightsift.core.files import write_atomically
 from flightsift.project.params import MODEL, PAGES, REPORTS, TUNED, Params
 from flightsift.project.preparing import Prepared, prepare
+from flightsift.tuning import STUDIES_VARIABLE
 
 if TYPE_CHECKING:
-    from flightsift.fleet.retraining import Retraining
-    from flightsift.fleet.tuning import Tuning
+    from flightsift.api.retrain import Retraining
+    from flightsift.api.tune import Tuning
 
 _HEADLINE = ("logs", "right_verdicts", "roc_auc", "delay_median_s", "false_alarms_per_hour")
 
@@ -28,7 +28,7 @@ def _fleet(params: Params) -> Fleet:
 
 def _searched(params: Params, fleet: Fleet) -> "Tuning | None":
     """None, with a word on why, if there is nothing to search or too little to search on."""
-    from flightsift.fleet import tuning
+    from flightsift.api import tune as tuning
 
     model, asked = params.model, params.tuning
     if not asked.trials:
@@ -55,8 +55,8 @@ def _tune(params: Params) -> None:
 
 
 def _train(params: Params) -> None:
-    from flightsift.fleet.runs import record_training
-    from flightsift.fleet.training import train_fleet
+    from flightsift.api.tracking import record_training
+    from flightsift.api.train import train_fleet
 
     tuned = Tuned.load(TUNED)
     detector = train_fleet(_fleet(params), tuned.method, params.model.seed, tuned.settings)
@@ -67,7 +67,7 @@ def _train(params: Params) -> None:
 
 def _evaluate(params: Params) -> None:
     """With the untuned settings, since tuning has seen most logs. Its own test is in `tuning.json`."""
-    from flightsift.fleet.evaluating import evaluate_fleet
+    from flightsift.api.evaluate import evaluate_fleet
 
     fleet, model = _fleet(params), params.model
     if len({r.group for r in fleet.recordings if not r.faulty}) < 2:
@@ -84,7 +84,7 @@ def _evaluate(params: Params) -> None:
 
 
 def _pages(params: Params) -> None:
-    from flightsift.fleet.scanning import findings
+    from flightsift.api.scan import findings
 
     logs = {entry.name: entry.source for entry in Prepared.load().entries()}
     found = [finding.to_dict() for finding in findings(logs, MODEL, PAGES, params.reading)]
@@ -115,7 +115,7 @@ def run_stage(name: str) -> None:
 
 def retrain_project() -> "Retraining":
     """It tunes anew, on the logs that it trains on, so that those held back stay unseen."""
-    from flightsift.fleet.retraining import Recipe, retrain
+    from flightsift.api.retrain import Recipe, retrain
 
     def tuned(params: Params, fleet: Fleet) -> dict[str, Any]:
         found = _searched(params, fleet)

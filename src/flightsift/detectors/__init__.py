@@ -1,1 +1,1 @@
-"""The methods. `base` holds the contract that they share and `registry` their names."""
+"""The methods, with a package for each family. `common` holds their contract and `registry` their names."""

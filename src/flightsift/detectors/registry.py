@@ -6,9 +6,10 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from flightsift.detectors.base import Detector
-from flightsift.detectors.storage import read_manifest
-from flightsift.errors import FlightsiftError, suggest
+from flightsift.core.errors import FlightsiftError, suggest
+from flightsift.detectors import contrib
+from flightsift.detectors.common.base import Detector
+from flightsift.detectors.common.storage import read_manifest
 
 DEFAULT_METHOD = "sift"
 _METHODS = {
@@ -49,14 +50,16 @@ _METHODS = {
 
 def methods() -> tuple[str, ...]:
     """The names that `create_detector` accepts."""
-    return tuple(_METHODS)
+    return (*_METHODS, *contrib.methods())
 
 
 def detector_type(method: str) -> type[Detector[Any]]:
-    if method not in _METHODS:
+    if method not in (known := methods()):
         raise FlightsiftError(
-            f"there is no method '{method}'{suggest(method, _METHODS)}; choose from {', '.join(_METHODS)}"
+            f"there is no method '{method}'{suggest(method, known)}; choose from {', '.join(known)}"
         )
+    if method not in _METHODS:
+        return contrib.detector_type(method)
     module, name = _METHODS[method].split(":")
     found: type[Detector[Any]] = getattr(import_module(f"flightsift.detectors.{module}"), name)
     return found
@@ -77,13 +80,8 @@ def with_settings(method: str, seed: int, settings: Mapping[str, Any]) -> Detect
 def load_detector(folder: str | os.PathLike[str]) -> Detector[Any]:
     """The detector that `Detector.save` wrote to `folder`, or that MLflow has at a `models:/` address."""
     if (address := os.fspath(folder)).startswith("models:/"):
-        from flightsift.experiments.models import fetched  # MLflow takes seconds to load
+        from flightsift.tracking.registry import fetched  # MLflow takes seconds to load
 
         with fetched(address) as copy:
             return load_detector(copy.folder)
-    return load_as(detector_type(read_manifest(Path(folder)).method), Path(folder))
-
-
-def load_as(kind: type[Detector[Any]], folder: Path) -> Detector[Any]:
-    """`load_detector` for a method that need not be in the registry."""
-    return kind._load(folder)
+    return detector_type(read_manifest(Path(folder)).method).load(Path(folder))

@@ -1,1 +1,1 @@
-"""Splits and metrics. This is the only part of the library that compares an assessment with the truth."""
+"""The metrics. They compare assessments with the truth, and need no model."""

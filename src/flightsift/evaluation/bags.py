@@ -6,11 +6,12 @@ Equation numbers are those of Yang et al. (2024). docs/evaluation.md gives our r
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from flightsift.assessment import Assessment
-from flightsift.errors import FlightsiftError
-from flightsift.evaluation.outcome import Outcome
+from flightsift.core.assessment import Assessment
+from flightsift.core.errors import FlightsiftError
+from flightsift.core.outcome import Outcome
+from flightsift.core.statistics import peak_index, weighted_scores
 
 Flags = NDArray[np.bool_]
 
@@ -25,7 +26,9 @@ def bag_metrics(outcomes: Sequence[Outcome], tolerance_steps: int) -> dict[str, 
         adverse.append(bool(true.any()))
         raised.append(assessment.anomalous)
         # The correction: an adverse bag counts as found only if the peak lies within the fault.
-        located.append(assessment.anomalous and (not true.any() or bool(true[_peak(assessment)])))
+        located.append(
+            assessment.anomalous and (not true.any() or bool(true[peak_index(assessment.step_scores)]))
+        )
         if true.any():
             per_bag.append(_adverse_bag_metrics(assessment, true, outcome.channel_count, tolerance_steps))
 
@@ -49,22 +52,6 @@ def _adverse_bag_metrics(
     return metrics
 
 
-def weighted_scores(true: ArrayLike, predicted: ArrayLike) -> dict[str, float]:
-    """Precision, recall and F1 of both classes, weighted by their true sizes; and accuracy.
-
-    This is scikit-learn's `average="weighted"`, whose checks of the input take 100 times as long.
-    """
-    counts = np.bincount(2 * np.asarray(true, int) + np.asarray(predicted, int), minlength=4).reshape(2, 2)
-    hits, actual, claimed = counts.diagonal(), counts.sum(axis=1), counts.sum(axis=0)
-    share = actual / actual.sum()
-    return {
-        "precision": float(share @ (hits / np.maximum(claimed, 1))),
-        "recall": float(share @ (hits / np.maximum(actual, 1))),
-        "f1": float(share @ (2 * hits / np.maximum(actual + claimed, 1))),
-        "accuracy": float(hits.sum() / actual.sum()),
-    }
-
-
 def detection_delay(true: Flags, flagged: Flags, tolerance_steps: int) -> float:
     """ADD of equation 19, in steps. A first hit far too early, or none, costs the fault's whole length."""
     start, end = np.flatnonzero(true)[[0, -1]]
@@ -74,9 +61,3 @@ def detection_delay(true: Flags, flagged: Flags, tolerance_steps: int) -> float:
     if flagged.any() and 0 < start - first < tolerance_steps:
         return 0.0
     return float(end - start)
-
-
-def _peak(assessment: Assessment) -> int:
-    """The step of the highest score, or the middle one if several share it."""
-    highest = np.flatnonzero(assessment.step_scores == assessment.score)
-    return int(highest[highest.size // 2])

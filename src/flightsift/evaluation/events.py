@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from flightsift.alarms.runs import runs
+from flightsift.core.alarms.runs import runs
 
 
 def count_events(anomalous: NDArray[np.bool_], alarmed: NDArray[np.bool_]) -> dict[str, int]:

@@ -7,8 +7,8 @@ from enum import StrEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from flightsift.evaluation.outcome import Outcome
-from flightsift.recording import Floats
+from flightsift.core.outcome import Outcome
+from flightsift.core.recording import Floats
 
 Counts = NDArray[np.int64]  # (resamples, flights): how often each flight is drawn
 _LAST_MOMENT_S = 3.0  # an alarm so near a log's end may answer to how the flight ended, and not to its fault

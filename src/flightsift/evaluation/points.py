@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from flightsift.assessment import Assessment
-from flightsift.errors import FlightsiftError
-from flightsift.evaluation.outcome import Outcome
-from flightsift.recording import Floats
+from flightsift.core.assessment import Assessment
+from flightsift.core.errors import FlightsiftError
+from flightsift.core.outcome import Outcome
+from flightsift.core.recording import Floats
 
 _DRAWS = 100
 

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from flightsift.alarms.runs import runs
-from flightsift.errors import FlightsiftError
-from flightsift.recording import Floats
+from flightsift.core.alarms.runs import runs
+from flightsift.core.errors import FlightsiftError
+from flightsift.core.recording import Floats
 
 _THRESHOLDS = 250
 

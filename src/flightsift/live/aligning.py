@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from flightsift.detectors.inputs import Healthy
+from flightsift.core.alignment import LAST_STEPS, ROUNDING_S, VIBRATION_S, is_late
+from flightsift.core.recording import Floats
+from flightsift.detectors.common.inputs import Healthy
 from flightsift.detectors.sift.signals import Steps
-from flightsift.logs.alignment import LAST_STEPS, ROUNDING_S, VIBRATION_S, is_late
-from flightsift.recording import Floats
 
 
 class Aligner:

@@ -8,16 +8,16 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from flightsift.assessment import Scores
-from flightsift.detectors.base import Detector
-from flightsift.detectors.inputs import Inputs
-from flightsift.detectors.settings import GridSettings
+from flightsift.core.assessment import Scores
+from flightsift.core.errors import FlightsiftError, UnassessableError
+from flightsift.core.recording import Channel, Floats, Recording
+from flightsift.detectors.common.base import Detector
+from flightsift.detectors.common.inputs import Inputs
+from flightsift.detectors.common.settings import GridSettings
 from flightsift.detectors.sift.detector import EXPLAINED_S, Sift
 from flightsift.detectors.sift.model import Judged, Model, Scorer
-from flightsift.errors import FlightsiftError, UnassessableError
 from flightsift.live.aligning import Aligner
 from flightsift.live.stream import Row
-from flightsift.recording import Channel, Floats, Recording
 
 
 class Follower(Protocol):
@@ -102,7 +102,7 @@ class _Trailing:
             for n, own in zip(self._detector.channels, values.T, strict=True)
         }
         try:
-            scores = self._detector._since(start_s)._explained(Recording("the stream", channels))[0]
+            scores = self._detector.starting_at(start_s).score(Recording("the stream", channels))
         except UnassessableError:  # too little so far, or a channel is silent, which is reported elsewhere
             return None
         return replace(scores.later_by(start_s), warnings=())

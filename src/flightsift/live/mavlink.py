@@ -15,13 +15,13 @@ import numpy as np
 from pymavlink import mavutil
 from pymavlink.dialects.v20 import all as dialect
 
-from flightsift.errors import FlightsiftError, listing
+from flightsift.core.errors import FlightsiftError, listing
+from flightsift.core.progress import tell
 from flightsift.live.stream import Row, Silence
 from flightsift.logs.angles import with_euler_angles
 from flightsift.logs.formats.tlog import topics_of
 from flightsift.logs.mavlink_clock import AHEAD_S, ANCHORS, stamp_s
 from flightsift.logs.profile import load_profile
-from flightsift.progress import tell
 
 _ADDRESS = re.compile(r"(udp|udpin|tcp|tcpin):[\w.-]+:\d{1,5}|/dev/[\w./:-]+(,\d+)?|COM\d+(,\d+)?")
 _STATES = ("EXTENDED_SYS_STATE.landed_state", "HEARTBEAT.system_status")  # the first is the better sign

@@ -3,7 +3,7 @@
 import warnings
 from typing import NamedTuple
 
-from flightsift.recording import Floats
+from flightsift.core.recording import Floats
 
 STALL_S = 3.0  # on the wall clock
 

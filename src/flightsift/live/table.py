@@ -13,7 +13,8 @@ from typing import BinaryIO
 import numpy as np
 import pandas as pd
 
-from flightsift.errors import FlightsiftError, counted
+from flightsift.core.errors import FlightsiftError, counted
+from flightsift.core.recording import Floats, match_names
 from flightsift.live.stream import Row, Silence
 from flightsift.logs.angles import with_euler_angles
 from flightsift.logs.profile import load_profile
@@ -23,7 +24,6 @@ from flightsift.logs.tables.layout import find_layout
 from flightsift.logs.tables.numbers import as_numbers
 from flightsift.logs.tables.stamps import PER_SECOND
 from flightsift.logs.topics import TableClock, Topic
-from flightsift.recording import Floats, match_names
 
 NAME = "standard input"
 _FIRST_LINES, _MOST_FIRST_LINES = 12, 400

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from flightsift.alarms.intervals import alarm_of
-from flightsift.assessment import Alarm, Scores
-from flightsift.detectors.base import Detector
-from flightsift.errors import listing
+from flightsift.core.alarms.intervals import alarm_of
+from flightsift.core.assessment import Alarm, Scores
+from flightsift.core.errors import listing
+from flightsift.detectors.common.base import Detector
 from flightsift.live.following import Follower, follower_of
 from flightsift.live.stream import Row
 

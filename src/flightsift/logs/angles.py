@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from flightsift.core.recording import Floats
 from flightsift.logs.topics import Topic
-from flightsift.recording import Floats
 
 _HINT = re.compile(r"(?:^|[._ ])(?:q|orient|rot|att)|quat|^.$", re.IGNORECASE)
 _PART = re.compile(r"(.*?)[._ ]?\[?([wxyz]|\d+)\]?", re.IGNORECASE)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from flightsift.errors import UnassessableError, counted
+from flightsift.core.errors import UnassessableError, counted
+from flightsift.core.recording import Floats
 from flightsift.logs.topics import Topic
-from flightsift.recording import Floats
 
 _PAUSE_S, _PAUSE_STEPS = 5.0, 20  # a silence of every topic that is longer than both ends a stretch
 _JUST_S = 1.0

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from flightsift.core.recording import Channel, Floats
 from flightsift.logs.profile import AirborneSign, words
-from flightsift.recording import Channel, Floats
 
 NEVER = (0.0, 0.0)
 _OPENING_S, _FEWEST = 1.5, 5  # a level and its noise are measured over this long, and this many samples

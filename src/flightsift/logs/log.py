@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from flightsift.errors import UnassessableError, counted, listing, suggest
+from flightsift.core.errors import UnassessableError, counted, listing, suggest
+from flightsift.core.recording import Channel, Floats, Recording, match_names
 from flightsift.logs.angles import guess_period, with_euler_angles
 from flightsift.logs.choice import Chooser, Field
 from flightsift.logs.clock import Order, find_span, merge_repeats, put_in_order
 from flightsift.logs.ground import airborne_by_motion, airborne_by_sign
 from flightsift.logs.profile import load_profile, words
 from flightsift.logs.topics import Contents, Topic
-from flightsift.recording import Channel, Floats, Recording, match_names
 
 
 class Log:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from flightsift.recording import Floats
+from flightsift.core.recording import Floats
 
 # These always count from boot. Any other stamp may be of another clock, so it must lie just ahead.
 ANCHORS = {"ATTITUDE", "ATTITUDE_QUATERNION", "GLOBAL_POSITION_INT", "LOCAL_POSITION_NED", "SCALED_IMU2"}

@@ -8,7 +8,7 @@ from importlib.resources import files
 
 from pydantic import Field
 
-from flightsift.settings import Settings
+from flightsift.core.settings import Settings
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+|\d+")
 

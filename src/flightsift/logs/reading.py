@@ -6,11 +6,11 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
-from flightsift.errors import DEBUG_VARIABLE, FlightsiftError, UnassessableError
+from flightsift.core.errors import DEBUG_VARIABLE, FlightsiftError, UnassessableError
+from flightsift.core.recording import Recording
 from flightsift.logs.formats import FOLDER_FORMATS, recognise
 from flightsift.logs.log import Log
 from flightsift.logs.topics import Contents, TableClock
-from flightsift.recording import Recording
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv
 
-from flightsift.errors import FlightsiftError, suggest
+from flightsift.core.errors import FlightsiftError, suggest
 
 _TIME = "%time"
 

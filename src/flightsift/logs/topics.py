@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from flightsift.errors import counted
-from flightsift.recording import Floats, Recording
-from flightsift.settings import Settings
+from flightsift.core.errors import counted
+from flightsift.core.recording import Floats, Recording
+from flightsift.core.settings import Settings
 
 CUT_LINE = "the file is cut short: its last line was lost"
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from flightsift.assessment import Assessment
-from flightsift.detectors.inputs import Healthy
+from flightsift.core.assessment import Assessment
+from flightsift.core.recording import Floats, Recording
+from flightsift.detectors.common.inputs import Healthy
 from flightsift.finding import leading_sensors, strongest_alarm
-from flightsift.recording import Floats, Recording
 
 _BUCKETS = 3000
 _MOST_SENSORS, _FEWEST_SENSORS = 6, 3

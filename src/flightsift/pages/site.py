@@ -12,11 +12,11 @@ from urllib.parse import quote
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from flightsift.detectors.storage import Manifest
-from flightsift.errors import FlightsiftError
+from flightsift.core.errors import FlightsiftError
+from flightsift.core.recording import Recording
+from flightsift.detectors.common.storage import Manifest
 from flightsift.finding import Finding
 from flightsift.pages.plots import plot_data, sensors_to_show
-from flightsift.recording import Recording
 
 INDEX = "index.html"
 _SIGNATURE = b'<meta name="generator" content="flightsift">'

@@ -11,15 +11,15 @@ from typing import Self
 
 from pydantic import ValidationError
 
-from flightsift.errors import FlightsiftError, UnassessableError, counted, listing
-from flightsift.files import digest, write_atomically
-from flightsift.fleet.labels import Label, labels_of
-from flightsift.fleet.loading import Fleet, Reading, require_matches
-from flightsift.fleet.sources import Entry, find_logs
-from flightsift.progress import tell, track
+from flightsift.api.labels import Label, labels_of
+from flightsift.api.loading import Fleet, Reading, require_matches
+from flightsift.api.sources import Entry, find_logs
+from flightsift.core.errors import FlightsiftError, UnassessableError, counted, listing
+from flightsift.core.files import digest, write_atomically
+from flightsift.core.progress import tell, track
+from flightsift.core.recording import Recording
+from flightsift.core.settings import Settings
 from flightsift.project.params import DATA, LABELS, PREPARED
-from flightsift.recording import Recording
-from flightsift.settings import Settings
 
 _INDEX = PREPARED / "index.json"
 _STAMPS = Path(".stamps.json")  # outside the stage's output, which must not depend on when files were copied

@@ -8,9 +8,9 @@ import sys
 from importlib.resources import files
 from pathlib import Path
 
-from flightsift.errors import FlightsiftError
-from flightsift.files import atomic_folder
-from flightsift.fleet.simulating import simulate
+from flightsift.api.simulate import simulate
+from flightsift.core.errors import FlightsiftError
+from flightsift.core.files import atomic_folder
 from flightsift.installation import requirement
 from flightsift.project.params import DATA, LABELS
 

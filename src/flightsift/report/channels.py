@@ -10,8 +10,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
-from flightsift.alarms.runs import runs
-from flightsift.recording import Channel, Floats
+from flightsift.core.alarms.runs import runs
+from flightsift.core.recording import Channel, Floats
 from flightsift.report.style import BLUE, GREY, INK, ORANGE, RED, figure_of_rows
 
 _COLUMNS, _BAR = 3, 0.14  # of the height of the values

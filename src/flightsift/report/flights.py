@@ -7,10 +7,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from flightsift.core.outcome import Outcome
+from flightsift.core.recording import Floats
 from flightsift.evaluation.field import FieldRules
-from flightsift.evaluation.outcome import Outcome
 from flightsift.evaluation.points import flagged_at
-from flightsift.recording import Floats
 from flightsift.report.style import GREY, INK, LIGHT, ORANGE, RED, VERDICT_COLOURS, figure_of_rows, label_rows
 
 _FAULT = "#9ecae1"

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from flightsift.recording import Floats
+from flightsift.core.recording import Floats
 
 KINDS = ("drift", "oscillation", "noise", "spikes")
 SHORTEST, LONGEST = 25_000, 480_000  # samples

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from flightsift.errors import FlightsiftError, suggest
+from flightsift.core.errors import FlightsiftError, suggest
 from flightsift.simulation.aircraft import Controls
 from flightsift.simulation.sensors import SENSORS
 

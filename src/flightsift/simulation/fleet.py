@@ -5,11 +5,11 @@ import zlib
 import numpy as np
 from pydantic import Field
 
-from flightsift.recording import HEALTHY, Recording
-from flightsift.settings import Settings
+from flightsift.core.recording import HEALTHY, Recording
+from flightsift.core.settings import Settings
+from flightsift.core.truth import Fault, Truth
 from flightsift.simulation.faults import KINDS, PlantedFault
 from flightsift.simulation.flight import fly
-from flightsift.truth import Fault, Truth
 
 _ONSET_S = (40, 75)
 _AFTER_ONSET_S = (8, 22)  # as in ALFA, a log ends soon after its fault

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.signal import lfilter
 
-from flightsift.recording import Channel, Floats
+from flightsift.core.recording import Channel, Floats
 from flightsift.simulation.aircraft import CRUISE_M_S, CRUISE_THROTTLE, Aircraft, Controls, Gust
 from flightsift.simulation.autopilot import Autopilot
 from flightsift.simulation.sensors import SENSORS

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flightsift.recording import HEALTHY, Channel, Recording
+from flightsift.core.recording import HEALTHY, Channel, Recording
+from flightsift.core.truth import Fault
 from flightsift.simulation.aircraft import Controls
 from flightsift.simulation.faults import PlantedFault
 from flightsift.simulation.flight import Airframe, fly
 from flightsift.simulation.sensors import SENSORS
-from flightsift.truth import Fault
 
 
 class Site(NamedTuple):

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from flightsift.assessment import Scores
-from flightsift.detectors.base import Detector
-from flightsift.detectors.settings import GridSettings
-from flightsift.detectors.storage import Arrays
-from flightsift.recording import Floats, Recording
+from flightsift.core.assessment import Scores
+from flightsift.core.recording import Floats, Recording
+from flightsift.detectors.common.base import Detector
+from flightsift.detectors.common.settings import GridSettings
+from flightsift.detectors.common.storage import Arrays
 
 
 class RuleSettings(GridSettings):
@@ -21,7 +21,8 @@ class RuleSettings(GridSettings):
 
 class Blind(Detector[GridSettings]):
     settings_type = GridSettings
-    _names_sensors = False
+    names_sensors = False
+    reads_values = False
 
     def _score(self, recording: Recording) -> Scores:
         times_s = self.settings.grid(recording).times_s

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from flightsift.detectors.scaling import spread
-from flightsift.detectors.settings import NoveltySettings
-from flightsift.detectors.steps import SettingsT, Stepwise, evenly_spaced
-from flightsift.detectors.storage import Arrays
-from flightsift.recording import Floats
+from flightsift.core.recording import Floats
+from flightsift.detectors.common.scaling import spread
+from flightsift.detectors.common.settings import NoveltySettings
+from flightsift.detectors.common.steps import SettingsT, Stepwise, evenly_spaced
+from flightsift.detectors.common.storage import Arrays
 
 _LEAST_ERROR = 0.01  # standard deviations
 
@@ -69,7 +69,7 @@ class Pca(Pointwise[PcaSettings]):
 
     name = "pca"
     settings_type = PcaSettings
-    _search = Stepwise._search | {"kept_variance": {"low": 0.5, "high": 0.99}}
+    search_space = Stepwise.search_space | {"kept_variance": {"low": 0.5, "high": 0.99}}
 
     def _learn(self, healthy: Floats, precision: Floats) -> Arrays:
         from sklearn.decomposition import PCA  # slow to load, and scoring does without it

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from torch import Tensor, nn
 from torch.nn import functional
 
-from flightsift.detectors.bags import BagNetwork, BagSettings, Output
+from flightsift.detectors.common.bags import BagNetwork, BagSettings, Output
 
 
 class DaDiMilSettings(BagSettings):

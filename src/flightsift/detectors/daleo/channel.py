@@ -5,14 +5,14 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from flightsift.alarms.smoothing import exponential_mean
+from flightsift.core.alarms.smoothing import exponential_mean
+from flightsift.core.recording import Channel, Floats, Recording
+from flightsift.detectors.common.storage import Arrays, filed_under, taken_from
 from flightsift.detectors.daleo.forecasting import fit_forecaster, forecast
 from flightsift.detectors.daleo.series import Form, readings
 from flightsift.detectors.daleo.settings import DaleoSettings
 from flightsift.detectors.daleo.verdict import Trace
 from flightsift.detectors.daleo.votes import fit_votes, rejections
-from flightsift.detectors.storage import Arrays, filed_under, taken_from
-from flightsift.recording import Channel, Floats, Recording
 
 FEWEST_SAMPLES = 16  # in a row, for training
 _FEWEST_STEPS = 4200  # in a usual flight, so that the usual context has room to move

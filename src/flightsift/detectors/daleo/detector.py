@@ -5,17 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from flightsift.alarms.runs import runs
-from flightsift.assessment import Scores
-from flightsift.detectors.base import Detector
+from flightsift.core.alarms.runs import runs
+from flightsift.core.assessment import Scores
+from flightsift.core.errors import UnassessableError, listing
+from flightsift.core.progress import is_shown, track
+from flightsift.core.recording import Channel, Floats, Recording
+from flightsift.detectors.common.base import Detector
+from flightsift.detectors.common.storage import Arrays, filed_under, taken_from
 from flightsift.detectors.daleo.channel import FEWEST_SAMPLES, ChannelModel, fit_channel
 from flightsift.detectors.daleo.settings import DaleoSettings
 from flightsift.detectors.daleo.verdict import Trace
-from flightsift.detectors.storage import Arrays, filed_under, taken_from
-from flightsift.errors import UnassessableError, listing
-from flightsift.experiments.pool import run_tasks
-from flightsift.progress import is_shown, track
-from flightsift.recording import Channel, Floats, Recording
+from flightsift.parallel.pool import run_tasks
 
 _MOST_STEPS = 20_000  # of the score that all channels share; a step keeps the highest since the one before
 _WORTH_A_POOL = 8  # channels; a worker takes some seconds to start
@@ -32,7 +32,7 @@ class Daleo(Detector[DaleoSettings]):
     settings_type = DaleoSettings
     causal = False  # a threshold is found once its window has filled
     _most_refits = 1
-    _search = {
+    search_space = {
         "alpha": {"low": 1, "high": 1.6},
         "gamma": {"low": 0, "high": 0.5},
         "p1": {"low": 0, "high": 0.5},
@@ -66,12 +66,13 @@ class Daleo(Detector[DaleoSettings]):
             self._curves = {"loss": np.mean(curves, axis=0).tolist()}
         return {k: v for i, (own, _) in enumerate(fitted) for k, v in filed_under(f"{i}.", own).items()}
 
-    def _models(self) -> dict[str, ChannelModel]:
+    def channel_models(self) -> dict[str, ChannelModel]:
+        """Each gives the forecasts and votes of its channel, to which any alarm rule can be applied."""
         parts = {name: taken_from(self._arrays, f"{i}.") for i, name in enumerate(self._channels)}
         return {name: ChannelModel(arrays, self.settings) for name, arrays in parts.items() if arrays}
 
     def _score(self, recording: Recording) -> Scores:
-        models = self._models()
+        models = self.channel_models()
         for name in models:
             if not np.isfinite(recording.channels[name].values).any():
                 raise UnassessableError(f"{recording.id}: channel '{name}' has no valid reading")
@@ -129,16 +130,16 @@ class DaleoWp(Daleo):
     """Without the pruning by high-recall votes."""
 
     name = "daleo-wp"
-    _preset = {"p1": 0}
-    _search = {name: span for name, span in Daleo._search.items() if name != "p1"}
+    preset = {"p1": 0}
+    search_space = {name: span for name, span in Daleo.search_space.items() if name != "p1"}
 
 
 class SimpleLstm(Daleo):
     """The smoothed forecast error alone, as Hundman et al. judge it."""
 
     name = "simple-lstm"
-    _preset = {"alpha": 1, "gamma": 0, "p1": 0}
-    _search = {"p2": {"low": 0.05, "high": 0.4}}
+    preset = {"alpha": 1, "gamma": 0, "p1": 0}
+    search_space = {"p2": {"low": 0.05, "high": 0.4}}
 
 
 def _fit_one(shared: tuple[DaleoSettings, int], channels: Sequence[Channel]) -> tuple[Arrays, list[float]]:

@@ -7,11 +7,11 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from flightsift.detectors.daleo.networks import Forecaster, Lessons
+from flightsift.core.recording import Floats
+from flightsift.detectors.common.networks import restored, weights_of
+from flightsift.detectors.common.storage import Arrays
+from flightsift.detectors.daleo.networks import Forecaster, TrainingWindows
 from flightsift.detectors.daleo.settings import ModelSettings
-from flightsift.detectors.networks import restored, weights_of
-from flightsift.detectors.storage import Arrays
-from flightsift.recording import Floats
 
 _REPORTS = 5  # points on the loss curve of the fast recipe
 
@@ -20,7 +20,9 @@ def fit_forecaster(
     stretches: Sequence[NDArray[np.float32]], settings: ModelSettings, seed: int
 ) -> tuple[Arrays, list[float]]:
     """From the `Form.rows` of each stretch. Returns the arrays and the loss curve."""
-    from flightsift.experiments.training import train  # Lightning is slow to load, and scoring does without
+    from flightsift.detectors.common.training import (
+        train,  # Lightning is slow to load, and scoring does without
+    )
 
     recipe, sizes = settings.chosen_recipe(), [len(rows) for rows in stretches]
     history = min(recipe.history, max(sizes) // 2)
@@ -28,17 +30,18 @@ def fit_forecaster(
         [end - size + np.arange(size - history) for size, end in zip(sizes, np.cumsum(sizes), strict=True)]
     )
     rows, taught = torch.from_numpy(np.concatenate(stretches)), 1 if settings.literal else history
-    lessons, curves = train(
-        partial(Lessons, recipe.units, recipe.dropout, rows, history, taught),
+    trained, curves = train(
+        partial(TrainingWindows, recipe.units, recipe.dropout, rows, history, taught),
         partial(torch.optim.Adam, lr=recipe.learning_rate, fused=True),
         [torch.from_numpy(starts)],
         batch_size=recipe.batch_size,
         epochs=settings.epochs if settings.literal else _REPORTS,
         batches=None if settings.literal else -(-settings.updates // _REPORTS),
         seed=seed,
-        hurried=not settings.literal,
+        schedule="constant" if settings.literal else "warmup_decay",
+        grad_clip=None if settings.literal else 1.0,
     )
-    return weights_of(lessons.forecaster) | {"history": np.array(history)}, curves["loss"]
+    return weights_of(trained.forecaster) | {"history": np.array(history)}, curves["loss"]
 
 
 def forecast(arrays: Arrays, rows: NDArray[np.float32], settings: ModelSettings) -> Floats:

@@ -39,7 +39,7 @@ class Forecaster(nn.Module):
         )
 
 
-class Lessons(nn.Module):
+class TrainingWindows(nn.Module):
     """A forecaster on windows of `rows` (steps, 2), with a loss at the last `taught` steps of each."""
 
     rows: Tensor

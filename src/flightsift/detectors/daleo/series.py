@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from flightsift.recording import Channel, Floats
+from flightsift.core.recording import Channel, Floats
 
 _GAP = 50  # usual intervals; nothing is forecast across a longer one
 _LARGEST = 1e6  # half-ranges; the gates and kernels saturate long before, and float32 stays finite

@@ -4,8 +4,8 @@ from typing import Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from flightsift.detectors.settings import MarginSettings
-from flightsift.settings import Settings
+from flightsift.core.settings import Settings
+from flightsift.detectors.common.settings import MarginSettings
 
 
 class Recipe(NamedTuple):

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flightsift.alarms.dynamic import DynamicThreshold, Flags
-from flightsift.alarms.runs import padded
+from flightsift.core.alarms.dynamic import DynamicThreshold, Flags
+from flightsift.core.alarms.runs import padded
+from flightsift.core.recording import Floats
 from flightsift.detectors.daleo.settings import VerdictSettings
-from flightsift.recording import Floats
 
 
 @dataclass(frozen=True, eq=False)

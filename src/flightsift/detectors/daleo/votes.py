@@ -7,12 +7,12 @@ import numpy as np
 import torch
 from numpy.lib.stride_tricks import sliding_window_view
 
+from flightsift.core.recording import Floats
+from flightsift.detectors.common.networks import restored, weights_of
+from flightsift.detectors.common.scaling import spread
+from flightsift.detectors.common.storage import Arrays
 from flightsift.detectors.daleo.networks import Autoencoder
 from flightsift.detectors.daleo.settings import ModelSettings
-from flightsift.detectors.networks import restored, weights_of
-from flightsift.detectors.scaling import spread
-from flightsift.detectors.storage import Arrays
-from flightsift.recording import Floats
 
 VIEWS = ("raw", "statistics", "code", "fourier")
 _FOURIER_FEATURES = 64
@@ -46,7 +46,7 @@ def fit_votes(stretches: Sequence[Floats], window: int, settings: ModelSettings,
     """From the scaled values of each stretch."""
     from sklearn.svm import OneClassSVM  # both are slow to load, and scoring does without them
 
-    from flightsift.experiments.training import train
+    from flightsift.detectors.common.training import train
 
     each = [sliding_window_view(values, window) for values in stretches if values.size >= window]
     random, total = np.random.default_rng(seed), sum(map(len, each))
@@ -61,7 +61,8 @@ def fit_votes(stretches: Sequence[Floats], window: int, settings: ModelSettings,
         epochs=20 if settings.literal else 1,
         batches=None if settings.literal else 60,
         seed=seed,
-        hurried=not settings.literal,
+        schedule="constant" if settings.literal else "warmup_decay",
+        grad_clip=None if settings.literal else 1.0,
     )
     code, summary = _code(network, windows), statistics(windows)
     arrays = weights_of(network) | {

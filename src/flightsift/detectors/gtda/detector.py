@@ -4,16 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from flightsift.assessment import Scores
-from flightsift.detectors.base import Detector
+from flightsift.core.alignment import require_start
+from flightsift.core.assessment import Scores
+from flightsift.core.errors import UnassessableError, listing
+from flightsift.core.recording import Recording
+from flightsift.detectors.common.base import Detector
+from flightsift.detectors.common.networks import restored, weights_of
+from flightsift.detectors.common.storage import Arrays
 from flightsift.detectors.gtda.network import Network
 from flightsift.detectors.gtda.pictures import Album, Series, draw
 from flightsift.detectors.gtda.settings import GtdaSettings
-from flightsift.detectors.networks import restored, weights_of
-from flightsift.detectors.storage import Arrays
-from flightsift.errors import UnassessableError, listing
-from flightsift.logs.alignment import require_start
-from flightsift.recording import Recording
 
 
 class Gtda(Detector[GtdaSettings]):
@@ -23,7 +23,7 @@ class Gtda(Detector[GtdaSettings]):
     settings_type = GtdaSettings
     needs_faulty = True
     causal = False
-    _search = {
+    search_space = {
         "line_width": [0.5, 1.0, 1.5, 2.0, 2.5],
         "curve": ["line", "point"],
         "normalise": [False, True],
@@ -90,14 +90,14 @@ class S2i(Gtda):
     """The pictures alone."""
 
     name = "s2i"
-    _preset = {"resample": False, "variance_loss": False}
+    preset = {"resample": False, "variance_loss": False}
 
 
 class S2iCrd(Gtda):
     name = "s2i-crd"
-    _preset = {"variance_loss": False}
+    preset = {"variance_loss": False}
 
 
 class S2iVbl(Gtda):
     name = "s2i-vbl"
-    _preset = {"resample": False}
+    preset = {"resample": False}

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from flightsift.recording import Floats
+from flightsift.core.recording import Floats
 
 Values = NDArray[np.floating[Any]]
 Ink = NDArray[np.float32]

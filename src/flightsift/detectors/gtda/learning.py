@@ -7,19 +7,19 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
+from flightsift.core.errors import FlightsiftError
+from flightsift.detectors.common.training import train
 from flightsift.detectors.gtda.loss import VarianceLoss
 from flightsift.detectors.gtda.network import AT_ONCE, Network
 from flightsift.detectors.gtda.pictures import Album
 from flightsift.detectors.gtda.pretrained import load_weights
 from flightsift.detectors.gtda.resampling import resample
 from flightsift.detectors.gtda.settings import GtdaSettings
-from flightsift.errors import FlightsiftError
-from flightsift.experiments.training import train
 
 _SETTLING = 256  # pictures
 
 
-class _Pupil(nn.Module):
+class _TrainingNetwork(nn.Module):
     def __init__(self, pictures: Tensor, faulty: Tensor, falling: int, settings: GtdaSettings) -> None:
         super().__init__()
         self.settings, self.network = settings, Network(pictures.shape[1], settings)
@@ -32,11 +32,11 @@ class _Pupil(nn.Module):
         self.loss = VarianceLoss(falling) if settings.variance_loss else nn.CrossEntropyLoss()
 
     def losses(self, pictures: Tensor, labels: Tensor) -> dict[str, Tensor]:
-        odds = self.network(_varied(self.network.standardised(pictures), self.settings))
+        odds = self.network(_augmented(self.network.standardised(pictures), self.settings))
         return {"loss": self.loss(torch.stack([torch.zeros_like(odds), odds], dim=1), labels)}
 
 
-def _varied(x: Tensor, settings: GtdaSettings) -> Tensor:
+def _augmented(x: Tensor, settings: GtdaSettings) -> Tensor:
     """Exact copies are learned by heart within an epoch, and then say nothing about new samples."""
     if reach := round(settings.shift * x.shape[-1]):
         x = torch.stack([sample.roll(int(torch.randint(-reach, reach + 1, ())), -1) for sample in x])
@@ -66,18 +66,19 @@ def learn(
     pictures, faulty = torch.tensor(album.pictures), torch.tensor(labels)
     epochs = max(settings.epochs, round(settings.least_updates / max(1, rows.size / settings.batch_size)))
     falling = max(1, round(rows.size * settings.variance_epochs * epochs / settings.epochs))  # α, in samples
-    pupil, curves = train(
-        partial(_Pupil, pictures, faulty, falling, settings),
+    trained, curves = train(
+        partial(_TrainingNetwork, pictures, faulty, falling, settings),
         partial(torch.optim.Adam, lr=settings.learning_rate, fused=True),
         [pictures[rows], faulty[rows].long()],
         batch_size=settings.batch_size,
         epochs=epochs,
         seed=seed,
-        hurried=True,
-        large=True,
+        schedule="warmup_decay",
+        precision="auto",
+        threads=None,
     )
     # After so few updates the running statistics lag behind the weights, so they are measured anew.
-    channels, network = pictures.shape[1], pupil.network
+    channels, network = pictures.shape[1], trained.network
     some = np.random.default_rng(seed).permutation(rows)[: max(_SETTLING // channels, 16)]
     batches = np.array_split(some, max(1, some.size // max(AT_ONCE // channels, 4)))
     with torch.random.fork_rng():

@@ -8,10 +8,10 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
+from flightsift.core.recording import Floats
 from flightsift.detectors.gtda.backbones import body_and_head
 from flightsift.detectors.gtda.pictures import Pictures
 from flightsift.detectors.gtda.settings import GtdaSettings
-from flightsift.recording import Floats
 
 AT_ONCE = 64  # pictures
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from flightsift.core.errors import FlightsiftError
+from flightsift.core.recording import Floats
 from flightsift.detectors.gtda.drawing import Values, value_span
 from flightsift.detectors.gtda.resampling import outline
 from flightsift.detectors.gtda.settings import GtdaSettings
-from flightsift.errors import FlightsiftError
-from flightsift.recording import Floats
 
 Pictures = NDArray[np.uint8]  # (…, channels, rows, columns), with 255 for full ink
 _LONGEST_OUTLINE = 4096

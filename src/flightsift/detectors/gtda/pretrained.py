@@ -6,7 +6,7 @@ from safetensors import SafetensorError
 from safetensors.torch import load_file
 from torch import nn
 
-from flightsift.errors import FlightsiftError
+from flightsift.core.errors import FlightsiftError
 
 _FILE = "model.safetensors"
 

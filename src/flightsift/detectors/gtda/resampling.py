@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from flightsift.core.errors import FlightsiftError
+from flightsift.core.recording import Floats
 from flightsift.detectors.gtda.drawing import Values
-from flightsift.errors import FlightsiftError
-from flightsift.recording import Floats
 
 Counts = NDArray[np.intp]
 

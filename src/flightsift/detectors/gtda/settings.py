@@ -4,8 +4,8 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from flightsift.detectors.common.settings import CoverageSettings
 from flightsift.detectors.gtda.drawing import Pen
-from flightsift.detectors.settings import CoverageSettings
 
 
 class GtdaSettings(CoverageSettings):

@@ -3,37 +3,27 @@
 from collections.abc import Sequence
 from functools import partial
 from itertools import count
-from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from flightsift.assessment import Scores
-from flightsift.detectors.base import Detector
+from flightsift.core.alignment import Grid
+from flightsift.core.assessment import Scores
+from flightsift.core.errors import FlightsiftError, UnassessableError
+from flightsift.core.recording import Floats, Recording
+from flightsift.detectors.common.base import Detector
+from flightsift.detectors.common.innovations import LAGS, innovations, learn_forecast, values_of
+from flightsift.detectors.common.networks import restored, weights_of
+from flightsift.detectors.common.storage import Arrays
 from flightsift.detectors.mcda.cell import gate_weights
-from flightsift.detectors.mcda.innovations import innovations, learn_forecast, values_of
 from flightsift.detectors.mcda.network import Instances, McdaNetwork
-from flightsift.detectors.mcda.settings import LAGS, McdaSettings
-from flightsift.detectors.networks import restored, weights_of
-from flightsift.detectors.storage import Arrays
-from flightsift.errors import FlightsiftError, UnassessableError
-from flightsift.logs.alignment import Grid
-from flightsift.recording import Floats, Recording
+from flightsift.detectors.mcda.settings import McdaSettings
 
 _MOST_HEALTHY_BAGS = 1000
 _STEPS_PER_PASS = 2000  # bounds memory, since a step holds N²/2 correlations
 _UPDATES_PER_EPOCH = 10
 _USUAL = 0.95  # a positive bag must lie further out than this share of the healthy ones
-
-
-class Attention(NamedTuple):
-    """When and where, in a recording's last bag."""
-
-    starts_s: Floats  # of each instance
-    length_s: float
-    alpha: Floats  # (instances,)
-    beta: Floats  # (instances, channels)
 
 
 class Mcda(Detector[McdaSettings]):
@@ -43,11 +33,14 @@ class Mcda(Detector[McdaSettings]):
     settings_type = McdaSettings
     needs_faulty = True
     _most_refits = 1
-    _foretells = True
-    _search = {"l2": {"low": 1e-8, "high": 1e-3, "log": True}, "eta": {"low": 0.25, "high": 10, "log": True}}
+    warns_ahead = True
+    search_space = {
+        "l2": {"low": 1e-8, "high": 1e-3, "log": True},
+        "eta": {"low": 0.25, "high": 10, "log": True},
+    }
 
     def _fit(self, recordings: Sequence[Recording]) -> Arrays:
-        from flightsift.experiments.training import train  # scoring does without Lightning
+        from flightsift.detectors.common.training import train  # scoring does without Lightning
 
         self._require_few_channels()
         s, (bags, faulty) = self.settings, self._training_bags(recordings)
@@ -65,7 +58,8 @@ class Mcda(Detector[McdaSettings]):
             epochs=epochs,
             batches=s.updates // epochs,
             seed=self.seed,
-            hurried=True,
+            schedule="warmup_decay",
+            grad_clip=1.0,
         )
         with torch.inference_mode():
             parts = inputs.split(max(1, _STEPS_PER_PASS // s.span))
@@ -162,25 +156,27 @@ class Mcda(Detector[McdaSettings]):
             warnings=grid.warnings,
         )
 
-    def _attention(self, recording: Recording) -> Attention:
+    def internals(self, recording: Recording) -> Arrays:
+        """The last bag's attention, α (instances,) and β (instances, channels), with the times."""
         s, (presented, _, start_s) = self.settings, self._presented(recording)
         _, found, starts_s = self._instances(s.grid(presented), recording.id)
         last = slice(-s.instances, None)
         alpha, beta = (part[last].double().softmax(-1).numpy() for part in (found.when, found.where))
-        return Attention(starts_s[last] + start_s, s.length / s.rate_hz, alpha, beta)
+        length_s = np.array(s.length / s.rate_hz)
+        return {"starts_s": starts_s[last] + start_s, "length_s": length_s, "alpha": alpha, "beta": beta}
 
 
 class McdaV(Mcda):
     name = "mcda-v"
-    _preset = {"variable_attention": False}
-    _names_sensors = False
+    preset = {"variable_attention": False}
+    names_sensors = False
 
 
 class McdaMil(Mcda):
     name = "mcda-mil"
-    _preset = {"instance_attention": False}
+    preset = {"instance_attention": False}
 
 
 class McdaM(Mcda):
     name = "mcda-m"
-    _preset = {"correlations": False}
+    preset = {"correlations": False}

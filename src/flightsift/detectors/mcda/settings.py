@@ -4,9 +4,8 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from flightsift.detectors.settings import GridSettings
-
-LAGS = 3  # the steps from which the next one is forecast
+from flightsift.detectors.common.innovations import LAGS
+from flightsift.detectors.common.settings import GridSettings
 
 
 class McdaSettings(GridSettings):

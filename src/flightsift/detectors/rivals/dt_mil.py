@@ -7,7 +7,7 @@ KDD 2018.
 from pydantic import Field
 from torch import Tensor
 
-from flightsift.detectors.bags import BagDetector, BagSettings, Output
+from flightsift.detectors.common.bags import BagDetector, BagSettings, Output
 from flightsift.detectors.rivals.recurrent import RivalNetwork, step_logits
 
 

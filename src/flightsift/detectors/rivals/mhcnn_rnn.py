@@ -8,7 +8,7 @@ import torch
 from pydantic import Field
 from torch import Tensor, nn
 
-from flightsift.detectors.bags import BagDetector, BagSettings, Output
+from flightsift.detectors.common.bags import BagDetector, BagSettings, Output
 from flightsift.detectors.rivals.recurrent import RivalNetwork, step_logits
 
 

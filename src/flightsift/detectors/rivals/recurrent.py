@@ -3,7 +3,7 @@
 from torch import Tensor, nn
 from torch.nn import functional
 
-from flightsift.detectors.bags import BagNetwork
+from flightsift.detectors.common.bags import BagNetwork
 from flightsift.detectors.rivals.gru import Gru
 
 

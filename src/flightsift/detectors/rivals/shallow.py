@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from pydantic import Field
 from scipy.special import logsumexp
 
-from flightsift.detectors.settings import ExplainedSettings, NoveltySettings
-from flightsift.detectors.steps import Stepwise, evenly_spaced
-from flightsift.detectors.storage import Arrays
-from flightsift.errors import FlightsiftError
-from flightsift.logs.alignment import Grid
-from flightsift.recording import Floats
+from flightsift.core.alignment import Grid
+from flightsift.core.errors import FlightsiftError
+from flightsift.core.recording import Floats
+from flightsift.detectors.common.settings import ExplainedSettings, NoveltySettings
+from flightsift.detectors.common.steps import Stepwise, evenly_spaced
+from flightsift.detectors.common.storage import Arrays
 
 _STEPS_PER_PASS = 4096  # bounds memory
 
@@ -55,7 +55,7 @@ class Lof(Shallow[LofSettings]):
 
     name = "lof"
     settings_type = LofSettings
-    _search = Stepwise._search | {"neighbours": {"low": 5, "high": 100, "log": True}}
+    search_space = Stepwise.search_space | {"neighbours": {"low": 5, "high": 100, "log": True}}
 
     def _learn(self, healthy: Floats, precision: Floats) -> Arrays:
         kept = evenly_spaced(healthy, self.settings.max_steps)
@@ -89,7 +89,7 @@ class IsolationForest(Shallow[ForestSettings]):
 
     name = "iforest"
     settings_type = ForestSettings
-    _search = {"smoothing_s": Stepwise._search["smoothing_s"], "margin": {"low": 0, "high": 0.1}}
+    search_space = {"smoothing_s": Stepwise.search_space["smoothing_s"], "margin": {"low": 0, "high": 0.1}}
 
     def _learn(self, healthy: Floats, precision: Floats) -> Arrays:
         from sklearn import ensemble
@@ -133,7 +133,7 @@ class OneClassSvm(Shallow[SvmSettings]):
 
     name = "ocsvm"
     settings_type = SvmSettings
-    _search = Stepwise._search | {"nu": {"low": 0.01, "high": 0.7, "log": True}}
+    search_space = Stepwise.search_space | {"nu": {"low": 0.01, "high": 0.7, "log": True}}
 
     def _learn(self, healthy: Floats, precision: Floats) -> Arrays:
         from sklearn.svm import OneClassSVM

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flightsift.recording import Floats
+from flightsift.core.recording import Floats
 
 _TAIL = 24  # peaks
 

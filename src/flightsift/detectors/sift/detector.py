@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from flightsift.assessment import Scores
-from flightsift.detectors.base import Detector
-from flightsift.detectors.explanation import learn_symptoms, weigh_channels
-from flightsift.detectors.inputs import LONE_FLIGHT
+from flightsift.core.alignment import Grid, is_late, timing
+from flightsift.core.assessment import Scores
+from flightsift.core.recording import Floats, Recording
+from flightsift.detectors.common.base import Detector
+from flightsift.detectors.common.explanation import learn_symptoms, weigh_channels
+from flightsift.detectors.common.inputs import LONE_FLIGHT
+from flightsift.detectors.common.storage import Arrays
 from flightsift.detectors.sift.flights import Fleet, Flight
 from flightsift.detectors.sift.learning import learn
 from flightsift.detectors.sift.model import Judged, Model, Scorer
 from flightsift.detectors.sift.settings import SiftSettings
 from flightsift.detectors.sift.signals import OFF_CONSTANT, Steps
-from flightsift.detectors.storage import Arrays
-from flightsift.logs.alignment import Grid, is_late, timing
-from flightsift.recording import Floats, Recording
 
 _PARTS = 5  # into which a lone healthy flight is cut, so that something can be held out
 EXPLAINED_S, _STRETCH_S = 60.0, 240.0  # how far back naming sensors looks, and how much it does at once
@@ -26,10 +26,10 @@ _NO_NAMES = {"1", "true", "yes", "bad", "fault", "faulty", "failure", "anomaly",
 class Sift(Detector[SiftSettings]):
     name = "sift"
     settings_type = SiftSettings
-    _search = {"false_alarms_per_hour": {"low": 0.1, "high": 10, "log": True}}
+    search_space = {"false_alarms_per_hour": {"low": 0.1, "high": 10, "log": True}}
 
     @property
-    def _learns_from_faulty(self) -> bool:
+    def learns_from_faulty(self) -> bool:
         return self.settings.labels
 
     def _fit(self, recordings: Sequence[Recording]) -> Arrays:

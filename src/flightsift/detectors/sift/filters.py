@@ -5,7 +5,7 @@ Each has a short cut for a block of one row, where the count of NumPy calls is a
 
 import numpy as np
 
-from flightsift.recording import Floats
+from flightsift.core.recording import Floats
 
 
 class Fading:

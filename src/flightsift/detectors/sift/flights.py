@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from flightsift.detectors.inputs import Healthy
+from flightsift.core.recording import Floats
+from flightsift.detectors.common.inputs import Healthy
 from flightsift.detectors.sift.judge import Scale
 from flightsift.detectors.sift.relations import History, Relations
 from flightsift.detectors.sift.settings import SiftSettings
 from flightsift.detectors.sift.signals import Signals, Steps, Units
 from flightsift.detectors.sift.signatures import Background, Rows
 from flightsift.detectors.sift.symptoms import Symptoms
-from flightsift.recording import Floats
 
 _MOST_VALUES = 1_500_000  # rows × channels that are kept; each takes about 300 bytes
 _ROWS_A_SECOND, _PLENTY = 5, 10_000  # rows; no step is skipped until there are plenty

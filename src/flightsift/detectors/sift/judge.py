@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flightsift.core.recording import Floats
 from flightsift.detectors.sift.filters import Delay, Fading
 from flightsift.detectors.sift.signatures import Rows, match
 from flightsift.detectors.sift.symptoms import KINDS, SHIFTED
-from flightsift.recording import Floats
 
 NOVELTIES, _LASTING_S = 3, 4.0
 _OWN_S, _OWN_AGO_S = 60.0, 5.0  # the span of a flight's own past, and how long ago it ends

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from flightsift.core.recording import Floats
 from flightsift.detectors.sift.flights import Fleet, Flight
 from flightsift.detectors.sift.signatures import Background, Rows, change_point, discriminant, match
-from flightsift.recording import Floats
 
 _GUARD_S = 5.0  # before an estimated onset, since that may be late
 _OPENING_S = 1.6

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flightsift.core.errors import listing
 from flightsift.detectors.sift import calibration
 from flightsift.detectors.sift.flights import Fleet, Flight
 from flightsift.detectors.sift.judge import NOVELTIES, Habit, Judge, Novelty, trust
 from flightsift.detectors.sift.labelled import Test, locate_faults, signature_tests
 from flightsift.detectors.sift.model import Model
-from flightsift.errors import listing
 
 _APART_S = 10.0  # peaks nearer than this make one alarm
 _NOVELTY_SHARE = 1 / 3  # of the accepted false alarms, if there are signatures too

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flightsift.core.recording import Floats
+from flightsift.detectors.common.storage import Arrays, filed_under, taken_from
 from flightsift.detectors.sift.filters import Fading, Since
 from flightsift.detectors.sift.judge import NOVELTIES, Habit, Judge, Novelty, Scale, score_of
 from flightsift.detectors.sift.relations import Relations
 from flightsift.detectors.sift.settings import SiftSettings
 from flightsift.detectors.sift.signals import Steps, Units
 from flightsift.detectors.sift.symptoms import Symptoms
-from flightsift.detectors.storage import Arrays, filed_under, taken_from
-from flightsift.recording import Floats
 
 _PARTS = {"units.": Units, "relations.": Relations, "scale.": Scale, "judge.": Judge}
 _FAULT = "fault."  # then the fault's name; the array lists its tests

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flightsift.core.recording import Floats
 from flightsift.detectors.sift.filters import Delay, Fading
-from flightsift.recording import Floats
 
 _MEMORIES_S = (0.1, 0.3, 1.0, 3.0)
 _HORIZON_S = 0.5

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from flightsift.detectors.settings import GridSettings
+from flightsift.detectors.common.settings import GridSettings
 
 _SLOWEST_HZ = 10
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from flightsift.detectors.inputs import Healthy
+from flightsift.core.recording import Floats
+from flightsift.detectors.common.inputs import Healthy
 from flightsift.detectors.sift.filters import Delay, Fading, Since
-from flightsift.recording import Floats
 
 _TURN_S, _DOUBT_S = 0.5, 2.0
 OFF_CONSTANT, _USUAL = 20.0, 4.0  # standard deviations

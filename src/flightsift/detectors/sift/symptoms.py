@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from flightsift.core.recording import Floats
 from flightsift.detectors.sift.filters import Delay, Fading, Since
 from flightsift.detectors.sift.relations import History, Relations
 from flightsift.detectors.sift.signals import Signals, Steps, Units
-from flightsift.recording import Floats
 
 # In seconds: the span of a mean, then that of the one it is compared with, and how long ago that was.
 _JUMPS = ((0.2, 1.5, 0.7), (0.5, 5.0, 1.5))

@@ -10,15 +10,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field, model_validator
 from torch import Tensor
 
-from flightsift.assessment import Scores
-from flightsift.detectors.base import Detector
-from flightsift.detectors.networks import MAX_INPUT, restored, weights_of
-from flightsift.detectors.scaling import spread
-from flightsift.detectors.settings import ExplainedSettings, NoveltySettings
+from flightsift.core.alignment import Grid, pool_nearest
+from flightsift.core.assessment import Scores
+from flightsift.core.recording import Floats, Recording
+from flightsift.detectors.common.base import Detector
+from flightsift.detectors.common.networks import MAX_INPUT, restored, weights_of
+from flightsift.detectors.common.scaling import spread
+from flightsift.detectors.common.settings import ExplainedSettings, NoveltySettings
+from flightsift.detectors.common.storage import Arrays
 from flightsift.detectors.stacked_lstm.network import Stack, Stage
-from flightsift.detectors.storage import Arrays
-from flightsift.logs.alignment import Grid, pool_nearest
-from flightsift.recording import Floats, Recording
 
 _REACH, _LEAST_DEVIATION = 3, 0.05  # standard deviations
 _LEAST_LOSS = 1e-12
@@ -74,7 +74,7 @@ class StackedLstm(Detector[StackedLstmSettings]):
 
     name = "stacked-lstm"
     settings_type = StackedLstmSettings
-    _search = {
+    search_space = {
         "static_weight": {"low": 0.1, "high": 1},
         "smoothing_s": {"low": 0.2, "high": 8, "log": True},
         "learning_rate": {"low": 0.002, "high": 0.03, "log": True},
@@ -99,7 +99,7 @@ class StackedLstm(Detector[StackedLstmSettings]):
 
     def _train(self, flights: list[Tensor]) -> Arrays:
         """Each autoencoder by itself, on the codes of those before it, and then all together."""
-        from flightsift.experiments.training import train  # scoring does without Lightning
+        from flightsift.detectors.common.training import train  # scoring does without Lightning
 
         settings, lengths = self.settings, [len(flight) for flight in flights]
         window = min(settings.window_steps, *lengths)  # so that every flight is learned from
@@ -152,6 +152,17 @@ class StackedLstm(Detector[StackedLstmSettings]):
         with torch.inference_mode():
             return np.asarray((stack(flight[None])[0] - flight).double().numpy())
 
+    def internals(self, recording: Recording) -> Arrays:
+        """Each step's loss, beside the static threshold L and the dynamic one T_n."""
+        presented, _, start_s = self._presented(recording)
+        found = self._losses(presented)
+        return {
+            "times_s": found.grid.times_s + start_s,
+            "losses": found.losses,
+            "static": np.array(found.static),
+            "dynamic": thresholds(found.losses, found.static, self.settings),
+        }
+
     def _score(self, recording: Recording) -> Scores:
         found = self._losses(recording)
         grid, limits = found.grid, thresholds(found.losses, found.static, self.settings)
@@ -183,10 +194,10 @@ def _features(grid: Grid) -> Floats:
 
 class StackedLstmDt(StackedLstm):
     name = "stacked-lstm-dt"
-    _preset = {"weighted_loss": False}
+    preset = {"weighted_loss": False}
 
 
 class StackedLstmSt(StackedLstm):
     name = "stacked-lstm-st"
-    _preset = {"weighted_loss": False, "static_weight": 1}
-    _search = {name: StackedLstm._search[name] for name in ("smoothing_s", "learning_rate")}
+    preset = {"weighted_loss": False, "static_weight": 1}
+    search_space = {name: StackedLstm.search_space[name] for name in ("smoothing_s", "learning_rate")}

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from flightsift.errors import FlightsiftError
+from flightsift.core.errors import FlightsiftError
+from flightsift.core.recording import Floats
 from flightsift.logs.topics import Contents, Topic
-from flightsift.recording import Floats
 
 TEXT_CODES = "nNZa"  # `a` is an array of raw samples, which no channel stands for
 NOT_TELEMETRY = ("FMT", "FMTU", "UNIT", "MULT", "PARM", "MSG", "FILE")

@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from pymavlink.DFReader import FORMAT_TO_STRUCT
 
-from flightsift.errors import FlightsiftError
+from flightsift.core.errors import FlightsiftError
 from flightsift.logs.formats.dataflash import NOT_TELEMETRY, TEXT_CODES, Format, Messages, assemble
 from flightsift.logs.topics import Contents, TableClock, lost_bytes
 

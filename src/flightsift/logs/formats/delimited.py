@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from flightsift.errors import FlightsiftError
+from flightsift.core.errors import FlightsiftError
 from flightsift.logs.tables.frame import read_frame, require_size
 from flightsift.logs.tables.layout import SAMPLE_LINES, Layout, find_layout
 from flightsift.logs.tables.text import open_text

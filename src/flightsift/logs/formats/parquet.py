@@ -5,10 +5,10 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from flightsift.errors import FlightsiftError
+from flightsift.core.errors import FlightsiftError
+from flightsift.core.recording import METADATA_KEY, Recording
 from flightsift.logs.tables.frame import read_frame, require_size
 from flightsift.logs.topics import Contents, TableClock
-from flightsift.recording import METADATA_KEY, Recording
 
 
 def read(path: Path, clock: TableClock) -> Contents:

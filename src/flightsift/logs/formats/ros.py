@@ -16,7 +16,7 @@ from rosbags.rosbag2.storage_mcap import McapReader
 from rosbags.rosbag2.storage_sqlite3 import Sqlite3Reader
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 
-from flightsift.errors import FlightsiftError, listing
+from flightsift.core.errors import FlightsiftError, listing
 from flightsift.logs.formats import MCAP_MAGIC, ROS1_MAGIC, bag_files
 from flightsift.logs.formats.ros_salvage import Message, Stream, salvage_mcap, salvage_ros1
 from flightsift.logs.topics import Contents, TableClock, Topic, lost_bytes

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pymavlink.dialects.v20 import all as mavlink
 
-from flightsift.errors import FlightsiftError
+from flightsift.core.errors import FlightsiftError
 from flightsift.logs.formats import TLOG_ENTRY
 from flightsift.logs.mavlink_clock import ANCHORS, evened, stamp_s
 from flightsift.logs.topics import Contents, TableClock, Topic, lost_bytes

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from flightsift.errors import FlightsiftError
+from flightsift.core.errors import FlightsiftError
 from flightsift.logs.formats import delimited, topic_files
 from flightsift.logs.topics import Contents, TableClock
 

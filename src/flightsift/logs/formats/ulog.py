@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from pyulog import ULog
 
-from flightsift.errors import FlightsiftError
+from flightsift.core.errors import FlightsiftError
 from flightsift.logs.clock import typical_step_s
 from flightsift.logs.topics import Contents, TableClock, Topic
 

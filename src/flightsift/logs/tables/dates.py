@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from flightsift.recording import Floats
+from flightsift.core.recording import Floats
 
 _DAY_S = 86_400
 _DATE = r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}[- ][A-Za-z]{3,9}[- ]\d{2,4}|[A-Za-z]{3,9} \d{1,2},? \d{4}"

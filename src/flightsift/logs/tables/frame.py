@@ -8,13 +8,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from flightsift.errors import FlightsiftError, listing
+from flightsift.core.errors import FlightsiftError, listing
+from flightsift.core.recording import Floats
 from flightsift.logs.clock import typical_step_s
 from flightsift.logs.profile import words
 from flightsift.logs.tables.numbers import as_numbers, as_text
 from flightsift.logs.tables.stamps import find_stamps
 from flightsift.logs.topics import Contents, TableClock, Topic
-from flightsift.recording import Floats
 
 MAX_COLUMNS, MAX_CELLS = 5_000, 250_000_000
 _MOST_INSTANCES = 200

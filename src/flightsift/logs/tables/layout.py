@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 
-from flightsift.errors import FlightsiftError
+from flightsift.core.errors import FlightsiftError
 from flightsift.logs.tables.decimals import has_decimal_comma
 
 DELIMITERS = ("\t", ";", ",", "|")

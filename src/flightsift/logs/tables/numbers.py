@@ -7,8 +7,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from flightsift.core.recording import Floats
 from flightsift.logs.tables.decimals import has_decimal_comma
-from flightsift.recording import Floats
 
 _BLANKS = pa.array(["", "na", "n/a", "#n/a", "null", "none", "nan", "nat", "-", "--", "?", "<na>"])
 _NUMBER = r"^[-+]?(\d+\.?\d*(e[-+]?\d+)?|\.\d+(e[-+]?\d+)?|inf(inity)?)$"

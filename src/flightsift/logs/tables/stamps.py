@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from flightsift.errors import FlightsiftError, suggest
+from flightsift.core.errors import FlightsiftError, suggest
+from flightsift.core.recording import Floats
 from flightsift.logs.clock import typical_step_s
 from flightsift.logs.profile import words
 from flightsift.logs.tables import dates
 from flightsift.logs.tables.numbers import as_text
 from flightsift.logs.topics import TableClock
-from flightsift.recording import Floats
 
 PER_SECOND = {"h": 1 / 3600, "min": 1 / 60, "s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _UNIT_WORDS = {

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import TextIO
 
-from flightsift.errors import FlightsiftError
+from flightsift.core.errors import FlightsiftError
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

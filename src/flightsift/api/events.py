@@ -1,0 +1,50 @@
+"""For methods that warn of a fault ahead of it: logs that end where their faults begin.
+
+The cut is made here, so a detector still sees no time of a fault, only where a recording ends.
+"""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+from flightsift.api.loading import Fleet
+from flightsift.core.errors import FlightsiftError, counted, listing
+from flightsift.detectors.registry import detector_type
+
+_ROUNDING_S = 1  # an event that is typed in as the log's end may lie this far beyond its last sample
+
+
+def foretells(method: str) -> bool:
+    return detector_type(method).warns_ahead
+
+
+def before_events(fleet: Fleet, methods: Iterable[str], settings: Mapping[str, object]) -> Fleet:
+    """If any of `methods` warns ahead, all get logs that stop at `event_s`, so that their figures compare."""
+    if (method := next(filter(foretells, methods), None)) is None:
+        return fleet
+    recordings, labels, untimed = [], dict(fleet.labels), []
+    for recording in fleet.recordings:
+        label = labels.get(recording.id)
+        if label is None or label.event_s is None:
+            untimed += [recording.id] * recording.faulty
+        elif label.event_s > recording.duration_s + _ROUNDING_S:
+            raise FlightsiftError(
+                f"{label.where}: event_s is {label.event_s:g}, "
+                f"but {recording.id} lasts only {recording.duration_s:g} s"
+            )
+        else:
+            recording = recording.between(0, label.event_s)
+            # An earlier start_s is that of the precursor. Any other is the event's own, and is now gone.
+            start_s = label.start_s if (label.start_s or 0) < recording.duration_s else None
+            labels[recording.id] = replace(label, start_s=start_s, end_s=None)
+        recordings.append(recording)
+    if untimed and "guard_s" not in settings:
+        warnings.warn(
+            f"{counted(len(untimed), 'faulty log')} without an event_s ({listing(untimed, 2)}): "
+            f"{method} learns from how they end. If a log goes on into its fault, that teaches it the fault "
+            "and not what comes before: add the column event_s to the labels, or set guard_s",
+            stacklevel=3,
+        )
+    return replace(
+        fleet, recordings=recordings, labels=labels, cut=len(untimed) < sum(r.faulty for r in recordings)
+    )

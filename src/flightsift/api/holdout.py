@@ -1,0 +1,65 @@
+"""Logs that neither a new model nor the champion is trained on, and what is asked of them there."""
+
+import hashlib
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+
+from flightsift.core.errors import FlightsiftError, UnassessableError
+from flightsift.core.recording import Recording, recording_digest
+from flightsift.core.truth import Fault, Truth
+from flightsift.detectors.common.fitting import whole_name
+from flightsift.detectors.common.inputs import in_flight
+from flightsift.simulation.injection import Injection
+
+_SHORTEST_S = 10.0  # of a flight to plant faults in
+_BIAS, _NOISE = 6, 2  # deviations
+
+
+def fingerprint(recording: Recording) -> str:
+    """It stays the same when a log is renamed or labelled anew."""
+    return recording_digest(replace(recording, id="", label=None, group=""))[:16]
+
+
+def hold_back(recordings: Sequence[Recording], share: float, seen: Collection[str]) -> list[str]:
+    """That share of each label's groups, among those without a log whose name or fingerprint is `seen`.
+
+    Their order rests on their names alone, so the choice changes little as a fleet grows.
+    """
+    seen = {whole_name(name) for name in seen}
+    prints = {r.id: fingerprint(r) for r in recordings}
+    used = {r.group for r in recordings if r.id in seen or prints[r.id] in seen}
+    kinds: dict[str, str] = {}
+    for recording in recordings:
+        kinds[recording.group] = max(kinds.get(recording.group, ""), str(recording.label) * recording.faulty)
+    chosen: set[str] = set()
+    for kind in set(kinds.values()):
+        groups = sorted(
+            (g for g in kinds if kinds[g] == kind), key=lambda g: hashlib.sha256(g.encode()).digest()
+        )
+        due = min(max(round(share * len(groups)), len(groups) >= 3), len(groups) - 1)
+        chosen.update([group for group in groups if group not in used][:due])
+    while True:  # a copy of a log must not be trained on either, nor then the rest of its group
+        copied = {prints[r.id] for r in recordings if r.group in chosen}
+        if not (more := {r.group for r in recordings if prints[r.id] in copied} - chosen):
+            break
+        chosen |= more
+    held = [r for r in recordings if r.group in chosen - used]
+    if all(r.faulty for r in held):
+        raise FlightsiftError(
+            "there is no healthy log to judge the new model on: that takes three logs labelled 'healthy', "
+            "in three groups if they have any, and one that the champion was not trained on"
+        )
+    return [r.id for r in held]
+
+
+def with_planted_faults(recording: Recording, seed: int) -> Iterator[tuple[Recording, Truth]]:
+    """Copies of a healthy flight, each with a sensor's fault in its last third."""
+    try:
+        flight = replace(in_flight(recording, True)[0], airborne_s=None)
+    except UnassessableError:
+        return
+    if flight.duration_s >= _SHORTEST_S:
+        plan = Injection(stretch_s=flight.duration_s, fault_s=flight.duration_s / 3, bias=_BIAS, noise=_NOISE)
+        for kind, _, broken in plan.inject(flight, Truth(), seed):
+            named = replace(broken, id=f"{recording.id} with a planted {kind}", label=f"planted {kind}")
+            yield named, Truth((Fault(plan.onset_s, plan.stretch_s),))

@@ -1,0 +1,208 @@
+"""`labels.csv`: one label for each log, and perhaps its group and the times of its fault."""
+
+import csv
+import math
+import os
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from difflib import get_close_matches
+from pathlib import Path, PurePosixPath
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from flightsift.api.sources import Entry
+from flightsift.core.errors import FlightsiftError, counted, listing, suggest
+from flightsift.core.recording import means_healthy
+from flightsift.logs.tables.layout import DELIMITERS, split
+from flightsift.logs.tables.text import open_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Labels: TypeAlias = "str | os.PathLike[str] | Mapping[str, str] | pd.DataFrame"
+
+COLUMNS = ("log", "label", "group", "start_s", "end_s", "event_s")
+_LIKE_HEALTHY = re.compile(
+    r"good|fine|okay|nominal|pass(ed)?|false|n/?a|-|no([ _-]?(faults?|failures?|anomaly))?", re.IGNORECASE
+)
+
+
+@dataclass(frozen=True)
+class Label:
+    log: str
+    label: str
+    where: str  # for messages
+    group: str = ""
+    start_s: float | None = None
+    end_s: float | None = None
+    event_s: float | None = None
+
+
+def labels_of(entries: Sequence[Entry], labels: Labels, notes: list[str]) -> dict[str, Label]:
+    """Each labelled log's label, by its name. `notes` gets what its user should know."""
+    beside = Path(labels).parent if isinstance(labels, str | os.PathLike) else None
+    matched, unused = match_labels(read_labels(labels, notes), entries, beside)
+    if odd := doubtful(label.label for label in matched.values()):
+        notes.append(f"taken as the name of a fault: {listing(map(repr, odd))}; a healthy log is 'healthy'")
+    if unused:
+        notes.append(f"{counted(len(unused), 'labelled log')} not given: {listing(u.log for u in unused)}")
+    return matched
+
+
+def read_labels(labels: Labels, warnings: list[str]) -> list[Label]:
+    import pandas as pd  # slow to load, and a scan does without it
+
+    if isinstance(labels, Mapping):
+        return [_label({"log": str(log), "label": _text(label)}, "labels") for log, label in labels.items()]
+    if isinstance(labels, pd.DataFrame) and {"log", "label"} <= set(labels.columns):
+        records = labels.astype(object).where(labels.notna(), None).to_dict("records")
+        return [_label({str(k): _text(v) for k, v in record.items()}, "labels") for record in records]
+    if not isinstance(labels, str | os.PathLike):
+        raise FlightsiftError(
+            "labels must be a path, a dict from log to label or a DataFrame with the columns log and label, "
+            f"not a {type(labels).__name__}"
+        )
+    path, notes = Path(labels), list[str]()
+    try:
+        with open_text(path, notes) as stream:
+            lines = stream.readlines()
+        rows = list(_rows(lines))
+    except OSError as error:
+        raise FlightsiftError(f"cannot read the labels in {path}: {error.strerror}") from error
+    except (FlightsiftError, csv.Error) as error:
+        raise FlightsiftError(f"cannot read the labels in {path}: {error}") from None
+    warnings += [f"{path.name}: {note}" for note in notes]
+    return [_label(row, f"{path.name}, line {number}") for number, row in rows]
+
+
+def _text(label: Any) -> str:
+    if label is None or label != label:
+        return ""
+    return str(int(label) if isinstance(label, bool | float) and label % 1 == 0 else label)
+
+
+def doubtful(labels: Iterable[str]) -> list[str]:
+    """Those that name a fault by the rule, but were probably meant as healthy."""
+    faults = sorted({label for label in labels if not means_healthy(label)})
+    return [
+        label
+        for label in faults
+        if _LIKE_HEALTHY.fullmatch(label)
+        or get_close_matches(label.lower(), ["healthy", "normal"], cutoff=0.88)
+    ]
+
+
+def _rows(lines: Sequence[str]) -> Iterator[tuple[int, dict[str, str]]]:
+    headers = (
+        (i, d, [cell.lower().replace(" ", "_") for cell in split(line, d)])
+        for i, line in enumerate(lines[:50])
+        for d in DELIMITERS
+    )
+    first, delimiter, names = next((h for h in headers if {"log", "label"} <= set(h[2])), (0, "", []))
+    if not names:
+        opening = lines[0].strip()[:60] if lines else ""
+        raise FlightsiftError(
+            f"it needs a header with the columns log and label, and begins with '{opening}'"
+        )
+    for name in names:
+        if name in COLUMNS and names.count(name) > 1:
+            raise FlightsiftError(f"it has more than one column '{name}'")
+        if name not in COLUMNS and (hint := suggest(name, set(COLUMNS[2:]) - set(names))):
+            raise FlightsiftError(f"it has an unknown column '{name}'{hint}")
+    reader = csv.reader(lines[first + 1 :], delimiter=delimiter, skipinitialspace=True)
+    for row in reader:
+        cells, number = [cell.strip() for cell in row], first + 1 + reader.line_num
+        if any(cells[len(names) :]):
+            raise FlightsiftError(
+                f"line {number} has more cells than the header; put text with a '{delimiter}' in quotes"
+            )
+        named = dict(zip(names, cells, strict=False))
+        is_comment = any(cells) and cells[0].startswith("#") and not any(cells[1:])
+        if (named.get("log") or named.get("label")) and not is_comment:  # a row of units has neither
+            yield number, named
+
+
+def _label(row: Mapping[str, str], where: str) -> Label:
+    log, label = row.get("log", ""), row.get("label", "").strip()
+    if not log:
+        raise FlightsiftError(f"{where}: the log's name is empty")
+    if not label:
+        raise FlightsiftError(f"{where}: the label of {log} is empty; write 'healthy' or the name of a fault")
+    label = "0" if label in ("0.0", "0,0") else label  # a column of numbers, once a spreadsheet has saved it
+    start_s, end_s, event_s = (_seconds(row.get(column, ""), f"{where}: {column}") for column in COLUMNS[3:])
+    if means_healthy(label) and (start_s or end_s or event_s):
+        raise FlightsiftError(f"{where}: {log} is labelled healthy, but has the time of a fault")
+    if end_s is not None and end_s < (start_s or 0):
+        raise FlightsiftError(f"{where}: the fault of {log} ends before it starts")
+    return Label(
+        log, label, where, row.get("group", ""), start_s, end_s, None if means_healthy(label) else event_s
+    )
+
+
+def _seconds(cell: str, where: str) -> float | None:
+    if cell.lower() in ("", "nan", "na", "n/a", "null", "none", "-"):
+        return None
+    try:
+        if 0 <= (seconds := float(cell.replace(",", "."))) < math.inf:
+            return seconds
+    except ValueError:
+        pass
+    raise FlightsiftError(f"{where} must be seconds from the start of the log, not '{cell}'")
+
+
+def match_labels(
+    labels: Sequence[Label], entries: Sequence[Entry], beside: Path | None
+) -> tuple[dict[str, Label], list[Label]]:
+    """Each log's label by its name, and the labels of logs that exist but were not given."""
+    spellings = [(entry.name, _spellings(entry)) for entry in entries]
+    matched: dict[str, Label] = {}
+    unused, absent = [], []
+    for label in labels:
+        wanted = _plain(label.log)
+        tiers = ([name for name, own in spellings if wanted in own[tier]] for tier in range(3))
+        found = [entry.name for entry in entries if entry.name == label.log] or next(filter(None, tiers), [])
+        if len(found) > 1:
+            raise FlightsiftError(
+                f"{label.where}: '{label.log}' could be {' or '.join(found[:5])}; give more of its path"
+            )
+        if found and found[0] in matched:
+            raise FlightsiftError(
+                f"{label.where}: {found[0]} is labelled twice, here and at {matched[found[0]].where}"
+            )
+        if found:
+            matched[found[0]] = label
+        elif beside and _exists(label.log, beside, entries):
+            unused.append(label)
+        else:
+            absent.append(label)
+    if absent:
+        spare = [entry.name for entry in entries if entry.name not in matched]
+        named = [f"'{label.log}'{suggest(label.log, spare)}" for label in absent[:5]] + [
+            a.log for a in absent[5:]
+        ]
+        raise FlightsiftError(f"{absent[0].where}: there is no log {listing(named)}")
+    return matched, unused
+
+
+def _plain(name: str) -> str:
+    return unicodedata.normalize("NFC", PurePosixPath(name.replace("\\", "/")).as_posix()).casefold()
+
+
+def _spellings(entry: Entry) -> tuple[set[str], set[str], set[str]]:
+    """Its name; any end of its path; those without the extension."""
+    parts = PurePosixPath(_plain(str(entry.path.absolute()) if entry.path else entry.name)).parts
+    ends = {PurePosixPath(*parts[i:]).as_posix() for i in range(len(parts))}
+    ends |= {_plain(str(entry.path))} if entry.path else set()
+    return {_plain(entry.name)}, ends, {end.removesuffix(PurePosixPath(end).suffix) for end in ends}
+
+
+def _exists(log: str, beside: Path, entries: Sequence[Entry]) -> bool:
+    """One file may label a whole fleet, of which only a part was given."""
+    for folder in {beside, *(entry.path.parent for entry in entries if entry.path)}:
+        path = folder / log
+        with suppress(OSError, ValueError):
+            if any(path.name in (other.name, other.stem) for other in path.parent.iterdir()):
+                return True
+    return False

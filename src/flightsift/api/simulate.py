@@ -1,0 +1,54 @@
+"""A simulated fleet as a folder of logs, to try the other commands on."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from flightsift.core.alignment import align
+from flightsift.core.errors import FlightsiftError
+from flightsift.core.files import atomic_folder
+from flightsift.core.recording import Recording
+from flightsift.simulation.fleet import FleetSettings, simulate_fleet
+from flightsift.simulation.precursors import flights_of
+
+_RATE_HZ, _MAX_AGE_S = 25, 2
+_AIRCRAFT, _REPEATS = 8, 2  # of the fleet with precursors
+
+
+def simulate(folder: str | os.PathLike[str], *, seed: int = 0, precursors: bool = False) -> pd.DataFrame:
+    """Write a CSV file for each flight, and `labels.csv`, into a new or empty folder. Returns the labels."""
+    folder, settings = Path(folder), FleetSettings.parse({"seed": seed}, "simulate")
+    rows = []
+    try:
+        if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+            raise FlightsiftError(f"{folder} is not empty: choose a new folder")
+        with atomic_folder(folder) as draft:
+            for recording, times_s in (_with_precursors if precursors else _with_faults)(settings):
+                channels = align(recording, _RATE_HZ, _MAX_AGE_S).channels
+                table = pd.DataFrame({name: channel.values for name, channel in channels.items()})
+                table.index = pd.Index(np.arange(len(table)) / _RATE_HZ, name="time_s")
+                table = table.dropna()  # the first rows, before each sensor has reported
+                first_s, table.index = table.index[0], table.index - table.index[0]
+                table.to_csv(draft / f"{recording.id}.csv", float_format="%.6g")
+                rows.append({"log": f"{recording.id}.csv", "label": recording.label})
+                rows[-1] |= {"group": recording.group} if precursors else {}
+                rows[-1] |= {name: round(min(t - first_s, table.index[-1]), 2) for name, t in times_s.items()}
+            labels = pd.DataFrame(rows)
+            labels.to_csv(draft / "labels.csv", index=False)
+    except OSError as error:
+        raise FlightsiftError(f"cannot write to {folder}: {error.strerror}") from error
+    return labels
+
+
+def _with_faults(settings: FleetSettings) -> Iterator[tuple[Recording, dict[str, float]]]:
+    for recording, truth in simulate_fleet(settings):
+        yield recording, {} if truth.onset_s is None else {"start_s": truth.onset_s, "end_s": np.inf}
+
+
+def _with_precursors(settings: FleetSettings) -> Iterator[tuple[Recording, dict[str, float]]]:
+    for aircraft in range(1, _AIRCRAFT + 1):
+        for recording, event_s, precursor in flights_of(aircraft, _REPEATS, settings.seed):
+            yield recording, {"start_s": precursor.start_s, "event_s": event_s} if precursor else {}

@@ -1,0 +1,107 @@
+"""The logs that a caller means by paths, folders, DataFrames or recordings, each with a name of its own."""
+
+import os
+import re
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from flightsift.core.errors import FlightsiftError, listing
+from flightsift.core.recording import Recording
+from flightsift.logs.formats import FOLDER_FORMATS, recognise
+from flightsift.logs.reading import Source
+
+Logs: TypeAlias = "Source | Recording | Iterable[Source | Recording] | Mapping[str, Source | Recording]"
+
+# What lies beside logs. Files with any other ending are tried, and reported if they fail.
+_COMPANION = re.compile(
+    r"\.(md|rst|pdf|html|json|ya?ml|toml|ini|dvc|py|params?|parm|km[lz]|gpx|rlog|png|jpe?g|mp4|mov|srt|db"
+    r"|safetensors)",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    name: str
+    source: "Source | Recording"
+
+    @property
+    def path(self) -> Path | None:
+        return Path(self.source) if isinstance(self.source, str | os.PathLike) else None
+
+
+def find_logs(logs: Logs, ignored: Path | None = None) -> list[Entry]:
+    """A file is named by its path below the folder that was given, or in full if two would be alike."""
+    if isinstance(logs, Mapping):
+        entries = [Entry(str(name), source) for name, source in logs.items()]
+    else:
+        is_one = (
+            isinstance(logs, str | os.PathLike) or hasattr(logs, "columns") or not isinstance(logs, Iterable)
+        )
+        if not is_one and (hasattr(logs, "dtype") or hasattr(logs, "read")):  # these would give their rows
+            raise FlightsiftError(f"a log is a path or a pandas DataFrame, not a {type(logs).__name__}")
+        given: list[Any] = [logs] if is_one else list(logs)  # type: ignore[arg-type]
+        entries = [entry for number, source in enumerate(given, start=1) for entry in _expand(source, number)]
+    unwanted = ignored and ignored.resolve()
+    once = {entry.path.resolve() if entry.path else entry: entry for entry in entries}
+    entries = [entry for place, entry in once.items() if place != unwanted]
+    if not entries:
+        raise FlightsiftError("no log was given")
+    names = Counter(entry.name for entry in entries)
+    entries = [replace(e, name=e.path.as_posix()) if e.path and names[e.name] > 1 else e for e in entries]
+    if twice := [name for name, count in Counter(entry.name for entry in entries).items() if count > 1]:
+        raise FlightsiftError(f"each log needs a name of its own, and several are called {listing(twice)}")
+    return entries
+
+
+def _expand(source: Any, number: int) -> list[Entry]:
+    if isinstance(source, Recording):
+        return [Entry(source.id, source)]
+    if not isinstance(source, str | os.PathLike):
+        return [Entry(f"log-{number}", source)]
+    path = Path(source)
+    skipped: list[str] = []
+    try:
+        found = list(_walk(path, skipped, set())) if path.is_dir() else [path]
+    except OSError:  # reading it will say why
+        found = [path]
+    if skipped:
+        warnings.warn(f"not taken for logs in {path}: {listing(skipped)}", stacklevel=2)
+    # A folder without logs stands for itself, so that it is reported like any log that cannot be read.
+    return [
+        Entry(path.resolve().name if log == path and not path.name.strip(".") else _below(log, path), log)
+        for log in found or [path]
+    ]
+
+
+def _below(log: Path, given: Path) -> str:
+    return given.name if log == given else log.relative_to(given).as_posix()
+
+
+def _walk(folder: Path, skipped: list[str], seen: set[Path]) -> Iterator[Path]:
+    if folder.resolve() in seen:  # a link may lead back up
+        return
+    seen.add(folder.resolve())
+    if any(find(folder) for find in FOLDER_FORMATS.values()):
+        yield folder
+        return
+    for path in sorted(folder.iterdir()):
+        if path.name.startswith((".", "~$", "__MACOSX")) or path.name.lower() == "labels.csv":
+            continue
+        if path.is_dir():
+            yield from _walk(path, skipped, seen) if os.access(path, os.R_OK) else [path]
+        elif _COMPANION.fullmatch(path.suffix) and not _is_surely_a_log(path):
+            skipped.append(path.name)
+        else:
+            yield path
+
+
+def _is_surely_a_log(path: Path) -> bool:
+    try:
+        return path.suffix.lower() != ".db" and path.is_file() and recognise(path) != "delimited"
+    except (FlightsiftError, OSError):
+        return False

@@ -1,0 +1,48 @@
+"""Alarms from a live stream, each as it is raised."""
+
+import os
+import sys
+import warnings
+from collections.abc import Generator
+from typing import Any, BinaryIO
+
+from flightsift.api.loading import Reading
+from flightsift.api.scan import detector_of
+from flightsift.core.assessment import Alarm
+from flightsift.core.errors import UnassessableError, counted
+from flightsift.detectors.common.base import Detector
+from flightsift.live.watcher import Watcher
+
+
+def watch(
+    source: str | BinaryIO,
+    model: Detector[Any] | str | os.PathLike[str],
+    *,
+    time_column: str | None = None,
+    time_unit: str | None = None,
+    rate_hz: float | None = None,
+) -> Generator[Alarm, None, None]:
+    """`source` is a MAVLink address, a binary stream of CSV rows, or "-" for those on standard input.
+
+    An alarm's `end_s` is not known yet, and equals its `raised_s`. Stalls and gaps come as warnings.
+    """
+    detector = detector_of(model)
+    watcher, clock = Watcher(detector), Reading.of((), (), time_column, time_unit, rate_hz).clock
+    if isinstance(source, str | os.PathLike) and source != "-":
+        from flightsift.live.mavlink import mavlink_rows  # each source is slow to load
+
+        batches = mavlink_rows(str(source), detector.channels)
+    else:
+        from flightsift.live.table import table_rows
+
+        batches = table_rows(
+            sys.stdin.buffer if isinstance(source, str) else source, detector.channels, clock
+        )
+    for rows in batches:
+        yield from watcher.push(rows)
+    if watcher.late:
+        warnings.warn(f"{counted(watcher.late, 'row')} came out of order and went unused", stacklevel=2)
+    if not watcher.steps or watcher.now_s < detector.settings.shortest_s:
+        raise UnassessableError(
+            f"the stream ended after {watcher.now_s:.1f} s, with too little flight to assess"
+        )

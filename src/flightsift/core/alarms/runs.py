@@ -1,0 +1,29 @@
+"""Stretches of flagged steps, on a clock that may be irregular."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flightsift.core.recording import Floats
+
+
+def runs(flagged: NDArray[np.bool_]) -> list[slice]:
+    edges = np.flatnonzero(np.diff(flagged, prepend=False, append=False)).tolist()
+    return [slice(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True)]
+
+
+def padded(times_s: Floats, flagged: NDArray[np.bool_], padding_s: float) -> NDArray[np.bool_]:
+    """The steps within `padding_s` of a flagged one, in each row of `flagged` (…, steps)."""
+    counts = np.zeros((*flagged.shape[:-1], times_s.size + 1), dtype=np.int32)
+    np.cumsum(flagged, axis=-1, out=counts[..., 1:])
+    first, stop = (
+        times_s.searchsorted(times_s - padding_s),
+        times_s.searchsorted(times_s + padding_s, "right"),
+    )
+    return counts.take(stop, axis=-1) > counts.take(first, axis=-1)
+
+
+def bridged(times_s: Floats, flagged: NDArray[np.bool_], gap_s: float) -> NDArray[np.bool_]:
+    """The flagged steps, and those between two that lie within `gap_s` of each other, in each row."""
+    before_s = np.maximum.accumulate(np.where(flagged, times_s, -np.inf), axis=-1)
+    after_s = np.minimum.accumulate(np.where(flagged, times_s, np.inf)[..., ::-1], axis=-1)[..., ::-1]
+    return np.asarray(after_s - before_s <= gap_s)

@@ -1,0 +1,219 @@
+"""A recording: named channels on one clock, a group, and at most one label."""
+
+import hashlib
+import json
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, replace
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flightsift.core.errors import FlightsiftError, UnassessableError, listing, suggest
+
+Floats = NDArray[np.float64]
+
+HEALTHY = "healthy"
+_WORDS_FOR_HEALTHY = (HEALTHY, "normal", "ok", "none", "0")
+FORMAT_VERSION = 1
+_TIME = "time_s"
+METADATA_KEY = b"flightsift"
+
+
+def _as_floats(values: object, rule: str) -> Floats:
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind in "mM":  # NumPy would hand over the count of nanoseconds, or of some other unit
+            raise TypeError(f"these are {array.dtype}")
+        return array.astype(np.float64, copy=False)
+    except (TypeError, ValueError) as error:
+        raise FlightsiftError(f"{rule}: {error}") from None
+
+
+def means_healthy(label: str) -> bool:
+    return label.strip().lower() in _WORDS_FOR_HEALTHY
+
+
+def match_names(wanted: Iterable[str], present: Collection[str], where: str) -> dict[str, str]:
+    """Each wanted name with the present one that it means: itself, or its one twin in another case."""
+    found = {name: name if name in present else None for name in wanted}
+    if None in found.values():
+        spare = [name for name in present if name not in found]
+        folded: dict[str, str | None] = {}
+        for name in spare:
+            folded[name.casefold()] = None if name.casefold() in folded else name
+        found = {name: own or folded.get(name.casefold()) for name, own in found.items()}
+        if missing := [name for name, own in found.items() if own is None]:
+            spare = [name for name in spare if name not in found.values()]
+            hinted = [f"'{name}'{suggest(name, spare)}" for name in missing[:5]] + missing[5:]
+            raise UnassessableError(f"{where} has no channel {listing(hinted)}")
+    return {name: own for name, own in found.items() if own}
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """One sensor's samples at its own, possibly irregular, times. NaN means "no valid reading".
+
+    `period` marks an angle that wraps around: 360 for a heading in degrees.
+    """
+
+    times_s: Floats
+    values: Floats
+    period: float | None = None
+
+    def __post_init__(self) -> None:
+        times = _as_floats(self.times_s, "a channel's times must be seconds from the start of the recording")
+        values = _as_floats(self.values, "a channel's values must be numbers")
+        if times.ndim != 1 or times.shape != values.shape:
+            raise FlightsiftError(
+                f"a channel needs one value per time, not shapes {values.shape} and {times.shape}"
+            )
+        if not np.isfinite(times).all() or (times[1:] <= times[:-1]).any():
+            raise FlightsiftError("a channel's times must be finite and strictly increasing")
+        if self.period is not None and not 0 < self.period < np.inf:
+            raise FlightsiftError(f"an angle's period must be positive, not {self.period}")
+        object.__setattr__(self, "times_s", times)
+        object.__setattr__(self, "values", values)
+
+    @property
+    def rate_hz(self) -> float:
+        """How often it has a valid reading, bursts and pauses aside; 0 with fewer than two readings."""
+        times_s = self.times_s[np.isfinite(self.values)]
+        run = min(50, max(1, times_s.size // 10))
+        return float(run / np.median(times_s[run:] - times_s[:-run])) if times_s.size > 1 else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """One flight, pass or series. Times are seconds from the start of its data.
+
+    `label` is "healthy", the name of a fault, or None, which training takes as healthy. "normal", "ok",
+    "none" and "0" also mean healthy, in any letter case. Recordings with the same `group` stay on one
+    side of every split; by default each is alone in its group. `airborne_s` is the time from take-off to
+    landing, if that is known, and `warnings` say what was wrong with the file.
+    There is no place for the time of a fault, so no detector can be trained on it.
+    """
+
+    id: str
+    channels: Mapping[str, Channel]
+    label: str | None = None
+    group: str = ""
+    _: KW_ONLY
+    airborne_s: tuple[float, float] | None = None
+    warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name in ("id", "group") if self.label is None else ("id", "group", "label"):
+            if not isinstance(value := getattr(self, name), str):
+                raise FlightsiftError(f"a recording's {name} must be text, not {value!r}")
+        if not isinstance(self.channels, Mapping) or not all(
+            isinstance(name, str) and isinstance(channel, Channel) for name, channel in self.channels.items()
+        ):
+            raise FlightsiftError(f"{self.id}: channels must map each name to a Channel(times_s, values)")
+        if _TIME in self.channels:
+            raise FlightsiftError(f"{self.id}: '{_TIME}' is the clock and cannot also name a channel")
+        if self.label is not None and means_healthy(self.label):
+            object.__setattr__(self, "label", HEALTHY)
+        if self.label is not None and not self.label.strip():
+            raise FlightsiftError(f"{self.id}: the label is empty; use '{HEALTHY}', a fault's name or None")
+        object.__setattr__(self, "group", self.group or self.id)
+        if self.airborne_s is not None:
+            span = _as_floats(self.airborne_s, f"{self.id}: airborne_s must be two times")
+            if span.shape != (2,) or not 0 <= span[0] <= span[1] < np.inf:
+                raise FlightsiftError(
+                    f"{self.id}: airborne_s must be a start and an end, not {self.airborne_s}"
+                )
+            object.__setattr__(self, "airborne_s", tuple(span.tolist()))
+
+    @property
+    def faulty(self) -> bool:
+        return self.label not in (None, HEALTHY)
+
+    @property
+    def duration_s(self) -> float:
+        """The time of the last sample."""
+        return max((float(c.times_s[-1]) for c in self.channels.values() if c.times_s.size), default=0.0)
+
+    def select(self, names: Iterable[str]) -> Self:
+        """Only these channels, in this order and under these names, which match in any letter case."""
+        found = match_names(names, self.channels, self.id)
+        return replace(self, channels={name: self.channels[own] for name, own in found.items()})
+
+    def between(self, start_s: float, end_s: float) -> Self:
+        """The samples from `start_s` up to, but without, `end_s`, on a clock that starts at `start_s`."""
+        channels = {}
+        for name, channel in self.channels.items():
+            part = slice(*np.searchsorted(channel.times_s, [start_s, end_s]))
+            channels[name] = Channel(channel.times_s[part] - start_s, channel.values[part], channel.period)
+        airborne_s = self.airborne_s and tuple(np.clip(self.airborne_s, start_s, end_s) - start_s)
+        return replace(self, channels=channels, airborne_s=airborne_s)
+
+    def save(self, path: str | Path) -> None:
+        """Write Parquet: `time_s` and one column per channel, null where a channel has no sample."""
+        import pyarrow as pa  # slow to load, and most logs do without it
+        import pyarrow.parquet as pq
+
+        clock = np.unique(np.concatenate([np.empty(0), *(c.times_s for c in self.channels.values())]))
+        columns = {_TIME: pa.array(clock)}
+        for name, channel in self.channels.items():
+            rows = np.searchsorted(clock, channel.times_s)
+            values, absent = np.zeros(clock.size), np.ones(clock.size, dtype=bool)
+            values[rows], absent[rows] = channel.values, False
+            columns[name] = pa.array(values, mask=absent)
+        header = {
+            "format_version": FORMAT_VERSION,
+            "id": self.id,
+            "label": self.label,
+            "group": self.group,
+            "airborne_s": self.airborne_s,
+            "warnings": self.warnings,
+            "periods": {name: c.period for name, c in self.channels.items() if c.period is not None},
+        }
+        try:
+            table = pa.table(columns, metadata={METADATA_KEY: json.dumps(header)})
+            # Splitting each number into its bytes lets a regular clock shrink to almost nothing.
+            pq.write_table(table, path, compression="zstd", use_dictionary=False, use_byte_stream_split=True)
+        except OSError as error:
+            raise FlightsiftError(f"cannot write {path}: {error}") from error
+
+    @classmethod
+    def load(cls, path: str | Path) -> Self:
+        """Read what `save` wrote."""
+        import pyarrow as pa
+        import pyarrow.parquet as pq
+
+        try:
+            table = pq.ParquetFile(path).read()
+        except (OSError, pa.ArrowException) as error:
+            raise FlightsiftError(f"cannot read {path} as Parquet: {error}") from error
+        if METADATA_KEY not in (table.schema.metadata or {}):
+            raise FlightsiftError(f"{path} is Parquet, but not a recording that flightsift saved")
+        header = json.loads(table.schema.metadata[METADATA_KEY])
+        if header["format_version"] > FORMAT_VERSION:
+            raise FlightsiftError(f"{path} has format version {header['format_version']}: upgrade flightsift")
+        clock = table[_TIME].to_numpy()
+        channels = {
+            name: Channel(
+                clock[table[name].is_valid().to_numpy()] if table[name].null_count else clock,
+                table[name].drop_null().to_numpy(),
+                header["periods"].get(name),
+            )
+            for name in table.column_names
+            if name != _TIME
+        }
+        notes = {"airborne_s": header["airborne_s"], "warnings": tuple(header["warnings"])}
+        return cls(header["id"], channels, header["label"], header["group"], **notes)
+
+
+def recording_digest(recording: Recording) -> str:
+    """It changes with anything that a method could learn from.
+
+    Registered models and stored studies hold these digests, so the recipe must stay as it is.
+    """
+    about = (recording.id, recording.label, recording.group, recording.airborne_s)
+    periods = [(name, channel.period) for name, channel in recording.channels.items()]
+    total = hashlib.sha256(repr((about, periods)).encode())
+    for channel in recording.channels.values():
+        total.update(channel.times_s.tobytes() + channel.values.tobytes())
+    return total.hexdigest()

@@ -1,0 +1,58 @@
+"""Textbook statistics of a two-class decision, which both the metrics and the objectives of a search use."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from flightsift.core.recording import Floats
+
+
+def binary_scores(true: ArrayLike, predicted: ArrayLike) -> dict[str, float]:
+    """Accuracy, and the precision, recall and F1 of the positive class. A share of nothing is 0."""
+    true, predicted = np.asarray(true, bool), np.asarray(predicted, bool)
+    hits = int((true & predicted).sum())
+    return {
+        "accuracy": float((true == predicted).mean()),
+        "precision": hits / max(int(predicted.sum()), 1),
+        "recall": hits / max(int(true.sum()), 1),
+        "f1": 2 * hits / max(int(true.sum() + predicted.sum()), 1),
+    }
+
+
+def weighted_scores(true: ArrayLike, predicted: ArrayLike) -> dict[str, float]:
+    """Precision, recall and F1 of both classes, weighted by their true sizes; and accuracy.
+
+    This is scikit-learn's `average="weighted"`, whose checks of the input take 100 times as long.
+    """
+    counts = np.bincount(2 * np.asarray(true, int) + np.asarray(predicted, int), minlength=4).reshape(2, 2)
+    hits, actual, claimed = counts.diagonal(), counts.sum(axis=1), counts.sum(axis=0)
+    share = actual / actual.sum()
+    return {
+        "precision": float(share @ (hits / np.maximum(claimed, 1))),
+        "recall": float(share @ (hits / np.maximum(actual, 1))),
+        "f1": float(share @ (2 * hits / np.maximum(actual + claimed, 1))),
+        "accuracy": float(hits.sum() / actual.sum()),
+    }
+
+
+def roc_auc(true: ArrayLike, scores: ArrayLike) -> float:
+    """How often a positive outscores a negative, with a tie as a half. NaN without both classes."""
+    size = np.size(true)
+    return float(resampled_roc_auc(true, scores, np.zeros(size), np.ones((1, size)))[0])
+
+
+def resampled_roc_auc(true: ArrayLike, scores: ArrayLike, folds: ArrayLike, counts: Floats) -> Floats:
+    """The same for each row of `counts`, which says how often each sample is drawn.
+
+    Only samples of one fold are compared, since each fold's model has its own scale.
+    """
+    true = np.asarray(true, bool)
+    pairs = np.outer(true, ~true) & np.equal.outer(folds, folds)
+    wins = pairs * (np.sign(np.subtract.outer(scores, scores)) + 1) / 2
+    with np.errstate(invalid="ignore"):
+        return np.asarray((counts @ wins * counts).sum(axis=1) / (counts @ pairs * counts).sum(axis=1))
+
+
+def peak_index(scores: Floats) -> int:
+    """That of the highest score, or the middle one if several share it."""
+    highest = np.flatnonzero(scores == scores.max())
+    return int(highest[highest.size // 2])

@@ -1,0 +1,317 @@
+"""The contract of every detector. Checks, thresholds and alarms are done here, once."""
+
+import copy
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, ClassVar, Generic, Self, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flightsift.core.alarms.intervals import find_alarms, rank_sensors
+from flightsift.core.alarms.smoothing import trailing_mean
+from flightsift.core.assessment import Assessment, Scores
+from flightsift.core.errors import FlightsiftError, UnassessableError, listing
+from flightsift.core.progress import track
+from flightsift.core.recording import Recording
+from flightsift.detectors.common.explanation import learn_symptoms, weigh_channels
+from flightsift.detectors.common.inputs import Healthy, Inputs, common_channels, in_flight, learn_healthy
+from flightsift.detectors.common.settings import DetectorSettings, ExplainedSettings
+from flightsift.detectors.common.storage import Arrays, Manifest, read_model, write_model
+
+SettingsT = TypeVar("SettingsT", bound=DetectorSettings)
+
+
+class Detector(ABC, Generic[SettingsT]):
+    """Learns from recordings with at most one label each, then assesses others.
+
+    A method subclasses this with `_fit` and `_score`. All that it learns is a dict of arrays, so
+    saving and loading need no code of its own, and no pickle.
+
+    Names with a leading underscore are for subclasses. The rest of this project uses only the others,
+    which docs/extending.md lists. Users are promised those in docs/library.md.
+    """
+
+    name: ClassVar[str]
+    settings_type: type[SettingsT]
+    needs_faulty: ClassVar[bool] = False
+    """Whether training needs faulty recordings. Most methods that do not are given the healthy ones only."""
+    locates_faults: ClassVar[bool] = True
+    """Whether the times of its alarms mean anything."""
+    causal: ClassVar[bool] = True
+    """Whether cutting a recording short leaves every earlier score as it was."""
+    names_sensors: ClassVar[bool] = True
+    """Whether its alarms say which channels they rest on."""
+    reads_values: ClassVar[bool] = True
+    """False for a baseline that looks only at the clock."""
+    warns_ahead: ClassVar[bool] = False
+    """Whether an alarm warns of a fault to come."""
+    _most_refits: ClassVar[int | None] = None
+    """Of those that find a threshold. A slow method holds out only so many parts of the healthy groups."""
+    preset: ClassVar[dict[str, Any]] = {}
+    """The settings that make a variant what it is."""
+    search_space: ClassVar[dict[str, Any]] = {}
+    """What tuning varies, unless it is told otherwise."""
+
+    def __init__(self, *, seed: int = 0, **settings: Any) -> None:
+        if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**32:
+            raise FlightsiftError(f"seed must be a whole number from 0 to {2**32 - 1}, not {seed!r}")
+        for name, fixed in self.preset.items():
+            if settings.setdefault(name, fixed) != fixed:
+                raise FlightsiftError(
+                    f"{self.name} is the variant with {name}={fixed}, so that cannot be set"
+                )
+        self.settings = self.settings_type.parse(settings, f"settings of {self.name}")
+        self.seed = int(seed)
+        self._manifest: Manifest | None = None
+        self._arrays: Arrays = {}
+        self._channels: tuple[str, ...] = ()  # as `Inputs` presents them
+        self._healthy: dict[str, Healthy] = {}
+        self._curves: dict[str, list[float]] = {}
+        self._warnings: list[str] = []
+        self._start_s = 0.0
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """The channels that a recording must have: those common to all training recordings."""
+        return tuple(self.manifest.channels)
+
+    @property
+    def threshold(self) -> float:
+        """A score above this raises an alarm."""
+        return self.manifest.threshold
+
+    @property
+    def false_alarm_share(self) -> float | None:
+        """About the largest share of further healthy flights that raise an alarm; None if not known."""
+        return self.manifest.false_alarm_share
+
+    @property
+    def manifest(self) -> Manifest:
+        """All that training found, apart from the arrays."""
+        if self._manifest is None:
+            raise FlightsiftError(f"this {self.name} detector has not been trained: call fit first")
+        return self._manifest
+
+    @property
+    def arrays(self) -> Mapping[str, NDArray[Any]]:
+        """What `_fit` learned."""
+        return self._arrays
+
+    @property
+    def learns_from_faulty(self) -> bool:
+        """Whether `fit` uses faulty recordings, with these settings."""
+        return self.needs_faulty
+
+    def fit(self, recordings: Iterable[Recording]) -> Self:
+        """Learn from `recordings` and set the threshold. If this fails, the detector is unchanged."""
+        given = list(recordings) if isinstance(recordings, Iterable) else None
+        if given is None or not all(isinstance(r, Recording) for r in given):
+            raise FlightsiftError("fit takes a list of Recording objects")
+        usable = [r for r in given if self.learns_from_faulty or not r.faulty]
+        if all(r.faulty for r in usable):
+            raise FlightsiftError(
+                f"{self.name} needs at least one healthy recording to learn from, and the labels are "
+                f"{sorted({str(r.label) for r in given})}"
+            )
+        if self.needs_faulty and not any(r.faulty for r in usable):
+            raise FlightsiftError(
+                f"{self.name} needs faulty recordings as well as healthy ones; "
+                "with healthy ones alone, use sift or stacked-lstm"
+            )
+        channels, left_out = common_channels(usable)
+        flights = [in_flight(r.select(channels), self.settings.skip_ground)[0] for r in usable]
+        for flight in flights:
+            self.settings.require_enough(flight)
+        threshold, held_out, suspects = self.settings.threshold, {}, []
+        if threshold is None:
+            held_out = self._held_out_scores(flights)
+            if suspects := self.settings.suspects(held_out):
+                flights = [flight for flight in flights if flight.id not in suspects]
+                held_out = {name: held_out[name] for name in suspects} | self._held_out_scores(flights)
+            threshold = self.settings.threshold_above(
+                max(s for name, s in held_out.items() if name not in suspects)
+            )
+        trained = self._trained_on(flights, self._learn_healthy(flights))
+        if explainer := self._explainer():
+            healthy = [Inputs(trained._healthy).present(flight) for flight in flights if not flight.faulty]
+            trained._arrays |= learn_symptoms([explainer.grid(f) for f in healthy], explainer.rate_hz)
+        left_out += [
+            f"{name} is left out: though taken as healthy, it scores {held_out[name]:.3g} against "
+            f"a threshold of {threshold:.3g} from the others; scan it to see why"
+            for name in suspects
+        ]
+        notes = [f"in training, {note}" for note in (*left_out, *trained._warnings)]
+        for note in notes:
+            warnings.warn(note, stacklevel=2)
+        self._arrays, self._channels, self._healthy = trained._arrays, trained._channels, trained._healthy
+        self._manifest = Manifest(
+            method=self.name,
+            settings=self.settings.model_dump(),
+            seed=self.seed,
+            channels=channels,
+            threshold=threshold,
+            held_out=held_out,
+            healthy=trained._healthy,
+            trained_on={flight.id: flight.label for flight in flights},
+            curves=trained._curves,
+            warnings=notes,
+        )
+        return self
+
+    def assess(self, recording: Recording, *, hindsight: bool = False) -> Assessment:
+        """Score `recording` and raise alarms, or raise `UnassessableError` if it holds too little.
+
+        With `hindsight`, a method that looks at whole windows scores each step knowing the rest of its
+        window. That marks a fault more exactly after a flight, but says nothing about delay.
+        """
+        if not isinstance(recording, Recording):
+            raise FlightsiftError(f"assess takes one Recording, not a {type(recording).__name__}")
+        threshold, inputs = self.threshold, Inputs(self._healthy)
+        scores, flight, start_s = self._explained(recording, hindsight)
+        alarms = find_alarms(
+            scores, threshold, self.channels, self.settings.clear_s, self.settings.smoothing_s
+        )
+        frozen = inputs.frozen(flight)
+        if not alarms:  # an alarm stands even if a sensor falls silent afterwards
+            self.settings.require_enough(flight)
+            inputs.require_life(flight, frozen)
+        sensors = rank_sensors(scores, int(scores.values.argmax()), self.channels, self.settings.smoothing_s)
+        notes = (*self.manifest.warnings, *recording.warnings, *scores.warnings)
+        if frozen:
+            spans = (f"'{n}' ({a + start_s:.0f} s to {b + start_s:.0f} s)" for n, (a, b) in frozen.items())
+            notes += (f"unchanged for far longer than in any healthy flight: {listing(spans)}",)
+        return Assessment(scores.times_s, scores.values, threshold, alarms, sensors, notes)
+
+    def score(self, recording: Recording) -> Scores:
+        """The score and the evidence at each step, without alarms or the checks that a verdict needs."""
+        return self._explained(recording)[0]
+
+    def internals(self, recording: Recording) -> Arrays:
+        """Named arrays from inside the method, such as attention weights, for a paper's figures."""
+        return {}
+
+    def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
+        """Write the model as a folder, all at once or not at all."""
+        write_model(Path(folder), self.manifest, self._arrays, overwrite)
+
+    @classmethod
+    def load(cls, folder: Path) -> Self:
+        """What `save` wrote. Unlike `load_detector`, this needs no entry in the registry."""
+        manifest, arrays = read_model(folder)
+        detector = cls(seed=manifest.seed, **manifest.settings)
+        detector._manifest, detector._arrays, detector._healthy = manifest, arrays, manifest.healthy
+        detector._channels = Inputs(manifest.healthy).names()
+        return detector
+
+    def _fit(self, recordings: Sequence[Recording]) -> Arrays:
+        """Learn from recordings that all hold `self._channels`, in order. `self._arrays` gets the result."""
+        return {}
+
+    @abstractmethod
+    def _score(self, recording: Recording) -> Scores:
+        """Score a recording that holds `self._channels`, in order, and no label."""
+
+    def _score_in_hindsight(self, recording: Recording) -> Scores:
+        return self._score(recording)
+
+    def with_settings(self, **settings: Any) -> Self:
+        """The same trained model, under other settings. Only those that act after training may differ."""
+        twin = copy.copy(self)
+        twin.settings = self.settings.model_copy(update=settings)
+        return twin
+
+    def starting_at(self, start_s: float) -> Self:
+        """The same, for a part of a flight that begins so far into it."""
+        twin = copy.copy(self)
+        twin._start_s = start_s
+        return twin
+
+    def _explained(self, recording: Recording, hindsight: bool = False) -> tuple[Scores, Recording, float]:
+        """Scores on the recording's clock, with evidence by channel; the flight; and when that begins."""
+        presented, flight, start_s = self._presented(recording)
+        try:
+            found = self._scores(presented, hindsight)
+        except UnassessableError:
+            self.settings.require_length(flight)  # the plainer cause, if it holds
+            raise
+        evidence = found.evidence
+        if explainer := self._explainer():
+            grid = explainer.grid(presented)
+            steps = (grid.times_s.searchsorted(found.times_s + 1e-9) - 1).clip(min=0)
+            evidence = weigh_channels(self._arrays, grid, explainer.rate_hz)[steps]
+        evidence = None if evidence is None else Inputs(self._healthy).by_channel(evidence)
+        found = replace(found, evidence=evidence, warnings=(*presented.warnings, *found.warnings))
+        return found.later_by(start_s), flight, start_s
+
+    def _presented(self, recording: Recording) -> tuple[Recording, Recording, float]:
+        """What the method is shown, the flight that this comes from, and when that flight begins."""
+        flight, start_s = in_flight(recording.select(self.channels), self.settings.skip_ground)
+        return Inputs(self._healthy).present(flight), flight, start_s
+
+    def _explainer(self) -> ExplainedSettings | None:
+        settings = self.settings
+        return settings if isinstance(settings, ExplainedSettings) and settings.explanation != "own" else None
+
+    def _trained_on(self, recordings: Sequence[Recording], healthy: dict[str, Healthy]) -> Self:
+        twin = type(self)(seed=self.seed, **self.settings.model_dump())
+        twin._channels, twin._healthy = Inputs(healthy).names(), healthy
+        twin._arrays = twin._fit([Inputs(healthy).present(recording) for recording in recordings])
+        return twin
+
+    def _learn_healthy(self, flights: Sequence[Recording]) -> dict[str, Healthy]:
+        return learn_healthy([f for f in flights if not f.faulty], getattr(self.settings, "rate_hz", np.inf))
+
+    def _scores(self, recording: Recording, hindsight: bool = False) -> Scores:
+        blind = replace(recording, label=None)
+        with np.errstate(over="ignore", invalid="ignore"):
+            raw = self._score_in_hindsight(blind) if hindsight else self._score(blind)
+        if not np.isfinite(raw.values).all():
+            raise UnassessableError(f"{recording.id} has values too large for {self.name} to score")
+        kept = raw.times_s >= self.settings.warmup_s
+        if not kept.any():
+            raise UnassessableError(
+                f"{recording.id} lasts {recording.duration_s:.1f} s and ends within the warm-up of "
+                f"{self.settings.warmup_s:g} s"
+            )
+        return Scores(
+            raw.times_s[kept],
+            trailing_mean(raw.times_s, raw.values, self.settings.smoothing_s)[kept],
+            None if raw.evidence is None else raw.evidence[kept],
+            None if raw.onsets_s is None else raw.onsets_s[kept],
+            raw.warnings,
+            None if raw.known_s is None else raw.known_s[kept],
+            {fault: matches[kept] for fault, matches in raw.faults.items()},
+        )
+
+    def _held_out_scores(self, recordings: Sequence[Recording]) -> dict[str, float]:
+        """Refit without each part of the healthy groups in turn, and take that part's highest scores.
+
+        Scores on training data would set the threshold too low: a nearest-neighbour model gives them 0.
+        Faulty recordings cannot help, because nobody says which part of them is healthy.
+        """
+        groups = sorted({r.group for r in recordings if not r.faulty})
+        remedy = "add healthy recordings, or set a threshold"
+        if len(groups) < 2:
+            raise FlightsiftError(f"finding a threshold takes healthy recordings of two groups: {remedy}")
+        folds = min(self.settings.calibration_folds, len(groups))
+        # Which channels are constant, or angles, is judged once: every fold must show a method the same.
+        healthy, peaks, reasons = self._learn_healthy(recordings), {}, []
+        for fold in track(range(folds)[: self._most_refits], "finding the threshold", "fit"):
+            held_out = [r for r in recordings if not r.faulty and r.group in groups[fold::folds]]
+            rest = [r for r in recordings if r.group not in groups[fold::folds]]
+            if self.needs_faulty and not any(r.faulty for r in rest):
+                reasons.append("the faulty recordings share their groups with healthy ones")
+                continue
+            twin = self._trained_on(rest, healthy)
+            for recording in held_out:
+                try:
+                    peaks[recording.id] = float(twin._scores(Inputs(healthy).present(recording)).values.max())
+                except UnassessableError as error:
+                    reasons.append(str(error))
+        if not peaks:
+            raise FlightsiftError(f"no held-out recording could set a threshold ({reasons[0]}): {remedy}")
+        return peaks

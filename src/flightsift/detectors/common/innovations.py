@@ -1,0 +1,46 @@
+"""What MCDA and the methods that it is compared with read: the error of a short linear forecast.
+
+A precursor is small beside a manoeuvre. It stands out once a linear forecast has taken the manoeuvre away.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from flightsift.core.alignment import Grid
+from flightsift.core.recording import Floats
+from flightsift.detectors.common.networks import MAX_INPUT
+from flightsift.detectors.common.scaling import spread
+from flightsift.detectors.common.storage import Arrays
+
+LAGS = 3  # the steps from which the next one is forecast
+_RIDGE = 0.001
+
+
+def values_of(grid: Grid) -> Floats:
+    """Any heading is healthy, so an angle counts by its turn since the step before."""
+    values = grid.unwrapped().clip(-1e100, 1e100)
+    angles = [period is not None for period in grid.periods]
+    values[:, angles] = np.diff(values[:, angles], axis=0, prepend=values[:1, angles])
+    return values
+
+
+def learn_forecast(healthy: Floats, forecasts: bool) -> Arrays:
+    """From bags of shape (bags, steps, N). Unless it `forecasts`, values are only standardised."""
+    rows = healthy.reshape(-1, healthy.shape[2])
+    arrays = {"centre": rows.mean(axis=0), "scale": spread(rows)}
+    past, present = (part.reshape(-1, part.shape[2]) for part in _lagged(arrays, healthy))
+    gram = past.T @ past / len(past) + _RIDGE * np.eye(past.shape[1])
+    weights = forecasts * np.linalg.solve(gram, past.T @ present / len(past))
+    return arrays | {"forecast": np.ascontiguousarray(weights), "surprise": spread(present - past @ weights)}
+
+
+def innovations(arrays: Arrays, bags: Floats) -> Floats:
+    """(bags, steps, N) to (bags, steps − LAGS, N), in healthy standard deviations."""
+    past, present = _lagged(arrays, bags)
+    return np.asarray((present - past @ arrays["forecast"]) / arrays["surprise"]).clip(-MAX_INPUT, MAX_INPUT)
+
+
+def _lagged(arrays: Arrays, bags: Floats) -> tuple[Floats, Floats]:
+    scaled = (bags - arrays["centre"]) / arrays["scale"]
+    past = sliding_window_view(scaled[:, :-1], LAGS, axis=1)
+    return past.reshape(*past.shape[:2], -1), scaled[:, LAGS:]

@@ -1,0 +1,98 @@
+"""The settings that methods share. A method's own class adds to one of these."""
+
+from collections.abc import Mapping
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from flightsift.core.alignment import Grid, require_coverage, to_grid
+from flightsift.core.errors import UnassessableError
+from flightsift.core.recording import Recording
+from flightsift.core.settings import Settings
+
+
+class DetectorSettings(Settings):
+    """What every method can be told."""
+
+    threshold: float | None = Field(None, description="None: the highest score of a held-out healthy log")
+    calibration_folds: int = Field(3, ge=2, description="How many refits find that highest score")
+    warmup_s: float = Field(0, ge=0, description="No alarm is raised this early in a recording")
+    smoothing_s: float = Field(0, ge=0, description="Span of the trailing mean over the scores")
+    clear_s: float = Field(2, ge=0, description="An alarm outlasts dips in the score up to this long")
+    shortest_s: float = Field(0, ge=0, description="A shorter flight is never called healthy")
+    skip_ground: bool = Field(True, description="Leave out the time before take-off and after landing")
+
+    def require_length(self, recording: Recording) -> None:
+        if recording.duration_s < (needed_s := max(self.smoothing_s, self.shortest_s)):
+            raise UnassessableError(
+                f"{recording.id} has {recording.duration_s:.4g} s of flight, "
+                f"and a verdict takes {needed_s:.4g} s"
+            )
+
+    def require_enough(self, recording: Recording) -> None:
+        """Raise `UnassessableError` if `recording` holds too little to learn from or to call healthy."""
+        self.require_length(recording)
+
+    def threshold_above(self, highest_healthy_score: float) -> float:
+        return highest_healthy_score
+
+    def suspects(self, held_out: Mapping[str, float]) -> list[str]:
+        """The healthy recordings whose held-out scores are too far from the rest to be believed."""
+        return []
+
+
+class CoverageSettings(DetectorSettings):
+    """Settings of a method that needs every channel through most of a flight."""
+
+    max_age_s: float = Field(2, gt=0, description="A reading older than this counts as a gap")
+    min_coverage: float = Field(0.5, ge=0, le=1, description="Share of a flight that each channel must cover")
+
+    def require_enough(self, recording: Recording) -> None:
+        super().require_enough(recording)
+        require_coverage(recording, self.max_age_s, self.min_coverage)
+
+
+class GridSettings(CoverageSettings):
+    """Those of a method that needs them on one regular clock."""
+
+    rate_hz: float = Field(20, gt=0, description="Steps per second")
+
+    @property
+    def footprint(self) -> tuple[int, int]:
+        """How many steps a score may rest on, and how many lie from one score to the next."""
+        return 10, 1
+
+    def grid(self, recording: Recording) -> Grid:
+        return to_grid(recording, self.rate_hz, self.max_age_s)
+
+
+class MarginSettings(DetectorSettings):
+    """Settings of a method that learns from healthy flights alone, and whose score has no upper bound."""
+
+    margin: float = Field(0.25, ge=0, description="The threshold lies this share above the held-out scores")
+    suspect_ratio: float | None = Field(
+        5, gt=1, description="A healthy log this far over the median is doubted"
+    )
+
+    def suspects(self, held_out: Mapping[str, float]) -> list[str]:
+        """One such flight would lift the threshold until nothing raised an alarm."""
+        if self.suspect_ratio is None or len(held_out) < 3:
+            return []
+        usual = max(float(np.median(list(held_out.values()))), 1)  # at least one standard deviation
+        return [name for name, score in held_out.items() if score > self.suspect_ratio * usual]
+
+    def threshold_above(self, highest_healthy_score: float) -> float:
+        return highest_healthy_score * (1 + self.margin)
+
+
+class NoveltySettings(MarginSettings, GridSettings):
+    """Those of such a method on a regular clock."""
+
+    smoothing_s: float = Field(1, ge=0)
+
+
+class ExplainedSettings(GridSettings):
+    """Settings of a method whose own sensor weights, if it has any, are not the best to be had."""
+
+    explanation: Literal["symptoms", "own"] = Field("symptoms", description="Where sensor weights come from")

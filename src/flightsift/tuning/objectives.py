@@ -1,0 +1,66 @@
+"""What a search maximises, on the held-out recordings of one fold.
+
+These stand apart from the reported metrics, so that changing one of those repeats no search.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from flightsift.core.assessment import Assessment
+from flightsift.core.errors import FlightsiftError
+from flightsift.core.outcome import Outcome
+from flightsift.core.recording import HEALTHY
+from flightsift.core.statistics import binary_scores, peak_index, roc_auc, weighted_scores
+
+
+def relative_roc_auc(outcomes: Sequence[Outcome]) -> float:
+    """How often a faulty log outranks a healthy one. Scores count against their own fold's threshold."""
+    assessed = [(outcome.label != HEALTHY, outcome.assessment) for outcome in outcomes if outcome.assessment]
+    scores = [assessment.score / max(abs(assessment.threshold), 1e-12) for _, assessment in assessed]
+    return roc_auc([faulty for faulty, _ in assessed], scores)
+
+
+def verdict_score(outcomes: Sequence[Outcome]) -> float:
+    """The mean of balanced accuracy and ROC AUC. The first judges the threshold; the second breaks its ties.
+
+    A log that was not assessed counts as wrong in both, or a search could win by refusing the hard ones.
+    """
+    right: dict[bool, list[bool]] = {}
+    for outcome in outcomes:
+        faulty = outcome.label != HEALTHY
+        right.setdefault(faulty, []).append(
+            bool(outcome.assessment and outcome.assessment.anomalous == faulty)
+        )
+    ranked = relative_roc_auc(outcomes) * np.mean([outcome.assessment is not None for outcome in outcomes])
+    return float(np.nanmean([np.mean([np.mean(own) for own in right.values()]), ranked]))
+
+
+def step_and_event_f1(outcomes: Sequence[Outcome]) -> float:
+    """The mean of the two F1 scores of the DA-DI-MIL paper.
+
+    The steps are scored in adverse bags only, so by themselves they would reward false alarms.
+    """
+    adverse, located, step_f1 = [], [], []
+    for outcome, assessment in zip(outcomes, _assessments(outcomes), strict=True):
+        true = outcome.truth.mask(assessment.times_s)
+        adverse.append(true.any())
+        located.append(assessment.anomalous and (not true.any() or true[peak_index(assessment.step_scores)]))
+        if true.any():
+            step_f1.append(weighted_scores(true, assessment.step_scores > assessment.threshold)["f1"])
+    return float(np.mean([float(np.mean(step_f1)), weighted_scores(adverse, located)["f1"]]))
+
+
+def f1_and_roc_auc(outcomes: Sequence[Outcome], by_median: bool = False) -> float:
+    """Their mean, over whole recordings. `by_median` calls the upper half of the scores faulty."""
+    assessments = _assessments(outcomes)
+    faulty = [outcome.label != HEALTHY for outcome in outcomes]
+    scores = np.array([assessment.score for assessment in assessments])
+    predicted = scores >= np.median(scores) if by_median else [a.anomalous for a in assessments]
+    return (binary_scores(faulty, predicted)["f1"] + roc_auc(faulty, scores)) / 2
+
+
+def _assessments(outcomes: Sequence[Outcome]) -> list[Assessment]:
+    if reasons := [outcome.reason for outcome in outcomes if outcome.assessment is None]:
+        raise FlightsiftError(f"every recording must be assessed, but {reasons[0]}")
+    return [outcome.assessment for outcome in outcomes if outcome.assessment]
