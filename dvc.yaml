@@ -1,726 +1,198 @@
-# The stages for flights, for single channels of telemetry, for precursors and for whole series, and the report: see docs/pipeline.md.
+# download → prepare → tune → train → predict → evaluate → report. docs/pipeline.md explains the stages.
 # A stage lists the code that it imports; tests/test_stage_dependencies.py holds it to that.
+vars:
+  - own_datasets: {} # for a params.yaml without any
 
 stages:
   check:
-    cmd: python -m pipeline.check
+    cmd: python -m pipeline check
     deps: [pipeline, src/flightsift]
-    params:
-      - params.yaml:
-    outs: [data/params.ok] # never changes, so it orders the stages without rerunning any
+    params: [{params.yaml: null}]
+    outs: [&checked data/params.ok] # never changes, so it orders the stages without rerunning any
 
   download:
-    foreach: &public [alfa]
-    do:
-      cmd: python -m pipeline.download ${item}
-      deps:
-        - data/params.ok
-        - pipeline/download.py
-        - pipeline/fetch.py
-        - pipeline/datasets/${item}/source.py
-        - pipeline/datasets/${item}/digests.json
-      outs:
-        - data/raw/${item}
+    foreach: &public {alfa: alfa} # each public data set of flights, with its module
+    do: &download
+      cmd: python -m pipeline download ${key}
+      deps: [*checked, pipeline/download.py, &module "pipeline/datasets/${item}.py"]
+      outs: [{"data/raw/${key}": {persist: true}}]
+  download-telemetry: {foreach: {sat: sat, shuttle: shuttle}, do: *download}
+  download-series: {foreach: &ucr {earthquakes: ucr, herring: ucr, handoutlines: ucr}, do: *download}
 
   prepare:
     foreach: *public
-    do:
-      cmd: python -m pipeline.prepare ${item}
+    do: &prepare
+      cmd: python -m pipeline prepare ${key}
       deps:
-        - data/raw/${item}
-        - pipeline/prepare.py
-        - pipeline/datasets/${item}/features.py
-        - pipeline/datasets/${item}/flights.py
-        - pipeline/datasets/prepared.py
-        - src/flightsift/logs/alignment.py
+        - data/raw/${key}
+        - *module
+        - &format pipeline/prepared
+        - &core src/flightsift/core
         - src/flightsift/logs/topic_csv.py
-        - src/flightsift/recording.py
-        - src/flightsift/truth.py
       params: [prepare]
-      outs:
-        - data/prepared/${item}
-
-  simulate:
-    cmd: python -m pipeline.simulate
-    deps:
-      - data/params.ok
-      - pipeline/simulate.py
-      - pipeline/datasets/sim.py
-      - pipeline/datasets/prepared.py
-      - src/flightsift/logs/alignment.py
-      - src/flightsift/recording.py
-      - src/flightsift/simulation
-      - src/flightsift/truth.py
-    params: [prepare, sim]
-    outs: [data/prepared/sim]
-
-  tune:
-    matrix: &each
-      dataset: ${datasets}
-      family: ${families}
-    cmd: python -m pipeline.tune ${item.dataset} ${item.family}
-    deps:
-      - data/prepared/${item.dataset}
-      - pipeline/budget.py
-      - pipeline/datasets/prepared.py
-      - pipeline/entrants.py
-      - pipeline/families/${item.family}.py
-      - pipeline/families/__init__.py
-      - pipeline/nesting.py
-      - pipeline/plan.py
-      - pipeline/protocols.py
-      - pipeline/rows.py
-      - pipeline/tune.py
-      - src/flightsift/alarms/intervals.py
-      - src/flightsift/alarms/smoothing.py
-      - src/flightsift/assessment.py
-      - src/flightsift/detectors/${item.family}
-      - src/flightsift/detectors/bags.py
-      - src/flightsift/detectors/base.py
-      - src/flightsift/detectors/explanation.py
-      - src/flightsift/detectors/inputs.py
-      - src/flightsift/detectors/networks.py
-      - src/flightsift/detectors/scaling.py
-      - src/flightsift/detectors/settings.py
-      - src/flightsift/detectors/steps.py
-      - src/flightsift/detectors/storage.py
-      - src/flightsift/evaluation/bags.py
-      - src/flightsift/evaluation/outcome.py
-      - src/flightsift/evaluation/splits.py
-      - src/flightsift/evaluation/verdicts.py
-      - src/flightsift/experiments/space.py
-      - src/flightsift/experiments/tracking.py
-      - src/flightsift/experiments/training.py
-      - src/flightsift/experiments/tuning.py
-      - src/flightsift/logs/alignment.py
-      - src/flightsift/logs/vibration.py
-      - src/flightsift/recording.py
-      - src/flightsift/truth.py
-    params: &chosen [budget, budgets, paper, lstm_paper, field, tuning, "${item.family}"]
-    outs:
-      - tuned/${item.dataset}/${item.family}
-
-  train:
-    matrix: *each
-    cmd: python -m pipeline.train ${item.dataset} ${item.family}
-    deps:
-      - data/prepared/${item.dataset}/inputs # not the answers beside it
-      - tuned/${item.dataset}/${item.family}/settings.json
-      - pipeline/budget.py
-      - pipeline/datasets/prepared.py
-      - pipeline/entrants.py
-      - pipeline/families/${item.family}.py
-      - pipeline/families/__init__.py
-      - pipeline/plan.py
-      - pipeline/protocols.py
-      - pipeline/train.py
-      - src/flightsift/alarms/intervals.py
-      - src/flightsift/alarms/smoothing.py
-      - src/flightsift/assessment.py
-      - src/flightsift/detectors/${item.family}
-      - src/flightsift/detectors/bags.py
-      - src/flightsift/detectors/base.py
-      - src/flightsift/detectors/explanation.py
-      - src/flightsift/detectors/inputs.py
-      - src/flightsift/detectors/networks.py
-      - src/flightsift/detectors/scaling.py
-      - src/flightsift/detectors/settings.py
-      - src/flightsift/detectors/steps.py
-      - src/flightsift/detectors/storage.py
-      - src/flightsift/evaluation/splits.py
-      - src/flightsift/experiments/space.py
-      - src/flightsift/experiments/training.py
-      - src/flightsift/logs/alignment.py
-      - src/flightsift/logs/vibration.py
-      - src/flightsift/recording.py
-    params: *chosen
-    outs:
-      - models/${item.dataset}/${item.family}
-
-  evaluate:
-    matrix: *each
-    cmd: python -m pipeline.evaluate ${item.dataset} ${item.family}
-    deps:
-      - data/prepared/${item.dataset}
-      - models/${item.dataset}/${item.family}
-      - pipeline/budget.py
-      - pipeline/datasets/__init__.py
-      - pipeline/datasets/prepared.py
-      - pipeline/entrants.py
-      - pipeline/evaluate.py
-      - pipeline/families/${item.family}.py
-      - pipeline/families/__init__.py
-      - pipeline/plan.py
-      - pipeline/protocols.py
-      - pipeline/rows.py
-      - pipeline/scoring.py
-      - pipeline/summary.py
-      - src/flightsift/alarms/intervals.py
-      - src/flightsift/alarms/smoothing.py
-      - src/flightsift/assessment.py
-      - src/flightsift/detectors/${item.family}
-      - src/flightsift/detectors/bags.py
-      - src/flightsift/detectors/base.py
-      - src/flightsift/detectors/explanation.py
-      - src/flightsift/detectors/inputs.py
-      - src/flightsift/detectors/networks.py
-      - src/flightsift/detectors/scaling.py
-      - src/flightsift/detectors/settings.py
-      - src/flightsift/detectors/steps.py
-      - src/flightsift/detectors/storage.py
-      - src/flightsift/evaluation/bags.py
-      - src/flightsift/evaluation/field.py
-      - src/flightsift/evaluation/injection.py
-      - src/flightsift/evaluation/outcome.py
-      - src/flightsift/evaluation/points.py
-      - src/flightsift/evaluation/splits.py
-      - src/flightsift/evaluation/verdicts.py
-      - src/flightsift/experiments/space.py
-      - src/flightsift/experiments/tracking.py
-      - src/flightsift/logs/alignment.py
-      - src/flightsift/logs/vibration.py
-      - src/flightsift/recording.py
-      - src/flightsift/report/flights.py
-      - src/flightsift/report/style.py
-      - src/flightsift/truth.py
-    params: [paper, lstm_paper, field, scoring]
-    outs:
-      - results/${item.dataset}/${item.family}
-
-  interpret:
-    matrix:
-      dataset: ${datasets}
-    cmd: python -m pipeline.interpret ${item.dataset}
-    deps:
-      - data/prepared/${item.dataset}
-      - models/${item.dataset}
-      - pipeline/budget.py
-      - pipeline/datasets/__init__.py
-      - pipeline/datasets/prepared.py
-      - pipeline/entrants.py
-      - pipeline/families/__init__.py
-      - pipeline/families/da_di_mil.py
-      - pipeline/families/stacked_lstm.py
-      - pipeline/interpret
-      - pipeline/plan.py
-      - pipeline/protocols.py
-      - pipeline/rows.py
-      - src/flightsift/alarms/intervals.py
-      - src/flightsift/alarms/smoothing.py
-      - src/flightsift/assessment.py
-      - src/flightsift/detectors/bags.py
-      - src/flightsift/detectors/base.py
-      - src/flightsift/detectors/da_di_mil
-      - src/flightsift/detectors/explanation.py
-      - src/flightsift/detectors/inputs.py
-      - src/flightsift/detectors/networks.py
-      - src/flightsift/detectors/scaling.py
-      - src/flightsift/detectors/settings.py
-      - src/flightsift/detectors/stacked_lstm
-      - src/flightsift/detectors/steps.py
-      - src/flightsift/detectors/storage.py
-      - src/flightsift/evaluation/splits.py
-      - src/flightsift/experiments/space.py
-      - src/flightsift/logs/alignment.py
-      - src/flightsift/logs/vibration.py
-      - src/flightsift/recording.py
-      - src/flightsift/report/style.py
-      - src/flightsift/truth.py
-    params: [families]
-    outs:
-      - results/${item.dataset}/interpretation
-
-  collect:
-    cmd: python -m pipeline.collect flights
-    deps:
-      - results
-      - tuned
-      - pipeline/collect.py
-      - pipeline/datasets/__init__.py
-      - pipeline/families/__init__.py
-      - pipeline/rows.py
-    params: [datasets, families]
-    outs:
-      - reports/parts/flights: {cache: false}
-
-  collect-sift:
-    cmd: python -m pipeline.collect sift
-    deps:
-      - results
-      - tuned
-      - pipeline/collect.py
-      - pipeline/datasets/__init__.py
-      - pipeline/families/__init__.py
-      - pipeline/rows.py
-    params: [datasets, families]
-    outs:
-      - reports/parts/sift: {cache: false}
-
-  download-telemetry:
-    foreach: [sat, shuttle]
+      outs: ["data/prepared/${key}"]
+  prepare-own:
+    foreach: ${own_datasets}
     do:
-      cmd: python -m pipeline.telemetry.download ${item}
-      deps:
-        - data/params.ok
-        - pipeline/fetch.py
-        - pipeline/telemetry/download.py
-        - pipeline/datasets/${item}/source.py
-        - pipeline/datasets/${item}/digests.json
-      outs:
-        - data/raw/${item}
-
+      <<: *prepare
+      deps: [*checked, "${item.logs}", "${item.labels}", pipeline/datasets/own.py, *format, src/flightsift]
+      params: [prepare, "own_datasets.${key}"]
   prepare-telemetry:
     foreach: ${telemetry}
     do:
-      cmd: python -m pipeline.telemetry.prepare ${key}
-      deps:
-        - data/raw/${item.source}
-        - pipeline/datasets/${item.source}/channels.py
-        - pipeline/telemetry/datasets.py
-        - pipeline/telemetry/prepare.py
-        - pipeline/telemetry/prepared.py
-        - src/flightsift/recording.py
-      params:
-        - telemetry.${key}
-      outs:
-        - data/prepared/${key}
-
-  forecast-telemetry:
-    foreach: ${telemetry}
+      <<: *prepare
+      deps: ["data/raw/${item.source}", "pipeline/datasets/${item.source}.py", *format, *core]
+      params: ["telemetry.${key}"]
+  prepare-precursors:
+    foreach: {alfa-early: alfa_bags, alfa-control: alfa_bags}
     do:
-      cmd: python -m pipeline.telemetry.forecast ${key}
-      deps:
-        - data/prepared/${key}/inputs # not the answers beside it
-        - pipeline/telemetry/datasets.py
-        - pipeline/telemetry/forecast.py
-        - pipeline/telemetry/imputation.py
-        - pipeline/telemetry/models.py
-        - pipeline/telemetry/prepared.py
-        - pipeline/telemetry/traces.py
-        - src/flightsift/alarms
-        - src/flightsift/assessment.py
-        - src/flightsift/detectors/base.py
-        - src/flightsift/detectors/daleo
-        - src/flightsift/detectors/explanation.py
-        - src/flightsift/detectors/inputs.py
-        - src/flightsift/detectors/networks.py
-        - src/flightsift/detectors/scaling.py
-        - src/flightsift/detectors/settings.py
-        - src/flightsift/detectors/storage.py
-        - src/flightsift/experiments/training.py
-        - src/flightsift/logs/alignment.py
-        - src/flightsift/logs/vibration.py
-        - src/flightsift/recording.py
-      params: [budget, daleo.budgets, daleo.model]
-      outs:
-        - telemetry/forecasts/${key}
-
-  tune-telemetry:
-    foreach: ${telemetry}
-    do:
-      cmd: python -m pipeline.telemetry.tune ${key}
-      deps:
-        - data/prepared/${key}
-        - telemetry/forecasts/${key}
-        - pipeline/rows.py
-        - pipeline/telemetry/imputation.py
-        - pipeline/telemetry/judging.py
-        - pipeline/telemetry/prepared.py
-        - pipeline/telemetry/traces.py
-        - pipeline/telemetry/trials.py
-        - pipeline/telemetry/tune.py
-        - src/flightsift/alarms
-        - src/flightsift/assessment.py
-        - src/flightsift/detectors/base.py
-        - src/flightsift/detectors/daleo
-        - src/flightsift/detectors/explanation.py
-        - src/flightsift/detectors/inputs.py
-        - src/flightsift/detectors/networks.py
-        - src/flightsift/detectors/scaling.py
-        - src/flightsift/detectors/settings.py
-        - src/flightsift/detectors/storage.py
-        - src/flightsift/experiments/training.py
-        - src/flightsift/logs/alignment.py
-        - src/flightsift/logs/vibration.py
-        - src/flightsift/recording.py
-        - src/flightsift/evaluation/events.py
-        - src/flightsift/experiments/space.py
-        - src/flightsift/experiments/tracking.py
-        - src/flightsift/experiments/tuning.py
-      params: [budget, daleo.verdict, daleo.tuning]
-      outs:
-        - telemetry/tuned/${key}
-
-  evaluate-telemetry:
-    foreach: ${telemetry}
-    do:
-      cmd: python -m pipeline.telemetry.evaluate ${key}
-      deps:
-        - data/prepared/${key}
-        - telemetry/forecasts/${key}
-        - telemetry/tuned/${key}
-        - pipeline/rows.py
-        - pipeline/telemetry/evaluate.py
-        - pipeline/telemetry/imputation.py
-        - pipeline/telemetry/judging.py
-        - pipeline/telemetry/prepared.py
-        - pipeline/telemetry/scoring.py
-        - pipeline/telemetry/traces.py
-        - pipeline/telemetry/trivial.py
-        - src/flightsift/alarms
-        - src/flightsift/assessment.py
-        - src/flightsift/detectors/base.py
-        - src/flightsift/detectors/daleo
-        - src/flightsift/detectors/explanation.py
-        - src/flightsift/detectors/inputs.py
-        - src/flightsift/detectors/networks.py
-        - src/flightsift/detectors/scaling.py
-        - src/flightsift/detectors/settings.py
-        - src/flightsift/detectors/storage.py
-        - src/flightsift/experiments/training.py
-        - src/flightsift/logs/alignment.py
-        - src/flightsift/logs/vibration.py
-        - src/flightsift/recording.py
-        - src/flightsift/detectors/baselines
-        - src/flightsift/detectors/steps.py
-        - src/flightsift/evaluation/events.py
-        - src/flightsift/evaluation/vus.py
-        - src/flightsift/experiments/tracking.py
-        - src/flightsift/report/channels.py
-        - src/flightsift/report/style.py
-      params: [daleo.verdict, daleo.scoring]
-      outs:
-        - reports/parts/${key}: {cache: false}
-
-  sift-telemetry:
-    foreach: ${telemetry}
-    do:
-      cmd: python -m pipeline.telemetry.sifting ${key}
-      deps:
-        - data/prepared/${key}
-        - pipeline/rows.py
-        - pipeline/telemetry/imputation.py
-        - pipeline/telemetry/judging.py
-        - pipeline/telemetry/prepared.py
-        - pipeline/telemetry/scoring.py
-        - pipeline/telemetry/sifting.py
-        - pipeline/telemetry/traces.py
-        - pipeline/telemetry/trivial.py
-        - src/flightsift/alarms
-        - src/flightsift/assessment.py
-        - src/flightsift/detectors/base.py
-        - src/flightsift/detectors/daleo
-        - src/flightsift/detectors/explanation.py
-        - src/flightsift/detectors/inputs.py
-        - src/flightsift/detectors/networks.py
-        - src/flightsift/detectors/scaling.py
-        - src/flightsift/detectors/settings.py
-        - src/flightsift/detectors/storage.py
-        - src/flightsift/experiments/training.py
-        - src/flightsift/logs/alignment.py
-        - src/flightsift/logs/vibration.py
-        - src/flightsift/recording.py
-        - src/flightsift/detectors/baselines
-        - src/flightsift/detectors/sift
-        - src/flightsift/detectors/steps.py
-        - src/flightsift/evaluation/events.py
-        - src/flightsift/evaluation/vus.py
-        - src/flightsift/experiments/tracking.py
-      params: [daleo.verdict, daleo.scoring, sift.telemetry]
-      outs:
-        - reports/parts/sift-${key}: {cache: false}
-
-  simulate-precursors:
-    cmd: python -m pipeline.precursors.simulate
-    deps:
-      - data/params.ok
-      - pipeline/datasets/prepared.py
-      - pipeline/precursors/choices.py
-      - pipeline/precursors/simulate.py
-      - src/flightsift/detectors/mcda/settings.py
-      - src/flightsift/detectors/settings.py
-      - src/flightsift/logs/alignment.py
-      - src/flightsift/recording.py
-      - src/flightsift/simulation
-      - src/flightsift/truth.py
-    params: [budget, prepare, mcda.budgets, mcda.simulated]
-    outs: [data/prepared/sim-precursor]
-
-  cut-precursors:
-    foreach: [alfa-early, alfa-control]
-    do:
-      cmd: python -m pipeline.precursors.cut ${item}
-      deps:
-        - data/prepared/alfa
-        - pipeline/datasets/prepared.py
-        - pipeline/precursors/choices.py
-        - pipeline/precursors/cut.py
-        - src/flightsift/detectors/mcda/settings.py
-        - src/flightsift/detectors/settings.py
-        - src/flightsift/logs/alignment.py
-        - src/flightsift/recording.py
-        - src/flightsift/truth.py
+      <<: *prepare
+      deps: [data/prepared/alfa, *module, *format, *core, &common src/flightsift/detectors/common]
       params: [mcda.alfa, mcda.bags]
-      outs:
-        - data/prepared/${item}
-
-  tune-precursors:
-    foreach: ${precursors}
-    do:
-      cmd: python -m pipeline.precursors.tune ${item}
-      deps:
-        - data/prepared/${item}/inputs
-        - pipeline/datasets/prepared.py
-        - pipeline/precursors/bag_metrics.py
-        - pipeline/precursors/choices.py
-        - pipeline/precursors/train.py
-        - pipeline/precursors/trials.py
-        - pipeline/precursors/tune.py
-        - pipeline/rows.py
-        - src/flightsift/alarms/intervals.py
-        - src/flightsift/alarms/smoothing.py
-        - src/flightsift/assessment.py
-        - src/flightsift/detectors/base.py
-        - src/flightsift/detectors/explanation.py
-        - src/flightsift/detectors/inputs.py
-        - src/flightsift/detectors/mcda
-        - src/flightsift/detectors/networks.py
-        - src/flightsift/detectors/scaling.py
-        - src/flightsift/detectors/settings.py
-        - src/flightsift/detectors/storage.py
-        - src/flightsift/evaluation/splits.py
-        - src/flightsift/experiments/space.py
-        - src/flightsift/experiments/tracking.py
-        - src/flightsift/experiments/training.py
-        - src/flightsift/experiments/tuning.py
-        - src/flightsift/logs/alignment.py
-        - src/flightsift/logs/vibration.py
-        - src/flightsift/recording.py
-        - src/flightsift/truth.py
-      params: [budget, mcda.budgets, mcda.simulated, mcda.bags, mcda.model, mcda.search]
-      outs:
-        - precursors/tuned/${item}
-
-  train-precursors:
-    foreach: ${precursors}
-    do:
-      cmd: python -m pipeline.precursors.train ${item}
-      deps:
-        - data/prepared/${item}/inputs # not the answers beside it
-        - precursors/tuned/${item}/settings.json
-        - pipeline/datasets/prepared.py
-        - pipeline/precursors/choices.py
-        - pipeline/precursors/train.py
-        - pipeline/precursors/trials.py
-        - src/flightsift/alarms/intervals.py
-        - src/flightsift/alarms/smoothing.py
-        - src/flightsift/assessment.py
-        - src/flightsift/detectors/base.py
-        - src/flightsift/detectors/explanation.py
-        - src/flightsift/detectors/inputs.py
-        - src/flightsift/detectors/mcda
-        - src/flightsift/detectors/networks.py
-        - src/flightsift/detectors/scaling.py
-        - src/flightsift/detectors/settings.py
-        - src/flightsift/detectors/storage.py
-        - src/flightsift/evaluation/splits.py
-        - src/flightsift/experiments/training.py
-        - src/flightsift/logs/alignment.py
-        - src/flightsift/logs/vibration.py
-        - src/flightsift/recording.py
-        - src/flightsift/truth.py
-      params: [budget, field.warmup_s, mcda.budgets, mcda.simulated, mcda.alfa, mcda.bags, mcda.model, mcda.ablations]
-      outs:
-        - precursors/mcda/${item}
-
-  rivals-precursors:
-    foreach: ${precursors}
-    do:
-      cmd: python -m pipeline.precursors.rivals ${item}
-      deps:
-        - data/prepared/${item}/inputs
-        - pipeline/datasets/prepared.py
-        - pipeline/precursors/choices.py
-        - pipeline/precursors/rivals
-        - pipeline/precursors/trials.py
-        - src/flightsift/alarms/intervals.py
-        - src/flightsift/alarms/smoothing.py
-        - src/flightsift/assessment.py
-        - src/flightsift/detectors/base.py
-        - src/flightsift/detectors/baselines
-        - src/flightsift/detectors/explanation.py
-        - src/flightsift/detectors/inputs.py
-        - src/flightsift/detectors/mcda/innovations.py
-        - src/flightsift/detectors/mcda/settings.py
-        - src/flightsift/detectors/networks.py
-        - src/flightsift/detectors/scaling.py
-        - src/flightsift/detectors/settings.py
-        - src/flightsift/detectors/steps.py
-        - src/flightsift/detectors/storage.py
-        - src/flightsift/evaluation/splits.py
-        - src/flightsift/experiments/training.py
-        - src/flightsift/logs/alignment.py
-        - src/flightsift/logs/vibration.py
-        - src/flightsift/recording.py
-        - src/flightsift/truth.py
-      params: [budget, field.warmup_s, mcda.budgets, mcda.simulated, mcda.alfa, mcda.bags]
-      outs:
-        - precursors/rivals/${item}
-
-  evaluate-precursors:
-    foreach: ${precursors}
-    do:
-      cmd: python -m pipeline.precursors.evaluate ${item}
-      deps:
-        - data/prepared/${item}
-        - precursors/tuned/${item}
-        - precursors/mcda/${item}
-        - precursors/rivals/${item}
-        - pipeline/datasets/prepared.py
-        - pipeline/precursors/bag_metrics.py
-        - pipeline/precursors/choices.py
-        - pipeline/precursors/evaluate.py
-        - pipeline/precursors/figures.py
-        - pipeline/precursors/warning_metrics.py
-        - pipeline/rows.py
-        - src/flightsift/assessment.py
-        - src/flightsift/detectors/mcda/settings.py
-        - src/flightsift/detectors/settings.py
-        - src/flightsift/evaluation/field.py
-        - src/flightsift/evaluation/outcome.py
-        - src/flightsift/experiments/tracking.py
-        - src/flightsift/logs/alignment.py
-        - src/flightsift/recording.py
-        - src/flightsift/report/style.py
-        - src/flightsift/truth.py
-      params: [field.warmup_s, scoring.resamples]
-      outs:
-        - reports/parts/${item}: {cache: false}
-
-  download-series:
-    foreach: &ucr [earthquakes, herring, handoutlines]
-    do:
-      cmd: python -m pipeline.series.download ${item}
-      deps:
-        - data/params.ok
-        - pipeline/datasets/ucr.py
-        - pipeline/fetch.py
-        - pipeline/series/download.py
-        - src/flightsift/recording.py
-      outs:
-        - data/raw/${item}
-
-  prepare-series:
-    foreach: *ucr
-    do:
-      cmd: python -m pipeline.series.prepare ${item}
-      deps:
-        - data/raw/${item}
-        - pipeline/datasets/ucr.py
-        - pipeline/series/choices.py
-        - pipeline/series/prepare.py
-        - pipeline/series/prepared.py
-      params: [budget, gtda.budgets]
-      outs:
-        - data/prepared/${item}
-
+  prepare-series: {foreach: *ucr, do: {<<: *prepare, params: [budget, gtda.budgets]}}
+  simulate:
+    foreach: {sim: sim}
+    do: &simulate
+      <<: *prepare
+      deps: [*checked, *module, *format, *core, src/flightsift/simulation]
+      params: [prepare, sim]
+  simulate-precursors:
+    foreach: {sim-precursor: sim_precursor}
+    do: {<<: *simulate, params: [budget, prepare, mcda.budgets, mcda.simulated]}
   simulate-series:
-    cmd: python -m pipeline.series.simulate
+    foreach: {sim-long: sim_long}
+    do: {<<: *simulate, params: [budget, gtda.budgets, gtda.simulated]}
+
+  tune: &tune
+    matrix: &flights {dataset: "${datasets}", family: "${families}"}
+    cmd: python -m pipeline tune ${item.dataset} ${item.family}
     deps:
-      - data/params.ok
-      - pipeline/series/choices.py
-      - pipeline/series/prepared.py
-      - pipeline/series/simulate.py
-      - src/flightsift/simulation/degradation.py
-    params: [budget, gtda.budgets, gtda.simulated]
-    outs: [data/prepared/sim-long]
-
+      - &prepared data/prepared/${item.dataset}
+      - &fit pipeline/fit
+      - &protocols pipeline/protocols
+      - &methods pipeline/methods/${item.family}
+      - &detectors src/flightsift/detectors/${item.family}
+      - *common
+      - *core
+      - src/flightsift/tuning
+    params: &flight_params [budget, budgets, paper, lstm_paper, field, tuning, "${item.family}"]
+    outs: [&tuned "data/tuned/${item.dataset}/${item.family}"]
+  tune-precursors:
+    <<: *tune
+    matrix: &mcda {dataset: "${precursors}", family: [mcda]}
+    params: &mcda_params [budget, field.warmup_s, mcda]
   tune-series:
-    foreach: ${series}
-    do:
-      cmd: python -m pipeline.series.tune ${item}
-      deps:
-        - data/prepared/${item}/inputs
-        - pipeline/series/choices.py
-        - pipeline/series/classifiers.py
-        - pipeline/series/metrics.py
-        - pipeline/series/prepared.py
-        - pipeline/series/tune.py
-        - src/flightsift/detectors/gtda
-        - src/flightsift/detectors/settings.py
-        - src/flightsift/logs/alignment.py
-        - src/flightsift/recording.py
-        - src/flightsift/experiments/space.py
-        - src/flightsift/experiments/tracking.py
-        - src/flightsift/experiments/training.py
-        - src/flightsift/experiments/tuning.py
-      params: [budget, gtda.budgets, gtda.model.shared, "gtda.model.${item}", gtda.search]
-      outs:
-        - series/tuned/${item}
+    <<: *tune
+    matrix: &gtda {dataset: "${series}", family: [gtda]}
+    params: &gtda_params
+      - budget
+      - gtda.budgets
+      - gtda.search
+      - gtda.model.shared
+      - gtda.model.${item.dataset}
+      - gtda.model.plain
+      - gtda.model.pretrained
 
-  train-series:
-    foreach: ${series}
-    do:
-      cmd: python -m pipeline.series.train ${item}
-      deps:
-        - data/prepared/${item}/inputs # not the answers beside it
-        - series/tuned/${item}/settings.json
-        - pipeline/series/choices.py
-        - pipeline/series/classifiers.py
-        - pipeline/series/prepared.py
-        - pipeline/series/train.py
-        - src/flightsift/detectors/gtda
-        - src/flightsift/detectors/settings.py
-        - src/flightsift/logs/alignment.py
-        - src/flightsift/recording.py
-        - src/flightsift/experiments/training.py
-      params: [budget, gtda.budgets, gtda.model.shared, "gtda.model.${item}", gtda.model.plain, gtda.model.pretrained]
-      outs:
-        - series/findings/${item}
+  train: &train
+    matrix: *flights
+    cmd: python -m pipeline train ${item.dataset} ${item.family}
+    # The inputs, and never the answers beside them.
+    deps: [&inputs "data/prepared/${item.dataset}/inputs", *tuned, *fit, *protocols, *methods, *detectors, *common, *core]
+    params: *flight_params
+    outs: [&models "models/${item.dataset}/${item.family}"]
+  train-precursors: {<<: *train, matrix: *mcda, params: *mcda_params}
+  train-series: {<<: *train, matrix: *gtda, params: *gtda_params}
+  train-telemetry: &untuned # these have no tune stage
+    <<: *train
+    matrix: {dataset: "${telemetry}", family: [daleo]}
+    deps: [*inputs, *fit, *protocols, *methods, *detectors, *common, *core]
+    params: [budget, daleo.budgets, daleo.model]
+  train-telemetry-others:
+    <<: *untuned
+    matrix: {dataset: "${telemetry}", family: [sift, baselines]}
+    params: [budget, daleo.budgets, sift.telemetry]
+  train-precursors-others:
+    <<: *untuned
+    matrix: {dataset: "${precursors}", family: [rivals, baselines]}
+    params: [budget, field.warmup_s, mcda.budgets, mcda.alfa, mcda.bags]
+  train-series-others:
+    <<: *untuned
+    matrix: {dataset: "${series}", family: [baselines]}
+    params: [budget, gtda.budgets]
 
+  predict: &predict
+    matrix: *flights
+    cmd: python -m pipeline predict ${item.dataset} ${item.family}
+    deps:
+      - *prepared
+      - *models
+      - pipeline/predict
+      - &schema pipeline/predictions.py
+      - *fit
+      - *protocols
+      - *methods
+      - *detectors
+      - *common
+      - *core
+      - src/flightsift/simulation/injection.py
+      - src/flightsift/evaluation/events.py # with these two, DALEO's alarm rule is tuned
+      - src/flightsift/tuning
+    params: [budget, scoring.injection]
+    outs: [&predictions "data/predictions/${item.dataset}/${item.family}"]
+  predict-telemetry:
+    <<: *predict
+    matrix: &telemetry {dataset: "${telemetry}", family: [baselines, daleo, sift]}
+    params: [budget, daleo.verdict, daleo.tuning, sift.telemetry]
+  predict-precursors:
+    <<: *predict
+    matrix: &precursors {dataset: "${precursors}", family: [baselines, rivals, mcda]}
+  predict-series:
+    <<: *predict
+    matrix: &series {dataset: "${series}", family: [baselines, gtda]}
+
+  evaluate: &evaluate
+    matrix: *flights
+    cmd: python -m pipeline evaluate ${item.dataset} ${item.family}
+    deps:
+      - *prepared
+      - *predictions
+      - pipeline/evaluate
+      - pipeline/parts.py
+      - *schema
+      - *core
+      - src/flightsift/evaluation
+      - src/flightsift/figures
+      - src/flightsift/tracking
+    params: [field.warmup_s, lstm_paper, scoring, daleo.scoring]
+    outs: [{"reports/parts/flights/${item.family}/${item.dataset}": &in_git {cache: false, persist: true}}]
+    metrics: [{"reports/metrics/${item.dataset}-${item.family}.json": *in_git}]
+  evaluate-telemetry:
+    <<: *evaluate
+    matrix: *telemetry
+    outs: [{"reports/parts/telemetry/${item.family}/${item.dataset}": *in_git}]
+  evaluate-precursors:
+    <<: *evaluate
+    matrix: *precursors
+    outs: [{"reports/parts/precursors/${item.family}/${item.dataset}": *in_git}]
   evaluate-series:
-    foreach: ${series}
-    do:
-      cmd: python -m pipeline.series.evaluate ${item}
-      deps:
-        - data/prepared/${item}
-        - series/tuned/${item}
-        - series/findings/${item}
-        - pipeline/rows.py
-        - pipeline/series/choices.py
-        - pipeline/series/evaluate.py
-        - pipeline/series/figures.py
-        - pipeline/series/metrics.py
-        - pipeline/series/prepared.py
-        - src/flightsift/detectors/gtda
-        - src/flightsift/detectors/settings.py
-        - src/flightsift/logs/alignment.py
-        - src/flightsift/recording.py
-        - src/flightsift/experiments/tracking.py
-        - src/flightsift/report/style.py
-      outs:
-        - reports/parts/${item}: {cache: false}
+    <<: *evaluate
+    matrix: *series
+    outs: [{"reports/parts/series/${item.family}/${item.dataset}": *in_git}]
 
   report:
-    cmd: python -m pipeline.report
-    deps:
-      - reports/parts
-      - pipeline/datasets/__init__.py
-      - pipeline/families/__init__.py
-      - pipeline/precursors/choices.py
-      - pipeline/report.py
-      - pipeline/series/choices.py
-      - pipeline/studies
-      - pipeline/telemetry/datasets.py
-      - src/flightsift/report
-    params: [budget, datasets, families, telemetry, precursors, series]
+    cmd: python -m pipeline report
+    deps: [reports/parts, pipeline/parts.py, pipeline/report, src/flightsift/report, src/flightsift/figures]
     outs:
-      - reports/README.md: {cache: false}
-      - reports/results.csv: {cache: false}
-      - reports/figures: {cache: false}
-    metrics:
-      - reports/metrics.json: {cache: false}
+      - reports/README.md: *in_git
+      - reports/results.csv: *in_git
+      - reports/metrics.json: *in_git
+      - reports/figures: *in_git
 
-plots:
-  - reports/figures
-  - reports/parts/flights/losses: {x: epoch, y: loss}
+  # Targets that run a group of the stages above, and do nothing themselves.
+  collect: {cmd: echo The flights are evaluated., deps: [reports/parts/flights]}
+  collect-sift: {cmd: echo sift is evaluated on the flights., deps: [reports/parts/flights/sift]}
+  sift-telemetry:
+    foreach: ${telemetry}
+    do: {cmd: "echo sift is evaluated on ${key}.", deps: ["reports/parts/telemetry/sift/${key}"]}
+
+plots: [{reports/figures: {x: epoch, y: loss}}]

@@ -1,1 +1,1 @@
-"""The study on public data. Each module at this level is one kind of DVC stage, or serves them all."""
+"""The benchmark: download → prepare → tune → train → predict → evaluate → report. See docs/pipeline.md."""

@@ -1,71 +1,103 @@
 """Stage: refuse an unknown key or an impossible value in `params.yaml` before any work starts."""
 
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from flightsift.core.errors import FlightsiftError, suggest
+from flightsift.core.files import write_atomically
+from flightsift.detectors.common.training import accelerator
 from flightsift.parallel.pool import scheduler, worker_count
-from flightsift.simulation.fleet import FleetSettings
-from pipeline.budget import chosen_budget
-from pipeline.datasets import chosen_datasets
-from pipeline.datasets.prepared import Clock
-from pipeline.duration import forecast
-from pipeline.entrants import Conditions, entrants
-from pipeline.families import FAMILIES, chosen_families
-from pipeline.plan import Nesting
-from pipeline.precursors.check import check_precursors
-from pipeline.protocols import PROTOCOLS, load_protocol
-from pipeline.scoring import Scoring
-from pipeline.series.check import check_series
-from pipeline.stage import PARAMS, read_params, run, section
-from pipeline.telemetry.check import check_telemetry
+from pipeline.config import FAMILIES, Kind, Params
+from pipeline.datasets import public_datasets
+from pipeline.fit.plan import configurations
+from pipeline.fit.tune import space_of
+from pipeline.paths import CHECKED, PARAMS
+from pipeline.predict.daleo import alarm_rules
+from pipeline.prepared import Description
+from pipeline.protocols import PROTOCOLS
 
-_PASSED = Path("data/params.ok")
-_KEYS = (
-    "budget",
-    "budgets",
-    "datasets",
-    "families",
-    "telemetry",
-    "daleo",
-    "precursors",
-    "mcda",
-    "series",
-    "gtda",
-    "sim",
-    "prepare",
-    "scoring",
-    "tuning",
-    *PROTOCOLS,
-    *FAMILIES,
-)
+# At the `standard` budget on two cores, from the run times in docs/pipeline.md.
+_MINUTES: dict[Kind, int] = {"flights": 29, "telemetry": 29, "precursors": 20, "series": 37}
 
 
-def main() -> None:
-    params = read_params()
-    for key in params:
-        if key not in _KEYS:
-            raise FlightsiftError(f"{PARAMS}: unknown key '{key}'{suggest(str(key), _KEYS)}")
-    for key in _KEYS:
-        if key not in params:
-            raise FlightsiftError(f"{PARAMS}: the key '{key}' is missing")
-    chosen_datasets()
-    chosen_families()
-    section("tuning", Nesting)
-    section("sim", FleetSettings)
-    section("scoring", Scoring)
-    budget, clock = chosen_budget(), section("prepare", Clock)
-    for protocol in PROTOCOLS:
-        for family in FAMILIES:
-            entrants(family, Conditions(load_protocol(protocol), budget, clock, throttle="any"))
-    check_telemetry()
-    check_precursors()
-    check_series()
+def main(params: Params) -> None:
+    _check_datasets(params)
+    _check_budgets(params)
+    for kind, datasets in params.chosen.items():
+        for dataset in datasets:
+            for protocol_type in PROTOCOLS[kind]:
+                protocol = protocol_type(params, dataset, Description(clock=params.prepare, throttle="any"))
+                for config in (c for family in FAMILIES[kind] for c in configurations(family, protocol)):
+                    if config.search:
+                        space_of(config.search)
+    for rule in alarm_rules(params):
+        rule.settings(params)
+        if rule.tuned_as == rule.method:
+            rule.space(params)
     worker_count()
     scheduler()
-    _PASSED.parent.mkdir(exist_ok=True)
-    _PASSED.write_text(f"{PARAMS} is valid.\n", encoding="utf-8")
-    print(forecast())
+    accelerator()
+    write_atomically(CHECKED, f"{PARAMS} is valid.\n")
+    print(_duration(params))
 
 
-if __name__ == "__main__":
-    run(main)
+def _check_datasets(params: Params) -> None:
+    own = params.own_datasets
+    if taken := sorted(own.keys() & public_datasets().keys()):
+        raise FlightsiftError(
+            f"{PARAMS}: own_datasets: '{taken[0]}' is a public data set: choose another name"
+        )
+    for name, dataset in own.items():
+        if missing := [path for path in (dataset.logs, dataset.labels) if not Path(path).exists()]:
+            raise FlightsiftError(f"{PARAMS}: own_datasets.{name}: there is no {missing[0]}")
+        if name not in params.datasets:
+            print(f"'{name}' is not scored until you add it to `datasets` in {PARAMS}.")
+    _require_known("datasets", params.datasets, [*public_datasets("flights"), *own])
+    _require_known("telemetry", [d.source for d in params.telemetry.values()], public_datasets("telemetry"))
+    _require_known("precursors", params.precursors, public_datasets("precursors"))
+    _require_known("series", params.series, public_datasets("series"))
+    _require_known(
+        "gtda.model", params.gtda.model, ["shared", "plain", "pretrained", *public_datasets("series")]
+    )
+    for budget in params.gtda.budgets.values():
+        _require_known("gtda.budgets", budget.effort, ["any", *public_datasets("series")])
+    for name, entry in params.telemetry.items():
+        # Results are filed, and set beside the published ones, under this name.
+        expected = entry.source + (f"-{100 * entry.kept:g}" if entry.kept < 1 else "")
+        if name != expected:
+            raise FlightsiftError(
+                f"{PARAMS}: telemetry.{name} must be named {expected}, after its source and share"
+            )
+
+
+def _require_known(key: str, names: Iterable[str], known: Collection[str]) -> None:
+    for name in names:
+        if name not in known:
+            raise FlightsiftError(
+                f"{PARAMS}: {key}: '{name}'{suggest(name, known)} is not one of {', '.join(known)}"
+            )
+
+
+def _check_budgets(params: Params) -> None:
+    for key, budgets, is_used in (
+        ("daleo.budgets", params.daleo.budgets, params.telemetry),
+        ("daleo.tuning.budgets", params.daleo.tuning.budgets, params.telemetry),
+        ("mcda.budgets", params.mcda.budgets, params.precursors),
+        ("gtda.budgets", params.gtda.budgets, True),
+    ):
+        if is_used and params.budget not in budgets:
+            raise FlightsiftError(f"{PARAMS}: {key} has no entry for the budget '{params.budget}'")
+
+
+def _duration(params: Params) -> str:
+    minutes = sum(_MINUTES[kind] for kind, datasets in params.chosen.items() if datasets)
+    brief = "a few minutes for each kind of data"
+    times = {
+        "demo": brief,
+        "quick": brief,
+        "standard": f"about {5 * round(minutes / 5)} minutes",
+        "paper": "days",
+    }
+    if params.budget not in times:
+        return f"The budget '{params.budget}' has not been timed."
+    return f"On two cores, running every stage at the {params.budget} budget takes {times[params.budget]}."

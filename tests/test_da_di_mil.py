@@ -1,5 +1,7 @@
 """The equations of Yang et al. (2024), against slow and literal versions in NumPy."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import torch
@@ -122,7 +124,7 @@ def test_masking_sets_one_weight_to_zero_and_leaves_the_others():
     fleet = toy_fleet(0, 4)
     detector = create_detector("da-di-mil", bag_s=6, epochs=2, threshold=0.5).fit(fleet)
     bag = fleet[1].between(6, 12)
-    found = detector._dissect(bag)
+    found = SimpleNamespace(**detector.internals(bag))
     assert found.probabilities == pytest.approx(detector.assess(bag, hindsight=True).step_scores)
     weight, bias = (detector._arrays[f"network.logistic_{name}"].item() for name in ("weight", "bias"))
     alpha = (logit(found.probabilities) - bias) / weight / found.representation.sum(axis=1)

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from dataclasses import replace
 
 import pandas as pd
 import pytest
@@ -9,9 +10,10 @@ import pytest
 import flightsift
 from flightsift.detectors.common.bags import BagSettings
 from flightsift.detectors.common.settings import ExplainedSettings, GridSettings, NoveltySettings
-from flightsift.report.results import Results
-from pipeline.report import STUDIES
-from pipeline.studies import daleo, gtda, mcda
+from pipeline.config import FAMILIES, load_params
+from pipeline.parts import stored_parts
+from pipeline.report.published import published_figures
+from pipeline.report.stage import make_page, ordered
 from tests.support import PROJECT
 
 PAGES = [PROJECT / "README.md", PROJECT / "reports/README.md", *sorted(PROJECT.glob("docs/*.md"))]
@@ -42,7 +44,7 @@ def test_the_readme_s_first_commands_find_faults(cli, tmp_path):
 
 
 def test_every_make_target_that_the_docs_name_exists():
-    named = {name for page in PAGES for name in re.findall(r"(?:^|`)make (\w+)", text(page), re.M)}
+    named = {name for page in PAGES for name in re.findall(r"(?:^|`)make ([\w-]+)", text(page), re.M)}
     assert named == set(re.search(r"^\.PHONY: (.*)", text("Makefile"), re.M)[1].split())
 
 
@@ -72,14 +74,24 @@ def test_links_lead_somewhere(page):
             assert anchor in [heading.lower().replace(",", "").replace(" ", "-") for heading in headings]
 
 
-def test_the_committed_tables_come_from_results_csv():
-    table, report = pd.read_csv(PROJECT / "reports/results.csv"), text("reports/README.md")
-    for protocol, _, study in STUDIES:
-        rows = table[(table.dataset == "alfa") & (table.protocol == protocol)]
-        assert study.section("alfa", Results(rows)) in report
-    results = {key: Results(rows) for key, rows in table.groupby(["dataset", "protocol"])}
-    assert daleo.section(["sat", "sat-50", "shuttle", "shuttle-80"], results) in report
-    assert mcda.section(["sim-precursor", "alfa-early", "alfa-control"], results) in report
-    assert gtda.section(["earthquakes", "herring", "handoutlines", "sim-long"], results) in report
+def test_the_committed_page_comes_from_the_committed_parts(monkeypatch):
+    monkeypatch.chdir(PROJECT)
+    parts, table = ordered(stored_parts(), load_params()), pd.read_csv("reports/results.csv")
+    assert pd.concat(part.rows() for part in parts)["mean"].tolist() == pytest.approx(table["mean"].tolist())
+    report, _ = make_page(parts, table)
+    assert report == text("reports/README.md")
     for heading in ("On ALFA", "On spacecraft", "Precursors", "F1 of whole series"):
         assert re.search(rf"^\| {heading}.*\n(\|.*\n)+", report, re.MULTILINE)[0] in text("README.md")
+
+
+@pytest.mark.parametrize(
+    "family", sorted({name for names in FAMILIES.values() for name in names} - {"contrib"})
+)
+def test_a_report_can_be_made_of_any_one_family(family, monkeypatch):
+    monkeypatch.chdir(PROJECT)
+    parts = [part for part in stored_parts() if part.family == family]
+    table = pd.concat(part.rows() for part in parts).merge(published_figures(), how="left")
+    page, _ = make_page([replace(parts[0], budget="quick"), *parts[1:]], table)
+    assert not re.search(r"\bnan\b|``", page)
+    assert f"/{parts[0].dataset}/rows.csv) quick" in page
+    assert ("budgets differ" in page) == (len(parts) > 1)

@@ -7,13 +7,15 @@ import zipfile
 from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import PurePosixPath
+from types import SimpleNamespace
 
 import pytest
 
 from flightsift import FlightsiftError
 from flightsift.core.files import digest
-from pipeline import fetch as fetching
-from pipeline.fetch import Source, TextSource, fetch, text_digest
+from pipeline import download
+from pipeline.datasets.sources import Source, TextSource, text_digest
+from pipeline.download import fetch
 
 FILES = {"one/a.csv": b"1,2\n" * 50_000, "two/b.csv": b"3,4\n"}
 
@@ -53,6 +55,7 @@ class Handler(BaseHTTPRequestHandler):
         script = self.path[1:].split(",")
         reply = REPLIES[script[min(self.server.requests.count(self.path[1:]), len(script) - 1)]]
         self.server.requests.append(self.path[1:])
+        self.server.user_agent = self.headers["User-Agent"]
         if reply:
             status, body, length = reply
             self.send_response(status)
@@ -133,7 +136,7 @@ def test_a_failure_names_its_cause_and_leaves_what_was_there(source, tmp_path, r
 
 
 def test_an_archive_that_would_fill_the_disk_is_refused(source, tmp_path, monkeypatch):
-    monkeypatch.setattr(fetching, "_MAX_UNPACKED_BYTES", 1000)
+    monkeypatch.setattr(download, "_MAX_UNPACKED_BYTES", 1000)
     with pytest.raises(FlightsiftError, match="would unpack to over"):
         fetch(source("repacked"), tmp_path / "out")
 
@@ -159,6 +162,20 @@ def test_a_mirror_is_verified_alike_and_no_address_is_tried(source, server, tmp_
     fetch(source("good"), tmp_path / "out")
     assert contents(tmp_path / "out") == FILES
     assert server.requests == []
+
+
+def test_the_stage_names_itself_and_fetches_only_what_is_not_intact(source, server, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    sources = {"archive": source("good"), "b.csv": text_source(source, "text")}
+    monkeypatch.setattr(download, "module_of", lambda _: SimpleNamespace(sources=lambda _: sources))
+    download.main(None, "set")
+    assert server.user_agent.startswith("flightsift/")
+    download.main(None, "set")
+    assert server.requests == ["good", "text"]
+    (tmp_path / "data/raw/set/archive/two/b.csv").write_text("damaged")
+    download.main(None, "set")
+    assert server.requests == ["good", "text", "good"]
+    assert contents(tmp_path / "data/raw/set/archive") == FILES
 
 
 def text_source(source, *replies):

@@ -1,7 +1,7 @@
 import pytest
 
 from flightsift import FlightsiftError
-from pipeline import check
+from pipeline.__main__ import run
 from tools.workspace import write_params
 
 
@@ -13,7 +13,7 @@ def elsewhere(tmp_path, monkeypatch):
 @pytest.mark.parametrize("budget", ["demo", "quick", "standard", "paper"])
 def test_the_projects_parameters_pass(tmp_path, budget, capsys):
     write_params(tmp_path, {"budget": budget})
-    check.main()
+    run("check")
     assert (tmp_path / "data/params.ok").exists()
     assert f"at the {budget} budget takes" in capsys.readouterr().out
 
@@ -23,15 +23,15 @@ def test_the_projects_parameters_pass(tmp_path, budget, capsys):
     [
         ("bugdet", "quick", r"unknown key 'bugdet' \(did you mean 'budget'"),
         ("budget", "fast", "budget must be one of demo, quick, standard, paper, not 'fast'"),
-        ("budgets.paper.seeds", 0, "budgets.paper: seeds"),
-        ("datasets", ["alpha"], "datasets must list .* not .'alpha'"),
-        ("datasets", "alfa", "datasets must list"),
-        ("sim.engine", -1, "sim: engine"),
-        ("prepare.rate_hz", 0, "prepare: rate_hz"),
-        ("paper.folds", 1, "paper: folds"),
+        ("budgets.paper.seeds", 0, "budgets.paper.seeds"),
+        ("datasets", ["alpha"], "datasets: 'alpha' .did you mean 'alfa'"),
+        ("datasets", "alfa", "datasets: Input should be a valid list"),
+        ("sim.engine", -1, "sim.engine"),
+        ("prepare.rate_hz", 0, "prepare.rate_hz"),
+        ("paper.folds", 1, "paper.folds"),
         ("field", 0, "field: "),
         ("field.warmup", 3, "field: unknown key 'warmup'"),
-        ("scoring.early_s", float("nan"), "scoring: early_s"),
+        ("scoring.early_s", float("nan"), "scoring.early_s"),
         ("da_di_mil.xi", 0.7, "da_di_mil: xi: .*0.5, not 0.7"),
         ("da_di_mil.xi", "0.3", "da_di_mil: xi"),
         ("da_di_mil.xi", 0.0001, "xi × bag_s × rate_hz"),
@@ -41,10 +41,14 @@ def test_the_projects_parameters_pass(tmp_path, budget, capsys):
         ("da_di_mil.epochs", 5, "set 'epochs' under 'budgets'"),
         ("da_di_mil.literal.inputs", "levels", "da_di_mil.literal: inputs"),
         ("da_di_mil.field", [1], "da_di_mil.field must map"),
-        ("families", ["rivals"], "families must include baselines"),
+        ("datasets", ["alfa", "sat"], "'sat' must name one data set"),
+        ("datasets", ["../alfa"], "lower-case letters"),
+        ("own_datasets.alfa", {"logs": ".", "labels": "."}, "'alfa' is a public data set"),
+        ("own_datasets.mine", {"logs": "absent", "labels": "."}, "own_datasets.mine: there is no absent"),
+        ("own_datasets.mine", {"logs": "."}, "own_datasets.mine.labels: Field required"),
         ("families", ["baselines", "lstm"], "families must list"),
-        ("tuning.blocks", 1, "tuning: blocks"),
-        ("scoring.injection.fault_s", 50, "scoring: injection: fault_s must be shorter"),
+        ("tuning.blocks", 1, "tuning.blocks"),
+        ("scoring.injection.fault_s", 50, "scoring.injection: fault_s must be shorter"),
         ("da_di_mil.search.xi", {"low": 0.1, "high": 0.9}, "da_di_mil.search: xi: .*0.5, not 0.9"),
         ("da_di_mil.search.xi", 0.3, "da_di_mil.search: xi needs low and high"),
         ("da_di_mil.search.snr", [0, 1], "da_di_mil.search: unknown key 'snr'"),
@@ -54,13 +58,14 @@ def test_the_projects_parameters_pass(tmp_path, budget, capsys):
         ("stacked_lstm.lstm_paper.tune", True, "stacked_lstm.lstm_paper.tune must be false"),
         ("stacked_lstm.widths", [0.5], "stacked_lstm: learned_errors needs"),
         ("rivals.lof.paper.neighbours", 0, "rivals.lof.paper: neighbours"),
-        ("precursors", ["alfa"], "precursors must list some of sim-precursor"),
+        ("precursors", ["alfa"], "'alfa' must name one data set"),
+        ("precursors", ["early"], "precursors: 'early' .* is not one of"),
         ("mcda.model.etta", 2, "unknown key 'etta'"),
         ("mcda.model.bag", 100, "bag belongs in mcda.bags"),
         ("mcda.bags.instance", 500, "at most bag"),
         ("mcda.ablations.mcda-sum.pooling", "mean", "pooling"),
         ("mcda.search.eta.low", -1, "mcda.search: eta"),
-        ("telemetry", ["sat"], "telemetry must map names"),
+        ("telemetry", ["sat"], "telemetry: Input should be a valid dict"),
         ("telemetry.sat-50.kept", 0.3, "telemetry.sat-50 must be named sat-30"),
         ("daleo.modle", {}, r"daleo: unknown key 'modle' \(did you mean 'model'"),
         ("daleo.model.shared.recipe", "slow", "daleo.model: recipe"),
@@ -69,6 +74,12 @@ def test_the_projects_parameters_pass(tmp_path, budget, capsys):
         ("daleo.verdict.paper.alpha", 0.5, "daleo.verdict: alpha"),
         ("daleo.verdict.windowed.stride", 5000, "stride, 5000, must not exceed context"),
         ("daleo.tuning.field.nu", [0.1, 0.2], "daleo.tuning.field: unknown key 'nu'"),
+        ("gtda.modle", {}, "did you mean 'model'"),
+        ("gtda.model.herring.nois", 1, "did you mean 'noise'"),
+        ("gtda.model.shared.resample", False, "set by the budget or by the ablation"),
+        ("gtda.budgets.standard.effort.herring.rows", 50, "multiple of 32"),
+        ("gtda.search.curve", ["line", "bar"], "'bar'"),
+        ("series", ["hering"], "series: 'hering' .did you mean 'herring'"),
         ("baselines.pac", {}, "baselines: unknown key 'pac'"),
         ("baselines.pca.kept_variance", 2, "baselines.pca: kept_variance"),
     ],
@@ -76,15 +87,27 @@ def test_the_projects_parameters_pass(tmp_path, budget, capsys):
 def test_a_bad_parameter_is_refused_by_name(tmp_path, key, value, message):
     write_params(tmp_path, {key: value})
     with pytest.raises(FlightsiftError, match=f"params.yaml: .*{message}"):
-        check.main()
+        run("check")
     assert not (tmp_path / "data").exists()
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("a: [", "cannot read"), ("budget: a\nbudget: b", "duplicate"), ("", "must map"), ("sim:", "missing")],
+    [
+        ("a: [", "cannot read"),
+        ("budget: a\nbudget: b", "duplicate"),
+        ("", "must map"),
+        ("sim:", "budget: Field required"),
+    ],
 )
 def test_a_broken_file_is_refused(tmp_path, text, message):
     (tmp_path / "params.yaml").write_text(text)
     with pytest.raises(FlightsiftError, match=message):
-        check.main()
+        run("check")
+
+
+def test_an_accelerator_that_is_not_there_is_refused(tmp_path, monkeypatch):
+    write_params(tmp_path, {})
+    monkeypatch.setenv("FLIGHTSIFT_ACCELERATOR", "abacus")
+    with pytest.raises(FlightsiftError, match="FLIGHTSIFT_ACCELERATOR is 'abacus'.*cpu"):
+        run("check")

@@ -1,26 +1,29 @@
 """The fleet with precursors, ALFA's matched bags, the baselines and the metrics of MCDA's stages."""
 
-import json
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 from sklearn.metrics import f1_score, roc_auc_score
 
 from flightsift import Channel, Recording
 from flightsift.api import simulate as simulating
+from flightsift.core.assessment import Alarm, Assessment
+from flightsift.core.outcome import Outcome
 from flightsift.core.truth import Fault, Truth
 from flightsift.detectors.mcda.settings import McdaSettings
 from flightsift.evaluation.field import FieldRules
+from flightsift.evaluation.precursors import warning_metrics
+from flightsift.evaluation.recordings import decision_intervals, decision_metrics, decisions
 from flightsift.simulation.precursors import SITES, flights_of
-from pipeline.datasets.prepared import Answers
-from pipeline.precursors.bag_metrics import bag_metrics, intervals
-from pipeline.precursors.cut import matched
-from pipeline.precursors.rivals.__main__ import RIVALS
-from pipeline.precursors.rivals.problem import Problem
-from pipeline.precursors.trials import last_bag
-from pipeline.precursors.warning_metrics import outcomes_of, warning_metrics
+from pipeline.datasets.alfa_bags import matched
+from pipeline.methods.rivals import ON_BAGS
+from pipeline.methods.rivals.networks import DagmmNetwork
+from pipeline.protocols.precursors import last_bag
+from tests.support import outcome
 
 
 def flat(name, duration_s, label, group=""):
@@ -73,48 +76,75 @@ def test_negatives_match_in_time_and_day_and_stay_clear_of_faults():
 def test_the_last_bag_is_whole_at_any_rate(rate_hz):
     bags = McdaSettings(rate_hz=rate_hz, bag=100)
     for duration_s in (30, 30.05, 30.35):
-        values = bags.grid(last_bag(flat("a", duration_s, None), bags)).values
+        values = bags.grid(last_bag(flat("a", duration_s, None), rate_hz, bags.span)).values
         assert len(values) == bags.span
         assert duration_s - 1 / rate_hz - 0.05 < values[-1, 0] <= duration_s
 
 
-@pytest.mark.parametrize("name", RIVALS)
-def test_each_baseline_finds_a_gross_difference(name):
-    faulty = np.arange(30) % 2 == 1
-    clean = np.sin(np.arange(40) / 2)[:, None] + 2 * faulty[:, None, None]
-    train, test = np.random.default_rng(0).normal(clean, 0.1, (2, 30, 40, 2))
-    scores, _ = RIVALS[name](Problem(train, faulty, test, instance=10, stride=5, seed=0, updates=60))
-    assert roc_auc_score(faulty, scores) > 0.9
+def wave(seed):
+    """Every other one lies higher."""
+    t, faulty = np.arange(45) / 10, seed % 2
+    values = np.random.default_rng(seed).normal(np.sin(5 * t) + 2 * faulty, 0.1, (2, t.size))
+    return Recording(
+        str(seed), {"a": Channel(t, values[0]), "b": Channel(t, values[1])}, "lift" if faulty else None
+    )
+
+
+@pytest.mark.parametrize("rival", ON_BAGS, ids=lambda rival: rival.name)
+def test_each_baseline_finds_a_gross_difference_and_is_saved_whole(rival, tmp_path):
+    bags = {
+        "rate_hz": 10,
+        "bag": 40,
+        "instance": 10,
+        "stride": 5,
+        "reach": 1,
+        "inputs": "values",
+        "updates": 60,
+    }
+    trained = rival(**bags).fit(map(wave, range(30)))
+    trained.save(tmp_path)
+    probes, loaded = [wave(seed) for seed in range(30, 46)], rival.load(tmp_path)
+    scores = [loaded.assess(probe).score for probe in probes]
+    assert roc_auc_score([probe.faulty for probe in probes], scores) > 0.9
+    assert scores[0] == trained.assess(probes[0]).score
+
+
+def test_dagmms_loss_has_32_bits_which_is_all_that_apples_gpus_have():
+    loss = DagmmNetwork(6).losses(torch.linspace(-1, 1, 120).view(20, 3, 2).sin())["loss"]
+    assert (loss.dtype, loss.requires_grad) == (torch.float32, True)
 
 
 def test_bag_metrics_equal_scikit_learns_and_compare_within_folds():
-    rng, faulty = np.random.default_rng(0), np.arange(40) % 2 == 1
-    bags = pd.DataFrame({"id": range(40), "group": range(40), "fold": 0, "faulty": faulty})
-    bags["score"] = rng.normal(faulty)
-    found = bag_metrics(bags, {"first": [1, 3]})
-    assert found["f1"] == pytest.approx(f1_score(faulty, bags["score"] > bags["score"].median()))
-    assert found["roc_auc"] == pytest.approx(roc_auc_score(faulty, bags["score"]))
-    some = bags[~faulty | (bags["id"] < 4)]
-    assert found["roc_auc_first"] == pytest.approx(roc_auc_score(some["faulty"], some["score"]))
-    assert bag_metrics(bags.assign(boundary=2.0))["f1"] == pytest.approx(f1_score(faulty, bags["score"] > 2))
-    twice = pd.concat([bags, bags.assign(fold=1, score=bags["score"] + 50)])
-    assert bag_metrics(twice)["roc_auc"] == pytest.approx(found["roc_auc"])
-    bounds = intervals([bags], 200)
-    assert 0.5 < bounds["roc_auc_ci_low"] < found["roc_auc"] < bounds["roc_auc_ci_high"]
+    faulty = np.arange(40) % 2 == 1
+    scores = np.random.default_rng(0).normal(faulty)
+    bags = [outcome(str(i), [scores[i]], 0 if faulty[i] else None) for i in range(40)]
+    found = decision_metrics(decisions(bags, by_median=True), {"first": ["1", "3"]})
+    assert found["f1"] == pytest.approx(f1_score(faulty, scores > np.median(scores)))
+    assert found["roc_auc"] == pytest.approx(roc_auc_score(faulty, scores))
+    some = ~faulty | (np.arange(40) < 4)
+    assert found["roc_auc_first"] == pytest.approx(roc_auc_score(faulty[some], scores[some]))
+    assert decision_metrics(decisions(bags), {})["f1"] == pytest.approx(f1_score(faulty, scores > 0.5))
+    higher = [
+        replace(outcome(str(i), [scores[i] + 50], 0 if faulty[i] else None), fold="2") for i in range(40)
+    ]
+    assert decision_metrics(decisions(bags + higher), {})["roc_auc"] == pytest.approx(found["roc_auc"])
+    low, high = decision_intervals([decisions(bags)], 200)["roc_auc"]
+    assert 0.5 < low < found["roc_auc"] < high
 
 
 def test_a_warning_counts_from_its_precursor_until_the_fault():
-    raised_s = {"right": 26, "too early": 18, "silent": None}
-    attention = {"starts_s": np.array([10.0, 16, 22, 30]), "length_s": 5}
-    rows = [
-        {"id": name, "faulty": True, "times_s": np.arange(40.0), "scores": np.zeros(40), "boundary": 1}
-        | {"alarms": json.dumps([{"start_s": t, "raised_s": t, "end_s": t, "sensors": {}}] if t else [])}
-        | {"sensors": ["x", "y", "z", "w"][best:], "alpha": np.eye(4)[best], **attention}
-        for best, (name, t) in enumerate(raised_s.items())
-    ]
-    answers = Answers(truths=dict.fromkeys(raised_s, Truth((Fault(20, 25, ("y",)),))), subsets={})
-    outcomes = outcomes_of(pd.DataFrame(rows), {name: flat(name, 40, "engine") for name in raised_s}, answers)
-    found = warning_metrics(pd.DataFrame(rows), outcomes, answers, FieldRules(0, 0, 1))
+    outcomes, truth = [], Truth((Fault(20, 25, ("y",)),))
+    for best, (name, raised_s) in enumerate({"right": 26, "too early": 18, "silent": None}.items()):
+        sensors = dict.fromkeys("xyzw"[best:], 0.25)
+        alarms = (Alarm(raised_s, raised_s, raised_s, sensors),) if raised_s else ()
+        assessment = Assessment(np.arange(40.0), np.zeros(40), 1, alarms, sensors)
+        attention = {
+            "starts_s": np.array([10.0, 16, 22, 30]),
+            "length_s": np.array(5),
+            "alpha": np.eye(4)[best],
+        }
+        outcomes.append(Outcome(name, "engine", name, 40, truth, 4, assessment, internals=attention))
+    found = warning_metrics(outcomes, {}, FieldRules(0, 0, 1))
     expected = {"warned": 1, "lead_median_s": 14, "false_alarm_verdicts": 1, "sensor_top1": 1 / 3}
     expected |= {"sensor_top3": 2 / 3, "attended_overlap": 2 / 3, "attended_centre": 1 / 3}
     assert {name: found[name] for name in expected} == pytest.approx(expected)

@@ -10,11 +10,16 @@ import zipfile
 
 import pandas as pd
 import pytest
+from dvc.repo import Repo
 
 import flightsift
 from flightsift.api.holdout import fingerprint
+from flightsift.core.truth import Fault
+from pipeline.__main__ import run
+from pipeline.prepared import Answers, Inputs
 from tests.release.surface import public_surface, write_gtda
 from tests.support import PROJECT
+from tools.workspace import make_workspace
 
 RELEASE = PROJECT / "tests/release"
 RELEASED = json.loads((RELEASE / "surface.json").read_text())
@@ -120,3 +125,48 @@ def test_a_project_keeps_its_prepared_logs_its_study_and_its_tuned_settings(proj
     assert "Read 0 logs; 12 had not changed" in prepare.err
     assert "4 of 4 trials are done" in tune.err
     assert (project / "tuned.json").read_text() == tuned
+
+
+def test_the_old_params_pass_and_every_documented_target_is_still_a_stage(tmp_path, monkeypatch):
+    make_workspace(tmp_path, {})
+    shutil.copy(RELEASE / "params.yaml", tmp_path)
+    monkeypatch.chdir(tmp_path)
+    run("check")
+    targets = ["check", "report", "prepare@alfa", "prepare-telemetry@sat", "collect", "collect-sift"]
+    targets += ["evaluate-telemetry", "sift-telemetry", "evaluate-precursors", "evaluate-series"]
+    with Repo(str(tmp_path)) as repo:
+        assert all(repo.stage.collect(target) for target in targets)
+        for stage in repo.index.stages:
+            assert all(params.get_hash().value for params in stage.params), stage.name
+
+
+def test_prepared_flights_open_whole(stored):
+    inputs, answers = Inputs.load(stored / "prepared/flights"), Answers.load(stored / "prepared/flights")
+    assert [(r.id, r.label) for r in inputs.recordings()] == [("toy-0", "healthy"), ("toy-1", "shift")]
+    assert [r.id for r in inputs.recordings("unaligned")] == ["toy-0"]
+    assert (inputs.description.channels["field"], inputs.description.throttle) == (
+        ["leader", "follower"],
+        "flag",
+    )
+    assert answers.truths["toy-1"].faults == (Fault(9, 12, ("follower",)),)
+    assert (answers.subsets, answers.tied) == ({"first": ["toy-0"]}, ["leader"])
+
+
+def test_prepared_channels_open_whole(stored):
+    inputs, answers = Inputs.load(stored / "prepared/channels"), Answers.load(stored / "prepared/channels")
+    (train,), (test,) = inputs.recordings("train"), inputs.recordings("test")
+    assert train.channels["A-1"].values.tolist() == list(range(5))
+    assert (test.channels["A-1"].values.tolist(), test.group) == (list(range(0, 18, 2)), "smap-A")
+    assert answers.truths["A-1"].faults == (Fault(2, 4, kind="point"),)
+    assert (answers.subsets, answers.durations_s) == ({"smap": ["A-1"], "unseen": ["A-1"]}, {"A-1": 8})
+
+
+def test_prepared_series_open_whole(stored):
+    inputs, answers = Inputs.load(stored / "prepared/series"), Answers.load(stored / "prepared/series")
+    train, test = inputs.recordings("train"), inputs.recordings("test")
+    assert [s.channels["series"].values.tolist() for s in train + test] == [
+        list(range(5)),
+        list(range(11)),
+    ] * 2
+    assert [series.faulty for series in train] == [True, False]
+    assert [answers.truths[series.id].faults for series in test] == [(), (Fault(2, 5, kind="drift"),)]

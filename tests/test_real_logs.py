@@ -14,7 +14,7 @@ from scipy.spatial.transform import Rotation
 
 import flightsift
 from flightsift.logs.topic_csv import read_topic
-from pipeline.datasets.alfa.source import SOURCE
+from pipeline.datasets import alfa
 
 pytestmark = pytest.mark.real_logs
 
@@ -159,7 +159,7 @@ def test_bags_agree_with_rosbags_even_when_cut(real_logs, name, topic, field, tm
 
 
 def test_the_bag_agrees_with_the_csv_files_of_the_same_flight(real_logs, mirror, tmp_path):
-    with zipfile.ZipFile(mirror / SOURCE.mirror_path) as archive:
+    with zipfile.ZipFile(mirror / alfa.sources("alfa")["."].mirror_path) as archive:
         (tmp_path / BAG).mkdir()
         for member in archive.namelist():
             if BAG in member and member.endswith(".csv"):

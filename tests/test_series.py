@@ -3,21 +3,22 @@
 import zipfile
 
 import numpy as np
-import pandas as pd
 import pytest
 
-from flightsift import FlightsiftError
+from flightsift import FlightsiftError, Recording, load_detector
+from flightsift.core.statistics import binary_scores
+from flightsift.evaluation.recordings import series_metrics
 from flightsift.simulation.degradation import KINDS, flight_test
-from pipeline.datasets.ucr import Known, read_series
-from pipeline.fetch import fetch
-from pipeline.series import classifiers, evaluate, simulate, train, tune
-from pipeline.series.check import check_series
-from pipeline.series.metrics import field_metrics, paper_metrics
-from pipeline.series.prepared import Split, load_answers, save_series
-from pipeline.stage import PARTS, PREPARED
+from pipeline.__main__ import run
+from pipeline.datasets.ucr import UcrSet, read_series
+from pipeline.download import fetch
+from pipeline.paths import MODELS, PREDICTIONS, PREPARED
+from pipeline.predictions import read_predictions
+from pipeline.prepared import Answers, Inputs
+from tests.support import outcome
 from tools.workspace import write_params
 
-TINY = Known("Tiny", 0, 3, (1, 2), {"train": (1, 1), "test": (1, 1)})
+TINY = UcrSet("Tiny", 0, 3, (1, 2), {"train": (1, 1), "test": (1, 1)})
 FORMS = {
     ".tsv": "1\t0.5\t-1\t2\n2\t3\t4\t5e-1\n",
     ".txt": "   1.0000000e+00   5.0e-01  -1.0e+00   2.0e+00\r\n   2.0000000e+00   3   4   .5\r\n\r\n",
@@ -77,64 +78,43 @@ def test_a_degradation_is_small_and_lies_in_its_stretch(kind):
     assert np.abs(values - healthy.values).max() < 0.41
 
 
-def test_series_of_unequal_length_come_back_whole(tmp_path):
-    series = [np.arange(size, dtype=np.float32) for size in (5, 2**20, 1, 7)]
-    truth = pd.DataFrame({"positive": [True, False, False, True]})
-    save_series(tmp_path / "set", (series, truth), (series[:1], truth[:1]))
-    inner = Split.load(tmp_path / "set").inner(np.array([False, False, True, False]))
-    assert [sample[0].values.tolist() for sample in inner.train] == [series[i].tolist() for i in (0, 1, 3)]
-    assert (inner.labels.tolist(), [s[0].values.size for s in inner.test]) == ([True, False, True], [1])
+def test_a_ucr_set_is_prepared_in_its_split_with_the_test_labels_apart(mirror, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("FLIGHTSIFT_MIRROR", str(mirror))
+    write_params(tmp_path, {})
+    run("download", "herring")
+    run("prepare", "herring")
+    train, test = (Inputs.load(PREPARED / "herring").recordings(part) for part in ("train", "test"))
+    truths = Answers.load(PREPARED / "herring").truths
+    assert (len(train), sum(series.faulty for series in train)) == (64, 25)
+    assert (len(test), sum(bool(truths[series.id].faults) for series in test)) == (64, 26)
+    assert {(series.label, series.channels["series"].values.size) for series in test} == {(None, 512)}
 
 
 def test_the_metrics_of_a_known_confusion():
-    run = pd.DataFrame({"positive": [True] * 3 + [False] * 5, "score": [9, 8, 1, 7, 6, 3, 2, 0]})
-    run["said"] = run["score"] > 5
-    assert paper_metrics(run) == pytest.approx(
-        {"accuracy": 5 / 8, "precision": 0.5, "recall": 2 / 3, "f1": 4 / 7}
-    )
-    assert field_metrics(run) == pytest.approx(
+    positive, scores = np.arange(8) < 3, np.array([9, 8, 1, 7, 6, 3, 2, 0]) / 10
+    expected = {"accuracy": 5 / 8, "precision": 0.5, "recall": 2 / 3, "f1": 4 / 7}
+    assert binary_scores(positive, scores > 0.5) == pytest.approx(expected)
+    outcomes = [outcome(str(i), [scores[i]], 0 if positive[i] else None) for i in range(8)]
+    assert series_metrics(outcomes) == pytest.approx(
         {"f1": 4 / 7, "balanced_accuracy": 19 / 30, "roc_auc": 11 / 15}
     )
 
 
-@pytest.mark.parametrize(
-    ("changes", "cause"),
-    [
-        ({"gtda.modle": {}}, "did you mean 'model'"),
-        ({"gtda.model.herring.nois": 1}, "did you mean 'noise'"),
-        ({"gtda.model.shared.resample": False}, "set by the budget or by the ablation"),
-        ({"gtda.budgets.standard.effort.herring.rows": 50}, "multiple of 32"),
-        ({"gtda.search.curve": ["line", "bar"]}, "'bar'"),
-        ({"series": ["hering"]}, "series must list"),
-    ],
-)
-def test_bad_parameters_are_refused_before_any_work(changes, cause, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    write_params(tmp_path, changes)
-    with pytest.raises(FlightsiftError, match=cause):
-        check_series()
-
-
-def test_the_stages_resume_and_never_read_the_answers(tmp_path, monkeypatch, capsys):
+def test_training_never_reads_the_answers_and_saves_a_model_that_the_library_opens(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("FLIGHTSIFT_WORKERS", "1")
-    write_params(tmp_path, {"budget": "quick", "gtda.model.shared.backbone": "resnet18"})
-    simulate.main()
-    answers = load_answers(PREPARED / "sim-long")
-    assert (answers["positive"].sum(), answers["start"].count()) == (5, 5)
-    (PREPARED / "sim-long/answers.parquet").rename("hidden")
-    tune.main("sim-long")
-    with monkeypatch.context() as broken:
-        broken.setattr(classifiers, "_minirocket", lambda *_: 1 / 0)
-        with pytest.raises(ZeroDivisionError):
-            train.main("sim-long")
-    monkeypatch.setattr(classifiers, "_minirocket", lambda *_: np.linspace(-1, 1, 40))  # compiling it is slow
-    train.main("sim-long")
-    assert "Resuming: 2 of 5" in capsys.readouterr().out
-    (tmp_path / "hidden").rename(PREPARED / "sim-long/answers.parquet")
-    evaluate.main("sim-long")
-    rows = pd.read_csv(PARTS / "sim-long/rows.csv").set_index(["protocol", "method", "metric"])["mean"]
-    assert rows["paper", "always-on", "f1"] == pytest.approx(10 / 45)
-    assert rows["paper", "majority", "accuracy"] == 35 / 40
-    assert rows["field", "majority", "balanced_accuracy"] == 0.5
-    assert {path.name for path in (PARTS / "sim-long").glob("*.png")} == {"tsne.png", "maps.png", "study.png"}
+    write_params(
+        tmp_path,
+        {"budget": "quick", "gtda.model.shared.backbone": "resnet18", "gtda.budgets.quick.trials": 1},
+    )
+    run("prepare", "sim-long")
+    (PREPARED / "sim-long/answers.json").rename("hidden")
+    for stage in ("tune", "train"):
+        run(stage, "sim-long", "gtda")
+    (tmp_path / "hidden").rename(PREPARED / "sim-long/answers.json")
+    run("predict", "sim-long", "gtda")
+    stored = read_predictions(PREDICTIONS / "sim-long/gtda/field/gtda.parquet")[0].outcome
+    series = Recording.load(PREPARED / f"sim-long/inputs/test/{stored.id}.parquet")
+    opened = load_detector(MODELS / "sim-long/gtda/paper/gtda/seed-0-fold-1")
+    assert opened.assess(series).score == pytest.approx(stored.assessment.score, abs=0.01)

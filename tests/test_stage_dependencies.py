@@ -1,95 +1,130 @@
-"""DVC reruns a stage only for the files that `dvc.yaml` lists, so the lists must be whole."""
+"""DVC reruns a stage only for the files that `dvc.yaml` lists: all that it needs, and little else."""
 
 import grimp
+import networkx
 import pytest
 from dvc.repo import Repo
 
-from pipeline.precursors.choices import DATASETS
-from pipeline.series.choices import DATASETS as SERIES
+from pipeline.__main__ import STAGES
+from pipeline.config import FAMILIES
+from pipeline.datasets import module_of
 from tests.support import PROJECT
 from tools.workspace import make_workspace
 
-# These word errors, check and move files, or hand out work. No result depends on them.
-PLUMBING = {
-    "flightsift",
-    "flightsift.core.errors",
-    "flightsift.core.files",
-    "flightsift.core.progress",
-    "flightsift.core.settings",
-    "flightsift.detectors.registry",
-    "flightsift.experiments",
-    "flightsift.parallel.pool",
-    "flightsift.tuning.storage",
-    "pipeline.stage",
-}
-DRAWING = {
-    "flightsift.core.recording",
-    "flightsift.detectors.gtda.settings",
-    "flightsift.detectors.gtda.pictures",
-}
-# Imported only for a type or a constant, by the stages named.
-UNUSED_BY = {
-    "train": {"flightsift.core.truth"},
-    "evaluate": {"flightsift.detectors.common.training"},
-    "interpret": {"flightsift.detectors.common.training", "flightsift.evaluation.field"},
-    "evaluate-telemetry": {"flightsift.evaluation.field"},
-    "sift-telemetry": {"flightsift.evaluation.field"},
-    "evaluate-precursors": {"flightsift.detectors.common.base"},
-    "prepare-series": {"pipeline.fetch", *DRAWING},
-    "simulate-series": DRAWING,
-    "evaluate-series": {"flightsift.evaluation.field"},
-    "report": {"flightsift.evaluation.field", "flightsift.detectors.mcda.settings", *DRAWING},
+# These check values, name files or hand out work. No result depends on them.
+PLUMBING = ("pipeline.config", "pipeline.paths", "pipeline.searches", "flightsift.parallel")
+# A stage may import these as well, for a reason that cannot change what it writes.
+HARMLESS = {
+    "download": ("pipeline.datasets", "flightsift.core"),  # checksums fix the result
+    "prepare": ("pipeline.datasets.sources", "flightsift.logs.tables"),
+    "tune": ("pipeline.prepared",),  # which changes the prepared data, if it changes anything
+    "train": ("pipeline.prepared",),
+    "predict": ("pipeline.prepared",),
+    "evaluate": ("pipeline.prepared", "flightsift.tuning.study"),
+    "report": ("flightsift.core", "flightsift.evaluation.field"),
 }
 
 
 @pytest.fixture(scope="module")
-def stages(tmp_path_factory):
+def graph(tmp_path_factory):
+    """An edge leads from each stage to those whose outputs it needs."""
     folder = tmp_path_factory.mktemp("stages")
-    make_workspace(folder, {"datasets": ["alfa", "sim"]})
+    own = {"own_datasets.mine": {"logs": "logs", "labels": "labels.csv"}, "datasets": ["alfa", "sim", "mine"]}
+    make_workspace(folder, own | {"families": list(FAMILIES["flights"])})
     with Repo(str(folder)) as repo:
-        return {stage.name: (stage.cmd, [dep.def_path for dep in stage.deps]) for stage in repo.index.stages}
+        return repo.index.graph
 
 
-def entry_points(command):
-    """The stage's module, and the one that it imports by the name in its last argument."""
-    _, _, module, *arguments = command.split()
-    if module == "pipeline.interpret":
-        return [f"{module}.__main__", "pipeline.families.da_di_mil", "pipeline.families.stacked_lstm"]
-    if module.startswith(("pipeline.precursors", "pipeline.series")):
-        return [f"{module}.__main__" if module.endswith("rivals") else module]
-    if module.startswith("pipeline.telemetry"):
-        part = {"download": "source", "prepare": "channels"}.get(module.split(".")[2])
-        return [module, f"pipeline.datasets.{arguments[0].split('-')[0]}.{part}"] if part else [module]
-    if module == "pipeline.collect":
-        return [module]
-    family = "pipeline.families.{}"
-    by_name = {"download": "pipeline.datasets.{}.source", "prepare": "pipeline.datasets.{}.flights"}
-    return (
-        [module, by_name.get(module.split(".")[1], family).format(arguments[-1])] if arguments else [module]
-    )
+def depends_on(stage, path):
+    return any((PROJECT / path).is_relative_to(PROJECT / dep.def_path) for dep in stage.deps)
 
 
-def test_every_stage_lists_the_code_that_it_imports(stages):
-    graph = grimp.build_graph("flightsift", "pipeline", cache_dir=None)
-    unlisted = set()
-    for name, (command, deps) in stages.items():
-        queue, seen = entry_points(command), PLUMBING | UNUSED_BY.get(name.split("@")[0], set())
+def entry_points(stage, dataset="", family=""):
+    """The stage's module, and those that it imports by name."""
+    if stage == "prepare":
+        return ["pipeline.datasets.own" if dataset == "mine" else module_of(dataset.rstrip("-580")).__name__]
+    modules = [f"pipeline.{STAGES[stage]}"]
+    if stage in ("tune", "train", "predict"):
+        modules.append(f"pipeline.methods.{family}")
+    if stage == "predict" and family in ("daleo", "sift"):
+        modules.append(f"pipeline.predict.{family}")
+    return modules
+
+
+def test_every_stage_lists_the_code_that_it_imports(graph):
+    imports, unlisted = grimp.build_graph("flightsift", "pipeline", cache_dir=None), set()
+    for stage in (stage for stage in graph if stage.cmd.startswith("python")):
+        arguments = stage.cmd.split()[3:]
+        queue, seen = entry_points(*arguments), set()
         while queue:
-            if (module := queue.pop()) in seen:
+            if (module := queue.pop()) in seen or module.startswith(
+                PLUMBING + HARMLESS.get(arguments[0], ())
+            ):
                 continue
-            seen = seen | {module}
-            queue += graph.find_modules_directly_imported_by(module)
-            stem = PROJECT / ("src" if module.startswith("flightsift") else "") / module.replace(".", "/")
-            path = stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py")
-            if not any(path.is_relative_to(PROJECT / dep) for dep in deps):
-                unlisted.add((name, module))
-    assert len(stages) == 95
+            seen.add(module)
+            queue += imports.find_modules_directly_imported_by(module)
+            stem = ("src/" if module.startswith("flightsift") else "") + module.replace(".", "/")
+            if not (depends_on(stage, stem) or depends_on(stage, f"{stem}.py")):
+                unlisted.add((stage.name, module))
+    assert len(graph) > 150
     assert not unlisted
 
 
-def test_no_train_stage_depends_on_the_answers(stages):
-    data = {dep for name, (_, deps) in stages.items() if "train" in name for dep in deps if "data/" in dep}
-    assert data == {f"data/prepared/{name}/inputs" for name in ("alfa", "sim", *DATASETS, *SERIES)}
-    assert [dep for dep in stages["forecast-telemetry@sat"][1] if "data/" in dep] == [
-        "data/prepared/sat/inputs"
-    ]
+def test_dvc_has_the_families_that_the_pipeline_knows(graph):
+    for kind, families in FAMILIES.items():
+        group = "evaluate" if kind == "flights" else f"evaluate-{kind}"
+        assert {stage.cmd.split()[-1] for stage in graph if stage.name.startswith(f"{group}@")} == set(
+            families
+        )
+
+
+def test_no_train_stage_depends_on_the_answers(graph):
+    for stage in (stage for stage in graph if stage.name.startswith("train")):
+        folder = f"data/prepared/{stage.cmd.split()[4]}"
+        assert depends_on(stage, f"{folder}/inputs")
+        assert not depends_on(stage, f"{folder}/answers.json")
+
+
+@pytest.mark.parametrize(
+    ("file", "reruns"),
+    [
+        ("src/flightsift/cli/commands.py", set()),
+        ("src/flightsift/logs/formats/ulog.py", set()),
+        ("src/flightsift/detectors/registry.py", set()),
+        ("pipeline/report/templates/page.md.j2", {"report"}),
+        ("src/flightsift/report/results.py", {"report"}),
+        ("src/flightsift/evaluation/bags.py", {"evaluate"}),
+        ("pipeline/evaluate/scorers.py", {"evaluate"}),
+        ("src/flightsift/tracking/runs.py", {"evaluate"}),
+        ("src/flightsift/evaluation/events.py", {"predict", "evaluate"}),
+    ],
+)
+def test_a_change_outside_the_methods_retrains_nothing(graph, file, reruns):
+    outdated = [s for s in graph if depends_on(s, file) and s.name not in ("check", "prepare-own@mine")]
+    assert {stage.cmd.split()[3] for stage in outdated} == reruns
+
+
+def test_a_change_to_one_method_reruns_its_family_alone(graph):
+    outdated = [s for s in graph if depends_on(s, "src/flightsift/detectors/da_di_mil/network.py")]
+    assert {stage.cmd.split()[-1] for stage in outdated} == {"check", "mine", "da_di_mil"}
+
+
+@pytest.mark.parametrize(
+    ("target", "families"),
+    [
+        ("evaluate@alfa-da_di_mil", {"da_di_mil"}),
+        ("collect-sift", {"sift"}),
+        ("sift-telemetry@sat", {"sift"}),
+    ],
+)
+def test_a_target_for_one_family_runs_no_other(graph, target, families):
+    needed = networkx.descendants(graph, next(stage for stage in graph if stage.name == target))
+    assert {stage.cmd.split()[5] for stage in needed if len(stage.cmd.split()) == 6} == families
+
+
+def test_stages_write_under_data_models_and_reports_alone(graph):
+    assert {out.def_path.split("/")[0] for stage in graph for out in stage.outs} == {
+        "data",
+        "models",
+        "reports",
+    }

@@ -1,20 +1,26 @@
 """SMAP/MSL and the shuttle valve: their preparation, and a few channels through the real stages."""
 
-import json
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 from mlflow import MlflowClient
 
-from flightsift import Channel, load_detector
-from pipeline.telemetry import download, evaluate, forecast, prepare, scoring, tune
-from pipeline.telemetry.imputation import IMPUTERS, imputed
-from pipeline.telemetry.judging import alarms_of, on_every_step, verdict_settings
-from pipeline.telemetry.prepared import Anomaly, Labels, load_labels, load_series
-from pipeline.telemetry.traces import load_traces
-from pipeline.telemetry.trivial import BASELINES
+from flightsift import Alarm, Channel, Recording, load_detector
+from flightsift.core.splits import equal_folds
+from flightsift.core.truth import Fault, Truth
+from flightsift.evaluation.events import channel_metrics, step_masks
+from pipeline.__main__ import run
+from pipeline.config import load_params
+from pipeline.methods.daleo.imputation import IMPUTERS, imputed
+from pipeline.methods.daleo.last_value import LastValue
+from pipeline.paths import MODELS, PREDICTIONS, PREPARED
+from pipeline.predict import daleo
+from pipeline.predictions import Index, read_predictions
+from pipeline.prepared import Answers, Inputs
+from pipeline.prepared.entries import thinned
+from tests.support import outcome
 from tools.workspace import write_params
 
 DATASETS = ("sat", "sat-50", "shuttle", "shuttle-80")
@@ -28,9 +34,9 @@ def prepared(mirror, tmp_path_factory):
         patch.chdir(folder)
         patch.setenv("FLIGHTSIFT_MIRROR", str(mirror))
         for source in ("sat", "shuttle"):
-            download.main(source)
+            run("download", source)
         for name in DATASETS:
-            prepare.main(name)
+            run("prepare", name)
     return folder
 
 
@@ -39,8 +45,9 @@ def finished(prepared):
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(prepared)
         patch.setenv("FLIGHTSIFT_WORKERS", "1")
-        for stage in (forecast, tune, evaluate):
-            stage.main("sat-50")
+        for family in ("daleo", "baselines"):
+            for stage in ("train", "predict", "evaluate"):
+                run(stage, "sat-50", family)
     return prepared
 
 
@@ -49,36 +56,34 @@ def finished(prepared):
     [("sat", 79, 101, None), ("shuttle", 3, 4, 3869), ("shuttle-80", 3, 4, 3095)],
 )
 def test_the_counts_are_the_papers_without_its_second_p2(prepared, name, channels, anomalies, values):
-    series, labels = (
-        load_series(prepared / "data/prepared" / name),
-        load_labels(prepared / "data/prepared" / name),
+    tests, truths = (
+        Inputs.load(prepared / PREPARED / name).recordings("test"),
+        Answers.load(prepared / PREPARED / name).truths,
     )
-    assert len(series) == len(labels) == channels
-    assert sum(len(own.anomalies) for own in labels.values()) == anomalies
-    assert values is None or sum(own.test.values.size for own in series) == pytest.approx(values, abs=1)
+    assert len(tests) == len(truths) == channels
+    assert sum(len(truth.faults) for truth in truths.values()) == anomalies
+    assert values is None or sum(t.channels[t.id].values.size for t in tests) == pytest.approx(values, abs=1)
 
 
 def test_a_shuttle_label_leaves_out_both_ends(prepared):
-    (anomaly,) = load_labels(prepared / "data/prepared/shuttle")["TEK17"].anomalies
-    assert (anomaly.first + 1543, anomaly.last + 1543) == (2101, 2144)
+    (anomaly,) = Answers.load(prepared / PREPARED / "shuttle").truths["TEK17"].faults
+    assert (anomaly.start_s + 1543, anomaly.end_s + 1543) == (2101, 2144)
 
 
-def test_thinning_keeps_true_times_and_every_anomaly(prepared):
-    whole, half = (load_series(prepared / "data/prepared" / name) for name in ("sat", "sat-50"))
-    labels = load_labels(prepared / "data/prepared/sat-50")
+@pytest.mark.parametrize("part", ["train", "test"])
+def test_thinning_keeps_true_times_and_every_anomaly(prepared, part):
+    whole, half = (Inputs.load(prepared / PREPARED / name).recordings(part) for name in ("sat", "sat-50"))
+    truths = Answers.load(prepared / PREPARED / "sat-50").truths
     for full, thin in zip(whole, half, strict=True):
-        for before, after in ((full.train, thin.train), (full.test, thin.test)):
-            assert after.values.size == round(before.values.size / 2)
-            np.testing.assert_array_equal(after.values, before.values[after.times_s.astype(int)])
-        for anomaly in labels[full.name].anomalies:
-            assert ((thin.test.times_s >= anomaly.first) & (thin.test.times_s <= anomaly.last)).any()
+        (before,), (after,) = full.channels.values(), thin.channels.values()
+        assert after.values.size == round(before.values.size / 2)
+        np.testing.assert_array_equal(after.values, before.values[after.times_s.astype(int)])
+        assert all(Truth((fault,)).mask(after.times_s).any() for fault in truths.get(full.id, Truth()).faults)
 
 
 def test_thinning_draws_again_until_a_lone_sample_survives():
-    channel, lone = Channel(np.arange(99), np.arange(99)), [Anomaly(first=7, last=7, kind="point")]
-    draws = [
-        prepare.thinned(channel, 0.2, lone, np.random.default_rng(seed)).times_s for seed in (0, 0, 1, 2, 3)
-    ]
+    channel, lone = Channel(np.arange(99), np.arange(99)), Truth((Fault(7, 7),))
+    draws = [thinned(channel, 0.2, lone, np.random.default_rng(seed)).times_s for seed in (0, 0, 1, 2, 3)]
     assert all(7 in times_s for times_s in draws)
     assert draws[0].tolist() == draws[1].tolist() != draws[2].tolist()
 
@@ -97,79 +102,96 @@ def test_an_imputation_fills_the_gaps_and_changes_nothing_else(method, least, mo
 
 
 def test_an_alarm_covers_the_steps_that_were_thinned_out():
-    alarmed = on_every_step(np.array([1, 4, 5, 8.0]), np.array([True, True, False, True]), 10)
+    quiet = outcome("a", np.zeros(10))
+    alarms = (Alarm(1, 1, 4, {}), Alarm(8, 8, 8, {}))
+    _, alarmed = step_masks(replace(quiet, assessment=replace(quiet.assessment, alarms=alarms)))
     assert np.flatnonzero(alarmed).tolist() == [1, 2, 3, 4, 8]
 
 
 def test_metrics_are_split_by_spacecraft_and_kind():
-    def labels(craft, *anomalies):
-        own = [Anomaly(first=step, last=step, kind=kind) for step, kind in anomalies]
-        return Labels(steps=9, spacecraft=craft, group=craft, anomalies=own)
+    def channel(name, alarms_s, *anomalies):
+        truth = Truth(tuple(Fault(step, step, kind=kind) for step, kind in anomalies))
+        return replace(outcome(name, np.zeros(9), alarms_s=alarms_s), truth=truth)
 
-    known = {"a": labels("smap", (1, "point"), (4, "contextual")), "b": labels("msl", (2, "point"))}
-    found = scoring.metrics_of({"a": np.isin(range(9), [1, 4]), "b": np.isin(range(9), [6])}, known)
+    channels = [channel("a", [1, 4], (1, "point"), (4, "contextual")), channel("b", [6], (2, "point"))]
+    found = channel_metrics(channels, {"smap": ["a"], "msl": ["b"]})
     assert (found["f1"], found["f1_smap"], found["f1_msl"]) == pytest.approx((2 / 3, 1, 0))
     assert (found["recall_point"], found["precision_point"], found["f1_contextual"]) == (0.5, 0.5, 1)
 
 
 def test_folds_keep_groups_together(prepared):
-    labels = load_labels(prepared / "data/prepared/sat")
-    folds = tune.deal(labels, 3)
+    channels = Inputs.load(prepared / PREPARED / "sat").recordings("test")
+    folds = equal_folds(channels, 3)
     assert sorted(map(len, folds)) == [26, 26, 27]
-    groups = [{labels[name].group for name in fold} for fold in folds]
+    groups = [{channel.group for channel in channels if channel.id in fold} for fold in folds]
     assert sum(map(len, groups)) == len(set.union(*groups))
 
 
-def test_no_channel_gets_settings_from_a_study_that_saw_it(finished, monkeypatch):
+def test_no_channel_gets_settings_from_a_search_that_saw_it(finished, monkeypatch):
+    seen_by = []
+
     def spy(trials, search):
+        """Each search leaves its number in a setting."""
         study = search.run(1, None)
-        study.best.settings["seen"] = sorted(search.shared.labels)
+        study.best.settings["padding"] = len(seen_by)
+        seen_by.append({forecast.outcome.id for forecast in search.shared.forecasts})
         return study
 
     monkeypatch.chdir(finished)
     monkeypatch.setenv("FLIGHTSIFT_WORKERS", "1")
-    monkeypatch.setattr(tune, "_study", spy)
-    forecast.main("shuttle")
-    tune.main("shuttle")
-    best = json.loads(Path("telemetry/tuned/shuttle/settings.json").read_text())
-    given = [
-        (name, own["seen"])
-        for methods in best.values()
-        for found in methods.values()
-        for name, own in found.items()
+    monkeypatch.setattr(daleo, "_run_search", spy)
+    for stage in ("train", "predict"):
+        run(stage, "shuttle", "daleo")
+    tuned = {(rule.protocol, rule.method) for rule in daleo.alarm_rules(load_params()) if rule.tuned_as}
+    models = [
+        m
+        for r in Index.load(PREDICTIONS / "shuttle/daleo").runs
+        if (*r.protocols, r.method) in tuned
+        for m in r.models
     ]
-    assert len(given) == 4 * 3
-    assert all(seen and name not in seen for name, seen in given)
+    assert len(models) == 5 * 3
+    for model in models:
+        seen = seen_by[model.settings["padding"]]
+        assert seen
+        assert model.fold not in seen
 
 
 def test_every_method_has_rows_under_both_protocols_and_runs_in_mlflow(finished):
-    rows = pd.read_csv(finished / "reports/parts/sat-50/rows.csv").set_index(["protocol", "method", "metric"])
+    parts = finished.glob("reports/parts/telemetry/*/sat-50/rows.csv")
+    rows = pd.concat(map(pd.read_csv, parts)).set_index(["protocol", "method", "metric"])
     assert rows.index.is_unique
     assert rows["mean"].notna().all()
-    for method in ("daleo", "daleo-wp", "simple-lstm", "last-value", *IMPUTERS, *BASELINES):
+    for method in (
+        "daleo",
+        "daleo-wp",
+        "simple-lstm",
+        "last-value",
+        *IMPUTERS,
+        "random",
+        "elapsed-time",
+        "pca",
+    ):
         assert {("paper", method, "f05"), ("field", method, "vus_pr")} <= set(rows.index)
     assert rows["mean"]["paper", "always-on", "f1"] == 1
     assert rows["mean"]["field", "always-on", "event_f05_corrected"] == 0
     assert rows["mean"]["paper", "daleo@p1=0", "f1"] == rows["mean"]["paper", "daleo-wp", "f1"]
     client = MlflowClient(f"sqlite:///{finished}/mlflow.db")
-    (run,) = client.search_runs(
-        [client.get_experiment_by_name("sat-50").experiment_id], "run_name = 'daleo paper'"
-    )
-    assert run.data.params["alpha"] == "1.3"
-    assert run.data.metrics["f1"] == pytest.approx(rows["mean"]["paper", "daleo", "f1"])
+    experiment = client.get_experiment_by_name("sat-50").experiment_id
+    (logged,) = client.search_runs([experiment], "run_name = 'daleo paper'")
+    assert logged.data.params["alpha"] == "1.3"
+    assert logged.data.metrics["f1"] == pytest.approx(rows["mean"]["paper", "daleo", "f1"])
 
 
-def test_a_saved_model_raises_the_alarms_that_are_scored(finished, monkeypatch):
+@pytest.mark.parametrize("method", ["daleo", "last-value"])
+def test_a_saved_model_raises_the_alarms_that_are_scored(finished, monkeypatch, method):
     monkeypatch.chdir(finished)
-    folder, rule, count = Path("telemetry/forecasts/sat-50"), verdict_settings("paper", {}), 0
-    series, labels = (
-        {s.name: s for s in load_series(Path("data/prepared/sat-50"))},
-        load_labels(Path("data/prepared/sat-50")),
-    )
-    for name, trace in load_traces(folder, "daleo", 0).items():
-        detector = load_detector(folder / "models/seed-0" / name).with_settings(**dict(rule))
-        alarms = detector.assess(series[name].recording(series[name].test)).alarms
-        scored = np.flatnonzero(alarms_of(trace, rule, labels[name])).tolist()
-        assert [step for a in alarms for step in range(round(a.start_s), round(a.end_s) + 1)] == scored
+    (rule,) = (r for r in daleo.alarm_rules(load_params()) if (r.protocol, r.method) == ("paper", method))
+    load, count = load_detector if method == "daleo" else LastValue.load, 0
+    for prediction in read_predictions(PREDICTIONS / f"sat-50/daleo/paper/{method}.parquet"):
+        name, scored = prediction.source, prediction.outcome.assessment.alarms
+        detector = load(MODELS / f"sat-50/daleo/field/{method}/seed-0-fold-{name}")
+        test = Recording.load(PREPARED / f"sat-50/inputs/test/{name}.parquet")
+        alarms = detector.with_settings(**dict(rule.settings(load_params()))).assess(test).alarms
+        assert [(a.start_s, a.end_s) for a in alarms] == [(a.start_s, a.end_s) for a in scored]
         count += len(alarms)
     assert count

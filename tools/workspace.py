@@ -26,6 +26,7 @@ def make_workspace(folder: Path, changes: Mapping[str, object]) -> None:
         shutil.copytree(_PROJECT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("dvc.yaml", ".dvcignore"):
         shutil.copyfile(_PROJECT / name, folder / name)
+    (folder / "reports/parts/flights/sift").mkdir(parents=True, exist_ok=True)  # `collect-sift` depends on it
     write_params(folder, changes)
     if not (folder / ".dvc").exists():
         subprocess.run([sys.executable, "-m", "dvc", "init", "--no-scm", "--quiet"], cwd=folder, check=True)

@@ -1,10 +1,36 @@
-"""Where each data set comes from, and how it becomes recordings."""
+"""Stage: a data set as recordings and ground truth, in `data/prepared`.
 
-from pipeline.stage import chosen
+Each module here names its `KIND` and the data sets that it gives, as `NAMES`. `load(name, params)` returns a
+`Dataset`, and `sources(name)` the files that the download stage has to put into `data/raw/NAME` first.
+"""
 
-# Each name as it stands in a sentence. A figure from simulated data always says so.
-TITLES = {"alfa": "ALFA", "sim": "the simulated fleet"}
+import pkgutil
+from importlib import import_module
+from types import ModuleType
+
+from flightsift.core.errors import FlightsiftError, suggest
+from pipeline.config import Kind, Params
+from pipeline.paths import PREPARED
 
 
-def chosen_datasets() -> list[str]:
-    return chosen("datasets", TITLES)
+def public_datasets(kind: Kind | None = None) -> dict[str, ModuleType]:
+    """The module of each, by its name."""
+    names = (
+        module.name for module in pkgutil.iter_modules(__path__) if module.name not in ("own", "sources")
+    )
+    modules = [import_module(f"{__name__}.{name}") for name in names]
+    return {name: module for module in modules if kind in (None, module.KIND) for name in module.NAMES}
+
+
+def module_of(dataset: str) -> ModuleType:
+    if dataset not in (known := public_datasets()):
+        raise FlightsiftError(f"there is no data set '{dataset}'{suggest(dataset, known)}")
+    return known[dataset]
+
+
+def main(params: Params, dataset: str) -> None:
+    if dataset in params.own_datasets:
+        module = import_module(f"{__name__}.own")
+    else:
+        module = module_of(params.telemetry[dataset].source if dataset in params.telemetry else dataset)
+    module.load(dataset, params).save(PREPARED / dataset)

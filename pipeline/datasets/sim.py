@@ -1,18 +1,23 @@
-"""The simulated fleet as a data set. It never stands in for a public one."""
+"""The simulated fleet. It never stands in for a public data set."""
 
+from flightsift.core.alignment import align
 from flightsift.core.recording import HEALTHY
-from flightsift.simulation.fleet import FleetSettings, simulate_fleet
+from flightsift.simulation.fleet import simulate_fleet
 from flightsift.simulation.sensors import SENSORS
-from pipeline.datasets.prepared import Answers, Description, Fleet
+from pipeline.config import Params
+from pipeline.prepared import Answers, Dataset, Description, Entry
+
+KIND = "flights"
+NAMES = ("sim",)
 
 
-def load(settings: FleetSettings) -> Fleet:
-    flights = simulate_fleet(settings)
+def load(name: str, params: Params) -> Dataset:
+    flights, clock = simulate_fleet(params.sim), params.prepare
+    entries = [Entry(align(flight, clock.rate_hz, clock.max_age_s), truth) for flight, truth in flights]
+    entries += [
+        Entry(flight, part="unaligned") for flight, _ in flights if flight.label in (HEALTHY, "engine")
+    ]
     # As on ALFA, the field protocol does without the throttle, which gives an engine fault away.
-    channels = {"paper": list(SENSORS), "field": [name for name in SENSORS if name != "throttle"]}
-    return Fleet(
-        [recording for recording, _ in flights],
-        Description(channels=channels, throttle="throttle"),
-        Answers(truths={recording.id: truth for recording, truth in flights}, subsets={}),
-        [recording for recording, _ in flights if recording.label in (HEALTHY, "engine")],
-    )
+    channels = {"field": [sensor for sensor in SENSORS if sensor != "throttle"]}
+    description = Description(clock=clock, channels=channels, throttle="throttle")
+    return Dataset(entries, description, Answers(title="the simulated fleet"))

@@ -9,10 +9,15 @@ import numpy as np
 
 from flightsift.core.errors import FlightsiftError
 from flightsift.core.recording import Floats
-from pipeline.fetch import Source
+from pipeline.config import Params
+from pipeline.datasets.sources import Source
+from pipeline.paths import RAW
+from pipeline.prepared import Answers, Dataset, Description
+from pipeline.prepared.entries import series_entry
 
 PARTS = ("train", "test")
 _SUFFIXES = (".tsv", ".ts", ".txt")  # an archive may hold several, and the first is read
+_SKTIME = "https://github.com/sktime/sktime-datasets/raw/b20ca844cfcdd713315467ebfb0ffa106441e96a"
 
 
 class Part(NamedTuple):
@@ -20,7 +25,7 @@ class Part(NamedTuple):
     positive: np.typing.NDArray[np.bool_]
 
 
-class Known(NamedTuple):
+class UcrSet(NamedTuple):
     name: str
     record: int  # at Zenodo
     length: int
@@ -32,6 +37,7 @@ class Known(NamedTuple):
         addresses = (
             f"https://www.timeseriesclassification.com/aeon-toolkit/{self.name}.zip",
             f"https://zenodo.org/api/records/{self.record}/files-archive",
+            f"{_SKTIME}/TSC/{self.name}.zip",
         )
         return Source(addresses, f"ucr/{self.name}.zip", self._place, self.read)
 
@@ -62,10 +68,25 @@ class Known(NamedTuple):
 
 
 UCR = {
-    "earthquakes": Known("Earthquakes", 11186659, 512, (0, 1), {"train": (264, 58), "test": (104, 35)}),
-    "herring": Known("Herring", 11197540, 512, (1, 2), {"train": (39, 25), "test": (38, 26)}),
-    "handoutlines": Known("HandOutlines", 11197528, 2709, (0, 1), {"train": (362, 638), "test": (133, 237)}),
+    "earthquakes": UcrSet("Earthquakes", 11186659, 512, (0, 1), {"train": (264, 58), "test": (104, 35)}),
+    "herring": UcrSet("Herring", 11197540, 512, (1, 2), {"train": (39, 25), "test": (38, 26)}),
+    "handoutlines": UcrSet("HandOutlines", 11197528, 2709, (0, 1), {"train": (362, 638), "test": (133, 237)}),
 }
+KIND = "series"
+NAMES = tuple(UCR)
+
+
+def sources(name: str) -> dict[str, Source]:
+    return {".": UCR[name].source}
+
+
+def load(name: str, params: Params) -> Dataset:
+    """In the default split."""
+    entries, most = [], params.gtda.budgets[params.budget].most_series
+    for part, (values, positive) in UCR[name].read(RAW / name).items():
+        kept = range(0, len(values), -(-len(values) // most) if most else 1)
+        entries += [series_entry(part, row, values[row], positive[row]) for row in kept]
+    return Dataset(entries, Description(), Answers(title=name))
 
 
 def read_series(path: Path) -> tuple[list[int], Floats]:

@@ -11,14 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flightsift import Recording
 from flightsift.core.alarms.runs import padded
+from flightsift.detectors.daleo.detector import Daleo
 from flightsift.parallel.pool import run_tasks
-from pipeline.stage import PREPARED
-from pipeline.telemetry.forecast import Task, traced
-from pipeline.telemetry.judging import verdict_settings
-from pipeline.telemetry.models import model_settings
-from pipeline.telemetry.prepared import Labels, Series, load_labels, load_series
-from pipeline.telemetry.traces import OWN
+from pipeline.config import Params, load_params
+from pipeline.methods.daleo import model_settings
+from pipeline.paths import PREPARED
+from pipeline.predict.daleo import AlarmRule
+from pipeline.prepared import Answers, Inputs
 from tools.benchmarks.targets import MISSED, report
 
 _CHANNELS, _NEAR = 5, 250  # steps this near to an anomaly do not count as normal
@@ -29,14 +30,15 @@ class Cost(NamedTuple):
     error: float  # mean and absolute, on normal test data
 
 
-def _measure(labels: dict[str, Labels], series: Series) -> list[Cost]:
-    traced(model_settings("sat", updates=1), Task(OWN, 0, series))  # loads the libraries
-    abnormal, costs = labels[series.name].anomalous(), []
-    normal = ~padded(np.arange(abnormal.size, dtype=float), abnormal, _NEAR)
+def _measure(shared: tuple[Params, Answers], parts: tuple[Recording, Recording]) -> list[Cost]:
+    (params, answers), (train, test) = shared, parts
+    settings, verdict = model_settings(params, "sat"), AlarmRule("paper", "daleo", "daleo").settings(params)
+    Daleo(**settings | {"updates": 1}).fit([train])  # loads the libraries
+    times_s, costs = test.channels[test.id].times_s, []
+    normal = ~padded(times_s, answers.truths[test.id].mask(times_s), _NEAR)
     for recipe in ("fast", "literal"):
-        settings, verdict = model_settings("sat", recipe=recipe), verdict_settings("paper", {})
         start = time.process_time()
-        trace, _ = traced(settings, Task(OWN, 0, series))
+        trace = Daleo(**settings | {"recipe": recipe}).fit([train]).traces(test)[test.id]
         trace.flags(verdict)
         costs.append(
             Cost(time.process_time() - start, trace.errors[normal[trace.times_s.astype(int)]].mean())
@@ -45,13 +47,17 @@ def _measure(labels: dict[str, Labels], series: Series) -> list[Cost]:
 
 
 def main(names: list[str]) -> bool:
-    varying = {s.name: s for s in load_series(PREPARED / "sat") if np.ptp(s.train.values)}
+    inputs = Inputs.load(PREPARED / "sat")
+    healthy = {name: part for part in inputs.recordings("train") for name in part.channels}
+    tests = sorted(inputs.recordings("test"), key=lambda test: (test.id[0], len(test.id), test.id))
+    varying = {t.id: (healthy[t.id], t) for t in tests if np.ptp(healthy[t.id].channels[t.id].values)}
+    shared = (load_params(), Answers.load(PREPARED / "sat"))
     if not varying or set(names) - set(varying):
         raise SystemExit(
             f"error: choose from the channels that vary in training: {' '.join(varying)}\n{__doc__}"
         )
     names = names or [list(varying)[len(varying) * (2 * i + 1) // (2 * _CHANNELS)] for i in range(_CHANNELS)]
-    costs = list(run_tasks(_measure, load_labels(PREPARED / "sat"), [varying[n] for n in names], "channels"))
+    costs = list(run_tasks(_measure, shared, [varying[n] for n in names], "channels"))
     for name, (fast, literal) in zip(names, costs, strict=True):
         print(
             f"{name}: {fast.time_s:.2f} s against {literal.time_s:.0f} s, "

@@ -15,9 +15,8 @@ from threadpoolctl import threadpool_limits
 from flightsift import Channel, Recording, create_detector
 from flightsift.live.stream import Row
 from flightsift.live.watcher import Watcher
-from pipeline.datasets.prepared import Inputs
-from pipeline.protocols import FieldProtocol
-from pipeline.stage import PREPARED
+from pipeline.paths import PREPARED
+from pipeline.prepared import Inputs
 from tools.benchmarks.targets import MISSED, report
 
 _CHANNELS, _RATE_HZ = 35, 20
@@ -69,7 +68,8 @@ def main() -> bool:
         report("times real time, for a log of an hour", 3600 / (time.process_time() - start), least=1000)
     )
     if (PREPARED / "alfa").exists():
-        flights = [example.recording for example in FieldProtocol().examples(Inputs.load(PREPARED / "alfa"))]
+        inputs = Inputs.load(PREPARED / "alfa")
+        flights = [inputs.allowed(flight, "field") for flight in inputs.recordings() if flight.label]
         start = time.process_time()
         create_detector("sift", warmup_s=15).fit(flights)
         met.append(

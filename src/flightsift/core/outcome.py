@@ -1,7 +1,11 @@
 """A held-out recording's assessment beside the truth: the input of every metric."""
 
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, Protocol
+
+from numpy.typing import NDArray
 
 from flightsift.core.assessment import Assessment
 from flightsift.core.errors import UnassessableError
@@ -19,6 +23,8 @@ class Outcome:
     channel_count: int
     assessment: Assessment | None  # None if the recording could not be assessed
     reason: str = ""  # and why not
+    fold: str = ""  # scores of different folds come from different models
+    internals: Mapping[str, NDArray[Any]] = field(default_factory=dict)  # see `Detector.internals`
 
 
 class Assessor(Protocol):
@@ -31,9 +37,16 @@ class Assessor(Protocol):
 
 
 def outcome_of(detector: Assessor, recording: Recording, truth: Truth, hindsight: bool) -> Outcome:
+    assess = partial(detector.assess, hindsight=hindsight)
+    return assess_into_outcome(assess, len(detector.channels), recording, truth)
+
+
+def assess_into_outcome(
+    assess: Callable[[Recording], Assessment], channel_count: int, recording: Recording, truth: Truth
+) -> Outcome:
     assessment, reason = None, ""
     try:
-        assessment = detector.assess(recording, hindsight=hindsight)
+        assessment = assess(recording)
     except UnassessableError as error:
         reason = str(error)
     return Outcome(
@@ -42,7 +55,7 @@ def outcome_of(detector: Assessor, recording: Recording, truth: Truth, hindsight
         recording.group,
         recording.duration_s,
         truth,
-        len(detector.channels),
+        channel_count,
         assessment,
         reason,
     )

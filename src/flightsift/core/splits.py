@@ -43,3 +43,12 @@ def grouped_folds(recordings: Sequence[Recording], folds: int, seed: int) -> lis
             StratifiedGroupKFold(folds).split(labels, labels, [number[r.group] for r in recordings])
         )
     return [[recordings[i].id for i in held_out] for _, held_out in splits]
+
+
+def equal_folds(recordings: Sequence[Recording], folds: int) -> list[list[str]]:
+    """Folds of about one size, of whole groups: the largest group that is left goes to the smallest fold."""
+    sizes = Counter(sorted(recording.group for recording in recordings))
+    held_out: list[list[str]] = [[] for _ in range(min(folds, len(sizes)))]
+    for group, _ in sizes.most_common():
+        min(held_out, key=len).extend(recording.id for recording in recordings if recording.group == group)
+    return held_out

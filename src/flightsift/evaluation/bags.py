@@ -6,11 +6,13 @@ Equation numbers are those of Yang et al. (2024). docs/evaluation.md gives our r
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from flightsift.core.assessment import Assessment
 from flightsift.core.errors import FlightsiftError
 from flightsift.core.outcome import Outcome
+from flightsift.core.recording import Floats
 from flightsift.core.statistics import peak_index, weighted_scores
 
 Flags = NDArray[np.bool_]
@@ -31,6 +33,7 @@ def bag_metrics(outcomes: Sequence[Outcome], tolerance_steps: int) -> dict[str, 
         )
         if true.any():
             per_bag.append(_adverse_bag_metrics(assessment, true, outcome.channel_count, tolerance_steps))
+            per_bag[-1] |= _masking_correlation(outcome)
 
     metrics = {f"event_{name}": value for name, value in weighted_scores(adverse, located).items()}
     metrics |= {f"event_{name}_uncorrected": v for name, v in weighted_scores(adverse, raised).items()}
@@ -50,6 +53,21 @@ def _adverse_bag_metrics(
         weights = list(assessment.sensors.values())
         metrics["sfa"] = float(np.pad(weights, (0, channel_count - len(weights))).std())  # equation 20
     return metrics
+
+
+def masking_effects(outcome: Outcome) -> tuple[Floats, Floats]:
+    """DA-DI-MIL's weights Δβ, heaviest first, and how far the bag's probability falls without each."""
+    inside = outcome.internals
+    order = np.argsort(-inside["weights"])
+    return inside["weights"][order], (inside["probabilities"].max() - inside["masked"])[order]
+
+
+def _masking_correlation(outcome: Outcome) -> dict[str, float]:
+    """Spearman's, between a weight and its effect."""
+    if "masked" not in outcome.internals:
+        return {}
+    correlation = pd.DataFrame(masking_effects(outcome)).T.rank().corr().to_numpy()[0, 1]
+    return {} if np.isnan(correlation) else {"masking_correlation": float(correlation)}
 
 
 def detection_delay(true: Flags, flagged: Flags, tolerance_steps: int) -> float:

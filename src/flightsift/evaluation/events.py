@@ -1,11 +1,14 @@
 """Scores for a series with labelled stretches, in which an alarm counts as soon as it touches one."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from flightsift.core.alarms.runs import runs
+from flightsift.core.outcome import Outcome
+from flightsift.core.truth import Truth
 
 
 def count_events(anomalous: NDArray[np.bool_], alarmed: NDArray[np.bool_]) -> dict[str, int]:
@@ -41,3 +44,43 @@ def _share(part: float, whole: float) -> float:
 
 def _f_score(precision: float, recall: float, beta: float) -> float:
     return _share((1 + beta**2) * precision * recall, beta**2 * precision + recall)
+
+
+def step_masks(outcome: Outcome, kind: str | None = None) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """For each whole second of a channel: whether it is anomalous, or is so in that way, and under alarm."""
+    steps = np.arange(round(outcome.duration_s) + 1, dtype=float)
+    anomalous = Truth(tuple(fault for fault in outcome.truth.faults if kind in (None, fault.kind))).mask(
+        steps
+    )
+    alarmed = np.zeros(steps.size, dtype=bool)
+    for alarm in outcome.assessment.alarms if outcome.assessment else ():
+        alarmed[round(alarm.start_s) : round(alarm.end_s) + 1] = True
+    return anomalous, alarmed
+
+
+def channel_counts(outcomes: Sequence[Outcome], kind: str | None = None) -> pd.DataFrame:
+    """A row for each channel. With a `kind`, only such anomalies count, but finding another is no error."""
+    rows = {}
+    for outcome in outcomes:
+        rows[outcome.id] = count_events(*step_masks(outcome))
+        if kind:
+            of_kind = count_events(*step_masks(outcome, kind))
+            rows[outcome.id] |= {"events": of_kind["events"], "found": of_kind["found"]}
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def channel_metrics(outcomes: Sequence[Outcome], subsets: Mapping[str, Collection[str]]) -> dict[str, float]:
+    """Over all channels together, then over each subset of them and each kind of anomaly."""
+    counts = channel_counts(outcomes)
+    metrics = event_metrics(dict(counts.sum())) | {"channels": len(counts)}
+    metrics |= {key: counts[key].sum() for key in ("events", "found", "false_alarms")}
+    members = {name: counts[counts.index.isin(ids)] for name, ids in subsets.items()}
+    parts = {name: rows.sum() for name, rows in members.items() if 0 < len(rows) < len(counts)}
+    kinds = sorted({fault.kind for outcome in outcomes for fault in outcome.truth.faults})
+    if len(kinds) > 1:  # a false alarm has no kind, so it goes with its channel's
+        parts |= {kind: channel_counts(outcomes, kind).query("events > 0").sum() for kind in kinds}
+    for name, part in parts.items():
+        scores = event_metrics(dict(part))
+        metrics |= {f"{key}_{name}": value for key, value in scores.items() if key != "normal_alarm_share"}
+        metrics[f"events_{name}"] = part["events"]
+    return metrics

@@ -1,11 +1,15 @@
 """VUS-PR: Paparrizos et al., Volume Under the Surface, PVLDB 2022, in the form that TimeEval gave it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
 from flightsift.core.alarms.runs import runs
 from flightsift.core.errors import FlightsiftError
+from flightsift.core.outcome import Outcome
 from flightsift.core.recording import Floats
+from flightsift.evaluation.events import step_masks
 
 _THRESHOLDS = 250
 
@@ -31,3 +35,16 @@ def vus_pr(anomalous: NDArray[np.bool_], scores: Floats, buffer: int) -> float:
         recall = np.minimum(2 * hits / (anomalous.sum() + labels.sum()), 1) * found
         areas.append(np.trapezoid(np.append(1, hits / alarmed), np.append(0, recall)))
     return float(np.mean([areas[width // 2] for width in range(buffer + 1)]))
+
+
+def mean_vus_pr(outcomes: Sequence[Outcome], buffer: int) -> float:
+    """Over channels. Each step counts with the newest score, or with 0 before the first."""
+    volumes = []
+    for outcome in outcomes:
+        anomalous, _ = step_masks(outcome)
+        scores = np.zeros(anomalous.size)
+        if assessment := outcome.assessment:
+            newest = assessment.times_s.searchsorted(np.arange(anomalous.size), "right")
+            scores = np.append(0, assessment.step_scores)[newest]
+        volumes.append(vus_pr(anomalous, scores, buffer))
+    return float(np.mean(volumes))

@@ -1,1 +1,1 @@
-"""Figures and tables. Nothing here uses pyplot, so no window opens and no global state changes."""
+"""The tables and figures that derive from `results.csv` alone."""

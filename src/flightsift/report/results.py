@@ -43,8 +43,9 @@ class Results:
         return Results(self.rows[self.rows["method"].isin(methods)])
 
     def best(self, metric: str, among: Collection[str], sign: int = 1) -> str:
-        """The method with the highest mean or, with a `sign` of −1, the lowest."""
-        return max(self.of(among).having(metric), key=lambda method: sign * self.value(method, metric))
+        """The method with the highest mean or, with a `sign` of −1, the lowest. Empty if none has it."""
+        having = self.of(among).having(metric)
+        return max(having, key=lambda method: sign * self.value(method, metric), default="")
 
     def published(self, method: str, metric: str, digits: int) -> str:
         value = self.value(method, metric, "published")

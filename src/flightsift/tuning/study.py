@@ -26,6 +26,17 @@ class Study:
         """The earliest of equals, so that the untuned settings are left only for better ones."""
         return max((trial for trial in self.trials if trial.state == "complete"), key=lambda t: t.scores[-1])
 
+    def metrics(self) -> dict[str, float]:
+        """Its size, the best value of each setting that is always a number, and the importances."""
+        values = {name: [trial.settings[name] for trial in self.trials] for name in self.best.settings}
+        numeric = [name for name, tried in values.items() if all(type(v) in (int, float) for v in tried)]
+        return {
+            "trials": len(self.trials),
+            "pruned_trials": sum(trial.state == "pruned" for trial in self.trials),
+            **{f"best_{name}": float(self.best.settings[name]) for name in numeric},
+            **{f"importance_{name}": share for name, share in self.importances.items()},
+        }
+
     def table(self) -> pd.DataFrame:
         rows = [
             {

@@ -16,6 +16,11 @@ LAGS = 3  # the steps from which the next one is forecast
 _RIDGE = 0.001
 
 
+def bag_span(bag: int, reach: int) -> int:
+    """The steps that a bag needs, with those that its correlations and its first forecast reach."""
+    return bag + 2 * reach + LAGS
+
+
 def values_of(grid: Grid) -> Floats:
     """Any heading is healthy, so an angle counts by its turn since the step before."""
     values = grid.unwrapped().clip(-1e100, 1e100)

@@ -67,16 +67,20 @@ class Daleo(Detector[DaleoSettings]):
         return {k: v for i, (own, _) in enumerate(fitted) for k, v in filed_under(f"{i}.", own).items()}
 
     def channel_models(self) -> dict[str, ChannelModel]:
-        """Each gives the forecasts and votes of its channel, to which any alarm rule can be applied."""
         parts = {name: taken_from(self._arrays, f"{i}.") for i, name in enumerate(self._channels)}
         return {name: ChannelModel(arrays, self.settings) for name, arrays in parts.items() if arrays}
+
+    def traces(self, recording: Recording) -> dict[str, Trace]:
+        """Each channel's forecasts and votes, to which any `VerdictSettings` apply without retraining."""
+        models = self.channel_models()
+        return {n: models[n].trace(recording.channels[n]) for n in track(models, "scoring", "channel")}
 
     def _score(self, recording: Recording) -> Scores:
         models = self.channel_models()
         for name in models:
             if not np.isfinite(recording.channels[name].values).any():
                 raise UnassessableError(f"{recording.id}: channel '{name}' has no valid reading")
-        traces = {n: models[n].trace(recording.channels[n]) for n in track(models, "scoring", "channel")}
+        traces = self.traces(recording)
         unscored = [name for name, trace in traces.items() if not trace.times_s.size]
         if 2 * len(unscored) > len(traces):
             raise UnassessableError(f"{recording.id} is too short: {_needs(models, unscored)}")

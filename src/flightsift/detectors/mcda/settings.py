@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from flightsift.detectors.common.innovations import LAGS
+from flightsift.detectors.common.innovations import bag_span
 from flightsift.detectors.common.settings import GridSettings
 
 
@@ -41,8 +41,7 @@ class McdaSettings(GridSettings):
 
     @property
     def span(self) -> int:
-        """The steps that a bag needs, with those that its correlations and its first forecast reach."""
-        return self.bag + 2 * self.reach + LAGS
+        return bag_span(self.bag, self.reach)
 
     @property
     def instances(self) -> int:

@@ -17,6 +17,7 @@ from flightsift.core.recording import Floats
 from flightsift.detectors.common.settings import ExplainedSettings, NoveltySettings
 from flightsift.detectors.common.steps import Stepwise, evenly_spaced
 from flightsift.detectors.common.storage import Arrays
+from flightsift.detectors.rivals.trees import leaves_of, tree_arrays
 
 _STEPS_PER_PASS = 4096  # bounds memory
 
@@ -96,29 +97,14 @@ class IsolationForest(Shallow[ForestSettings]):
 
         forest = ensemble.IsolationForest(n_estimators=self.settings.trees, random_state=self.seed)
         trees = [e.tree_ for e in forest.fit(evenly_spaced(healthy, self.settings.max_steps)).estimators_]
-        roots = np.cumsum([0, *(tree.node_count for tree in trees[:-1])])
-        children, depths = [], []
-        for root, tree in zip(roots, trees, strict=True):
-            own = np.column_stack([tree.children_left, tree.children_right])
-            children.append(root + np.where(own < 0, np.arange(tree.node_count)[:, None], own))  # leaves stay
-            depths.append(tree.compute_node_depths() - 1 + _usual_depth(tree.n_node_samples))
-        return {
-            "roots": roots,
-            "children": np.concatenate(children),
-            "feature": np.concatenate([tree.feature for tree in trees]).clip(min=0),
-            "cut": np.concatenate([tree.threshold for tree in trees]),
-            "depth": np.concatenate(depths) / max(float(_usual_depth(np.array(forest.max_samples_))), 1),
-            "levels": np.array(max(tree.max_depth for tree in trees)),
-        }
+        depths = [tree.compute_node_depths() - 1 + _usual_depth(tree.n_node_samples) for tree in trees]
+        usual = max(float(_usual_depth(np.array(forest.max_samples_))), 1)
+        return tree_arrays(trees) | {"depth": np.concatenate(depths) / usual}
 
     def _judge(self, steps: Floats, unknown: NDArray[np.bool_]) -> tuple[Floats, None]:
-        forest, depths = self._arrays, []
-        for part in _passes(steps.astype(np.float32)):
-            nodes = np.tile(forest["roots"], (len(part), 1))
-            for _ in range(forest["levels"].item()):
-                right = np.take_along_axis(part, forest["feature"][nodes], axis=1) > forest["cut"][nodes]
-                nodes = forest["children"][nodes, right.astype(int)]
-            depths.append(forest["depth"][nodes].mean(axis=1))
+        depths = [
+            self._arrays["depth"][leaves_of(self._arrays, part)].mean(axis=1) for part in _passes(steps)
+        ]
         return 2.0 ** -np.concatenate(depths), None
 
 

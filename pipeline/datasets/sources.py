@@ -1,0 +1,37 @@
+"""Where a data set's files come from, and how they are recognised."""
+
+import hashlib
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+
+
+@dataclass(frozen=True)
+class Source:
+    """A zip archive."""
+
+    addresses: tuple[str, ...]  # tried in this order
+    mirror_path: str  # within the mirror
+    place: Callable[[PurePosixPath], PurePosixPath | None]  # a member's path in the output; None skips it
+    # Each folder in the output with its `digest` or, where copies differ, a check that raises if need be
+    digests: dict[str, str] | Callable[[Path], object]
+
+
+@dataclass(frozen=True)
+class TextSource:
+    """One text file. An address may also give an archive that holds it, under the same name."""
+
+    addresses: tuple[str, ...]
+    mirror_path: str
+    digest: str  # its `text_digest`
+
+
+def text_digest(content: bytes) -> str:
+    """Copies differ in their line ends, so white space counts only as a separator."""
+    return hashlib.sha256(b" ".join(content.split())).hexdigest()
+
+
+def read_digests(dataset: str) -> dict[str, str]:
+    digests: dict[str, str] = json.loads((Path(__file__).parent / f"digests/{dataset}.json").read_bytes())
+    return digests

@@ -1,0 +1,112 @@
+"""Which of its paper's figures each family gets, from which predictions. `flightsift.figures` draws them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from flightsift.core.outcome import Outcome
+from flightsift.core.recording import Recording
+from flightsift.evaluation.precursors import leads_s
+from flightsift.figures import da_di_mil, gtda, mcda, stacked_lstm
+from flightsift.figures.channels import channel_grid
+from flightsift.figures.style import as_png
+from pipeline.evaluate.scorers import Scorer, WarningScorer
+from pipeline.predictions import Index, RunRecord, read_predictions
+
+
+@dataclass(frozen=True)
+class StoredRuns:
+    folder: Path
+    index: Index
+    scorer: Scorer  # of the field protocol
+
+    def record(self, protocol: str, method: str) -> RunRecord | None:
+        return next(
+            (run for run in self.index.runs if protocol in run.protocols and run.method == method), None
+        )
+
+    def seeds(self, protocol: str, method: str) -> list[list[Outcome]]:
+        """The outcomes of each seed; none if that run was left out."""
+        run = self.record(protocol, method)
+        predictions = (
+            [p for p in read_predictions(self.folder / run.file) if not p.injected_kind] if run else []
+        )
+        seeds = sorted({prediction.seed for prediction in predictions})
+        return [[p.with_truth(self.scorer.answers) for p in predictions if p.seed == seed] for seed in seeds]
+
+
+def family_figures(family: str, runs: StoredRuns) -> dict[str, bytes]:
+    figures = _FIGURES[family](runs) if family in _FIGURES else {}
+    return {f"{name}.png": as_png(figure) for name, figure in figures.items()}
+
+
+def _da_di_mil(runs: StoredRuns) -> dict[str, Figure]:
+    if (run := runs.record("paper", "da-di-mil")) is None:
+        return {}
+    return da_di_mil.figures(
+        runs.seeds("paper", "da-di-mil"), run.models[0].channels, runs.scorer.answers.title
+    )
+
+
+def _stacked_lstm(runs: StoredRuns) -> dict[str, Figure]:
+    figures = {}
+    for protocol in ("field", "lstm_paper"):
+        for outcomes in runs.seeds(protocol, "stacked-lstm")[:1]:
+            if faulty := [outcome for outcome in outcomes if outcome.truth.faults and outcome.internals]:
+                title = f"Loss and thresholds on {runs.scorer.answers.title}: {protocol} protocol, seed 0"
+                figures[f"{protocol}-thresholds"] = stacked_lstm.loss_and_thresholds(
+                    faulty, protocol == "field", title
+                )
+    return figures
+
+
+def _daleo(runs: StoredRuns) -> dict[str, Figure]:
+    outcomes = {protocol: runs.seeds(protocol, "daleo")[0] for protocol in ("field", "paper")}
+    values = {
+        recording.id: recording.channels[recording.id] for recording in runs.scorer.inputs.recordings("test")
+    }
+    return {
+        "channels": channel_grid(
+            outcomes, values, f"DALEO on each channel of {runs.scorer.answers.title}, seed 0"
+        )
+    }
+
+
+def _mcda(runs: StoredRuns) -> dict[str, Figure]:
+    if not (seeds := runs.seeds("field", "mcda")):
+        return {}
+    scorer = runs.scorer
+    assert isinstance(scorer, WarningScorer)
+    flights: dict[str, Recording] = {flight.id: flight for flight in scorer.inputs.recordings()}
+    bags = {method: runs.seeds("paper", method) for method in ("mcda-m", "mcda")}
+    return {
+        "roc": mcda.roc_curves(bags, scorer.answers.subsets),
+        "running": mcda.running_scores(seeds[0], leads_s(seeds[0], scorer.rules)),
+        "attention": mcda.when_and_where(seeds[0], flights),
+        "study": mcda.study_trials(runs.index.searches[0].study.table()),
+    }
+
+
+def _gtda(runs: StoredRuns) -> dict[str, Figure]:
+    first = {method: runs.seeds("paper", method)[0] for method in ("s2i", "gtda")}
+    name = runs.scorer.answers.title
+    figures = {
+        "tsne": gtda.embeddings(
+            first, f"t-SNE of the {'simulated ' * name.startswith('sim')}test series of {name}"
+        )
+    }
+    if runs.index.searches:
+        figures["maps"] = gtda.activation_maps(first["gtda"])
+        figures["study"] = gtda.drawing_trials(runs.index.searches[0].study.table())
+    return figures
+
+
+_FIGURES: dict[str, Callable[[StoredRuns], dict[str, Figure]]] = {
+    "da_di_mil": _da_di_mil,
+    "stacked_lstm": _stacked_lstm,
+    "daleo": _daleo,
+    "mcda": _mcda,
+    "gtda": _gtda,
+}

@@ -1,0 +1,180 @@
+"""Which metrics apply under each protocol. The metrics themselves are in `flightsift.evaluation`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from flightsift.core.alignment import pool_nearest
+from flightsift.core.outcome import Outcome
+from flightsift.core.recording import Floats, Recording
+from flightsift.core.statistics import binary_scores
+from flightsift.evaluation.bags import bag_metrics
+from flightsift.evaluation.events import channel_metrics
+from flightsift.evaluation.field import FieldRules
+from flightsift.evaluation.points import point_metrics
+from flightsift.evaluation.precursors import warning_metrics
+from flightsift.evaluation.recordings import decision_intervals, decision_metrics, decisions, series_metrics
+from flightsift.evaluation.vus import mean_vus_pr
+from flightsift.figures.flights import alarm_timeline, flag_map, step_map
+from pipeline.config import Params
+from pipeline.predictions import ModelRecord, RunRecord
+from pipeline.prepared import Answers, Inputs
+
+Metrics = dict[str, float]
+Intervals = dict[str, tuple[float, float]]
+_NEEDING_ONSETS = ("delay_", "pr_auc")
+
+
+@dataclass(frozen=True)
+class Scorer(ABC):
+    params: Params
+    inputs: Inputs
+    answers: Answers
+
+    @abstractmethod
+    def metrics(self, outcomes: Sequence[Outcome], run: RunRecord) -> Metrics:
+        """Of one seed, with its folds pooled."""
+
+    def intervals(self, seeds: Sequence[Sequence[Outcome]], run: RunRecord) -> Intervals:
+        return {}
+
+    def model_metrics(self, models: Sequence[ModelRecord]) -> Metrics:
+        return {}
+
+    def figure(self, outcomes: Sequence[Outcome], title: str) -> Figure | None:
+        return None
+
+
+class FlightScorer(Scorer):
+    def model_metrics(self, models: Sequence[ModelRecord]) -> Metrics:
+        weights = float(np.mean([model.network_weights for model in models]))
+        return {"parameters": weights} if weights else {}
+
+
+class FieldScorer(FlightScorer):
+    @property
+    def rules(self) -> FieldRules:
+        rate_hz = self.inputs.description.clock.rate_hz
+        return FieldRules(self.params.field.warmup_s, self.params.scoring.early_s, rate_hz)
+
+    def metrics(self, outcomes: Sequence[Outcome], run: RunRecord) -> Metrics:
+        metrics = self.rules.metrics(outcomes, self.answers.subsets)
+        return {name: value for name, value in metrics.items() if self._is_known(name)}
+
+    def intervals(self, seeds: Sequence[Sequence[Outcome]], run: RunRecord) -> Intervals:
+        intervals = self.rules.intervals(seeds, self.params.scoring.resamples)
+        return {name: bounds for name, bounds in intervals.items() if self._is_known(name)}
+
+    def figure(self, outcomes: Sequence[Outcome], title: str) -> Figure:
+        return alarm_timeline(outcomes, self.rules, title)
+
+    def _is_known(self, metric: str) -> bool:
+        return self.answers.timed or not metric.startswith(_NEEDING_ONSETS)
+
+
+class PaperScorer(FlightScorer):
+    """The paper gives deviations over seeds, and no intervals."""
+
+    def metrics(self, outcomes: Sequence[Outcome], run: RunRecord) -> Metrics:
+        adverse = sum(bool(outcome.truth.faults) for outcome in outcomes)
+        sizes = {"adverse_bags": adverse, "nominal_bags": len(outcomes) - adverse}
+        return bag_metrics(outcomes, self.params.scoring.add_tolerance_steps) | sizes
+
+    def model_metrics(self, models: Sequence[ModelRecord]) -> Metrics:
+        return {
+            "parameters": float(np.mean([model.network_weights or model.stored_values for model in models])),
+            "model_kb": float(np.mean([model.stored_bytes / 1000 for model in models])),
+        }
+
+    def figure(self, outcomes: Sequence[Outcome], title: str) -> Figure:
+        return step_map(outcomes, title)
+
+
+class LstmPaperScorer(FlightScorer):
+    @cached_property
+    def _flights(self) -> list[Recording]:
+        return self.inputs.for_the_papers("lstm_paper")
+
+    @cached_property
+    def _steps_s(self) -> dict[str, Floats]:
+        """Those of each flight that survive pooling."""
+        return {
+            flight.id: pool_nearest(flight, self.params.lstm_paper.rate_hz).times_s
+            for flight in self._flights
+        }
+
+    def metrics(self, outcomes: Sequence[Outcome], run: RunRecord) -> Metrics:
+        flights, steps_s = self._flights, self._steps_s
+        return point_metrics(outcomes, steps_s) | {
+            "features": len(flights[0].channels),
+            "steps": sum(int(flight.duration_s * self.params.lstm_paper.rate_hz) + 1 for flight in flights),
+            "surviving_steps": sum(times_s.size for times_s in steps_s.values()),
+            "training_steps": sum(steps_s[flight.id].size for flight in flights if not flight.faulty),
+        }
+
+    def figure(self, outcomes: Sequence[Outcome], title: str) -> Figure:
+        return flag_map(outcomes, self._steps_s, title)
+
+
+class ChannelPaperScorer(Scorer):
+    def metrics(self, outcomes: Sequence[Outcome], run: RunRecord) -> Metrics:
+        return channel_metrics(outcomes, self.answers.subsets)
+
+
+class ChannelFieldScorer(ChannelPaperScorer):
+    def metrics(self, outcomes: Sequence[Outcome], run: RunRecord) -> Metrics:
+        buffer = self.params.daleo.scoring.vus_buffer
+        return super().metrics(outcomes, run) | {
+            "vus_pr": mean_vus_pr(outcomes, buffer),
+            "vus_buffer": buffer,
+        }
+
+
+class WarningScorer(Scorer):
+    @property
+    def rules(self) -> FieldRules:
+        return FieldRules(self.params.field.warmup_s, early_s=0, rate_hz=1)
+
+    def metrics(self, outcomes: Sequence[Outcome], run: RunRecord) -> Metrics:
+        return warning_metrics(outcomes, self.answers.subsets, self.rules)
+
+
+class BagScorer(Scorer):
+    """As in the paper, the median of the test bags decides, unless a method has a boundary of its own."""
+
+    def metrics(self, outcomes: Sequence[Outcome], run: RunRecord) -> Metrics:
+        return decision_metrics(decisions(outcomes, by_median=not run.own_threshold), self.answers.subsets)
+
+    def intervals(self, seeds: Sequence[Sequence[Outcome]], run: RunRecord) -> Intervals:
+        if self.inputs.description.test_groups:  # too few groups to draw from
+            return {}
+        tables = [decisions(outcomes, by_median=not run.own_threshold) for outcomes in seeds]
+        return decision_intervals(tables, self.params.scoring.resamples)
+
+
+class SeriesPaperScorer(Scorer):
+    def metrics(self, outcomes: Sequence[Outcome], run: RunRecord) -> Metrics:
+        table = decisions(outcomes)
+        return binary_scores(table["positive"], table["predicted"])
+
+    def model_metrics(self, models: Sequence[ModelRecord]) -> Metrics:
+        return {
+            name: value for name, value in models[0].settings.items() if name in ("rows", "columns", "epochs")
+        }
+
+
+class SeriesFieldScorer(Scorer):
+    def metrics(self, outcomes: Sequence[Outcome], run: RunRecord) -> Metrics:
+        return series_metrics(outcomes)
+
+
+SCORERS: dict[str, dict[str, type[Scorer]]] = {
+    "flights": {"field": FieldScorer, "paper": PaperScorer, "lstm_paper": LstmPaperScorer},
+    "telemetry": {"field": ChannelFieldScorer, "paper": ChannelPaperScorer},
+    "precursors": {"field": WarningScorer, "paper": BagScorer},
+    "series": {"field": SeriesFieldScorer, "paper": SeriesPaperScorer},
+}

@@ -1,0 +1,128 @@
+"""A run configuration: one row of the tables. For flights, it comes from a method's section of the params."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+from flightsift.core.errors import FlightsiftError, suggest
+from pipeline.config import Budget, Section
+from pipeline.paths import PARAMS
+from pipeline.protocols.base import DetectorType, Protocol
+
+_PROTOCOL_KEYS = ("field", "paper", "lstm_paper")
+_SET_ELSEWHERE = {"epochs": "budgets", "warmup_s": "field"}
+
+
+@dataclass(frozen=True)
+class ParamsSection:
+    """A part of `params.yaml`, and its path there for messages."""
+
+    key: str
+    values: Section
+
+    def part(self, name: str) -> Self:
+        values = self.values.get(name)
+        if values is not None and not isinstance(values, dict):
+            raise FlightsiftError(f"{PARAMS}: {self.key}.{name} must map names to values, not be {values!r}")
+        return type(self)(f"{self.key}.{name}", dict(values or {}))
+
+    def without(self, *names: str) -> Self:
+        return replace(self, values={name: value for name, value in self.values.items() if name not in names})
+
+    def by_method(self, detector_types: Sequence[DetectorType]) -> list[tuple[DetectorType, Self]]:
+        names = [detector_type.name for detector_type in detector_types]
+        if unknown := sorted(self.values.keys() - names):
+            raise FlightsiftError(
+                f"{PARAMS}: {self.key}: unknown key '{unknown[0]}'{suggest(unknown[0], names)}"
+            )
+        return [(detector_type, self.part(detector_type.name)) for detector_type in detector_types]
+
+
+@dataclass(frozen=True)
+class SearchConfig:
+    """An Optuna search of `space`, under that protocol. What it finds is reported in the row of `method`."""
+
+    method: str
+    protocol: str
+    detector_type: DetectorType
+    settings: Section
+    space: ParamsSection
+    trials: int
+
+
+@dataclass(frozen=True)
+class RunConfig:
+    method: str
+    detector_type: DetectorType
+    settings: Section  # only those that are given
+    seeds: int
+    search: SearchConfig | None = None  # what it finds replaces `settings`
+    fixed: Section = field(default_factory=dict)  # and these replace both
+    internals: int = 0  # for how many seeds `Detector.internals` are stored
+    own_threshold: bool = False  # under a protocol that otherwise divides the scores at their median
+
+
+def checked(detector_type: DetectorType, settings: Section, key: str) -> Section:
+    """`settings`, once they are known to be valid. `key` says where in `params.yaml` they come from."""
+    detector_type.settings_type.parse(settings, f"{PARAMS}: {key}")
+    return settings
+
+
+def budget_of(protocol: Protocol) -> Budget:
+    return protocol.params.budgets[protocol.params.budget]
+
+
+def variant_seeds(protocol: Protocol) -> int:
+    return budget_of(protocol).side_seeds if protocol.name == "field" else budget_of(protocol).variant_seeds
+
+
+def configure(
+    protocol: Protocol,
+    detector_type: DetectorType,
+    section: ParamsSection,
+    seeds: int,
+    method: str = "",
+    changes: ParamsSection | None = None,
+) -> RunConfig:
+    """The section's settings, then those under the protocol's name, then `changes`, then the imposed ones."""
+    budget, fields = budget_of(protocol), detector_type.settings_type.model_fields
+    epochs = budget.autoencoder_epochs if section.key == "stacked_lstm" else budget.epochs
+    imposed = {"epochs": epochs, **protocol.imposed(), **detector_type.preset}
+    settings = protocol.description.clock.model_dump(include=set(fields))
+    own = section.part(protocol.name).without("tune", "sweep")
+    for layer in filter(None, (section.without("search", *_PROTOCOL_KEYS), own, changes)):
+        if misplaced := sorted(layer.values.keys() & _SET_ELSEWHERE):
+            place = _SET_ELSEWHERE[misplaced[0]]
+            raise FlightsiftError(f"{PARAMS}: {layer.key}: set '{misplaced[0]}' under '{place}' instead")
+        settings |= layer.values | {name: value for name, value in imposed.items() if name in fields}
+        checked(detector_type, settings, layer.key)
+    return RunConfig(method or detector_type.name, detector_type, settings, seeds)
+
+
+def configure_all(
+    protocol: Protocol, detector_type: DetectorType, section: ParamsSection, seeds: int
+) -> list[RunConfig]:
+    """The method, then the tuned and swept forms that its section asks for under this protocol."""
+    budget, own, space = budget_of(protocol), section.part(protocol.name), section.part("search")
+    plain = configure(protocol, detector_type, section, seeds)
+    configs, name = [plain], detector_type.name
+    if (tune := own.values.get("tune", False)) is not False:
+        if tune is not True or not space.values or protocol.name == "lstm_paper":
+            rule = f"false, or else true with {space.key} given and under a protocol that has folds"
+            raise FlightsiftError(f"{PARAMS}: {own.key}.tune must be {rule}")
+        search = SearchConfig(
+            f"{name}-tuned", protocol.name, detector_type, plain.settings, space, budget.trials
+        )
+        if budget.trials:
+            configs.append(replace(plain, method=search.method, seeds=budget.side_seeds, search=search))
+            configs.append(replace(plain, method=f"{name}-untuned", seeds=budget.side_seeds))
+    sweep = own.part("sweep")
+    for setting, values in sweep.values.items():
+        if not isinstance(values, list) or len(set(map(repr, values))) < len(values):
+            raise FlightsiftError(f"{PARAMS}: {sweep.key}.{setting} must list different values")
+        changes = {
+            f"{name}@{setting}={value}": ParamsSection(sweep.key, {setting: value}) for value in values
+        }
+        swept = [configure(protocol, detector_type, section, budget.side_seeds, *c) for c in changes.items()]
+        configs += swept[: budget.sweep_values]
+    return configs

@@ -1,0 +1,167 @@
+"""The fits of one family on one data set: every protocol, configuration, seed and fold."""
+
+import hashlib
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from flightsift import core
+from flightsift.core.errors import FlightsiftError
+from flightsift.core.files import digest
+from flightsift.core.outcome import Outcome, assess_into_outcome
+from flightsift.core.recording import Recording
+from flightsift.core.truth import Truth
+from flightsift.detectors.common.base import Detector
+from pipeline.config import FAMILIES, Params, Section
+from pipeline.fit.configs import RunConfig
+from pipeline.paths import PARAMS, PREPARED
+from pipeline.prepared import Inputs
+from pipeline.protocols import PROTOCOLS
+from pipeline.protocols.base import Block, DetectorType, Example, Protocol, Split
+from pipeline.searches import SearchRecord
+
+FAILURE = "failure.txt"  # in the place of a model that could not be trained on a user's own data
+
+
+@dataclass(frozen=True)
+class Fit:
+    """One configuration on one fold of one seed's split. The seed also fixes the model's own randomness."""
+
+    protocol: str
+    config: RunConfig
+    seed: int
+    split: Split
+    block: Block
+    settings: Section
+
+    @property
+    def folder(self) -> Path:
+        return Path(self.protocol, self.config.method, f"seed-{self.seed}-fold-{self.split.fold}")
+
+    @property
+    def search(self) -> str | None:
+        """The name of the search that tunes it."""
+        search = self.config.search
+        return f"{search.method} {search.protocol} {self.block.name}".strip() if search else None
+
+    def digest(self) -> str:
+        """The same for two fits that give the same model."""
+        causes = (
+            self.protocol,
+            self.config.detector_type,
+            sorted(self.settings.items()),
+            self.seed,
+            self.split,
+        )
+        return hashlib.sha256(repr(causes).encode()).hexdigest()[:20]
+
+    def load(self, folder: Path) -> Detector[Any]:
+        detector = self.config.detector_type.load(folder)
+        manifest = detector.manifest
+        if (
+            manifest.trained_on.keys() & self.split.test
+            or not self.settings.items() <= manifest.settings.items()
+        ):
+            raise FlightsiftError(f"{folder} comes from another split or other settings: run `dvc repro`")
+        return detector
+
+
+@dataclass(frozen=True)
+class Task:
+    """A protocol with its examples, by id. This is all that a worker needs of a data set."""
+
+    protocol: Protocol
+    examples: dict[str, Example]
+
+    def show(self, name: str, detector_type: DetectorType) -> Recording:
+        return self.protocol.show(self.examples[name], detector_type)
+
+    def fit(self, detector_type: DetectorType, split: Split, seed: int, settings: Section) -> Detector[Any]:
+        recordings = [self.show(name, detector_type) for name in split.train]
+        # A model's manifest keeps its own warnings, and every fold would repeat them.
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            return self.protocol.fit(detector_type, recordings, seed, settings)
+
+    def outcome(self, detector: Detector[Any], recording: Recording, truth: Truth | None = None) -> Outcome:
+        assess = partial(self.protocol.assess, detector)
+        return assess_into_outcome(assess, len(detector.channels), recording, truth or Truth())
+
+
+@dataclass(frozen=True)
+class Plan:
+    params: Params
+    inputs: Inputs
+    tasks: dict[str, Task]  # by the name of the protocol
+    fits: list[Fit]
+    skipped: dict[str, str]  # each protocol that cannot apply, with the reason
+
+    def tuned(self, searches: Sequence[SearchRecord]) -> "Plan":
+        """With the settings that those searches found."""
+        best = {search.name: search.study.best.settings for search in searches}
+        if missing := [fit.search for fit in self.fits if fit.search and fit.search not in best]:
+            raise FlightsiftError(f"there are no tuned settings for {missing[0]}: run `dvc repro`")
+        fits = [
+            replace(f, settings=f.settings | best.get(f.search or "", {}) | f.config.fixed) for f in self.fits
+        ]
+        return replace(self, fits=fits)
+
+    def fingerprint(self, *causes: object) -> str:
+        """Unfinished work is reused only if nothing that could change it has changed."""
+        everything = (_code_digest(), self.inputs.digest, self.params, causes)
+        return hashlib.sha256(repr(everything).encode()).hexdigest()[:20]
+
+
+def configurations(family: str, protocol: Protocol) -> list[RunConfig]:
+    if family not in FAMILIES[protocol.kind]:
+        raise FlightsiftError(f"{protocol.dataset} has the families {', '.join(FAMILIES[protocol.kind])}")
+    configs: list[RunConfig] = import_module(f"pipeline.methods.{family}").configurations(protocol)
+    return [config for config in configs if config.seeds]
+
+
+def make_plan(params: Params, dataset: str, family: str, only_tuned: bool = False) -> Plan:
+    inputs = Inputs.load(PREPARED / dataset)
+    plan = Plan(params, inputs, {}, [], {})
+    for protocol_type in PROTOCOLS[params.kind_of(dataset)]:
+        protocol = protocol_type(params, dataset, inputs.description)
+        configs = [config for config in configurations(family, protocol) if config.search or not only_tuned]
+        if configs and protocol.name in inputs.description.skipped:
+            plan.skipped[protocol.name] = inputs.description.skipped[protocol.name]
+        elif configs:
+            try:
+                examples = {example.recording.id: example for example in protocol.examples(inputs)}
+                plan.fits.extend(_fits(protocol, [e.recording for e in examples.values()], configs))
+                plan.tasks[protocol.name] = Task(protocol, examples)
+            except FlightsiftError as error:
+                if not inputs.description.own:
+                    raise FlightsiftError(
+                        f"{PARAMS}: {protocol.name} does not suit {dataset}: {error}"
+                    ) from None
+                plan.skipped[protocol.name] = str(error)
+    return plan
+
+
+def _fits(protocol: Protocol, recordings: Sequence[Recording], configs: Sequence[RunConfig]) -> list[Fit]:
+    splits = [protocol.splits(recordings, seed) for seed in range(max(config.seeds for config in configs))]
+    return [
+        Fit(
+            protocol.name,
+            config,
+            seed,
+            split,
+            protocol.block_of(seed, fold, len(splits[seed])),
+            config.settings,
+        )
+        for config in configs
+        for seed in range(config.seeds)
+        for fold, split in enumerate(splits[seed])
+    ]
+
+
+@cache
+def _code_digest() -> str:
+    roots = (Path(core.__file__).parents[1], Path(__file__).parents[1])
+    return "".join(digest(root, root.rglob("*.py")) for root in roots)

@@ -1,0 +1,90 @@
+"""Stage: search for the settings of each tuned configuration, never on data that they will be scored on."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from flightsift.core import progress
+from flightsift.core.errors import FlightsiftError
+from flightsift.core.files import atomic_folder
+from flightsift.core.outcome import Outcome
+from flightsift.core.truth import Truth
+from flightsift.tuning import STUDIES_VARIABLE, objectives
+from flightsift.tuning.space import Space
+from pipeline.config import Params, Section
+from pipeline.fit.configs import SearchConfig
+from pipeline.fit.plan import Fit, Plan, Task, make_plan
+from pipeline.paths import PARAMS, PREPARED, STUDIES, TUNED
+from pipeline.prepared import Answers
+from pipeline.protocols.base import Split
+from pipeline.searches import SearchRecord, write_searches
+
+_OBJECTIVES: dict[tuple[str, str], Callable[[Sequence[Outcome]], float]] = {
+    ("flights", "field"): objectives.verdict_score,
+    ("flights", "paper"): objectives.step_and_event_f1,
+    ("precursors", "paper"): partial(objectives.f1_and_roc_auc, by_median=True),
+    ("series", "paper"): objectives.f1_and_roc_auc,
+}
+
+
+@dataclass(frozen=True)
+class TuningData:
+    """All that one search may see."""
+
+    search: SearchConfig
+    seed: int
+    task: Task
+    splits: list[Split]
+    truths: dict[str, Truth]  # only where the objective scores steps; otherwise the labels are all there is
+
+
+def main(params: Params, dataset: str, family: str) -> None:
+    plan = make_plan(params, dataset, family, only_tuned=True)
+    tuned = {f.search: f for f in plan.fits if f.config.search and f.config.search.protocol == f.protocol}
+    store = os.environ.get(STUDIES_VARIABLE) or str(STUDIES / f"{dataset}-{family}.db")
+    with atomic_folder(TUNED / dataset / family) as draft, progress.shown():
+        write_searches([_search(plan, fit, store) for fit in tuned.values()], draft)
+
+
+def space_of(search: SearchConfig) -> Space:
+    untuned = search.detector_type.settings_type.parse(search.settings, f"{PARAMS}: {search.space.key}")
+    return Space.parse(search.space.values, untuned, f"{PARAMS}: {search.space.key}")
+
+
+def tuning_data(plan: Plan, fit: Fit) -> TuningData:
+    """The recordings of which no part is tested by any fit that shares this one's search."""
+    assert fit.config.search is not None
+    protocol, examples = plan.tasks[fit.protocol].protocol, plan.tasks[fit.protocol].examples
+    sharing = [other for other in plan.fits if (other.protocol, other.search) == (fit.protocol, fit.search)]
+    tested = {examples[name].source for other in sharing for name in other.split.test}
+    seen = {name: example for name, example in examples.items() if example.source not in tested}
+    try:
+        splits = protocol.tuning_splits([example.recording for example in seen.values()], fit.block.seed)
+    except FlightsiftError as error:
+        raise FlightsiftError(f"{PARAMS}: tuning.folds does not suit {fit.search}: {error}") from None
+    truths = {}
+    if _OBJECTIVES[protocol.kind, protocol.name] is objectives.step_and_event_f1:
+        answers = Answers.load(PREPARED / protocol.dataset)
+        truths = {name: answers.truths[e.source].since(e.start_s) for name, e in seen.items()}
+    return TuningData(fit.config.search, fit.block.seed, Task(protocol, seen), splits, truths)
+
+
+def _search(plan: Plan, fit: Fit, store: str) -> SearchRecord:
+    from flightsift.tuning.search import Search  # most families tune nothing, and Optuna is slow to load
+
+    data = tuning_data(plan, fit)
+    name = f"{fit.search} {plan.fingerprint(data.truths)}"
+    search = Search(name, space_of(data.search), _score_trial, data, len(data.splits), fit.block.sampler_seed)
+    return SearchRecord(
+        str(fit.search), fit.protocol, data.search.method, search.run(data.search.trials, store)
+    )
+
+
+def _score_trial(data: TuningData, changes: Section, fold: int) -> float:
+    task, split, detector_type = data.task, data.splits[fold], data.search.detector_type
+    detector = task.fit(detector_type, split, data.seed, data.search.settings | changes)
+    outcomes = [
+        task.outcome(detector, task.show(name, detector_type), data.truths.get(name)) for name in split.test
+    ]
+    return _OBJECTIVES[task.protocol.kind, task.protocol.name](outcomes)

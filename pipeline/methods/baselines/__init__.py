@@ -1,0 +1,69 @@
+"""The baselines that stand beside every result."""
+
+from flightsift.detectors.baselines.blind import AlwaysOn, ElapsedTime, Majority, Random
+from flightsift.detectors.baselines.pointwise import Limits, NearestNeighbour, Pca, Regression
+from pipeline.fit.configs import ParamsSection, RunConfig, budget_of, configure, configure_all
+from pipeline.methods.baselines.minirocket import MiniRocket
+from pipeline.methods.baselines.rules import SecondHalf, ThrottleZero, Timer
+from pipeline.protocols.base import DetectorType, Protocol
+
+_LONGEST_GAP = 200  # steps of a channel; thinning leaves none so long
+
+
+def configurations(protocol: Protocol) -> list[RunConfig]:
+    by_kind = {
+        "flights": _on_flights,
+        "telemetry": _on_channels,
+        "precursors": _on_precursors,
+        "series": _on_series,
+    }
+    return by_kind[protocol.kind](protocol)
+
+
+def _on_flights(protocol: Protocol) -> list[RunConfig]:
+    trivial = (AlwaysOn, Random, ElapsedTime, Majority, Limits, Pca, NearestNeighbour, Regression)
+    seeds, throttle = budget_of(protocol).seeds, protocol.description.throttle
+    configs = []
+    for detector_type, section in ParamsSection("baselines", protocol.params.baselines).by_method(trivial):
+        if not (detector_type.needs_faulty and protocol.name == "lstm_paper"):  # it trains on healthy flights
+            configs += configure_all(protocol, detector_type, section, seeds)
+    if protocol.name == "paper":
+        configs.append(configure(protocol, SecondHalf, ParamsSection("baselines", {}), seeds))
+    if protocol.name != "field" and throttle:
+        configs.append(
+            configure(protocol, ThrottleZero, ParamsSection("baselines", {"channel": throttle}), seeds)
+        )
+    return configs
+
+
+def _on_channels(protocol: Protocol) -> list[RunConfig]:
+    seeds = protocol.params.daleo.budgets[protocol.params.budget].seeds
+    shared = {"rate_hz": 1, "max_age_s": _LONGEST_GAP, "smoothing_s": 0}
+    return [
+        RunConfig("always-on", AlwaysOn, shared, 1),
+        RunConfig("random", Random, shared, seeds),
+        RunConfig("elapsed-time", Timer, shared, 1),
+        RunConfig("limits", Limits, shared | {"threshold": 0}, 1),
+        RunConfig("pca", Pca, shared, 1),
+        RunConfig("nearest-neighbour", NearestNeighbour, shared, 1),
+    ]
+
+
+def _on_precursors(protocol: Protocol) -> list[RunConfig]:
+    """Where the split is fixed, a method without randomness gets one seed."""
+    trivial: list[DetectorType] = [Regression, Limits, Pca, NearestNeighbour, ElapsedTime, Random, AlwaysOn]
+    seeds, is_fixed = (
+        protocol.params.mcda.budgets[protocol.params.budget].seeds,
+        protocol.description.test_groups,
+    )
+    settings = protocol.imposed() if protocol.name == "field" else {"threshold": 1}  # the median decides
+    return [RunConfig(t.name, t, settings, 1 if is_fixed and t is not Random else seeds) for t in trivial]
+
+
+def _on_series(protocol: Protocol) -> list[RunConfig]:
+    seeds = protocol.params.gtda.budgets[protocol.params.budget].effort_for(protocol.dataset).seeds
+    return [
+        RunConfig("minirocket", MiniRocket, {}, seeds),
+        RunConfig("majority", Majority, {"rate_hz": 1}, 1),
+        RunConfig("always-on", AlwaysOn, {"rate_hz": 1}, 1),
+    ]

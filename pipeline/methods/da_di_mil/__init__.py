@@ -1,0 +1,22 @@
+"""DA-DI-MIL as we read it, its three ablations and, under the paper's protocol, as it is written."""
+
+from dataclasses import replace
+
+from flightsift.detectors.da_di_mil.detector import DaDiMil, DaDMil, DaIMil, DaMil
+from pipeline.fit.configs import ParamsSection, RunConfig, budget_of, configure, configure_all, variant_seeds
+from pipeline.protocols.base import Protocol
+
+
+def configurations(protocol: Protocol) -> list[RunConfig]:
+    if protocol.name == "lstm_paper":
+        return []
+    section, budget = ParamsSection("da_di_mil", protocol.params.da_di_mil), budget_of(protocol)
+    ours = section.without("literal")
+    plain, *tuned_and_swept = configure_all(protocol, DaDiMil, ours, budget.seeds)
+    ablations = [configure(protocol, form, ours, variant_seeds(protocol)) for form in (DaMil, DaIMil, DaDMil)]
+    if protocol.name == "field":
+        return [plain, *ablations, *tuned_and_swept]
+    literal = configure(
+        protocol, DaDiMil, ours, budget.side_seeds, "da-di-mil-literal", section.part("literal")
+    )
+    return [replace(plain, internals=plain.seeds), *ablations, *tuned_and_swept, literal]

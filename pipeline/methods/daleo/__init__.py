@@ -1,0 +1,36 @@
+"""The forecasters of DALEO and its baselines. The alarm rules that act on them are in `predict/daleo.py`."""
+
+from flightsift.detectors.daleo.detector import Daleo
+from flightsift.detectors.daleo.settings import ModelSettings
+from pipeline.config import Params, Section
+from pipeline.fit.configs import RunConfig
+from pipeline.methods.daleo.imputation import IMPUTERS, ImputedLstm
+from pipeline.methods.daleo.last_value import LastValue
+from pipeline.paths import PARAMS
+from pipeline.protocols.base import Protocol
+
+
+def configurations(protocol: Protocol) -> list[RunConfig]:
+    params, dataset = protocol.params, protocol.params.telemetry[protocol.dataset]
+    budget = params.daleo.budgets[params.budget]
+    settings = model_settings(params, dataset.source)
+    imputation_seeds = budget.imputation_seeds if dataset.kept < 1 else 0
+    return [
+        RunConfig("daleo", Daleo, settings, budget.seeds),
+        RunConfig("last-value", LastValue, settings, 1),
+        *(RunConfig(name, ImputedLstm, settings | {"imputer": name}, imputation_seeds) for name in IMPUTERS),
+    ]
+
+
+def model_settings(params: Params, source: str) -> Section:
+    """The same for every channel of a data set."""
+    model, budget = params.daleo.model, params.daleo.budgets[params.budget]
+    shuttle, literal = model.get("shuttle", {}), model.get("shuttle_literal", {})
+    updates = budget.shuttle_updates if source == "shuttle" else budget.updates
+    settings = {"step_s": 1, "updates": updates} | model.get("shared", {})
+    for layers in (settings, settings | shuttle, settings | shuttle | literal):
+        ModelSettings.parse(layers, f"{PARAMS}: daleo.model")
+    if source == "shuttle":
+        settings |= shuttle | (literal if settings.get("recipe") == "literal" else {})
+    # A threshold of 1 is the paper's rule as it stands, with no healthy recordings held out.
+    return settings | {"threshold": 1, "clear_s": 0}

@@ -1,0 +1,94 @@
+"""GTDA with its ablations and other backbones, on whole series.
+
+As in the paper, the drawing options (equation 10) are searched on flights. The UCR sets keep its choice.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from flightsift.core.assessment import Scores
+from flightsift.core.errors import FlightsiftError
+from flightsift.core.recording import Recording
+from flightsift.detectors.common.networks import restored, weights_of
+from flightsift.detectors.common.storage import Arrays
+from flightsift.detectors.gtda.detector import Gtda
+from flightsift.detectors.gtda.network import Network
+from flightsift.detectors.gtda.pictures import Album, Pictures, Series, draw
+from flightsift.detectors.gtda.resampling import outline
+from pipeline.config import Section
+from pipeline.fit.configs import ParamsSection, RunConfig, SearchConfig, checked
+from pipeline.paths import PARAMS
+from pipeline.protocols.base import Protocol
+
+_SEARCHED_ON = "sim-long"
+_S2I: Section = {"resample": False, "variance_loss": False}
+_OUTLINE_SAMPLES = 512
+
+
+class SeriesGtda(Gtda):
+    """GTDA on one evenly sampled series, with one score for all of it. `load_detector` opens it as `gtda`."""
+
+    _network: Any = None  # restored from the arrays when it is first needed
+
+    def _fit(self, recordings: Sequence[Recording]) -> Arrays:
+        from flightsift.detectors.gtda.learning import learn  # scoring does without Lightning
+
+        settings, faulty = self.settings, np.array([recording.faulty for recording in recordings])
+        if not settings.resample:  # it gets as many updates all the same, or the ablation would measure those
+            growth = max(faulty.mean(), 1 - faulty.mean()) * (1 + 1 / settings.ratio)
+            settings = settings.model_copy(update={"epochs": round(settings.epochs * max(growth, 1))})
+        album = Album.of([self._sample(recording) for recording in recordings], settings)
+        network, self._curves = learn(album, faulty, settings, self.seed)
+        return {"spans": album.spans} | weights_of(network)
+
+    def _score(self, recording: Recording) -> Scores:
+        network, pictures = self._drawn(recording)
+        return Scores(np.array([recording.duration_s]), network.examine(pictures).probabilities)
+
+    def internals(self, recording: Recording) -> Arrays:
+        network, pictures = self._drawn(recording)
+        return {
+            "outline": outline(self._sample(recording)[0].values, _OUTLINE_SAMPLES),
+            "picture": pictures[0, 0],
+            "features": network.examine(pictures).features[0, 0],
+            "map": network.locate(pictures)[0, 0],
+        }
+
+    def _drawn(self, recording: Recording) -> tuple[Network, Pictures]:
+        self._network = self._network or restored(lambda: Network(1, self.settings), self._arrays)
+        return self._network, draw(self._sample(recording), self._arrays["spans"], self.settings)[None]
+
+    def _sample(self, recording: Recording) -> list[Series]:
+        return [Series(channel.values.astype(np.float32)) for channel in recording.channels.values()]
+
+
+def configurations(protocol: Protocol) -> list[RunConfig]:
+    params, dataset = protocol.params.gtda, protocol.dataset
+    budget = params.budgets[protocol.params.budget]
+    effort = budget.effort_for(dataset)
+    size = effort.model_dump(include={"rows", "columns", "epochs"})
+    given = params.model.get("shared", {}) | params.model.get(dataset, {})
+    if misplaced := sorted(given.keys() & (size | _S2I)):
+        raise FlightsiftError(f"{PARAMS}: gtda.model: {misplaced[0]} is set by the budget or by the ablation")
+    shared, search = {"least_updates": 0} | given | size, None
+    if dataset == _SEARCHED_ON:
+        space = ParamsSection("gtda.search", params.search)
+        search = SearchConfig("gtda", protocol.name, SeriesGtda, shared | budget.study, space, budget.trials)
+    forms: dict[str, tuple[Section, int]] = {
+        "gtda": ({}, effort.seeds),
+        "s2i": (_S2I, effort.seeds),
+        "s2i-crd": ({"variance_loss": False}, effort.ablation),
+        "s2i-vbl": ({"resample": False}, effort.ablation),
+        "gtda-vgg16": ({"backbone": "vgg16"}, effort.vgg16),
+        "s2i-vgg16": ({"backbone": "vgg16"} | _S2I, effort.vgg16),
+        "gtda-plain": (params.model.get("plain", {}), effort.plain),
+        "gtda-pretrained": (params.model.get("pretrained", {}), effort.pretrained),
+    }
+    internals = {"gtda": effort.seeds if search else 1, "s2i": 1}
+    configs = []
+    for name, (changes, seeds) in forms.items():
+        settings = checked(SeriesGtda, shared | changes, f"gtda, for {dataset}")
+        configs.append(RunConfig(name, SeriesGtda, settings, seeds, search, changes, internals.get(name, 0)))
+    return configs

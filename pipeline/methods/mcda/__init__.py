@@ -1,0 +1,35 @@
+"""MCDA, its variants and its ablations. λ and η are searched on the training aircraft of a fixed split.
+
+ALFA has too few bags to spare any, so there MCDA runs alone and with the settings as they are given.
+"""
+
+from flightsift.core.errors import FlightsiftError
+from flightsift.detectors.mcda.detector import Mcda, McdaM, McdaMil, McdaV
+from pipeline.fit.configs import ParamsSection, RunConfig, SearchConfig, checked
+from pipeline.paths import PARAMS
+from pipeline.protocols.base import Protocol
+
+
+def configurations(protocol: Protocol) -> list[RunConfig]:
+    params, bags = protocol.params.mcda, protocol.params.bags_of(protocol.dataset)
+    budget = params.budgets[protocol.params.budget]
+    if misplaced := sorted(bags.keys() & params.model):
+        raise FlightsiftError(f"{PARAMS}: mcda.model: {misplaced[0]} belongs in mcda.bags or mcda.budgets")
+    given = checked(Mcda, bags | params.model, "mcda")
+    on_bags = given | {"threshold": 1}  # the median decides, so no threshold is sought
+    if protocol.dataset in params.alfa.ends_s:
+        return [RunConfig("mcda", Mcda, on_bags, budget.seeds)]
+
+    search = SearchConfig(
+        "mcda", "paper", Mcda, on_bags, ParamsSection("mcda.search", params.search), budget.trials
+    )
+    variants = (McdaV, McdaMil, McdaM)
+    if protocol.name == "field":
+        settings, seeds = given | protocol.imposed(), budget.side_seeds
+        plain = RunConfig("mcda", Mcda, settings, budget.seeds, search, internals=budget.seeds)
+        return [plain, *(RunConfig(v.name, v, settings, seeds, search, internals=seeds) for v in variants)]
+    configs = [RunConfig(form.name, form, on_bags, budget.seeds, search) for form in (Mcda, *variants)]
+    for name, changes in params.ablations.items():
+        settings = checked(Mcda, on_bags | changes, f"mcda.ablations.{name}")
+        configs.append(RunConfig(name, Mcda, settings, budget.ablation_seeds, search, changes))
+    return configs

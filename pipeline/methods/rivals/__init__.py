@@ -1,0 +1,51 @@
+"""The methods that the papers compare themselves with: DA-DI-MIL's on flights, and MCDA's on bags."""
+
+from flightsift.detectors.rivals.dt_mil import DtMil
+from flightsift.detectors.rivals.mhcnn_rnn import MhcnnRnn
+from flightsift.detectors.rivals.shallow import IsolationForest, Lof, OneClassSvm
+from pipeline.fit.configs import ParamsSection, RunConfig, checked, configure_all, variant_seeds
+from pipeline.methods.rivals.bags import BagClassifier
+from pipeline.methods.rivals.classical import MiSvm, SummaryForest, Svm
+from pipeline.methods.rivals.distances import Dtw, Euclidean, GakKMeans, KMeans, Sax
+from pipeline.methods.rivals.networks import Dagmm, LstmAe
+from pipeline.protocols.base import Protocol
+
+ON_BAGS: list[type[BagClassifier]] = [
+    GakKMeans,
+    Dtw,
+    KMeans,
+    Euclidean,
+    Sax,
+    Svm,
+    MiSvm,
+    LstmAe,
+    Dagmm,
+    SummaryForest,
+]
+# Where the split is fixed, only these get several seeds. Kernel k-means would, if it took less time.
+_RANDOM = (KMeans, LstmAe, Dagmm, SummaryForest)
+
+
+def configurations(protocol: Protocol) -> list[RunConfig]:
+    if protocol.kind == "precursors":
+        return _on_bags(protocol) if protocol.name == "paper" else []
+    if protocol.name == "lstm_paper":
+        return []
+    section = ParamsSection("rivals", protocol.params.rivals)
+    return [
+        config
+        for detector_type, own in section.by_method((DtMil, MhcnnRnn, Lof, IsolationForest, OneClassSvm))
+        for config in configure_all(protocol, detector_type, own, variant_seeds(protocol))
+    ]
+
+
+def _on_bags(protocol: Protocol) -> list[RunConfig]:
+    settings = checked(KMeans, protocol.params.bags_of(protocol.dataset), "mcda.bags")
+    seeds, is_fixed = (
+        protocol.params.mcda.budgets[protocol.params.budget].seeds,
+        protocol.description.test_groups,
+    )
+    return [
+        RunConfig(t.name, t, settings, 1 if is_fixed and t not in _RANDOM else seeds, own_threshold=t.votes)
+        for t in ON_BAGS
+    ]

@@ -1,0 +1,89 @@
+"""What the baselines of Xu et al. (2021) share. Each gives one score, to the last bag of a recording."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar, Literal
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from flightsift.core.assessment import Scores
+from flightsift.core.errors import UnassessableError
+from flightsift.core.recording import Floats, Recording
+from flightsift.detectors.common.base import Detector
+from flightsift.detectors.common.innovations import bag_span, innovations, learn_forecast, values_of
+from flightsift.detectors.common.settings import GridSettings
+from flightsift.detectors.common.storage import Arrays
+
+Mask = NDArray[np.bool_]
+
+
+class BagClassifierSettings(GridSettings):
+    """These mean what they mean for MCDA."""
+
+    threshold: float | None = 0.5
+    bag: int
+    instance: int
+    stride: int
+    reach: int
+    inputs: Literal["innovations", "values"]
+    updates: int
+
+
+class BagClassifier(Detector[BagClassifierSettings]):
+    """Bags are (bags, steps, channels), standardised by the healthy training bags."""
+
+    settings_type = BagClassifierSettings
+    needs_faulty = True
+    causal = False
+    locates_faults = False
+    names_sensors = False
+    votes: ClassVar[bool] = False
+    """Whether a score is a share of votes, so that the majority decides and not the median score."""
+    options: ClassVar[Sequence[float]] = (0,)
+    """The values of its one setting, among which a fifth of the training bags chooses, as in the paper."""
+
+    @abstractmethod
+    def _learn(self, bags: Floats, faulty: Mask, option: float) -> Arrays: ...
+
+    @abstractmethod
+    def _predict(self, arrays: Arrays, bags: Floats) -> Floats: ...
+
+    def _fit(self, recordings: Sequence[Recording]) -> Arrays:
+        values = np.stack([self._last_bag(recording) for recording in recordings])
+        faulty = np.array([recording.faulty for recording in recordings])
+        forecast = learn_forecast(values[~faulty], self.settings.inputs == "innovations")
+        bags = innovations(forecast, values)[:, -self.settings.bag :]
+        option = self._best_option(bags, faulty) if len(self.options) > 1 else self.options[0]
+        return forecast | self._learn(bags, faulty, option)
+
+    def _score(self, recording: Recording) -> Scores:
+        bag = innovations(self._arrays, self._last_bag(recording)[None])[:, -self.settings.bag :]
+        return Scores(np.array([recording.duration_s]), self._predict(self._arrays, bag))
+
+    def _last_bag(self, recording: Recording) -> Floats:
+        values, steps = (
+            values_of(self.settings.grid(recording)),
+            bag_span(self.settings.bag, self.settings.reach),
+        )
+        if len(values) < steps:
+            raise UnassessableError(f"{recording.id} has {len(values)} steps, and {self.name} needs {steps}")
+        return values[-steps:]
+
+    def _instances(self, bags: Floats) -> Floats:
+        """(bags, instances, steps, channels)"""
+        return sliding_window_view(bags, self.settings.instance, axis=1)[:, :: self.settings.stride].swapaxes(
+            2, 3
+        )
+
+    def _best_option(self, bags: Floats, faulty: Mask) -> float:
+        random, held_out = np.random.default_rng(self.seed), np.zeros(faulty.size, dtype=bool)
+        for members in (np.flatnonzero(faulty), np.flatnonzero(~faulty)):
+            held_out[random.permutation(members)[: max(1, members.size // 5)]] = True
+
+        def accuracy(option: float) -> float:
+            scores = self._predict(self._learn(bags[~held_out], faulty[~held_out], option), bags[held_out])
+            return float(np.mean((scores > (0.5 if self.votes else np.median(scores))) == faulty[held_out]))
+
+        return max(self.options, key=accuracy)

@@ -1,0 +1,77 @@
+"""sift: on flights also from healthy ones alone, with each part switched off, and with each fault unseen."""
+
+from collections.abc import Iterable
+from typing import Self
+
+from pydantic import Field
+
+from flightsift.core.errors import FlightsiftError
+from flightsift.core.recording import Recording
+from flightsift.core.settings import Settings
+from flightsift.detectors.sift.detector import Sift
+from flightsift.detectors.sift.settings import SiftSettings
+from pipeline.config import Params, Section
+from pipeline.fit.configs import ParamsSection, RunConfig, budget_of, checked, configure, configure_all
+from pipeline.paths import PARAMS
+from pipeline.protocols.base import Protocol
+
+
+class UnseenSettings(SiftSettings):
+    unseen: str = ""
+
+
+class SiftWithout(Sift):
+    """Trained without any flight whose label holds that word."""
+
+    settings_type = UnseenSettings
+
+    def fit(self, recordings: Iterable[Recording]) -> Self:
+        word = self.settings.model_dump()["unseen"]
+        return super().fit(r for r in recordings if word not in str(r.label).split("_"))
+
+
+class TelemetryParams(Settings):
+    settings: Section
+    rates: list[float] = Field(min_length=1, description="Of false alarms in 3,600 steps")
+    folds: int = Field(ge=2)
+
+    @classmethod
+    def of(cls, params: Params) -> Self:
+        return cls.parse(params.sift.get("telemetry"), f"{PARAMS}: sift.telemetry")
+
+
+def configurations(protocol: Protocol) -> list[RunConfig]:
+    if protocol.kind == "telemetry":
+        return _on_channels(TelemetryParams.of(protocol.params))
+    if protocol.name != "field":
+        return []
+    section, budget = ParamsSection("sift", protocol.params.sift), budget_of(protocol)
+    own, ablations = section.without("ablations", "unseen", "telemetry"), section.part("ablations")
+    if not isinstance(unseen := section.values.get("unseen", []), list):
+        raise FlightsiftError(f"{PARAMS}: sift.unseen must list kinds of fault, not be {unseen!r}")
+    configs = configure_all(protocol, Sift, own, budget.seeds)
+    configs.append(
+        configure(protocol, Sift, own, budget.seeds, "sift-healthy", ParamsSection("sift", {"labels": False}))
+    )
+    for name in ablations.values:
+        configs.append(configure(protocol, Sift, own, budget.side_seeds, name, ablations.part(name)))
+    for fault in unseen:
+        # A user's own labels need not hold the faults of the public data.
+        if not protocol.description.own or fault in protocol.description.paper_faults:
+            changes = ParamsSection("sift", {"unseen": fault})
+            configs.append(
+                configure(protocol, SiftWithout, own, budget.side_seeds, f"sift-without-{fault}", changes)
+            )
+    return configs
+
+
+def _on_channels(given: TelemetryParams) -> list[RunConfig]:
+    """A model for each rate of false alarms, among which `predict` chooses."""
+    configs = []
+    for method, changes in (("sift", {}), ("sift-unadapted", {"adapt": False})):
+        for rate in given.rates:
+            settings = checked(
+                Sift, given.settings | changes | {"false_alarms_per_hour": rate}, "sift.telemetry"
+            )
+            configs.append(RunConfig(f"{method}@{rate}", Sift, settings, seeds=1))
+    return configs

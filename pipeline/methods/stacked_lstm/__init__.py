@@ -1,0 +1,41 @@
+"""The stacked LSTM autoencoder in the paper's three forms, and its threshold without any network."""
+
+from dataclasses import replace
+
+import numpy as np
+from torch import Tensor
+
+from flightsift.core.recording import Floats
+from flightsift.detectors.common.storage import Arrays
+from flightsift.detectors.stacked_lstm.detector import StackedLstm, StackedLstmDt, StackedLstmSt
+from pipeline.fit.configs import ParamsSection, RunConfig, budget_of, configure, configure_all, variant_seeds
+from pipeline.protocols.base import Protocol
+
+
+class NoNetwork(StackedLstm):
+    """Reconstructs every step as the training mean. What the method gains over this is the network's."""
+
+    name = "no-network"
+
+    def _train(self, flights: list[Tensor]) -> Arrays:
+        return {}
+
+    def _errors(self, flight: Tensor) -> Floats:
+        return np.asarray(-flight.double().numpy())
+
+
+def configurations(protocol: Protocol) -> list[RunConfig]:
+    if protocol.name == "paper":
+        return []
+    section, seeds = ParamsSection("stacked_lstm", protocol.params.stacked_lstm), variant_seeds(protocol)
+    plain, *tuned_and_swept = configure_all(protocol, StackedLstm, section, budget_of(protocol).seeds)
+    configs = [replace(plain, internals=1), *tuned_and_swept]
+    configs += [
+        configure(protocol, form, section, seeds) for form in (StackedLstmDt, StackedLstmSt, NoNetwork)
+    ]
+    if protocol.name == "lstm_paper":
+        unwhitened = ParamsSection(section.key, {"whiten": False})
+        configs.append(
+            configure(protocol, StackedLstm, section, seeds, "stacked-lstm-unwhitened", unwhitened)
+        )
+    return configs

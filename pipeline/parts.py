@@ -1,0 +1,50 @@
+"""A part of the report: what `evaluate` keeps in git of one family on one data set."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from flightsift.core.files import atomic_folder
+from pipeline.config import Kind
+from pipeline.paths import PARTS
+
+COLUMNS = ["protocol", "method", "metric", "mean", "std", "runs"]
+
+
+@dataclass(frozen=True)
+class Part:
+    kind: Kind
+    family: str
+    dataset: str
+    title: str
+    budget: str
+    skipped: dict[str, str]
+
+    @property
+    def folder(self) -> Path:
+        return PARTS / self.kind / self.family / self.dataset
+
+    @property
+    def simulated(self) -> bool:
+        return self.dataset.partition("-")[0] == "sim"
+
+    def save(self, rows: pd.DataFrame, files: Mapping[str, bytes]) -> None:
+        # Each paper's own protocol is reported as `paper`. Their metrics have different names.
+        rows = rows.replace({"protocol": {"lstm_paper": "paper"}}).round({"std": 9})  # equal runs leave noise
+        with atomic_folder(self.folder) as draft:
+            rows.to_csv(draft / "rows.csv", index=False, float_format="%.7g")
+            (draft / "about.json").write_text(json.dumps(asdict(self), indent=1) + "\n", encoding="utf-8")
+            for name, content in files.items():
+                (draft / name).parent.mkdir(exist_ok=True)
+                (draft / name).write_bytes(content)
+
+    def rows(self) -> pd.DataFrame:
+        return pd.read_csv(self.folder / "rows.csv").assign(dataset=self.dataset)[["dataset", *COLUMNS]]
+
+
+def stored_parts() -> list[Part]:
+    """Whatever was last evaluated, whether or not `params.yaml` still lists it."""
+    return [Part(**json.loads(file.read_bytes())) for file in sorted(PARTS.glob("*/*/[!.]*/about.json"))]

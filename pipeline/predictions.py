@@ -1,0 +1,152 @@
+"""What `predict` writes and `evaluate` reads: a Parquet file for each run configuration, and an index."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from pydantic import TypeAdapter
+from safetensors.numpy import load, save
+
+from flightsift.core.assessment import Alarm, Assessment
+from flightsift.core.outcome import Outcome
+from flightsift.core.truth import Truth
+from pipeline.prepared import Answers
+from pipeline.searches import SearchRecord
+
+_WEIGHTS = pa.map_(pa.string(), pa.float64())  # by sensor, heaviest first
+_ALARM = pa.struct(
+    {
+        "start_s": pa.float64(),
+        "raised_s": pa.float64(),
+        "end_s": pa.float64(),
+        "sensors": _WEIGHTS,
+        "fault": pa.string(),
+    }
+)
+_OF_PREDICTION = {
+    "seed": pa.int64(),
+    "source": pa.string(),
+    "start_s": pa.float64(),
+    "injected_kind": pa.string(),
+    "injected_channel": pa.string(),
+    "own_sensors": pa.list_(pa.string()),
+}
+_OF_OUTCOME = {
+    **dict.fromkeys(("id", "fold", "label", "group", "reason"), pa.string()),
+    "duration_s": pa.float64(),
+    "channel_count": pa.int64(),
+}
+_OF_ASSESSMENT = {  # all null for a recording that could not be assessed
+    "times_s": pa.list_(pa.float64()),
+    "step_scores": pa.list_(pa.float64()),
+    "threshold": pa.float64(),
+    "alarms": pa.list_(_ALARM),
+    "sensors": _WEIGHTS,
+}
+_SCHEMA = pa.schema(_OF_PREDICTION | _OF_OUTCOME | _OF_ASSESSMENT | {"internals": pa.binary()})
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """What one model said of one held-out recording."""
+
+    outcome: Outcome  # with an empty truth
+    seed: int
+    source: str  # the recording that it was cut from, and where
+    start_s: float = 0
+    injected_kind: str | None = None  # of a fault that was injected to test the named sensors
+    injected_channel: str | None = None
+    own_sensors: list[str] = field(
+        default_factory=list
+    )  # by the method's own weights, where users get others
+
+    def with_truth(self, answers: Answers) -> Outcome:
+        duration_s = answers.durations_s.get(self.source, self.outcome.duration_s)
+        return replace(
+            self.outcome, truth=answers.truths[self.source].since(self.start_s), duration_s=duration_s
+        )
+
+
+@dataclass(frozen=True)
+class ModelRecord:
+    seed: int
+    fold: str
+    settings: dict[str, Any]
+    threshold: float
+    channels: list[str]
+    curves: dict[str, list[float]]
+    network_weights: int
+    stored_values: int
+    stored_bytes: int
+
+
+@dataclass(frozen=True)
+class RunRecord:
+    protocols: list[str]  # those under which it is scored
+    method: str
+    models: list[ModelRecord]
+    own_threshold: bool = False
+    notes: dict[str, float] = field(default_factory=dict)  # what `predict` chose, for the report
+
+    @property
+    def file(self) -> str:
+        return f"{self.protocols[0]}/{self.method}.parquet"
+
+
+@dataclass(frozen=True)
+class Index:
+    budget: str
+    data_hash: str
+    searches: list[SearchRecord]
+    skipped: dict[str, str]  # a protocol, or a method under one, with the reason
+    runs: list[RunRecord] = field(default_factory=list)
+    sweeps: dict[str, dict[str, float]] = field(default_factory=dict)  # the scores at each point of a grid
+
+    def add(self, run: RunRecord, predictions: Sequence[Prediction], folder: Path) -> None:
+        (folder / run.file).parent.mkdir(exist_ok=True)
+        rows = [_as_row(prediction) for prediction in predictions]
+        table = pa.Table.from_pylist(rows, _SCHEMA)
+        numbers = ["times_s.list.element", "step_scores.list.element"]
+        pq.write_table(
+            table, folder / run.file, compression="zstd", use_dictionary=False, use_byte_stream_split=numbers
+        )
+        self.runs.append(run)
+
+    def save(self, folder: Path) -> None:
+        (folder / "index.json").write_bytes(TypeAdapter(Index).dump_json(self))
+
+    @classmethod
+    def load(cls, folder: Path) -> Self:
+        return TypeAdapter(cls).validate_json((folder / "index.json").read_bytes())
+
+
+def read_predictions(file: Path) -> list[Prediction]:
+    table = pq.read_table(file)
+    steps = zip(table["times_s"], table["step_scores"], strict=True)
+    predictions = []
+    for row, (times_s, scores) in zip(
+        table.drop_columns(["times_s", "step_scores"]).to_pylist(), steps, strict=True
+    ):
+        assessment = None
+        if times_s.is_valid:
+            alarms = tuple(Alarm(**alarm | {"sensors": dict(alarm["sensors"])}) for alarm in row["alarms"])
+            arrays = (times_s.values.to_numpy(), scores.values.to_numpy())
+            assessment = Assessment(*arrays, row["threshold"], alarms, dict(row["sensors"]))
+        about = {name: row[name] for name in _OF_OUTCOME}
+        outcome = Outcome(**about, truth=Truth(), assessment=assessment, internals=load(row["internals"]))
+        predictions.append(Prediction(outcome, **{name: row[name] for name in _OF_PREDICTION}))
+    return predictions
+
+
+def _as_row(prediction: Prediction) -> dict[str, Any]:
+    outcome = prediction.outcome
+    row = {name: getattr(prediction, name) for name in _OF_PREDICTION}
+    row |= {name: getattr(outcome, name) for name in _OF_OUTCOME}
+    if outcome.assessment:
+        row |= {name: getattr(outcome.assessment, name) for name in _OF_ASSESSMENT}
+        row["alarms"] = [asdict(alarm) for alarm in outcome.assessment.alarms]
+    return row | {"internals": save({name: np.array(a, order="C") for name, a in outcome.internals.items()})}

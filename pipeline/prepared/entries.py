@@ -1,0 +1,55 @@
+"""Entries from plain arrays. Such data have no times, so a step counts as a second."""
+
+import zlib
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flightsift.core.recording import HEALTHY, Channel, Recording
+from flightsift.core.truth import Fault, Truth
+from pipeline.config import TelemetryDataset
+from pipeline.prepared import Entry
+
+
+def regular(values: NDArray[Any]) -> Channel:
+    return Channel(np.arange(values.size, dtype=float), values)
+
+
+def channel_entries(name: str, group: str, train: Channel, test: Channel, truth: Truth) -> list[Entry]:
+    """One channel of telemetry: its healthy part, and its labelled one."""
+    return [
+        Entry(Recording(f"{name}-train", {name: train}, HEALTHY, group), part="train"),
+        Entry(Recording(name, {name: test}, None, group), truth, "test"),
+    ]
+
+
+def thinned_entries(
+    name: str, group: str, train: NDArray[Any], test: NDArray[Any], truth: Truth, thinning: TelemetryDataset
+) -> list[Entry]:
+    random = np.random.default_rng([thinning.seed, zlib.crc32(name.encode())])
+    healthy = thinned(regular(train), thinning.kept, Truth(), random)
+    return channel_entries(name, group, healthy, thinned(regular(test), thinning.kept, truth, random), truth)
+
+
+def thinned(channel: Channel, kept: float, truth: Truth, random: np.random.Generator) -> Channel:
+    """A share of the samples at their own times, drawn again until each anomaly has half of its due."""
+    size = channel.values.size
+    while True:
+        rows = np.sort(random.choice(size, round(kept * size), replace=False))
+        left = [
+            Truth((fault,)).mask(channel.times_s[rows]).sum() / (fault.end_s - fault.start_s + 1)
+            for fault in truth.faults
+        ]
+        if all(share >= kept / 2 for share in left):
+            return Channel(channel.times_s[rows], channel.values[rows])
+
+
+def series_entry(
+    part: str, number: int, values: NDArray[Any], positive: bool, kind: str = "", shares: Any = (0, 1)
+) -> Entry:
+    """One whole series. `shares` of its length say where a degradation of that `kind` starts and ends."""
+    label = None if part == "test" else "positive" if positive else HEALTHY
+    recording = Recording(f"{part}-{number:05}", {"series": regular(values.astype(np.float32))}, label)
+    start_s, end_s = (float(share) * recording.duration_s for share in shares)
+    return Entry(recording, Truth((Fault(start_s, end_s, kind=kind),) if positive else ()), part)

@@ -1,0 +1,18 @@
+"""The protocols: what a method is shown, how that is split, and how the method is fitted and asked.
+
+Their metrics are in `evaluate/`, so that changing one retrains nothing.
+"""
+
+from pipeline.config import Kind
+from pipeline.protocols.base import Protocol
+from pipeline.protocols.channels import ChannelProtocol
+from pipeline.protocols.flights import FieldProtocol, LstmPaperProtocol, PaperProtocol
+from pipeline.protocols.precursors import BagProtocol, WarningProtocol
+from pipeline.protocols.series import SeriesProtocol
+
+PROTOCOLS: dict[Kind, tuple[type[Protocol], ...]] = {
+    "flights": (FieldProtocol, PaperProtocol, LstmPaperProtocol),
+    "telemetry": (ChannelProtocol,),
+    "precursors": (WarningProtocol, BagProtocol),
+    "series": (SeriesProtocol,),
+}

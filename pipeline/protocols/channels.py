@@ -1,0 +1,58 @@
+"""Single channels of telemetry: each has a model of its own, trained on its healthy part."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from flightsift.core.alarms.runs import runs
+from flightsift.core.assessment import Alarm, Assessment
+from flightsift.core.recording import Recording
+from flightsift.detectors.common.base import Detector
+from pipeline.config import Section
+from pipeline.prepared import Inputs
+from pipeline.protocols.base import DetectorType, Example, Protocol, Split
+
+_BLOCKS = 3  # of the healthy part; each is held out in turn to find a threshold
+_USUAL_PADDING = 100  # steps, as in DALEO's settings
+
+
+class ChannelProtocol(Protocol):
+    kind = "telemetry"
+    name = "field"
+    scored_twice = True
+
+    def examples(self, inputs: Inputs) -> list[Example]:
+        tests = sorted(inputs.files("test"), key=lambda file: (file.stem[0], len(file.stem), file.stem))
+        most = self.params.daleo.budgets[self.params.budget].channels
+        if most and most < len(tests):
+            tests = [tests[index] for index in np.linspace(0, len(tests) - 1, most, dtype=int)]
+        trains = [inputs.folder / f"train/{file.stem}-train.parquet" for file in tests]
+        return [Example.stored_in(file) for file in (*trains, *tests)]
+
+    def splits(self, recordings: Sequence[Recording], seed: int) -> list[Split]:
+        return [Split(r.id, [f"{r.id}-train"], [r.id]) for r in recordings if r.label is None]
+
+    def fit(
+        self, detector_type: DetectorType, recordings: Sequence[Recording], seed: int, settings: Section
+    ) -> Detector[Any]:
+        detector = detector_type(seed=seed, **settings)
+        if detector.settings.threshold is not None:
+            return detector.fit(recordings)
+        (healthy,) = recordings
+        edges_s = np.linspace(0, healthy.duration_s + 1, _BLOCKS + 1).round()
+        blocks = [healthy.between(*span_s) for span_s in pairwise(edges_s)]
+        return detector.fit(replace(block, id=str(number), group="") for number, block in enumerate(blocks))
+
+    def assess(self, detector: Detector[Any], recording: Recording) -> Assessment:
+        """Alarms are padded as DALEO's are. A channel that stands still is assessed like any other."""
+        scores = detector.score(recording)
+        padding = math.floor(self.params.daleo.verdict["paper"].get("padding", _USUAL_PADDING))
+        spans_s = [scores.times_s[run][[0, -1]].tolist() for run in runs(scores.values > detector.threshold)]
+        alarms = tuple(
+            Alarm(max(first_s - padding, 0), first_s, last_s + padding, {}) for first_s, last_s in spans_s
+        )
+        return Assessment(scores.times_s, scores.values, detector.threshold, alarms, {})

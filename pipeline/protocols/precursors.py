@@ -1,0 +1,63 @@
+"""Flights that end where a fault begins, beside flights without one."""
+
+import math
+from collections.abc import Collection, Sequence
+
+from flightsift.core.alignment import align
+from flightsift.core.errors import FlightsiftError
+from flightsift.core.recording import Recording
+from flightsift.core.splits import grouped_folds
+from flightsift.detectors.common.innovations import bag_span
+from pipeline.config import Section
+from pipeline.prepared import Inputs
+from pipeline.protocols.base import DetectorType, Example, Protocol, Split, cross_validation
+
+
+class PrecursorProtocol(Protocol):
+    kind = "precursors"
+
+    def examples(self, inputs: Inputs) -> list[Example]:
+        return [Example(flight, flight.id) for flight in inputs.recordings()]
+
+    def splits(self, recordings: Sequence[Recording], seed: int) -> list[Split]:
+        if self.description.test_groups:
+            return _holding_out(recordings, self.description.test_groups)
+        return cross_validation(recordings, grouped_folds(recordings, self.params.mcda.alfa.folds, seed))
+
+    def tuning_splits(self, recordings: Sequence[Recording], seed: int) -> list[Split]:
+        """The last fifth of the groups is held out."""
+        groups = sorted({recording.group for recording in recordings})
+        return _holding_out(recordings, groups[-math.ceil(len(groups) / 5) :])
+
+
+class WarningProtocol(PrecursorProtocol):
+    """Whole flights, scored as they unfold, so that an alarm is a warning."""
+
+    name = "field"
+
+    def imposed(self) -> Section:
+        return {"warmup_s": self.params.field.warmup_s}
+
+
+class BagProtocol(PrecursorProtocol):
+    """Xu et al. (2021): one score for the last bag of each flight."""
+
+    name = "paper"
+
+    def show(self, example: Example, detector_type: DetectorType) -> Recording:
+        if not detector_type.reads_values:  # a timer must see how far into the flight a bag lies
+            return example.recording
+        bags = self.params.bags_of(self.dataset)
+        return last_bag(example.recording, bags["rate_hz"], bag_span(bags["bag"], bags["reach"]))
+
+
+def last_bag(flight: Recording, rate_hz: float, steps: int) -> Recording:
+    flight = align(flight, rate_hz, max_age_s=2)
+    first = round(flight.duration_s * rate_hz) - steps + 1
+    if first < 0:
+        raise FlightsiftError(f"{flight.id} is shorter than a bag: lower mcda.bags.bag")
+    return flight.between(first / rate_hz - 1e-10, math.inf)
+
+
+def _holding_out(recordings: Sequence[Recording], groups: Collection[str]) -> list[Split]:
+    return cross_validation(recordings, [[r.id for r in recordings if r.group in groups]])

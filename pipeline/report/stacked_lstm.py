@@ -1,0 +1,44 @@
+"""Bell et al. under its own protocol: its Table 2, and its claims."""
+
+from matplotlib.figure import Figure
+
+from flightsift.report.comparisons import score_bars
+from flightsift.report.results import Results
+from pipeline.parts import Part
+from pipeline.report import TRIVIAL, ByProtocol, render
+from pipeline.report.claims import Claim, judged
+
+_COLUMNS = {
+    "Precision": ("precision", 3),
+    "Recall": ("recall", 3),
+    "Accuracy": ("accuracy", 3),
+    "Delay, s": ("delay_mean_s", 2),
+    "Delay from the onset, s": ("delay_from_onset_mean_s", 2),
+    "Healthy steps flagged": ("false_positive_share", 3),
+}
+_STATIC, _DYNAMIC = ("stacked-lstm-st",), ("stacked-lstm-dt",)
+_CLAIMS = (
+    Claim("the dynamic threshold raises accuracy", "stacked-lstm-dt", _STATIC, "accuracy"),
+    Claim("the dynamic threshold raises precision", "stacked-lstm-dt", _STATIC, "precision"),
+    Claim("the dynamic threshold shortens the delay", "stacked-lstm-dt", _STATIC, "delay_mean_s", 2, -1),
+    Claim("the weighted loss raises accuracy", "stacked-lstm", _DYNAMIC, "accuracy"),
+    Claim("the weighted loss raises precision", "stacked-lstm", _DYNAMIC, "precision"),
+)
+
+
+def _own(results: Results) -> Results:
+    """The other paper's rows are filed under `paper` too."""
+    return Results(results.rows[results.rows["metric"].isin([metric for metric, _ in _COLUMNS.values()])])
+
+
+def section(part: Part, by_protocol: ByProtocol) -> str:
+    results = by_protocol["paper"]
+    table = _own(results).table(_COLUMNS)
+    return render("stacked_lstm", part=part, r=results, claims=judged(_CLAIMS, results), table=table)
+
+
+def figures(part: Part, by_protocol: ByProtocol) -> dict[str, Figure]:
+    results = by_protocol["paper"]
+    panels = {heading: _COLUMNS[heading][0] for heading in ("Accuracy", "Precision", "Recall")}
+    title = f"The stacked LSTM paper's protocol on {part.title}"
+    return {"lstm_paper": score_bars(_own(results), panels, TRIVIAL, title)}

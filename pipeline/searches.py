@@ -1,0 +1,30 @@
+"""What the searches of one family found. Each later stage hands the file on, and `evaluate` logs it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from pydantic import TypeAdapter
+
+from flightsift.tuning.study import Study
+
+_FILE = "searches.json"
+
+
+@dataclass(frozen=True)
+class SearchRecord:
+    name: str
+    protocol: str
+    method: str
+    study: Study
+
+
+_RECORDS = TypeAdapter(list[SearchRecord])
+
+
+def write_searches(searches: list[SearchRecord], folder: Path) -> None:
+    (folder / _FILE).write_bytes(_RECORDS.dump_json(searches, indent=1) + b"\n")
+
+
+def read_searches(folder: Path) -> list[SearchRecord]:
+    """None where no tune stage has run."""
+    return _RECORDS.validate_json((folder / _FILE).read_bytes()) if (folder / _FILE).exists() else []

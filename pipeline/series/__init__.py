@@ -1,1 +1,0 @@
-"""The stages for GTDA: whole series, each with one label, in a fixed split."""

@@ -1,1 +1,0 @@
-"""The stages for data sets of single channels, each with a healthy part and a labelled one."""

@@ -1,0 +1,64 @@
+"""Tasks 2 and 3 of the MCDA paper, on flights that end where their fault begins: a warning, when and where.
+
+The truth of such a flight is its precursor. A first alarm is right from the start of that until the fault.
+"""
+
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from flightsift.core.outcome import Outcome
+from flightsift.core.truth import Truth
+from flightsift.evaluation.field import FieldRules
+
+
+def leads_s(outcomes: Sequence[Outcome], rules: FieldRules) -> dict[str, float]:
+    """From each right warning to its fault."""
+    return {
+        o.id: o.duration_s - o.assessment.alarms[0].raised_s
+        for o in outcomes
+        if o.assessment and rules.judge(o).delay_s is not None
+    }
+
+
+def warning_metrics(
+    outcomes: Sequence[Outcome], subsets: Mapping[str, Collection[str]], rules: FieldRules
+) -> dict[str, float]:
+    until_fault = [
+        replace(o, truth=Truth(tuple(replace(fault, end_s=o.duration_s) for fault in o.truth.faults)))
+        for o in outcomes
+    ]
+    leads, faulty = list(leads_s(outcomes, rules).values()), [o for o in outcomes if o.truth.faults]
+    # A flight that names no sensor names no right one.
+    located = pd.DataFrame([_when_and_where(outcome) for outcome in faulty], dtype=float).fillna(0)
+    commonest = Counter(outcome.truth.faults[0].sensors for outcome in faulty).most_common(3)
+    return {
+        **rules.metrics(until_fault, subsets),
+        "warned": len(leads),
+        "lead_median_s": float(np.median(leads or np.nan)),
+        **{str(name): value for name, value in located.mean().items()},
+        "sensor_top3_fixed": sum(count for _, count in commonest) / len(faulty),
+    }
+
+
+def _when_and_where(outcome: Outcome) -> dict[str, float]:
+    (precursor,), assessment, attention = outcome.truth.faults, outcome.assessment, outcome.internals
+    hits: dict[str, float] = {}
+    if assessment and (
+        named := list(assessment.alarms[0].sensors if assessment.alarms else assessment.sensors)
+    ):
+        hits |= {f"sensor_top{n}": bool({*named[:n]} & {*precursor.sensors}) for n in (1, 3)}
+    if "alpha" in attention and attention["alpha"].size > 1:
+        starts_s, length_s, best = (
+            attention["starts_s"],
+            attention["length_s"].item(),
+            attention["alpha"].argmax(),
+        )
+        overlaps = (starts_s < precursor.end_s) & (starts_s + length_s > precursor.start_s)
+        hits["attended_overlap"] = overlaps[best]
+        hits["attended_centre"] = precursor.start_s <= starts_s[best] + length_s / 2 <= precursor.end_s
+        hits["attended_overlap_chance"] = overlaps.mean()
+    return hits

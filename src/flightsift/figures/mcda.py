@@ -1,0 +1,128 @@
+"""Figures 5 to 8 of Xu et al., on the simulated fleet."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from sklearn.metrics import roc_curve
+
+from flightsift.core.outcome import Outcome
+from flightsift.core.recording import Recording
+from flightsift.evaluation.recordings import decisions
+from flightsift.figures.style import BLUE, GREY, INK, ORANGE, RED, figure_of_rows
+
+_SYMBOLS = {"l2": "λ", "eta": "η"}
+
+
+def _bare(figure: Figure) -> Figure:
+    for axes in figure.axes:
+        axes.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
+def _keyed(figure: Figure, *axes: Axes) -> Figure:
+    keys = {label: key for own in axes for key, label in zip(*own.get_legend_handles_labels(), strict=True)}
+    figure.legend(keys.values(), keys, loc="outside lower center", ncols=len(keys), frameon=False)
+    return _bare(figure)
+
+
+def _examples(flights: Sequence[Outcome]) -> dict[str, Outcome]:
+    """The first test flight of each label, so that none is picked for looking well."""
+    last_first = sorted(flights, key=lambda flight: flight.id, reverse=True)
+    return dict(sorted({flight.label: flight for flight in last_first}.items()))
+
+
+def roc_curves(bags: Mapping[str, Sequence[Sequence[Outcome]]], kinds: Mapping[str, Sequence[str]]) -> Figure:
+    """`bags` has the outcomes of each seed of two methods."""
+    figure = figure_of_rows(
+        "With and without the correlation term, on simulated bags; a line for each seed", 1, 2.6, 12
+    )
+    panels = {"All precursors": None} | {f"{kind.capitalize()} alone": ids for kind, ids in kinds.items()}
+    for axes, (title, ids) in zip(figure.subplots(1, len(panels), sharey=True), panels.items(), strict=True):
+        axes.plot([0, 1], [0, 1], ":", color=GREY)
+        for (method, seeds), colour in zip(bags.items(), (ORANGE, BLUE), strict=True):
+            for table in map(decisions, seeds):
+                run = table if ids is None else table[table["id"].isin(ids) | ~table["positive"]]
+                axes.plot(
+                    *roc_curve(run["positive"], run["score"])[:2], color=colour, alpha=0.8, label=method
+                )
+        axes.set(title=title, xlabel="false positive rate")
+    figure.axes[0].set_ylabel("true positive rate")
+    return _keyed(figure, figure.axes[0])
+
+
+def running_scores(flights: Sequence[Outcome], leads_s: Mapping[str, float]) -> Figure:
+    examples = _examples(flights)
+    rows = len(examples) // 2 + 1
+    figure = figure_of_rows("MCDA's running score on simulated test flights, seed 0", rows, 1.6, 11)
+    grid = figure.subplots(rows, 2).ravel()
+    for axes, (label, flight) in zip(grid, examples.items(), strict=False):
+        assert flight.assessment is not None
+        axes.plot(flight.assessment.times_s, flight.assessment.step_scores, color=BLUE, label="score")
+        axes.axhline(flight.assessment.threshold, color=GREY, ls="--", label="threshold")
+        for precursor in flight.truth.faults:
+            axes.axvspan(precursor.start_s, precursor.end_s, color=ORANGE, alpha=0.3, lw=0, label="precursor")
+            axes.axvline(flight.duration_s, color=RED, label="fault")
+        verdict = "false alarm" if flight.assessment.alarms else "no alarm"
+        if flight.id in leads_s:
+            verdict = f"warned {leads_s[flight.id]:.1f} s ahead"
+        axes.set(title=f"{label}: {verdict}", xlabel="s", ylim=(0, 1.02))
+    grid[-1].hist(list(leads_s.values()), bins=np.arange(0, 19), color=BLUE, rwidth=0.9)
+    grid[-1].set(
+        title="Lead times of all right warnings",
+        xlabel="s before the fault",
+        ylabel="flights",
+        xticks=range(0, 19, 3),
+    )
+    return _keyed(figure, *grid)
+
+
+def when_and_where(flights: Sequence[Outcome], recordings: Mapping[str, Recording]) -> Figure:
+    examples = _examples([flight for flight in flights if flight.truth.faults])
+    figure = figure_of_rows(
+        "When and where MCDA attends, in the simulated bag before a fault, seed 0", 1, 5.5, 15
+    )
+    grid = figure.subplots(3, len(examples), sharex="col", height_ratios=[1.2, 0.8, 3], squeeze=False)
+    for (signal, when, where), (label, outcome) in zip(grid.T, examples.items(), strict=True):
+        flight, (precursor,), attention = recordings[outcome.id], outcome.truth.faults, outcome.internals
+        channels = sorted(flight.channels)  # as a detector orders them
+        centres_s = attention["starts_s"] + attention["length_s"] / 2 - flight.duration_s
+        for sensor, colour in zip(precursor.sensors, (INK, BLUE), strict=False):
+            channel = flight.channels[sensor]
+            shown = channel.times_s >= attention["starts_s"][0]
+            signal.plot(
+                channel.times_s[shown] - flight.duration_s, channel.values[shown], color=colour, lw=0.7
+            )
+        when.bar(centres_s, attention["alpha"], color=BLUE)
+        for axes in (signal, when):
+            span_s = (precursor.start_s - flight.duration_s, precursor.end_s - flight.duration_s)
+            axes.axvspan(*span_s, color=ORANGE, alpha=0.3, lw=0, zorder=0, label="true precursor")
+        image = where.pcolormesh(
+            centres_s, range(len(channels)), attention["beta"].T, cmap="Blues", vmin=0, vmax=1
+        )
+        where.set_yticks(range(len(channels)), channels, fontsize=7)
+        where.invert_yaxis()
+        for name in where.get_yticklabels():
+            if name.get_text() in precursor.sensors:
+                name.set(color=RED, fontweight="bold")
+        signal.set_title(f"{label}\n{' and '.join(precursor.sensors)}", fontsize=10)
+        when.set_ylim(0, 1)
+        where.set_xlabel("s from the fault")
+    grid[1, 0].set_ylabel("α")
+    figure.colorbar(image, ax=grid[2, -1], label="β")
+    return _keyed(figure, grid[0, 0])
+
+
+def study_trials(trials: pd.DataFrame) -> Figure:
+    names = list(trials.columns[trials.columns.get_loc("score") + 1 :])  # type: ignore[operator]
+    figure = figure_of_rows("The trials of the study, on simulated validation bags", 1, 1.8)
+    for axes, name in zip(figure.subplots(1, len(names), sharey=True, squeeze=False)[0], names, strict=True):
+        axes.plot(trials[name], trials["score"], "o", color=BLUE)
+        axes.set(xlabel=_SYMBOLS.get(name, name), xscale="log" if name in _SYMBOLS else "linear")
+        if name == "eta":  # it spans too little for powers of ten
+            axes.set_xticks(ticks := [0.25, 0.5, 1, 2, 5, 10], map(str, ticks))
+            axes.minorticks_off()
+    figure.axes[0].set_ylabel("mean of F1 and ROC AUC")
+    return _bare(figure)
