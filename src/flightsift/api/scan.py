@@ -5,8 +5,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from flightsift.api.loading import Reading
 from flightsift.api.sources import Entry, Logs, find_logs
 from flightsift.core.errors import FlightsiftError, UnassessableError
@@ -16,6 +14,7 @@ from flightsift.detectors.common.base import Detector
 from flightsift.detectors.registry import load_detector
 from flightsift.finding import Finding
 from flightsift.parallel import SCHEDULER_VARIABLE
+from flightsift.parallel.isolation import single_threaded
 
 
 def scan(
@@ -70,7 +69,7 @@ def _examine(shared: tuple[Detector[Any], Reading, bool], entry: Entry) -> tuple
     (detector, reading, to_draw), recording = shared, None
     try:
         recording = reading.open(entry).recording(detector.channels)
-        with threadpool_limits(limits=1):  # as on a worker, since sums depend on how they are split
+        with single_threaded():  # so that a local scan gives the same scores as one on a cluster
             assessment = detector.assess(recording)
     except UnassessableError as error:
         reason = str(error).removeprefix(f"{entry.name}: ")

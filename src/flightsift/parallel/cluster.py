@@ -19,14 +19,15 @@ from tqdm import tqdm
 
 from flightsift.core.errors import FlightsiftError
 from flightsift.parallel import SCHEDULER_VARIABLE, serialisation
-from flightsift.parallel.pool import as_a_worker
-from flightsift.parallel.worker import Consignment, library_digest, perform
+from flightsift.parallel.isolation import as_a_worker
+from flightsift.parallel.worker import SharedPayload, execute_task, library_digest
 
 _CONNECT_S = 10
-_AHEAD, _LEAST_AHEAD = 4, 32  # tasks that are out at a time: for each worker, and in all
+_PENDING_PER_WORKER = 4  # tasks that are submitted and not yet collected
+_MIN_PENDING = 32  # the same, over all workers
 
 
-class _Link:
+class _Connection:
     def __init__(self, address: str) -> None:
         try:
             self.client = Client(address, timeout=_CONNECT_S, set_as_default=False)
@@ -34,16 +35,19 @@ class _Link:
             raise FlightsiftError(
                 f"cannot reach a Dask scheduler at {address}; check {SCHEDULER_VARIABLE}: {error}"
             ) from error
-        self._sent: Future[bytes] | None = None
+        self._payload_future: Future[bytes] | None = None
         if not self.client.nthreads():
             tqdm.write(f"Waiting for a worker to join {address}.", sys.stderr)
 
-    def send(self, consignment: bytes) -> Future[bytes]:
-        """As a task, so that it outlives any worker that holds it. A search sends the same each round."""
-        key = f"consignment-{hashlib.sha256(consignment).hexdigest()}"
-        if self._sent is None or self._sent.key != key:
-            self._sent = self.submit(key, bytes, consignment)
-        return self._sent
+    def send(self, payload: bytes) -> Future[bytes]:
+        """Send the shared payload, unless it is the one sent last, as it is in each round of a search.
+
+        It goes as a task, so that Dask can restore it if the worker that holds it dies.
+        """
+        key = f"payload-{hashlib.sha256(payload).hexdigest()}"
+        if self._payload_future is None or self._payload_future.key != key:
+            self._payload_future = self.submit(key, bytes, payload)
+        return self._payload_future
 
     def submit(self, key: str, function: Callable[..., bytes], *arguments: object) -> Future[bytes]:
         with warnings.catch_warnings():
@@ -52,46 +56,57 @@ class _Link:
         return future
 
 
-_link = cache(_Link)
+_connect = cache(_Connection)
 
 
-def on_cluster(
+def run_on_cluster(
     address: str, work: Callable[[Any, Any], Any], shared: object, tasks: Sequence[Any]
 ) -> Iterator[Any]:
-    """The results in order. Only a few tasks are out at a time, so memory does not grow with their number."""
-    link, batch, waiting = _link(address), uuid.uuid4().hex, enumerate(tasks)
-    consignment = Consignment(library_digest(), _local_packages(), serialisation.pack((work, shared)))
-    out: deque[tuple[Any, Future[bytes] | None]] = deque()
+    """Yield the results in order. Few tasks are pending at a time, so memory does not grow with them."""
+    connection = _connect(address)
+    batch = uuid.uuid4().hex
+    unsent = enumerate(tasks)
+    payload = SharedPayload(library_digest(), _local_packages(), serialisation.pack((work, shared)))
+    pending: deque[tuple[Any, Future[bytes] | None]] = deque()
     try:
-        sent = link.send(pickle.dumps(consignment))
+        payload_future = connection.send(pickle.dumps(payload))
         while True:
-            room = max(_AHEAD * len(link.client.nthreads()), _LEAST_AHEAD) - len(out)
-            for number, task in islice(waiting, max(room, 0)):
+            free_slots = max(_PENDING_PER_WORKER * len(connection.client.nthreads()), _MIN_PENDING) - len(
+                pending
+            )
+            for number, task in islice(unsent, max(free_slots, 0)):
                 try:
-                    parcel = serialisation.pack(task)
+                    serialised_task = serialisation.pack(task)
                 except OSError:  # the task itself is best placed to say what is wrong with its file
-                    out.append((task, None))
+                    pending.append((task, None))
                 else:
-                    name = f"key {sent.key!s}"  # Dask would put the value in place of a bare key
-                    out.append((task, link.submit(f"task-{batch}-{number}", perform, name, sent, parcel)))
-            if not out:
+                    name = f"key {payload_future.key!s}"  # Dask would put the value in place of a bare key
+                    pending.append(
+                        (
+                            task,
+                            connection.submit(
+                                f"task-{batch}-{number}", execute_task, name, payload_future, serialised_task
+                            ),
+                        )
+                    )
+            if not pending:
                 return
-            task, future = out.popleft()
+            task, future = pending.popleft()
             yield as_a_worker(work, shared, task) if future is None else pickle.loads(future.result())
     except KilledWorker as error:
         raise FlightsiftError(
             f"several Dask workers died on one task; they may need more memory: {error}"
         ) from error
     except (CancelledError, CommClosedError) as error:
-        _link.cache_clear()
+        _connect.cache_clear()
         raise FlightsiftError(f"lost the Dask scheduler at {address}: {error}") from error
 
 
 def _local_packages() -> serialisation.Contents:
-    """Those that were imported from the working folder."""
-    found: serialisation.Contents = {}
+    """The source of the packages that were imported from the working folder, which workers lack."""
+    packages: serialisation.Contents = {}
     for name in sorted(name for name in sys.modules if name.isidentifier() and name != "flightsift"):
         file = getattr(sys.modules[name], "__dict__", {}).get("__file__")
         if isinstance(file, str) and Path(file) == Path.cwd() / name / "__init__.py":
-            found |= serialisation.contents_of(Path(file).parent)
-    return found
+            packages |= serialisation.contents_of(Path(file).parent)
+    return packages

@@ -11,41 +11,44 @@ Contents = dict[str, bytes | None]  # by relative path; None for a folder
 
 
 def contents_of(path: Path) -> Contents:
-    """Under its own name, since that may say what it is."""
+    """A file or a folder, read whole. Its name is kept, since readers may tell the format by it."""
     inside = sorted(p for p in path.rglob("*") if "__pycache__" not in p.parts) if path.is_dir() else []
     return {
-        Path(path.name, own.relative_to(path)).as_posix(): None if own.is_dir() else own.read_bytes()
-        for own in (path, *inside)
+        Path(path.name, member.relative_to(path)).as_posix(): None if member.is_dir() else member.read_bytes()
+        for member in (path, *inside)
     }
 
 
 def write(contents: Contents, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for name, content in contents.items():
-        (folder / name).mkdir() if content is None else (folder / name).write_bytes(content)
+        if content is None:
+            (folder / name).mkdir()
+        else:
+            (folder / name).write_bytes(content)
 
 
-def pack(thing: object) -> bytes:
-    """Raises `OSError` if a `Path` in `thing` cannot be read."""
+def pack(value: object) -> bytes:
+    """Pickle `value` with the contents of each `Path` in it. Raises `OSError` if one cannot be read."""
     numbers: dict[Path, int] = {}
 
-    class Packer(cloudpickle.Pickler):  # type: ignore[misc]
+    class PathPickler(cloudpickle.Pickler):  # type: ignore[misc]
         def persistent_id(self, part: object) -> int | None:
             return numbers.setdefault(part, len(numbers)) if isinstance(part, Path) else None
 
-    Packer(stream := io.BytesIO()).dump(thing)
+    PathPickler(stream := io.BytesIO()).dump(value)
     named = (path if path.name.strip(".") else path.resolve() for path in numbers)
     return pickle.dumps((stream.getvalue(), [contents_of(path) for path in named]))
 
 
-def unpack(parcel: bytes, folder: Path) -> Any:
-    """Each `Path` then leads to a copy, under `folder`."""
-    pickled, files = pickle.loads(parcel)
+def unpack(serialised: bytes, folder: Path) -> Any:
+    """The reverse of `pack`. Each `Path` in the result leads to a copy under `folder`."""
+    pickled, files = pickle.loads(serialised)
     for number, contents in enumerate(files):
         write(contents, folder / str(number))
 
-    class Unpacker(pickle.Unpickler):
+    class PathUnpickler(pickle.Unpickler):
         def persistent_load(self, number: int) -> Path:
             return folder / str(number) / str(next(iter(files[number])))
 
-    return Unpacker(io.BytesIO(pickled)).load()
+    return PathUnpickler(io.BytesIO(pickled)).load()
