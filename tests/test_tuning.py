@@ -1,6 +1,7 @@
 """The Optuna search, on a function whose optimum is known, and then on a user's logs."""
 
 import json
+import multiprocessing
 import os
 import re
 import signal
@@ -18,6 +19,7 @@ import flightsift
 from flightsift import FlightsiftError
 from flightsift.api import tune as tuning
 from flightsift.core.settings import Settings
+from flightsift.parallel.pool import run_tasks, starting_workers
 from flightsift.tuning.search import Search
 from flightsift.tuning.space import Space
 from tests.support import PROJECT, table
@@ -56,7 +58,7 @@ def one_worker(monkeypatch):
 def whole(tmp_path_factory):
     folder = tmp_path_factory.mktemp("whole")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("FLIGHTSIFT_WORKERS", "2")
+        patch.setenv("FLIGHTSIFT_WORKERS", "1")
         return search(folder), (folder / "calls").read_text().splitlines()
 
 
@@ -70,7 +72,8 @@ def test_a_search_starts_untuned_prunes_and_finds_what_matters(whole):
     assert study.importances["x"] > 0.6
 
 
-def test_the_seed_alone_decides_the_trials(whole, tmp_path):
+def test_the_seed_alone_decides_the_trials(whole, tmp_path, monkeypatch):
+    monkeypatch.setenv("FLIGHTSIFT_WORKERS", "2")
     assert search(tmp_path / "same") == whole[0]
     assert search(tmp_path / "other", 4, seed=1).trials[1:] != whole[0].trials[1:4]
 
@@ -88,6 +91,79 @@ def test_a_killed_study_loses_no_finished_trial_and_ends_the_same(whole, tmp_pat
     assert search(tmp_path) == whole[0]
     calls = (tmp_path / "calls").read_text().splitlines()
     assert sorted(calls) == sorted([*whole[1], calls[call - 1]])  # only the call that died was made twice
+
+
+def pretend_workers(monkeypatch, workers):
+    """The search plans for that many workers, but its tasks run here. Returns the batches that it sends."""
+    batches = []
+
+    def recorded(work, shared, tasks, *rest):
+        batches.append(tasks)
+        return run_tasks(work, shared, tasks, *rest)
+
+    monkeypatch.setattr("flightsift.tuning.search.available_workers", lambda: workers)
+    monkeypatch.setattr("flightsift.tuning.search.run_tasks", recorded)
+    return batches
+
+
+@pytest.mark.parametrize("workers", [2, 3, 16])
+def test_idle_workers_score_later_folds_and_the_study_is_the_same(whole, tmp_path, monkeypatch, workers):
+    batches = pretend_workers(monkeypatch, workers)
+    assert search(tmp_path) == whole[0]
+    tasks = [task for batch in batches for task in batch]
+    assert any(task.speculative for task in tasks)
+    assert len({(task.trial_number, task.fold) for task in tasks}) == len(tasks)  # none is scored twice
+    for batch in batches:
+        assert sum(task.speculative for task in batch) < workers
+        if len(batch) % workers:  # a worker is idle only if these trials have no fold left to score
+            assert {t.trial_number for t in batch} == {t.trial_number for t in batch if t.fold == 2}
+
+
+@pytest.mark.parametrize("error", [FlightsiftError, ZeroDivisionError])
+def test_a_failure_on_a_fold_that_pruning_skips_changes_nothing(whole, tmp_path, monkeypatch, error):
+    def brittle(notes, settings, fold):
+        if f"{settings} {fold}" not in whole[1]:
+            failures.append(fold)
+            raise error
+        return hill(notes, settings, fold)
+
+    failures = []
+    pretend_workers(monkeypatch, 16)
+    assert search(tmp_path, score=brittle) == whole[0]
+    assert failures
+
+
+def test_a_bug_on_a_fold_that_is_needed_is_not_hidden(tmp_path, monkeypatch):
+    pretend_workers(monkeypatch, 16)
+    with pytest.raises(ZeroDivisionError):
+        search(tmp_path, score=lambda notes, settings, fold: 1 / (fold - 2))
+
+
+@pytest.mark.parametrize("call", [6, 17, 23])
+def test_an_interruption_that_loses_prefetched_scores_changes_nothing(whole, tmp_path, monkeypatch, call):
+    def interrupted(notes, settings, fold):
+        score = hill(notes, settings, fold)
+        if len(notes.read_text().splitlines()) == call:
+            raise KeyboardInterrupt
+        return score
+
+    pretend_workers(monkeypatch, 3)
+    with pytest.raises(KeyboardInterrupt):
+        search(tmp_path, score=interrupted)
+    pretend_workers(monkeypatch, 2)
+    assert search(tmp_path) == whole[0]
+
+
+def test_workers_that_were_started_early_get_the_tasks(monkeypatch):
+    def has_imported(module, _):
+        return os.getpid(), module in sys.modules
+
+    monkeypatch.setenv("FLIGHTSIFT_WORKERS", "2")
+    with starting_workers(4, ["tabnanny"]):
+        started = {child.pid for child in multiprocessing.active_children()}
+    pids, imported = zip(*run_tasks(has_imported, "tabnanny", range(40), "", quiet=True), strict=True)
+    assert set(pids) <= started
+    assert any(imported)
 
 
 def picky(notes, settings, fold):

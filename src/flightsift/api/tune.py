@@ -24,9 +24,9 @@ from flightsift.core.splits import grouped_folds
 from flightsift.core.truth import Truth
 from flightsift.detectors.common.fitting import fit
 from flightsift.detectors.registry import DEFAULT_METHOD, detector_type, with_settings
-from flightsift.parallel.pool import run_tasks
+from flightsift.parallel.pool import run_tasks, starting_workers
 from flightsift.tuning.objectives import verdict_score
-from flightsift.tuning.search import Search
+from flightsift.tuning.search import ROUND, Search
 from flightsift.tuning.space import Space
 from flightsift.tuning.storage import Store
 
@@ -85,7 +85,11 @@ def tune(
         raise FlightsiftError(f"trials must be a whole number of at least 1, not {trials!r}")
     if out is not None:
         Tuned.require_room(Path(out))
-    fleet = load_fleet(logs, labels, Reading.of(channels, exclude, time_column, time_unit, rate_hz))
+    reading = Reading.of(channels, exclude, time_column, time_unit, rate_hz)
+    # sift imports scipy.signal only when it first needs it, and that takes long.
+    modules = [__name__, detector_type(method).__module__, "scipy.signal"]
+    with starting_workers(min(trials, ROUND), modules):
+        fleet = load_fleet(logs, labels, reading)
     found = tune_fleet(fleet, method, space, trials, seed, fixed, study or None, track)
     if out is not None:
         Tuned(method=method, settings=found.settings).save(Path(out))

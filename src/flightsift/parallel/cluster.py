@@ -8,6 +8,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
+from contextlib import contextmanager
 from functools import cache
 from itertools import islice
 from pathlib import Path
@@ -59,6 +60,25 @@ class _Connection:
 _connect = cache(_Connection)
 
 
+@contextmanager
+def _explaining_failures(address: str) -> Iterator[None]:
+    try:
+        yield
+    except KilledWorker as error:
+        raise FlightsiftError(
+            f"several Dask workers died on one task; they may need more memory: {error}"
+        ) from error
+    except (CancelledError, CommClosedError) as error:
+        _connect.cache_clear()
+        raise FlightsiftError(f"lost the Dask scheduler at {address}: {error}") from error
+
+
+def cluster_size(address: str) -> int:
+    """The number of workers that the scheduler has now."""
+    with _explaining_failures(address):
+        return len(_connect(address).client.nthreads())
+
+
 def run_on_cluster(
     address: str, work: Callable[[Any, Any], Any], shared: object, tasks: Sequence[Any]
 ) -> Iterator[Any]:
@@ -68,38 +88,24 @@ def run_on_cluster(
     unsent = enumerate(tasks)
     payload = SharedPayload(library_digest(), _local_packages(), serialisation.pack((work, shared)))
     pending: deque[tuple[Any, Future[bytes] | None]] = deque()
-    try:
+    with _explaining_failures(address):
         payload_future = connection.send(pickle.dumps(payload))
         while True:
-            free_slots = max(_PENDING_PER_WORKER * len(connection.client.nthreads()), _MIN_PENDING) - len(
-                pending
-            )
-            for number, task in islice(unsent, max(free_slots, 0)):
+            max_pending = max(_PENDING_PER_WORKER * len(connection.client.nthreads()), _MIN_PENDING)
+            for number, task in islice(unsent, max(max_pending - len(pending), 0)):
                 try:
                     serialised_task = serialisation.pack(task)
                 except OSError:  # the task itself is best placed to say what is wrong with its file
                     pending.append((task, None))
                 else:
                     name = f"key {payload_future.key!s}"  # Dask would put the value in place of a bare key
-                    pending.append(
-                        (
-                            task,
-                            connection.submit(
-                                f"task-{batch}-{number}", execute_task, name, payload_future, serialised_task
-                            ),
-                        )
-                    )
+                    arguments = (name, payload_future, serialised_task)
+                    future = connection.submit(f"task-{batch}-{number}", execute_task, *arguments)
+                    pending.append((task, future))
             if not pending:
                 return
-            task, future = pending.popleft()
-            yield as_a_worker(work, shared, task) if future is None else pickle.loads(future.result())
-    except KilledWorker as error:
-        raise FlightsiftError(
-            f"several Dask workers died on one task; they may need more memory: {error}"
-        ) from error
-    except (CancelledError, CommClosedError) as error:
-        _connect.cache_clear()
-        raise FlightsiftError(f"lost the Dask scheduler at {address}: {error}") from error
+            task, oldest = pending.popleft()
+            yield as_a_worker(work, shared, task) if oldest is None else pickle.loads(oldest.result())
 
 
 def _local_packages() -> serialisation.Contents:

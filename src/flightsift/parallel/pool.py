@@ -4,7 +4,9 @@ import os
 import pickle
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import lru_cache
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, TypeVar
@@ -21,6 +23,8 @@ WORKERS_VARIABLE = "FLIGHTSIFT_WORKERS"
 Shared = TypeVar("Shared")
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+
+_largest_pool = 1  # the most local workers that have been started at once
 
 
 def worker_count() -> int:
@@ -41,6 +45,33 @@ def scheduler() -> str:
             f"{SCHEDULER_VARIABLE} needs Dask: install flightsift with its extra, [cluster]"
         )
     return address
+
+
+def available_workers() -> int:
+    """How many tasks `run_tasks` could run at the same time now, locally or on the cluster."""
+    if address := scheduler():
+        from flightsift.parallel.cluster import cluster_size
+
+        return max(cluster_size(address), 1)
+    return 1 if is_nested() else worker_count()
+
+
+@contextmanager
+def starting_workers(tasks: int, modules: Sequence[str]) -> Iterator[None]:
+    """While the block runs, start local workers for that many tasks and have each import `modules`.
+
+    `run_tasks` then finds them ready. This does nothing with a cluster, or with only one worker.
+    """
+    workers = 1 if scheduler() else _pool_size(tasks)
+    if workers == 1:
+        yield
+        return
+    imports = _local_pool(workers)(joblib.delayed(_import_all)(modules) for _ in range(workers))
+    try:
+        yield
+    finally:
+        with suppress(Exception):  # if it matters, the first real task fails in the same way and reports it
+            list(imports)
 
 
 def run_tasks(
@@ -74,12 +105,36 @@ def run_tasks(
     )
 
 
+def _pool_size(tasks: int) -> int:
+    """No more workers than tasks, unless they were started already.
+
+    joblib ends the workers that a smaller pool does not need, and the next larger one would repeat their
+    imports. A size of 1 means this process, and leaves the workers alone.
+    """
+    global _largest_pool
+    if is_nested():
+        return 1
+    limit = worker_count()
+    if tasks <= 1:
+        return 1
+    _largest_pool = max(_largest_pool, min(tasks, limit))
+    return min(_largest_pool, limit)
+
+
+def _local_pool(workers: int) -> joblib.Parallel:
+    with joblib.parallel_config(backend="loky", inner_max_num_threads=1):
+        return joblib.Parallel(n_jobs=workers, return_as="generator", batch_size=1)
+
+
+def _import_all(modules: Sequence[str]) -> None:
+    for module in modules:
+        import_module(module)
+
+
 def _run_locally(
     work: Callable[[Shared, Task], Result], shared: Shared, tasks: Sequence[Task]
 ) -> Iterator[Result]:
-    workers = 1 if is_nested() else max(1, min(worker_count(), len(tasks)))
-    with joblib.parallel_config(backend="loky", inner_max_num_threads=1):
-        pool = joblib.Parallel(n_jobs=workers, return_as="generator", batch_size=1)
+    pool = _local_pool(_pool_size(len(tasks)))
     with tempfile.TemporaryDirectory(prefix="flightsift-") as folder:
         shared_file = Path(folder, "shared.pickle")
         shared_file.write_bytes(pickle.dumps(shared))

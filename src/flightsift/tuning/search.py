@@ -2,14 +2,14 @@
 
 This process owns the study, and workers only score one trial on one fold. Trials go in rounds of a fixed
 size, and each has its own seed, so a study comes out the same with any number of workers and however
-often it is interrupted. Every fold's score is stored as it arrives.
+often it is interrupted. A fold's score is stored as soon as it is both known and due.
 """
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 import optuna
@@ -17,7 +17,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from flightsift.core.errors import FlightsiftError
 from flightsift.core.progress import bar, tell
-from flightsift.parallel.pool import run_tasks
+from flightsift.parallel.pool import available_workers, run_tasks
 from flightsift.tuning.space import Space
 from flightsift.tuning.storage import Store, opened
 from flightsift.tuning.study import Study, Trial
@@ -25,10 +25,19 @@ from flightsift.tuning.study import Study, Trial
 Shared = TypeVar("Shared")
 ROUND = 4  # trials at a time; those of the first are drawn at random, and never pruned
 
+_Result = float | str  # a fold's score, or why the trial failed
+
+
+class _Task(NamedTuple):
+    trial_number: int
+    settings: Mapping[str, Any]
+    fold: int
+    speculative: bool = False  # the trial may be pruned before it reaches this fold
+
 
 @dataclass(frozen=True)
 class Search(Generic[Shared]):
-    """`score(shared, settings, fold)` is to be maximised. `name` must change with all that it rests on."""
+    """`score(shared, settings, fold)` is to be maximised. `name` must change whenever the scores would."""
 
     name: str
     space: Space
@@ -38,7 +47,7 @@ class Search(Generic[Shared]):
     seed: int
 
     def run(self, trials: int, store: Store | None, *, or_more: bool = False) -> Study:
-        """Until the study has that many trials. Without a `store`, nothing is kept.
+        """Search until the study has that many trials. Without a `store`, nothing is kept.
 
         Stored trials beyond that many count only with `or_more`.
         """
@@ -58,15 +67,15 @@ class Search(Generic[Shared]):
             with bar("searching", trials - resumed, "trial") as progress:
                 for first in range(0, trials, ROUND):
                     numbers = range(first, min(first + ROUND, trials))
-                    taken = [t for n in numbers if (t := self._take(study, storage, n))]
-                    self._play(study, list(taken))
-                    progress.update(len(taken))
+                    started = [t for n in numbers if (t := self._start_trial(study, storage, n))]
+                    self._run_round(study, list(started))
+                    progress.update(len(started))
             done = study.trials[:trials]
             if not any(trial.state == TrialState.COMPLETE for trial in done):
                 raise FlightsiftError(f"no trial could be finished: {done[0].user_attrs.get('failure')}")
             return Study([_described(trial) for trial in done], _importances(done, self.seed))
 
-    def _take(self, study: optuna.Study, storage: Any, number: int) -> optuna.Trial | None:
+    def _start_trial(self, study: optuna.Study, storage: Any, number: int) -> optuna.Trial | None:
         """That trial, new or as an interruption left it; None if it is finished."""
         known = study.get_trials(deepcopy=False)
         state = known[number].state if number < len(known) else TrialState.WAITING
@@ -88,44 +97,82 @@ class Search(Generic[Shared]):
                 trial.suggest_float(name, kind.low, kind.high, log=kind.log)
         return trial
 
-    def _play(self, study: optuna.Study, trials: list[optuna.Trial]) -> None:
-        """The trials of one round, a fold at a time."""
-
-        def means(trial: optuna.Trial) -> list[float]:
-            return _described(study.get_trials(deepcopy=False)[trial.number]).scores
+    def _run_round(self, study: optuna.Study, trials: list[optuna.Trial]) -> None:
+        """Take the trials of one round through the folds together, and prune between folds."""
+        prefetched: dict[tuple[int, int], _Result] = {}  # by trial number and fold
 
         def end(trial: optuna.Trial, state: TrialState) -> None:
-            study.tell(trial, means(trial)[-1] if state == TrialState.COMPLETE else None, state)
+            study.tell(trial, _running_means(trial)[-1] if state == TrialState.COMPLETE else None, state)
             trials.remove(trial)
 
-        for trial in [trial for trial in trials if len(means(trial)) == self.folds]:
+        def waiting_for(fold: int) -> list[optuna.Trial]:
+            return [trial for trial in trials if len(_running_means(trial)) == fold]
+
+        for trial in waiting_for(self.folds):
             end(trial, TrialState.COMPLETE)
         for fold in range(self.folds):
-            for trial in [trial for trial in trials if len(means(trial)) == fold]:
+            for trial in waiting_for(fold):
                 if fold and trial.user_attrs.get("cleared") != fold and trial.should_prune():
                     end(trial, TrialState.PRUNED)
                 else:
                     trial.set_user_attr("cleared", fold)  # after a restart, the median may have moved
-            due = [trial for trial in trials if len(means(trial)) == fold]
-            tasks = [(trial.params, fold) for trial in due]
-            results = run_tasks(partial(_attempt, self.score), self.shared, tasks, "", True) if due else ()
-            for result, trial in zip(results, due, strict=True):
+            due = waiting_for(fold)
+            for result, trial in zip(self._score_fold(due, fold, prefetched), due, strict=True):
                 if isinstance(result, str):
                     trial.set_user_attr("failure", result)
                     end(trial, TrialState.FAIL)
                     continue
-                trial.report((fold * sum(means(trial)[-1:]) + result) / (fold + 1), fold)
+                trial.report((fold * sum(_running_means(trial)[-1:]) + result) / (fold + 1), fold)
                 if fold + 1 == self.folds:
                     end(trial, TrialState.COMPLETE)
 
+    def _score_fold(
+        self, due: list[optuna.Trial], fold: int, prefetched: dict[tuple[int, int], _Result]
+    ) -> Iterator[_Result]:
+        """Yield each due trial's result on `fold`, in order.
 
-def _attempt(score: Callable[..., float], shared: object, task: tuple[Mapping[str, Any], int]) -> float | str:
-    """Settings that cannot be trained cost their trial, not the study."""
+        Workers that would stand idle score later folds of these trials into `prefetched`. The study learns
+        of such a result only once its trial reaches that fold, so prefetching changes no decision.
+        """
+        tasks = [_Task(t.number, t.params, fold) for t in due if (t.number, fold) not in prefetched]
+        if tasks:
+            idle_workers = -len(tasks) % available_workers()
+            best_first = sorted(due, key=lambda t: _running_means(t)[-1:], reverse=True)  # pruned last
+            tasks += [
+                _Task(trial.number, trial.params, later_fold, speculative=True)
+                for later_fold in range(fold + 1, self.folds)
+                for trial in best_first
+                if (trial.number, later_fold) not in prefetched
+            ][:idle_workers]
+        results = (
+            run_tasks(partial(_attempt, self.score), self.shared, tasks, "", True) if tasks else iter(())
+        )
+        for trial in due:
+            key = (trial.number, fold)
+            result = prefetched.pop(key) if key in prefetched else next(results)
+            assert result is not None
+            yield result
+        for result, task in zip(results, [task for task in tasks if task.speculative], strict=True):
+            if result is not None:
+                prefetched[task.trial_number, task.fold] = result
+
+
+def _attempt(score: Callable[..., float], shared: object, task: _Task) -> _Result | None:
+    """Settings that cannot be trained cost their trial, not the study. None if a speculative task crashed."""
     try:
         with warnings.catch_warnings(action="ignore"):  # every trial would repeat them
-            return float(score(shared, *task))
+            return float(score(shared, task.settings, task.fold))
     except FlightsiftError as error:
         return str(error)
+    except Exception:
+        if task.speculative:  # one worker might never run this fold; if it falls due, it is run again
+            return None
+        raise
+
+
+def _running_means(trial: optuna.Trial) -> list[float]:
+    """The trial's mean score after each fold that it has finished."""
+    return _described(trial.study.get_trials(deepcopy=False)[trial.number]).scores
 
 
 def _described(trial: FrozenTrial) -> Trial:
@@ -145,5 +192,5 @@ def _importances(trials: list[FrozenTrial], seed: int) -> dict[str, float]:
             optuna.create_trial(params=trial.params, distributions=trial.distributions, value=score)
         )
     evaluator = optuna.importance.FanovaImportanceEvaluator(seed=seed)
-    found = optuna.importance.get_param_importances(study, evaluator=evaluator)
-    return {name: float(share) for name, share in found.items()}
+    importances = optuna.importance.get_param_importances(study, evaluator=evaluator)
+    return {name: float(share) for name, share in importances.items()}
