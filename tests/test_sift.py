@@ -9,13 +9,13 @@ import pytest
 from sklearn.linear_model import Ridge
 
 from flightsift import Channel, Recording, create_detector
-from flightsift.detectors.sift import calibration
-from flightsift.detectors.sift.filters import Delay, Fading, Since
-from flightsift.detectors.sift.judge import Novelty, Scale
+from flightsift.detectors.sift.calibration import Peaks, find_peaks, find_threshold
+from flightsift.detectors.sift.discriminant import change_point
+from flightsift.detectors.sift.features import FEATURE_NAMES, FEATURES_PER_CHANNEL, SHIFT_FEATURES
+from flightsift.detectors.sift.filters import Delay, ExponentialMovingAverage, StepsSince
 from flightsift.detectors.sift.model import Model
-from flightsift.detectors.sift.relations import VIEWS, History, Relations
-from flightsift.detectors.sift.signatures import change_point
-from flightsift.detectors.sift.symptoms import KINDS, SHIFTED
+from flightsift.detectors.sift.novelty import FeatureScale, NoveltyStatistics
+from flightsift.detectors.sift.regression import REGRESSORS_PER_CHANNEL, Regressions, Regressors
 
 FAULTS = {"drag": ("speed", -0.12), "trim": ("roll", 0.12), "gross": ("climb", 3)}
 
@@ -66,7 +66,9 @@ def test_a_labelled_fault_is_found_timed_and_named(fault):
 @pytest.mark.parametrize(("onset_s", "share"), [(20, 0.7), (40, 1)])
 def test_labels_make_it_quicker_above_all_while_a_flight_has_little_past(onset_s, share):
     both = (caught(trained(labels=flag), "drag", onset_s) for flag in (True, False))
-    delays_s = [np.median([a.raised_s - onset_s for a in own] + [20] * (20 - len(own))) for own in both]
+    delays_s = [
+        np.median([a.raised_s - onset_s for a in alarms] + [20] * (20 - len(alarms))) for alarms in both
+    ]
     assert delays_s[0] < share * delays_s[1]
 
 
@@ -80,23 +82,43 @@ def test_a_fault_that_it_never_saw_raises_an_alarm():
 
 def test_a_shift_counts_against_the_flights_own_past():
     """The same shift at the end of a quiet flight and of a rough one."""
-    scale, size = Scale(np.zeros(KINDS), np.ones(KINDS), np.full(KINDS, 5.0)), 6.0
+    scale, size = (
+        FeatureScale(
+            np.zeros(FEATURES_PER_CHANNEL), np.ones(FEATURES_PER_CHANNEL), np.full(FEATURES_PER_CHANNEL, 5.0)
+        ),
+        6.0,
+    )
     ends = []
     for past in (0.5, 3.0):
-        symptoms = np.zeros((20_020, KINDS))
-        symptoms[:-20, SHIFTED], symptoms[-20:, SHIFTED] = past, size
-        ends.append(Novelty(scale, 20)(scale.strangeness(symptoms))[-1, 2])
+        features = np.zeros((20_020, FEATURES_PER_CHANNEL))
+        features[:-20, SHIFT_FEATURES], features[-20:, SHIFT_FEATURES] = past, size
+        ends.append(NoveltyStatistics(scale, 20)(scale.squared_residuals(features))[-1, 2])
     assert ends == pytest.approx([size / np.sqrt(past**2 + 0.2) for past in (0.5, 3.0)])
-    assert Model.of(trained()._arrays).scale.mean.size == KINDS * 6
+    assert Model.from_arrays(trained().arrays).feature_scale.mean.size == FEATURES_PER_CHANNEL * 6
+
+
+def test_the_features_and_keys_are_those_of_saved_models():
+    assert (len(set(FEATURE_NAMES)), SHIFT_FEATURES) == (26, [13, 16])
+    stored = {
+        "fault": "drag trim",
+        "units": "centre scale period slack fresh_s speed lively",
+        "relations": "centre mismatch forecast scales reliance",
+        "scale": "mean deviation extreme",
+        "judge": "weights level rise calm unrest reach",
+    }
+    keys = {f"{part}.{name}" for part, names in stored.items() for name in names.split()}
+    assert Model.from_arrays(trained().arrays).to_arrays().keys() == keys
 
 
 def test_novelty_does_not_know_how_long_a_flight_has_lasted():
-    scale = Scale(np.zeros(KINDS), np.ones(KINDS), np.full(KINDS, 5.0))
+    scale = FeatureScale(
+        np.zeros(FEATURES_PER_CHANNEL), np.ones(FEATURES_PER_CHANNEL), np.full(FEATURES_PER_CHANNEL, 5.0)
+    )
     shifts = []
     for steps in (20, 400, 4000):
-        symptoms = np.ones((steps, KINDS))
-        symptoms[-10:, SHIFTED] = 6.0
-        shifts.append(Novelty(scale, 20)(scale.strangeness(symptoms))[-1, 2])
+        features = np.ones((steps, FEATURES_PER_CHANNEL))
+        features[-10:, SHIFT_FEATURES] = 6.0
+        shifts.append(NoveltyStatistics(scale, 20)(scale.squared_residuals(features))[-1, 2])
     assert shifts == pytest.approx([6 / np.sqrt(1.2)] * 3)
 
 
@@ -187,8 +209,8 @@ def test_an_alarm_late_in_a_long_log_names_its_sensor():
 )
 def test_filters_equal_pandas_however_the_rows_come(cuts):
     rows = np.random.default_rng(0).normal(size=(300, 2))
-    fading = Fading(7, 2)
-    filters = ((lambda block: fading(block)[0], rows), (Delay(5), rows), (Since(), rows > 1.5))
+    average = ExponentialMovingAverage(7, 2)
+    filters = ((lambda block: average(block)[0], rows), (Delay(5), rows), (StepsSince(), rows > 1.5))
     mean, delay, since = (np.concatenate([f(block) for block in np.split(x, cuts)]) for f, x in filters)
     np.testing.assert_allclose(mean, pd.DataFrame(rows).ewm(alpha=1 - np.exp(-1 / 7)).mean(), atol=1e-12)
     np.testing.assert_array_equal(delay, pd.DataFrame(rows).shift(5).bfill())
@@ -196,23 +218,24 @@ def test_filters_equal_pandas_however_the_rows_come(cuts):
     assert since[:, 0].tolist() == (np.arange(300) - latest).tolist()
 
 
-def test_a_mismatch_is_a_ridge_regression_on_the_other_channels_alone():
+def test_a_cross_residual_is_a_ridge_regression_on_the_other_channels_alone():
     rng = np.random.default_rng(0)
-    now, before = History(20)(rng.normal(size=(500, 3)) @ rng.normal(size=(3, 3)))
-    relations, others = Relations.fit(now, before, 300, True), np.arange(3 * VIEWS) % 3 != 2
+    now, before = Regressors(20)(rng.normal(size=(500, 3)) @ rng.normal(size=(3, 3)))
+    regressions, others = (
+        Regressions.fit(now, before, 300, True),
+        np.arange(3 * REGRESSORS_PER_CHANNEL) % 3 != 2,
+    )
     errors = now[:, 5] - Ridge(alpha=0.02 * 500).fit(now[:, others], now[:, 5]).predict(now[:, others])
-    np.testing.assert_allclose(relations.errors(now, before)[0][:, 2], errors / errors.std(), atol=1e-8)
+    np.testing.assert_allclose(regressions.residuals(now, before)[0][:, 2], errors / errors.std(), atol=1e-8)
 
 
-def test_the_level_of_a_known_tail_is_found_despite_two_wild_peaks():
+def test_the_threshold_of_a_known_tail_is_found_despite_two_wild_peaks():
     draws = np.sort(np.random.default_rng(0).exponential(2, (200, 400)))[:, ::-1].copy()
     draws[:, :2] += 100
-    levels, rises = np.array(
-        [calibration.level(calibration.Peaks(peaks, peaks), 0.5, 0) for peaks in draws]
-    ).T
-    assert np.median(levels) == pytest.approx(2 * np.log(400 / 0.5), rel=0.08)
-    assert np.median(rises) == pytest.approx(2, rel=0.2)
-    assert calibration.peaks([np.array([0, 3, 3, 2, 0, 0, 0, 5, 1.0]), np.empty(0)], 2).every.tolist() == [
+    thresholds, tail_scales = np.array([find_threshold(Peaks(peaks, peaks), 0.5, 0) for peaks in draws]).T
+    assert np.median(thresholds) == pytest.approx(2 * np.log(400 / 0.5), rel=0.08)
+    assert np.median(tail_scales) == pytest.approx(2, rel=0.2)
+    assert find_peaks([np.array([0, 3, 3, 2, 0, 0, 0, 5, 1.0]), np.empty(0)], 2).uncapped.tolist() == [
         5,
         3,
     ]

@@ -10,12 +10,12 @@ import numpy as np
 
 from flightsift.core.assessment import Scores
 from flightsift.core.errors import FlightsiftError, UnassessableError
-from flightsift.core.recording import Channel, Floats, Recording
+from flightsift.core.recording import Channel, Recording
 from flightsift.detectors.common.base import Detector
-from flightsift.detectors.common.inputs import Inputs
 from flightsift.detectors.common.settings import GridSettings
-from flightsift.detectors.sift.detector import EXPLAINED_S, Sift
-from flightsift.detectors.sift.model import Judged, Model, Scorer
+from flightsift.detectors.sift.detector import Sift
+from flightsift.detectors.sift.evidence import LOOKBACK_S
+from flightsift.detectors.sift.stream import SiftStream
 from flightsift.live.aligning import Aligner
 from flightsift.live.stream import Row
 
@@ -25,7 +25,7 @@ class Follower(Protocol):
         """Times count from the flight's start. Scores may begin with steps that were given before."""
 
     def explained(self, scores: Scores) -> Scores:
-        """The last that `push` gave, with their evidence, which only an alarm is worth the time for."""
+        """Add evidence to the scores that `push` gave last. That is slow, so only an alarm asks for it."""
 
 
 def follower_of(detector: Detector[Any]) -> Follower:
@@ -33,47 +33,37 @@ def follower_of(detector: Detector[Any]) -> Follower:
         raise FlightsiftError(
             f"{detector.name} looks ahead, so it cannot watch a stream: scan the finished log, or train sift"
         )
-    return _Stateful(detector) if isinstance(detector, Sift) else _Trailing(detector)
+    return _SiftFollower(detector) if isinstance(detector, Sift) else _WindowFollower(detector)
 
 
-class _Stateful:
+class _SiftFollower:
     """sift carries its state from step to step."""
 
     def __init__(self, detector: Sift) -> None:
-        self._detector, self._inputs = detector, Inputs(detector._healthy)
-        self._model = Model.of(detector._arrays)
-        self._aligner = Aligner(list(detector._healthy.values()), detector.settings.rate_hz)
-        self._scorer = Scorer(self._model, detector.settings)
-        self._earlier: deque[Floats] = deque(maxlen=round(EXPLAINED_S * detector.settings.pace))
-        self._latest: tuple[Judged, Floats] | None = None
+        self._aligner = Aligner(list(detector.manifest.healthy.values()), detector.settings.rate_hz)
+        self._stream = SiftStream(detector)
 
     def push(self, rows: Sequence[Row]) -> Scores | None:
         for row in rows:
             self._aligner.add(row.time_s, row.values)
-        if (found := self._aligner.take(rows[-1].time_s)) is None:
-            return None
-        times_s, steps = found
-        self._earlier.extend(self._latest[1] if self._latest else ())
-        self._latest = self._scorer(steps), steps.values
-        return self._detector._as_scores(times_s, self._latest[0], self._model)
+        aligned = self._aligner.take(rows[-1].time_s)
+        return None if aligned is None else self._stream.score(*aligned)
 
     def explained(self, scores: Scores) -> Scores:
-        assert self._latest is not None
-        judged, values = self._latest
-        evidence = self._detector._evidence(judged, slice(None), np.array([*self._earlier, *values]))
-        return replace(scores, evidence=self._inputs.by_channel(evidence))
+        return replace(scores, evidence=self._stream.evidence())
 
 
-class _Trailing:
+class _WindowFollower:
     """Any other causal method scores anew the last stretch, which holds all that a step depends on."""
 
     def __init__(self, detector: Detector[Any]) -> None:
         settings = detector.settings
         assert isinstance(settings, GridSettings)
-        self._detector, self._rate_hz = detector, settings.rate_hz
+        self._detector = detector
+        self._rate_hz = settings.rate_hz
         steps, self._stride = settings.footprint
         spans_s = settings.smoothing_s + settings.warmup_s + 6 * settings.max_age_s
-        self._memory_s = EXPLAINED_S + spans_s + steps / self._rate_hz
+        self._memory_s = LOOKBACK_S + spans_s + steps / self._rate_hz
         self._lead_s = settings.max_age_s
         self._rows: deque[Row] = deque()
         self._firsts_s = np.full(len(detector.channels), np.inf)
@@ -87,19 +77,18 @@ class _Trailing:
                     values=np.where(np.isfinite(row.values), row.values, self._rows.pop().values)
                 )
             self._rows.append(row)
-        start_s, now_s = self._start_s(), rows[-1].time_s
+        start_s = self._start_s()
+        now_s = rows[-1].time_s
         while self._rows[0].time_s < start_s - self._lead_s:
             self._rows.popleft()
         if math.floor(now_s * self._rate_hz + 1e-6) <= math.floor(self._scored_s * self._rate_hz + 1e-6):
             return None
         self._scored_s = now_s
-        times_s, values = (
-            np.array([row.time_s for row in self._rows]),
-            np.array([r.values for r in self._rows]),
-        )
+        times_s = np.array([row.time_s for row in self._rows])
+        values = np.array([row.values for row in self._rows])
         channels = {
-            n: Channel(times_s - start_s, own)
-            for n, own in zip(self._detector.channels, values.T, strict=True)
+            name: Channel(times_s - start_s, column)
+            for name, column in zip(self._detector.channels, values.T, strict=True)
         }
         try:
             scores = self._detector.starting_at(start_s).score(Recording("the stream", channels))

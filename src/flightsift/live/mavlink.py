@@ -26,7 +26,10 @@ from flightsift.logs.profile import load_profile
 _ADDRESS = re.compile(r"(udp|udpin|tcp|tcpin):[\w.-]+:\d{1,5}|/dev/[\w./:-]+(,\d+)?|COM\d+(,\d+)?")
 _STATES = ("EXTENDED_SYS_STATE.landed_state", "HEARTBEAT.system_status")  # the first is the better sign
 _BEHIND = 64  # of 256 sequence numbers, so many mean "late" rather than "after a long loss"
-_REBOOT_S, _PATIENCE_S, _POLL_S, _MOST = 10.0, 3.0, 0.25, 500
+_REBOOT_S = 10.0  # a clock that goes back by this much has restarted
+_CLOCK_WAIT_S = 3.0  # without a time stamp for this long, rows are timed by their arrival
+_POLL_S = 0.25
+_MAX_READS = 500  # for one batch of rows
 _BUFFER_BYTES = 2**22
 
 
@@ -37,7 +40,9 @@ def mavlink_rows(address: str, channels: Sequence[str]) -> Iterator[list[Row]]:
             f"'{address}' is neither - nor a MAVLink address such as udpin:127.0.0.1:14550, "
             "tcp:HOST:PORT or /dev/ttyUSB0,57600; to read a file, scan it or pipe it into `watch -`"
         )
-    vehicle, silence, parser = Vehicle(channels), Silence(address), dialect.MAVLink(None)
+    vehicle = Vehicle(channels)
+    silence = Silence(address)
+    parser = dialect.MAVLink(None)
     parser.robust_parsing = True
     try:
         link = mavutil.mavlink_connection(address, retries=0)
@@ -53,12 +58,16 @@ def mavlink_rows(address: str, channels: Sequence[str]) -> Iterator[list[Row]]:
         while True:
             rows: list[Row] = []
             link.select(_POLL_S)
-            for _ in range(_MOST):
+            for _ in range(_MAX_READS):
                 if not (data := link.recv(2**16)):
                     break
                 rows += filter(None, map(vehicle.take, parser.parse_buffer(data) or ()))
-            waited_s, last_s = time.monotonic() - last_s, time.monotonic()
-            silence.heard() if rows else silence.waited(waited_s)
+            waited_s = time.monotonic() - last_s
+            last_s = time.monotonic()
+            if rows:
+                silence.heard()
+            else:
+                silence.waited(waited_s)
             yield rows
     except EOFError:
         yield rows
@@ -85,30 +94,37 @@ class Vehicle:
                 f"the model needs {listing(sorted(foreign), 3)}, which MAVLink lacks: train it on tlogs"
             )
         self._kinds |= {state.split(".")[0] for state in _STATES}
-        self._profile, self._sender = load_profile("mavlink"), (0, 0)
+        self._profile = load_profile("mavlink")
+        self._sender = (0, 0)
         self._numbers: dict[int, int] = {}  # the newest of each component
         self._states: dict[str, bool] = {}
         self._time_s: float | None = None
-        self._anchored_s, self._began_s, self._by_arrival = -np.inf, 0.0, False
-        self.dropped, self.missed = 0, 0
+        self._anchored_s = -np.inf
+        self._began_s = 0.0
+        self._by_arrival = False
+        self.dropped = 0
+        self.missed = 0
 
     def take(self, message: Any) -> Row | None:
-        kind, sender = message.get_type(), (message.get_srcSystem(), message.get_srcComponent())
+        kind = message.get_type()
+        sender = (message.get_srcSystem(), message.get_srcComponent())
         is_autopilot = kind == "HEARTBEAT" and message.autopilot != dialect.MAV_AUTOPILOT_INVALID
         if self._sender == (0, 0) and (is_autopilot or kind == "ATTITUDE"):
-            self._sender, self._began_s = sender, time.monotonic()
+            self._sender = sender
+            self._began_s = time.monotonic()
         if kind == "BAD_DATA" or self._sender == (0, 0) or sender[0] != self._sender[0]:
             return None
         if not self._in_turn(message, sender[1], kind in ANCHORS and sender == self._sender):
             self.dropped += 1
             return None
-        if self._time_s is None and time.monotonic() - self._began_s > _PATIENCE_S:
+        if self._time_s is None and time.monotonic() - self._began_s > _CLOCK_WAIT_S:
             self._by_arrival = True
         if self._by_arrival:
             self._time_s = self._anchored_s = time.monotonic()
         elif self._time_s is not None and sender == self._sender:
-            own_s = stamp_s(vars(message))
-            self._time_s = own_s if self._time_s < own_s < self._anchored_s + AHEAD_S else self._time_s
+            message_s = stamp_s(vars(message))
+            if self._time_s < message_s < self._anchored_s + AHEAD_S:
+                self._time_s = message_s
         if kind not in self._kinds:
             return None
         values = np.full(len(self._columns), np.nan)
@@ -126,7 +142,8 @@ class Vehicle:
 
     def _in_turn(self, message: Any, component: int, has_clock: bool) -> bool:
         """A time stamp says more than a sequence number, which comes round every few seconds."""
-        number, newer = message.get_seq(), False
+        number = message.get_seq()
+        newer = False
         if has_clock and not self._by_arrival:
             time_s = message.time_boot_ms / 1000
             behind_s = self._anchored_s - time_s

@@ -18,7 +18,10 @@ class Silence:
     """Reports a stream that stalls, once, and again when it resumes."""
 
     def __init__(self, name: str, pause_s: float = 0) -> None:
-        self.name, self.pause_s, self._silent_s, self._reported = name, pause_s, 0.0, False
+        self.name = name
+        self.pause_s = pause_s
+        self._silent_s = 0.0
+        self._reported = False
         self._begun = False
 
     def waited(self, seconds: float) -> None:
@@ -36,4 +39,6 @@ class Silence:
         if self._reported:
             what = "has resumed" if self._begun else "has begun"
             warnings.warn(f"{self.name} {what}, after {self._silent_s:.0f} s", stacklevel=2)
-        self._silent_s, self._reported, self._begun = 0.0, False, True
+        self._silent_s = 0.0
+        self._reported = False
+        self._begun = True

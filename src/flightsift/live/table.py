@@ -26,13 +26,18 @@ from flightsift.logs.tables.stamps import PER_SECOND
 from flightsift.logs.topics import TableClock, Topic
 
 NAME = "standard input"
-_FIRST_LINES, _MOST_FIRST_LINES = 12, 400
-_CHUNK, _LONGEST_LINE, _POLL_S = 2**16, 2**20, 0.25
+_FIRST_LINES = 12
+_MOST_FIRST_LINES = 400
+_CHUNK = 2**16
+_LONGEST_LINE = 2**20
+_POLL_S = 0.25
 
 
 def table_rows(pipe: BinaryIO, channels: Sequence[str], clock: TableClock) -> Iterator[list[Row]]:
     """As many at a time as have arrived."""
-    silence, table, waiting = Silence(NAME), None, []
+    silence = Silence(NAME)
+    table = None
+    waiting: list[str] = []
     for lines in _lines(pipe, silence):
         waiting += lines
         if table is None and len(waiting) >= _FIRST_LINES:
@@ -42,7 +47,8 @@ def table_rows(pipe: BinaryIO, channels: Sequence[str], clock: TableClock) -> It
                 if len(waiting) >= _MOST_FIRST_LINES or _holds_data(waiting):
                     raise
             else:
-                waiting, silence.pause_s = waiting[table.layout.first_row :], table.step_s
+                waiting = waiting[table.layout.first_row :]
+                silence.pause_s = table.step_s
         if table is not None:
             yield table.rows(waiting)
             waiting = []
@@ -74,7 +80,8 @@ def _lines(pipe: BinaryIO, silence: Silence) -> Iterator[list[str]]:
         chunks.put(b"")
 
     threading.Thread(target=read, daemon=True).start()
-    decoder, rest = None, ""
+    decoder = None
+    rest = ""
     while True:
         try:
             chunk = chunks.get(timeout=_POLL_S)
@@ -104,7 +111,9 @@ class _Table:
     def __init__(self, lines: list[str], channels: Sequence[str], clock: TableClock) -> None:
         try:
             self.layout = layout = find_layout([f"{line}\n" for line in lines])
-            self.damaged, self._count, self._flying = 0, 0, False
+            self.damaged = 0
+            self._count = 0
+            self._flying = False
             self._width = len(layout.names)
             sample = [c for line in lines[layout.first_row :] if (c := self._cells(line))]
             frame = pd.DataFrame(sample, columns=layout.names, dtype="string")
@@ -115,11 +124,14 @@ class _Table:
             raise FlightsiftError(
                 f"{NAME} has rows of several sensors or vehicles: give each its own columns"
             )
-        for warning in (warning for warning in contents.warnings if "ambiguous" in warning):
-            warnings.warn(warning, stacklevel=2)
+        for warning in contents.warnings:
+            if "ambiguous" in warning:
+                warnings.warn(warning, stacklevel=2)
         self._columns = {name: column for column, name in enumerate(contents.columns)}
         self._clock = [self._columns[name] for name in contents.clock.split(" + ") if name in self._columns]
-        self._unit, self._rate_hz, self._first = contents.time_unit, clock.rate_hz, sample[0]
+        self._unit = contents.time_unit
+        self._rate_hz = clock.rate_hz
+        self._first = sample[0]
         self.step_s = float(np.nanmedian(np.diff(contents.topics[0].times_s))) if len(sample) > 1 else 0.0
 
         present = list(self._columns | with_euler_angles(contents.topics[0])[0].fields)
@@ -136,10 +148,8 @@ class _Table:
         table = [cells for line in lines if (cells := self._cells(line))]
         if not table:
             return []
-        times_s, fields = (
-            self._times_s(table),
-            {n: self._numbers(table, self._columns[n]) for n in self._read},
-        )
+        times_s = self._times_s(table)
+        fields = {name: self._numbers(table, self._columns[name]) for name in self._read}
         if self._derived:
             fields = with_euler_angles(Topic("", times_s, fields))[0].fields
         values = np.column_stack([fields.get(name, times_s * np.nan) for name in self._wanted])
@@ -147,7 +157,8 @@ class _Table:
         for number, time_s in enumerate(times_s.tolist()):
             if self._sign and not math.isnan(state := fields[self._sign[1]][number]):
                 self._flying = self._sign[0].says_flying(state, self._flying)
-            rows += [Row(time_s, values[number], self._flying or not self._sign)] * math.isfinite(time_s)
+            if math.isfinite(time_s):
+                rows.append(Row(time_s, values[number], self._flying or not self._sign))
         self.damaged += len(table) - len(rows)
         return rows
 
@@ -161,7 +172,8 @@ class _Table:
         return [*cells, *[""] * self._width][: self._width]
 
     def _numbers(self, table: list[list[str]], column: int) -> Floats:
-        numbers, comma = [], self.layout.decimal_comma
+        numbers = []
+        comma = self.layout.decimal_comma
         for cell in (cells[column] for cells in table):
             try:
                 numbers.append(float(cell.replace(".", "?").replace(",", ".") if comma else cell))

@@ -1,4 +1,4 @@
-"""From scores on held-out, fault-free flight to the level that they pass at a given rate."""
+"""Thresholds for a given false-alarm rate, from the peaks of scores on held-out, fault-free flight."""
 
 import math
 from collections.abc import Sequence
@@ -8,49 +8,56 @@ import numpy as np
 
 from flightsift.core.recording import Floats
 
-_TAIL = 24  # peaks
+# Tuned on ALFA.
+_MAX_TAIL_PEAKS = 24  # the tail is fitted to the higher half of the peaks, within these bounds
+_MIN_TAIL_PEAKS = 5
+_FLIGHT_CAP_FACTOR = 1.5  # a flight may give the tail this many times its share by duration
+_RANK_OFFSET = 0.6  # the plotting position of the highest peak
 
 
 class Peaks(NamedTuple):
-    """Each is one alarm, and the highest come first."""
+    """Heights of peaks, the highest first. Each peak would be one alarm."""
 
-    every: Floats
-    tamed: Floats  # no more from one flight than its share, since one loose wire can give a dozen
+    uncapped: Floats
+    capped: Floats  # with a limit on the number from each flight, since one loose wire can give a dozen
 
 
-def peaks(flights: Sequence[Floats], apart: int) -> Peaks:
-    """Scores that are the highest within `apart` steps either way."""
+def find_peaks(flights: Sequence[Floats], separation: int) -> Peaks:
+    """The scores that are the highest within `separation` steps either way."""
     from scipy.ndimage import maximum_filter1d  # slow to load
 
-    found = []
-    for scores in (scores for scores in flights if scores.size):
-        tops = np.flatnonzero(scores == maximum_filter1d(scores, 2 * apart + 1, mode="nearest"))
-        found.append(scores[tops[np.diff(tops, prepend=-apart - 1) > apart]])
-    steps = sum(scores.size for scores in flights)
-    sizes = [scores.size for scores in flights if scores.size]
-    tamed = [
-        np.sort(own)[-math.ceil(1.5 * _TAIL * size / steps) :] for own, size in zip(found, sizes, strict=True)
-    ]
-    return Peaks(*(np.sort(np.concatenate(parts))[::-1] for parts in (found, tamed)))
+    total_steps = sum(scores.size for scores in flights)
+    uncapped, capped = [], []
+    for scores in flights:
+        if not scores.size:
+            continue
+        maxima = np.flatnonzero(scores == maximum_filter1d(scores, 2 * separation + 1, mode="nearest"))
+        heights = scores[maxima[np.diff(maxima, prepend=-separation - 1) > separation]]
+        cap = math.ceil(_FLIGHT_CAP_FACTOR * _MAX_TAIL_PEAKS * scores.size / total_steps)
+        uncapped.append(heights)
+        capped.append(np.sort(heights)[-cap:])
+    return Peaks(np.sort(np.concatenate(uncapped))[::-1], np.sort(np.concatenate(capped))[::-1])
 
 
-def tail(highest: Floats) -> tuple[float, float]:
-    """The level that would be passed once in all that flight, and the rise that makes it e times as rare.
+def fit_exponential_tail(peaks: Floats) -> tuple[float, float]:
+    """Theil-Sen fit of peak height against log rank. `peaks` are in falling order.
 
-    In an exponential tail, peak j lies at that level less the rise times ln j. The line is fitted by medians,
-    since a few peaks may come from faults that nobody labelled.
+    Returns the location and the scale: in an exponential tail, peak j lies at location - scale * ln j. So the
+    location is exceeded once in all the flight that gave the peaks. The fit is robust because a few peaks
+    may come from faults that nobody labelled.
     """
-    top = highest[: min(_TAIL, max(5, highest.size // 2))]
-    ranks = np.log(np.arange(top.size) + 0.6)
+    top = peaks[: min(_MAX_TAIL_PEAKS, max(_MIN_TAIL_PEAKS, peaks.size // 2))]
+    log_ranks = np.log(np.arange(top.size) + _RANK_OFFSET)
     upper, lower = np.triu_indices(top.size, 1)
-    rise = float(np.median((top[upper] - top[lower]) / (ranks[lower] - ranks[upper]))) if upper.size else 0.0
-    return float(np.median(top + rise * ranks)), rise
+    slopes = (top[upper] - top[lower]) / (log_ranks[lower] - log_ranks[upper])
+    scale = float(np.median(slopes)) if slopes.size else 0.0
+    return float(np.median(top + scale * log_ranks)), scale
 
 
-def level(found: Peaks, expected: float, least_rise: float) -> tuple[float, float]:
-    """The level that `expected` of these peaks should pass, and the rise."""
-    once, rise = tail(found.tamed)
-    rise = max(rise, least_rise)
-    if expected > _TAIL / 2:  # there are enough to count
-        return float(found.every[min(int(expected), found.every.size - 1)]), rise
-    return float(once - rise * np.log(expected)), rise
+def find_threshold(peaks: Peaks, expected_alarms: float, min_scale: float) -> tuple[float, float]:
+    """The threshold that `expected_alarms` of these peaks should exceed, and the scale of their tail."""
+    location, scale = fit_exponential_tail(peaks.capped)
+    scale = max(scale, min_scale)
+    if expected_alarms > _MAX_TAIL_PEAKS / 2:  # enough to count, so there is no need to extrapolate
+        return float(peaks.uncapped[min(int(expected_alarms), peaks.uncapped.size - 1)]), scale
+    return float(location - scale * np.log(expected_alarms)), scale

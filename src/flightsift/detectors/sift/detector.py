@@ -7,20 +7,20 @@ import numpy as np
 
 from flightsift.core.alignment import Grid, is_late, timing
 from flightsift.core.assessment import Scores
-from flightsift.core.recording import Floats, Recording
+from flightsift.core.recording import Recording
 from flightsift.detectors.common.base import Detector
-from flightsift.detectors.common.explanation import learn_symptoms, weigh_channels
+from flightsift.detectors.common.explanation import learn_symptoms
 from flightsift.detectors.common.inputs import LONE_FLIGHT
 from flightsift.detectors.common.storage import Arrays
-from flightsift.detectors.sift.flights import Fleet, Flight
-from flightsift.detectors.sift.learning import learn
-from flightsift.detectors.sift.model import Judged, Model, Scorer
+from flightsift.detectors.sift.evidence import LOOKBACK_S, Explainer, explanation_grid
+from flightsift.detectors.sift.model import Model, ScoredSteps, Scorer
+from flightsift.detectors.sift.normalisation import Steps
 from flightsift.detectors.sift.settings import SiftSettings
-from flightsift.detectors.sift.signals import OFF_CONSTANT, Steps
+from flightsift.detectors.sift.train import train_model
+from flightsift.detectors.sift.training_set import Flight, TrainingSet
 
-_PARTS = 5  # into which a lone healthy flight is cut, so that something can be held out
-EXPLAINED_S, _STRETCH_S = 60.0, 240.0  # how far back naming sensors looks, and how much it does at once
-_NO_NAMES = {"1", "true", "yes", "bad", "fault", "faulty", "failure", "anomaly", "anomalous", "abnormal"}
+_LONE_FLIGHT_PARTS = 5  # into which a lone healthy flight is cut, so that something can be held out
+_EVIDENCE_BLOCK_S = 240.0  # evidence is found for this much of a log at a time
 
 
 class Sift(Detector[SiftSettings]):
@@ -35,86 +35,77 @@ class Sift(Detector[SiftSettings]):
     def _fit(self, recordings: Sequence[Recording]) -> Arrays:
         flights = [
             Flight(r.id, self._steps(r)[0], r.label if r.faulty else None, fold)
-            for r, fold in zip(recordings, self._folds(recordings), strict=True)
+            for r, fold in zip(recordings, self._assign_folds(recordings), strict=True)
         ]
         if len({flight.fold for flight in flights if not flight.fault}) < 2:
-            flights = self._separated(flights)
+            flights = self._split_lone_group(flights)
         elif sum(not flight.fault for flight in flights) == 2:
             self._warnings.append("two healthy flights are too few to tell a subtle fault by: add a third")
-        fleet = Fleet(flights, list(self._healthy.values()), self.settings)
-        model, notes = learn(fleet)
+        data = TrainingSet(flights, list(self._healthy.values()), self.settings)
+        model, notes = train_model(data)
         self._warnings += notes
-        clean = [self._grid(f.steps.values[: f.end * fleet.every]) for f in flights if f.end > f.first]
-        return model.arrays() | learn_symptoms(clean, self.settings.pace)
+        fault_free = [
+            explanation_grid(
+                f.steps.values[: f.clean_end * data.stride], self._healthy, self.settings.rate_hz
+            )
+            for f in flights
+            if f.has_clean_rows
+        ]
+        return model.to_arrays() | learn_symptoms(fault_free, self.settings.effective_rate_hz)
 
     def _score(self, recording: Recording) -> Scores:
-        (steps, grid), model = self._steps(recording), Model.of(self._arrays)
-        judged = Judged.joined(map(Scorer(model, self.settings), steps.blocks()))
-        scores = self._as_scores(grid.times_s, judged, model)
+        steps, grid = self._steps(recording)
+        model = Model.from_arrays(self._arrays)
+        scored = ScoredSteps.joined(map(Scorer(model, self.settings), steps.blocks()))
+        scores = scored.to_scores(grid.times_s, model.faults, self.settings.rate_hz)
+        explainer = Explainer(self._arrays, self._healthy, self.settings)
         evidence = np.zeros_like(steps.values)
-        for rows in self._to_explain(scores):
-            lead_in = max(rows.start - round(EXPLAINED_S * self.settings.pace), 0)
-            evidence[rows] = self._evidence(judged, rows, steps.values[lead_in : rows.stop])
+        for rows in self._blocks_to_explain(scores):
+            first = max(rows.start - round(LOOKBACK_S * self.settings.effective_rate_hz), 0)
+            evidence[rows] = explainer.evidence(scored, rows, steps.values[first : rows.stop])
         return replace(scores, evidence=evidence, warnings=grid.warnings)
 
-    def _to_explain(self, scores: Scores) -> list[slice]:
-        """The stretches in which an alarm may begin, or the score is highest. Evidence takes long to find."""
-        counted = np.where(scores.times_s >= self.settings.warmup_s, scores.values, -np.inf)
-        above = counted > (self._manifest.threshold if self._manifest else np.inf)
-        marks = np.append(np.flatnonzero(np.diff(above.astype(int), prepend=0) > 0), counted.argmax())
-        size = round(_STRETCH_S * self.settings.pace)
-        return [slice(first, min(first + size, counted.size)) for first in np.unique(marks // size) * size]
-
-    def _evidence(self, judged: Judged, rows: slice, values: Floats) -> Floats:
-        """`values` end with those rows."""
-        oddness = weigh_channels(self._arrays, self._grid(values), self.settings.pace)
-        return judged.evidence(oddness[-len(judged.scores[rows]) :], rows)
-
-    def _grid(self, values: Floats) -> Grid:
-        """For naming sensors. A constant's units mean nothing, so any change in one counts as large."""
-        values, periods = values.copy(), list[float | None]([None] * values.shape[1])
-        for column, own in enumerate(self._healthy.values()):
-            periods[column] = own.period
-            if own.constant:
-                values[:, column] = OFF_CONSTANT * own.differs(values[:, column])
-        return Grid(np.arange(len(values)) / self.settings.rate_hz, values, tuple(periods), ())
-
-    def _as_scores(self, times_s: Floats, judged: Judged, model: Model) -> Scores:
-        faults: dict[str, Floats] = {}
-        for fault, own in zip(model.faults, judged.matches.T, strict=True):
-            if fault.strip().lower() not in _NO_NAMES:
-                faults[fault] = np.maximum(faults[fault], own) if fault in faults else own
-        onsets_s = times_s - np.maximum(judged.ages - 1, 0) / self.settings.rate_hz
-        return Scores(times_s, judged.scores, None, onsets_s, faults=faults)
+    def _blocks_to_explain(self, scores: Scores) -> list[slice]:
+        """The blocks in which an alarm may begin, or the score is highest. Evidence is slow to find."""
+        values = np.where(scores.times_s >= self.settings.warmup_s, scores.values, -np.inf)
+        above = values > (self._manifest.threshold if self._manifest else np.inf)
+        steps = np.append(np.flatnonzero(np.diff(above.astype(int), prepend=0) > 0), values.argmax())
+        size = round(_EVIDENCE_BLOCK_S * self.settings.effective_rate_hz)
+        return [slice(first, min(first + size, values.size)) for first in np.unique(steps // size) * size]
 
     def _steps(self, recording: Recording) -> tuple[Steps, Grid]:
         grid = self.settings.grid(recording)
         timings = [timing(channel, grid.times_s) for channel in recording.channels.values()]
-        ages_s, paces_s = (np.column_stack(own) for own in zip(*timings, strict=True))
-        held, real = is_late(ages_s, paces_s), len(self._healthy)
-        # A vibration that could not be measured is given as the usual one.
-        held[:, real:] |= grid.values[:, real:] == [
-            h.vibration.usual for h in self._healthy.values() if h.vibration
-        ]
+        ages_s, intervals_s = (np.column_stack(columns) for columns in zip(*timings, strict=True))
+        held = is_late(ages_s, intervals_s)
+        # Vibrations follow the logged channels. One that could not be measured is given as the usual one.
+        vibrations = slice(len(self._healthy), None)
+        usual = [channel.vibration.usual for channel in self._healthy.values() if channel.vibration]
+        held[:, vibrations] |= grid.values[:, vibrations] == usual
         return Steps(grid.values, held, ages_s), grid
 
-    def _folds(self, recordings: Sequence[Recording]) -> list[int]:
-        """Groups are dealt out by their label, those with a healthy flight first, to spread each label."""
-        kinds: dict[str, str] = {}
+    def _assign_folds(self, recordings: Sequence[Recording]) -> list[int]:
+        """Folds by group, stratified by label. A group with any healthy flight counts as healthy."""
+        strata: dict[str, str] = {}
         for recording in recordings:
-            kind = str(recording.label) if recording.faulty else ""
-            kinds[recording.group] = min(kinds.get(recording.group, kind), kind)
-        shuffled = np.random.default_rng(self.seed).permutation(sorted(kinds)).tolist()
-        place = {group: number for number, group in enumerate(sorted(shuffled, key=kinds.__getitem__))}
-        return [place[recording.group] % self.settings.calibration_folds for recording in recordings]
+            label = str(recording.label) if recording.faulty else ""
+            strata[recording.group] = min(strata.get(recording.group, label), label)
+        shuffled = np.random.default_rng(self.seed).permutation(sorted(strata)).tolist()
+        position = {group: number for number, group in enumerate(sorted(shuffled, key=strata.__getitem__))}
+        return [position[recording.group] % self.settings.calibration_folds for recording in recordings]
 
-    def _separated(self, flights: list[Flight]) -> list[Flight]:
+    def _split_lone_group(self, flights: list[Flight]) -> list[Flight]:
+        """Spread one group of healthy flights, or the parts of one flight, over the folds."""
         healthy = [flight for flight in flights if not flight.fault]
         if len(healthy) == 1:
             (whole,) = healthy
-            rows = [part for part in np.array_split(np.arange(len(whole.steps.values)), _PARTS) if part.size]
+            parts = np.array_split(np.arange(len(whole.steps.values)), _LONE_FLIGHT_PARTS)
             healthy = [
-                Flight(whole.id, whole.steps.part(slice(r[0], r[-1] + 1)), None, 0, r[0]) for r in rows
+                Flight(
+                    whole.id, whole.steps.part(slice(rows[0], rows[-1] + 1)), None, 0, offset_steps=rows[0]
+                )
+                for rows in parts
+                if rows.size
             ]
         for number, flight in enumerate(healthy):
             flight.fold = number % self.settings.calibration_folds
