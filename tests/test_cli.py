@@ -1,5 +1,6 @@
 """The commands, their output and their exit codes."""
 
+import inspect
 import json
 import subprocess
 import sys
@@ -194,11 +195,11 @@ def test_evaluation_counts_each_kind_of_verdict_beside_the_baselines(fleet, tmp_
     labels.loc[5, "start_s"] = 70  # the alarm at 60 s is then a false one
     labels.loc[6, ["start_s", "end_s"]] = 10, 20  # and this one comes after the fault
     labels.to_csv(path, index=False)
-    figures = flightsift.evaluate(tmp_path / "fleet", labels=path)
-    counts = figures[["right_verdicts", "found", "missed", "false_alarms"]]
+    metrics = flightsift.evaluate(tmp_path / "fleet", labels=path)
+    counts = metrics[["right_verdicts", "found", "missed", "false_alarms"]]
     assert counts.loc["regression"].tolist() == [5, 1, 2, 1]
-    assert figures.loc["regression", "delay_median_s"] == pytest.approx(0.1, abs=0.11)
-    assert (counts.loc["elapsed-time"].tolist(), figures.loc["always-on", "roc_auc"]) == ([4, 0, 4, 0], 0.5)
+    assert metrics.loc["regression", "delay_median_s"] == pytest.approx(0.1, abs=0.11)
+    assert (counts.loc["elapsed-time"].tolist(), metrics.loc["always-on", "roc_auc"]) == ([4, 0, 4, 0], 0.5)
 
 
 def test_evaluation_keeps_a_group_on_one_side(tmp_path, monkeypatch):
@@ -238,3 +239,12 @@ def test_evaluate_says_when_a_method_does_not_beat_the_blind_ones(cli, tmp_path)
     evaluate = ("evaluate", "logs", "--labels", "labels.csv", "--method", "pca", "--no-track")
     assert "Here pca did not" in cli(*evaluate, "--set", "threshold=1e9").out
     assert "did not" not in cli(*evaluate).out
+
+
+@pytest.mark.parametrize(
+    "name", ["train", "scan", "evaluate", "tune", "watch", "inspect", "read_log", "simulate"]
+)
+def test_a_public_function_explains_each_argument(name):
+    function = getattr(flightsift, name)
+    for argument in inspect.signature(function).parameters:
+        assert f"\n    {argument}: " in inspect.getdoc(function)

@@ -47,14 +47,14 @@ def test_tasks_run_on_both_workers_and_get_copies_of_their_files(cluster, elsewh
     assert list(zip(names, contents, strict=True)) == [(log.name, log.read_bytes()) for log in logs]
 
 
-def test_folds_and_trials_give_the_figures_of_a_local_run(elsewhere, here):
-    def figures():
+def test_folds_and_trials_give_the_metrics_of_a_local_run(elsewhere, here):
+    def tables():
         tuning = flightsift.tune("logs", **LABELS, method="pca", trials=5)
         return flightsift.evaluate("logs", **LABELS), tuning.trials, tuning.comparison
 
-    local = figures()
+    local = tables()
     elsewhere()
-    for ours, theirs in zip(local, figures(), strict=True):
+    for ours, theirs in zip(local, tables(), strict=True):
         pd.testing.assert_frame_equal(ours, theirs, check_exact=True)
 
 
@@ -75,13 +75,13 @@ def test_a_killed_worker_changes_no_finding(here, model, monkeypatch):
     for copy in range(5):
         shutil.copytree("logs", f"many/{copy}")
     local, sent = [finding.to_dict() for finding in flightsift.scan("many", model)], []
-    with dask_cluster(2) as own:
-        monkeypatch.setenv("FLIGHTSIFT_SCHEDULER", own.address)
+    with dask_cluster(2) as cluster:
+        monkeypatch.setenv("FLIGHTSIFT_SCHEDULER", cluster.address)
         for finding in findings("many", model, None, Reading.of()):
             sent.append(finding.to_dict())
             if len(sent) == 10:
-                own.workers[0].kill()
-        assert own.workers[0].wait() < 0
+                cluster.workers[0].kill()
+        assert cluster.workers[0].wait() < 0
     assert sent == local
 
 

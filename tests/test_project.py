@@ -113,24 +113,25 @@ def test_three_logs_without_labels_and_a_broken_one_still_give_pages(small, cli)
         Path(f"data/{seed}.csv").unlink()
     Path("data/broken.ulg").write_bytes(b"\0" * 99)
     Path("labels.csv").write_text("log,label\n")
-    said = [cli("stage", name) for name in ("prepare", "tune", "train", "evaluate", "pages")]
-    assert [ran.code for ran in said] == [0] * 5
-    assert "left out broken.ulg" in said[0].err
-    assert "The settings stay as they are" in said[1].err
-    assert "0 anomalous, 3 healthy, 1 unassessed" in said[4].err
+    printed = [cli("stage", name) for name in ("prepare", "tune", "train", "evaluate", "pages")]
+    assert [ran.code for ran in printed] == [0] * 5
+    assert "left out broken.ulg" in printed[0].err
+    assert "The settings stay as they are" in printed[1].err
+    assert "0 anomalous, 3 healthy, 1 unassessed" in printed[4].err
 
 
 def test_retraining_needs_no_option_and_tunes_without_the_held_logs(small, cli, monkeypatch):
-    from flightsift.api import tune as tuning
+    from flightsift.api.tune import tune_fleet
 
     write_fleet(small / "data", range(12, 16))
-    seen, tune = [], tuning.tune_fleet
+    seen = []
     monkeypatch.setattr(
-        tuning, "tune_fleet", lambda fleet, *rest: seen.extend(fleet.recordings) or tune(fleet, *rest)
+        "flightsift.api.tune.tune_fleet",
+        lambda fleet, *rest, **options: seen.extend(fleet.recordings) or tune_fleet(fleet, *rest, **options),
     )
-    (said,) = cli("retrain", "--json").objects
-    assert (said["promoted"], len(said["held_back"]), len(seen)) == (True, 4, 12)
-    assert not {recording.id for recording in seen} & set(said["held_back"])
+    (printed,) = cli("retrain", "--json").objects
+    assert (printed["promoted"], len(printed["held_back"]), len(seen)) == (True, 4, 12)
+    assert not {recording.id for recording in seen} & set(printed["held_back"])
 
 
 @pytest.mark.parametrize(

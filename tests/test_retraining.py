@@ -7,7 +7,6 @@ from mlflow import MlflowClient
 from mlflow.exceptions import MlflowException
 
 from flightsift import FlightsiftError, load_detector
-from flightsift.api import retrain as retraining
 from flightsift.api.holdout import fingerprint, hold_back
 from flightsift.tracking.registry import Registered
 from tests.support import toy, toy_fleet, write_fleet
@@ -29,8 +28,8 @@ def registered():
 
 def test_only_a_model_that_is_no_worse_is_promoted(retrain, cli):
     rounds = [DEAF, (), DEAF, ("--method", "always-on"), ()]
-    said = [retrain(*options, "--json", "--summary", "summary.md").objects[0] for options in rounds]
-    assert [(one["version"], one["promoted"], one["previous_version"]) for one in said] == [
+    printed = [retrain(*options, "--json", "--summary", "summary.md").objects[0] for options in rounds]
+    assert [(one["version"], one["promoted"], one["previous_version"]) for one in printed] == [
         (1, True, None),
         (2, True, 1),
         (3, False, 2),
@@ -38,7 +37,7 @@ def test_only_a_model_that_is_no_worse_is_promoted(retrain, cli):
         (5, True, 2),
     ]
     assert registered() == (5, 5)
-    assert (said[1]["previous"]["balanced_accuracy"], said[1]["new"]["balanced_accuracy"]) == (0.5, 1)
+    assert (printed[1]["previous"]["balanced_accuracy"], printed[1]["new"]["balanced_accuracy"]) == (0.5, 1)
     summary = Path("summary.md").read_text()
     assert "Version 3 of fleet is registered, but not promoted: its balanced accuracy is worse" in summary
     assert "| Method | limits | sift |" in summary
@@ -55,8 +54,8 @@ def test_neither_model_was_trained_on_the_logs_that_judge_them(retrain):
     for name in before:  # the champion's own logs, under new names
         Path("logs", name).rename(f"logs/old-{name}")
         Path("labels.csv").write_text(Path("labels.csv").read_text().replace(f"\n{name},", f"\nold-{name},"))
-    (said,) = retrain("--method", "pca", "--json").objects
-    held = set(said["held_back"])
+    (printed,) = retrain("--method", "pca", "--json").objects
+    held = set(printed["held_back"])
     assert len(held) == 10
     assert not any(name.startswith("old-") for name in held)
     assert not held & set(load_detector("models:/fleet/2").manifest.trained_on)
@@ -74,10 +73,11 @@ def test_a_failed_retraining_leaves_the_champion(retrain, failure, monkeypatch):
     if failure == "labels":
         Path("labels.csv").write_text("log,label\n0.csv,healthy\n")
     elif failure == "training":
-        monkeypatch.setattr(retraining, "train_fleet", fail(FlightsiftError("it diverged")))
+        monkeypatch.setattr("flightsift.api.retrain.train_fleet", fail(FlightsiftError("it diverged")))
     elif failure == "registry":
         monkeypatch.setattr(MlflowClient, "log_model_artifacts", fail(MlflowException("the disk is full")))
-    ran = retrain("--method", "pca", *["--set", "kept_variance=2"] * (failure == "settings"))
+    options = ["--set", "kept_variance=2"] if failure == "settings" else []
+    ran = retrain("--method", "pca", *options)
     cause = {"settings": "kept_variance", "labels": "no label", "training": "diverged", "registry": "is full"}
     assert (ran.code, ran.out, cause[failure] in ran.err) == (2, "", True)
     assert registered() == (1, 1)
@@ -88,11 +88,11 @@ def test_a_champion_that_changed_meanwhile_is_not_replaced(retrain):
     for _ in range(2):
         retrain(*DEAF)
     with pytest.raises(FlightsiftError, match="version 2 of fleet became the champion meanwhile"):
-        Registered("fleet").crown(1, instead_of=None)
+        Registered("fleet").promote(1, instead_of=None)
     assert registered() == (2, 2)
 
 
-def test_without_faulty_logs_a_deaf_model_loses_on_planted_faults(cli, tmp_path):
+def test_without_faulty_logs_a_deaf_model_loses_on_injected_faults(cli, tmp_path):
     write_fleet(tmp_path / "logs", range(8), faulty_every=0)
     assert "planted sensor faults" in cli("retrain", "logs", "--name", "fleet").out
     assert "not promoted" in cli("retrain", "logs", "--name", "fleet", *DEAF).out
@@ -100,9 +100,9 @@ def test_without_faulty_logs_a_deaf_model_loses_on_planted_faults(cli, tmp_path)
 
 def test_the_champion_keeps_a_channel_that_the_new_model_leaves_out(retrain):
     retrain()
-    (said,) = retrain("--exclude", "roll", "--json").objects
-    assert (said["promoted"], said["previous"]["unassessed"]) == (False, 0)
-    json.dumps(said, allow_nan=False)
+    (printed,) = retrain("--exclude", "roll", "--json").objects
+    assert (printed["promoted"], printed["previous"]["unassessed"]) == (False, 0)
+    json.dumps(printed, allow_nan=False)
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ from mlflow import MlflowClient
 
 import flightsift
 from flightsift import FlightsiftError
-from flightsift.api import tune as tuning
+from flightsift.api import tune
 from flightsift.core.settings import Settings
 from flightsift.parallel.pool import run_tasks, starting_workers
 from flightsift.tuning.search import Search
@@ -239,15 +239,15 @@ def test_tune_hands_its_result_to_train_and_resumes(cli, fleet, tmp_path):
 
 
 def test_tuning_mends_a_bad_setting_on_logs_that_it_never_saw(fleet, tmp_path, monkeypatch):
-    score, seen = tuning._score, set()
+    score, seen = tune._score, set()
 
     def watched(shared, settings, fold):
         seen.update(recording.id for recording in shared.recordings)
         return score(shared, settings, fold)
 
-    monkeypatch.setattr(tuning, "_score", watched)
+    monkeypatch.setattr(tune, "_score", watched)
     monkeypatch.setattr(
-        tuning,
+        tune,
         "run_tasks",
         lambda work, shared, tasks, *_, **__: (
             pytest.fail("a tested log was searched") if seen & set(task.held_out) else work(shared, task)

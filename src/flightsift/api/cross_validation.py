@@ -1,4 +1,4 @@
-"""Training on some of a user's logs and judging the others."""
+"""Training on some of a user's logs and testing on the others."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -20,7 +20,7 @@ from flightsift.tuning.objectives import relative_roc_auc
 _RULES = FieldRules(warmup_s=0, early_s=0.5, rate_hz=1)
 
 
-class Attempt(NamedTuple):
+class FoldTask(NamedTuple):
     method: str
     settings: Mapping[str, Any]
     held_out: list[str]
@@ -31,7 +31,7 @@ def truths_of(fleet: Fleet) -> dict[str, Truth]:
 
 
 def _truth(recording: Recording, label: Label | None) -> Truth:
-    """Without a start, the fault may be anywhere, and so any alarm is right."""
+    """Without a start, the fault may be anywhere, and so any alarm is correct."""
     if not recording.faulty:
         return Truth()
     start_s, end_s = (label and label.start_s) or 0.0, (label and label.end_s) or recording.duration_s
@@ -42,8 +42,9 @@ def _truth(recording: Recording, label: Label | None) -> Truth:
     return Truth((Fault(start_s, end_s),))
 
 
-def try_fold(shared: tuple[list[Recording], dict[str, Truth], int], task: Attempt) -> list[Outcome]:
-    (recordings, truths, seed), (method, settings, held_out) = shared, task
+def run_fold(shared: tuple[list[Recording], dict[str, Truth], int], task: FoldTask) -> list[Outcome]:
+    recordings, truths, seed = shared
+    method, settings, held_out = task
     tested = [r for r in recordings if r.id in held_out]
     try:
         with warnings.catch_warnings(action="ignore"):  # every fold would repeat them
@@ -66,33 +67,35 @@ def verdicts_of(outcomes: Sequence[Outcome]) -> list[Verdict]:
     ]
 
 
-def figures(outcomes: Sequence[Outcome], fleet: Fleet, unreadable: int) -> dict[str, float]:
+def metrics_of(outcomes: Sequence[Outcome], fleet: Fleet, unreadable: int) -> dict[str, float]:
     timed = {name for name, label in fleet.labels.items() if label.start_s is not None}
     judged = [(outcome, _RULES.judge(outcome)) for outcome in outcomes]
     verdicts = verdicts_of(outcomes)
-    right = [(o, j) for (o, j), verdict in zip(judged, verdicts, strict=True) if verdict == Verdict.RIGHT]
-    delays_s = [j.delay_s for o, j in right if j.delay_s is not None and o.id in timed]
+    correct = [(o, j) for (o, j), verdict in zip(judged, verdicts, strict=True) if verdict == Verdict.RIGHT]
+    delays_s = [j.delay_s for o, j in correct if j.delay_s is not None and o.id in timed]
     faulty = sum(bool(outcome.truth.faults) for outcome in outcomes)
     hours = sum(j.fault_free_s for _, j in judged) / 3600
     events_s = {name: label.event_s for name, label in fleet.labels.items() if label.event_s is not None}
     leads_s = [
         events_s[o.id] - o.assessment.alarms[0].raised_s
-        for o, _ in right
+        for o, _ in correct
         if o.assessment and o.id in events_s
     ]
-    lead = {"lead_median_s": float(np.median(leads_s)) if leads_s else np.nan} if fleet.cut else {}
-    return {
+    metrics: dict[str, float] = {
         "logs": len(outcomes) + unreadable,
-        "right_verdicts": len(right),
+        "right_verdicts": len(correct),
         "faulty": faulty,
-        "found": sum(bool(o.truth.faults) for o, _ in right),
+        "found": sum(bool(o.truth.faults) for o, _ in correct),
         "missed": verdicts.count(Verdict.MISSED),
         "false_alarms": verdicts.count(Verdict.FALSE_ALARM),
         "unassessed": verdicts.count(Verdict.UNASSESSED) + unreadable,
         "roc_auc": relative_roc_auc(outcomes),
         "delay_median_s": float(np.median(delays_s)) if delays_s else np.nan,
         "false_alarms_per_hour": sum(j.false_alarms for _, j in judged) / hours if hours else np.nan,
-    } | lead
+    }
+    if fleet.cut:
+        metrics["lead_median_s"] = float(np.median(leads_s)) if leads_s else np.nan
+    return metrics
 
 
 def _length_s(outcome: Outcome) -> float:

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from flightsift.api.cross_validation import Attempt, figures, truths_of, try_fold
+from flightsift.api.cross_validation import FoldTask, metrics_of, run_fold, truths_of
 from flightsift.api.events import before_events
 from flightsift.api.labels import Labels
 from flightsift.api.loading import Fleet, Reading, load_fleet
@@ -21,7 +21,7 @@ from flightsift.detectors.registry import DEFAULT_METHOD, create_detector, detec
 from flightsift.parallel.pool import run_tasks
 
 BASELINES = ("regression", "limits", "pca", "nearest-neighbour", "elapsed-time", "random", "always-on")
-_MOST_FOLDS = 5
+_MAX_FOLDS = 5
 
 
 def evaluate(
@@ -38,24 +38,47 @@ def evaluate(
     time_unit: str | None = None,
     rate_hz: float | None = None,
 ) -> pd.DataFrame:
-    """A row of figures for each of `methods`, which get `settings`, and then for each trivial baseline.
+    """Cross-validate methods on labelled logs, beside the trivial baselines.
 
-    Every log is judged by a model that `train` would have made from the logs of other groups.
+    Every log is assessed by a model that `train` would have made from the logs of other groups.
+
+    Args:
+        logs: A log, a list of logs, or a dict from name to log. A log is a path, a DataFrame or a
+            `Recording`. A folder stands for the logs in it.
+        labels: The path of a `labels.csv`, a DataFrame like it, or a dict from a log's name to its label. A
+            label is "healthy" or the name of a fault. The column `group` keeps logs in one fold, and
+            `start_s` and `end_s` give the times of a fault. With no faulty log, only false alarms are
+            measured.
+        methods: Names from `flightsift.methods()`. The default is sift alone.
+        seed: Fixes the folds, and everything else that is random.
+        settings: Settings for each of `methods`. The baselines take only `skip_ground` and `warmup_s` from
+            them.
+        track: Whether to record the run in MLflow: in ./mlflow.db, or at MLFLOW_TRACKING_URI.
+        channels: Channels or topics to use instead of the usual choice. `*` and `?` are wildcards.
+        exclude: Channels or topics to leave out, with the same wildcards.
+        time_column: The name of a table's time column, if it is not found automatically.
+        time_unit: That column's unit: h, min, s, ms, us or ns. By default it is inferred.
+        rate_hz: Rows per second, for a table without a time column.
+
+    Returns:
+        A row of metrics for each of `methods`, and then for each baseline, indexed by method.
     """
-    asked = [methods] if isinstance(methods, str) else list(methods) or [DEFAULT_METHOD]
-    for method in asked:
+    methods = [methods] if isinstance(methods, str) else list(methods) or [DEFAULT_METHOD]
+    for method in methods:
         with_settings(method, seed, settings or {})
     fleet = load_fleet(logs, labels, Reading.of(channels, exclude, time_column, time_unit, rate_hz))
-    return evaluate_fleet(fleet, asked, seed, settings or {}, track)
+    return evaluate_fleet(fleet, methods, seed, settings or {}, track)
 
 
 def evaluate_fleet(
-    fleet: Fleet, asked: Sequence[str], seed: int, settings: Mapping[str, Any], track: bool
+    fleet: Fleet, methods: Sequence[str], seed: int, settings: Mapping[str, Any], track: bool
 ) -> pd.DataFrame:
-    entrants = dict.fromkeys(asked, settings)
-    shared = {name: value for name, value in settings.items() if name in ("skip_ground", "warmup_s")}
-    entrants |= {method: shared for method in BASELINES if method not in entrants}
-    fleet = before_events(fleet, asked, settings)
+    configurations = dict.fromkeys(methods, settings)
+    baseline_settings = {
+        name: value for name, value in settings.items() if name in ("skip_ground", "warmup_s")
+    }
+    configurations |= {method: baseline_settings for method in BASELINES if method not in configurations}
+    fleet = before_events(fleet, methods, settings)
     recordings = fleet.recordings
     healthy_groups = len({r.group for r in recordings if not r.faulty})
     if healthy_groups < 2:
@@ -63,23 +86,24 @@ def evaluate_fleet(
             f"evaluation needs healthy logs from two groups or more, to hold some out, not {healthy_groups}"
         )
     if not any(r.faulty for r in recordings):
-        for method in asked:
+        for method in methods:
             if create_detector(method).needs_faulty:
-                fit(
-                    detector_type(method), recordings, seed, entrants[method]
-                )  # which refuses, and says what would do
+                # This raises an error that names the methods that would work.
+                fit(detector_type(method), recordings, seed, configurations[method])
         warnings.warn("no log is labelled faulty, so only false alarms can be measured", stacklevel=2)
-    folds = grouped_folds(recordings, min(_MOST_FOLDS, healthy_groups), seed)
+    folds = grouped_folds(recordings, min(_MAX_FOLDS, healthy_groups), seed)
     truths = truths_of(fleet)
 
-    tasks = [Attempt(method, own, held_out) for method, own in entrants.items() for held_out in folds]
-    outcomes: dict[str, list[Outcome]] = {method: [] for method in entrants}
-    results = run_tasks(try_fold, (recordings, truths, seed), tasks, "evaluating", quiet=not is_shown())
-    for found, task in zip(results, tasks, strict=True):
-        outcomes[task.method] += found
+    tasks = [
+        FoldTask(method, configurations[method], held_out) for method in configurations for held_out in folds
+    ]
+    outcomes: dict[str, list[Outcome]] = {method: [] for method in configurations}
+    results = run_tasks(run_fold, (recordings, truths, seed), tasks, "evaluating", quiet=not is_shown())
+    for fold_outcomes, task in zip(results, tasks, strict=True):
+        outcomes[task.method] += fold_outcomes
     unreadable = sum(name in fleet.labels for name in fleet.unreadable)
-    rows = [{"method": method, **figures(own, fleet, unreadable)} for method, own in outcomes.items()]
-    for method in asked:
+    rows = [{"method": method, **metrics_of(outcomes[method], fleet, unreadable)} for method in outcomes]
+    for method in methods:
         if reasons := [outcome.reason for outcome in outcomes[method] if outcome.reason]:
             causes = listing(dict.fromkeys(reasons), 2)
             if len(reasons) == len(recordings):

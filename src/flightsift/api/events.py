@@ -15,18 +15,22 @@ _ROUNDING_S = 1  # an event that is typed in as the log's end may lie this far b
 
 
 def foretells(method: str) -> bool:
+    """Whether the method's alarms warn of a fault to come."""
     return detector_type(method).warns_ahead
 
 
 def before_events(fleet: Fleet, methods: Iterable[str], settings: Mapping[str, object]) -> Fleet:
-    """If any of `methods` warns ahead, all get logs that stop at `event_s`, so that their figures compare."""
+    """If any of `methods` warns ahead, all get logs that stop at `event_s`, so that their metrics compare."""
     if (method := next(filter(foretells, methods), None)) is None:
         return fleet
-    recordings, labels, untimed = [], dict(fleet.labels), []
+    recordings = []
+    labels = dict(fleet.labels)
+    untimed = []
     for recording in fleet.recordings:
         label = labels.get(recording.id)
         if label is None or label.event_s is None:
-            untimed += [recording.id] * recording.faulty
+            if recording.faulty:
+                untimed.append(recording.id)
         elif label.event_s > recording.duration_s + _ROUNDING_S:
             raise FlightsiftError(
                 f"{label.where}: event_s is {label.event_s:g}, "

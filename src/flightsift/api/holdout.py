@@ -1,4 +1,4 @@
-"""Logs that neither a new model nor the champion is trained on, and what is asked of them there."""
+"""Logs that neither a new model nor the champion is trained on, and faults to inject into them."""
 
 import hashlib
 from collections.abc import Collection, Iterator, Sequence
@@ -11,12 +11,13 @@ from flightsift.detectors.common.fitting import whole_name
 from flightsift.detectors.common.inputs import in_flight
 from flightsift.simulation.injection import Injection
 
-_SHORTEST_S = 10.0  # of a flight to plant faults in
-_BIAS, _NOISE = 6, 2  # deviations
+_SHORTEST_S = 10.0  # of a flight to inject faults into
+_BIAS_SIGMAS = 6
+_NOISE_SIGMAS = 2
 
 
 def fingerprint(recording: Recording) -> str:
-    """It stays the same when a log is renamed or labelled anew."""
+    """A digest of the data alone, which stays the same when a log is renamed or labelled anew."""
     return recording_digest(replace(recording, id="", label=None, group=""))[:16]
 
 
@@ -26,24 +27,27 @@ def hold_back(recordings: Sequence[Recording], share: float, seen: Collection[st
     Their order rests on their names alone, so the choice changes little as a fleet grows.
     """
     seen = {whole_name(name) for name in seen}
-    prints = {r.id: fingerprint(r) for r in recordings}
-    used = {r.group for r in recordings if r.id in seen or prints[r.id] in seen}
-    kinds: dict[str, str] = {}
+    fingerprints = {r.id: fingerprint(r) for r in recordings}
+    seen_groups = {r.group for r in recordings if r.id in seen or fingerprints[r.id] in seen}
+    group_labels: dict[str, str] = {}
     for recording in recordings:
-        kinds[recording.group] = max(kinds.get(recording.group, ""), str(recording.label) * recording.faulty)
+        label = str(recording.label) if recording.faulty else ""
+        group_labels[recording.group] = max(group_labels.get(recording.group, ""), label)
     chosen: set[str] = set()
-    for kind in set(kinds.values()):
+    for label in set(group_labels.values()):
         groups = sorted(
-            (g for g in kinds if kinds[g] == kind), key=lambda g: hashlib.sha256(g.encode()).digest()
+            (g for g in group_labels if group_labels[g] == label),
+            key=lambda g: hashlib.sha256(g.encode()).digest(),
         )
-        due = min(max(round(share * len(groups)), len(groups) >= 3), len(groups) - 1)
-        chosen.update([group for group in groups if group not in used][:due])
+        min_count = 1 if len(groups) >= 3 else 0
+        count = min(max(round(share * len(groups)), min_count), len(groups) - 1)
+        chosen.update([group for group in groups if group not in seen_groups][:count])
     while True:  # a copy of a log must not be trained on either, nor then the rest of its group
-        copied = {prints[r.id] for r in recordings if r.group in chosen}
-        if not (more := {r.group for r in recordings if prints[r.id] in copied} - chosen):
+        copied = {fingerprints[r.id] for r in recordings if r.group in chosen}
+        if not (more := {r.group for r in recordings if fingerprints[r.id] in copied} - chosen):
             break
         chosen |= more
-    held = [r for r in recordings if r.group in chosen - used]
+    held = [r for r in recordings if r.group in chosen - seen_groups]
     if all(r.faulty for r in held):
         raise FlightsiftError(
             "there is no healthy log to judge the new model on: that takes three logs labelled 'healthy', "
@@ -52,14 +56,16 @@ def hold_back(recordings: Sequence[Recording], share: float, seen: Collection[st
     return [r.id for r in held]
 
 
-def with_planted_faults(recording: Recording, seed: int) -> Iterator[tuple[Recording, Truth]]:
+def with_injected_faults(recording: Recording, seed: int) -> Iterator[tuple[Recording, Truth]]:
     """Copies of a healthy flight, each with a sensor's fault in its last third."""
     try:
         flight = replace(in_flight(recording, True)[0], airborne_s=None)
     except UnassessableError:
         return
     if flight.duration_s >= _SHORTEST_S:
-        plan = Injection(stretch_s=flight.duration_s, fault_s=flight.duration_s / 3, bias=_BIAS, noise=_NOISE)
-        for kind, _, broken in plan.inject(flight, Truth(), seed):
-            named = replace(broken, id=f"{recording.id} with a planted {kind}", label=f"planted {kind}")
+        plan = Injection(
+            stretch_s=flight.duration_s, fault_s=flight.duration_s / 3, bias=_BIAS_SIGMAS, noise=_NOISE_SIGMAS
+        )
+        for kind, _, faulty in plan.inject(flight, Truth(), seed):
+            named = replace(faulty, id=f"{recording.id} with a planted {kind}", label=f"planted {kind}")
             yield named, Truth((Fault(plan.onset_s, plan.stretch_s),))

@@ -23,7 +23,20 @@ def read_log(
     time_unit: str | None = None,
     rate_hz: float | None = None,
 ) -> Recording:
-    """The chosen channels of a file, a folder that is one log, or a DataFrame."""
+    """Read the chosen channels of one log.
+
+    Args:
+        log: The path of a log file or of a folder that is one log, or a DataFrame.
+        label: The recording's label: "healthy" or the name of a fault. None counts as healthy.
+        channels: Channels or topics to use instead of the usual choice. `*` and `?` are wildcards.
+        exclude: Channels or topics to leave out, with the same wildcards.
+        time_column: The name of a table's time column, if it is not found automatically.
+        time_unit: That column's unit: h, min, s, ms, us or ns. By default it is inferred.
+        rate_hz: Rows per second, for a table without a time column.
+
+    Returns:
+        A `Recording`, for `Detector.fit` or `Detector.assess`.
+    """
     reading = Reading.of(channels, exclude, time_column, time_unit, rate_hz)
     return replace(reading.recording(_open(log, reading)), label=label)
 
@@ -37,12 +50,27 @@ def inspect(
     time_unit: str | None = None,
     rate_hz: float | None = None,
 ) -> dict[str, Any]:
-    """What `flightsift inspect --json` prints: the format, the clock, and the channels used and not."""
+    """Describe what a log holds, and which of its channels would be used.
+
+    Args:
+        log: The path of a log file or of a folder that is one log, or a DataFrame.
+        channels: Channels or topics to use instead of the usual choice. `*` and `?` are wildcards.
+        exclude: Channels or topics to leave out, with the same wildcards.
+        time_column: The name of a table's time column, if it is not found automatically.
+        time_unit: That column's unit: h, min, s, ms, us or ns. By default it is inferred.
+        rate_hz: Rows per second, for a table without a time column.
+
+    Returns:
+        What `flightsift inspect --json` prints: the format, the clock, the time in the air, and the channels
+        that are chosen and left out, with the reasons.
+    """
     reading = Reading.of(channels, exclude, time_column, time_unit, rate_hz)
     opened = _open(log, reading)
     chosen = opened.choose(reading.channels, reading.exclude)
     recording = opened.recording(chosen)
-    none = [] if chosen else ["every channel is left out: name some with --channels"]
+    warnings = list(recording.warnings)
+    if not chosen:
+        warnings.append("every channel is left out: name some with --channels")
     return {
         "log": opened.name,
         "format": opened.contents.format,
@@ -61,7 +89,7 @@ def inspect(
             for name, channel in recording.channels.items()
         },
         "left_out": opened.left_out(reading.channels, reading.exclude),
-        "warnings": [*recording.warnings, *none],
+        "warnings": warnings,
     }
 
 

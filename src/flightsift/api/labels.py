@@ -44,8 +44,10 @@ def labels_of(entries: Sequence[Entry], labels: Labels, notes: list[str]) -> dic
     """Each labelled log's label, by its name. `notes` gets what its user should know."""
     beside = Path(labels).parent if isinstance(labels, str | os.PathLike) else None
     matched, unused = match_labels(read_labels(labels, notes), entries, beside)
-    if odd := doubtful(label.label for label in matched.values()):
-        notes.append(f"taken as the name of a fault: {listing(map(repr, odd))}; a healthy log is 'healthy'")
+    if suspects := probably_healthy(label.label for label in matched.values()):
+        notes.append(
+            f"taken as the name of a fault: {listing(map(repr, suspects))}; a healthy log is 'healthy'"
+        )
     if unused:
         notes.append(f"{counted(len(unused), 'labelled log')} not given: {listing(u.log for u in unused)}")
     return matched
@@ -64,7 +66,8 @@ def read_labels(labels: Labels, warnings: list[str]) -> list[Label]:
             "labels must be a path, a dict from log to label or a DataFrame with the columns log and label, "
             f"not a {type(labels).__name__}"
         )
-    path, notes = Path(labels), list[str]()
+    path = Path(labels)
+    notes = list[str]()
     try:
         with open_text(path, notes) as stream:
             lines = stream.readlines()
@@ -83,8 +86,8 @@ def _text(label: Any) -> str:
     return str(int(label) if isinstance(label, bool | float) and label % 1 == 0 else label)
 
 
-def doubtful(labels: Iterable[str]) -> list[str]:
-    """Those that name a fault by the rule, but were probably meant as healthy."""
+def probably_healthy(labels: Iterable[str]) -> list[str]:
+    """The labels that name a fault by the rule, but were probably meant as healthy."""
     faults = sorted({label for label in labels if not means_healthy(label)})
     return [
         label
@@ -113,7 +116,8 @@ def _rows(lines: Sequence[str]) -> Iterator[tuple[int, dict[str, str]]]:
             raise FlightsiftError(f"it has an unknown column '{name}'{hint}")
     reader = csv.reader(lines[first + 1 :], delimiter=delimiter, skipinitialspace=True)
     for row in reader:
-        cells, number = [cell.strip() for cell in row], first + 1 + reader.line_num
+        cells = [cell.strip() for cell in row]
+        number = first + 1 + reader.line_num
         if any(cells[len(names) :]):
             raise FlightsiftError(
                 f"line {number} has more cells than the header; put text with a '{delimiter}' in quotes"
@@ -125,7 +129,8 @@ def _rows(lines: Sequence[str]) -> Iterator[tuple[int, dict[str, str]]]:
 
 
 def _label(row: Mapping[str, str], where: str) -> Label:
-    log, label = row.get("log", ""), row.get("label", "").strip()
+    log = row.get("log", "")
+    label = row.get("label", "").strip()
     if not log:
         raise FlightsiftError(f"{where}: the log's name is empty")
     if not label:
@@ -158,44 +163,46 @@ def match_labels(
     """Each log's label by its name, and the labels of logs that exist but were not given."""
     spellings = [(entry.name, _spellings(entry)) for entry in entries]
     matched: dict[str, Label] = {}
-    unused, absent = [], []
+    unused = []
+    absent = []
     for label in labels:
-        wanted = _plain(label.log)
-        tiers = ([name for name, own in spellings if wanted in own[tier]] for tier in range(3))
-        found = [entry.name for entry in entries if entry.name == label.log] or next(filter(None, tiers), [])
-        if len(found) > 1:
+        wanted = _normalised(label.log)
+        tiers = ([name for name, forms in spellings if wanted in forms[tier]] for tier in range(3))
+        exact = [entry.name for entry in entries if entry.name == label.log]
+        candidates = exact or next(filter(None, tiers), [])
+        if len(candidates) > 1:
             raise FlightsiftError(
-                f"{label.where}: '{label.log}' could be {' or '.join(found[:5])}; give more of its path"
+                f"{label.where}: '{label.log}' could be {' or '.join(candidates[:5])}; give more of its path"
             )
-        if found and found[0] in matched:
+        if candidates and candidates[0] in matched:
             raise FlightsiftError(
-                f"{label.where}: {found[0]} is labelled twice, here and at {matched[found[0]].where}"
+                f"{label.where}: {candidates[0]} is labelled twice, "
+                f"here and at {matched[candidates[0]].where}"
             )
-        if found:
-            matched[found[0]] = label
+        if candidates:
+            matched[candidates[0]] = label
         elif beside and _exists(label.log, beside, entries):
             unused.append(label)
         else:
             absent.append(label)
     if absent:
         spare = [entry.name for entry in entries if entry.name not in matched]
-        named = [f"'{label.log}'{suggest(label.log, spare)}" for label in absent[:5]] + [
-            a.log for a in absent[5:]
-        ]
+        named = [f"'{label.log}'{suggest(label.log, spare)}" for label in absent[:5]]
+        named += [label.log for label in absent[5:]]
         raise FlightsiftError(f"{absent[0].where}: there is no log {listing(named)}")
     return matched, unused
 
 
-def _plain(name: str) -> str:
+def _normalised(name: str) -> str:
     return unicodedata.normalize("NFC", PurePosixPath(name.replace("\\", "/")).as_posix()).casefold()
 
 
 def _spellings(entry: Entry) -> tuple[set[str], set[str], set[str]]:
-    """Its name; any end of its path; those without the extension."""
-    parts = PurePosixPath(_plain(str(entry.path.absolute()) if entry.path else entry.name)).parts
+    """Names for a log, best first: its name, any end of its path, or one without the extension."""
+    parts = PurePosixPath(_normalised(str(entry.path.absolute()) if entry.path else entry.name)).parts
     ends = {PurePosixPath(*parts[i:]).as_posix() for i in range(len(parts))}
-    ends |= {_plain(str(entry.path))} if entry.path else set()
-    return {_plain(entry.name)}, ends, {end.removesuffix(PurePosixPath(end).suffix) for end in ends}
+    ends |= {_normalised(str(entry.path))} if entry.path else set()
+    return {_normalised(entry.name)}, ends, {end.removesuffix(PurePosixPath(end).suffix) for end in ends}
 
 
 def _exists(log: str, beside: Path, entries: Sequence[Entry]) -> bool:

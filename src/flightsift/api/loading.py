@@ -74,23 +74,30 @@ class Fleet:
 def load_fleet(logs: Logs, labels: "Labels | None", reading: Reading) -> Fleet:
     """A log that cannot be read is left out with a warning. A path that is not there is an error."""
     file = Path(labels) if isinstance(labels, str | os.PathLike) else None
-    entries, notes = find_logs(logs, ignored=file), list[str]()
+    entries = find_logs(logs, ignored=file)
+    notes = list[str]()
     if missing := [str(entry.path) for entry in entries if entry.path and not entry.path.exists()]:
         raise FlightsiftError(f"there is no such file or folder: {listing(missing)}")
     matched: dict[str, Label] = {}
     if labels is not None:
         matched = labels_of(entries, labels, notes)
-    elif found := [
+    elif label_files := [
         e.path.parent / "labels.csv" for e in entries if e.path and (e.path.parent / "labels.csv").exists()
     ]:
-        notes.append(f"every log is taken as healthy; to use {found[0]}, pass it with --labels")
+        notes.append(f"every log is taken as healthy; to use {label_files[0]}, pass it with --labels")
 
-    recordings, unreadable, unmatched = [], {}, None
+    recordings = []
+    unreadable = {}
+    unmatched = None
     for entry in track(entries, "reading", "log"):
         try:
             log = reading.open(entry)
-            own = reading.unmatched(log)
-            unmatched = own if unmatched is None else {p: hint for p, hint in unmatched.items() if p in own}
+            unmatched_here = reading.unmatched(log)
+            unmatched = (
+                unmatched_here
+                if unmatched is None
+                else {p: hint for p, hint in unmatched.items() if p in unmatched_here}
+            )
             recording = reading.recording(log)
         except UnassessableError as error:
             unreadable[entry.name] = str(error)
@@ -112,7 +119,10 @@ def load_fleet(logs: Logs, labels: "Labels | None", reading: Reading) -> Fleet:
         warnings.warn(note, stacklevel=3)
     named = {entry.name: entry for entry in entries}
     return Fleet(
-        recordings, matched, unreadable, reread=lambda log, own: reading.open(named[log]).recording(own)
+        recordings,
+        matched,
+        unreadable,
+        reread=lambda log, channels: reading.open(named[log]).recording(channels),
     )
 
 

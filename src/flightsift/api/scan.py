@@ -26,7 +26,22 @@ def scan(
     time_unit: str | None = None,
     rate_hz: float | None = None,
 ) -> list[Finding]:
-    """A finding for each log, in their order. With `html`, also write an index and their pages there."""
+    """Say whether each log is healthy, and if not, when and on which sensors.
+
+    Args:
+        logs: A log, a list of logs, or a dict from name to log. A log is a path, a DataFrame or a
+            `Recording`. A folder stands for the logs in it.
+        model: A trained `Detector`, the folder of a saved one, or an MLflow address such as
+            `models:/NAME@champion`.
+        html: A folder in which to write an index and a page for each log.
+        time_column: The name of a table's time column, if it is not found automatically.
+        time_unit: That column's unit: h, min, s, ms, us or ns. By default it is inferred.
+        rate_hz: Rows per second, for a table without a time column.
+
+    Returns:
+        A `Finding` for each log, in their order. A log that cannot be assessed raises no error: it gets the
+        verdict "unassessed" and a reason.
+    """
     reading = Reading.of(time_column=time_column, time_unit=time_unit, rate_hz=rate_hz)
     return list(findings(logs, model, html, reading))
 
@@ -39,19 +54,21 @@ def findings(
 ) -> Iterator[Finding]:
     """One at a time, so that a fleet needs the memory of one log."""
     detector = detector_of(model)
-    manifest, entries, site = detector.manifest, find_logs(logs), None
+    manifest = detector.manifest
+    entries = find_logs(logs)
+    site = None
     if html is not None:
         from flightsift.pages.site import Site  # only pages need Jinja
 
         site = Site(Path(html), manifest, [entry.name for entry in entries])
     shared = (detector, reading, site is not None)
-    examined = (_examine(shared, entry) for entry in track(entries, "scanning", "log"))
+    results = (_scan_log(shared, entry) for entry in track(entries, "scanning", "log"))
     if os.environ.get(SCHEDULER_VARIABLE):  # on one machine, starting workers would cost more than most scans
         from flightsift.parallel.pool import run_tasks
 
         sent = [Entry(entry.name, entry.path or entry.source) for entry in entries]
-        examined = (found for found in run_tasks(_examine, shared, sent, "scanning", quiet=not is_shown()))
-    for finding, recording in examined:
+        results = (result for result in run_tasks(_scan_log, shared, sent, "scanning", quiet=not is_shown()))
+    for finding, recording in results:
         if site:
             site.add(finding, recording)
         yield finding
@@ -65,8 +82,9 @@ def detector_of(model: Detector[Any] | str | os.PathLike[str]) -> Detector[Any]:
     return model if isinstance(model, Detector) else load_detector(model)
 
 
-def _examine(shared: tuple[Detector[Any], Reading, bool], entry: Entry) -> tuple[Finding, Recording | None]:
-    (detector, reading, to_draw), recording = shared, None
+def _scan_log(shared: tuple[Detector[Any], Reading, bool], entry: Entry) -> tuple[Finding, Recording | None]:
+    detector, reading, keep_recording = shared
+    recording = None
     try:
         recording = reading.open(entry).recording(detector.channels)
         with single_threaded():  # so that a local scan gives the same scores as one on a cluster
@@ -75,4 +93,4 @@ def _examine(shared: tuple[Detector[Any], Reading, bool], entry: Entry) -> tuple
         reason = str(error).removeprefix(f"{entry.name}: ")
         return Finding(entry.name, None, reason, recording.warnings if recording else ()), None
     finding = Finding(entry.name, assessment, None, assessment.warnings, precursor=detector.warns_ahead)
-    return finding, recording if to_draw else None
+    return finding, recording if keep_recording else None

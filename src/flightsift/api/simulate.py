@@ -14,13 +14,26 @@ from flightsift.core.recording import Recording
 from flightsift.simulation.fleet import FleetSettings, simulate_fleet
 from flightsift.simulation.precursors import flights_of
 
-_RATE_HZ, _MAX_AGE_S = 25, 2
-_AIRCRAFT, _REPEATS = 8, 2  # of the fleet with precursors
+_RATE_HZ = 25
+_MAX_AGE_S = 2
+_AIRCRAFT = 8  # in the fleet with precursors
+_REPEATS = 2
 
 
 def simulate(folder: str | os.PathLike[str], *, seed: int = 0, precursors: bool = False) -> pd.DataFrame:
-    """Write a CSV file for each flight, and `labels.csv`, into a new or empty folder. Returns the labels."""
-    folder, settings = Path(folder), FleetSettings.parse({"seed": seed}, "simulate")
+    """Write a simulated fleet: a CSV file for each flight, and `labels.csv`.
+
+    Args:
+        folder: A new or empty folder.
+        seed: Fixes everything that is random.
+        precursors: Whether to simulate faults that have a precursor, for methods that warn ahead, such as
+            mcda. The labels then have the columns `group` and `event_s`.
+
+    Returns:
+        The labels, as they are in `labels.csv`.
+    """
+    folder = Path(folder)
+    settings = FleetSettings.parse({"seed": seed}, "simulate")
     rows = []
     try:
         if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
@@ -31,11 +44,14 @@ def simulate(folder: str | os.PathLike[str], *, seed: int = 0, precursors: bool 
                 table = pd.DataFrame({name: channel.values for name, channel in channels.items()})
                 table.index = pd.Index(np.arange(len(table)) / _RATE_HZ, name="time_s")
                 table = table.dropna()  # the first rows, before each sensor has reported
-                first_s, table.index = table.index[0], table.index - table.index[0]
+                first_s = table.index[0]
+                table.index = table.index - table.index[0]
                 table.to_csv(draft / f"{recording.id}.csv", float_format="%.6g")
-                rows.append({"log": f"{recording.id}.csv", "label": recording.label})
-                rows[-1] |= {"group": recording.group} if precursors else {}
-                rows[-1] |= {name: round(min(t - first_s, table.index[-1]), 2) for name, t in times_s.items()}
+                row: dict[str, object] = {"log": f"{recording.id}.csv", "label": recording.label}
+                if precursors:
+                    row["group"] = recording.group
+                row |= {name: round(min(t - first_s, table.index[-1]), 2) for name, t in times_s.items()}
+                rows.append(row)
             labels = pd.DataFrame(rows)
             labels.to_csv(draft / "labels.csv", index=False)
     except OSError as error:

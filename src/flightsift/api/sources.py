@@ -47,14 +47,16 @@ def find_logs(logs: Logs, ignored: Path | None = None) -> list[Entry]:
         given: list[Any] = [logs] if is_one else list(logs)  # type: ignore[arg-type]
         entries = [entry for number, source in enumerate(given, start=1) for entry in _expand(source, number)]
     unwanted = ignored and ignored.resolve()
-    once = {entry.path.resolve() if entry.path else entry: entry for entry in entries}
-    entries = [entry for place, entry in once.items() if place != unwanted]
+    unique = {entry.path.resolve() if entry.path else entry: entry for entry in entries}
+    entries = [entry for place, entry in unique.items() if place != unwanted]
     if not entries:
         raise FlightsiftError("no log was given")
     names = Counter(entry.name for entry in entries)
     entries = [replace(e, name=e.path.as_posix()) if e.path and names[e.name] > 1 else e for e in entries]
-    if twice := [name for name, count in Counter(entry.name for entry in entries).items() if count > 1]:
-        raise FlightsiftError(f"each log needs a name of its own, and several are called {listing(twice)}")
+    if duplicates := [name for name, count in Counter(entry.name for entry in entries).items() if count > 1]:
+        raise FlightsiftError(
+            f"each log needs a name of its own, and several are called {listing(duplicates)}"
+        )
     return entries
 
 
@@ -66,15 +68,15 @@ def _expand(source: Any, number: int) -> list[Entry]:
     path = Path(source)
     skipped: list[str] = []
     try:
-        found = list(_walk(path, skipped, set())) if path.is_dir() else [path]
+        logs = list(_walk(path, skipped, set())) if path.is_dir() else [path]
     except OSError:  # reading it will say why
-        found = [path]
+        logs = [path]
     if skipped:
         warnings.warn(f"not taken for logs in {path}: {listing(skipped)}", stacklevel=2)
     # A folder without logs stands for itself, so that it is reported like any log that cannot be read.
     return [
         Entry(path.resolve().name if log == path and not path.name.strip(".") else _below(log, path), log)
-        for log in found or [path]
+        for log in logs or [path]
     ]
 
 

@@ -16,7 +16,7 @@ EXPERIMENT = "flightsift"
 
 
 @contextmanager
-def _forgiving(command: str) -> Iterator[Callable[[], "Tracker"]]:
+def _warn_on_failure(command: str) -> Iterator[Callable[[], "Tracker"]]:
     from flightsift.tracking.runs import Tracker, refusals  # MLflow takes seconds to load
 
     try:
@@ -29,7 +29,7 @@ def _forgiving(command: str) -> Iterator[Callable[[], "Tracker"]]:
 def record_training(detector: Detector[Any]) -> None:
     from flightsift.tracking.registry import log_model
 
-    with _forgiving("train") as tracker, tracker().run(f"train {detector.name}") as run:
+    with _warn_on_failure("train") as tracker, tracker().run(f"train {detector.name}") as run:
         log_training(run, detector)
         log_model(run, detector.save, detector.channels)
 
@@ -49,7 +49,7 @@ def log_training(run: "Run", detector: Detector[Any]) -> None:
 
 
 def record_evaluation(rows: Sequence[Mapping[str, Any]], params: Mapping[str, object]) -> None:
-    with _forgiving("evaluate") as opened:
+    with _warn_on_failure("evaluate") as opened:
         tracker = opened()
         for row in rows:
             metrics = {
@@ -63,5 +63,5 @@ def record_tuning(
     method: str, study: "Study", params: Mapping[str, object], rows: Sequence[Mapping[str, Any]]
 ) -> None:
     metrics = {f"{row['settings']}_{name}": row[name] for row in rows for name in ("score", "right_verdicts")}
-    with _forgiving("tune") as tracker:
+    with _warn_on_failure("tune") as tracker:
         tracker().log_study(study, f"tune {method}", {"method": method, **params}, metrics)

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from flightsift.api.cross_validation import Attempt, figures, truths_of, try_fold
+from flightsift.api.cross_validation import FoldTask, metrics_of, run_fold, truths_of
 from flightsift.api.events import before_events
 from flightsift.api.labels import Labels
 from flightsift.api.loading import Fleet, Reading, load_fleet
@@ -31,7 +31,7 @@ from flightsift.tuning.space import Space
 from flightsift.tuning.storage import Store
 
 _FOLDS = 3
-_LEAST_GROUPS = 5  # of each kind: one or two to test on, and one for each fold of the search
+_MIN_GROUPS = 5  # of each kind: one or two to test on, and one for each fold of the search
 
 
 class UntunableError(FlightsiftError):
@@ -74,12 +74,37 @@ def tune(
     time_unit: str | None = None,
     rate_hz: float | None = None,
 ) -> Tuning:
-    """Cross-validate `trials` settings on two thirds of the logs, and test the best on the other third.
+    """Search for a method's best settings on two thirds of the logs, and test them on the other third.
 
-    `search` maps settings to `{"low": …, "high": …}` or to a list of choices, and `settings` stay fixed.
-    With `study`, an SQLite file or a PostgreSQL address, the same call goes on from where it stopped.
+    This needs healthy logs from five groups or more, and faulty ones from as many.
+
+    Args:
+        logs: A log, a list of logs, or a dict from name to log. A log is a path, a DataFrame or a
+            `Recording`. A folder stands for the logs in it.
+        labels: The path of a `labels.csv`, a DataFrame like it, or a dict from a log's name to its label. A
+            label is "healthy" or the name of a fault.
+        method: One of `flightsift.methods()`. The default is sift.
+        search: Maps each setting to a range, `{"low": …, "high": …}` with an optional `"log": True`, or to a
+            list of choices. The default is the method's own search space.
+        trials: The number of trials in all, counting those that `study` already holds. If it holds more, all
+            of them are used.
+        seed: Fixes the split, the trials and the training.
+        settings: Settings that stay fixed in every trial.
+        study: An SQLite file or a PostgreSQL address that keeps the trials, so that the same call resumes an
+            interrupted search. Without it, they are not kept.
+        out: A JSON file for the best settings, which `flightsift train --tuned` reads.
+        track: Whether to record the run in MLflow: in ./mlflow.db, or at MLFLOW_TRACKING_URI.
+        channels: Channels or topics to use instead of the usual choice. `*` and `?` are wildcards.
+        exclude: Channels or topics to leave out, with the same wildcards.
+        time_column: The name of a table's time column, if it is not found automatically.
+        time_unit: That column's unit: h, min, s, ms, us or ns. By default it is inferred.
+        rate_hz: Rows per second, for a table without a time column.
+
+    Returns:
+        A `Tuning`: the best settings, their metrics beside those of the untuned ones, and every trial.
     """
-    method, fixed = method or DEFAULT_METHOD, dict(settings or {})
+    method = method or DEFAULT_METHOD
+    fixed = dict(settings or {})
     space = space_of(method, search, fixed, seed)
     if not isinstance(trials, int) or trials < 1:
         raise FlightsiftError(f"trials must be a whole number of at least 1, not {trials!r}")
@@ -90,10 +115,10 @@ def tune(
     modules = [__name__, detector_type(method).__module__, "scipy.signal"]
     with starting_workers(min(trials, ROUND), modules):
         fleet = load_fleet(logs, labels, reading)
-    found = tune_fleet(fleet, method, space, trials, seed, fixed, study or None, track)
+    tuning = tune_fleet(fleet, method, space, trials, seed, fixed, study or None, track)
     if out is not None:
-        Tuned(method=method, settings=found.settings).save(Path(out))
-    return found
+        Tuned(method=method, settings=tuning.settings).save(Path(out))
+    return tuning
 
 
 def tune_fleet(
@@ -108,66 +133,66 @@ def tune_fleet(
 ) -> Tuning:
     fleet = before_events(fleet, [method], fixed)
     truths = truths_of(fleet)
-    tested, folds = _split(fleet.recordings, seed)
-    searched = [r for r in fleet.recordings if r.id not in tested]
-    causes = (
+    test_ids, folds = _split(fleet.recordings, seed)
+    search_recordings = [r for r in fleet.recordings if r.id not in test_ids]
+    study_inputs = (
         version("flightsift"),
         sorted(fixed.items()),
         space.parts,
         seed,
         folds,
-        [recording_digest(r) for r in searched],
+        [recording_digest(r) for r in search_recordings],
     )
-    name = f"{method}-{hashlib.sha256(repr(causes).encode()).hexdigest()[:12]}"
-    shared = _Shared(method, fixed, seed, searched, folds)
-    found = Search(name, space, _score, shared, len(folds), seed).run(trials, study, or_more=True)
+    name = f"{method}-{hashlib.sha256(repr(study_inputs).encode()).hexdigest()[:12]}"
+    shared = _TuningData(method, fixed, seed, search_recordings, folds)
+    result = Search(name, space, _score, shared, len(folds), seed).run(trials, study, or_more=True)
 
-    best = fixed | found.best.settings
-    attempts = {"untuned": Attempt(method, fixed, tested), "tuned": Attempt(method, best, tested)}
-    results = run_tasks(try_fold, (fleet.recordings, truths, seed), list(attempts.values()), "", quiet=True)
+    best = fixed | result.best.settings
+    tasks = {"untuned": FoldTask(method, fixed, test_ids), "tuned": FoldTask(method, best, test_ids)}
+    results = run_tasks(run_fold, (fleet.recordings, truths, seed), list(tasks.values()), "", quiet=True)
     rows = [
-        {"settings": kind, **figures(outcomes, fleet, 0), "score": verdict_score(outcomes)}
-        for outcomes, kind in zip(results, attempts, strict=True)
+        {"settings": kind, **metrics_of(outcomes, fleet, 0), "score": verdict_score(outcomes)}
+        for outcomes, kind in zip(results, tasks, strict=True)
     ]
     if track:
-        record_tuning(method, found, {"seed": seed, "study": name} | fixed, rows)
+        record_tuning(method, result, {"seed": seed, "study": name} | fixed, rows)
     return Tuning(
         method=method,
         settings=best,
         comparison=pd.DataFrame(rows).set_index("settings"),
-        trials=found.table(),
-        importances=found.importances,
+        trials=result.table(),
+        importances=result.importances,
     )
 
 
 def space_of(method: str, search: Mapping[str, Any] | None, fixed: dict[str, Any], seed: int) -> Space:
-    plain = with_settings(method, seed, fixed)
+    untuned = with_settings(method, seed, fixed)
     if not search:
-        search = {name: part for name, part in plain.search_space.items() if name not in fixed}
+        search = {name: part for name, part in untuned.search_space.items() if name not in fixed}
         if not search:
             raise UntunableError(f"{method} has nothing to tune by default", "name a setting with --search")
-    space = Space.parse(search, plain.settings, "the search")
-    for name in space.parts.keys() & {*fixed, *plain.preset}:
-        raise FlightsiftError(f"{name} is fixed for this {method}, so it cannot also be searched")
+    space = Space.parse(search, untuned.settings, "the search")
+    if conflicts := sorted(space.parts.keys() & {*fixed, *untuned.preset}):
+        raise FlightsiftError(f"{conflicts[0]} is fixed for this {method}, so it cannot also be searched")
     return space
 
 
 def _split(recordings: Sequence[Recording], seed: int) -> tuple[list[str], list[list[str]]]:
     """The logs that are kept from the search, and the folds of the others."""
     for kind, faulty in (("healthy", False), ("faulty", True)):
-        if (count := len({r.group for r in recordings if r.faulty == faulty})) < _LEAST_GROUPS:
+        if (count := len({r.group for r in recordings if r.faulty == faulty})) < _MIN_GROUPS:
             raise UntunableError(
-                f"tuning needs {kind} logs from {_LEAST_GROUPS} groups or more, to search on some and "
+                f"tuning needs {kind} logs from {_MIN_GROUPS} groups or more, to search on some and "
                 f"test on others, not {count}",
                 "with fewer, keep the defaults and try `evaluate`",
             )
-    plain = [replace(r, label="faulty" if r.faulty else HEALTHY) for r in recordings]
-    tested = grouped_folds(plain, _FOLDS, seed)[0]
-    return tested, grouped_folds([r for r in plain if r.id not in tested], _FOLDS, seed)
+    binary = [replace(r, label="faulty" if r.faulty else HEALTHY) for r in recordings]
+    test_ids = grouped_folds(binary, _FOLDS, seed)[0]
+    return test_ids, grouped_folds([r for r in binary if r.id not in test_ids], _FOLDS, seed)
 
 
 @dataclass(frozen=True)
-class _Shared:
+class _TuningData:
     method: str
     fixed: dict[str, Any]
     seed: int
@@ -175,7 +200,7 @@ class _Shared:
     folds: list[list[str]]
 
 
-def _score(shared: _Shared, settings: dict[str, Any], fold: int) -> float:
+def _score(shared: _TuningData, settings: dict[str, Any], fold: int) -> float:
     held_out = shared.folds[fold]
     rest = [r for r in shared.recordings if r.id not in held_out]
     detector = fit(detector_type(shared.method), rest, shared.seed, shared.fixed | settings)

@@ -22,12 +22,28 @@ def watch(
     time_unit: str | None = None,
     rate_hz: float | None = None,
 ) -> Generator[Alarm, None, None]:
-    """`source` is a MAVLink address, a binary stream of CSV rows, or "-" for those on standard input.
+    """Score a live stream, and yield each alarm as it is raised.
 
-    An alarm's `end_s` is not known yet, and equals its `raised_s`. Stalls and gaps come as warnings.
+    Stalls and gaps in the stream are reported as warnings.
+
+    Args:
+        source: A MAVLink address such as `udpin:127.0.0.1:14550`, a binary stream of CSV rows, or "-" for
+            such rows on standard input.
+        model: A trained `Detector`, the folder of a saved one, or an MLflow address such as
+            `models:/NAME@champion`. Its method must be causal.
+        time_column: The name of a table's time column, if it is not found automatically.
+        time_unit: That column's unit: h, min, s, ms, us or ns. By default it is inferred.
+        rate_hz: Rows per second, for a table without a time column.
+
+    Yields:
+        Each `Alarm`. Its `end_s` is not known yet, and equals its `raised_s`.
+
+    Raises:
+        UnassessableError: If the stream ends with too little flight to assess.
     """
     detector = detector_of(model)
-    watcher, clock = Watcher(detector), Reading.of((), (), time_column, time_unit, rate_hz).clock
+    watcher = Watcher(detector)
+    clock = Reading.of((), (), time_column, time_unit, rate_hz).clock
     if isinstance(source, str | os.PathLike) and source != "-":
         from flightsift.live.mavlink import mavlink_rows  # each source is slow to load
 

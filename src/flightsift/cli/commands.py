@@ -14,7 +14,8 @@ from flightsift.cli import operating, options, output
 from flightsift.core.errors import DEBUG_VARIABLE, FlightsiftError, counted
 from flightsift.tuning import STUDIES_VARIABLE
 
-ANOMALOUS, FAILED = 1, 2
+ANOMALOUS = 1
+FAILED = 2
 
 app = typer.Typer(
     help="Find faults in flight telemetry: whether, when and on which sensors.",
@@ -26,8 +27,8 @@ app = typer.Typer(
 )
 
 
-def _print_version(asked: bool) -> None:
-    if asked:
+def _print_version(requested: bool) -> None:
+    if requested:
         from importlib.metadata import version
 
         output.say(f"flightsift {version('flightsift')}")
@@ -43,8 +44,8 @@ def _root(
     pass
 
 
-@app.command()
-def inspect(
+@app.command("inspect")
+def inspect_command(
     log: Annotated[
         Path, Argument(metavar="LOG", help="A log file, or a folder that is one log.", readable=False)
     ],
@@ -57,16 +58,19 @@ def inspect(
     rate: options.Rate = None,
 ) -> None:
     """Show what a log holds, and which channels would be used."""
-    from flightsift.api import inspect as inspecting
+    from flightsift.api.inspect import inspect
 
-    summary = inspecting.inspect(log, **options.reading(channels, exclude, time_column, time_unit, rate))
-    output.say_json(summary) if json else output.describe_log(summary, everything)
+    summary = inspect(log, **options.reading(channels, exclude, time_column, time_unit, rate))
+    if json:
+        output.say_json(summary)
+    else:
+        output.describe_log(summary, everything)
     for warning in summary["warnings"]:
         output.warn(warning)
 
 
-@app.command()
-def train(
+@app.command("train")
+def train_command(
     logs: options.Logs,
     out: Annotated[Path, Option(metavar="MODEL", help="The folder to save the model as.")],
     labels: options.AnyLabels = None,
@@ -83,17 +87,17 @@ def train(
     rate: options.Rate = None,
 ) -> None:
     """Learn from logs, and save a model."""
-    from flightsift.api import train as training
+    from flightsift.api.train import train
     from flightsift.core import progress
 
-    method, chosen = options.recipe(method, settings, tuned)
+    method, method_settings = options.recipe(method, settings, tuned)
     with progress.shown():
-        detector = training.train(
+        detector = train(
             logs,
             labels=labels,
             method=method,
             seed=seed,
-            settings=chosen,
+            settings=method_settings,
             out=out,
             overwrite=overwrite,
             track=track,
@@ -102,8 +106,8 @@ def train(
     output.describe_model(detector, out, labelled=labels is not None)
 
 
-@app.command()
-def scan(
+@app.command("scan")
+def scan_command(
     logs: options.Logs,
     model: options.Model,
     json: options.Json = False,
@@ -123,22 +127,30 @@ def scan(
     from flightsift.core import progress
 
     verdicts = []
-    reading, said = Reading.of(time_column=time_column, time_unit=time_unit, rate_hz=rate), set()
+    model_warnings: set[str] = set()
+    reading = Reading.of(time_column=time_column, time_unit=time_unit, rate_hz=rate)
     with progress.shown():
         for finding in findings(logs, model, html, reading):
             verdicts.append(finding.verdict)
-            output.say_json(finding.to_dict()) if json else output.describe_finding(finding)
+            if json:
+                output.say_json(finding.to_dict())
+            else:
+                output.describe_finding(finding)
             for warning in finding.warnings:
-                of_the_model = warning.startswith("in training")
-                if not of_the_model or warning not in said:
-                    output.warn(warning if of_the_model else f"{finding.log}: {warning}")
-                said.add(warning)
+                if not warning.startswith("in training"):
+                    output.warn(f"{finding.log}: {warning}")
+                elif warning not in model_warnings:  # every finding repeats these
+                    output.warn(warning)
+                    model_warnings.add(warning)
     output.count_verdicts(verdicts, html)
-    raise typer.Exit(FAILED if "unassessed" in verdicts else ANOMALOUS if "anomalous" in verdicts else 0)
+    if "unassessed" in verdicts:
+        raise typer.Exit(FAILED)
+    if "anomalous" in verdicts:
+        raise typer.Exit(ANOMALOUS)
 
 
-@app.command()
-def watch(
+@app.command("watch")
+def watch_command(
     source: Annotated[
         str,
         Argument(metavar="SOURCE", help="- for CSV rows on standard input, or udpin:HOST:PORT for MAVLink."),
@@ -153,23 +165,24 @@ def watch(
 
     It runs until the stream ends or you press Ctrl-C, and exits 0 with or without alarms.
     """
-    from flightsift.api import watch as watching
+    from flightsift.api.watch import watch
     from flightsift.core import progress
     from flightsift.finding import alarm_to_dict, announcement
 
     warnings.filterwarnings("always", category=UserWarning)  # a second stall is news too
     count = 0
     with suppress(KeyboardInterrupt), progress.shown():
-        for alarm in watching.watch(
-            source, model, time_column=time_column, time_unit=time_unit, rate_hz=rate
-        ):
-            output.say_json(alarm_to_dict(alarm)) if json else output.say(announcement(alarm))
+        for alarm in watch(source, model, time_column=time_column, time_unit=time_unit, rate_hz=rate):
+            if json:
+                output.say_json(alarm_to_dict(alarm))
+            else:
+                output.say(announcement(alarm))
             count += 1
     output.note(counted(count, "alarm"))
 
 
-@app.command()
-def evaluate(
+@app.command("evaluate")
+def evaluate_command(
     logs: options.Logs,
     labels: Annotated[
         Path, Option(metavar="CSV", help="Columns log and label, and perhaps group, start_s and end_s.")
@@ -186,11 +199,11 @@ def evaluate(
     rate: options.Rate = None,
 ) -> None:
     """Cross-validate methods on labelled logs, beside the baselines."""
-    from flightsift.api import evaluate as evaluating
+    from flightsift.api.evaluate import evaluate
     from flightsift.core import progress
 
     with progress.shown():
-        table = evaluating.evaluate(
+        table = evaluate(
             logs,
             labels=labels,
             methods=options.names(method),
@@ -202,8 +215,8 @@ def evaluate(
     output.describe_evaluation(table, json)
 
 
-@app.command()
-def tune(
+@app.command("tune")
+def tune_command(
     logs: options.Logs,
     labels: Annotated[Path, Option(metavar="CSV", help="Columns log and label, and perhaps group.")],
     method: options.Method = None,
@@ -235,13 +248,13 @@ def tune(
     rate: options.Rate = None,
 ) -> None:
     """Search for a method's best settings, and test them on other logs."""
-    from flightsift.api import tune as tuning
+    from flightsift.api.tune import tune
     from flightsift.core import progress
     from flightsift.detectors.registry import DEFAULT_METHOD
 
     out = out or Path(f"tuned-{method or DEFAULT_METHOD}.json")
     with progress.shown():
-        found = tuning.tune(
+        tuning = tune(
             logs,
             labels=labels,
             method=method,
@@ -254,13 +267,13 @@ def tune(
             track=track,
             **options.reading(channels, exclude, time_column, time_unit, rate),
         )
-    output.describe_tuning(found, json)
+    output.describe_tuning(tuning, json)
     if not json:
         output.say(f"\nSaved the settings as {out}; pass --tuned {out} to train.")
 
 
-@app.command()
-def simulate(
+@app.command("simulate")
+def simulate_command(
     folder: Annotated[Path, Argument(metavar="FOLDER", help="A new or empty folder.")],
     seed: options.Seed = 0,
     precursors: Annotated[
@@ -268,18 +281,18 @@ def simulate(
     ] = False,
 ) -> None:
     """Write a simulated fleet of logs, with labels.csv."""
-    from flightsift.api import simulate as simulating
+    from flightsift.api.simulate import simulate
 
-    labels = simulating.simulate(folder, seed=seed, precursors=precursors)
+    labels = simulate(folder, seed=seed, precursors=precursors)
     healthy = int((labels["label"] == "healthy").sum())
     output.say(
         f"Wrote {len(labels)} simulated flights, {healthy} of them healthy, and labels.csv to {folder}"
     )
 
 
-app.command()(operating.init)
-app.command()(operating.retrain)
-app.command(hidden=True)(operating.stage)
+app.command("init")(operating.init_command)
+app.command("retrain")(operating.retrain_command)
+app.command("stage", hidden=True)(operating.stage_command)
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -10,7 +10,7 @@ from flightsift.cli import options, output
 from flightsift.core.errors import FlightsiftError
 
 
-def init(folder: Annotated[Path, Argument(metavar="FOLDER", help="A new or empty folder.")]) -> None:
+def init_command(folder: Annotated[Path, Argument(metavar="FOLDER", help="A new or empty folder.")]) -> None:
     """Write a DVC project for your own fleet."""
     from flightsift.project import starting
 
@@ -19,7 +19,7 @@ def init(folder: Annotated[Path, Argument(metavar="FOLDER", help="A new or empty
     output.say("Its README.md says how to use your own logs.")
 
 
-def stage(name: str) -> None:
+def stage_command(name: str) -> None:
     """Run one stage of the project in this folder, as its dvc.yaml does."""
     from flightsift.cli.stages import run_stage
     from flightsift.core import progress
@@ -28,7 +28,7 @@ def stage(name: str) -> None:
         run_stage(name)
 
 
-def retrain(
+def retrain_command(
     logs: Annotated[
         list[Path] | None,
         Argument(metavar="[LOGS]...", help="Without any, the project in this folder.", readable=False),
@@ -55,8 +55,8 @@ def retrain(
 
     It meets the champion on logs that neither was trained on. It exits 0 whether or not it is promoted.
     """
-    from flightsift.api import retrain as retraining
     from flightsift.api.loading import Reading, load_fleet
+    from flightsift.api.retrain import Recipe, retrain
     from flightsift.cli.stages import retrain_project
     from flightsift.core import progress
 
@@ -71,11 +71,14 @@ def retrain(
         output.add_to(summary, "")  # so that it cannot fail once the champion has changed
     with progress.shown():
         if logs and name is not None:
-            method, chosen = options.recipe(method, settings, tuned)
+            method, method_settings = options.recipe(method, settings, tuned)
             load = partial(load_fleet, logs, labels, Reading.of(**reading))
-            found = retraining.retrain(load, retraining.Recipe(name, method, seed, chosen))
+            retraining = retrain(load, Recipe(name, method, seed, method_settings))
         else:
-            found = retrain_project()
+            retraining = retrain_project()
     if summary:
-        output.add_to(summary, str(found))
-    output.say_json(found.to_dict()) if json else output.say(str(found).rstrip())
+        output.add_to(summary, str(retraining))
+    if json:
+        output.say_json(retraining.to_dict())
+    else:
+        output.say(str(retraining).rstrip())

@@ -71,14 +71,15 @@ def recipe(method: str | None, pairs: list[str] | None, tuned: Path | None) -> t
 
     if tuned is None:
         return method or DEFAULT_METHOD, settings(pairs)
-    found = Tuned.load(tuned)
-    if method not in (None, found.method):
-        raise FlightsiftError(f"{tuned} holds settings of {found.method}, not of {method}")
-    return found.method, found.settings | settings(pairs)
+    stored = Tuned.load(tuned)
+    if method not in (None, stored.method):
+        raise FlightsiftError(f"{tuned} holds settings of {stored.method}, not of {method}")
+    return stored.method, stored.settings | settings(pairs)
 
 
 def search(pairs: list[str] | None) -> dict[str, Any]:
-    rule, parsed = "--search takes NAME=LOW:HIGH, NAME=LOW:HIGH:log or NAME=A,B,C", dict[str, Any]()
+    rule = "--search takes NAME=LOW:HIGH, NAME=LOW:HIGH:log or NAME=A,B,C"
+    parsed = dict[str, Any]()
     for name, text in _split(pairs, rule):
         match text.split(":"):
             case [choices] if "," in choices:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from flightsift.finding import Finding
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")  # in a channel's name, these could steer the terminal
+_BLIND_BASELINES = ("elapsed-time", "random", "always-on")  # they read no sensor
 _HEADINGS = {
     "right_verdicts": "right",
     "found": "found",
@@ -44,9 +45,6 @@ def _write(text: str, stream: TextIO) -> None:
             print(text, file=stream, flush=True)
     except BrokenPipeError:  # as under `head`: finish the work, so that the exit code still holds
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
-
-
-_BLIND = ("elapsed-time", "random", "always-on")
 
 
 def say(text: str = "") -> None:
@@ -84,15 +82,19 @@ def describe_log(summary: dict[str, Any], everything: bool) -> None:
     say(f"\nChosen: {counted(len(summary['channels']), 'channel')}")
     rows = []
     for name, about in summary["details"].items():
-        remarks = [about["why"], *["wraps around"] * bool(about["period"])]
-        remarks += [f"from {about['logged_as']}"] * (about["logged_as"] != name)
+        remarks = [about["why"]]
+        if about["period"]:
+            remarks.append("wraps around")
+        if about["logged_as"] != name:
+            remarks.append(f"from {about['logged_as']}")
         rows.append([name, f"{about['rate_hz']:.4g} Hz", ", ".join(remarks)])
     _table(rows, right=[1])
     by_reason: dict[str, list[str]] = {}
     for name, why in summary["left_out"].items():
         by_reason.setdefault(why, []).append(name)
     shortened = not everything and any(len(names) > 8 for names in by_reason.values())
-    say(f"\nLeft out: {counted(len(summary['left_out']), 'channel')}{' (--all lists each)' * shortened}")
+    hint = " (--all lists each)" if shortened else ""
+    say(f"\nLeft out: {counted(len(summary['left_out']), 'channel')}{hint}")
     for why, names in by_reason.items():
         say(f"  {why}: {listing(names, len(names) if everything else 8)}")
 
@@ -124,14 +126,14 @@ def describe_model(detector: "Detector[Any]", folder: Path, labelled: bool, sett
 
 
 def describe_finding(finding: "Finding") -> None:
-    found = finding.assessment
-    if found is None:
+    assessment = finding.assessment
+    if assessment is None:
         say(f"{finding.log}: unassessed: {finding.reason}")
         return
-    digits = 6 if f"{found.score:.3g}" == f"{found.threshold:.3g}" else 3
-    figures = f"score {found.score:.{digits}g}, threshold {found.threshold:.{digits}g}"
-    say(f"{finding.log}: {finding.verdict} ({figures})")
-    if found.anomalous:
+    digits = 6 if f"{assessment.score:.3g}" == f"{assessment.threshold:.3g}" else 3
+    scores = f"score {assessment.score:.{digits}g}, threshold {assessment.threshold:.{digits}g}"
+    say(f"{finding.log}: {finding.verdict} ({scores})")
+    if assessment.anomalous:
         say(f"  {finding}")
 
 
@@ -154,11 +156,15 @@ def describe_evaluation(table: "pd.DataFrame", as_json: bool) -> None:
             say_json(row)
         return
     say(f"{_size(table)}. No model judged a log that it saw.\n")
-    _figures(table, _HEADINGS)
+    _metrics_table(table, _HEADINGS)
     say("\nelapsed-time, random and always-on read no sensor. A useful method must beat them.")
-    right = table["right_verdicts"]
-    if right.iloc[0] <= right[right.index.isin(_BLIND)].max() and right.index[0] not in _BLIND:
-        say(f"Here {right.index[0]} did not, so do not trust it yet. More healthy logs may help.")
+    correct = table["right_verdicts"]
+    method = correct.index[0]
+    if (
+        method not in _BLIND_BASELINES
+        and correct.iloc[0] <= correct[correct.index.isin(_BLIND_BASELINES)].max()
+    ):
+        say(f"Here {method} did not, so do not trust it yet. More healthy logs may help.")
     if "lead_median_s" in table:
         say("Without a precursor's start_s, any alarm before event_s counts as found, however early.")
 
@@ -178,7 +184,7 @@ def describe_tuning(tuning: "Tuning", as_json: bool) -> None:
         [["setting", "value", "importance"], *([n, v, shares.get(n, "-")] for n, v in values.items())], [1, 2]
     )
     say(f"\nThe search never saw {_size(tuning.comparison)}. On those:\n")
-    _figures(tuning.comparison, {"score": "score", **_HEADINGS})
+    _metrics_table(tuning.comparison, {"score": "score", **_HEADINGS})
     untuned, tuned = tuning.comparison["score"]
     if tuned <= untuned:
         say("\nTuning did not help on these logs, so the defaults may serve as well.")
@@ -195,13 +201,14 @@ def records(table: "pd.DataFrame") -> list[dict[str, Any]]:
     ]
 
 
-def _figures(table: "pd.DataFrame", headings: dict[str, str]) -> None:
-    key, headings = str(table.index.name), {name: text for name, text in headings.items() if name in table}
-    cells = [[row[key], *(_figure(row[name], name) for name in headings)] for row in records(table)]
+def _metrics_table(table: "pd.DataFrame", headings: dict[str, str]) -> None:
+    key = str(table.index.name)
+    headings = {name: text for name, text in headings.items() if name in table}
+    cells = [[row[key], *(_format_metric(row[name], name) for name in headings)] for row in records(table)]
     _table([[key, *headings.values()], *cells], right=range(1, len(headings) + 1))
 
 
-def _figure(value: float | None, name: str) -> str:
+def _format_metric(value: float | None, name: str) -> str:
     if value is None or isinstance(value, int):
         return "-" if value is None else str(value)
     return f"{value:.2f}" if name in ("roc_auc", "score") else f"{value:.1f}"

@@ -26,32 +26,34 @@ def _fleet(params: Params) -> Fleet:
     return Prepared.load().fleet(params.reading)
 
 
-def _searched(params: Params, fleet: Fleet) -> "Tuning | None":
-    """None, with a word on why, if there is nothing to search or too little to search on."""
-    from flightsift.api import tune as tuning
+def _run_search(params: Params, fleet: Fleet) -> "Tuning | None":
+    """Tune on the fleet. Returns None, with a note on why, if there is nothing to search or too few logs."""
+    from flightsift.api.tune import UntunableError, space_of, tune_fleet
 
-    model, asked = params.model, params.tuning
-    if not asked.trials:
+    model = params.model
+    if not params.tuning.trials:
         return None
     try:
-        space = tuning.space_of(model.method, asked.search, model.settings, model.seed)
+        space = space_of(model.method, params.tuning.search, model.settings, model.seed)
         study = os.environ.get(STUDIES_VARIABLE) or "optuna.db"
-        return tuning.tune_fleet(
-            fleet, model.method, space, asked.trials, model.seed, model.settings, study, True
+        return tune_fleet(
+            fleet, model.method, space, params.tuning.trials, model.seed, model.settings, study, track=True
         )
-    except tuning.UntunableError as error:
+    except UntunableError as error:
         output.note(f"The settings stay as they are, since {error.cause}.")
         return None
 
 
 def _tune(params: Params) -> None:
-    found = _searched(params, _fleet(params))
-    Tuned(method=params.model.method, settings=found.settings if found else params.model.settings).save(TUNED)
+    tuning = _run_search(params, _fleet(params))
+    settings = tuning.settings if tuning else params.model.settings
+    Tuned(method=params.model.method, settings=settings).save(TUNED)
     _write_metrics(
-        "tuning.json", {row.pop("settings"): row for row in output.records(found.comparison)} if found else {}
+        "tuning.json",
+        {row.pop("settings"): row for row in output.records(tuning.comparison)} if tuning else {},
     )
-    if found:
-        output.describe_tuning(found, as_json=False)
+    if tuning:
+        output.describe_tuning(tuning, as_json=False)
 
 
 def _train(params: Params) -> None:
@@ -69,7 +71,8 @@ def _evaluate(params: Params) -> None:
     """With the untuned settings, since tuning has seen most logs. Its own test is in `tuning.json`."""
     from flightsift.api.evaluate import evaluate_fleet
 
-    fleet, model = _fleet(params), params.model
+    fleet = _fleet(params)
+    model = params.model
     if len({r.group for r in fleet.recordings if not r.faulty}) < 2:
         output.note("There is nothing to evaluate on until healthy logs of two groups are labelled.")
         _write_metrics("evaluation.json", {})
@@ -78,8 +81,8 @@ def _evaluate(params: Params) -> None:
     table = evaluate_fleet(fleet, [model.method], model.seed, model.settings, track=True)
     rows = {row.pop("method"): row for row in output.records(table)}
     _write_metrics("evaluation.json", rows)
-    own = {name: value for name in _HEADLINE if (value := rows[model.method][name]) is not None}
-    write_atomically(REPORTS / "metrics.json", json.dumps(own, indent=1) + "\n")
+    headline = {name: value for name in _HEADLINE if (value := rows[model.method][name]) is not None}
+    write_atomically(REPORTS / "metrics.json", json.dumps(headline, indent=1) + "\n")
     output.describe_evaluation(table, as_json=False)
 
 
@@ -87,9 +90,9 @@ def _pages(params: Params) -> None:
     from flightsift.api.scan import findings
 
     logs = {entry.name: entry.source for entry in Prepared.load().entries()}
-    found = [finding.to_dict() for finding in findings(logs, MODEL, PAGES, params.reading)]
-    write_atomically(REPORTS / "findings.jsonl", "".join(f"{json.dumps(one)}\n" for one in found))
-    output.count_verdicts([one["verdict"] for one in found], PAGES)
+    records = [finding.to_dict() for finding in findings(logs, MODEL, PAGES, params.reading)]
+    write_atomically(REPORTS / "findings.jsonl", "".join(f"{json.dumps(record)}\n" for record in records))
+    output.count_verdicts([record["verdict"] for record in records], PAGES)
     output.note("The model has seen the labelled logs. `dvc metrics show` says how it does on others.")
 
 
@@ -118,12 +121,18 @@ def retrain_project() -> "Retraining":
     from flightsift.api.retrain import Recipe, retrain
 
     def tuned(params: Params, fleet: Fleet) -> dict[str, Any]:
-        found = _searched(params, fleet)
-        return found.settings if found else params.model.settings
+        tuning = _run_search(params, fleet)
+        return tuning.settings if tuning else params.model.settings
 
     params = Params.load()
-    model, asked = params.model, params.retraining
+    model = params.model
+    retraining = params.retraining
     recipe = Recipe(
-        asked.name, model.method, model.seed, model.settings, asked.held_back, tuned=partial(tuned, params)
+        retraining.name,
+        model.method,
+        model.seed,
+        model.settings,
+        retraining.held_back,
+        tuned=partial(tuned, params),
     )
     return retrain(lambda: prepare(params.reading).fleet(params.reading), recipe)

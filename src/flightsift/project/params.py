@@ -13,8 +13,14 @@ from flightsift.core.settings import Settings
 from flightsift.detectors.registry import DEFAULT_METHOD, with_settings
 
 FORMAT_VERSION = 1
-PARAMS, DATA, LABELS = Path("params.yaml"), Path("data"), Path("labels.csv")
-PREPARED, TUNED, MODEL, REPORTS, PAGES = map(Path, ("prepared", "tuned.json", "model", "reports", "pages"))
+PARAMS = Path("params.yaml")
+DATA = Path("data")
+LABELS = Path("labels.csv")
+PREPARED = Path("prepared")
+TUNED = Path("tuned.json")
+MODEL = Path("model")
+REPORTS = Path("reports")
+PAGES = Path("pages")
 
 
 class _Logs(Settings):

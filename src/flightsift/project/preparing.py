@@ -25,7 +25,7 @@ _INDEX = PREPARED / "index.json"
 _STAMPS = Path(".stamps.json")  # outside the stage's output, which must not depend on when files were copied
 
 
-class _Read(Settings):
+class _ReadResult(Settings):
     """What reading one log gave. It lies beside the recording, and is written after it."""
 
     unmatched: dict[str, str]
@@ -51,16 +51,18 @@ class Prepared(Settings):
 
     def fleet(self, reading: Reading) -> Fleet:
         """The labelled logs. If there is no label at all, every log is taken as healthy."""
-        originals, notes = [Entry(name, DATA / name) for name in self.stems], list[str]()
+        originals = [Entry(name, DATA / name) for name in self.stems]
+        notes = list[str]()
         labels = labels_of(originals, LABELS, notes)
         if not labels:
             notes.append(f"{LABELS} labels no log, so every log is taken as healthy")
             labels = {name: Label(name, "healthy", str(LABELS)) for name in self.stems}
         if unlabelled := [name for name in self.stems if name not in labels]:
             notes.append(f"scanned, but not trained on, for want of a label: {listing(unlabelled)}")
-        recordings, unreadable = [], {}
+        recordings = []
+        unreadable = {}
         for name, label in sorted(labels.items()):
-            if reason := _outcome(self.stems[name]).reason:
+            if reason := _read_result(self.stems[name]).reason:
                 unreadable[name] = reason
             else:
                 recording = Recording.load(PREPARED / f"{self.stems[name]}.parquet")
@@ -81,24 +83,25 @@ def prepare(reading: Reading) -> Prepared:
     if all(entry.path == DATA and not any(DATA.glob("data-*")) for entry in entries):
         raise FlightsiftError(f"there is no log in {DATA}/: put some there")
     PREPARED.mkdir(exist_ok=True)
-    causes = repr((version("flightsift"), reading))
+    read_options = repr((version("flightsift"), reading))
     stems = {
-        name: hashlib.sha256(f"{causes} {name} {content}".encode()).hexdigest()[:20]
-        for name, content in _contents(entries).items()
+        name: hashlib.sha256(f"{read_options} {name} {content}".encode()).hexdigest()[:20]
+        for name, content in _digests(entries).items()
     }
-    fresh = [entry for entry in entries if not _is_done(stems[entry.name])]
-    for entry in track(fresh, "reading", "log"):
+    changed = [entry for entry in entries if not _is_done(stems[entry.name])]
+    for entry in track(changed, "reading", "log"):
         _read(entry, reading, stems[entry.name])
-    tell(f"Read {counted(len(fresh), 'log')}; {len(entries) - len(fresh):,} had not changed.")
+    tell(f"Read {counted(len(changed), 'log')}; {len(entries) - len(changed):,} had not changed.")
 
-    outcomes = [_outcome(stem) for stem in stems.values()]
-    opened = [outcome.unmatched for outcome in outcomes if outcome.unmatched or not outcome.reason]
-    require_matches(
-        {p: hint for p, hint in opened[0].items() if all(p in own for own in opened)} if opened else {}
-    )
-    for outcome in (outcome for outcome in outcomes if outcome.reason):
-        warnings.warn(f"left out {outcome.reason}", stacklevel=2)
-    prepared, wanted = Prepared(stems=stems), {*stems.values(), _INDEX.stem}
+    results = [_read_result(stem) for stem in stems.values()]
+    opened = [result.unmatched for result in results if result.unmatched or not result.reason]
+    if opened:
+        require_matches({p: hint for p, hint in opened[0].items() if all(p in log for log in opened)})
+    for result in results:
+        if result.reason:
+            warnings.warn(f"left out {result.reason}", stacklevel=2)
+    prepared = Prepared(stems=stems)
+    wanted = {*stems.values(), _INDEX.stem}
     write_atomically(_INDEX, prepared.model_dump_json(indent=1) + "\n")
     for path in PREPARED.iterdir():
         if path.stem not in wanted and path.is_file():
@@ -107,7 +110,9 @@ def prepare(reading: Reading) -> Prepared:
 
 
 def _read(entry: Entry, reading: Reading, stem: str) -> None:
-    unmatched, reason, file = {}, None, PREPARED / f"{stem}.parquet"
+    unmatched = {}
+    reason = None
+    file = PREPARED / f"{stem}.parquet"
     file.unlink(missing_ok=True)
     try:
         unmatched = reading.unmatched(log := reading.open(entry))
@@ -118,30 +123,33 @@ def _read(entry: Entry, reading: Reading, stem: str) -> None:
         recording.save(file)
         for warning in recording.warnings:
             warnings.warn(f"{entry.name}: {warning}", stacklevel=3)
-    write_atomically(PREPARED / f"{stem}.json", _Read(unmatched=unmatched, reason=reason).model_dump_json())
+    write_atomically(
+        PREPARED / f"{stem}.json", _ReadResult(unmatched=unmatched, reason=reason).model_dump_json()
+    )
 
 
-def _outcome(stem: str) -> _Read:
+def _read_result(stem: str) -> _ReadResult:
     try:
-        return _Read.model_validate_json((PREPARED / f"{stem}.json").read_bytes())
+        return _ReadResult.model_validate_json((PREPARED / f"{stem}.json").read_bytes())
     except (OSError, ValidationError) as error:
         raise FlightsiftError(f"{PREPARED}/ is damaged: delete it, and run `dvc repro`") from error
 
 
 def _is_done(stem: str) -> bool:
     try:
-        return _outcome(stem).reason is not None or (PREPARED / f"{stem}.parquet").is_file()
+        return _read_result(stem).reason is not None or (PREPARED / f"{stem}.parquet").is_file()
     except FlightsiftError:
         return False
 
 
-def _contents(entries: Sequence[Entry]) -> dict[str, str]:
-    """A digest of each log. That of a log with the same sizes and times as before is not worked out anew."""
+def _digests(entries: Sequence[Entry]) -> dict[str, str]:
+    """A digest of each log. It is reused while the sizes and times of the log's files stay the same."""
     try:
         known = dict(json.loads(_STAMPS.read_bytes()))
     except (OSError, ValueError, TypeError):
         known = {}
-    stamps, found = {}, {}
+    stamps = {}
+    digests = {}
     for entry in entries:
         assert entry.path is not None
         try:
@@ -153,8 +161,8 @@ def _contents(entries: Sequence[Entry]) -> dict[str, str]:
             stamp = repr(
                 [(p.as_posix(), (s := p.stat()).st_size, s.st_mtime_ns, s.st_ctime_ns) for p in files]
             )
-            found[entry.name] = stamps[stamp] = known.get(stamp) or digest(DATA, files)
+            digests[entry.name] = stamps[stamp] = known.get(stamp) or digest(DATA, files)
         except OSError as error:  # reading it will say why
-            found[entry.name] = str(error)
+            digests[entry.name] = str(error)
     write_atomically(_STAMPS, json.dumps(stamps))
-    return found
+    return digests

@@ -14,7 +14,7 @@ from flightsift.core.files import atomic_folder
 from flightsift.installation import requirement
 from flightsift.project.params import DATA, LABELS
 
-_PLACES = {  # of the templates
+_DESTINATIONS = {  # of the templates
     "README.md": "README.md",
     "dvc.yaml.txt": "dvc.yaml",  # under its own name, DVC would take it for a pipeline of this repository
     "params.yaml": "params.yaml",
@@ -29,9 +29,10 @@ def init(folder: Path) -> None:
     try:
         if folder.exists() and not folder.is_dir():
             raise FlightsiftError(f"{folder} is a file: choose a new folder")
-        ours = {Path(place).parts[0] for place in _PLACES.values()} | {".dvc", ".dvcignore"}
+        reserved = {Path(destination).parts[0] for destination in _DESTINATIONS.values()}
+        reserved |= {".dvc", ".dvcignore"}
         for path in folder.iterdir() if folder.exists() else ():
-            if path.name in ours or not path.name.startswith("."):
+            if path.name in reserved or not path.name.startswith("."):
                 raise FlightsiftError(f"{folder} is not empty, as it holds {path.name}: choose a new folder")
         name = re.sub(r"[^\w.-]+", "-", folder.resolve().name).strip("-") or "fleet"
         if folder.exists():  # a shell may be in it, so it is filled and not replaced
@@ -51,10 +52,10 @@ def init(folder: Path) -> None:
 def _write(folder: Path, name: str) -> None:
     simulate(folder / DATA)
     (folder / DATA / LABELS).rename(folder / LABELS)
-    for template, place in _PLACES.items():
+    for template, destination in _DESTINATIONS.items():
         text = files(__package__).joinpath("template", template).read_text(encoding="utf-8")
-        (folder / place).parent.mkdir(parents=True, exist_ok=True)
-        (folder / place).write_text(
+        (folder / destination).parent.mkdir(parents=True, exist_ok=True)
+        (folder / destination).write_text(
             text.replace("<NAME>", name).replace("<REQUIREMENT>", requirement()), encoding="utf-8"
         )
 

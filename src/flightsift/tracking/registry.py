@@ -115,7 +115,7 @@ class Registered:
         )
         return int(version.version)
 
-    def crown(self, version: int, instead_of: int | None) -> None:
+    def promote(self, version: int, instead_of: int | None) -> None:
         if (now := self.champion()) != instead_of:
             raise FlightsiftError(
                 f"version {now} of {self.name} became the champion meanwhile, so version {version} was "
