@@ -7,7 +7,7 @@ export PATH := $(BIN):$(PATH)
 export MLFLOW_DISABLE_TELEMETRY := true
 export DVC_NO_ANALYTICS := true
 
-.PHONY: run reproduce retrain bench test lint ui install constraints
+.PHONY: run reproduce retrain bench test test-slow lint ui install constraints
 
 # The simulated fleet through every stage, in a copy of the project, so that the committed results stay.
 run: $(INSTALLED)
@@ -25,14 +25,21 @@ reproduce: $(INSTALLED)
 SUMMARY ?= /dev/null
 retrain: $(INSTALLED)
 	"$(BIN)/dvc" repro prepare@alfa
-	"$(BIN)/python" -m pipeline.retrain alfa "$(SUMMARY)"
+	"$(BIN)/python" -m pipeline retrain alfa "$(SUMMARY)"
 
 bench: $(INSTALLED)
 	"$(BIN)/dvc" repro prepare@alfa prepare-telemetry@sat
 	"$(BIN)/python" -m tools.benchmarks
 
+# One process for each core, on one thread each. A file's tests share their fixtures, and so stay together.
+PYTEST := OMP_NUM_THREADS=1 "$(BIN)/pytest" --numprocesses auto --dist loadfile
+
 test: $(INSTALLED)
-	"$(BIN)/pytest"
+	$(PYTEST) -m "not slow"
+
+# Servers, clusters and whole pipelines.
+test-slow: $(INSTALLED)
+	$(PYTEST) -m slow
 
 lint: $(INSTALLED)
 	"$(BIN)/ruff" check .

@@ -7,11 +7,15 @@ budgets:
   standard: {seeds: 3, variant_seeds: 2, side_seeds: 1, epochs: 50, autoencoder_epochs: 25, trials: 8, sweep_values: 5}
   paper: {seeds: 10, variant_seeds: 10, side_seeds: 10, epochs: 50, autoencoder_epochs: 5000, trials: 60, sweep_values: 16}
 
-# alfa, and sim for the simulated fleet.
+# The data sets of whole flights: alfa, sim for the simulated fleet, and any of your own.
 datasets:
   - alfa
 
-# Each has a section below. The last comes first in MLflow's list.
+# Your own logs. To score them, also add the name to `datasets`.
+# own_datasets:
+#   my-fleet: {logs: ../my-fleet/logs, labels: ../my-fleet/labels.csv}
+
+# The methods for whole flights. Each has a section below; add contrib for methods of your own.
 families: [baselines, rivals, stacked_lstm, da_di_mil, sift]
 
 # The data sets of DALEO, or {} for none. A thinned one keeps a seeded share of its samples.
@@ -279,3 +283,6 @@ baselines:
   pca: {smoothing_s: 1, kept_variance: 0.9, search: {kept_variance: {low: 0.5, high: 0.99}}}
   nearest-neighbour: {smoothing_s: 1, max_steps: 2000}
   regression: {smoothing_s: 1}
+
+# The settings of each method in src/flightsift/detectors/contrib, under its name.
+contrib: {}

@@ -78,7 +78,7 @@ class Ran(NamedTuple):
 def call(folder, *command, check=True, **variables):
     # With the mirror set to a folder that holds nothing, no stage could reach a public address.
     variables |= {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    variables |= {"FLIGHTSIFT_MIRROR": str(folder / "no mirror")}
+    variables.setdefault("FLIGHTSIFT_MIRROR", str(folder / "no mirror"))
     done = subprocess.run(command, cwd=folder, env=os.environ | variables, capture_output=True, text=True)
     assert not check or done.returncode == 0, done.stdout + done.stderr
     return done

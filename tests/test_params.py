@@ -109,5 +109,5 @@ def test_a_broken_file_is_refused(tmp_path, text, message):
 def test_an_accelerator_that_is_not_there_is_refused(tmp_path, monkeypatch):
     write_params(tmp_path, {})
     monkeypatch.setenv("FLIGHTSIFT_ACCELERATOR", "abacus")
-    with pytest.raises(FlightsiftError, match="FLIGHTSIFT_ACCELERATOR is 'abacus'.*cpu"):
+    with pytest.raises(FlightsiftError, match=r"FLIGHTSIFT_ACCELERATOR is 'abacus'.*cpu"):
         run("check")

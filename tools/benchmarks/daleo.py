@@ -38,7 +38,7 @@ def _measure(shared: tuple[Params, Answers], parts: tuple[Recording, Recording])
     normal = ~padded(times_s, answers.truths[test.id].mask(times_s), _NEAR)
     for recipe in ("fast", "literal"):
         start = time.process_time()
-        trace = Daleo(**settings | {"recipe": recipe}).fit([train]).traces(test)[test.id]
+        trace = Daleo(**dict(settings, recipe=recipe)).fit([train]).traces(test)[test.id]
         trace.flags(verdict)
         costs.append(
             Cost(time.process_time() - start, trace.errors[normal[trace.times_s.astype(int)]].mean())
