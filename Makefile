@@ -33,13 +33,15 @@ bench: $(INSTALLED)
 
 # One process for each core, on one thread each. A file's tests share their fixtures, and so stay together.
 PYTEST := OMP_NUM_THREADS=1 "$(BIN)/pytest" --numprocesses auto --dist loadfile
+# WITHOUT leaves out the tests with some markers, as in `make test WITHOUT=real_logs`.
+EXCEPT := $(if $(WITHOUT), and not ($(WITHOUT)))
 
 test: $(INSTALLED)
-	$(PYTEST) -m "not slow"
+	$(PYTEST) -m "not slow$(EXCEPT)"
 
 # Servers, clusters and whole pipelines.
 test-slow: $(INSTALLED)
-	$(PYTEST) -m slow
+	$(PYTEST) -m "slow$(EXCEPT)"
 
 lint: $(INSTALLED)
 	"$(BIN)/ruff" check .

@@ -35,6 +35,7 @@ def offline():
         for name in (
             "FLIGHTSIFT_MIRROR",
             "FLIGHTSIFT_WORKERS",
+            "FLIGHTSIFT_ACCELERATOR",
             "FLIGHTSIFT_SCHEDULER",
             "MLFLOW_TRACKING_URI",
             "MLFLOW_REGISTRY_URI",

@@ -14,6 +14,8 @@ from flightsift.parallel.pool import run_tasks
 from tests.support import write_fleet
 from tools.loopback import dask_cluster, free_port
 
+pytestmark = pytest.mark.slow
+
 LABELS = {"labels": "labels.csv"}
 
 

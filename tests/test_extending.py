@@ -8,12 +8,14 @@ import pytest
 
 from flightsift.core.files import digest
 from tests.support import PROJECT, call, table
-from tools.workspace import make_workspace, write_params
+from tools.workspace import make_workspace
 
 pytestmark = pytest.mark.slow
 
 SECTIONS = dict(
-    re.findall(r"^## Adding a ([\w ]+)\n(.*?)(?=^## |\Z)", (PROJECT / "docs/extending.md").read_text(), re.S | re.M)
+    re.findall(
+        r"^## Adding a ([\w ]+)\n(.*?)(?=^## |\Z)", (PROJECT / "docs/extending.md").read_text(), re.S | re.M
+    )
 )
 
 
@@ -23,7 +25,8 @@ def follow(section, folder):
         file = folder / path
         if kind == "diff":
             before, after = (
-                "".join(line[1:] for line in body.splitlines(keepends=True) if line[0] != sign) for sign in "+-"
+                "".join(line[1:] for line in body.splitlines(keepends=True) if line[0] != sign)
+                for sign in "+-"
             )
             assert file.read_text().count(before) == 1
             body = file.read_text().replace(before, after)
@@ -43,17 +46,22 @@ def publish_gliders(mirror):
 
 def test_a_new_method_on_a_new_data_set_and_then_a_new_metric(tmp_path):
     folder, mirror = tmp_path / "project", tmp_path / "mirror"
-    make_workspace(folder, {})
-    write_params(folder, {"budget": "quick", "paper.folds": 2, "field.folds": 2})
+    make_workspace(folder, {"budget": "quick", "paper.folds": 2, "field.folds": 2})
     follow(SECTIONS["method"], folder)
     follow(SECTIONS["data set"].replace('"DIGEST"', repr(publish_gliders(mirror))), folder)
     command = re.search(r"```bash\n(.*)\n```", SECTIONS["data set"])[1].split()
-    variables = {"PYTHONPATH": str(folder / "src"), "FLIGHTSIFT_MIRROR": str(mirror), "FLIGHTSIFT_WORKERS": "1"}
+    variables = {
+        "PYTHONPATH": str(folder / "src"),
+        "FLIGHTSIFT_MIRROR": str(mirror),
+        "FLIGHTSIFT_WORKERS": "1",
+    }
 
     def run():
         output = call(folder, *command, **variables).stdout
         rows = pd.read_csv(folder / "reports/parts/flights/contrib/gliders/rows.csv")
-        return re.findall(r"Running stage '(\w+)", output), rows.set_index(["protocol", "method", "metric"])["mean"]
+        return re.findall(r"Running stage '(\w+)", output), rows.set_index(["protocol", "method", "metric"])[
+            "mean"
+        ]
 
     stages, scores = run()
     assert stages == ["check", "download", "prepare", "tune", "train", "predict", "evaluate"]

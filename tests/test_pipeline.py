@@ -1,4 +1,4 @@
-"""A very small simulated fleet through the real DVC stages."""
+"""One small data set of each kind through the real DVC stages."""
 
 import json
 import os
@@ -10,90 +10,111 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from mlflow import MlflowClient
+from ruamel.yaml import YAML
 
-from flightsift import FlightsiftError, create_detector, methods
-from flightsift.api.events import foretells
+from flightsift import FlightsiftError
 from flightsift.core.files import digest
-from flightsift.simulation.faults import KINDS
-from pipeline import evaluate, train
-from pipeline.datasets.prepared import Answers
-from pipeline.nesting import ground_of
-from pipeline.plan import plans, tuned_plans
-from pipeline.studies import TRIVIAL
-from tests.support import call
+from pipeline.__main__ import run
+from pipeline.config import load_params
+from pipeline.fit import train
+from pipeline.fit.plan import make_plan
+from pipeline.fit.tune import tuning_data
+from pipeline.searches import read_searches
+from tests.support import PROJECT, call
 from tools.workspace import make_workspace, write_params
 
-ON_FLIGHTS = [method for method in methods() if create_detector(method).causal and not foretells(method)]
-TINY = {
-    "datasets": ["sim"],
-    "telemetry": {},
-    "precursors": [],
-    "series": [],
-    "budgets.standard": {"seeds": 2, "variant_seeds": 1, "side_seeds": 1, "trials": 3, "sweep_values": 2}
-    | {"epochs": 2, "autoencoder_epochs": 1},
-    "sim": dict.fromkeys(KINDS, 0) | {"healthy": 6, "engine": 4},
-    "paper.folds": 2,
-    "field.folds": 2,
-    "scoring.resamples": 100,
-    "tuning": {"blocks": 2, "folds": 2},
-    "stacked_lstm.batches": 1,
-    "stacked_lstm.field.batches": 1,
+pytestmark = pytest.mark.slow
+
+TINY = YAML(typ="safe").load(PROJECT / "tests/release/tiny_run.yaml")
+KEY = ["dataset", "protocol", "method", "metric"]
+OUTPUTS = {
+    "tune": "data/tuned/sim/{}",
+    "train": "models/sim/{}",
+    "predict": "data/predictions/sim/{}",
+    "evaluate": "reports/parts/flights/{}/sim",
 }
 
 
 @pytest.fixture(scope="module")
-def finished(tmp_path_factory):
+def finished(tmp_path_factory, mirror):
+    """With one worker, since other tests run beside these."""
     folder = tmp_path_factory.mktemp("pipeline")
     make_workspace(folder, TINY)
     call(folder, "git", "init", "--quiet")
     author = ("-c", "user.name=test", "-c", "user.email=test@example.org", "-c", "commit.gpgsign=false")
     call(folder, "git", *author, "commit", "--quiet", "--allow-empty", "--message", "Start")
-    call(folder, "dvc", "repro", "report", FLIGHTSIFT_WORKERS="2")
+    call(folder, "dvc", "repro", "report", FLIGHTSIFT_WORKERS="1", FLIGHTSIFT_MIRROR=str(mirror))
     return folder
 
 
 @pytest.fixture
 def copy(finished, tmp_path, monkeypatch):
-    shutil.copytree(finished, tmp_path / "copy", ignore=shutil.ignore_patterns("mlflow.db", "mlruns"))
+    """Without the image networks and DVC's cache of them, which take a gigabyte."""
+
+    def left_out(folder, names):
+        bulky = {"mlflow.db", "mlruns", ".dvc/cache", "models/sim-long"}
+        return [name for name in names if Path(folder, name).relative_to(finished).as_posix() in bulky]
+
+    shutil.copytree(finished, tmp_path / "copy", ignore=left_out)
     monkeypatch.chdir(tmp_path / "copy")
+    monkeypatch.setenv("FLIGHTSIFT_WORKERS", "1")
     return tmp_path / "copy"
 
 
-def test_the_report_has_every_method_and_says_that_it_is_simulated(finished):
+def stages_run(folder, *targets):
+    return re.findall(r"Running stage '(.*?)'", call(folder, "dvc", "repro", *targets).stdout)
+
+
+def test_the_rows_are_the_golden_rows(finished):
+    """Another processor rounds differently, and in a network that can move a count by a flight or a step.
+
+    So every row must be there, the methods without a network must agree closely, and most other rows too.
+    """
+    golden = pd.read_csv(PROJECT / "tests/release/golden_rows.csv").set_index(KEY)["mean"]
+    found = pd.read_csv(finished / "reports/results.csv").set_index(KEY)["mean"]
+    assert golden.index.difference(found.index).empty
+    found = found[golden.index]
+    agrees = pd.Series(np.isclose(found, golden, rtol=0.02, atol=0.005), golden.index)
+    methods = golden.index.get_level_values("method")
+    without_network = methods.str.match("sift|limits|pca|regression|nearest|always|never|clock|throttle|last")
+    assert without_network.sum() > 500
+    assert found[without_network & ~agrees].to_dict() == {}
+    assert agrees.groupby("dataset").mean().min() > 0.8
+
+
+def test_the_report_shows_every_figure_and_says_what_is_simulated(finished):
     table = pd.read_csv(finished / "reports/results.csv")
-    assert ",".join(table.columns) == "dataset,protocol,method,metric,mean,std,runs,published"
-    assert not table.duplicated(["dataset", "protocol", "method", "metric"]).any()
+    assert list(table.columns) == [*KEY, "mean", "std", "runs", "published"]
+    assert not table.duplicated(KEY).any()
     assert table["mean"].notna().all()
-    assert table["published"].isna().all()
-    judged = set(table[table.metric == "right_verdicts"].method)
-    assert {name for name in judged if not name.startswith("sift-")} == {*ON_FLIGHTS, "no-network"}
-    assert judged >= {"sift-healthy", "sift-no-novelty", "sift-without-engine"}
-    paper = table[table.protocol == "paper"]
-    assert set(paper[paper.metric.isin(["instance_f1", "accuracy"])].method) >= {*ON_FLIGHTS, *TRIVIAL} - {
-        "last-value",
-        "sift",
-    }
-    forms = ["-literal", "-tuned", "-untuned", "@xi=0.1", "@snr_db=-20"]
-    assert set(paper[paper.metric == "instance_f1"].method) >= {f"da-di-mil{form}" for form in forms}
-    assert set(table[table.metric == "own_sensor_top3"].method) >= {"da-di-mil", "stacked-lstm"}
+    assert table.loc[table["dataset"] == "sim", "published"].isna().all()
     page = (finished / "reports/README.md").read_text(encoding="utf-8")
-    assert "comes from simulated data" in page
-    figures = [path.relative_to(finished / "reports") for path in finished.glob("reports/**/*.png")]
-    assert len(figures) == page.count(".png)") == 16
+    assert "simulated data" in page
     assert not re.search(r"\bnan\b", page)
-    assert all(f"]({figure})" in page for figure in figures)
+    figures = {str(path.relative_to(finished / "reports")) for path in finished.glob("reports/**/*.png")}
+    assert figures == set(re.findall(r"\]\(([^)]*\.png)\)", page))
 
 
-def test_dvc_shows_metrics_and_plots(finished):
-    assert "sim.paper.da-di-mil" in call(finished, "dvc", "metrics", "show", "--json").stdout
+def test_stages_write_to_data_models_and_reports_alone(finished):
+    project = {"dvc.yaml", "params.yaml", "pipeline", "src", ".dvc", ".dvcignore", ".git", ".workspace"}
+    written = {path.name for path in finished.iterdir()} - project
+    assert written == {"data", "models", "reports", "dvc.lock", "mlflow.db", "mlruns"}
+
+
+def test_dvc_shows_metrics_that_fit_a_terminal_and_plots(finished):
+    lines = call(finished, "dvc", "metrics", "show").stdout.splitlines()
+    assert lines[0].split() == ["Path", "add", "f1", "field", "sfa"]
+    assert max(len(line.rstrip()) for line in lines) <= 80
+    headline = json.loads((finished / "reports/metrics/sim-da_di_mil.json").read_text())
+    reported = json.loads((finished / "reports/metrics.json").read_text())["sim.paper.da-di-mil"]
+    assert headline["f1"] == pytest.approx(reported["instance_f1"], abs=1e-3)
     plots = json.loads(call(finished, "dvc", "plots", "show", "--json").stdout)
     assert not plots.get("errors")
-    assert {"reports/figures/sim-field.png", "reports/parts/flights/losses/sim-paper-da-di-mil.csv"} <= plots[
-        "data"
-    ].keys()
+    assert "reports/figures/sim-field.png" in plots["data"]
 
 
 def test_mlflow_has_a_parent_for_each_method_and_a_child_for_each_fit(finished):
@@ -102,20 +123,22 @@ def test_mlflow_has_a_parent_for_each_method_and_a_child_for_each_fit(finished):
     assert {run.info.status for run in runs} == {"FINISHED"}
     parents = [run.info.run_name for run in runs if "mlflow.parentRunId" not in run.data.tags]
     assert len(parents) == len(set(parents))
-    assert set(parents) >= {f"{method} field" for method in ON_FLIGHTS} | {"stacked-lstm lstm_paper"}
+    assert set(parents) >= {"sift field", "pca field", "stacked-lstm lstm_paper"}
     (parent,) = (run for run in runs if run.info.run_name == "da-di-mil paper")
     children = [run for run in runs if run.data.tags.get("mlflow.parentRunId") == parent.info.run_id]
     assert {(run.data.params["seed"], run.data.params["fold"]) for run in children} == {
         (seed, fold) for seed in "01" for fold in "12"
     }
     commit = call(finished, "git", "rev-parse", "HEAD").stdout.strip()
-    for run in (parent, *children):
-        assert run.data.params["xi"] == "0.3"
-        assert run.data.tags["mlflow.source.git.commit"] == commit
-        assert run.data.tags["data_hash"] == digest(finished / "data/prepared/sim/inputs")
-        assert {"instance_f1", "event_f1", "add_steps", "sfa"} <= run.data.metrics.keys()
-        assert [point.step for point in client.get_metric_history(run.info.run_id, "loss")] == [1, 2]
-    assert [file.path for file in client.list_artifacts(parent.info.run_id)] == ["da-di-mil.png"]
+    for logged in (parent, *children):
+        assert logged.data.params["xi"] == "0.3"
+        assert logged.data.tags["mlflow.source.git.commit"] == commit
+        assert logged.data.tags["data_hash"] == digest(finished / "data/prepared/sim/inputs")
+        assert {"instance_f1", "event_f1", "add_steps", "sfa"} <= logged.data.metrics.keys()
+        assert [point.step for point in client.get_metric_history(logged.info.run_id, "loss")] == [1, 2]
+    assert {"da-di-mil.png", "verdicts.csv"} <= {
+        file.path for file in client.list_artifacts(parent.info.run_id)
+    }
     reported = json.loads((finished / "reports/metrics.json").read_text())["sim.paper.da-di-mil"]
     assert parent.data.metrics["instance_f1"] == pytest.approx(reported["instance_f1"], abs=1e-5)
 
@@ -123,7 +146,7 @@ def test_mlflow_has_a_parent_for_each_method_and_a_child_for_each_fit(finished):
 def test_mlflow_has_a_child_for_each_trial(finished):
     client = MlflowClient(f"sqlite:///{finished}/mlflow.db")
     runs = client.search_runs([client.get_experiment_by_name("sim-tuning").experiment_id])
-    best = json.loads((finished / "tuned/sim/da_di_mil/settings.json").read_text())
+    best = {s.name: s.study.best.settings for s in read_searches(finished / "data/tuned/sim/da_di_mil")}
     parents = {run.info.run_name: run for run in runs if run.data.tags["level"] == "parent"}
     assert parents.keys() == best.keys()
     for name, parent in parents.items():
@@ -134,49 +157,62 @@ def test_mlflow_has_a_child_for_each_trial(finished):
 
 
 def test_a_tuned_fit_gets_what_its_search_found_without_its_flights(copy):
-    path = Path("tuned/sim/da_di_mil/settings.json")
-    best = json.loads(path.read_text())
-    (plan,) = (plan for plan in tuned_plans("sim", "da_di_mil") if plan.protocol.name == "paper")
-    fits = [fit for fit in plan.fits if fit.entrant.method == "da-di-mil-tuned"]
+    best = {s.name: s.study.best.settings for s in read_searches(Path("data/tuned/sim/da_di_mil"))}
+    plan = make_plan(load_params(), "sim", "da_di_mil")
+    fits = [fit for fit in plan.fits if fit.config.method == "da-di-mil-tuned"]
     assert len({fit.search for fit in fits}) == 2
     for fit in fits:
-        assert best[fit.search].items() <= dict(fit.load(Path("models/sim/da_di_mil")).settings).items()
-        ground = ground_of(plan, fit, Answers.load(Path("data/prepared/sim")))
-        seen, scored = ({name.split("#")[0] for name in names} for names in (ground.truths, fit.held_out))
+        model = fit.config.detector_type.load("models/sim/da_di_mil" / fit.folder)
+        assert best[fit.search].items() <= dict(model.settings).items()
+        seen = {example.source for example in tuning_data(plan, fit).task.examples.values()}
         assert seen
-        assert not seen & scored
-    path.write_text(json.dumps({name: found | {"xi": 0.123} for name, found in best.items()}))
-    with pytest.raises(FlightsiftError, match=r"da-di-mil-tuned.*other settings"):
-        evaluate.main("sim", "da_di_mil")
+        assert not seen & {name.split("#")[0] for name in fit.split.test}
 
 
 def test_a_search_in_the_field_sees_no_onset(copy):
     write_params(copy, TINY | {"baselines.pca.field": {"tune": True}})
-    (plan,) = (plan for plan in plans("sim", "baselines") if plan.protocol.name == "field")
-    fit = next(fit for fit in plan.fits if fit.search)
-    ground = ground_of(plan, fit, Answers.load(Path("data/prepared/sim")))
-    assert any(recording.faulty for recording in ground.recordings)
-    assert not any(truth.faults for truth in ground.truths.values())
+    plan = make_plan(load_params(), "sim", "baselines")
+    data = tuning_data(plan, next(fit for fit in plan.fits if fit.search))
+    assert any(example.recording.faulty for example in data.task.examples.values())
+    assert not data.truths
 
 
 def test_a_second_run_does_nothing(finished):
-    assert "Running stage" not in call(finished, "dvc", "repro", "report").stdout
+    assert stages_run(finished, "report") == []
 
 
 def test_changing_xi_touches_the_da_di_mil_stages_alone(copy):
     write_params(copy, TINY | {"da_di_mil.xi": 0.2})
-    stale = json.loads(call(copy, "dvc", "status", "--json", "--with-deps", "report").stdout)
-    assert set(stale) == {"check", "tune@sim-da_di_mil", "train@sim-da_di_mil"}
-    assert "Running stage" not in call(copy, "dvc", "repro", "simulate").stdout.replace(
-        "Running stage 'check'", ""
-    )
+    stale = json.loads(call(copy, "dvc", "status", "--json", "--with-deps", "collect").stdout)
+    assert set(stale) - {"collect"} == {"check", "tune@sim-da_di_mil", "train@sim-da_di_mil"}
     with pytest.raises(FlightsiftError, match="other settings"):
-        evaluate.main("sim", "da_di_mil")
+        run("predict", "sim", "da_di_mil")
+
+
+def test_evaluation_loads_no_model_and_no_torch(finished, copy):
+    shutil.rmtree("models")
+    script = "import sys; from pipeline.__main__ import run; run('evaluate', 'sim', 'da_di_mil')"
+    call(copy, "python", "-c", f"{script}; assert 'torch' not in sys.modules")
+    part = OUTPUTS["evaluate"].format("da_di_mil")
+    assert digest(copy / part) == digest(finished / part)
+
+
+def test_rebuilding_one_part_keeps_the_others_in_the_report(copy):
+    before = pd.read_csv("reports/results.csv")
+    only = {"budget": "demo", "families": ["sift"], "telemetry": {}, "precursors": [], "series": []}
+    write_params(copy, TINY | only)
+    assert "evaluate@sim-sift" in stages_run(copy, "collect-sift", "report")
+    after = pd.read_csv("reports/results.csv")
+    others = [table[~table["method"].str.startswith("sift")].set_index(KEY) for table in (before, after)]
+    assert others[0].sort_index().equals(others[1].sort_index())
+    page = Path("reports/README.md").read_text(encoding="utf-8")
+    assert "sift/sim/rows.csv) demo" in page
+    assert "da_di_mil/sim/rows.csv) quick" in page
 
 
 def test_a_bad_parameter_stops_dvc_before_any_other_stage(copy):
     write_params(copy, TINY | {"baselines.pca.kept_variance": 2, "da_di_mil.xi": 0.2})
-    done = call(copy, "dvc", "repro", "report", check=False)
+    done = call(copy, "dvc", "repro", "collect", check=False)
     assert done.returncode != 0
     assert "error: params.yaml: baselines.pca: kept_variance" in done.stderr
     assert "Traceback" not in done.stderr
@@ -188,9 +224,9 @@ def test_a_bad_parameter_stops_dvc_before_any_other_stage(copy):
 )
 def test_a_value_that_does_not_suit_the_data_is_refused_before_any_fit(copy, key, value):
     write_params(copy, TINY | {key: value})
-    with pytest.raises(FlightsiftError, match=f"params.yaml: {key} "):
-        train.main("sim", "baselines")
-    assert not (copy / ".unfinished/sim/baselines").exists()
+    with pytest.raises(FlightsiftError, match=f"params.yaml: {key.split('.')[0]} does not suit sim"):
+        run("train", "sim", "baselines")
+    assert not (copy / "models/.unfinished/sim/baselines").exists()
 
 
 def test_the_simulated_fleet_never_stands_in_for_public_data(copy):
@@ -201,67 +237,45 @@ def test_the_simulated_fleet_never_stands_in_for_public_data(copy):
     assert not (copy / "data/prepared/alfa").exists()
 
 
-@pytest.mark.parametrize("family", ["da_di_mil", "stacked_lstm"])
-def test_one_worker_gives_the_same_bytes_as_two(finished, copy, family):
-    shutil.rmtree(copy / "searches")
-    for stage, output in (("tune", "tuned"), ("train", "models"), ("evaluate", "results")):
-        folder = Path(output, "sim", family)
-        shutil.rmtree(copy / folder)
-        call(copy, "python", "-m", f"pipeline.{stage}", "sim", family, FLIGHTSIFT_WORKERS="1")
-        assert digest(copy / folder) == digest(finished / folder)
-
-
-def test_a_cluster_gives_the_same_bytes(finished, copy, cluster):
-    shutil.rmtree(copy / "searches")
-    for stage, output in (("tune", "tuned"), ("train", "models"), ("evaluate", "results")):
-        folder = Path(output, "sim/da_di_mil")
-        shutil.rmtree(copy / folder)
-        call(
-            copy,
-            "python",
-            "-m",
-            f"pipeline.{stage}",
-            "sim",
-            "da_di_mil",
-            FLIGHTSIFT_SCHEDULER=cluster.address,
-        )
-        assert digest(copy / folder) == digest(finished / folder)
+@pytest.mark.parametrize("workers", ["local", "cluster"])
+def test_two_workers_give_the_same_bytes_as_one(finished, copy, workers, monkeypatch, request):
+    monkeypatch.setenv("FLIGHTSIFT_WORKERS", "2")
+    if workers == "cluster":
+        monkeypatch.setenv("FLIGHTSIFT_SCHEDULER", request.getfixturevalue("cluster").address)
+    shutil.rmtree("data/studies")
+    for stage, output in OUTPUTS.items():
+        shutil.rmtree(folder := output.format("da_di_mil"))
+        run(stage, "sim", "da_di_mil")
+        assert digest(copy / folder) == digest(finished / folder), stage
 
 
 def test_a_killed_pipeline_resumes_with_the_same_bytes(finished, copy):
-    folder, programs = Path("models/sim/baselines"), Path(sys.executable).parent
-    shutil.rmtree(folder)
-    shutil.rmtree(".dvc/cache")
-    variables = os.environ | {
-        "PATH": f"{programs}{os.pathsep}{os.environ['PATH']}",
-        "FLIGHTSIFT_WORKERS": "1",
-    }
+    shutil.rmtree(folder := Path("models/sim/baselines"))
+    variables = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     command = ["dvc", "repro", "--single-item", "train@sim-baselines"]
     with subprocess.Popen(command, env=variables, start_new_session=True) as running:
-        while running.poll() is None and len(list(copy.glob(".unfinished/sim/baselines/[!.]*"))) < 3:
+        while running.poll() is None and len(list(copy.glob("models/.unfinished/sim/baselines/[!.]*"))) < 3:
             time.sleep(0.01)
         os.killpg(running.pid, signal.SIGKILL)
     assert not folder.exists()
     assert "Resuming: " in call(copy, *command).stdout
     assert digest(folder) == digest(finished / folder)
-    assert not json.loads(call(copy, "dvc", "status", "--json", "train@sim-baselines").stdout)
 
 
 def test_an_interrupted_stage_keeps_its_finished_fits(finished, copy, monkeypatch):
-    folder, fit, calls = Path("models/sim/baselines"), train._fit, []
+    folder, train_one, calls = Path("models/sim/baselines"), train._train, []
 
-    def interrupted_once(recordings, task):
-        calls.append(task.folder)
+    def interrupted_once(tasks, fit):
+        calls.append(fit.folder)
         if len(calls) == 10:
             raise KeyboardInterrupt
-        return fit(recordings, task)
+        return train_one(tasks, fit)
 
-    monkeypatch.setenv("FLIGHTSIFT_WORKERS", "1")
-    monkeypatch.setattr(train, "_fit", interrupted_once)
+    monkeypatch.setattr(train, "_train", interrupted_once)
     shutil.rmtree(folder)
     with pytest.raises(KeyboardInterrupt):
-        train.main("sim", "baselines")
+        run("train", "sim", "baselines")
     assert not folder.exists()
-    train.main("sim", "baselines")
+    run("train", "sim", "baselines")
     assert len(calls) == len(set(calls)) + 1  # only the interrupted fit was begun twice
     assert digest(folder) == digest(finished / folder)

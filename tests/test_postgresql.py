@@ -15,6 +15,8 @@ from flightsift.tuning.storage import opened
 from tests.support import write_fleet
 from tools.loopback import HOST, free_port
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def server():

@@ -44,6 +44,7 @@ def test_it_starts_with_labelled_logs_and_its_own_name(started):
     assert (started / "requirements.txt").read_text().count("\nflightsift") == 1
 
 
+@pytest.mark.slow
 def test_dvc_repro_gives_everything_and_then_reads_only_a_new_log(small):
     assert "Read 12 logs" in call(small, "dvc", "repro").stderr
     assert (

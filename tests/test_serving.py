@@ -13,6 +13,8 @@ import flightsift
 from tests.support import call, table, write_fleet
 from tools.loopback import HOST, free_port, started
 
+pytestmark = pytest.mark.slow
+
 CHAMPION = "models:/fleet@champion"
 
 

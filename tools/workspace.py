@@ -35,6 +35,7 @@ def make_workspace(folder: Path, changes: Mapping[str, object]) -> None:
 def write_params(folder: Path, changes: Mapping[str, object]) -> None:
     """The project's `params.yaml` with `changes`, whose keys are dotted paths."""
     yaml = YAML()
+    yaml.indent(mapping=2, sequence=4, offset=2)
     params = yaml.load(_PROJECT / "params.yaml")
     for path, value in changes.items():
         *parents, key = path.split(".")

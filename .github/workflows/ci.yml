@@ -11,12 +11,12 @@ permissions:
 jobs:
   checks:
     runs-on: ubuntu-latest
-    timeout-minutes: 90
+    timeout-minutes: 60
     env:
       FLIGHTSIFT_MIRROR: ${{ github.workspace }}/build/mirror
       PIP_EXTRA_INDEX_URL: https://download.pytorch.org/whl/cpu
       # These tests need a table of onsets which the archive does not hold, and other people's logs.
-      PYTEST_ADDOPTS: -m "not authors_table and not real_logs"
+      WITHOUT: authors_table or real_logs
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
@@ -28,18 +28,18 @@ jobs:
         uses: actions/cache@v4
         with:
           path: build/mirror
-          key: mirror-${{ hashFiles('pipeline/datasets/*/digests.json', 'pipeline/datasets/ucr.py') }}
+          key: mirror-${{ hashFiles('pipeline/datasets/digests/*.json', 'pipeline/datasets/ucr.py') }}
       - name: Download the public data into the mirror
         if: steps.mirror.outputs.cache-hit != 'true'
         run: |
           make install
           unset FLIGHTSIFT_MIRROR
-          .venv/bin/python -m pipeline.download alfa
-          .venv/bin/python -m pipeline.telemetry.download sat
-          .venv/bin/python -m pipeline.telemetry.download shuttle
+          .venv/bin/python -m pipeline download alfa
+          .venv/bin/python -m pipeline download sat
+          .venv/bin/python -m pipeline download shuttle
           mkdir -p build/mirror/alfa build/mirror/smap_msl build/mirror/ucr
           for name in Earthquakes Herring HandOutlines; do
-            .venv/bin/python -m pipeline.series.download ${name,,}
+            .venv/bin/python -m pipeline download ${name,,}
             python -m zipfile --create build/mirror/ucr/$name.zip data/raw/${name,,}
           done
           cp -r data/raw/shuttle build/mirror

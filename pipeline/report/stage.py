@@ -40,8 +40,9 @@ def main(params: Params) -> None:
     """Nothing is written until all is made, so a failure leaves the last report whole."""
     if not (parts := ordered(stored_parts(), params)):
         raise FlightsiftError(f"{PARTS} holds no results: run an evaluate stage first")
-    table = pd.concat([rows for part in parts if len(rows := part.rows())], ignore_index=True)
-    table = table.merge(published_figures(), how="left")
+    # A part of which everything was skipped has no rows, and would turn every column into text.
+    tables = [rows for part in parts if len(rows := part.rows())] or [parts[0].rows()]
+    table = pd.concat(tables, ignore_index=True).merge(published_figures(), how="left")
     csv = table.to_csv(index=False, float_format="%.7g")
     page, figures = make_page(parts, pd.read_csv(io.StringIO(csv)))
     with atomic_folder(REPORTS / "figures") as draft:

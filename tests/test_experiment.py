@@ -1,0 +1,40 @@
+"""DVC's everyday loop on the real ALFA archive, as docs/pipeline.md shows it."""
+
+import json
+
+import pytest
+
+from tests.support import PROJECT, call
+from tools.workspace import make_workspace
+
+pytestmark = pytest.mark.slow
+
+TARGET, METRICS = "evaluate@alfa-da_di_mil", "reports/metrics/alfa-da_di_mil.json"
+IDENTITY = {f"GIT_{role}_{key}": "test" for role in ("AUTHOR", "COMMITTER") for key in ("NAME", "EMAIL")}
+
+
+def test_an_experiment_with_another_xi_shows_its_own_figures(tmp_path, mirror):
+    def run(*command):
+        return call(
+            tmp_path, *command, FLIGHTSIFT_MIRROR=str(mirror), FLIGHTSIFT_WORKERS="1", **IDENTITY
+        ).stdout
+
+    make_workspace(tmp_path, {"budget": "quick", "paper.folds": 3, "field.folds": 2})
+    (tmp_path / ".gitignore").write_bytes((PROJECT / ".gitignore").read_bytes())
+    run("git", "init", "--quiet")
+    run("dvc", "config", "--unset", "core.no_scm")
+    assert run("dvc", "repro", TARGET).count("Running stage") == 7
+    run("git", "add", "--all")
+    run("git", "-c", "commit.gpgsign=false", "commit", "--quiet", "--message", "Score DA-DI-MIL")
+    before = json.loads((tmp_path / METRICS).read_text())
+    assert before.keys() == {"f1", "add", "sfa", "field"}
+
+    run("dvc", "exp", "run", "--name", "xi", "-S", "da_di_mil.xi=0.1", TARGET)
+    after = json.loads((tmp_path / METRICS).read_text())
+    assert after["f1"] != before["f1"]
+    change = json.loads(run("dvc", "metrics", "diff", "--json"))[METRICS]["f1"]
+    assert (change["old"], change["new"]) == (before["f1"], after["f1"])
+    _, commit = json.loads(run("dvc", "exp", "show", "--json"))
+    experiment = commit["experiments"][0]["revs"][0]["data"]
+    assert experiment["params"]["params.yaml"]["data"]["da_di_mil"]["xi"] == 0.1
+    assert experiment["metrics"][METRICS]["data"] == after
