@@ -88,7 +88,8 @@ def configure(
     budget, fields = budget_of(protocol), detector_type.settings_type.model_fields
     epochs = budget.autoencoder_epochs if section.key == "stacked_lstm" else budget.epochs
     imposed = {"epochs": epochs, **protocol.imposed(), **detector_type.preset}
-    settings = protocol.description.clock.model_dump(include=set(fields))
+    # Under `field` the clock is worked out from the flights, as it is for a user.
+    settings = {} if protocol.name == "field" else protocol.description.clock.model_dump(include=set(fields))
     own = section.part(protocol.name).without("tune", "sweep")
     for layer in filter(None, (section.without("search", *_PROTOCOL_KEYS), own, changes)):
         if misplaced := sorted(layer.values.keys() & _SET_ELSEWHERE):

@@ -11,11 +11,12 @@ from flightsift.core.assessment import Assessment
 from flightsift.core.errors import FlightsiftError
 from flightsift.core.recording import Recording
 from flightsift.core.splits import grouped_folds, stratified_folds
+from flightsift.detectors.common import fitting
 from flightsift.detectors.common.base import Detector
 from flightsift.detectors.common.inputs import in_flight
 from pipeline.config import Section
 from pipeline.prepared import Inputs
-from pipeline.protocols.base import Block, Example, Protocol, Split, cross_validation
+from pipeline.protocols.base import Block, DetectorType, Example, Protocol, Split, cross_validation
 
 
 class FlightProtocol(Protocol):
@@ -55,6 +56,12 @@ class FieldProtocol(FlightProtocol):
 
     def imposed(self) -> Section:
         return {"warmup_s": self.params.field.warmup_s}
+
+    def fit(
+        self, detector_type: DetectorType, recordings: Sequence[Recording], seed: int, settings: Section
+    ) -> Detector[Any]:
+        """As `flightsift train` does: settings that are not given are suited to the flights."""
+        return fitting.fit(detector_type, recordings, seed, settings)
 
 
 class PaperProtocol(FlightProtocol):
