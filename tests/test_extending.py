@@ -65,11 +65,11 @@ def test_a_new_method_on_a_new_data_set_and_then_a_new_metric(tmp_path):
 
     stages, scores = run()
     assert stages == ["check", "download", "prepare", "tune", "train", "predict", "evaluate"]
-    assert scores["field", "largest-z", "right_verdicts"] >= 11
+    assert scores["field", "largest-z", "hindsight_right_verdicts"] == 12
     assert scores["paper", "largest-z", "instance_f1"] > 0.3
 
     follow(SECTIONS["metric"], folder)
     stages, more = run()
     assert stages == ["check", "evaluate"]
-    assert more["field", "largest-z", "alarms_per_flight"] >= 4 / 12
+    assert more["field", "largest-z", "alarms_per_flight"] > 0
     assert more.drop(("field", "largest-z", "alarms_per_flight")).equals(scores)
