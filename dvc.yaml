@@ -1,5 +1,4 @@
 # download → prepare → tune → train → predict → evaluate → report. docs/pipeline.md explains the stages.
-# A stage lists the code that it imports; tests/test_stage_dependencies.py holds it to that.
 vars:
   - own_datasets: {} # for a params.yaml without any
 
@@ -14,7 +13,7 @@ stages:
     foreach: &public {alfa: alfa} # each public data set of flights, with its module
     do: &download
       cmd: python -m pipeline download ${key}
-      deps: [*checked, pipeline/download.py, &module "pipeline/datasets/${item}.py"]
+      deps: [*checked, pipeline/download.py, &module "pipeline/datasets/${item}.py", pipeline/datasets/digests]
       outs: [{"data/raw/${key}": {persist: true}}]
   download-telemetry: {foreach: {sat: sat, shuttle: shuttle}, do: *download}
   download-series: {foreach: &ucr {earthquakes: ucr, herring: ucr, handoutlines: ucr}, do: *download}
@@ -36,7 +35,7 @@ stages:
     do:
       <<: *prepare
       deps: [*checked, "${item.logs}", "${item.labels}", pipeline/datasets/own.py, *format, src/flightsift]
-      params: [prepare, "own_datasets.${key}"]
+      params: [prepare, paper.bag_s, "own_datasets.${key}"]
   prepare-telemetry:
     foreach: ${telemetry}
     do:
@@ -68,6 +67,7 @@ stages:
     cmd: python -m pipeline tune ${item.dataset} ${item.family}
     deps:
       - &prepared data/prepared/${item.dataset}
+      - *format
       - &fit pipeline/fit
       - &protocols pipeline/protocols
       - &methods pipeline/methods/${item.family}
@@ -96,8 +96,8 @@ stages:
   train: &train
     matrix: *flights
     cmd: python -m pipeline train ${item.dataset} ${item.family}
-    # The inputs, and never the answers beside them.
-    deps: [&inputs "data/prepared/${item.dataset}/inputs", *tuned, *fit, *protocols, *methods, *detectors, *common, *core]
+    # The inputs, and never the ground truth beside them.
+    deps: [&inputs "data/prepared/${item.dataset}/inputs", *tuned, *format, *fit, *protocols, *methods, *detectors, *common, *core]
     params: *flight_params
     outs: [&models "models/${item.dataset}/${item.family}"]
   train-precursors: {<<: *train, matrix: *mcda, params: *mcda_params}
@@ -105,7 +105,7 @@ stages:
   train-telemetry: &untuned # these have no tune stage
     <<: *train
     matrix: {dataset: "${telemetry}", family: [daleo]}
-    deps: [*inputs, *fit, *protocols, *methods, *detectors, *common, *core]
+    deps: [*inputs, *format, *fit, *protocols, *methods, *detectors, *common, *core]
     params: [budget, daleo.budgets, daleo.model]
   train-telemetry-others:
     <<: *untuned
@@ -128,6 +128,7 @@ stages:
       - *models
       - pipeline/predict
       - &schema pipeline/predictions.py
+      - *format
       - *fit
       - *protocols
       - *methods
@@ -159,6 +160,7 @@ stages:
       - pipeline/evaluate
       - pipeline/parts.py
       - *schema
+      - *format
       - *core
       - src/flightsift/evaluation
       - src/flightsift/figures

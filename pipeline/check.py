@@ -32,7 +32,7 @@ def main(params: Params) -> None:
                         space_of(config.search)
     for rule in alarm_rules(params):
         rule.settings(params)
-        if rule.tuned_as == rule.method:
+        if rule.runs_search:
             rule.space(params)
     worker_count()
     scheduler()
@@ -82,7 +82,7 @@ def _check_budgets(params: Params) -> None:
     for key, budgets, is_used in (
         ("daleo.budgets", params.daleo.budgets, params.telemetry),
         ("daleo.tuning.budgets", params.daleo.tuning.budgets, params.telemetry),
-        ("mcda.budgets", params.mcda.budgets, params.precursors),
+        ("mcda.budgets", params.mcda.budgets, True),
         ("gtda.budgets", params.gtda.budgets, True),
     ):
         if is_used and params.budget not in budgets:

@@ -171,13 +171,6 @@ class GtdaBudget(Settings):
     study: Section = Field({}, description="Settings that make a trial cheaper")
     effort: dict[str, GtdaEffort] = Field(description="For a data set, or else for `any`")
 
-    def effort_for(self, dataset: str) -> GtdaEffort:
-        if (effort := self.effort.get(dataset, self.effort.get("any"))) is None:
-            raise FlightsiftError(
-                f"{PARAMS}: the budget in gtda.budgets has no effort for {dataset} or `any`"
-            )
-        return effort
-
 
 class LongFlights(Settings):
     seed: int = Field(ge=0)
@@ -246,13 +239,6 @@ class Params(Settings):
             if dataset in names:
                 return kind
         raise FlightsiftError(f"{PARAMS} does not list the data set '{dataset}'")
-
-    def bags_of(self, dataset: str) -> Section:
-        """The settings that MCDA shares with the methods that it is compared with."""
-        budget = self.mcda.budgets[self.budget]
-        if dataset in self.mcda.alfa.ends_s:
-            return self.mcda.bags | self.mcda.alfa.bags | {"updates": budget.alfa_updates}
-        return self.mcda.bags | {"updates": budget.updates}
 
 
 def load_params() -> Params:

@@ -32,8 +32,9 @@ class Part:
         return self.dataset.partition("-")[0] == "sim"
 
     def save(self, rows: pd.DataFrame, files: Mapping[str, bytes]) -> None:
-        # Each paper's own protocol is reported as `paper`. Their metrics have different names.
-        rows = rows.replace({"protocol": {"lstm_paper": "paper"}}).round({"std": 9})  # equal runs leave noise
+        # Each paper's own protocol is reported as `paper`. Their metrics share only a network's `parameters`.
+        rows = rows.replace({"protocol": {"lstm_paper": "paper"}}).drop_duplicates(COLUMNS[:3])
+        rows = rows.round({"std": 9})  # identical runs give about 1e-17
         with atomic_folder(self.folder) as draft:
             rows.to_csv(draft / "rows.csv", index=False, float_format="%.7g")
             (draft / "about.json").write_text(json.dumps(asdict(self), indent=1) + "\n", encoding="utf-8")

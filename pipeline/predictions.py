@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pyarrow as pa
@@ -14,7 +14,7 @@ from safetensors.numpy import load, save
 from flightsift.core.assessment import Alarm, Assessment
 from flightsift.core.outcome import Outcome
 from flightsift.core.truth import Truth
-from pipeline.prepared import Answers
+from pipeline.prepared import GroundTruth
 from pipeline.searches import SearchRecord
 
 _WEIGHTS = pa.map_(pa.string(), pa.float64())  # by sensor, heaviest first
@@ -60,14 +60,13 @@ class Prediction:
     start_s: float = 0
     injected_kind: str | None = None  # of a fault that was injected to test the named sensors
     injected_channel: str | None = None
-    own_sensors: list[str] = field(
-        default_factory=list
-    )  # by the method's own weights, where users get others
+    # Ranked by the model's own weights, if users are shown another explanation.
+    own_sensors: list[str] = field(default_factory=list)
 
-    def with_truth(self, answers: Answers) -> Outcome:
-        duration_s = answers.durations_s.get(self.source, self.outcome.duration_s)
+    def with_truth(self, ground_truth: GroundTruth) -> Outcome:
+        duration_s = ground_truth.durations_s.get(self.source, self.outcome.duration_s)
         return replace(
-            self.outcome, truth=answers.truths[self.source].since(self.start_s), duration_s=duration_s
+            self.outcome, truth=ground_truth.truths[self.source].since(self.start_s), duration_s=duration_s
         )
 
 
@@ -89,12 +88,17 @@ class RunRecord:
     protocols: list[str]  # those under which it is scored
     method: str
     models: list[ModelRecord]
-    own_threshold: bool = False
+    uses_model_threshold: bool = False
     notes: dict[str, float] = field(default_factory=dict)  # what `predict` chose, for the report
 
     @property
     def file(self) -> str:
         return f"{self.protocols[0]}/{self.method}.parquet"
+
+
+class Run(NamedTuple):
+    record: RunRecord
+    predictions: list[Prediction]
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""No stage: retrain sift on a prepared data set, and let it meet the champion in the registry."""
+"""Not a DVC stage. Retrain sift on prepared data, and promote it if it is no worse than the champion."""
 
 from pathlib import Path
 
@@ -9,13 +9,13 @@ from flightsift.cli.output import add_to
 from pipeline.config import Params
 from pipeline.fit.plan import configurations
 from pipeline.paths import PREPARED
-from pipeline.prepared import Answers, Inputs
+from pipeline.prepared import GroundTruth, Inputs
 from pipeline.protocols.flights import FieldProtocol
 
 
 def main(params: Params, dataset: str, summary: str) -> None:
     """The `field` protocol's flights and settings. The onsets serve to judge, and never to train."""
-    inputs, truths = Inputs.load(PREPARED / dataset), Answers.load(PREPARED / dataset).truths
+    inputs, truths = Inputs.load(PREPARED / dataset), GroundTruth.load(PREPARED / dataset).truths
     protocol = FieldProtocol(params, dataset, inputs.description)
     sift, *_ = configurations("sift", protocol)
     flights = [example.recording for example in protocol.examples(inputs)]

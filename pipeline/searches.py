@@ -26,5 +26,5 @@ def write_searches(searches: list[SearchRecord], folder: Path) -> None:
 
 
 def read_searches(folder: Path) -> list[SearchRecord]:
-    """None where no tune stage has run."""
+    """Empty if no tune stage ran."""
     return _RECORDS.validate_json((folder / _FILE).read_bytes()) if (folder / _FILE).exists() else []

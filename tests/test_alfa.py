@@ -12,7 +12,7 @@ from flightsift.evaluation.bags import bag_metrics
 from pipeline.__main__ import run
 from pipeline.config import load_params
 from pipeline.methods.baselines.rules import SecondHalf, ThrottleZero
-from pipeline.prepared import Answers, Inputs
+from pipeline.prepared import GroundTruth, Inputs
 from pipeline.protocols.flights import FieldProtocol, LstmPaperProtocol, PaperProtocol
 from tools.workspace import write_params
 
@@ -36,8 +36,8 @@ def inputs(root):
 
 
 @pytest.fixture(scope="module")
-def answers(root):
-    return Answers.load(root / "data/prepared/alfa")
+def ground_truth(root):
+    return GroundTruth.load(root / "data/prepared/alfa")
 
 
 @pytest.fixture
@@ -48,7 +48,7 @@ def examples(root, inputs, monkeypatch):
 
 @pytest.mark.parametrize(("name", "bags"), [("alfa-early", 40), ("alfa-control", 40)])
 def test_half_of_the_bags_near_onsets_are_positive(root, name, bags):
-    truths = Answers.load(root / "data/prepared" / name).truths
+    truths = GroundTruth.load(root / "data/prepared" / name).truths
     assert (len(truths), sum(bool(truth.faults) for truth in truths.values())) == (bags, bags // 2)
 
 
@@ -73,17 +73,17 @@ def test_all_flights_are_on_one_clock_without_gaps(inputs):
 
 
 @pytest.mark.authors_table
-def test_onsets_lengths_and_subsets_agree_with_the_authors_table(mirror, inputs, answers):
+def test_onsets_lengths_and_subsets_agree_with_the_authors_table(mirror, inputs, ground_truth):
     table = pd.read_csv(mirror / "alfa/flights.csv", index_col="flight").dropna(subset="before_fault_s")
-    assert sorted(answers.truths) == sorted(table.index)
+    assert sorted(ground_truth.truths) == sorted(table.index)
     durations_s = {r.id: r.duration_s for r in inputs.recordings()}
     for name, row in table.iterrows():
         onset_s = None if pd.isna(row.onset_ns) else pytest.approx(row.before_fault_s, abs=0.15)
-        assert answers.truths[name].onset_s == onset_s
+        assert ground_truth.truths[name].onset_s == onset_s
         assert durations_s[name] == pytest.approx(row.before_fault_s + row.after_fault_s, abs=0.3)
-    assert answers.subsets["icra2019"] == sorted(table.index[table.in_icra2019 == 1])
+    assert ground_truth.subsets["icra2019"] == sorted(table.index[table.in_icra2019 == 1])
     with_trajectory = (table.surface == "Engine") & (table.emergency_trajectory == "Yes")
-    assert answers.subsets["engine_with_trajectory"] == sorted(table.index[with_trajectory])
+    assert ground_truth.subsets["engine_with_trajectory"] == sorted(table.index[with_trajectory])
 
 
 def test_the_field_protocol_sees_nothing_that_gives_the_answer_away(examples):
@@ -94,14 +94,14 @@ def test_the_field_protocol_sees_nothing_that_gives_the_answer_away(examples):
         assert not [name for name in flights[0].channels if word in name]
 
 
-def test_the_papers_bags_can_be_won_without_learning(examples, answers):
+def test_the_papers_bags_can_be_won_without_learning(examples, ground_truth):
     bags = examples(PaperProtocol)
     assert Counter(bag.recording.label for bag in bags) == {"engine": 23, "healthy": 14}
     assert {c.values.size for bag in bags for c in bag.recording.channels.values()} == {600}
     for rule, f1 in ((SecondHalf(), 0.905), (ThrottleZero(channel="vfr_hud.throttle"), 0.993)):
         rule.fit(bag.recording for bag in bags)
         outcomes = [
-            outcome_of(rule, b.recording, answers.truths[b.source].since(b.start_s), True) for b in bags
+            outcome_of(rule, b.recording, ground_truth.truths[b.source].since(b.start_s), True) for b in bags
         ]
         assert bag_metrics(outcomes, 20)["instance_f1"] == pytest.approx(f1, abs=0.002)
 

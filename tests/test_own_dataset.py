@@ -80,6 +80,24 @@ def test_without_a_faulty_log_a_method_that_needs_one_is_skipped():
     assert "needs faulty recordings" in Path("reports/README.md").read_text(encoding="utf-8")
 
 
+def test_a_fault_that_ends_early_and_a_log_that_cannot_be_read():
+    """The labelled fault is over by 25 s, so an alarm at 50 s has found something else."""
+    change_labels(lambda labels: labels.replace({"start_s": {50: 20}}).eval("end_s = start_s + 5"))
+    Path("logs/0.csv").write_bytes(b"")
+    with pytest.warns(UserWarning, match="left out"):
+        part, scores = scored("baselines")
+    assert scores["field", "regression", "missed_verdicts"] == 3
+    assert "the fault is over by then" in part.skipped["paper"]
+    assert "empty" in part.skipped["the log 0.csv"]
+
+
+def test_a_search_without_enough_logs_costs_only_the_tuned_form(tmp_path):
+    write_params(tmp_path, OWN | {"baselines.pca.paper": {"tune": True}, "tuning.folds": 9})
+    part, scores = scored("baselines")
+    assert "do not suffice for a search" in part.skipped["paper of pca-tuned"]
+    assert {"pca", "pca-untuned"} == {name for name, _ in scores["paper"].index if name.startswith("pca")}
+
+
 def test_a_field_model_is_the_one_that_train_gives_on_the_same_logs():
     scored("sift")
     benchmarked = flightsift.load_detector("models/mine/sift/field/sift/seed-0-fold-1")

@@ -164,7 +164,7 @@ def test_a_tuned_fit_gets_what_its_search_found_without_its_flights(copy):
     for fit in fits:
         model = fit.config.detector_type.load("models/sim/da_di_mil" / fit.folder)
         assert best[fit.search].items() <= dict(model.settings).items()
-        seen = {example.source for example in tuning_data(plan, fit).task.examples.values()}
+        seen = {example.source for example in tuning_data(plan, fit).protocol_data.examples.values()}
         assert seen
         assert not seen & {name.split("#")[0] for name in fit.split.test}
 
@@ -173,7 +173,7 @@ def test_a_search_in_the_field_sees_no_onset(copy):
     write_params(copy, TINY | {"baselines.pca.field": {"tune": True}})
     plan = make_plan(load_params(), "sim", "baselines")
     data = tuning_data(plan, next(fit for fit in plan.fits if fit.search))
-    assert any(example.recording.faulty for example in data.task.examples.values())
+    assert any(example.recording.faulty for example in data.protocol_data.examples.values())
     assert not data.truths
 
 

@@ -16,7 +16,7 @@ import flightsift
 from flightsift.api.holdout import fingerprint
 from flightsift.core.truth import Fault
 from pipeline.__main__ import run
-from pipeline.prepared import Answers, Inputs
+from pipeline.prepared import GroundTruth, Inputs
 from tests.release.surface import public_surface, write_gtda
 from tests.support import PROJECT
 from tools.workspace import make_workspace
@@ -141,32 +141,44 @@ def test_the_old_params_pass_and_every_documented_target_is_still_a_stage(tmp_pa
 
 
 def test_prepared_flights_open_whole(stored):
-    inputs, answers = Inputs.load(stored / "prepared/flights"), Answers.load(stored / "prepared/flights")
+    inputs, ground_truth = (
+        Inputs.load(stored / "prepared/flights"),
+        GroundTruth.load(stored / "prepared/flights"),
+    )
     assert [(r.id, r.label) for r in inputs.recordings()] == [("toy-0", "healthy"), ("toy-1", "shift")]
     assert [r.id for r in inputs.recordings("unaligned")] == ["toy-0"]
     assert (inputs.description.channels["field"], inputs.description.throttle) == (
         ["leader", "follower"],
         "flag",
     )
-    assert answers.truths["toy-1"].faults == (Fault(9, 12, ("follower",)),)
-    assert (answers.subsets, answers.tied) == ({"first": ["toy-0"]}, ["leader"])
+    assert ground_truth.truths["toy-1"].faults == (Fault(9, 12, ("follower",)),)
+    assert (ground_truth.subsets, ground_truth.tied) == ({"first": ["toy-0"]}, ["leader"])
 
 
 def test_prepared_channels_open_whole(stored):
-    inputs, answers = Inputs.load(stored / "prepared/channels"), Answers.load(stored / "prepared/channels")
+    inputs, ground_truth = (
+        Inputs.load(stored / "prepared/channels"),
+        GroundTruth.load(stored / "prepared/channels"),
+    )
     (train,), (test,) = inputs.recordings("train"), inputs.recordings("test")
     assert train.channels["A-1"].values.tolist() == list(range(5))
     assert (test.channels["A-1"].values.tolist(), test.group) == (list(range(0, 18, 2)), "smap-A")
-    assert answers.truths["A-1"].faults == (Fault(2, 4, kind="point"),)
-    assert (answers.subsets, answers.durations_s) == ({"smap": ["A-1"], "unseen": ["A-1"]}, {"A-1": 8})
+    assert ground_truth.truths["A-1"].faults == (Fault(2, 4, kind="point"),)
+    assert (ground_truth.subsets, ground_truth.durations_s) == (
+        {"smap": ["A-1"], "unseen": ["A-1"]},
+        {"A-1": 8},
+    )
 
 
 def test_prepared_series_open_whole(stored):
-    inputs, answers = Inputs.load(stored / "prepared/series"), Answers.load(stored / "prepared/series")
+    inputs, ground_truth = (
+        Inputs.load(stored / "prepared/series"),
+        GroundTruth.load(stored / "prepared/series"),
+    )
     train, test = inputs.recordings("train"), inputs.recordings("test")
     assert [s.channels["series"].values.tolist() for s in train + test] == [
         list(range(5)),
         list(range(11)),
     ] * 2
     assert [series.faulty for series in train] == [True, False]
-    assert [answers.truths[series.id].faults for series in test] == [(), (Fault(2, 5, kind="drift"),)]
+    assert [ground_truth.truths[series.id].faults for series in test] == [(), (Fault(2, 5, kind="drift"),)]

@@ -14,7 +14,7 @@ from pipeline.datasets.ucr import UcrSet, read_series
 from pipeline.download import fetch
 from pipeline.paths import MODELS, PREDICTIONS, PREPARED
 from pipeline.predictions import read_predictions
-from pipeline.prepared import Answers, Inputs
+from pipeline.prepared import GroundTruth, Inputs
 from tests.support import outcome
 from tools.workspace import write_params
 
@@ -85,7 +85,7 @@ def test_a_ucr_set_is_prepared_in_its_split_with_the_test_labels_apart(mirror, t
     run("download", "herring")
     run("prepare", "herring")
     train, test = (Inputs.load(PREPARED / "herring").recordings(part) for part in ("train", "test"))
-    truths = Answers.load(PREPARED / "herring").truths
+    truths = GroundTruth.load(PREPARED / "herring").truths
     assert (len(train), sum(series.faulty for series in train)) == (64, 25)
     assert (len(test), sum(bool(truths[series.id].faults) for series in test)) == (64, 26)
     assert {(series.label, series.channels["series"].values.size) for series in test} == {(None, 512)}

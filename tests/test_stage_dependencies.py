@@ -17,10 +17,7 @@ PLUMBING = ("pipeline.config", "pipeline.paths", "pipeline.searches", "flightsif
 HARMLESS = {
     "download": ("pipeline.datasets", "flightsift.core"),  # checksums fix the result
     "prepare": ("pipeline.datasets.sources", "flightsift.logs.tables"),
-    "tune": ("pipeline.prepared",),  # which changes the prepared data, if it changes anything
-    "train": ("pipeline.prepared",),
-    "predict": ("pipeline.prepared",),
-    "evaluate": ("pipeline.prepared", "flightsift.tuning.study"),
+    "evaluate": ("flightsift.tuning.study",),
     "report": ("flightsift.core", "flightsift.evaluation.field"),
 }
 

@@ -18,7 +18,7 @@ from pipeline.methods.daleo.last_value import LastValue
 from pipeline.paths import MODELS, PREDICTIONS, PREPARED
 from pipeline.predict import daleo
 from pipeline.predictions import Index, read_predictions
-from pipeline.prepared import Answers, Inputs
+from pipeline.prepared import GroundTruth, Inputs
 from pipeline.prepared.entries import thinned
 from tests.support import outcome
 from tools.workspace import write_params
@@ -58,7 +58,7 @@ def finished(prepared):
 def test_the_counts_are_the_papers_without_its_second_p2(prepared, name, channels, anomalies, values):
     tests, truths = (
         Inputs.load(prepared / PREPARED / name).recordings("test"),
-        Answers.load(prepared / PREPARED / name).truths,
+        GroundTruth.load(prepared / PREPARED / name).truths,
     )
     assert len(tests) == len(truths) == channels
     assert sum(len(truth.faults) for truth in truths.values()) == anomalies
@@ -66,14 +66,14 @@ def test_the_counts_are_the_papers_without_its_second_p2(prepared, name, channel
 
 
 def test_a_shuttle_label_leaves_out_both_ends(prepared):
-    (anomaly,) = Answers.load(prepared / PREPARED / "shuttle").truths["TEK17"].faults
+    (anomaly,) = GroundTruth.load(prepared / PREPARED / "shuttle").truths["TEK17"].faults
     assert (anomaly.start_s + 1543, anomaly.end_s + 1543) == (2101, 2144)
 
 
 @pytest.mark.parametrize("part", ["train", "test"])
 def test_thinning_keeps_true_times_and_every_anomaly(prepared, part):
     whole, half = (Inputs.load(prepared / PREPARED / name).recordings(part) for name in ("sat", "sat-50"))
-    truths = Answers.load(prepared / PREPARED / "sat-50").truths
+    truths = GroundTruth.load(prepared / PREPARED / "sat-50").truths
     for full, thin in zip(whole, half, strict=True):
         (before,), (after,) = full.channels.values(), thin.channels.values()
         assert after.values.size == round(before.values.size / 2)

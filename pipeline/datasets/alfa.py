@@ -21,7 +21,7 @@ from flightsift.logs.topic_csv import numeric_fields, read_topic
 from pipeline.config import Params
 from pipeline.datasets.sources import Source, read_digests
 from pipeline.paths import RAW
-from pipeline.prepared import Answers, Dataset, Description, Entry
+from pipeline.prepared import Dataset, Description, Entry, GroundTruth
 
 KIND = "flights"
 NAMES = ("alfa",)
@@ -100,7 +100,7 @@ def load(name: str, params: Params) -> Dataset:
     return Dataset(
         entries,
         Description(clock=clock, channels={"field": in_field}, throttle=_THROTTLE),
-        Answers(title="ALFA", subsets=subsets, tied=[c for c in channels if c.startswith(_ANGLES)]),
+        GroundTruth(title="ALFA", subsets=subsets, tied=[c for c in channels if c.startswith(_ANGLES)]),
     )
 
 

@@ -10,7 +10,7 @@ from flightsift.core.truth import Fault, Truth
 from flightsift.detectors.common.innovations import bag_span
 from pipeline.config import Params
 from pipeline.paths import PARAMS, PREPARED
-from pipeline.prepared import Answers, Dataset, Description, Entry, Inputs
+from pipeline.prepared import Dataset, Description, Entry, GroundTruth, Inputs
 
 KIND = "precursors"
 NAMES = ("alfa-early", "alfa-control")
@@ -20,28 +20,32 @@ _DAY = len("2018-07-18")  # a group is named by its date and time
 
 
 def matched(
-    flights: Sequence[Recording], truths: Mapping[str, Truth], ends_s: float, clear_s: float, bag_s: float
+    flights: Sequence[Recording], truths: Mapping[str, Truth], offset_s: float, clear_s: float, bag_s: float
 ) -> list[Recording]:
-    """Pairs of a positive and a negative from one day, since the weather would tell days apart.
+    """Pair each faulty bag with a fault-free one from the same day and the same time into the flight.
 
+    So neither the weather nor the clock gives a label away. A faulty bag ends `offset_s` after its onset.
     No two bags overlap, and a fault that finds no match is left out.
     """
     onsets_s = {f.id: onset_s for f in flights if (onset_s := truths[f.id].onset_s) is not None}
-    free_s = {f.id: onsets_s[f.id] + min(ends_s, 0) - clear_s if f.faulty else f.duration_s for f in flights}
-    taken = {f.id: [onsets_s[f.id] + ends_s] if f.faulty else [] for f in flights}
+    fault_free_s = {
+        f.id: onsets_s[f.id] + min(offset_s, 0) - clear_s if f.faulty else f.duration_s for f in flights
+    }
+    taken = {f.id: [onsets_s[f.id] + offset_s] if f.faulty else [] for f in flights}
     pairs = []
     # Late faults come first, since they have the least choice.
     for flight in sorted((f for f in flights if f.faulty), key=lambda f: -onsets_s[f.id]):
-        end_s = onsets_s[flight.id] + ends_s
+        end_s = onsets_s[flight.id] + offset_s
         others = [
             f
             for f in flights
             if f.group[:_DAY] == flight.group[:_DAY]
-            and free_s[f.id] >= end_s
+            and fault_free_s[f.id] >= end_s
             and all(abs(end_s - t) >= bag_s for t in taken[f.id])
         ]
         if others and bag_s + _SLOW_START_S <= end_s <= flight.duration_s:
-            other = min(others, key=lambda f: (len(taken[f.id]) - f.faulty, free_s[f.id]))
+            negatives_taken = {f.id: len(taken[f.id]) - (1 if f.faulty else 0) for f in others}
+            other = min(others, key=lambda f: (negatives_taken[f.id], fault_free_s[f.id]))
             taken[other.id].append(end_s)
             twin = replace(other, id=f"{other.id}@{end_s:.0f}", label=HEALTHY)
             pairs += [flight.between(0, end_s), twin.between(0, end_s)]
@@ -49,7 +53,7 @@ def matched(
 
 
 def load(name: str, params: Params) -> Dataset:
-    inputs, truths = Inputs.load(PREPARED / "alfa"), Answers.load(PREPARED / "alfa").truths
+    inputs, truths = Inputs.load(PREPARED / "alfa"), GroundTruth.load(PREPARED / "alfa").truths
     flights = [r.select(inputs.description.channels["field"]) for r in inputs.recordings() if r.id in truths]
     ends_s = {str(dataset): end_s for dataset, end_s in params.mcda.alfa.ends_s.items()}[name]
     bags, clock = params.mcda.bags | params.mcda.alfa.bags, inputs.description.clock
@@ -62,4 +66,4 @@ def load(name: str, params: Params) -> Dataset:
         for r in recordings
     ]
     skipped = {"field": "ALFA's faults were triggered by hand, so there is no precursor to warn of"}
-    return Dataset(entries, Description(clock=clock, skipped=skipped), Answers(title=name))
+    return Dataset(entries, Description(clock=clock, skipped=skipped), GroundTruth(title=name))

@@ -5,7 +5,7 @@ from flightsift.api.loading import Reading, load_fleet
 from flightsift.core.errors import listing
 from flightsift.detectors.common.inputs import common_channels
 from pipeline.config import Params
-from pipeline.prepared import Answers, Dataset, Description, Entry
+from pipeline.prepared import Dataset, Description, Entry, GroundTruth
 
 
 def load(name: str, params: Params) -> Dataset:
@@ -18,12 +18,18 @@ def load(name: str, params: Params) -> Dataset:
     if untimed or not faulty:
         lack = f"there is no start_s for {listing(untimed, 2)}" if untimed else "no log is labelled faulty"
         skipped = dict.fromkeys(("paper", "lstm_paper"), f"it scores the steps of a fault, and {lack}")
+    elif ended := [r.id for r in faulty if truths[r.id].faults[0].end_s < r.duration_s - params.paper.bag_s]:
+        skipped["paper"] = (
+            f"it takes the last bag of a log, and the fault is over by then in {listing(ended, 2)}"
+        )
     description = Description(
         clock=params.prepare,
         channels=dict.fromkeys(("paper", "lstm_paper"), common_channels(fleet.recordings)[0]),
         paper_faults=sorted({str(recording.label) for recording in faulty}),
         skipped=skipped,
-        own=True,
+        user_supplied=True,
     )
     entries = [Entry(recording, truths[recording.id]) for recording in fleet.recordings]
-    return Dataset(entries, description, Answers(title=name, timed=not untimed))
+    return Dataset(
+        entries, description, GroundTruth(title=name, onsets_known=not untimed, unreadable=fleet.unreadable)
+    )

@@ -14,7 +14,7 @@ from flightsift.core.truth import Fault, Truth
 from pipeline.config import Params
 from pipeline.datasets.sources import Source, TextSource, read_digests
 from pipeline.paths import RAW
-from pipeline.prepared import Answers, Dataset, Description
+from pipeline.prepared import Dataset, Description, GroundTruth
 from pipeline.prepared.entries import thinned_entries
 
 KIND = "telemetry"
@@ -64,4 +64,4 @@ def load(name: str, params: Params) -> Dataset:
         durations_s[channel] = test.size - 1
         subsets[craft].append(channel)
         subsets["development" if channel[0] in _DEVELOPMENT[craft] else "unseen"].append(channel)
-    return Dataset(entries, Description(), Answers(title=name, subsets=subsets, durations_s=durations_s))
+    return Dataset(entries, Description(), GroundTruth(title=name, subsets=subsets, durations_s=durations_s))

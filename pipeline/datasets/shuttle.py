@@ -10,7 +10,7 @@ from flightsift.core.truth import Fault, Truth
 from pipeline.config import Params
 from pipeline.datasets.sources import TextSource, read_digests
 from pipeline.paths import RAW
-from pipeline.prepared import Answers, Dataset, Description
+from pipeline.prepared import Dataset, Description, GroundTruth
 from pipeline.prepared.entries import thinned_entries
 
 KIND = "telemetry"
@@ -45,4 +45,4 @@ def load(name: str, params: Params) -> Dataset:
         )
         entries += thinned_entries(series, series, values[train], values[test], truth, params.telemetry[name])
         durations_s[series] = test.stop - test.start - 1.0
-    return Dataset(entries, Description(), Answers(title=name, durations_s=durations_s))
+    return Dataset(entries, Description(), GroundTruth(title=name, durations_s=durations_s))

@@ -5,7 +5,7 @@ from flightsift.core.recording import HEALTHY
 from flightsift.simulation.fleet import simulate_fleet
 from flightsift.simulation.sensors import SENSORS
 from pipeline.config import Params
-from pipeline.prepared import Answers, Dataset, Description, Entry
+from pipeline.prepared import Dataset, Description, Entry, GroundTruth
 
 KIND = "flights"
 NAMES = ("sim",)
@@ -20,4 +20,4 @@ def load(name: str, params: Params) -> Dataset:
     # As on ALFA, the field protocol does without the throttle, which gives an engine fault away.
     channels = {"field": [sensor for sensor in SENSORS if sensor != "throttle"]}
     description = Description(clock=clock, channels=channels, throttle="throttle")
-    return Dataset(entries, description, Answers(title="the simulated fleet"))
+    return Dataset(entries, description, GroundTruth(title="the simulated fleet"))

@@ -6,7 +6,7 @@ import numpy as np
 
 from flightsift.simulation.degradation import KINDS, flight_test
 from pipeline.config import Params
-from pipeline.prepared import Answers, Dataset, Description, Entry
+from pipeline.prepared import Dataset, Description, Entry, GroundTruth
 from pipeline.prepared.entries import series_entry
 
 KIND = "series"
@@ -14,7 +14,7 @@ NAMES = ("sim-long",)
 
 
 def load(name: str, params: Params) -> Dataset:
-    return Dataset(_flights(params), Description(), Answers(title=name))
+    return Dataset(_flights(params), Description(), GroundTruth(title=name))
 
 
 def _flights(params: Params) -> Iterator[Entry]:

@@ -4,7 +4,7 @@ from flightsift.core.alignment import align
 from flightsift.core.truth import Truth
 from flightsift.simulation.precursors import SITES, flights_of
 from pipeline.config import Params
-from pipeline.prepared import Answers, Dataset, Description, Entry
+from pipeline.prepared import Dataset, Description, Entry, GroundTruth
 
 KIND = "precursors"
 NAMES = ("sim-precursor",)
@@ -24,5 +24,5 @@ def load(name: str, params: Params) -> Dataset:
                 kinds.setdefault(site.kind, []).append(flight.id)
     test_groups = sorted({entry.recording.group for entry in entries})[-fleet.test_aircraft :]
     return Dataset(
-        entries, Description(clock=clock, test_groups=test_groups), Answers(title=name, subsets=kinds)
+        entries, Description(clock=clock, test_groups=test_groups), GroundTruth(title=name, subsets=kinds)
     )

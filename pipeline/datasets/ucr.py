@@ -1,5 +1,6 @@
 """Three sets of the UCR archive: where they come from, what they must hold, and their three file formats."""
 
+import math
 import re
 from collections import Counter
 from pathlib import Path, PurePosixPath
@@ -12,7 +13,7 @@ from flightsift.core.recording import Floats
 from pipeline.config import Params
 from pipeline.datasets.sources import Source
 from pipeline.paths import RAW
-from pipeline.prepared import Answers, Dataset, Description
+from pipeline.prepared import Dataset, Description, GroundTruth
 from pipeline.prepared.entries import series_entry
 
 PARTS = ("train", "test")
@@ -84,9 +85,9 @@ def load(name: str, params: Params) -> Dataset:
     """In the default split."""
     entries, most = [], params.gtda.budgets[params.budget].most_series
     for part, (values, positive) in UCR[name].read(RAW / name).items():
-        kept = range(0, len(values), -(-len(values) // most) if most else 1)
+        kept = range(0, len(values), math.ceil(len(values) / most) if most else 1)
         entries += [series_entry(part, row, values[row], positive[row]) for row in kept]
-    return Dataset(entries, Description(), Answers(title=name))
+    return Dataset(entries, Description(), GroundTruth(title=name))
 
 
 def read_series(path: Path) -> tuple[list[int], Floats]:

@@ -34,7 +34,9 @@ class StoredRuns:
             [p for p in read_predictions(self.folder / run.file) if not p.injected_kind] if run else []
         )
         seeds = sorted({prediction.seed for prediction in predictions})
-        return [[p.with_truth(self.scorer.answers) for p in predictions if p.seed == seed] for seed in seeds]
+        return [
+            [p.with_truth(self.scorer.ground_truth) for p in predictions if p.seed == seed] for seed in seeds
+        ]
 
 
 def family_figures(family: str, runs: StoredRuns) -> dict[str, bytes]:
@@ -46,7 +48,7 @@ def _da_di_mil(runs: StoredRuns) -> dict[str, Figure]:
     if (run := runs.record("paper", "da-di-mil")) is None:
         return {}
     return da_di_mil.figures(
-        runs.seeds("paper", "da-di-mil"), run.models[0].channels, runs.scorer.answers.title
+        runs.seeds("paper", "da-di-mil"), run.models[0].channels, runs.scorer.ground_truth.title
     )
 
 
@@ -55,7 +57,9 @@ def _stacked_lstm(runs: StoredRuns) -> dict[str, Figure]:
     for protocol in ("field", "lstm_paper"):
         for outcomes in runs.seeds(protocol, "stacked-lstm")[:1]:
             if faulty := [outcome for outcome in outcomes if outcome.truth.faults and outcome.internals]:
-                title = f"Loss and thresholds on {runs.scorer.answers.title}: {protocol} protocol, seed 0"
+                title = (
+                    f"Loss and thresholds on {runs.scorer.ground_truth.title}: {protocol} protocol, seed 0"
+                )
                 figures[f"{protocol}-thresholds"] = stacked_lstm.loss_and_thresholds(
                     faulty, protocol == "field", title
                 )
@@ -69,7 +73,7 @@ def _daleo(runs: StoredRuns) -> dict[str, Figure]:
     }
     return {
         "channels": channel_grid(
-            outcomes, values, f"DALEO on each channel of {runs.scorer.answers.title}, seed 0"
+            outcomes, values, f"DALEO on each channel of {runs.scorer.ground_truth.title}, seed 0"
         )
     }
 
@@ -82,7 +86,7 @@ def _mcda(runs: StoredRuns) -> dict[str, Figure]:
     flights: dict[str, Recording] = {flight.id: flight for flight in scorer.inputs.recordings()}
     bags = {method: runs.seeds("paper", method) for method in ("mcda-m", "mcda")}
     return {
-        "roc": mcda.roc_curves(bags, scorer.answers.subsets),
+        "roc": mcda.roc_curves(bags, scorer.ground_truth.subsets),
         "running": mcda.running_scores(seeds[0], leads_s(seeds[0], scorer.rules)),
         "attention": mcda.when_and_where(seeds[0], flights),
         "study": mcda.study_trials(runs.index.searches[0].study.table()),
@@ -91,12 +95,9 @@ def _mcda(runs: StoredRuns) -> dict[str, Figure]:
 
 def _gtda(runs: StoredRuns) -> dict[str, Figure]:
     first = {method: runs.seeds("paper", method)[0] for method in ("s2i", "gtda")}
-    name = runs.scorer.answers.title
-    figures = {
-        "tsne": gtda.embeddings(
-            first, f"t-SNE of the {'simulated ' * name.startswith('sim')}test series of {name}"
-        )
-    }
+    name = runs.scorer.ground_truth.title
+    series = "simulated test series" if name.startswith("sim") else "test series"
+    figures = {"tsne": gtda.embeddings(first, f"t-SNE of the {series} of {name}")}
     if runs.index.searches:
         figures["maps"] = gtda.activation_maps(first["gtda"])
         figures["study"] = gtda.drawing_trials(runs.index.searches[0].study.table())

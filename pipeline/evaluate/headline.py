@@ -1,4 +1,4 @@
-"""The few figures that `dvc metrics` and `dvc exp show` print for a family. docs/pipeline.md defines them."""
+"""The few metrics that `dvc metrics` and `dvc exp show` print for a family. docs/pipeline.md defines them."""
 
 import pandas as pd
 
@@ -17,15 +17,17 @@ def headline_metrics(kind: Kind, lead: str, rows: pd.DataFrame) -> dict[str, flo
     """Those of the family's own method, `lead`. A family without one shows its best under each protocol."""
 
     def metrics_of_best(protocol: str, metric: str) -> dict[str, float]:
-        own = rows[rows["protocol"] == protocol]
-        scores = own[own["metric"] == metric].set_index("method")["mean"]
+        in_protocol = rows[rows["protocol"] == protocol]
+        scores = in_protocol[in_protocol["metric"] == metric].set_index("method")["mean"]
         if scores.empty:
             return {}
-        best = own[own["method"] == (lead if lead in scores else scores.idxmax())]
+        best = in_protocol[in_protocol["method"] == (lead if lead in scores else scores.idxmax())]
         return dict(zip(best["metric"], best["mean"], strict=True))
 
-    paper, field = metrics_of_best("paper", _F1[kind]), metrics_of_best("field", _FIELD[kind])
-    shown = (("f1", _F1[kind], 3), ("add", "add_steps", 1), ("sfa", "sfa", 5))
+    f1 = "f1" if lead == "stacked-lstm" else _F1[kind]
+    paper = metrics_of_best("lstm_paper" if lead == "stacked-lstm" else "paper", f1)
+    field = metrics_of_best("field", _FIELD[kind])
+    shown = (("f1", f1, 3), ("add", "add_steps", 1), ("sfa", "sfa", 5))
     headline = {name: round(paper[metric], digits) for name, metric, digits in shown if metric in paper}
     if field:
         headline["field"] = round(field[_FIELD[kind]] / field.get("flights", 1), 3)

@@ -22,7 +22,7 @@ from flightsift.evaluation.vus import mean_vus_pr
 from flightsift.figures.flights import alarm_timeline, flag_map, step_map
 from pipeline.config import Params
 from pipeline.predictions import ModelRecord, RunRecord
-from pipeline.prepared import Answers, Inputs
+from pipeline.prepared import GroundTruth, Inputs
 
 Metrics = dict[str, float]
 Intervals = dict[str, tuple[float, float]]
@@ -33,7 +33,7 @@ _NEEDING_ONSETS = ("delay_", "pr_auc")
 class Scorer(ABC):
     params: Params
     inputs: Inputs
-    answers: Answers
+    ground_truth: GroundTruth
 
     @abstractmethod
     def metrics(self, outcomes: Sequence[Outcome], run: RunRecord) -> Metrics:
@@ -62,7 +62,7 @@ class FieldScorer(FlightScorer):
         return FieldRules(self.params.field.warmup_s, self.params.scoring.early_s, rate_hz)
 
     def metrics(self, outcomes: Sequence[Outcome], run: RunRecord) -> Metrics:
-        metrics = self.rules.metrics(outcomes, self.answers.subsets)
+        metrics = self.rules.metrics(outcomes, self.ground_truth.subsets)
         return {name: value for name, value in metrics.items() if self._is_known(name)}
 
     def intervals(self, seeds: Sequence[Sequence[Outcome]], run: RunRecord) -> Intervals:
@@ -73,7 +73,7 @@ class FieldScorer(FlightScorer):
         return alarm_timeline(outcomes, self.rules, title)
 
     def _is_known(self, metric: str) -> bool:
-        return self.answers.timed or not metric.startswith(_NEEDING_ONSETS)
+        return self.ground_truth.onsets_known or not metric.startswith(_NEEDING_ONSETS)
 
 
 class PaperScorer(FlightScorer):
@@ -122,7 +122,7 @@ class LstmPaperScorer(FlightScorer):
 
 class ChannelPaperScorer(Scorer):
     def metrics(self, outcomes: Sequence[Outcome], run: RunRecord) -> Metrics:
-        return channel_metrics(outcomes, self.answers.subsets)
+        return channel_metrics(outcomes, self.ground_truth.subsets)
 
 
 class ChannelFieldScorer(ChannelPaperScorer):
@@ -140,19 +140,21 @@ class WarningScorer(Scorer):
         return FieldRules(self.params.field.warmup_s, early_s=0, rate_hz=1)
 
     def metrics(self, outcomes: Sequence[Outcome], run: RunRecord) -> Metrics:
-        return warning_metrics(outcomes, self.answers.subsets, self.rules)
+        return warning_metrics(outcomes, self.ground_truth.subsets, self.rules)
 
 
 class BagScorer(Scorer):
     """As in the paper, the median of the test bags decides, unless a method has a boundary of its own."""
 
     def metrics(self, outcomes: Sequence[Outcome], run: RunRecord) -> Metrics:
-        return decision_metrics(decisions(outcomes, by_median=not run.own_threshold), self.answers.subsets)
+        return decision_metrics(
+            decisions(outcomes, by_median=not run.uses_model_threshold), self.ground_truth.subsets
+        )
 
     def intervals(self, seeds: Sequence[Sequence[Outcome]], run: RunRecord) -> Intervals:
-        if self.inputs.description.test_groups:  # too few groups to draw from
+        if self.inputs.description.test_groups:  # too few test groups to bootstrap
             return {}
-        tables = [decisions(outcomes, by_median=not run.own_threshold) for outcomes in seeds]
+        tables = [decisions(outcomes, by_median=not run.uses_model_threshold) for outcomes in seeds]
         return decision_intervals(tables, self.params.scoring.resamples)
 
 

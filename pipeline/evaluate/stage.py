@@ -16,15 +16,15 @@ from pipeline.evaluate.tracking import RunLogger
 from pipeline.parts import COLUMNS, Part
 from pipeline.paths import METRICS, PREDICTIONS, PREPARED
 from pipeline.predictions import Index
-from pipeline.prepared import Answers, Inputs
+from pipeline.prepared import GroundTruth, Inputs
 
 
 def main(params: Params, dataset: str, family: str) -> None:
     kind, folder = params.kind_of(dataset), PREDICTIONS / dataset / family
     lead = family.replace("_", "-")  # the family's own method, if it has one
     index = Index.load(folder)
-    inputs, answers = Inputs.load(PREPARED / dataset), Answers.load(PREPARED / dataset)
-    scorers = {protocol: scorer(params, inputs, answers) for protocol, scorer in SCORERS[kind].items()}
+    inputs, ground_truth = Inputs.load(PREPARED / dataset), GroundTruth.load(PREPARED / dataset)
+    scorers = {protocol: scorer(params, inputs, ground_truth) for protocol, scorer in SCORERS[kind].items()}
     figures = family_figures(family, StoredRuns(folder, index, scorers["field"]))
 
     jobs = [(protocol, run, folder / run.file) for run in index.runs for protocol in run.protocols]
@@ -38,9 +38,10 @@ def main(params: Params, dataset: str, family: str) -> None:
                 summaries.append(result)
                 logger.log(result, figures if run.method == lead else {})
 
+    index.skipped.update({f"the log {name}": reason for name, reason in ground_truth.unreadable.items()})
     rows = pd.DataFrame(_rows(summaries, index), columns=COLUMNS)
     files = figures | dict(_kept_files([summary for summary in summaries if summary.run.method == lead]))
-    Part(kind, family, dataset, answers.title or dataset, index.budget, index.skipped).save(rows, files)
+    Part(kind, family, dataset, ground_truth.title or dataset, index.budget, index.skipped).save(rows, files)
     headline = headline_metrics(kind, lead, rows)
     write_atomically(METRICS / f"{dataset}-{family}.json", json.dumps(headline, indent=1) + "\n")
     for what, reason in index.skipped.items():

@@ -47,7 +47,7 @@ def summarise(scorers: dict[str, Scorer], job: tuple[str, RunRecord, Path]) -> S
     try:
         return _summary(protocol, scorers[protocol], run, read_predictions(file))
     except FlightsiftError as error:
-        if not scorers[protocol].inputs.description.own:
+        if not scorers[protocol].inputs.description.user_supplied:
             raise
         return str(error)
 
@@ -60,10 +60,10 @@ def _summary(protocol: str, scorer: Scorer, run: RunRecord, predictions: list[Pr
         return [p for p in predictions if (p.seed, p.outcome.fold) in keys]
 
     def outcomes_of(models: Sequence[ModelRecord]) -> list[Outcome]:
-        return [p.with_truth(scorer.answers) for p in predictions_of(models) if not p.injected_kind]
+        return [p.with_truth(scorer.ground_truth) for p in predictions_of(models) if not p.injected_kind]
 
     def metrics_of(models: Sequence[ModelRecord]) -> Metrics:
-        ranks = [_rank(p, scorer.answers.tied) for p in predictions_of(models) if p.injected_kind]
+        ranks = [_rank(p, scorer.ground_truth.tied) for p in predictions_of(models) if p.injected_kind]
         return scorer.metrics(outcomes_of(models), run) | sensor_metrics(ranks) | scorer.model_metrics(models)
 
     seeds = [[m for m in run.models if m.seed == seed] for seed in sorted({m.seed for m in run.models})]
@@ -77,7 +77,7 @@ def _summary(protocol: str, scorer: Scorer, run: RunRecord, predictions: list[Pr
         ]
     files = {}
     if figure := scorer.figure(
-        outcomes_of(seeds[0]), f"{run.method} on {scorer.answers.title}: {protocol} protocol, seed 0"
+        outcomes_of(seeds[0]), f"{run.method} on {scorer.ground_truth.title}: {protocol} protocol, seed 0"
     ):
         files[f"{run.method}.png"] = as_png(figure)
     if isinstance(scorer, FlightScorer):
@@ -85,7 +85,7 @@ def _summary(protocol: str, scorer: Scorer, run: RunRecord, predictions: list[Pr
             f"seed-{model.seed}-fold-{model.fold}": ([model], metrics_of([model])) for model in run.models
         }
         verdicts = [
-            _verdict(p.seed, p.with_truth(scorer.answers)) for p in predictions if not p.injected_kind
+            _verdict(p.seed, p.with_truth(scorer.ground_truth)) for p in predictions if not p.injected_kind
         ]
         files["verdicts.csv"] = pd.DataFrame(verdicts).to_csv(index=False).encode()
     return Summary(protocol, run, rows + rows_of([run.notes]), children, files)

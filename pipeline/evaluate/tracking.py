@@ -55,10 +55,8 @@ def _log_run(
         for name, (models, metrics) in summary.children.items():
             where: dict[str, object] = {"seed": models[0].seed}
             if len(models) == 1:
-                where, metrics = (
-                    where | {"fold": models[0].fold},
-                    metrics | {"threshold": models[0].threshold},
-                )
+                where["fold"] = models[0].fold
+                metrics = metrics | {"threshold": models[0].threshold}
             defined = {metric: float(value) for metric, value in metrics.items() if not math.isnan(value)}
             with tracker.run(name, parent) as child:
                 child.log(params | _settings(models) | where, defined, _curves(models))
@@ -68,7 +66,7 @@ def _settings(models: Sequence[ModelRecord]) -> dict[str, object]:
     """A setting that differs between the models was tuned, or suited to their data."""
     first = models[0].settings
     return {
-        name: value if all(m.settings[name] == value for m in models) else "tuned"
+        name: value if all(m.settings[name] == value for m in models) else "varies"
         for name, value in first.items()
     }
 

@@ -57,9 +57,9 @@ class RunConfig:
     settings: Section  # only those that are given
     seeds: int
     search: SearchConfig | None = None  # what it finds replaces `settings`
-    fixed: Section = field(default_factory=dict)  # and these replace both
-    internals: int = 0  # for how many seeds `Detector.internals` are stored
-    own_threshold: bool = False  # under a protocol that otherwise divides the scores at their median
+    overrides: Section = field(default_factory=dict)  # applied after the tuned settings
+    seeds_with_internals: int = 0  # for so many seeds, `Detector.internals` are stored
+    uses_model_threshold: bool = False  # in place of the median test score, where that would decide
 
 
 def checked(detector_type: DetectorType, settings: Section, key: str) -> Section:
@@ -84,18 +84,18 @@ def configure(
     method: str = "",
     changes: ParamsSection | None = None,
 ) -> RunConfig:
-    """The section's settings, then those under the protocol's name, then `changes`, then the imposed ones."""
+    """Later layers win: the clock, the section, its part for this protocol, `changes`, forced settings."""
     budget, fields = budget_of(protocol), detector_type.settings_type.model_fields
     epochs = budget.autoencoder_epochs if section.key == "stacked_lstm" else budget.epochs
-    imposed = {"epochs": epochs, **protocol.imposed(), **detector_type.preset}
+    forced = {"epochs": epochs, **protocol.forced_settings(), **detector_type.preset}
     # Under `field` the clock is worked out from the flights, as it is for a user.
     settings = {} if protocol.name == "field" else protocol.description.clock.model_dump(include=set(fields))
-    own = section.part(protocol.name).without("tune", "sweep")
-    for layer in filter(None, (section.without("search", *_PROTOCOL_KEYS), own, changes)):
+    for_protocol = section.part(protocol.name).without("tune", "sweep")
+    for layer in filter(None, (section.without("search", *_PROTOCOL_KEYS), for_protocol, changes)):
         if misplaced := sorted(layer.values.keys() & _SET_ELSEWHERE):
             place = _SET_ELSEWHERE[misplaced[0]]
             raise FlightsiftError(f"{PARAMS}: {layer.key}: set '{misplaced[0]}' under '{place}' instead")
-        settings |= layer.values | {name: value for name, value in imposed.items() if name in fields}
+        settings |= layer.values | {name: value for name, value in forced.items() if name in fields}
         checked(detector_type, settings, layer.key)
     return RunConfig(method or detector_type.name, detector_type, settings, seeds)
 
@@ -104,26 +104,28 @@ def configure_all(
     protocol: Protocol, detector_type: DetectorType, section: ParamsSection, seeds: int
 ) -> list[RunConfig]:
     """The method, then the tuned and swept forms that its section asks for under this protocol."""
-    budget, own, space = budget_of(protocol), section.part(protocol.name), section.part("search")
+    budget = budget_of(protocol)
+    for_protocol, space = section.part(protocol.name), section.part("search")
     plain = configure(protocol, detector_type, section, seeds)
     configs, name = [plain], detector_type.name
-    if (tune := own.values.get("tune", False)) is not False:
-        if tune is not True or not space.values or protocol.name == "lstm_paper":
-            rule = f"false, or else true with {space.key} given and under a protocol that has folds"
-            raise FlightsiftError(f"{PARAMS}: {own.key}.tune must be {rule}")
+    if not isinstance(tune := for_protocol.values.get("tune", False), bool):
+        raise FlightsiftError(f"{PARAMS}: {for_protocol.key}.tune must be true or false")
+    if tune:
+        if not space.values or protocol.name == "lstm_paper":
+            lack = "this protocol has no folds" if space.values else f"{space.key} is empty"
+            raise FlightsiftError(f"{PARAMS}: {for_protocol.key}.tune must be false, since {lack}")
         search = SearchConfig(
             f"{name}-tuned", protocol.name, detector_type, plain.settings, space, budget.trials
         )
         if budget.trials:
             configs.append(replace(plain, method=search.method, seeds=budget.side_seeds, search=search))
             configs.append(replace(plain, method=f"{name}-untuned", seeds=budget.side_seeds))
-    sweep = own.part("sweep")
+    sweep = for_protocol.part("sweep")
     for setting, values in sweep.values.items():
         if not isinstance(values, list) or len(set(map(repr, values))) < len(values):
             raise FlightsiftError(f"{PARAMS}: {sweep.key}.{setting} must list different values")
-        changes = {
-            f"{name}@{setting}={value}": ParamsSection(sweep.key, {setting: value}) for value in values
-        }
-        swept = [configure(protocol, detector_type, section, budget.side_seeds, *c) for c in changes.items()]
-        configs += swept[: budget.sweep_values]
+        for number, value in enumerate(values):  # all are checked, and the budget takes the first few
+            method, change = f"{name}@{setting}={value}", ParamsSection(sweep.key, {setting: value})
+            seeds = budget.side_seeds if number < budget.sweep_values else 0
+            configs.append(configure(protocol, detector_type, section, seeds, method, change))
     return configs

@@ -39,6 +39,11 @@ class Fit:
     settings: Section
 
     @property
+    def run(self) -> str:
+        """The name of the run that it belongs to, for messages."""
+        return f"{self.protocol} of {self.config.method}"
+
+    @property
     def folder(self) -> Path:
         return Path(self.protocol, self.config.method, f"seed-{self.seed}-fold-{self.split.fold}")
 
@@ -50,14 +55,8 @@ class Fit:
 
     def digest(self) -> str:
         """The same for two fits that give the same model."""
-        causes = (
-            self.protocol,
-            self.config.detector_type,
-            sorted(self.settings.items()),
-            self.seed,
-            self.split,
-        )
-        return hashlib.sha256(repr(causes).encode()).hexdigest()[:20]
+        settings = sorted(self.settings.items())
+        return _hashed(self.protocol, self.config.detector_type, settings, self.seed, self.split)
 
     def load(self, folder: Path) -> Detector[Any]:
         detector = self.config.detector_type.load(folder)
@@ -71,17 +70,17 @@ class Fit:
 
 
 @dataclass(frozen=True)
-class Task:
+class ProtocolData:
     """A protocol with its examples, by id. This is all that a worker needs of a data set."""
 
     protocol: Protocol
     examples: dict[str, Example]
 
-    def show(self, name: str, detector_type: DetectorType) -> Recording:
-        return self.protocol.show(self.examples[name], detector_type)
+    def input_for(self, name: str, detector_type: DetectorType) -> Recording:
+        return self.protocol.input_for(self.examples[name], detector_type)
 
     def fit(self, detector_type: DetectorType, split: Split, seed: int, settings: Section) -> Detector[Any]:
-        recordings = [self.show(name, detector_type) for name in split.train]
+        recordings = [self.input_for(name, detector_type) for name in split.train]
         # A model's manifest keeps its own warnings, and every fold would repeat them.
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             return self.protocol.fit(detector_type, recordings, seed, settings)
@@ -95,24 +94,31 @@ class Task:
 class Plan:
     params: Params
     inputs: Inputs
-    tasks: dict[str, Task]  # by the name of the protocol
+    protocol_data: dict[str, ProtocolData]  # by the name of the protocol
     fits: list[Fit]
-    skipped: dict[str, str]  # each protocol that cannot apply, with the reason
+    skipped: dict[str, str]  # each protocol or run that cannot apply, with the reason
 
     def tuned(self, searches: Sequence[SearchRecord]) -> "Plan":
         """With the settings that those searches found."""
         best = {search.name: search.study.best.settings for search in searches}
-        if missing := [fit.search for fit in self.fits if fit.search and fit.search not in best]:
-            raise FlightsiftError(f"there are no tuned settings for {missing[0]}: run `dvc repro`")
+        untuned = [fit for fit in self.fits if fit.search and fit.search not in best]
+        if untuned and not self.inputs.description.user_supplied:
+            raise FlightsiftError(f"there are no tuned settings for {untuned[0].search}: run `dvc repro`")
+        reason = "the logs that lie outside its test folds do not suffice for a search"
+        plan = self.without({fit.run: reason for fit in untuned})
         fits = [
-            replace(f, settings=f.settings | best.get(f.search or "", {}) | f.config.fixed) for f in self.fits
+            replace(f, settings=f.settings | best.get(f.search or "", {}) | f.config.overrides)
+            for f in plan.fits
         ]
-        return replace(self, fits=fits)
+        return replace(plan, fits=fits)
 
-    def fingerprint(self, *causes: object) -> str:
+    def without(self, runs: dict[str, str]) -> "Plan":
+        """Skip these runs, each for its reason."""
+        return replace(self, fits=[f for f in self.fits if f.run not in runs], skipped=self.skipped | runs)
+
+    def fingerprint(self, *further_inputs: object) -> str:
         """Unfinished work is reused only if nothing that could change it has changed."""
-        everything = (_code_digest(), self.inputs.digest, self.params, causes)
-        return hashlib.sha256(repr(everything).encode()).hexdigest()[:20]
+        return _hashed(_code_digest(), self.inputs.digest, self.params, further_inputs)
 
 
 def configurations(family: str, protocol: Protocol) -> list[RunConfig]:
@@ -134,9 +140,9 @@ def make_plan(params: Params, dataset: str, family: str, only_tuned: bool = Fals
             try:
                 examples = {example.recording.id: example for example in protocol.examples(inputs)}
                 plan.fits.extend(_fits(protocol, [e.recording for e in examples.values()], configs))
-                plan.tasks[protocol.name] = Task(protocol, examples)
+                plan.protocol_data[protocol.name] = ProtocolData(protocol, examples)
             except FlightsiftError as error:
-                if not inputs.description.own:
+                if not inputs.description.user_supplied:
                     raise FlightsiftError(
                         f"{PARAMS}: {protocol.name} does not suit {dataset}: {error}"
                     ) from None
@@ -159,6 +165,10 @@ def _fits(protocol: Protocol, recordings: Sequence[Recording], configs: Sequence
         for seed in range(config.seeds)
         for fold, split in enumerate(splits[seed])
     ]
+
+
+def _hashed(*values: object) -> str:
+    return hashlib.sha256(repr(values).encode()).hexdigest()[:20]
 
 
 @cache

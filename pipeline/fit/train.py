@@ -9,7 +9,7 @@ from flightsift.core.files import atomic_folder, write_atomically
 from flightsift.detectors.common.base import Detector
 from flightsift.parallel.pool import run_tasks
 from pipeline.config import Params
-from pipeline.fit.plan import FAILURE, Fit, Task, make_plan
+from pipeline.fit.plan import FAILURE, Fit, ProtocolData, make_plan
 from pipeline.paths import MODELS, TUNED, UNFINISHED
 from pipeline.searches import read_searches, write_searches
 
@@ -23,7 +23,7 @@ def main(params: Params, dataset: str, family: str) -> None:
     pending = {folder: fit for folder, fit in zip(folders, plan.fits, strict=True) if not folder.exists()}
     if done := sum(folder not in pending for folder in folders):
         print(f"Resuming: {done} of {len(folders)} fits are done.")
-    results = run_tasks(_train, plan.tasks, list(pending.values()), "train")
+    results = run_tasks(_train, plan.protocol_data, list(pending.values()), "train")
     for result, folder in zip(results, pending, strict=True):
         if isinstance(result, str):
             with atomic_folder(folder) as draft:
@@ -37,13 +37,13 @@ def main(params: Params, dataset: str, family: str) -> None:
     shutil.rmtree(unfinished, ignore_errors=True)
 
 
-def _train(tasks: dict[str, Task], fit: Fit) -> Detector[Any] | str:
+def _train(protocol_data: dict[str, ProtocolData], fit: Fit) -> Detector[Any] | str:
     """On a user's own data, a method that cannot be trained gives the reason, and the others go on."""
-    task = tasks[fit.protocol]
+    data = protocol_data[fit.protocol]
     try:
-        return task.fit(fit.config.detector_type, fit.split, fit.seed, fit.settings)
+        return data.fit(fit.config.detector_type, fit.split, fit.seed, fit.settings)
     except FlightsiftError as error:
-        if not task.protocol.description.own:
+        if not data.protocol.description.user_supplied:
             raise
         return str(error)
 

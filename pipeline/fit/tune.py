@@ -14,9 +14,9 @@ from flightsift.tuning import STUDIES_VARIABLE, objectives
 from flightsift.tuning.space import Space
 from pipeline.config import Params, Section
 from pipeline.fit.configs import SearchConfig
-from pipeline.fit.plan import Fit, Plan, Task, make_plan
+from pipeline.fit.plan import Fit, Plan, ProtocolData, make_plan
 from pipeline.paths import PARAMS, PREPARED, STUDIES, TUNED
-from pipeline.prepared import Answers
+from pipeline.prepared import GroundTruth
 from pipeline.protocols.base import Split
 from pipeline.searches import SearchRecord, write_searches
 
@@ -34,7 +34,7 @@ class TuningData:
 
     search: SearchConfig
     seed: int
-    task: Task
+    protocol_data: ProtocolData
     splits: list[Split]
     truths: dict[str, Truth]  # only where the objective scores steps; otherwise the labels are all there is
 
@@ -43,8 +43,17 @@ def main(params: Params, dataset: str, family: str) -> None:
     plan = make_plan(params, dataset, family, only_tuned=True)
     tuned = {f.search: f for f in plan.fits if f.config.search and f.config.search.protocol == f.protocol}
     store = os.environ.get(STUDIES_VARIABLE) or str(STUDIES / f"{dataset}-{family}.db")
-    with atomic_folder(TUNED / dataset / family) as draft, progress.shown():
-        write_searches([_search(plan, fit, store) for fit in tuned.values()], draft)
+    searches = []
+    for fit in tuned.values():
+        try:
+            with progress.shown():
+                searches.append(_search(plan, fit, store))
+        except FlightsiftError as error:
+            if not plan.inputs.description.user_supplied:
+                raise
+            print(f"Skipped a search: {error}")
+    with atomic_folder(TUNED / dataset / family) as draft:
+        write_searches(searches, draft)
 
 
 def space_of(search: SearchConfig) -> Space:
@@ -55,7 +64,7 @@ def space_of(search: SearchConfig) -> Space:
 def tuning_data(plan: Plan, fit: Fit) -> TuningData:
     """The recordings of which no part is tested by any fit that shares this one's search."""
     assert fit.config.search is not None
-    protocol, examples = plan.tasks[fit.protocol].protocol, plan.tasks[fit.protocol].examples
+    protocol, examples = plan.protocol_data[fit.protocol].protocol, plan.protocol_data[fit.protocol].examples
     sharing = [other for other in plan.fits if (other.protocol, other.search) == (fit.protocol, fit.search)]
     tested = {examples[name].source for other in sharing for name in other.split.test}
     seen = {name: example for name, example in examples.items() if example.source not in tested}
@@ -65,9 +74,9 @@ def tuning_data(plan: Plan, fit: Fit) -> TuningData:
         raise FlightsiftError(f"{PARAMS}: tuning.folds does not suit {fit.search}: {error}") from None
     truths = {}
     if _OBJECTIVES[protocol.kind, protocol.name] is objectives.step_and_event_f1:
-        answers = Answers.load(PREPARED / protocol.dataset)
-        truths = {name: answers.truths[e.source].since(e.start_s) for name, e in seen.items()}
-    return TuningData(fit.config.search, fit.block.seed, Task(protocol, seen), splits, truths)
+        ground_truth = GroundTruth.load(PREPARED / protocol.dataset)
+        truths = {name: ground_truth.truths[e.source].since(e.start_s) for name, e in seen.items()}
+    return TuningData(fit.config.search, fit.block.seed, ProtocolData(protocol, seen), splits, truths)
 
 
 def _search(plan: Plan, fit: Fit, store: str) -> SearchRecord:
@@ -81,10 +90,11 @@ def _search(plan: Plan, fit: Fit, store: str) -> SearchRecord:
     )
 
 
-def _score_trial(data: TuningData, changes: Section, fold: int) -> float:
-    task, split, detector_type = data.task, data.splits[fold], data.search.detector_type
-    detector = task.fit(detector_type, split, data.seed, data.search.settings | changes)
+def _score_trial(tuning: TuningData, changes: Section, fold: int) -> float:
+    data, split, search = tuning.protocol_data, tuning.splits[fold], tuning.search
+    detector = data.fit(search.detector_type, split, tuning.seed, search.settings | changes)
     outcomes = [
-        task.outcome(detector, task.show(name, detector_type), data.truths.get(name)) for name in split.test
+        data.outcome(detector, data.input_for(name, search.detector_type), tuning.truths.get(name))
+        for name in split.test
     ]
-    return _OBJECTIVES[task.protocol.kind, task.protocol.name](outcomes)
+    return _OBJECTIVES[data.protocol.kind, data.protocol.name](outcomes)

@@ -26,12 +26,12 @@ from flightsift.tuning.search import Search
 from flightsift.tuning.space import Space
 from flightsift.tuning.study import Study
 from pipeline.config import Params, Section
-from pipeline.fit.plan import Fit, Plan, Task
+from pipeline.fit.plan import Fit, Plan, ProtocolData
 from pipeline.methods.daleo.imputation import IMPUTERS
 from pipeline.paths import PARAMS
 from pipeline.predict.models import record_of
-from pipeline.predictions import Index, ModelRecord, Prediction, RunRecord
-from pipeline.prepared import Answers
+from pipeline.predictions import Index, ModelRecord, Prediction, Run, RunRecord
+from pipeline.prepared import GroundTruth
 from pipeline.searches import SearchRecord
 
 _OBJECTIVES = {"paper": "f1", "field": "event_f05_corrected"}
@@ -45,6 +45,10 @@ class AlarmRule:
     forecaster: str
     fixed: Section = field(default_factory=dict)
     tuned_as: str | None = None  # the method whose search gives its other settings
+
+    @property
+    def runs_search(self) -> bool:
+        return self.tuned_as == self.method
 
     def settings(self, params: Params) -> VerdictSettings:
         given = {str(name): values for name, values in params.daleo.verdict.items()}
@@ -60,18 +64,18 @@ class AlarmRule:
 
 
 def alarm_rules(params: Params) -> list[AlarmRule]:
-    """In the field, nothing says that the paper's settings suit. A variant borrows its method's search."""
+    """Under `field` a rule is tuned, since the paper's values may not suit. Variants reuse that search."""
     simple, windowed = SimpleLstm.preset, params.daleo.verdict["windowed"]
     return [
-        AlarmRule("field", "daleo", "daleo", {}, "daleo"),
+        AlarmRule("field", "daleo", "daleo", tuned_as="daleo"),
         AlarmRule("field", "daleo-untuned", "daleo"),
         AlarmRule("field", "daleo-default", "daleo", dict(VerdictSettings())),
-        AlarmRule("field", "daleo-wp", "daleo", DaleoWp.preset, "daleo"),
-        AlarmRule("field", "simple-lstm", "daleo", simple, "simple-lstm"),
-        *(AlarmRule("field", name, name, simple, "simple-lstm") for name in IMPUTERS),
-        AlarmRule("field", "last-value", "last-value", simple, "last-value"),
+        AlarmRule("field", "daleo-wp", "daleo", DaleoWp.preset, tuned_as="daleo"),
+        AlarmRule("field", "simple-lstm", "daleo", simple, tuned_as="simple-lstm"),
+        *(AlarmRule("field", name, name, simple, tuned_as="simple-lstm") for name in IMPUTERS),
+        AlarmRule("field", "last-value", "last-value", simple, tuned_as="last-value"),
         AlarmRule("paper", "daleo", "daleo"),
-        AlarmRule("paper", "daleo-tuned", "daleo", {}, "daleo-tuned"),
+        AlarmRule("paper", "daleo-tuned", "daleo", tuned_as="daleo-tuned"),
         AlarmRule("paper", "daleo-windowed", "daleo", windowed),
         AlarmRule("paper", "daleo-wp", "daleo", DaleoWp.preset),
         AlarmRule("paper", "simple-lstm", "daleo", simple),
@@ -106,16 +110,13 @@ class TrialData(NamedTuple):
     objective: str
 
 
-def predict_runs(
-    plan: Plan, models: Path, answers: Answers, index: Index
-) -> Iterator[tuple[RunRecord, list[Prediction]]]:
+def predict_runs(plan: Plan, models: Path, ground_truth: GroundTruth, index: Index) -> Iterator[Run]:
     params, jobs = plan.params, [(fit, models / fit.folder) for fit in plan.fits]
     forecasts: dict[str, list[Forecast]] = {}
-    for forecast, fit in zip(
-        run_tasks(_forecast, (plan.tasks["field"], answers), jobs, "forecast"), plan.fits, strict=True
-    ):
+    results = run_tasks(_forecast, (plan.protocol_data["field"], ground_truth), jobs, "forecast")
+    for forecast, fit in zip(results, plan.fits, strict=True):
         forecasts.setdefault(fit.config.method, []).append(forecast)
-    first_seed = {name: [f for f in own if f.model.seed == 0] for name, own in forecasts.items()}
+    first_seed = {name: [f for f in of_method if f.model.seed == 0] for name, of_method in forecasts.items()}
     tuned = _tune(plan, first_seed, index)
     if len(first_seed["daleo"]) >= _FEWEST_TO_SWEEP:
         data = TrialData(first_seed["daleo"], AlarmRule("paper", "daleo", "daleo").settings(params), "f1")
@@ -126,23 +127,23 @@ def predict_runs(
     yield from run_tasks(_apply, forecasts, tasks, "alarms")
 
 
-def _forecast(shared: tuple[Task, Answers], job: tuple[Fit, Path]) -> Forecast:
-    (task, answers), (fit, folder) = shared, job
+def _forecast(shared: tuple[ProtocolData, GroundTruth], job: tuple[Fit, Path]) -> Forecast:
+    (data, ground_truth), (fit, folder) = shared, job
     detector, (name,) = fit.load(folder), fit.split.test
     assert isinstance(detector, Daleo)
-    recording = task.show(name, Daleo)
+    recording = data.input_for(name, Daleo)
     trace = detector.traces(recording)[name]
     if not trace.times_s.size:
         raise FlightsiftError(f"the test part of {name} is too short for this window, span and history")
     outcome = Outcome(
-        name, HEALTHY, recording.group, answers.durations_s[name], answers.truths[name], 1, None
+        name, HEALTHY, recording.group, ground_truth.durations_s[name], ground_truth.truths[name], 1, None
     )
     return Forecast(record_of(fit, detector), replace(outcome, fold=name), trace)
 
 
 def _apply(
     forecasts: dict[str, list[Forecast]], task: tuple[AlarmRule, VerdictSettings, dict[str, Section]]
-) -> tuple[RunRecord, list[Prediction]]:
+) -> Run:
     rule, untuned, tuned = task
     records, predictions = [], []
     for forecast in forecasts[rule.forecaster]:
@@ -150,7 +151,7 @@ def _apply(
         settings = untuned.model_copy(update=tuned.get(name, {}) | rule.fixed)
         records.append(replace(model, settings=model.settings | dict(settings)))
         predictions.append(Prediction(replace(forecast.under(settings), truth=Truth()), model.seed, name))
-    return RunRecord([rule.protocol], rule.method, records), predictions
+    return Run(RunRecord([rule.protocol], rule.method, records), predictions)
 
 
 def _tune(
@@ -159,10 +160,10 @@ def _tune(
     """For each protocol and method that is searched, the settings of each channel."""
     params, budget = plan.params, plan.params.daleo.tuning.budgets[plan.params.budget]
     channels = [
-        plan.tasks["field"].examples[forecast.outcome.id].recording for forecast in forecasts["daleo"]
+        plan.protocol_data["field"].examples[forecast.outcome.id].recording for forecast in forecasts["daleo"]
     ]
     searches = []
-    for rule in (rule for rule in alarm_rules(params) if rule.tuned_as == rule.method):
+    for rule in (rule for rule in alarm_rules(params) if rule.runs_search):
         for number, tested in enumerate(equal_folds(channels, budget.folds), start=1):
             seen = [forecast for forecast in forecasts[rule.forecaster] if forecast.outcome.id not in tested]
             data = TrialData(seen, rule.settings(params), _OBJECTIVES[rule.protocol])

@@ -12,24 +12,23 @@ from flightsift.detectors.common.base import Detector
 from flightsift.detectors.common.settings import ExplainedSettings
 from flightsift.detectors.common.storage import NETWORK
 from flightsift.parallel.pool import run_tasks
-from pipeline.fit.plan import Fit, Plan, Task
-from pipeline.predictions import ModelRecord, Prediction, RunRecord
-from pipeline.prepared import Answers
+from pipeline.fit.plan import Fit, Plan, ProtocolData
+from pipeline.predictions import ModelRecord, Prediction, Run, RunRecord
+from pipeline.prepared import GroundTruth
 
 
-def predict_runs(
-    plan: Plan, fits: list[Fit], models: Path, answers: Answers
-) -> Iterator[tuple[RunRecord, list[Prediction]]]:
+def predict_runs(plan: Plan, models: Path, ground_truth: GroundTruth) -> Iterator[Run]:
     """Each run configuration, with its predictions for every seed and fold."""
-    results = run_tasks(
-        _predict, (plan.tasks, answers), [(fit, models / fit.folder) for fit in fits], "predict"
-    )
-    pairs = zip(results, fits, strict=True)
-    for (name, method), of_run in groupby(pairs, lambda pair: (pair[1].protocol, pair[1].config.method)):
-        of_models, (fit, *_) = zip(*of_run, strict=True)
-        protocols = ["field", "paper"] if plan.tasks[name].protocol.scored_twice else [name]
-        run = RunRecord(protocols, method, [model for model, _ in of_models], fit.config.own_threshold)
-        yield run, [prediction for _, predictions in of_models for prediction in predictions]
+    jobs = [(fit, models / fit.folder) for fit in plan.fits]
+    results = run_tasks(_predict, (plan.protocol_data, ground_truth), jobs, "predict")
+    finished = zip(plan.fits, results, strict=True)
+    for (protocol, config), fits in groupby(finished, lambda done: (done[0].protocol, done[0].config)):
+        protocols = ["field", "paper"] if plan.protocol_data[protocol].protocol.scored_twice else [protocol]
+        run = Run(RunRecord(protocols, config.method, [], config.uses_model_threshold), [])
+        for _, (model, predictions) in fits:
+            run.record.models.append(model)
+            run.predictions.extend(predictions)
+        yield run
 
 
 def record_of(fit: Fit, detector: Detector[Any]) -> ModelRecord:
@@ -48,36 +47,36 @@ def record_of(fit: Fit, detector: Detector[Any]) -> ModelRecord:
 
 
 def _predict(
-    shared: tuple[dict[str, Task], Answers], job: tuple[Fit, Path]
+    shared: tuple[dict[str, ProtocolData], GroundTruth], job: tuple[Fit, Path]
 ) -> tuple[ModelRecord, list[Prediction]]:
-    (tasks, answers), (fit, folder) = shared, job
-    task, detector = tasks[fit.protocol], fit.load(folder)
+    (protocol_data, ground_truth), (fit, folder) = shared, job
+    data, detector = protocol_data[fit.protocol], fit.load(folder)
     predictions = []
     for name in fit.split.test:
-        example, recording = task.examples[name], task.show(name, type(detector))
-        outcome = task.outcome(detector, recording)
-        if outcome.assessment and fit.seed < fit.config.internals:
+        example, recording = data.examples[name], data.input_for(name, type(detector))
+        outcome = data.outcome(detector, recording)
+        if outcome.assessment and fit.seed < fit.config.seeds_with_internals:
             outcome = replace(outcome, internals=detector.internals(recording))
         predictions.append(Prediction(outcome, fit.seed, example.source, example.start_s))
-        if task.protocol.injects_faults and detector.names_sensors:
-            predictions += _on_injected_faults(task, detector, recording, answers.truths[example.source])
+        if data.protocol.injects_faults and detector.names_sensors:
+            predictions += _on_injected_faults(data, detector, recording, ground_truth.truths[example.source])
     return record_of(fit, detector), [
         replace(p, outcome=replace(p.outcome, fold=fit.split.fold)) for p in predictions
     ]
 
 
 def _on_injected_faults(
-    task: Task, detector: Detector[Any], flight: Recording, truth: Truth
+    data: ProtocolData, detector: Detector[Any], flight: Recording, truth: Truth
 ) -> Iterator[Prediction]:
     """The sensors that are named at the highest score within each fault, whether or not that is an alarm.
 
-    The truth says only where the flight is free of faults.
+    `truth` is used only to find fault-free stretches to inject into.
     """
-    injection = task.protocol.params.scoring.injection
+    injection = data.protocol.params.scoring.injection
     detector = detector.with_settings(warmup_s=injection.visible_s)
     explained = isinstance(detector.settings, ExplainedSettings) and detector.settings.explanation != "own"
     for kind, channel, recording in injection.inject(flight, truth, detector.seed):
-        outcome, own_sensors = task.outcome(detector, recording), []
+        outcome, own_sensors = data.outcome(detector, recording), []
         if explained and outcome.assessment:
             own_sensors = list(detector.with_settings(explanation="own").assess(recording).sensors)
         yield Prediction(outcome, detector.seed, flight.id, 0, kind, channel, own_sensors)

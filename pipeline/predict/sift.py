@@ -14,19 +14,17 @@ from flightsift.evaluation.events import channel_counts, event_metrics
 from pipeline.fit.plan import Plan
 from pipeline.methods.sift import TelemetryParams
 from pipeline.predict import models as each_model
-from pipeline.predictions import Index, Prediction, RunRecord
-from pipeline.prepared import Answers
+from pipeline.predictions import Index, Run, RunRecord
+from pipeline.prepared import GroundTruth
 
 
-def predict_runs(
-    plan: Plan, models: Path, answers: Answers, index: Index
-) -> Iterator[tuple[RunRecord, list[Prediction]]]:
-    candidates: dict[str, list[tuple[RunRecord, list[Prediction]]]] = {}
-    for run, predictions in each_model.predict_runs(plan, plan.fits, models, answers):
-        candidates.setdefault(run.method.partition("@")[0], []).append((run, predictions))
+def predict_runs(plan: Plan, models: Path, ground_truth: GroundTruth, index: Index) -> Iterator[Run]:
+    candidates: dict[str, list[Run]] = {}  # each method at every rate
+    for run in each_model.predict_runs(plan, models, ground_truth):
+        candidates.setdefault(run.record.method.partition("@")[0], []).append(run)
     for method, runs in candidates.items():
-        counts = [channel_counts([p.with_truth(answers) for p in predictions]) for _, predictions in runs]
-        groups = [prediction.outcome.group for prediction in runs[0][1]]
+        counts = [channel_counts([p.with_truth(ground_truth) for p in run.predictions]) for run in runs]
+        groups = [prediction.outcome.group for prediction in runs[0].predictions]
         folds = GroupKFold(min(TelemetryParams.of(plan.params).folds, len(set(groups))))
         best = np.zeros(len(groups), dtype=int)  # for each channel, the number of its run
         for others, tested in folds.split(groups, groups=groups):
@@ -34,7 +32,7 @@ def predict_runs(
                 event_metrics(dict(table.iloc[others].sum()))["event_f05_corrected"] for table in counts
             ]
             best[tested] = np.argmax(scores)
-        chosen = [runs[number][0].models[channel] for channel, number in enumerate(best)]
+        chosen = [runs[number].record.models[channel] for channel, number in enumerate(best)]
         rate = float(np.median([model.settings["false_alarms_per_hour"] for model in chosen]))
         record = RunRecord(["field"], method, chosen, notes={"best_false_alarms_per_hour": rate})
-        yield record, [runs[number][1][channel] for channel, number in enumerate(best)]
+        yield Run(record, [runs[number].predictions[channel] for channel, number in enumerate(best)])

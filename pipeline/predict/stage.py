@@ -8,7 +8,7 @@ from pipeline.fit.plan import FAILURE, make_plan
 from pipeline.paths import MODELS, PREDICTIONS, PREPARED
 from pipeline.predict.models import predict_runs
 from pipeline.predictions import Index
-from pipeline.prepared import Answers
+from pipeline.prepared import GroundTruth
 from pipeline.searches import read_searches
 
 # On telemetry, these families choose their alarm rule after training, by cross-validation over channels.
@@ -16,18 +16,16 @@ _CHOOSING_A_RULE = ("daleo", "sift")
 
 
 def main(params: Params, dataset: str, family: str) -> None:
-    models, answers = MODELS / dataset / family, Answers.load(PREPARED / dataset)
+    models, ground_truth = MODELS / dataset / family, GroundTruth.load(PREPARED / dataset)
     searches = read_searches(models)
     plan = make_plan(params, dataset, family).tuned(searches)
+    failures = {fit.run: file for fit in plan.fits if (file := models / fit.folder / FAILURE).exists()}
+    plan = plan.without({run: file.read_text(encoding="utf-8") for run, file in failures.items()})
     index = Index(params.budget, plan.inputs.digest, searches, plan.skipped)
-    for fit in plan.fits:
-        if (failure := models / fit.folder / FAILURE).exists():
-            index.skipped[f"{fit.protocol} of {fit.config.method}"] = failure.read_text(encoding="utf-8")
-    fits = [fit for fit in plan.fits if f"{fit.protocol} of {fit.config.method}" not in index.skipped]
     if params.kind_of(dataset) == "telemetry" and family in _CHOOSING_A_RULE:
-        runs = import_module(f"pipeline.predict.{family}").predict_runs(plan, models, answers, index)
+        runs = import_module(f"pipeline.predict.{family}").predict_runs(plan, models, ground_truth, index)
     else:
-        runs = predict_runs(plan, fits, models, answers)
+        runs = predict_runs(plan, models, ground_truth)
     with atomic_folder(PREDICTIONS / dataset / family) as draft:
         for run, predictions in runs:
             index.add(run, predictions, draft)

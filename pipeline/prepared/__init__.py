@@ -31,16 +31,17 @@ class Description(Settings):
     paper_faults: list[str] = Field(["engine"], description="The labels that the papers' protocols take")
     test_groups: list[str] = Field([], description="Of a fixed split")
     skipped: dict[str, str] = Field({}, description="Each protocol that cannot apply, with the reason")
-    own: bool = Field(False, description="A user's own: what does not suit it is skipped, and not refused")
+    user_supplied: bool = Field(False, description="If so, what does not suit it is skipped, and not refused")
 
 
-class Answers(Settings):
+class GroundTruth(Settings):
     format_version: int = Field(FORMAT_VERSION, le=FORMAT_VERSION)
     title: str = Field("", description="The data set's name as it stands in a sentence")
     truths: dict[str, Truth] = {}
-    timed: bool = Field(True, description="Whether the onset of every fault is known")
+    onsets_known: bool = Field(True, description="Whether every fault has one")
+    unreadable: dict[str, str] = Field({}, description="Logs that were left out, with the reason")
     subsets: dict[str, list[str]] = Field({}, description="Recordings that are also scored by themselves")
-    tied: list[str] = Field([], description="Channels that obey an exact identity")
+    tied: list[str] = Field([], description="Channels that are exact functions of each other")
     durations_s: dict[str, float] = Field({}, description="Of thinned recordings, before the thinning")
 
     @classmethod
@@ -56,11 +57,11 @@ class Entry(NamedTuple):
 
 @dataclass(frozen=True)
 class Dataset:
-    """What a module of `datasets/` gives. `entries` may be a generator, and their truths join `answers`."""
+    """What a module of `datasets/` gives. `entries` may be a generator; their truths are saved too."""
 
     entries: Iterable[Entry]
     description: Description
-    answers: Answers
+    ground_truth: GroundTruth
 
     def save(self, folder: Path) -> None:
         truths = {}
@@ -70,8 +71,11 @@ class Dataset:
                 recording.save(draft / "inputs" / part / f"{recording.id.replace('/', '%2F')}.parquet")
                 if truth is not None:
                     truths[recording.id] = truth
-            answers = self.answers.model_copy(update={"truths": truths})
-            for name, content in (("inputs/description.json", self.description), ("answers.json", answers)):
+            ground_truth = self.ground_truth.model_copy(update={"truths": truths})
+            for name, content in (
+                ("inputs/description.json", self.description),
+                ("answers.json", ground_truth),
+            ):
                 (draft / name).write_text(content.model_dump_json(indent=2) + "\n", encoding="utf-8")
 
 

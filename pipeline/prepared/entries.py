@@ -33,7 +33,7 @@ def thinned_entries(
 
 
 def thinned(channel: Channel, kept: float, truth: Truth, random: np.random.Generator) -> Channel:
-    """A share of the samples at their own times, drawn again until each anomaly has half of its due."""
+    """A share of the samples at their own times, drawn again until each anomaly keeps `kept / 2`."""
     size = channel.values.size
     while True:
         rows = np.sort(random.choice(size, round(kept * size), replace=False))

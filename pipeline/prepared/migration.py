@@ -9,13 +9,13 @@ import pyarrow.parquet as pq
 
 from flightsift.core.recording import Recording
 from flightsift.core.truth import Fault, Truth
-from pipeline.prepared import Answers, Dataset, Description, Entry
+from pipeline.prepared import Dataset, Description, Entry, GroundTruth
 from pipeline.prepared.entries import channel_entries, series_entry
 
 
 def from_version_1(folder: Path) -> Dataset:
     if (folder / "answers.parquet").exists():
-        return Dataset(_series(folder), Description(), Answers())
+        return Dataset(_series(folder), Description(), GroundTruth())
     entries: list[Entry] = []
     subsets: dict[str, list[str]] = {}
     channels = json.loads((folder / "answers.json").read_bytes())["channels"]
@@ -26,7 +26,7 @@ def from_version_1(folder: Path) -> Dataset:
         for subset in (labels["spacecraft"], labels["half"]):
             subsets.setdefault(subset, []).append(name)
     durations_s = {name: labels["steps"] - 1 for name, labels in channels.items()}
-    return Dataset(entries, Description(), Answers(subsets=subsets, durations_s=durations_s))
+    return Dataset(entries, Description(), GroundTruth(subsets=subsets, durations_s=durations_s))
 
 
 def _series(folder: Path) -> Iterator[Entry]:

@@ -69,11 +69,11 @@ class Protocol(ABC):
     @abstractmethod
     def splits(self, recordings: Sequence[Recording], seed: int) -> list[Split]: ...
 
-    def imposed(self) -> Section:
+    def forced_settings(self) -> Section:
         """Settings that hold for every method that has them."""
         return {}
 
-    def show(self, example: Example, detector_type: DetectorType) -> Recording:
+    def input_for(self, example: Example, detector_type: DetectorType) -> Recording:
         return Recording.load(example.file) if example.file else example.recording
 
     def fit(
@@ -86,7 +86,7 @@ class Protocol(ABC):
 
     def block_of(self, seed: int, fold: int, folds: int) -> Block:
         """`fold` counts from 0. With a fixed split, one search serves every seed."""
-        return Block("", 0, 0)
+        return Block(name="", seed=0, sampler_seed=0)
 
     def tuning_splits(self, recordings: Sequence[Recording], seed: int) -> list[Split]:
         """Of the recordings that are left to a search."""

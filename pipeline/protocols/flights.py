@@ -23,6 +23,7 @@ class FlightProtocol(Protocol):
     kind = "flights"
 
     def block_of(self, seed: int, fold: int, folds: int) -> Block:
+        """Folds go to the blocks in turn. Each block's last fold gives its sampler a seed of its own."""
         blocks = self.params.tuning.blocks
         last_fold = range(fold % blocks, folds, blocks)[-1]
         return Block(f"seed-{seed}-block-{fold % blocks + 1}", seed, 1000 * seed + last_fold + 1)
@@ -39,13 +40,13 @@ class FieldProtocol(FlightProtocol):
             inputs.allowed(flight, self.name) for flight in inputs.recordings() if flight.label is not None
         ]
         too_short = [flight.id for flight in flights if flight.duration_s <= self.params.field.warmup_s]
-        if too_short and not self.description.own:  # there, such a flight counts as unassessed
+        if too_short and not self.description.user_supplied:  # there, such a flight counts as unassessed
             raise FlightsiftError(f"field.warmup_s is longer than the flight {too_short[0]}")
         return [Example(flight, flight.id) for flight in flights]
 
     def splits(self, recordings: Sequence[Recording], seed: int) -> list[Split]:
         folds = self.params.field.folds
-        if self.description.own:  # as `flightsift evaluate` does
+        if self.description.user_supplied:  # as `flightsift evaluate` does
             folds = min(folds, len({r.group for r in recordings if not r.faulty}))
         if folds < 2:
             raise FlightsiftError("it takes healthy logs from two groups or more, to hold some out")
@@ -54,7 +55,7 @@ class FieldProtocol(FlightProtocol):
     def tuning_splits(self, recordings: Sequence[Recording], seed: int) -> list[Split]:
         return cross_validation(recordings, grouped_folds(recordings, self.params.tuning.folds, seed))
 
-    def imposed(self) -> Section:
+    def forced_settings(self) -> Section:
         return {"warmup_s": self.params.field.warmup_s}
 
     def fit(
@@ -93,7 +94,7 @@ class PaperProtocol(FlightProtocol):
     def tuning_splits(self, recordings: Sequence[Recording], seed: int) -> list[Split]:
         return cross_validation(recordings, stratified_folds(recordings, self.params.tuning.folds, seed))
 
-    def imposed(self) -> Section:
+    def forced_settings(self) -> Section:
         return {"bag_s": self.params.paper.bag_s, "warmup_s": 0, "explanation": "own"}
 
     def assess(self, detector: Detector[Any], recording: Recording) -> Assessment:
@@ -111,6 +112,6 @@ class LstmPaperProtocol(FlightProtocol):
     def splits(self, recordings: Sequence[Recording], seed: int) -> list[Split]:
         return cross_validation(recordings, [[recording.id for recording in recordings if recording.faulty]])
 
-    def imposed(self) -> Section:
+    def forced_settings(self) -> Section:
         rate_hz = self.params.lstm_paper.rate_hz
         return {"rate_hz": rate_hz, "pooling": "nearest", "warmup_s": 0, "explanation": "own"}

@@ -35,7 +35,7 @@ class WarningProtocol(PrecursorProtocol):
 
     name = "field"
 
-    def imposed(self) -> Section:
+    def forced_settings(self) -> Section:
         return {"warmup_s": self.params.field.warmup_s}
 
 
@@ -44,11 +44,27 @@ class BagProtocol(PrecursorProtocol):
 
     name = "paper"
 
-    def show(self, example: Example, detector_type: DetectorType) -> Recording:
+    def input_for(self, example: Example, detector_type: DetectorType) -> Recording:
         if not detector_type.reads_values:  # a timer must see how far into the flight a bag lies
             return example.recording
-        bags = self.params.bags_of(self.dataset)
+        bags = bag_settings(self)
         return last_bag(example.recording, bags["rate_hz"], bag_span(bags["bag"], bags["reach"]))
+
+
+def bag_settings(protocol: Protocol) -> Section:
+    """The settings that MCDA shares with the methods that it is compared with."""
+    mcda = protocol.params.mcda
+    budget = mcda.budgets[protocol.params.budget]
+    if protocol.dataset in mcda.alfa.ends_s:
+        return mcda.bags | mcda.alfa.bags | {"updates": budget.alfa_updates}
+    return mcda.bags | {"updates": budget.updates}
+
+
+def seeds_for(protocol: Protocol, is_random: bool) -> int:
+    """Where the split is fixed, a method without randomness needs only one seed."""
+    if protocol.description.test_groups and not is_random:
+        return 1
+    return protocol.params.mcda.budgets[protocol.params.budget].seeds
 
 
 def last_bag(flight: Recording, rate_hz: float, steps: int) -> Recording:

@@ -6,10 +6,22 @@ from typing import Any
 import numpy as np
 
 from flightsift.core.assessment import Alarm, Assessment
+from flightsift.core.errors import FlightsiftError
 from flightsift.core.recording import Recording
 from flightsift.detectors.common.base import Detector
+from pipeline.config import GtdaEffort
+from pipeline.paths import PARAMS
 from pipeline.prepared import Inputs
 from pipeline.protocols.base import Example, Protocol, Split, cross_validation
+
+
+def effort_of(protocol: Protocol) -> GtdaEffort:
+    efforts = protocol.params.gtda.budgets[protocol.params.budget].effort
+    if (effort := efforts.get(protocol.dataset, efforts.get("any"))) is None:
+        raise FlightsiftError(
+            f"{PARAMS}: the budget in gtda.budgets has no effort for {protocol.dataset} or `any`"
+        )
+    return effort
 
 
 class SeriesProtocol(Protocol):

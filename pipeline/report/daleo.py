@@ -133,7 +133,7 @@ def _sensitivity(swept: pd.DataFrame, title: str) -> Figure:
         )
         axes.set(xlabel=_SYMBOLS[name], ylabel=f"F1, over the values of {_SYMBOLS[other]}")
     for (metric, label), colour in zip(
-        (("f1", "F1"), ("precision",) * 2, ("recall",) * 2), (INK, BLUE, ORANGE), strict=True
+        (("f1", "F1"), ("precision", "precision"), ("recall", "recall")), (INK, BLUE, ORANGE), strict=True
     ):
         curve = swept[(swept["metric"] == metric) & swept["p1"].notna()]
         right.plot(curve["p1"], curve["mean"], "o-", color=colour, ms=4, label=label)

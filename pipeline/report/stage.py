@@ -18,7 +18,7 @@ from pipeline.paths import PARTS, REPORTS
 from pipeline.report import da_di_mil, daleo, field, gtda, mcda, render, sift, stacked_lstm
 from pipeline.report.published import published_figures
 
-# Each with a method and a metric that it cannot do without. What an operator would get comes first.
+# (module, protocol, method, metric): a section is shown only if that row exists.
 _SECTIONS = {
     "flights": [
         (field, "field", "always-on", "flights"),
@@ -90,9 +90,13 @@ def make_page(parts: Sequence[Part], table: pd.DataFrame) -> tuple[str, dict[str
                     f"{name}-{key}": figure for key, figure in module.figures(part, results[name]).items()
                 }
     by_kind = {kind: [name for name, part in datasets.items() if part.kind == kind] for kind in FAMILIES}
-    return render(
-        "page", **by_kind, datasets=datasets, parts=parts, results=results, sections=sections
-    ), figures
+    skipped: dict[str, dict[str, str]] = {}
+    for part in parts:
+        skipped.setdefault(part.dataset, {}).update(part.skipped)
+    page = render(
+        "page", **by_kind, datasets=datasets, parts=parts, results=results, sections=sections, skipped=skipped
+    )
+    return page, figures
 
 
 def _main_metrics(parts: Sequence[Part], table: pd.DataFrame) -> dict[str, dict[str, float]]:
@@ -100,7 +104,6 @@ def _main_metrics(parts: Sequence[Part], table: pd.DataFrame) -> dict[str, dict[
     f1 = (table["metric"] == "f1") & ~on_flights & ~table["method"].str.contains("@")
     metrics: dict[str, dict[str, float]] = {}
     for row in table[table["metric"].isin(_IN_METRICS_JSON) | f1].to_dict("records"):
-        metrics.setdefault(f"{row['dataset']}.{row['protocol']}.{row['method']}", {})[row["metric"]] = row[
-            "mean"
-        ]
+        key = f"{row['dataset']}.{row['protocol']}.{row['method']}"
+        metrics.setdefault(key, {})[row["metric"]] = row["mean"]
     return metrics

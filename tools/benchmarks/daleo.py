@@ -19,7 +19,7 @@ from pipeline.config import Params, load_params
 from pipeline.methods.daleo import model_settings
 from pipeline.paths import PREPARED
 from pipeline.predict.daleo import AlarmRule
-from pipeline.prepared import Answers, Inputs
+from pipeline.prepared import GroundTruth, Inputs
 from tools.benchmarks.targets import MISSED, report
 
 _CHANNELS, _NEAR = 5, 250  # steps this near to an anomaly do not count as normal
@@ -30,15 +30,16 @@ class Cost(NamedTuple):
     error: float  # mean and absolute, on normal test data
 
 
-def _measure(shared: tuple[Params, Answers], parts: tuple[Recording, Recording]) -> list[Cost]:
-    (params, answers), (train, test) = shared, parts
+def _measure(shared: tuple[Params, GroundTruth], parts: tuple[Recording, Recording]) -> list[Cost]:
+    (params, ground_truth), (train, test) = shared, parts
     settings, verdict = model_settings(params, "sat"), AlarmRule("paper", "daleo", "daleo").settings(params)
     Daleo(**settings | {"updates": 1}).fit([train])  # loads the libraries
     times_s, costs = test.channels[test.id].times_s, []
-    normal = ~padded(times_s, answers.truths[test.id].mask(times_s), _NEAR)
+    normal = ~padded(times_s, ground_truth.truths[test.id].mask(times_s), _NEAR)
     for recipe in ("fast", "literal"):
+        settings["recipe"] = recipe
         start = time.process_time()
-        trace = Daleo(**dict(settings, recipe=recipe)).fit([train]).traces(test)[test.id]
+        trace = Daleo(**settings).fit([train]).traces(test)[test.id]
         trace.flags(verdict)
         costs.append(
             Cost(time.process_time() - start, trace.errors[normal[trace.times_s.astype(int)]].mean())
@@ -51,7 +52,7 @@ def main(names: list[str]) -> bool:
     healthy = {name: part for part in inputs.recordings("train") for name in part.channels}
     tests = sorted(inputs.recordings("test"), key=lambda test: (test.id[0], len(test.id), test.id))
     varying = {t.id: (healthy[t.id], t) for t in tests if np.ptp(healthy[t.id].channels[t.id].values)}
-    shared = (load_params(), Answers.load(PREPARED / "sat"))
+    shared = (load_params(), GroundTruth.load(PREPARED / "sat"))
     if not varying or set(names) - set(varying):
         raise SystemExit(
             f"error: choose from the channels that vary in training: {' '.join(varying)}\n{__doc__}"

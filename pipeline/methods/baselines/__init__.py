@@ -6,6 +6,8 @@ from pipeline.fit.configs import ParamsSection, RunConfig, budget_of, configure,
 from pipeline.methods.baselines.minirocket import MiniRocket
 from pipeline.methods.baselines.rules import SecondHalf, ThrottleZero, Timer
 from pipeline.protocols.base import DetectorType, Protocol
+from pipeline.protocols.precursors import seeds_for
+from pipeline.protocols.series import effort_of
 
 _LONGEST_GAP = 200  # steps of a channel; thinning leaves none so long
 
@@ -50,18 +52,15 @@ def _on_channels(protocol: Protocol) -> list[RunConfig]:
 
 
 def _on_precursors(protocol: Protocol) -> list[RunConfig]:
-    """Where the split is fixed, a method without randomness gets one seed."""
     trivial: list[DetectorType] = [Regression, Limits, Pca, NearestNeighbour, ElapsedTime, Random, AlwaysOn]
-    seeds, is_fixed = (
-        protocol.params.mcda.budgets[protocol.params.budget].seeds,
-        protocol.description.test_groups,
-    )
-    settings = protocol.imposed() if protocol.name == "field" else {"threshold": 1}  # the median decides
-    return [RunConfig(t.name, t, settings, 1 if is_fixed and t is not Random else seeds) for t in trivial]
+    settings = (
+        protocol.forced_settings() if protocol.name == "field" else {"threshold": 1}
+    )  # the median decides
+    return [RunConfig(t.name, t, settings, seeds_for(protocol, t is Random)) for t in trivial]
 
 
 def _on_series(protocol: Protocol) -> list[RunConfig]:
-    seeds = protocol.params.gtda.budgets[protocol.params.budget].effort_for(protocol.dataset).seeds
+    seeds = effort_of(protocol).seeds
     return [
         RunConfig("minirocket", MiniRocket, {}, seeds),
         RunConfig("majority", Majority, {"rate_hz": 1}, 1),

@@ -9,9 +9,9 @@ def configurations(protocol: Protocol) -> list[RunConfig]:
     section = ParamsSection("contrib", protocol.params.contrib)
     return [
         config
-        for detector_type, own in section.by_method(
+        for detector_type, settings in section.by_method(
             [contrib.detector_type(name) for name in contrib.methods()]
         )
         if not (detector_type.needs_faulty and protocol.name == "lstm_paper")
-        for config in configure_all(protocol, detector_type, own, budget_of(protocol).seeds)
+        for config in configure_all(protocol, detector_type, settings, budget_of(protocol).seeds)
     ]

@@ -19,4 +19,4 @@ def configurations(protocol: Protocol) -> list[RunConfig]:
     literal = configure(
         protocol, DaDiMil, ours, budget.side_seeds, "da-di-mil-literal", section.part("literal")
     )
-    return [replace(plain, internals=plain.seeds), *ablations, *tuned_and_swept, literal]
+    return [replace(plain, seeds_with_internals=plain.seeds), *ablations, *tuned_and_swept, literal]

@@ -4,6 +4,7 @@ As in the paper, the drawing options (equation 10) are searched on flights. The 
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from pipeline.config import Section
 from pipeline.fit.configs import ParamsSection, RunConfig, SearchConfig, checked
 from pipeline.paths import PARAMS
 from pipeline.protocols.base import Protocol
+from pipeline.protocols.series import effort_of
 
 _SEARCHED_ON = "sim-long"
 _S2I: Section = {"resample": False, "variance_loss": False}
@@ -36,7 +38,7 @@ class SeriesGtda(Gtda):
         from flightsift.detectors.gtda.learning import learn  # scoring does without Lightning
 
         settings, faulty = self.settings, np.array([recording.faulty for recording in recordings])
-        if not settings.resample:  # it gets as many updates all the same, or the ablation would measure those
+        if not settings.resample:  # add epochs, to match the resampled run's number of updates
             growth = max(faulty.mean(), 1 - faulty.mean()) * (1 + 1 / settings.ratio)
             settings = settings.model_copy(update={"epochs": round(settings.epochs * max(growth, 1))})
         album = Album.of([self._sample(recording) for recording in recordings], settings)
@@ -67,7 +69,7 @@ class SeriesGtda(Gtda):
 def configurations(protocol: Protocol) -> list[RunConfig]:
     params, dataset = protocol.params.gtda, protocol.dataset
     budget = params.budgets[protocol.params.budget]
-    effort = budget.effort_for(dataset)
+    effort = effort_of(protocol)
     size = effort.model_dump(include={"rows", "columns", "epochs"})
     given = params.model.get("shared", {}) | params.model.get(dataset, {})
     if misplaced := sorted(given.keys() & (size | _S2I)):
@@ -90,5 +92,6 @@ def configurations(protocol: Protocol) -> list[RunConfig]:
     configs = []
     for name, (changes, seeds) in forms.items():
         settings = checked(SeriesGtda, shared | changes, f"gtda, for {dataset}")
-        configs.append(RunConfig(name, SeriesGtda, settings, seeds, search, changes, internals.get(name, 0)))
+        config = RunConfig(name, SeriesGtda, settings, seeds, search, overrides=changes)
+        configs.append(replace(config, seeds_with_internals=internals.get(name, 0)))
     return configs

@@ -8,10 +8,11 @@ from flightsift.detectors.mcda.detector import Mcda, McdaM, McdaMil, McdaV
 from pipeline.fit.configs import ParamsSection, RunConfig, SearchConfig, checked
 from pipeline.paths import PARAMS
 from pipeline.protocols.base import Protocol
+from pipeline.protocols.precursors import bag_settings
 
 
 def configurations(protocol: Protocol) -> list[RunConfig]:
-    params, bags = protocol.params.mcda, protocol.params.bags_of(protocol.dataset)
+    params, bags = protocol.params.mcda, bag_settings(protocol)
     budget = params.budgets[protocol.params.budget]
     if misplaced := sorted(bags.keys() & params.model):
         raise FlightsiftError(f"{PARAMS}: mcda.model: {misplaced[0]} belongs in mcda.bags or mcda.budgets")
@@ -25,11 +26,14 @@ def configurations(protocol: Protocol) -> list[RunConfig]:
     )
     variants = (McdaV, McdaMil, McdaM)
     if protocol.name == "field":
-        settings, seeds = given | protocol.imposed(), budget.side_seeds
-        plain = RunConfig("mcda", Mcda, settings, budget.seeds, search, internals=budget.seeds)
-        return [plain, *(RunConfig(v.name, v, settings, seeds, search, internals=seeds) for v in variants)]
+        settings, seeds = given | protocol.forced_settings(), budget.side_seeds
+        plain = RunConfig("mcda", Mcda, settings, budget.seeds, search, seeds_with_internals=budget.seeds)
+        return [
+            plain,
+            *(RunConfig(v.name, v, settings, seeds, search, seeds_with_internals=seeds) for v in variants),
+        ]
     configs = [RunConfig(form.name, form, on_bags, budget.seeds, search) for form in (Mcda, *variants)]
     for name, changes in params.ablations.items():
         settings = checked(Mcda, on_bags | changes, f"mcda.ablations.{name}")
-        configs.append(RunConfig(name, Mcda, settings, budget.ablation_seeds, search, changes))
+        configs.append(RunConfig(name, Mcda, settings, budget.ablation_seeds, search, overrides=changes))
     return configs

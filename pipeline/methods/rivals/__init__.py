@@ -9,6 +9,7 @@ from pipeline.methods.rivals.classical import MiSvm, SummaryForest, Svm
 from pipeline.methods.rivals.distances import Dtw, Euclidean, GakKMeans, KMeans, Sax
 from pipeline.methods.rivals.networks import Dagmm, LstmAe
 from pipeline.protocols.base import Protocol
+from pipeline.protocols.precursors import bag_settings, seeds_for
 
 ON_BAGS: list[type[BagClassifier]] = [
     GakKMeans,
@@ -34,18 +35,14 @@ def configurations(protocol: Protocol) -> list[RunConfig]:
     section = ParamsSection("rivals", protocol.params.rivals)
     return [
         config
-        for detector_type, own in section.by_method((DtMil, MhcnnRnn, Lof, IsolationForest, OneClassSvm))
-        for config in configure_all(protocol, detector_type, own, variant_seeds(protocol))
+        for detector_type, settings in section.by_method((DtMil, MhcnnRnn, Lof, IsolationForest, OneClassSvm))
+        for config in configure_all(protocol, detector_type, settings, variant_seeds(protocol))
     ]
 
 
 def _on_bags(protocol: Protocol) -> list[RunConfig]:
-    settings = checked(KMeans, protocol.params.bags_of(protocol.dataset), "mcda.bags")
-    seeds, is_fixed = (
-        protocol.params.mcda.budgets[protocol.params.budget].seeds,
-        protocol.description.test_groups,
-    )
+    settings = checked(KMeans, bag_settings(protocol), "mcda.bags")
     return [
-        RunConfig(t.name, t, settings, 1 if is_fixed and t not in _RANDOM else seeds, own_threshold=t.votes)
+        RunConfig(t.name, t, settings, seeds_for(protocol, t in _RANDOM), uses_model_threshold=t.votes)
         for t in ON_BAGS
     ]

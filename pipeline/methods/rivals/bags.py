@@ -63,19 +63,16 @@ class BagClassifier(Detector[BagClassifierSettings]):
         return Scores(np.array([recording.duration_s]), self._predict(self._arrays, bag))
 
     def _last_bag(self, recording: Recording) -> Floats:
-        values, steps = (
-            values_of(self.settings.grid(recording)),
-            bag_span(self.settings.bag, self.settings.reach),
-        )
+        values = values_of(self.settings.grid(recording))
+        steps = bag_span(self.settings.bag, self.settings.reach)
         if len(values) < steps:
             raise UnassessableError(f"{recording.id} has {len(values)} steps, and {self.name} needs {steps}")
         return values[-steps:]
 
     def _instances(self, bags: Floats) -> Floats:
         """(bags, instances, steps, channels)"""
-        return sliding_window_view(bags, self.settings.instance, axis=1)[:, :: self.settings.stride].swapaxes(
-            2, 3
-        )
+        windows = sliding_window_view(bags, self.settings.instance, axis=1)
+        return windows[:, :: self.settings.stride].swapaxes(2, 3)
 
     def _best_option(self, bags: Floats, faulty: Mask) -> float:
         random, held_out = np.random.default_rng(self.seed), np.zeros(faulty.size, dtype=bool)

@@ -40,7 +40,7 @@ class Svm(BagClassifier):
 
 
 class MiSvm(BagClassifier):
-    """Andrews, Tsochantaridis and Hofmann (2002): each positive bag is stood for by its highest instance."""
+    """Andrews, Tsochantaridis and Hofmann (2002): a positive bag is represented by its top instance."""
 
     name = "mi-svm"
     options = (0.1, 1, 10)  # C

@@ -1,5 +1,6 @@
-"""Two networks that learn healthy instances. A bag scores as its oddest instance does."""
+"""Two networks that learn healthy instances. A bag's score is its highest instance score."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -91,7 +92,7 @@ class InstanceNetwork(BagClassifier):
             [self._rows(healthy)],
             batch_size=batch_size,
             epochs=_EPOCHS,
-            batches=-(-self.settings.updates // _EPOCHS),
+            batches=math.ceil(self.settings.updates / _EPOCHS),
             seed=self.seed,
             schedule="warmup_decay",
             grad_clip=1.0,

@@ -46,21 +46,25 @@ def configurations(protocol: Protocol) -> list[RunConfig]:
     if protocol.name != "field":
         return []
     section, budget = ParamsSection("sift", protocol.params.sift), budget_of(protocol)
-    own, ablations = section.without("ablations", "unseen", "telemetry"), section.part("ablations")
+    settings, ablations = section.without("ablations", "unseen", "telemetry"), section.part("ablations")
     if not isinstance(unseen := section.values.get("unseen", []), list):
         raise FlightsiftError(f"{PARAMS}: sift.unseen must list kinds of fault, not be {unseen!r}")
-    configs = configure_all(protocol, Sift, own, budget.seeds)
+    configs = configure_all(protocol, Sift, settings, budget.seeds)
     configs.append(
-        configure(protocol, Sift, own, budget.seeds, "sift-healthy", ParamsSection("sift", {"labels": False}))
+        configure(
+            protocol, Sift, settings, budget.seeds, "sift-healthy", ParamsSection("sift", {"labels": False})
+        )
     )
     for name in ablations.values:
-        configs.append(configure(protocol, Sift, own, budget.side_seeds, name, ablations.part(name)))
+        configs.append(configure(protocol, Sift, settings, budget.side_seeds, name, ablations.part(name)))
     for fault in unseen:
         # A user's own labels need not hold the faults of the public data.
-        if not protocol.description.own or fault in protocol.description.paper_faults:
+        if not protocol.description.user_supplied or fault in protocol.description.paper_faults:
             changes = ParamsSection("sift", {"unseen": fault})
             configs.append(
-                configure(protocol, SiftWithout, own, budget.side_seeds, f"sift-without-{fault}", changes)
+                configure(
+                    protocol, SiftWithout, settings, budget.side_seeds, f"sift-without-{fault}", changes
+                )
             )
     return configs
 

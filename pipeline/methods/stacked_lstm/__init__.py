@@ -29,7 +29,7 @@ def configurations(protocol: Protocol) -> list[RunConfig]:
         return []
     section, seeds = ParamsSection("stacked_lstm", protocol.params.stacked_lstm), variant_seeds(protocol)
     plain, *tuned_and_swept = configure_all(protocol, StackedLstm, section, budget_of(protocol).seeds)
-    configs = [replace(plain, internals=1), *tuned_and_swept]
+    configs = [replace(plain, seeds_with_internals=1), *tuned_and_swept]
     configs += [
         configure(protocol, form, section, seeds) for form in (StackedLstmDt, StackedLstmSt, NoNetwork)
     ]

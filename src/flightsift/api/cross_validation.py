@@ -60,11 +60,7 @@ def run_fold(shared: tuple[list[Recording], dict[str, Truth], int], task: FoldTa
 
 
 def verdicts_of(outcomes: Sequence[Outcome]) -> list[Verdict]:
-    """An alarm that comes after the fault has ended found something else."""
-    return [
-        Verdict.MISSED if j.delay_s is not None and j.delay_s > _length_s(o) + _RULES.early_s else j.verdict
-        for o, j in zip(outcomes, map(_RULES.judge, outcomes), strict=True)
-    ]
+    return [_RULES.judge(outcome).verdict for outcome in outcomes]
 
 
 def metrics_of(outcomes: Sequence[Outcome], fleet: Fleet, unreadable: int) -> dict[str, float]:
@@ -96,8 +92,3 @@ def metrics_of(outcomes: Sequence[Outcome], fleet: Fleet, unreadable: int) -> di
     if fleet.cut:
         metrics["lead_median_s"] = float(np.median(leads_s)) if leads_s else np.nan
     return metrics
-
-
-def _length_s(outcome: Outcome) -> float:
-    fault = outcome.truth.faults[0]
-    return fault.end_s - fault.start_s

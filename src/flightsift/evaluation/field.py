@@ -48,7 +48,7 @@ class FieldRules:
             return Judgement(Verdict.FALSE_ALARM, None, false_alarms, fault_free_s)
         if onset_s is None:
             return Judgement(Verdict.RIGHT, None, 0, fault_free_s)
-        if not assessment.alarms:
+        if not assessment.alarms or assessment.alarms[0].raised_s > self._right_until_s(outcome):
             return Judgement(Verdict.MISSED, None, 0, fault_free_s)
         return Judgement(Verdict.RIGHT, assessment.alarms[0].raised_s - onset_s, 0, fault_free_s)
 
@@ -114,6 +114,11 @@ class FieldRules:
 
     def _right_from_s(self, outcome: Outcome) -> float:
         return np.inf if outcome.truth.onset_s is None else outcome.truth.onset_s - self.early_s
+
+    def _right_until_s(self, outcome: Outcome) -> float:
+        """An alarm that comes after the fault has ended found something else."""
+        end_s = max(fault.end_s for fault in outcome.truth.faults)
+        return end_s + self.early_s if end_s < outcome.duration_s else np.inf
 
     def _headline(self, outcomes: Sequence[Outcome], counts: Counts) -> dict[str, Floats]:
         judged = [self.judge(outcome) for outcome in outcomes]

@@ -42,6 +42,7 @@ def point_metrics(outcomes: Sequence[Outcome], steps_s: Mapping[str, Floats]) ->
             {
                 "precision": np.mean(hits / np.maximum(hits + false, 1)),
                 "recall": hits / faulty,
+                "f1": np.mean(2 * hits / (hits + false + faulty)),
                 "accuracy": np.mean((hits + drawn - false) / (faulty + drawn)),
                 "delay_mean_s": found_s - times_s[true][0],
                 "delay_from_onset_mean_s": found_s - onset_s,
