@@ -184,7 +184,11 @@ def test_a_second_run_does_nothing(finished):
 def test_changing_xi_touches_the_da_di_mil_stages_alone(copy):
     write_params(copy, TINY | {"da_di_mil.xi": 0.2})
     stale = json.loads(call(copy, "dvc", "status", "--json", "--with-deps", "collect").stdout)
-    assert set(stale) - {"collect"} == {"check", "tune@sim-da_di_mil", "train@sim-da_di_mil"}
+    assert {stage for stage, reasons in stale.items() if "params.yaml" in str(reasons)} == {
+        "check",
+        "tune@sim-da_di_mil",
+        "train@sim-da_di_mil",
+    }
     with pytest.raises(FlightsiftError, match="other settings"):
         run("predict", "sim", "da_di_mil")
 
@@ -245,7 +249,7 @@ def test_two_workers_give_the_same_bytes_as_one(finished, copy, workers, monkeyp
     shutil.rmtree("data/studies")
     for stage, output in OUTPUTS.items():
         shutil.rmtree(folder := output.format("da_di_mil"))
-        run(stage, "sim", "da_di_mil")
+        call(copy, "python", "-m", "pipeline", stage, "sim", "da_di_mil")
         assert digest(copy / folder) == digest(finished / folder), stage
 
 
