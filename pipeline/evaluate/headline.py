@@ -27,7 +27,8 @@ def headline_metrics(kind: Kind, lead: str, rows: pd.DataFrame) -> dict[str, flo
     f1 = "f1" if lead == "stacked-lstm" else _F1[kind]
     paper = metrics_of_best("lstm_paper" if lead == "stacked-lstm" else "paper", f1)
     field = metrics_of_best("field", _FIELD[kind])
-    shown = (("f1", f1, 3), ("add", "add_steps", 1), ("sfa", "sfa", 5))
+    # Enough decimals that a small effect still shows in `dvc metrics diff`.
+    shown = (("f1", f1, 5), ("add", "add_steps", 1), ("sfa", "sfa", 8))
     headline = {name: round(paper[metric], digits) for name, metric, digits in shown if metric in paper}
     if field:
         headline["field"] = round(field[_FIELD[kind]] / field.get("flights", 1), 3)
