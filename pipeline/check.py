@@ -5,7 +5,7 @@ from pathlib import Path
 
 from flightsift.core.errors import FlightsiftError, suggest
 from flightsift.core.files import write_atomically
-from flightsift.detectors.common.training import accelerator
+from flightsift.detectors.common.devices import accelerator
 from flightsift.parallel.pool import scheduler, worker_count
 from pipeline.config import FAMILIES, Kind, Params
 from pipeline.datasets import public_datasets

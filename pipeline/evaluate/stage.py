@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 
 from flightsift.core.files import write_atomically
-from flightsift.parallel.pool import run_tasks
+from flightsift.parallel.pool import run_tasks, starting_workers
 from pipeline.config import Params
 from pipeline.evaluate.figures import StoredRuns, family_figures
 from pipeline.evaluate.headline import headline_metrics
@@ -25,7 +25,8 @@ def main(params: Params, dataset: str, family: str) -> None:
     index = Index.load(folder)
     inputs, ground_truth = Inputs.load(PREPARED / dataset), GroundTruth.load(PREPARED / dataset)
     scorers = {protocol: scorer(params, inputs, ground_truth) for protocol, scorer in SCORERS[kind].items()}
-    figures = family_figures(family, StoredRuns(folder, index, scorers["field"]))
+    with starting_workers(len(index.runs), [summarise.__module__]):
+        figures = family_figures(family, StoredRuns(folder, index, scorers["field"]))
 
     jobs = [(protocol, run, folder / run.file) for run in index.runs for protocol in run.protocols]
     results = run_tasks(summarise, scorers, jobs, "evaluate")

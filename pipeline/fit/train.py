@@ -7,7 +7,7 @@ from typing import Any
 from flightsift.core.errors import FlightsiftError
 from flightsift.core.files import atomic_folder, write_atomically
 from flightsift.detectors.common.base import Detector
-from flightsift.parallel.pool import run_tasks
+from flightsift.parallel.pool import run_tasks, starting_workers
 from pipeline.config import Params
 from pipeline.fit.plan import FAILURE, Fit, ProtocolData, make_plan
 from pipeline.paths import MODELS, TUNED, UNFINISHED
@@ -16,7 +16,8 @@ from pipeline.searches import read_searches, write_searches
 
 def main(params: Params, dataset: str, family: str) -> None:
     searches = read_searches(TUNED / dataset / family)
-    plan = make_plan(params, dataset, family).tuned(searches)
+    with starting_workers(2, [__name__, f"pipeline.methods.{family}"]):
+        plan = make_plan(params, dataset, family).tuned(searches)
     unfinished, base = UNFINISHED / dataset / family, plan.fingerprint()
     # Configurations with the same settings, such as a sweep's default value, share their fits.
     folders = [unfinished / f"{base}-{fit.digest()}" for fit in plan.fits]

@@ -3,6 +3,7 @@
 from importlib import import_module
 
 from flightsift.core.files import atomic_folder
+from flightsift.parallel.pool import starting_workers
 from pipeline.config import Params
 from pipeline.fit.plan import FAILURE, make_plan
 from pipeline.paths import MODELS, PREDICTIONS, PREPARED
@@ -18,7 +19,8 @@ _CHOOSING_A_RULE = ("daleo", "sift")
 def main(params: Params, dataset: str, family: str) -> None:
     models, ground_truth = MODELS / dataset / family, GroundTruth.load(PREPARED / dataset)
     searches = read_searches(models)
-    plan = make_plan(params, dataset, family).tuned(searches)
+    with starting_workers(2, [__name__, f"pipeline.methods.{family}"]):
+        plan = make_plan(params, dataset, family).tuned(searches)
     failures = {fit.run: file for fit in plan.fits if (file := models / fit.folder / FAILURE).exists()}
     plan = plan.without({run: file.read_text(encoding="utf-8") for run, file in failures.items()})
     index = Index(params.budget, plan.inputs.digest, searches, plan.skipped)

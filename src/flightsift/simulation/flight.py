@@ -5,7 +5,6 @@ from math import cos, degrees, pi, sin
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy.signal import lfilter
 
 from flightsift.core.recording import Channel, Floats
 from flightsift.simulation.aircraft import CRUISE_M_S, CRUISE_THROTTLE, Aircraft, Controls, Gust
@@ -110,6 +109,8 @@ def _plan(steps: int, heading: float, rng: np.random.Generator) -> list[tuple[fl
 
 def _gusts(steps: int, strength_m_s: float, rng: np.random.Generator) -> Floats:
     """Low-pass noise, one column for each field of `Gust`."""
+    from scipy.signal import lfilter  # slow to load, and every stage reads the fleet's settings
+
     columns = []
     for deviation, memory_s in ((1.0, 3.0), (1.0, 1.5), (0.6, 1.0), (0.25, 0.4)):
         kept = np.exp(-_DT_S / memory_s)

@@ -15,8 +15,8 @@ from flightsift.core.assessment import Scores
 from flightsift.core.errors import FlightsiftError, UnassessableError
 from flightsift.core.recording import Floats, Recording
 from flightsift.detectors.common.base import Detector
-from flightsift.detectors.common.networks import MAX_INPUT, restored, weights_of
-from flightsift.detectors.common.scaling import spread
+from flightsift.detectors.common.networks import restored, weights_of
+from flightsift.detectors.common.scaling import MAX_INPUT, spread
 from flightsift.detectors.common.settings import ExplainedSettings
 from flightsift.detectors.common.storage import Arrays
 

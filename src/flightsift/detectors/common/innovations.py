@@ -8,8 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from flightsift.core.alignment import Grid
 from flightsift.core.recording import Floats
-from flightsift.detectors.common.networks import MAX_INPUT
-from flightsift.detectors.common.scaling import spread
+from flightsift.detectors.common.scaling import MAX_INPUT, spread
 from flightsift.detectors.common.storage import Arrays
 
 LAGS = 3  # the steps from which the next one is forecast

@@ -9,7 +9,6 @@ from torch import nn
 from flightsift.detectors.common.storage import NETWORK, Arrays
 
 NetworkT = TypeVar("NetworkT", bound=nn.Module)
-MAX_INPUT = 1e6  # standard deviations; the gates saturate long before, and float32 stays finite
 
 
 def weights_of(network: nn.Module) -> Arrays:

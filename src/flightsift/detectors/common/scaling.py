@@ -4,6 +4,8 @@ import numpy as np
 
 from flightsift.core.recording import Floats
 
+MAX_INPUT = 1e6  # standard deviations; a network's gates saturate long before; float32 stays finite
+
 
 def spread(values: Floats) -> Floats:
     """The standard deviation of each column of `values` (rows, columns), or 1 where it is constant.

@@ -1,7 +1,6 @@
 """One Lightning loop for every network, so that a method's module holds only the method."""
 
 import logging
-import os
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -18,8 +17,7 @@ from torch.utils.data import DataLoader, RandomSampler, TensorDataset
 
 from flightsift.core.errors import FlightsiftError
 from flightsift.core.progress import bar
-
-ACCELERATOR_VARIABLE = "FLIGHTSIFT_ACCELERATOR"
+from flightsift.detectors.common.devices import accelerator
 
 NetworkT = TypeVar("NetworkT", bound=nn.Module)
 MakeOptimiser = Callable[[Iterator[nn.Parameter]], torch.optim.Optimizer]
@@ -121,18 +119,6 @@ def train(
         learner = Learner(network, make_optimiser, progress.update, scheduled_updates)
         trainer.fit(learner, loader)
     return network.cpu().eval(), dict(learner.curves)
-
-
-def accelerator() -> str:
-    """Where networks train: on what the environment names, or else on a GPU if there is one."""
-    available = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available(), "cpu": True}
-    usable = [name for name, is_there in available.items() if is_there]
-    asked = os.environ.get(ACCELERATOR_VARIABLE, "").strip().lower() or "auto"
-    if asked not in ("auto", *usable):
-        raise FlightsiftError(
-            f"{ACCELERATOR_VARIABLE} is '{asked}', but this machine offers only auto, {', '.join(usable)}"
-        )
-    return usable[0] if asked == "auto" else asked
 
 
 def fastest_precision(device: str) -> Literal["32-true", "16-mixed", "bf16-mixed"]:

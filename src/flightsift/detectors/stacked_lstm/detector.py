@@ -14,8 +14,8 @@ from flightsift.core.alignment import Grid, pool_nearest
 from flightsift.core.assessment import Scores
 from flightsift.core.recording import Floats, Recording
 from flightsift.detectors.common.base import Detector
-from flightsift.detectors.common.networks import MAX_INPUT, restored, weights_of
-from flightsift.detectors.common.scaling import spread
+from flightsift.detectors.common.networks import restored, weights_of
+from flightsift.detectors.common.scaling import MAX_INPUT, spread
 from flightsift.detectors.common.settings import ExplainedSettings, NoveltySettings
 from flightsift.detectors.common.storage import Arrays
 from flightsift.detectors.stacked_lstm.network import Stack, Stage
