@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from sklearn.metrics import average_precision_score
 
+from flightsift.core.truth import Fault, Truth
 from flightsift.evaluation.field import FieldRules
 from tests.support import outcome
 
@@ -85,3 +86,9 @@ def test_intervals_resample_groups_not_flights():
 
     assert interval(str) == pytest.approx((14, 26), abs=1)  # the binomial's, for 40 draws at one half
     assert interval(lambda i: str(i // 20)) == (0, 40)
+
+
+@pytest.mark.parametrize(("raised_s", "verdict"), [(70.5, "right"), (71, "missed")])
+def test_an_alarm_after_the_fault_has_ended_is_a_miss(raised_s, verdict):
+    passing = replace(flight("a", 60, [raised_s]), truth=Truth((Fault(60, 70),)))
+    assert RULES.judge(passing).verdict == verdict

@@ -19,7 +19,7 @@ def leads_s(outcomes: Sequence[Outcome], rules: FieldRules) -> dict[str, float]:
     """From each right warning to its fault."""
     return {
         o.id: o.duration_s - o.assessment.alarms[0].raised_s
-        for o in outcomes
+        for o in _until_fault(outcomes)
         if o.assessment and rules.judge(o).delay_s is not None
     }
 
@@ -27,21 +27,25 @@ def leads_s(outcomes: Sequence[Outcome], rules: FieldRules) -> dict[str, float]:
 def warning_metrics(
     outcomes: Sequence[Outcome], subsets: Mapping[str, Collection[str]], rules: FieldRules
 ) -> dict[str, float]:
-    until_fault = [
-        replace(o, truth=Truth(tuple(replace(fault, end_s=o.duration_s) for fault in o.truth.faults)))
-        for o in outcomes
-    ]
     leads, faulty = list(leads_s(outcomes, rules).values()), [o for o in outcomes if o.truth.faults]
     # A flight that names no sensor names no right one.
     located = pd.DataFrame([_when_and_where(outcome) for outcome in faulty], dtype=float).fillna(0)
     commonest = Counter(outcome.truth.faults[0].sensors for outcome in faulty).most_common(3)
     return {
-        **rules.metrics(until_fault, subsets),
+        **rules.metrics(_until_fault(outcomes), subsets),
         "warned": len(leads),
         "lead_median_s": float(np.median(leads or np.nan)),
         **{str(name): value for name, value in located.mean().items()},
         "sensor_top3_fixed": sum(count for _, count in commonest) / len(faulty),
     }
+
+
+def _until_fault(outcomes: Sequence[Outcome]) -> list[Outcome]:
+    """A warning still counts after its precursor has faded."""
+    return [
+        replace(o, truth=Truth(tuple(replace(fault, end_s=o.duration_s) for fault in o.truth.faults)))
+        for o in outcomes
+    ]
 
 
 def _when_and_where(outcome: Outcome) -> dict[str, float]:
