@@ -202,6 +202,7 @@ def test_training_never_spans_a_gap():
     assert trace.peak_error < 10
 
 
+@pytest.mark.slow
 def test_channels_in_parallel_give_the_same_model(monkeypatch):
     many, models = Recording("many", {f"c{i}": wave(i, 200) for i in range(8)}), []
     for workers in "12":

@@ -13,6 +13,8 @@ from pipeline.parts import stored_parts
 from tests.support import call, write_fleet
 from tools.workspace import make_workspace, write_params
 
+pytestmark = pytest.mark.slow
+
 OWN = {
     "budget": "quick",
     "own_datasets": {"mine": {"logs": "logs", "labels": "labels.csv"}},
@@ -128,7 +130,6 @@ def test_a_wrong_entry_is_refused(tmp_path, own, message):
         run("check")
 
 
-@pytest.mark.slow
 def test_dvc_prepares_it_again_when_a_label_changes(tmp_path):
     own = {"mine": {"logs": "../logs", "labels": "../labels.csv"}}
     make_workspace(folder := tmp_path / "project", OWN | {"own_datasets": own})

@@ -61,7 +61,7 @@ def test_negatives_match_in_time_and_day_and_stay_clear_of_faults():
     ]
     flights.append(flat("calm", 70, "healthy", "2018-07-18-calm"))
     truths = {n: Truth((Fault(t, t + 9),)) for n, t in onsets_s.items()} | {"calm": Truth()}
-    found = matched(flights, truths, ends_s=-1, clear_s=10, bag_s=11)
+    found = matched(flights, truths, offset_s=-1, clear_s=10, bag_s=11)
     assert [r.id for r in found[::2]] == ["b", "a"]
     for positive, negative in zip(found[::2], found[1::2], strict=True):
         assert positive.duration_s == negative.duration_s == pytest.approx(onsets_s[positive.id] - 1.05)

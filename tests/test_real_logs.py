@@ -205,6 +205,7 @@ def test_a_model_of_the_flight_so_far_finds_the_crash(real_logs, name, before_s,
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.slow
 def test_cut_propellers_are_flagged_by_a_model_of_the_other_flights(real_logs):
     labels = pd.read_csv(real_logs / "propeller/labels.csv").itertuples()
     flights = [flightsift.read_log(real_logs / "propeller" / row.log, label=row.label) for row in labels]

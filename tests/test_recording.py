@@ -2,7 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from flightsift import Channel, FlightsiftError, Recording, UnassessableError, recording
+from flightsift import Channel, FlightsiftError, Recording, UnassessableError
+from flightsift.core import recording
 from tests.support import toy
 
 

@@ -105,6 +105,7 @@ def test_steps_are_balanced_and_a_miss_costs_the_whole_fault():
         {
             "precision": 2 / 6,
             "recall": 2 / 4,
+            "f1": 2 * 2 / (6 + 4),
             "accuracy": 2 / 8,
             "delay_mean_s": 2,
             "delay_from_onset_mean_s": 2.5,
