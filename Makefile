@@ -21,11 +21,10 @@ run: $(INSTALLED)
 reproduce: $(INSTALLED)
 	"$(BIN)/dvc" repro
 
-# sift on ALFA. It becomes models:/alfa@champion if it is no worse than that.
+# Rebuild the families under `retraining` in params.yaml, and register each against its champion.
 SUMMARY ?= /dev/null
 retrain: $(INSTALLED)
-	"$(BIN)/dvc" repro prepare@alfa
-	"$(BIN)/python" -m pipeline retrain alfa "$(SUMMARY)"
+	"$(BIN)/python" -m pipeline retrain "$(SUMMARY)"
 
 bench: $(INSTALLED)
 	"$(BIN)/dvc" repro prepare@alfa prepare-telemetry@sat
@@ -43,15 +42,19 @@ test: $(INSTALLED)
 test-slow: $(INSTALLED)
 	$(PYTEST) -m "slow$(EXCEPT)"
 
+WORKFLOWS := .github/workflows/*.yml src/flightsift/project/template/*.yml
 lint: $(INSTALLED)
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
 	PYTHONPATH=. "$(BIN)/lint-imports"
-	"$(BIN)/check-jsonschema" --builtin-schema vendor.github-workflows .github/workflows/*.yml src/flightsift/project/template/*.yml
+	"$(BIN)/check-jsonschema" --builtin-schema vendor.github-workflows $(WORKFLOWS)
+	if command -v actionlint; then actionlint $(WORKFLOWS); else echo "actionlint is not installed, so it is left to CI"; fi
 
+# MLflow's UI, with the committed results beside your own runs.
+PORT ?= 5000
 ui: $(INSTALLED)
-	"$(BIN)/mlflow" ui --host 127.0.0.1
+	@"$(BIN)/python" -m pipeline ui "$(PORT)"
 
 install: $(INSTALLED)
 

@@ -115,10 +115,7 @@ stages:
     <<: *untuned
     matrix: {dataset: "${precursors}", family: [rivals, baselines]}
     params: [budget, field.warmup_s, mcda.budgets, mcda.alfa, mcda.bags]
-  train-series-others:
-    <<: *untuned
-    matrix: {dataset: "${series}", family: [baselines]}
-    params: [budget, gtda.budgets]
+  train-series-others: {<<: *untuned, matrix: {dataset: "${series}", family: [baselines]}, params: [budget, gtda.budgets]}
 
   predict: &predict
     matrix: *flights
@@ -159,6 +156,7 @@ stages:
       - *predictions
       - pipeline/evaluate
       - pipeline/parts.py
+      - pipeline/runs.py
       - *schema
       - *format
       - *core

@@ -65,6 +65,11 @@ tuning:
   blocks: 3
   folds: 3
 
+# What `make retrain` rebuilds and registers.
+retraining:
+  dataset: alfa
+  families: [sift, da_di_mil]
+
 # A method's section holds its settings, its `search` space, and what changes under each protocol.
 # There, `tune: true` runs the search, and `sweep` lists values to try one at a time.
 sift:
@@ -284,5 +289,5 @@ baselines:
   nearest-neighbour: {smoothing_s: 1, max_steps: 2000}
   regression: {smoothing_s: 1}
 
-# The settings of each method in src/flightsift/detectors/contrib, under its name.
+# Further methods, each with its settings, as in {my-method: {}}: see docs/extending.md.
 contrib: {}

@@ -16,7 +16,9 @@ STAGES = {
     "predict": "predict.stage",
     "evaluate": "evaluate.stage",
     "report": "report.stage",
-    "retrain": "retrain",  # for `make retrain`; DVC does not run it
+    # DVC does not run these two: they are `make retrain` and `make ui`.
+    "retrain": "retrain",
+    "ui": "ui.serve",
 }
 
 

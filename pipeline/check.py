@@ -5,6 +5,7 @@ from pathlib import Path
 
 from flightsift.core.errors import FlightsiftError, suggest
 from flightsift.core.files import write_atomically
+from flightsift.detectors import plugins
 from flightsift.detectors.common.devices import accelerator
 from flightsift.parallel.pool import scheduler, worker_count
 from pipeline.config import FAMILIES, Kind, Params
@@ -34,6 +35,9 @@ def main(params: Params) -> None:
         rule.settings(params)
         if rule.runs_search:
             rule.space(params)
+    for name in plugins.methods():
+        if name not in params.contrib or "contrib" not in params.families:
+            print(f"To score the method '{name}', name it under `contrib`, and add contrib to `families`.")
     worker_count()
     scheduler()
     accelerator()

@@ -85,6 +85,11 @@ class NestedTuning(Settings):
     folds: int = Field(3, ge=2, description="Of the flights that are left to a search")
 
 
+class Retraining(Settings):
+    dataset: str = "alfa"
+    families: list[str] = Field(["sift", "da_di_mil"], min_length=1)
+
+
 class DaleoBudget(Settings):
     seeds: int = Field(ge=1, description="Of DALEO's forecasters and SVMs")
     imputation_seeds: int = Field(ge=0, description="Of the five baselines that fill the gaps first")
@@ -201,6 +206,7 @@ class Params(Settings):
     field: FieldParams
     scoring: Scoring
     tuning: NestedTuning
+    retraining: Retraining = Retraining()
     sift: Section
     da_di_mil: Section
     stacked_lstm: Section

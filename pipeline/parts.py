@@ -11,6 +11,7 @@ from flightsift.core.files import atomic_folder
 from pipeline.config import Kind
 from pipeline.paths import PARTS
 
+SETTINGS = "settings.json"  # of each run, under "METHOD PROTOCOL"
 COLUMNS = ["protocol", "method", "metric", "mean", "std", "runs"]
 
 
@@ -32,8 +33,6 @@ class Part:
         return self.dataset.partition("-")[0] == "sim"
 
     def save(self, rows: pd.DataFrame, files: Mapping[str, bytes]) -> None:
-        # Each paper's own protocol is reported as `paper`. Their metrics share only a network's `parameters`.
-        rows = rows.replace({"protocol": {"lstm_paper": "paper"}}).drop_duplicates(COLUMNS[:3])
         rows = rows.round({"std": 9})  # identical runs give about 1e-17
         with atomic_folder(self.folder) as draft:
             rows.to_csv(draft / "rows.csv", index=False, float_format="%.7g")
@@ -43,7 +42,9 @@ class Part:
                 (draft / name).write_bytes(content)
 
     def rows(self) -> pd.DataFrame:
-        return pd.read_csv(self.folder / "rows.csv").assign(dataset=self.dataset)[["dataset", *COLUMNS]]
+        """Each paper's own protocol is reported as `paper`. They share only the metric `parameters`."""
+        rows = pd.read_csv(self.folder / "rows.csv").replace({"protocol": {"lstm_paper": "paper"}})
+        return rows.drop_duplicates(COLUMNS[:3]).assign(dataset=self.dataset)[["dataset", *COLUMNS]]
 
 
 def stored_parts() -> list[Part]:

@@ -81,6 +81,7 @@ class ModelRecord:
     network_weights: int
     stored_values: int
     stored_bytes: int
+    folder: str = ""  # under the family's models, if `flightsift scan` can use it
 
 
 @dataclass(frozen=True)
@@ -107,6 +108,7 @@ class Index:
     data_hash: str
     searches: list[SearchRecord]
     skipped: dict[str, str]  # a protocol, or a method under one, with the reason
+    models_hash: str = ""  # by which `evaluate` finds the MLflow runs that `train` opened
     runs: list[RunRecord] = field(default_factory=list)
     sweeps: dict[str, dict[str, float]] = field(default_factory=dict)  # the scores at each point of a grid
 

@@ -1,25 +1,107 @@
-"""Not a DVC stage. Retrain sift on prepared data, and promote it if it is no worse than the champion."""
+"""`make retrain`: rebuild the chosen families through DVC, and register each against its champion."""
 
+import subprocess
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from flightsift.api.labels import Label
 from flightsift.api.loading import Fleet
 from flightsift.api.retrain import Recipe, retrain
 from flightsift.cli.output import add_to
-from pipeline.config import Params
-from pipeline.fit.plan import configurations
-from pipeline.paths import PREPARED
+from flightsift.core.errors import FlightsiftError
+from flightsift.detectors.registry import DEFAULT_METHOD, methods
+from flightsift.tracking.runs import git
+from pipeline.config import Params, Section
+from pipeline.fit.configs import RunConfig, SearchConfig
+from pipeline.fit.plan import ProtocolData, configurations, pipeline_digest
+from pipeline.fit.tune import TuningData, run_search
+from pipeline.paths import METRICS, PARAMS, PREPARED
 from pipeline.prepared import GroundTruth, Inputs
-from pipeline.protocols.flights import FieldProtocol
+from pipeline.protocols.base import Example
+from pipeline.protocols.flights import FieldProtocol, PaperProtocol
 
 
-def main(params: Params, dataset: str, summary: str) -> None:
-    """The `field` protocol's flights and settings. The onsets serve to judge, and never to train."""
-    inputs, truths = Inputs.load(PREPARED / dataset), GroundTruth.load(PREPARED / dataset).truths
+def main(params: Params, summary: str) -> None:
+    """`summary` is a Markdown file to add to. One method's failure does not hold back the others."""
+
+    def say(text: str) -> None:
+        print(text)
+        add_to(Path(summary), text)
+
+    dataset, families = params.retraining.dataset, params.retraining.families
+    if dataset not in params.datasets:
+        raise FlightsiftError(f"{PARAMS}: retraining.dataset: '{dataset}' is not in `datasets`")
+    if unknown := [family for family in families if family not in params.families]:
+        raise FlightsiftError(f"{PARAMS}: retraining.families: '{unknown[0]}' is not in `families`")
+    add_to(Path(summary), "")  # so that it cannot fail after the work
+    if _dvc("repro", *(f"evaluate@{dataset}-{family}" for family in families)).returncode:
+        raise FlightsiftError("`dvc repro` failed, so nothing is registered")
+    say(f"## Metrics against the last commit\n\n{_metrics_diff(dataset, families)}\n")
+
+    inputs = Inputs.load(PREPARED / dataset)
     protocol = FieldProtocol(params, dataset, inputs.description)
-    sift, *_ = configurations("sift", protocol)
+    fleet, failures = _fleet(protocol, inputs), []
+    for recipe in (recipe for family in families for recipe in _recipes(protocol, family)):
+        try:
+            say(f"## {recipe.method}\n\n{retrain(lambda: fleet, recipe, if_changed=True)}")
+        except FlightsiftError as error:
+            say(f"## {recipe.method}\n\nRetraining failed, and the champion stays: {error}.\n")
+            failures.append(recipe.method)
+    if failures:
+        raise FlightsiftError(f"retraining failed for {', '.join(failures)}")
+
+
+def _dvc(*arguments: str, capture: bool = False) -> subprocess.CompletedProcess[str]:
+    command = [sys.executable, "-m", "dvc", *arguments]
+    return subprocess.run(command, capture_output=capture, text=True, check=False)
+
+
+def _metrics_diff(dataset: str, families: Sequence[str]) -> str:
+    files = [str(METRICS / f"{dataset}-{family}.json") for family in families]
+    diff = _dvc("metrics", "diff", "--md", "--precision", "8", "--targets", *files, capture=True)
+    if diff.returncode or git("rev-parse", "HEAD") is None:
+        return f"There is no commit to compare with. {diff.stderr.strip()}"
+    has_rows = len(diff.stdout.strip().splitlines()) > 2  # a heading and a rule
+    return diff.stdout.strip() if has_rows else "`dvc metrics diff` finds no change."
+
+
+def _fleet(protocol: FieldProtocol, inputs: Inputs) -> Fleet:
+    """The `field` protocol's flights. The onsets serve to judge, and never to train."""
+    folder = PREPARED / protocol.dataset
+    truths = GroundTruth.load(folder).truths
     flights = [example.recording for example in protocol.examples(inputs)]
-    labels = {r.id: Label(r.id, str(r.label), dataset, r.group, truths[r.id].onset_s) for r in flights}
-    result = retrain(lambda: Fleet(flights, labels, {}), Recipe(dataset, sift.method, 0, sift.settings))
-    print(result)
-    add_to(Path(summary), str(result))
+    labels = {r.id: Label(r.id, str(r.label), str(folder), r.group, truths[r.id].onset_s) for r in flights}
+    return Fleet(flights, labels, {}, folder=str(folder.absolute()))
+
+
+def _recipes(protocol: FieldProtocol, family: str) -> list[Recipe]:
+    """For the family's own method or, if it has none, for each of its methods. The settings are `field`'s."""
+    configs = [config for config in configurations(family, protocol) if config.method in methods()]
+    own = [config for config in configs if config.method == family.replace("_", "-")]
+    paper = PaperProtocol(protocol.params, protocol.dataset, protocol.description)
+    tuned = [*configurations(family, paper), *configurations(family, protocol)]
+    searches = {config.detector_type: config.search for config in tuned if config.search}
+    return [_recipe(protocol, config, searches.get(config.detector_type)) for config in own or configs]
+
+
+def _recipe(protocol: FieldProtocol, config: RunConfig, search: SearchConfig | None) -> Recipe:
+    name = protocol.dataset if config.method == DEFAULT_METHOD else f"{protocol.dataset}-{config.method}"
+    tuned: Callable[[Fleet], Section] | None = None
+    tuned_by: list[object] = [pipeline_digest()]
+    if search:
+        tuned = partial(
+            _tuned_settings, protocol, replace(search, protocol="field", settings=config.settings)
+        )
+        tuned_by += [search.space.values, search.trials, protocol.params.tuning.folds]
+    return Recipe(name, config.method, 0, config.settings, tuned=tuned, tuned_by=tuned_by)
+
+
+def _tuned_settings(protocol: FieldProtocol, search: SearchConfig, training: Fleet) -> Section:
+    """The tune stage's searches have seen the flights that are held back, so this searches without them."""
+    examples = {flight.id: Example(flight, flight.id) for flight in training.recordings}
+    splits = protocol.tuning_splits(training.recordings, 0)
+    data = TuningData(search, 0, ProtocolData(protocol, examples), splits, truths={})
+    return search.settings | run_search(data, search.method, sampler_seed=0, store=None).best.settings

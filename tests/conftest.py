@@ -1,5 +1,6 @@
 import ipaddress
 import os
+import shutil
 import socket
 import warnings
 from pathlib import Path
@@ -89,3 +90,13 @@ def cli(capsys, tmp_path, monkeypatch):
 def cluster(offline):
     with dask_cluster(2) as running:
         yield running
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("the pages are tested in Chromium: install it")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium)

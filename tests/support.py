@@ -10,31 +10,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from flightsift import Alarm, Assessment, Channel, Recording
+from flightsift import Alarm, Assessment
 from flightsift.core.outcome import Outcome
 from flightsift.core.truth import Fault, Truth
 
 PROJECT = Path(__file__).resolve().parents[1]
-DURATION_S, ONSET_S = 12, 9
-
-
-def toy(seed, faulty=False, label=None):
-    """`follower` tracks `leader` until a fault shifts it. `heading` wraps, and `flag` never moves."""
-    rng = np.random.default_rng(seed)
-    fast, slow = np.arange(DURATION_S * 20 + 1) / 20, np.arange(DURATION_S * 4 + 1) / 4
-    wave = np.sin(5 * fast + rng.uniform(0, 7))
-    shift = 4.0 * faulty * (fast >= ONSET_S)
-    channels = {
-        "leader": Channel(fast, wave + rng.normal(0, 0.1, fast.size)),
-        "follower": Channel(fast, wave + shift + rng.normal(0, 0.1, fast.size)),
-        "heading": Channel(slow, (40 * slow + rng.uniform(0, 360)) % 360, period=360),
-        "flag": Channel(slow, np.ones(slow.size)),
-    }
-    return Recording(f"toy-{seed}", channels, label or ("shift" if faulty else "healthy"))
-
-
-def toy_fleet(first_seed, size):
-    return [toy(first_seed + i, faulty=i % 2 == 1) for i in range(size)]
 
 
 def outcome(name, scores, onset_s=None, *, alarms_s=None, start_s=0, group=None, sensors=None):

@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 from sklearn.metrics import accuracy_score, precision_recall_fscore_support
 
 from flightsift import FlightsiftError
-from flightsift.core.statistics import weighted_scores
-from flightsift.evaluation.bags import bag_metrics, detection_delay
+from flightsift.core.statistics import detection_delay, weighted_scores
+from flightsift.evaluation.bags import bag_metrics
+from flightsift.tuning.objectives import trial_metrics
 from tests.support import outcome
 
 
@@ -58,3 +59,15 @@ def test_sfa_spans_the_papers_range(sensors, sfa):
 def test_an_unassessed_bag_is_not_dropped_in_silence():
     with pytest.raises(FlightsiftError, match="it is short"):
         bag_metrics([replace(outcome("a", [0]), assessment=None, reason="it is short")], 1)
+
+
+def test_a_trial_records_the_same_f1_add_and_sfa_as_the_report():
+    bags = [
+        outcome("late", [0, 0, 0, 0, 1, 1], onset_s=2, sensors={"a": 0.7, "b": 0.3}),
+        outcome("missed", [0] * 6, onset_s=3, sensors={"a": 1}),
+        outcome("calm", [0, 1, 0, 0, 0, 0], sensors={"b": 1}),
+    ]
+    reported = bag_metrics(bags, tolerance_steps=20)
+    expected = {"f1": reported["instance_f1"], "add": reported["add_steps"], "sfa": reported["sfa"]}
+    assert trial_metrics(bags, by_step=True) == pytest.approx(expected)
+    assert trial_metrics(bags) == pytest.approx(expected | {"f1": 0.5})  # one hit, one miss, one false alarm

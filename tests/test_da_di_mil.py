@@ -11,7 +11,7 @@ from flightsift import FlightsiftError, create_detector
 from flightsift.detectors.common.bags import add_noise, difference
 from flightsift.detectors.common.training import train
 from flightsift.detectors.da_di_mil.network import DaDiMilSettings, Network
-from tests.support import toy_fleet
+from flightsift.simulation.toy import toy_fleet
 
 pytestmark = pytest.mark.filterwarnings("ignore:in training")  # one epoch learns nothing
 

@@ -20,7 +20,8 @@ from flightsift import (
     load_detector,
     methods,
 )
-from tests.support import ONSET_S, toy, toy_fleet
+from flightsift.api.contract import CHECKS, Subject, with_channel
+from flightsift.simulation.toy import ONSET_S, toy, toy_fleet
 
 BAGS = {
     "rate_hz": 5,
@@ -45,7 +46,6 @@ SMALL = {
 # To an isolation forest, a step far outside the healthy range is no odder than one at its edge.
 LEARNERS = sorted(set(methods()) - {"always-on", "random", "elapsed-time", "majority", "iforest", *PICTURED})
 NO_INTEGRAL_LOSS = ("da-mil", "da-d-mil", "dt-mil", "mhcnn-rnn")  # nothing rewards these for being early
-every_method = pytest.mark.parametrize("method", methods())
 
 
 def untrained(method, seed=0):
@@ -53,75 +53,22 @@ def untrained(method, seed=0):
 
 
 @cache
+def subject(method):
+    return Subject(untrained(method))
+
+
 def trained(method):
-    return untrained(method).fit(toy_fleet(0, 16))
+    return subject(method).trained
 
 
-def with_channel(recording, name, change):
-    channel = recording.channels[name]
-    changed = replace(channel, values=change(channel.times_s, channel.values))
-    return replace(recording, channels={**recording.channels, name: changed})
-
-
-@every_method
-def test_the_same_seed_gives_the_same_scores(method):
-    again = untrained(method).fit(toy_fleet(0, 16))
-    probe = toy(100, faulty=True)
-    np.testing.assert_array_equal(again.assess(probe).step_scores, trained(method).assess(probe).step_scores)
-
-
-@every_method
-def test_use_before_training_is_refused(method, tmp_path):
-    with pytest.raises(FlightsiftError, match="call fit first"):
-        untrained(method).assess(toy(0))
-    with pytest.raises(FlightsiftError, match="call fit first"):
-        untrained(method).save(tmp_path / "model")
-
-
-@every_method
-def test_a_reloaded_model_says_exactly_the_same(method, tmp_path):
-    trained(method).save(tmp_path / "model")
-    assert {path.suffix for path in (tmp_path / "model").iterdir()} == {".json", ".safetensors"}
-    probe = toy(100, faulty=True)
-    before, after = trained(method).assess(probe), load_detector(tmp_path / "model").assess(probe)
-    np.testing.assert_array_equal(after.step_scores, before.step_scores)
-    assert (after.threshold, after.alarms) == (before.threshold, before.alarms)
-
-
-@pytest.mark.parametrize("method", sorted(set(methods()) - {*WINDOWED, *PICTURED}))
-def test_cutting_a_recording_short_changes_nothing_earlier(method):
-    probe = toy(100, faulty=True)
-    whole, cut = trained(method).assess(probe), trained(method).assess(probe.between(0, 10.52))
-    assert trained(method).causal
-    assert 0 < cut.times_s.size < whole.times_s.size
-    assert cut.step_scores == pytest.approx(whole.step_scores[: cut.times_s.size], rel=1e-4, abs=1e-9)
-    earlier = [(a.start_s, a.raised_s) for a in whole.alarms if a.raised_s <= cut.times_s[-1]]
-    assert [(a.start_s, a.raised_s) for a in cut.alarms] == earlier
-    for short, long in zip(cut.alarms, whole.alarms, strict=False):
-        assert short.sensors == pytest.approx(long.sensors, abs=1e-6)
-
-
-@every_method
-def test_channels_match_by_name_and_the_label_is_never_read(method):
-    probe = toy(100, faulty=True)
-    channels = {"extra": Channel([0], [1]), **dict(reversed(probe.channels.items()))}
-    disguised = trained(method).assess(replace(probe, channels=channels, label="healthy"))
-    np.testing.assert_array_equal(disguised.step_scores, trained(method).assess(probe).step_scores)
-
-
-@every_method
-def test_too_little_data_is_never_called_healthy(method):
-    with pytest.raises(UnassessableError, match="'follower'"):
-        trained(method).assess(toy(100).select(["leader", "heading", "flag"]))
-    with pytest.raises(UnassessableError, match="'leader'"):
-        trained(method).assess(with_channel(toy(100), "leader", lambda t, v: v * np.nan))
-
-
-@every_method
-def test_awkward_values_give_finite_scores(method):
-    probe = with_channel(toy(100), "leader", lambda t, v: np.where((t > 7) & (t < 8), np.inf, v))
-    probe = with_channel(probe, "flag", lambda t, v: np.where(t > 9, 1e9, v))
-    assert np.isfinite(trained(method).assess(probe).step_scores).all()
+@pytest.mark.parametrize("method", methods())
+def test_every_method_keeps_the_contract(method, tmp_path):
+    for name, check in CHECKS.items():
+        if name != "finds_a_gross_fault" or method in LEARNERS:
+            check(subject(method))
+    assert trained(method).causal == (method not in (*WINDOWED, *PICTURED))
+    trained(method).save(tmp_path)
+    assert type(load_detector(tmp_path)) is type(trained(method))
 
 
 def separation(detector, fleet):
@@ -129,8 +76,7 @@ def separation(detector, fleet):
 
 
 @pytest.mark.parametrize("method", LEARNERS)
-def test_a_planted_fault_is_found_when_it_begins(method):
-    assert separation(trained(method), toy_fleet(200, 30)) > 0.95
+def test_an_injected_fault_is_found_when_it_begins(method):
     alarm = trained(method).assess(toy(101, faulty=True)).alarms[-1]
     assert -1 <= alarm.raised_s - ONSET_S <= (3 if method in NO_INTEGRAL_LOSS else 1)
     assert sum(alarm.sensors.values()) == pytest.approx(int(trained(method).names_sensors))

@@ -23,10 +23,11 @@ def text(name):
     return (PROJECT / name).read_text(encoding="utf-8")
 
 
-def test_the_library_example_prints_what_it_says(tmp_path, monkeypatch, capsys):
-    (example,) = re.findall(r"```python\n(.*?)```", text("docs/library.md"), re.DOTALL)
+def test_the_library_examples_run_and_print_what_they_say(tmp_path, monkeypatch, capsys):
+    example, *others = re.findall(r"```python\n(.*?)```", text("docs/library.md"), re.DOTALL)
     monkeypatch.chdir(tmp_path)
-    exec(example, {})
+    monkeypatch.setenv("FLIGHTSIFT_WORKERS", "1")
+    exec("\n".join([example, *others]), {})
     assert f"# {capsys.readouterr().out}" == example.splitlines(keepends=True)[-1]
 
 

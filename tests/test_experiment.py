@@ -3,6 +3,7 @@
 import json
 
 import pytest
+from mlflow import MlflowClient
 
 from tests.support import PROJECT, call
 from tools.workspace import make_workspace
@@ -40,3 +41,15 @@ def test_an_experiment_with_another_xi_shows_its_own_figures(tmp_path, mirror):
     experiment = commit["experiments"][0]["revs"][0]["data"]
     assert experiment["params"]["params.yaml"]["data"]["da_di_mil"]["xi"] == 0.1
     assert experiment["metrics"][METRICS]["data"] == after
+
+    client = MlflowClient(f"sqlite:///{tmp_path}/mlflow.db")
+    runs = client.search_runs(
+        [client.get_experiment_by_name("alfa").experiment_id], "params.protocol = 'paper'"
+    )
+    assert {
+        run.info.run_name: (round(run.data.metrics["f1"], 5), run.data.tags.get("dvc_experiment"))
+        for run in runs
+    } == {
+        "da-di-mil paper xi=0.3 snr_db=0": (before["f1"], None),
+        "da-di-mil paper xi=0.1 snr_db=0 (xi)": (after["f1"], "xi"),
+    }

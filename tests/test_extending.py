@@ -1,5 +1,6 @@
 """The examples of docs/extending.md, applied to a copy of the project and run through DVC."""
 
+import os
 import re
 import shutil
 
@@ -17,12 +18,23 @@ SECTIONS = dict(
         r"^## Adding a ([\w ]+)\n(.*?)(?=^## |\Z)", (PROJECT / "docs/extending.md").read_text(), re.S | re.M
     )
 )
+USE_THE_METHOD = """
+from flightsift.installation import requirements
+from flightsift.simulation.toy import toy, toy_fleet
+fleet = toy_fleet(0, 16)
+search = {"smoothing_s": [0, 1]}
+tuning = flightsift.tune(fleet, labels=[r.label for r in fleet], method="largest-z", search=search, trials=2)
+flightsift.train(fleet, method=tuning.method, settings=tuning.settings, out="model")
+assert flightsift.scan(toy(99, faulty=True), "model")[0].verdict == "anomalous"
+assert requirements("largest-z")[1].startswith("largest-z")
+"""
 
 
 def follow(section, folder):
     """A block names its file in its first line. It is a new file, or a change to one."""
-    for kind, path, body in re.findall(r"```(python|diff)\n# (\S+)\n(.*?)```", section, re.S):
+    for kind, path, body in re.findall(r"```(python|toml|diff)\n# (\S+)\n(.*?)```", section, re.S):
         file = folder / path
+        file.parent.mkdir(exist_ok=True)
         if kind == "diff":
             before, after = (
                 "".join(line[1:] for line in body.splitlines(keepends=True) if line[0] != sign)
@@ -48,10 +60,16 @@ def test_a_new_method_on_a_new_data_set_and_then_a_new_metric(tmp_path):
     folder, mirror = tmp_path / "project", tmp_path / "mirror"
     make_workspace(folder, {"budget": "quick", "paper.folds": 2, "field.folds": 2})
     follow(SECTIONS["method"], folder)
+    package, site = folder / "largest-z", tmp_path / "site"
+    assert sum(len(file.read_text().splitlines()) for file in package.iterdir()) < 40
+    offline = ("--no-deps", "--no-index", "--no-build-isolation")
+    call(folder, "python", "-m", "pip", "install", *offline, "--target", site, package)
+    module = (package / "largest_z.py").read_text().replace("largest-z", "in-tree")
+    (folder / "src/flightsift/detectors/contrib/in_tree.py").write_text(module)
     follow(SECTIONS["data set"].replace('"DIGEST"', repr(publish_gliders(mirror))), folder)
     command = re.search(r"```bash\n(.*)\n```", SECTIONS["data set"])[1].split()
     variables = {
-        "PYTHONPATH": str(folder / "src"),
+        "PYTHONPATH": f"{folder / 'src'}{os.pathsep}{site}",
         "FLIGHTSIFT_MIRROR": str(mirror),
         "FLIGHTSIFT_WORKERS": "1",
     }
@@ -68,8 +86,14 @@ def test_a_new_method_on_a_new_data_set_and_then_a_new_metric(tmp_path):
     assert scores["field", "largest-z", "hindsight_right_verdicts"] == 12
     assert scores["paper", "largest-z", "instance_f1"] > 0.3
 
+    assert scores[:, "in-tree"].equals(scores[:, "largest-z"])
+    call(folder, "python", "-m", "pipeline", "report", **variables)
+    assert "largest-z" in set(pd.read_csv(folder / "reports/results.csv")["method"])
+    contract = re.search(r"```python\n(import flightsift\n.*?)```", SECTIONS["method"], re.S)[1]
+    call(folder, "python", "-c", contract + USE_THE_METHOD, **variables)
+
     follow(SECTIONS["metric"], folder)
     stages, more = run()
     assert stages == ["check", "evaluate"]
     assert more["field", "largest-z", "alarms_per_flight"] > 0
-    assert more.drop(("field", "largest-z", "alarms_per_flight")).equals(scores)
+    assert more.drop("alarms_per_flight", level="metric").equals(scores)

@@ -1,9 +1,6 @@
 """The pages, in headless Chromium with the network off."""
 
-import shutil
-
 import pytest
-from playwright.sync_api import sync_playwright
 
 from flightsift import FlightsiftError, scan, train
 from tests.support import table
@@ -22,14 +19,6 @@ def pages(tmp_path_factory):
     logs = {"fine.csv": flight(10), "index": flight(11).head(2), f"../{MARKUP}": flight(12, fault_s=50)}
     scan(logs, train([flight(seed) for seed in range(5)], method="regression"), html=folder)
     return folder
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("the pages are tested in Chromium: install it")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
 
 
 @pytest.fixture

@@ -16,7 +16,7 @@ import pytest
 from mlflow import MlflowClient
 from ruamel.yaml import YAML
 
-from flightsift import FlightsiftError
+from flightsift import FlightsiftError, scan
 from flightsift.core.files import digest
 from pipeline.__main__ import run
 from pipeline.config import load_params
@@ -103,7 +103,7 @@ def test_the_report_shows_every_figure_and_says_what_is_simulated(finished):
 def test_stages_write_to_data_models_and_reports_alone(finished):
     project = {"dvc.yaml", "params.yaml", "pipeline", "src", ".dvc", ".dvcignore", ".git", ".workspace"}
     written = {path.name for path in finished.iterdir()} - project
-    assert written == {"data", "models", "reports", "dvc.lock", "mlflow.db", "mlruns"}
+    assert written == {"data", "models", "reports", "dvc.lock", "mlflow.db", "mlflow.db.lock", "mlruns"}
 
 
 def test_dvc_shows_metrics_that_fit_a_terminal_and_plots(finished):
@@ -118,35 +118,67 @@ def test_dvc_shows_metrics_that_fit_a_terminal_and_plots(finished):
     assert "reports/figures/sim-field.png" in plots["data"]
 
 
-def test_mlflow_has_a_parent_for_each_method_and_a_child_for_each_fit(finished):
-    client = MlflowClient(f"sqlite:///{finished}/mlflow.db")
-    runs = client.search_runs([client.get_experiment_by_name("sim").experiment_id])
-    assert {run.info.status for run in runs} == {"FINISHED"}
-    parents = [run.info.run_name for run in runs if "mlflow.parentRunId" not in run.data.tags]
-    assert len(parents) == len(set(parents))
-    assert set(parents) >= {"sift field", "pca field", "stacked-lstm lstm_paper"}
-    (parent,) = (run for run in runs if run.info.run_name == "da-di-mil paper")
-    children = [run for run in runs if run.data.tags.get("mlflow.parentRunId") == parent.info.run_id]
-    assert {(run.data.params["seed"], run.data.params["fold"]) for run in children} == {
+def runs_in(folder, experiment):
+    client = MlflowClient(f"sqlite:///{folder}/mlflow.db")
+    return client, client.search_runs([client.get_experiment_by_name(experiment).experiment_id])
+
+
+def test_mlflow_has_a_run_for_each_method_and_a_child_for_each_fit(finished):
+    (client, methods), (_, fits) = runs_in(finished, "sim"), runs_in(finished, "sim-fits")
+    assert {run.info.status for run in (*methods, *fits)} == {"FINISHED"}
+    by_name = {run.info.run_name: run for run in methods}
+    assert len(by_name) == len(methods) < 100
+    assert by_name.keys() >= {"sift field", "pca field", "da-di-mil@xi=0.1 paper snr_db=0"}
+    parent = by_name["da-di-mil paper xi=0.3 snr_db=0"]
+    children = [run for run in fits if run.data.tags["mlflow.parentRunId"] == parent.info.run_id]
+    assert sorted((run.data.params["seed"], run.data.params["fold"]) for run in children) == [
         (seed, fold) for seed in "01" for fold in "12"
-    }
+    ]
     commit = call(finished, "git", "rev-parse", "HEAD").stdout.strip()
+    first_model = min(
+        file.stat().st_mtime for file in finished.glob("models/sim/da_di_mil/paper/da-di-mil/*/*")
+    )
     for logged in (parent, *children):
-        assert logged.data.params["xi"] == "0.3"
+        assert (logged.data.params["xi"], logged.data.params["budget"]) == ("0.3", "quick")
+        assert logged.data.tags["mlflow.source.name"] == "pipeline train sim da_di_mil"
         assert logged.data.tags["mlflow.source.git.commit"] == commit
         assert logged.data.tags["data_hash"] == digest(finished / "data/prepared/sim/inputs")
-        assert {"instance_f1", "event_f1", "add_steps", "sfa"} <= logged.data.metrics.keys()
+        assert {"f1", "add", "sfa", "instance_f1", "event_f1", "val_loss"} <= logged.data.metrics.keys()
         assert [point.step for point in client.get_metric_history(logged.info.run_id, "loss")] == [1, 2]
+    assert parent.info.start_time / 1000 < first_model
+    assert [entry.dataset.name for entry in parent.inputs.dataset_inputs] == ["sim"]
     assert {"da-di-mil.png", "verdicts.csv"} <= {
         file.path for file in client.list_artifacts(parent.info.run_id)
     }
     reported = json.loads((finished / "reports/metrics.json").read_text())["sim.paper.da-di-mil"]
-    assert parent.data.metrics["instance_f1"] == pytest.approx(reported["instance_f1"], abs=1e-5)
+    assert parent.data.metrics["f1"] == pytest.approx(reported["instance_f1"], abs=1e-5)
+
+
+def test_a_model_of_the_pipeline_scans_by_its_mlflow_address(finished, monkeypatch):
+    monkeypatch.chdir(finished)
+    (run,) = (run for run in runs_in(finished, "sim")[1] if run.info.run_name == "sift field")
+    assert run.data.tags["model_uri"] == f"models:/{run.outputs.model_outputs[0].model_id}"
+    logs = sorted(Path("data/prepared/sim/inputs").rglob("*engine*.parquet"))
+    by_address, by_folder = (
+        [finding.to_dict() for finding in scan(logs, model)]
+        for model in (run.data.tags["model_uri"], "models/sim/sift/field/sift/seed-0-fold-1")
+    )
+    assert by_address == by_folder
+    assert "anomalous" in [finding["verdict"] for finding in by_address]
+
+
+def test_retraining_twice_registers_once(copy):
+    write_params(copy, TINY | {"retraining.dataset": "sim"})
+    first, second = (call(copy, "python", "-m", "pipeline", "retrain", "summary.md").stdout for _ in range(2))
+    assert "Version 1 of sim is now `models:/sim@champion`" in first
+    assert "Version 1 of sim-da-di-mil is now" in first
+    assert second.count("Nothing is registered: neither the data, the code nor the parameters") == 2
+    assert (copy / "summary.md").read_text().count("## Metrics against the last commit") == 2
+    assert len(MlflowClient(f"sqlite:///{copy}/mlflow.db").search_model_versions()) == 2
 
 
 def test_mlflow_has_a_child_for_each_trial(finished):
-    client = MlflowClient(f"sqlite:///{finished}/mlflow.db")
-    runs = client.search_runs([client.get_experiment_by_name("sim-tuning").experiment_id])
+    client, runs = runs_in(finished, "sim-tuning")
     best = {s.name: s.study.best.settings for s in read_searches(finished / "data/tuned/sim/da_di_mil")}
     parents = {run.info.run_name: run for run in runs if run.data.tags["level"] == "parent"}
     assert parents.keys() == best.keys()
@@ -155,6 +187,10 @@ def test_mlflow_has_a_child_for_each_trial(finished):
         assert len({run.data.params["xi"] for run in trials}) == 3
         assert max(run.data.metrics["search_score"] for run in trials) == parent.data.metrics["search_score"]
         assert float(parent.data.params["xi"]) == best[name]["xi"]
+        assert all({"f1", "add", "sfa"} <= run.data.metrics.keys() for run in trials)
+        assert {"history.png", "contour.png"} <= {
+            file.path for file in client.list_artifacts(parent.info.run_id)
+        }
 
 
 def test_a_tuned_fit_gets_what_its_search_found_without_its_flights(copy):
@@ -252,6 +288,8 @@ def test_two_workers_give_the_same_bytes_as_one(finished, copy, workers, monkeyp
         shutil.rmtree(folder := output.format("da_di_mil"))
         call(copy, "python", "-m", "pipeline", stage, "sim", "da_di_mil")
         assert digest(copy / folder) == digest(finished / folder), stage
+    fits = [run for run in runs_in(copy, "sim-fits")[1] if run.info.run_name.startswith("da-di-mil paper")]
+    assert ["val_loss" in run.data.metrics for run in fits] == [True] * 4  # which only the workers know
 
 
 def test_a_killed_pipeline_resumes_with_the_same_bytes(finished, copy):
@@ -264,17 +302,18 @@ def test_a_killed_pipeline_resumes_with_the_same_bytes(finished, copy):
         os.killpg(running.pid, signal.SIGKILL)
     assert not folder.exists()
     assert "Resuming: " in call(copy, *command).stdout
+    assert "RUNNING" not in {run.info.status for run in runs_in(copy, "sim")[1]}
     assert digest(folder) == digest(finished / folder)
 
 
 def test_an_interrupted_stage_keeps_its_finished_fits(finished, copy, monkeypatch):
     folder, train_one, calls = Path("models/sim/baselines"), train._train, []
 
-    def interrupted_once(tasks, fit):
-        calls.append(fit.folder)
+    def interrupted_once(shared, task):
+        calls.append(task.fit.folder)
         if len(calls) == 10:
             raise KeyboardInterrupt
-        return train_one(tasks, fit)
+        return train_one(shared, task)
 
     monkeypatch.setattr(train, "_train", interrupted_once)
     shutil.rmtree(folder)

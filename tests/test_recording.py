@@ -4,7 +4,7 @@ import pytest
 
 from flightsift import Channel, FlightsiftError, Recording, UnassessableError
 from flightsift.core import recording
-from tests.support import toy
+from flightsift.simulation.toy import toy
 
 
 def test_parquet_keeps_each_channels_own_times_and_its_gaps(tmp_path):

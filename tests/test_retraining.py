@@ -8,8 +8,9 @@ from mlflow.exceptions import MlflowException
 
 from flightsift import FlightsiftError, load_detector
 from flightsift.api.holdout import fingerprint, hold_back
+from flightsift.simulation.toy import toy, toy_fleet
 from flightsift.tracking.registry import Registered
-from tests.support import toy, toy_fleet, write_fleet
+from tests.support import write_fleet
 
 CHAMPION = "models:/fleet@champion"
 DEAF = ("--method", "limits", "--set", "threshold=1e9")
@@ -92,6 +93,31 @@ def test_a_champion_that_changed_meanwhile_is_not_replaced(retrain):
     assert registered() == (2, 2)
 
 
+def test_with_if_changed_a_version_is_made_only_from_other_logs_labels_or_settings(retrain):
+    def outcome(*options):
+        (printed,) = retrain("--method", "pca", "--if-changed", "--json", *options).objects
+        return printed["version"], printed["registered"]
+
+    assert [outcome(), outcome()] == [(1, True), (1, False)]
+    assert [outcome("--set", "threshold=1e9") for _ in range(2)] == [(2, True), (2, False)]  # not promoted
+    assert outcome() == (3, True)
+    Path("labels.csv").write_text(Path("labels.csv").read_text().replace("\n1.csv,roll", "\n1.csv,servo"))
+    assert outcome() == (4, True)
+    assert "neither the data, the code nor the parameters" in retrain("--method", "pca", "--if-changed").out
+    assert registered() == (4, 4)
+
+
+def test_groups_that_also_hold_a_faulty_log_are_named_as_the_cause():
+    fleet = [
+        replace(r, group=f"day-{i // 2}", label=f"fault-{i}" if r.faulty else None)
+        for i, r in enumerate(toy_fleet(0, 8))
+    ]
+    with pytest.raises(FlightsiftError, match="4 of the 4 groups with healthy logs also hold a faulty log"):
+        hold_back(fleet, 0.25, [])
+    with pytest.raises(FlightsiftError, match="the labels give 2 healthy logs in 2 groups"):
+        hold_back(toy_fleet(0, 4), 0.25, [])
+
+
 def test_without_faulty_logs_a_deaf_model_loses_on_injected_faults(cli, tmp_path):
     write_fleet(tmp_path / "logs", range(8), faulty_every=0)
     assert "planted sensor faults" in cli("retrain", "logs", "--name", "fleet").out
@@ -139,5 +165,5 @@ def test_a_copy_of_a_held_log_is_held_too():
     held = hold_back(fleet + copies, 0.1, [])
     assert len(held) == 2
     assert held[1] == f"copy of {held[0]}"
-    with pytest.raises(FlightsiftError, match="no healthy log to judge"):
+    with pytest.raises(FlightsiftError, match="the champion was trained on every healthy group"):
         hold_back(fleet, 0.25, [r.id for r in fleet if r.id != name] + [name])

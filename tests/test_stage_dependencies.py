@@ -17,9 +17,12 @@ PLUMBING = ("pipeline.config", "pipeline.paths", "pipeline.searches", "flightsif
 HARMLESS = {
     "download": ("pipeline.datasets", "flightsift.core"),  # checksums fix the result
     "prepare": ("pipeline.datasets.sources", "flightsift.logs.tables"),
-    "evaluate": ("flightsift.tuning.study",),
+    "train": ("pipeline.watching",),  # it only listens
+    "evaluate": ("flightsift.tuning.study", "flightsift.installation"),
     "report": ("flightsift.core", "flightsift.evaluation.field"),
 }
+# params.yaml names the methods of other packages, and these only look them up.
+PLUMBING += ("flightsift.detectors.plugins",)
 
 
 @pytest.fixture(scope="module")

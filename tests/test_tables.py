@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from flightsift import FlightsiftError, UnassessableError, inspect, read_log, scan
-from tests.support import table, toy
+from flightsift.simulation.toy import toy
+from tests.support import table
 
 START = pd.Timestamp("2024-02-29 23:59:30")
 

@@ -177,7 +177,7 @@ def test_every_method_has_rows_under_both_protocols_and_runs_in_mlflow(finished)
     assert rows["mean"]["paper", "daleo@p1=0", "f1"] == rows["mean"]["paper", "daleo-wp", "f1"]
     client = MlflowClient(f"sqlite:///{finished}/mlflow.db")
     experiment = client.get_experiment_by_name("sat-50").experiment_id
-    (logged,) = client.search_runs([experiment], "run_name = 'daleo paper'")
+    (logged,) = client.search_runs([experiment], "run_name = 'daleo paper alpha=1.3 gamma=0.3'")
     assert logged.data.params["alpha"] == "1.3"
     assert logged.data.metrics["f1"] == pytest.approx(rows["mean"]["paper", "daleo", "f1"])
 

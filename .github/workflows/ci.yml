@@ -18,14 +18,14 @@ jobs:
       # These tests need a table of onsets which the archive does not hold, and other people's logs.
       WITHOUT: authors_table or real_logs
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
           cache: pip
           cache-dependency-path: constraints.txt
       - id: mirror
-        uses: actions/cache@v4
+        uses: actions/cache@v5
         with:
           path: build/mirror
           key: mirror-${{ hashFiles('pipeline/datasets/digests/*.json', 'pipeline/datasets/ucr.py') }}
@@ -39,11 +39,15 @@ jobs:
           .venv/bin/python -m pipeline download shuttle
           mkdir -p build/mirror/alfa build/mirror/smap_msl build/mirror/ucr
           for name in Earthquakes Herring HandOutlines; do
-            .venv/bin/python -m pipeline download ${name,,}
-            python -m zipfile --create build/mirror/ucr/$name.zip data/raw/${name,,}
+            .venv/bin/python -m pipeline download "${name,,}"
+            python -m zipfile --create "build/mirror/ucr/$name.zip" "data/raw/${name,,}"
           done
           cp -r data/raw/shuttle build/mirror
           cp data/raw/sat/labeled_anomalies.csv build/mirror/smap_msl
           python -m zipfile --create build/mirror/smap_msl/data.zip data/raw/sat/arrays
           python -m zipfile --create build/mirror/alfa/processed.zip data/raw/alfa
+      - name: Install actionlint
+        run: |
+          go install github.com/rhysd/actionlint/cmd/actionlint@v1.7.12
+          echo "$(go env GOPATH)/bin" >> "$GITHUB_PATH"
       - run: .ci/run

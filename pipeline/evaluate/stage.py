@@ -13,10 +13,11 @@ from pipeline.evaluate.headline import headline_metrics
 from pipeline.evaluate.scorers import SCORERS
 from pipeline.evaluate.summary import Summary, mean_curves, rows_of, summarise
 from pipeline.evaluate.tracking import RunLogger
-from pipeline.parts import COLUMNS, Part
+from pipeline.parts import COLUMNS, SETTINGS, Part
 from pipeline.paths import METRICS, PREDICTIONS, PREPARED
 from pipeline.predictions import Index
 from pipeline.prepared import GroundTruth, Inputs
+from pipeline.runs import common_settings
 
 
 def main(params: Params, dataset: str, family: str) -> None:
@@ -31,7 +32,7 @@ def main(params: Params, dataset: str, family: str) -> None:
     jobs = [(protocol, run, folder / run.file) for run in index.runs for protocol in run.protocols]
     results = run_tasks(summarise, scorers, jobs, "evaluate")
     summaries = []
-    with RunLogger(params, dataset, index) as logger:
+    with RunLogger(params, dataset, family, index) as logger:
         for result, (protocol, run, _) in zip(results, jobs, strict=True):
             if isinstance(result, str):
                 index.skipped[f"{protocol} of {run.method}"] = result
@@ -42,12 +43,15 @@ def main(params: Params, dataset: str, family: str) -> None:
     index.skipped.update({f"the log {name}": reason for name, reason in ground_truth.unreadable.items()})
     rows = pd.DataFrame(_rows(summaries, index), columns=COLUMNS)
     files = figures | dict(_kept_files([summary for summary in summaries if summary.run.method == lead]))
+    files[SETTINGS] = _settings_file(summaries)
     Part(kind, family, dataset, ground_truth.title or dataset, index.budget, index.skipped).save(rows, files)
     headline = headline_metrics(kind, lead, rows)
     write_atomically(METRICS / f"{dataset}-{family}.json", json.dumps(headline, indent=1) + "\n")
     for what, reason in index.skipped.items():
         print(f"Skipped {what}: {reason}.")
     print(f"{family} on {dataset}, at the {index.budget} budget: {json.dumps(headline)}")
+    if address := logger.model_addresses.get(lead):
+        print(f"To scan logs with its first fold's model: flightsift scan LOGS --model {address}")
 
 
 def _rows(summaries: Sequence[Summary], index: Index) -> Iterator[tuple[object, ...]]:
@@ -58,6 +62,15 @@ def _rows(summaries: Sequence[Summary], index: Index) -> Iterator[tuple[object, 
         yield from ((*key, *row) for row in rows_of([study.metrics() for study in studies]))
     for point, scores in index.sweeps.items():
         yield from (("paper", point, *row) for row in rows_of([scores]))
+
+
+def _settings_file(summaries: Sequence[Summary]) -> bytes:
+    """A line for each run, so that `make ui` can show a committed result with its settings."""
+    lines = (
+        f'"{s.run.method} {s.protocol}": {json.dumps(common_settings([m.settings for m in s.run.models]))}'
+        for s in summaries
+    )
+    return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
 
 
 def _kept_files(summaries: Sequence[Summary]) -> Iterator[tuple[str, bytes]]:

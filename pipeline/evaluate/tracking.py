@@ -1,75 +1,145 @@
-"""What MLflow is told: a parent run for each method and protocol, with a child for each seed or fold."""
+"""What `evaluate` tells MLflow: each method's metrics, figures and model, those of its fits, and the studies.
+
+It completes the runs that `train` opened for these models. Where there are none, it opens new ones: the
+models may come from DVC's cache or from another machine, or may have been evaluated before.
+"""
 
 import math
+import shutil
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from typing import Self
 
-from flightsift.tracking.runs import Tracker
+from mlflow import entities
+
+from flightsift.core.files import digest_of_values
+from flightsift.figures.studies import study_figures
+from flightsift.tracking.registry import log_model
+from flightsift.tracking.runs import DESCRIPTION, PARENT, Run, Tracker
+from flightsift.tracking.store import refusals
+from flightsift.tracking.studies import log_study
 from pipeline.config import Params
 from pipeline.evaluate.summary import Summary, mean_curves
+from pipeline.paths import MODELS
 from pipeline.predictions import Index, ModelRecord
+from pipeline.runs import common_settings, headline, run_name, run_tags, tracker_for
 
 
 class RunLogger:
     """MLflow takes one run at a time, so a thread logs them while the workers go on."""
 
-    def __init__(self, params: Params, dataset: str, index: Index) -> None:
-        self._params, self._dataset = params, dataset
+    def __init__(self, params: Params, dataset: str, family: str, index: Index) -> None:
+        self._params, self._kind, self._models = params, params.kind_of(dataset), MODELS / dataset / family
         self._shared: dict[str, object] = {"dataset": dataset, "budget": index.budget}
-        self._tracker = Tracker(dataset, {"data_hash": index.data_hash})
+        self._models_hash = index.models_hash
+        open_tracker = partial(tracker_for, dataset, index.data_hash, f"pipeline evaluate {dataset} {family}")
+        self._methods, self._fits = open_tracker(), open_tracker("fits")
+        with refusals("cannot read the MLflow store"):
+            trained = self._methods.find({"models_hash": index.models_hash, "stage": "trained"})
+        self._trained = {(r.data.params["method"], r.data.params["protocol"]): r for r in reversed(trained)}
         self._thread = ThreadPoolExecutor(1)
         self._logged: list[Future[None]] = []
+        self.model_addresses: dict[str, str] = {}  # by method, under the first protocol that has one
         if index.searches:
-            tracker = Tracker(f"{dataset}-tuning", {"data_hash": index.data_hash})
-            for search in index.searches:
-                about = self._shared | {"protocol": search.protocol, "method": search.method}
-                self._logged.append(
-                    self._thread.submit(tracker.log_study, search.study, search.name, about, {})
-                )
+            self._logged.append(self._thread.submit(self._log_studies, open_tracker("tuning"), index))
 
     def log(self, summary: Summary, files: Mapping[str, bytes]) -> None:
-        about = self._shared | {"protocol": summary.protocol, "method": summary.run.method}
-        if self._params.kind_of(self._dataset) == "flights":
-            about |= dict(getattr(self._params, summary.protocol)) | dict(self._params.scoring)
-        self._logged.append(self._thread.submit(_log_run, self._tracker, summary, about, files))
+        self._logged.append(self._thread.submit(self._log_method, summary, files))
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *error: object) -> None:
-        self._thread.shutdown()
-        for entry in self._logged:
-            entry.result()
+        with refusals("cannot write to the MLflow store"):
+            self._thread.shutdown()
+            for entry in self._logged:
+                entry.result()
 
+    def _log_studies(self, tracker: Tracker, index: Index) -> None:
+        for search in index.searches:
+            tags = {"study_hash": digest_of_values(index.data_hash, search)}
+            if not any(run.info.status == "FINISHED" for run in tracker.find(tags)):
+                about = self._shared | {"protocol": search.protocol, "method": search.method}
+                figures = study_figures(search.study, search.name)
+                log_study(tracker, search.study, search.name, about, {}, figures, tags)
 
-def _log_run(
-    tracker: Tracker, summary: Summary, params: dict[str, object], files: Mapping[str, bytes]
-) -> None:
-    run = summary.run
-    with tracker.run(f"{run.method} {summary.protocol}") as parent:
-        means, seeds = {name: mean for name, mean, _, _ in summary.rows}, len({m.seed for m in run.models})
-        parent.log(params | _settings(run.models) | {"seeds": seeds}, means, _curves(run.models))
-        for name, content in {**summary.files, **files}.items():
-            parent.attach(name, content)
+    def _log_method(self, summary: Summary, files: Mapping[str, bytes]) -> None:
+        method, protocol, models = summary.run.method, summary.protocol, summary.run.models
+        about = self._shared | {"protocol": protocol, "method": method}
+        if self._kind == "flights":
+            about |= dict(getattr(self._params, protocol)) | dict(self._params.scoring)
+        settings = common_settings([model.settings for model in models])
+        name, trained = run_name(method, protocol, settings), self._trained.get((method, protocol))
+        parent = Run(self._methods.client, trained.info.run_id) if trained else self._methods.start(name)
+        tags = run_tags(method) | {
+            "mlflow.runName": name,
+            "models_hash": self._models_hash,
+            "stage": "evaluated",
+        }
+        if address := self._log_model(parent, summary):
+            tags["model_uri"] = address
+            tags[DESCRIPTION] = (
+                f"Its model is that of seed {models[0].seed}, fold {models[0].fold}: "
+                f"`flightsift scan LOGS --model {address}`\n\n"
+            ) + (trained.data.tags.get(DESCRIPTION, "") if trained else "")
+        params = about | settings | {"seeds": len({model.seed for model in models})}
+        means = {metric: mean for metric, mean, _, _ in summary.rows}
+        parent.attach({**summary.files, **files})
+        self._complete(parent, trained, params, means, protocol, models, tags)
+        self._log_fits(parent, summary, about, was_watched=trained is not None)
+        if not trained:
+            parent.end()
+
+    def _log_fits(self, parent: Run, summary: Summary, about: dict[str, object], was_watched: bool) -> None:
+        watched = self._fits.find({PARENT: parent.id}) if was_watched else []
+        by_place = {(int(run.data.params["seed"]), run.data.params["fold"]): run for run in watched}
         for name, (models, metrics) in summary.children.items():
-            where: dict[str, object] = {"seed": models[0].seed}
+            params = about | common_settings([model.settings for model in models]) | {"seed": models[0].seed}
+            trained = None
             if len(models) == 1:
-                where["fold"] = models[0].fold
+                trained = by_place.get((models[0].seed, models[0].fold))
+                params["fold"] = models[0].fold
                 metrics = metrics | {"threshold": models[0].threshold}
-            defined = {metric: float(value) for metric, value in metrics.items() if not math.isnan(value)}
-            with tracker.run(name, parent) as child:
-                child.log(params | _settings(models) | where, defined, _curves(models))
+            if trained:
+                run = Run(self._fits.client, trained.info.run_id)
+                self._complete(run, trained, params, metrics, summary.protocol, models)
+            else:
+                with self._fits.run(f"{summary.run.method} {summary.protocol} {name}", parent) as run:
+                    self._complete(run, None, params, metrics, summary.protocol, models)
 
+    def _complete(
+        self,
+        run: Run,
+        trained: entities.Run | None,
+        params: Mapping[str, object],
+        metrics: Mapping[str, float],
+        protocol: str,
+        models: Sequence[ModelRecord],
+        tags: Mapping[str, str] | None = None,
+    ) -> None:
+        """Add what the run does not hold yet. MLflow refuses to change a parameter."""
+        known_params, known_curves = (trained.data.params, trained.data.metrics) if trained else ({}, {})
+        defined = {name: float(value) for name, value in metrics.items() if not math.isnan(value)}
+        run.log(
+            {name: value for name, value in params.items() if name not in known_params},
+            defined | headline(self._kind, protocol, defined),
+            {
+                str(name): curve.tolist()
+                for name, curve in mean_curves(models).items()
+                if name not in known_curves
+            },
+            tags,
+        )
 
-def _settings(models: Sequence[ModelRecord]) -> dict[str, object]:
-    """A setting that differs between the models was tuned, or suited to their data."""
-    first = models[0].settings
-    return {
-        name: value if all(m.settings[name] == value for m in models) else "varies"
-        for name, value in first.items()
-    }
-
-
-def _curves(models: Sequence[ModelRecord]) -> dict[str, list[float]]:
-    return {str(name): losses.tolist() for name, losses in mean_curves(models).items()}
+    def _log_model(self, run: Run, summary: Summary) -> str | None:
+        """The first fit's, unless it is of a sweep or of one channel. Its files are copied, not loaded."""
+        method, model = summary.run.method, summary.run.models[0]
+        folder = self._models / model.folder
+        if self._kind == "telemetry" or "@" in method or not model.folder or not folder.is_dir():
+            return None
+        logged = log_model(
+            run, partial(shutil.copytree, folder), model.channels, method, name=method.replace(".", "_")
+        )
+        self.model_addresses.setdefault(method, logged.model_uri)
+        return str(logged.model_uri)

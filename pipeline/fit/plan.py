@@ -1,17 +1,15 @@
 """The fits of one family on one data set: every protocol, configuration, seed and fold."""
 
-import hashlib
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from flightsift import core
 from flightsift.core.errors import FlightsiftError
-from flightsift.core.files import digest
+from flightsift.core.files import digest, digest_of_values
 from flightsift.core.outcome import Outcome, assess_into_outcome
 from flightsift.core.recording import Recording
 from flightsift.core.truth import Truth
@@ -19,12 +17,25 @@ from flightsift.detectors.common.base import Detector
 from pipeline.config import FAMILIES, Params, Section
 from pipeline.fit.configs import RunConfig
 from pipeline.paths import PARAMS, PREPARED
-from pipeline.prepared import Inputs
+from pipeline.prepared import Description, Inputs
 from pipeline.protocols import PROTOCOLS
 from pipeline.protocols.base import Block, DetectorType, Example, Protocol, Split
 from pipeline.searches import SearchRecord
 
 FAILURE = "failure.txt"  # in the place of a model that could not be trained on a user's own data
+
+
+Result = TypeVar("Result")
+
+
+def result_or_reason(description: Description, work: Callable[[], Result]) -> Result | str:
+    """On a user's own data, what cannot be done gives its reason, so that the rest can go on."""
+    try:
+        return work()
+    except FlightsiftError as error:
+        if not description.user_supplied:
+            raise
+        return str(error)
 
 
 @dataclass(frozen=True)
@@ -56,7 +67,7 @@ class Fit:
     def digest(self) -> str:
         """The same for two fits that give the same model."""
         settings = sorted(self.settings.items())
-        return _hashed(self.protocol, self.config.detector_type, settings, self.seed, self.split)
+        return digest_of_values(self.protocol, self.config.detector_type, settings, self.seed, self.split)
 
     def load(self, folder: Path) -> Detector[Any]:
         detector = self.config.detector_type.load(folder)
@@ -118,7 +129,8 @@ class Plan:
 
     def fingerprint(self, *further_inputs: object) -> str:
         """Unfinished work is reused only if nothing that could change it has changed."""
-        return _hashed(_code_digest(), self.inputs.digest, self.params, further_inputs)
+        code = sorted({fit.config.detector_type.code_digest() for fit in self.fits})
+        return digest_of_values(code, pipeline_digest(), self.inputs.digest, self.params, further_inputs)
 
 
 def configurations(family: str, protocol: Protocol) -> list[RunConfig]:
@@ -167,11 +179,12 @@ def _fits(protocol: Protocol, recordings: Sequence[Recording], configs: Sequence
     ]
 
 
-def _hashed(*values: object) -> str:
-    return hashlib.sha256(repr(values).encode()).hexdigest()[:20]
+def models_hash(folder: Path) -> str:
+    """A manifest holds the digest of its arrays, so those need not be read."""
+    return digest(folder, folder.rglob("manifest.json"))
 
 
 @cache
-def _code_digest() -> str:
-    roots = (Path(core.__file__).parents[1], Path(__file__).parents[1])
-    return "".join(digest(root, root.rglob("*.py")) for root in roots)
+def pipeline_digest() -> str:
+    root = Path(__file__).parents[1]
+    return digest(root, root.rglob("*.py"))

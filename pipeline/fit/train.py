@@ -2,51 +2,130 @@
 
 import os
 import shutil
-from typing import Any
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from flightsift.core.errors import FlightsiftError
 from flightsift.core.files import atomic_folder, write_atomically
+from flightsift.core.monitoring import Monitor, watched_by
 from flightsift.detectors.common.base import Detector
-from flightsift.parallel.pool import run_tasks, starting_workers
+from flightsift.parallel.messages import Send, listening
+from flightsift.parallel.pool import run_tasks, scheduler, starting_workers
 from pipeline.config import Params
-from pipeline.fit.plan import FAILURE, Fit, ProtocolData, make_plan
+from pipeline.fit.plan import FAILURE, Fit, Plan, ProtocolData, make_plan, models_hash, result_or_reason
 from pipeline.paths import MODELS, TUNED, UNFINISHED
 from pipeline.searches import read_searches, write_searches
 
+if TYPE_CHECKING:
+    from pipeline.watching import TrainingRuns
+
+
+class _Task(NamedTuple):
+    number: int
+    fit: Fit
+    checkpoints: Path | None
+
 
 def main(params: Params, dataset: str, family: str) -> None:
+    train_family(params, dataset, family, track=True)
+
+
+def train_family(params: Params, dataset: str, family: str, track: bool) -> None:
     searches = read_searches(TUNED / dataset / family)
+    unfinished, models = UNFINISHED / dataset / family, MODELS / dataset / family
     with starting_workers(2, [__name__, f"pipeline.methods.{family}"]):
         plan = make_plan(params, dataset, family).tuned(searches)
-    unfinished, base = UNFINISHED / dataset / family, plan.fingerprint()
-    # Configurations with the same settings, such as a sweep's default value, share their fits.
-    folders = [unfinished / f"{base}-{fit.digest()}" for fit in plan.fits]
-    pending = {folder: fit for folder, fit in zip(folders, plan.fits, strict=True) if not folder.exists()}
+        fingerprint = plan.fingerprint()
+        folders = [unfinished / f"{fingerprint}-{fit.digest()}" for fit in plan.fits]
+        pending: dict[Path, Fit] = {}
+        for folder, fit in zip(folders, plan.fits, strict=True):
+            if not folder.exists():
+                # Configurations with the same settings, such as a sweep's default value, share their fits.
+                pending.setdefault(folder, fit)
+        runs = _open_runs(plan, dataset, family, list(pending.values())) if track and pending else None
     if done := sum(folder not in pending for folder in folders):
         print(f"Resuming: {done} of {len(folders)} fits are done.")
-    results = run_tasks(_train, plan.protocol_data, list(pending.values()), "train")
-    for result, folder in zip(results, pending, strict=True):
+
+    with _sending_to(runs) as send:
+        _train_pending(plan, pending, send)
+    with atomic_folder(models) as draft:
+        write_searches(searches, draft)
+        for folder, fit in zip(folders, plan.fits, strict=True):
+            shutil.copytree(folder, draft / fit.folder, copy_function=_link)
+    if runs:
+        runs.close(None, models_hash(models))
+    shutil.rmtree(unfinished, ignore_errors=True)
+
+
+def _open_runs(plan: Plan, dataset: str, family: str, fits: Sequence[Fit]) -> "TrainingRuns | None":
+    from pipeline.watching import (  # the workers import this module, and need no MLflow
+        TrainingRuns,
+        WatchedFit,
+    )
+
+    watched = []
+    for fit in fits:
+        settings = fit.config.detector_type.settings_type.parse(fit.settings, fit.run)
+        given = settings.model_dump(include=set(fit.settings))  # as the manifest will have them
+        watched.append(WatchedFit(fit.config.method, fit.protocol, fit.seed, fit.split.fold, given))
+    notes = UNFINISHED / dataset / family / ".mlflow-runs"
+    return TrainingRuns.open(dataset, family, plan.params.budget, plan.inputs.digest, watched, notes)
+
+
+@contextmanager
+def _sending_to(runs: "TrainingRuns | None") -> Iterator[Send | None]:
+    if runs is None:
+        yield None
+        return
+    try:
+        with runs.receiving() as receive, listening(receive) as send:
+            yield send
+    except BaseException as error:
+        runs.close(error)
+        raise
+
+
+def _train_pending(plan: Plan, pending: dict[Path, Fit], send: Send | None) -> None:
+    # A cluster's workers share no folder with this process, so they keep no checkpoints.
+    tasks = [
+        _Task(
+            number, fit, None if scheduler() else folder.absolute().with_name(f".{folder.name}.checkpoints")
+        )
+        for number, (folder, fit) in enumerate(pending.items())
+    ]
+    results = run_tasks(_train, (plan.protocol_data, send), tasks, "train")
+    for result, folder, task in zip(results, pending, tasks, strict=True):
         if isinstance(result, str):
             with atomic_folder(folder) as draft:
                 write_atomically(draft / FAILURE, result)
         else:
             result.save(folder)
-    with atomic_folder(MODELS / dataset / family) as draft:
-        write_searches(searches, draft)
-        for folder, fit in zip(folders, plan.fits, strict=True):
-            shutil.copytree(folder, draft / fit.folder, copy_function=_link)
-    shutil.rmtree(unfinished, ignore_errors=True)
+        if task.checkpoints:
+            shutil.rmtree(task.checkpoints, ignore_errors=True)
 
 
-def _train(protocol_data: dict[str, ProtocolData], fit: Fit) -> Detector[Any] | str:
-    """On a user's own data, a method that cannot be trained gives the reason, and the others go on."""
-    data = protocol_data[fit.protocol]
-    try:
-        return data.fit(fit.config.detector_type, fit.split, fit.seed, fit.settings)
-    except FlightsiftError as error:
-        if not data.protocol.description.user_supplied:
-            raise
-        return str(error)
+def _train(shared: tuple[dict[str, ProtocolData], Send | None], task: _Task) -> Detector[Any] | str:
+    (protocol_data, send), fit = shared, task.fit
+    data, detector_type = protocol_data[fit.protocol], fit.config.detector_type
+
+    def report(kind: str, **details: object) -> None:
+        if send:
+            send({"kind": kind, "fit": task.number, "time_ms": int(time.time() * 1000), **details})
+
+    monitor = Monitor(checkpoints=task.checkpoints)
+    if send:
+        monitor.on_epoch = lambda losses: report("epoch", epoch=losses)
+        monitor.held_out = (data.input_for(name, detector_type) for name in fit.split.test)
+    report("start")
+    with watched_by(monitor):
+        result = result_or_reason(
+            data.protocol.description, partial(data.fit, detector_type, fit.split, fit.seed, fit.settings)
+        )
+    report("end", status="FAILED" if isinstance(result, str) else "FINISHED")
+    return result
 
 
 def _link(source: str, target: str) -> None:

@@ -12,9 +12,10 @@ from flightsift.core.outcome import Outcome
 from flightsift.core.truth import Truth
 from flightsift.tuning import STUDIES_VARIABLE, objectives
 from flightsift.tuning.space import Space
+from flightsift.tuning.study import Score, Study
 from pipeline.config import Params, Section
 from pipeline.fit.configs import SearchConfig
-from pipeline.fit.plan import Fit, Plan, ProtocolData, make_plan
+from pipeline.fit.plan import Fit, Plan, ProtocolData, make_plan, result_or_reason
 from pipeline.paths import PARAMS, PREPARED, STUDIES, TUNED
 from pipeline.prepared import GroundTruth
 from pipeline.protocols.base import Split
@@ -45,13 +46,11 @@ def main(params: Params, dataset: str, family: str) -> None:
     store = os.environ.get(STUDIES_VARIABLE) or str(STUDIES / f"{dataset}-{family}.db")
     searches = []
     for fit in tuned.values():
-        try:
-            with progress.shown():
-                searches.append(_search(plan, fit, store))
-        except FlightsiftError as error:
-            if not plan.inputs.description.user_supplied:
-                raise
-            print(f"Skipped a search: {error}")
+        result = result_or_reason(plan.inputs.description, partial(_search, plan, fit, store))
+        if isinstance(result, str):
+            print(f"Skipped a search: {result}")
+        else:
+            searches.append(result)
     with atomic_folder(TUNED / dataset / family) as draft:
         write_searches(searches, draft)
 
@@ -80,21 +79,25 @@ def tuning_data(plan: Plan, fit: Fit) -> TuningData:
 
 
 def _search(plan: Plan, fit: Fit, store: str) -> SearchRecord:
+    data = tuning_data(plan, fit)
+    study = run_search(data, f"{fit.search} {plan.fingerprint(data.truths)}", fit.block.sampler_seed, store)
+    return SearchRecord(str(fit.search), fit.protocol, data.search.method, study)
+
+
+def run_search(data: TuningData, name: str, sampler_seed: int, store: str | None) -> Study:
     from flightsift.tuning.search import Search  # most families tune nothing, and Optuna is slow to load
 
-    data = tuning_data(plan, fit)
-    name = f"{fit.search} {plan.fingerprint(data.truths)}"
-    search = Search(name, space_of(data.search), _score_trial, data, len(data.splits), fit.block.sampler_seed)
-    return SearchRecord(
-        str(fit.search), fit.protocol, data.search.method, search.run(data.search.trials, store)
-    )
+    search = Search(name, space_of(data.search), _score_trial, data, len(data.splits), sampler_seed)
+    with progress.shown():
+        return search.run(data.search.trials, store)
 
 
-def _score_trial(tuning: TuningData, changes: Section, fold: int) -> float:
+def _score_trial(tuning: TuningData, changes: Section, fold: int) -> Score:
     data, split, search = tuning.protocol_data, tuning.splits[fold], tuning.search
     detector = data.fit(search.detector_type, split, tuning.seed, search.settings | changes)
     outcomes = [
         data.outcome(detector, data.input_for(name, search.detector_type), tuning.truths.get(name))
         for name in split.test
     ]
-    return _OBJECTIVES[data.protocol.kind, data.protocol.name](outcomes)
+    objective = _OBJECTIVES[data.protocol.kind, data.protocol.name]
+    return Score(objective(outcomes), objectives.trial_metrics(outcomes, by_step=bool(tuning.truths)))

@@ -24,7 +24,7 @@ from flightsift.evaluation.events import channel_counts, event_metrics
 from flightsift.parallel.pool import run_tasks
 from flightsift.tuning.search import Search
 from flightsift.tuning.space import Space
-from flightsift.tuning.study import Study
+from flightsift.tuning.study import Score, Study
 from pipeline.config import Params, Section
 from pipeline.fit.plan import Fit, Plan, ProtocolData
 from pipeline.methods.daleo.imputation import IMPUTERS
@@ -188,8 +188,9 @@ def _trial_metrics(data: TrialData, changes: Section) -> dict[str, float]:
     )
 
 
-def _score_trial(data: TrialData, changes: Section, fold: int) -> float:
-    return _trial_metrics(data, changes)[data.objective]
+def _score_trial(data: TrialData, changes: Section, fold: int) -> Score:
+    metrics = _trial_metrics(data, changes)
+    return Score(metrics[data.objective], {"f1": float(metrics["f1"])})
 
 
 def _sweep(data: TrialData, step: float) -> Iterator[tuple[str, dict[str, float]]]:

@@ -43,6 +43,8 @@ def record_of(fit: Fit, detector: Detector[Any]) -> ModelRecord:
         network_weights=sum(values.size for name, values in arrays.items() if name.startswith(NETWORK)),
         stored_values=sum(values.size for values in arrays.values()),
         stored_bytes=sum(values.nbytes for values in arrays.values()),
+        # Methods that only the benchmark uses are not in the registry.
+        folder="" if type(detector).__module__.startswith("pipeline.") else fit.folder.as_posix(),
     )
 
 

@@ -5,7 +5,7 @@ from importlib import import_module
 from flightsift.core.files import atomic_folder
 from flightsift.parallel.pool import starting_workers
 from pipeline.config import Params
-from pipeline.fit.plan import FAILURE, make_plan
+from pipeline.fit.plan import FAILURE, make_plan, models_hash
 from pipeline.paths import MODELS, PREDICTIONS, PREPARED
 from pipeline.predict.models import predict_runs
 from pipeline.predictions import Index
@@ -23,7 +23,7 @@ def main(params: Params, dataset: str, family: str) -> None:
         plan = make_plan(params, dataset, family).tuned(searches)
     failures = {fit.run: file for fit in plan.fits if (file := models / fit.folder / FAILURE).exists()}
     plan = plan.without({run: file.read_text(encoding="utf-8") for run, file in failures.items()})
-    index = Index(params.budget, plan.inputs.digest, searches, plan.skipped)
+    index = Index(params.budget, plan.inputs.digest, searches, plan.skipped, models_hash(models))
     if params.kind_of(dataset) == "telemetry" and family in _CHOOSING_A_RULE:
         runs = import_module(f"pipeline.predict.{family}").predict_runs(plan, models, ground_truth, index)
     else:

@@ -1,6 +1,15 @@
 """Find faults in flight and spacecraft telemetry: whether, when and on which sensors.
 
 The names in `__all__` are the public interface. Every submodule is internal and may change.
+
+The examples in the docstrings need these first:
+
+    import numpy as np
+    import pandas as pd
+    import flightsift
+
+    flightsift.simulate("fleet")
+    flightsift.train("fleet", labels="fleet/labels.csv", out="model")
 """
 
 from importlib import import_module
@@ -8,7 +17,10 @@ from typing import TYPE_CHECKING
 
 # Each name is imported when it is first used, so that `flightsift --help` loads no numerical library.
 _MODULES = {
-    "core.assessment": ("Alarm", "Assessment"),
+    "core.assessment": ("Alarm", "Assessment", "Scores"),
+    "api.classifier": ("FlightClassifier",),
+    "api.contract": ("check_detector",),
+    "detectors.common.settings": ("DetectorSettings", "GridSettings"),
     "detectors.common.base": ("Detector",),
     "detectors.registry": ("create_detector", "load_detector", "methods"),
     "core.errors": ("FlightsiftError", "UnassessableError"),
@@ -24,6 +36,8 @@ _MODULES = {
 }
 
 if TYPE_CHECKING:
+    from flightsift.api.classifier import FlightClassifier
+    from flightsift.api.contract import check_detector
     from flightsift.api.evaluate import evaluate
     from flightsift.api.inspect import inspect, read_log
     from flightsift.api.scan import scan
@@ -31,10 +45,11 @@ if TYPE_CHECKING:
     from flightsift.api.train import train
     from flightsift.api.tune import Tuning, tune
     from flightsift.api.watch import watch
-    from flightsift.core.assessment import Alarm, Assessment
+    from flightsift.core.assessment import Alarm, Assessment, Scores
     from flightsift.core.errors import FlightsiftError, UnassessableError
     from flightsift.core.recording import Channel, Recording
     from flightsift.detectors.common.base import Detector
+    from flightsift.detectors.common.settings import DetectorSettings, GridSettings
     from flightsift.detectors.registry import create_detector, load_detector, methods
     from flightsift.finding import Finding
 else:
@@ -54,11 +69,16 @@ __all__ = [
     "Assessment",
     "Channel",
     "Detector",
+    "DetectorSettings",
     "Finding",
+    "FlightClassifier",
     "FlightsiftError",
+    "GridSettings",
     "Recording",
+    "Scores",
     "Tuning",
     "UnassessableError",
+    "check_detector",
     "create_detector",
     "evaluate",
     "inspect",

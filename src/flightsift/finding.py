@@ -1,19 +1,41 @@
 """What a scan says about one log: for programs, and in a sentence."""
 
-from dataclasses import KW_ONLY, dataclass
-from typing import Any, Literal
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, asdict, dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
 
 from flightsift.core.assessment import Alarm, Assessment
-from flightsift.core.errors import listing
+from flightsift.core.errors import FlightsiftError, UnassessableError, counted, listing
+from flightsift.core.recording import Channel
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
 
 _MOST_SENSORS, _ENOUGH_WEIGHT = 3, 0.75
+_MOST_SHOWN, _FEWEST_SHOWN = 6, 3  # sensors, in a plot
 
 
 @dataclass(frozen=True, eq=False)
 class Finding:
-    """`assessment` is None if the log could not be assessed, and then `reason` says why.
+    """What `scan` says about one log. `str()` gives it in a sentence.
 
-    With `precursor`, an alarm warns of a fault to come.
+    Attributes:
+        log: The log's name.
+        assessment: The scores and alarms, or None if the log could not be assessed.
+        reason: Why it could not.
+        warnings: From training, from the file and from scoring.
+        precursor: Whether an alarm warns of a fault to come.
+        plotted_channels: The samples of the few sensors that `plot` draws, thinned if they are many.
+
+    Example:
+        >>> (finding,) = flightsift.scan("fleet/sim-freeze-03.csv", "model")
+        >>> finding
+        <Finding 'sim-freeze-03.csv': anomalous, 1 alarm from 64.2 s>
+        >>> print(finding)
+        Something was wrong from 64.2 s to 67.3 s, most clearly on roll.
     """
 
     log: str
@@ -22,15 +44,18 @@ class Finding:
     warnings: tuple[str, ...] = ()
     _: KW_ONLY
     precursor: bool = False
+    plotted_channels: Mapping[str, Channel] = field(default_factory=dict)
 
     @property
     def verdict(self) -> Literal["healthy", "anomalous", "unassessed"]:
+        """A log that holds too little for a verdict is "unassessed", and never "healthy"."""
         if self.assessment is None:
             return "unassessed"
         return "anomalous" if self.assessment.anomalous else "healthy"
 
     @property
     def alarms(self) -> tuple[Alarm, ...]:
+        """In order of time."""
         return self.assessment.alarms if self.assessment else ()
 
     def to_dict(self) -> dict[str, Any]:
@@ -47,6 +72,65 @@ class Finding:
             "warnings": list(self.warnings),
             "alarms": [alarm_to_dict(alarm) for alarm in self.alarms],
         }
+
+    def to_frame(self, what: Literal["scores", "alarms"] = "scores") -> "pd.DataFrame":
+        """The scores or the alarms as a DataFrame. It has no rows if the log could not be assessed.
+
+        Args:
+            what: "scores" gives a row for each step, indexed by `time_s`, with its `score`, the `threshold`
+                and whether it lies in an `alarm`. "alarms" gives a row for each `Alarm`, with its leading
+                `sensor` and its highest `score`.
+
+        Example:
+            >>> (finding,) = flightsift.scan("fleet/sim-freeze-03.csv", "model")
+            >>> list(finding.to_frame().columns)
+            ['score', 'threshold', 'alarm']
+            >>> finding.to_frame("alarms")[["start_s", "sensor"]].round()
+               start_s sensor
+            0     64.0   roll
+        """
+        import pandas as pd  # slow to load, and a scan does without it
+
+        if what not in ("scores", "alarms"):
+            raise FlightsiftError(f"to_frame gives 'scores' or 'alarms', not {what!r}")
+        found = self.assessment or Assessment(np.empty(0), np.empty(0), np.nan, (), {})
+        within = [(found.times_s >= alarm.start_s) & (found.times_s <= alarm.end_s) for alarm in found.alarms]
+        if what == "scores":
+            in_alarm = np.any([np.zeros(found.times_s.size, bool), *within], axis=0)
+            columns = {"score": found.step_scores, "threshold": found.threshold, "alarm": in_alarm}
+            return pd.DataFrame(columns, index=pd.Index(found.times_s, name="time_s"))
+        rows = []
+        for alarm, steps in zip(found.alarms, within, strict=True):
+            peak = found.step_scores[steps].max(initial=found.threshold)
+            rows.append(asdict(alarm) | {"score": peak, "sensor": next(iter(alarm.sensors), None)})
+        return pd.DataFrame(
+            rows, columns=["start_s", "raised_s", "end_s", "score", "sensor", "fault", "sensors"]
+        )
+
+    def plot(self) -> "Figure":
+        """Draw the score with its threshold and alarms, and below it the sensors that it names.
+
+        Returns:
+            A Matplotlib figure. A notebook shows it as a cell's result; elsewhere, call its `savefig`.
+
+        Raises:
+            UnassessableError: If the log could not be assessed, so that there is no score to draw.
+
+        Example:
+            >>> (finding,) = flightsift.scan("fleet/sim-engine-01.csv", "model")
+            >>> finding.plot().savefig("engine.png")
+        """
+        from flightsift.figures.finding import finding_figure  # Matplotlib is slow to load
+
+        if self.assessment is None:
+            raise UnassessableError(f"{self.log} has no scores to plot: {self.reason}")
+        return finding_figure(self.log, str(self), self.assessment, self.plotted_channels)
+
+    def __repr__(self) -> str:
+        if not self.alarms:
+            return f"<Finding {self.log!r}: {self.verdict}>"
+        alarms = counted(len(self.alarms), "alarm")
+        return f"<Finding {self.log!r}: {self.verdict}, {alarms} from {self.alarms[0].start_s:.1f} s>"
 
     def __str__(self) -> str:
         """What happened, when, and on which sensors."""
@@ -101,6 +185,24 @@ def leading_sensors(alarm: Alarm) -> list[str]:
             names.append(name)
         total += weight
     return names
+
+
+def sensors_to_show(assessment: Assessment) -> dict[str, tuple[float, float]]:
+    """Those that the opening sentence names, then the next few: each with its weight at some time."""
+    if not assessment.alarms:
+        peak_s = float(assessment.times_s[assessment.step_scores.argmax()])
+        return {name: (weight, peak_s) for name, weight in list(assessment.sensors.items())[:_FEWEST_SHOWN]}
+    strongest, shown = strongest_alarm(assessment), dict[str, tuple[float, float]]()
+    for alarm in (strongest, assessment.alarms[0]):
+        shown |= {n: (alarm.sensors[n], alarm.raised_s) for n in leading_sensors(alarm) if n not in shown}
+    for name, weight in strongest.sensors.items():
+        if (
+            name not in shown
+            and weight >= 0.005
+            and len(shown) < (_MOST_SHOWN if weight >= 0.05 else _FEWEST_SHOWN)
+        ):
+            shown[name] = weight, strongest.raised_s
+    return shown
 
 
 def _when_and_where(alarm: Alarm) -> str:

@@ -21,6 +21,7 @@ _TITLES = {
     "reading": "Reading logs",
     "sift": "sift",
     "fleet": "Large fleets and workers",
+    "tracking": "Tracking",
     "gtda": "GTDA",
     "mcda": "MCDA",
     "daleo": "DALEO",

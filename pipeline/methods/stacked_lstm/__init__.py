@@ -17,7 +17,7 @@ class NoNetwork(StackedLstm):
 
     name = "no-network"
 
-    def _train(self, flights: list[Tensor]) -> Arrays:
+    def _train(self, flights: list[Tensor], held_out: list[Tensor]) -> Arrays:
         return {}
 
     def _errors(self, flight: Tensor) -> Floats:

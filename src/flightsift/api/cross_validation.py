@@ -12,8 +12,8 @@ from flightsift.core.errors import FlightsiftError
 from flightsift.core.outcome import Outcome, outcome_of
 from flightsift.core.recording import HEALTHY, Recording
 from flightsift.core.truth import Fault, Truth
+from flightsift.detectors.common.base import Detector
 from flightsift.detectors.common.fitting import fit
-from flightsift.detectors.registry import detector_type
 from flightsift.evaluation.field import FieldRules, Verdict
 from flightsift.tuning.objectives import relative_roc_auc
 
@@ -21,7 +21,8 @@ _RULES = FieldRules(warmup_s=0, early_s=0.5, rate_hz=1)
 
 
 class FoldTask(NamedTuple):
-    method: str
+    detector_type: type[Detector[Any]]
+    seed: int
     settings: Mapping[str, Any]
     held_out: list[str]
 
@@ -42,15 +43,13 @@ def _truth(recording: Recording, label: Label | None) -> Truth:
     return Truth((Fault(start_s, end_s),))
 
 
-def run_fold(shared: tuple[list[Recording], dict[str, Truth], int], task: FoldTask) -> list[Outcome]:
-    recordings, truths, seed = shared
-    method, settings, held_out = task
+def run_fold(shared: tuple[list[Recording], dict[str, Truth]], task: FoldTask) -> list[Outcome]:
+    recordings, truths = shared
+    detector_type, seed, settings, held_out = task
     tested = [r for r in recordings if r.id in held_out]
     try:
         with warnings.catch_warnings(action="ignore"):  # every fold would repeat them
-            detector = fit(
-                detector_type(method), [r for r in recordings if r.id not in held_out], seed, settings
-            )
+            detector = fit(detector_type, [r for r in recordings if r.id not in held_out], seed, settings)
     except FlightsiftError as error:
         return [
             Outcome(r.id, r.label or HEALTHY, r.group, r.duration_s, truths[r.id], 0, None, str(error))
@@ -66,7 +65,7 @@ def verdicts_of(outcomes: Sequence[Outcome]) -> list[Verdict]:
 def metrics_of(outcomes: Sequence[Outcome], fleet: Fleet, unreadable: int) -> dict[str, float]:
     timed = {name for name, label in fleet.labels.items() if label.start_s is not None}
     judged = [(outcome, _RULES.judge(outcome)) for outcome in outcomes]
-    verdicts = verdicts_of(outcomes)
+    verdicts = [judgement.verdict for _, judgement in judged]
     correct = [(o, j) for (o, j), verdict in zip(judged, verdicts, strict=True) if verdict == Verdict.RIGHT]
     delays_s = [j.delay_s for o, j in correct if j.delay_s is not None and o.id in timed]
     faulty = sum(bool(outcome.truth.faults) for outcome in outcomes)

@@ -1,8 +1,8 @@
 """How well methods do on a user's own labelled logs: cross-validated, and beside the trivial baselines."""
 
 import warnings
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
 
@@ -16,19 +16,22 @@ from flightsift.core.errors import FlightsiftError, counted, listing
 from flightsift.core.outcome import Outcome
 from flightsift.core.progress import is_shown
 from flightsift.core.splits import grouped_folds
+from flightsift.detectors.common.base import Detector
 from flightsift.detectors.common.fitting import fit
-from flightsift.detectors.registry import DEFAULT_METHOD, create_detector, detector_type, with_settings
+from flightsift.detectors.registry import DEFAULT_METHOD, with_settings
 from flightsift.parallel.pool import run_tasks
 
 BASELINES = ("regression", "limits", "pca", "nearest-neighbour", "elapsed-time", "random", "always-on")
 _MAX_FOLDS = 5
+
+Method: TypeAlias = "str | Detector[Any]"
 
 
 def evaluate(
     logs: Logs,
     *,
     labels: "Labels | None" = None,
-    methods: Sequence[str] = (),
+    methods: "Method | Sequence[Method] | Mapping[str, Method]" = (),
     seed: int = 0,
     settings: Mapping[str, Any] | None = None,
     track: bool = False,
@@ -45,14 +48,17 @@ def evaluate(
     Args:
         logs: A log, a list of logs, or a dict from name to log. A log is a path, a DataFrame or a
             `Recording`. A folder stands for the logs in it.
-        labels: The path of a `labels.csv`, a DataFrame like it, or a dict from a log's name to its label. A
+        labels: The path of a `labels.csv`, a DataFrame like it, a dict or a Series from a log's name to its
+            label, or a list in the order of `logs`. A Series whose index holds numbers counts as a list. A
             label is "healthy" or the name of a fault. The column `group` keeps logs in one fold, and
             `start_s` and `end_s` give the times of a fault. With no faulty log, only false alarms are
             measured.
-        methods: Names from `flightsift.methods()`. The default is sift alone.
+        methods: Names from `flightsift.methods()`, detectors, or both; or a dict from each row's name to one
+            of those. A detector is trained anew for each fold, with its own settings and seed, and is itself
+            left as it is. The default is sift alone.
         seed: Fixes the folds, and everything else that is random.
-        settings: Settings for each of `methods`. The baselines take only `skip_ground` and `warmup_s` from
-            them.
+        settings: Settings for each of `methods`, beneath a detector's own. The baselines take only
+            `skip_ground` and `warmup_s` from them.
         track: Whether to record the run in MLflow: in ./mlflow.db, or at MLFLOW_TRACKING_URI.
         channels: Channels or topics to use instead of the usual choice. `*` and `?` are wildcards.
         exclude: Channels or topics to leave out, with the same wildcards.
@@ -62,23 +68,71 @@ def evaluate(
 
     Returns:
         A row of metrics for each of `methods`, and then for each baseline, indexed by method.
+
+    Example:
+        >>> logs = [f"fleet/sim-{kind}-0{n}.csv" for kind in ("healthy", "aileron") for n in (1, 2, 3, 4)]
+        >>> narrow = flightsift.create_detector("pca", kept_variance=0.6)
+        >>> table = flightsift.evaluate(logs, labels=[0, 0, 0, 0, 1, 1, 1, 1], methods=["pca", narrow])
+        >>> table.loc[["pca", "pca kept_variance=0.6", "always-on"], "logs"].tolist()
+        [8, 8, 8]
     """
-    methods = [methods] if isinstance(methods, str) else list(methods) or [DEFAULT_METHOD]
-    for method in methods:
-        with_settings(method, seed, settings or {})
+    candidates = _candidates(methods, seed, settings or {})  # rejects bad settings before the logs are read
     fleet = load_fleet(logs, labels, Reading.of(channels, exclude, time_column, time_unit, rate_hz))
-    return evaluate_fleet(fleet, methods, seed, settings or {}, track)
+    return _cross_validate(fleet, candidates, seed, settings or {}, track)
 
 
 def evaluate_fleet(
     fleet: Fleet, methods: Sequence[str], seed: int, settings: Mapping[str, Any], track: bool
 ) -> pd.DataFrame:
-    configurations = dict.fromkeys(methods, settings)
+    return _cross_validate(fleet, _candidates(methods, seed, settings), seed, settings, track)
+
+
+class _Candidate(NamedTuple):
+    detector_type: type[Detector[Any]]
+    seed: int
+    settings: Mapping[str, Any]
+
+
+def _candidates(methods: Any, seed: int, settings: Mapping[str, Any]) -> dict[str, _Candidate]:
+    """By the name of each row. Where two share a method, a detector's row also names its settings."""
+    if isinstance(methods, Mapping) and methods:
+        return {str(name): _candidate(method, seed, settings) for name, method in methods.items()}
+    is_one = isinstance(methods, str) or not isinstance(methods, Iterable)
+    methods = [methods] if is_one else list(dict.fromkeys(methods)) or [DEFAULT_METHOD]
+    each = [_candidate(method, seed, settings) for method in methods]
+    taken = [candidate.detector_type.name for candidate in each]
+    candidates: dict[str, _Candidate] = {}
+    for method, candidate in zip(methods, each, strict=True):
+        name = candidate.detector_type.name
+        if isinstance(method, Detector) and taken.count(name) > 1:
+            details = method.given_settings | ({"seed": method.seed} if method.seed != seed else {})
+            name = " ".join([name, *(f"{key}={value}" for key, value in details.items())])
+        if name in candidates:
+            raise FlightsiftError(f"two of the methods would be called '{name}': name them in a dict")
+        candidates[name] = candidate
+    return candidates
+
+
+def _candidate(method: object, seed: int, settings: Mapping[str, Any]) -> _Candidate:
+    if isinstance(method, str):
+        return _Candidate(type(with_settings(method, seed, settings)), seed, settings)
+    if not isinstance(method, Detector):
+        raise FlightsiftError(f"a method is a name, or a detector such as MyDetector(), not {method!r}")
+    combined = {**settings, **method.given_settings}
+    method.settings_type.parse(combined, f"settings of {method.name}")
+    return _Candidate(type(method), method.seed, combined)
+
+
+def _cross_validate(
+    fleet: Fleet, methods: Mapping[str, _Candidate], seed: int, settings: Mapping[str, Any], track: bool
+) -> pd.DataFrame:
     baseline_settings = {
         name: value for name, value in settings.items() if name in ("skip_ground", "warmup_s")
     }
-    configurations |= {method: baseline_settings for method in BASELINES if method not in configurations}
-    fleet = before_events(fleet, methods, settings)
+    baselines = {name: _candidate(name, seed, baseline_settings) for name in BASELINES if name not in methods}
+    candidates = {**methods, **baselines}
+    given = {name: value for method in methods.values() for name, value in method.settings.items()}
+    fleet = before_events(fleet, [method.detector_type for method in methods.values()], given)
     recordings = fleet.recordings
     healthy_groups = len({r.group for r in recordings if not r.faulty})
     if healthy_groups < 2:
@@ -86,21 +140,19 @@ def evaluate_fleet(
             f"evaluation needs healthy logs from two groups or more, to hold some out, not {healthy_groups}"
         )
     if not any(r.faulty for r in recordings):
-        for method in methods:
-            if create_detector(method).needs_faulty:
+        for candidate in methods.values():
+            if candidate.detector_type.needs_faulty:
                 # This raises an error that names the methods that would work.
-                fit(detector_type(method), recordings, seed, configurations[method])
+                fit(candidate.detector_type, recordings, candidate.seed, candidate.settings)
         warnings.warn("no log is labelled faulty, so only false alarms can be measured", stacklevel=2)
     folds = grouped_folds(recordings, min(_MAX_FOLDS, healthy_groups), seed)
     truths = truths_of(fleet)
 
-    tasks = [
-        FoldTask(method, configurations[method], held_out) for method in configurations for held_out in folds
-    ]
-    outcomes: dict[str, list[Outcome]] = {method: [] for method in configurations}
-    results = run_tasks(run_fold, (recordings, truths, seed), tasks, "evaluating", quiet=not is_shown())
-    for fold_outcomes, task in zip(results, tasks, strict=True):
-        outcomes[task.method] += fold_outcomes
+    tasks = [FoldTask(*candidate, held_out) for candidate in candidates.values() for held_out in folds]
+    outcomes: dict[str, list[Outcome]] = {name: [] for name in candidates}
+    results = run_tasks(run_fold, (recordings, truths), tasks, "evaluating", quiet=not is_shown())
+    for fold_outcomes, name in zip(results, (name for name in candidates for _ in folds), strict=True):
+        outcomes[name] += fold_outcomes
     unreadable = sum(name in fleet.labels for name in fleet.unreadable)
     rows = [{"method": method, **metrics_of(outcomes[method], fleet, unreadable)} for method in outcomes]
     for method in methods:
@@ -110,5 +162,5 @@ def evaluate_fleet(
                 raise FlightsiftError(f"{method} could assess none of the logs: {causes}")
             warnings.warn(f"{method} could not assess {counted(len(reasons), 'log')}: {causes}", stacklevel=2)
     if track:
-        record_evaluation(rows, {"seed": seed, "folds": len(folds)})
+        record_evaluation(fleet, rows, {"seed": seed, "folds": len(folds)})
     return pd.DataFrame(rows).set_index("method")

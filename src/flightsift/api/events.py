@@ -6,22 +6,20 @@ The cut is made here, so a detector still sees no time of a fault, only where a 
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import Any
 
 from flightsift.api.loading import Fleet
 from flightsift.core.errors import FlightsiftError, counted, listing
-from flightsift.detectors.registry import detector_type
+from flightsift.detectors.common.base import Detector
 
 _ROUNDING_S = 1  # an event that is typed in as the log's end may lie this far beyond its last sample
 
 
-def foretells(method: str) -> bool:
-    """Whether the method's alarms warn of a fault to come."""
-    return detector_type(method).warns_ahead
-
-
-def before_events(fleet: Fleet, methods: Iterable[str], settings: Mapping[str, object]) -> Fleet:
+def before_events(
+    fleet: Fleet, methods: Iterable[type[Detector[Any]]], settings: Mapping[str, object]
+) -> Fleet:
     """If any of `methods` warns ahead, all get logs that stop at `event_s`, so that their metrics compare."""
-    if (method := next(filter(foretells, methods), None)) is None:
+    if (method := next((each.name for each in methods if each.warns_ahead), None)) is None:
         return fleet
     recordings = []
     labels = dict(fleet.labels)

@@ -1,16 +1,17 @@
 """Logs that neither a new model nor the champion is trained on, and faults to inject into them."""
 
 import hashlib
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from flightsift.core.errors import FlightsiftError, UnassessableError
+from flightsift.core.errors import FlightsiftError, UnassessableError, counted, listing
 from flightsift.core.recording import Recording, recording_digest
 from flightsift.core.truth import Fault, Truth
 from flightsift.detectors.common.fitting import whole_name
 from flightsift.detectors.common.inputs import in_flight
 from flightsift.simulation.injection import Injection
 
+_FEWEST_GROUPS = 3  # of one label, before one of them is sure to be held back
 _SHORTEST_S = 10.0  # of a flight to inject faults into
 _BIAS_SIGMAS = 6
 _NOISE_SIGMAS = 2
@@ -39,7 +40,7 @@ def hold_back(recordings: Sequence[Recording], share: float, seen: Collection[st
             (g for g in group_labels if group_labels[g] == label),
             key=lambda g: hashlib.sha256(g.encode()).digest(),
         )
-        min_count = 1 if len(groups) >= 3 else 0
+        min_count = 1 if len(groups) >= _FEWEST_GROUPS else 0
         count = min(max(round(share * len(groups)), min_count), len(groups) - 1)
         chosen.update([group for group in groups if group not in seen_groups][:count])
     while True:  # a copy of a log must not be trained on either, nor then the rest of its group
@@ -49,11 +50,30 @@ def hold_back(recordings: Sequence[Recording], share: float, seen: Collection[st
         chosen |= more
     held = [r for r in recordings if r.group in chosen - seen_groups]
     if all(r.faulty for r in held):
-        raise FlightsiftError(
-            "there is no healthy log to judge the new model on: that takes three logs labelled 'healthy', "
-            "in three groups if they have any, and one that the champion was not trained on"
-        )
+        cause = _why_no_healthy_log(recordings, group_labels, seen_groups)
+        raise FlightsiftError(f"there is no healthy log to judge the new model on: {cause}")
     return [r.id for r in held]
+
+
+def _why_no_healthy_log(
+    recordings: Sequence[Recording], group_labels: Mapping[str, str], seen_groups: Collection[str]
+) -> str:
+    with_healthy = {r.group for r in recordings if not r.faulty}
+    all_healthy = {group for group in with_healthy if not group_labels[group]}
+    mixed = sorted(with_healthy - all_healthy)
+    if len(all_healthy) >= _FEWEST_GROUPS or (all_healthy and all_healthy <= set(seen_groups) and not mixed):
+        return "the champion was trained on every healthy group; add a healthy log in a new group"
+    if mixed:
+        return (
+            f"a group is held back whole, and {len(mixed)} of the {len(with_healthy)} groups with healthy "
+            f"logs also hold a faulty log ({listing(map(repr, mixed))}); it takes {_FEWEST_GROUPS} groups "
+            "whose logs are all healthy, so add healthy logs in new groups, or make the groups smaller"
+        )
+    logs = counted(sum(not r.faulty for r in recordings), "healthy log")
+    return (
+        f"it takes healthy logs in {_FEWEST_GROUPS} groups, and the labels give {logs} in "
+        f"{counted(len(all_healthy), 'group')}; a log without a group is a group of its own"
+    )
 
 
 def with_injected_faults(recording: Recording, seed: int) -> Iterator[tuple[Recording, Truth]]:

@@ -36,6 +36,10 @@ def read_log(
 
     Returns:
         A `Recording`, for `Detector.fit` or `Detector.assess`.
+
+    Example:
+        >>> flightsift.read_log("fleet/sim-engine-01.csv", label="engine", channels=["roll*"])
+        <Recording 'sim-engine-01.csv': 2 channels, 67.8 s, engine>
     """
     reading = Reading.of(channels, exclude, time_column, time_unit, rate_hz)
     return replace(reading.recording(_open(log, reading)), label=label)
@@ -63,6 +67,11 @@ def inspect(
     Returns:
         What `flightsift inspect --json` prints: the format, the clock, the time in the air, and the channels
         that are chosen and left out, with the reasons.
+
+    Example:
+        >>> about = flightsift.inspect("fleet/sim-healthy-01.csv")
+        >>> about["clock"], len(about["channels"])
+        ('time_s', 16)
     """
     reading = Reading.of(channels, exclude, time_column, time_unit, rate_hz)
     opened = _open(log, reading)

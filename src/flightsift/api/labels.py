@@ -12,6 +12,8 @@ from difflib import get_close_matches
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+import numpy as np
+
 from flightsift.api.sources import Entry
 from flightsift.core.errors import FlightsiftError, counted, listing, suggest
 from flightsift.core.recording import means_healthy
@@ -21,7 +23,9 @@ from flightsift.logs.tables.text import open_text
 if TYPE_CHECKING:
     import pandas as pd
 
-Labels: TypeAlias = "str | os.PathLike[str] | Mapping[str, str] | pd.DataFrame"
+Labels: TypeAlias = (
+    "str | os.PathLike[str] | Mapping[str, Any] | Sequence[Any] | pd.Series[Any] | pd.DataFrame"
+)
 
 COLUMNS = ("log", "label", "group", "start_s", "end_s", "event_s")
 _LIKE_HEALTHY = re.compile(
@@ -43,7 +47,7 @@ class Label:
 def labels_of(entries: Sequence[Entry], labels: Labels, notes: list[str]) -> dict[str, Label]:
     """Each labelled log's label, by its name. `notes` gets what its user should know."""
     beside = Path(labels).parent if isinstance(labels, str | os.PathLike) else None
-    matched, unused = match_labels(read_labels(labels, notes), entries, beside)
+    matched, unused = match_labels(read_labels(_by_name(labels, entries), notes), entries, beside)
     if suspects := probably_healthy(label.label for label in matched.values()):
         notes.append(
             f"taken as the name of a fault: {listing(map(repr, suspects))}; a healthy log is 'healthy'"
@@ -53,18 +57,44 @@ def labels_of(entries: Sequence[Entry], labels: Labels, notes: list[str]) -> dic
     return matched
 
 
+def _by_name(labels: Any, entries: Sequence[Entry]) -> Labels:
+    """A list, an array or a Series of labels, with the name of each log. Any other form is left as it is."""
+    import pandas as pd
+
+    if isinstance(labels, pd.Series) and not pd.api.types.is_integer_dtype(labels.index):
+        return pd.DataFrame({"log": labels.index.map(str), "label": labels.to_numpy()})
+    if not isinstance(labels, list | tuple | np.ndarray | pd.Series):
+        given: Labels = labels
+        return given
+    if any(entry.is_from_folder for entry in entries):
+        raise FlightsiftError(
+            "a list of labels goes by the order of the logs, and a folder has none: list its logs, or give "
+            "the labels by name, as a dict or as a Series with the names for its index"
+        )
+    if any(np.ndim(label) for label in labels) or len(labels) != len(entries):
+        raise FlightsiftError(
+            f"labels needs one label for each of {counted(len(entries), 'log')}, and has {len(labels)}"
+        )
+    names = [entry.name for entry in entries]
+    if isinstance(labels, pd.Series) and sorted(labels.index.map(str)) == sorted(names):
+        names = list(labels.index.map(str))  # the logs themselves are named by numbers
+    return dict(zip(names, labels, strict=True))
+
+
 def read_labels(labels: Labels, warnings: list[str]) -> list[Label]:
     import pandas as pd  # slow to load, and a scan does without it
 
     if isinstance(labels, Mapping):
-        return [_label({"log": str(log), "label": _text(label)}, "labels") for log, label in labels.items()]
+        return [
+            _label({"log": str(log), "label": label_text(label)}, "labels") for log, label in labels.items()
+        ]
     if isinstance(labels, pd.DataFrame) and {"log", "label"} <= set(labels.columns):
         records = labels.astype(object).where(labels.notna(), None).to_dict("records")
-        return [_label({str(k): _text(v) for k, v in record.items()}, "labels") for record in records]
+        return [_label({str(k): label_text(v) for k, v in record.items()}, "labels") for record in records]
     if not isinstance(labels, str | os.PathLike):
         raise FlightsiftError(
-            "labels must be a path, a dict from log to label or a DataFrame with the columns log and label, "
-            f"not a {type(labels).__name__}"
+            "labels must be a path, a list, a Series, a dict from log to label or a DataFrame with the "
+            f"columns log and label, not a {type(labels).__name__}"
         )
     path = Path(labels)
     notes = list[str]()
@@ -80,8 +110,13 @@ def read_labels(labels: Labels, warnings: list[str]) -> list[Label]:
     return [_label(row, f"{path.name}, line {number}") for number, row in rows]
 
 
-def _text(label: Any) -> str:
-    if label is None or label != label:
+def label_text(label: Any) -> str:
+    """A label as `labels.csv` would hold it. False and 0 become "0", which means healthy."""
+    import pandas as pd
+
+    if isinstance(label, np.generic):
+        label = label.item()
+    if pd.api.types.is_scalar(label) and pd.isna(label):
         return ""
     return str(int(label) if isinstance(label, bool | float) and label % 1 == 0 else label)
 

@@ -4,13 +4,15 @@ import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 from flightsift.api.labels import Label, Labels, labels_of
 from flightsift.api.sources import Entry, Logs, find_logs
 from flightsift.core.errors import FlightsiftError, UnassessableError, counted, listing
+from flightsift.core.files import digest_of_values
 from flightsift.core.progress import track
-from flightsift.core.recording import Recording
+from flightsift.core.recording import Recording, recording_digest
 from flightsift.logs.log import Log
 from flightsift.logs.reading import open_log
 from flightsift.logs.topics import TableClock
@@ -69,6 +71,19 @@ class Fleet:
     unreadable: dict[str, str]  # log → why
     cut: bool = False  # whether logs were cut at their events
     reread: Callable[[str, Sequence[str]], Recording] | None = None  # a log, with other channels
+    folder: str = ""  # that holds all the logs; empty if they were not given as files
+
+    @property
+    def name(self) -> str:
+        return Path(self.folder).name or "logs"
+
+    @cached_property
+    def digest(self) -> str:
+        """Of the recordings with their labels and groups, and of the times of their faults."""
+        times_s = sorted(
+            (log, label.start_s, label.end_s, label.event_s) for log, label in self.labels.items()
+        )
+        return digest_of_values([recording_digest(recording) for recording in self.recordings], times_s)
 
 
 def load_fleet(logs: Logs, labels: "Labels | None", reading: Reading) -> Fleet:
@@ -123,7 +138,15 @@ def load_fleet(logs: Logs, labels: "Labels | None", reading: Reading) -> Fleet:
         matched,
         unreadable,
         reread=lambda log, channels: reading.open(named[log]).recording(channels),
+        folder=_common_folder(entries),
     )
+
+
+def _common_folder(entries: Sequence[Entry]) -> str:
+    try:
+        return os.path.commonpath([entry.path.absolute().parent for entry in entries if entry.path])
+    except ValueError:  # there is no file, or they lie on several drives
+        return ""
 
 
 def _by_warning(recordings: Sequence[Recording]) -> list[str]:

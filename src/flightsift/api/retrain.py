@@ -2,27 +2,32 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from flightsift.api.cross_validation import metrics_of, truths_of, verdicts_of
 from flightsift.api.events import before_events
 from flightsift.api.holdout import fingerprint, hold_back, with_injected_faults
 from flightsift.api.loading import Fleet
 from flightsift.api.promotion import Comparison, HoldoutResult, balanced_accuracy
-from flightsift.api.tracking import EXPERIMENT, log_training
+from flightsift.api.tracking import log_detector, log_training, losses_to, tracker_for
 from flightsift.api.train import train_fleet
 from flightsift.core.errors import FlightsiftError, UnassessableError
+from flightsift.core.files import digest_of_values
+from flightsift.core.monitoring import Monitor, watched_by
 from flightsift.core.outcome import outcome_of
 from flightsift.core.recording import Recording
 from flightsift.core.truth import Truth
 from flightsift.detectors.common.base import Detector
-from flightsift.detectors.registry import load_detector, with_settings
-from flightsift.tracking.registry import CHAMPION, Registered, fetched, log_model
-from flightsift.tracking.runs import Tracker, refusals
+from flightsift.detectors.registry import detector_type, load_detector, with_settings
+from flightsift.tracking.registry import CHAMPION, Registered, fetched
+from flightsift.tracking.runs import Run, status_after
+from flightsift.tracking.store import refusals
 
 Cases = list[tuple[Recording, Truth]]
 _FINGERPRINTS = "training_fingerprints"  # in a logged model's metadata
+_NO_REGISTRY = "cannot use the MLflow Model Registry"
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,37 @@ class Recipe:
     settings: Mapping[str, Any]
     held_back: float = 0.25
     tuned: Callable[[Fleet], Mapping[str, Any]] | None = field(default=None, kw_only=True)  # gives settings
+    tuned_by: object = field(default=None, kw_only=True)  # all else on which those settings depend
+
+    def digest(self, fleet: Fleet) -> str:
+        """Of the data, the code and the parameters that a version is made from."""
+        parameters = (self.method, self.seed, sorted(self.settings.items()), self.held_back, self.tuned_by)
+        return digest_of_values(fleet.digest, detector_type(self.method).code_digest(), parameters)
+
+
+@dataclass(frozen=True)
+class Unchanged:
+    name: str
+    version: int  # the newest
+    champion_version: int | None
+
+    _REASON = "neither the data, the code nor the parameters have changed"
+
+    def __str__(self) -> str:
+        return f"Nothing is registered: {self._REASON} since version {self.version} of {self.name}.\n"
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            "version": self.version,
+            "registered": False,
+            "promoted": False,
+            "reason": self._REASON,
+            "previous_version": self.champion_version,
+            "held_back": [],
+            "new": {},
+            "previous": None,
+        }
 
 
 @dataclass(frozen=True)
@@ -55,6 +91,7 @@ class Retraining:
         return {
             "name": self.name,
             "version": self.version,
+            "registered": True,
             "promoted": promoted,
             "reason": why,
             "previous_version": comparison.champion_version,
@@ -64,72 +101,97 @@ class Retraining:
         }
 
 
-def retrain(load: Callable[[], Fleet], recipe: Recipe) -> Retraining:
+class _Champion(NamedTuple):
+    version: int
+    detector: Detector[Any]
+    seen: list[str]  # the names and fingerprints of the logs that it was trained on
+
+
+def retrain(load: Callable[[], Fleet], recipe: Recipe, if_changed: bool = False) -> Retraining | Unchanged:
     """`load` is called only after the recipe and the registry have passed their checks."""
     with_settings(recipe.method, recipe.seed, recipe.settings)
     if not 0 < recipe.held_back < 1:
         raise FlightsiftError(f"the share that is held back must lie between 0 and 1, not {recipe.held_back}")
-    with refusals("cannot use the MLflow Model Registry"):
+    with refusals(_NO_REGISTRY):
         registered = Registered(recipe.name)
         champion_version = registered.champion()
-        tracker = Tracker(EXPERIMENT, {"command": "retrain"})
-    champion = None
-    seen = []
-    if champion_version is not None:
-        with fetched(f"models:/{recipe.name}/{champion_version}") as (folder, metadata):
-            champion = load_detector(folder)
-        seen = [*champion.manifest.trained_on, *metadata.get(_FINGERPRINTS, ())]
 
     fleet = load()
-    holdout_ids = hold_back(fleet.recordings, recipe.held_back, seen)
+    made_from = recipe.digest(fleet)
+    with refusals(_NO_REGISTRY):
+        if if_changed and (latest := registered.latest_if_made_from(made_from)):
+            return Unchanged(recipe.name, latest, champion_version)
+        tracker = tracker_for("retrain", fleet)
+    champion = None if champion_version is None else _fetch_champion(recipe.name, champion_version)
+    holdout_ids = hold_back(fleet.recordings, recipe.held_back, champion.seen if champion else [])
     fingerprints = {r.id: fingerprint(r) for r in fleet.recordings}
     holdout_fingerprints = {fingerprints[name] for name in holdout_ids}
     training = replace(
         fleet, recordings=[r for r in fleet.recordings if fingerprints[r.id] not in holdout_fingerprints]
     )
+    holdout = replace(fleet, recordings=[r for r in fleet.recordings if r.id in holdout_ids])
     settings = recipe.tuned(training) if recipe.tuned else recipe.settings
-    challenger = train_fleet(training, recipe.method, recipe.seed, settings)
 
-    models = [challenger, champion] if champion else [challenger]
+    with refusals(_NO_REGISTRY):
+        run = tracker.start(f"retrain {recipe.name}: {recipe.method}")
+    try:
+        validation = before_events(holdout, [detector_type(recipe.method)], {"guard_s": None}).recordings
+        with losses_to(run) as on_epoch, watched_by(Monitor(on_epoch, validation)):
+            challenger = train_fleet(training, recipe.method, recipe.seed, settings)
+        comparison = _compare(challenger, champion, holdout)
+        with refusals("cannot register the new model, so the champion stays"):
+            seen = [fingerprints[r.id] for r in training.recordings]
+            version = _register(registered, run, challenger, comparison, seen)
+            run.end()
+            if comparison.decision[0]:
+                registered.promote(version, champion_version)
+    except BaseException as error:
+        with suppress(Exception):  # the store may be what failed
+            run.end(status_after(error))
+        raise
+    # Only now, so that a version whose promotion was cut short is made again. Nor may this undo a success.
+    with suppress(FlightsiftError), refusals(_NO_REGISTRY):
+        registered.mark_finished(version, made_from)
+    return Retraining(recipe.name, version, comparison)
+
+
+def _fetch_champion(name: str, version: int) -> _Champion:
+    with fetched(f"models:/{name}/{version}") as (folder, metadata):
+        detector = load_detector(folder)
+    return _Champion(version, detector, [*detector.manifest.trained_on, *metadata.get(_FINGERPRINTS, ())])
+
+
+def _compare(challenger: Detector[Any], champion: _Champion | None, holdout: Fleet) -> Comparison:
+    models = [challenger, champion.detector] if champion else [challenger]
     holdout = replace(
-        fleet,
-        recordings=[_with_needed_channels(fleet, r, models) for r in fleet.recordings if r.id in holdout_ids],
+        holdout, recordings=[_with_needed_channels(holdout, r, models) for r in holdout.recordings]
     )
-    holdout = before_events(holdout, [model.name for model in models], {"guard_s": None})
+    holdout = before_events(holdout, map(type, models), {"guard_s": None})
     truths = truths_of(holdout)
     injected = not any(r.faulty for r in holdout.recordings)
     cases = [(r, truths[r.id]) for r in holdout.recordings]
     if injected:
         cases += [case for r in holdout.recordings for case in with_injected_faults(r, 0)]
-    champion_result = _holdout_result(champion, cases, holdout) if champion else None
-    comparison = Comparison(
-        _holdout_result(challenger, cases, holdout), champion_result, champion_version, injected
-    )
-    if comparison.challenger.metrics["unassessed"] == len(cases):
+    result = _holdout_result(challenger, cases, holdout)
+    if result.metrics["unassessed"] == len(cases):
         raise FlightsiftError(
-            f"the new model could assess none of the {len(holdout_ids)} logs that were held back"
+            f"the new model could assess none of the {len(holdout.recordings)} logs that were held back"
         )
+    if champion is None:
+        return Comparison(result, None, None, injected)
+    return Comparison(result, _holdout_result(champion.detector, cases, holdout), champion.version, injected)
 
+
+def _register(
+    registered: Registered, run: Run, challenger: Detector[Any], comparison: Comparison, seen: list[str]
+) -> int:
     promoted, why = comparison.decision
     summary = f"{'Promoted' if promoted else 'Not promoted'}: {why}.\n\n{comparison.report()}"
-    with refusals("cannot register the new model, so the champion stays"):
-        with tracker.run(f"retrain {recipe.name}: {recipe.method}") as run:
-            log_training(run, challenger)
-            run.log(
-                {"promoted": promoted},
-                {f"held_back_{k}": v for k, v in _defined(comparison.challenger.metrics).items()},
-            )
-            run.attach("comparison.md", summary.encode())
-            model = log_model(
-                run,
-                challenger.save,
-                challenger.channels,
-                {_FINGERPRINTS: [fingerprints[r.id] for r in training.recordings]},
-            )
-            version = registered.add(model, summary[:5000])
-        if promoted:
-            registered.promote(version, champion_version)
-    return Retraining(recipe.name, version, comparison)
+    metrics = _defined(comparison.challenger.metrics)
+    log_training(run, challenger)
+    run.log({"promoted": promoted}, {f"held_back_{name}": value for name, value in metrics.items()})
+    run.attach({"comparison.md": summary.encode()})
+    return registered.add(log_detector(run, challenger, {_FINGERPRINTS: seen}), summary[:5000])
 
 
 def _with_needed_channels(fleet: Fleet, recording: Recording, models: Sequence[Detector[Any]]) -> Recording:

@@ -5,16 +5,21 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from flightsift.api.loading import Reading
 from flightsift.api.sources import Entry, Logs, find_logs
+from flightsift.core.alignment import extremes
 from flightsift.core.errors import FlightsiftError, UnassessableError
 from flightsift.core.progress import is_shown, track
-from flightsift.core.recording import Recording
+from flightsift.core.recording import Channel, Recording
 from flightsift.detectors.common.base import Detector
 from flightsift.detectors.registry import load_detector
-from flightsift.finding import Finding
+from flightsift.finding import Finding, sensors_to_show
 from flightsift.parallel import SCHEDULER_VARIABLE
 from flightsift.parallel.isolation import single_threaded
+
+_PLOTTED_BUCKETS = 1000  # about one for each pixel, so that the findings of a fleet stay small
 
 
 def scan(
@@ -41,6 +46,11 @@ def scan(
     Returns:
         A `Finding` for each log, in their order. A log that cannot be assessed raises no error: it gets the
         verdict "unassessed" and a reason.
+
+    Example:
+        >>> findings = flightsift.scan(["fleet/sim-healthy-01.csv", "fleet/sim-engine-01.csv"], "model")
+        >>> [finding.verdict for finding in findings]
+        ['healthy', 'anomalous']
     """
     reading = Reading.of(time_column=time_column, time_unit=time_unit, rate_hz=rate_hz)
     return list(findings(logs, model, html, reading))
@@ -92,5 +102,19 @@ def _scan_log(shared: tuple[Detector[Any], Reading, bool], entry: Entry) -> tupl
     except UnassessableError as error:
         reason = str(error).removeprefix(f"{entry.name}: ")
         return Finding(entry.name, None, reason, recording.warnings if recording else ()), None
-    finding = Finding(entry.name, assessment, None, assessment.warnings, precursor=detector.warns_ahead)
+    plotted = {name: _thinned(recording.channels[name]) for name in sensors_to_show(assessment)}
+    finding = Finding(
+        entry.name,
+        assessment,
+        None,
+        assessment.warnings,
+        precursor=detector.warns_ahead,
+        plotted_channels=plotted,
+    )
     return finding, recording if keep_recording else None
+
+
+def _thinned(channel: Channel) -> Channel:
+    valid = np.flatnonzero(np.isfinite(channel.values))
+    kept = valid[extremes(channel.values[valid], _PLOTTED_BUCKETS)]
+    return Channel(channel.times_s[kept], channel.values[kept], channel.period)

@@ -31,6 +31,11 @@ def simulate(folder: str | os.PathLike[str], *, seed: int = 0, precursors: bool 
 
     Returns:
         The labels, as they are in `labels.csv`.
+
+    Example:
+        >>> labels = flightsift.simulate("another-fleet", seed=1)
+        >>> labels["label"].value_counts().head(2).to_dict()
+        {'engine': 18, 'healthy': 10}
     """
     folder = Path(folder)
     settings = FleetSettings.parse({"seed": seed}, "simulate")

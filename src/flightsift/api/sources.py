@@ -28,6 +28,7 @@ _COMPANION = re.compile(
 class Entry:
     name: str
     source: "Source | Recording"
+    is_from_folder: bool = False  # whether it was found in a folder, rather than given
 
     @property
     def path(self) -> Path | None:
@@ -75,7 +76,11 @@ def _expand(source: Any, number: int) -> list[Entry]:
         warnings.warn(f"not taken for logs in {path}: {listing(skipped)}", stacklevel=2)
     # A folder without logs stands for itself, so that it is reported like any log that cannot be read.
     return [
-        Entry(path.resolve().name if log == path and not path.name.strip(".") else _below(log, path), log)
+        Entry(
+            path.resolve().name if log == path and not path.name.strip(".") else _below(log, path),
+            log,
+            log != path,
+        )
         for log in logs or [path]
     ]
 

@@ -6,32 +6,69 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+from flightsift.api.loading import Fleet
+from flightsift.core.monitoring import EpochLosses
 from flightsift.detectors.common.base import Detector
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # MLflow takes seconds to load, so each function imports what it needs
+    from mlflow.entities import LoggedModel
+
     from flightsift.tracking.runs import Run, Tracker
     from flightsift.tuning.study import Study
 
 EXPERIMENT = "flightsift"
 
 
+def tracker_for(command: str, fleet: Fleet | None) -> "Tracker":
+    from flightsift.tracking.runs import Dataset, Tracker
+
+    dataset = Dataset(fleet.name, fleet.digest, fleet.folder) if fleet else None
+    return Tracker(EXPERIMENT, f"flightsift {command}", {"command": command}, dataset)
+
+
 @contextmanager
-def _warn_on_failure(command: str) -> Iterator[Callable[[], "Tracker"]]:
-    from flightsift.tracking.runs import Tracker, refusals  # MLflow takes seconds to load
+def _warn_on_failure(consequence: str = "no MLflow run was recorded") -> Iterator[None]:
+    from flightsift.tracking.store import refusals
 
     try:
         with refusals("the store failed"):
-            yield lambda: Tracker(EXPERIMENT, {"command": command})
+            yield
     except Exception as error:  # a database, a server or a file system can fail in any way
-        warnings.warn(f"no MLflow run was recorded: {error}", stacklevel=4)
+        warnings.warn(f"{consequence}: {error}", stacklevel=4)
 
 
-def record_training(detector: Detector[Any]) -> None:
-    from flightsift.tracking.registry import log_model
+def record_training(
+    fleet: Fleet, method: str, train: Callable[[Callable[[EpochLosses], None] | None], Detector[Any]]
+) -> Detector[Any]:
+    """Open a run, call `train` with a function that takes each epoch's losses, and log its model."""
+    from flightsift.tracking.runs import status_after
 
-    with _warn_on_failure("train") as tracker, tracker().run(f"train {detector.name}") as run:
+    run = None
+    with _warn_on_failure():
+        run = tracker_for("train", fleet).start(f"train {method}")
+    if run is None:
+        return train(None)
+    try:
+        with losses_to(run) as on_epoch:
+            detector = train(on_epoch)
+    except BaseException as error:
+        with _warn_on_failure("the MLflow run is left open"):
+            run.end(status_after(error))
+        raise
+    with _warn_on_failure("the MLflow run is incomplete"):
         log_training(run, detector)
-        log_model(run, detector.save, detector.channels)
+        log_detector(run, detector)
+        run.end()
+    return detector
+
+
+@contextmanager
+def losses_to(run: "Run") -> Iterator[Callable[[EpochLosses], None]]:
+    from flightsift.tracking.background import in_batches
+    from flightsift.tracking.runs import now_ms
+
+    with in_batches(run.log_epochs) as put:
+        yield lambda losses: put((now_ms(), losses))
 
 
 def log_training(run: "Run", detector: Detector[Any]) -> None:
@@ -44,13 +81,23 @@ def log_training(run: "Run", detector: Detector[Any]) -> None:
     }
     if detector.false_alarm_share is not None:
         metrics["false_alarm_share"] = detector.false_alarm_share
-    run.log({"method": manifest.method, "seed": manifest.seed} | manifest.settings, metrics, manifest.curves)
-    run.attach("manifest.json", manifest.model_dump_json(indent=2).encode())
+    streamed = run.client.get_run(run.id).data.metrics
+    curves = {name: values for name, values in manifest.curves.items() if name not in streamed}
+    run.log({"method": manifest.method, "seed": manifest.seed} | manifest.settings, metrics, curves)
+    run.attach({"manifest.json": manifest.model_dump_json(indent=2).encode()})
 
 
-def record_evaluation(rows: Sequence[Mapping[str, Any]], params: Mapping[str, object]) -> None:
-    with _warn_on_failure("evaluate") as opened:
-        tracker = opened()
+def log_detector(
+    run: "Run", detector: Detector[Any], metadata: Mapping[str, Any] | None = None
+) -> "LoggedModel":
+    from flightsift.tracking.registry import log_model
+
+    return log_model(run, detector.save, detector.channels, detector.name, metadata)
+
+
+def record_evaluation(fleet: Fleet, rows: Sequence[Mapping[str, Any]], params: Mapping[str, object]) -> None:
+    with _warn_on_failure():
+        tracker = tracker_for("evaluate", fleet)
         for row in rows:
             metrics = {
                 name: value for name, value in row.items() if name != "method" and not math.isnan(value)
@@ -60,8 +107,13 @@ def record_evaluation(rows: Sequence[Mapping[str, Any]], params: Mapping[str, ob
 
 
 def record_tuning(
-    method: str, study: "Study", params: Mapping[str, object], rows: Sequence[Mapping[str, Any]]
+    method: str, fleet: Fleet, study: "Study", params: Mapping[str, object], rows: Sequence[Mapping[str, Any]]
 ) -> None:
+    from flightsift.figures.studies import study_figures
+    from flightsift.tracking.studies import log_study
+
     metrics = {f"{row['settings']}_{name}": row[name] for row in rows for name in ("score", "right_verdicts")}
-    with _warn_on_failure("tune") as tracker:
-        tracker().log_study(study, f"tune {method}", {"method": method, **params}, metrics)
+    figures = study_figures(study, f"the search for {method}")
+    with _warn_on_failure():
+        tracker = tracker_for("tune", fleet)
+        log_study(tracker, study, f"tune {method}", {"method": method, **params}, metrics, figures)

@@ -1,7 +1,8 @@
 """From logs, and at most one label for each, to a model."""
 
 import os
-from collections.abc import Mapping, Sequence
+import shutil
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,8 @@ from flightsift.api.labels import Labels
 from flightsift.api.loading import Fleet, Reading, load_fleet
 from flightsift.api.sources import Logs
 from flightsift.api.tracking import record_training
+from flightsift.core.files import digest_of_values
+from flightsift.core.monitoring import EpochLosses, Monitor, watched_by
 from flightsift.detectors.common.base import Detector
 from flightsift.detectors.common.fitting import fit
 from flightsift.detectors.common.storage import require_room
@@ -39,7 +42,8 @@ def train(
     Args:
         logs: A log, a list of logs, or a dict from name to log. A log is a path, a DataFrame or a
             `Recording`. A folder stands for the logs in it.
-        labels: The path of a `labels.csv`, a DataFrame like it, or a dict from a log's name to its label. A
+        labels: The path of a `labels.csv`, a DataFrame like it, a dict or a Series from a log's name to its
+            label, or a list in the order of `logs`. A Series whose index holds numbers counts as a list. A
             label is "healthy" or the name of a fault. Without labels, every log is taken as healthy, unless
             it is a labelled `Recording`.
         method: One of `flightsift.methods()`. The default is sift.
@@ -57,6 +61,11 @@ def train(
 
     Returns:
         The trained `Detector`.
+
+    Example:
+        >>> logs = [f"fleet/sim-healthy-0{number}.csv" for number in range(1, 7)]
+        >>> flightsift.train(logs, method="pca", settings={"kept_variance": 0.8})
+        <pca detector of 16 channels, trained on 6 logs>
     """
     method = method or DEFAULT_METHOD
     settings = settings or {}
@@ -64,13 +73,38 @@ def train(
     with_settings(method, seed, settings)  # rejects bad settings before the logs are read
     if out is not None:
         require_room(Path(out), overwrite)
-    detector = train_fleet(load_fleet(logs, labels, reading), method, seed, settings)
-    if out is not None:
-        detector.save(Path(out), overwrite=overwrite)
-    if track:
-        record_training(detector)
-    return detector
+    fleet = load_fleet(logs, labels, reading)
+    return train_and_save(fleet, method, seed, settings, None if out is None else Path(out), overwrite, track)
+
+
+def train_and_save(
+    fleet: Fleet,
+    method: str,
+    seed: int,
+    settings: Mapping[str, Any],
+    out: Path | None,
+    overwrite: bool,
+    track: bool,
+) -> Detector[Any]:
+    """A long fit keeps checkpoints beside `out` until it is saved, and the same call resumes from them."""
+
+    def run(on_epoch: Callable[[EpochLosses], None] | None) -> Detector[Any]:
+        if out is None:
+            with watched_by(Monitor(on_epoch)):
+                return train_fleet(fleet, method, seed, settings)
+        folder = out.resolve().with_name(f".{out.resolve().name}.checkpoints")
+        key = digest_of_values(
+            detector_type(method).code_digest(), method, seed, sorted(settings.items()), fleet.digest
+        )
+        with watched_by(Monitor(on_epoch, checkpoints=folder / key)):
+            detector = train_fleet(fleet, method, seed, settings)
+        detector.save(out, overwrite=overwrite)
+        shutil.rmtree(folder, ignore_errors=True)
+        return detector
+
+    return record_training(fleet, method, run) if track else run(None)
 
 
 def train_fleet(fleet: Fleet, method: str, seed: int, settings: Mapping[str, Any]) -> Detector[Any]:
-    return fit(detector_type(method), before_events(fleet, [method], settings).recordings, seed, settings)
+    method_type = detector_type(method)
+    return fit(method_type, before_events(fleet, [method_type], settings).recordings, seed, settings)

@@ -17,7 +17,7 @@ from flightsift.api.loading import Fleet, Reading, load_fleet
 from flightsift.api.sources import Logs
 from flightsift.api.tracking import record_tuning
 from flightsift.api.tuned_settings import Tuned
-from flightsift.core.errors import FlightsiftError
+from flightsift.core.errors import FlightsiftError, counted
 from flightsift.core.outcome import outcome_of
 from flightsift.core.recording import HEALTHY, Recording, recording_digest
 from flightsift.core.splits import grouped_folds
@@ -25,10 +25,11 @@ from flightsift.core.truth import Truth
 from flightsift.detectors.common.fitting import fit
 from flightsift.detectors.registry import DEFAULT_METHOD, detector_type, with_settings
 from flightsift.parallel.pool import run_tasks, starting_workers
-from flightsift.tuning.objectives import verdict_score
+from flightsift.tuning.objectives import trial_metrics, verdict_score
 from flightsift.tuning.search import ROUND, Search
 from flightsift.tuning.space import Space
 from flightsift.tuning.storage import Store
+from flightsift.tuning.study import Score
 
 _FOLDS = 3
 _MIN_GROUPS = 5  # of each kind: one or two to test on, and one for each fold of the search
@@ -47,13 +48,31 @@ class UntunableError(FlightsiftError):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Tuning:
-    """`method` and `settings` are for `train`. `comparison` is from logs that the search never saw."""
+    """What `tune` found.
+
+    Attributes:
+        method: The method that was tuned.
+        settings: The best trial's settings, with the fixed ones.
+        comparison: The metrics of the `untuned` and the `tuned` settings, on logs that the search never saw.
+        trials: A row for each trial, with its settings, its `score`, and its `f1`, `add` and `sfa` where
+            those are defined.
+        importances: Each searched setting's share of the variance of the score.
+
+    Example:
+        >>> labels, search = "fleet/labels.csv", {"margin": [0.1, 0.5]}
+        >>> tuning = flightsift.tune("fleet", labels=labels, method="limits", search=search, trials=1)
+        >>> flightsift.train("fleet", labels=labels, method=tuning.method, settings=tuning.settings).name
+        'limits'
+    """
 
     method: str
     settings: dict[str, Any]
     comparison: pd.DataFrame
     trials: pd.DataFrame
     importances: dict[str, float]
+
+    def __repr__(self) -> str:
+        return f"<Tuning of {self.method} over {counted(len(self.trials), 'trial')}: {self.settings}>"
 
 
 def tune(
@@ -81,7 +100,8 @@ def tune(
     Args:
         logs: A log, a list of logs, or a dict from name to log. A log is a path, a DataFrame or a
             `Recording`. A folder stands for the logs in it.
-        labels: The path of a `labels.csv`, a DataFrame like it, or a dict from a log's name to its label. A
+        labels: The path of a `labels.csv`, a DataFrame like it, a dict or a Series from a log's name to its
+            label, or a list in the order of `logs`. A Series whose index holds numbers counts as a list. A
             label is "healthy" or the name of a fault.
         method: One of `flightsift.methods()`. The default is sift.
         search: Maps each setting to a range, `{"low": …, "high": …}` with an optional `"log": True`, or to a
@@ -102,6 +122,12 @@ def tune(
 
     Returns:
         A `Tuning`: the best settings, their metrics beside those of the untuned ones, and every trial.
+
+    Example:
+        >>> labels, search = "fleet/labels.csv", {"kept_variance": {"low": 0.5, "high": 0.99}}
+        >>> tuning = flightsift.tune("fleet", labels=labels, method="pca", search=search, trials=2)
+        >>> list(tuning.settings), tuning.comparison.index.tolist()
+        (['kept_variance'], ['untuned', 'tuned'])
     """
     method = method or DEFAULT_METHOD
     fixed = dict(settings or {})
@@ -131,7 +157,7 @@ def tune_fleet(
     study: Store | None,
     track: bool,
 ) -> Tuning:
-    fleet = before_events(fleet, [method], fixed)
+    fleet = before_events(fleet, [detector_type(method)], fixed)
     truths = truths_of(fleet)
     test_ids, folds = _split(fleet.recordings, seed)
     search_recordings = [r for r in fleet.recordings if r.id not in test_ids]
@@ -144,18 +170,23 @@ def tune_fleet(
         [recording_digest(r) for r in search_recordings],
     )
     name = f"{method}-{hashlib.sha256(repr(study_inputs).encode()).hexdigest()[:12]}"
-    shared = _TuningData(method, fixed, seed, search_recordings, folds)
+    timed = {log for log, label in fleet.labels.items() if label.start_s is not None}
+    onsets = {r.id: truths[r.id] for r in search_recordings if r.id in timed}
+    shared = _TuningData(method, fixed, seed, search_recordings, folds, onsets)
     result = Search(name, space, _score, shared, len(folds), seed).run(trials, study, or_more=True)
 
     best = fixed | result.best.settings
-    tasks = {"untuned": FoldTask(method, fixed, test_ids), "tuned": FoldTask(method, best, test_ids)}
-    results = run_tasks(run_fold, (fleet.recordings, truths, seed), list(tasks.values()), "", quiet=True)
+    tasks = {
+        kind: FoldTask(detector_type(method), seed, settings, test_ids)
+        for kind, settings in (("untuned", fixed), ("tuned", best))
+    }
+    results = run_tasks(run_fold, (fleet.recordings, truths), list(tasks.values()), "", quiet=True)
     rows = [
         {"settings": kind, **metrics_of(outcomes, fleet, 0), "score": verdict_score(outcomes)}
         for outcomes, kind in zip(results, tasks, strict=True)
     ]
     if track:
-        record_tuning(method, result, {"seed": seed, "study": name} | fixed, rows)
+        record_tuning(method, fleet, result, {"seed": seed, "study": name} | fixed, rows)
     return Tuning(
         method=method,
         settings=best,
@@ -198,12 +229,13 @@ class _TuningData:
     seed: int
     recordings: list[Recording]
     folds: list[list[str]]
+    onsets: dict[str, Truth]  # for a trial's ADD alone: the search's score does not read them
 
 
-def _score(shared: _TuningData, settings: dict[str, Any], fold: int) -> float:
+def _score(shared: _TuningData, settings: dict[str, Any], fold: int) -> Score:
     held_out = shared.folds[fold]
     rest = [r for r in shared.recordings if r.id not in held_out]
     detector = fit(detector_type(shared.method), rest, shared.seed, shared.fixed | settings)
-    return verdict_score(
-        [outcome_of(detector, r, Truth(), False) for r in shared.recordings if r.id in held_out]
-    )
+    tested = [r for r in shared.recordings if r.id in held_out]
+    outcomes = [outcome_of(detector, r, shared.onsets.get(r.id, Truth()), hindsight=False) for r in tested]
+    return Score(verdict_score(outcomes), trial_metrics(outcomes))

@@ -40,6 +40,12 @@ def watch(
 
     Raises:
         UnassessableError: If the stream ends with too little flight to assess.
+
+    Example:
+        >>> with open("fleet/sim-engine-01.csv", "rb") as stream:
+        ...     alarms = list(flightsift.watch(stream, "model"))
+        >>> round(alarms[0].start_s)
+        51
     """
     detector = detector_of(model)
     watcher = Watcher(detector)

@@ -44,6 +44,13 @@ def retrain_command(
     summary: Annotated[
         Path | None, Option(metavar="FILE", help="Add the summary to this Markdown file.")
     ] = None,
+    if_changed: Annotated[
+        bool,
+        Option(
+            "--if-changed",
+            help="Register nothing if the logs, code and settings are those of the last version.",
+        ),
+    ] = False,
     json: options.Json = False,
     channels: options.Channels = None,
     exclude: options.Exclude = None,
@@ -73,9 +80,9 @@ def retrain_command(
         if logs and name is not None:
             method, method_settings = options.recipe(method, settings, tuned)
             load = partial(load_fleet, logs, labels, Reading.of(**reading))
-            retraining = retrain(load, Recipe(name, method, seed, method_settings))
+            retraining = retrain(load, Recipe(name, method, seed, method_settings), if_changed)
         else:
-            retraining = retrain_project()
+            retraining = retrain_project(if_changed)
     if summary:
         output.add_to(summary, str(retraining))
     if json:

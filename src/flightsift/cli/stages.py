@@ -16,7 +16,7 @@ from flightsift.project.preparing import Prepared, prepare
 from flightsift.tuning import STUDIES_VARIABLE
 
 if TYPE_CHECKING:
-    from flightsift.api.retrain import Retraining
+    from flightsift.api.retrain import Retraining, Unchanged
     from flightsift.api.tune import Tuning
 
 _HEADLINE = ("logs", "right_verdicts", "roc_auc", "delay_median_s", "false_alarms_per_hour")
@@ -57,13 +57,12 @@ def _tune(params: Params) -> None:
 
 
 def _train(params: Params) -> None:
-    from flightsift.api.tracking import record_training
-    from flightsift.api.train import train_fleet
+    from flightsift.api.train import train_and_save
 
     tuned = Tuned.load(TUNED)
-    detector = train_fleet(_fleet(params), tuned.method, params.model.seed, tuned.settings)
-    detector.save(MODEL, overwrite=True)
-    record_training(detector)
+    detector = train_and_save(
+        _fleet(params), tuned.method, params.model.seed, tuned.settings, MODEL, overwrite=True, track=True
+    )
     output.describe_model(detector, MODEL, labelled=True, setting="model.settings in params.yaml")
 
 
@@ -116,7 +115,7 @@ def run_stage(name: str) -> None:
     _STAGES[name](Params.load())
 
 
-def retrain_project() -> "Retraining":
+def retrain_project(if_changed: bool) -> "Retraining | Unchanged":
     """It tunes anew, on the logs that it trains on, so that those held back stay unseen."""
     from flightsift.api.retrain import Recipe, retrain
 
@@ -134,5 +133,6 @@ def retrain_project() -> "Retraining":
         model.settings,
         retraining.held_back,
         tuned=partial(tuned, params),
+        tuned_by=params.tuning.model_dump(),
     )
-    return retrain(lambda: prepare(params.reading).fleet(params.reading), recipe)
+    return retrain(lambda: prepare(params.reading).fleet(params.reading), recipe, if_changed)

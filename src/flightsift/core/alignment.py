@@ -159,3 +159,13 @@ def to_grid(recording: Recording, rate_hz: float, max_age_s: float) -> Grid:
         tuple(channel.period for channel in aligned.values()),
         tuple(warnings),
     )
+
+
+def extremes(values: Floats, buckets: int) -> NDArray[np.intp]:
+    """The indices of each bucket's lowest and highest value, so that a thinned plot loses no spike."""
+    if values.size <= 2 * buckets:
+        return np.arange(values.size)
+    width = -(-values.size // buckets)
+    rows = np.pad(values, (0, -values.size % width), "edge").reshape(-1, width)
+    starts = np.arange(0, values.size, width)
+    return np.unique([starts + rows.argmin(axis=1), starts + rows.argmax(axis=1)])

@@ -6,20 +6,39 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from flightsift.core.errors import counted
+
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """A method's raw output, before any threshold. Higher is more anomalous."""
+    """A method's raw output, before any threshold. A `Detector`'s `_score` returns it.
 
-    times_s: NDArray[np.float64]  # (steps,)
-    values: NDArray[np.float64]  # (steps,)
-    evidence: NDArray[np.float64] | None = None  # (steps, channels), ≥ 0: what each score rests on
-    onsets_s: NDArray[np.float64] | None = None  # (steps,): when the fault began, as judged at each step
+    Args:
+        times_s: The time of each step, in seconds from the start of the recording: (steps,).
+        values: The score of each step. Higher is more anomalous: (steps,).
+        evidence: How much each score rests on each channel, at least 0: (steps, channels). Alarms name
+            their sensors by it.
+        onsets_s: When the fault began, as judged at each step: (steps,). By default, when the score rose.
+        warnings: What the user should know about these scores.
+        known_s: The time of the newest sample that each score needs, if that is after its step: (steps,).
+        faults: For each known fault, a value that is above 0 at the steps that look like it: (steps,).
+
+    Example:
+        >>> deviations = np.array([[0.1, 0.2], [0.1, 5.0]])  # of two channels, at two steps
+        >>> flightsift.Scores(np.array([0.0, 0.5]), deviations.max(axis=1), evidence=deviations).values
+        array([0.2, 5. ])
+    """
+
+    times_s: NDArray[np.float64]
+    values: NDArray[np.float64]
+    evidence: NDArray[np.float64] | None = None
+    onsets_s: NDArray[np.float64] | None = None
     warnings: tuple[str, ...] = ()
-    known_s: NDArray[np.float64] | None = None  # (steps,): the newest sample that each score needs, if later
-    faults: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)  # (steps,): above 0 if it matches
+    known_s: NDArray[np.float64] | None = None
+    faults: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
 
     def later_by(self, seconds: float) -> "Scores":
+        """The same scores, with `seconds` added to every time."""
         onsets_s, known_s = (None if own is None else own + seconds for own in (self.onsets_s, self.known_s))
         return replace(self, times_s=self.times_s + seconds, onsets_s=onsets_s, known_s=known_s)
 
@@ -28,10 +47,18 @@ class Scores:
 class Alarm:
     """One stretch of suspect data.
 
-    `start_s` is the estimated onset. `raised_s` is the time of the newest sample that was needed to
-    raise the alarm, and delay is measured from it. `sensors` maps channels to weights that sum to 1,
-    heaviest first; it is empty for a method that cannot name sensors. `fault` is the label of the
-    training logs that it is most like, if the method knows of any that it matches.
+    Attributes:
+        start_s: The estimated onset, in seconds from the start of the log.
+        raised_s: The time of the newest sample that was needed to raise the alarm. Delay is measured to it.
+        end_s: The last step of the stretch.
+        sensors: Channels with weights that sum to 1, heaviest first. Empty for a method that names none.
+        fault: The label of the training logs that it is most like, or None if it matches none.
+
+    Example:
+        >>> (finding,) = flightsift.scan("fleet/sim-freeze-03.csv", "model")
+        >>> alarm = finding.alarms[0]
+        >>> round(alarm.start_s), next(iter(alarm.sensors))
+        (64, 'roll')
     """
 
     start_s: float
@@ -45,7 +72,19 @@ class Alarm:
 class Assessment:
     """The verdict on one recording, with the score at each step that it rests on.
 
-    `sensors` weighs the channels at the worst step, as in `Alarm`, even if that step raised none.
+    Attributes:
+        times_s: The time of each step, in seconds from the start of the recording.
+        step_scores: The score of each step. Higher is more anomalous.
+        threshold: A higher score raises an alarm.
+        alarms: Each `Alarm`, in order of time.
+        sensors: The weights of the channels at the worst step, as in `Alarm`, even if that step raised none.
+        warnings: From training, from the file and from scoring.
+
+    Example:
+        >>> flight = flightsift.read_log("fleet/sim-engine-01.csv")
+        >>> assessment = flightsift.load_detector("model").assess(flight)
+        >>> assessment.anomalous, assessment.score > assessment.threshold
+        (True, True)
     """
 
     times_s: NDArray[np.float64]
@@ -62,4 +101,10 @@ class Assessment:
 
     @property
     def anomalous(self) -> bool:
+        """Whether there is an alarm."""
         return bool(self.alarms)
+
+    def __repr__(self) -> str:
+        steps, alarms = counted(self.times_s.size, "step"), counted(len(self.alarms), "alarm")
+        peak = self.step_scores.max(initial=-np.inf)
+        return f"<Assessment of {steps}: score {peak:.3g} against {self.threshold:.3g}, {alarms}>"

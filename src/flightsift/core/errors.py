@@ -7,11 +7,30 @@ DEBUG_VARIABLE = "FLIGHTSIFT_DEBUG"  # if it is set, an error that nobody foresa
 
 
 class FlightsiftError(Exception):
-    """Bad input, settings or files. The message names the cause and the remedy."""
+    """Bad input, settings or files. The message names the cause and the remedy.
+
+    Example:
+        >>> try:
+        ...     flightsift.create_detector("pca", smothing_s=1)
+        ... except flightsift.FlightsiftError as error:
+        ...     print(error)
+        settings of pca: unknown key 'smothing_s' (did you mean 'smoothing_s'?)
+    """
 
 
 class UnassessableError(FlightsiftError):
-    """A recording holds too little for a verdict. It must never be reported as healthy."""
+    """A recording holds too little for a verdict. It must never be reported as healthy.
+
+    `Detector.assess` raises this, whereas `scan` gives the verdict "unassessed" and goes on.
+
+    Example:
+        >>> moment = flightsift.read_log("fleet/sim-healthy-01.csv").between(0, 1)
+        >>> try:
+        ...     flightsift.load_detector("model").assess(moment)
+        ... except flightsift.UnassessableError:
+        ...     print("too short")
+        too short
+    """
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

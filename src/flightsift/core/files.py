@@ -5,6 +5,7 @@ import shutil
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 from flightsift.core.errors import FlightsiftError
@@ -47,3 +48,15 @@ def digest(root: Path, files: Iterable[Path] | None = None) -> str:
         with (root / name).open("rb") as stream:
             total.update(f"{hashlib.file_digest(stream, 'sha256').hexdigest()}  {name}\n".encode())
     return total.hexdigest()
+
+
+@cache
+def library_digest() -> str:
+    """Of flightsift's own code and profiles."""
+    root = Path(__file__).parents[1]
+    return digest(root, [*root.rglob("*.py"), *root.rglob("*.toml")])
+
+
+def digest_of_values(*values: object) -> str:
+    """A short digest of plain values, whose `repr` says all that they hold."""
+    return hashlib.sha256(repr(values).encode()).hexdigest()[:20]

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from flightsift.core.errors import FlightsiftError, UnassessableError, listing, suggest
+from flightsift.core.errors import FlightsiftError, UnassessableError, counted, listing, suggest
 
 Floats = NDArray[np.float64]
 
@@ -53,9 +53,16 @@ def match_names(wanted: Iterable[str], present: Collection[str], where: str) -> 
 
 @dataclass(frozen=True, eq=False)
 class Channel:
-    """One sensor's samples at its own, possibly irregular, times. NaN means "no valid reading".
+    """One sensor's samples at its own, possibly irregular, times.
 
-    `period` marks an angle that wraps around: 360 for a heading in degrees.
+    Args:
+        times_s: Seconds from the start of the recording, strictly increasing.
+        values: A value for each time. NaN means that there was no valid reading.
+        period: For an angle that wraps around, its period: 360 for a heading in degrees.
+
+    Example:
+        >>> flightsift.Channel([0, 0.5, 1], [358, 1, 4], period=360).rate_hz
+        2.0
     """
 
     times_s: Floats
@@ -83,16 +90,29 @@ class Channel:
         run = min(50, max(1, times_s.size // 10))
         return float(run / np.median(times_s[run:] - times_s[:-run])) if times_s.size > 1 else 0.0
 
+    def __repr__(self) -> str:
+        return f"<Channel: {counted(self.times_s.size, 'sample')} at {self.rate_hz:.3g} Hz>"
+
 
 @dataclass(frozen=True, eq=False)
 class Recording:
     """One flight, pass or series. Times are seconds from the start of its data.
 
-    `label` is "healthy", the name of a fault, or None, which training takes as healthy. "normal", "ok",
-    "none" and "0" also mean healthy, in any letter case. Recordings with the same `group` stay on one
-    side of every split; by default each is alone in its group. `airborne_s` is the time from take-off to
-    landing, if that is known, and `warnings` say what was wrong with the file.
-    There is no place for the time of a fault, so no detector can be trained on it.
+    It has no place for the time of a fault, so no detector can be trained on that.
+
+    Args:
+        id: Its name, in messages and in a model's list of training flights.
+        channels: Each `Channel`, by name.
+        label: "healthy", the name of a fault, or None, which training takes as healthy. "normal", "ok",
+            "none" and "0" also mean healthy, in any letter case.
+        group: Recordings of one group stay on one side of every split. By default each is alone in its own.
+        airborne_s: The times of take-off and landing, if they are known.
+        warnings: What was wrong with its file.
+
+    Example:
+        >>> times_s = np.arange(600) / 10
+        >>> flightsift.Recording("monday", {"roll": flightsift.Channel(times_s, np.sin(times_s))}, "healthy")
+        <Recording 'monday': 1 channel, 59.9 s, healthy>
     """
 
     id: str
@@ -128,6 +148,7 @@ class Recording:
 
     @property
     def faulty(self) -> bool:
+        """Whether the label names a fault."""
         return self.label not in (None, HEALTHY)
 
     @property
@@ -135,8 +156,12 @@ class Recording:
         """The time of the last sample."""
         return max((float(c.times_s[-1]) for c in self.channels.values() if c.times_s.size), default=0.0)
 
+    def __repr__(self) -> str:
+        channels = counted(len(self.channels), "channel")
+        return f"<Recording {self.id!r}: {channels}, {self.duration_s:.1f} s, {self.label or 'unlabelled'}>"
+
     def select(self, names: Iterable[str]) -> Self:
-        """Only these channels, in this order and under these names, which match in any letter case."""
+        """Only the channels in `names`, in that order and under those names, which match in any case."""
         found = match_names(names, self.channels, self.id)
         return replace(self, channels={name: self.channels[own] for name, own in found.items()})
 
@@ -150,7 +175,7 @@ class Recording:
         return replace(self, channels=channels, airborne_s=airborne_s)
 
     def save(self, path: str | Path) -> None:
-        """Write Parquet: `time_s` and one column per channel, null where a channel has no sample."""
+        """Write Parquet to `path`: `time_s` and one column per channel, null where it has no sample."""
         import pyarrow as pa  # slow to load, and most logs do without it
         import pyarrow.parquet as pq
 
@@ -179,7 +204,7 @@ class Recording:
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
-        """Read what `save` wrote."""
+        """Read what `save` wrote to `path`."""
         import pyarrow as pa
         import pyarrow.parquet as pq
 

@@ -1,7 +1,7 @@
-"""Textbook statistics of a two-class decision, which both the metrics and the objectives of a search use."""
+"""Published statistics of a detection, which both the metrics and the trials of a search use."""
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from flightsift.core.recording import Floats
 
@@ -56,3 +56,22 @@ def peak_index(scores: Floats) -> int:
     """That of the highest score, or the middle one if several share it."""
     highest = np.flatnonzero(scores == scores.max())
     return int(highest[highest.size // 2])
+
+
+def detection_delay(true: NDArray[np.bool_], flagged: NDArray[np.bool_], tolerance_steps: int) -> float:
+    """ADD, in steps: equation 19 of Yang et al. (2024).
+
+    A first hit far too early, or none, costs the fault's whole length.
+    """
+    start, end = np.flatnonzero(true)[[0, -1]]
+    first = int(flagged.argmax())
+    if flagged.any() and start <= first <= end:
+        return float(first - start)
+    if flagged.any() and 0 < start - first < tolerance_steps:
+        return 0.0
+    return float(end - start)
+
+
+def sensor_focus(weights: ArrayLike, channel_count: int) -> float:
+    """SFA: equation 20 of Yang et al. (2024). A channel that is not named has a weight of 0."""
+    return float(np.pad(weights, (0, channel_count - np.size(weights))).std())

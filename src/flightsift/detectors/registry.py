@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from flightsift.core.errors import FlightsiftError, suggest
-from flightsift.detectors import contrib
+from flightsift.detectors import contrib, plugins
 from flightsift.detectors.common.base import Detector
 from flightsift.detectors.common.storage import read_manifest
 
@@ -49,24 +49,45 @@ _METHODS = {
 
 
 def methods() -> tuple[str, ...]:
-    """The names that `create_detector` accepts."""
-    return (*_METHODS, *contrib.methods())
+    """The names of all methods: flightsift's own, and then those that installed packages add.
+
+    Returns:
+        The names that `train`, `evaluate`, `tune` and `create_detector` accept.
+
+    Example:
+        >>> flightsift.methods()[:2]
+        ('sift', 'da-di-mil')
+    """
+    return tuple(dict.fromkeys((*_METHODS, *contrib.methods(), *plugins.methods())))
 
 
 def detector_type(method: str) -> type[Detector[Any]]:
-    if method not in (known := methods()):
+    if method not in _METHODS and method not in (known := methods()):
         raise FlightsiftError(
             f"there is no method '{method}'{suggest(method, known)}; choose from {', '.join(known)}"
         )
     if method not in _METHODS:
-        return contrib.detector_type(method)
+        return contrib.detector_type(method) if method in contrib.methods() else plugins.detector_type(method)
     module, name = _METHODS[method].split(":")
     found: type[Detector[Any]] = getattr(import_module(f"flightsift.detectors.{module}"), name)
     return found
 
 
 def create_detector(method: str, *, seed: int = 0, **settings: Any) -> Detector[Any]:
-    """An untrained detector. Settings that are not given keep the method's defaults."""
+    """Make an untrained detector.
+
+    Args:
+        method: One of `flightsift.methods()`.
+        seed: Fixes everything that is random.
+        **settings: The method's settings. Those that are not given keep its defaults.
+
+    Returns:
+        A `Detector`, to `fit` or to hand to `evaluate`.
+
+    Example:
+        >>> flightsift.create_detector("pca", kept_variance=0.8)
+        <pca detector with kept_variance=0.8, untrained>
+    """
     return detector_type(method)(seed=seed, **settings)
 
 
@@ -78,10 +99,28 @@ def with_settings(method: str, seed: int, settings: Mapping[str, Any]) -> Detect
 
 
 def load_detector(folder: str | os.PathLike[str]) -> Detector[Any]:
-    """The detector that `Detector.save` wrote to `folder`, or that MLflow has at a `models:/` address."""
-    if (address := os.fspath(folder)).startswith("models:/"):
+    """Load a saved model. No code in it is run.
+
+    Args:
+        folder: A folder that `train` or `Detector.save` wrote, or the address of a model in MLflow:
+            `models:/NAME@champion`, `models:/NAME/VERSION`, `models:/MODEL_ID` or `runs:/RUN_ID/NAME`.
+
+    Returns:
+        The trained `Detector`.
+
+    Example:
+        >>> flightsift.load_detector("model").name
+        'sift'
+    """
+    if (address := os.fspath(folder)).startswith(("models:/", "runs:/")):
         from flightsift.tracking.registry import fetched  # MLflow takes seconds to load
 
         with fetched(address) as copy:
             return load_detector(copy.folder)
-    return detector_type(read_manifest(Path(folder)).method).load(Path(folder))
+    method = read_manifest(Path(folder)).method
+    if method not in _METHODS and method not in methods():
+        raise FlightsiftError(
+            f"{folder} is a model of the method '{method}', which is not installed: install the package that "
+            "adds it, or upgrade flightsift"
+        )
+    return detector_type(method).load(Path(folder))

@@ -13,7 +13,7 @@ from flightsift.core.assessment import Assessment
 from flightsift.core.errors import FlightsiftError
 from flightsift.core.outcome import Outcome
 from flightsift.core.recording import Floats
-from flightsift.core.statistics import peak_index, weighted_scores
+from flightsift.core.statistics import detection_delay, peak_index, sensor_focus, weighted_scores
 
 Flags = NDArray[np.bool_]
 
@@ -50,8 +50,7 @@ def _adverse_bag_metrics(
     metrics["add_steps"] = detection_delay(true, flagged, tolerance_steps)
     metrics["add_within_fault_steps"] = detection_delay(true, flagged & true, tolerance_steps)
     if assessment.sensors:
-        weights = list(assessment.sensors.values())
-        metrics["sfa"] = float(np.pad(weights, (0, channel_count - len(weights))).std())  # equation 20
+        metrics["sfa"] = sensor_focus(list(assessment.sensors.values()), channel_count)
     return metrics
 
 
@@ -68,14 +67,3 @@ def _masking_correlation(outcome: Outcome) -> dict[str, float]:
         return {}
     correlation = pd.DataFrame(masking_effects(outcome)).T.rank().corr().to_numpy()[0, 1]
     return {} if np.isnan(correlation) else {"masking_correlation": float(correlation)}
-
-
-def detection_delay(true: Flags, flagged: Flags, tolerance_steps: int) -> float:
-    """ADD of equation 19, in steps. A first hit far too early, or none, costs the fault's whole length."""
-    start, end = np.flatnonzero(true)[[0, -1]]
-    first = int(flagged.argmax())
-    if flagged.any() and start <= first <= end:
-        return float(first - start)
-    if flagged.any() and 0 < start - first < tolerance_steps:
-        return 0.0
-    return float(end - start)

@@ -15,8 +15,8 @@ from markupsafe import Markup
 from flightsift.core.errors import FlightsiftError
 from flightsift.core.recording import Recording
 from flightsift.detectors.common.storage import Manifest
-from flightsift.finding import Finding
-from flightsift.pages.plots import plot_data, sensors_to_show
+from flightsift.finding import Finding, sensors_to_show
+from flightsift.pages.plots import plot_data
 
 INDEX = "index.html"
 _SIGNATURE = b'<meta name="generator" content="flightsift">'

@@ -8,20 +8,22 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from distributed import Client, Future, KilledWorker
+from distributed import Client, Future, KilledWorker, get_worker
+from distributed.client import ClosedClientError
 from distributed.comm.core import CommClosedError
 from tqdm import tqdm
 
 from flightsift.core.errors import FlightsiftError
+from flightsift.core.files import library_digest
 from flightsift.parallel import SCHEDULER_VARIABLE, serialisation
 from flightsift.parallel.isolation import as_a_worker
-from flightsift.parallel.worker import SharedPayload, execute_task, library_digest
+from flightsift.parallel.worker import SharedPayload, execute_task
 
 _CONNECT_S = 10
 _PENDING_PER_WORKER = 4  # tasks that are submitted and not yet collected
@@ -77,6 +79,23 @@ def cluster_size(address: str) -> int:
     """The number of workers that the scheduler has now."""
     with _explaining_failures(address):
         return len(_connect(address).client.nthreads())
+
+
+@contextmanager
+def subscribed(address: str, topic: str, receive: Callable[[Any], object]) -> Iterator[None]:
+    """While the block runs, `receive` gets what tasks send under that topic."""
+    client = _connect(address).client
+    client.subscribe_topic(topic, lambda event: receive(event[1]))  # an event is a time and a message
+    try:
+        yield
+    finally:
+        with suppress(OSError, ValueError, ClosedClientError):  # the scheduler may be what failed
+            client.unsubscribe_topic(topic)
+
+
+def send_event(topic: str, message: Any) -> None:
+    with suppress(ValueError):  # a task that cannot be packed runs where there is no worker
+        get_worker().log_event(topic, message)
 
 
 def run_on_cluster(

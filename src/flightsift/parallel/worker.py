@@ -5,7 +5,6 @@ import os
 import pickle
 import sys
 import threading
-from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
@@ -13,7 +12,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 
 from flightsift.core.errors import FlightsiftError
-from flightsift.core.files import digest
+from flightsift.core.files import library_digest
 from flightsift.parallel import serialisation
 from flightsift.parallel.isolation import as_a_worker
 
@@ -24,12 +23,6 @@ class SharedPayload(NamedTuple):
     library: str  # the sender's `library_digest`
     packages: serialisation.Contents  # code that is not installed, such as the pipeline
     shared: bytes
-
-
-@cache
-def library_digest() -> str:
-    root = Path(__file__).parents[1]
-    return digest(root, [*root.rglob("*.py"), *root.rglob("*.toml")])
 
 
 class _WorkerCache:

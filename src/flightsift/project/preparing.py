@@ -75,7 +75,7 @@ class Prepared(Settings):
         def reread(name: str, channels: Sequence[str]) -> Recording:
             return reading.open(Entry(name, DATA / name)).recording(channels)
 
-        return Fleet(recordings, labels, unreadable, reread=reread)
+        return Fleet(recordings, labels, unreadable, reread=reread, folder=str(DATA.absolute()))
 
 
 def prepare(reading: Reading) -> Prepared:

@@ -9,16 +9,19 @@ from typing import Any, NamedTuple
 import mlflow.pyfunc
 from mlflow.artifacts import download_artifacts
 from mlflow.entities import LoggedModel, LoggedModelOutput
+from mlflow.entities.model_registry import RegisteredModel
 from mlflow.exceptions import MlflowException
 from mlflow.models import Model, ModelSignature
 from mlflow.types.schema import Array, ColSpec, DataType, Object, Property, Schema
 
 from flightsift.core.errors import FlightsiftError
-from flightsift.installation import requirement
-from flightsift.tracking.runs import Run, connect, refusals, registry_uri, tracking_uri
+from flightsift.installation import requirements
+from flightsift.tracking.runs import Run
+from flightsift.tracking.store import connect, refusals, registry_uri, tracking_uri
 
 CHAMPION = "champion"
 LOG = "log"
+_MADE_FROM = "made_from"  # a version's tag: a digest of its data, code and parameters
 _LOADER, _FOLDER = "flightsift.pyfunc", "model"
 _TEXT, _NUMBER = DataType.string, DataType.double
 _ALARM = Object(
@@ -40,16 +43,23 @@ ANSWER: dict[str, tuple[Any, bool]] = {  # each column's type, and whether it al
 
 
 def log_model(
-    run: Run, save: Callable[[Path], None], channels: Sequence[str], metadata: Mapping[str, Any] | None = None
+    run: Run,
+    save: Callable[[Path], object],
+    channels: Sequence[str],
+    method: str,
+    metadata: Mapping[str, Any] | None = None,
+    name: str = _FOLDER,
 ) -> LoggedModel:
     optional = {
-        name: kind for name, kind in ((LOG, _TEXT), ("in_air", DataType.boolean)) if name not in channels
+        column: kind
+        for column, kind in ((LOG, _TEXT), ("in_air", DataType.boolean))
+        if column not in channels
     }
     inputs = [ColSpec(_NUMBER, name) for name in ("time_s", *channels)]
     inputs += [ColSpec(kind, name, required=False) for name, kind in optional.items()]
     outputs = [ColSpec(kind, name, required) for name, (kind, required) in ANSWER.items()]
     client = run.client
-    logged = client.create_logged_model(client.get_run(run.id).info.experiment_id, _FOLDER, run.id)
+    logged = client.create_logged_model(client.get_run(run.id).info.experiment_id, name, run.id)
     with TemporaryDirectory() as scratch:
         save(Path(scratch, _FOLDER))
         mlflow.pyfunc.save_model(
@@ -58,7 +68,7 @@ def log_model(
             data_path=str(Path(scratch, _FOLDER)),
             mlflow_model=Model(run_id=run.id, model_id=logged.model_id),
             signature=ModelSignature(Schema([*inputs]), Schema([*outputs])),
-            pip_requirements=[requirement()],
+            pip_requirements=requirements(method),
             metadata=dict(metadata or {}),
         )
         client.log_model_artifacts(logged.model_id, str(Path(scratch, "packed")))
@@ -73,13 +83,14 @@ class Fetched(NamedTuple):
 
 @contextmanager
 def fetched(uri: str) -> Iterator[Fetched]:
-    """A copy of the saved model at a `models:/` address. No code in it is run."""
+    """A copy of the saved model at a `models:/` or `runs:/` address. No code in it is run."""
     with TemporaryDirectory() as scratch:
         with refusals(f"cannot fetch {uri} (`retrain` registers models, as models:/NAME@{CHAMPION})"):
-            store = tracking_uri(existing=True)
-            connect()
+            connect(existing=True)
             packed = Path(
-                download_artifacts(uri, dst_path=scratch, tracking_uri=store, registry_uri=registry_uri())
+                download_artifacts(
+                    uri, dst_path=scratch, tracking_uri=tracking_uri(), registry_uri=registry_uri()
+                )
             )
             about = Model.load(packed)
         if about.flavors.get("python_function", {}).get("loader_module") != _LOADER:
@@ -95,14 +106,26 @@ class Registered:
             raise FlightsiftError(f"a model's name may not be empty or hold / : or @, as '{name}' does")
         self.name, self._client = name, connect()
 
-    def champion(self) -> int | None:
+    def _entry(self) -> RegisteredModel | None:
         try:
-            version = self._client.get_registered_model(self.name).aliases.get(CHAMPION)
+            return self._client.get_registered_model(self.name)
         except MlflowException as error:
             if error.error_code != "RESOURCE_DOES_NOT_EXIST":
                 raise
             return None
-        return None if version is None else int(version)
+
+    def champion(self) -> int | None:
+        entry = self._entry()
+        return int(entry.aliases[CHAMPION]) if entry and CHAMPION in entry.aliases else None
+
+    def latest_if_made_from(self, made_from: str) -> int | None:
+        """The newest version, promoted or not, if it has that digest of data, code and parameters."""
+        entry = self._entry()
+        latest = max((entry and entry.latest_versions) or (), key=lambda v: int(v.version), default=None)
+        return int(latest.version) if latest and latest.tags.get(_MADE_FROM) == made_from else None
+
+    def mark_finished(self, version: int, made_from: str) -> None:
+        self._client.set_model_version_tag(self.name, str(version), _MADE_FROM, made_from)
 
     def add(self, model: LoggedModel, description: str) -> int:
         try:

@@ -1,26 +1,40 @@
 """MLflow runs, written in batches by the parent process."""
 
-import logging
+import getpass
+import json
 import os
 import subprocess
 import tempfile
 import time
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
-from mlflow import MlflowClient
-from mlflow.entities import Metric, Param
+from mlflow import MlflowClient, entities
+from mlflow.entities import DatasetInput, InputTag, Metric, Param, RunTag, ViewType
 from mlflow.exceptions import MlflowException
-from sqlalchemy.exc import SQLAlchemyError
 
 from flightsift.core.errors import FlightsiftError
-from flightsift.tuning.study import Study
+from flightsift.core.monitoring import EpochLosses
+from flightsift.tracking.store import artifact_location, connect, database_file, refusals, tracking_uri
 
-_SQLITE = "sqlite:///"
+PARENT = "mlflow.parentRunId"
+DESCRIPTION = "mlflow.note.content"
 _OPENS_ON_TRAINING_RUNS = {"mlflow.experimentKind": "custom_model_development"}
+
+
+def now_ms() -> int:
+    return int(time.time() * 1000)
+
+
+class Dataset(NamedTuple):
+    """What the UI shows in the column Dataset."""
+
+    name: str
+    digest: str
+    location: str
 
 
 @dataclass(frozen=True)
@@ -33,112 +47,132 @@ class Run:
         params: Mapping[str, object],
         metrics: Mapping[str, float],
         curves: Mapping[str, Sequence[float]] | None = None,
+        tags: Mapping[str, str] | None = None,
     ) -> None:
-        """`curves` hold one value per epoch."""
-        now_ms = int(time.time() * 1000)
-        points = [Metric(name, value, now_ms, 0) for name, value in metrics.items()]
+        """`curves` hold one value for each step, from step 1."""
+        time_ms = now_ms()
+        points = [Metric(name, value, time_ms, 0) for name, value in metrics.items()]
         for name, values in (curves or {}).items():
-            points += [Metric(name, value, now_ms, epoch) for epoch, value in enumerate(values, start=1)]
-        self.client.log_batch(self.id, points, [Param(name, str(value)) for name, value in params.items()])
-
-    def attach(self, name: str, content: bytes) -> None:
-        with tempfile.TemporaryDirectory() as folder:
-            Path(folder, name).write_bytes(content)
-            self.client.log_artifacts(self.id, folder)
-
-
-def tracking_uri(existing: bool = False) -> str:
-    """`MLFLOW_TRACKING_URI`, or else `./mlflow.db`, where a bare `mlflow ui` looks."""
-    uri = os.environ.get("MLFLOW_TRACKING_URI") or f"{_SQLITE}{Path('mlflow.db').resolve()}"
-    if existing and uri.startswith(_SQLITE) and not Path(file := uri.removeprefix(_SQLITE)).exists():
-        raise FlightsiftError(
-            f"there is no MLflow store at {file}: go to its folder, or set MLFLOW_TRACKING_URI"
+            points += [Metric(name, value, time_ms, step) for step, value in enumerate(values, start=1)]
+        self.client.log_batch(
+            self.id,
+            points,
+            [Param(name, str(value)) for name, value in params.items()],
+            [RunTag(name, value) for name, value in (tags or {}).items()],
         )
-    return uri
 
+    def log_epochs(self, epochs: Iterable[tuple[int, EpochLosses]]) -> None:
+        """Each with the time at which it ended, in milliseconds."""
+        points = [
+            Metric(name, value, time_ms, epoch)
+            for time_ms, (epoch, losses) in epochs
+            for name, value in losses.items()
+        ]
+        self.client.log_batch(self.id, points)
 
-def registry_uri() -> str:
-    return os.environ.get("MLFLOW_REGISTRY_URI") or tracking_uri()
+    def attach(self, files: Mapping[str, bytes]) -> None:
+        if files:
+            with tempfile.TemporaryDirectory() as folder:
+                for name, content in files.items():
+                    Path(folder, name).write_bytes(content)
+                self.client.log_artifacts(self.id, folder)
 
-
-def connect() -> MlflowClient:
-    os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "3")  # or a server that is down costs minutes
-    return MlflowClient(tracking_uri(), registry_uri())
-
-
-@contextmanager
-def refusals(what: str) -> Iterator[None]:
-    """Keeps MLflow's chatter down, and turns a store's failure into a message that begins with `what`."""
-    logger = logging.getLogger("mlflow")
-    level = logger.level
-    logger.setLevel(logging.ERROR)  # it reports each table that it creates
-    os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
-    os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")  # results alone go there
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about its dependencies
-            yield
-    except (MlflowException, SQLAlchemyError, OSError, ImportError) as error:
-        raise FlightsiftError(f"{what}: {error}") from error
-    finally:
-        logger.setLevel(level)
+    def end(self, status: str = "FINISHED", time_ms: int | None = None) -> None:
+        self.client.set_terminated(self.id, status, time_ms)
 
 
 class Tracker:
-    def __init__(self, experiment: str, tags: Mapping[str, str]) -> None:
-        uri, self._tags = tracking_uri(), {**_git_tags(), **tags}
+    """Opens runs in one experiment. `source` is the command that makes them."""
+
+    def __init__(
+        self, experiment: str, source: str, tags: Mapping[str, str], dataset: Dataset | None = None
+    ) -> None:
+        self._tags = {**_provenance(source), **tags}
+        self._dataset = dataset
         with refusals("cannot open the MLflow store; check MLFLOW_TRACKING_URI"):
-            self._client = connect()
-            known = self._client.get_experiment_by_name(experiment)
-        if known is None:
-            # MLflow would keep files under the working folder, wherever the database is.
-            database = Path(uri.removeprefix(_SQLITE)).resolve()
-            beside = (database.parent / "mlruns" / experiment).as_uri() if uri.startswith(_SQLITE) else None
-            self._experiment_id = self._client.create_experiment(experiment, beside, _OPENS_ON_TRAINING_RUNS)
-            return
-        if known.lifecycle_stage == "deleted":
-            raise FlightsiftError(
-                f"the MLflow experiment '{experiment}' was deleted: bring it back with `mlflow experiments "
-                f"restore -x {known.experiment_id}`, or remove it for good with `mlflow gc`"
-            )
-        self._experiment_id = known.experiment_id
+            self.client = connect()
+            self.experiment_id = _experiment_id(self.client, experiment)
+
+    def start(
+        self,
+        name: str,
+        parent: Run | None = None,
+        tags: Mapping[str, str] | None = None,
+        time_ms: int | None = None,
+    ) -> Run:
+        level = {"level": "child", PARENT: parent.id} if parent else {"level": "parent"}
+        created = self.client.create_run(
+            self.experiment_id, time_ms, {**self._tags, **level, **(tags or {})}, name
+        )
+        run = Run(self.client, created.info.run_id)
+        if self._dataset and not parent:
+            self.log_dataset(run, self._dataset)
+        return run
 
     @contextmanager
-    def run(self, name: str, parent: Run | None = None) -> Iterator[Run]:
-        tags = self._tags | (
-            {"level": "child", "mlflow.parentRunId": parent.id} if parent else {"level": "parent"}
-        )
-        run_id = self._client.create_run(self._experiment_id, tags=tags, run_name=name).info.run_id
-        status = "FAILED"
+    def run(
+        self, name: str, parent: Run | None = None, tags: Mapping[str, str] | None = None
+    ) -> Iterator[Run]:
+        run = self.start(name, parent, tags)
         try:
-            yield Run(self._client, run_id)
-            status = "FINISHED"
-        finally:
-            self._client.set_terminated(run_id, status)
+            yield run
+        except BaseException as error:
+            run.end(status_after(error))
+            raise
+        run.end()
 
-    def log_study(
-        self, study: Study, name: str, params: Mapping[str, object], metrics: Mapping[str, float]
-    ) -> None:
-        """A parent run with the best settings, and a child for each trial."""
-        shares = {f"importance_{setting}": share for setting, share in study.importances.items()}
-        best = study.best
-        with self.run(name) as parent:
-            parent.log({**params, **best.settings}, {"search_score": best.scores[-1], **shares, **metrics})
-            for trial in study.trials:
-                about = {"trial": trial.number, "state": trial.state, "failure": trial.failure}
-                with self.run(f"trial-{trial.number}", parent) as child:
-                    child.log({**params, **trial.settings, **about}, {}, {"search_score": trial.scores})
+    def log_dataset(self, run: Run, dataset: Dataset) -> None:
+        source = json.dumps({"uri": dataset.location})
+        entity = entities.Dataset(dataset.name, dataset.digest[:8], "local", source)
+        self.client.log_inputs(run.id, [DatasetInput(entity, [InputTag("mlflow.data.context", "training")])])
+
+    def find(self, tags: Mapping[str, str], deleted_too: bool = False) -> list[entities.Run]:
+        """This experiment's runs that have those tags, the newest first."""
+        condition = " and ".join(f"tags.`{name}` = '{value}'" for name, value in tags.items())
+        among = ViewType.ALL if deleted_too else ViewType.ACTIVE_ONLY
+        return list(self.client.search_runs([self.experiment_id], condition, among, max_results=10_000))
 
 
-def _git_tags() -> dict[str, str]:
-    """The commit, and whether tracked files differ from it. Nothing outside a repository."""
+def status_after(error: BaseException | None) -> str:
+    if error is None:
+        return "FINISHED"
+    return "KILLED" if isinstance(error, KeyboardInterrupt) else "FAILED"
 
-    def git(*arguments: str) -> str:
-        return subprocess.run(["git", *arguments], capture_output=True, text=True, check=True).stdout.strip()
 
+def _experiment_id(client: MlflowClient, name: str) -> str:
+    if (known := client.get_experiment_by_name(name)) is None:
+        database = database_file(tracking_uri())
+        try:
+            location = artifact_location(database, name) if database else None
+            return client.create_experiment(name, location, _OPENS_ON_TRAINING_RUNS)
+        except MlflowException:
+            if (known := client.get_experiment_by_name(name)) is None:  # else another process was quicker
+                raise
+    if known.lifecycle_stage == "deleted":
+        raise FlightsiftError(
+            f"the MLflow experiment '{name}' was deleted: bring it back with `mlflow experiments "
+            f"restore -x {known.experiment_id}`, or remove it for good with `mlflow gc`"
+        )
+    return str(known.experiment_id)
+
+
+def git(*arguments: str) -> str | None:
+    """What git prints. None outside a repository, or without git."""
     try:
-        commit = git("rev-parse", "HEAD")
+        return subprocess.run(["git", *arguments], capture_output=True, text=True, check=True).stdout.strip()
+    except (OSError, subprocess.CalledProcessError):
+        return None
+
+
+def _provenance(source: str) -> dict[str, str]:
+    """The command, the user, DVC's experiment, the commit, and whether tracked files differ from it."""
+    tags = {"mlflow.source.name": source, "mlflow.source.type": "LOCAL"}
+    with suppress(OSError, KeyError):  # a container's user may have no name
+        tags["mlflow.user"] = getpass.getuser()
+    if experiment := os.environ.get("DVC_EXP_NAME"):
+        tags["dvc_experiment"] = experiment
+    if commit := git("rev-parse", "HEAD"):
         # A running pipeline rewrites its lock file and its reports; that says nothing about the code.
         changes = git("status", "--porcelain", "-uno", "--", ":/", ":/!dvc.lock", ":/!reports")
-    except (OSError, subprocess.CalledProcessError):
-        return {}
-    return {"mlflow.source.git.commit": commit, "mlflow.source.git.dirty": str(bool(changes)).lower()}
+        tags |= {"mlflow.source.git.commit": commit, "mlflow.source.git.dirty": str(bool(changes)).lower()}
+    return tags

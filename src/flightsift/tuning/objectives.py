@@ -1,4 +1,4 @@
-"""What a search maximises, on the held-out recordings of one fold.
+"""What a search maximises, and what it records beside that, on the held-out recordings of one fold.
 
 These stand apart from the reported metrics, so that changing one of those repeats no search.
 """
@@ -11,7 +11,16 @@ from flightsift.core.assessment import Assessment
 from flightsift.core.errors import FlightsiftError
 from flightsift.core.outcome import Outcome
 from flightsift.core.recording import HEALTHY
-from flightsift.core.statistics import binary_scores, peak_index, roc_auc, weighted_scores
+from flightsift.core.statistics import (
+    binary_scores,
+    detection_delay,
+    peak_index,
+    roc_auc,
+    sensor_focus,
+    weighted_scores,
+)
+
+_TOLERANCE_STEPS = 20  # ζ of ADD, as in the paper
 
 
 def relative_roc_auc(outcomes: Sequence[Outcome]) -> float:
@@ -58,6 +67,28 @@ def f1_and_roc_auc(outcomes: Sequence[Outcome], by_median: bool = False) -> floa
     scores = np.array([assessment.score for assessment in assessments])
     predicted = scores >= np.median(scores) if by_median else [a.anomalous for a in assessments]
     return (binary_scores(faulty, predicted)["f1"] + roc_auc(faulty, scores)) / 2
+
+
+def trial_metrics(outcomes: Sequence[Outcome], by_step: bool = False) -> dict[str, float]:
+    """F1, ADD and SFA, each where it is defined. ADD needs the onsets, and SFA a method that names sensors.
+
+    F1 is that of the verdicts or, `by_step`, of the steps in faulty recordings, as in the DA-DI-MIL paper.
+    """
+    values: dict[str, list[float]] = {"f1": [], "add": [], "sfa": []}
+    if not by_step:
+        alarmed = [bool(outcome.assessment and outcome.assessment.anomalous) for outcome in outcomes]
+        values["f1"].append(binary_scores([outcome.label != HEALTHY for outcome in outcomes], alarmed)["f1"])
+    for outcome in outcomes:
+        if outcome.label == HEALTHY or (assessment := outcome.assessment) is None:
+            continue
+        true, flagged = outcome.truth.mask(assessment.times_s), assessment.step_scores > assessment.threshold
+        if true.any():
+            values["add"].append(detection_delay(true, flagged, _TOLERANCE_STEPS))
+            if by_step:
+                values["f1"].append(weighted_scores(true, flagged)["f1"])
+        if assessment.sensors:
+            values["sfa"].append(sensor_focus(list(assessment.sensors.values()), outcome.channel_count))
+    return {name: float(np.mean(each)) for name, each in values.items() if each}
 
 
 def _assessments(outcomes: Sequence[Outcome]) -> list[Assessment]:

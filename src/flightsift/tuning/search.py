@@ -18,14 +18,15 @@ from optuna.trial import FrozenTrial, TrialState
 from flightsift.core.errors import FlightsiftError
 from flightsift.core.progress import bar, tell
 from flightsift.parallel.pool import available_workers, run_tasks
-from flightsift.tuning.space import Space
+from flightsift.tuning.space import Range, Space
 from flightsift.tuning.storage import Store, opened
-from flightsift.tuning.study import Study, Trial
+from flightsift.tuning.study import Score, Study, Trial
 
 Shared = TypeVar("Shared")
 ROUND = 4  # trials at a time; those of the first are drawn at random, and never pruned
+_METRICS = "metrics_of_fold_"  # begins the name under which a trial keeps them
 
-_Result = float | str  # a fold's score, or why the trial failed
+_Result = Score | str  # a fold's score, or why the trial failed
 
 
 class _Task(NamedTuple):
@@ -41,7 +42,7 @@ class Search(Generic[Shared]):
 
     name: str
     space: Space
-    score: Callable[[Shared, dict[str, Any], int], float]
+    score: Callable[[Shared, dict[str, Any], int], Score | float]
     shared: Shared
     folds: int
     seed: int
@@ -73,7 +74,9 @@ class Search(Generic[Shared]):
             done = study.trials[:trials]
             if not any(trial.state == TrialState.COMPLETE for trial in done):
                 raise FlightsiftError(f"no trial could be finished: {done[0].user_attrs.get('failure')}")
-            return Study([_described(trial) for trial in done], _importances(done, self.seed))
+            log_scaled = [n for n, part in self.space.parts.items() if isinstance(part, Range) and part.log]
+            described = [_described(trial, self.space) for trial in done]
+            return Study(described, _importances(done, self.seed), log_scaled)
 
     def _start_trial(self, study: optuna.Study, storage: Any, number: int) -> optuna.Trial | None:
         """That trial, new or as an interruption left it; None if it is finished."""
@@ -122,7 +125,8 @@ class Search(Generic[Shared]):
                     trial.set_user_attr("failure", result)
                     end(trial, TrialState.FAIL)
                     continue
-                trial.report((fold * sum(_running_means(trial)[-1:]) + result) / (fold + 1), fold)
+                trial.set_user_attr(f"{_METRICS}{fold}", result.metrics)
+                trial.report((fold * sum(_running_means(trial)[-1:]) + result.value) / (fold + 1), fold)
                 if fold + 1 == self.folds:
                     end(trial, TrialState.COMPLETE)
 
@@ -157,11 +161,12 @@ class Search(Generic[Shared]):
                 prefetched[task.trial_number, task.fold] = result
 
 
-def _attempt(score: Callable[..., float], shared: object, task: _Task) -> _Result | None:
+def _attempt(score: Callable[..., Score | float], shared: object, task: _Task) -> _Result | None:
     """Settings that cannot be trained cost their trial, not the study. None if a speculative task crashed."""
     try:
         with warnings.catch_warnings(action="ignore"):  # every trial would repeat them
-            return float(score(shared, task.settings, task.fold))
+            result = score(shared, task.settings, task.fold)
+        return result if isinstance(result, Score) else Score(float(result), {})
     except FlightsiftError as error:
         return str(error)
     except Exception:
@@ -172,13 +177,20 @@ def _attempt(score: Callable[..., float], shared: object, task: _Task) -> _Resul
 
 def _running_means(trial: optuna.Trial) -> list[float]:
     """The trial's mean score after each fold that it has finished."""
-    return _described(trial.study.get_trials(deepcopy=False)[trial.number]).scores
+    return _scores(trial.study.get_trials(deepcopy=False)[trial.number])
 
 
-def _described(trial: FrozenTrial) -> Trial:
+def _scores(trial: FrozenTrial) -> list[float]:
+    return [score for _, score in sorted(trial.intermediate_values.items())]
+
+
+def _described(trial: FrozenTrial, space: Space) -> Trial:
     state = "failed" if trial.state == TrialState.FAIL else trial.state.name.lower()
-    scores = [score for _, score in sorted(trial.intermediate_values.items())]
-    return Trial(trial.number, trial.params, state, scores, trial.user_attrs.get("failure", ""))
+    settings = {name: trial.params[name] for name in space.parts}
+    folds = [trial.user_attrs.get(f"{_METRICS}{fold}", {}) for fold in sorted(trial.intermediate_values)]
+    names = dict.fromkeys(name for metrics in folds for name in metrics)
+    means = {name: float(np.mean([metrics[name] for metrics in folds if name in metrics])) for name in names}
+    return Trial(trial.number, settings, state, _scores(trial), trial.user_attrs.get("failure", ""), means)
 
 
 def _importances(trials: list[FrozenTrial], seed: int) -> dict[str, float]:

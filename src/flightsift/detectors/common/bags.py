@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -87,6 +88,7 @@ class BagDetector(Detector[SettingsT]):
     """Scores are probabilities."""
 
     needs_faulty = True
+    _has_validation_loss = True
     search_space = {
         "snr_db": {"low": -10, "high": 60},
         "learning_rate": {"low": 0.0005, "high": 0.02, "log": True},
@@ -109,6 +111,7 @@ class BagDetector(Detector[SettingsT]):
             batch_size=self.settings.batch_size,
             epochs=self.settings.epochs,
             seed=self.seed,
+            validation=self._validation_bags(scale),
         )
         with torch.inference_mode():
             found = torch.cat([network(part).logits.amax(dim=1) > 0 for part in x.split(_BAGS_PER_PASS)])
@@ -121,23 +124,41 @@ class BagDetector(Detector[SettingsT]):
         return {"scale": scale} | weights_of(network)
 
     def _training_bags(self, recordings: Sequence[Recording]) -> tuple[Floats, list[bool]]:
-        """The last bag of each faulty recording, and bags from all along each healthy one."""
         bags, labels, too_short = [], [], {}
         for recording in recordings:
             grid = self.settings.grid(recording)
             try:
-                windows = self._windows(grid, recording.id)
+                bags.append(self._bags_of(recording, grid))
             except UnassessableError as error:
                 too_short[recording.faulty] = error
                 self._warnings.append(f"a recording is left out: {error}")
                 continue
-            stride = self.settings.steps(self.settings.nominal_stride_s)
-            bags.append(windows[-1:] if recording.faulty else windows[::stride])
             labels += [recording.faulty] * len(bags[-1])
         for faulty, kind in ((True, "faulty"), (False, "healthy")):
             if faulty not in labels:
                 raise FlightsiftError(f"no {kind} recording is long enough: {too_short[faulty]}; lower bag_s")
         return np.concatenate(bags), labels
+
+    def _validation_bags(self, scale: Floats) -> list[Tensor]:
+        """The inputs and labels of the held-out bags, or nothing."""
+        bags, labels = [], []
+        for recording in self._validation:
+            with suppress(UnassessableError):
+                bags.append(self._bags_of(recording, self.settings.grid(recording)))
+                labels += [recording.faulty] * len(bags[-1])
+        if not bags:
+            return []
+        inputs = (difference(np.concatenate(bags), self.settings) / scale).clip(-MAX_INPUT, MAX_INPUT)
+        return [torch.tensor(values, dtype=torch.float32) for values in (inputs, labels)]
+
+    def _bags_of(self, recording: Recording, grid: Grid) -> Floats:
+        """The last bag of a faulty recording, and bags from all along a healthy one."""
+        windows = self._windows(grid, recording.id)
+        return (
+            windows[-1:]
+            if recording.faulty
+            else windows[:: self.settings.steps(self.settings.nominal_stride_s)]
+        )
 
     def _windows(self, grid: Grid, recording_id: str) -> Floats:
         """A view of every bag in the grid: (first step, t, d)."""

@@ -1,20 +1,25 @@
 """The contract of every detector. Checks, thresholds and alarms are done here, once."""
 
 import copy
+import sys
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from flightsift.core import monitoring
 from flightsift.core.alarms.intervals import find_alarms, rank_sensors
 from flightsift.core.alarms.smoothing import trailing_mean
 from flightsift.core.assessment import Assessment, Scores
-from flightsift.core.errors import FlightsiftError, UnassessableError, listing
+from flightsift.core.errors import FlightsiftError, UnassessableError, counted, listing
+from flightsift.core.files import digest, digest_of_values, library_digest
 from flightsift.core.progress import track
 from flightsift.core.recording import Recording
 from flightsift.detectors.common.explanation import learn_symptoms, weigh_channels
@@ -28,11 +33,29 @@ SettingsT = TypeVar("SettingsT", bound=DetectorSettings)
 class Detector(ABC, Generic[SettingsT]):
     """Learns from recordings with at most one label each, then assesses others.
 
-    A method subclasses this with `_fit` and `_score`. All that it learns is a dict of arrays, so
-    saving and loading need no code of its own, and no pickle.
+    `train`, `create_detector` and `load_detector` make one. To write a method, subclass this with a `name`, a
+    `settings_type`, `_fit` and `_score`, and test it with `check_detector`. All that it learns is a dict of
+    arrays, so saving and loading need no code of its own, and no pickle. docs/extending.md has the rest.
 
-    Names with a leading underscore are for subclasses. The rest of this project uses only the others,
-    which docs/extending.md lists. Users are promised those in docs/library.md.
+    Args:
+        seed: Fixes everything that is random.
+        **settings: Fields of the method's `settings_type`. The others keep their defaults.
+
+    Example:
+        >>> class Spread(flightsift.Detector):
+        ...     name, settings_type = "spread", flightsift.GridSettings
+        ...
+        ...     def _fit(self, recordings):
+        ...         values = np.concatenate([self.settings.grid(r).values for r in recordings])
+        ...         return {"mean": values.mean(axis=0), "std": values.std(axis=0) + 1e-9}
+        ...
+        ...     def _score(self, recording):
+        ...         grid = self.settings.grid(recording)
+        ...         z = np.abs(grid.values - self.arrays["mean"]) / self.arrays["std"]
+        ...         return flightsift.Scores(grid.times_s, z.max(axis=1), evidence=z)
+        >>> healthy = [flightsift.read_log(f"fleet/sim-healthy-0{number}.csv") for number in range(1, 7)]
+        >>> Spread(rate_hz=10).fit(healthy)
+        <spread detector of 16 channels, trained on 6 logs>
     """
 
     name: ClassVar[str]
@@ -51,6 +74,8 @@ class Detector(ABC, Generic[SettingsT]):
     """Whether an alarm warns of a fault to come."""
     _most_refits: ClassVar[int | None] = None
     """Of those that find a threshold. A slow method holds out only so many parts of the healthy groups."""
+    _has_validation_loss: ClassVar[bool] = False
+    """Whether `_fit` reports a loss on `self._validation`."""
     preset: ClassVar[dict[str, Any]] = {}
     """The settings that make a variant what it is."""
     search_space: ClassVar[dict[str, Any]] = {}
@@ -71,8 +96,21 @@ class Detector(ABC, Generic[SettingsT]):
         self._channels: tuple[str, ...] = ()  # as `Inputs` presents them
         self._healthy: dict[str, Healthy] = {}
         self._curves: dict[str, list[float]] = {}
+        self._validation: list[Recording] = []  # held out, for a validation loss while a fit is watched
         self._warnings: list[str] = []
         self._start_s = 0.0
+
+    def __repr__(self) -> str:
+        if self._manifest is not None:
+            channels, logs = counted(len(self.channels), "channel"), len(self._manifest.trained_on)
+            return f"<{self.name} detector of {channels}, trained on {counted(logs, 'log')}>"
+        settings = ", ".join(f"{name}={value!r}" for name, value in self.given_settings.items())
+        return f"<{self.name} detector{f' with {settings}' if settings else ''}, untrained>"
+
+    @property
+    def given_settings(self) -> dict[str, Any]:
+        """The settings that it was made with, without the defaults. A loaded model was made with all."""
+        return self.settings.model_dump(exclude_unset=True, exclude=set(self.preset))
 
     @property
     def channels(self) -> tuple[str, ...]:
@@ -135,7 +173,7 @@ class Detector(ABC, Generic[SettingsT]):
             threshold = self.settings.threshold_above(
                 max(s for name, s in held_out.items() if name not in suspects)
             )
-        trained = self._trained_on(flights, self._learn_healthy(flights))
+        trained = self._trained_on(flights, self._learn_healthy(flights), self._validation_flights(channels))
         if explainer := self._explainer():
             healthy = [Inputs(trained._healthy).present(flight) for flight in flights if not flight.faulty]
             trained._arrays |= learn_symptoms([explainer.grid(f) for f in healthy], explainer.rate_hz)
@@ -187,25 +225,30 @@ class Detector(ABC, Generic[SettingsT]):
         return Assessment(scores.times_s, scores.values, threshold, alarms, sensors, notes)
 
     def score(self, recording: Recording) -> Scores:
-        """The score and the evidence at each step, without alarms or the checks that a verdict needs."""
+        """The score and the evidence at each step of `recording`, without alarms or a verdict's checks."""
         return self._explained(recording)[0]
 
     def internals(self, recording: Recording) -> Arrays:
-        """Named arrays from inside the method, such as attention weights, for a paper's figures."""
+        """Named arrays from inside the method on `recording`, such as attention weights, for figures."""
         return {}
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
-        """Write the model as a folder, all at once or not at all."""
+        """Write the model as `folder`, all at once or not at all. `overwrite` replaces an earlier model."""
         write_model(Path(folder), self.manifest, self._arrays, overwrite)
 
     @classmethod
-    def load(cls, folder: Path) -> Self:
-        """What `save` wrote. Unlike `load_detector`, this needs no entry in the registry."""
-        manifest, arrays = read_model(folder)
+    def load(cls, folder: str | Path) -> Self:
+        """What `save` wrote to `folder`. Unlike `load_detector`, this needs no registered method."""
+        manifest, arrays = read_model(Path(folder))
         detector = cls(seed=manifest.seed, **manifest.settings)
         detector._manifest, detector._arrays, detector._healthy = manifest, arrays, manifest.healthy
         detector._channels = Inputs(manifest.healthy).names()
         return detector
+
+    @classmethod
+    def code_digest(cls) -> str:
+        """Of flightsift, and of the module that defines this method, which may lie in another package."""
+        return _code_digest(cls.__module__)
 
     def _fit(self, recordings: Sequence[Recording]) -> Arrays:
         """Learn from recordings that all hold `self._channels`, in order. `self._arrays` gets the result."""
@@ -219,13 +262,13 @@ class Detector(ABC, Generic[SettingsT]):
         return self._score(recording)
 
     def with_settings(self, **settings: Any) -> Self:
-        """The same trained model, under other settings. Only those that act after training may differ."""
+        """The same trained model, under other `settings`. Only those that act after training may differ."""
         twin = copy.copy(self)
         twin.settings = self.settings.model_copy(update=settings)
         return twin
 
     def starting_at(self, start_s: float) -> Self:
-        """The same, for a part of a flight that begins so far into it."""
+        """The same, for a part of a flight that begins `start_s` into it."""
         twin = copy.copy(self)
         twin._start_s = start_s
         return twin
@@ -256,10 +299,30 @@ class Detector(ABC, Generic[SettingsT]):
         settings = self.settings
         return settings if isinstance(settings, ExplainedSettings) and settings.explanation != "own" else None
 
-    def _trained_on(self, recordings: Sequence[Recording], healthy: dict[str, Healthy]) -> Self:
+    def _validation_flights(self, channels: Sequence[str]) -> list[Recording]:
+        """Those of the monitor's held-out recordings that are of the kind that this method learns from."""
+        monitor, flights = monitoring.current(), []
+        for recording in monitor.held_out if monitor and self._has_validation_loss else ():
+            if self.learns_from_faulty or not recording.faulty:
+                with suppress(UnassessableError):
+                    flight = in_flight(recording.select(channels), self.settings.skip_ground)[0]
+                    self.settings.require_enough(flight)
+                    flights.append(flight)
+        return flights
+
+    def _trained_on(
+        self, recordings: Sequence[Recording], healthy: dict[str, Healthy], held_out: Sequence[Recording] = ()
+    ) -> Self:
         twin = type(self)(seed=self.seed, **self.settings.model_dump())
         twin._channels, twin._healthy = Inputs(healthy).names(), healthy
-        twin._arrays = twin._fit([Inputs(healthy).present(recording) for recording in recordings])
+        if self._has_validation_loss and (monitor := monitoring.current()) and monitor.on_epoch:
+            twin._validation = [Inputs(healthy).present(recording) for recording in held_out]
+        arrays = twin._fit([Inputs(healthy).present(recording) for recording in recordings])
+        if not isinstance(arrays, dict) or any(
+            np.asarray(a).dtype.kind not in "biuf" for a in arrays.values()
+        ):
+            raise FlightsiftError(f"_fit of {self.name} must return a dict of arrays of numbers")
+        twin._arrays = arrays
         return twin
 
     def _learn_healthy(self, flights: Sequence[Recording]) -> dict[str, Healthy]:
@@ -269,6 +332,7 @@ class Detector(ABC, Generic[SettingsT]):
         blind = replace(recording, label=None)
         with np.errstate(over="ignore", invalid="ignore"):
             raw = self._score_in_hindsight(blind) if hindsight else self._score(blind)
+        self._require_valid(raw)
         if not np.isfinite(raw.values).all():
             raise UnassessableError(f"{recording.id} has values too large for {self.name} to score")
         kept = raw.times_s >= self.settings.warmup_s
@@ -286,6 +350,19 @@ class Detector(ABC, Generic[SettingsT]):
             None if raw.known_s is None else raw.known_s[kept],
             {fault: matches[kept] for fault, matches in raw.faults.items()},
         )
+
+    def _require_valid(self, scores: object) -> None:
+        """A mistake in a new method is named here, and not by whatever would trip over it later."""
+        if not isinstance(scores, Scores):
+            raise FlightsiftError(f"_score of {self.name} must return Scores, not a {type(scores).__name__}")
+        steps = np.size(scores.times_s)
+        if (shape := np.shape(scores.values)) != (steps,):
+            raise FlightsiftError(f"{self.name} gave scores of shape {shape} for {steps} times")
+        if scores.evidence is not None and np.shape(scores.evidence) != (steps, len(self._channels)):
+            raise FlightsiftError(
+                f"{self.name} gave evidence of shape {np.shape(scores.evidence)}, "
+                f"for {steps} times and {len(self._channels)} channels"
+            )
 
     def _held_out_scores(self, recordings: Sequence[Recording]) -> dict[str, float]:
         """Refit without each part of the healthy groups in turn, and take that part's highest scores.
@@ -306,7 +383,8 @@ class Detector(ABC, Generic[SettingsT]):
             if self.needs_faulty and not any(r.faulty for r in rest):
                 reasons.append("the faulty recordings share their groups with healthy ones")
                 continue
-            twin = self._trained_on(rest, healthy)
+            with monitoring.losses_under(f"calibration_{fold + 1}"):
+                twin = self._trained_on(rest, healthy, held_out)
             for recording in held_out:
                 try:
                     peaks[recording.id] = float(twin._scores(Inputs(healthy).present(recording)).values.max())
@@ -315,3 +393,9 @@ class Detector(ABC, Generic[SettingsT]):
         if not peaks:
             raise FlightsiftError(f"no held-out recording could set a threshold ({reasons[0]}): {remedy}")
         return peaks
+
+
+@cache
+def _code_digest(module: str) -> str:
+    file = Path(getattr(sys.modules[module], "__file__", None) or "")  # a notebook has none
+    return digest_of_values(library_digest(), digest(file.parent, [file]) if file.is_file() else "")

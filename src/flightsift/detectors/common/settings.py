@@ -13,17 +13,36 @@ from flightsift.core.settings import Settings
 
 
 class DetectorSettings(Settings):
-    """What every method can be told."""
+    """The settings of every method. Subclass this pydantic model to add those of your own.
 
-    threshold: float | None = Field(None, description="None: the highest score of a held-out healthy log")
-    calibration_folds: int = Field(3, ge=2, description="How many refits find that highest score")
-    warmup_s: float = Field(0, ge=0, description="No alarm is raised this early in a recording")
-    smoothing_s: float = Field(0, ge=0, description="Span of the trailing mean over the scores")
-    clear_s: float = Field(2, ge=0, description="An alarm outlasts dips in the score up to this long")
-    shortest_s: float = Field(0, ge=0, description="A shorter flight is never called healthy")
-    skip_ground: bool = Field(True, description="Leave out the time before take-off and after landing")
+    Use it for a method that reads each channel at its own times, and `GridSettings` for one that does not.
+
+    Args:
+        threshold: A higher score raises an alarm. None takes the highest score of a held-out healthy flight.
+        calibration_folds: How many refits find that highest score.
+        warmup_s: No alarm is raised this early in a flight.
+        smoothing_s: The span of a trailing mean over the scores.
+        clear_s: An alarm outlasts dips in the score up to this long.
+        shortest_s: A shorter flight is neither trained on nor called healthy.
+        skip_ground: Whether to leave out the time before take-off and after landing.
+
+    Example:
+        >>> class MySettings(flightsift.DetectorSettings):
+        ...     quantile: float = 0.99
+        >>> MySettings(warmup_s=5).quantile
+        0.99
+    """
+
+    threshold: float | None = None
+    calibration_folds: int = Field(3, ge=2)
+    warmup_s: float = Field(0, ge=0)
+    smoothing_s: float = Field(0, ge=0)
+    clear_s: float = Field(2, ge=0)
+    shortest_s: float = Field(0, ge=0)
+    skip_ground: bool = True
 
     def require_length(self, recording: Recording) -> None:
+        """Raise `UnassessableError` if `recording` is too short for a verdict."""
         if recording.duration_s < (needed_s := max(self.smoothing_s, self.shortest_s)):
             raise UnassessableError(
                 f"{recording.id} has {recording.duration_s:.4g} s of flight, "
@@ -35,10 +54,11 @@ class DetectorSettings(Settings):
         self.require_length(recording)
 
     def threshold_above(self, highest_healthy_score: float) -> float:
+        """The threshold, from the `highest_healthy_score` of a held-out flight."""
         return highest_healthy_score
 
     def suspects(self, held_out: Mapping[str, float]) -> list[str]:
-        """The healthy recordings whose held-out scores are too far from the rest to be believed."""
+        """The healthy recordings whose `held_out` scores are too far from the rest to be believed."""
         return []
 
 
@@ -54,7 +74,18 @@ class CoverageSettings(DetectorSettings):
 
 
 class GridSettings(CoverageSettings):
-    """Those of a method that needs them on one regular clock."""
+    """The settings of a method that needs all channels on one regular clock, beside `DetectorSettings`.
+
+    Args:
+        rate_hz: Steps per second.
+        max_age_s: A reading older than this counts as a gap.
+        min_coverage: The share of a flight that each channel must cover.
+
+    Example:
+        >>> flight = flightsift.read_log("fleet/sim-engine-01.csv")
+        >>> flightsift.GridSettings(rate_hz=5).grid(flight).values.shape
+        (340, 16)
+    """
 
     rate_hz: float = Field(20, gt=0, description="Steps per second")
 
@@ -64,6 +95,10 @@ class GridSettings(CoverageSettings):
         return 10, 1
 
     def grid(self, recording: Recording) -> Grid:
+        """`recording` on that clock, as `times_s` (steps,) and `values` (steps, channels).
+
+        No step uses a later sample. Through a gap the last reading is held, and `warnings` says so.
+        """
         return to_grid(recording, self.rate_hz, self.max_age_s)
 
 

@@ -1,6 +1,8 @@
 """One Lightning loop for every network, so that a method's module holds only the method."""
 
 import logging
+import math
+import signal
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -10,13 +12,16 @@ from typing import Any, Literal, TypeVar
 import pytorch_lightning as pl
 import torch
 from pytorch_lightning.plugins.environments import LightningEnvironment  # type: ignore[attr-defined]
+from pytorch_lightning.utilities.exceptions import SIGTERMException
 from pytorch_lightning.utilities.warnings import PossibleUserWarning  # type: ignore[attr-defined]
 from threadpoolctl import threadpool_limits
 from torch import Tensor, nn
 from torch.utils.data import DataLoader, RandomSampler, TensorDataset
 
+from flightsift.core import monitoring
 from flightsift.core.errors import FlightsiftError
 from flightsift.core.progress import bar
+from flightsift.detectors.common.callbacks import Checkpoints, LossHistory, MonitorLogger
 from flightsift.detectors.common.devices import accelerator
 
 NetworkT = TypeVar("NetworkT", bound=nn.Module)
@@ -25,7 +30,7 @@ _WARMUP_SHARE = 0.1  # of the updates
 
 
 class Learner(pl.LightningModule):
-    """Minimises `network.losses(*batch)["loss"]`, and keeps every loss's mean for each epoch."""
+    """Minimises `network.losses(*batch)["loss"]`."""
 
     def __init__(
         self,
@@ -39,7 +44,6 @@ class Learner(pl.LightningModule):
         self.on_epoch = on_epoch
         self.network = network
         self.make_optimiser = make_optimiser
-        self.curves: dict[str, list[float]] = defaultdict(list)
         self._batches: dict[str, list[Tensor]] = defaultdict(list)
 
     def training_step(self, batch: Sequence[Tensor], batch_idx: int) -> Tensor:
@@ -48,14 +52,14 @@ class Learner(pl.LightningModule):
             self._batches[name].append(value.detach())
         return losses["loss"]
 
+    def epoch_losses(self) -> dict[str, float]:
+        """The mean of each loss over this epoch's batches."""
+        means = {name: float(torch.stack(values).mean()) for name, values in self._batches.items()}
+        if not all(map(math.isfinite, means.values())):
+            raise FlightsiftError(f"training diverged in epoch {self.current_epoch + 1}: lower learning_rate")
+        return means
+
     def on_train_epoch_end(self) -> None:
-        for name, values in self._batches.items():
-            mean = torch.stack(values).mean()
-            if not mean.isfinite():
-                raise FlightsiftError(
-                    f"training diverged in epoch {self.current_epoch + 1}: lower learning_rate"
-                )
-            self.curves[name].append(float(mean))
         self._batches.clear()
         self.on_epoch()
 
@@ -82,6 +86,7 @@ def train(
     grad_clip: float | None = None,
     precision: Literal["32-true", "auto"] = "32-true",
     threads: int | None = 1,
+    validation: Sequence[Tensor] = (),
 ) -> tuple[NetworkT, dict[str, list[float]]]:
     """Train on shuffled rows of `tensors`. Returns the network, on the CPU, and its loss curves.
 
@@ -90,12 +95,16 @@ def train(
     Under `warmup_decay` the learning rate rises at first and falls to 0 in the second half.
     A `precision` of `auto` is mixed where the hardware has it. `threads=None` takes all that are allowed:
     most networks here are too small to gain from two, and on a busy machine threads wait for each other.
+    `validation` holds rows like those of `tensors`. Their loss is reported to a monitor, and decides nothing.
     """
-    device = accelerator()
+    device, monitor = accelerator(), monitoring.current() or monitoring.Monitor()
+    history = LossHistory(validation, batch_size)
+    checkpoints = Checkpoints(file, monitor) if (file := monitor.next_checkpoint()) else None
     with (
         threadpool_limits(threads),
         torch.random.fork_rng(),
         _quiet_lightning(),
+        _usual_interrupts(),
         bar("training", epochs, "epoch") as progress,
     ):
         torch.manual_seed(seed)
@@ -108,7 +117,11 @@ def train(
             gradient_clip_val=grad_clip,
             # Each task trains alone, even inside a SLURM or MPI job that Lightning would otherwise join.
             plugins=[LightningEnvironment()],
-            barebones=True,  # no logger, checkpoints or progress bar of its own
+            logger=MonitorLogger(monitor),
+            callbacks=[history, checkpoints] if checkpoints else [history],
+            enable_checkpointing=False,
+            enable_progress_bar=False,
+            enable_model_summary=False,
         )
         rows = TensorDataset(*tensors)
         order = RandomSampler(rows, bool(batches), batches * batch_size if batches else None)
@@ -117,8 +130,10 @@ def train(
         loader = DataLoader(rows, batch_size, sampler=order, drop_last=scrap)
         scheduled_updates = epochs * len(loader) if schedule == "warmup_decay" else None
         learner = Learner(network, make_optimiser, progress.update, scheduled_updates)
-        trainer.fit(learner, loader)
-    return network.cpu().eval(), dict(learner.curves)
+        resumed = checkpoints.resumable() if checkpoints else None
+        trainer.fit(learner, loader, ckpt_path=resumed, weights_only=True)
+    names = [name for name in history.epochs[0] if name != "val_loss"]
+    return network.cpu().eval(), {name: [epoch[name] for epoch in history.epochs] for name in names}
 
 
 def fastest_precision(device: str) -> Literal["32-true", "16-mixed", "bf16-mixed"]:
@@ -129,6 +144,19 @@ def fastest_precision(device: str) -> Literal["32-true", "16-mixed", "bf16-mixed
         return "bf16-mixed" if torch.cuda.is_bf16_supported(including_emulation=False) else "16-mixed"
     processor: dict[str, Any] = getattr(torch.cpu, "get_capabilities", dict)()  # not in older PyTorch
     return "bf16-mixed" if processor.get("avx512_bf16") or processor.get("amx_bf16") else "32-true"
+
+
+@contextmanager
+def _usual_interrupts() -> Iterator[None]:
+    """Lightning turns Ctrl-C into an exit with 1, and SIGTERM into one with 0. Both would mislead."""
+    try:
+        yield
+    except SIGTERMException:
+        raise SystemExit(128 + signal.SIGTERM) from None
+    except SystemExit as stop:
+        if isinstance(stop.__context__, KeyboardInterrupt):
+            raise KeyboardInterrupt from None
+        raise
 
 
 @contextmanager

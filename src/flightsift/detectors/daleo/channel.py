@@ -6,6 +6,7 @@ from dataclasses import astuple, dataclass
 import numpy as np
 
 from flightsift.core.alarms.smoothing import exponential_mean
+from flightsift.core.monitoring import losses_under
 from flightsift.core.recording import Channel, Floats, Recording
 from flightsift.detectors.common.storage import Arrays, filed_under, taken_from
 from flightsift.detectors.daleo.forecasting import fit_forecaster, forecast
@@ -104,7 +105,8 @@ def fit_channel(
         arrays |= weights
     if form.reach and settings.needs_votes:
         scaled = [form.scaled(stretch.values) for stretch in stretches]
-        arrays |= filed_under(_VOTES, fit_votes(scaled, window, settings, seed))
+        with losses_under("autoencoder"):
+            arrays |= filed_under(_VOTES, fit_votes(scaled, window, settings, seed))
     model = ChannelModel(arrays, settings)
     _, values, forecasts, smoothed = np.hstack([model._errors(stretch) for stretch in stretches])
     if smoothed.size == 0:

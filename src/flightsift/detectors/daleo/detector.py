@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 from flightsift.core.alarms.runs import runs
 from flightsift.core.assessment import Scores
 from flightsift.core.errors import UnassessableError, listing
+from flightsift.core.monitoring import losses_under
 from flightsift.core.progress import is_shown, track
 from flightsift.core.recording import Channel, Floats, Recording
 from flightsift.detectors.common.base import Detector
@@ -39,7 +40,10 @@ class Daleo(Detector[DaleoSettings]):
     }
 
     def _fit(self, recordings: Sequence[Recording]) -> Arrays:
-        tasks = [[recording.channels[name] for recording in recordings] for name in self._channels]
+        tasks = [
+            (f"channel_{number}" if len(self._channels) > 1 else "", [r.channels[name] for r in recordings])
+            for number, name in enumerate(self._channels, start=1)
+        ]
         shared = self.settings, self.seed
         if len(tasks) >= _WORTH_A_POOL:
             fitted = list(run_tasks(_fit_one, shared, tasks, "training", quiet=not is_shown()))
@@ -146,8 +150,12 @@ class SimpleLstm(Daleo):
     search_space = {"p2": {"low": 0.05, "high": 0.4}}
 
 
-def _fit_one(shared: tuple[DaleoSettings, int], channels: Sequence[Channel]) -> tuple[Arrays, list[float]]:
-    return fit_channel(channels, *shared)
+def _fit_one(
+    shared: tuple[DaleoSettings, int], task: tuple[str, list[Channel]]
+) -> tuple[Arrays, list[float]]:
+    name, channels = task
+    with losses_under(name):
+        return fit_channel(channels, *shared)
 
 
 def _thinned(times_s: Floats) -> Floats:

@@ -1,8 +1,10 @@
 """GTDA on logs: a verdict on the whole flight, traced back to its time and channels."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
+import torch
 
 from flightsift.core.alignment import require_start
 from flightsift.core.assessment import Scores
@@ -15,6 +17,8 @@ from flightsift.detectors.gtda.network import Network
 from flightsift.detectors.gtda.pictures import Album, Series, draw
 from flightsift.detectors.gtda.settings import GtdaSettings
 
+_VALIDATION_PICTURES = 32  # about so many; drawing more would slow training down
+
 
 class Gtda(Detector[GtdaSettings]):
     """A step's score is the flight's probability of a fault, times the activation map at that time."""
@@ -23,6 +27,7 @@ class Gtda(Detector[GtdaSettings]):
     settings_type = GtdaSettings
     needs_faulty = True
     causal = False
+    _has_validation_loss = True
     search_space = {
         "line_width": [0.5, 1.0, 1.5, 2.0, 2.5],
         "curve": ["line", "point"],
@@ -34,7 +39,9 @@ class Gtda(Detector[GtdaSettings]):
 
         album = Album.of([self._sample(recording) for recording in recordings], self.settings)
         faulty = np.array([recording.faulty for recording in recordings])
-        network, self._curves = learn(album, faulty, self.settings, self.seed)
+        network, self._curves = learn(
+            album, faulty, self.settings, self.seed, self._validation_pictures(album)
+        )
         said = network.examine(album.pictures).probabilities > 0.5
         if said[faulty].mean() - said[~faulty].mean() < 0.5:
             self._warnings.append(
@@ -42,6 +49,15 @@ class Gtda(Detector[GtdaSettings]):
                 "raise epochs, choose fewer channels, or add logs"
             )
         return {"spans": album.spans} | weights_of(network)
+
+    def _validation_pictures(self, album: Album) -> list[torch.Tensor]:
+        """The pictures and labels of a few held-out recordings, drawn as those of `album` are."""
+        pictures, faulty = [], []
+        for recording in self._validation[:: max(1, len(self._validation) // _VALIDATION_PICTURES)]:
+            with suppress(UnassessableError):
+                pictures.append(draw(self._sample(recording), album.spans, self.settings))
+                faulty.append(recording.faulty)
+        return [torch.tensor(np.array(pictures)), torch.tensor(faulty).long()]
 
     def _score(self, recording: Recording) -> Scores:
         sample = self._sample(recording)

@@ -1,5 +1,6 @@
 """Training the network on an album (figure 2)."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -54,7 +55,11 @@ def _augmented(x: Tensor, settings: GtdaSettings) -> Tensor:
 
 
 def learn(
-    album: Album, labels: NDArray[np.bool_], settings: GtdaSettings, seed: int
+    album: Album,
+    labels: NDArray[np.bool_],
+    settings: GtdaSettings,
+    seed: int,
+    validation: Sequence[Tensor] = (),
 ) -> tuple[Network, dict[str, list[float]]]:
     """The network as the last epoch leaves it, and its loss curve."""
     if labels.all() or not labels.any():
@@ -76,6 +81,7 @@ def learn(
         schedule="warmup_decay",
         precision="auto",
         threads=None,
+        validation=validation,
     )
     # After so few updates the running statistics lag behind the weights, so they are measured anew.
     channels, network = pictures.shape[1], trained.network

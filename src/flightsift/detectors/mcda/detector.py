@@ -1,6 +1,7 @@
 """MCDA as a detector: bags from logs, and a running score from the distance to the positive ones."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from itertools import count
 
@@ -33,6 +34,7 @@ class Mcda(Detector[McdaSettings]):
     settings_type = McdaSettings
     needs_faulty = True
     _most_refits = 1
+    _has_validation_loss = True
     warns_ahead = True
     search_space = {
         "l2": {"low": 1e-8, "high": 1e-3, "log": True},
@@ -60,6 +62,7 @@ class Mcda(Detector[McdaSettings]):
             seed=self.seed,
             schedule="warmup_decay",
             grad_clip=1.0,
+            validation=self._validation_bags(arrays),
         )
         with torch.inference_mode():
             parts = inputs.split(max(1, _STEPS_PER_PASS // s.span))
@@ -89,26 +92,51 @@ class Mcda(Detector[McdaSettings]):
             )
 
     def _training_bags(self, recordings: Sequence[Recording]) -> tuple[Floats, np.typing.NDArray[np.bool_]]:
-        """A faulty recording's last bag is positive. All others are negative, if they do not overlap it."""
-        s, positive, negative = self.settings, [], []
-        too_short = {}
+        positive, negative, too_short = [], [], {}
         for recording in recordings:
-            values = values_of(s.grid(recording))
-            guard = round(s.guard_s * s.rate_hz) * recording.faulty
-            if (end := len(values) - guard) < s.span:
-                before = f" before its fault{' and guard_s' * bool(guard)}" * recording.faulty
-                too_short[recording.faulty] = reason = self._shortage(recording.id, max(end, 0), before)
-                self._warnings.append(f"a recording is left out: {reason}")
+            grid = self.settings.grid(recording)
+            try:
+                last, others = self._bags_of(recording, grid)
+            except UnassessableError as error:
+                too_short[recording.faulty] = error
+                self._warnings.append(f"a recording is left out: {error}")
                 continue
-            if recording.faulty:
-                positive.append(values[end - s.span : end])
-                end -= s.span
-            negative += [values[stop - s.span : stop] for stop in range(end, s.span - 1, -max(1, s.bag // 2))]
+            positive += last
+            negative += others
         for faulty, kind, found in ((True, "faulty", positive), (False, "healthy", negative)):
             if not found:
                 raise FlightsiftError(f"no {kind} recording is long enough: {too_short[faulty]}; lower bag")
         negative = negative[:: -(-len(negative) // _MOST_HEALTHY_BAGS)]
         return np.stack(positive + negative), np.repeat([True, False], [len(positive), len(negative)])
+
+    def _validation_bags(self, forecast: Arrays) -> list[Tensor]:
+        """The inputs and labels of the held-out bags. The loss is over pairs, so one bag gives nothing."""
+        bags, faulty = [], []
+        for recording in self._validation:
+            with suppress(UnassessableError):
+                positive, negative = self._bags_of(recording, self.settings.grid(recording))
+                bags += positive + negative
+                faulty += [True] * len(positive) + [False] * len(negative)
+        if len(bags) < 2:
+            return []
+        return [
+            torch.tensor(innovations(forecast, np.stack(bags)), dtype=torch.float32),
+            torch.tensor(faulty),
+        ]
+
+    def _bags_of(self, recording: Recording, grid: Grid) -> tuple[list[Floats], list[Floats]]:
+        """A faulty recording's last bag is positive. All others are negative, if they do not overlap it."""
+        s, values, positive = self.settings, values_of(grid), []
+        guard = round(s.guard_s * s.rate_hz) * recording.faulty
+        if (end := len(values) - guard) < s.span:
+            before = f" before its fault{' and guard_s' * bool(guard)}" * recording.faulty
+            raise UnassessableError(self._shortage(recording.id, max(end, 0), before))
+        if recording.faulty:
+            positive.append(values[end - s.span : end])
+            end -= s.span
+        return positive, [
+            values[stop - s.span : stop] for stop in range(end, s.span - 1, -max(1, s.bag // 2))
+        ]
 
     def _shortage(self, name: str, steps: int, when: str = "") -> str:
         has_s, needs_s = (n / self.settings.rate_hz for n in (steps, self.settings.span))

@@ -1,6 +1,7 @@
 """The detector, and the paper's two simpler forms as presets of it."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Annotated, Literal, NamedTuple, Self
 
@@ -12,6 +13,7 @@ from torch import Tensor
 
 from flightsift.core.alignment import Grid, pool_nearest
 from flightsift.core.assessment import Scores
+from flightsift.core.errors import UnassessableError
 from flightsift.core.recording import Floats, Recording
 from flightsift.detectors.common.base import Detector
 from flightsift.detectors.common.networks import restored, weights_of
@@ -74,6 +76,7 @@ class StackedLstm(Detector[StackedLstmSettings]):
 
     name = "stacked-lstm"
     settings_type = StackedLstmSettings
+    _has_validation_loss = True
     search_space = {
         "static_weight": {"low": 0.1, "high": 1},
         "smoothing_s": {"low": 0.2, "high": 8, "log": True},
@@ -92,17 +95,24 @@ class StackedLstm(Detector[StackedLstmSettings]):
         projection = axes / ranges if self.settings.whiten else axes
         self._arrays = {"centre": centre, "scale": scale, "axes": axes, "projection": projection}
         flights = [self._components(grid) for grid in grids]
-        self._arrays |= self._train(flights)
+        held_out = []
+        for recording in self._validation:
+            with suppress(UnassessableError):
+                held_out.append(self._components(self._pool(recording)))
+        self._arrays |= self._train(flights, held_out)
         losses = np.concatenate([(self._errors(flight) ** 2).mean(axis=1) for flight in flights])
         static = max(losses.mean() + losses.std(), _LEAST_LOSS)  # equation 14
         return self._arrays | {"static": np.array(static)}
 
-    def _train(self, flights: list[Tensor]) -> Arrays:
+    def _train(self, flights: list[Tensor], held_out: list[Tensor]) -> Arrays:
         """Each autoencoder by itself, on the codes of those before it, and then all together."""
         from flightsift.detectors.common.training import train  # scoring does without Lightning
 
-        settings, lengths = self.settings, [len(flight) for flight in flights]
-        window = min(settings.window_steps, *lengths)  # so that every flight is learned from
+        settings = self.settings
+        window = min(settings.window_steps, *map(len, flights))  # so that every flight is learned from
+        training_steps = sum(map(len, flights))
+        flights = flights + held_out  # laid end to end; the held-out windows are never trained on
+        lengths = [len(flight) for flight in flights]
         ends = np.cumsum(lengths)
         starts = np.concatenate(
             [np.arange(e - n, e - window + 1) for e, n in zip(ends, lengths, strict=True)]
@@ -121,11 +131,12 @@ class StackedLstm(Detector[StackedLstmSettings]):
             _, curves = train(
                 partial(Stage, stack, levels, series, window, c if settings.weighted_loss else None),
                 partial(optimiser, lr=share * settings.learning_rate, fused=True),
-                (torch.tensor(starts),),
+                (torch.tensor(starts[starts < training_steps]),),
                 batch_size=settings.batch_size,
                 epochs=epochs,
                 seed=self.seed,
                 batches=settings.batches,
+                validation=(torch.tensor(starts[starts >= training_steps]),),
             )
             self._curves = {name: self._curves.get(name, []) + curve for name, curve in curves.items()}
         return weights_of(stack)

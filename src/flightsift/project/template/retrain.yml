@@ -19,15 +19,15 @@ jobs:
       MLFLOW_DISABLE_TELEMETRY: "true"
       DVC_NO_ANALYTICS: "true"
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
           cache: pip
       - run: pip install --requirement requirements.txt
       # A cache cannot be changed, so each run starts from the newest, and saves its own if it succeeds.
       - name: Keep the registry
-        uses: actions/cache@v4
+        uses: actions/cache@v5
         with:
           path: |
             mlflow.db
@@ -35,7 +35,7 @@ jobs:
           key: registry-${{ github.run_id }}-${{ github.run_attempt }}
           restore-keys: registry-
       - name: Keep DVC's cache and the prepared logs
-        uses: actions/cache@v4
+        uses: actions/cache@v5
         with:
           path: |
             .dvc/cache
@@ -45,13 +45,14 @@ jobs:
       - name: Fetch the logs # give this step the secrets that your DVC remote needs
         if: hashFiles('data.dvc') != ''
         run: dvc pull data.dvc
-      - run: flightsift retrain --summary "$GITHUB_STEP_SUMMARY"
+      - run: flightsift retrain --if-changed --summary "$GITHUB_STEP_SUMMARY"
         env:
           MLFLOW_TRACKING_URI: ${{ secrets.MLFLOW_TRACKING_URI }}
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v7
         with:
           name: registry
-          path: |
+          path: | # with the backup, if the store was upgraded
             mlflow.db
+            mlflow.db.*.backup
             mlruns
           if-no-files-found: ignore

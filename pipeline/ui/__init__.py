@@ -1,0 +1,1 @@
+"""`make ui`: the committed results as MLflow runs, and the address of a table that compares them."""

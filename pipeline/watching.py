@@ -1,0 +1,151 @@
+"""MLflow runs that open when `train` starts on them, and that get their losses while it goes on.
+
+Workers send events, and a thread of this process writes them. Nothing here can change a model.
+`evaluate` later finds these runs by the hash of the models, and adds the metrics.
+"""
+
+import warnings
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+from mlflow.exceptions import MlflowException
+
+from flightsift.core.errors import FlightsiftError
+from flightsift.core.monitoring import EpochLosses
+from flightsift.tracking.background import in_batches
+from flightsift.tracking.runs import DESCRIPTION, Run, status_after
+from pipeline.runs import common_settings, run_name, run_tags, tracker_for
+
+MethodKey = tuple[str, str]  # a method and its protocol
+
+
+class WatchedFit(NamedTuple):
+    method: str
+    protocol: str
+    seed: int
+    fold: str
+    settings: dict[str, Any]
+
+    @property
+    def key(self) -> MethodKey:
+        return self.method, self.protocol
+
+
+class TrainingRuns:
+    """A run for each method and protocol, with a child for each fit that has losses to show."""
+
+    def __init__(
+        self, dataset: str, family: str, budget: str, data_hash: str, fits: Sequence[WatchedFit], notes: Path
+    ) -> None:
+        """The file `notes` lists the runs that were opened, so that those left by a kill can be closed."""
+        command = f"pipeline train {dataset} {family}"
+        self._methods = tracker_for(dataset, data_hash, command)
+        self._children = tracker_for(dataset, data_hash, command, "fits")
+        self._params = {"dataset": dataset, "budget": budget}
+        self._fits, self._notes = fits, notes
+        self._unfinished = Counter(fit.key for fit in fits)
+        self._method_runs: dict[MethodKey, Run] = {}
+        self._fit_runs: dict[int, Run] = {}
+        self._started_ms: dict[int, int] = {}
+        self._losses: dict[MethodKey, list[EpochLosses]] = defaultdict(list)
+        self._open: dict[str, Run] = {}
+        self._close_killed_runs()
+
+    @classmethod
+    def open(cls, *arguments: Any) -> "TrainingRuns | None":
+        """None if the store cannot be reached. Training goes on, and `evaluate` opens the runs itself."""
+        try:
+            return cls(*arguments)
+        except (FlightsiftError, MlflowException) as error:
+            warnings.warn(f"this training cannot be watched in MLflow: {error}", stacklevel=2)
+            return None
+
+    def receiving(self) -> AbstractContextManager[Callable[[dict[str, Any]], None]]:
+        """While the block runs, the function that it yields takes the workers' events."""
+        return in_batches(self._write)
+
+    def _write(self, events: Sequence[dict[str, Any]]) -> None:
+        """An event's `kind` is start, epoch or end. It has its `time_ms`, and the number of its `fit`."""
+        epochs: dict[int, list[tuple[int, EpochLosses]]] = defaultdict(list)
+        for event in events:
+            if event["kind"] == "start":
+                self._start(event["fit"], event["time_ms"])
+            elif event["kind"] == "epoch":
+                epochs[event["fit"]].append((event["time_ms"], EpochLosses(*event["epoch"])))
+        for number, timed in epochs.items():
+            self._fit_run(number).log_epochs(timed)
+            self._losses[self._fits[number].key] += [losses for _, losses in timed]
+        for event in events:
+            if event["kind"] == "end":
+                self._end(event["fit"], event["time_ms"], event["status"])
+
+    def close(self, error: BaseException | None, models_hash: str = "") -> None:
+        """With `models_hash`, the models are saved, and `evaluate` may complete these runs."""
+        with suppress(Exception):  # a store that has failed is reported once already
+            for run in self._open.values():
+                run.end(status_after(error))
+            for run in self._method_runs.values() if models_hash else ():
+                run.log({}, {}, tags={"models_hash": models_hash, "stage": "trained"})
+
+    def _start(self, number: int, time_ms: int) -> None:
+        self._started_ms[number] = time_ms
+        fit = self._fits[number]
+        if fit.key not in self._method_runs:
+            settings = common_settings([other.settings for other in self._fits if other.key == fit.key])
+            run = self._methods.start(run_name(*fit.key, settings), None, run_tags(fit.method), time_ms)
+            self._method_runs[fit.key] = self._opened(run)
+            fits = f"#/experiments/{self._children.experiment_id}/runs?workflowType=machine_learning"
+            note = f"The losses of each seed and fold are in [{self._params['dataset']}-fits]({fits})."
+            run.log(self._about(fit) | settings, {}, tags={DESCRIPTION: note})
+
+    def _fit_run(self, number: int) -> Run:
+        if number not in self._fit_runs:
+            fit = self._fits[number]
+            name = f"{fit.method} {fit.protocol} seed-{fit.seed}-fold-{fit.fold}"
+            run = self._children.start(name, self._method_runs[fit.key], time_ms=self._started_ms[number])
+            self._fit_runs[number] = self._opened(run)
+            run.log(self._about(fit) | fit.settings | {"seed": fit.seed, "fold": fit.fold}, {})
+        return self._fit_runs[number]
+
+    def _end(self, number: int, time_ms: int, status: str) -> None:
+        key = self._fits[number].key
+        if run := self._fit_runs.get(number):
+            self._open.pop(run.id, run).end(status, time_ms)
+        self._unfinished[key] -= 1
+        if not self._unfinished[key]:
+            run = self._method_runs[key]
+            run.log_epochs((time_ms, losses) for losses in _means(self._losses.pop(key, [])))
+            self._open.pop(run.id, run).end(status, time_ms)
+
+    def _about(self, fit: WatchedFit) -> dict[str, Any]:
+        return self._params | {"protocol": fit.protocol, "method": fit.method}
+
+    def _opened(self, run: Run) -> Run:
+        self._open[run.id] = run
+        self._notes.parent.mkdir(parents=True, exist_ok=True)
+        with self._notes.open("a", encoding="utf-8") as notes:
+            notes.write(f"{run.id}\n")
+        return run
+
+    def _close_killed_runs(self) -> None:
+        if self._notes.exists():
+            ours = self._notes.read_text(encoding="utf-8").split()
+            client, experiments = (
+                self._methods.client,
+                [self._methods.experiment_id, self._children.experiment_id],
+            )
+            for run in client.search_runs(experiments, "attributes.status = 'RUNNING'"):
+                if run.info.run_id in ours:
+                    client.set_terminated(run.info.run_id, "KILLED")
+            self._notes.unlink()
+
+
+def _means(epochs: Sequence[EpochLosses]) -> list[EpochLosses]:
+    """Over the fits, of the main network's losses. Each fit may take its validation loss at other epochs."""
+    table = pd.DataFrame([losses for _, losses in epochs], index=[epoch for epoch, _ in epochs])
+    means = table[[name for name in table.columns if "/" not in name]].groupby(level=0).mean()
+    return [EpochLosses(epoch, means.loc[epoch].dropna().to_dict()) for epoch in means.index.tolist()]

@@ -1,0 +1,33 @@
+"""Saved views of MLflow's table of runs, so that an address can open on chosen columns."""
+
+import json
+from typing import NamedTuple
+
+from mlflow import MlflowClient
+
+from flightsift.tracking.runs import now_ms
+
+
+class View(NamedTuple):
+    key: str
+    title: str
+    condition: str  # in MLflow's search syntax
+    metrics: list[str]  # the first orders the runs, from the highest down
+    params: list[str]
+
+
+def save_view(client: MlflowClient, experiment_id: str, view: View) -> str:
+    """Keep it where the UI keeps a view that is shared. Returns its address, without that of the server."""
+    columns = [f"metrics.`{name}`" for name in view.metrics] + [f"params.`{name}`" for name in view.params]
+    columns += [f"attributes.`{name}`" for name in ("Dataset", "Source", "Models")]
+    state = {
+        "searchFilter": view.condition,
+        "orderByKey": columns[0],
+        "orderByAsc": False,
+        "selectedColumns": columns,
+        "runsHiddenMode": "SHOW_ALL",
+    }
+    # Newer versions of the UI read `state`, and older ones the keys beside it.
+    saved = {"name": view.title, "createdAt": now_ms(), "state": json.dumps(state), **state}
+    client.set_experiment_tag(experiment_id, f"mlflow.sharedViewState.{view.key}", json.dumps(saved))
+    return f"#/experiments/{experiment_id}/runs?workflowType=machine_learning&viewStateShareKey={view.key}"
