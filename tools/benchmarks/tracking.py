@@ -1,6 +1,6 @@
-"""The stage `train@alfa-da_di_mil`, with and without MLflow, by the clock: `python -m tools.benchmarks.tracking`.
+"""`train@alfa-da_di_mil` with and without MLflow, by the clock: `python -m tools.benchmarks.tracking`.
 
-Tracking is all that watching costs: loading MLflow, creating an empty store, the runs, and the validation losses.
+Tracking includes loading MLflow, creating an empty store, writing the runs, and the validation losses.
 The stage has the `standard` budget's 50 epochs, but one seed and no variants, so its fixed costs weigh more
 than in a rebuild. The two take turns, and the best of three of each counts.
 """
