@@ -9,7 +9,7 @@ from contextlib import suppress
 from http.client import HTTPConnection, HTTPException
 
 from flightsift.core.errors import FlightsiftError
-from flightsift.tracking.store import connect, refusals, tracking_uri
+from flightsift.tracking.store import connect, refusals, registry_uri, tracking_uri
 from flightsift.tracking.views import View, save_view
 from pipeline.config import Kind, Params
 from pipeline.ui.imported import import_results
@@ -27,6 +27,7 @@ def main(params: Params, port: str) -> None:
     is_served = tracking_uri().startswith(("http://", "https://"))
     if not is_served:
         _require_free(port)
+    print("Loading the committed results. The first time, that takes half a minute.", flush=True)
     with refusals("cannot load the results into MLflow"):
         kinds = {name: kind for kind, names in params.chosen.items() for name in names}
         kinds |= {part.dataset: part.kind for part in import_results()}
@@ -35,7 +36,14 @@ def main(params: Params, port: str) -> None:
         _print_addresses(tracking_uri().rstrip("/"), pages)
         return
     command = [sys.executable, "-m", "mlflow", "ui", "--host", _HOST, "--port", port, "--workers", "1"]
-    command += ["--backend-store-uri", tracking_uri(), "--uvicorn-opts", "--log-level warning"]
+    command += [
+        "--backend-store-uri",
+        tracking_uri(),
+        "--registry-store-uri",
+        registry_uri(),
+        "--uvicorn-opts",
+        "--log-level warning",
+    ]
     # Its job runner starts a process for each kind of job, and only the GenAI pages use those.
     with (
         subprocess.Popen(
@@ -107,4 +115,4 @@ def _print_addresses(server: str, pages: dict[str, str]) -> None:
     print(f"\nCompare the methods on {first}:\n\n    {server}/{page}\n")
     for dataset, page in others:
         print(f"{dataset + ':':15} {server}/{page}")
-    print("The menu Views, above a table, has the other protocols.", flush=True)
+    print("The menu at the top right of a table has the other protocols.", flush=True)

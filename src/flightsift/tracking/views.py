@@ -19,12 +19,16 @@ class View(NamedTuple):
 def save_view(client: MlflowClient, experiment_id: str, view: View) -> str:
     """Keep it where the UI keeps a view that is shared. Returns its address, without that of the server."""
     columns = [f"metrics.`{name}`" for name in view.metrics] + [f"params.`{name}`" for name in view.params]
+    # The first three columns cannot move. With these widths, three metrics fit beside the UI's side panel.
+    widths = {"0": 73, "attributes.`Run Name`": 325, "runDateAndNestInfo": 120} | dict.fromkeys(columns, 88)
     columns += [f"attributes.`{name}`" for name in ("Dataset", "Source", "Models")]
     state = {
         "searchFilter": view.condition,
         "orderByKey": columns[0],
         "orderByAsc": False,
         "selectedColumns": columns,
+        "columnOrder": list(dict.fromkeys([*widths, *columns])),
+        "columnWidths": widths,
         "runsHiddenMode": "SHOW_ALL",
     }
     # Newer versions of the UI read `state`, and older ones the keys beside it.
