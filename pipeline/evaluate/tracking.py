@@ -6,6 +6,7 @@ models may come from DVC's cache or from another machine, or may have been evalu
 
 import math
 import shutil
+import warnings
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
@@ -48,11 +49,13 @@ class RunLogger:
         self._logged.append(self._thread.submit(self._log_method, summary, files))
 
     def __enter__(self) -> Self:
+        # Here, since a filter of warnings is not safe to change on another thread.
+        warnings.filterwarnings("ignore", ".*input example", module="mlflow")
         return self
 
     def __exit__(self, *error: object) -> None:
+        self._thread.shutdown()
         with refusals("cannot write to the MLflow store"):
-            self._thread.shutdown()
             for entry in self._logged:
                 entry.result()
 

@@ -27,7 +27,8 @@ _STAGE = (
 def _seconds(track: bool) -> float:
     with TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        write_params(folder, {f"budgets.standard.{key}": value for key, value in _ALONE.items()})
+        budget = {f"budgets.standard.{key}": value for key, value in _ALONE.items()}
+        write_params(folder, {"budget": "standard", **budget})
         (folder / PREPARED).mkdir(parents=True)
         (folder / PREPARED / "alfa").symlink_to((PREPARED / "alfa").resolve())
         variables = os.environ | {"PYTHONPATH": str(Path.cwd()), "MLFLOW_TRACKING_URI": ""}
