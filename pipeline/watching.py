@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
+from urllib.parse import quote
 
 import pandas as pd
 from mlflow.exceptions import MlflowException
@@ -17,7 +18,7 @@ from mlflow.exceptions import MlflowException
 from flightsift.core.errors import FlightsiftError
 from flightsift.core.monitoring import EpochLosses
 from flightsift.tracking.background import in_batches
-from flightsift.tracking.runs import DESCRIPTION, Run, status_after
+from flightsift.tracking.runs import DESCRIPTION, PARENT, Run, status_after
 from pipeline.runs import common_settings, run_name, run_tags, tracker_for
 
 MethodKey = tuple[str, str]  # a method and its protocol
@@ -99,6 +100,7 @@ class TrainingRuns:
             run = self._methods.start(run_name(*fit.key, settings), None, run_tags(fit.method), time_ms)
             self._method_runs[fit.key] = self._opened(run)
             fits = f"#/experiments/{self._children.experiment_id}/runs?workflowType=machine_learning"
+            fits += "&searchFilter=" + quote(f"tags.`{PARENT}` = '{run.id}'")
             note = f"The losses of each seed and fold are in [{self._params['dataset']}-fits]({fits})."
             run.log(self._about(fit) | settings, {}, tags={DESCRIPTION: note})
 
