@@ -4,21 +4,19 @@ Workers send events, and a thread of this process writes them. Nothing here can 
 `evaluate` later finds these runs by the hash of the models, and adds the metrics.
 """
 
-import warnings
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, suppress
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
 import pandas as pd
-from mlflow.exceptions import MlflowException
 
-from flightsift.core.errors import FlightsiftError
 from flightsift.core.monitoring import EpochLosses
 from flightsift.tracking.background import in_batches
-from flightsift.tracking.runs import DESCRIPTION, PARENT, Run, status_after
+from flightsift.tracking.runs import DESCRIPTION, PARENT, Run, Tracker, status_after
 from pipeline.runs import common_settings, run_name, run_tags, tracker_for
 
 MethodKey = tuple[str, str]  # a method and its protocol
@@ -43,9 +41,7 @@ class TrainingRuns:
         self, dataset: str, family: str, budget: str, data_hash: str, fits: Sequence[WatchedFit], notes: Path
     ) -> None:
         """The file `notes` lists the runs that were opened, so that those left by a kill can be closed."""
-        command = f"pipeline train {dataset} {family}"
-        self._methods = tracker_for(dataset, data_hash, command)
-        self._children = tracker_for(dataset, data_hash, command, "fits")
+        self._open_tracker = partial(tracker_for, dataset, data_hash, f"pipeline train {dataset} {family}")
         self._params = {"dataset": dataset, "budget": budget}
         self._fits, self._notes = fits, notes
         self._unfinished = Counter(fit.key for fit in fits)
@@ -54,23 +50,27 @@ class TrainingRuns:
         self._started_ms: dict[int, int] = {}
         self._losses: dict[MethodKey, list[EpochLosses]] = defaultdict(list)
         self._open: dict[str, Run] = {}
-        self._close_killed_runs()
 
-    @classmethod
-    def open(cls, *arguments: Any) -> "TrainingRuns | None":
-        """None if the store cannot be reached. Training goes on, and `evaluate` opens the runs itself."""
-        try:
-            return cls(*arguments)
-        except (FlightsiftError, MlflowException) as error:
-            warnings.warn(f"this training cannot be watched in MLflow: {error}", stacklevel=2)
-            return None
+    @cached_property
+    def _methods(self) -> Tracker:
+        """The store is opened with the first event, on the writer's thread, so that no fit waits for it."""
+        return self._open_tracker()
+
+    @cached_property
+    def _children(self) -> Tracker:
+        return self._open_tracker("fits")
 
     def receiving(self) -> AbstractContextManager[Callable[[dict[str, Any]], None]]:
-        """While the block runs, the function that it yields takes the workers' events."""
+        """While the block runs, the function that it yields takes the workers' events.
+
+        If the store fails, training goes on, and `evaluate` opens the runs itself.
+        """
         return in_batches(self._write)
 
     def _write(self, events: Sequence[dict[str, Any]]) -> None:
         """An event's `kind` is start, epoch or end. It has its `time_ms`, and the number of its `fit`."""
+        if not self._method_runs:
+            self._close_killed_runs()
         epochs: dict[int, list[tuple[int, EpochLosses]]] = defaultdict(list)
         for event in events:
             if event["kind"] == "start":

@@ -60,7 +60,7 @@ def train_family(params: Params, dataset: str, family: str, track: bool) -> None
     shutil.rmtree(unfinished, ignore_errors=True)
 
 
-def _open_runs(plan: Plan, dataset: str, family: str, fits: Sequence[Fit]) -> "TrainingRuns | None":
+def _open_runs(plan: Plan, dataset: str, family: str, fits: Sequence[Fit]) -> "TrainingRuns":
     from pipeline.watching import (  # the workers import this module, and need no MLflow
         TrainingRuns,
         WatchedFit,
@@ -72,7 +72,7 @@ def _open_runs(plan: Plan, dataset: str, family: str, fits: Sequence[Fit]) -> "T
         given = settings.model_dump(include=set(fit.settings))  # as the manifest will have them
         watched.append(WatchedFit(fit.config.method, fit.protocol, fit.seed, fit.split.fold, given))
     notes = UNFINISHED / dataset / family / ".mlflow-runs"
-    return TrainingRuns.open(dataset, family, plan.params.budget, plan.inputs.digest, watched, notes)
+    return TrainingRuns(dataset, family, plan.params.budget, plan.inputs.digest, watched, notes)
 
 
 @contextmanager
