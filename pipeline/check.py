@@ -7,6 +7,7 @@ from flightsift.core.errors import FlightsiftError, suggest
 from flightsift.core.files import write_atomically
 from flightsift.detectors import plugins
 from flightsift.detectors.common.devices import accelerator
+from flightsift.detectors.registry import detector_type
 from flightsift.parallel.pool import scheduler, worker_count
 from pipeline.config import FAMILIES, Kind, Params
 from pipeline.datasets import public_datasets
@@ -36,6 +37,8 @@ def main(params: Params) -> None:
         if rule.runs_search:
             rule.space(params)
     for name in plugins.methods():
+        if name in params.contrib and plugins.detector_type(name) is not detector_type(name):
+            raise FlightsiftError(f"{PARAMS}: contrib: '{name}' is also a method of flightsift: rename yours")
         if name not in params.contrib or "contrib" not in params.families:
             print(f"To score the method '{name}', name it under `contrib`, and add contrib to `families`.")
     worker_count()

@@ -89,14 +89,12 @@ def _recipes(protocol: FieldProtocol, family: str) -> list[Recipe]:
 
 def _recipe(protocol: FieldProtocol, config: RunConfig, search: SearchConfig | None) -> Recipe:
     name = protocol.dataset if config.method == DEFAULT_METHOD else f"{protocol.dataset}-{config.method}"
-    tuned: Callable[[Fleet], Section] | None = None
-    tuned_by: list[object] = [pipeline_digest()]
+    tune: Callable[[Fleet], Section] | None = None
+    tuning_inputs: list[object] = [pipeline_digest()]
     if search:
-        tuned = partial(
-            _tuned_settings, protocol, replace(search, protocol="field", settings=config.settings)
-        )
-        tuned_by += [search.space.values, search.trials, protocol.params.tuning.folds]
-    return Recipe(name, config.method, 0, config.settings, tuned=tuned, tuned_by=tuned_by)
+        tune = partial(_tuned_settings, protocol, replace(search, protocol="field", settings=config.settings))
+        tuning_inputs += [search.space.values, search.trials, protocol.params.tuning.folds]
+    return Recipe(name, config.method, 0, config.settings, tune=tune, tuning_inputs=tuning_inputs)
 
 
 def _tuned_settings(protocol: FieldProtocol, search: SearchConfig, training: Fleet) -> Section:

@@ -42,7 +42,7 @@ def test_only_a_model_that_is_no_worse_is_promoted(retrain, cli):
     summary = Path("summary.md").read_text()
     assert "Version 3 of fleet is registered, but not promoted: its balanced accuracy is worse" in summary
     assert "| Method | limits | sift |" in summary
-    assert "was judged rightly, and is now missed" in summary
+    assert "was judged correctly, and is now missed" in summary
     assert summary.count("no better than chance") == 3
     scanned = cli("scan", "logs/0.csv", "logs/1.csv", "--model", CHAMPION, "--json")
     assert [one["verdict"] for one in scanned.objects] == ["healthy", "anomalous"]
@@ -120,7 +120,7 @@ def test_groups_that_also_hold_a_faulty_log_are_named_as_the_cause():
 
 def test_without_faulty_logs_a_deaf_model_loses_on_injected_faults(cli, tmp_path):
     write_fleet(tmp_path / "logs", range(8), faulty_every=0)
-    assert "planted sensor faults" in cli("retrain", "logs", "--name", "fleet").out
+    assert "injected sensor faults" in cli("retrain", "logs", "--name", "fleet").out
     assert "not promoted" in cli("retrain", "logs", "--name", "fleet", *DEAF).out
 
 

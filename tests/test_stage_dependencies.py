@@ -17,7 +17,7 @@ PLUMBING = ("pipeline.config", "pipeline.paths", "pipeline.searches", "flightsif
 HARMLESS = {
     "download": ("pipeline.datasets", "flightsift.core"),  # checksums fix the result
     "prepare": ("pipeline.datasets.sources", "flightsift.logs.tables"),
-    "train": ("pipeline.watching",),  # it only listens
+    "train": ("pipeline.training_runs",),  # it only listens
     "evaluate": ("flightsift.tuning.study", "flightsift.installation"),
     "report": ("flightsift.core", "flightsift.evaluation.field"),
 }

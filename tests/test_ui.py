@@ -19,6 +19,7 @@ from tools.loopback import HOST, free_port
 pytestmark = pytest.mark.slow
 
 PART = "reports/parts/flights/da_di_mil/alfa"
+AUTHOR = ("-c", "user.name=test", "-c", "user.email=test@example.org", "-c", "commit.gpgsign=false")
 
 
 def clone(folder, *paths):
@@ -28,8 +29,7 @@ def clone(folder, *paths):
         shutil.copytree(PROJECT / path, folder / path, ignore=shutil.ignore_patterns("*.png"))
     call(folder, "git", "init", "--quiet")
     call(folder, "git", "add", "--all")
-    author = ("-c", "user.name=test", "-c", "user.email=test@example.org", "-c", "commit.gpgsign=false")
-    call(folder, "git", *author, "commit", "--quiet", "--message", "Start")
+    call(folder, "git", *AUTHOR, "commit", "--quiet", "--message", "Start")
 
 
 def test_the_first_address_opens_on_the_methods_with_f1_add_and_sfa(tmp_path, browser):
@@ -68,3 +68,7 @@ def test_results_are_imported_once_and_as_they_were_committed(tmp_path, monkeypa
     tracker.client.delete_run(first[0].info.run_id)
     import_results()
     assert {run.info.run_id for run in tracker.find({})} == {run.info.run_id for run in first[1:]}
+
+    call(tmp_path, "git", *AUTHOR, "commit", "--quiet", "--all", "--message", "Other results")
+    import_results()
+    assert [run.info.run_name for run in tracker.find({})] == ["an-experiment paper (imported)"]

@@ -18,7 +18,7 @@ from flightsift.core.files import digest_of_values
 from flightsift.figures.studies import study_figures
 from flightsift.tracking.registry import log_model
 from flightsift.tracking.runs import DESCRIPTION, PARENT, Run, Tracker
-from flightsift.tracking.store import refusals
+from flightsift.tracking.store import mlflow_errors
 from flightsift.tracking.studies import log_study
 from pipeline.config import Params
 from pipeline.evaluate.summary import Summary, mean_curves
@@ -36,7 +36,7 @@ class RunLogger:
         self._models_hash = index.models_hash
         open_tracker = partial(tracker_for, dataset, index.data_hash, f"pipeline evaluate {dataset} {family}")
         self._methods, self._fits = open_tracker(), open_tracker("fits")
-        with refusals("cannot read the MLflow store"):
+        with mlflow_errors("cannot read the MLflow store"):
             trained = self._methods.find({"models_hash": index.models_hash, "stage": "trained"})
         self._trained = {(r.data.params["method"], r.data.params["protocol"]): r for r in reversed(trained)}
         self._thread = ThreadPoolExecutor(1)
@@ -55,7 +55,7 @@ class RunLogger:
 
     def __exit__(self, *error: object) -> None:
         self._thread.shutdown()
-        with refusals("cannot write to the MLflow store"):
+        with mlflow_errors("cannot write to the MLflow store"):
             for entry in self._logged:
                 entry.result()
 

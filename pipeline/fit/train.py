@@ -3,7 +3,7 @@
 import os
 import shutil
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -20,7 +20,7 @@ from pipeline.paths import MODELS, TUNED, UNFINISHED
 from pipeline.searches import read_searches, write_searches
 
 if TYPE_CHECKING:
-    from pipeline.watching import TrainingRuns
+    from pipeline.training_runs import TrainingRuns
 
 
 class _Task(NamedTuple):
@@ -40,12 +40,12 @@ def train_family(params: Params, dataset: str, family: str, track: bool) -> None
         plan = make_plan(params, dataset, family).tuned(searches)
         fingerprint = plan.fingerprint()
         folders = [unfinished / f"{fingerprint}-{fit.digest()}" for fit in plan.fits]
-        pending: dict[Path, Fit] = {}
-        for folder, fit in zip(folders, plan.fits, strict=True):
+        pending: dict[Path, int] = {}  # the number of the fit that goes into each folder
+        for number, folder in enumerate(folders):
             if not folder.exists():
                 # Configurations with the same settings, such as a sweep's default value, share their fits.
-                pending.setdefault(folder, fit)
-        runs = _open_runs(plan, dataset, family, list(pending.values())) if track and pending else None
+                pending.setdefault(folder, number)
+        runs = _training_runs(plan, dataset, family, set(pending.values())) if track and pending else None
     if done := sum(folder not in pending for folder in folders):
         print(f"Resuming: {done} of {len(folders)} fits are done.")
 
@@ -60,19 +60,21 @@ def train_family(params: Params, dataset: str, family: str, track: bool) -> None
     shutil.rmtree(unfinished, ignore_errors=True)
 
 
-def _open_runs(plan: Plan, dataset: str, family: str, fits: Sequence[Fit]) -> "TrainingRuns":
-    from pipeline.watching import (  # the workers import this module, and need no MLflow
+def _training_runs(plan: Plan, dataset: str, family: str, pending: Collection[int]) -> "TrainingRuns":
+    from pipeline.training_runs import (  # the workers import this module, and need no MLflow
         TrainingRuns,
         WatchedFit,
     )
 
     watched = []
-    for fit in fits:
+    for number, fit in enumerate(plan.fits):
         settings = fit.config.detector_type.settings_type.parse(fit.settings, fit.run)
         given = settings.model_dump(include=set(fit.settings))  # as the manifest will have them
-        watched.append(WatchedFit(fit.config.method, fit.protocol, fit.seed, fit.split.fold, given))
-    notes = UNFINISHED / dataset / family / ".mlflow-runs"
-    return TrainingRuns(dataset, family, plan.params.budget, plan.inputs.digest, watched, notes)
+        watched.append(
+            WatchedFit(fit.config.method, fit.protocol, fit.seed, fit.split.fold, given, number in pending)
+        )
+    run_ids_file = UNFINISHED / dataset / family / f".{plan.fingerprint()}.runs"
+    return TrainingRuns(dataset, family, plan.params.budget, plan.inputs.digest, watched, run_ids_file)
 
 
 @contextmanager
@@ -88,13 +90,15 @@ def _sending_to(runs: "TrainingRuns | None") -> Iterator[Send | None]:
         raise
 
 
-def _train_pending(plan: Plan, pending: dict[Path, Fit], send: Send | None) -> None:
+def _train_pending(plan: Plan, pending: dict[Path, int], send: Send | None) -> None:
     # A cluster's workers share no folder with this process, so they keep no checkpoints.
     tasks = [
         _Task(
-            number, fit, None if scheduler() else folder.absolute().with_name(f".{folder.name}.checkpoints")
+            number,
+            plan.fits[number],
+            None if scheduler() else folder.absolute().with_name(f".{folder.name}.checkpoints"),
         )
-        for number, (folder, fit) in enumerate(pending.items())
+        for folder, number in pending.items()
     ]
     results = run_tasks(_train, (plan.protocol_data, send), tasks, "train")
     for result, folder, task in zip(results, pending, tasks, strict=True):

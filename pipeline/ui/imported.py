@@ -50,6 +50,9 @@ def _import_part(part: Part, read: Read) -> None:
     tracker = Tracker(
         part.dataset, source, tags, Dataset(part.dataset, "imported", str(PREPARED / part.dataset))
     )
+    for older in tracker.find({"imported": "true", "mlflow.source.name": source}):
+        if older.data.tags["results_hash"] != tags["results_hash"]:
+            tracker.client.delete_run(older.info.run_id)  # the UI can restore it
     # A run that the user has deleted stays deleted, and one that an interrupt left open is made again.
     earlier = tracker.find({"results_hash": tags["results_hash"]}, deleted_too=True)
     done = {run.info.run_name for run in earlier if run.info.status == "FINISHED"}

@@ -9,7 +9,7 @@ from contextlib import suppress
 from http.client import HTTPConnection, HTTPException
 
 from flightsift.core.errors import FlightsiftError
-from flightsift.tracking.store import connect, refusals, registry_uri, tracking_uri
+from flightsift.tracking.store import connect, mlflow_errors, registry_uri, tracking_uri
 from flightsift.tracking.views import View, save_view
 from pipeline.config import Kind, Params
 from pipeline.ui.imported import import_results
@@ -28,7 +28,7 @@ def main(params: Params, port: str) -> None:
     if not is_served:
         _require_free(port)
     print("Loading the committed results. The first time, that takes half a minute.", flush=True)
-    with refusals("cannot load the results into MLflow"):
+    with mlflow_errors("cannot load the results into MLflow"):
         kinds = {name: kind for kind, names in params.chosen.items() for name in names}
         kinds |= {part.dataset: part.kind for part in import_results()}
         pages = _saved_views(kinds)

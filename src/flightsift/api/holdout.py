@@ -87,5 +87,5 @@ def with_injected_faults(recording: Recording, seed: int) -> Iterator[tuple[Reco
             stretch_s=flight.duration_s, fault_s=flight.duration_s / 3, bias=_BIAS_SIGMAS, noise=_NOISE_SIGMAS
         )
         for kind, _, faulty in plan.inject(flight, Truth(), seed):
-            named = replace(faulty, id=f"{recording.id} with a planted {kind}", label=f"planted {kind}")
+            named = replace(faulty, id=f"{recording.id} with an injected {kind}", label=f"injected {kind}")
             yield named, Truth((Fault(plan.onset_s, plan.stretch_s),))

@@ -24,7 +24,7 @@ _REPORTED_METRICS = {  # each metric's title and decimals
 _DECIDING_METRICS = (("balanced_accuracy", 1, 1e-9), ("roc_auc", 1, 0.02), ("delay_median_s", -1, 1.0))
 _MAX_LISTED = 20
 _VERDICT_TEXT = {
-    Verdict.RIGHT: "judged rightly",
+    Verdict.RIGHT: "judged correctly",
     Verdict.MISSED: "missed",
     Verdict.FALSE_ALARM: "given a false alarm",
     Verdict.UNASSESSED: "not assessed",
@@ -87,7 +87,9 @@ class Comparison:
         logs = counted(int(metrics["logs"]), "log")
         holdout = f"Judged on {logs} kept from training, {int(metrics['faulty'])} of them faulty."
         if self.injected:
-            holdout += " No faulty log could be spared, so those are healthy ones with planted sensor faults."
+            holdout += (
+                " No faulty log could be spared, so those are healthy ones with injected sensor faults."
+            )
         lines += [
             holdout,
             "",

@@ -23,7 +23,7 @@ from flightsift.detectors.common.base import Detector
 from flightsift.detectors.registry import detector_type, load_detector, with_settings
 from flightsift.tracking.registry import CHAMPION, Registered, fetched
 from flightsift.tracking.runs import Run, status_after
-from flightsift.tracking.store import refusals
+from flightsift.tracking.store import mlflow_errors
 
 Cases = list[tuple[Recording, Truth]]
 _FINGERPRINTS = "training_fingerprints"  # in a logged model's metadata
@@ -37,12 +37,18 @@ class Recipe:
     seed: int
     settings: Mapping[str, Any]
     held_back: float = 0.25
-    tuned: Callable[[Fleet], Mapping[str, Any]] | None = field(default=None, kw_only=True)  # gives settings
-    tuned_by: object = field(default=None, kw_only=True)  # all else on which those settings depend
+    tune: Callable[[Fleet], Mapping[str, Any]] | None = field(default=None, kw_only=True)  # gives settings
+    tuning_inputs: object = field(default=None, kw_only=True)  # all else on which those settings depend
 
     def digest(self, fleet: Fleet) -> str:
         """Of the data, the code and the parameters that a version is made from."""
-        parameters = (self.method, self.seed, sorted(self.settings.items()), self.held_back, self.tuned_by)
+        parameters = (
+            self.method,
+            self.seed,
+            sorted(self.settings.items()),
+            self.held_back,
+            self.tuning_inputs,
+        )
         return digest_of_values(fleet.digest, detector_type(self.method).code_digest(), parameters)
 
 
@@ -112,13 +118,13 @@ def retrain(load: Callable[[], Fleet], recipe: Recipe, if_changed: bool = False)
     with_settings(recipe.method, recipe.seed, recipe.settings)
     if not 0 < recipe.held_back < 1:
         raise FlightsiftError(f"the share that is held back must lie between 0 and 1, not {recipe.held_back}")
-    with refusals(_NO_REGISTRY):
+    with mlflow_errors(_NO_REGISTRY):
         registered = Registered(recipe.name)
         champion_version = registered.champion()
 
     fleet = load()
     made_from = recipe.digest(fleet)
-    with refusals(_NO_REGISTRY):
+    with mlflow_errors(_NO_REGISTRY):
         if if_changed and (latest := registered.latest_if_made_from(made_from)):
             return Unchanged(recipe.name, latest, champion_version)
         tracker = tracker_for("retrain", fleet)
@@ -130,16 +136,16 @@ def retrain(load: Callable[[], Fleet], recipe: Recipe, if_changed: bool = False)
         fleet, recordings=[r for r in fleet.recordings if fingerprints[r.id] not in holdout_fingerprints]
     )
     holdout = replace(fleet, recordings=[r for r in fleet.recordings if r.id in holdout_ids])
-    settings = recipe.tuned(training) if recipe.tuned else recipe.settings
+    settings = recipe.tune(training) if recipe.tune else recipe.settings
 
-    with refusals(_NO_REGISTRY):
+    with mlflow_errors(_NO_REGISTRY):
         run = tracker.start(f"retrain {recipe.name}: {recipe.method}")
     try:
         validation = before_events(holdout, [detector_type(recipe.method)], {"guard_s": None}).recordings
         with losses_to(run) as on_epoch, watched_by(Monitor(on_epoch, validation)):
             challenger = train_fleet(training, recipe.method, recipe.seed, settings)
         comparison = _compare(challenger, champion, holdout)
-        with refusals("cannot register the new model, so the champion stays"):
+        with mlflow_errors("cannot register the new model, so the champion stays"):
             seen = [fingerprints[r.id] for r in training.recordings]
             version = _register(registered, run, challenger, comparison, seen)
             run.end()
@@ -150,7 +156,7 @@ def retrain(load: Callable[[], Fleet], recipe: Recipe, if_changed: bool = False)
             run.end(status_after(error))
         raise
     # Only now, so that a version whose promotion was cut short is made again. Nor may this undo a success.
-    with suppress(FlightsiftError), refusals(_NO_REGISTRY):
+    with suppress(FlightsiftError), mlflow_errors(_NO_REGISTRY):
         registered.mark_finished(version, made_from)
     return Retraining(recipe.name, version, comparison)
 

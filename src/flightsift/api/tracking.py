@@ -28,10 +28,10 @@ def tracker_for(command: str, fleet: Fleet | None) -> "Tracker":
 
 @contextmanager
 def _warn_on_failure(consequence: str = "no MLflow run was recorded") -> Iterator[None]:
-    from flightsift.tracking.store import refusals
+    from flightsift.tracking.store import mlflow_errors
 
     try:
-        with refusals("the store failed"):
+        with mlflow_errors("the store failed"):
             yield
     except Exception as error:  # a database, a server or a file system can fail in any way
         warnings.warn(f"{consequence}: {error}", stacklevel=4)
@@ -113,7 +113,7 @@ def record_tuning(
     from flightsift.tracking.studies import log_study
 
     metrics = {f"{row['settings']}_{name}": row[name] for row in rows for name in ("score", "right_verdicts")}
-    figures = study_figures(study, f"the search for {method}")
     with _warn_on_failure():
+        figures = study_figures(study, f"the search for {method}")
         tracker = tracker_for("tune", fleet)
         log_study(tracker, study, f"tune {method}", {"method": method, **params}, metrics, figures)

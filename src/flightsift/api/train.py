@@ -43,7 +43,7 @@ def train(
         logs: A log, a list of logs, or a dict from name to log. A log is a path, a DataFrame or a
             `Recording`. A folder stands for the logs in it.
         labels: The path of a `labels.csv`, a DataFrame like it, a dict or a Series from a log's name to its
-            label, or a list in the order of `logs`. A Series whose index holds numbers counts as a list. A
+            label, or a list in the order of `logs`. A Series with an index of integers counts as a list. A
             label is "healthy" or the name of a fault. Without labels, every log is taken as healthy, unless
             it is a labelled `Recording`.
         method: One of `flightsift.methods()`. The default is sift.

@@ -132,7 +132,7 @@ def retrain_project(if_changed: bool) -> "Retraining | Unchanged":
         model.seed,
         model.settings,
         retraining.held_back,
-        tuned=partial(tuned, params),
-        tuned_by=params.tuning.model_dump(),
+        tune=partial(tuned, params),
+        tuning_inputs=params.tuning.model_dump(),
     )
     return retrain(lambda: prepare(params.reading).fleet(params.reading), recipe, if_changed)

@@ -17,7 +17,7 @@ from mlflow.types.schema import Array, ColSpec, DataType, Object, Property, Sche
 from flightsift.core.errors import FlightsiftError
 from flightsift.installation import requirements
 from flightsift.tracking.runs import Run
-from flightsift.tracking.store import connect, refusals, registry_uri, tracking_uri
+from flightsift.tracking.store import connect, mlflow_errors, registry_uri, tracking_uri
 
 CHAMPION = "champion"
 LOG = "log"
@@ -85,7 +85,7 @@ class Fetched(NamedTuple):
 def fetched(uri: str) -> Iterator[Fetched]:
     """A copy of the saved model at a `models:/` or `runs:/` address. No code in it is run."""
     with TemporaryDirectory() as scratch:
-        with refusals(f"cannot fetch {uri} (`retrain` registers models, as models:/NAME@{CHAMPION})"):
+        with mlflow_errors(f"cannot fetch {uri} (`retrain` registers models, as models:/NAME@{CHAMPION})"):
             connect(existing=True)
             packed = Path(
                 download_artifacts(

@@ -18,7 +18,7 @@ from mlflow.exceptions import MlflowException
 
 from flightsift.core.errors import FlightsiftError
 from flightsift.core.monitoring import EpochLosses
-from flightsift.tracking.store import artifact_location, connect, database_file, refusals, tracking_uri
+from flightsift.tracking.store import artifact_location, connect, database_file, mlflow_errors, tracking_uri
 
 PARENT = "mlflow.parentRunId"
 DESCRIPTION = "mlflow.note.content"
@@ -89,7 +89,7 @@ class Tracker:
     ) -> None:
         self._tags = {**_provenance(source), **tags}
         self._dataset = dataset
-        with refusals("cannot open the MLflow store; check MLFLOW_TRACKING_URI"):
+        with mlflow_errors("cannot open the MLflow store; check MLFLOW_TRACKING_URI"):
             self.client = connect()
             self.experiment_id = _experiment_id(self.client, experiment)
 

@@ -73,7 +73,7 @@ def connect(existing: bool = False) -> MlflowClient:
 
 
 @contextmanager
-def refusals(what: str) -> Iterator[None]:
+def mlflow_errors(what: str) -> Iterator[None]:
     """Keeps MLflow's chatter down, and turns a store's failure into a message that begins with `what`."""
     logger = logging.getLogger("mlflow")
     level = logger.level
@@ -128,15 +128,10 @@ def _revision(database: Path) -> str | None:
 
 
 def _is_unused(database: Path) -> bool:
-    """Whether it is absent, or was left unfinished by an interrupted first use."""
-    with_content = _tables(database) & {"runs", "registered_models"}
-    if not database.exists():
-        return True
+    """Whether it holds no run, trace or model."""
+    tables = _tables(database) & {"runs", "trace_info", "logged_models", "registered_models"}
     with _opened(database) as connection:
-        experiments = "SELECT 1 FROM experiments WHERE name != 'Default' LIMIT 1"
-        queries = [f"SELECT 1 FROM {table} LIMIT 1" for table in with_content]
-        queries += [experiments] if "experiments" in _tables(database) else []
-        return not any(connection.execute(query).fetchone() for query in queries)
+        return not any(connection.execute(f"SELECT 1 FROM {table} LIMIT 1").fetchone() for table in tables)
 
 
 def _upgrade(database: Path, revision: str | None) -> None:
@@ -148,13 +143,19 @@ def _upgrade(database: Path, revision: str | None) -> None:
     draft = _beside(database, "draft")
     try:
         _remove(draft)  # a kill may have left one
-        if not _is_unused(database):
+        if tables:
             _copy(database, backup := _beside(database, f"{revision or 'unversioned'}.backup"))
             _copy(database, draft)
             logging.getLogger(__name__).warning(
                 f"Upgrading {database} to this MLflow. Its backup is {backup}."
             )
-        _migrate(draft, database)
+        try:
+            _migrate(draft, database)
+        except FlightsiftError:
+            if not _is_unused(database):
+                raise
+            _remove(draft)  # its first use broke it, so there is nothing to keep
+            _migrate(draft, database)
         if database.exists():
             _copy(draft, database)  # one transaction, which other open connections also see
         else:

@@ -247,7 +247,7 @@ class Detector(ABC, Generic[SettingsT]):
 
     @classmethod
     def code_digest(cls) -> str:
-        """Of flightsift, and of the module that defines this method, which may lie in another package."""
+        """Of flightsift, and of the package that defines this method if that is another one."""
         return _code_digest(cls.__module__)
 
     def _fit(self, recordings: Sequence[Recording]) -> Arrays:
@@ -397,5 +397,9 @@ class Detector(ABC, Generic[SettingsT]):
 
 @cache
 def _code_digest(module: str) -> str:
-    file = Path(getattr(sys.modules[module], "__file__", None) or "")  # a notebook has none
-    return digest_of_values(library_digest(), digest(file.parent, [file]) if file.is_file() else "")
+    package = module.partition(".")[0]
+    file = Path(getattr(sys.modules[package], "__file__", None) or "")  # a notebook has none
+    if package == "flightsift" or not file.is_file():
+        return library_digest()
+    files = file.parent.rglob("*.py") if file.name == "__init__.py" else [file]
+    return digest_of_values(library_digest(), digest(file.parent, files))

@@ -32,14 +32,13 @@ class Stack(nn.Module):
 class Stage(nn.Module):
     """One stage of training: some levels of a stack, on windows of `series` (steps, d)."""
 
-    series: Tensor
-
     def __init__(self, stack: Stack, levels: range, series: Tensor, window: int, c: float | None) -> None:
         super().__init__()
         self.stack, self.levels, self.window, self.c = stack, levels, window, c
-        self.register_buffer("series", series)
+        self.series = series  # not a buffer, since the data do not belong in a checkpoint
 
     def losses(self, starts: Tensor) -> dict[str, Tensor]:
+        self.series = self.series.to(starts.device)
         x = self.series[starts[:, None] + torch.arange(self.window, device=starts.device)]
         error = self.stack(x, self.levels) - x
         mse = error.square().mean()  # equation 9

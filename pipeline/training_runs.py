@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from urllib.parse import quote
 
 import pandas as pd
+from mlflow.exceptions import MlflowException
 
 from flightsift.core.monitoring import EpochLosses
 from flightsift.tracking.background import in_batches
@@ -28,6 +29,7 @@ class WatchedFit(NamedTuple):
     seed: int
     fold: str
     settings: dict[str, Any]
+    is_pending: bool  # False if it was finished before a kill, or is shared with another method
 
     @property
     def key(self) -> MethodKey:
@@ -38,18 +40,26 @@ class TrainingRuns:
     """A run for each method and protocol, with a child for each fit that has losses to show."""
 
     def __init__(
-        self, dataset: str, family: str, budget: str, data_hash: str, fits: Sequence[WatchedFit], notes: Path
+        self,
+        dataset: str,
+        family: str,
+        budget: str,
+        data_hash: str,
+        fits: Sequence[WatchedFit],
+        run_ids_file: Path,
     ) -> None:
-        """The file `notes` lists the runs that were opened, so that those left by a kill can be closed."""
+        """`fits` are all of the stage's. `run_ids_file` lets a resumed stage find the runs of the one that was killed."""
         self._open_tracker = partial(tracker_for, dataset, data_hash, f"pipeline train {dataset} {family}")
         self._params = {"dataset": dataset, "budget": budget}
-        self._fits, self._notes = fits, notes
-        self._unfinished = Counter(fit.key for fit in fits)
+        self._fits, self._run_ids_file = fits, run_ids_file
+        self._unfinished = Counter(fit.key for fit in fits if fit.is_pending)
         self._method_runs: dict[MethodKey, Run] = {}
         self._fit_runs: dict[int, Run] = {}
         self._started_ms: dict[int, int] = {}
         self._losses: dict[MethodKey, list[EpochLosses]] = defaultdict(list)
         self._open: dict[str, Run] = {}
+        self._finished_earlier: list[Run] = []
+        self._is_complete = True
 
     @cached_property
     def _methods(self) -> Tracker:
@@ -69,6 +79,7 @@ class TrainingRuns:
 
     def _write(self, events: Sequence[dict[str, Any]]) -> None:
         """An event's `kind` is start, epoch or end. It has its `time_ms`, and the number of its `fit`."""
+        self._is_complete = False  # it stays so if a write fails, since no further batch is then written
         if not self._method_runs:
             self._close_killed_runs()
         epochs: dict[int, list[tuple[int, EpochLosses]]] = defaultdict(list)
@@ -83,13 +94,15 @@ class TrainingRuns:
         for event in events:
             if event["kind"] == "end":
                 self._end(event["fit"], event["time_ms"], event["status"])
+        self._is_complete = True
 
     def close(self, error: BaseException | None, models_hash: str = "") -> None:
         """With `models_hash`, the models are saved, and `evaluate` may complete these runs."""
         with suppress(Exception):  # a store that has failed is reported once already
             for run in self._open.values():
                 run.end(status_after(error))
-            for run in self._method_runs.values() if models_hash else ():
+            finished = [*self._finished_earlier, *self._method_runs.values()]
+            for run in finished if models_hash and self._is_complete else ():
                 run.log({}, {}, tags={"models_hash": models_hash, "stage": "trained"})
 
     def _start(self, number: int, time_ms: int) -> None:
@@ -120,7 +133,11 @@ class TrainingRuns:
         self._unfinished[key] -= 1
         if not self._unfinished[key]:
             run = self._method_runs[key]
-            run.log_epochs((time_ms, losses) for losses in _means(self._losses.pop(key, [])))
+            epochs = self._losses.pop(key, [])
+            if all(
+                fit.is_pending for fit in self._fits if fit.key == key
+            ):  # or else `evaluate` logs the mean
+                run.log_epochs((time_ms, losses) for losses in _means(epochs))
             self._open.pop(run.id, run).end(status, time_ms)
 
     def _about(self, fit: WatchedFit) -> dict[str, Any]:
@@ -128,22 +145,23 @@ class TrainingRuns:
 
     def _opened(self, run: Run) -> Run:
         self._open[run.id] = run
-        self._notes.parent.mkdir(parents=True, exist_ok=True)
-        with self._notes.open("a", encoding="utf-8") as notes:
-            notes.write(f"{run.id}\n")
+        self._run_ids_file.parent.mkdir(parents=True, exist_ok=True)
+        with self._run_ids_file.open("a", encoding="utf-8") as stream:
+            stream.write(f"{run.id}\n")
         return run
 
     def _close_killed_runs(self) -> None:
-        if self._notes.exists():
-            ours = self._notes.read_text(encoding="utf-8").split()
-            client, experiments = (
-                self._methods.client,
-                [self._methods.experiment_id, self._children.experiment_id],
-            )
-            for run in client.search_runs(experiments, "attributes.status = 'RUNNING'"):
-                if run.info.run_id in ours:
-                    client.set_terminated(run.info.run_id, "KILLED")
-            self._notes.unlink()
+        """Those that finished before the kill still count, unless the code or the parameters have changed."""
+        client = self._methods.client
+        for file in self._run_ids_file.parent.glob(f"*{self._run_ids_file.suffix}"):
+            for run_id in file.read_text(encoding="utf-8").split():
+                with suppress(MlflowException):  # it may be in another store
+                    run = client.get_run(run_id)
+                    is_current = file == self._run_ids_file and PARENT not in run.data.tags
+                    if run.info.status == "RUNNING":
+                        client.set_terminated(run_id, "KILLED")
+                    elif run.info.status == "FINISHED" and is_current:
+                        self._finished_earlier.append(Run(client, run_id))
 
 
 def _means(epochs: Sequence[EpochLosses]) -> list[EpochLosses]:
