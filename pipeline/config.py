@@ -46,6 +46,8 @@ class OwnDataset(Settings):
     time_column: str | None = None
     time_unit: str | None = None
     rate_hz: float | None = None
+    vehicle: int | None = None
+    msg_folder: str | None = None
 
 
 class TelemetryDataset(Settings):

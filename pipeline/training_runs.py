@@ -48,7 +48,7 @@ class TrainingRuns:
         fits: Sequence[WatchedFit],
         run_ids_file: Path,
     ) -> None:
-        """`fits` are all of the stage's. `run_ids_file` lets a resumed stage find the runs of the one that was killed."""
+        """`fits` are all of the stage's. By `run_ids_file`, a resumed stage finds its earlier runs."""
         self._open_tracker = partial(tracker_for, dataset, data_hash, f"pipeline train {dataset} {family}")
         self._params = {"dataset": dataset, "budget": budget}
         self._fits, self._run_ids_file = fits, run_ids_file

@@ -31,7 +31,8 @@ Tracker("race", "test", {}).start("racer").end()
 """
 # It sends itself a signal in the middle of the migrations.
 INTERRUPTED = """
-import os, sys
+import os, signal, sys
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background inherits "ignore"
 from alembic.operations import Operations
 from flightsift.tracking.store import connect
 create_table, calls = Operations.create_table, []

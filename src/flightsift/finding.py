@@ -1,7 +1,7 @@
 """What a scan says about one log: for programs, and in a sentence."""
 
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, asdict, dataclass, field
+from dataclasses import KW_ONLY, asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -14,6 +14,9 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+# What `Alarm.fault` says of a sensor that failed, and how a sentence says it.
+DEAD, FROZEN, ZERO = "dead sensor", "frozen sensor", "sensor at zero"
+_SENSOR_FAULTS = {DEAD: "gave no reading", FROZEN: "stood still", ZERO: "read exactly zero"}
 _MOST_SENSORS, _ENOUGH_WEIGHT = 3, 0.75
 _MOST_SHOWN, _FEWEST_SHOWN = 6, 3  # sensors, in a plot
 
@@ -26,8 +29,11 @@ class Finding:
         log: The log's name.
         assessment: The scores and alarms, or None if the log could not be assessed.
         reason: Why it could not.
-        warnings: From training, from the file and from scoring.
+        warnings: From the file and from scoring. Those from training are given once, by `scan` itself.
         precursor: Whether an alarm warns of a fault to come.
+        assessed_share: The share of the time in flight that was read and assessed. A log is healthy only if
+            that is at least 0.9.
+        sensor_faults: Those of the alarms that are for a sensor that died, froze or dropped to zero.
         plotted_channels: The samples of the few sensors that `plot` draws, thinned if they are many.
 
     Example:
@@ -44,19 +50,26 @@ class Finding:
     warnings: tuple[str, ...] = ()
     _: KW_ONLY
     precursor: bool = False
+    assessed_share: float = 0.0
+    sensor_faults: tuple[Alarm, ...] = ()
     plotted_channels: Mapping[str, Channel] = field(default_factory=dict)
 
     @property
     def verdict(self) -> Literal["healthy", "anomalous", "unassessed"]:
         """A log that holds too little for a verdict is "unassessed", and never "healthy"."""
-        if self.assessment is None:
-            return "unassessed"
-        return "anomalous" if self.assessment.anomalous else "healthy"
+        if self.alarms:
+            return "anomalous"
+        return "healthy" if self.assessment else "unassessed"
 
     @property
     def alarms(self) -> tuple[Alarm, ...]:
         """In order of time."""
-        return self.assessment.alarms if self.assessment else ()
+        return self.assessment.alarms if self.assessment else self.sensor_faults
+
+    @property
+    def assessed_percent(self) -> int:
+        """`assessed_share` as a whole percentage."""
+        return percent(self.assessed_share)
 
     def to_dict(self) -> dict[str, Any]:
         """What `flightsift scan --json` prints."""
@@ -64,11 +77,12 @@ class Finding:
         return {
             "log": self.log,
             "verdict": self.verdict,
-            **({} if found else {"reason": self.reason}),
+            **({"reason": self.reason} if self.verdict == "unassessed" else {}),
             **({"precursor": True} if self.precursor else {}),
             "score": found.score if found else None,
             "threshold": found.threshold if found else None,
             "assessed_s": [_time(found.times_s[0]), _time(found.times_s[-1])] if found else None,
+            "assessed_share": round(self.assessed_share, 3),
             "warnings": list(self.warnings),
             "alarms": [alarm_to_dict(alarm) for alarm in self.alarms],
         }
@@ -93,7 +107,7 @@ class Finding:
 
         if what not in ("scores", "alarms"):
             raise FlightsiftError(f"to_frame gives 'scores' or 'alarms', not {what!r}")
-        found = self.assessment or Assessment(np.empty(0), np.empty(0), np.nan, (), {})
+        found = self.assessment or Assessment(np.empty(0), np.empty(0), np.nan, self.sensor_faults, {})
         within = [(found.times_s >= alarm.start_s) & (found.times_s <= alarm.end_s) for alarm in found.alarms]
         if what == "scores":
             in_alarm = np.any([np.zeros(found.times_s.size, bool), *within], axis=0)
@@ -123,7 +137,7 @@ class Finding:
         from flightsift.figures.finding import finding_figure  # Matplotlib is slow to load
 
         if self.assessment is None:
-            raise UnassessableError(f"{self.log} has no scores to plot: {self.reason}")
+            raise UnassessableError(f"{self.log} has no scores to plot: {self.reason or self}")
         return finding_figure(self.log, str(self), self.assessment, self.plotted_channels)
 
     def __repr__(self) -> str:
@@ -134,18 +148,40 @@ class Finding:
 
     def __str__(self) -> str:
         """What happened, when, and on which sensors."""
+        sentences = [_sensor_fault(fault) for fault in self.sensor_faults[:_MOST_SENSORS]]
+        if (unlisted := len(self.sensor_faults) - len(sentences)) > 0:
+            sentences.append(f"There were {counted(unlisted, 'more fault')} of sensors.")
         if (found := self.assessment) is None:
-            return f"It could not be assessed: {self.reason}."
+            return " ".join(sentences) or f"It could not be assessed: {self.reason}."
         if not found.alarms:
             return f"Nothing unusual was found from {found.times_s[0]:.0f} s to {found.times_s[-1]:.0f} s."
-        if self.precursor:
-            return _warning(found.alarms)
-        first, worst = found.alarms[0], strongest_alarm(found)
-        sentence = f"Something was wrong {_when_and_where(worst)}.{_likeness(worst)}"
-        if len(found.alarms) > 1:
-            order = " and the first" if worst is first else f"; the first is {_when_and_where(first)}"
-            sentence += f" Of {len(found.alarms)} alarms, that is the strongest{order}."
-        return sentence
+        if of_method := tuple(alarm for alarm in found.alarms if alarm not in self.sensor_faults):
+            of_scores = replace(found, alarms=of_method)
+            sentences.append(_warning(of_method) if self.precursor else _what_was_wrong(of_scores))
+        return " ".join(sentences)
+
+
+def percent(share: float) -> int:
+    """Rounded down, so that a share just under a limit is not shown as at it."""
+    return int(100 * share + 1e-6)
+
+
+def _what_was_wrong(assessment: Assessment) -> str:
+    first, worst = assessment.alarms[0], strongest_alarm(assessment)
+    sentence = f"Something was wrong {_when_and_where(worst)}.{_likeness(worst)}"
+    if len(assessment.alarms) > 1:
+        order = " and the first" if worst is first else f"; the first is {_when_and_where(first)}"
+        sentence += f" Of {len(assessment.alarms)} alarms, that is the strongest{order}."
+    return sentence
+
+
+def _sensor_fault(alarm: Alarm) -> str:
+    when = f"from {alarm.start_s:.1f} s to {alarm.end_s:.1f} s"
+    return f"{_sensors_named(alarm)} {_SENSOR_FAULTS[str(alarm.fault)]} {when}."
+
+
+def _sensors_named(alarm: Alarm) -> str:
+    return f"The sensor{'s' * (len(alarm.sensors) > 1)} {listing(alarm.sensors, _MOST_SENSORS)}"
 
 
 def alarm_to_dict(alarm: Alarm) -> dict[str, Any]:
@@ -160,6 +196,9 @@ def alarm_to_dict(alarm: Alarm) -> dict[str, Any]:
 
 def announcement(alarm: Alarm) -> str:
     """Of an alarm that has just been raised."""
+    if alarm.fault in _SENSOR_FAULTS:
+        what = f"{_sensors_named(alarm).replace('The', 'the', 1)} {_SENSOR_FAULTS[alarm.fault]}"
+        return f"Alarm at {alarm.raised_s:.1f} s: {what} from {alarm.start_s:.1f} s on."
     since = f"something has been wrong since {alarm.start_s:.1f} s{_where(alarm)}"
     return f"Alarm at {alarm.raised_s:.1f} s: {since}.{_likeness(alarm)}"
 
@@ -173,8 +212,10 @@ def _time(seconds: float) -> float:
 
 
 def strongest_alarm(assessment: Assessment) -> Alarm:
+    """The one with the highest score. If the method raised none, the first fault of a sensor."""
     peak_s = assessment.times_s[assessment.step_scores.argmax()]
-    return next(alarm for alarm in assessment.alarms if alarm.end_s >= peak_s)
+    of_method = (alarm for alarm in assessment.alarms if alarm.fault not in _SENSOR_FAULTS)
+    return next((alarm for alarm in of_method if alarm.end_s >= peak_s), assessment.alarms[0])
 
 
 def leading_sensors(alarm: Alarm) -> list[str]:

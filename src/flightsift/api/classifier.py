@@ -44,8 +44,10 @@ class FlightClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         >>> grid = {"settings__kept_variance": [0.6, 0.9]}
         >>> search = GridSearchCV(flightsift.FlightClassifier("pca"), grid, scoring="roc_auc", cv=2)
         >>> search = search.fit(flights, labels["label"] != "healthy")
-        >>> search.predict(["fleet/sim-healthy-01.csv", "fleet/sim-engine-15.csv"]).tolist()
-        [False, True]
+        >>> flights = ["fleet/sim-healthy-01.csv", "fleet/sim-engine-15.csv"]
+        >>> healthy, faulty = search.decision_function(flights)
+        >>> bool(faulty > healthy)
+        True
     """
 
     def __init__(

@@ -1,5 +1,6 @@
 """How well methods do on a user's own labelled logs: cross-validated, and beside the trivial baselines."""
 
+import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
@@ -40,6 +41,8 @@ def evaluate(
     time_column: str | None = None,
     time_unit: str | None = None,
     rate_hz: float | None = None,
+    vehicle: int | None = None,
+    msg_folder: str | os.PathLike[str] | None = None,
 ) -> pd.DataFrame:
     """Cross-validate methods on labelled logs, beside the trivial baselines.
 
@@ -65,6 +68,8 @@ def evaluate(
         time_column: The name of a table's time column, if it is not found automatically.
         time_unit: That column's unit: h, min, s, ms, us or ns. By default it is inferred.
         rate_hz: Rows per second, for a table without a time column.
+        vehicle: The MAVLink system id to read, if there are several vehicles.
+        msg_folder: A folder of `.msg` files, for a ROS bag that lacks its message definitions.
 
     Returns:
         A row of metrics for each of `methods`, and then for each baseline, indexed by method.
@@ -77,7 +82,9 @@ def evaluate(
         [8, 8, 8]
     """
     candidates = _candidates(methods, seed, settings or {})  # rejects bad settings before the logs are read
-    fleet = load_fleet(logs, labels, Reading.of(channels, exclude, time_column, time_unit, rate_hz))
+    fleet = load_fleet(
+        logs, labels, Reading.of(channels, exclude, time_column, time_unit, rate_hz, vehicle, msg_folder)
+    )
     return _cross_validate(fleet, candidates, seed, settings or {}, track)
 
 

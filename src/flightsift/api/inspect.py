@@ -1,13 +1,15 @@
 """One log by itself: what it holds, and its channels as a recording."""
 
+import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from flightsift.api.loading import Reading, require_matches
-from flightsift.api.sources import Entry
+from flightsift.api.sources import Entry, find_logs, is_folder_of_logs
+from flightsift.core.errors import UnassessableError
 from flightsift.core.recording import Recording
 from flightsift.logs.log import Log
 from flightsift.logs.reading import Source
@@ -22,6 +24,8 @@ def read_log(
     time_column: str | None = None,
     time_unit: str | None = None,
     rate_hz: float | None = None,
+    vehicle: int | None = None,
+    msg_folder: str | os.PathLike[str] | None = None,
 ) -> Recording:
     """Read the chosen channels of one log.
 
@@ -33,6 +37,8 @@ def read_log(
         time_column: The name of a table's time column, if it is not found automatically.
         time_unit: That column's unit: h, min, s, ms, us or ns. By default it is inferred.
         rate_hz: Rows per second, for a table without a time column.
+        vehicle: The MAVLink system id to read, if there are several vehicles.
+        msg_folder: A folder of `.msg` files, for a ROS bag that lacks its message definitions.
 
     Returns:
         A `Recording`, for `Detector.fit` or `Detector.assess`.
@@ -41,7 +47,7 @@ def read_log(
         >>> flightsift.read_log("fleet/sim-engine-01.csv", label="engine", channels=["roll*"])
         <Recording 'sim-engine-01.csv': 2 channels, 67.8 s, engine>
     """
-    reading = Reading.of(channels, exclude, time_column, time_unit, rate_hz)
+    reading = Reading.of(channels, exclude, time_column, time_unit, rate_hz, vehicle, msg_folder)
     return replace(reading.recording(_open(log, reading)), label=label)
 
 
@@ -53,53 +59,89 @@ def inspect(
     time_column: str | None = None,
     time_unit: str | None = None,
     rate_hz: float | None = None,
+    vehicle: int | None = None,
+    msg_folder: str | os.PathLike[str] | None = None,
 ) -> dict[str, Any]:
-    """Describe what a log holds, and which of its channels would be used.
+    """Describe what a log is about, and which of its channels would be used.
 
     Args:
-        log: The path of a log file or of a folder that is one log, or a DataFrame.
+        log: The path of a log file or of a folder that is one log, or a DataFrame. For a folder of logs,
+            the result is `{"logs": [...]}`, in which one that cannot be read has an `error`.
         channels: Channels or topics to use instead of the usual choice. `*` and `?` are wildcards.
         exclude: Channels or topics to leave out, with the same wildcards.
         time_column: The name of a table's time column, if it is not found automatically.
         time_unit: That column's unit: h, min, s, ms, us or ns. By default it is inferred.
         rate_hz: Rows per second, for a table without a time column.
+        vehicle: The MAVLink system id to read, if there are several vehicles.
+        msg_folder: A folder of `.msg` files, for a ROS bag that lacks its message definitions.
 
     Returns:
-        What `flightsift inspect --json` prints: the format, the clock, the time in the air, and the channels
-        that are chosen and left out, with the reasons.
+        What `flightsift inspect --json` prints: the vehicle, its firmware and the date, the flights, modes,
+        messages and parameters, and the channels that are chosen and left out, with their meanings.
 
     Example:
         >>> about = flightsift.inspect("fleet/sim-healthy-01.csv")
         >>> about["clock"], len(about["channels"])
         ('time_s', 16)
     """
-    reading = Reading.of(channels, exclude, time_column, time_unit, rate_hz)
-    opened = _open(log, reading)
-    chosen = opened.choose(reading.channels, reading.exclude)
-    recording = opened.recording(chosen)
+    reading = Reading.of(channels, exclude, time_column, time_unit, rate_hz, vehicle, msg_folder)
+    described = list(summaries(log, reading))
+    return {"logs": described} if is_folder_of_logs(log) else described[0]
+
+
+def summaries(source: Source, reading: Reading) -> Iterator[dict[str, Any]]:
+    """Of one log, or of each in a folder. In a folder, one that cannot be read does not stop the rest."""
+    if not is_folder_of_logs(source):
+        yield _summary(_open(source, reading), reading)
+        return
+    for entry in find_logs(source):
+        try:
+            yield _summary(reading.open(entry), reading)
+        except UnassessableError as error:
+            yield {"log": entry.name, "error": str(error).removeprefix(f"{entry.name}: "), "warnings": []}
+
+
+def _summary(log: Log, reading: Reading) -> dict[str, Any]:
+    chosen = log.choose(reading.channels, reading.exclude)
+    recording, about = log.recording(chosen), log.about
     warnings = list(recording.warnings)
     if not chosen:
         warnings.append("every channel is left out: name some with --channels")
     return {
-        "log": opened.name,
-        "format": opened.contents.format,
-        "duration_s": opened.duration_s,
-        "clock": opened.contents.clock,
-        "time_unit": opened.contents.time_unit,
+        "log": log.name,
+        "format": log.contents.format,
+        "vehicle": about.vehicle,
+        "vehicle_type": about.vehicle_type,
+        "firmware": about.firmware,
+        "started_at": about.clock_zero and about.clock_zero.isoformat(timespec="seconds"),
+        "duration_s": log.duration_s,
+        "clock": log.contents.clock,
+        "time_unit": log.contents.time_unit,
         "airborne_s": recording.airborne_s and [round(time_s, 6) for time_s in recording.airborne_s],
+        "flights": [[round(start_s, 6), round(end_s, 6)] for start_s, end_s in log.flights_s],
+        "modes": [mode._asdict() for mode in log.modes],
+        "messages": [message._asdict() for message in log.messages],
+        "parameters": {name: _plain(value) for name, value in about.parameters.items()},
         "channels": list(chosen),
         "details": {
             name: {
                 "why": chosen[name],
                 "rate_hz": float(f"{channel.rate_hz:.4g}"),
                 "period": channel.period,
-                "logged_as": opened.former_names.get(name, name),
+                "logged_as": log.former_names.get(name, name),
+                **{key: getattr(log.meaning(name), key) for key in ("role", "title", "unit")},
             }
             for name, channel in recording.channels.items()
         },
-        "left_out": opened.left_out(reading.channels, reading.exclude),
+        "left_out": log.left_out(reading.channels, reading.exclude),
         "warnings": warnings,
+        "notes": [*log.notes, *log.repairs(chosen, ordinary=True)],
     }
+
+
+def _plain(value: float | str) -> float | str | None:
+    """JSON has no NaN."""
+    return value if isinstance(value, str) or math.isfinite(value) else None
 
 
 def _open(source: Source, reading: Reading) -> Log:

@@ -8,7 +8,6 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from difflib import get_close_matches
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -57,13 +56,22 @@ def labels_of(entries: Sequence[Entry], labels: Labels, notes: list[str]) -> dic
     return matched
 
 
+def is_in_order(labels: Any) -> bool:
+    """Whether these go by the order of the logs, and not by their names."""
+    import pandas as pd
+
+    if isinstance(labels, pd.Series):
+        return pd.api.types.is_integer_dtype(labels.index)
+    return isinstance(labels, list | tuple | np.ndarray)
+
+
 def _by_name(labels: Any, entries: Sequence[Entry]) -> Labels:
     """A list, an array or a Series of labels, with the name of each log. Any other form is left as it is."""
     import pandas as pd
 
-    if isinstance(labels, pd.Series) and not pd.api.types.is_integer_dtype(labels.index):
+    if isinstance(labels, pd.Series) and not is_in_order(labels):
         return pd.DataFrame({"log": labels.index.map(str), "label": labels.to_numpy()})
-    if not isinstance(labels, list | tuple | np.ndarray | pd.Series):
+    if not is_in_order(labels):
         given: Labels = labels
         return given
     if any(entry.is_from_folder for entry in entries):
@@ -127,9 +135,15 @@ def probably_healthy(labels: Iterable[str]) -> list[str]:
     return [
         label
         for label in faults
-        if _LIKE_HEALTHY.fullmatch(label)
-        or get_close_matches(label.lower(), ["healthy", "normal"], cutoff=0.88)
+        if _LIKE_HEALTHY.fullmatch(label) or any(_is_a_slip_of(label, word) for word in ("healthy", "normal"))
     ]
+
+
+def _is_a_slip_of(label: str, word: str) -> bool:
+    """Whether one letter is added, missing or changed, or two are swapped."""
+    label = unicodedata.normalize("NFKC", label).casefold()
+    shortened = [{text, *(text[:i] + text[i + 1 :] for i in range(len(text)))} for text in (label, word)]
+    return bool(shortened[0] & shortened[1])
 
 
 def _rows(lines: Sequence[str]) -> Iterator[tuple[int, dict[str, str]]]:
@@ -234,6 +248,14 @@ def _normalised(name: str) -> str:
 
 def _spellings(entry: Entry) -> tuple[set[str], set[str], set[str]]:
     """Names for a log, best first: its name, any end of its path, or one without the extension."""
+    if entry.table:
+        flight = entry.name.removeprefix(f"{entry.table}#")
+        of_table = _spellings(Entry(entry.table, entry.source))[1]
+        return (
+            {_normalised(entry.name)},
+            {f"{end}#{_normalised(flight)}" for end in of_table},
+            {_normalised(flight)},
+        )
     parts = PurePosixPath(_normalised(str(entry.path.absolute()) if entry.path else entry.name)).parts
     ends = {PurePosixPath(*parts[i:]).as_posix() for i in range(len(parts))}
     ends |= {_normalised(str(entry.path))} if entry.path else set()

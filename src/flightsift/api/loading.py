@@ -2,12 +2,12 @@
 
 import os
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Sized
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
-from flightsift.api.labels import Label, Labels, labels_of
+from flightsift.api.labels import Label, Labels, is_in_order, labels_of, read_labels
 from flightsift.api.sources import Entry, Logs, find_logs
 from flightsift.core.errors import FlightsiftError, UnassessableError, counted, listing
 from flightsift.core.files import digest_of_values
@@ -15,7 +15,7 @@ from flightsift.core.progress import track
 from flightsift.core.recording import Recording, recording_digest
 from flightsift.logs.log import Log
 from flightsift.logs.reading import open_log
-from flightsift.logs.topics import TableClock
+from flightsift.logs.topics import ReadOptions
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Reading:
 
     channels: tuple[str, ...]
     exclude: tuple[str, ...]
-    clock: TableClock
+    options: ReadOptions
 
     @classmethod
     def of(
@@ -34,13 +34,16 @@ class Reading:
         time_column: str | None = None,
         time_unit: str | None = None,
         rate_hz: float | None = None,
+        vehicle: int | None = None,
+        msg_folder: str | os.PathLike[str] | None = None,
     ) -> "Reading":
         clock = {"time_column": time_column, "time_unit": time_unit, "rate_hz": rate_hz}
+        options = {**clock, "vehicle": vehicle, "msg_folder": msg_folder and os.fspath(msg_folder)}
         chosen, excluded = (tuple([p] if isinstance(p, str) else p) for p in (channels, exclude))
-        return cls(chosen, excluded, TableClock.parse(clock, "the clock of a table"))
+        return cls(chosen, excluded, ReadOptions.parse(options, "the options for reading"))
 
     def open(self, entry: Entry) -> Log:
-        return open_log(entry.source, entry.name, self.clock)
+        return open_log(entry.source, entry.name, self.options)
 
     def unmatched(self, log: Log) -> dict[str, str]:
         """The patterns that find nothing in `log`, each with a hint."""
@@ -90,55 +93,86 @@ def load_fleet(logs: Logs, labels: "Labels | None", reading: Reading) -> Fleet:
     """A log that cannot be read is left out with a warning. A path that is not there is an error."""
     file = Path(labels) if isinstance(labels, str | os.PathLike) else None
     entries = find_logs(logs, ignored=file)
-    notes = list[str]()
     if missing := [str(entry.path) for entry in entries if entry.path and not entry.path.exists()]:
         raise FlightsiftError(f"there is no such file or folder: {listing(missing)}")
-    matched: dict[str, Label] = {}
-    if labels is not None:
-        matched = labels_of(entries, labels, notes)
-    elif label_files := [
-        e.path.parent / "labels.csv" for e in entries if e.path and (e.path.parent / "labels.csv").exists()
-    ]:
-        notes.append(f"every log is taken as healthy; to use {label_files[0]}, pass it with --labels")
+    notes = list[str]()
+    if file:
+        read_labels(file, [])  # so that a damaged file is refused before the logs are read
+    elif labels is None and (beside := next(filter(Path.exists, _label_files(entries)), None)):
+        notes.append(f"every log is taken as healthy; to use {beside}, pass it with --labels")
 
-    recordings = []
-    unreadable = {}
-    unmatched = None
-    for entry in track(entries, "reading", "log"):
-        try:
-            log = reading.open(entry)
-            unmatched_here = reading.unmatched(log)
-            unmatched = (
-                unmatched_here
-                if unmatched is None
-                else {p: hint for p, hint in unmatched.items() if p in unmatched_here}
-            )
-            recording = reading.recording(log)
-        except UnassessableError as error:
-            unreadable[entry.name] = str(error)
-            continue
-        if label := matched.get(entry.name):
-            recording = replace(recording, label=label.label, group=label.group)
-        elif isinstance(given := entry.source, Recording):
-            recording = replace(recording, label=given.label, group=given.group)
-        recordings.append(recording)
-    require_matches(unmatched or {})
+    recordings, origins, unreadable = _read_all(entries, reading)
+    matched = {} if labels is None else _labels_of_flights(entries, origins, labels, notes)
     if not recordings:
         others = (
             f" (nor can {counted(len(unreadable) - 1, 'other log')} be used)" if len(unreadable) > 1 else ""
         )
         raise FlightsiftError(next(iter(unreadable.values())) + others)
+    recordings = [_labelled(each, matched.get(each.id), origins[each.id]) for each in recordings]
     if labels is not None and (unlabelled := [r.id for r in recordings if r.label is None]):
         raise FlightsiftError(f"{file.name if file else 'labels'} has no label for {listing(unlabelled, 10)}")
     for note in (*notes, *(f"left out {reason}" for reason in unreadable.values()), *_by_warning(recordings)):
         warnings.warn(note, stacklevel=3)
-    named = {entry.name: entry for entry in entries}
-    return Fleet(
-        recordings,
-        matched,
-        unreadable,
-        reread=lambda log, channels: reading.open(named[log]).recording(channels),
-        folder=_common_folder(entries),
+
+    def reread(name: str, channels: Sequence[str]) -> Recording:
+        return next(log for log in reading.open(origins[name]).parts() if log.name == name).recording(
+            channels
+        )
+
+    return Fleet(recordings, matched, unreadable, reread=reread, folder=_common_folder(entries))
+
+
+def _label_files(entries: Sequence[Entry]) -> list[Path]:
+    return [entry.path.parent / "labels.csv" for entry in entries if entry.path]
+
+
+def _read_all(
+    entries: Sequence[Entry], reading: Reading
+) -> tuple[list[Recording], dict[str, Entry], dict[str, str]]:
+    """The recordings; the entry of each log, or of each flight that a table names; and why some are unusable."""
+    recordings, origins, unreadable = [], {}, {}
+    unmatched: dict[str, str] | None = None
+    for entry in track(entries, "reading", "log"):
+        try:
+            logs = reading.open(entry).parts()
+        except UnassessableError as error:
+            origins[entry.name], unreadable[entry.name] = entry, str(error)
+            continue
+        here = reading.unmatched(logs[0])
+        unmatched = here if unmatched is None else {p: hint for p, hint in unmatched.items() if p in here}
+        for log in logs:
+            origins[log.name] = entry
+            try:
+                recordings.append(reading.recording(log))
+            except UnassessableError as error:
+                unreadable[log.name] = str(error)
+    require_matches(unmatched or {})
+    return recordings, origins, unreadable
+
+
+def _labels_of_flights(
+    entries: Sequence[Entry], origins: Mapping[str, Entry], labels: "Labels", notes: list[str]
+) -> dict[str, Label]:
+    """A flight in a table of several takes its own label, or else that of the table."""
+    flights = [
+        entry if name == entry.name else Entry(name, entry.source, entry.is_from_folder, table=entry.name)
+        for name, entry in origins.items()
+    ]
+    if is_in_order(labels):
+        named = entries if isinstance(labels, Sized) and len(labels) == len(entries) else flights
+    else:
+        named = [*entries, *(flight for flight in flights if flight.table)]
+    matched = labels_of(named, labels, notes)
+    found = {name: matched.get(name) or matched.get(entry.name) for name, entry in origins.items()}
+    return {name: label for name, label in found.items() if label}
+
+
+def _labelled(recording: Recording, label: Label | None, origin: Entry) -> Recording:
+    given = label or origin.source
+    return (
+        replace(recording, label=given.label, group=given.group)
+        if isinstance(given, Label | Recording)
+        else recording
     )
 
 

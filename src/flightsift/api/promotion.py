@@ -1,6 +1,7 @@
 """Champion and challenger: whether to promote the new model, and a summary of how the two differ."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -121,9 +122,9 @@ def _changes(champion: HoldoutResult, challenger: HoldoutResult) -> list[str]:
         ("No longer learned from", [name for name in before.trained_on if name not in after.trained_on]),
     ):
         if names:
-            changes.append(f"{title}: {listing(f'`{name}`' for name in names)}.")
+            changes.append(f"{title}: {listing(map(_as_code, names))}.")
     changed_verdicts = [
-        f"`{log}` was {_VERDICT_TEXT[champion.verdicts[log]]}, and is now {_VERDICT_TEXT[verdict]}."
+        f"{_as_code(log)} was {_VERDICT_TEXT[champion.verdicts[log]]}, and is now {_VERDICT_TEXT[verdict]}."
         for log, verdict in challenger.verdicts.items()
         if verdict != champion.verdicts[log]
     ]
@@ -131,6 +132,13 @@ def _changes(champion: HoldoutResult, challenger: HoldoutResult) -> list[str]:
     if (unlisted := len(changed_verdicts) - _MAX_LISTED) > 0:
         changes.append(f"{counted(unlisted, 'more verdict')} changed.")
     return changes
+
+
+def _as_code(name: str) -> str:
+    """Markdown that shows a name as it is: on one line, and between more backticks than it has in a row."""
+    name = "".join(letter if letter.isprintable() else "?" for letter in name)
+    fence = "`" * (1 + max(map(len, re.findall("`+", name)), default=0))
+    return f"{fence} {name} {fence}" if "`" in name else f"`{name}`"
 
 
 def _row(*cells: object) -> str:

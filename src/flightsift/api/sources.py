@@ -1,7 +1,6 @@
 """The logs that a caller means by paths, folders, DataFrames or recordings, each with a name of its own."""
 
 import os
-import re
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
@@ -11,17 +10,10 @@ from typing import Any, TypeAlias
 
 from flightsift.core.errors import FlightsiftError, listing
 from flightsift.core.recording import Recording
-from flightsift.logs.formats import FOLDER_FORMATS, recognise
+from flightsift.logs.formats import FOLDER_FORMATS, is_companion
 from flightsift.logs.reading import Source
 
 Logs: TypeAlias = "Source | Recording | Iterable[Source | Recording] | Mapping[str, Source | Recording]"
-
-# What lies beside logs. Files with any other ending are tried, and reported if they fail.
-_COMPANION = re.compile(
-    r"\.(md|rst|pdf|html|json|ya?ml|toml|ini|dvc|py|params?|parm|km[lz]|gpx|rlog|png|jpe?g|mp4|mov|srt|db"
-    r"|safetensors)",
-    re.IGNORECASE,
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +21,9 @@ class Entry:
     name: str
     source: "Source | Recording"
     is_from_folder: bool = False  # whether it was found in a folder, rather than given
+    table: str | None = (
+        None  # the name of the table of several flights, if this is one of them: `TABLE#FLIGHT`
+    )
 
     @property
     def path(self) -> Path | None:
@@ -59,6 +54,16 @@ def find_logs(logs: Logs, ignored: Path | None = None) -> list[Entry]:
             f"each log needs a name of its own, and several are called {listing(duplicates)}"
         )
     return entries
+
+
+def is_folder_of_logs(source: object) -> bool:
+    """False for a folder that is one log, such as a ROS 2 bag, and for one that holds none."""
+    if not isinstance(source, str | os.PathLike) or not Path(source).is_dir():
+        return False
+    try:
+        return next(_walk(Path(source), [], set()), Path(source)) != Path(source)
+    except OSError:  # reading it will say why
+        return False
 
 
 def _expand(source: Any, number: int) -> list[Entry]:
@@ -101,14 +106,7 @@ def _walk(folder: Path, skipped: list[str], seen: set[Path]) -> Iterator[Path]:
             continue
         if path.is_dir():
             yield from _walk(path, skipped, seen) if os.access(path, os.R_OK) else [path]
-        elif _COMPANION.fullmatch(path.suffix) and not _is_surely_a_log(path):
+        elif is_companion(path):
             skipped.append(path.name)
         else:
             yield path
-
-
-def _is_surely_a_log(path: Path) -> bool:
-    try:
-        return path.suffix.lower() != ".db" and path.is_file() and recognise(path) != "delimited"
-    except (FlightsiftError, OSError):
-        return False

@@ -34,6 +34,8 @@ def train(
     time_column: str | None = None,
     time_unit: str | None = None,
     rate_hz: float | None = None,
+    vehicle: int | None = None,
+    msg_folder: str | os.PathLike[str] | None = None,
 ) -> Detector[Any]:
     """Train a detector on logs, with at most one label for each.
 
@@ -58,6 +60,8 @@ def train(
         time_column: The name of a table's time column, if it is not found automatically.
         time_unit: That column's unit: h, min, s, ms, us or ns. By default it is inferred.
         rate_hz: Rows per second, for a table without a time column.
+        vehicle: The MAVLink system id to read, if there are several vehicles.
+        msg_folder: A folder of `.msg` files, for a ROS bag that lacks its message definitions.
 
     Returns:
         The trained `Detector`.
@@ -69,7 +73,7 @@ def train(
     """
     method = method or DEFAULT_METHOD
     settings = settings or {}
-    reading = Reading.of(channels, exclude, time_column, time_unit, rate_hz)
+    reading = Reading.of(channels, exclude, time_column, time_unit, rate_hz, vehicle, msg_folder)
     with_settings(method, seed, settings)  # rejects bad settings before the logs are read
     if out is not None:
         require_room(Path(out), overwrite)

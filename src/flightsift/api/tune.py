@@ -92,6 +92,8 @@ def tune(
     time_column: str | None = None,
     time_unit: str | None = None,
     rate_hz: float | None = None,
+    vehicle: int | None = None,
+    msg_folder: str | os.PathLike[str] | None = None,
 ) -> Tuning:
     """Search for a method's best settings on two thirds of the logs, and test them on the other third.
 
@@ -119,6 +121,8 @@ def tune(
         time_column: The name of a table's time column, if it is not found automatically.
         time_unit: That column's unit: h, min, s, ms, us or ns. By default it is inferred.
         rate_hz: Rows per second, for a table without a time column.
+        vehicle: The MAVLink system id to read, if there are several vehicles.
+        msg_folder: A folder of `.msg` files, for a ROS bag that lacks its message definitions.
 
     Returns:
         A `Tuning`: the best settings, their metrics beside those of the untuned ones, and every trial.
@@ -136,7 +140,7 @@ def tune(
         raise FlightsiftError(f"trials must be a whole number of at least 1, not {trials!r}")
     if out is not None:
         Tuned.require_room(Path(out))
-    reading = Reading.of(channels, exclude, time_column, time_unit, rate_hz)
+    reading = Reading.of(channels, exclude, time_column, time_unit, rate_hz, vehicle, msg_folder)
     # sift imports scipy.signal only when it first needs it, and that takes long.
     modules = [__name__, detector_type(method).__module__, "scipy.signal"]
     with starting_workers(min(trials, ROUND), modules):

@@ -3,14 +3,17 @@
 import os
 import sys
 import warnings
-from collections.abc import Generator
+from collections.abc import Generator, Iterable, Iterator
 from typing import Any, BinaryIO
 
 from flightsift.api.loading import Reading
 from flightsift.api.scan import detector_of
 from flightsift.core.assessment import Alarm
 from flightsift.core.errors import UnassessableError, counted
+from flightsift.core.progress import tell
 from flightsift.detectors.common.base import Detector
+from flightsift.finding import percent
+from flightsift.live.stream import Row, Source
 from flightsift.live.watcher import Watcher
 
 
@@ -21,10 +24,12 @@ def watch(
     time_column: str | None = None,
     time_unit: str | None = None,
     rate_hz: float | None = None,
+    vehicle: int | None = None,
 ) -> Generator[Alarm, None, None]:
     """Score a live stream, and yield each alarm as it is raised.
 
-    Stalls and gaps in the stream are reported as warnings.
+    A sensor that dies, freezes or drops to zero raises an alarm too. Stalls and gaps in the stream are
+    reported as warnings.
 
     Args:
         source: A MAVLink address such as `udpin:127.0.0.1:14550`, a binary stream of CSV rows, or "-" for
@@ -34,12 +39,14 @@ def watch(
         time_column: The name of a table's time column, if it is not found automatically.
         time_unit: That column's unit: h, min, s, ms, us or ns. By default it is inferred.
         rate_hz: Rows per second, for a table without a time column.
+        vehicle: The MAVLink system id to read, if there are several vehicles.
 
     Yields:
         Each `Alarm`. Its `end_s` is not known yet, and equals its `raised_s`.
 
     Raises:
-        UnassessableError: If the stream ends with too little flight to assess.
+        UnassessableError: If the stream ends without an alarm, and with under nine tenths of its flight
+            assessed. So a stream that ends without either was healthy, as `scan` means it.
 
     Example:
         >>> with open("fleet/sim-engine-01.csv", "rb") as stream:
@@ -48,23 +55,50 @@ def watch(
         51
     """
     detector = detector_of(model)
-    watcher = Watcher(detector)
-    clock = Reading.of((), (), time_column, time_unit, rate_hz).clock
+    for warning in detector.manifest.warnings:
+        warnings.warn(warning, stacklevel=2)
+    learnt = Source()
+    watcher = Watcher(detector, learnt)
+    options = Reading.of((), (), time_column, time_unit, rate_hz, vehicle).options
+    units = {name: healthy.unit for name, healthy in detector.manifest.healthy.items()}
     if isinstance(source, str | os.PathLike) and source != "-":
         from flightsift.live.mavlink import mavlink_rows  # each source is slow to load
 
-        batches = mavlink_rows(str(source), detector.channels)
+        constant = {name for name, healthy in detector.manifest.healthy.items() if healthy.constant}
+        batches = mavlink_rows(str(source), detector.channels, learnt, options.vehicle, constant)
     else:
         from flightsift.live.table import table_rows
 
-        batches = table_rows(
-            sys.stdin.buffer if isinstance(source, str) else source, detector.channels, clock
-        )
-    for rows in batches:
-        yield from watcher.push(rows)
+        pipe = sys.stdin.buffer if isinstance(source, str) else source
+        batches = table_rows(pipe, units, options, learnt)
+
+    alarmed = False
+    for alarm in _alarms(watcher, batches):
+        alarmed = True
+        yield alarm
     if watcher.late:
         warnings.warn(f"{counted(watcher.late, 'row')} came out of order and went unused", stacklevel=2)
-    if not watcher.steps or watcher.now_s < detector.settings.shortest_s:
+    if not alarmed and (not watcher.steps or watcher.now_s < detector.settings.shortest_s):
         raise UnassessableError(
             f"the stream ended after {watcher.now_s:.1f} s, with too little flight to assess"
         )
+    if shortfall := watcher.coverage.shortfall():
+        if not alarmed:
+            raise UnassessableError(f"the stream raised no alarm, but {shortfall}")
+        warnings.warn(shortfall, stacklevel=2)
+
+
+def _alarms(watcher: Watcher, batches: Iterable[list[Row]]) -> Iterator[Alarm]:
+    try:
+        for rows in batches:
+            yield from watcher.push(rows)
+    except KeyboardInterrupt:  # the usual end of a MAVLink stream
+        yield from _last_alarms(watcher)
+        raise
+    yield from _last_alarms(watcher)
+
+
+def _last_alarms(watcher: Watcher) -> Iterator[Alarm]:
+    yield from watcher.finish()
+    if watcher.steps:
+        tell(f"{percent(watcher.coverage.share)}% of the flight was assessed.")

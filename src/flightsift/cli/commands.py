@@ -1,5 +1,6 @@
 """The commands. Each imports what it needs when it runs, so that `--help` is quick."""
 
+import io
 import os
 import sys
 import warnings
@@ -46,27 +47,49 @@ def _root(
 
 @app.command("inspect")
 def inspect_command(
-    log: Annotated[
-        Path, Argument(metavar="LOG", help="A log file, or a folder that is one log.", readable=False)
-    ],
+    log: Annotated[Path, Argument(metavar="LOG", help="A log file, or a folder of logs.", readable=False)],
     json: options.Json = False,
-    everything: Annotated[bool, Option("--all", help="List every channel that is left out.")] = False,
+    everything: Annotated[
+        bool, Option("--all", help="List every channel that is left out, message and parameter.")
+    ] = False,
     channels: options.Channels = None,
     exclude: options.Exclude = None,
     time_column: options.TimeColumn = None,
     time_unit: options.TimeUnit = None,
     rate: options.Rate = None,
+    vehicle: options.Vehicle = None,
+    msg_folder: options.MsgFolder = None,
 ) -> None:
-    """Show what a log holds, and which channels would be used."""
-    from flightsift.api.inspect import inspect
+    """Show what a log is about, and which channels would be used.
 
-    summary = inspect(log, **options.reading(channels, exclude, time_column, time_unit, rate))
-    if json:
-        output.say_json(summary)
-    else:
-        output.describe_log(summary, everything)
-    for warning in summary["warnings"]:
-        output.warn(warning)
+    For a folder, it shows a line for each log. It exits 2 if any could not be read.
+    """
+    from flightsift.api.inspect import summaries
+    from flightsift.api.loading import Reading
+    from flightsift.api.sources import is_folder_of_logs
+    from flightsift.cli import inspection
+
+    reading = Reading.of(
+        **options.reading(channels, exclude, time_column, time_unit, rate, vehicle, msg_folder)
+    )
+    is_folder = is_folder_of_logs(log)
+    rows = []
+    failed = False
+    for summary in summaries(log, reading):
+        rows.append(inspection.row_of(summary))
+        if json:
+            output.say_json(summary)
+        elif not is_folder:
+            inspection.describe_log(summary, everything)
+        for warning in summary["warnings"]:
+            output.warn(f"{summary['log']}: {warning}" if is_folder else warning)
+        if "error" in summary:
+            output.note(f"error: {summary['log']}: {summary['error']}")
+            failed = True
+    if is_folder and not json:
+        inspection.describe_folder(rows)
+    if failed:
+        raise typer.Exit(FAILED)
 
 
 @app.command("train")
@@ -85,6 +108,8 @@ def train_command(
     time_column: options.TimeColumn = None,
     time_unit: options.TimeUnit = None,
     rate: options.Rate = None,
+    vehicle: options.Vehicle = None,
+    msg_folder: options.MsgFolder = None,
 ) -> None:
     """Learn from logs, and save a model."""
     from flightsift.api.train import train
@@ -101,7 +126,7 @@ def train_command(
             out=out,
             overwrite=overwrite,
             track=track,
-            **options.reading(channels, exclude, time_column, time_unit, rate),
+            **options.reading(channels, exclude, time_column, time_unit, rate, vehicle, msg_folder),
         )
     output.describe_model(detector, out, labelled=labels is not None)
 
@@ -117,6 +142,8 @@ def scan_command(
     time_column: options.TimeColumn = None,
     time_unit: options.TimeUnit = None,
     rate: options.Rate = None,
+    vehicle: options.Vehicle = None,
+    msg_folder: options.MsgFolder = None,
 ) -> None:
     """Say whether each log is healthy, and if not, when and where.
 
@@ -127,8 +154,7 @@ def scan_command(
     from flightsift.core import progress
 
     verdicts = []
-    model_warnings: set[str] = set()
-    reading = Reading.of(time_column=time_column, time_unit=time_unit, rate_hz=rate)
+    reading = Reading.of((), (), time_column, time_unit, rate, vehicle, msg_folder)
     with progress.shown():
         for finding in findings(logs, model, html, reading):
             verdicts.append(finding.verdict)
@@ -137,11 +163,7 @@ def scan_command(
             else:
                 output.describe_finding(finding)
             for warning in finding.warnings:
-                if not warning.startswith("in training"):
-                    output.warn(f"{finding.log}: {warning}")
-                elif warning not in model_warnings:  # every finding repeats these
-                    output.warn(warning)
-                    model_warnings.add(warning)
+                output.warn(f"{finding.log}: {warning}")
     output.count_verdicts(verdicts, html)
     if "unassessed" in verdicts:
         raise typer.Exit(FAILED)
@@ -160,10 +182,12 @@ def watch_command(
     time_column: options.TimeColumn = None,
     time_unit: options.TimeUnit = None,
     rate: options.Rate = None,
+    vehicle: options.Vehicle = None,
 ) -> None:
     """Score a live stream, and print each alarm as it is raised.
 
-    It runs until the stream ends or you press Ctrl-C, and exits 0 with or without alarms.
+    It runs until the stream ends or you press Ctrl-C, and exits 0 with or without alarms. It exits 2 if the
+    stream ends with no alarm, but with too little of its flight assessed.
     """
     from flightsift.api.watch import watch
     from flightsift.core import progress
@@ -172,7 +196,9 @@ def watch_command(
     warnings.filterwarnings("always", category=UserWarning)  # a second stall is news too
     count = 0
     with suppress(KeyboardInterrupt), progress.shown():
-        for alarm in watch(source, model, time_column=time_column, time_unit=time_unit, rate_hz=rate):
+        for alarm in watch(
+            source, model, time_column=time_column, time_unit=time_unit, rate_hz=rate, vehicle=vehicle
+        ):
             if json:
                 output.say_json(alarm_to_dict(alarm))
             else:
@@ -197,6 +223,8 @@ def evaluate_command(
     time_column: options.TimeColumn = None,
     time_unit: options.TimeUnit = None,
     rate: options.Rate = None,
+    vehicle: options.Vehicle = None,
+    msg_folder: options.MsgFolder = None,
 ) -> None:
     """Cross-validate methods on labelled logs, beside the baselines."""
     from flightsift.api.evaluate import evaluate
@@ -210,7 +238,7 @@ def evaluate_command(
             seed=seed,
             settings=options.settings(settings),
             track=track,
-            **options.reading(channels, exclude, time_column, time_unit, rate),
+            **options.reading(channels, exclude, time_column, time_unit, rate, vehicle, msg_folder),
         )
     output.describe_evaluation(table, json)
 
@@ -246,6 +274,8 @@ def tune_command(
     time_column: options.TimeColumn = None,
     time_unit: options.TimeUnit = None,
     rate: options.Rate = None,
+    vehicle: options.Vehicle = None,
+    msg_folder: options.MsgFolder = None,
 ) -> None:
     """Search for a method's best settings, and test them on other logs."""
     from flightsift.api.tune import tune
@@ -265,11 +295,11 @@ def tune_command(
             study=study,
             out=out,
             track=track,
-            **options.reading(channels, exclude, time_column, time_unit, rate),
+            **options.reading(channels, exclude, time_column, time_unit, rate, vehicle, msg_folder),
         )
     output.describe_tuning(tuning, json)
     if not json:
-        output.say(f"\nSaved the settings as {out}; pass --tuned {out} to train.")
+        output.say_lines(f"\nSaved the settings as {out}; pass --tuned {out} to train.")
 
 
 @app.command("simulate")
@@ -298,6 +328,7 @@ app.command("stage", hidden=True)(operating.stage_command)
 def main(arguments: list[str] | None = None) -> None:
     """No failure exits with 1, which would mean an anomaly."""
     os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
+    sys.stderr = sys.stderr or io.StringIO()  # it is None if it was closed
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: output.warn(str(message))
         try:

@@ -57,6 +57,8 @@ def retrain_command(
     time_column: options.TimeColumn = None,
     time_unit: options.TimeUnit = None,
     rate: options.Rate = None,
+    vehicle: options.Vehicle = None,
+    msg_folder: options.MsgFolder = None,
 ) -> None:
     """Train and register a model, and promote it if it is no worse.
 
@@ -67,7 +69,7 @@ def retrain_command(
     from flightsift.cli.stages import retrain_project
     from flightsift.core import progress
 
-    reading = options.reading(channels, exclude, time_column, time_unit, rate)
+    reading = options.reading(channels, exclude, time_column, time_unit, rate, vehicle, msg_folder)
     if not logs and any((name, labels, method, seed, settings, tuned, *reading.values())):
         raise FlightsiftError(
             "those options go with named logs; in a project, set the method and the rest in params.yaml"
@@ -88,4 +90,4 @@ def retrain_command(
     if json:
         output.say_json(retraining.to_dict())
     else:
-        output.say(str(retraining).rstrip())
+        output.say_lines(str(retraining).rstrip())

@@ -43,6 +43,12 @@ Rate = Annotated[
     float | None,
     Option(metavar="HZ", help="Rows per second, for a table without a time column."),
 ]
+Vehicle = Annotated[
+    int | None, Option(metavar="ID", help="The MAVLink system id to read, if there are several vehicles.")
+]
+MsgFolder = Annotated[
+    Path | None, Option(metavar="FOLDER", help="With .msg files, for a ROS bag that lacks its definitions.")
+]
 
 
 def names(values: list[str] | None) -> list[str]:
@@ -55,9 +61,17 @@ def reading(
     column: str | None,
     unit: str | None,
     rate: float | None,
+    vehicle: int | None,
+    msg_folder: Path | None,
 ) -> dict[str, Any]:
     clock = {"time_column": column, "time_unit": unit, "rate_hz": rate}
-    return {"channels": names(channels), "exclude": names(exclude), **clock}
+    return {
+        "channels": names(channels),
+        "exclude": names(exclude),
+        **clock,
+        "vehicle": vehicle,
+        "msg_folder": msg_folder,
+    }
 
 
 def settings(pairs: list[str] | None) -> dict[str, Any]:

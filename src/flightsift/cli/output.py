@@ -6,11 +6,11 @@ import os
 import re
 import sys
 from collections.abc import Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
-from flightsift.core.errors import FlightsiftError, counted, listing
+from flightsift.core.errors import FlightsiftError, counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from flightsift.detectors.common.base import Detector
     from flightsift.finding import Finding
 
-_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")  # in a channel's name, these could steer the terminal
+# In the name of a file or a channel, these could steer the terminal, or forge a line of their own.
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
 _BLIND_BASELINES = ("elapsed-time", "random", "always-on")  # they read no sensor
 _HEADINGS = {
     "right_verdicts": "right",
@@ -43,16 +44,32 @@ def _write(text: str, stream: TextIO) -> None:
         # On a terminal, a progress bar has to make way.
         with tqdm.external_write_mode(stream) if stream.isatty() else nullcontext():
             print(text, file=stream, flush=True)
-    except BrokenPipeError:  # as under `head`: finish the work, so that the exit code still holds
+    except OSError as error:
+        # What is still in the buffer would fail again as Python exits, and change the exit code.
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        if not isinstance(error, BrokenPipeError):  # as under `head`: finish, so that the exit code holds
+            raise
 
 
 def say(text: str = "") -> None:
-    _write(text, sys.stdout)
+    """One line, whatever the names in it hold."""
+    if sys.stdout is None:
+        raise FlightsiftError("cannot write the results: standard output is closed")
+    try:
+        _write(text, sys.stdout)
+    except OSError as error:
+        raise FlightsiftError(f"cannot write the results to standard output: {error.strerror}") from error
+
+
+def say_lines(text: str) -> None:
+    for line in text.split("\n"):
+        say(line)
 
 
 def note(text: str) -> None:
-    _write(text, sys.stderr)
+    """If standard error cannot be written, the results still count."""
+    with suppress(OSError):
+        _write(text, sys.stderr)
 
 
 def warn(text: str) -> None:
@@ -63,7 +80,7 @@ def say_json(values: dict[str, Any]) -> None:
     say(json.dumps(values, allow_nan=False))
 
 
-def _table(rows: Sequence[Sequence[str]], right: Sequence[int] = ()) -> None:
+def table(rows: Sequence[Sequence[str]], right: Sequence[int] = ()) -> None:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         cells = (
@@ -71,32 +88,6 @@ def _table(rows: Sequence[Sequence[str]], right: Sequence[int] = ()) -> None:
             for i, (cell, w) in enumerate(zip(row, widths, strict=True))
         )
         say("  " + "  ".join(cells).rstrip())
-
-
-def describe_log(summary: dict[str, Any], everything: bool) -> None:
-    say(f"{summary['log']}: {summary['format']}, {summary['duration_s']:.5g} s")
-    say(f"Clock: {summary['clock']} ({summary['time_unit']})")
-    if airborne_s := summary["airborne_s"]:
-        start_s, end_s = airborne_s
-        say(f"In the air: from {start_s:.1f} s to {end_s:.1f} s" if end_s > start_s else "In the air: never")
-    say(f"\nChosen: {counted(len(summary['channels']), 'channel')}")
-    rows = []
-    for name, about in summary["details"].items():
-        remarks = [about["why"]]
-        if about["period"]:
-            remarks.append("wraps around")
-        if about["logged_as"] != name:
-            remarks.append(f"from {about['logged_as']}")
-        rows.append([name, f"{about['rate_hz']:.4g} Hz", ", ".join(remarks)])
-    _table(rows, right=[1])
-    by_reason: dict[str, list[str]] = {}
-    for name, why in summary["left_out"].items():
-        by_reason.setdefault(why, []).append(name)
-    shortened = not everything and any(len(names) > 8 for names in by_reason.values())
-    hint = " (--all lists each)" if shortened else ""
-    say(f"\nLeft out: {counted(len(summary['left_out']), 'channel')}{hint}")
-    for why, names in by_reason.items():
-        say(f"  {why}: {listing(names, len(names) if everything else 8)}")
 
 
 def describe_model(detector: "Detector[Any]", folder: Path, labelled: bool, setting: str = "--set") -> None:
@@ -126,14 +117,17 @@ def describe_model(detector: "Detector[Any]", folder: Path, labelled: bool, sett
 
 
 def describe_finding(finding: "Finding") -> None:
-    assessment = finding.assessment
-    if assessment is None:
+    if finding.verdict == "unassessed":
         say(f"{finding.log}: unassessed: {finding.reason}")
         return
-    digits = 6 if f"{assessment.score:.3g}" == f"{assessment.threshold:.3g}" else 3
-    scores = f"score {assessment.score:.{digits}g}, threshold {assessment.threshold:.{digits}g}"
-    say(f"{finding.log}: {finding.verdict} ({scores})")
-    if assessment.anomalous:
+    remarks = f"{finding.assessed_percent}% of the flight assessed"
+    if assessment := finding.assessment:
+        digits = 6 if f"{assessment.score:.3g}" == f"{assessment.threshold:.3g}" else 3
+        remarks = (
+            f"score {assessment.score:.{digits}g}, threshold {assessment.threshold:.{digits}g}; {remarks}"
+        )
+    say(f"{finding.log}: {finding.verdict} ({remarks})")
+    if finding.alarms:
         say(f"  {finding}")
 
 
@@ -150,22 +144,22 @@ def add_to(file: Path, text: str) -> None:
         raise FlightsiftError(f"cannot write {file}: {error.strerror}") from error
 
 
-def describe_evaluation(table: "pd.DataFrame", as_json: bool) -> None:
+def describe_evaluation(frame: "pd.DataFrame", as_json: bool) -> None:
     if as_json:
-        for row in records(table):
+        for row in records(frame):
             say_json(row)
         return
-    say(f"{_size(table)}. No model judged a log that it saw.\n")
-    _metrics_table(table, _HEADINGS)
-    say("\nelapsed-time, random and always-on read no sensor. A useful method must beat them.")
-    correct = table["right_verdicts"]
+    say_lines(f"{_size(frame)}. No model judged a log that it saw.\n")
+    _metrics_table(frame, _HEADINGS)
+    say_lines("\nelapsed-time, random and always-on read no sensor. A useful method must beat them.")
+    correct = frame["right_verdicts"]
     method = correct.index[0]
     if (
         method not in _BLIND_BASELINES
         and correct.iloc[0] <= correct[correct.index.isin(_BLIND_BASELINES)].max()
     ):
         say(f"Here {method} did not, so do not trust it yet. More healthy logs may help.")
-    if "lead_median_s" in table:
+    if "lead_median_s" in frame:
         say("Without a precursor's start_s, any alarm before event_s counts as found, however early.")
 
 
@@ -177,35 +171,35 @@ def describe_tuning(tuning: "Tuning", as_json: bool) -> None:
         )
         return
     states = ", ".join(f"{count} {state}" for state, count in tuning.trials["state"].value_counts().items())
-    say(f"The best of {counted(len(tuning.trials), 'trial')} of {tuning.method} ({states}):\n")
+    say_lines(f"The best of {counted(len(tuning.trials), 'trial')} of {tuning.method} ({states}):\n")
     shares = {name: f"{share:.0%}" for name, share in tuning.importances.items()}
     values = {n: f"{v:.4g}" if isinstance(v, float) else str(v) for n, v in tuning.settings.items()}
-    _table(
+    table(
         [["setting", "value", "importance"], *([n, v, shares.get(n, "-")] for n, v in values.items())], [1, 2]
     )
-    say(f"\nThe search never saw {_size(tuning.comparison)}. On those:\n")
+    say_lines(f"\nThe search never saw {_size(tuning.comparison)}. On those:\n")
     _metrics_table(tuning.comparison, {"score": "score", **_HEADINGS})
     untuned, tuned = tuning.comparison["score"]
     if tuned <= untuned:
-        say("\nTuning did not help on these logs, so the defaults may serve as well.")
+        say_lines("\nTuning did not help on these logs, so the defaults may serve as well.")
 
 
-def _size(table: "pd.DataFrame") -> str:
-    return f"{table['logs'].iloc[0]} logs, {table['faulty'].iloc[0]} of them faulty"
+def _size(frame: "pd.DataFrame") -> str:
+    return f"{frame['logs'].iloc[0]} logs, {frame['faulty'].iloc[0]} of them faulty"
 
 
-def records(table: "pd.DataFrame") -> list[dict[str, Any]]:
-    rows = table.reset_index().to_dict("records")
+def records(frame: "pd.DataFrame") -> list[dict[str, Any]]:
+    rows = frame.reset_index().to_dict("records")
     return [
         {str(k): None if isinstance(v, float) and math.isnan(v) else v for k, v in r.items()} for r in rows
     ]
 
 
-def _metrics_table(table: "pd.DataFrame", headings: dict[str, str]) -> None:
-    key = str(table.index.name)
-    headings = {name: text for name, text in headings.items() if name in table}
-    cells = [[row[key], *(_format_metric(row[name], name) for name in headings)] for row in records(table)]
-    _table([[key, *headings.values()], *cells], right=range(1, len(headings) + 1))
+def _metrics_table(frame: "pd.DataFrame", headings: dict[str, str]) -> None:
+    key = str(frame.index.name)
+    headings = {name: text for name, text in headings.items() if name in frame}
+    cells = [[row[key], *(_format_metric(row[name], name) for name in headings)] for row in records(frame)]
+    table([[key, *headings.values()], *cells], right=range(1, len(headings) + 1))
 
 
 def _format_metric(value: float | None, name: str) -> str:

@@ -1,6 +1,6 @@
 """What a detector says about a recording."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -108,3 +108,17 @@ class Assessment:
         steps, alarms = counted(self.times_s.size, "step"), counted(len(self.alarms), "alarm")
         peak = self.step_scores.max(initial=-np.inf)
         return f"<Assessment of {steps}: score {peak:.3g} against {self.threshold:.3g}, {alarms}>"
+
+
+def joined(assessments: Sequence[Assessment]) -> Assessment:
+    """Those of a log's flights, in order, as one."""
+    worst = max(assessments, key=lambda assessment: assessment.score)
+    if len(assessments) == 1:
+        return worst
+    return replace(
+        worst,
+        times_s=np.concatenate([assessment.times_s for assessment in assessments]),
+        step_scores=np.concatenate([assessment.step_scores for assessment in assessments]),
+        alarms=tuple(alarm for assessment in assessments for alarm in assessment.alarms),
+        warnings=tuple(dict.fromkeys(note for assessment in assessments for note in assessment.warnings)),
+    )

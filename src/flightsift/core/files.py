@@ -1,33 +1,76 @@
 """Writing and fingerprinting folders."""
 
+import glob
 import hashlib
+import os
 import shutil
+import sys
+import time
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
 from flightsift.core.errors import FlightsiftError
+
+_LITTER = (".DS_Store", "Thumbs.db", "desktop.ini", ".directory")
+_ABANDONED_S = 24 * 3600  # where locks do not work, a draft that is this old has no writer
+
+
+def is_litter(path: Path) -> bool:
+    """Whether a file manager left this behind, so that nobody would miss it."""
+    return path.is_file() and (path.name in _LITTER or path.name.startswith("._"))
 
 
 @contextmanager
 def atomic_folder(target: Path) -> Iterator[Path]:
     """Yield an empty folder that takes the place of `target` only if the block finishes."""
     target = target.resolve()
+    _clear_abandoned_drafts(target)
     draft = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.draft")
     draft.mkdir(parents=True)
     try:
-        yield draft
-        # A rename cannot replace a full folder. Moving the old one aside first means that a crash
-        # between the two renames loses neither.
-        previous = draft.with_suffix(".previous")
-        if target.exists():
-            target.rename(previous)
-        draft.rename(target)
-        shutil.rmtree(previous, ignore_errors=True)
+        with _locked(draft):
+            yield draft
+            # A rename cannot replace a full folder. Moving the old one aside first means that a crash
+            # between the two renames loses neither.
+            previous = draft.with_suffix(".previous")
+            if target.exists():
+                target.rename(previous)
+            draft.rename(target)
+            shutil.rmtree(previous, ignore_errors=True)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
+
+
+def _clear_abandoned_drafts(target: Path) -> None:
+    """Those that a killed process left. One that is still being written is locked."""
+    for draft in target.parent.glob(f".{glob.escape(target.name)}.{'[0-9a-f]' * 8}.draft"):
+        with suppress(OSError), _locked(draft) as has_lock:
+            if has_lock or time.time() - draft.stat().st_mtime > _ABANDONED_S:
+                shutil.rmtree(draft, ignore_errors=True)
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[bool]:
+    """Yield whether the lock was had. The system gives it up when its process ends, however that happens."""
+    if sys.platform == "win32":
+        yield False
+        return
+    import fcntl
+
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            has_lock = False
+        else:
+            has_lock = True
+        yield has_lock
+    finally:
+        os.close(descriptor)
 
 
 def write_atomically(path: Path, text: str) -> None:

@@ -2,8 +2,9 @@
 
 import hashlib
 import json
+import unicodedata
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flightsift.core.errors import FlightsiftError, UnassessableError, counted, listing, suggest
+from flightsift.core.meaning import Meaning
 
 Floats = NDArray[np.float64]
 
@@ -32,7 +34,9 @@ def _as_floats(values: object, rule: str) -> Floats:
 
 
 def means_healthy(label: str) -> bool:
-    return label.strip().lower() in _WORDS_FOR_HEALTHY
+    """In any letter case or width, and with or without the invisible characters that pasting brings."""
+    visible = "".join(c for c in unicodedata.normalize("NFKC", label) if unicodedata.category(c) != "Cf")
+    return visible.strip().lower() in _WORDS_FOR_HEALTHY
 
 
 def match_names(wanted: Iterable[str], present: Collection[str], where: str) -> dict[str, str]:
@@ -106,7 +110,10 @@ class Recording:
         label: "healthy", the name of a fault, or None, which training takes as healthy. "normal", "ok",
             "none" and "0" also mean healthy, in any letter case.
         group: Recordings of one group stay on one side of every split. By default each is alone in its own.
-        airborne_s: The times of take-off and landing, if they are known.
+        airborne_s: The times of the first take-off and of the last landing, if they are known.
+        pauses_s: The start and the end of each pause between two flights, in order.
+        unread_share: The share of the flight's rows or bytes that were missing, damaged or merged.
+        meanings: The role, plain name and unit of each channel, by name, as far as they are known.
         warnings: What was wrong with its file.
 
     Example:
@@ -122,6 +129,9 @@ class Recording:
     _: KW_ONLY
     airborne_s: tuple[float, float] | None = None
     warnings: tuple[str, ...] = ()
+    pauses_s: tuple[tuple[float, float], ...] = ()
+    unread_share: float = 0.0
+    meanings: Mapping[str, Meaning] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name in ("id", "group") if self.label is None else ("id", "group", "label"):
@@ -145,6 +155,13 @@ class Recording:
                     f"{self.id}: airborne_s must be a start and an end, not {self.airborne_s}"
                 )
             object.__setattr__(self, "airborne_s", tuple(span.tolist()))
+        if len(self.pauses_s):
+            pauses_s = _as_floats(self.pauses_s, f"{self.id}: pauses_s must be pairs of times")
+            if pauses_s.shape[1:] != (2,) or not (np.diff(pauses_s.ravel(), prepend=0) >= 0).all():
+                raise FlightsiftError(
+                    f"{self.id}: pauses_s must be starts and ends in order, not {self.pauses_s}"
+                )
+            object.__setattr__(self, "pauses_s", tuple(map(tuple, pauses_s.tolist())))
 
     @property
     def faulty(self) -> bool:
@@ -156,6 +173,16 @@ class Recording:
         """The time of the last sample."""
         return max((float(c.times_s[-1]) for c in self.channels.values() if c.times_s.size), default=0.0)
 
+    @property
+    def flights_s(self) -> tuple[tuple[float, float], ...]:
+        """The start and the end of each flight. Without `airborne_s`, all but the pauses counts as flight."""
+        first_s, last_s = self.airborne_s or (0.0, self.duration_s)
+        starts_s = (first_s, *(max(end_s, first_s) for _, end_s in self.pauses_s))
+        ends_s = (*(min(start_s, last_s) for start_s, _ in self.pauses_s), last_s)
+        return tuple(
+            (start_s, end_s) for start_s, end_s in zip(starts_s, ends_s, strict=True) if end_s > start_s
+        )
+
     def __repr__(self) -> str:
         channels = counted(len(self.channels), "channel")
         return f"<Recording {self.id!r}: {channels}, {self.duration_s:.1f} s, {self.label or 'unlabelled'}>"
@@ -163,7 +190,9 @@ class Recording:
     def select(self, names: Iterable[str]) -> Self:
         """Only the channels in `names`, in that order and under those names, which match in any case."""
         found = match_names(names, self.channels, self.id)
-        return replace(self, channels={name: self.channels[own] for name, own in found.items()})
+        channels = {name: self.channels[own] for name, own in found.items()}
+        meanings = {name: self.meanings[own] for name, own in found.items() if own in self.meanings}
+        return replace(self, channels=channels, meanings=meanings)
 
     def between(self, start_s: float, end_s: float) -> Self:
         """The samples from `start_s` up to, but without, `end_s`, on a clock that starts at `start_s`."""
@@ -172,7 +201,9 @@ class Recording:
             part = slice(*np.searchsorted(channel.times_s, [start_s, end_s]))
             channels[name] = Channel(channel.times_s[part] - start_s, channel.values[part], channel.period)
         airborne_s = self.airborne_s and tuple(np.clip(self.airborne_s, start_s, end_s) - start_s)
-        return replace(self, channels=channels, airborne_s=airborne_s)
+        pauses_s = np.clip(np.reshape(self.pauses_s, (-1, 2)), start_s, end_s) - start_s
+        within = tuple((first, last) for first, last in pauses_s.tolist() if last > first)
+        return replace(self, channels=channels, airborne_s=airborne_s, pauses_s=within)
 
     def save(self, path: str | Path) -> None:
         """Write Parquet to `path`: `time_s` and one column per channel, null where it has no sample."""
@@ -193,6 +224,9 @@ class Recording:
             "group": self.group,
             "airborne_s": self.airborne_s,
             "warnings": self.warnings,
+            "pauses_s": self.pauses_s,
+            "unread_share": self.unread_share,
+            "meanings": {name: meaning._asdict() for name, meaning in self.meanings.items()},
             "periods": {name: c.period for name, c in self.channels.items() if c.period is not None},
         }
         try:
@@ -227,8 +261,18 @@ class Recording:
             for name in table.column_names
             if name != _TIME
         }
-        notes = {"airborne_s": header["airborne_s"], "warnings": tuple(header["warnings"])}
-        return cls(header["id"], channels, header["label"], header["group"], **notes)
+        return cls(
+            header["id"],
+            channels,
+            header["label"],
+            header["group"],
+            airborne_s=header["airborne_s"],
+            warnings=tuple(header["warnings"]),
+            # Older files lack these three.
+            pauses_s=tuple(header.get("pauses_s", ())),
+            unread_share=header.get("unread_share", 0.0),
+            meanings={name: Meaning(**parts) for name, parts in header.get("meanings", {}).items()},
+        )
 
 
 def recording_digest(recording: Recording) -> str:
@@ -239,6 +283,8 @@ def recording_digest(recording: Recording) -> str:
     about = (recording.id, recording.label, recording.group, recording.airborne_s)
     periods = [(name, channel.period) for name, channel in recording.channels.items()]
     total = hashlib.sha256(repr((about, periods)).encode())
+    if recording.pauses_s:
+        total.update(repr(recording.pauses_s).encode())
     for channel in recording.channels.values():
         total.update(channel.times_s.tobytes() + channel.values.tobytes())
     return total.hexdigest()

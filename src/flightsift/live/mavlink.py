@@ -7,7 +7,7 @@ import re
 import socket
 import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -17,10 +17,13 @@ from pymavlink.dialects.v20 import all as dialect
 
 from flightsift.core.errors import FlightsiftError, listing
 from flightsift.core.progress import tell
-from flightsift.live.stream import Row, Silence
+from flightsift.live.stream import Row, Silence, Source
+from flightsift.logs.about import MAV_TYPES, About
 from flightsift.logs.angles import with_euler_angles
+from flightsift.logs.formats.mavlink_fields import units_of
 from flightsift.logs.formats.tlog import topics_of
 from flightsift.logs.mavlink_clock import AHEAD_S, ANCHORS, stamp_s
+from flightsift.logs.meanings import Meanings
 from flightsift.logs.profile import load_profile
 
 _ADDRESS = re.compile(r"(udp|udpin|tcp|tcpin):[\w.-]+:\d{1,5}|/dev/[\w./:-]+(,\d+)?|COM\d+(,\d+)?")
@@ -33,14 +36,18 @@ _MAX_READS = 500  # for one batch of rows
 _BUFFER_BYTES = 2**22
 
 
-def mavlink_rows(address: str, channels: Sequence[str]) -> Iterator[list[Row]]:
+def mavlink_rows(
+    address: str, channels: Sequence[str], source: Source, system: int | None, constant: Collection[str]
+) -> Iterator[list[Row]]:
     """As many at a time as have arrived. It ends only if a TCP link is closed."""
     if not _ADDRESS.fullmatch(address):  # pymavlink would run a path as a program, or open it as a log
         raise FlightsiftError(
             f"'{address}' is neither - nor a MAVLink address such as udpin:127.0.0.1:14550, "
             "tcp:HOST:PORT or /dev/ttyUSB0,57600; to read a file, scan it or pipe it into `watch -`"
         )
-    vehicle = Vehicle(channels)
+    vehicle = Vehicle(channels, system, constant)
+    meanings = Meanings(load_profile("mavlink"), channels, _stated_unit, About)
+    source.is_sparse, source.meanings = True, {name: meanings.of(name) for name in channels}
     silence = Silence(address)
     parser = dialect.MAVLink(None)
     parser.robust_parsing = True
@@ -62,6 +69,7 @@ def mavlink_rows(address: str, channels: Sequence[str]) -> Iterator[list[Row]]:
                 if not (data := link.recv(2**16)):
                     break
                 rows += filter(None, map(vehicle.take, parser.parse_buffer(data) or ()))
+            source.vehicle_type = vehicle.type
             waited_s = time.monotonic() - last_s
             last_s = time.monotonic()
             if rows:
@@ -79,14 +87,29 @@ def mavlink_rows(address: str, channels: Sequence[str]) -> Iterator[list[Row]]:
             warnings.warn(f"{vehicle.dropped:,} late or repeated packets were left out", stacklevel=2)
 
 
+def _stated_unit(channel: str) -> str | None:
+    kind, field = re.split(r"[.@\[]", channel)[0], channel.rpartition(".")[2].partition("[")[0]
+    number = getattr(dialect, f"MAVLINK_MSG_ID_{kind}", None)
+    return None if number is None else units_of(number).get(field)
+
+
 def _hang_up() -> None:
     raise EOFError
 
 
 class Vehicle:
-    """Follows the first autopilot that it hears."""
+    """Follows the autopilot of that system id, or else the first that it hears.
 
-    def __init__(self, channels: Sequence[str]) -> None:
+    A value that means "unknown" is no reading, except in the channels that were `constant` in training.
+    """
+
+    def __init__(
+        self, channels: Sequence[str], system: int | None = None, constant: Collection[str] = ()
+    ) -> None:
+        self._system = system
+        self._constant = {name.casefold() for name in constant}
+        self._reports_arming = False
+        self.type: str | None = None
         self._columns = {name.casefold(): column for column, name in enumerate(channels)}
         self._kinds = {re.split(r"[.@\[]", name)[0].upper() for name in channels}
         if foreign := self._kinds - {kind.msgname for kind in dialect.mavlink_map.values()}:
@@ -109,7 +132,11 @@ class Vehicle:
         kind = message.get_type()
         sender = (message.get_srcSystem(), message.get_srcComponent())
         is_autopilot = kind == "HEARTBEAT" and message.autopilot != dialect.MAV_AUTOPILOT_INVALID
-        if self._sender == (0, 0) and (is_autopilot or kind == "ATTITUDE"):
+        if (
+            self._sender == (0, 0)
+            and self._system in (None, sender[0])
+            and (is_autopilot or kind == "ATTITUDE")
+        ):
             self._sender = sender
             self._began_s = time.monotonic()
         if kind == "BAD_DATA" or self._sender == (0, 0) or sender[0] != self._sender[0]:
@@ -134,9 +161,13 @@ class Vehicle:
             topic = with_euler_angles(plain)[0] if hasattr(message, "q") or hasattr(message, "q1") else plain
             for name, field in zip(topic.channel_names(), topic.fields, strict=True):
                 if (column := self._columns.get(name.casefold())) is not None:
-                    values[column] = topic.values(field)[0]
+                    value = topic.values(field)[0]
+                    is_unknown = value == topic.unknown.get(field) and name.casefold() not in self._constant
+                    values[column] = np.nan if is_unknown else value
                 if name in _STATES:
                     self._note(name, topic.values(field)[0])
+        if is_autopilot and sender == self._sender:
+            self._note_heartbeat(message)
         flying = next((self._states[name] for name in _STATES if name in self._states), True)
         return None if self._time_s is None else Row(self._time_s, values, flying)
 
@@ -158,6 +189,14 @@ class Vehicle:
         self.missed += skipped
         self._numbers[component] = number
         return True
+
+    def _note_heartbeat(self, message: Any) -> None:
+        """ArduPilot reports any failsafe as CRITICAL, on the ground too. Some senders never report arming."""
+        self.type = MAV_TYPES.get(message.type)
+        is_armed = bool(message.base_mode & dialect.MAV_MODE_FLAG_SAFETY_ARMED)
+        self._reports_arming |= is_armed or message.system_status != dialect.MAV_STATE_ACTIVE
+        if self._reports_arming and not is_armed:
+            self._states["HEARTBEAT.system_status"] = False
 
     def _note(self, name: str, state: float) -> None:
         for sign in self._profile.airborne:

@@ -1,8 +1,10 @@
 """What a source hands over."""
 
 import warnings
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from flightsift.core.meaning import Meaning
 from flightsift.core.recording import Floats
 
 STALL_S = 3.0  # on the wall clock
@@ -12,6 +14,16 @@ class Row(NamedTuple):
     time_s: float  # from any origin
     values: Floats  # (channels,), NaN for those that it does not hold
     flying: bool = True
+
+
+@dataclass
+class Source:
+    """What a source learns of its stream while it reads."""
+
+    is_sparse: bool = False  # each row holds a few channels, so that NaN is no missed reading
+    meanings: dict[str, Meaning] = field(default_factory=dict)  # of the model's channels
+    vehicle_type: str | None = None
+    damaged_rows: int = 0  # that could not be read, or had no time
 
 
 class Silence:

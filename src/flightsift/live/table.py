@@ -6,24 +6,26 @@ import math
 import queue
 import threading
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import BinaryIO
 
 import numpy as np
 import pandas as pd
 
+from flightsift.core import units
 from flightsift.core.errors import FlightsiftError, counted
-from flightsift.core.recording import Floats, match_names
-from flightsift.live.stream import Row, Silence
+from flightsift.core.recording import Floats
+from flightsift.live.stream import Row, Silence, Source
 from flightsift.logs.angles import with_euler_angles
+from flightsift.logs.log import Log
 from flightsift.logs.profile import load_profile
 from flightsift.logs.tables import dates
 from flightsift.logs.tables.frame import read_frame
 from flightsift.logs.tables.layout import find_layout
 from flightsift.logs.tables.numbers import as_numbers
 from flightsift.logs.tables.stamps import PER_SECOND
-from flightsift.logs.topics import TableClock, Topic
+from flightsift.logs.topics import ReadOptions, Topic
 
 NAME = "standard input"
 _FIRST_LINES = 12
@@ -31,9 +33,12 @@ _MOST_FIRST_LINES = 400
 _CHUNK = 2**16
 _LONGEST_LINE = 2**20
 _POLL_S = 0.25
+_DAMAGED_RUN = 20  # lines running, after which that is reported at once
+
+Units = Mapping[str, str | None]  # the channels that a model needs, each with the unit that it learnt
 
 
-def table_rows(pipe: BinaryIO, channels: Sequence[str], clock: TableClock) -> Iterator[list[Row]]:
+def table_rows(pipe: BinaryIO, channels: Units, clock: ReadOptions, source: Source) -> Iterator[list[Row]]:
     """As many at a time as have arrived."""
     silence = Silence(NAME)
     table = None
@@ -42,7 +47,7 @@ def table_rows(pipe: BinaryIO, channels: Sequence[str], clock: TableClock) -> It
         waiting += lines
         if table is None and len(waiting) >= _FIRST_LINES:
             try:
-                table = _Table(waiting[:_MOST_FIRST_LINES], channels, clock)
+                table = _Table(waiting[:_MOST_FIRST_LINES], channels, clock, source)
             except FlightsiftError:
                 if len(waiting) >= _MOST_FIRST_LINES or _holds_data(waiting):
                     raise
@@ -55,10 +60,10 @@ def table_rows(pipe: BinaryIO, channels: Sequence[str], clock: TableClock) -> It
     if table is None:
         if not any(line.strip() for line in waiting):
             raise FlightsiftError(f"{NAME} is empty")
-        table = _Table(waiting, channels, clock)
+        table = _Table(waiting, channels, clock, source)
         yield table.rows(waiting[table.layout.first_row :])
-    if table.damaged:
-        warnings.warn(f"skipped {counted(table.damaged, 'damaged line')} in all", stacklevel=2)
+    if source.damaged_rows:
+        warnings.warn(f"skipped {counted(source.damaged_rows, 'damaged line')} in all", stacklevel=2)
 
 
 def _holds_data(lines: list[str]) -> bool:
@@ -108,10 +113,11 @@ def _odd_number(cell: str, decimal_comma: bool) -> float:
 
 
 class _Table:
-    def __init__(self, lines: list[str], channels: Sequence[str], clock: TableClock) -> None:
+    def __init__(self, lines: list[str], channels: Units, clock: ReadOptions, source: Source) -> None:
+        self._source = source
+        self._damaged_run = 0
         try:
             self.layout = layout = find_layout([f"{line}\n" for line in lines])
-            self.damaged = 0
             self._count = 0
             self._flying = False
             self._width = len(layout.names)
@@ -134,32 +140,56 @@ class _Table:
         self._first = sample[0]
         self.step_s = float(np.nanmedian(np.diff(contents.topics[0].times_s))) if len(sample) > 1 else 0.0
 
+        log = Log(NAME, contents)
+        self._wanted = list(log.matched(list(channels)).values())
+        self._units = [
+            (log.meaning(own).unit, unit) for own, unit in zip(self._wanted, channels.values(), strict=True)
+        ]
+        source.vehicle_type = log.about.vehicle_type
+        for (name, unit), own in zip(channels.items(), self._wanted, strict=True):
+            meaning = log.meaning(own)
+            source.meanings[name] = meaning._replace(unit=unit or meaning.unit)
+
         present = list(self._columns | with_euler_angles(contents.topics[0])[0].fields)
-        self._wanted = list(match_names(channels, present, NAME).values())
-        profile = load_profile("table")
-        signs = ((sign, name) for sign in profile.airborne for name in profile.matching(sign.names, present))
+        profile = load_profile(contents.profile)
+        signs = (
+            (sign.in_unit(log.meaning(name).unit), name)
+            for sign in profile.airborne
+            for name in profile.matching(sign.names, present)
+        )
         self._sign = next(signs, None)
         needed = {*self._wanted, *(self._sign[1:] if self._sign else ())}
         self._derived = not needed <= self._columns.keys()
         self._read = list(contents.topics[0].fields) if self._derived else sorted(needed)
-        self.damaged = 0
 
     def rows(self, lines: Sequence[str]) -> list[Row]:
+        lines = [
+            line for line in lines if line.strip(self.layout.delimiter + " \t") and not line.startswith("#")
+        ]
         table = [cells for line in lines if (cells := self._cells(line))]
-        if not table:
-            return []
+        rows = self._rows(table) if table else []
+        self._source.damaged_rows += len(lines) - len(rows)
+        was_reported = self._damaged_run >= _DAMAGED_RUN
+        self._damaged_run = len(lines) - len(rows) + (0 if rows else self._damaged_run)
+        if self._damaged_run >= _DAMAGED_RUN and not was_reported:
+            warnings.warn(f"lines of {NAME} are damaged or have no time, and are not assessed", stacklevel=2)
+        return rows
+
+    def _rows(self, table: list[list[str]]) -> list[Row]:
         times_s = self._times_s(table)
         fields = {name: self._numbers(table, self._columns[name]) for name in self._read}
         if self._derived:
             fields = with_euler_angles(Topic("", times_s, fields))[0].fields
-        values = np.column_stack([fields.get(name, times_s * np.nan) for name in self._wanted])
+        columns = (fields.get(name, times_s * np.nan) for name in self._wanted)
+        values = np.column_stack(
+            [units.convert(column, *pair) for column, pair in zip(columns, self._units, strict=True)]
+        )
         rows = []
         for number, time_s in enumerate(times_s.tolist()):
             if self._sign and not math.isnan(state := fields[self._sign[1]][number]):
                 self._flying = self._sign[0].says_flying(state, self._flying)
             if math.isfinite(time_s):
                 rows.append(Row(time_s, values[number], self._flying or not self._sign))
-        self.damaged += len(table) - len(rows)
         return rows
 
     def _cells(self, line: str) -> list[str] | None:
@@ -167,7 +197,6 @@ class _Table:
         if not any(cells) or line.startswith("#"):
             return None
         if any(cells[self._width :]) or (len(cells) < self._width and not self.layout.ragged):
-            self.damaged += 1
             return None
         return [*cells, *[""] * self._width][: self._width]
 

@@ -12,22 +12,30 @@ from flightsift.core.alarms.intervals import alarm_of
 from flightsift.core.assessment import Alarm, Scores
 from flightsift.core.errors import listing
 from flightsift.detectors.common.base import Detector
+from flightsift.integrity.verdict import Coverage
+from flightsift.live.clock import Clock
 from flightsift.live.following import Follower, follower_of
-from flightsift.live.stream import Row
+from flightsift.live.landings import Landings
+from flightsift.live.sensors import Sensors
+from flightsift.live.stream import Row, Source
 
 _LONGEST_GAP = 30  # times the age at which a reading is stale; after that, the flight is taken up afresh
-_MOST_LATE = 20  # rows running; after that, it is the clock that has changed
+_SESSION_GAP_S = 600.0  # a longer gap lies between two flights, and is not lost from either
 
 
 class Watcher:
     """Times are seconds from the first row."""
 
-    def __init__(self, detector: Detector[Any]) -> None:
+    def __init__(self, detector: Detector[Any], source: Source | None = None) -> None:
         follower_of(detector)  # which refuses a method that looks ahead
         self._detector = detector
         self._settings = detector.settings
+        self._source = source or Source()
+        self._clock = Clock(leap_s=2 * self._settings.max_age_s)
+        self._landings = Landings(detector.channels, self._source)
+        self._coverage = Coverage()
         self._follower: Follower | None = None
-        self._origin_s = math.nan  # the first row's time, on the stream's clock
+        self._sensors: Sensors | None = None
         self._flight_s = 0.0  # when the present flight began
         self._scored_s = -math.inf
         self._above_s = -math.inf
@@ -36,51 +44,74 @@ class Watcher:
         self._silent = np.zeros(len(detector.channels), bool)
         self._resumed_channels = list[str]()
         self._resumed_s = 0.0
-        self._late_run = 0
         self._landed = False
+        self._rows_on_ground = 0
         self.now_s = 0.0
         self.steps = 0
-        self.late = 0
+
+    @property
+    def late(self) -> int:
+        """How many rows came out of order."""
+        return self._clock.late
+
+    @property
+    def coverage(self) -> Coverage:
+        """It is whole only after `finish`."""
+        unread = self._source.damaged_rows + self._clock.late + self._clock.stuck
+        rows = self._source.damaged_rows + self._clock.rows - self._rows_on_ground
+        return replace(self._coverage, unread_share=min(1.0, unread / max(rows, 1)))
 
     def push(self, rows: Sequence[Row]) -> Iterator[Alarm]:
+        rows = self._clock.mended(rows)
+        yield from self._follow(self._landings.confirmed(rows) if self._settings.skip_ground else rows)
+
+    def finish(self) -> Iterator[Alarm]:
+        """The stream has ended."""
+        yield from self._follow(self._landings.settle())
+        yield from self._end_flight()
+
+    def _follow(self, rows: Sequence[Row]) -> Iterator[Alarm]:
         ready: list[Row] = []
         for row in rows:
-            if (time_s := self._time_of(row)) is None:
-                continue
-            flying = row.flying or not self._settings.skip_ground
+            time_s, flying = row.time_s, row.flying or not self._settings.skip_ground
             gap_s = time_s - self.now_s
             if broken := gap_s > _LONGEST_GAP * self._settings.max_age_s:
                 _warn(f"the stream's clock jumps by {gap_s:.0f} s at {self.now_s:.1f} s: starting afresh")
+                if self._follower and gap_s < _SESSION_GAP_S:
+                    self._coverage.add_unscored(
+                        gap_s, f"there are no data from {self.now_s:.0f} s to {time_s:.0f} s"
+                    )
             if broken or not flying:
-                yield from self._alarms(ready)
+                yield from self._assess(ready)
+                yield from self._end_flight()
                 ready = []
-                self._follower = None
             if self._landed == flying:
                 self._landed = not flying
                 _warn(f"{'in the air' if flying else 'on the ground, so not assessed,'} from {time_s:.1f} s")
             self.now_s = time_s
+            self._rows_on_ground += not flying
             if flying and self._follower is None:
-                self._follower = follower_of(self._detector)
-                self._flight_s = float(math.ceil(time_s))
-                self._heard_s[:] = time_s
+                self._begin_flight()
             if flying and time_s >= self._flight_s:
                 self._report_silent_channels(row)
-                ready.append(Row(time_s - self._flight_s, row.values))
-        yield from self._alarms(ready)
+                ready.append(row)
+        yield from self._assess(ready)
 
-    def _time_of(self, row: Row) -> float | None:
-        """None for a row that comes too late."""
-        if math.isnan(self._origin_s):
-            self._origin_s = row.time_s
-        time_s = round(row.time_s - self._origin_s, 6)
-        self._late_run = self._late_run + 1 if time_s < self.now_s else 0
-        if self._late_run > _MOST_LATE:
-            _warn(f"the stream's clock goes back by {self.now_s - time_s:.1f} s at {self.now_s:.1f} s")
-            self._origin_s = row.time_s - self.now_s
-            self._late_run = 0
-            return self.now_s
-        self.late += bool(self._late_run)
-        return None if self._late_run else time_s
+    def _begin_flight(self) -> None:
+        self._follower = follower_of(self._detector)
+        self._flight_s = float(math.ceil(self.now_s))
+        self._sensors = Sensors(self._detector, self._source, self._coverage, self._flight_s)
+        self._heard_s[:] = self.now_s
+
+    def _end_flight(self) -> list[Alarm]:
+        sensors, self._sensors, self._follower = self._sensors, None, None
+        return sensors.finish() if sensors else []
+
+    def _assess(self, rows: list[Row]) -> list[Alarm]:
+        """The method's alarms and those for failed sensors, in the order in which they are raised."""
+        of_method = self._alarms([Row(row.time_s - self._flight_s, row.values) for row in rows])
+        of_sensors = self._sensors.push(rows) if self._sensors else ()
+        return sorted([*of_method, *of_sensors], key=lambda alarm: alarm.raised_s)
 
     def _report_silent_channels(self, row: Row) -> None:
         """The others are still scored, but a dead sensor must not pass for a healthy one."""

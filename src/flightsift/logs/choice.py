@@ -22,6 +22,7 @@ class Chooser:
     fields: Mapping[str, Field]  # by channel
     samples: Callable[[str], NDArray[Any]]
     quaternion_parts: Collection[str]
+    unknown_value: Callable[[str], float | None]
 
     def chosen(self) -> dict[str, str]:
         candidates = self.profile.candidates(list(self.fields))
@@ -37,7 +38,9 @@ class Chooser:
     def _objection(self, name: str, unless_zero: bool) -> str | None:
         values = self.samples(name)
         values = values[np.isfinite(values)]
-        if values.size == 0:
+        if values.size == 0 or (
+            (unknown := self.unknown_value(name)) is not None and (values == unknown).all()
+        ):
             return "it has no values"
         if unless_zero and not values.any():
             return "not in use: always zero"

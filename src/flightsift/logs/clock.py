@@ -13,7 +13,8 @@ from flightsift.logs.topics import Topic
 _PAUSE_S, _PAUSE_STEPS = 5.0, 20  # a silence of every topic that is longer than both ends a stretch
 _JUST_S = 1.0
 _FEW = 10  # a stretch of fewer samples is a stray
-_FURTHEST = 100  # so is one that lies more than this many flight lengths away
+_FURTHEST = 100  # so is a small one that lies more than this many flight lengths away
+_LONGEST_PAUSE_S = 5 * 365 * 86_400  # between the sessions of one file
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,14 @@ class Order:
     blank: int = 0
     backwards: int = 0
     repeated: int = 0
+
+    @property
+    def is_ordinary(self) -> bool:
+        """Whether all that it needed was to merge rows here and there, as an ordinary logger's clock makes them."""
+        if self.blank or self.backwards or not self.repeated:
+            return not (self.blank or self.backwards)
+        is_coarse = bool((self.times_s % 1 == 0).all())
+        return self.repeated < (0.25 if is_coarse else 0.0005) * self.times_s.size and self.times_s.size > 100
 
     def repairs(self) -> str:
         counts = (
@@ -69,14 +78,18 @@ def find_span(topics: Sequence[Topic], opened_s: float | None) -> tuple[float, f
         near = (starts < ends[main] + reach_s) & (ends > starts[main] - reach_s)
         shared = ((counts > 1) & (counts[:, [main]] > 1)).sum(axis=0)
         alike = (2 * shared >= present[main]) & (samples >= _FEW)
-        first, last = np.flatnonzero((near & alike) | (np.arange(starts.size) == main))[[0, -1]]
-        # What precedes a jump may be the wait for a GPS fix. What follows one may be the fault.
-        goes_on = alike & ~near & (starts > ends[main]) & (ends - starts > _JUST_S)
-        if goes_on.any() or samples[alike & ~near].sum() > samples[first : last + 1].sum() / 2:
+        # What follows a jump may be the fault. A little that precedes one is the wait for a GPS fix.
+        matters = np.where(starts > ends[main], ends - starts > _JUST_S, 10 * samples > samples[main])
+        is_later_session = np.abs(starts - starts[main]) < _LONGEST_PAUSE_S
+        if (alike & matters & ~near & ~is_later_session & (starts > ends[main])).any() or (
+            samples[alike & ~near & ~is_later_session].sum() > samples[alike & near].sum() / 2
+        ):
             raise UnassessableError(
                 f"its clock jumps by {(starts[1:] - ends[:-1]).max():.6g} s, with data on either side: "
                 "split the file there"
             )
+        kept = alike & (near | (matters & is_later_session))
+        first, last = np.flatnonzero(kept | (np.arange(starts.size) == main))[[0, -1]]
     start_s, end_s = float(starts[first]), float(ends[last])
     # A logger opens with each topic's latest message, so one that is just too old is no news.
     outside = {

@@ -1,4 +1,4 @@
-"""When the vehicle was in the air: from what the log says, or else from its sensors being at rest."""
+"""The time on the ground at either end of a log that has no flag for it, from its sensors being at rest."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -7,34 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from flightsift.core.recording import Channel, Floats
-from flightsift.logs.profile import AirborneSign, words
+from flightsift.logs.profile import words
 
-NEVER = (0.0, 0.0)
 _OPENING_S, _FEWEST = 1.5, 5  # a level and its noise are measured over this long, and this many samples
 _SHORTEST_REST_S = 3.0
 # These read lower on the ground than in flight.
 _DRIVE = re.compile(
     r"(?!.*\b(wind|vertical|err\w*|temp\w*)\b).*\b(throttle|thrust|motors?|rpm|pwm|current|\w*speed|ias|alt|altitude|height)\b"
 )
-
-
-def airborne_by_sign(
-    sign: AirborneSign, times_s: Floats, values: Floats, duration_s: float
-) -> tuple[float, float] | None:
-    """From the first take-off to the last landing, `NEVER`, or None if this channel does not say."""
-    if sign.above is None:
-        flying, landed = np.isin(values, sign.flying), np.isin(values, sign.landed)
-    else:
-        flying, landed = values > sign.above, values <= sign.above
-    known = (flying | landed) & (times_s <= duration_s)
-    order = times_s[known].argsort(kind="stable")
-    times_s, flying = times_s[known][order].clip(min=0), flying[known][order]
-    if not flying.any():
-        # A speed or a height may stay low because its sensor failed, or its unit is another.
-        return NEVER if flying.size and not sign.events and sign.above is None else None
-    first, last = np.flatnonzero(flying)[[0, -1]]
-    start_s = 0.0 if first == 0 and not sign.events and times_s[0] < 2 else float(times_s[first])
-    return start_s, duration_s if last == flying.size - 1 else float(times_s[last + 1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +46,7 @@ def _noise(values: Floats) -> float:
     return float(np.diff(values).std() / np.sqrt(2))
 
 
-def airborne_by_motion(channels: Mapping[str, Channel], duration_s: float) -> tuple[float, float] | None:
+def airborne_by_rest(channels: Mapping[str, Channel], duration_s: float) -> tuple[float, float] | None:
     """The log without a rest at either end, or None if it has none.
 
     Steady flight and a frozen feed are still too, and cutting them off could hide a fault. So a rest needs a

@@ -2,17 +2,23 @@
 
 import re
 import tomllib
-from collections.abc import Iterable
-from functools import cache, cached_property
+from collections.abc import Collection, Iterable
+from functools import cache, cached_property, lru_cache
 from importlib.resources import files
+from typing import Any
 
+import numpy as np
 from pydantic import Field
 
+from flightsift.core import units
 from flightsift.core.settings import Settings
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+|\d+")
+# The profiles of tables from one maker or tool. The first whose signature fits is used.
+_MAKERS = ("garmin", "dynon", "jpi", "dji", "blackbox", "radio", "mavlogdump")
 
 
+@lru_cache(maxsize=20_000)
 def words(name: str) -> str:
     """`gpsLat_deg` becomes `gps lat deg`."""
     return " ".join(_WORD.findall(name)).lower()
@@ -31,14 +37,39 @@ class Rename(Settings):
     factor: float = 1.0
 
 
+class MeaningRule(Settings):
+    """`name` matches a whole name; in a table, the words of a whole name without its unit.
+
+    Its groups `n` and `i` give the number, counted from 1 and from 0. Its groups `axis` (x, y, z or 0, 1, 2) and
+    `turn` (roll, pitch, yaw, or R, P, Y, or 0, 1, 2) fill `{axis}`, `{earth}` or `{turn}` in the role.
+    """
+
+    name: str
+    role: str
+    unit: str | None = None  # unless the log states one
+    unknown: float | None = None  # the value that means "no reading"
+
+
 class AirborneSign(Settings):
     """Channels that tell flight from ground: by the codes `flying` and `landed`, or by being `above`."""
 
     names: list[str]
     flying: list[int] = Field(default_factory=list)
     landed: list[int] = Field(default_factory=list)
-    above: float | None = None
     events: bool = False  # the channel reports changes only, so that silence says nothing
+    armed_field: str | None = None  # a field beside it that has MAVLink's bit for "armed"
+    above: float | None = None
+    unit: str | None = None  # of `above`; by default the channel's own
+    low_means_never: bool = False  # a live reading that is never above it means that the vehicle never flew
+    is_height: bool = False  # which may be above sea level, so that being above it throughout says nothing
+
+    def in_unit(self, unit: str | None) -> "AirborneSign":
+        """For a channel that has that unit."""
+        if self.above is None or not units.are_convertible(self.unit, unit):
+            return self
+        return self.model_copy(
+            update={"above": float(units.convert(np.array(self.above), self.unit, unit)), "unit": unit}
+        )
 
     def says_flying(self, value: float, before: bool) -> bool:
         """For a stream. A speed or a height may dip in flight, so those never say that it has landed."""
@@ -51,8 +82,12 @@ class Profile(Settings):
     """Names are regular expressions. They match a whole name, or with `by_words` some of its words."""
 
     by_words: bool = False
+    signature: list[str] = Field(default_factory=list)  # a table is of this maker if each matches a column
+    vehicle_type: str | None = None  # of all this maker's logs
     rule: list[Rule]  # the first that matches decides, and otherwise the last
     rename: list[Rename] = Field(default_factory=list)
+    meaning: list[MeaningRule] = Field(default_factory=list)  # the first that matches holds
+    meanings_from: list[str] = Field(default_factory=list)  # other profiles, whose names a table may use
     degrees: list[str] = Field(default_factory=list)  # angles that wrap at 360
     radians: list[str] = Field(default_factory=list)
     headings: list[str] = Field(default_factory=list)  # angles that wrap, in a unit to be guessed
@@ -68,6 +103,16 @@ class Profile(Settings):
     def rule_for(self, name: str) -> Rule:
         found = self._rules.match(self._spelt(name))
         return self.rule[int(found.lastgroup[1:]) if found and found.lastgroup else -1]
+
+    def meaning_rules(self, names: Iterable[str]) -> dict[str, MeaningRule]:
+        """For those names that have one. A table's names must come without their units."""
+        match = self._meanings.fullmatch
+        found = ((name, match(self._spelt(name))) for name in names) if self.meaning else ()
+        return {name: self.meaning[int(str(each.lastgroup)[1:])] for name, each in found if each}
+
+    def groups(self, rule: MeaningRule, name: str) -> dict[str, str]:
+        found = re.fullmatch(rule.name, self._spelt(name))
+        return {group: text for group, text in found.groupdict().items() if text} if found else {}
 
     def candidates(self, names: list[str]) -> list[str]:
         """Those that a rule may keep. For an autopilot that is one in twenty, and quick to find."""
@@ -98,11 +143,35 @@ class Profile(Settings):
         )
 
     @cached_property
+    def _meanings(self) -> re.Pattern[str]:
+        """Each rule's marker comes last, so that a name is turned away by its first letters, which is quick."""
+        plain = (re.sub(r"\(\?P<\w+>", "(?:", rule.name) for rule in self.meaning)
+        return re.compile("|".join(f"(?:{name})(?P<m{i}>)" for i, name in enumerate(plain)))
+
+    @cached_property
     def _old_names(self) -> re.Pattern[str]:
         return re.compile("|".join(rename.old for rename in self.rename))
 
 
 @cache
+def read_profile_file(name: str) -> dict[str, Any]:
+    return tomllib.loads(files(__package__).joinpath("profiles", f"{name}.toml").read_text(encoding="utf-8"))
+
+
+@cache
 def load_profile(name: str) -> Profile:
-    text = files(__package__).joinpath("profiles", f"{name}.toml").read_text(encoding="utf-8")
-    return Profile.parse(tomllib.loads(text), f"profile {name}")
+    """A profile that `extends` another has that one's keys too. In a list, its own entries come first."""
+    values = dict(read_profile_file(name))
+    if parent := values.pop("extends", None):
+        for key, inherited in read_profile_file(parent).items():
+            values[key] = values.get(key, []) + inherited if isinstance(inherited, list) else inherited
+    return Profile.parse(values, f"profile {name}")
+
+
+def profile_of_table(columns: Collection[str]) -> str:
+    lines = "\n".join(columns)
+    for maker in _MAKERS:
+        patterns = read_profile_file(maker)["signature"]
+        if all(re.search(f"^(?:{pattern})$", lines, re.IGNORECASE | re.MULTILINE) for pattern in patterns):
+            return maker
+    return "table"

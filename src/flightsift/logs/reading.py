@@ -4,26 +4,30 @@ import os
 from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, TypeAlias
 
-from flightsift.core.errors import DEBUG_VARIABLE, FlightsiftError, UnassessableError
+from flightsift.core.errors import DEBUG_VARIABLE, FlightsiftError, UnassessableError, listing
 from flightsift.core.recording import Recording
-from flightsift.logs.formats import FOLDER_FORMATS, recognise
+from flightsift.logs.formats import ARCHIVE, FOLDER_FORMATS, MAX_LOG_BYTES, is_companion, recognise, too_large
 from flightsift.logs.log import Log
-from flightsift.logs.topics import Contents, TableClock
+from flightsift.logs.topics import Contents, ReadOptions
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from flightsift.logs.formats.archives import Unpacker
+
 Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
 
-MAX_LOG_BYTES = 2**31
+_MOST_LAYERS = 3  # of archives within archives
+_LITTER = (".", "__MACOSX", "Thumbs.db")
 
 
-def open_log(source: "Source | Recording", name: str, clock: TableClock) -> Log:
+def open_log(source: "Source | Recording", name: str, options: ReadOptions) -> Log:
     """Raise `UnassessableError`, which names the log and the cause, if it cannot be read."""
     try:
-        return Log(name, _contents(source, clock))
+        return Log(name, _contents(source, options))
     except FlightsiftError as error:
         raise UnassessableError(f"{name}: {error}") from error.__cause__
     except OSError as error:
@@ -38,16 +42,30 @@ def open_log(source: "Source | Recording", name: str, clock: TableClock) -> Log:
         ) from error
 
 
-def _contents(source: "Source | Recording", clock: TableClock) -> Contents:
+def _contents(source: "Source | Recording", options: ReadOptions) -> Contents:
     if isinstance(source, Recording):
         return Contents.of(source, "recording")
     if not isinstance(source, str | os.PathLike):
         from flightsift.logs.tables.frame import read_frame
 
-        return read_frame(source, clock)
+        return read_frame(source, options)
     path = Path(source)
     if not path.exists():
         raise FlightsiftError(f"there is no such file or folder: {path}")
+    module = _reader_of(path)
+    if module != ARCHIVE:
+        return _read(module, path, options)
+    from flightsift.logs.formats.archives import Unpacker
+
+    with TemporaryDirectory(prefix="flightsift-") as folder:
+        unpacker = Unpacker(Path(folder))
+        contents = _read(*_unpacked(path, unpacker), options)
+    contents.warnings[:0] = unpacker.warnings
+    return contents
+
+
+def _reader_of(path: Path) -> str:
+    """The module in `formats` that reads it."""
     if path.is_dir():
         module, parts = next(
             ((m, parts) for m, find in FOLDER_FORMATS.items() if (parts := find(path))), ("", [])
@@ -63,9 +81,35 @@ def _contents(source: "Source | Recording", clock: TableClock) -> Contents:
     else:
         raise FlightsiftError("it is not a regular file")
     if (size := sum(part.stat().st_size for part in parts)) > MAX_LOG_BYTES:
-        raise FlightsiftError(
-            f"it has {size / 2**30:.1f} GiB, over the limit of {MAX_LOG_BYTES / 2**30:g} GiB"
-        )
+        raise too_large(f"it has {size / 2**30:.1f} GiB")
+    return module
+
+
+def _read(module: str, path: Path, options: ReadOptions) -> Contents:
     # Imported now, so that a log costs the time of its own library alone.
-    read: Callable[[Path, TableClock], Contents] = import_module(f"flightsift.logs.formats.{module}").read
-    return read(path, clock)
+    read: Callable[[Path, ReadOptions], Contents] = import_module(f"flightsift.logs.formats.{module}").read
+    return read(path, options)
+
+
+def _unpacked(path: Path, unpacker: "Unpacker") -> tuple[str, Path]:
+    """The one log that an archive holds, and its reader."""
+    for _ in range(_MOST_LAYERS):
+        path = _only_log_in(unpacker.unpack(path))
+        if (module := _reader_of(path)) != ARCHIVE:
+            return module, path
+    raise FlightsiftError(f"it has archives within archives, over {_MOST_LAYERS} deep: unpack it first")
+
+
+def _only_log_in(folder: Path) -> Path:
+    if any(find(folder) for find in FOLDER_FORMATS.values()):
+        return folder
+    entries = sorted(path for path in folder.iterdir() if not path.name.startswith(_LITTER))
+    entries = [path for path in entries if not is_companion(path)] or entries
+    if len(entries) != 1:
+        what = (
+            f"several logs ({listing(path.name for path in entries)}): unpack it first"
+            if entries
+            else "no log"
+        )
+        raise FlightsiftError(f"it is an archive that holds {what}")
+    return _only_log_in(entries[0]) if entries[0].is_dir() else entries[0]

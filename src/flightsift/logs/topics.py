@@ -1,6 +1,6 @@
 """What a reader is told, and what it hands over: the topics as stamped, before any repair or choice."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -11,16 +11,21 @@ from pydantic import Field
 from flightsift.core.errors import counted
 from flightsift.core.recording import Floats, Recording
 from flightsift.core.settings import Settings
+from flightsift.logs.about import About, Message, Mode
 
 CUT_LINE = "the file is cut short: its last line was lost"
 
+_SCATTERED_BYTES = 4096  # a longer damaged stretch leaves a gap in the times, and counts as that
 
-class TableClock(Settings):
-    """What can be said about a table's times. Other formats know their own."""
+
+class ReadOptions(Settings):
+    """What a user can say about how a log is to be read. Each applies to some formats only."""
 
     time_column: str | None = None
     time_unit: Literal["h", "min", "s", "ms", "us", "ns"] | None = None
     rate_hz: float | None = Field(None, ge=1e-6, le=1e6, description="For a table without a time column")
+    vehicle: int | None = Field(None, ge=0, le=255, description="The MAVLink system id to read from a tlog")
+    msg_folder: str | None = Field(None, description="With .msg files, for a bag that lacks its definitions")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +40,9 @@ class Topic:
     fields: dict[str, NDArray[Any]]
     divisors: dict[str, float] = field(default_factory=dict)  # of fields stored as whole numbers
     instance: str | None = None
+    units: Mapping[str, str] = field(default_factory=dict)  # of those fields for which the file states one
+    unknown: Mapping[str, float] = field(default_factory=dict)  # the value by which a field says "no reading"
+    has_borrowed_times: bool = False  # its messages carry none, and are timed by their neighbours
 
     @property
     def title(self) -> str:
@@ -49,6 +57,12 @@ class Topic:
         with np.errstate(invalid="ignore"):  # a signalling NaN
             values = self.fields[name].astype(np.float64, copy=False)
         return values / self.divisors[name] if name in self.divisors else values
+
+    def between(self, start_s: float, end_s: float) -> "Topic":
+        rows = (self.times_s >= start_s) & (self.times_s <= end_s)
+        return replace(
+            self, times_s=self.times_s[rows], fields={name: v[rows] for name, v in self.fields.items()}
+        )
 
     def split(self, by: str) -> Iterator["Topic"]:
         """One topic for each value of the field `by`, which tells apart the sensors that share this one."""
@@ -71,12 +85,23 @@ class Contents:
     clock: str  # where the times came from, for people
     time_unit: str
     warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list, kw_only=True)  # of repairs that ordinary logs need too
     unusable: dict[str, str] = field(default_factory=dict)  # column → why it cannot be a channel
     guessed_unit: bool = False  # whether `time_unit` rests on the size of the steps alone
     opened_s: float | None = None  # when logging began, if the file says
     periods: dict[str, float] = field(default_factory=dict)  # of angles, if the file says
     columns: list[str] = field(default_factory=list)  # of a table, in order and as they are named here
-    airborne_s: tuple[float, float] | None = None  # on the topics' clock, if the file says
+    aliases: dict[str, str] = field(default_factory=dict)  # another name that a model may know → the channel
+    # These three are worked out only when they are asked for. Their times are on the topics' clock.
+    about: Callable[[], About] = About
+    modes: Callable[[], tuple[Mode, ...]] = tuple
+    messages: Callable[[], tuple[Message, ...]] = tuple
+    recording: Recording | None = None  # if this is one, which knows its flights and meanings
+    restarts_s: list[float] = field(default_factory=list)  # where a clock that began anew was joined on
+    sections: dict[str, tuple[float, float]] = field(default_factory=dict)  # the flights that a column names
+    skipped_before: list[int] = field(default_factory=list)  # for each damaged line of a table, the next row
+    damaged_share: float = 0  # of the file, in small stretches
+    lost_end_share: float = 0  # of the file, which could not be read at its end
 
     @classmethod
     def of(cls, recording: Recording, format_name: str) -> "Contents":
@@ -84,20 +109,25 @@ class Contents:
         topics = [Topic("", channel.times_s, {name: channel.values}) for name, channel in channels.items()]
         contents = cls(format_name, "recording", topics, "time_s", "s", list(recording.warnings))
         contents.periods = {name: channel.period for name, channel in channels.items() if channel.period}
-        contents.airborne_s = recording.airborne_s
+        contents.recording = recording
         return contents
 
+    def count_lost_bytes(self, stretches: list[tuple[int, int]], size: int, longest_record: int = 0) -> None:
+        """The stretches of a binary file, each from one offset to another, that held no record.
 
-def lost_bytes(stretches: list[tuple[int, int]], size: int) -> list[str]:
-    """Warnings for the stretches of a binary file, each from one offset to another, that held no record."""
-    warnings = []
-    if inside := [(start, stop) for start, stop in stretches if stop < size]:
-        places = "" if len(inside) == 1 else f"{len(inside)} places, the first "
-        total = sum(stop - start for start, stop in inside)
-        warnings.append(f"{total:,} damaged bytes were skipped, at {places}byte {inside[0][0]:,} of {size:,}")
-    if stretches and stretches[-1][1] >= size:
-        warnings.append(f"the file is cut short: its last {size - stretches[-1][0]:,} bytes were lost")
-    return warnings
+        A logger stops when its power does, so an ordinary log ends within a record.
+        """
+        if inside := [(start, stop) for start, stop in stretches if stop < size]:
+            places = "" if len(inside) == 1 else f"{len(inside)} places, the first "
+            lengths = [stop - start for start, stop in inside]
+            where = f"{places}byte {inside[0][0]:,} of {size:,}"
+            self.warnings.append(f"{sum(lengths):,} damaged bytes were skipped, at {where}")
+            self.damaged_share = sum(length for length in lengths if length < _SCATTERED_BYTES) / size
+        if stretches and stretches[-1][1] >= size:
+            length = size - stretches[-1][0]
+            remarks = self.notes if length < longest_record else self.warnings
+            remarks.append(f"the file is cut short: its last {length:,} bytes were lost")
+            self.lost_end_share = length / size
 
 
 def lost_lines(numbers: list[int]) -> str:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from flightsift.core import gaps
 from flightsift.core.alignment import extremes
 from flightsift.core.assessment import Assessment
 from flightsift.core.recording import Floats, Recording
@@ -16,6 +17,8 @@ _BUCKETS = 3000
 
 def plot_data(assessment: Assessment, recording: Recording, healthy: Mapping[str, Healthy]) -> dict[str, Any]:
     focus = strongest_alarm(assessment) if assessment.alarms else None
+    longest_step_s = gaps.longest_step_s(gaps.usual_step_s(assessment.times_s))
+    pauses_s = gaps.waits(assessment.times_s, assessment.times_s[-1], longest_step_s)
     sensors = []
     for name in sensors_to_show(assessment):
         channel, usual = recording.channels[name], healthy[name]
@@ -24,7 +27,11 @@ def plot_data(assessment: Assessment, recording: Recording, healthy: Mapping[str
         sensors.append(_line(channel.times_s[valid], channel.values[valid]) | {"band": band})
     return {
         "duration": recording.duration_s,
-        "assessed": [assessment.times_s[0], assessment.times_s[-1]],
+        "unassessed": [
+            [0, assessment.times_s[0]],
+            *(span for span in pauses_s[:_BUCKETS].tolist() if span[0] > 0),
+            [assessment.times_s[-1], recording.duration_s],
+        ],
         "alarms": [[alarm.start_s, alarm.end_s] for alarm in assessment.alarms],
         "focus": focus and focus.start_s,
         "score": _line(assessment.times_s, assessment.step_scores) | {"threshold": assessment.threshold},

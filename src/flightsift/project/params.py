@@ -29,6 +29,8 @@ class _Logs(Settings):
     time_column: str | None = None
     time_unit: str | None = None
     rate_hz: float | None = None
+    vehicle: int | None = None
+    msg_folder: str | None = None
 
 
 class _Model(Settings):

@@ -39,6 +39,7 @@ ANSWER: dict[str, tuple[Any, bool]] = {  # each column's type, and whether it al
     "threshold": (_NUMBER, False),
     "alarms": (Array(_ALARM), True),
     "warnings": (Array(_TEXT), True),
+    "assessed_share": (_NUMBER, True),
 }
 
 

@@ -17,13 +17,24 @@ from numpy.typing import NDArray
 from flightsift.core import monitoring
 from flightsift.core.alarms.intervals import find_alarms, rank_sensors
 from flightsift.core.alarms.smoothing import trailing_mean
-from flightsift.core.assessment import Assessment, Scores
+from flightsift.core.assessment import Assessment, Scores, joined
 from flightsift.core.errors import FlightsiftError, UnassessableError, counted, listing
 from flightsift.core.files import digest, digest_of_values, library_digest
 from flightsift.core.progress import track
 from flightsift.core.recording import Recording
 from flightsift.detectors.common.explanation import learn_symptoms, weigh_channels
-from flightsift.detectors.common.inputs import Healthy, Inputs, common_channels, in_flight, learn_healthy
+from flightsift.detectors.common.inputs import (
+    Flight,
+    Healthy,
+    Inputs,
+    common_channels,
+    flights_of,
+    in_common_units,
+    in_flight,
+    in_units,
+    learn_healthy,
+    training_flights,
+)
 from flightsift.detectors.common.settings import DetectorSettings, ExplainedSettings
 from flightsift.detectors.common.storage import Arrays, Manifest, read_model, write_model
 
@@ -161,7 +172,9 @@ class Detector(ABC, Generic[SettingsT]):
                 "with healthy ones alone, use sift or stacked-lstm"
             )
         channels, left_out = common_channels(usable)
-        flights = [in_flight(r.select(channels), self.settings.skip_ground)[0] for r in usable]
+        usable, unlike = in_common_units([recording.select(channels) for recording in usable])
+        channels, left_out = list(usable[0].channels), left_out + unlike
+        flights = [flight for r in usable for flight in training_flights(r, self.settings.skip_ground)]
         for flight in flights:
             self.settings.require_enough(flight)
         threshold, held_out, suspects = self.settings.threshold, {}, []
@@ -203,30 +216,61 @@ class Detector(ABC, Generic[SettingsT]):
     def assess(self, recording: Recording, *, hindsight: bool = False) -> Assessment:
         """Score `recording` and raise alarms, or raise `UnassessableError` if it holds too little.
 
+        This is the method's own verdict. `scan` also asks that nearly all of the flight was assessed, and
+        that no sensor failed in it.
+
         With `hindsight`, a method that looks at whole windows scores each step knowing the rest of its
         window. That marks a fault more exactly after a flight, but says nothing about delay.
         """
         if not isinstance(recording, Recording):
             raise FlightsiftError(f"assess takes one Recording, not a {type(recording).__name__}")
-        threshold, inputs = self.threshold, Inputs(self._healthy)
-        scores, flight, start_s = self._explained(recording, hindsight)
-        alarms = find_alarms(
-            scores, threshold, self.channels, self.settings.clear_s, self.settings.smoothing_s
+        flights = flights_of(self.matched(recording), self.settings.skip_ground)
+        results = [self.assess_flight(flight, hindsight=hindsight) for flight in flights]
+        refusals = [refusal for _, refusal in results if refusal]
+        assessments = [assessment for assessment, refusal in results if assessment and not refusal]
+        if not assessments:
+            raise UnassessableError(refusals[0])
+        whole = joined(assessments)
+        return replace(
+            whole, warnings=(*whole.warnings, *(f"not assessed: {refusal}" for refusal in refusals))
         )
-        frozen = inputs.frozen(flight)
+
+    def matched(self, recording: Recording) -> Recording:
+        """The model's channels of `recording`, in its order and in the units that it learnt."""
+        learnt = {name: healthy.unit for name, healthy in self.manifest.healthy.items()}
+        return in_units(recording.select(self.channels), learnt)
+
+    def assess_flight(
+        self, flight: Flight, *, hindsight: bool = False
+    ) -> tuple[Assessment | None, str | None]:
+        """One `flight` of a matched recording, with or without `hindsight`.
+
+        Returns its assessment if it could be scored, and the reason if it holds too little to be called healthy.
+        """
+        try:
+            scores = self._explained(flight, hindsight)
+        except UnassessableError as error:
+            return None, str(error)
+        settings, inputs = self.settings, Inputs(self._healthy)
+        alarms = find_alarms(scores, self.threshold, self.channels, settings.clear_s, settings.smoothing_s)
+        frozen, refusal = inputs.frozen(flight.recording), None
         if not alarms:  # an alarm stands even if a sensor falls silent afterwards
-            self.settings.require_enough(flight)
-            inputs.require_life(flight, frozen)
-        sensors = rank_sensors(scores, int(scores.values.argmax()), self.channels, self.settings.smoothing_s)
-        notes = (*self.manifest.warnings, *recording.warnings, *scores.warnings)
+            try:
+                settings.require_enough(flight.recording)
+                inputs.require_life(flight.recording, frozen)
+            except UnassessableError as error:
+                refusal = str(error)
+        sensors = rank_sensors(scores, int(scores.values.argmax()), self.channels, settings.smoothing_s)
+        notes = (*self.manifest.warnings, *flight.recording.warnings, *scores.warnings)
         if frozen:
+            start_s = flight.start_s
             spans = (f"'{n}' ({a + start_s:.0f} s to {b + start_s:.0f} s)" for n, (a, b) in frozen.items())
             notes += (f"unchanged for far longer than in any healthy flight: {listing(spans)}",)
-        return Assessment(scores.times_s, scores.values, threshold, alarms, sensors, notes)
+        return Assessment(scores.times_s, scores.values, self.threshold, alarms, sensors, notes), refusal
 
     def score(self, recording: Recording) -> Scores:
-        """The score and the evidence at each step of `recording`, without alarms or a verdict's checks."""
-        return self._explained(recording)[0]
+        """The score and the evidence at each step of `recording`'s last flight, without alarms or checks."""
+        return self._explained(self._last_flight(recording))
 
     def internals(self, recording: Recording) -> Arrays:
         """Named arrays from inside the method on `recording`, such as attention weights, for figures."""
@@ -273,13 +317,13 @@ class Detector(ABC, Generic[SettingsT]):
         twin._start_s = start_s
         return twin
 
-    def _explained(self, recording: Recording, hindsight: bool = False) -> tuple[Scores, Recording, float]:
-        """Scores on the recording's clock, with evidence by channel; the flight; and when that begins."""
-        presented, flight, start_s = self._presented(recording)
+    def _explained(self, flight: Flight, hindsight: bool = False) -> Scores:
+        """Scores on the log's clock, with evidence by channel."""
+        presented = Inputs(self._healthy).present(flight.recording)
         try:
             found = self._scores(presented, hindsight)
         except UnassessableError:
-            self.settings.require_length(flight)  # the plainer cause, if it holds
+            self.settings.require_length(flight.recording)  # the plainer cause, if it holds
             raise
         evidence = found.evidence
         if explainer := self._explainer():
@@ -288,11 +332,14 @@ class Detector(ABC, Generic[SettingsT]):
             evidence = weigh_channels(self._arrays, grid, explainer.rate_hz)[steps]
         evidence = None if evidence is None else Inputs(self._healthy).by_channel(evidence)
         found = replace(found, evidence=evidence, warnings=(*presented.warnings, *found.warnings))
-        return found.later_by(start_s), flight, start_s
+        return found.later_by(flight.start_s)
+
+    def _last_flight(self, recording: Recording) -> Flight:
+        return in_flight(self.matched(recording), self.settings.skip_ground)
 
     def _presented(self, recording: Recording) -> tuple[Recording, Recording, float]:
         """What the method is shown, the flight that this comes from, and when that flight begins."""
-        flight, start_s = in_flight(recording.select(self.channels), self.settings.skip_ground)
+        flight, start_s = self._last_flight(recording)
         return Inputs(self._healthy).present(flight), flight, start_s
 
     def _explainer(self) -> ExplainedSettings | None:

@@ -12,7 +12,7 @@ from flightsift.core.alignment import coverage
 from flightsift.core.errors import FlightsiftError, UnassessableError, listing
 from flightsift.core.recording import Recording
 from flightsift.detectors.common.base import Detector
-from flightsift.detectors.common.inputs import LONE_FLIGHT, in_flight
+from flightsift.detectors.common.inputs import LONE_FLIGHT, training_flights
 from flightsift.detectors.common.settings import CoverageSettings
 
 _PARTS = 3  # into which a lone healthy flight is cut, so that something can be held out
@@ -33,13 +33,13 @@ def fit(
     if all(r.faulty for r in wanted) or (plain.needs_faulty and not any(r.faulty for r in wanted)):
         return plain.fit(recordings)  # which refuses, and says what would do
 
-    def flight_of(recording: Recording) -> Recording:
-        flight = in_flight(recording, plain.settings.skip_ground)[0]
-        if not any(channel.rate_hz for channel in flight.channels.values()):
-            raise UnassessableError(f"{flight.id} has under two readings of any chosen channel in flight")
-        return flight
+    def flights_of(recording: Recording) -> list[Recording]:
+        flights = training_flights(recording, plain.settings.skip_ground)
+        if not (read := [f for f in flights if any(channel.rate_hz for channel in f.channels.values())]):
+            raise UnassessableError(f"{recording.id} has under two readings of any chosen channel in flight")
+        return read
 
-    flights = _those_that_pass(wanted, flight_of)
+    flights = _those_that_pass(wanted, flights_of)
     groups = {flight.group for flight in flights if not flight.faulty}
     is_lone = len(groups) < 2 and plain.settings.threshold is None
     flights = _separated(flights) if is_lone else flights
@@ -58,13 +58,13 @@ def fit(
 
 
 def _those_that_pass(
-    recordings: Sequence[Recording], check: Callable[[Recording], Recording | None]
+    recordings: Sequence[Recording], check: Callable[[Recording], list[Recording] | None]
 ) -> list[Recording]:
-    """Each as `check` returns it, or as it is. Those that it refuses are left out with a warning."""
+    """Each as it is, or the parts that `check` returns. Those that it refuses are left out with a warning."""
     passed, reasons = [], []
     for recording in recordings:
         try:
-            passed.append(check(recording) or recording)
+            passed += check(recording) or [recording]
         except UnassessableError as error:
             reasons.append(str(error))
     if all(recording.faulty for recording in passed):
@@ -90,8 +90,8 @@ def _separated(flights: Sequence[Recording]) -> list[Recording]:
 
 
 def whole_name(name: str) -> str:
-    """The log that a model was trained on, if `name` is one of its parts."""
-    return re.sub(r" \(part \d+\)$", "", name)
+    """The log that a model was trained on, if `name` is one of its flights or parts."""
+    return re.sub(r"( \(flight \d+\))?( \(part \d+\))?$", "", name, count=1)
 
 
 def _suited_settings(flights: Sequence[Recording], defaults: Any) -> dict[str, Any]:

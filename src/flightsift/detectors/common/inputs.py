@@ -3,11 +3,14 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from flightsift.core import gaps, units
 from flightsift.core.alignment import VIBRATION, VIBRATION_S
 from flightsift.core.errors import FlightsiftError, UnassessableError, listing
+from flightsift.core.meaning import Meaning
 from flightsift.core.recording import Channel, Floats, Recording
 from flightsift.core.settings import Settings
 
@@ -18,6 +21,7 @@ _FROZEN, _FROZEN_S = (
     3,
     5.0,
 )  # a channel froze if it stood still this many times longer than ever, and this long
+_HOP_S = 10.0  # a shorter flight is not trained on, if its log has a longer one
 _SAMPLES = 2000  # of each recording, for the percentiles
 LONE_FLIGHT = (
     "the healthy flights are only one, or of one group, so the threshold was found on parts of it: "
@@ -44,6 +48,12 @@ class Healthy(Settings):
     still_s: float  # the longest time without a change
     period: float | None
     vibration: Vibration | None
+    # The first release's models lack these three.
+    unit: str | None = None
+    silent_s: float | None = None  # the longest time without a valid reading
+    missed_share: float | None = (
+        None  # the largest share of a flight in which readings were due, but did not come
+    )
 
     @property
     def slack(self) -> float:
@@ -54,17 +64,46 @@ class Healthy(Settings):
         return np.asarray(np.abs(values - self.low) > self.slack)
 
 
-def in_flight(recording: Recording, skip_ground: bool) -> tuple[Recording, float]:
-    """From take-off to landing, and the time at which that part begins."""
-    if not skip_ground or recording.airborne_s is None:
-        return recording, 0.0
-    start_s, end_s = recording.airborne_s
-    if end_s <= start_s:
+class Flight(NamedTuple):
+    recording: Recording  # on a clock of its own
+    start_s: float  # on the clock of the log
+
+
+def flights_of(recording: Recording, skip_ground: bool) -> list[Flight]:
+    """Each flight, from its take-off to its landing. Without `skip_ground`, the whole log is one."""
+    if not skip_ground or (recording.airborne_s is None and not recording.pauses_s):
+        return [Flight(recording, 0.0)]
+    if not (spans_s := recording.flights_s):
         raise UnassessableError(
             f"{recording.id} never leaves the ground; to assess such logs, train with skip_ground=false"
         )
-    start_s = math.ceil(start_s)  # whole, so that the steps fall where they would without the cut
-    return recording.between(start_s, end_s if end_s < recording.duration_s else np.inf), start_s
+    flights = []
+    for number, (take_off_s, landing_s) in enumerate(spans_s, start=1):
+        start_s = math.ceil(take_off_s)  # whole, so that the steps fall where they would without the cut
+        flight = recording.between(start_s, landing_s if landing_s < recording.duration_s else np.inf)
+        name = f"{recording.id} (flight {number})" if len(spans_s) > 1 else recording.id
+        flights.append(Flight(replace(flight, id=name, pauses_s=()), start_s))
+    return flights
+
+
+def in_flight(recording: Recording, skip_ground: bool) -> Flight:
+    """The last flight that is more than a hop."""
+    flights = flights_of(recording, skip_ground)
+    enough_s = min(_HOP_S, max(flight.recording.duration_s for flight in flights))
+    return next(flight for flight in reversed(flights) if flight.recording.duration_s >= enough_s)
+
+
+def training_flights(recording: Recording, skip_ground: bool) -> list[Recording]:
+    """Every flight of a healthy log, hops aside.
+
+    A faulty log's label does not say in which flight the fault was. It is taken to be in the last, since a
+    fault usually ends the flying. The earlier ones are of unknown health, and are not used.
+    """
+    last = in_flight(recording, skip_ground).recording
+    if recording.faulty:
+        return [replace(last, id=recording.id)]
+    flights = [flight.recording for flight in flights_of(recording, skip_ground)]
+    return [flight for flight in flights if flight.duration_s >= min(_HOP_S, last.duration_s)]
 
 
 def learn_healthy(flights: Sequence[Recording], method_rate_hz: float) -> dict[str, Healthy]:
@@ -89,9 +128,76 @@ def learn_healthy(flights: Sequence[Recording], method_rate_hz: float) -> dict[s
             np.diff(_changes_s(c, f.duration_s)).max() for c, f in zip(channels, flights, strict=True)
         )
         learned[name] = Healthy(
-            low=low, high=high, constant=constant, still_s=still_s, period=period, vibration=vibration
+            low=low,
+            high=high,
+            constant=constant,
+            still_s=still_s,
+            period=period,
+            vibration=vibration,
+            unit=next(filter(None, (unit_of(flight, name) for flight in flights)), None),
+            silent_s=max(_longest_silence_s(flight, name) for flight in flights),
+            missed_share=max(gaps.missed_share(f.channels[name], f.duration_s) for f in flights),
         )
     return learned
+
+
+def _longest_silence_s(flight: Recording, name: str) -> float:
+    channel = flight.channels[name]
+    return float(
+        np.diff(channel.times_s[np.isfinite(channel.values)], prepend=0, append=flight.duration_s).max()
+    )
+
+
+def unit_of(recording: Recording, name: str) -> str | None:
+    return recording.meanings.get(name, Meaning()).unit
+
+
+def in_units(recording: Recording, wanted: Mapping[str, str | None]) -> Recording:
+    """With those channels in those units. One that cannot be converted is left as it is, with a warning."""
+    channels, meanings, unlike = dict(recording.channels), dict(recording.meanings), []
+    for name, unit in wanted.items():
+        logged_in = unit_of(recording, name)
+        if not unit or not logged_in or unit == logged_in:
+            continue
+        if not units.are_convertible(logged_in, unit):
+            unlike.append(f"'{name}' ({logged_in}, not {unit})")
+            continue
+        channel, scale = channels[name], units.scale_and_offset(logged_in, unit)[0]
+        values = units.convert(channel.values, logged_in, unit)
+        channels[name] = Channel(channel.times_s, values, channel.period and channel.period * scale)
+        meanings[name] = meanings[name]._replace(unit=unit)
+    notes = (
+        [f"not the same signal as in training, so its scores may mislead: {listing(unlike)}"]
+        if unlike
+        else []
+    )
+    warnings = tuple(dict.fromkeys([*recording.warnings, *notes]))
+    return replace(recording, channels=channels, meanings=meanings, warnings=warnings)
+
+
+def in_common_units(recordings: Sequence[Recording]) -> tuple[list[Recording], list[str]]:
+    """Each channel in the unit of the first recording that states one. They must hold the same channels.
+
+    A channel that is another signal in some of them is left out, and the second result says so.
+    """
+    stated = {
+        name: list(dict.fromkeys(filter(None, (unit_of(recording, name) for recording in recordings))))
+        for name in recordings[0].channels
+    }
+    unlike = {
+        name: each
+        for name, each in stated.items()
+        if not all(units.are_convertible(each[0], u) for u in each[1:])
+    }
+    if len(unlike) == len(stated):
+        name, each = next(iter(unlike.items()))
+        raise FlightsiftError(
+            f"the training logs do not hold the same signals: '{name}' is in {listing(each)}"
+        )
+    kept = {name: each[0] if each else None for name, each in stated.items() if name not in unlike}
+    mixed = listing(f"'{name}' ({' and '.join(each)})" for name, each in unlike.items())
+    notes = [f"left out for being another signal in some logs: {mixed}"] if unlike else []
+    return [in_units(recording.select(kept), kept) for recording in recordings], notes
 
 
 def _changes_s(channel: Channel, duration_s: float) -> Floats:

@@ -10,7 +10,7 @@ from safetensors import SafetensorError
 from safetensors.numpy import load, save
 
 from flightsift.core.errors import FlightsiftError
-from flightsift.core.files import atomic_folder, digest
+from flightsift.core.files import atomic_folder, digest, is_litter
 from flightsift.core.settings import Settings
 from flightsift.detectors.common.inputs import Healthy
 
@@ -35,7 +35,7 @@ class Manifest(Settings):
     healthy: dict[str, Healthy]  # for each channel
     trained_on: dict[str, str | None]  # recording → label
     curves: dict[str, list[float]]  # loss → its mean in each epoch
-    warnings: list[str]  # from training; every assessment repeats them
+    warnings: list[str]  # from training
     arrays_digest: str = ""
 
     @property
@@ -47,8 +47,9 @@ class Manifest(Settings):
 
 def require_room(folder: Path, overwrite: bool) -> None:
     """Refuse a place where saving a model would lose something."""
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        if not (folder / _MANIFEST).is_file() or {p.name for p in folder.iterdir()} - {_MANIFEST, _ARRAYS}:
+    names = {path.name for path in folder.iterdir() if not is_litter(path)} if folder.is_dir() else set()
+    if names or (folder.exists() and not folder.is_dir()):
+        if _MANIFEST not in names or names - {_MANIFEST, _ARRAYS}:
             raise FlightsiftError(f"{folder} holds something other than a model: choose another folder")
         if not overwrite:
             raise FlightsiftError(

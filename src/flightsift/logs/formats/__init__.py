@@ -1,10 +1,13 @@
-"""One module for each format, with a `read(path, clock)`, and the signs that tell the formats apart."""
+"""One module for each format, with a `read(path, options)`, and the signs that tell the formats apart."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from flightsift.core.errors import FlightsiftError
+
+MAX_LOG_BYTES = 2**31
+ARCHIVE = "archives"  # what `recognise` says of a file that must first be unpacked
 
 ROS1_MAGIC, MCAP_MAGIC = b"#ROSBAG V2.0\n", b"\x89MCAP0\r\n"
 _MAGIC = {
@@ -13,26 +16,34 @@ _MAGIC = {
     MCAP_MAGIC: "ros",
     b"SQLite format 3\0": "ros",
     b"PAR1": "parquet",
+    **dict.fromkeys((b"\x1f\x8b", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"), ARCHIVE),
+    **{b"BZh%d1AY" % level: ARCHIVE for level in range(1, 10)},
 }
 _NOT_LOGS = {
-    (b"PK\x03\x04",): "a zip archive or a workbook: unpack it, or save the sheet as CSV",
-    (
-        b"\x1f\x8b",
-        b"BZh9",
-        b"\xfd7zXZ",
-        b"7z\xbc\xaf",
-        b"Rar!",
-        b"\x28\xb5\x2f\xfd",
-    ): "compressed: unpack it first",
-    (b"\xd0\xcf\x11\xe0",): "a workbook or a document: save the sheet as CSV",
+    (b"7z\xbc\xaf", b"Rar!"): "a 7-Zip or RAR archive: unpack it first",
+    (b"\xd0\xcf\x11\xe0",): "a workbook or a document: save the sheet as CSV or .xlsx",
     (b"\x89PNG", b"\xff\xd8\xff", b"GIF8", b"%PDF"): "a picture or a PDF, not a log",
     (b"H Product:Blackbox",): "a raw Blackbox log: turn it into CSV with blackbox_decode",
+    (b"BUILD ", b"LOGH"): "a DJI aircraft's own .DAT log: turn it into CSV with DatCon or CsvView",
     (b"ULogEnc",): "an encrypted ULog: decrypt it first",
     (b"version https://git-lfs",): "a Git LFS pointer: fetch the file itself",
 }
 _TEXT_FORMAT = re.compile(rb"^(?:\xef\xbb\xbf)?FMT, ?\d+, ?\d+, ?\w+,", re.MULTILINE)
 # Microseconds since 1970, big-endian and before the year 2112, then the first byte of a MAVLink frame.
 TLOG_ENTRY = re.compile(rb"\x00[\x00-\x0f].{6}[\xfd\xfe]", re.DOTALL)
+_PAPARAZZI = re.compile(rb"\d+\.\d+ \w+ [A-Z][A-Z\d_]+( |$)")  # a time, an aircraft and a message
+_PX4_TOPIC = re.compile(
+    r"(.+?_)(vehicle_(attitude|status|local_position|land_detected)|sensor_combined|actuator_outputs|battery_status)_\d+"
+)
+_RAW_MAVLINK = (
+    "raw MAVLink without times, as in an .rlog: use the .tlog that the ground station wrote beside it"
+)
+# What lies beside logs. Files with any other ending are tried, and reported if they fail.
+_COMPANION = re.compile(
+    r"\.(md|rst|pdf|html|json|ya?ml|toml|ini|dvc|py|params?|parm|km[lz]|gpx|rlog|png|jpe?g|mp4|mov|srt|db"
+    r"|safetensors)",
+    re.IGNORECASE,
+)
 
 
 def recognise(path: Path) -> str:
@@ -47,13 +58,88 @@ def recognise(path: Path) -> str:
     for magics, what in _NOT_LOGS.items():
         if head.startswith(magics):
             raise FlightsiftError(f"it is {what}")
+    if head.startswith(b"PK\x03\x04"):
+        return _kind_of_zip(path)
     if head[257:262] == b"ustar":
-        raise FlightsiftError("it is a tar archive: unpack it first")
-    if TLOG_ENTRY.match(head):
+        return ARCHIVE
+    if foreign := _needs_another_program(path, head):
+        raise FlightsiftError(f"it is {foreign}")
+    if TLOG_ENTRY.match(head) or _is_tlog_with_a_damaged_start(head):
         return "tlog"
     if head.startswith(b"\xa3\x95") or head.count(b"\xa3\x95\x80") > 2:
         return "dataflash_binary"
+    if _has_bare_mavlink(head):
+        raise FlightsiftError(f"it is {_RAW_MAVLINK}")
     return "dataflash_text" if _TEXT_FORMAT.search(head) else "delimited"
+
+
+def is_companion(path: Path) -> bool:
+    """Whether it is a note, a picture or the like. Its content overrules its name."""
+    if not _COMPANION.fullmatch(path.suffix):
+        return False
+    try:
+        return path.suffix.lower() == ".db" or not path.is_file() or recognise(path) in ("delimited", ARCHIVE)
+    except (FlightsiftError, OSError):
+        return True
+
+
+def too_large(has: str) -> FlightsiftError:
+    return FlightsiftError(f"{has}, over the limit of {MAX_LOG_BYTES / 2**30:g} GiB")
+
+
+def _kind_of_zip(path: Path) -> str:
+    import zipfile
+
+    try:
+        with zipfile.ZipFile(path) as archive:
+            names = set(archive.namelist())
+    except zipfile.BadZipFile as error:
+        raise FlightsiftError(
+            f"it is a zip archive or a workbook that is cut short or damaged ({error})"
+        ) from error
+    if "xl/workbook.xml" in names:
+        return "workbook"
+    if names & {"[Content_Types].xml", "mimetype"}:
+        raise FlightsiftError(
+            "it is a document, or a workbook of another kind: save the sheet as CSV or .xlsx"
+        )
+    return ARCHIVE
+
+
+def _needs_another_program(path: Path, head: bytes) -> str | None:
+    is_binary = b"\0" in head[:100] and not head.startswith((b"\xff\xfe", b"\xfe\xff"))
+    lines = head.splitlines()[:-1][:50]
+    if lines and all(map(_PAPARAZZI.match, lines)):
+        return "a Paparazzi .data log: export its messages as CSV with Paparazzi's log plotter"
+    # A DJI flight record opens with the offset of its summary, that summary's length, and a version.
+    is_record = (
+        0 < int.from_bytes(head[:8], "little") <= path.stat().st_size and b"\0" < head[10:11] < b"\x20"
+    )
+    if is_binary and ((is_record and path.suffix.lower() == ".txt") or "flightrecord" in path.name.lower()):
+        return "a raw DJI flight record: turn it into CSV with Airdata, Phantom Help or dji-log-parser"
+    if is_binary and (b"BUILD" in head[:32] or re.fullmatch(r".*FLY\d+\.DAT", path.name, re.IGNORECASE)):
+        return _NOT_LOGS[b"BUILD ", b"LOGH"]
+    return _RAW_MAVLINK if path.suffix.lower() == ".rlog" and not TLOG_ENTRY.match(head) else None
+
+
+def _is_tlog_with_a_damaged_start(head: bytes) -> bool:
+    """Its entries follow each other closely, and their stamps begin with the same three bytes."""
+    openings = [found[0][:3] for found in TLOG_ENTRY.finditer(head[:4096])]
+    commonest = max(filter(any, openings), key=openings.count, default=b"")
+    return openings.count(commonest) >= 10 and head[:4096].count(b"\xa3\x95") < 3
+
+
+def _has_bare_mavlink(head: bytes) -> bool:
+    """Whether five frames follow each other with no stamps between them."""
+    for found in re.finditer(rb"[\xfd\xfe]", head[:1024]):
+        at = found.start()
+        for _ in range(5):
+            if at + 1 >= len(head) or head[at] not in b"\xfd\xfe":
+                break
+            at += head[at + 1] + (12 if head[at] == 0xFD else 8)
+        else:
+            return True
+    return False
 
 
 def topic_files(folder: Path) -> list[Path]:
@@ -68,10 +154,31 @@ def topic_files(folder: Path) -> list[Path]:
 
 
 def bag_files(folder: Path) -> list[Path]:
-    """The files of a ROS 2 bag."""
+    """The files of a ROS 2 bag, in order. Each may be compressed."""
     if not (folder / "metadata.yaml").is_file():
         return []
-    return sorted(path for path in folder.iterdir() if path.suffix in (".mcap", ".db3"))
+    files = (path for path in folder.iterdir() if re.search(r"\.(mcap|db3)(\.zstd)?$", path.name))
+    # Playing a compressed bag leaves an unpacked copy beside it.
+    kept = (path for path in files if not (path.suffix == ".zstd" and path.with_suffix("").exists()))
+    return sorted(kept, key=lambda path: (len(path.name), path.name))
 
 
-FOLDER_FORMATS: dict[str, Callable[[Path], list[Path]]] = {"topic_folder": topic_files, "ros": bag_files}
+def ulog_csv_files(folder: Path) -> list[Path]:
+    """The files that `ulog2csv` made of one log, if the folder holds no others."""
+    tables = sorted(p for p in folder.iterdir() if p.suffix.lower() == ".csv" and not p.name.startswith("."))
+    prefix = ulog_csv_prefix(tables)
+    topics = [p for p in tables if prefix and re.fullmatch(rf"{re.escape(prefix)}[a-z]\w*_\d+", p.stem)]
+    names = {path.stem.rpartition("_")[0] for path in topics}
+    return topics if len(names) > 1 and len(topics) == len(tables) - (folder / "labels.csv").exists() else []
+
+
+def ulog_csv_prefix(files: Sequence[Path]) -> str:
+    """The log's name and an underscore, from the file of a topic that PX4 always has. Empty without one."""
+    return next((found[1] for file in files if (found := _PX4_TOPIC.fullmatch(file.stem))), "")
+
+
+FOLDER_FORMATS: dict[str, Callable[[Path], list[Path]]] = {
+    "topic_folder": topic_files,
+    "ros": bag_files,
+    "ulog_csv": ulog_csv_files,
+}

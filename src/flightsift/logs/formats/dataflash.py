@@ -1,19 +1,48 @@
 """What ArduPilot's binary and text logs share: message formats, instances and clocks."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from flightsift.core import units
 from flightsift.core.errors import FlightsiftError
 from flightsift.core.recording import Floats
+from flightsift.logs.about import About, Message, Mode
+from flightsift.logs.formats import dataflash_about
+from flightsift.logs.formats.dataflash_about import Texts
 from flightsift.logs.topics import Contents, Topic
 
 TEXT_CODES = "nNZa"  # `a` is an array of raw samples, which no channel stands for
 NOT_TELEMETRY = ("FMT", "FMTU", "UNIT", "MULT", "PARM", "MSG", "FILE")
 _INSTANCE_NAMES = ("I", "Instance", "Inst", "IMU", "C")
+_SCALED_CODES, _FLOAT_CODES = (
+    "cCeEL",
+    "fdg",
+)  # the first are whole numbers that the reader has divided already
+# The codes of an FMTU record, as the log's UNIT and MULT records define them.
+_UNITS = {
+    "m": "m",
+    "n": "m/s",
+    "o": "m/s²",
+    "d": "°",
+    "h": "°",
+    "r": "rad",
+    "k": "°/s",
+    "E": "rad/s",
+    "v": "V",
+    "A": "A",
+    "O": "°C",
+    "P": "Pa",
+    "Y": "µs",
+    "q": "rpm",
+    "%": "%",
+    "G": "gauss",
+}
+_MULTIPLIERS = {"0": 1, "-": 1, "B": 0.01, "C": 0.001}
 
 
 @dataclass(frozen=True)
@@ -40,26 +69,33 @@ class Messages:
 
 
 def assemble(
-    format_name: str, every: Sequence[Messages], units: Mapping[str, str], warnings: list[str]
+    format_name: str,
+    every: Sequence[Messages],
+    unit_codes: Mapping[str, tuple[str, str]],
+    texts: Callable[[], Texts],
+    rate_hz: float | None,
 ) -> Contents:
-    """`units` has a message's unit codes from FMTU, in which `#` marks the instance."""
+    """`unit_codes` has a message's codes of units and of multipliers from FMTU. `#` marks the instance."""
     clocks = [_own_clock(messages) for messages in every]
     timed = [(m.places, clock[1]) for m, clock in zip(every, clocks, strict=True) if clock]
+    in_us = any(clock and clock[0] == "TimeUS" for clock in clocks)
+    contents = Contents(format_name, "ardupilot", [], *(("TimeUS", "us") if in_us else ("TimeMS", "ms")))
+    timed = timed or [
+        (m.places, m.fields[n] / 1e3) for m in every for n in ("TimeMS", "Time") if n in m.fields
+    ]
     if every and not timed:
-        timed = [(m.places, m.fields[n] / 1e3) for m in every for n in ("TimeMS", "Time") if n in m.fields]
-        if not timed:
-            raise FlightsiftError("none of its messages carries a time")
-    topics, untimed = list[Topic](), False
-    for messages, clock in zip(every, clocks, strict=True):
-        form = messages.format
-        if clock:
-            times_s, fields = clock[1], {n: v for n, v in messages.fields.items() if n != clock[0]}
-        else:
-            times_s, fields = (
-                _by_place(messages.places, *max(timed, key=lambda t: t[0].size)),
-                messages.fields,
+        busiest = max(every, key=lambda messages: messages.places.size)
+        if rate_hz is None:
+            raise FlightsiftError(
+                f"none of its messages carries a time: give the {busiest.format.name} messages per second with "
+                "--rate (rate_hz in Python), which for ArduCopter's usual logging is 10"
             )
-            untimed |= form.name == "ATT"
+        timed = [(busiest.places, np.arange(busiest.places.size) / rate_hz)]
+        contents.clock, contents.time_unit = f"{rate_hz:g} {busiest.format.name} messages a second", "s"
+    reference = max(timed, key=lambda each: each[0].size, default=(np.empty(0), np.empty(0)))
+
+    for messages, clock in zip(every, clocks, strict=True):
+        form, codes = messages.format, unit_codes.get(messages.format.name, ("", ""))
         divisors = dict(messages.divisors)
         if form.name == "CURR":  # hundredths, until these became floats
             divisors |= {
@@ -67,15 +103,77 @@ def assemble(
                 for n, c in zip(form.columns, form.codes, strict=True)
                 if c == "h" and n in ("Volt", "Curr")
             }
-        topic = Topic(form.name, times_s, fields, divisors)
-        instance = _instance_column(form, units.get(form.name))
-        topics += topic.split(instance) if instance and instance in fields else [topic]
-    if untimed:
-        warnings.append("few messages carry a time; the others are timed by their place between those")
-    in_us = any(clock and clock[0] == "TimeUS" for clock in clocks)
-    return Contents(
-        format_name, "ardupilot", topics, *(("TimeUS", "us") if in_us else ("TimeMS", "ms")), warnings
-    )
+        topic = Topic(
+            form.name,
+            clock[1] if clock else _by_place(messages.places, *reference),
+            {name: values for name, values in messages.fields.items() if not clock or name != clock[0]},
+            divisors,
+            units=_units_of(form, *codes),
+            has_borrowed_times=not clock,
+        )
+        instance = _instance_column(form, codes[0])
+        contents.topics += topic.split(instance) if instance and instance in topic.fields else [topic]
+        if form.name == "ATT" and not clock:
+            contents.notes.append(
+                "few messages carry a time; the others are timed by their place between those"
+            )
+    _describe(contents, cache(texts), reference)
+    return contents
+
+
+def _describe(contents: Contents, texts: Callable[[], Texts], reference: tuple[NDArray[Any], Floats]) -> None:
+    topics = contents.topics
+
+    def timed(records: Sequence[tuple[int, float | None, Any]]) -> list[tuple[float, Any]]:
+        by_place_s = _by_place(np.array([place for place, _, _ in records]), *reference).tolist()
+        return [
+            (placed_s if own_s is None else own_s, value)
+            for placed_s, (_, own_s, value) in zip(by_place_s, records, strict=True)
+        ]
+
+    @cache
+    def about() -> About:
+        banner = dataflash_about.from_banner(
+            [text for _, _, text in texts().messages[:60]], texts().parameters
+        )
+        old_motors = next((len(topic.fields) for topic in topics if topic.name == "MOT"), None)
+        return replace(
+            banner, clock_zero=dataflash_about.gps_clock_zero(topics), motors=banner.motors or old_motors
+        )
+
+    def modes() -> tuple[Mode, ...]:
+        return dataflash_about.modes_of(timed(texts().modes), about().vehicle_type)
+
+    def messages() -> tuple[Message, ...]:
+        said = (Message(time_s, "info", text) for time_s, text in timed(texts().messages))
+        return tuple(sorted([*said, *dataflash_about.errors_of(topics)], key=lambda message: message.time_s))
+
+    contents.about, contents.modes, contents.messages = about, modes, messages
+
+
+def _units_of(form: Format, unit_codes: str, multiplier_codes: str) -> dict[str, str]:
+    """Of the values as they are read."""
+    stated = {}
+    for name, code, unit, multiplier in zip(
+        form.columns, form.codes, unit_codes, multiplier_codes, strict=False
+    ):
+        if unit in _UNITS:
+            factor = 1 if code in _SCALED_CODES else _MULTIPLIERS.get(multiplier)
+            # Some releases kept a whole number's multiplier when its field became a float.
+            is_trusted = factor == 1 or (factor and code not in _FLOAT_CODES)
+            if (
+                factor
+                and is_trusted
+                and (scaled := _UNITS[unit] if factor == 1 else units.scaled(_UNITS[unit], factor))
+            ):
+                stated[name] = scaled
+    if form.name == "CTUN":  # Copter's units have changed over the years, and the type tells which
+        codes = dict(zip(form.columns, form.codes, strict=True))
+        stated |= {
+            name: "cm/s" if codes[name] == "h" else "m/s" for name in ("CRt", "CRate") if name in codes
+        }
+        stated |= {"ThrOut": "‰"} if "ThrOut" in codes and ("ThrIn" in codes or "ThrCrs" in codes) else {}
+    return stated
 
 
 def _own_clock(messages: Messages) -> tuple[str, Floats] | None:
@@ -97,8 +195,8 @@ def _by_place(places: NDArray[Any], timed_places: NDArray[Any], times_s: Floats)
     return np.asarray(np.interp(places, timed_places[in_line], times_s[in_line]))
 
 
-def _instance_column(form: Format, units: str | None) -> str | None:
-    if units and "#" in units[: len(form.columns)]:
-        return form.columns[units.index("#")]
+def _instance_column(form: Format, unit_codes: str) -> str | None:
+    if "#" in unit_codes[: len(form.columns)]:
+        return form.columns[unit_codes.index("#")]
     by_name = len(form.columns) > 2 and form.columns[1] in _INSTANCE_NAMES and form.codes[1] == "B"
     return form.columns[1] if by_name else None

@@ -4,6 +4,7 @@ pymavlink builds an object for each record. This finds all records at once and v
 array, and takes only the table of type codes from pymavlink.
 """
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +15,15 @@ from pymavlink.DFReader import FORMAT_TO_STRUCT
 
 from flightsift.core.errors import FlightsiftError
 from flightsift.logs.formats.dataflash import NOT_TELEMETRY, TEXT_CODES, Format, Messages, assemble
-from flightsift.logs.topics import Contents, TableClock, lost_bytes
+from flightsift.logs.formats.dataflash_about import Texts
+from flightsift.logs.topics import Contents, ReadOptions
 
 Bytes = NDArray[np.uint8]
 Offsets = NDArray[np.intp]
 
 _MARK, _HEADER_BYTES = b"\xa3\x95", 3
 _FMT_TYPE, _FMT_BYTES = 0x80, 89
+_LONGEST_RECORD = 256
 _BLOCK_BYTES = 2**22
 _NUMPY_TYPES = {
     code: np.dtype(f"S{struct[:-1]}" if struct.endswith("s") else f"<{struct}")
@@ -29,7 +32,7 @@ _NUMPY_TYPES = {
 _DIVISORS = {code: round(1 / factor) for code, (_, factor, _) in FORMAT_TO_STRUCT.items() if factor}
 
 
-def read(path: Path, clock: TableClock) -> Contents:
+def read(path: Path, options: ReadOptions) -> Contents:
     data = np.fromfile(path, np.uint8)
     marks = _marks(data)
     formats, lengths = _formats(data, marks)
@@ -39,28 +42,51 @@ def read(path: Path, clock: TableClock) -> Contents:
     types = data[starts + 2]
     by_type = np.split(starts[types.argsort(kind="stable")], np.bincount(types, minlength=256).cumsum()[:-1])
 
-    every, units = [], {}
+    every, unit_codes, with_text = [], {}, {}
     for number, form in formats.items():
-        if by_type[number].size == 0 or (form.name in NOT_TELEMETRY and form.name != "FMTU"):
+        if by_type[number].size == 0 or (
+            form.name in NOT_TELEMETRY and form.name not in ("FMTU", "PARM", "MSG")
+        ):
             continue
         layout = np.dtype(
             [(name, _NUMPY_TYPES[code]) for name, code in zip(form.columns, form.codes, strict=True)]
         )
         rows: NDArray[Any] = sliding_window_view(data, layout.itemsize)[by_type[number] + _HEADER_BYTES]
         rows = rows.view(layout)[:, 0]
-        if form.name == "FMTU":
-            if {"FmtType", "UnitIds"} <= set(form.columns):
-                described = rows[["FmtType", "UnitIds"]].tolist()
-                units = {formats[n].name: _text(codes) for n, codes in described if n in formats}
+        if form.name == "FMTU" and {"FmtType", "UnitIds", "MultIds"} <= set(form.columns):
+            described = rows[["FmtType", "UnitIds", "MultIds"]].tolist()
+            unit_codes = {formats[n].name: (_text(u), _text(m)) for n, u, m in described if n in formats}
+        if form.name in ("PARM", "MSG", "MODE"):
+            with_text[form.name] = by_type[number], rows
+        if form.name in NOT_TELEMETRY:
             continue
         numeric = {
             name: code for name, code in zip(form.columns, form.codes, strict=True) if code not in TEXT_CODES
         }
         divisors = {name: _DIVISORS[code] for name, code in numeric.items() if code in _DIVISORS}
         every.append(Messages(form, by_type[number], {name: rows[name] for name in numeric}, divisors))
-    warnings = lost_bytes(lost, data.size)
+    size = data.size
     del data, marks, starts
-    return assemble("dataflash", every, units, warnings)
+    contents = assemble("dataflash", every, unit_codes, partial(_texts, with_text), options.rate_hz)
+    contents.count_lost_bytes(lost, size, _LONGEST_RECORD)
+    return contents
+
+
+def _texts(records: dict[str, tuple[Offsets, NDArray[Any]]]) -> Texts:
+    def column(message: str, name: str) -> list[Any]:
+        rows: NDArray[Any] = records[message][1] if message in records else np.empty(0)
+        return rows[name].tolist() if name in (rows.dtype.names or ()) else []
+
+    def timed(message: str, values: list[Any]) -> list[tuple[int, float | None, Any]]:
+        times_s = [us / 1e6 for us in column(message, "TimeUS")] or [
+            ms / 1e3 for ms in column(message, "TimeMS")
+        ]
+        places = records[message][0].tolist() if values else []
+        return list(zip(places, times_s or [None] * len(values), values, strict=False))
+
+    parameters = zip(map(_text, column("PARM", "Name")[::-1]), column("PARM", "Value")[::-1], strict=False)
+    messages = [_text(raw).strip() for raw in column("MSG", "Message")]
+    return Texts(dict(parameters), timed("MSG", messages), timed("MODE", column("MODE", "Mode")))
 
 
 def _text(raw: bytes) -> str:

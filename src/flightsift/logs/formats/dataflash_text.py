@@ -2,27 +2,33 @@
 
 from array import array
 from collections import defaultdict
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from flightsift.logs.formats.dataflash import NOT_TELEMETRY, TEXT_CODES, Format, Messages, assemble
-from flightsift.logs.topics import CUT_LINE, Contents, TableClock, lost_lines
+from flightsift.logs.formats.dataflash_about import Texts
+from flightsift.logs.topics import CUT_LINE, Contents, ReadOptions, lost_lines
 
 _NAMED_CODES = TEXT_CODES + "M"  # a flight mode is written as its name
+_WITH_TEXT = ("PARM", "MSG", "MODE")
 
 
-def read(path: Path, clock: TableClock) -> Contents:
+def read(path: Path, options: ReadOptions) -> Contents:
     formats: dict[str, Format] = {}
     numeric: dict[str, list[int]] = {}  # message → the cells that hold numbers
     names, units = {}, {}
     values: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
     places: defaultdict[str, array[int]] = defaultdict(lambda: array("q"))
-    damaged, cut = [], False
+    damaged, cut, with_text = [], False, []
     with path.open(encoding="utf-8-sig", errors="replace") as lines:
         for number, line in enumerate(lines, start=1):
             cells = line.split(",")
             name = cells[0]
+            if name in _WITH_TEXT or (not formats and number < 20):
+                with_text.append((number, line))
             if name in numeric:
                 try:
                     row = [float(cells[i]) for i in numeric[name]]
@@ -43,8 +49,8 @@ def read(path: Path, clock: TableClock) -> Contents:
                 cells_with_numbers = [i for i, code in enumerate(form.codes, 1) if code not in _NAMED_CODES]
                 if form.is_whole and cells_with_numbers and message not in NOT_TELEMETRY and "a" not in codes:
                     numeric[message] = cells_with_numbers
-            elif name == "FMTU" and len(cells) > 3:
-                units[cells[2].strip()] = cells[3].strip()
+            elif name == "FMTU" and len(cells) > 4:
+                units[cells[2].strip()] = cells[3].strip(), cells[4].strip()
             elif formats and len(cells) > 1 and name not in formats and name not in NOT_TELEMETRY:
                 damaged.append(number)
 
@@ -53,7 +59,35 @@ def read(path: Path, clock: TableClock) -> Contents:
         table = np.frombuffer(values[name]).reshape(len(lines_at), -1)
         fields = {formats[name].columns[cell - 1]: table[:, i] for i, cell in enumerate(numeric[name])}
         every.append(Messages(formats[name], np.frombuffer(lines_at, np.int64), fields, {}))
-    warnings = [CUT_LINE] if cut else []
+    unit_codes = {names[number]: codes for number, codes in units.items() if number in names}
+    contents = assemble(
+        "dataflash-text", every, unit_codes, partial(_texts, with_text, formats), options.rate_hz
+    )
+    contents.notes += [CUT_LINE] if cut else []
     if damaged:
-        warnings.append(lost_lines(damaged))
-    return assemble("dataflash-text", every, {names[n]: u for n, u in units.items() if n in names}, warnings)
+        contents.warnings.append(lost_lines(damaged))
+        contents.damaged_share = len(damaged) / (len(damaged) + sum(map(len, places.values())))
+    return contents
+
+
+def _texts(lines: list[tuple[int, str]], formats: dict[str, Format]) -> Texts:
+    """Old logs announce their firmware on lines of their own, before the first format."""
+    parameters: dict[str, float] = {}
+    messages: list[tuple[int, float | None, str]] = []
+    modes: list[tuple[int, float | None, int | str]] = []
+    for number, line in lines:
+        name = line.partition(",")[0]
+        if name not in _WITH_TEXT or name not in formats:
+            messages += [(number, None, line.strip())] if " V" in line else []
+            continue
+        columns = formats[name].columns
+        row = dict(zip(columns, map(str.strip, line.split(",", len(columns))[1:]), strict=False))
+        with suppress(KeyError, ValueError):  # a damaged line
+            time_s = float(row["TimeUS"]) / 1e6 if "TimeUS" in row else None
+            if name == "PARM":
+                parameters.setdefault(row["Name"], float(row["Value"]))
+            elif name == "MSG":
+                messages.append((number, time_s, row["Message"]))
+            else:
+                modes.append((number, time_s, int(row["Mode"]) if row["Mode"].isdecimal() else row["Mode"]))
+    return Texts(parameters, messages, modes)

@@ -1,8 +1,7 @@
 """CSV, TSV and their like, as loggers and spreadsheets write them."""
 
-import csv
 import io
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from itertools import chain, islice
 from pathlib import Path
 
@@ -11,25 +10,53 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from flightsift.core.errors import FlightsiftError
-from flightsift.logs.tables.frame import read_frame, require_size
+from flightsift.logs.tables.about import title_values
+from flightsift.logs.tables.frame import MAX_CELLS, read_frame, require_size
 from flightsift.logs.tables.layout import SAMPLE_LINES, Layout, find_layout
+from flightsift.logs.tables.numbers import as_numbers
+from flightsift.logs.tables.rows import Rows
+from flightsift.logs.tables.stamps import PER_SECOND
 from flightsift.logs.tables.text import open_text
-from flightsift.logs.topics import CUT_LINE, Contents, TableClock, lost_lines
+from flightsift.logs.topics import CUT_LINE, Contents, ReadOptions, Topic
 
 _LONGEST_LINE = 2**20
 
 
-def read(path: Path, clock: TableClock) -> Contents:
+def read(path: Path, options: ReadOptions) -> Contents:
+    frame, rows, titles = _table(path)
+    layout = rows.layout
+    contents = read_frame(frame, options, layout.units, layout.decimal_comma, title_values(titles))
+    contents.format = "tsv" if layout.delimiter == "\t" else "csv"
+    contents.warnings[:0] = rows.warnings
+    contents.skipped_before = rows.skipped_before
+    contents.aliases |= {
+        short: name for short, name in zip(layout.other_names, contents.columns, strict=False) if short
+    }
+    if rows.is_cut:  # a logger in an aircraft or a transmitter stops when its power does
+        (contents.warnings if contents.profile == "table" else contents.notes).insert(0, CUT_LINE)
+    return contents
+
+
+def read_plain(path: Path, options: ReadOptions) -> Topic:
+    """A table that a program wrote, with a known clock, as it is stamped and with no guess at its shape."""
+    frame = _table(path)[0]
+    if options.time_column not in frame:
+        raise FlightsiftError(f"it has no column '{options.time_column}'")
+    columns = {str(name): as_numbers(column, False)[0] for name, column in frame.items()}
+    fields = {name: values for name, values in columns.items() if values is not None}
+    return Topic("", fields.pop(str(options.time_column)) / PER_SECOND[options.time_unit or "s"], fields)
+
+
+def _table(path: Path) -> tuple[pd.DataFrame, Rows, list[str]]:
+    """Its cells, what reading its rows found, and the lines above its header."""
     warnings: list[str] = []
     with open_text(path, warnings) as stream:
         lines = iter(lambda: stream.readline(_LONGEST_LINE), "")
         sample = list(islice(lines, SAMPLE_LINES))
         layout = find_layout(sample)
-        require_size(0, len(layout.names))
-        body = io.BytesIO()
-        body.writelines(
-            line.encode() for line in _sound(chain(sample[layout.first_row :], lines), layout, warnings)
-        )
+        require_size(_lines_if_large(path) - layout.first_row, len(layout.names))
+        body, rows = io.BytesIO(), Rows(layout, warnings)
+        body.writelines(line.encode() for line in rows.sound(chain(sample[layout.first_row :], lines)))
     if body.tell() == 0:
         raise FlightsiftError("it has a header but no rows")
     try:
@@ -41,10 +68,19 @@ def read(path: Path, clock: TableClock) -> Contents:
         raise FlightsiftError(f"it cannot be read as a table ({error})") from error
     del body
     frame = table.to_pandas(types_mapper=pd.ArrowDtype).set_axis(layout.names, axis=1)
-    contents = read_frame(frame, clock, layout.units, layout.decimal_comma)
-    contents.format = "tsv" if layout.delimiter == "\t" else "csv"
-    contents.warnings[:0] = warnings
-    return contents
+    return frame, rows, sample[: max(layout.first_row - 1, 0)]
+
+
+def _lines_if_large(path: Path) -> int:
+    """Counting them is quick, so a table with too many cells is refused before any is parsed.
+
+    A file with fewer bytes than the limit has cells is not counted.
+    """
+    if path.stat().st_size <= MAX_CELLS:
+        return 0
+    with path.open("rb") as stream:
+        counts = [(block.count(b"\n"), block.count(b"\r")) for block in iter(lambda: stream.read(2**22), b"")]
+    return sum(newlines for newlines, _ in counts) or sum(returns for _, returns in counts)
 
 
 def _parse(body: io.BytesIO, layout: Layout, plain: Sequence[bool]) -> pa.Table:
@@ -56,41 +92,3 @@ def _parse(body: io.BytesIO, layout: Layout, plain: Sequence[bool]) -> pa.Table:
         arrow_csv.ParseOptions(delimiter=layout.delimiter),
         arrow_csv.ConvertOptions(column_types=types),
     )
-
-
-def _sound(lines: Iterable[str], layout: Layout, warnings: list[str]) -> Iterator[str]:
-    """The lines that have a cell for each column. In any other, values could sit under the wrong name."""
-    width, delimiter = len(layout.names), layout.delimiter
-    kept, damaged = 0, []
-    for number, raw in enumerate(lines, start=layout.first_row + 1):
-        line = " ".join(raw.split()) + "\n" if delimiter == " " else raw
-        if (
-            line.count(delimiter) != width - 1
-            or '"' in line
-            or "\0" in line
-            or line[0] in (delimiter, "#", "\n")
-        ):
-            cells = layout.cells(line.replace("\0", "") if not line.strip("\0\n").count("\0") else "\0")
-            if not any(cells) or line[0] == "#":
-                continue
-            is_cut = len(cells) < width and not raw.endswith("\n")
-            if is_cut:
-                warnings.append(CUT_LINE)
-                continue
-            if any(cells[width:]) or (len(cells) < width and (not layout.ragged or cells == ["\0"])):
-                damaged.append(number)
-                continue
-            mended = io.StringIO()
-            csv.writer(mended, delimiter=delimiter, lineterminator="\n").writerow(
-                [*cells, *[""] * width][:width]
-            )
-            line = mended.getvalue()
-        kept += 1
-        yield line
-    if len(damaged) > max(2, kept / 2):
-        raise FlightsiftError(
-            f"{len(damaged):,} of its rows do not have the {width} cells of its header, "
-            f"the first at line {damaged[0]:,}"
-        )
-    if damaged:
-        warnings.append(lost_lines(damaged))

@@ -8,10 +8,10 @@ import pyarrow.parquet as pq
 from flightsift.core.errors import FlightsiftError
 from flightsift.core.recording import METADATA_KEY, Recording
 from flightsift.logs.tables.frame import read_frame, require_size
-from flightsift.logs.topics import Contents, TableClock
+from flightsift.logs.topics import Contents, ReadOptions
 
 
-def read(path: Path, clock: TableClock) -> Contents:
+def read(path: Path, options: ReadOptions) -> Contents:
     try:
         file = pq.ParquetFile(path)
         require_size(file.metadata.num_rows, file.metadata.num_columns)
@@ -20,6 +20,6 @@ def read(path: Path, clock: TableClock) -> Contents:
         frame = file.read().flatten().to_pandas()
     except (pa.ArrowException, OSError, ValueError, KeyError) as error:
         raise FlightsiftError(f"it is a Parquet file that is cut short or damaged ({error})") from error
-    contents = read_frame(frame, clock)
+    contents = read_frame(frame, options)
     contents.format = "parquet"
     return contents

@@ -26,6 +26,7 @@ class Stream(NamedTuple):
     topic: str
     type: str
     definition: str
+    encoding: str = ""  # of the messages, if an MCAP file says
 
 
 Message = tuple[Stream, int, bytes]  # with its time in nanoseconds, and its payload
@@ -45,7 +46,7 @@ _MCAP_SCHEMA, _MCAP_CHANNEL, _MCAP_MESSAGE, _MCAP_CHUNK, _MCAP_LAST_OP = 3, 4, 5
 _MCAP_RECORD = re.compile(rb"[\x05\x06](?!\0\0\0\0).{4}\0\0\0\0", re.DOTALL)
 
 
-def _unpacked(data: bytes, compression: bytes) -> bytes:
+def unpacked(data: bytes, compression: bytes) -> bytes:
     if compression in (b"", b"none"):
         return data
     return bytes(_UNPACKERS[compression]().decompress(data, _LARGEST_CHUNK))
@@ -97,7 +98,7 @@ def _walk_ros1(data: bytes, at: int, streams: dict[bytes, Stream], lost: Lost) -
                 streams[header[b"conn"]] = Stream(header[b"topic"].decode(), kind, definition)
             elif header[b"op"] == _ROS1_CHUNK and data.startswith(ROS1_MAGIC):
                 inside: Lost = []
-                yield from _walk_ros1(_unpacked(body, header[b"compression"]), 0, streams, inside)
+                yield from _walk_ros1(unpacked(body, header[b"compression"]), 0, streams, inside)
                 if inside:
                     _skip(lost, at, end)
             at = end
@@ -123,6 +124,14 @@ def _next_ros1_record(data: bytes, after: int) -> int:
     return len(data)
 
 
+def mcap_profile(head: bytes) -> str:
+    """From the first bytes of an MCAP file: `ros2`, `ros1`, or anything else."""
+    try:
+        return _sized(head, len(MCAP_MAGIC) + 9)[0].decode()
+    except _DAMAGE:
+        return "ros2"
+
+
 def salvage_mcap(data: bytes, lost: Lost) -> Iterator[Message]:
     return _walk_mcap(data.removesuffix(MCAP_MAGIC), len(MCAP_MAGIC), {}, {}, lost)
 
@@ -145,15 +154,20 @@ def _walk_mcap(
                 yield streams[body[:2]], struct.unpack_from("<Q", body, 6)[0], body[22:]
             elif op == _MCAP_SCHEMA:
                 name, encoding_at = _sized(body, 2)
-                schemas[body[:2]] = name.decode(), _sized(body, _sized(body, encoding_at)[1])[0].decode()
+                schemas[body[:2]] = (
+                    name.decode(),
+                    _sized(body, _sized(body, encoding_at)[1])[0].decode("utf-8", "replace"),
+                )
             elif op == _MCAP_CHANNEL:
-                streams[body[:2]] = Stream(_sized(body, 4)[0].decode(), *schemas[body[2:4]])
+                topic, encoding_at = _sized(body, 4)
+                schema = ("", "") if body[2:4] == bytes(2) else schemas[body[2:4]]  # JSON needs none
+                streams[body[:2]] = Stream(topic.decode(), *schema, _sized(body, encoding_at)[0].decode())
             elif op == _MCAP_CHUNK and data.startswith(MCAP_MAGIC):
                 compression, length_at = _sized(body, 28)
                 if not compression:  # its records follow as they are
                     at += 9 + length_at + 8
                     continue
-                records, inside = _unpacked(body[length_at + 8 :], compression), list[tuple[int, int]]()
+                records, inside = unpacked(body[length_at + 8 :], compression), list[tuple[int, int]]()
                 (checksum,) = struct.unpack_from("<I", body, 24)
                 # Damage spreads through compressed data, so only the definitions of such a chunk are trusted.
                 sound = end > len(data) or checksum in (0, zlib.crc32(records))

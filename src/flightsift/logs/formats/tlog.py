@@ -8,6 +8,7 @@ from array import array
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,14 +16,18 @@ import numpy as np
 from numpy.typing import NDArray
 from pymavlink.dialects.v20 import all as mavlink
 
-from flightsift.core.errors import FlightsiftError
-from flightsift.logs.formats import TLOG_ENTRY
+from flightsift.core.errors import FlightsiftError, counted, listing
+from flightsift.core.recording import Floats
+from flightsift.logs.formats import TLOG_ENTRY, tlog_about
+from flightsift.logs.formats.mavlink_fields import units_of, unknown_values
 from flightsift.logs.mavlink_clock import ANCHORS, evened, stamp_s
-from flightsift.logs.topics import Contents, TableClock, Topic, lost_bytes
+from flightsift.logs.topics import Contents, ReadOptions, Topic
 
 Sender = tuple[int, int]  # system, component
 
-_STAMP_BYTES = 8
+_STAMP_BYTES, _LONGEST_ENTRY = 8, 288
+_WILD_S = 10.0
+_GROUND_STATION = 255  # its usual system id; some claim to be an autopilot
 
 
 @dataclass
@@ -32,25 +37,41 @@ class _Stream:
     payloads: bytearray = field(default_factory=bytearray)
 
 
-def read(path: Path, clock: TableClock) -> Contents:
+def read(path: Path, options: ReadOptions) -> Contents:
     data = path.read_bytes()
     streams, lost = _frames(data)
     if not streams:
         raise FlightsiftError("it begins as a MAVLink log, but holds no valid message")
-    vehicle, others = _vehicle(streams)
-    streams = {key: stream for key, stream in streams.items() if key[0][0] == vehicle[0]}
+    strays = _drop_wild_stamps(streams)
+    vehicle, others = _vehicle(streams, options.vehicle)
+    streams = {key: stream for key, stream in streams.items() if key[0][0] == vehicle[0] and stream.places}
     timed_by = "the vehicle's own time" if _retime(streams, vehicle) else "arrival at the ground station"
     topics = [
         topic
         for (sender, message_id), stream in streams.items()
         for topic in _decode(message_id, stream, "" if sender == vehicle else f"@{sender[1]}")
     ]
-    warnings = lost_bytes(lost, len(data))
-    if others:
-        warnings.append(
-            f"only vehicle {vehicle[0]} was read; the log also holds {', '.join(map(str, others))}"
+    contents = Contents("tlog", "mavlink", topics, timed_by, "us")
+    contents.count_lost_bytes(lost, len(data), _LONGEST_ENTRY)
+    if strays:
+        contents.warnings.append(f"dropped {counted(strays, 'packet')} with a damaged time")
+    if others and options.vehicle is None:
+        contents.warnings.append(
+            f"only vehicle {vehicle[0]} was read; the log also holds {', '.join(map(str, others))}: "
+            "choose one with --vehicle"
         )
-    return Contents("tlog", "mavlink", topics, timed_by, "us", warnings)
+
+    def sent(message_id: int) -> tuple[Floats, NDArray[Any]] | None:
+        if (stream := streams.get((vehicle, message_id))) is None:
+            return None
+        return (np.frombuffer(stream.stamps_us, np.uint64) / 1e6, _rows(message_id, stream))
+
+    contents.about = partial(tlog_about.about_tlog, sent, float(topics[0].times_s[0]))
+    contents.modes, contents.messages = (
+        partial(tlog_about.modes_of, sent),
+        partial(tlog_about.messages_of, sent),
+    )
+    return contents
 
 
 def topics_of(frame: bytes, suffix: str) -> list[Topic]:
@@ -100,18 +121,53 @@ def _take_frame(data: bytes, at: int, streams: defaultdict[tuple[Sender, int], _
     return end
 
 
-def _vehicle(streams: dict[tuple[Sender, int], _Stream]) -> tuple[Sender, list[int]]:
-    """The autopilot that sent most, and the systems of any others. Ground stations log their own too."""
+def _drop_wild_stamps(streams: dict[tuple[Sender, int], _Stream]) -> int:
+    """No checksum covers a stamp. One that is far from both its neighbours, while they agree, is damaged."""
+    places = np.concatenate([np.frombuffer(stream.places, np.uint64) for stream in streams.values()])
+    order = places.argsort()
+    stamps_s = np.concatenate([np.frombuffer(s.stamps_us, np.uint64) for s in streams.values()])[order] / 1e6
+    if stamps_s.size < 4:
+        return 0
+    before_s, after_s = np.append(stamps_s[2], stamps_s[:-1]), np.append(stamps_s[1:], stamps_s[-3])
+    is_apart = np.minimum(np.abs(stamps_s - before_s), np.abs(stamps_s - after_s)) > _WILD_S
+    wild = places[order][is_apart & (np.abs(after_s - before_s) < _WILD_S)]
+    for stream in streams.values() if wild.size else ():
+        kept = ~np.isin(np.array(stream.places), wild)
+        payloads = np.frombuffer(stream.payloads, np.uint8).reshape(kept.size, -1)
+        stream.payloads = bytearray(payloads[kept].tobytes())
+        stream.stamps_us, stream.places = (
+            array("Q", np.array(column)[kept].tobytes()) for column in (stream.stamps_us, stream.places)
+        )
+    return int(wild.size)
+
+
+def _vehicle(streams: dict[tuple[Sender, int], _Stream], wanted: int | None) -> tuple[Sender, list[int]]:
+    """The autopilot that was armed longest, or else sent most, and the systems of any others.
+
+    Ground stations log their own messages too.
+    """
     sent: Counter[Sender] = Counter()
-    autopilots = set()
+    armed: dict[Sender, int] = {}  # the heartbeats in which each autopilot was
     for (sender, message_id), stream in streams.items():
         sent[sender] += len(stream.stamps_us)
         if message_id == mavlink.MAVLINK_MSG_ID_HEARTBEAT:
-            kinds = _fields(message_id, stream)["autopilot"]
-            if (kinds != mavlink.MAV_AUTOPILOT_INVALID).any():
-                autopilots.add(sender)
-    vehicle = max(sent, key=lambda sender: (sender in autopilots, sent[sender]))
-    return vehicle, sorted({system for system, _ in autopilots} - {vehicle[0]})
+            beats = _rows(message_id, stream)
+            is_autopilot = (beats["autopilot"] != mavlink.MAV_AUTOPILOT_INVALID) & (
+                beats["type"] != mavlink.MAV_TYPE_GCS
+            )
+            if is_autopilot.any():
+                armed[sender] = int(np.count_nonzero(beats["base_mode"] & mavlink.MAV_MODE_FLAG_SAFETY_ARMED))
+    systems = sorted({system for system, _ in armed} - {_GROUND_STATION})
+    senders = [sender for sender in sent if wanted in (None, sender[0])]
+    if not senders:
+        raise FlightsiftError(
+            f"it holds no vehicle {wanted}, only {listing(map(str, systems)) or 'ground stations'}"
+        )
+    vehicle = max(
+        senders,
+        key=lambda sender: (sender[0] in systems and sender in armed, armed.get(sender, -1), sent[sender]),
+    )
+    return vehicle, [system for system in systems if system != vehicle[0]]
 
 
 def _retime(streams: dict[tuple[Sender, int], _Stream], vehicle: Sender) -> bool:
@@ -134,14 +190,18 @@ def _retime(streams: dict[tuple[Sender, int], _Stream], vehicle: Sender) -> bool
     return True
 
 
-def _fields(message_id: int, stream: _Stream) -> dict[str, NDArray[Any]]:
+def _rows(message_id: int, stream: _Stream) -> NDArray[Any]:
     kind = mavlink.mavlink_map[message_id]
     codes = re.findall(r"(\d*)(\w)", kind.unpacker.format)
     layout = [
         (name, f"S{count or 1}" if code in "sc" else count + code)
         for name, (count, code) in zip(kind.ordered_fieldnames, codes, strict=True)
     ]
-    rows = np.frombuffer(stream.payloads, np.dtype(layout).newbyteorder("<"))
+    return np.frombuffer(stream.payloads, np.dtype(layout).newbyteorder("<"))
+
+
+def _fields(message_id: int, stream: _Stream) -> dict[str, NDArray[Any]]:
+    kind, rows = mavlink.mavlink_map[message_id], _rows(message_id, stream)
     fields: dict[str, NDArray[Any]] = {}
     for name in kind.fieldnames:
         if rows[name].ndim == 2:
@@ -153,8 +213,16 @@ def _fields(message_id: int, stream: _Stream) -> dict[str, NDArray[Any]]:
 
 def _decode(message_id: int, stream: _Stream, suffix: str) -> Iterator[Topic]:
     kind = mavlink.mavlink_map[message_id]
+    fields, stated, unknown = _fields(message_id, stream), units_of(message_id), unknown_values(kind.msgname)
+    arrays = {
+        name: name.partition("[")[0] for name in fields
+    }  # the elements of an array share its definition
     topic = Topic(
-        kind.msgname + suffix, np.frombuffer(stream.stamps_us, np.uint64) / 1e6, _fields(message_id, stream)
+        kind.msgname + suffix,
+        np.frombuffer(stream.stamps_us, np.uint64) / 1e6,
+        fields,
+        units={name: stated[whole] for name, whole in arrays.items() if whole in stated},
+        unknown={name: unknown[whole] for name, whole in arrays.items() if whole in unknown},
     )
     instance = "port" if kind.msgname == "SERVO_OUTPUT_RAW" else kind.instance_field
     if instance not in topic.fields:

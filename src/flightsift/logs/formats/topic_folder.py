@@ -5,15 +5,15 @@ from pathlib import Path
 
 from flightsift.core.errors import FlightsiftError
 from flightsift.logs.formats import delimited, topic_files
-from flightsift.logs.topics import Contents, TableClock
+from flightsift.logs.topics import Contents, ReadOptions
 
 
-def read(path: Path, clock: TableClock) -> Contents:
+def read(path: Path, options: ReadOptions) -> Contents:
     prefix = f"{path.resolve().name}-"
     tables, failures = {}, {}
     for file in topic_files(path):
         try:
-            tables[file.stem.removeprefix(prefix)] = delimited.read(file, clock)
+            tables[file.stem.removeprefix(prefix)] = delimited.read(file, options)
         except FlightsiftError as error:
             failures[file.name] = str(error)
     if not tables:
@@ -22,10 +22,11 @@ def read(path: Path, clock: TableClock) -> Contents:
     # A unit is best told from many rows, and a topic with a single row has no steps at all.
     busiest = max(tables.values(), key=lambda table: sum(topic.times_s.size for topic in table.topics))
     folder = Contents("topic-folder", "table", [], busiest.clock, busiest.time_unit)
+    folder.about = busiest.about
     folder.warnings += [f"{name} was skipped: {cause}" for name, cause in failures.items()]
     for name, table in tables.items():
         if table.guessed_unit and busiest.guessed_unit and table.time_unit != busiest.time_unit:
-            told = TableClock.model_validate(clock.model_dump() | {"time_unit": busiest.time_unit})
+            told = ReadOptions.model_validate(options.model_dump() | {"time_unit": busiest.time_unit})
             table = delimited.read(next(f for f in topic_files(path) if f.stem == prefix + name), told)
         for topic in table.topics:
             fields = {field.removeprefix("field."): values for field, values in topic.fields.items()}

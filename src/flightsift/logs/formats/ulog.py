@@ -2,6 +2,7 @@
 
 import io
 from contextlib import redirect_stdout
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,9 +10,11 @@ from pyulog import ULog
 
 from flightsift.core.errors import FlightsiftError
 from flightsift.logs.clock import typical_step_s
-from flightsift.logs.topics import Contents, TableClock, Topic
+from flightsift.logs.formats import ulog_about
+from flightsift.logs.topics import Contents, ReadOptions, Topic
 
 _RECORD_TYPES = b"ABCDFILMOPQRS"
+_USUAL_DROPOUTS_S = 1.0  # in all; a slow memory card loses this much in an ordinary flight
 _TAIL_BYTES = (2**12, 2**17)  # what usually holds two records, and what always does
 
 
@@ -29,7 +32,7 @@ class _Watched(io.BytesIO):
         super().close()
 
 
-def read(path: Path, clock: TableClock) -> Contents:
+def read(path: Path, options: ReadOptions) -> Contents:
     # pyulog prints its complaints, and standard output is for results.
     with _Watched(path.read_bytes()) as stream, redirect_stdout(io.StringIO()):
         try:
@@ -44,16 +47,24 @@ def read(path: Path, clock: TableClock) -> Contents:
             instance = str(data.multi_id) if data.multi_id else None
             topics.append(Topic(data.name, fields.pop("timestamp") / 1e6, fields, instance=instance))
 
-    warnings, size = [], path.stat().st_size
+    topics = ulog_about.with_kinds_of_ratio(topics, log.msg_info_dict.get("ver_sw_release"))
+    contents = Contents("ulog", "px4", topics, "timestamp", "us", opened_s=log.start_timestamp / 1e6)
+    contents.about = partial(ulog_about.about_ulog, log, topics)
+    contents.modes = partial(ulog_about.modes_of, topics)
+    contents.messages = partial(ulog_about.messages_of, log)
+
+    warnings, size = contents.warnings, path.stat().st_size
     if stream.reached < size:
         warnings.append(f"the file is damaged at byte {stream.reached:,} of {size:,}, and the rest was lost")
+        contents.lost_end_share = 1 - stream.reached / size
     elif not any(_ends_on_a_record(path, max(0, size - length)) for length in _TAIL_BYTES):
         warnings.append("the file is cut short: its last record was lost")
     if log.file_corruption:
         warnings.append(f"damaged records were skipped{_longest_silence(topics)}")
     if lost_s := sum(dropout.duration for dropout in log.dropouts) / 1000:
-        warnings.append(f"the logger fell behind and lost {lost_s:g} s of data")
-    return Contents("ulog", "px4", topics, "timestamp", "us", warnings, opened_s=log.start_timestamp / 1e6)
+        remarks = warnings if lost_s >= _USUAL_DROPOUTS_S else contents.notes
+        remarks.append(f"the logger fell behind and lost {lost_s:g} s of data")
+    return contents
 
 
 def _ends_on_a_record(path: Path, search_from: int) -> bool:

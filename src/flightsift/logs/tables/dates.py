@@ -10,11 +10,23 @@ from flightsift.core.recording import Floats
 _DAY_S = 86_400
 _DATE = r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}[- ][A-Za-z]{3,9}[- ]\d{2,4}|[A-Za-z]{3,9} \d{1,2},? \d{4}"
 DATE_ONLY = rf"(?:{_DATE})(?:[T ]00:00(?::00)?)?"
+DATE_AND_TIME = rf"(?:{_DATE}),?[T _]+\d+:\d\d.*"
 STAMP = (
     rf"(?:(?P<date>{_DATE}),?[T _]*)?"
     r"(?:(?P<first>\d+):(?P<second>\d\d?)(?::(?P<third>\d\d?))?(?:[.,:](?P<fraction>\d+))?"
     r" ?(?P<half>[AaPp][Mm])? ?(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<zone_h>\d\d):?(?P<zone_min>\d\d)?)?)?"
 )
+
+
+def is_local(column: "pd.Series") -> bool:
+    """Whether its dates name no time zone."""
+    if column.dtype.kind in "mM":
+        return (
+            getattr(column.dtype, "tz", None) is None
+            and getattr(getattr(column.dtype, "pyarrow_dtype", None), "tz", None) is None
+        )
+    first = column.dropna().head(5).astype("string").str.strip()
+    return not first.str.contains(r"(?:Z|UTC|GMT|:\d\d(?:[.,]\d+)? ?[-+]\d\d(?::?\d\d)?)$").any()
 
 
 def from_datetimes(column: "pd.Series") -> Floats:

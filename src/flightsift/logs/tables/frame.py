@@ -1,27 +1,26 @@
 """A DataFrame as a log. CSV and Parquet files come through here too."""
 
-import itertools
-import re
 import unicodedata
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from flightsift.core.errors import FlightsiftError, listing
 from flightsift.core.recording import Floats
+from flightsift.core.units import canonical
+from flightsift.logs.about import About
 from flightsift.logs.clock import typical_step_s
-from flightsift.logs.profile import words
-from flightsift.logs.tables.numbers import as_numbers, as_text
-from flightsift.logs.tables.stamps import find_stamps
-from flightsift.logs.topics import Contents, TableClock, Topic
+from flightsift.logs.profile import profile_of_table
+from flightsift.logs.tables import about, jumps, shapes
+from flightsift.logs.tables.numbers import as_numbers, without_unit
+from flightsift.logs.tables.stamps import Stamps, find_stamps, time_columns
+from flightsift.logs.topics import Contents, ReadOptions, Topic
 
 MAX_COLUMNS, MAX_CELLS = 5_000, 250_000_000
-_MOST_INSTANCES = 200
-_INSTANCE = re.compile(
-    r"i|(.* )?(id|instance|index|imu|sensor|device|core|name|channel|parameter|source"
-    r"|sysid|vehicle|aircraft|uav|drone|flight)"
-)
 
 
 def require_size(rows: int, columns: int) -> None:
@@ -32,46 +31,157 @@ def require_size(rows: int, columns: int) -> None:
 
 
 def read_frame(
-    frame: pd.DataFrame, clock: TableClock, units: Sequence[str] = (), decimal_comma: bool = False
+    frame: pd.DataFrame,
+    options: ReadOptions,
+    units: Sequence[str] = (),
+    decimal_comma: bool = False,
+    titles: Mapping[str, str] | None = None,
 ) -> Contents:
+    """`units` has one for each column, from a row of them. `titles` are the values in the lines above it."""
     if not isinstance(frame, pd.DataFrame):
         raise FlightsiftError(f"a log is a path or a pandas DataFrame, not a {type(frame).__name__}")
     require_size(*frame.shape)
     if frame.empty:
         raise FlightsiftError("it has no rows")
-    warnings: list[str] = []
-    columns = _columns(frame, warnings)
-    numbers, others, unread = {}, {}, {}
+    contents = Contents("dataframe", "table", [], "", "s")
+    columns = _columns(frame, contents.warnings)
+    contents.columns, contents.profile = list(columns), profile_of_table(columns)
+    stated = dict(zip(columns, units, strict=False))
+    if contents.profile == "blackbox":
+        stated.setdefault("time", "us")
+    numbers, texts = _numbers_and_texts(columns, decimal_comma, stated, contents.warnings)
+    known = {name: unit for name, text in stated.items() if (unit := canonical(text))}
+    contents.unusable = dict.fromkeys(texts, "text")
+
+    clocks = {} if options.time_column else time_columns(numbers, stated, options)
+    if series := shapes.series_with_own_clocks(
+        list(columns), {n: stamps.times_s for n, stamps in clocks.items()}
+    ):
+        _add_series(contents, series, clocks, numbers, known)
+        return contents
+
+    stamps, dated = find_stamps(numbers, texts, stated, len(frame), options)
+    contents.clock = " + ".join(stamps.columns) or f"{options.rate_hz:g} rows a second"
+    contents.time_unit, contents.guessed_unit = stamps.unit, stamps.guessed_unit
+    contents.warnings += stamps.warnings
+    contents.unusable |= dict.fromkeys(dated, "a clock or the date") | dict.fromkeys(
+        stamps.columns, "the clock"
+    )
+    if "time_s" in numbers:
+        contents.unusable.setdefault("time_s", "a clock or the date")
+    times_s, contents.notes = jumps.unwrapped(stamps.times_s)
+    fields = {name: values for name, values in numbers.items() if name not in contents.unusable}
+    times_s, is_dated = _add_topics(contents, Topic("", times_s, fields, units=known), texts, stamps.is_local)
+
+    def describe() -> About:
+        zero = about.clock_zero(times_s, stamps.columns, is_dated, stamps.is_local, texts)
+        return about.about_table(titles or {}, texts, zero)
+
+    contents.about = describe
+    contents.modes = partial(about.modes_of, times_s, texts)
+    contents.messages = partial(about.messages_of, times_s, texts)
+    return contents
+
+
+def _numbers_and_texts(
+    columns: Mapping[str, "pd.Series"], decimal_comma: bool, stated: dict[str, str], warnings: list[str]
+) -> tuple[dict[str, Floats], dict[str, "pd.Series"]]:
+    """`stated` gets the unit of each column whose cells have one."""
+    numbers, texts, unread = {}, {}, {}
     for name, column in columns.items():
         values, count = as_numbers(column, decimal_comma)
+        if values is None and count and (bare := without_unit(column)):
+            values, count = as_numbers(bare[0], decimal_comma)
+            stated[name] = bare[1]
         if values is None:
-            others[name] = column
+            texts[name] = column
             continue
         numbers[name] = values
         if count:
             unread[name] = f"'{name}' ({count:,})"
     if unread:
         warnings.append(f"cells that are not numbers were read as gaps, in {listing(unread.values())}")
+    return numbers, texts
 
-    stamps, dated = find_stamps(numbers, others, dict(zip(columns, units, strict=False)), len(frame), clock)
-    warnings += stamps.warnings
-    unusable = dict.fromkeys(others, "text") | dict.fromkeys(dated, "a clock or the date")
-    unusable |= dict.fromkeys(stamps.columns, "the clock")
-    unusable |= {"time_s": "a clock or the date"} if "time_s" in numbers and "time_s" not in unusable else {}
-    whole = Topic(
-        "", stamps.times_s, {name: values for name, values in numbers.items() if name not in unusable}
-    )
-    topics, by = _by_instance(whole, others)
-    if by:
-        unusable[by] = "it tells the instances apart"
+
+def _add_series(
+    contents: Contents,
+    series: Mapping[str, list[str]],
+    clocks: Mapping[str, Stamps],
+    numbers: Mapping[str, Floats],
+    units: Mapping[str, str],
+) -> None:
+    """Each on its own clock. A shorter series leaves its cells empty below its end."""
+    for clock, names in series.items():
+        rows = np.isfinite(clocks[clock].times_s)
+        fields = {name: numbers[name][rows] for name in names if name in numbers}
+        contents.topics.append(Topic("", clocks[clock].times_s[rows], fields, units=units))
+        contents.unusable[clock] = "the clock"
+        contents.warnings += clocks[clock].warnings
+    contents.warnings[:] = [
+        w for w in contents.warnings if not any(w.endswith(f"read as '{c}'") for c in series)
+    ]
+    contents.clock = f"one for each series: {', '.join(series)}"
+    contents.time_unit = clocks[next(iter(series))].unit
+
+
+def _add_topics(contents: Contents, whole: Topic, texts: shapes.Texts, is_local: bool) -> tuple[Floats, bool]:
+    """Returns the time that each row ends up with, and whether those times can still be read as dates."""
+    is_dated = True
+    if flights := shapes.flight_rows(whole.fields, texts):
+        column, rows_of = flights
+        times_s, is_dated = _end_to_end(whole.times_s, rows_of, contents)
+        whole = replace(whole, times_s=times_s, fields={n: v for n, v in whole.fields.items() if n != column})
+        texts = {name: cells for name, cells in texts.items() if name != column}
+        contents.unusable[column] = "it tells the flights apart"
+
+    if long := shapes.by_series(whole, texts):
+        contents.topics, contents.aliases, used = long
+        contents.unusable |= dict.fromkeys(used, "part of a long table, which is split into its series")
+    elif instances := shapes.by_instance(whole, texts):
+        contents.topics, column = instances
+        contents.unusable[column] = "it tells the instances apart"
+    elif flights:
+        order = np.concatenate(list(flights[1].values()))
+        fields = {name: values[order] for name, values in whole.fields.items()}
+        contents.topics = [
+            replace(
+                whole,
+                times_s=_spread_within_ticks(whole.times_s[order], fields, contents.warnings),
+                fields=fields,
+            )
+        ]
     else:
-        topics = [Topic("", _spread_within_ticks(whole.times_s, whole.fields, warnings), whole.fields)]
-    for topic in topics:
-        _refuse_restart(topic)
-    described = " + ".join(stamps.columns) or f"{clock.rate_hz:g} rows a second"
-    contents = Contents("dataframe", "table", topics, described, stamps.unit, warnings, unusable)
-    contents.guessed_unit, contents.columns = stamps.guessed_unit, list(columns)
-    return contents
+        mended = jumps.mended(whole.times_s, whole.fields, is_local)
+        contents.warnings += mended.warnings
+        contents.restarts_s = mended.restarts_s
+        contents.topics = [
+            replace(whole, times_s=_spread_within_ticks(mended.times_s, whole.fields, contents.warnings))
+        ]
+        return mended.times_s, mended.is_dated
+    for topic in contents.topics:
+        if rows := jumps.restart_rows(topic.times_s, topic.fields):
+            back_s = np.nanmax(topic.times_s[: rows[0]]) - topic.times_s[rows[0]]
+            raise FlightsiftError(
+                f"the clock of {listing(topic.channel_names(), 1)} goes back by {back_s:.6g} s and runs again: "
+                "split the table there, or add a column `flight`"
+            )
+    return whole.times_s, is_dated
+
+
+def _end_to_end(
+    times_s: Floats, rows_of: Mapping[str, NDArray[np.intp]], contents: Contents
+) -> tuple[Floats, bool]:
+    """A flight whose times overlap an earlier one's is moved to after it. Also returns whether none was."""
+    moved_s, end_s = times_s.copy(), -np.inf
+    for flight, rows in rows_of.items():
+        if not np.isfinite(times_s[rows]).any():
+            raise FlightsiftError(f"its flight {flight} has no times")
+        moved_s[rows] += max(0, np.ceil(end_s + 1 - np.nanmin(times_s[rows])))
+        start_s, end_s = float(np.nanmin(moved_s[rows])), float(np.nanmax(moved_s[rows]))
+        contents.sections[flight] = start_s, end_s + 0.99  # rows that share a tick are spread beyond it
+    contents.restarts_s = [start_s for start_s, _ in contents.sections.values()][1:]
+    return moved_s, np.array_equal(moved_s, times_s, equal_nan=True)
 
 
 def _columns(frame: pd.DataFrame, warnings: list[str]) -> dict[str, "pd.Series"]:
@@ -95,22 +205,6 @@ def _columns(frame: pd.DataFrame, warnings: list[str]) -> dict[str, "pd.Series"]
     return columns
 
 
-def _by_instance(whole: Topic, texts: Mapping[str, "pd.Series"]) -> tuple[list[Topic], str | None]:
-    """Rows of several sensors share their times, and a column says which sensor each row is from."""
-    times = pd.Series(whole.times_s)
-    if times.duplicated().mean() < 0.3:
-        return [whole], None
-    for name in (*whole.fields, *texts):
-        if _INSTANCE.fullmatch(words(name)):
-            keys = (
-                whole.fields[name] if name in whole.fields else as_text(texts[name]).fill_null("").to_numpy()
-            )
-            pairs = pd.DataFrame({"time": times, "key": keys})
-            if pairs["key"].nunique() <= _MOST_INSTANCES and pairs.duplicated().mean() < 0.05:
-                return list(Topic("", whole.times_s, whole.fields | {name: keys}).split(name)), name
-    return [whole], None
-
-
 def _spread_within_ticks(times_s: Floats, fields: Mapping[str, Floats], warnings: list[str]) -> Floats:
     """With ten full rows to each tick of a coarse clock, keeping one would lose nine tenths of the data."""
     firsts = np.flatnonzero(np.append(True, times_s[1:] != times_s[:-1]))
@@ -127,25 +221,3 @@ def _spread_within_ticks(times_s: Floats, fields: Mapping[str, Floats], warnings
     return times_s + (np.arange(times_s.size) - np.repeat(firsts, counts)) * np.repeat(
         lengths_s / counts, counts
     )
-
-
-def _refuse_restart(topic: Topic) -> None:
-    """Sorting two runs over the same times would shuffle two flights into one."""
-    rows = np.flatnonzero(np.isfinite(topic.times_s))
-    times_s = topic.times_s[rows]
-    falls = np.flatnonzero(np.diff(times_s) < 0) + 1
-    if not 0 < falls.size <= times_s.size / 50:
-        return
-    runs = np.split(np.arange(times_s.size), falls)
-    for before, after in itertools.pairwise(runs):
-        earlier, later = times_s[before], times_s[after]
-        again = after[(later >= earlier[0]) & (later <= earlier[-1])]
-        twins = before[earlier.searchsorted(times_s[again])]
-        if np.unique(twins).size >= 25 and not all(
-            np.array_equal(values[rows[again]], values[rows[twins]], equal_nan=True)
-            for values in topic.fields.values()
-        ):
-            raise FlightsiftError(
-                f"its clock goes back by {earlier[-1] - later[0]:.6g} s at row {rows[after[0]] + 1:,} "
-                "and runs again: split the table there"
-            )

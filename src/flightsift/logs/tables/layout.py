@@ -14,7 +14,8 @@ DELIMITERS = ("\t", ";", ",", "|")
 SAMPLE_LINES = 400
 _SAMPLE_CHARACTERS, _FEWEST_LINES = 15_000, 25
 _VALUE = re.compile(
-    r"[-+−]?[\d.,]*\d[\d.,:/ '\u00a0\u202fTZ+-]*([eE][-+]?\d+)?( ?[AP]M| UTC|%)?|nan|-?inf", re.IGNORECASE
+    r"[-+−]?[\d.,]*\d[\d.,:/ '\u00a0\u202fTZ+-]*([eE][-+]?\d+)?( ?[AP]M| UTC|%| (?:[mµuk]?[smgVA]|sec|min|ft|deg|°[CF]?|m/s|kts?|rpm|Hz|hPa))?|nan|-?inf",
+    re.IGNORECASE,
 )
 _PLAIN = re.compile(r"-?\d+(\.\d*)?([eE][-+]?\d+)?")
 _UNIT = re.compile(
@@ -44,6 +45,7 @@ class Layout:
     decimal_comma: bool
     ragged: bool  # whether rows leave off their last cells when those are empty
     plain: list[bool]  # for each column, whether it begins with numbers as a program writes them
+    other_names: list[str]  # from a second row of names, as Garmin's G3X has; empty without one
 
     def cells(self, line: str) -> list[str]:
         return split(line, self.delimiter)
@@ -68,16 +70,22 @@ def find_layout(lines: Sequence[str]) -> Layout:
         header = 0  # though the rows do not fit it, which is then reported
 
     if header is None:
-        names, units = [f"column_{i + 1}" for i in range(width)], []
+        names, units, other_names = [f"column_{i + 1}" for i in range(width)], [], []
         first_row = next(i for i, count in enumerate(values) if count)
     else:
         names = [rows[header][0].lstrip("#").strip(), *rows[header][1:]]
         while len(names) > width and not names[-1]:
             names.pop()
+        names = _rejoined(names, width) if delimiter == "," else names
+        if header and 2 * sum(map(_is_filler, names)) > len(names) and _filled(rows[header - 1]) > 1:
+            names = [*rows[header - 1], *names[len(rows[header - 1]) :]][: len(names)]
         first_row = next((i for i in range(header + 1, len(rows)) if values[i]), len(rows))
         beside = [*rows[header + 1 : first_row], *rows[max(header - 1, 0) : header]]
         units = next(
             (row for row in beside if len(row) >= len(names) - 1 and 2 * _units(row) >= _filled(row) > 0), []
+        )
+        other_names = next(
+            (row for row in beside if len(row) == len(names) and row is not units and row != names), []
         )
     body = [row for row in rows[first_row:] if any(row)]
     ragged = sum(len(row) < len(names) for row in body) > max(2, len(body) / 20)
@@ -86,7 +94,7 @@ def find_layout(lines: Sequence[str]) -> Layout:
         not decimal_comma and all(i < len(row) and _PLAIN.fullmatch(row[i]) for row in body[:5])
         for i in range(len(names))
     ]
-    return Layout(delimiter, names, units, first_row, decimal_comma, ragged, plain)
+    return Layout(delimiter, names, units, first_row, decimal_comma, ragged, plain, other_names)
 
 
 def _delimiter(lines: Sequence[str]) -> str:
@@ -114,6 +122,23 @@ def _delimiter(lines: Sequence[str]) -> str:
         return best
     cells = tail[-1].split() if tail else []
     return " " if len(cells) > 1 and all(map(_VALUE.fullmatch, cells)) else ","
+
+
+def _is_filler(name: str) -> bool:
+    return name.strip("()").lower() == "n/a"
+
+
+def _rejoined(names: list[str], width: int) -> list[str]:
+    """Ethos in some languages writes `RSSI 2,4G(dB)` without quotes, which would shift every later name."""
+    names = list(names)
+    for place in range(len(names) - 1, 0, -1):
+        if (
+            len(names) > width
+            and re.search(r" \d$", names[place - 1])
+            and re.match(r"\d ?[A-Za-z]", names[place])
+        ):
+            names[place - 1 : place + 1] = [f"{names[place - 1]},{names[place]}"]
+    return names
 
 
 def _filled(row: Sequence[str]) -> int:

@@ -7,11 +7,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from flightsift.core import units
 from flightsift.core.recording import Floats
 from flightsift.logs.tables.decimals import has_decimal_comma
 
 _BLANKS = pa.array(["", "na", "n/a", "#n/a", "null", "none", "nan", "nat", "-", "--", "?", "<na>"])
 _NUMBER = r"^[-+]?(\d+\.?\d*(e[-+]?\d+)?|\.\d+(e[-+]?\d+)?|inf(inity)?)$"
+_WITH_UNIT = r"^(?P<number>[-+−]?[\d.,]*\d(?:[eE][-+]?\d+)?) ?(?P<unit>[^\d\s.,][^\s]{0,7})$"
 _SPELLINGS = (
     ("^−", "-"),
     (r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2"),  # a spreadsheet's other ways to write a negative number
@@ -61,3 +63,22 @@ def as_numbers(column: "pd.Series", decimal_comma: bool) -> tuple[Floats | None,
     if unread > len(numbers) - numbers.null_count:
         return None, unread
     return numbers.cast(pa.float64()).to_numpy(), unread
+
+
+def without_unit(column: "pd.Series") -> "tuple[pd.Series, str] | None":
+    """For cells such as `0.04 s`: the numbers as text, and their unit. None unless nearly all share one."""
+    if column.dtype.kind in "mMc":
+        return None
+    cells = as_text(column)
+    sample = pc.extract_regex(cells.drop_null()[:20], _WITH_UNIT).drop_null().to_pylist()
+    if not sample or not (
+        unit := units.canonical(written := sample[0]["unit"])
+        or (written if written in ("min", "h") else None)
+    ):
+        return None
+    parts = pc.extract_regex(cells, _WITH_UNIT)
+    has_it = pc.equal(pc.struct_field(parts, "unit"), written)
+    if (pc.sum(has_it).as_py() or 0) < 0.95 * (len(cells) - cells.null_count):
+        return None
+    numbers = pc.if_else(pc.fill_null(has_it, False), pc.struct_field(parts, "number"), cells)
+    return pd.Series(pd.arrays.ArrowExtensionArray(numbers)), unit

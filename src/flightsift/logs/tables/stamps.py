@@ -13,7 +13,7 @@ from flightsift.logs.clock import typical_step_s
 from flightsift.logs.profile import words
 from flightsift.logs.tables import dates
 from flightsift.logs.tables.numbers import as_text
-from flightsift.logs.topics import TableClock
+from flightsift.logs.topics import ReadOptions
 
 PER_SECOND = {"h": 1 / 3600, "min": 1 / 60, "s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _UNIT_WORDS = {
@@ -25,15 +25,23 @@ _UNIT_WORDS = {
     "h": "h|hrs?|hours?",
 }
 _ANY_UNIT = "|".join(_UNIT_WORDS.values())
-_TIME_WORDS = (
-    "time|timestamp|time stamp|stamp|datetime|elapsed|elapsed time|epoch|zeit|temps|tiempo|tempo|tijd"
-)
+_TIME_WORDS = "time|timestamp|time stamp|stamp|datetime|elapsed|elapsed time|session time|epoch|zeit|temps|tiempo|tempo|tijd"
 _SURELY = re.compile(
     rf"({_TIME_WORDS}|^t(?= )|^ts)( in)? ?({_ANY_UNIT})?|seconds|millis|micros", re.IGNORECASE
 )
 _PERHAPS = re.compile(rf".*\b({_TIME_WORDS}|utc|uptime|clock|met|tow)\b.*|t|{_ANY_UNIT}")
+_PARTS = {
+    "year": "year",
+    "month": "month",
+    "day": "day",
+    "hour": "hours?|hrs?|hh",
+    "minute": "minutes?|mins?|mm",
+    "second": "seconds?|secs?|ss",
+    "ms": "ms|msec|milliseconds?",
+}
 _YEARS_2000_TO_2100_S = (946_684_800, 4_102_444_800)
 _YEARS_2000_TO_2100_DAYS = (36_526, 73_051)
+_DAYS_TO_1970 = 25_569
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +51,7 @@ class Stamps:
     unit: str
     guessed_unit: bool = False
     warnings: list[str] = field(default_factory=list)
+    is_local: bool = False  # whether they are dates without a time zone
 
 
 def find_stamps(
@@ -50,7 +59,7 @@ def find_stamps(
     others: Mapping[str, "pd.Series"],
     units: Mapping[str, str],
     rows: int,
-    told: TableClock,
+    told: ReadOptions,
 ) -> tuple[Stamps, list[str]]:
     """The finest clock of the table, and the names of the columns that hold dates or times as text."""
     texts = {name: column for name, column in others.items() if _holds_stamps(column)}
@@ -66,7 +75,10 @@ def find_stamps(
             _from_numbers(name, numbers[name], units, told) if name in numbers else _from_text(name, texts)
         ]
     else:
-        found = [_from_numbers(n, v, units, told) for n, v in numbers.items() if _SURELY.fullmatch(words(n))]
+        found = _from_parts(numbers)
+        parts = {name for stamps in found for name in stamps.columns}
+        sure = [name for name in numbers if _SURELY.fullmatch(words(name)) and name not in parts]
+        found += [_from_numbers(name, numbers[name], units, told) for name in sure]
         found += [_from_text(name, texts) for name in texts]
         if not any(_distinct(stamps) > rows / 2 for stamps in found):
             likely = [
@@ -87,8 +99,44 @@ def find_stamps(
     return Stamps((), np.arange(rows) / told.rate_hz, "s"), list(texts)
 
 
+def time_columns(
+    numbers: Mapping[str, Floats], units: Mapping[str, str], told: ReadOptions
+) -> dict[str, Stamps]:
+    """Every column whose name begins as a clock's does, such as `Time (2)` or `Time-Shock (g)`."""
+    names = [name for name in numbers if re.match(rf"({_TIME_WORDS}|t)\b", words(name))]
+    return {name: _from_numbers(name, numbers[name], units, told) for name in names} if len(names) > 1 else {}
+
+
+def _from_parts(numbers: Mapping[str, Floats]) -> list[Stamps]:
+    """A clock with a column each for hours, minutes and seconds, and perhaps for the date and milliseconds."""
+    names = {words(name): name for name in numbers}
+    for prefix in (found[1] for each in names if (found := re.fullmatch(r"(.* |)(hours?|hrs?|hh)", each))):
+        columns = {
+            part: name
+            for part, spellings in _PARTS.items()
+            for each, name in names.items()
+            if re.fullmatch(f"{prefix}({spellings})", each)
+        }
+        limits = {"hour": 24, "minute": 60, "second": 61}
+        if all(
+            part in columns and not (np.abs(numbers[columns[part]]) > most).any()
+            for part, most in limits.items()
+        ):
+            parts = {part: numbers[name] for part, name in columns.items()}
+            times_s = (
+                3600 * parts["hour"] + 60 * parts["minute"] + parts["second"] + parts.get("ms", 0) / 1000
+            )
+            if {"year", "month", "day"} <= parts.keys():
+                days = pd.DataFrame({part: parts[part] for part in ("year", "month", "day")})
+                times_s = times_s + dates.from_datetimes(pd.to_datetime(days, errors="coerce"))
+            return [Stamps(tuple(columns.values()), times_s, "s")]
+    return []
+
+
 def _distinct(stamps: Stamps) -> int:
-    return int(np.unique(stamps.times_s[np.isfinite(stamps.times_s)]).size)
+    """How many times it has. One that comes again after a restart counts again."""
+    known_s = stamps.times_s[np.isfinite(stamps.times_s)]
+    return int(known_s.size and 1 + np.count_nonzero(known_s[1:] != known_s[:-1]))
 
 
 def _advances(values: Floats, name: str) -> bool:
@@ -108,19 +156,22 @@ def _holds_stamps(column: "pd.Series") -> bool:
 def _from_text(name: str, texts: Mapping[str, "pd.Series"]) -> Stamps:
     """A time of day takes its date from another column, if there is one."""
     if texts[name].dtype.kind in "mM":
-        return Stamps((name,), dates.from_datetimes(texts[name]), "datetime")
+        return Stamps(
+            (name,), dates.from_datetimes(texts[name]), "datetime", is_local=dates.is_local(texts[name])
+        )
     cells = as_text(texts[name]).to_pandas()
+    is_local = dates.is_local(cells) and not re.search(r"\b(utc|gmt|zulu)\b", words(name))
     if not cells.dropna().head(20).str.match(r"\d+:").any():
-        return Stamps((name,), dates.from_text(cells), "datetime")
+        return Stamps((name,), dates.from_text(cells), "datetime", is_local=is_local)
     for other, column in texts.items():
         days = as_text(column).to_pandas()
         if other != name and days.dropna().head(20).str.fullmatch(dates.DATE_ONLY).mean() > 0.5:
             joined = days.str.replace(r"[T ]00:00.*", "", regex=True) + " " + cells
-            return Stamps((other, name), dates.from_text(joined), "datetime")
-    return Stamps((name,), dates.from_text(cells), "datetime")
+            return Stamps((other, name), dates.from_text(joined), "datetime", is_local=is_local)
+    return Stamps((name,), dates.from_text(cells), "datetime", is_local=is_local)
 
 
-def _from_numbers(name: str, values: Floats, units: Mapping[str, str], told: TableClock) -> Stamps:
+def _from_numbers(name: str, values: Floats, units: Mapping[str, str], told: ReadOptions) -> Stamps:
     values = np.where(np.abs(values) < 1e30, values, np.nan)
     unit: str | None = told.time_unit or ("ns" if name == "%time" else None)
     header = words(f"{name} {units.get(name, '')}")
@@ -136,7 +187,7 @@ def _from_numbers(name: str, values: Floats, units: Mapping[str, str], told: Tab
     if _YEARS_2000_TO_2100_DAYS[0] < middle < _YEARS_2000_TO_2100_DAYS[1] and (
         step < 1e-4 or abs(step * 1440 - 1) < 1e-3
     ):
-        return Stamps((name,), np.round(values * 86_400, 4), "datetime")
+        return Stamps((name,), np.round((values - _DAYS_TO_1970) * 86_400, 4), "datetime", is_local=True)
     step_s = {unit: step / PER_SECOND[unit] for unit in ("s", "ms", "us", "ns")}
     for unit, seconds in step_s.items():
         is_date = _YEARS_2000_TO_2100_S[0] < middle / PER_SECOND[unit] < _YEARS_2000_TO_2100_S[1]

@@ -51,7 +51,7 @@ def _encoding(head: bytes, warnings: list[str]) -> str:
             return encoding
     if not start or len(_CONTROL.findall(start)) > max(32, len(start) / 20) or _CONTROL.search(start[:8]):
         raise FlightsiftError(
-            "it is in no known format: ULog, DataFlash, tlog, ROS bag, MCAP, Parquet, CSV or TSV"
+            "it is in no known format: ULog, DataFlash, tlog, ROS bag, MCAP, Parquet, CSV, TSV or .xlsx"
         )
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)

@@ -11,7 +11,6 @@ const shade = (fillcolor, place) => ({ type: "rect", layer: "below", line: { wid
 const during = (colour, [x0, x1]) => shade(colour, { x0, x1, yref: "paper", y0: 0, y1: 1 });
 
 function draw(plot, line, colour, shapes, yaxis) {
-  const unassessed = [[0, flight.assessed[0]], [flight.assessed[1], flight.duration]];
   const alarms = flight.alarms.map((span) => ({
     ...during("rgba(213, 94, 0, 0.2)", span),
     line: { width: 1, color: "rgba(213, 94, 0, 0.5)" }, // so that an alarm of one step shows
@@ -23,7 +22,7 @@ function draw(plot, line, colour, shapes, yaxis) {
     font: { family: "system-ui, sans-serif", size: 12, color: "#444" },
     xaxis: { range: [...whole], ticksuffix: " s", zeroline: false, gridcolor: "#eee" },
     yaxis: { fixedrange: true, zeroline: false, gridcolor: "#eee", nticks: 5, ...yaxis },
-    shapes: [...shapes, ...unassessed.map((span) => during("rgba(0, 0, 0, 0.1)", span)), ...alarms],
+    shapes: [...shapes, ...flight.unassessed.map((span) => during("rgba(0, 0, 0, 0.1)", span)), ...alarms],
     dragmode: byTouch ? false : "zoom", // a finger must still scroll the page
     hovermode: "closest",
   };

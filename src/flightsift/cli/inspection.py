@@ -1,0 +1,101 @@
+"""What `inspect` prints."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from flightsift.cli.output import say, table
+from flightsift.core.errors import counted, listing
+from flightsift.logs.about import LEVELS
+
+Summary = dict[str, Any]
+_MOST_LISTED = 8
+
+
+def describe_log(summary: Summary, everything: bool) -> None:
+    say(f"{summary['log']}: {summary['format']}, {summary['duration_s']:.5g} s")
+    vehicle = ", ".join(filter(None, (summary["vehicle_type"], summary["vehicle"])))
+    for heading, text in (
+        ("Vehicle", vehicle),
+        ("Firmware", summary["firmware"]),
+        ("Began", summary["started_at"]),
+    ):
+        if text:
+            say(f"{heading}: {text}")
+    say(f"Clock: {summary['clock']} ({summary['time_unit']})")
+    if summary["airborne_s"] or len(summary["flights"]) > 1:
+        spans = [f"from {start_s:.1f} s to {end_s:.1f} s" for start_s, end_s in summary["flights"]]
+        say(f"In the air: {listing(spans, len(spans) if everything else _MOST_LISTED) or 'never'}")
+    if modes := [f"{mode['name']} at {mode['time_s']:.0f} s" for mode in summary["modes"]]:
+        say(f"Modes: {listing(modes, len(modes) if everything else _MOST_LISTED)}")
+    for note in summary["notes"] if everything else ():
+        say(f"Note: {note}")
+    _messages(summary["messages"], everything)
+    if parameters := summary["parameters"]:
+        say()
+        say(f"Parameters: {len(parameters):,}{'' if everything else ' (--all lists each)'}")
+        table(
+            [
+                [name, f"{value:g}" if isinstance(value, float) else str(value)]
+                for name, value in parameters.items()
+                if everything
+            ]
+        )
+    _chosen(summary["details"])
+    _left_out(summary["left_out"], everything)
+
+
+def _messages(messages: Sequence[Summary], everything: bool) -> None:
+    """If there are too many, the gravest."""
+    if not messages:
+        return
+    gravest = sorted(messages, key=lambda message: LEVELS.index(message["level"]))[:_MOST_LISTED]
+    shown = messages if everything else sorted(gravest, key=lambda message: message["time_s"])
+    say()
+    say(f"Messages: {len(messages):,}{' (--all lists each)' if len(shown) < len(messages) else ''}")
+    table([[f"{message['time_s']:.1f} s", message["level"], message["text"]] for message in shown], right=[0])
+
+
+def _chosen(details: dict[str, Summary]) -> None:
+    say()
+    say(f"Chosen: {counted(len(details), 'channel')}")
+    rows = []
+    for name, about in details.items():
+        remarks = [about["title"] or about["why"], about["unit"]]
+        if about["period"]:
+            remarks.append("wraps around")
+        if about["logged_as"] != name:
+            remarks.append(f"from {about['logged_as']}")
+        rows.append([name, f"{about['rate_hz']:.4g} Hz", ", ".join(filter(None, remarks))])
+    table(rows, right=[1])
+
+
+def _left_out(reasons: dict[str, str], everything: bool) -> None:
+    by_reason: dict[str, list[str]] = {}
+    for name, why in reasons.items():
+        by_reason.setdefault(why, []).append(name)
+    shortened = not everything and any(len(names) > _MOST_LISTED for names in by_reason.values())
+    say()
+    say(f"Left out: {counted(len(reasons), 'channel')}{' (--all lists each)' if shortened else ''}")
+    for why, names in by_reason.items():
+        say(f"  {why}: {listing(names, len(names) if everything else _MOST_LISTED)}")
+
+
+def row_of(summary: Summary) -> list[str]:
+    """A log's line in the table of a folder."""
+    if "error" in summary:
+        return [summary["log"], "unreadable", *["-"] * 6]
+    flown_s = sum(end_s - start_s for start_s, end_s in summary["flights"])
+    return [
+        summary["log"],
+        summary["format"],
+        (summary["started_at"] or "-")[:16].replace("T", " "),
+        str(len(summary["flights"])),
+        f"{flown_s:.0f} s",
+        *(summary[key] or "-" for key in ("vehicle_type", "firmware", "vehicle")),
+    ]
+
+
+def describe_folder(rows: Sequence[list[str]]) -> None:
+    table(
+        [["log", "format", "began", "flights", "flown", "type", "firmware", "vehicle"], *rows], right=[3, 4]
+    )

@@ -1,0 +1,58 @@
+"""Where a channel has no readings, or no new ones. Training and scanning measure these alike."""
+
+from typing import TypeAlias
+
+import numpy as np
+
+from flightsift.core.recording import Channel, Floats
+
+Spans: TypeAlias = Floats  # (spans, 2): the start and the end of each, in order
+_GAP_S, _GAP_STEPS = 2.0, 10
+
+
+def longest_step_s(step_s: float) -> float:
+    """A longer wait for the next sample is a gap, during which nothing is known of the flight."""
+    return max(_GAP_S, _GAP_STEPS * step_s)
+
+
+def usual_step_s(times_s: Floats) -> float:
+    """The median time between samples, or 0 with fewer than two."""
+    return float(np.median(np.diff(times_s))) if times_s.size > 1 else 0.0
+
+
+def waits(times_s: Floats, duration_s: float, longer_than_s: float) -> Spans:
+    """The stretches of that length between these times, or before the first or after the last."""
+    edges_s = np.concatenate([[0], times_s, [duration_s]])
+    starts = np.flatnonzero(np.diff(edges_s) > longer_than_s)
+    return np.column_stack([edges_s[starts], edges_s[starts + 1]])
+
+
+def missed_share(channel: Channel, duration_s: float, absent_rows: bool = True) -> float:
+    """The share of the time in which readings were due but did not come, in stretches too short to be gaps.
+
+    A reading is due at the channel's own pace, so a slow sensor whose cell is empty in most rows misses none.
+    With `absent_rows`, a row that a regular clock lacks counts like one with a blank cell.
+    """
+    rows = np.flatnonzero(np.isfinite(channel.values))
+    if rows.size < 3 or duration_s <= 0:
+        return 0.0
+    steps_s = np.diff(channel.times_s[rows])
+    step_s = float(
+        np.percentile(steps_s[:: 1 + steps_s.size // 5000], 25)
+    )  # the median grows with the misses
+    steps = steps_s / step_s
+    is_late = (steps > 1.5) & (steps_s <= longest_step_s(step_s))
+    if not is_late.any():
+        return 0.0
+    # A clock of whole seconds skips one whenever the logger runs a little slower than it.
+    is_regular = step_s != 1 and np.mean(np.abs(steps - steps.round()) < 0.1) > 0.95
+    counts = is_late if absent_rows and is_regular else is_late & (np.diff(rows) > 1)
+    return float((steps_s[counts] - step_s).sum() / duration_s)
+
+
+def total_s(*each: Spans) -> float:
+    """The time that any of the spans covers."""
+    spans = np.concatenate([np.empty((0, 2)), *each])
+    starts_s, ends_s = spans[spans[:, 0].argsort()].T
+    covered_until_s = np.maximum.accumulate(np.concatenate([[-np.inf], ends_s]))[:-1]
+    return float((ends_s - np.maximum(starts_s, covered_until_s)).clip(min=0).sum())

@@ -1,0 +1,28 @@
+"""What a channel measures, whatever its log calls it."""
+
+from typing import NamedTuple
+
+# The roles of channels that no sensor feeds. They may rightly stand still, or pause, for a long time.
+_NOT_MEASURED = ("_setpoint", "_input", "_ratio", "innovation")
+_OUTPUTS = ("throttle", "motor_output", "servo_output", "output")
+
+
+class Meaning(NamedTuple):
+    """Any part may be unknown. `logs/profiles/roles.toml` lists the roles."""
+
+    role: str | None = None  # as `motor_output`
+    title: str | None = None  # as "motor 2 output"
+    unit: str | None = None  # of the values as they are, spelt as in `core.units` if it is known there
+    number: int | None = None  # of the motor, cylinder or sensor, from 1
+
+    @property
+    def is_measured(self) -> bool:
+        """False for a set-point, a pilot's input, or what an estimator says of itself."""
+        return not (self.role or "").endswith(_NOT_MEASURED)
+
+    @property
+    def is_output(self) -> bool:
+        return self.role in _OUTPUTS
+
+    def __str__(self) -> str:
+        return ", ".join(filter(None, (self.title, self.unit)))

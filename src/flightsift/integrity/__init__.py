@@ -1,0 +1,1 @@
+"""Whether a flight was seen well enough to be called healthy."""

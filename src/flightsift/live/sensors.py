@@ -1,0 +1,59 @@
+"""Sensors that fail in a stream, and how much of it is assessed, by the rule for a whole log."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from flightsift.core.assessment import Alarm
+from flightsift.detectors.common.base import Detector
+from flightsift.detectors.common.inputs import Flight
+from flightsift.integrity.losses import SensorFault, as_alarms, losses_of
+from flightsift.integrity.verdict import Coverage
+from flightsift.live.recent import Recent
+from flightsift.live.stream import Row, Source
+
+_MEMORY_S = 60.0  # so a sensor that may stand still for longer than this is judged only by `scan`
+_LOOK_EVERY_S = 1.0
+
+
+class Sensors:
+    """Of one flight. It adds that flight to `coverage`, a stretch at a time."""
+
+    def __init__(self, detector: Detector[Any], source: Source, coverage: Coverage, start_s: float) -> None:
+        self._detector, self._coverage = detector, coverage
+        self._recent = Recent(detector.channels, source)
+        self._memory_s = max(_MEMORY_S, 10 * detector.settings.max_age_s)
+        self._start_s = start_s  # of the rows that are kept
+        self._counted_s = start_s  # `coverage` has the flight until then
+        self._looked_s = start_s
+        self._now_s = start_s
+        self._faulty_until_s: dict[str, float] = {}
+
+    def push(self, rows: list[Row]) -> Iterator[Alarm]:
+        """Each alarm once, when its fault has lasted long enough."""
+        for row in rows:
+            self._recent.add(row)
+            self._now_s = row.time_s
+            if self._now_s - self._looked_s > self._memory_s:
+                yield from self._look()
+        if self._now_s - self._looked_s >= _LOOK_EVERY_S:
+            yield from self._look()
+
+    def finish(self) -> list[Alarm]:
+        return self._look(is_last=True)
+
+    def _look(self, is_last: bool = False) -> list[Alarm]:
+        self._looked_s = self._now_s
+        losses = losses_of(self._detector, Flight(self._recent.since(self._start_s), self._start_s))
+        if is_last or self._now_s - self._start_s > 2 * self._memory_s:
+            # The latest stretch is counted later, since an outage that has just begun does not show yet.
+            end_s = self._now_s if is_last else self._now_s - self._memory_s / 2
+            self._coverage.add(losses, self._counted_s, end_s)
+            self._counted_s, self._start_s = end_s, self._now_s - self._memory_s
+        new = [fault for fault in sorted(losses.faults, key=lambda f: f.start_s) if self._is_new(fault)]
+        return [replace(alarm, end_s=alarm.raised_s) for alarm in as_alarms(new)]
+
+    def _is_new(self, fault: SensorFault) -> bool:
+        known_until_s = self._faulty_until_s.get(fault.channel, -1.0)
+        self._faulty_until_s[fault.channel] = max(known_until_s, fault.end_s)
+        return fault.start_s >= known_until_s

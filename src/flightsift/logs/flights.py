@@ -1,0 +1,232 @@
+"""The flights of a log: what its flags claim, weighed against how the vehicle moved.
+
+A flag usually has the times right, and they are kept as it gives them. The motion overrules it only where the two
+disagree for several seconds.
+"""
+
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from flightsift.core import gaps
+from flightsift.core.alarms.runs import runs
+from flightsift.core.recording import Channel, Floats
+from flightsift.logs.about import HELICOPTER, MULTIROTOR, PLANE
+from flightsift.logs.motion import Flags, Motion
+from flightsift.logs.signs import Span
+
+_DISAGREEMENT_S = 5.0
+_SHORTEST_PAUSE_S = 5.0  # a shorter one is a bounce, or a flag that flickers
+_SHORTEST_FLIGHT_S = 2.0
+_CLIMB_M_S, _FALL_M_S = 1.5, 3.0
+_WALKING_M_S, _FLYING_M_S = 3.0, 5.0  # the second is slow for any plane
+_PARKED_S = 20.0
+_IDLE, _FULL = 0.1, 0.9  # of the throttle
+_HOVERING = 0.8  # of the usual throttle in flight
+_BENCH_W = 40  # at full throttle, even a small craft with three cells draws more
+# A gap in the data lies between two sessions if it is this long, and so many times as long as they are together.
+_SESSION_GAP_S, _SESSION_GAP_TIMES = 600.0, 4
+
+
+def by_motion(motion: Motion, vehicle_type: str | None) -> list[Span] | None:
+    """For an autopilot's log that has no flag. None if the motion does not say."""
+    if vehicle_type in (MULTIROTOR, HELICOPTER) and np.isfinite(motion.throttle).any():
+        return _spans(motion.times_s, motion.throttle > _IDLE)
+    if vehicle_type == PLANE and motion.has_units:
+        # The take-off run and the landing roll belong to the flight.
+        moving = joined(_spans(motion.times_s, motion.speed > _WALKING_M_S))
+        fast = motion.speed > _FLYING_M_S
+        flown = [
+            span
+            for span in moving
+            if _seconds(motion.times_s, fast & motion.within([span])) >= _DISAGREEMENT_S
+        ]
+        return flown or None
+    return None
+
+
+def weighed(
+    spans: Sequence[Span], motion: Motion, vehicle_type: str | None, duration_s: float
+) -> list[Span] | None:
+    """`spans` with what flew although they deny it, and without what never did. None if they are worthless."""
+    is_rotorcraft = vehicle_type in (MULTIROTOR, HELICOPTER) and bool(np.isfinite(motion.throttle).any())
+    climbing = np.abs(motion.climb_m_s) > _CLIMB_M_S
+    if not spans:
+        rises = _spans(motion.times_s, (motion.climb_m_s > _CLIMB_M_S) & ~(motion.throttle < _IDLE))
+        return None if any(end_s - start_s >= _DISAGREEMENT_S for start_s, end_s in rises) else []
+
+    claimed = motion.within(spans)
+    usual_speed, usual_throttle = (_median(values[claimed]) for values in (motion.speed, motion.throttle))
+    fast = motion.speed > max(0.6 * usual_speed, _FLYING_M_S * motion.has_units)
+    if not motion.has_units and not usual_speed > 3 * _spread(motion.speed[claimed]):
+        fast[:] = False  # without a unit, a speed tells only if flight keeps it well above zero
+    powered = (motion.throttle >= _HOVERING * usual_throttle) & (usual_throttle > _IDLE)
+    moving = fast | climbing
+    if is_rotorcraft:  # with its motors idle, it is being carried
+        moving &= motion.throttle > _IDLE
+    flying = (moving if vehicle_type == PLANE else moving | powered) & ~claimed
+
+    further = []
+    landings_s = np.array([end_s for _, end_s in spans])
+    for start_s, end_s in joined(_spans(motion.times_s, flying), 1.0):
+        follows_flight = np.abs(landings_s - start_s).min() <= 1
+        moves = _seconds(motion.times_s, moving & motion.within([(start_s, end_s)])) >= _DISAGREEMENT_S / 2
+        if end_s - start_s >= _DISAGREEMENT_S and (follows_flight or moves):
+            further.append((start_s, end_s))
+    for start_s, end_s in _spans(motion.times_s, motion.climb_m_s < -_FALL_M_S):  # after a false landing
+        if ((landings_s >= start_s - _SHORTEST_PAUSE_S / 2) & (landings_s < end_s)).any():
+            further.append((start_s, end_s + _SHORTEST_PAUSE_S / 2))
+
+    flights = []
+    for start_s, end_s in joined([*spans, *further]):
+        # The motion's coarse clock stops short of both ends of the log.
+        is_extended = (start_s, end_s) not in spans
+        span = (
+            start_s,
+            duration_s if is_extended and end_s > min(duration_s, motion.times_s[-1]) - 1 else end_s,
+        )
+        if not _stayed_on_the_ground(span, motion, is_rotorcraft):
+            flights.append(_without_parking(span, motion) if vehicle_type == PLANE else span)
+    return [(start_s, min(end_s, duration_s)) for start_s, end_s in flights if end_s > start_s]
+
+
+def _stayed_on_the_ground(span: Span, motion: Motion, is_rotorcraft: bool) -> bool:
+    """A multirotor whose motors never left idle, or that ran at full throttle with no load and did not rise."""
+    inside = motion.within([span])
+    throttle, height_m = motion.throttle[inside], motion.height_m[inside]
+    has_risen = np.isfinite(height_m).any() and np.nanmax(height_m) - np.nanmin(height_m) > 5
+    if not is_rotorcraft or has_risen or not throttle.size or np.isfinite(throttle).mean() < 0.9:
+        return False
+    at_full = inside & (motion.throttle > _FULL)
+    power_w = motion.power_w[at_full]
+    is_unloaded = bool(power_w.size) and 0 < power_w.max() < _BENCH_W and np.isfinite(height_m).any()
+    return bool(np.nanmax(throttle) < _IDLE) or bool(_seconds(motion.times_s, at_full) >= 3 and is_unloaded)
+
+
+def _without_parking(span: Span, motion: Motion) -> Span:
+    """A plane that stands still has landed, or has not yet taken off. A frozen speed is no proof of that."""
+    still = (motion.speed < _WALKING_M_S) & (np.abs(motion.climb_m_s) < 1) & motion.within([span])
+    start_s, end_s = span
+    for first_s, last_s in joined(_spans(motion.times_s, still), 2.0) if motion.has_units else ():
+        if last_s - first_s >= _PARKED_S and _spread(motion.speed[motion.within([(first_s, last_s)])]) > 0:
+            start_s = last_s if first_s <= span[0] + 1 else start_s
+            end_s = first_s if last_s >= span[1] - 1 else end_s
+    return start_s, end_s
+
+
+def with_lost_ground(
+    spans: Sequence[Span],
+    channels: Mapping[str, Channel],
+    duration_s: float,
+    is_flagged: bool,
+    has_motion: bool,
+) -> list[Span]:
+    """For a table: `spans` with those stretches between them that cannot have been spent on the ground.
+
+    Sensors that all stop at once have failed. And if nothing tells of motion, a stretch after take-off in which the
+    sensors are as lively as in flight is flight.
+    """
+    further = []
+    edges_s = [0.0, *(edge_s for span in spans for edge_s in span), duration_s]
+    for start_s, end_s in zip(edges_s[::2], edges_s[1::2], strict=True):
+        if end_s - start_s < _SHORTEST_FLIGHT_S or not spans:
+            continue
+        is_head = start_s == 0
+        beside = spans[0] if is_head else next(span for span in spans if span[1] == start_s)
+        margin_s = min(1.0, (end_s - start_s) / 4)
+        pairs = [
+            (_between(channel, *beside), _between(channel, start_s + margin_s, end_s - margin_s))
+            for channel in channels.values()
+        ]
+        pairs = [(flight, ground) for flight, ground in pairs if _spread(flight) > 0 and ground.size > 1]
+        if not pairs or (is_head and is_flagged):
+            continue
+        stopped = np.mean(
+            [ground.min() == ground.max() and not (is_flagged and ground[0]) for _, ground in pairs]
+        )
+        lively = np.mean([_spread(ground) > _spread(flight) / 2 for flight, ground in pairs])
+        is_abrupt = np.mean(
+            [_jumps_to(flight[::-1] if is_head else flight, ground[0]) for flight, ground in pairs]
+        )
+        is_dead = stopped >= (1 if is_flagged else 0.75) and is_abrupt > 0
+        if is_dead or (
+            not has_motion and not is_head and lively >= 0.8 and end_s - start_s >= _DISAGREEMENT_S
+        ):
+            further.append((start_s, end_s))
+    return joined([*spans, *further])
+
+
+def _jumps_to(values: Floats, level: float) -> bool:
+    """Whether a reading that was steadily far from `level` ends there in one step, which nothing that lands does."""
+    away = np.abs(values - level)
+    moving = away[away > 0]
+    return bool(moving.size > 5 and np.percentile(moving, 10) > np.median(moving) / 2 < moving[-1])
+
+
+def without_breaks(spans: Sequence[Span], times_s: Floats, restarts_s: Sequence[float]) -> list[Span]:
+    """`spans`, cut where the logger was off between two sessions. `times_s` are those of the busiest topic.
+
+    A shorter gap stays within its flight, as time that could not be assessed.
+    """
+    steps_s = np.diff(times_s)
+    before = np.flatnonzero(steps_s > _SESSION_GAP_S)
+    if before.size:
+        before = before[steps_s[before] > 10 * gaps.longest_step_s(gaps.usual_step_s(times_s))]
+    lengths_s = times_s[np.append(before, -1)] - times_s[np.append(0, before + 1)]
+    before = before[steps_s[before] > _SESSION_GAP_TIMES * (lengths_s[:-1] + lengths_s[1:])]
+    at_restarts = (times_s.searchsorted(np.array(restarts_s) - 1e-6) - 1).clip(0, max(times_s.size - 2, 0))
+    for row in sorted({*before.tolist(), *at_restarts.tolist()}):
+        last_s, first_s = times_s[row : row + 2].tolist()
+        parts = [
+            part
+            for start_s, end_s in spans
+            for part in ((start_s, min(end_s, last_s)), (max(start_s, first_s), end_s))
+        ]
+        spans = [(start_s, end_s) for start_s, end_s in parts if end_s > start_s]
+    return list(spans)
+
+
+def without_hops(spans: Sequence[Span], duration_s: float) -> list[Span]:
+    """A flag that is set for a moment is a check of the sticks, unless the log begins or ends with it."""
+    return [
+        (start_s, end_s)
+        for start_s, end_s in spans
+        if end_s - start_s >= _SHORTEST_FLIGHT_S or start_s == 0 or end_s >= duration_s
+    ]
+
+
+def joined(spans: Sequence[Span], bridged_s: float = _SHORTEST_PAUSE_S) -> list[Span]:
+    """In order, with those that overlap or nearly touch as one."""
+    whole: list[Span] = []
+    for start_s, end_s in sorted(spans):
+        if whole and start_s - whole[-1][1] < bridged_s + 1e-9:
+            whole[-1] = (whole[-1][0], max(end_s, whole[-1][1]))
+        else:
+            whole.append((start_s, end_s))
+    return whole
+
+
+def pauses_between(spans: Sequence[Span]) -> tuple[Span, ...]:
+    return tuple((earlier[1], later[0]) for earlier, later in pairwise(spans))
+
+
+def _spans(times_s: Floats, flags: Flags) -> list[Span]:
+    return [(float(times_s[run.start]), float(times_s[run.stop - 1])) for run in runs(flags)]
+
+
+def _seconds(times_s: Floats, flags: Flags) -> float:
+    return sum(end_s - start_s for start_s, end_s in _spans(times_s, flags))
+
+
+def _between(channel: Channel, start_s: float, end_s: float) -> Floats:
+    values = channel.values[slice(*channel.times_s.searchsorted([start_s, end_s]))]
+    return values[np.abs(values) < 1e100]
+
+
+def _median(values: Floats) -> float:
+    return float(np.nanmedian(values)) if np.isfinite(values).any() else np.nan
+
+
+def _spread(values: Floats) -> float:
+    return float(np.nanstd(values)) if np.isfinite(values).any() else 0.0

@@ -1,0 +1,68 @@
+"""A sheet of an Excel workbook. It is written out as CSV, so that it is read exactly as that would be."""
+
+import csv
+import zipfile
+from collections.abc import Iterator
+from datetime import date, time, timedelta
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import openpyxl
+from openpyxl.utils.exceptions import InvalidFileException
+
+from flightsift.core.errors import FlightsiftError, listing
+from flightsift.logs.formats import delimited
+from flightsift.logs.formats.archives import require_fitting
+from flightsift.logs.tables.frame import require_size
+from flightsift.logs.topics import Contents, ReadOptions
+
+
+def read(path: Path, options: ReadOptions) -> Contents:
+    with zipfile.ZipFile(path) as archive:
+        require_fitting(len(archive.infolist()), sum(member.file_size for member in archive.infolist()))
+    with path.open("rb") as stream, TemporaryDirectory(prefix="flightsift-") as folder:
+        try:
+            book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
+            files = {
+                sheet.title: _as_csv(sheet, Path(folder, f"{n}.csv"))
+                for n, sheet in enumerate(book.worksheets)
+            }
+        except (InvalidFileException, zipfile.BadZipFile, KeyError, ValueError, SyntaxError) as error:
+            raise FlightsiftError(f"it is a workbook that is damaged ({error})") from error
+        filled = sorted(
+            (title for title, file in files.items() if file.stat().st_size),
+            key=lambda t: -files[t].stat().st_size,
+        )
+        if not filled:
+            raise FlightsiftError("it is a workbook without any cell")
+        contents = delimited.read(files[filled[0]], options)
+    contents.format = "xlsx"
+    if filled[1:]:
+        contents.warnings.append(
+            f"only the largest sheet, '{filled[0]}', was read, and not {listing(map(repr, filled[1:]))}"
+        )
+    return contents
+
+
+def _as_csv(sheet: Any, file: Path) -> Path:
+    width = sheet.max_column if (sheet.max_column or 0) > 1 else None  # some programs state no size, or A1
+    sheet.reset_dimensions()
+    with file.open("w", encoding="utf-8", newline="") as stream:
+        writer, widest = csv.writer(stream, lineterminator="\n"), 0
+        for number, row in enumerate(sheet.iter_rows(max_col=width, values_only=True), start=1):
+            require_size(number, widest := max(widest, len(row)))
+            if any(cell is not None for cell in row):
+                writer.writerow([*_texts(row), *[""] * (widest - len(row))])
+    return file
+
+
+def _texts(row: tuple[object, ...]) -> Iterator[str]:
+    for cell in row:
+        if isinstance(cell, timedelta):
+            minutes, seconds = divmod(cell.total_seconds(), 60)
+            yield f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+        elif isinstance(cell, date | time):
+            yield cell.isoformat()
+        else:
+            yield "" if cell is None else " ".join(str(cell).split())

@@ -1,0 +1,99 @@
+"""The role, the plain name and the unit of a log's channels."""
+
+import re
+from collections.abc import Callable, Collection
+from functools import cache, cached_property
+
+from flightsift.core import units
+from flightsift.core.meaning import Meaning
+from flightsift.logs import outputs
+from flightsift.logs.about import About
+from flightsift.logs.profile import MeaningRule, Profile, load_profile, read_profile_file
+
+_AXES = {"x": 0, "y": 1, "z": 2, "0": 0, "1": 1, "2": 2}
+_TURNS = {"r": 0, "p": 1, "y": 2, "0": 0, "1": 1, "2": 2}
+_IN_BRACKETS = re.compile(r"(.*?) ?[(\[]([^()\[\]]*[^()\[\]\d][^()\[\]]*)[)\]]")
+_AS_A_SUFFIX = re.compile(
+    r"(.+)_(deg|rad|m|ft|cm|mps|kts?|kmh|mph|fpm|dps|mv|ma|psi|hpa|degc|degf)", re.IGNORECASE
+)
+
+
+def split_unit(name: str) -> tuple[str, str | None]:
+    """A column's name without its unit, and that unit if it is known: `Alt(m)` gives `Alt` and `m`."""
+    if (found := _IN_BRACKETS.fullmatch(name) or _AS_A_SUFFIX.fullmatch(name)) and found[1]:
+        unit = units.canonical(found[2])
+        return (found[1], unit) if unit or "(" in name else (name, None)
+    return name, None
+
+
+class Meanings:
+    """Of one log. `stated_unit` gives a channel's unit if the file itself has one for it."""
+
+    def __init__(
+        self,
+        profile: Profile,
+        names: Collection[str],
+        stated_unit: Callable[[str], str | None],
+        about: Callable[[], About],
+    ) -> None:
+        self._profile, self._names = profile, names
+        self._stated_unit, self._about = stated_unit, about
+
+    @cached_property
+    def _rules(self) -> dict[str, tuple[Profile, MeaningRule]]:
+        rules: dict[str, tuple[Profile, MeaningRule]] = {}
+        if self._profile.by_words:
+            of_stem = self._profile.meaning_rules({split_unit(name)[0] for name in self._names})
+            stems = ((name, split_unit(name)[0]) for name in self._names)
+            rules = {name: (self._profile, of_stem[stem]) for name, stem in stems if stem in of_stem}
+        exact = map(load_profile, self._profile.meanings_from) if self._profile.by_words else [self._profile]
+        for profile in exact:
+            rules |= {name: (profile, rule) for name, rule in profile.meaning_rules(self._names).items()}
+        return rules
+
+    def unknown_value(self, name: str) -> float | None:
+        """The value by which the channel says that it has no reading, if the profile knows of one."""
+        return self._rules[name][1].unknown if name in self._rules else None
+
+    def with_role(self, role: str) -> list[str]:
+        """The channels of that role, the best first: in the order of the profile's rules, and then of the log."""
+        names = [name for name, (_, rule) in self._rules.items() if _may_give(rule.role, role)]
+        names = [name for name in names if self._rules[name][1].role == role or self.of(name).role == role]
+        return sorted(names, key=lambda name: self._rules[name][0].meaning.index(self._rules[name][1]))
+
+    def of(self, name: str) -> Meaning:
+        stem, unit = split_unit(name) if self._profile.by_words else (name, None)
+        unit = unit or self._stated_unit(name)
+        if name not in self._rules:
+            return Meaning(unit=unit)
+        profile, rule = self._rules[name]
+        groups = profile.groups(rule, stem if profile.by_words else name)
+        role = _filled(rule.role, groups)
+        number = int(groups["n"]) if "n" in groups else int(groups["i"]) + 1 if "i" in groups else None
+        meaning = Meaning(role, _title(role, number), unit or rule.unit, number)
+        if role == "output":
+            return outputs.explained(meaning, self._about(), int(groups.get("bank", 0)))
+        return meaning
+
+
+@cache
+def _may_give(template: str, role: str) -> bool:
+    """Whether a rule with that role can give this one. It saves working out the meaning of every channel."""
+    if template == "output":
+        return role.endswith("output")
+    return any(_filled(template, {"axis": digit, "turn": digit}) == role for digit in "012")
+
+
+def _filled(role: str, groups: dict[str, str]) -> str:
+    axis = _AXES.get(groups.get("axis", "").lower(), 0)
+    turn = _TURNS.get(groups.get("turn", "")[:1].lower(), 0)
+    return role.format(
+        axis="xyz"[axis], earth=("north", "east", "down")[axis], turn=("roll", "pitch", "yaw")[turn]
+    )
+
+
+def _title(role: str, number: int | None) -> str:
+    template: str = read_profile_file("roles")[role]
+    if "{n}" in template:
+        return template.format(n=number or 1)
+    return f"{template} (sensor {number})" if number and number > 1 else template
