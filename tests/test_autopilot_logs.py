@@ -87,7 +87,8 @@ def test_a_whole_log_is_known_by_its_content_and_nothing_is_said_to_be_lost(kind
 def test_a_log_cut_inside_its_last_record_keeps_the_rest(kind, missing, write):
     data = WHOLE[kind]().rstrip(b"\n") if kind == "dataflash-text" else WHOLE[kind]()
     cut = write(data[:-missing], "cut")
-    assert "cut short" in " ".join(inspect(cut)["warnings"])
+    # A logger stops when its power does, so for these two formats that is no cause for a warning.
+    assert "cut short" in " ".join(inspect(cut)["notes" if kind in ("dataflash", "tlog") else "warnings"])
     assert 0 <= samples(write(data)) - samples(cut) <= 20
 
 
@@ -237,7 +238,7 @@ def test_a_tlog_gives_one_vehicle_and_not_its_ground_station(mavlink, write):
     assert recording.channels["ATTITUDE.roll"].values.tolist() == [step / 8 for step in range(201)]
     assert recording.channels["BATTERY_STATUS[1].voltages[9]"].values[0] == 4001
     assert recording.airborne_s == (3, 18)
-    assert recording.warnings == ("only vehicle 1 was read; the log also holds 2",)
+    assert recording.warnings == ("only vehicle 1 was read; the log also holds 2: choose one with --vehicle",)
 
 
 def px4_with_ground(seed, ground_s, lands=True):

@@ -111,7 +111,7 @@ def test_a_bad_file_is_unassessed_with_its_reason_and_the_rest_go_on(cli, fleet,
     for name, (data, _) in contents.items():
         Path(name).write_bytes(data)
     causes = {name: cause for name, (_, cause) in contents.items()}
-    causes |= {"logs.zip": "zip archive", "missing.ulg": "no such file", "nothing": "holds no log"}
+    causes |= {"logs.zip": "outside its own folder", "missing.ulg": "no such file", "nothing": "holds no log"}
     ran = cli("scan", *causes, "fleet/7.csv", "--model", "model", "--json", "--html", "pages")
     assert (ran.code, ran.objects[-1]["verdict"]) == (2, "anomalous")
     for found, (name, cause) in zip(ran.objects[:-1], causes.items(), strict=True):
@@ -141,7 +141,7 @@ def test_inspect_shows_what_was_chosen_and_why(cli, fleet):
         "warnings": [],
     }
     shown = cli("inspect", "fleet/0.csv", "--exclude", "roll").out
-    for part in ("Clock: time (s)", "10 Hz  a measurement, wraps around", "excluded: roll"):
+    for part in ("Clock: time (s)", "10 Hz  heading, wraps around", "excluded: roll"):
         assert part in shown
 
 

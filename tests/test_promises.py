@@ -120,10 +120,11 @@ def test_a_command_prints_the_old_keys(project, cli, command):
 def test_a_project_keeps_its_prepared_logs_its_study_and_its_tuned_settings(project, cli):
     tuned = (project / "tuned.json").read_text()
     stages = [line.split()[2:] for line in (project / "dvc.yaml").read_text().splitlines() if "cmd:" in line]
-    prepare, tune, *others = (cli(*stage) for stage in stages)
-    assert [ran.code for ran in (prepare, tune, *others)] == [0] * 5
-    assert "Read 0 logs; 12 had not changed" in prepare.err
+    # The later stages run on the prepared logs as they are. Then the logs are read again, by today's readers.
+    tune, *others, prepare, tune_again = (cli(*stage) for stage in (*stages[1:], *stages[:2]))
+    assert [ran.code for ran in (tune, *others, prepare, tune_again)] == [0] * 6
     assert "4 of 4 trials are done" in tune.err
+    assert "4 of 4 trials are done" in tune_again.err
     assert (project / "tuned.json").read_text() == tuned
 
 

@@ -125,8 +125,7 @@ def test_the_propeller_flights_agree_with_pymavlink_and_are_judged_without_the_w
     assert len(paths) == 15
     for path in paths[::7]:  # pymavlink takes seconds for each
         assert agrees_with_pymavlink(path) > 400
-    with pytest.warns(UserWarning, match="cut short"):
-        model = flightsift.train(real_logs / "propeller", labels=real_logs / "propeller/labels.csv")
+    model = flightsift.train(real_logs / "propeller", labels=real_logs / "propeller/labels.csv")
     assert {"RCOU.C1", "RCOU.C4", "ATT.Roll", "VIBE[2].VibeZ"} <= set(model.channels)
     assert not [
         name for name in model.channels if name.startswith(("BARO", "GPS")) or name.endswith(("Temp", ".T"))

@@ -119,5 +119,6 @@ def test_folders_of_flights_are_told_from_folders_of_topics(tmp_path, model):
         "fleet-1.csv",
         "fleet-2.csv",
     ]
+    assert len(inspect(tmp_path / "fleet")["logs"]) == 3
     with pytest.raises(UnassessableError, match="not one log"):
-        inspect(tmp_path / "fleet")
+        read_log(tmp_path / "fleet")

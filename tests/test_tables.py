@@ -112,14 +112,11 @@ def test_one_wild_stamp_leaves_a_table_its_length(write):
     )
 
 
-@pytest.mark.parametrize(
-    ("times", "cause"),
-    [(lambda t: t % 40, "goes back by 39.95 s at row 801"), (lambda t: t + 1.7e9 * (t > 40), "jumps")],
-)
-def test_two_flights_in_one_table_are_refused(times, cause):
+@pytest.mark.parametrize("times", [lambda t: t % 40, lambda t: t + 1.7e9 * (t >= 40)])
+def test_a_clock_that_begins_anew_gives_two_flights(times):
     rows = table(1)
-    with pytest.raises(UnassessableError, match=cause):
-        read_log(rows.assign(time=times(rows.time)))
+    flights_s = read_log(rows.assign(time=times(rows.time))).flights_s
+    assert [end_s - start_s for start_s, end_s in flights_s] == pytest.approx([39.95, 39.95])
 
 
 def test_stamps_of_a_nanosecond_and_a_day_allocate_no_grid(write, model):

@@ -123,7 +123,8 @@ def test_a_rough_stream_is_survived_and_reported():
     lines[200], lines[203] = lines[203], lines[200]
     lines[300:300] = [lines[299], "1,2", "", lines[0]]
     del lines[400:420]
-    (alarm,), said = watched("\n".join(lines))
+    (dead, alarm), said = watched("\n".join(lines))
+    assert (dead.fault, list(dead.sensors), dead.start_s) == ("dead sensor", ["airspeed"], 35.95)
     assert alarm.raised_s == pytest.approx(60, abs=0.3)
     assert all(part in said for part in ("2 damaged lines", "3 rows came out of order", "in 'airspeed'"))
 
@@ -138,7 +139,9 @@ def test_a_clock_that_jumps_is_followed(step_s):
 
 
 def test_time_on_the_ground_is_not_assessed():
-    alarms, said = watched(FAULTY.assign(in_air=(FAULTY["time"] < 55).astype(int)).to_csv(index=False))
+    rows = FAULTY.assign(in_air=(FAULTY["time"] < 55).astype(int))
+    rows.loc[rows["time"] >= 55, ["airspeed", "throttle"]] *= 0.01
+    alarms, said = watched(rows.to_csv(index=False))
     assert (alarms, said) == ([], "on the ground, so not assessed, from 55.0 s")
 
 

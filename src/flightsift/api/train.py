@@ -91,6 +91,7 @@ def train_and_save(
     track: bool,
 ) -> Detector[Any]:
     """A long fit keeps checkpoints beside `out` until it is saved, and the same call resumes from them."""
+    with_settings(method, seed, settings).usable(fleet.recordings)  # a refusal must leave no run behind
 
     def run(on_epoch: Callable[[EpochLosses], None] | None) -> Detector[Any]:
         if out is None:

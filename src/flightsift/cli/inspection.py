@@ -27,7 +27,7 @@ def describe_log(summary: Summary, everything: bool) -> None:
         say(f"In the air: {listing(spans, len(spans) if everything else _MOST_LISTED) or 'never'}")
     if modes := [f"{mode['name']} at {mode['time_s']:.0f} s" for mode in summary["modes"]]:
         say(f"Modes: {listing(modes, len(modes) if everything else _MOST_LISTED)}")
-    for note in summary["notes"] if everything else ():
+    for note in summary["notes"]:
         say(f"Note: {note}")
     _messages(summary["messages"], everything)
     if parameters := summary["parameters"]:

@@ -52,7 +52,9 @@ def losses_of(detector: Detector[Any], flight: Flight) -> Losses:
         lost[name] = np.array([outage[1:3] for outage in outages]).reshape(-1, 2)
         missed[name] = _unusually_missed(channel, healthy, duration_s) if meaning.is_measured else 0.0
         for kind, begin_s, end_s, fault_after_s in outages:
-            if end_s - begin_s - gaps.total_s(silences.clip(begin_s, end_s)) > fault_after_s:
+            # A channel that never has a reading did not fail in flight: it is missing.
+            lasted_s = end_s - begin_s - gaps.total_s(silences.clip(begin_s, end_s))
+            if readings.values.size and lasted_s > fault_after_s:
                 times_s = (begin_s + start_s, begin_s + fault_after_s + start_s, end_s + start_s)
                 faults.append(SensorFault(kind, *times_s, name))
 

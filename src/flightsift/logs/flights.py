@@ -22,6 +22,7 @@ _SHORTEST_FLIGHT_S = 2.0
 _CLIMB_M_S, _FALL_M_S = 1.5, 3.0
 _WALKING_M_S, _FLYING_M_S = 3.0, 5.0  # the second is slow for any plane
 _PARKED_S = 20.0
+_SETTLING_S = 3.0  # as an autopilot's own detector does, wait this long before calling a stop a landing
 _IDLE, _FULL = 0.1, 0.9  # of the throttle
 _HOVERING = 0.8  # of the usual throttle in flight
 _BENCH_W = 40  # at full throttle, even a small craft with three cells draws more
@@ -29,7 +30,7 @@ _BENCH_W = 40  # at full throttle, even a small craft with three cells draws mor
 _SESSION_GAP_S, _SESSION_GAP_TIMES = 600.0, 4
 
 
-def by_motion(motion: Motion, vehicle_type: str | None) -> list[Span] | None:
+def by_motion(motion: Motion, vehicle_type: str | None, duration_s: float) -> list[Span] | None:
     """For an autopilot's log that has no flag. None if the motion does not say."""
     if vehicle_type in (MULTIROTOR, HELICOPTER) and np.isfinite(motion.throttle).any():
         return _spans(motion.times_s, motion.throttle > _IDLE)
@@ -38,9 +39,9 @@ def by_motion(motion: Motion, vehicle_type: str | None) -> list[Span] | None:
         moving = joined(_spans(motion.times_s, motion.speed > _WALKING_M_S))
         fast = motion.speed > _FLYING_M_S
         flown = [
-            span
-            for span in moving
-            if _seconds(motion.times_s, fast & motion.within([span])) >= _DISAGREEMENT_S
+            (start_s, min(end_s + _SETTLING_S, duration_s))
+            for start_s, end_s in moving
+            if _seconds(motion.times_s, fast & motion.within([(start_s, end_s)])) >= _DISAGREEMENT_S
         ]
         return flown or None
     return None
@@ -72,7 +73,11 @@ def weighed(
     for start_s, end_s in joined(_spans(motion.times_s, flying), 1.0):
         follows_flight = np.abs(landings_s - start_s).min() <= 1
         moves = _seconds(motion.times_s, moving & motion.within([(start_s, end_s)])) >= _DISAGREEMENT_S / 2
-        if end_s - start_s >= _DISAGREEMENT_S and (follows_flight or moves):
+        if (
+            end_s - start_s >= _DISAGREEMENT_S
+            and (follows_flight or moves)
+            and _is_live(motion, start_s, end_s)
+        ):
             further.append((start_s, end_s))
     for start_s, end_s in _spans(motion.times_s, motion.climb_m_s < -_FALL_M_S):  # after a false landing
         if ((landings_s >= start_s - _SHORTEST_PAUSE_S / 2) & (landings_s < end_s)).any():
@@ -91,6 +96,12 @@ def weighed(
     return [(start_s, min(end_s, duration_s)) for start_s, end_s in flights if end_s > start_s]
 
 
+def _is_live(motion: Motion, start_s: float, end_s: float) -> bool:
+    """Readings that never change are no evidence against a flag."""
+    inside = motion.within([(start_s + 1, end_s)])
+    return any(_spread(values[inside]) > 1e-9 for values in (motion.speed, motion.height_m, motion.throttle))
+
+
 def _stayed_on_the_ground(span: Span, motion: Motion, is_rotorcraft: bool) -> bool:
     """A multirotor whose motors never left idle, or that ran at full throttle with no load and did not rise."""
     inside = motion.within([span])
@@ -99,8 +110,10 @@ def _stayed_on_the_ground(span: Span, motion: Motion, is_rotorcraft: bool) -> bo
     if not is_rotorcraft or has_risen or not throttle.size or np.isfinite(throttle).mean() < 0.9:
         return False
     at_full = inside & (motion.throttle > _FULL)
-    power_w = motion.power_w[at_full]
-    is_unloaded = bool(power_w.size) and 0 < power_w.max() < _BENCH_W and np.isfinite(height_m).any()
+    power_w = motion.power_w[inside]
+    is_unloaded = (
+        np.isfinite(power_w).any() and 0 < np.nanmax(power_w) < _BENCH_W and np.isfinite(height_m).any()
+    )
     return bool(np.nanmax(throttle) < _IDLE) or bool(_seconds(motion.times_s, at_full) >= 3 and is_unloaded)
 
 
@@ -124,37 +137,35 @@ def with_lost_ground(
 ) -> list[Span]:
     """For a table: `spans` with those stretches between them that cannot have been spent on the ground.
 
-    Sensors that all stop at once have failed. And if nothing tells of motion, a stretch after take-off in which the
-    sensors are as lively as in flight is flight.
+    Sensors that all stop at once have failed, unless the log both begins and ends so. And if nothing tells
+    of motion, a stretch after take-off in which the sensors are as lively as in flight is flight.
     """
-    further = []
-    edges_s = [0.0, *(edge_s for span in spans for edge_s in span), duration_s]
-    for start_s, end_s in zip(edges_s[::2], edges_s[1::2], strict=True):
-        if end_s - start_s < _SHORTEST_FLIGHT_S or not spans:
+    edges_s = [0.0, *(edge_s for span in spans for edge_s in span), duration_s] if spans else []
+    stopped, lively = [], []
+    for number, (start_s, end_s) in enumerate(zip(edges_s[::2], edges_s[1::2], strict=True)):
+        is_head = number == 0
+        if end_s - start_s < _SHORTEST_FLIGHT_S or (is_head and is_flagged):
             continue
-        is_head = start_s == 0
-        beside = spans[0] if is_head else next(span for span in spans if span[1] == start_s)
         margin_s = min(1.0, (end_s - start_s) / 4)
         pairs = [
-            (_between(channel, *beside), _between(channel, start_s + margin_s, end_s - margin_s))
+            (
+                _between(channel, *spans[max(number - 1, 0)]),
+                _between(channel, start_s + margin_s, end_s - margin_s),
+            )
             for channel in channels.values()
         ]
-        pairs = [(flight, ground) for flight, ground in pairs if _spread(flight) > 0 and ground.size > 1]
-        if not pairs or (is_head and is_flagged):
+        if not (pairs := [(flight, rest) for flight, rest in pairs if _spread(flight) > 0 and rest.size > 1]):
             continue
-        stopped = np.mean(
-            [ground.min() == ground.max() and not (is_flagged and ground[0]) for _, ground in pairs]
-        )
-        lively = np.mean([_spread(ground) > _spread(flight) / 2 for flight, ground in pairs])
-        is_abrupt = np.mean(
-            [_jumps_to(flight[::-1] if is_head else flight, ground[0]) for flight, ground in pairs]
-        )
-        is_dead = stopped >= (1 if is_flagged else 0.75) and is_abrupt > 0
-        if is_dead or (
-            not has_motion and not is_head and lively >= 0.8 and end_s - start_s >= _DISAGREEMENT_S
-        ):
-            further.append((start_s, end_s))
-    return joined([*spans, *further])
+        still = np.mean([rest.min() == rest.max() and not (is_flagged and rest[0]) for _, rest in pairs])
+        is_abrupt = any(_jumps_to(flight[::-1] if is_head else flight, rest[0]) for flight, rest in pairs)
+        if still >= (1 if is_flagged else 0.75) and is_abrupt:
+            stopped.append((start_s, end_s))
+        elif not has_motion and not is_head and end_s - start_s >= _DISAGREEMENT_S:
+            if np.mean([_spread(rest) > _spread(flight) / 2 for flight, rest in pairs]) >= 0.8:
+                lively.append((start_s, end_s))
+    if len(stopped) > 1 and stopped[0][0] == 0 and stopped[-1][1] == duration_s:
+        stopped = stopped[1:-1]
+    return joined([*spans, *stopped, *lively])
 
 
 def _jumps_to(values: Floats, level: float) -> bool:

@@ -43,17 +43,7 @@ class Log:
         self._start_s, self._end_s, strays = find_span(topics, contents.opened_s)
         self.duration_s = round(self._end_s - self._start_s, 6)
         self.warnings, self.notes = list(contents.warnings), list(contents.notes)
-        if strays:
-            where = (
-                ""
-                if list(strays) == [""]
-                else f", from {listing(sorted(strays, key=lambda t: -strays[t]), 12)}"
-            )
-            # A logger opens with each topic's latest messages, however old those are.
-            is_usual = contents.opened_s is not None and max(strays.values()) <= _STALE_MESSAGES
-            (self.notes if is_usual else self.warnings).append(
-                f"dropped {counted(sum(strays.values()), 'sample')} stamped outside the flight{where}"
-            )
+        self._strays = strays  # how many samples of each topic are stamped outside the flight
 
         self._sources: dict[str, Field] = {}
         self._quaternions: set[str] = set()
@@ -242,13 +232,27 @@ class Log:
     def repairs(self, names: Iterable[str], ordinary: bool) -> list[str]:
         """What was done to the times of those channels: either what ordinary logs need too, or the rest."""
         topics: dict[str, list[str]] = {}
-        for topic in dict.fromkeys(self._sources[name][0] for name in names):
+        used = dict.fromkeys(self._sources[name][0] for name in names)
+        for topic in used:
             order = self._order(topic)
             if (repair := order.repairs()) and (order.is_ordinary or topic.has_borrowed_times) == ordinary:
                 topics.setdefault(repair, []).append(topic.title)
-        return [
+        repairs = [
             f"{listing(titles)}: {repair}" if any(titles) else repair for repair, titles in topics.items()
         ]
+        return [*self._dropped(used, ordinary), *repairs]
+
+    def _dropped(self, used: Iterable[Topic], ordinary: bool) -> list[str]:
+        """A logger opens with each topic's latest messages, however old. That matters only in one that is used."""
+        if not (strays := self._strays):
+            return []
+        are_stale = self.contents.opened_s is not None and max(strays.values()) <= _STALE_MESSAGES
+        if ordinary != (are_stale and not any(topic.title in strays for topic in used)):
+            return []
+        where = (
+            f", from {listing(sorted(strays, key=lambda title: -strays[title]), 12)}" if any(strays) else ""
+        )
+        return [f"dropped {counted(sum(strays.values()), 'sample')} stamped outside the flight{where}"]
 
     def matched(self, names: list[str]) -> dict[str, str]:
         """This log's name for each. A model may know a channel by another name, or with another unit in it."""
@@ -304,7 +308,7 @@ class Log:
         motion = Motion.of(self._channels_with_role)
         spans_s, is_flagged = self._claimed_flights()
         if spans_s is None and motion and not self._profile.by_words:
-            spans_s = flights.by_motion(motion, vehicle_type)
+            spans_s = flights.by_motion(motion, vehicle_type, self.duration_s)
         is_table = self._profile.by_words or self.contents.recording is not None
         usual = {name: self.channel(name) for name in self._usual[0]} if spans_s is None or is_table else {}
         if is_guess := spans_s is None:

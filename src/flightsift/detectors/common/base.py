@@ -155,22 +155,27 @@ class Detector(ABC, Generic[SettingsT]):
         """Whether `fit` uses faulty recordings, with these settings."""
         return self.needs_faulty
 
-    def fit(self, recordings: Iterable[Recording]) -> Self:
-        """Learn from `recordings` and set the threshold. If this fails, the detector is unchanged."""
-        given = list(recordings) if isinstance(recordings, Iterable) else None
-        if given is None or not all(isinstance(r, Recording) for r in given):
-            raise FlightsiftError("fit takes a list of Recording objects")
-        usable = [r for r in given if self.learns_from_faulty or not r.faulty]
+    def usable(self, recordings: Sequence[Recording]) -> list[Recording]:
+        """Those of `recordings` that `fit` would learn from. It refuses if a kind that it needs is missing."""
+        usable = [r for r in recordings if self.learns_from_faulty or not r.faulty]
         if all(r.faulty for r in usable):
             raise FlightsiftError(
                 f"{self.name} needs at least one healthy recording to learn from, and the labels are "
-                f"{sorted({str(r.label) for r in given})}"
+                f"{sorted({str(r.label) for r in recordings})}"
             )
         if self.needs_faulty and not any(r.faulty for r in usable):
             raise FlightsiftError(
                 f"{self.name} needs faulty recordings as well as healthy ones; "
                 "with healthy ones alone, use sift or stacked-lstm"
             )
+        return usable
+
+    def fit(self, recordings: Iterable[Recording]) -> Self:
+        """Learn from `recordings` and set the threshold. If this fails, the detector is unchanged."""
+        given = list(recordings) if isinstance(recordings, Iterable) else None
+        if given is None or not all(isinstance(r, Recording) for r in given):
+            raise FlightsiftError("fit takes a list of Recording objects")
+        usable = self.usable(given)
         channels, left_out = common_channels(usable)
         usable, unlike = in_common_units([recording.select(channels) for recording in usable])
         channels, left_out = list(usable[0].channels), left_out + unlike

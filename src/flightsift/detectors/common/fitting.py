@@ -29,9 +29,7 @@ def fit(
 ) -> Detector[Any]:
     """`settings` win over those that are worked out from the recordings."""
     plain = detector_type(seed=seed, **settings)
-    wanted = [r for r in recordings if plain.learns_from_faulty or not r.faulty]
-    if all(r.faulty for r in wanted) or (plain.needs_faulty and not any(r.faulty for r in wanted)):
-        return plain.fit(recordings)  # which refuses, and says what would do
+    wanted = plain.usable(recordings)
 
     def flights_of(recording: Recording) -> list[Recording]:
         flights = training_flights(recording, plain.settings.skip_ground)

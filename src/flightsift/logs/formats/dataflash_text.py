@@ -63,7 +63,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
     contents = assemble(
         "dataflash-text", every, unit_codes, partial(_texts, with_text, formats), options.rate_hz
     )
-    contents.notes += [CUT_LINE] if cut else []
+    contents.warnings += [CUT_LINE] if cut else []
     if damaged:
         contents.warnings.append(lost_lines(damaged))
         contents.damaged_share = len(damaged) / (len(damaged) + sum(map(len, places.values())))
