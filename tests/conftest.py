@@ -71,6 +71,17 @@ def model():
 
 
 @pytest.fixture
+def write(tmp_path):
+    """Writes bytes or text to a file of that name."""
+
+    def write(data, name="log"):
+        (tmp_path / name).write_bytes(data.encode() if isinstance(data, str) else data)
+        return tmp_path / name
+
+    return write
+
+
+@pytest.fixture
 def cli(capsys, tmp_path, monkeypatch):
     """Runs a command in this process, in an empty folder."""
     monkeypatch.chdir(tmp_path)

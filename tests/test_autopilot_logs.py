@@ -16,15 +16,6 @@ from flightsift import UnassessableError, inspect, read_log, scan, train
 from tools.sample_logs import DataflashMessage, UlogTopic, ardupilot_flight, dataflash, px4_flight, ulog
 
 
-@pytest.fixture
-def write(tmp_path):
-    def write(data, name="log"):
-        (tmp_path / name).write_bytes(data)
-        return tmp_path / name
-
-    return write
-
-
 def floats(*columns):
     return np.squeeze(np.column_stack(columns)).astype(np.float32)
 

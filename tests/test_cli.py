@@ -13,7 +13,8 @@ from mlflow import MlflowClient
 
 import flightsift
 import flightsift.api.evaluate
-from tests.support import table, write_fleet
+from flightsift.core.files import atomic_folder
+from tests.support import call, table, write_fleet
 
 NETWORKS = [
     name for name in flightsift.methods() if "epochs" in dict(flightsift.create_detector(name).settings)
@@ -248,3 +249,28 @@ def test_a_public_function_explains_each_argument(name):
     function = getattr(flightsift, name)
     for argument in inspect.signature(function).parameters:
         assert f"\n    {argument}: " in inspect.getdoc(function)
+
+
+@pytest.mark.parametrize(("redirection", "cause"), [(">/dev/full", "No space left"), (">&-", "is closed")])
+def test_output_that_cannot_be_written_is_a_failure_and_no_anomaly(redirection, cause, model, tmp_path):
+    if not Path("/dev/full").exists():
+        pytest.skip("this system has no device that is always full")
+    model.save(tmp_path / "model")
+    table(10).to_csv(tmp_path / "a.csv", index=False)
+    done = call(tmp_path, "sh", "-c", f"flightsift scan a.csv --model model {redirection}", check=False)
+    assert (done.returncode, cause in done.stderr, "bug" in done.stderr) == (2, True, False)
+
+
+def test_a_newline_in_a_name_forges_no_verdict(cli, model):
+    model.save("model")
+    table(10, fault_s=40).to_csv(name := "a.csv: healthy\nb.csv", index=False)
+    assert cli("scan", name, "--model", "model").out.startswith("a.csv: healthy?b.csv: anomalous")
+
+
+def test_litter_does_not_block_overwriting_and_a_dead_draft_is_cleared(model, tmp_path):
+    model.save(folder := tmp_path / "model")
+    (folder / ".DS_Store").write_bytes(b"\0")
+    (tmp_path / ".model.0123abcd.draft").mkdir()
+    with atomic_folder(folder) as in_use:
+        model.save(folder, overwrite=True)
+        assert sorted(tmp_path.iterdir()) == [in_use, folder]

@@ -1,7 +1,9 @@
 import pytest
 
 from flightsift import FlightsiftError
+from flightsift.api.labels import probably_healthy
 from flightsift.api.loading import Reading, load_fleet
+from flightsift.core.recording import means_healthy
 from tests.support import table
 
 CLEAN = "log,label,group,start_s\na.csv,healthy,Zürich,\nb.csv,Motorschaden ü,Zürich,2.5\nday/c.csv,OK,,\n"
@@ -84,3 +86,12 @@ def test_a_name_without_its_extension_must_be_unambiguous(load, tmp_path):
 def test_one_file_may_label_more_logs_than_were_given(load, tmp_path):
     with pytest.warns(UserWarning, match="2 labelled logs not given: b.csv, day/c.csv"):
         assert load(CLEAN, tmp_path / "a.csv") == [("a.csv", "healthy", "Zürich", None)]
+
+
+@pytest.mark.parametrize("label", ["helthy", "healthu", "haelthy", "Healthyy"])
+def test_a_label_one_letter_from_healthy_is_warned_of(label):
+    assert probably_healthy([label, "engine", "stealth"]) == [label]
+
+
+def test_healthy_in_full_width_letters_is_healthy():
+    assert means_healthy("".join(chr(ord(letter) + 0xFEE0) for letter in "Healthy"))

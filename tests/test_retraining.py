@@ -8,6 +8,7 @@ from mlflow.exceptions import MlflowException
 
 from flightsift import FlightsiftError, load_detector
 from flightsift.api.holdout import fingerprint, hold_back
+from flightsift.api.promotion import _as_code
 from flightsift.simulation.toy import toy, toy_fleet
 from flightsift.tracking.registry import Registered
 from tests.support import write_fleet
@@ -167,3 +168,7 @@ def test_a_copy_of_a_held_log_is_held_too():
     assert held[1] == f"copy of {held[0]}"
     with pytest.raises(FlightsiftError, match="the champion was trained on every healthy group"):
         hold_back(fleet, 0.25, [r.id for r in fleet if r.id != name] + [name])
+
+
+def test_a_name_cannot_break_the_markdown():
+    assert [_as_code(name) for name in ("a.csv", "a`b``\n# c")] == ["`a.csv`", "``` a`b``?# c ```"]

@@ -21,6 +21,8 @@ _DATAFLASH_TYPES = {
     "h": "<i2",
     "c": "<i2",
     "C": "<u2",
+    "N": "S16",
+    "Z": "S64",
 }
 
 
@@ -53,9 +55,25 @@ class UlogTopic:
     instance: int = 0
 
 
-def ulog(topics: Sequence[UlogTopic], opened_us: int = 0) -> bytes:
+def ulog(
+    topics: Sequence[UlogTopic],
+    opened_us: int = 0,
+    info: Mapping[str, int | str] | None = None,
+    parameters: Mapping[str, int] | None = None,
+    warnings: Mapping[int, str] | None = None,
+) -> bytes:
+    """`warnings` are the autopilot's messages, by their time in microseconds."""
+
     def message(kind: str, payload: bytes) -> bytes:
         return struct.pack("<HB", len(payload), ord(kind)) + payload
+
+    def keyed(kind: str, name: str, value: int | str) -> bytes:
+        is_text = isinstance(value, str)
+        key = f"char[{len(str(value))}] {name}" if is_text else f"int32_t {name}"
+        return message(
+            kind,
+            bytes([len(key)]) + key.encode() + (str(value).encode() if is_text else struct.pack("<i", value)),
+        )
 
     formats, subscriptions, records = {}, [], []
     for number, topic in enumerate(topics):
@@ -72,7 +90,13 @@ def ulog(topics: Sequence[UlogTopic], opened_us: int = 0) -> bytes:
     sync_times = np.sort(max(times, key=len))[:-1:100]
     records.append(np.tile(np.frombuffer(_ULOG_SYNC, np.uint8), (sync_times.size, 1)))
     header = b"ULog\x01\x12\x35\x01" + struct.pack("<Q", opened_us) + message("B", bytes(40))
-    return b"".join([header, *formats.values(), *subscriptions, _interleaved(records, [*times, sync_times])])
+    header += b"".join(keyed("I", *item) for item in (info or {}).items())
+    header += b"".join(keyed("P", *item) for item in (parameters or {}).items())
+    texts = [
+        message("L", b"4" + struct.pack("<Q", us) + text.encode()) for us, text in (warnings or {}).items()
+    ]
+    data = _interleaved(records, [*times, sync_times])
+    return b"".join([header, *formats.values(), *subscriptions, *texts, data])
 
 
 @dataclass(frozen=True)
@@ -82,6 +106,7 @@ class DataflashMessage:
     columns: Columns  # as stored: `c` and `C` in hundredths
     times: NDArray[Any] | None = None  # its place in the file, if the first column is no time
     units: str = ""
+    multipliers: str = "-" * 16
 
     @property
     def order(self) -> NDArray[Any]:
@@ -108,7 +133,9 @@ def dataflash(messages: Sequence[DataflashMessage]) -> bytes:
             first_us = int(message.order[0])
             head.append(
                 b"\xa3\x95\x81"
-                + struct.pack("<QB16s16s", first_us, number, message.units.encode(), b"-" * 16)
+                + struct.pack(
+                    "<QB16s16s", first_us, number, message.units.encode(), message.multipliers.encode()
+                )
             )
     return b"".join([*head, _interleaved(records, [message.order for message in messages])])
 

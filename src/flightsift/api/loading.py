@@ -129,7 +129,7 @@ def _label_files(entries: Sequence[Entry]) -> list[Path]:
 def _read_all(
     entries: Sequence[Entry], reading: Reading
 ) -> tuple[list[Recording], dict[str, Entry], dict[str, str]]:
-    """The recordings; the entry of each log, or of each flight that a table names; and why some are unusable."""
+    """The recordings, the entry that each log or flight came from, and why some are unusable."""
     recordings, origins, unreadable = [], {}, {}
     unmatched: dict[str, str] | None = None
     for entry in track(entries, "reading", "log"):

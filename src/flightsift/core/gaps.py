@@ -37,17 +37,19 @@ def missed_share(channel: Channel, duration_s: float, absent_rows: bool = True) 
     if rows.size < 3 or duration_s <= 0:
         return 0.0
     steps_s = np.diff(channel.times_s[rows])
-    step_s = float(
-        np.percentile(steps_s[:: 1 + steps_s.size // 5000], 25)
-    )  # the median grows with the misses
-    steps = steps_s / step_s
-    is_late = (steps > 1.5) & (steps_s <= longest_step_s(step_s))
-    if not is_late.any():
-        return 0.0
+    # The median step grows with the misses. On a regular clock, even the rarest short steps show its pace.
+    shortest_s, short_s = np.percentile(steps_s[:: 1 + steps_s.size // 5000], [2, 25]).tolist()
+    step_s = shortest_s if _are_multiples(steps_s, shortest_s) and short_s < 4.5 * shortest_s else short_s
+    is_late = (steps_s > 1.5 * step_s) & (steps_s <= longest_step_s(step_s))
     # A clock of whole seconds skips one whenever the logger runs a little slower than it.
-    is_regular = step_s != 1 and np.mean(np.abs(steps - steps.round()) < 0.1) > 0.95
+    is_regular = step_s != 1 and _are_multiples(steps_s, step_s)
     counts = is_late if absent_rows and is_regular else is_late & (np.diff(rows) > 1)
     return float((steps_s[counts] - step_s).sum() / duration_s)
+
+
+def _are_multiples(steps_s: Floats, step_s: float) -> bool:
+    steps = steps_s[:: 1 + steps_s.size // 5000] / step_s
+    return bool(np.mean(np.abs(steps - steps.round()) < 0.1) > 0.95)
 
 
 def total_s(*each: Spans) -> float:

@@ -73,7 +73,7 @@ def review(detector: Detector[Any], recording: Recording) -> Finding:
         faults += as_alarms(losses.faults)
         assessments += [assessment] if assessment else []
         refusals += [refusal] if refusal else []
-        if assessment and (losses.faults or not refusal):
+        if assessment and (not refusal or flight.recording.duration_s >= detector.settings.shortest_s):
             coverage.add(losses, flight.start_s, flight.start_s + flight.recording.duration_s)
         else:
             coverage.add_unscored(flight.recording.duration_s, str(refusal))
@@ -88,7 +88,7 @@ def review(detector: Detector[Any], recording: Recording) -> Finding:
         )
     notes = [note for each in assessments for note in each.warnings if note not in detector.manifest.warnings]
     if not reason:
-        notes += [f"not assessed: {cause}" for cause in coverage.causes if cause in refusals]
+        notes += [f"not assessed: {cause}" for cause in refusals]
     return Finding(
         recording.id,
         None if reason else whole,

@@ -20,7 +20,7 @@ class Clock:
         self._origin_s = math.nan  # the first row's time, on the stream's clock
         self._leaping: Row | None = None
         self._late_run = 0
-        self._ticks = 0
+        self._first_ticks: list[int] = []  # the rows in each
         self._rows_in_tick = 0
         self._most_in_tick = 0
         self.now_s = 0.0
@@ -56,13 +56,14 @@ class Clock:
             yield from self._in_order(row._replace(time_s=time_s))
 
     def _in_order(self, row: Row) -> Iterator[Row]:
-        known = self._ticks >= _FIRST_TICKS
+        known = len(self._first_ticks) >= _FIRST_TICKS
         most = max(_STUCK_ROWS if known else _STUCK_ROWS_AT_FIRST, _STUCK_TIMES * self._most_in_tick)
         if row.time_s > self.now_s:
-            if self._rows_in_tick <= most:
+            if self._rows_in_tick <= most and known:
                 self._most_in_tick = max(self._most_in_tick, self._rows_in_tick)
+            elif self._rows_in_tick <= most:
+                self._learn_pace(self._rows_in_tick)
             self.now_s, self._rows_in_tick = row.time_s, 0
-            self._ticks += 1
         self._rows_in_tick += 1
         if self._rows_in_tick <= most:
             yield row
@@ -71,6 +72,14 @@ class Clock:
             self.stuck += most
         else:
             self.stuck += 1
+
+    def _learn_pace(self, rows_in_tick: int) -> None:
+        """Only after the first few ticks does it show whether the clock stuck during one of them."""
+        self._first_ticks.append(rows_in_tick)
+        if len(self._first_ticks) == _FIRST_TICKS:
+            self._most_in_tick = sorted(self._first_ticks)[_FIRST_TICKS // 2]
+            most = max(_STUCK_ROWS, _STUCK_TIMES * self._most_in_tick)
+            self.stuck += sum(rows for rows in self._first_ticks if rows > most)
 
 
 def _warn(text: str) -> None:

@@ -33,7 +33,7 @@ class Message(NamedTuple):
 
 @dataclass(frozen=True)
 class About:
-    """Any part may be unknown. Time 0 is that of the topics' clock for a reader, and the log's start for `Log`."""
+    """Any part may be unknown. For a reader, time 0 is that of the topics' clock; for `Log`, its start."""
 
     vehicle: str | None = None  # the same in every log of that vehicle
     vehicle_type: str | None = None

@@ -29,7 +29,7 @@ class Order:
 
     @property
     def is_ordinary(self) -> bool:
-        """Whether all that it needed was to merge rows here and there, as an ordinary logger's clock makes them."""
+        """Whether it only needed rows merged here and there, as the clock of an ordinary logger does."""
         if self.blank or self.backwards or not self.repeated:
             return not (self.blank or self.backwards)
         is_coarse = bool((self.times_s % 1 == 0).all())

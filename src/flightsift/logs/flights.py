@@ -1,7 +1,7 @@
 """The flights of a log: what its flags claim, weighed against how the vehicle moved.
 
-A flag usually has the times right, and they are kept as it gives them. The motion overrules it only where the two
-disagree for several seconds.
+A flag usually has the times right, and they are kept as it gives them. The motion overrules it only where
+the two disagree for several seconds.
 """
 
 from collections.abc import Mapping, Sequence
@@ -26,7 +26,7 @@ _SETTLING_S = 3.0  # as an autopilot's own detector does, wait this long before 
 _IDLE, _FULL = 0.1, 0.9  # of the throttle
 _HOVERING = 0.8  # of the usual throttle in flight
 _BENCH_W = 40  # at full throttle, even a small craft with three cells draws more
-# A gap in the data lies between two sessions if it is this long, and so many times as long as they are together.
+# A gap lies between two sessions if it is this long, and so many times as long as they are together.
 _SESSION_GAP_S, _SESSION_GAP_TIMES = 600.0, 4
 
 
@@ -50,7 +50,7 @@ def by_motion(motion: Motion, vehicle_type: str | None, duration_s: float) -> li
 def weighed(
     spans: Sequence[Span], motion: Motion, vehicle_type: str | None, duration_s: float
 ) -> list[Span] | None:
-    """`spans` with what flew although they deny it, and without what never did. None if they are worthless."""
+    """`spans`, with any flight that they miss and without any that never was. None if the flag is broken."""
     is_rotorcraft = vehicle_type in (MULTIROTOR, HELICOPTER) and bool(np.isfinite(motion.throttle).any())
     climbing = np.abs(motion.climb_m_s) > _CLIMB_M_S
     if not spans:
@@ -103,7 +103,7 @@ def _is_live(motion: Motion, start_s: float, end_s: float) -> bool:
 
 
 def _stayed_on_the_ground(span: Span, motion: Motion, is_rotorcraft: bool) -> bool:
-    """A multirotor whose motors never left idle, or that ran at full throttle with no load and did not rise."""
+    """A multirotor that did not rise, and whose motors either stayed idle or ran at full with no load."""
     inside = motion.within([span])
     throttle, height_m = motion.throttle[inside], motion.height_m[inside]
     has_risen = np.isfinite(height_m).any() and np.nanmax(height_m) - np.nanmin(height_m) > 5
@@ -158,18 +158,20 @@ def with_lost_ground(
             continue
         still = np.mean([rest.min() == rest.max() and not (is_flagged and rest[0]) for _, rest in pairs])
         is_abrupt = any(_jumps_to(flight[::-1] if is_head else flight, rest[0]) for flight, rest in pairs)
+        is_lively = (
+            np.mean([_spread(rest) > _least_spread(flight, rest.size) / 2 for flight, rest in pairs]) >= 0.8
+        )
         if still >= (1 if is_flagged else 0.75) and is_abrupt:
             stopped.append((start_s, end_s))
-        elif not has_motion and not is_head and end_s - start_s >= _DISAGREEMENT_S:
-            if np.mean([_spread(rest) > _spread(flight) / 2 for flight, rest in pairs]) >= 0.8:
-                lively.append((start_s, end_s))
+        elif is_lively and not has_motion and not is_head and end_s - start_s >= _DISAGREEMENT_S:
+            lively.append((start_s, end_s))
     if len(stopped) > 1 and stopped[0][0] == 0 and stopped[-1][1] == duration_s:
         stopped = stopped[1:-1]
     return joined([*spans, *stopped, *lively])
 
 
 def _jumps_to(values: Floats, level: float) -> bool:
-    """Whether a reading that was steadily far from `level` ends there in one step, which nothing that lands does."""
+    """Whether a reading that was steadily far from `level` gets there in one step, as no landing does."""
     away = np.abs(values - level)
     moving = away[away > 0]
     return bool(moving.size > 5 and np.percentile(moving, 10) > np.median(moving) / 2 < moving[-1])
@@ -233,6 +235,12 @@ def _seconds(times_s: Floats, flags: Flags) -> float:
 def _between(channel: Channel, start_s: float, end_s: float) -> Floats:
     values = channel.values[slice(*channel.times_s.searchsorted([start_s, end_s]))]
     return values[np.abs(values) < 1e100]
+
+
+def _least_spread(values: Floats, size: int) -> float:
+    """Over stretches of that many samples, but for the very calmest."""
+    starts = np.linspace(0, max(values.size - size, 0), 20).astype(int)
+    return float(np.percentile([_spread(values[start : start + size]) for start in np.unique(starts)], 10))
 
 
 def _median(values: Floats) -> float:

@@ -114,7 +114,7 @@ class Log:
         return round(min(max(time_s, self._start_s), self._end_s) - self._start_s, 6)
 
     def parts(self) -> list["Log"]:
-        """A log for each flight that a column of this table names, as `NAME#FLIGHT`. Otherwise this log alone."""
+        """A log for each flight that a column names, as `NAME#FLIGHT`. Without one, this log alone."""
         logs = []
         for flight, (start_s, end_s) in self.contents.sections.items():
             topics = [topic.between(start_s, end_s) for topic in self.contents.topics]
@@ -243,7 +243,7 @@ class Log:
         return [*self._dropped(used, ordinary), *repairs]
 
     def _dropped(self, used: Iterable[Topic], ordinary: bool) -> list[str]:
-        """A logger opens with each topic's latest messages, however old. That matters only in one that is used."""
+        """A logger opens with each topic's latest messages, however old. Only those in use matter."""
         if not (strays := self._strays):
             return []
         are_stale = self.contents.opened_s is not None and max(strays.values()) <= _STALE_MESSAGES
@@ -255,7 +255,7 @@ class Log:
         return [f"dropped {counted(sum(strays.values()), 'sample')} stamped outside the flight{where}"]
 
     def matched(self, names: list[str]) -> dict[str, str]:
-        """This log's name for each. A model may know a channel by another name, or with another unit in it."""
+        """This log's name for each. A model may know another name for it, or one with another unit."""
         other_names = {}
         for name in (name for name in names if name not in self._sources):
             stem, unit = split_unit(name)
@@ -360,7 +360,7 @@ class Log:
 
 
 def _missing_values(recording: Recording) -> list[str]:
-    """In flight. A column that is empty in every other row, or more, is a slower sensor and has no gap for that.
+    """In flight. A column that is empty in half of its rows or more is a slower sensor, and has no gap.
 
     Nor has an estimate or a set-point, which is blank whenever it is not in use.
     """

@@ -56,7 +56,7 @@ class Meanings:
         return self._rules[name][1].unknown if name in self._rules else None
 
     def with_role(self, role: str) -> list[str]:
-        """The channels of that role, the best first: in the order of the profile's rules, and then of the log."""
+        """The channels of that role, the best first: by the profile's order, and then by the log's."""
         names = [name for name, (_, rule) in self._rules.items() if _may_give(rule.role, role)]
         names = [name for name in names if self._rules[name][1].role == role or self.of(name).role == role]
         return sorted(names, key=lambda name: self._rules[name][0].meaning.index(self._rules[name][1]))

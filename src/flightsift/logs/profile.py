@@ -40,8 +40,9 @@ class Rename(Settings):
 class MeaningRule(Settings):
     """`name` matches a whole name; in a table, the words of a whole name without its unit.
 
-    Its groups `n` and `i` give the number, counted from 1 and from 0. Its groups `axis` (x, y, z or 0, 1, 2) and
-    `turn` (roll, pitch, yaw, or R, P, Y, or 0, 1, 2) fill `{axis}`, `{earth}` or `{turn}` in the role.
+    Its groups `n` and `i` give the number, counted from 1 and from 0. Its groups `axis` (x, y, z or
+    0, 1, 2) and `turn` (roll, pitch, yaw, or R, P, Y, or 0, 1, 2) fill `{axis}`, `{earth}` or `{turn}` in
+    the role.
     """
 
     name: str
@@ -144,7 +145,7 @@ class Profile(Settings):
 
     @cached_property
     def _meanings(self) -> re.Pattern[str]:
-        """Each rule's marker comes last, so that a name is turned away by its first letters, which is quick."""
+        """Each rule's marker comes last, so that most names fail on their first letters, which is quick."""
         plain = (re.sub(r"\(\?P<\w+>", "(?:", rule.name) for rule in self.meaning)
         return re.compile("|".join(f"(?:{name})(?P<m{i}>)" for i, name in enumerate(plain)))
 

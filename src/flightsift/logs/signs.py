@@ -1,4 +1,4 @@
-"""The flights that one channel claims: a flag, an autopilot's state, or a speed or height above some level."""
+"""The flights that one channel claims: a flag, an autopilot's state, or a speed or height above a level."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""How much of a flight was in the file but could not be read, and so left no gap in the times to show for it."""
+"""How much of a flight was in the file but could not be read, and left no gap in the times to show it."""
 
 from collections.abc import Sequence
 

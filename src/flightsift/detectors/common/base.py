@@ -156,7 +156,7 @@ class Detector(ABC, Generic[SettingsT]):
         return self.needs_faulty
 
     def usable(self, recordings: Sequence[Recording]) -> list[Recording]:
-        """Those of `recordings` that `fit` would learn from. It refuses if a kind that it needs is missing."""
+        """Those of `recordings` that `fit` learns from. It refuses if it lacks a kind that it needs."""
         usable = [r for r in recordings if self.learns_from_faulty or not r.faulty]
         if all(r.faulty for r in usable):
             raise FlightsiftError(
@@ -250,7 +250,7 @@ class Detector(ABC, Generic[SettingsT]):
     ) -> tuple[Assessment | None, str | None]:
         """One `flight` of a matched recording, with or without `hindsight`.
 
-        Returns its assessment if it could be scored, and the reason if it holds too little to be called healthy.
+        Returns its assessment if it could be scored, and the reason if it cannot be called healthy.
         """
         try:
             scores = self._explained(flight, hindsight)

@@ -1,4 +1,4 @@
-"""Logs that are compressed, or inside a zip or tar archive. The limit of size holds while they are unpacked."""
+"""Logs that are compressed, or in a zip or tar archive. The limit of size holds while they unpack."""
 
 import bz2
 import gzip
@@ -8,8 +8,9 @@ import tarfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
+from io import BufferedIOBase
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import Any
 
 from flightsift.core.errors import FlightsiftError
 from flightsift.logs.formats import MAX_LOG_BYTES, too_large
@@ -57,11 +58,11 @@ class Unpacker:
             raise FlightsiftError(f"it is an archive that cannot be unpacked here ({error})") from error
         return target
 
-    def _copy(self, stream: IO[bytes], file: Path, archive: str) -> None:
+    def _copy(self, stream: BufferedIOBase, file: Path, archive: str) -> None:
         file.parent.mkdir(parents=True, exist_ok=True)
         with file.open("wb") as copy:
             try:
-                while chunk := stream.read(_CHUNK_BYTES):
+                while chunk := stream.read1(_CHUNK_BYTES):  # `read` would lose its last chunk to an error
                     self._written += len(chunk)
                     if self._written > MAX_LOG_BYTES:
                         raise too_large("unpacked, it is too large")
@@ -76,7 +77,7 @@ def _stem(path: Path) -> str:
     return path.name.partition(".")[0] or "log"
 
 
-def _members(path: Path) -> Iterator[tuple[str, IO[bytes]]]:
+def _members(path: Path) -> Iterator[tuple[str, Any]]:
     with path.open("rb") as file:
         head = file.read(6)
     if opener := next((opener for magic, opener in _OPENERS.items() if head.startswith(magic)), None):

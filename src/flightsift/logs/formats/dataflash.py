@@ -87,7 +87,8 @@ def assemble(
         busiest = max(every, key=lambda messages: messages.places.size)
         if rate_hz is None:
             raise FlightsiftError(
-                f"none of its messages carries a time: give the {busiest.format.name} messages per second with "
+                "none of its messages carries a time: "
+                f"give the {busiest.format.name} messages per second with "
                 "--rate (rate_hz in Python), which for ArduCopter's usual logging is 10"
             )
         timed = [(busiest.places, np.arange(busiest.places.size) / rate_hz)]

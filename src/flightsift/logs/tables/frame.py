@@ -163,8 +163,8 @@ def _add_topics(contents: Contents, whole: Topic, texts: shapes.Texts, is_local:
         if rows := jumps.restart_rows(topic.times_s, topic.fields):
             back_s = np.nanmax(topic.times_s[: rows[0]]) - topic.times_s[rows[0]]
             raise FlightsiftError(
-                f"the clock of {listing(topic.channel_names(), 1)} goes back by {back_s:.6g} s and runs again: "
-                "split the table there, or add a column `flight`"
+                f"the clock of {listing(topic.channel_names(), 1)} goes back by {back_s:.6g} s "
+                "and runs again: split the table there, or add a column `flight`"
             )
     return whole.times_s, is_dated
 

@@ -14,7 +14,8 @@ DELIMITERS = ("\t", ";", ",", "|")
 SAMPLE_LINES = 400
 _SAMPLE_CHARACTERS, _FEWEST_LINES = 15_000, 25
 _VALUE = re.compile(
-    r"[-+−]?[\d.,]*\d[\d.,:/ '\u00a0\u202fTZ+-]*([eE][-+]?\d+)?( ?[AP]M| UTC|%| (?:[mµuk]?[smgVA]|sec|min|ft|deg|°[CF]?|m/s|kts?|rpm|Hz|hPa))?|nan|-?inf",
+    r"[-+−]?[\d.,]*\d[\d.,:/ '\u00a0\u202fTZ+-]*([eE][-+]?\d+)?"
+    r"( ?[AP]M| UTC|%| (?:[mµuk]?[smgVA]|sec|min|ft|deg|°[CF]?|m/s|kts?|rpm|Hz|hPa))?|nan|-?inf",
     re.IGNORECASE,
 )
 _PLAIN = re.compile(r"-?\d+(\.\d*)?([eE][-+]?\d+)?")

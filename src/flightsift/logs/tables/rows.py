@@ -1,4 +1,4 @@
-"""The lines of a text table, each with one cell for each column. In any other, values could sit under the wrong name."""
+"""The lines of a text table that have a cell for each column. Others could put values under wrong names."""
 
 import csv
 import io

@@ -25,7 +25,8 @@ _VALUE = re.compile(
     r"(eng(ineering)? |calibrated |converted |double |float |num(eric)? )?(value|val|reading)"
 )
 _SERIES = re.compile(
-    r"(.* )?(field|parameter|param|signal|channel|sensor|variable|metric|mnemonic|tag|key|topic|measurement|item|name)"
+    r"(.* )?(field|parameter|param|signal|channel|sensor|variable|metric|mnemonic"
+    r"|tag|key|topic|measurement|item|name)"
     r"( name| id)?"
 )
 _FLIGHT = re.compile(r"(flight|sortie)( (id|no|nr|num|number|name))?")
@@ -41,7 +42,7 @@ def _keys(name: str, numbers: Mapping[str, Floats], texts: Texts) -> "np.typing.
 def by_series(whole: Topic, texts: Texts) -> tuple[list[Topic], dict[str, str], list[str]] | None:
     """A long table has one column of values, and others that say of which series each row is.
 
-    Returns a topic for each series, the names that those have as instances, and the columns that were used up.
+    Returns a topic for each series, the names that those have as instances, and the columns used up.
     """
     named = [name for name in whole.fields if _VALUE.fullmatch(words(name))]
     if not (value := next(iter(named or (whole.fields if len(whole.fields) == 1 else ())), None)):
@@ -81,7 +82,7 @@ def by_series(whole: Topic, texts: Texts) -> tuple[list[Topic], dict[str, str], 
 
 
 def by_instance(whole: Topic, texts: Texts) -> tuple[list[Topic], str] | None:
-    """Rows of several sensors share their times or take turns, and a column says which sensor each is from."""
+    """Rows of several sensors share their times or take turns, and a column says which each is from."""
     if not (candidates := [name for name in (*whole.fields, *texts) if _INSTANCE.fullmatch(words(name))]):
         return None
     times = pd.Series(whole.times_s)

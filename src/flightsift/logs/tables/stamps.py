@@ -25,7 +25,10 @@ _UNIT_WORDS = {
     "h": "h|hrs?|hours?",
 }
 _ANY_UNIT = "|".join(_UNIT_WORDS.values())
-_TIME_WORDS = "time|timestamp|time stamp|stamp|datetime|elapsed|elapsed time|session time|epoch|zeit|temps|tiempo|tempo|tijd"
+_TIME_WORDS = (
+    "time|timestamp|time stamp|stamp|datetime|elapsed|elapsed time|session time|epoch"
+    "|zeit|temps|tiempo|tempo|tijd"
+)
 _SURELY = re.compile(
     rf"({_TIME_WORDS}|^t(?= )|^ts)( in)? ?({_ANY_UNIT})?|seconds|millis|micros", re.IGNORECASE
 )
@@ -108,7 +111,7 @@ def time_columns(
 
 
 def _from_parts(numbers: Mapping[str, Floats]) -> list[Stamps]:
-    """A clock with a column each for hours, minutes and seconds, and perhaps for the date and milliseconds."""
+    """A clock with columns for hours, minutes and seconds, and perhaps the date and milliseconds."""
     names = {words(name): name for name in numbers}
     for prefix in (found[1] for each in names if (found := re.fullmatch(r"(.* |)(hours?|hrs?|hh)", each))):
         columns = {
