@@ -27,6 +27,25 @@ def waits(times_s: Floats, duration_s: float, longer_than_s: float) -> Spans:
     return np.column_stack([edges_s[starts], edges_s[starts + 1]])
 
 
+def holds(channel: Channel, gap_s: float = np.inf) -> tuple[Floats, Spans, Floats]:
+    """Each run of one value: the value, its span, and its length counting no wait for more than `gap_s`."""
+    times_s, values = channel.times_s, channel.values
+    firsts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))[: values.size]
+    lasts = np.append(firsts[1:], values.size)[: values.size] - 1
+    running_s = np.append(0, np.diff(times_s).clip(max=gap_s).cumsum())
+    return (
+        values[firsts],
+        np.column_stack([times_s[firsts], times_s[lasts]]),
+        running_s[lasts] - running_s[firsts],
+    )
+
+
+def readings(channel: Channel) -> Channel:
+    """Without the samples that are missing or not finite."""
+    valid = np.isfinite(channel.values)
+    return channel if valid.all() else Channel(channel.times_s[valid], channel.values[valid])
+
+
 def missed_share(channel: Channel, duration_s: float, absent_rows: bool = True) -> float:
     """The share of the time in which readings were due but did not come, in stretches too short to be gaps.
 

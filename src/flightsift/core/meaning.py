@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 # The roles of channels that no sensor feeds. They may rightly stand still, or pause, for a long time.
-_NOT_MEASURED = ("_setpoint", "_input", "_ratio", "innovation")
+_OF_THE_ESTIMATOR = ("_ratio", "innovation")
+_NOT_MEASURED = ("_setpoint", "_input", *_OF_THE_ESTIMATOR)
 _OUTPUTS = ("throttle", "motor_output", "servo_output", "output")
 
 
@@ -14,11 +15,21 @@ class Meaning(NamedTuple):
     title: str | None = None  # as "motor 2 output"
     unit: str | None = None  # of the values as they are, spelt as in `core.units` if it is known there
     number: int | None = None  # of the motor, cylinder or sensor, from 1
+    is_relayed: bool = False  # it came over a radio link, so a silence may be the link's
 
     @property
     def is_measured(self) -> bool:
         """False for a set-point, a pilot's input, or what an estimator says of itself."""
         return not (self.role or "").endswith(_NOT_MEASURED)
+
+    @property
+    def is_of_the_estimator(self) -> bool:
+        return (self.role or "").endswith(_OF_THE_ESTIMATOR)
+
+    @property
+    def may_stand_still(self) -> bool:
+        """For a whole flight, however lively in others: a height to hold, or a test that is not run."""
+        return self.is_of_the_estimator or self.role in ("path_setpoint", "yaw_setpoint")
 
     @property
     def is_output(self) -> bool:

@@ -10,12 +10,14 @@ from flightsift.detectors.common.inputs import Healthy
 from flightsift.finding import FROZEN, ZERO
 
 _FAULT_S = 5.0  # a sensor that is silent or still for less than this has no fault, however lively it was
+_RELAYED_FAULT_S = 30.0  # a ground station may stop a stream of messages for a while
 _ZERO_S = 2.0
 SHORTEST_LOSS_S = 0.5
 _TIMES_TRAINING = 3  # how many times longer than in any healthy flight
 # A channel that held still for longer than `_LIVELY_S` in training is coarse or switched, and how long it
-# does so varies widely between flights.
+# does so varies widely between flights. It gets more room, unless that would be much of the flight.
 _LIVELY_S, _TIMES_TRAINING_IF_COARSE = 2.0, 10
+_MUCH_OF_A_FLIGHT = 0.15
 
 
 class SensorLimits(NamedTuple):
@@ -24,16 +26,22 @@ class SensorLimits(NamedTuple):
     healthy: Healthy
     meaning: Meaning
     step_s: float  # its usual time between readings
+    flown_s: float
 
     @property
     def gap_s(self) -> float:
         """A longer silence is time that was not assessed."""
-        return max(gaps.longest_step_s(self.step_s), self.healthy.silent_s or 0)
+        longest_s, usual_s = gaps.longest_step_s(self.step_s), self.healthy.silent_s or 0
+        pauses_by_nature = self.meaning.is_of_the_estimator or (
+            not self.meaning.is_measured and usual_s > longest_s
+        )
+        return np.inf if pauses_by_nature else max(longest_s, usual_s)
 
     @property
     def dead_s(self) -> float:
         """A longer silence is a fault. A set-point or an estimate pauses whenever it is not in use."""
-        limit_s = max(_FAULT_S, self.gap_s, _TIMES_TRAINING * (self.healthy.silent_s or 0))
+        least_s = _RELAYED_FAULT_S if self.meaning.is_relayed else _FAULT_S
+        limit_s = max(least_s, self.gap_s, _TIMES_TRAINING * (self.healthy.silent_s or 0))
         return limit_s if self.meaning.is_measured else np.inf
 
     def stuck_s(self, value: float, is_extreme: bool) -> float:
@@ -41,13 +49,18 @@ class SensorLimits(NamedTuple):
         healthy = self.healthy
         if self._is_wrong_zero(value):
             return max(SHORTEST_LOSS_S, 3 * self.step_s)
-        is_lively = healthy.still_s <= max(_LIVELY_S, 5 * self.step_s)
-        is_at_its_stop = self.meaning.is_output and is_extreme
+        # A throttle may rest at its stop for long, and yet never hold any other value.
+        is_ordinary = not is_extreme and value != 0 and healthy.held_s is not None
+        usual_s = (healthy.held_s or 0) if is_ordinary else healthy.still_s
+        is_lively = usual_s <= max(_LIVELY_S, 5 * self.step_s)
+        is_at_its_stop = is_extreme and (self.meaning.is_output or not self.meaning.is_measured)
         is_held_on_purpose = not self.meaning.is_measured and (value == 0 or not is_lively)
-        if healthy.constant or is_at_its_stop or is_held_on_purpose:
+        if healthy.constant or self.meaning.may_stand_still or is_at_its_stop or is_held_on_purpose:
             return np.inf
-        times = _TIMES_TRAINING if is_lively else _TIMES_TRAINING_IF_COARSE
-        return max(SHORTEST_LOSS_S, 5 * self.step_s, times * healthy.still_s)
+        room_s = (
+            0 if is_lively else min(_TIMES_TRAINING_IF_COARSE * usual_s, _MUCH_OF_A_FLIGHT * self.flown_s)
+        )
+        return max(SHORTEST_LOSS_S, 5 * self.step_s, _TIMES_TRAINING * usual_s, room_s)
 
     def fault_at(self, value: float, is_extreme: bool) -> tuple[str, float]:
         """The fault that staying at that value would be, and after how long."""

@@ -37,7 +37,8 @@ class Losses(NamedTuple):
     faults: list[SensorFault]
 
 
-def losses_of(detector: Detector[Any], flight: Flight) -> Losses:
+def losses_of(detector: Detector[Any], flight: Flight, flown_s: float | None = None) -> Losses:
+    """`flown_s` is the length of the whole flight, if this is only its latest part."""
     recording, start_s = flight
     duration_s = recording.duration_s
     silences = _silences(list(recording.channels.values()), duration_s)
@@ -46,8 +47,8 @@ def losses_of(detector: Detector[Any], flight: Flight) -> Losses:
         healthy, meaning = detector.manifest.healthy[name], recording.meanings.get(name, Meaning())
         if healthy.silent_s is None:  # a model of the first release knows only how old a reading may be
             healthy = healthy.model_copy(update={"silent_s": detector.settings.max_age_s})
-        readings = _readings(channel)
-        limits = SensorLimits(healthy, meaning, gaps.usual_step_s(readings.times_s))
+        readings = gaps.readings(channel)
+        limits = SensorLimits(healthy, meaning, gaps.usual_step_s(readings.times_s), flown_s or duration_s)
         outages = list(_outages(readings, limits, duration_s))
         lost[name] = np.array([outage[1:3] for outage in outages]).reshape(-1, 2)
         missed[name] = _unusually_missed(channel, healthy, duration_s) if meaning.is_measured else 0.0
@@ -78,11 +79,6 @@ def _silences(channels: Sequence[Channel], duration_s: float) -> gaps.Spans:
     return gaps.waits(np.unique(np.concatenate(list(rows))), duration_s, gaps.longest_step_s(finest_s))
 
 
-def _readings(channel: Channel) -> Channel:
-    valid = np.isfinite(channel.values)
-    return channel if valid.all() else Channel(channel.times_s[valid], channel.values[valid])
-
-
 def _unusually_missed(channel: Channel, healthy: Healthy, duration_s: float) -> float:
     """The share of readings that did not come, beyond that in the healthy flights."""
     if healthy.missed_share is not None:
@@ -99,20 +95,13 @@ def _outages(
     """Each time that a channel was silent or stuck: its kind, its span, and how soon it is a fault."""
     for begin_s, end_s in gaps.waits(readings.times_s, duration_s, limits.gap_s).tolist():
         yield DEAD, begin_s, end_s, limits.dead_s
-    times_s, values = readings.times_s, readings.values
-    if not values.size:
-        return
-    firsts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
-    lasts = np.append(firsts[1:], values.size) - 1
-    # A silence within a run of one value is not time spent at that value.
-    running_s = np.append(0, np.diff(times_s).clip(max=limits.gap_s).cumsum())
-    lengths_s = running_s[lasts] - running_s[firsts]
-    extremes = (values.min(), values.max()) if firsts.size > 1 else (0,)
+    values, spans, lengths_s = gaps.holds(readings, 3 * limits.step_s)
+    extremes = (values.min(), values.max()) if values.size > 1 else (0,)
     for run in np.flatnonzero(lengths_s > max(SHORTEST_LOSS_S, 3 * limits.step_s)).tolist():
-        value = float(values[firsts[run]])
+        value = float(values[run])
         if lengths_s[run] > limits.stuck_s(value, value in extremes):
             kind, fault_after_s = limits.fault_at(value, value in extremes)
-            yield kind, float(times_s[firsts[run]]), float(times_s[lasts[run]]), fault_after_s
+            yield kind, float(spans[run, 0]), float(spans[run, 1]), fault_after_s
 
 
 def as_alarms(faults: Sequence[SensorFault]) -> list[Alarm]:

@@ -81,11 +81,9 @@ def review(detector: Detector[Any], recording: Recording) -> Finding:
     whole = _with_faults(joined(assessments), faults) if assessments else None
     reason = None
     if not faults and not (whole and whole.alarms):
-        reason = (
-            refusals[0].removeprefix(f"{recording.id}: ")
-            if len(refusals) == len(flights)
-            else coverage.shortfall()
-        )
+        reason = coverage.shortfall()
+        if len(refusals) == len(flights) and (not reason or coverage.lost_s >= coverage.flown_s):
+            reason = refusals[0].removeprefix(f"{recording.id}: ")  # which says more plainly what is lacking
     notes = [note for each in assessments for note in each.warnings if note not in detector.manifest.warnings]
     if not reason:
         notes += [f"not assessed: {cause}" for cause in refusals]

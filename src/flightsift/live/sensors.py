@@ -23,6 +23,7 @@ class Sensors:
         self._detector, self._coverage = detector, coverage
         self._recent = Recent(detector.channels, source)
         self._memory_s = max(_MEMORY_S, 10 * detector.settings.max_age_s)
+        self._took_off_s = start_s
         self._start_s = start_s  # of the rows that are kept
         self._counted_s = start_s  # `coverage` has the flight until then
         self._looked_s = start_s
@@ -44,7 +45,8 @@ class Sensors:
 
     def _look(self, is_last: bool = False) -> list[Alarm]:
         self._looked_s = self._now_s
-        losses = losses_of(self._detector, Flight(self._recent.since(self._start_s), self._start_s))
+        latest = Flight(self._recent.since(self._start_s), self._start_s)
+        losses = losses_of(self._detector, latest, self._now_s - self._took_off_s)
         if is_last or self._now_s - self._start_s > 2 * self._memory_s:
             # The latest stretch is counted later, since an outage that has just begun does not show yet.
             end_s = self._now_s if is_last else self._now_s - self._memory_s / 2

@@ -37,7 +37,8 @@ class Chooser:
 
     def _objection(self, name: str, unless_zero: bool) -> str | None:
         values = self.samples(name)
-        values = values[np.isfinite(values)]
+        if values.dtype.kind == "f" and not (valid := np.isfinite(values)).all():
+            values = values[valid]
         if values.size == 0 or (
             (unknown := self.unknown_value(name)) is not None and (values == unknown).all()
         ):

@@ -154,17 +154,15 @@ def with_lost_ground(
             )
             for channel in channels.values()
         ]
-        if not (pairs := [(flight, rest) for flight, rest in pairs if _spread(flight) > 0 and rest.size > 1]):
+        if not (pairs := [(flight, rest) for flight, rest in pairs if rest.size > 1 and _varies(flight)]):
             continue
-        still = np.mean([rest.min() == rest.max() and not (is_flagged and rest[0]) for _, rest in pairs])
-        is_abrupt = any(_jumps_to(flight[::-1] if is_head else flight, rest[0]) for flight, rest in pairs)
-        is_lively = (
-            np.mean([_spread(rest) > _least_spread(flight, rest.size) / 2 for flight, rest in pairs]) >= 0.8
-        )
-        if still >= (1 if is_flagged else 0.75) and is_abrupt:
-            stopped.append((start_s, end_s))
-        elif is_lively and not has_motion and not is_head and end_s - start_s >= _DISAGREEMENT_S:
-            lively.append((start_s, end_s))
+        still = np.mean([not _varies(rest) and not (is_flagged and rest[0]) for _, rest in pairs])
+        if still >= (1 if is_flagged else 0.75):
+            if any(_jumps_to(flight[::-1] if is_head else flight, rest[0]) for flight, rest in pairs):
+                stopped.append((start_s, end_s))
+        elif not has_motion and not is_head and end_s - start_s >= _DISAGREEMENT_S:
+            are_lively = [rest.std() > _least_spread(flight, rest.size) / 2 for flight, rest in pairs]
+            lively += [(start_s, end_s)] if np.mean(are_lively) >= 0.8 else []
     if len(stopped) > 1 and stopped[0][0] == 0 and stopped[-1][1] == duration_s:
         stopped = stopped[1:-1]
     return joined([*spans, *stopped, *lively])
@@ -237,10 +235,14 @@ def _between(channel: Channel, start_s: float, end_s: float) -> Floats:
     return values[np.abs(values) < 1e100]
 
 
+def _varies(values: Floats) -> bool:
+    return bool(values.size and (values != values[0]).any())
+
+
 def _least_spread(values: Floats, size: int) -> float:
     """Over stretches of that many samples, but for the very calmest."""
     starts = np.linspace(0, max(values.size - size, 0), 20).astype(int)
-    return float(np.percentile([_spread(values[start : start + size]) for start in np.unique(starts)], 10))
+    return float(np.percentile([values[start : start + size].std() for start in np.unique(starts)], 10))
 
 
 def _median(values: Floats) -> float:

@@ -310,7 +310,8 @@ class Log:
         if spans_s is None and motion and not self._profile.by_words:
             spans_s = flights.by_motion(motion, vehicle_type, self.duration_s)
         is_table = self._profile.by_words or self.contents.recording is not None
-        usual = {name: self.channel(name) for name in self._usual[0]} if spans_s is None or is_table else {}
+        has_ground = spans_s is None or (is_table and spans_s not in ([], [(0, self.duration_s)]))
+        usual = {name: self.channel(name) for name in self._usual[0]} if has_ground else {}
         if is_guess := spans_s is None:
             rest_s = airborne_by_rest(usual, self.duration_s)
             if rest_s is None:

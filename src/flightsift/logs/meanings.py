@@ -65,12 +65,12 @@ class Meanings:
         stem, unit = split_unit(name) if self._profile.by_words else (name, None)
         unit = unit or self._stated_unit(name)
         if name not in self._rules:
-            return Meaning(unit=unit)
+            return Meaning(unit=unit, is_relayed=self._profile.is_relayed)
         profile, rule = self._rules[name]
         groups = profile.groups(rule, stem if profile.by_words else name)
         role = _filled(rule.role, groups)
         number = int(groups["n"]) if "n" in groups else int(groups["i"]) + 1 if "i" in groups else None
-        meaning = Meaning(role, _title(role, number), unit or rule.unit, number)
+        meaning = Meaning(role, _title(role, number), unit or rule.unit, number, self._profile.is_relayed)
         if role == "output":
             return outputs.explained(meaning, self._about(), int(groups.get("bank", 0)))
         return meaning

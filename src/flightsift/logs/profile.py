@@ -83,6 +83,7 @@ class Profile(Settings):
     """Names are regular expressions. They match a whole name, or with `by_words` some of its words."""
 
     by_words: bool = False
+    is_relayed: bool = False  # its messages come over a radio link
     signature: list[str] = Field(default_factory=list)  # a table is of this maker if each matches a column
     vehicle_type: str | None = None  # of all this maker's logs
     rule: list[Rule]  # the first that matches decides, and otherwise the last

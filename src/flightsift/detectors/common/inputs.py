@@ -22,6 +22,7 @@ _FROZEN, _FROZEN_S = (
     5.0,
 )  # a channel froze if it stood still this many times longer than ever, and this long
 _HOP_S = 10.0  # a shorter flight is not trained on, if its log has a longer one
+_FEWEST_HOLDS = 20
 _SAMPLES = 2000  # of each recording, for the percentiles
 LONE_FLIGHT = (
     "the healthy flights are only one, or of one group, so the threshold was found on parts of it: "
@@ -48,8 +49,9 @@ class Healthy(Settings):
     still_s: float  # the longest time without a change
     period: float | None
     vibration: Vibration | None
-    # The first release's models lack these three.
+    # The first release's models lack the rest.
     unit: str | None = None
+    held_s: float | None = None  # the longest time at one value, other than 0 or a flight's lowest or highest
     silent_s: float | None = None  # the longest time without a valid reading
     missed_share: float | None = (
         None  # the largest share of a flight in which readings were due, but did not come
@@ -135,10 +137,18 @@ def learn_healthy(flights: Sequence[Recording], method_rate_hz: float) -> dict[s
             period=period,
             vibration=vibration,
             unit=next(filter(None, (unit_of(flight, name) for flight in flights)), None),
+            held_s=max(_longest_hold_s(channel) for channel in channels),
             silent_s=max(_longest_silence_s(flight, name) for flight in flights),
             missed_share=max(gaps.missed_share(f.channels[name], f.duration_s) for f in flights),
         )
     return learned
+
+
+def _longest_hold_s(channel: Channel) -> float:
+    values, _, lengths_s = gaps.holds(gaps.readings(channel))
+    is_ordinary = ~np.isin(values, [0, values.min(), values.max()])
+    # A channel with few values, such as a switch, has shown nothing of how long it holds one between them.
+    return float(lengths_s[is_ordinary if is_ordinary.sum() >= _FEWEST_HOLDS else slice(None)].max())
 
 
 def _longest_silence_s(flight: Recording, name: str) -> float:

@@ -189,7 +189,10 @@ def _own_clock(messages: Messages) -> tuple[str, Floats] | None:
 def _by_place(places: NDArray[Any], timed_places: NDArray[Any], times_s: Floats) -> Floats:
     in_line = np.isfinite(times_s)
     if times_s.size > 2:  # one wild stamp must not drag its neighbours along
-        usual = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(times_s, 1, "reflect"), 3), axis=1)
+        before_s, after_s = np.append(times_s[1], times_s[:-1]), np.append(times_s[1:], times_s[-2])
+        usual = times_s.clip(
+            np.minimum(before_s, after_s), np.maximum(before_s, after_s)
+        )  # the median of three
         in_line &= np.abs(times_s - usual) < 5
     if not in_line.any():
         return np.full(places.size, np.nan)

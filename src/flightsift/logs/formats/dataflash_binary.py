@@ -106,7 +106,10 @@ def _formats(data: Bytes, marks: Offsets) -> tuple[dict[int, Format], Offsets]:
     """The messages that can be decoded, and the length of a record of each type: 0 if it is unknown."""
     formats, lengths = {}, np.zeros(256, np.intp)
     lengths[_FMT_TYPE] = _FMT_BYTES
-    for start in marks[(data[marks + 2] == _FMT_TYPE) & (marks + _FMT_BYTES <= data.size)].tolist():
+    types = data[marks + 2]
+    starts = marks[(types == _FMT_TYPE) & (marks + _FMT_BYTES <= data.size)]
+    is_logged = np.bincount(types, minlength=256) > 0  # a log defines many more messages than it holds
+    for start in starts[is_logged[data[starts + _HEADER_BYTES]]].tolist():
         record = data[start + _HEADER_BYTES : start + _FMT_BYTES].tobytes()
         number, length = record[:2]
         form = Format(_text(record[2:6]), _text(record[6:22]), tuple(_text(record[22:]).split(",")))
