@@ -1,6 +1,6 @@
 # download → prepare → tune → train → predict → evaluate → report. docs/pipeline.md explains the stages.
 vars:
-  - own_datasets: {} # for a params.yaml without any
+  - {own_datasets: {}, fleets: {}} # for a params.yaml without any
 
 stages:
   check:
@@ -15,6 +15,7 @@ stages:
       cmd: python -m pipeline download ${key}
       deps: [*checked, pipeline/download.py, &module "pipeline/datasets/${item}.py", pipeline/datasets/digests]
       outs: [{"data/raw/${key}": {persist: true}}]
+  download-fleets: {foreach: {wing: wing, cessna: cessna, nanobench: nanobench, crazypad: crazypad}, do: *download}
   download-telemetry: {foreach: {sat: sat, shuttle: shuttle}, do: *download}
   download-series: {foreach: &ucr {earthquakes: ucr, herring: ucr, handoutlines: ucr}, do: *download}
 
@@ -36,6 +37,12 @@ stages:
       <<: *prepare
       deps: [*checked, "${item.logs}", "${item.labels}", pipeline/datasets/own.py, *format, src/flightsift]
       params: [prepare, paper.bag_s, "own_datasets.${key}"]
+  prepare-fleets:
+    foreach: ${fleets}
+    do:
+      <<: *prepare
+      deps: ["data/raw/${key}", "pipeline/datasets/${key}.py", pipeline/datasets/reading.py, *format, *core, src/flightsift/logs]
+      params: ["fleets.${key}"]
   prepare-telemetry:
     foreach: ${telemetry}
     do:
@@ -107,6 +114,10 @@ stages:
     matrix: {dataset: "${telemetry}", family: [daleo]}
     deps: [*inputs, *format, *fit, *protocols, *methods, *detectors, *common, *core]
     params: [budget, daleo.budgets, daleo.model]
+  train-fleets:
+    <<: *untuned
+    matrix: &fleets {dataset: "${fleets}", family: [baselines, stacked_lstm, da_di_mil, sift]}
+    params: [budget, budgets]
   train-telemetry-others:
     <<: *untuned
     matrix: {dataset: "${telemetry}", family: [sift, baselines]}
@@ -137,6 +148,10 @@ stages:
       - src/flightsift/tuning
     params: [budget, scoring.injection]
     outs: [&predictions "data/predictions/${item.dataset}/${item.family}"]
+  predict-fleets:
+    <<: *predict
+    matrix: *fleets
+    deps: [*prepared, *models, pipeline/predict, *schema, *format, *fit, *protocols, *methods, *detectors, *common, *core, src/flightsift/integrity, src/flightsift/finding.py]
   predict-telemetry:
     <<: *predict
     matrix: &telemetry {dataset: "${telemetry}", family: [baselines, daleo, sift]}
@@ -166,6 +181,10 @@ stages:
     params: [field.warmup_s, lstm_paper, scoring, daleo.scoring]
     outs: [{"reports/parts/flights/${item.family}/${item.dataset}": &in_git {cache: false, persist: true}}]
     metrics: [{"reports/metrics/${item.dataset}-${item.family}.json": *in_git}]
+  evaluate-fleets:
+    <<: *evaluate
+    matrix: *fleets
+    outs: [{"reports/parts/fleets/${item.family}/${item.dataset}": *in_git}]
   evaluate-telemetry:
     <<: *evaluate
     matrix: *telemetry

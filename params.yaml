@@ -18,6 +18,13 @@ datasets:
 # The methods for whole flights. Each has a section below; add contrib for methods of your own.
 families: [baselines, rivals, stacked_lstm, da_di_mil, sift]
 
+# Other real fleets, on which methods run as `flightsift train` and `scan` run them; or {} for none.
+fleets:
+  wing: {seed: 0}
+  cessna: {seed: 0}
+  nanobench: {seed: 0}
+  crazypad: {seed: 0}
+
 # The data sets of DALEO, or {} for none. A thinned one keeps a seeded share of its samples.
 telemetry:
   sat: {source: sat}

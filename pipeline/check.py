@@ -19,7 +19,7 @@ from pipeline.prepared import Description
 from pipeline.protocols import PROTOCOLS
 
 # At the `standard` budget on two cores, from the run times in docs/pipeline.md.
-_MINUTES: dict[Kind, int] = {"flights": 29, "telemetry": 29, "precursors": 20, "series": 37}
+_MINUTES: dict[Kind, int] = {"flights": 29, "fleets": 10, "telemetry": 29, "precursors": 20, "series": 37}
 
 
 def main(params: Params) -> None:
@@ -60,6 +60,7 @@ def _check_datasets(params: Params) -> None:
         if name not in params.datasets:
             print(f"'{name}' is not scored until you add it to `datasets` in {PARAMS}.")
     _require_known("datasets", params.datasets, [*public_datasets("flights"), *own])
+    _require_known("fleets", params.fleets, public_datasets("fleets"))
     _require_known("telemetry", [d.source for d in params.telemetry.values()], public_datasets("telemetry"))
     _require_known("precursors", params.precursors, public_datasets("precursors"))
     _require_known("series", params.series, public_datasets("series"))

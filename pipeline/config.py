@@ -17,11 +17,12 @@ from flightsift.simulation.injection import Injection
 from pipeline.paths import PARAMS
 
 Section = dict[str, Any]
-Kind = Literal["flights", "telemetry", "precursors", "series"]  # of data set
+Kind = Literal["flights", "fleets", "telemetry", "precursors", "series"]  # of data set
 
 # Those that each kind of data set has, in the order of the report's tables. dvc.yaml lists the same.
 FAMILIES: dict[Kind, tuple[str, ...]] = {
     "flights": ("sift", "da_di_mil", "stacked_lstm", "rivals", "contrib", "baselines"),
+    "fleets": ("sift", "da_di_mil", "stacked_lstm", "baselines"),
     "telemetry": ("sift", "daleo", "baselines"),
     "precursors": ("mcda", "rivals", "baselines"),
     "series": ("gtda", "baselines"),
@@ -48,6 +49,10 @@ class OwnDataset(Settings):
     rate_hz: float | None = None
     vehicle: int | None = None
     msg_folder: str | None = None
+
+
+class FleetDataset(Settings):
+    seed: int = Field(0, ge=0, description="Of whatever is drawn in making its logs, faults and folds")
 
 
 class TelemetryDataset(Settings):
@@ -198,6 +203,7 @@ class Params(Settings):
     datasets: list[str]
     own_datasets: dict[str, OwnDataset] = {}
     families: list[str] = Field(min_length=1)
+    fleets: dict[str, FleetDataset] = {}
     telemetry: dict[str, TelemetryDataset]
     precursors: list[str]
     series: list[str]
@@ -237,6 +243,7 @@ class Params(Settings):
         """The data sets to run."""
         return {
             "flights": self.datasets,
+            "fleets": list(self.fleets),
             "telemetry": list(self.telemetry),
             "precursors": self.precursors,
             "series": self.series,

@@ -122,7 +122,7 @@ def _root_cause(error: BaseException) -> BaseException:
 def _accept(arrived: Path, source: Source | TextSource, target: Path) -> None:
     if isinstance(source, Source):
         return _unpack(arrived, source, target)
-    name = PurePosixPath(source.mirror_path).name
+    name = source.member or PurePosixPath(source.mirror_path).name
     try:
         content = arrived.read_bytes()
         if content.startswith(b"PK"):

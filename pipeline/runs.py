@@ -15,9 +15,16 @@ from pipeline.paths import PREPARED
 VARIES = "varies"
 # The settings that the papers study. A run's name shows those that it has.
 _IN_NAME = ("xi", "snr_db", "static_weight", "alpha", "gamma", "eta", "line_width")
-_F1: dict[Kind, str] = {"flights": "instance_f1", "telemetry": "f1", "precursors": "f1", "series": "f1"}
+_F1: dict[Kind, str] = {
+    "flights": "instance_f1",
+    "fleets": "f1",
+    "telemetry": "f1",
+    "precursors": "f1",
+    "series": "f1",
+}
 _FIELD: dict[Kind, str] = {
     "flights": "right_verdicts",
+    "fleets": "right_verdicts",
     "telemetry": "event_f05_corrected",
     "precursors": "right_verdicts",
     "series": "balanced_accuracy",

@@ -16,7 +16,9 @@ from pipeline.paths import PREPARED
 def public_datasets(kind: Kind | None = None) -> dict[str, ModuleType]:
     """The module of each, by its name."""
     names = (
-        module.name for module in pkgutil.iter_modules(__path__) if module.name not in ("own", "sources")
+        module.name
+        for module in pkgutil.iter_modules(__path__)
+        if module.name not in ("own", "reading", "sources")
     )
     modules = [import_module(f"{__name__}.{name}") for name in names]
     return {name: module for module in modules if kind in (None, module.KIND) for name in module.NAMES}

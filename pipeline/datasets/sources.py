@@ -25,6 +25,7 @@ class TextSource:
     addresses: tuple[str, ...]
     mirror_path: str
     digest: str  # its `text_digest`
+    member: str = ""  # its path in an archive, if that is not the name of `mirror_path`
 
 
 def text_digest(content: bytes) -> str:
@@ -35,3 +36,12 @@ def text_digest(content: bytes) -> str:
 def read_digests(dataset: str) -> dict[str, str]:
     digests: dict[str, str] = json.loads((Path(__file__).parent / f"digests/{dataset}.json").read_bytes())
     return digests
+
+
+def repository_files(dataset: str, repository: str, commit: str) -> dict[str, TextSource]:
+    """The files of a GitHub repository that have a digest, by path. A mirror has them in one archive."""
+    folder = f"https://raw.githubusercontent.com/{repository}/{commit}"
+    return {
+        path: TextSource((f"{folder}/{path}",), f"{dataset}/files.zip", digest, member=path)
+        for path, digest in read_digests(dataset).items()
+    }

@@ -15,6 +15,7 @@ from flightsift.core.statistics import binary_scores
 from flightsift.evaluation.bags import bag_metrics
 from flightsift.evaluation.events import channel_metrics
 from flightsift.evaluation.field import FieldRules
+from flightsift.evaluation.fleets import fleet_metrics
 from flightsift.evaluation.points import point_metrics
 from flightsift.evaluation.precursors import warning_metrics
 from flightsift.evaluation.recordings import decision_intervals, decision_metrics, decisions, series_metrics
@@ -69,11 +70,28 @@ class FieldScorer(FlightScorer):
         intervals = self.rules.intervals(seeds, self.params.scoring.resamples)
         return {name: bounds for name, bounds in intervals.items() if self._is_known(name)}
 
-    def figure(self, outcomes: Sequence[Outcome], title: str) -> Figure:
+    def figure(self, outcomes: Sequence[Outcome], title: str) -> Figure | None:
         return alarm_timeline(outcomes, self.rules, title)
 
     def _is_known(self, metric: str) -> bool:
         return self.ground_truth.onsets_known or not metric.startswith(_NEEDING_ONSETS)
+
+
+class FleetScorer(FieldScorer):
+    """No warm-up is forgiven. The seeds of a fleet may test different logs, so there are no intervals."""
+
+    @property
+    def rules(self) -> FieldRules:
+        return FieldRules(warmup_s=0, early_s=self.params.scoring.early_s, rate_hz=1)
+
+    def metrics(self, outcomes: Sequence[Outcome], run: RunRecord) -> Metrics:
+        return super().metrics(outcomes, run) | fleet_metrics(outcomes, self.rules)
+
+    def intervals(self, seeds: Sequence[Sequence[Outcome]], run: RunRecord) -> Intervals:
+        return {}
+
+    def figure(self, outcomes: Sequence[Outcome], title: str) -> Figure | None:
+        return None
 
 
 class PaperScorer(FlightScorer):
@@ -176,6 +194,7 @@ class SeriesFieldScorer(Scorer):
 
 SCORERS: dict[str, dict[str, type[Scorer]]] = {
     "flights": {"field": FieldScorer, "paper": PaperScorer, "lstm_paper": LstmPaperScorer},
+    "fleets": {"field": FleetScorer},
     "telemetry": {"field": ChannelFieldScorer, "paper": ChannelPaperScorer},
     "precursors": {"field": WarningScorer, "paper": BagScorer},
     "series": {"field": SeriesFieldScorer, "paper": SeriesPaperScorer},

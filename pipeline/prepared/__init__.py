@@ -21,6 +21,11 @@ FORMAT_VERSION = 2
 SettingsT = TypeVar("SettingsT", bound=Settings)
 
 
+class FixedSplit(Settings):
+    train: list[str]  # the ids of recordings
+    test: list[str]
+
+
 class Description(Settings):
     """What the protocols need to know of a data set, so that they know none by name."""
 
@@ -30,6 +35,8 @@ class Description(Settings):
     throttle: str | None = Field(None, description="The channel that gives a fault away, for `throttle-zero`")
     paper_faults: list[str] = Field(["engine"], description="The labels that the papers' protocols take")
     test_groups: list[str] = Field([], description="Of a fixed split")
+    splits: list[list[FixedSplit]] = Field([], description="Of a fleet. The seeds take these lists in turn")
+    trains_on_faults: bool = Field(False, description="Whether those splits have faulty logs to train on")
     skipped: dict[str, str] = Field({}, description="Each protocol that cannot apply, with the reason")
     user_supplied: bool = Field(False, description="If so, what does not suit it is skipped, and not refused")
 
@@ -52,7 +59,7 @@ class GroundTruth(Settings):
 class Entry(NamedTuple):
     recording: Recording
     truth: Truth | None = None
-    part: str = ""  # a folder of `inputs/`: train, test or unaligned
+    part: str = ""  # a folder of `inputs/`: train, test, unaligned or timed
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,14 @@ Their metrics are in `evaluate/`, so that changing one retrains nothing.
 from pipeline.config import Kind
 from pipeline.protocols.base import Protocol
 from pipeline.protocols.channels import ChannelProtocol
+from pipeline.protocols.fleets import FleetProtocol
 from pipeline.protocols.flights import FieldProtocol, LstmPaperProtocol, PaperProtocol
 from pipeline.protocols.precursors import BagProtocol, WarningProtocol
 from pipeline.protocols.series import SeriesProtocol
 
 PROTOCOLS: dict[Kind, tuple[type[Protocol], ...]] = {
     "flights": (FieldProtocol, PaperProtocol, LstmPaperProtocol),
+    "fleets": (FleetProtocol,),
     "telemetry": (ChannelProtocol,),
     "precursors": (WarningProtocol, BagProtocol),
     "series": (SeriesProtocol,),

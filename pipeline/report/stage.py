@@ -26,6 +26,7 @@ _SECTIONS = {
         (da_di_mil, "paper", "da-di-mil", "instance_f1"),
         (stacked_lstm, "paper", "stacked-lstm", "accuracy"),
     ],
+    "fleets": [],  # they share one table
     "telemetry": [(daleo, "paper", "daleo", "f1")],
     "precursors": [(mcda, "paper", "mcda", "f1")],
     "series": [(gtda, "paper", "gtda", "f1")],

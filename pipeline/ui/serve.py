@@ -19,6 +19,7 @@ _FIELD_METRICS: dict[Kind, list[str]] = {
     "flights": ["field", "right_verdicts", "delay_median_s", "false_alarms_per_hour"],
     "telemetry": ["field", "vus_pr"],
     "precursors": ["field", "right_verdicts"],
+    "fleets": ["field", "healthy_flagged", "faults_found", "delay_median_s"],
     "series": ["field"],
 }
 

@@ -15,6 +15,7 @@ _LONGEST_GAP = 200  # steps of a channel; thinning leaves none so long
 def configurations(protocol: Protocol) -> list[RunConfig]:
     by_kind = {
         "flights": _on_flights,
+        "fleets": _on_fleets,
         "telemetry": _on_channels,
         "precursors": _on_precursors,
         "series": _on_series,
@@ -36,6 +37,11 @@ def _on_flights(protocol: Protocol) -> list[RunConfig]:
             configure(protocol, ThrottleZero, ParamsSection("baselines", {"channel": throttle}), seeds)
         )
     return configs
+
+
+def _on_fleets(protocol: Protocol) -> list[RunConfig]:
+    trivial: list[DetectorType] = [AlwaysOn, Random, ElapsedTime, Limits, Pca, NearestNeighbour, Regression]
+    return [RunConfig(each.name, each, {}, budget_of(protocol).seeds) for each in trivial]
 
 
 def _on_channels(protocol: Protocol) -> list[RunConfig]:

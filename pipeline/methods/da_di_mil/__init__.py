@@ -12,6 +12,9 @@ def configurations(protocol: Protocol) -> list[RunConfig]:
         return []
     section, budget = ParamsSection("da_di_mil", protocol.params.da_di_mil), budget_of(protocol)
     ours = section.without("literal")
+    if protocol.kind == "fleets":
+        seeds = budget.side_seeds if protocol.description.trains_on_faults else 0
+        return [RunConfig(DaDiMil.name, DaDiMil, {"epochs": budget.epochs}, seeds)]
     plain, *tuned_and_swept = configure_all(protocol, DaDiMil, ours, budget.seeds)
     ablations = [configure(protocol, form, ours, variant_seeds(protocol)) for form in (DaMil, DaIMil, DaDMil)]
     if protocol.name == "field":

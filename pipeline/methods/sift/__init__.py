@@ -30,6 +30,12 @@ class SiftWithout(Sift):
         return super().fit(r for r in recordings if word not in str(r.label).split("_"))
 
 
+class SiftTimed(Sift):
+    """As after `train --use-times`. It is the only method that is told when a training fault began."""
+
+    is_told_onsets = True
+
+
 class TelemetryParams(Settings):
     settings: Section
     rates: list[float] = Field(min_length=1, description="Of false alarms in 3,600 steps")
@@ -43,6 +49,8 @@ class TelemetryParams(Settings):
 def configurations(protocol: Protocol) -> list[RunConfig]:
     if protocol.kind == "telemetry":
         return _on_channels(TelemetryParams.of(protocol.params))
+    if protocol.kind == "fleets":
+        return _on_fleets(protocol)
     if protocol.name != "field":
         return []
     section, budget = ParamsSection("sift", protocol.params.sift), budget_of(protocol)
@@ -66,6 +74,15 @@ def configurations(protocol: Protocol) -> list[RunConfig]:
                     protocol, SiftWithout, settings, budget.side_seeds, f"sift-without-{fault}", changes
                 )
             )
+    return configs
+
+
+def _on_fleets(protocol: Protocol) -> list[RunConfig]:
+    seeds = budget_of(protocol).seeds
+    configs = [RunConfig("sift", Sift, {}, seeds)]
+    if protocol.description.trains_on_faults:
+        configs.append(RunConfig("sift-healthy", Sift, {"labels": False}, seeds))
+        configs.append(RunConfig("sift-timed", SiftTimed, {}, seeds))
     return configs
 
 

@@ -27,6 +27,10 @@ class NoNetwork(StackedLstm):
 def configurations(protocol: Protocol) -> list[RunConfig]:
     if protocol.name == "paper":
         return []
+    if protocol.kind == "fleets":
+        budget = budget_of(protocol)
+        settings = {"epochs": budget.autoencoder_epochs, "calibration_folds": 2}
+        return [RunConfig(StackedLstm.name, StackedLstm, settings, budget.side_seeds)]
     section, seeds = ParamsSection("stacked_lstm", protocol.params.stacked_lstm), variant_seeds(protocol)
     plain, *tuned_and_swept = configure_all(protocol, StackedLstm, section, budget_of(protocol).seeds)
     configs = [replace(plain, seeds_with_internals=1), *tuned_and_swept]

@@ -5,6 +5,7 @@ import json
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
+from datetime import datetime
 from pathlib import Path
 from typing import Self
 
@@ -114,6 +115,8 @@ class Recording:
         pauses_s: The start and the end of each pause between two flights, in order.
         unread_share: The share of the flight's rows or bytes that were missing, damaged or merged.
         meanings: The role, plain name and unit of each channel, by name, as far as they are known.
+        started_at: When its log began, if that is known.
+        fault_start_s: When its fault began. It is set only if training is asked to use such times.
         warnings: What was wrong with its file.
 
     Example:
@@ -132,6 +135,8 @@ class Recording:
     pauses_s: tuple[tuple[float, float], ...] = ()
     unread_share: float = 0.0
     meanings: Mapping[str, Meaning] = field(default_factory=dict)
+    started_at: datetime | None = None
+    fault_start_s: float | None = None
 
     def __post_init__(self) -> None:
         for name in ("id", "group") if self.label is None else ("id", "group", "label"):
@@ -203,7 +208,10 @@ class Recording:
         airborne_s = self.airborne_s and tuple(np.clip(self.airborne_s, start_s, end_s) - start_s)
         pauses_s = np.clip(np.reshape(self.pauses_s, (-1, 2)), start_s, end_s) - start_s
         within = tuple((first, last) for first, last in pauses_s.tolist() if last > first)
-        return replace(self, channels=channels, airborne_s=airborne_s, pauses_s=within)
+        fault_start_s = None if self.fault_start_s is None else max(self.fault_start_s - start_s, 0.0)
+        return replace(
+            self, channels=channels, airborne_s=airborne_s, pauses_s=within, fault_start_s=fault_start_s
+        )
 
     def save(self, path: str | Path) -> None:
         """Write Parquet to `path`: `time_s` and one column per channel, null where it has no sample."""
@@ -226,6 +234,8 @@ class Recording:
             "warnings": self.warnings,
             "pauses_s": self.pauses_s,
             "unread_share": self.unread_share,
+            "started_at": self.started_at and self.started_at.isoformat(),
+            "fault_start_s": self.fault_start_s,
             "meanings": {name: meaning._asdict() for name, meaning in self.meanings.items()},
             "periods": {name: c.period for name, c in self.channels.items() if c.period is not None},
         }
@@ -268,8 +278,10 @@ class Recording:
             header["group"],
             airborne_s=header["airborne_s"],
             warnings=tuple(header["warnings"]),
-            # Older files lack these three.
+            # Older files lack the rest.
             pauses_s=tuple(header.get("pauses_s", ())),
+            started_at=datetime.fromisoformat(date) if (date := header.get("started_at")) else None,
+            fault_start_s=header.get("fault_start_s"),
             unread_share=header.get("unread_share", 0.0),
             meanings={name: Meaning(**parts) for name, parts in header.get("meanings", {}).items()},
         )
@@ -285,6 +297,8 @@ def recording_digest(recording: Recording) -> str:
     total = hashlib.sha256(repr((about, periods)).encode())
     if recording.pauses_s:
         total.update(repr(recording.pauses_s).encode())
+    if recording.fault_start_s is not None:
+        total.update(repr(recording.fault_start_s).encode())
     for channel in recording.channels.values():
         total.update(channel.times_s.tobytes() + channel.values.tobytes())
     return total.hexdigest()

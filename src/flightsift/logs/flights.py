@@ -17,7 +17,7 @@ from flightsift.logs.motion import Flags, Motion
 from flightsift.logs.signs import Span
 
 _DISAGREEMENT_S = 5.0
-_SHORTEST_PAUSE_S = 5.0  # a shorter one is a bounce, or a flag that flickers
+_SHORTEST_PAUSE_S = 4.0  # a shorter one is a bounce, or a flag that flickers
 _SHORTEST_FLIGHT_S = 2.0
 _CLIMB_M_S, _FALL_M_S = 1.5, 3.0
 _WALKING_M_S, _FLYING_M_S = 3.0, 5.0  # the second is slow for any plane

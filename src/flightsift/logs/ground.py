@@ -87,6 +87,13 @@ def _rest_s(ends: Sequence[_End], flight_ends_s: float) -> float:
     if any(end.level < 0.3 * usual for end, usual in drives):
         return still_s
     frozen = all(end.noise == 0 and end.level != 0 for end in ends)
-    idle = sum(end.noise < _noise(values) / 3 or abs(end.level) <= end.band for end, values in flights)
     strictly_s = _still_s(ends, 0)
+    idle = sum(_is_idle(end, values, strictly_s) for end, values in flights)
     return strictly_s if not frozen and 2 * idle > len(ends) and strictly_s >= _SHORTEST_REST_S else 0.0
+
+
+def _is_idle(end: _End, in_flight: Floats, rest_s: float) -> bool:
+    """Far quieter than in flight, or at zero with nothing but noise. In calm air a channel still wanders."""
+    at_rest = end.values[: max(_FEWEST, int(end.offsets_s.searchsorted(rest_s)))]
+    is_only_noise = at_rest.std() <= 1.25 * _noise(at_rest)
+    return bool(_noise(at_rest) < _noise(in_flight) / 6 or (abs(end.level) <= end.band and is_only_noise))

@@ -224,6 +224,7 @@ class Log:
             else (0.0, 0.0),
             pauses_s=flights.pauses_between(spans_s or ()),
             unread_share=self._unread_share,
+            started_at=stored.started_at if (stored := self.contents.recording) else self.about.clock_zero,
             meanings={name: meaning for name, meaning in meanings.items() if meaning != Meaning()},
         )
         repairs = self.repairs(found.values(), ordinary=False)
@@ -338,12 +339,16 @@ class Log:
         """By the first of the profile's signs that says anything, and whether that is a flag or a state."""
         names = list(self._sources)
         for sign in self._profile.airborne:
-            for name in self._profile.matching(sign.names, names):
+            for name in (matching := self._profile.matching(sign.names, names)):
                 topic, field, _ = self._sources[name]  # as stamped: a state from before the log still holds
                 times_s = np.round(topic.times_s - self._start_s, 6)
                 modes = topic.fields.get(sign.armed_field or "")
+                values = topic.values(field)
+                if sign.are_motors:
+                    motors = (self._sources[motor][:2] for motor in matching)
+                    values = np.fmax.reduce([np.abs(topic.values(f)) for own, f in motors if own is topic])
                 own_sign = sign.in_unit(self.meaning(name).unit)
-                spans_s = flights_by_sign(own_sign, times_s, topic.values(field), self.duration_s, modes)
+                spans_s = flights_by_sign(own_sign, times_s, values, self.duration_s, modes)
                 if spans_s is not None:
                     return spans_s, sign.above is None
         return None, False

@@ -15,7 +15,7 @@ from flightsift.core.settings import Settings
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+|\d+")
 # The profiles of tables from one maker or tool. The first whose signature fits is used.
-_MAKERS = ("garmin", "dynon", "jpi", "dji", "blackbox", "radio", "mavlogdump")
+_MAKERS = ("garmin", "dynon", "jpi", "dji", "blackbox", "radio", "crazyflie", "mavlogdump")
 
 
 @lru_cache(maxsize=20_000)
@@ -62,6 +62,7 @@ class AirborneSign(Settings):
     above: float | None = None
     unit: str | None = None  # of `above`; by default the channel's own
     low_means_never: bool = False  # a live reading that is never above it means that the vehicle never flew
+    are_motors: bool = False  # it flies while any of these is not 0, and they stop at one step
     is_height: bool = False  # which may be above sea level, so that being above it throughout says nothing
 
     def in_unit(self, unit: str | None) -> "AirborneSign":

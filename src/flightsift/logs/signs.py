@@ -20,7 +20,9 @@ def flights_by_sign(
     """An empty list if it never flew, and None if this channel does not say. `modes` is the `armed_field`."""
     order = times_s.argsort(kind="stable")
     times_s, values = times_s[order], values[order]
-    if (level := sign.above) is None:
+    if sign.are_motors:
+        flying, landed = values > 0, values == 0
+    elif (level := sign.above) is None:
         flying, landed = np.isin(values, sign.flying), np.isin(values, sign.landed)
     else:
         flying, landed = values > level, (values <= level) & ~_failed(values, level)

@@ -16,6 +16,7 @@ _MAGIC = {
     MCAP_MAGIC: "ros",
     b"SQLite format 3\0": "ros",
     b"PAR1": "parquet",
+    **dict.fromkeys((b"\xbc\x01\x00", b"\xbc\x02\x00"), "crazyflie"),
     **dict.fromkeys((b"\x1f\x8b", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"), ARCHIVE),
     **{b"BZh%d1AY" % level: ARCHIVE for level in range(1, 10)},
 }

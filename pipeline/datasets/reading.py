@@ -1,0 +1,12 @@
+"""A fleet's logs are read as `flightsift train` reads them, with the usual choice of channels and flights."""
+
+from dataclasses import replace
+
+from flightsift.core.recording import Recording
+from flightsift.logs.reading import Source, open_log
+from flightsift.logs.topics import ReadOptions
+
+
+def read(source: Source, name: str, label: str, rate_hz: float | None = None) -> Recording:
+    log = open_log(source, name, ReadOptions(rate_hz=rate_hz))
+    return replace(log.recording(log.choose()), label=label)

@@ -1,0 +1,47 @@
+"""The protocol for other real fleets: the path that `flightsift train` and `scan` take, unchanged."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from flightsift.core.assessment import Assessment
+from flightsift.core.errors import UnassessableError
+from flightsift.core.recording import Recording
+from flightsift.detectors.common import fitting
+from flightsift.detectors.common.base import Detector
+from pipeline.config import Section
+from pipeline.prepared import Inputs
+from pipeline.protocols.base import DetectorType, Example, Protocol, Split
+
+
+class FleetProtocol(Protocol):
+    """Each data set fixes its own splits, which keep days or flights apart."""
+
+    kind = "fleets"
+    name = "field"
+
+    def examples(self, inputs: Inputs) -> list[Example]:
+        return [Example.stored_in(file) for file in inputs.files()]
+
+    def splits(self, recordings: Sequence[Recording], seed: int) -> list[Split]:
+        draws = self.description.splits
+        return [Split(str(n), split.train, split.test) for n, split in enumerate(draws[seed % len(draws)], 1)]
+
+    def input_for(self, example: Example, detector_type: DetectorType) -> Recording:
+        """Only a method that is marked for it gets the copy that says when its fault began."""
+        assert example.file is not None
+        timed = example.file.parent / "timed" / example.file.name
+        is_told = getattr(detector_type, "is_told_onsets", False) and timed.exists()
+        return Recording.load(timed if is_told else example.file)
+
+    def fit(
+        self, detector_type: DetectorType, recordings: Sequence[Recording], seed: int, settings: Section
+    ) -> Detector[Any]:
+        return fitting.fit(detector_type, recordings, seed, settings)
+
+    def assess(self, detector: Detector[Any], recording: Recording) -> Assessment:
+        from flightsift.integrity.verdict import review  # only `predict` depends on this
+
+        finding = review(detector, recording)
+        if finding.assessment is None:
+            raise UnassessableError(finding.reason or str(finding))
+        return finding.assessment

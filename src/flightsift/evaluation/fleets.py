@@ -1,0 +1,37 @@
+"""What counts on a fleet: the healthy logs that are flagged, beside the faults that are found and located."""
+
+from collections.abc import Sequence
+
+from flightsift.core.assessment import Alarm
+from flightsift.core.outcome import Outcome
+from flightsift.evaluation.field import FieldRules
+
+_WITHIN_S = 60.0  # of the onset
+_FIRST_SENSORS = 3
+
+
+def fleet_metrics(outcomes: Sequence[Outcome], rules: FieldRules) -> dict[str, float]:
+    """Where the faulty sensor is known, the first alarm after the onset may also locate the fault."""
+    healthy = [outcome for outcome in outcomes if not outcome.truth.faults]
+    faulty = [outcome for outcome in outcomes if outcome.truth.faults]
+    metrics: dict[str, float] = {
+        "healthy_logs": len(healthy),
+        "healthy_flagged": sum(bool(o.assessment and o.assessment.alarms) for o in healthy),
+        "faulty_logs": len(faulty),
+        "faults_found": sum(rules.judge(outcome).delay_s is not None for outcome in faulty),
+    }
+    if known := [outcome for outcome in faulty if outcome.truth.faults[0].sensors]:
+        ranks = [_rank(outcome, rules.early_s) for outcome in known]
+        metrics["faults_with_a_sensor"] = len(known)
+        metrics["faults_located"] = sum(rank is not None and rank < _FIRST_SENSORS for rank in ranks)
+        metrics["faults_named_first"] = ranks.count(0)
+    return metrics
+
+
+def _rank(outcome: Outcome, early_s: float) -> int | None:
+    """Of the faulty sensor in the first alarm after the onset, from 0. None if none came in time."""
+    fault = outcome.truth.faults[0]
+    alarms: Sequence[Alarm] = outcome.assessment.alarms if outcome.assessment else ()
+    timely = (alarm for alarm in alarms if -early_s <= alarm.raised_s - fault.start_s <= _WITHIN_S)
+    names = list(alarm.sensors) if (alarm := next(timely, None)) else []
+    return next((rank for rank, name in enumerate(names) if name in fault.sensors), None)
