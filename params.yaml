@@ -80,12 +80,13 @@ retraining:
 # A method's section holds its settings, its `search` space, and what changes under each protocol.
 # There, `tune: true` runs the search, and `sweep` lists values to try one at a time.
 sift:
-  false_alarms_per_hour: 2
+  false_alarm_share: 0.1
   # Each is scored with one seed: a part switched off, or a kind of fault left out of training.
   ablations:
     sift-no-onsets: {onset_signatures: false}
     sift-no-signatures: {signatures: false}
     sift-no-novelty: {novelty: false}
+    sift-no-changes: {changes: false}
     sift-no-residuals: {residuals: false}
   unseen: [engine, aileron, rudder, elevator]
   telemetry: # a step counts as a second

@@ -1,6 +1,6 @@
 """What a scan says about one log: for programs, and in a sentence."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import KW_ONLY, asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -228,8 +228,12 @@ def leading_sensors(alarm: Alarm) -> list[str]:
     return names
 
 
-def sensors_to_show(assessment: Assessment) -> dict[str, tuple[float, float]]:
+def sensors_to_show(assessment: Assessment, logged: Collection[str]) -> dict[str, tuple[float, float]]:
     """Those that the opening sentence names, then the next few: each with its weight at some time."""
+    return {name: entry for name, entry in _named_sensors(assessment).items() if name in logged}
+
+
+def _named_sensors(assessment: Assessment) -> dict[str, tuple[float, float]]:
     if not assessment.alarms:
         peak_s = float(assessment.times_s[assessment.step_scores.argmax()])
         return {name: (weight, peak_s) for name, weight in list(assessment.sensors.items())[:_FEWEST_SHOWN]}

@@ -3,6 +3,7 @@
 The cut is made here, so a detector still sees no time of a fault, only where a recording ends.
 """
 
+import math
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -50,3 +51,25 @@ def before_events(
     return replace(
         fleet, recordings=recordings, labels=labels, cut=len(untimed) < sum(r.faulty for r in recordings)
     )
+
+
+def with_fault_times(fleet: Fleet) -> Fleet:
+    """Each faulty log up to its `end_s`, and with its `start_s`. Training sees these times in no other way."""
+    timed = {
+        log: label for log, label in fleet.labels.items() if (label.start_s, label.end_s) != (None, None)
+    }
+    if not any(recording.faulty and recording.id in timed for recording in fleet.recordings):
+        raise FlightsiftError(
+            "to use the times of faults, give a faulty log a start_s or an end_s in the labels"
+        )
+    recordings = []
+    for recording in fleet.recordings:
+        if recording.faulty and (label := timed.get(recording.id)):
+            if label.start_s is not None and label.start_s >= recording.duration_s:
+                raise FlightsiftError(
+                    f"{label.where}: the fault starts at {label.start_s:g} s, but {recording.id} lasts "
+                    f"{recording.duration_s:.1f} s"
+                )
+            recording = replace(recording.between(0, label.end_s or math.inf), fault_start_s=label.start_s)
+        recordings.append(recording)
+    return replace(fleet, recordings=recordings)

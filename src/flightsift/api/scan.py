@@ -118,14 +118,19 @@ def _scan_log(
 def _scan_part(detector: Detector[Any], log: Log) -> tuple[Finding, Recording | None]:
     recording = None
     try:
-        recording = detector.matched(log.recording(detector.channels))
+        names, notes = detector.channels_among(log.names_for(detector.channels))
+        recording = log.recording(names)
+        recording = detector.matched(replace(recording, warnings=(*recording.warnings, *notes)))
         with single_threaded():  # so that a local scan gives the same scores as one on a cluster
             finding = review(detector, recording)
     except UnassessableError as error:
         return _unassessed(log.name, error, recording.warnings if recording else ()), None
     if finding.assessment is None:
         return finding, None
-    plotted = {name: _thinned(recording.channels[name]) for name in sensors_to_show(finding.assessment)}
+    plotted = {
+        name: _thinned(recording.channels[name])
+        for name in sensors_to_show(finding.assessment, recording.channels)
+    }
     return replace(finding, plotted_channels=plotted), recording
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from flightsift.api.events import before_events
+from flightsift.api.events import before_events, with_fault_times
 from flightsift.api.labels import Labels
 from flightsift.api.loading import Fleet, Reading, load_fleet
 from flightsift.api.sources import Logs
@@ -29,6 +29,7 @@ def train(
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     track: bool = False,
+    use_times: bool = False,
     channels: Sequence[str] = (),
     exclude: Sequence[str] = (),
     time_column: str | None = None,
@@ -55,6 +56,8 @@ def train(
         out: A folder to save the model as. Without it, the model is not saved.
         overwrite: Whether to replace a model that is already in `out`.
         track: Whether to record the run in MLflow: in ./mlflow.db, or at MLFLOW_TRACKING_URI.
+        use_times: Whether to use the labels' `start_s` and `end_s`. A faulty log is then cut where its fault
+            ends, and sift is told when it began.
         channels: Channels or topics to use instead of the usual choice. `*` and `?` are wildcards.
         exclude: Channels or topics to leave out, with the same wildcards.
         time_column: The name of a table's time column, if it is not found automatically.
@@ -78,6 +81,7 @@ def train(
     if out is not None:
         require_room(Path(out), overwrite)
     fleet = load_fleet(logs, labels, reading)
+    fleet = with_fault_times(fleet) if use_times else fleet
     return train_and_save(fleet, method, seed, settings, None if out is None else Path(out), overwrite, track)
 
 

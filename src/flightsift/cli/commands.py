@@ -102,6 +102,9 @@ def train_command(
     settings: options.Settings = None,
     tuned: options.Tuned = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the model that is there.")] = False,
+    use_times: Annotated[
+        bool, Option("--use-times", help="Learn from the labels' start_s and end_s too.")
+    ] = False,
     track: options.Track = True,
     channels: options.Channels = None,
     exclude: options.Exclude = None,
@@ -125,6 +128,7 @@ def train_command(
             settings=method_settings,
             out=out,
             overwrite=overwrite,
+            use_times=use_times,
             track=track,
             **options.reading(channels, exclude, time_column, time_unit, rate, vehicle, msg_folder),
         )

@@ -91,7 +91,7 @@ def table(rows: Sequence[Sequence[str]], right: Sequence[int] = ()) -> None:
 
 
 def describe_model(detector: "Detector[Any]", folder: Path, labelled: bool, setting: str = "--set") -> None:
-    from flightsift.detectors.common.fitting import whole_name
+    from flightsift.detectors.common.inputs import whole_name
 
     manifest = detector.manifest
     faulty = sum(label not in (None, "healthy") for label in manifest.trained_on.values())
@@ -103,7 +103,12 @@ def describe_model(detector: "Detector[Any]", folder: Path, labelled: bool, sett
     if accepted := manifest.settings.get("false_alarms_per_hour"):
         say(f"A score above {manifest.threshold:.4g} raises an alarm.")
         say(f"That aims at {accepted:.2g} false alarms an hour: a guess, unless the logs span hours.")
-        say(f"To change that, give false_alarms_per_hour to {setting}.")
+        say(f"{manifest.support} To change that, give false_alarms_per_hour to {setting}.".lstrip())
+    elif accepted := manifest.settings.get("false_alarm_share"):
+        say(f"A score above {manifest.threshold:.4g} raises an alarm.")
+        say(f"That aims at a false alarm in at most {100 * accepted:.2g}% of healthy logs.")
+        say(manifest.support)
+        say(f"To change the aim, give false_alarm_share to {setting}.")
     elif (share := detector.false_alarm_share) is None:
         say(f"The threshold is {manifest.threshold:.4g}. No flight was held out to measure false alarms.")
     else:

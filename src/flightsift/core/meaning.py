@@ -15,6 +15,7 @@ class Meaning(NamedTuple):
     title: str | None = None  # as "motor 2 output"
     unit: str | None = None  # of the values as they are, spelt as in `core.units` if it is known there
     number: int | None = None  # of the motor, cylinder or sensor, from 1
+    is_from_autopilot: bool = False  # from an autopilot's own log or link, and not from a table
     is_relayed: bool = False  # it came over a radio link, so a silence may be the link's
 
     @property
@@ -29,7 +30,8 @@ class Meaning(NamedTuple):
     @property
     def may_stand_still(self) -> bool:
         """For a whole flight, however lively in others: a height to hold, or a test that is not run."""
-        return self.is_of_the_estimator or self.role in ("path_setpoint", "yaw_setpoint")
+        is_computed = self.is_from_autopilot and (self.is_output or not self.is_measured)  # by no sensor
+        return is_computed or self.is_of_the_estimator or self.role in ("path_setpoint", "yaw_setpoint")
 
     @property
     def is_output(self) -> bool:

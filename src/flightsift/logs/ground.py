@@ -93,7 +93,7 @@ def _rest_s(ends: Sequence[_End], flight_ends_s: float) -> float:
 
 
 def _is_idle(end: _End, in_flight: Floats, rest_s: float) -> bool:
-    """Far quieter than in flight, or at zero with nothing but noise. In calm air a channel still wanders."""
+    """Far quieter than in flight, or at zero with nothing but noise. Rough air is loud, and calm air wanders."""
     at_rest = end.values[: max(_FEWEST, int(end.offsets_s.searchsorted(rest_s)))]
-    is_only_noise = at_rest.std() <= 1.25 * _noise(at_rest)
+    is_only_noise = at_rest.std() <= min(1.25 * _noise(at_rest), in_flight.std() / 4)
     return bool(_noise(at_rest) < _noise(in_flight) / 6 or (abs(end.level) <= end.band and is_only_noise))

@@ -256,7 +256,17 @@ class Log:
         return [f"dropped {counted(sum(strays.values()), 'sample')} stamped outside the flight{where}"]
 
     def matched(self, names: list[str]) -> dict[str, str]:
-        """This log's name for each. A model may know another name for it, or one with another unit."""
+        """This log's name for each of those."""
+        other_names = self._by_other_names(names)
+        found = match_names([name for name in names if name not in other_names], self._sources, self.name)
+        return {name: other_names.get(name) or found[name] for name in names}
+
+    def names_for(self, wanted: Sequence[str]) -> list[str]:
+        """Every channel, and those of `wanted` that this log has under another name."""
+        return [*self._sources, *self._by_other_names(wanted)]
+
+    def _by_other_names(self, names: Iterable[str]) -> dict[str, str]:
+        """A model may know a channel by another of its names, or by one with another unit in it."""
         other_names = {}
         for name in (name for name in names if name not in self._sources):
             stem, unit = split_unit(name)
@@ -268,8 +278,7 @@ class Log:
             )
             if (own := self.contents.aliases.get(name) or next(in_other_units, None)) in self._sources:
                 other_names[name] = str(own)
-        found = match_names([name for name in names if name not in other_names], self._sources, self.name)
-        return {name: other_names.get(name) or found[name] for name in names}
+        return other_names
 
     @property
     def flights_s(self) -> list[Span]:

@@ -70,7 +70,9 @@ class Meanings:
         groups = profile.groups(rule, stem if profile.by_words else name)
         role = _filled(rule.role, groups)
         number = int(groups["n"]) if "n" in groups else int(groups["i"]) + 1 if "i" in groups else None
-        meaning = Meaning(role, _title(role, number), unit or rule.unit, number, self._profile.is_relayed)
+        meaning = Meaning(
+            role, _title(role, number), unit or rule.unit, number, not profile.by_words, profile.is_relayed
+        )
         if role == "output":
             return outputs.explained(meaning, self._about(), int(groups.get("bank", 0)))
         return meaning

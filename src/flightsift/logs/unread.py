@@ -17,7 +17,10 @@ def unread_share(
 ) -> float:
     """The log lasts from `start_s` to `end_s` of its topics' clock. The flights count from `start_s`."""
     duration_s = end_s - start_s
-    busiest = max(contents.topics, key=lambda topic: topic.times_s.size * bool(topic.fields))
+    # Messages that are timed by their neighbours bunch up wherever those are few, and have lost nothing.
+    busiest = max(
+        contents.topics, key=lambda t: (bool(t.fields) and not t.has_borrowed_times, t.times_s.size)
+    )
     times_s = np.where(
         (busiest.times_s >= start_s) & (busiest.times_s <= end_s), busiest.times_s - start_s, np.nan
     )

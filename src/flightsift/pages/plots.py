@@ -20,7 +20,7 @@ def plot_data(assessment: Assessment, recording: Recording, healthy: Mapping[str
     longest_step_s = gaps.longest_step_s(gaps.usual_step_s(assessment.times_s))
     pauses_s = gaps.waits(assessment.times_s, assessment.times_s[-1], longest_step_s)
     sensors = []
-    for name in sensors_to_show(assessment):
+    for name in sensors_to_show(assessment, recording.channels):
         channel, usual = recording.channels[name], healthy[name]
         valid = np.isfinite(channel.values)
         band = None if usual.period else [usual.low, usual.high]

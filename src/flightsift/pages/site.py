@@ -71,7 +71,7 @@ class Site:
         if found and recording:
             drawing = {
                 "data": plot_data(found, recording, self._model.healthy),
-                "sensors": sensors_to_show(found),
+                "sensors": sensors_to_show(found, recording.channels),
                 "plotly": _plotly(),
             }
         self._write(self._file_of(finding.log), "flight.html", finding=finding, **drawing)

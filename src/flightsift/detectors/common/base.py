@@ -4,7 +4,7 @@ import copy
 import sys
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
@@ -18,7 +18,7 @@ from flightsift.core import monitoring
 from flightsift.core.alarms.intervals import find_alarms, rank_sensors
 from flightsift.core.alarms.smoothing import trailing_mean
 from flightsift.core.assessment import Assessment, Scores, joined
-from flightsift.core.errors import FlightsiftError, UnassessableError, counted, listing
+from flightsift.core.errors import FlightsiftError, UnassessableError, counted, listing, suggest
 from flightsift.core.files import digest, digest_of_values, library_digest
 from flightsift.core.progress import track
 from flightsift.core.recording import Recording
@@ -39,6 +39,9 @@ from flightsift.detectors.common.settings import DetectorSettings, ExplainedSett
 from flightsift.detectors.common.storage import Arrays, Manifest, read_model, write_model
 
 SettingsT = TypeVar("SettingsT", bound=DetectorSettings)
+
+_LEAST_KEPT_SHARE, _FEWEST_KEPT = 0.75, 3  # of a model's channels, for a method that can do without some
+_LESS_KEENLY = "so the others were assessed less keenly"
 
 
 class Detector(ABC, Generic[SettingsT]):
@@ -83,6 +86,9 @@ class Detector(ABC, Generic[SettingsT]):
     """False for a baseline that looks only at the clock."""
     warns_ahead: ClassVar[bool] = False
     """Whether an alarm warns of a fault to come."""
+    tolerates_missing_channels: ClassVar[bool] = False
+    """Whether `_score` can do without a few of its channels."""
+
     _most_refits: ClassVar[int | None] = None
     """Of those that find a threshold. A slow method holds out only so many parts of the healthy groups."""
     _has_validation_loss: ClassVar[bool] = False
@@ -109,6 +115,7 @@ class Detector(ABC, Generic[SettingsT]):
         self._curves: dict[str, list[float]] = {}
         self._validation: list[Recording] = []  # held out, for a validation loss while a fit is watched
         self._warnings: list[str] = []
+        self._support = ""
         self._start_s = 0.0
 
     def __repr__(self) -> str:
@@ -215,6 +222,7 @@ class Detector(ABC, Generic[SettingsT]):
             trained_on={flight.id: flight.label for flight in flights},
             curves=trained._curves,
             warnings=notes,
+            support=trained._support,
         )
         return self
 
@@ -242,8 +250,26 @@ class Detector(ABC, Generic[SettingsT]):
 
     def matched(self, recording: Recording) -> Recording:
         """The model's channels of `recording`, in its order and in the units that it learnt."""
-        learnt = {name: healthy.unit for name, healthy in self.manifest.healthy.items()}
-        return in_units(recording.select(self.channels), learnt)
+        names, notes = self.channels_among(recording.channels)
+        learnt = {name: self.manifest.healthy[name].unit for name in names}
+        if any(warning.endswith(_LESS_KEENLY) for warning in recording.warnings):  # its reader has said so
+            notes = []
+        return in_units(replace(recording.select(names), warnings=(*recording.warnings, *notes)), learnt)
+
+    def channels_among(self, present: Collection[str]) -> tuple[list[str], list[str]]:
+        """The channels to take from a log that has those `present`, and a warning if some are left out.
+
+        If it lacks too many, they are all named, so that taking them fails and says which are missing.
+        """
+        held = {name.casefold() for name in present}
+        kept = [name for name in self.channels if name.casefold() in held]
+        enough = max(_FEWEST_KEPT, _LEAST_KEPT_SHARE * len(self.channels))
+        if not self.tolerates_missing_channels or not enough <= len(kept) < len(self.channels):
+            return list(self.channels), []
+        taken = {name.casefold() for name in kept}
+        spare = [name for name in present if name.casefold() not in taken]
+        missing = (f"'{name}'{suggest(name, spare)}" for name in self.channels if name not in kept)
+        return kept, [f"it has no channel {listing(missing)}, {_LESS_KEENLY}"]
 
     def assess_flight(
         self, flight: Flight, *, hindsight: bool = False

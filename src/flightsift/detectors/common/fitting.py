@@ -1,6 +1,5 @@
 """Fitting a method to logs as they come: with settings that suit them, and without what would mislead."""
 
-import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -87,11 +86,6 @@ def _separated(flights: Sequence[Recording]) -> list[Recording]:
     return [replace(flight, group=flight.id) for flight in healthy] + [f for f in flights if f.faulty]
 
 
-def whole_name(name: str) -> str:
-    """The log that a model was trained on, if `name` is one of its flights or parts."""
-    return re.sub(r"( \(flight \d+\))?( \(part \d+\))?$", "", name, count=1)
-
-
 def _suited_settings(flights: Sequence[Recording], defaults: Any) -> dict[str, Any]:
     """The defaults are for autopilots. Slower logs get slower steps, and very short ones shorter spans."""
     rates_hz = [[rate for c in flight.channels.values() if (rate := c.rate_hz)] for flight in flights]
@@ -100,7 +94,6 @@ def _suited_settings(flights: Sequence[Recording], defaults: Any) -> dict[str, A
     rate_hz = min(getattr(defaults, "rate_hz", np.inf), float(f"{fastest_hz:.2g}"))
     usual_s = float(np.median([flight.duration_s for flight in flights]))
     smoothing_s = min(max(defaults.smoothing_s, 3 / rate_hz), usual_s / 4) if defaults.smoothing_s else 0.0
-    slowness = min(1, rate_hz)  # two alarms an hour would be one in 30 steps of a minute
     few = len({flight.group for flight in flights if not flight.faulty}) <= _FEW
     return {
         "rate_hz": rate_hz,
@@ -110,7 +103,6 @@ def _suited_settings(flights: Sequence[Recording], defaults: Any) -> dict[str, A
         "smoothing_s": smoothing_s,
         "warmup_s": smoothing_s,  # until then a score rests on a few steps, and is noisier than the rest
         "shortest_s": round(min(max(_SHORTEST_S, _SHORTEST_STEPS / rate_hz), usual_s / 2), 2),
-        "false_alarms_per_hour": float(f"{getattr(defaults, 'false_alarms_per_hour', 0) * slowness:.2g}"),
         "calibration_folds": _FEW if few else defaults.calibration_folds,
     }
 

@@ -1,6 +1,7 @@
 """What a method is shown of a recording: the flight, in the terms of the healthy training recordings."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -98,14 +99,22 @@ def in_flight(recording: Recording, skip_ground: bool) -> Flight:
 def training_flights(recording: Recording, skip_ground: bool) -> list[Recording]:
     """Every flight of a healthy log, hops aside.
 
-    A faulty log's label does not say in which flight the fault was. It is taken to be in the last, since a
-    fault usually ends the flying. The earlier ones are of unknown health, and are not used.
+    Unless its start is given, a log's fault is taken to be in the last flight, since a fault usually ends
+    the flying. The earlier ones are of unknown health, and are not used.
     """
     last = in_flight(recording, skip_ground).recording
+    if recording.faulty and recording.fault_start_s is not None:
+        begun = [f for f in flights_of(recording, skip_ground) if f.start_s <= recording.fault_start_s]
+        last = begun[-1].recording if begun else last
     if recording.faulty:
         return [replace(last, id=recording.id)]
     flights = [flight.recording for flight in flights_of(recording, skip_ground)]
     return [flight for flight in flights if flight.duration_s >= min(_HOP_S, last.duration_s)]
+
+
+def whole_name(name: str) -> str:
+    """The log that a model was trained on, if `name` is one of its flights or parts."""
+    return re.sub(r"( \(flight \d+\))?( \(part \d+\))?$", "", name, count=1)
 
 
 def learn_healthy(flights: Sequence[Recording], method_rate_hz: float) -> dict[str, Healthy]:
@@ -237,7 +246,8 @@ class Inputs:
     def present(self, flight: Recording) -> Recording:
         """The model's channels, then the vibration of the fast ones. Its warnings are those found here."""
         channels, vibrations, too_slow, moved = {}, {}, [], []
-        for (name, healthy), own in zip(self.healthy.items(), flight.channels.values(), strict=True):
+        for name, own in flight.channels.items():
+            healthy = self.healthy[name]
             channels[name] = own if own.period == healthy.period else replace(own, period=healthy.period)
             if healthy.constant and healthy.differs(own.values[np.isfinite(own.values)]).any():
                 moved.append(f"'{name}'")
@@ -262,7 +272,8 @@ class Inputs:
     def frozen(self, flight: Recording) -> dict[str, tuple[float, float]]:
         """From when to when each channel stood still for far longer than in any healthy flight."""
         spans, duration_s = {}, flight.duration_s
-        for (name, healthy), own in zip(self.healthy.items(), flight.channels.values(), strict=True):
+        for name, own in flight.channels.items():
+            healthy = self.healthy[name]
             changes_s = _changes_s(own, duration_s)
             start_s, end_s = changes_s[np.diff(changes_s).argmax() :][:2].tolist()
             if not healthy.constant and end_s - start_s > max(_FROZEN * healthy.still_s, _FROZEN_S):

@@ -14,6 +14,12 @@ _MIN_TAIL_PEAKS = 5
 _FLIGHT_CAP_FACTOR = 1.5  # a flight may give the tail this many times its share by duration
 _RANK_OFFSET = 0.6  # the plotting position of the highest peak
 
+# Tuned on ALFA, the wing and the Cessnas.
+_PRIOR_GUMBEL_SCALE = 0.12
+_PRIOR_LOGS = 30  # it weighs as much as so many logs
+_MIN_LOG_PEAK = 0.1
+_GUMBEL_MAD = 0.767  # the median absolute deviation of a Gumbel distribution of scale 1
+
 
 class Peaks(NamedTuple):
     """Heights of peaks, the highest first. Each peak would be one alarm."""
@@ -61,3 +67,17 @@ def find_threshold(peaks: Peaks, expected_alarms: float, min_scale: float) -> tu
     if expected_alarms > _MAX_TAIL_PEAKS / 2:  # enough to count, so there is no need to extrapolate
         return float(peaks.uncapped[min(int(expected_alarms), peaks.uncapped.size - 1)]), scale
     return float(location - scale * np.log(expected_alarms)), scale
+
+
+def threshold_by_log(peaks: Floats, expected_alarms: float) -> tuple[float, float]:
+    """For a test that is already in deviations of the flight itself. `peaks` has the highest score of each log.
+
+    Their logarithms are taken to have a Gumbel distribution, whose scale is much the same on every aircraft.
+    So that scale leans on a prior, and one odd log among few moves neither it nor the threshold.
+    Returns the threshold that `expected_alarms` of the logs should exceed, and that scale.
+    """
+    logs = np.log(peaks.clip(min=_MIN_LOG_PEAK))
+    median = float(np.median(logs))
+    measured = float(np.median(np.abs(logs - median))) / _GUMBEL_MAD
+    scale = (peaks.size * measured + _PRIOR_LOGS * _PRIOR_GUMBEL_SCALE) / (peaks.size + _PRIOR_LOGS)
+    return math.exp(median - scale * math.log(expected_alarms / peaks.size / math.log(2))), scale

@@ -7,11 +7,13 @@ import numpy as np
 
 from flightsift.core.alignment import Grid, is_late, timing
 from flightsift.core.assessment import Scores
+from flightsift.core.meaning import Meaning
 from flightsift.core.recording import Recording
 from flightsift.detectors.common.base import Detector
 from flightsift.detectors.common.explanation import learn_symptoms
 from flightsift.detectors.common.inputs import LONE_FLIGHT
 from flightsift.detectors.common.storage import Arrays
+from flightsift.detectors.sift.days import days_of, support
 from flightsift.detectors.sift.evidence import LOOKBACK_S, Explainer, explanation_grid
 from flightsift.detectors.sift.model import Model, ScoredSteps, Scorer
 from flightsift.detectors.sift.normalisation import Steps
@@ -26,6 +28,7 @@ _EVIDENCE_BLOCK_S = 240.0  # evidence is found for this much of a log at a time
 class Sift(Detector[SiftSettings]):
     name = "sift"
     settings_type = SiftSettings
+    tolerates_missing_channels = True
     search_space = {"false_alarms_per_hour": {"low": 0.1, "high": 10, "log": True}}
 
     @property
@@ -33,17 +36,27 @@ class Sift(Detector[SiftSettings]):
         return self.settings.labels
 
     def _fit(self, recordings: Sequence[Recording]) -> Arrays:
-        flights = [
-            Flight(r.id, self._steps(r)[0], r.label if r.faulty else None, fold)
-            for r, fold in zip(recordings, self._assign_folds(recordings), strict=True)
+        days = days_of(recordings)
+        healthy_days = len({day for r, day in zip(recordings, days, strict=True) if day and not r.faulty})
+        # With healthy flights from one day alone, that day cannot be held out.
+        groups = [
+            day if day and healthy_days > 1 else r.group for r, day in zip(recordings, days, strict=True)
         ]
+        flights = []
+        for recording, fold in zip(recordings, self._assign_folds(recordings, groups), strict=True):
+            steps, grid = self._steps(recording)
+            flights.append(Flight(recording.id, steps, recording.label if recording.faulty else None, fold))
+            if recording.faulty and recording.fault_start_s is not None:
+                flights[-1].known_onset_s = recording.fault_start_s - grid.times_s[0]
         if len({flight.fold for flight in flights if not flight.fault}) < 2:
             flights = self._split_lone_group(flights)
         elif sum(not flight.fault for flight in flights) == 2:
             self._warnings.append("two healthy flights are too few to tell a subtle fault by: add a third")
-        data = TrainingSet(flights, list(self._healthy.values()), self.settings)
-        model, notes = train_model(data)
+        data = TrainingSet(flights, list(self._healthy.values()), self.settings, healthy_days)
+        meanings = {name: recordings[0].meanings.get(name, Meaning()) for name in self._healthy}
+        model, notes = train_model(data, meanings)
         self._warnings += notes
+        self._support = support(data.clean_logs, healthy_days, self.settings)
         fault_free = [
             explanation_grid(
                 f.steps.values[: f.clean_end * data.stride], self._healthy, self.settings.rate_hz
@@ -63,6 +76,7 @@ class Sift(Detector[SiftSettings]):
         for rows in self._blocks_to_explain(scores):
             first = max(rows.start - round(LOOKBACK_S * self.settings.effective_rate_hz), 0)
             evidence[rows] = explainer.evidence(scored, rows, steps.values[first : rows.stop])
+        evidence[:, [name not in recording.channels for name in self._channels]] = 0
         return replace(scores, evidence=evidence, warnings=grid.warnings)
 
     def _blocks_to_explain(self, scores: Scores) -> list[slice]:
@@ -78,21 +92,33 @@ class Sift(Detector[SiftSettings]):
         timings = [timing(channel, grid.times_s) for channel in recording.channels.values()]
         ages_s, intervals_s = (np.column_stack(columns) for columns in zip(*timings, strict=True))
         held = is_late(ages_s, intervals_s)
+        steps = Steps(grid.values, held, ages_s)
+        if len(recording.channels) < len(self._channels):
+            steps = self._with_missing(steps, [name in recording.channels for name in self._channels])
         # Vibrations follow the logged channels. One that could not be measured is given as the usual one.
         vibrations = slice(len(self._healthy), None)
         usual = [channel.vibration.usual for channel in self._healthy.values() if channel.vibration]
-        held[:, vibrations] |= grid.values[:, vibrations] == usual
-        return Steps(grid.values, held, ages_s), grid
+        steps.held[:, vibrations] |= steps.values[:, vibrations] == usual
+        return steps, grid
 
-    def _assign_folds(self, recordings: Sequence[Recording]) -> list[int]:
+    def _with_missing(self, steps: Steps, is_present: list[bool]) -> Steps:
+        """A missing channel stands at its mean and is always overdue, so what rests on it counts for less."""
+        centre = Model.from_arrays(self._arrays).channel_statistics.centre
+        values = np.tile(centre, (len(steps.values), 1))
+        whole = Steps(values, np.ones(values.shape, bool), np.zeros_like(values))
+        for filled, given in zip(whole, steps, strict=True):
+            filled[:, is_present] = given
+        return whole
+
+    def _assign_folds(self, recordings: Sequence[Recording], groups: Sequence[str]) -> list[int]:
         """Folds by group, stratified by label. A group with any healthy flight counts as healthy."""
         strata: dict[str, str] = {}
-        for recording in recordings:
+        for recording, group in zip(recordings, groups, strict=True):
             label = str(recording.label) if recording.faulty else ""
-            strata[recording.group] = min(strata.get(recording.group, label), label)
+            strata[group] = min(strata.get(group, label), label)
         shuffled = np.random.default_rng(self.seed).permutation(sorted(strata)).tolist()
         position = {group: number for number, group in enumerate(sorted(shuffled, key=strata.__getitem__))}
-        return [position[recording.group] % self.settings.calibration_folds for recording in recordings]
+        return [position[group] % self.settings.calibration_folds for group in groups]
 
     def _split_lone_group(self, flights: list[Flight]) -> list[Flight]:
         """Spread one group of healthy flights, or the parts of one flight, over the folds."""

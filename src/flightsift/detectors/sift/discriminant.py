@@ -13,7 +13,7 @@ Floats32 = NDArray[np.float32]
 
 # Tuned on ALFA.
 _RIDGE = 0.5
-_MIN_FEATURES = 4  # a discriminant from n logs uses n³ / _FEATURE_COUNT_DIVISOR features, within these bounds
+MIN_FEATURES = 4  # a discriminant from n logs uses n³ / _FEATURE_COUNT_DIVISOR features, within these bounds
 _MAX_FEATURES = 200
 _FEATURE_COUNT_DIVISOR = 25
 _BETWEEN_LOG_VARIANCE_FLOOR = 0.5  # in ranking the features
@@ -35,14 +35,16 @@ class Background(NamedTuple):
         return cls(rows, rows.mean(axis=0))
 
 
-def fit_discriminant(faulty_logs: Sequence[Floats32], background: Background) -> Floats32:
+def fit_discriminant(
+    faulty_logs: Sequence[Floats32], background: Background, fewest: int = MIN_FEATURES
+) -> Floats32:
     """Weights, and last an offset, that give the background a mean of 0 and a standard deviation of 1.
 
     It selects the features on which the logs agree, and the more logs there are, the more features.
     """
     log_means = np.array([rows.mean(axis=0) for rows in faulty_logs]) - background.mean
     shift = log_means.mean(axis=0)
-    count = int(np.clip(len(faulty_logs) ** 3 / _FEATURE_COUNT_DIVISOR, _MIN_FEATURES, _MAX_FEATURES))
+    count = int(np.clip(len(faulty_logs) ** 3 / _FEATURE_COUNT_DIVISOR, fewest, _MAX_FEATURES))
     between_logs = np.sqrt(_BETWEEN_LOG_VARIANCE_FLOOR + log_means.var(axis=0))
     selected = np.argsort(-np.abs(shift) / between_logs, kind="stable")[:count]
     centred = background.rows[:, selected] - background.mean[selected]

@@ -19,6 +19,9 @@ LOOKBACK_S = 60.0  # of the flight before a step, which explaining that step nee
 # Tuned on ALFA.
 _RESIDUAL_EXPONENT = 0.3  # small, because the shared explanation is the better guide to a faulty sensor
 _DISCRIMINANT_WEIGHT = 0.5  # of a discriminant's evidence, where the rest has weight 1
+# Tuned on CrazyPAD.
+_BALANCE_WEIGHT = 1.0  # of a part whose share is at the threshold
+_RELIEVED_WEIGHT = 0.7
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,12 @@ class Explainer:
         ]
         from_residuals = _shares(shared * scored.channel_residuals[rows] ** _RESIDUAL_EXPONENT)
         from_discriminant = _shares(scored.contributions[rows] ** 2)
-        return np.asarray(from_residuals + _DISCRIMINANT_WEIGHT * from_discriminant)
+        # A weak motor works harder, and the others then work less, so a share that is too large counts for more.
+        imbalance = scored.imbalance[rows]
+        from_balance = (np.abs(imbalance) * np.where(imbalance > 0, 1, _RELIEVED_WEIGHT)).clip(max=2) ** 4
+        return np.asarray(
+            from_residuals + _DISCRIMINANT_WEIGHT * from_discriminant + _BALANCE_WEIGHT * from_balance
+        )
 
 
 def explanation_grid(values: Floats, healthy: Mapping[str, Healthy], rate_hz: float) -> Grid:

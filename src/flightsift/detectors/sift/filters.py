@@ -3,7 +3,11 @@
 Each has a short cut for a block of one row, where the count of NumPy calls is all that takes time.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from flightsift.core.recording import Floats
 
@@ -89,3 +93,28 @@ class StepsSince:
         counts = step - np.maximum.accumulate(np.where(events, step, -self._count))
         self._count = counts[-1:]
         return np.asarray(counts)
+
+
+class Sampler:
+    """Runs a slow computation on every `stride`-th row from row `first` on, and holds its results between.
+
+    Before that row, the results are `width` zeros.
+    """
+
+    def __init__(self, stride: float, first: float, width: int) -> None:
+        self.stride = max(1, round(stride))
+        self._until_next = round(first)
+        self._latest: Floats = np.zeros((1, width))
+
+    def __call__(self, rows: NDArray[Any], compute: Callable[[NDArray[Any]], Floats]) -> Floats:
+        first = self._until_next
+        if first >= len(rows):
+            self._until_next -= len(rows)
+            return self._latest if len(rows) == 1 else self._latest.repeat(len(rows), axis=0)
+        self._until_next = (first - len(rows)) % self.stride
+        results = compute(rows[first :: self.stride])
+        if len(rows) > 1:
+            repeats = np.append(first, np.full(len(results), self.stride))
+            results = np.concatenate([self._latest, results]).repeat(repeats, axis=0)[: len(rows)]
+        self._latest = results[-1:]
+        return results

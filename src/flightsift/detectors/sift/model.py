@@ -1,6 +1,6 @@
 """A trained model, and the one scorer that serves both whole logs and live streams."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from flightsift.core.assessment import Scores
 from flightsift.core.recording import Floats
 from flightsift.detectors.common.storage import Arrays, taken_from
-from flightsift.detectors.sift.decision import DecisionRule, score_of
-from flightsift.detectors.sift.features import ResidualFeatures
+from flightsift.detectors.sift.decision import DecisionRule, by_severity, score_of
+from flightsift.detectors.sift.discriminant import Floats32, discriminant_scores
+from flightsift.detectors.sift.features import FEATURE_NAMES, ResidualFeatures
 from flightsift.detectors.sift.filters import ExponentialMovingAverage, StepsSince
 from flightsift.detectors.sift.normalisation import ChannelStatistics, Steps
 from flightsift.detectors.sift.novelty import (
@@ -19,9 +20,17 @@ from flightsift.detectors.sift.novelty import (
     FeatureScale,
     NoveltyStatistics,
     RunningPeakNormaliser,
+    compress,
 )
 from flightsift.detectors.sift.regression import Regressions
+from flightsift.detectors.sift.relative import (
+    CHANGE_TESTS,
+    ChangeStatistics,
+    PastNormaliser,
+    allow_for_the_day,
+)
 from flightsift.detectors.sift.settings import SiftSettings
+from flightsift.detectors.sift.steady import BALANCE, STEADY_TESTS, SteadyModel, SteadyStatistics
 
 # The key of each field in a saved model. Fields may be renamed, but these keys must never change.
 _STORED_KEYS: dict[type, dict[str, str]] = {
@@ -33,6 +42,7 @@ _STORED_KEYS: dict[type, dict[str, str]] = {
         "fresh_age_s": "units.fresh_s",
         "speed": "units.speed",
         "varies": "units.lively",
+        "changed_sigmas": "units.changed_sigmas",
     },
     Regressions: {
         "centre": "relations.centre",
@@ -49,11 +59,22 @@ _STORED_KEYS: dict[type, dict[str, str]] = {
         "baseline": "judge.calm",
         "discount_above": "judge.unrest",
         "max_novelty": "judge.reach",
+        "relative_weights": "judge.relative_weights",
+    },
+    SteadyModel: {
+        "parts": "steady.parts",
+        "pooling": "steady.pooling",
+        "zero": "steady.zero",
+        "level": "steady.level",
+        "usual": "steady.usual",
+        "deviation": "steady.deviation",
     },
 }
 _FAULT_PREFIX = "fault."  # then the fault's name; the array lists its discriminants
 
 _CHANNEL_RESIDUAL_SPAN_S = 2.0  # of the moving average that helps to name sensors. Tuned on ALFA.
+# A wild channel spoils the residuals of all, so whether a channel is disturbed goes by its own signal.
+_OWN_FEATURES = [FEATURE_NAMES.index(name) for name in ("signal_mean_1.5s", "signal_jump_0.5s")]
 # Labels that say that there is a fault, but not which.
 _GENERIC_LABELS = {
     "1",
@@ -74,13 +95,16 @@ class Model(NamedTuple):
     regressions: Regressions
     feature_scale: FeatureScale
     rule: DecisionRule
-    faults: list[str]  # the label of each discriminant
+    faults: list[str]  # the label of each discriminant, the relative ones last
+    steady: SteadyModel | None  # None in a model of the first release, which has no tests of change either
 
     def to_arrays(self) -> Arrays:
         arrays = {
             _FAULT_PREFIX + fault: np.flatnonzero(np.equal(self.faults, fault)) for fault in self.faults
         }
-        for part in (self.channel_statistics, self.regressions, self.feature_scale, self.rule):
+        for part in filter(
+            None, (self.channel_statistics, self.regressions, self.feature_scale, self.rule, self.steady)
+        ):
             keys = _STORED_KEYS[type(part)]
             arrays |= {keys[field]: values for field, values in part._asdict().items()}
         return arrays
@@ -88,12 +112,15 @@ class Model(NamedTuple):
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> "Model":
         def load(kind: type) -> Any:
-            return kind(**{field: arrays[key] for field, key in _STORED_KEYS[kind].items()})
+            return kind(**{field: arrays[key] for field, key in _STORED_KEYS[kind].items() if key in arrays})
 
         by_fault = taken_from(dict(arrays), _FAULT_PREFIX)
         by_index = {int(index): fault for fault, indices in by_fault.items() for index in indices}
         faults = [by_index[index] for index in sorted(by_index)]
-        return cls(load(ChannelStatistics), load(Regressions), load(FeatureScale), load(DecisionRule), faults)
+        steady = load(SteadyModel) if _STORED_KEYS[SteadyModel]["parts"] in arrays else None
+        return cls(
+            load(ChannelStatistics), load(Regressions), load(FeatureScale), load(DecisionRule), faults, steady
+        )
 
 
 class ScoredSteps(NamedTuple):
@@ -101,7 +128,8 @@ class ScoredSteps(NamedTuple):
 
     scores: Floats  # (steps,)
     channel_residuals: Floats  # (steps, channels): the sum of each channel's squared residuals
-    contributions: Floats  # (steps, channels): to the leading discriminant, where that raises an alarm
+    contributions: Floats  # (steps, channels): to the leading discriminant or test of change, in an alarm
+    imbalance: Floats  # (steps, channels): how far a motor's or a cylinder's share is off, over the threshold
     steps_since_onset: Floats  # (steps,): since the leading test was last at its baseline
     fault_margins: Floats  # (steps, discriminants): above 0 where one would raise an alarm and name its fault
 
@@ -129,6 +157,9 @@ class Scorer:
         self._features = ResidualFeatures(model.channel_statistics, model.regressions, rate_hz)
         self._adapt = RunningPeakNormaliser(rate_hz) if settings.adapt else None
         self._novelty = NoveltyStatistics(model.feature_scale, rate_hz)
+        self._past = PastNormaliser(model.feature_scale, rate_hz)
+        self._change = ChangeStatistics(rate_hz)
+        self._steady = model.steady and SteadyStatistics(model.steady, model.channel_statistics, rate_hz)
         self._since_baseline = StepsSince()
         self._mean_residuals = ExponentialMovingAverage(_CHANNEL_RESIDUAL_SPAN_S * rate_hz)
 
@@ -139,19 +170,67 @@ class Scorer:
         squared_residuals = self._scale.squared_residuals(features)
         if self._adapt:
             squared_residuals = self._adapt(squared_residuals)
-        compressed = self._scale.compressed(features) if rule.weights.size else None
-        statistics = rule.statistics(self._novelty(squared_residuals), compressed)  # (steps, tests)
+        by_feature = squared_residuals.reshape(rows, -1, channels)
+
+        novelty = self._novelty(squared_residuals)
+        if self._steady:
+            relative, unlikeness = self._past(features)
+            novelty = novelty if self._adapt else allow_for_the_day(novelty, unlikeness)
+        tests = [novelty]
+        discriminants = []  # the input and the weights of each kind that the model has
+        if rule.weights.size:
+            discriminants.append((compressed := self._scale.compressed(features), rule.weights))
+            tests.append(rule.discriminants(novelty, compressed))
+        changes, imbalance = None, np.zeros((rows, channels))
+        if self._steady:
+            if rule.relative_weights.size:
+                discriminants.append((compressed := compress(relative), rule.relative_weights))
+                tests.append(discriminant_scores(compressed, rule.relative_weights))
+            changes = self._change(relative, unlikeness)
+            steady, imbalance = self._steady(steps)
+            imbalance /= rule.threshold[BALANCE - STEADY_TESTS]
+            tests += [changes.max(axis=2), steady]
+        statistics = np.concatenate(tests, axis=1)  # (steps, tests)
         margins = rule.margins(statistics)
         leading_test = margins.argmax(axis=1)
         scores = score_of(margins)
 
-        channel_residuals = squared_residuals.reshape(rows, -1, channels).sum(axis=1)
-        channel_residuals = channel_residuals + self._mean_residuals(channel_residuals)[0]
         contributions = np.zeros((rows, channels))
-        if compressed is not None and (matched := (leading_test >= NOVELTY_TESTS) & (scores > 1)).any():
-            terms = compressed[matched] * rule.weights[:-1, leading_test[matched] - NOVELTY_TESTS].T
-            contributions[matched] = terms.reshape(len(terms), -1, channels).sum(axis=1).clip(min=0)
+        if (alarmed := scores > 1).any():
+            contributions = _contributions(
+                np.where(alarmed, leading_test, 0), discriminants, changes, channels
+            )
+            if self._steady:
+                disturbance = by_feature[:, _OWN_FEATURES].max(axis=1)
+                scores = by_severity(scores, np.minimum(disturbance, 1).mean(axis=1))
+        channel_residuals = by_feature.sum(axis=1)
+        channel_residuals = channel_residuals + self._mean_residuals(channel_residuals)[0]
         steps_since_onset = self._since_baseline(statistics <= rule.baseline)[np.arange(rows), leading_test]
         familiar = statistics[:, INSTANT, None] <= rule.max_novelty
-        fault_margins = np.where(familiar, margins[:, NOVELTY_TESTS:], -1)
-        return ScoredSteps(scores, channel_residuals, contributions, steps_since_onset, fault_margins)
+        fault_margins = np.where(
+            familiar, margins[:, NOVELTY_TESTS : NOVELTY_TESTS + rule.max_novelty.size], -1
+        )
+        return ScoredSteps(
+            scores, channel_residuals, contributions, imbalance, steps_since_onset, fault_margins
+        )
+
+
+def _contributions(
+    tests: NDArray[np.intp],
+    discriminants: Sequence[tuple[Floats32, Floats]],
+    changes: Floats | None,
+    channels: int,
+) -> Floats:
+    """(steps, channels): each channel's part in that step's test, if it is a discriminant or a test of change."""
+    contributions, first = np.zeros((tests.size, channels)), NOVELTY_TESTS
+    for inputs, weights in discriminants:
+        rows = (tests >= first) & (tests < first + weights.shape[1])
+        terms = inputs[rows] * weights[:-1, tests[rows] - first].T
+        contributions[rows] = (
+            terms.reshape(len(terms), inputs.shape[1] // channels, channels).sum(axis=1).clip(min=0)
+        )
+        first += weights.shape[1]
+    if changes is not None:
+        rows = (tests >= first) & (tests < first + CHANGE_TESTS)
+        contributions[rows] = changes[rows, tests[rows] - first] ** 2
+    return contributions

@@ -11,7 +11,7 @@ from flightsift.detectors.common.inputs import Healthy
 from flightsift.detectors.sift.filters import Delay, ExponentialMovingAverage, StepsSince
 
 # Tuned on ALFA.
-CHANGED_CONSTANT_SIGMAS = 20.0  # what any change counts as, in a channel that was constant in training
+CHANGED_CONSTANT_SIGMAS = 20.0  # what any change in a constant counts as, where it counts among the features
 _CHANGE_SPAN_S = 0.5  # over which an angle's turn, a channel's speed and its staleness are measured
 _GAP_RECOVERY_S = 4.0  # after a gap, a channel's uncertainty falls to 0 in this time
 _LINEAR_SIGMAS = 4.0  # larger values are compressed by a logarithm,
@@ -51,6 +51,8 @@ class ChannelStatistics(NamedTuple):
     fresh_age_s: Floats  # readings were seldom older in training
     speed: Floats  # in standard deviations a second: how fast an older reading goes wrong
     varies: Floats  # 0 for a channel that stands still through most flights, and so may do so for any time
+    # What a change in a constant counts as. It is 0 in a model that has a test of its own for that.
+    changed_sigmas: Floats = np.array(CHANGED_CONSTANT_SIGMAS)
 
     @classmethod
     def fit(
@@ -77,7 +79,8 @@ class ChannelStatistics(NamedTuple):
         speed = np.abs(winsorised - Delay(lag)(winsorised)).mean(axis=0) / scale / (lag / rate_hz)
         moved = np.mean([(f.values != f.values[:1]).any(axis=0) for f in flights if len(f.values)], axis=0)
         centre = np.where(np.isinf(tolerance), winsorised.mean(axis=0), centre)
-        return cls(centre, scale, period, tolerance, fresh_age_s, speed, 1.0 * (moved >= _MIN_VARYING_SHARE))
+        varies = 1.0 * (moved >= _MIN_VARYING_SHARE)
+        return cls(centre, scale, period, tolerance, fresh_age_s, speed, varies)
 
 
 class Normaliser:
@@ -116,7 +119,7 @@ class Normaliser:
             signals[large] = np.copysign(_LINEAR_SIGMAS, signals[large]) * compressed
         if (constants := self._constants).size:  # they have no standard deviation
             changed = np.abs(centred[:, constants]) > statistics.tolerance[constants]
-            signals[:, constants] = CHANGED_CONSTANT_SIGMAS * changed
+            signals[:, constants] = statistics.changed_sigmas * changed
         after_gap = np.maximum(1 - self._since_held(steps.held) / self._recovery_steps, 0) ** 2
         staleness = (np.maximum(steps.ages_s - statistics.fresh_age_s, 0) * statistics.speed) ** 2
         return signals, np.maximum(after_gap, np.minimum(staleness + self._mean_staleness(staleness)[0], 1))

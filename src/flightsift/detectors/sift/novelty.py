@@ -49,20 +49,25 @@ class FeatureScale(NamedTuple):
         return cls(mean, deviation, np.maximum(extreme, _MIN_EXTREME_SIGMAS * deviation) + _EXTREME_FLOOR)
 
     def compressed(self, features: Floats | Floats32) -> Floats32:
-        """The discriminants' input: standardised, compressed by asinh, and divided by each step's power.
-
-        A violent event moves every feature, and without that division would match every discriminant.
-        """
-        halved = ((features - self.mean) / (2 * self.deviation)).astype(np.float32, copy=False)
-        sizes = np.log(np.abs(halved) + np.sqrt(halved * halved + 1))  # asinh, several times as fast
-        power = np.einsum("ij,ij->i", sizes, sizes)[:, None] / sizes.shape[1]
-        return np.asarray(np.copysign(sizes / np.sqrt(_POWER_FLOOR + _POWER_WEIGHT * power), halved))
+        """The input of the discriminants that compare a flight with those of training."""
+        return compress((features - self.mean) / self.deviation)
 
     def squared_residuals(self, features: Floats | Floats32) -> Floats:
         """Each feature's squared distance from its mean, normalised so that 1 is its extreme in training."""
         normalised = features - self.mean
         normalised /= self.extreme
         return np.asarray(np.square(normalised, out=normalised))
+
+
+def compress(standardised: Floats | Floats32) -> Floats32:
+    """Compressed by asinh, and divided by each step's power.
+
+    A violent event moves every feature, and without that division would match every discriminant.
+    """
+    halved = (standardised / 2).astype(np.float32, copy=False)
+    sizes = np.log(np.abs(halved) + np.sqrt(halved * halved + 1))  # asinh, several times as fast
+    power = np.einsum("ij,ij->i", sizes, sizes)[:, None] / sizes.shape[1]
+    return np.asarray(np.copysign(sizes / np.sqrt(_POWER_FLOOR + _POWER_WEIGHT * power), halved))
 
 
 class RunningPeakNormaliser:

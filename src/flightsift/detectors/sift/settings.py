@@ -1,4 +1,4 @@
-"""sift's settings. The first two are for users; the switches are for ablations."""
+"""sift's settings. The first three are for users; the switches are for ablations."""
 
 from pydantic import Field
 
@@ -8,7 +8,10 @@ _MIN_EFFECTIVE_RATE_HZ = 10
 
 
 class SiftSettings(GridSettings):
-    false_alarms_per_hour: float = Field(2, gt=0, le=60, description="Of fault-free flight")
+    false_alarm_share: float = Field(0.1, gt=0, le=0.5, description="Of healthy logs, at most")
+    false_alarms_per_hour: float | None = Field(
+        None, gt=0, le=60, description="Of fault-free flight. If it is set, it takes the place of that share"
+    )
 
     adapt: bool = Field(False, description="Get used to what lasts, for telemetry that runs on for months")
 
@@ -18,6 +21,8 @@ class SiftSettings(GridSettings):
     novelty: bool = Field(True, description="Raise alarms for residuals beyond those of training")
     signatures: bool = Field(True, description="Learn each labelled fault, which must last to its log's end")
     onset_signatures: bool = Field(True, description="Also learn how it begins")
+    changes: bool = Field(True, description="Compare each flight with its own past")
+    steady: bool = Field(True, description="Compare the flight's means with those of the healthy flights")
     residuals: bool = Field(True, description="Score what the other channels leave unexplained")
 
     threshold: float | None = Field(1, description="Scores are scaled so that 1 gives the accepted alarms")

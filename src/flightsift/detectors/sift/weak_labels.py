@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from flightsift.core.recording import Floats
 from flightsift.detectors.sift.discriminant import (
+    MIN_FEATURES,
     Background,
     Floats32,
     change_point,
@@ -31,6 +32,9 @@ _GUARD_S = 5.0  # left out before an estimated onset, since that may be late
 _MIN_ONSET_LOGS = 8  # for a discriminant of the fault's first moments
 _ONSET_WINDOW_S = 1.6  # the length of those moments
 _ONSET_ROUNDS = 5
+# Tuned on the wing.
+_RELATIVE_WINDOW_S = 8.0  # of a fault, before the flight's past has taken it in
+_MIN_RELATIVE_FEATURES = 20
 _ONSET_SEARCH_S = 2  # they are sought up to this long after the estimated onset,
 _ONSET_PEAK_SHARE = 0.6  # and begin where the score first reaches this share of its peak
 
@@ -40,7 +44,7 @@ _Backgrounds = Mapping[int | None, Background]  # by the fold that is held out; 
 class HeldOutTest(NamedTuple):
     """One test statistic, with its value on each training flight from a fit without that flight's fold."""
 
-    kind: Literal["novelty", "sustained", "onset"]
+    kind: Literal["novelty", "sustained", "onset", "relative"]
     fault: str | None  # None for novelty
     weights: Floats32  # of the discriminant that is fitted on all flights
     scores: dict[Flight, Floats]
@@ -67,6 +71,9 @@ class HeldOutTest(NamedTuple):
         flights = [flight for flight in self.scores if flight.fault == self.fault]
         return list(compress(flights, self.fault_peaks <= self._detection_floor))
 
+    def clean_quantile(self, quantile: float) -> float:
+        return float(np.quantile(np.concatenate(list(self.clean_scores.values())), quantile))
+
     def detection_rate(self, threshold: float = 0) -> float:
         """The share of the flights with this fault in which it is detected, and exceeds `threshold`."""
         return float(np.mean(self.fault_peaks > max(threshold, self._detection_floor)))
@@ -80,9 +87,10 @@ class HeldOutTest(NamedTuple):
 
 def locate_faults(data: TrainingSet) -> None:
     """Set each flight's onset and fault-free part. A fault that shows no onset is there from take-off."""
+    untimed = [fault for fault in data.faults if any(f.known_onset_s is None for f in data.with_fault(fault))]
     for _ in range(_CHANGE_POINT_ROUNDS):
-        _estimate_onsets(data, data.faults)
-    mid_flight = [fault for fault in data.faults if not _mark_if_present_from_take_off(data, fault)]
+        _estimate_onsets(data, untimed)
+    mid_flight = [fault for fault in untimed if not _mark_if_present_from_take_off(data, fault)]
     missed = [
         f for fault in mid_flight for f in _sustained_test(data, fault, _backgrounds(data)).missed_flights
     ]
@@ -94,7 +102,7 @@ def locate_faults(data: TrainingSet) -> None:
 
 def _limit_clean_to_first_half(flights: Sequence[Flight]) -> None:
     """For flights whose onsets are guesses. A late guess would teach that the fault is healthy."""
-    for flight in flights:
+    for flight in _untimed(flights):
         flight.clean_end = min(flight.clean_end, (flight.clean_start + len(flight.compressed)) // 2)
 
 
@@ -103,7 +111,7 @@ def _mark_if_present_from_take_off(data: TrainingSet, fault: str) -> bool:
     mid_flight_rate = _sustained_test(data, fault, _backgrounds(data)).detection_rate()
     if mid_flight_rate >= _MID_FLIGHT_DETECTION_RATE:
         return False
-    previous = {flight: (flight.onset, flight.clean_end) for flight in data.with_fault(fault)}
+    previous = {flight: (flight.onset, flight.clean_end) for flight in _untimed(data.with_fault(fault))}
     for flight in previous:
         flight.onset = flight.clean_end = flight.clean_start
     if _sustained_test(data, fault, _backgrounds(data)).detection_rate() > mid_flight_rate:
@@ -114,8 +122,12 @@ def _mark_if_present_from_take_off(data: TrainingSet, fault: str) -> bool:
     return False
 
 
-def _backgrounds(data: TrainingSet) -> _Backgrounds:
-    return {fold: data.background(fold) for fold in (None, *data.folds)}
+def _untimed(flights: Sequence[Flight]) -> list[Flight]:
+    return [flight for flight in flights if flight.known_onset_s is None]
+
+
+def _backgrounds(data: TrainingSet, relative: bool = False) -> _Backgrounds:
+    return {fold: data.background(fold, relative) for fold in (None, *data.folds)}
 
 
 def _estimate_onsets(data: TrainingSet, faults: Sequence[str]) -> None:
@@ -123,7 +135,7 @@ def _estimate_onsets(data: TrainingSet, faults: Sequence[str]) -> None:
     for fault in faults:
         flights = data.with_fault(fault)
         weights = fit_discriminant([flight.compressed[flight.onset :] for flight in flights], background)
-        for flight in flights:
+        for flight in _untimed(flights):
             scores = discriminant_scores(flight.compressed, weights)
             faulty_mean = float(np.clip(scores[flight.onset :].mean(), _NOISE_SIGMAS, _MAX_FAULTY_SIGMAS))
             flight.onset = flight.clean_start + change_point(scores[flight.clean_start :], faulty_mean)
@@ -138,6 +150,20 @@ def discriminant_tests(data: TrainingSet) -> Iterator[HeldOutTest]:
         mid_flight = [flight for flight in data.with_fault(fault) if flight.has_clean_rows]
         if len(mid_flight) >= _MIN_ONSET_LOGS and data.settings.onset_signatures:
             yield _onset_test(data, fault, mid_flight, backgrounds)
+
+
+def relative_tests(data: TrainingSet, faults: Sequence[str]) -> Iterator[HeldOutTest]:
+    """For each of those faults that begins in flight, a test of how it differs from the flight before it."""
+    backgrounds = _backgrounds(data, relative=True) if faults else {}
+    for fault in faults:
+        flights = [
+            flight
+            for flight in data.with_fault(fault)
+            if flight.has_clean_rows and flight.relative[flight.onset].any()
+        ]
+        if 2 * len(flights) > len(data.with_fault(fault)):
+            windows = {f: slice(f.onset, f.onset + data.rows(_RELATIVE_WINDOW_S)) for f in flights}
+            yield HeldOutTest("relative", fault, *_cross_validate(data, windows, backgrounds, relative=True))
 
 
 def _sustained_test(data: TrainingSet, fault: str, backgrounds: _Backgrounds) -> HeldOutTest:
@@ -170,15 +196,19 @@ def _onset_test(
 
 
 def _cross_validate(
-    data: TrainingSet, faulty_rows: Mapping[Flight, slice | NDArray[np.intp]], backgrounds: _Backgrounds
+    data: TrainingSet,
+    faulty_rows: Mapping[Flight, slice | NDArray[np.intp]],
+    backgrounds: _Backgrounds,
+    relative: bool = False,
 ) -> tuple[Floats32, dict[Flight, Floats]]:
     """The discriminant of those rows, and every flight's scores from one fitted without its fold.
 
     A fault that only one fold has cannot be held out, so that fold's discriminant sees it.
     """
-    means = {f: f.compressed[rows].mean(axis=0, keepdims=True) for f, rows in faulty_rows.items()}
+    means = {f: f.inputs(relative)[rows].mean(axis=0, keepdims=True) for f, rows in faulty_rows.items()}
+    fewest = _MIN_RELATIVE_FEATURES if relative else MIN_FEATURES
     weights = {}
     for fold, background in backgrounds.items():
         outside_fold = [mean for flight, mean in means.items() if flight.fold != fold]
-        weights[fold] = fit_discriminant(outside_fold or list(means.values()), background)
-    return weights[None], {f: discriminant_scores(f.compressed, weights[f.fold]) for f in data.flights}
+        weights[fold] = fit_discriminant(outside_fold or list(means.values()), background, fewest)
+    return weights[None], {f: discriminant_scores(f.inputs(relative), weights[f.fold]) for f in data.flights}

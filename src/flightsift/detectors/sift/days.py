@@ -1,0 +1,51 @@
+"""The day on which each training flight was flown. Flights of one day are alike, and are held out together."""
+
+import math
+from collections.abc import Sequence
+from datetime import UTC
+
+from flightsift.core.recording import Recording
+from flightsift.detectors.common.inputs import whole_name
+from flightsift.detectors.sift.settings import SiftSettings
+
+ENOUGH_DAYS = 3  # to show by holding them out that something holds on other days
+_NIGHT_S = 6 * 3600  # logs that are further apart are of different days, wherever midnight falls
+_DAY_S = 24 * 3600
+
+
+def days_of(recordings: Sequence[Recording]) -> list[str | None]:
+    """A name for each one's day: the group that its label gives, or else by its date. None if it has neither."""
+    starts_s = {
+        recording.id: date.replace(tzinfo=date.tzinfo or UTC).timestamp()
+        for recording in recordings
+        if (date := recording.started_at)
+    }
+    first_of_day: dict[float, float] = {}
+    first_s = previous_s = -float("inf")
+    for start_s in sorted(starts_s.values()):
+        if start_s - previous_s > _NIGHT_S or start_s - first_s > _DAY_S:
+            first_s = start_s
+        first_of_day[start_s], previous_s = first_s, start_s
+
+    def day_of(recording: Recording) -> str | None:
+        if whole_name(recording.group) != whole_name(recording.id):
+            return recording.group
+        return f"day from {first_of_day[starts_s[recording.id]]:.0f}" if recording.id in starts_s else None
+
+    return [day_of(recording) for recording in recordings]
+
+
+def support(logs: int, days: int, settings: SiftSettings) -> str:
+    """What so many logs with fault-free flight, from so many known days, can show of false alarms."""
+    if days == 0:
+        source = "have no dates or groups, so they may all be from one day"
+    else:
+        source = "all come from one day or group" if days == 1 else f"come from {days} days or groups"
+    sentences = [f"The logs {source}."]
+    if days < ENOUGH_DAYS:
+        sentences.append("The thresholds allow for other days by a margin that these logs cannot check.")
+    if not settings.false_alarms_per_hour and logs < (needed := math.ceil(1 / settings.false_alarm_share)):
+        sentences.append(
+            f"It takes {needed} logs to measure that share, so from {logs} it is an extrapolation."
+        )
+    return " ".join(sentences)
