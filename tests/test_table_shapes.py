@@ -101,3 +101,36 @@ def test_a_transmitter_s_new_sensor_does_not_shift_the_sticks(write):
     recording = read_log(write("Date,Time,RxBt(V),Rud,Ele,Ail,Thr\n" + "\n".join(rows) + "\n"))
     assert list(recording.channels["Thr"].values) == [s * s % 53 for s in range(240)]
     assert "80 rows hold sensors that the header does not name" in recording.warnings[0]
+
+
+@pytest.mark.parametrize("dead", ["airspeed", "heading", "throttle"])
+def test_a_series_that_stops_does_not_end_a_long_table(dead):
+    model = train([long_form(table(seed)) for seed in range(6)])
+    rows = long_form(table(10))
+    rows = rows[(rows["parameter"] != dead) | (rows["time"] < 40)]
+    assert inspect(rows)["duration_s"] == pytest.approx(80, abs=0.1)
+    (result,) = scan(rows, model)
+    assert ("dead sensor", [dead]) in [(alarm.fault, list(alarm.sensors)) for alarm in result.alarms]
+
+
+def test_a_series_that_begins_late_does_not_cut_off_the_others():
+    rows = long_form(table(0))
+    late = pd.DataFrame({"time": np.arange(60, 70.0), "parameter": "winch", "value": noise(size=10)})
+    assert inspect(pd.concat([rows, late]))["duration_s"] == inspect(rows)["duration_s"]
+
+
+def test_a_row_of_totals_is_no_series_of_a_long_table(write):
+    rows = long_form(table(0))
+    summary = inspect(write(csv(rows) + "Total,,123.4\n"))
+    assert (summary["channels"], summary["duration_s"]) == (
+        inspect(rows)["channels"],
+        inspect(rows)["duration_s"],
+    )
+
+
+@pytest.mark.parametrize("order", [["slow", "fast"], ["fast", "slow"]])
+def test_series_side_by_side_last_as_long_as_the_longest(order, write):
+    steps_s, columns = {"slow": 0.1, "fast": 0.01}, {}
+    for name in order:
+        columns |= {f"Time {name} (s)": np.arange(200) * steps_s[name], name: noise(size=200)}
+    assert inspect(write(csv(columns)))["duration_s"] == 19.9

@@ -1,5 +1,6 @@
 """Which time stamps belong to the flight, and in which order."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -57,16 +58,15 @@ def find_span(topics: Sequence[Topic], opened_s: float | None) -> tuple[float, f
 
     The flight is the stretch that most topics share, with the like stretches near it: logging may pause.
     """
-    every = {
-        topic.title: np.sort(topic.times_s[np.isfinite(topic.times_s)], kind="stable") for topic in topics
-    }
-    stamps = {name: times for name, times in every.items() if times.size}
+    # Not by title: the series of one table are topics that have none.
+    every = {topic: np.sort(topic.times_s[np.isfinite(topic.times_s)], kind="stable") for topic in topics}
+    stamps = {topic: times for topic, times in every.items() if times.size}
     if not stamps:
         raise UnassessableError("it holds no sample with a time")
     if opened_s is not None:  # what a logger finds waiting when it opens is older than the log
-        fresh = {name: times[times.searchsorted(opened_s) :] for name, times in stamps.items()}
+        fresh = {topic: times[times.searchsorted(opened_s) :] for topic, times in stamps.items()}
         if sum(times.size for times in fresh.values()) > 0.9 * sum(times.size for times in stamps.values()):
-            stamps = {name: times for name, times in fresh.items() if times.size}
+            stamps = {topic: times for topic, times in fresh.items() if times.size}
 
     starts, ends = _stretches(list(stamps.values()))
     first = last = 0
@@ -92,10 +92,10 @@ def find_span(topics: Sequence[Topic], opened_s: float | None) -> tuple[float, f
         first, last = np.flatnonzero(kept | (np.arange(starts.size) == main))[[0, -1]]
     start_s, end_s = float(starts[first]), float(ends[last])
     # A logger opens with each topic's latest message, so one that is just too old is no news.
-    outside = {
-        name: int(times.searchsorted(start_s - _JUST_S) + times.size - times.searchsorted(end_s, "right"))
-        for name, times in every.items()
-    }
+    outside = Counter[str]()
+    for topic, times in every.items():
+        before, after = times.searchsorted(start_s - _JUST_S), times.size - times.searchsorted(end_s, "right")
+        outside[topic.title] += int(before + after)
     return start_s, end_s, {name: count for name, count in outside.items() if count}
 
 
