@@ -184,3 +184,10 @@ def test_json_in_mcap_is_read(write):
 def test_a_format_that_needs_another_program_is_refused_by_name(name, data, words, write):
     with pytest.raises(UnassessableError, match=words):
         inspect(write(data, name))
+
+
+def test_a_note_beside_the_log_in_an_archive_is_passed_over(write):
+    log = table(0).to_csv(index=False)
+    assert inspect(write(zipped(log, "Flown on Monday, in a light wind.\n")))["duration_s"] == 79.95
+    with pytest.raises(UnassessableError, match="several logs"):
+        inspect(write(zipped(log, log[:2000])))

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
 
 _MOST_LAYERS = 3  # of archives within archives
+_LONGEST_NOTE = 2**16  # in bytes
 _LITTER = (".", "__MACOSX", "Thumbs.db")
 
 
@@ -100,11 +101,34 @@ def _unpacked(path: Path, unpacker: "Unpacker") -> tuple[str, Path]:
     raise FlightsiftError(f"it has archives within archives, over {_MOST_LAYERS} deep: unpack it first")
 
 
+def _is_note(path: Path) -> bool:
+    """Whether it is a short text without a table, such as `README.txt`."""
+    from flightsift.logs.tables.layout import find_layout
+    from flightsift.logs.tables.text import open_text
+
+    if path.suffix.lower() not in ("", ".txt") or not path.is_file() or path.stat().st_size > _LONGEST_NOTE:
+        return False
+    try:
+        if recognise(path) != "delimited":
+            return False
+        with open_text(path, []) as stream:
+            lines = stream.readlines()
+    except FlightsiftError:  # perhaps a damaged log, which must not be passed over
+        return False
+    try:
+        find_layout(lines)
+    except FlightsiftError:
+        return True
+    return False
+
+
 def _only_log_in(folder: Path) -> Path:
     if any(find(folder) for find in FOLDER_FORMATS.values()):
         return folder
     entries = sorted(path for path in folder.iterdir() if not path.name.startswith(_LITTER))
     entries = [path for path in entries if not is_companion(path)] or entries
+    if len(entries) > 1:
+        entries = [path for path in entries if not _is_note(path)] or entries
     if len(entries) != 1:
         what = (
             f"several logs ({listing(path.name for path in entries)}): unpack it first"
