@@ -134,3 +134,15 @@ def test_series_side_by_side_last_as_long_as_the_longest(order, write):
     for name in order:
         columns |= {f"Time {name} (s)": np.arange(200) * steps_s[name], name: noise(size=200)}
     assert inspect(write(csv(columns)))["duration_s"] == 19.9
+
+
+def test_messages_that_share_a_time_are_merged_without_a_warning():
+    times_s = np.arange(200) / 5
+    each_type = [
+        pd.DataFrame({"time_s": times_s[::n], name: noise(size=200 // n)})
+        for name, n in (("roll", 1), ("volts", 2))
+    ]
+    rows = pd.concat(each_type).sort_values("time_s", kind="stable")
+    assert not [warning for warning in inspect(rows)["warnings"] if "repeated" in warning]
+    with_a_clash = pd.concat([rows, rows.iloc[50:60].assign(roll=9.0)]).sort_values("time_s", kind="stable")
+    assert [warning for warning in inspect(with_a_clash)["warnings"] if "repeated" in warning]

@@ -36,6 +36,13 @@ class Order:
         is_coarse = bool((self.times_s % 1 == 0).all())
         return self.repeated < (0.25 if is_coarse else 0.0005) * self.times_s.size and self.times_s.size > 100
 
+    def merges_without_loss(self, topic: Topic) -> bool:
+        """Whether rows that share a time fill different columns, as when each row is one message."""
+        if self.blank or self.backwards or not self.repeated:
+            return False
+        has_value = (np.isfinite(values[self.rows]) for values in topic.fields.values())
+        return not any((np.diff(self.times_s[rows]) == 0).any() for rows in has_value)
+
     def repairs(self) -> str:
         counts = (
             (self.blank, "without a time (dropped)"),

@@ -235,7 +235,10 @@ class Log:
         used = dict.fromkeys(self._sources[name][0] for name in names)
         for topic in used:
             order = self._order(topic)
-            if (repair := order.repairs()) and (order.is_ordinary or topic.has_borrowed_times) == ordinary:
+            is_ordinary = order.is_ordinary or topic.has_borrowed_times
+            if not is_ordinary and self._profile.by_words:
+                is_ordinary = order.merges_without_loss(topic)
+            if (repair := order.repairs()) and is_ordinary == ordinary:
                 topics.setdefault(repair, []).append(topic.title)
         repairs = [
             f"{listing(titles)}: {repair}" if any(titles) else repair for repair, titles in topics.items()
