@@ -167,6 +167,27 @@ MAKERS = {
             "WEATHER.windSpeed [MPH]",
         ],
     ),
+    "DJI's battery and controller": (
+        [
+            "OSD.pitch",
+            "RC.throttle",
+            "CALC.hSpeed [m/s]",
+            "CENTER_BATTERY.voltageCell1 [V]",
+            "BATTERY.temperature",
+        ],
+        [
+            "RC.shutter",
+            "CALC.travelled [m]",
+            "CENTER_BATTERY.loopNum",
+            "SMART_BATTERY.safeFlyRadius",
+            "BATTERY.minTemperature",
+        ],
+    ),
+    "Litchi": (
+        ["pitch(deg)", "currentVoltage", "Battery_Cell1"],
+        ["isflying", "istakingphoto", "powerlevel", "currentElectricity", "pitchRaw", "Dronetype"],
+    ),
+    "Ethos": (["GPS speed(kt)", "RxBatt(V)", "Throttle"], ["GPS alt(m)", "Rx VFR(%)", "Pot1"]),
     "flags and ages": (
         ["Aircraft Pitch (Degrees)", "Aircraft Battery Voltage (mV)"],
         ["Aircraft Motors On", "Aircraft Battery Last Updated (ms)", "Aircraft Flight Mode Value"],
@@ -193,6 +214,33 @@ def test_only_what_describes_the_flight_is_chosen(maker):
     )
     rows = pd.DataFrame({**clock, **columns})
     assert inspect(rows)["channels"] == wanted
+
+
+def test_datcon_is_timed_by_its_seconds_and_not_by_its_ticks():
+    times_s = np.arange(600) / 10 - 10
+    height_m = np.interp(times_s, [5, 8, 37, 40], [0, 6, 6, 0]) + noise(0, 0.02, 600)
+    columns = {"Clock:Tick#": 450_000 * np.arange(600), "Clock:offsetTime": times_s}
+    columns |= {"IMU_ATTI(0):relativeHeight:C": height_m}
+    columns |= {name: noise(size=600) for name in ("IMU_ATTI(0):gyroX", "GPS:hDOP", "AirSpeed:windN")}
+    summary = inspect(pd.DataFrame(columns))
+    assert (summary["duration_s"], summary["warnings"]) == (59.9, [])
+    assert summary["flights"] == [pytest.approx([15.5, 49.5], abs=0.3)]
+    assert [detail["role"] for detail in summary["details"].values()] == ["height", "gyro_x"]
+
+
+def test_a_transmitter_may_name_two_heights_alike(write):
+    heights_m = np.interp(np.arange(50), [10, 15, 35, 40], [0, 20, 20, 0]) + noise(0, 0.05, 50)
+    rows = (f"2031-05-06,10:00:{s:02},{400 + h:.1f},{h:.1f},12.{s}\n" for s, h in enumerate(heights_m))
+    summary = inspect(write("Date,Time,Alt(m),Alt(m),RxBt(V)\n" + "".join(rows)))
+    second = summary["details"]["Alt(m) (2)"]
+    assert (second["role"], second["unit"], summary["warnings"]) == ("height", "m", [])
+    assert summary["flights"] == [pytest.approx([11, 40], abs=1)]
+
+
+def test_a_dji_export_gives_the_warnings_of_the_app():
+    rows = pd.DataFrame({"time_s": np.arange(50.0), "OSD.pitch": noise(size=50), "APP_WARN.warn": ""})
+    rows.loc[20, "APP_WARN.warn"] = "Motor is obstructed"
+    assert "Motor is obstructed" in str(inspect(rows)["messages"])
 
 
 def test_a_garmin_log_gives_its_aircraft_and_its_date(write):

@@ -13,6 +13,7 @@ from flightsift.logs.profile import MeaningRule, Profile, load_profile, read_pro
 _AXES = {"x": 0, "y": 1, "z": 2, "0": 0, "1": 1, "2": 2}
 _TURNS = {"r": 0, "p": 1, "y": 2, "0": 0, "1": 1, "2": 2}
 _IN_BRACKETS = re.compile(r"(.*?) ?[(\[]([^()\[\]]*[^()\[\]\d][^()\[\]]*)[)\]]")
+_SECOND_OF_ITS_NAME = re.compile(r"(.+)( \(\d+\))")
 _AS_A_SUFFIX = re.compile(
     r"(.+)_(deg|rad|m|ft|cm|mps|kts?|kmh|mph|fpm|dps|mv|ma|psi|hpa|degc|degf)", re.IGNORECASE
 )
@@ -20,6 +21,9 @@ _AS_A_SUFFIX = re.compile(
 
 def split_unit(name: str) -> tuple[str, str | None]:
     """A column's name without its unit, and that unit if it is known: `Alt(m)` gives `Alt` and `m`."""
+    if copy := _SECOND_OF_ITS_NAME.fullmatch(name):
+        stem, unit = split_unit(copy[1])
+        return stem + copy[2], unit
     if (found := _IN_BRACKETS.fullmatch(name) or _AS_A_SUFFIX.fullmatch(name)) and found[1]:
         unit = units.canonical(found[2])
         return (found[1], unit) if unit or "(" in name else (name, None)

@@ -15,7 +15,7 @@ from flightsift.core.settings import Settings
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+|\d+")
 # The profiles of tables from one maker or tool. The first whose signature fits is used.
-_MAKERS = ("garmin", "dynon", "jpi", "dji", "blackbox", "radio", "mavlogdump")
+_MAKERS = ("garmin", "dynon", "jpi", "dji", "datcon", "blackbox", "radio", "mavlogdump")
 
 
 @lru_cache(maxsize=20_000)

@@ -27,8 +27,8 @@ _VEHICLE = (
     "craft name",
 )
 _FIRMWARE = ("(unit )?software version", "firmware( revision)?", "firmware version")
-_MODE = re.compile(r"(osd )?fly ?c state|(.* )?flight mode( flags flags| flags)?|fm|mode")
-_MESSAGE = re.compile(r"(app )?(message|tip|warning)s?|cas alert")
+_MODE = re.compile(r"(osd )?fly ?c state|(.* )?flight ?mode( flags flags| flags)?|fm|mode")
+_MESSAGE = re.compile(r"(app (tip |warn |ser warn )?)?(message|tip|warn|warning)s?|cas alert")
 _PAIR = re.compile(r'(\w+)="?([^",]*)')
 
 
@@ -91,7 +91,7 @@ def modes_of(times_s: Floats, texts: Texts) -> tuple[Mode, ...]:
 def messages_of(times_s: Floats, texts: Texts) -> tuple[Message, ...]:
     return tuple(
         sorted(
-            Message(time_s, "warning" if re.search("warning|alert", words(name)) else "info", text)
+            Message(time_s, "warning" if re.search("warn|alert", words(name)) else "info", text)
             for name in texts
             if _MESSAGE.fullmatch(words(name))
             for time_s, text in _changes(times_s, texts[name])

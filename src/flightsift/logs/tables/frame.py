@@ -44,11 +44,16 @@ def read_frame(
     if frame.empty:
         raise FlightsiftError("it has no rows")
     contents = Contents("dataframe", "table", [], "", "s")
-    columns = _columns(frame, contents.warnings)
+    renamed: list[str] = []
+    columns = _columns(frame, renamed)
     contents.columns, contents.profile = list(columns), profile_of_table(columns)
+    # Garmin and the transmitters give two sensors of a kind the same name.
+    (contents.notes if contents.profile in ("garmin", "radio") else contents.warnings).extend(renamed)
     stated = dict(zip(columns, units, strict=False))
     if contents.profile == "blackbox":
         stated.setdefault("time", "us")
+    elif contents.profile == "datcon":
+        stated = {"Clock:offsetTime": "s", "offsetTime": "s"} | stated
     numbers, texts = _numbers_and_texts(columns, decimal_comma, stated, contents.warnings)
     known = {name: unit for name, text in stated.items() if (unit := canonical(text))}
     contents.unusable = dict.fromkeys(texts, "text")
@@ -69,7 +74,8 @@ def read_frame(
     )
     if "time_s" in numbers:
         contents.unusable.setdefault("time_s", "a clock or the date")
-    times_s, contents.notes = jumps.unwrapped(stamps.times_s)
+    times_s, rolled_over = jumps.unwrapped(stamps.times_s)
+    contents.notes += rolled_over
     fields = {name: values for name, values in numbers.items() if name not in contents.unusable}
     times_s, is_dated = _add_topics(contents, Topic("", times_s, fields, units=known), texts, stamps.is_local)
 

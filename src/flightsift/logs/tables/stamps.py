@@ -30,7 +30,8 @@ _TIME_WORDS = (
     "|zeit|temps|tiempo|tempo|tijd"
 )
 _SURELY = re.compile(
-    rf"({_TIME_WORDS}|^t(?= )|^ts)( in)? ?({_ANY_UNIT})?|seconds|millis|micros", re.IGNORECASE
+    rf"({_TIME_WORDS}|(clock )?offset time|^t(?= )|^ts)( in)? ?({_ANY_UNIT})?|seconds|millis|micros",
+    re.IGNORECASE,
 )
 _PERHAPS = re.compile(rf".*\b({_TIME_WORDS}|utc|uptime|clock|met|tow)\b.*|t|{_ANY_UNIT}")
 _PARTS = {
