@@ -112,10 +112,16 @@ def test_one_wild_stamp_leaves_a_table_its_length(write):
     )
 
 
-@pytest.mark.parametrize("times", [lambda t: t % 40, lambda t: t + 1.7e9 * (t >= 40)])
-def test_a_clock_that_begins_anew_gives_two_flights(times):
+def test_a_clock_that_gets_its_date_in_flight_gives_one_flight():
     rows = table(1)
-    flights_s = read_log(rows.assign(time=times(rows.time))).flights_s
+    recording = read_log(rows.assign(time=rows.time + 1.7e9 * (rows.time >= 40)))
+    assert list(recording.flights_s) == [pytest.approx((0, 79.95))]
+    assert "it was continued there" in recording.warnings[0]
+
+
+def test_a_clock_that_begins_anew_gives_two_flights():
+    rows = table(1)
+    flights_s = read_log(rows.assign(time=rows.time % 40)).flights_s
     assert [end_s - start_s for start_s, end_s in flights_s] == pytest.approx([39.95, 39.95])
 
 
