@@ -1,6 +1,6 @@
-"""For methods that warn of a fault ahead of it: logs that end where their faults begin.
+"""Logs that are cut by the times in their labels: for methods that warn ahead, or if a user asks for it.
 
-The cut is made here, so a detector still sees no time of a fault, only where a recording ends.
+For the former the cut is made here, so a detector sees no time of a fault, only where a recording ends.
 """
 
 import math
@@ -54,7 +54,7 @@ def before_events(
 
 
 def with_fault_times(fleet: Fleet) -> Fleet:
-    """Each faulty log up to its `end_s`, and with its `start_s`. Training sees these times in no other way."""
+    """Each faulty log up to its `end_s`, and with its `start_s`. Only so does training see these times."""
     timed = {
         log: label for log, label in fleet.labels.items() if (label.start_s, label.end_s) != (None, None)
     }

@@ -44,6 +44,11 @@ class SensorLimits(NamedTuple):
         limit_s = max(least_s, self.gap_s, _TIMES_TRAINING * (self.healthy.silent_s or 0))
         return limit_s if self.meaning.is_measured else np.inf
 
+    @property
+    def soonest_faults_s(self) -> tuple[float, float, float]:
+        """No fault is raised sooner than this into a silence, a hold at any value but 0, and one at 0."""
+        return self.dead_s, self.fault_at(1.0, is_extreme=False)[1], self.fault_at(0.0, is_extreme=False)[1]
+
     def stuck_s(self, value: float, is_extreme: bool) -> float:
         """A longer time at that value was not assessed. `is_extreme`: the flight has none beyond it."""
         healthy = self.healthy

@@ -4,16 +4,20 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from flightsift.core.assessment import Alarm
+from flightsift.core.meaning import Meaning
 from flightsift.detectors.common.base import Detector
 from flightsift.detectors.common.inputs import Flight
+from flightsift.integrity.limits import SensorLimits
 from flightsift.integrity.losses import SensorFault, as_alarms, losses_of
 from flightsift.integrity.verdict import Coverage
 from flightsift.live.recent import Recent
 from flightsift.live.stream import Row, Source
 
 _MEMORY_S = 60.0  # so a sensor that may stand still for longer than this is judged only by `scan`
-_LOOK_EVERY_S = 1.0
+_CHECK_EVERY_S = 0.5
 
 
 class Sensors:
@@ -26,25 +30,44 @@ class Sensors:
         self._took_off_s = start_s
         self._start_s = start_s  # of the rows that are kept
         self._counted_s = start_s  # `coverage` has the flight until then
-        self._looked_s = start_s
+        self._looked_s = self._checked_s = start_s
+        self._is_due = False
         self._now_s = start_s
         self._faulty_until_s: dict[str, float] = {}
+        # Looking is slow, so it waits until some channel has been silent or still for long enough to matter.
+        healthy = detector.manifest.healthy
+        limits = [SensorLimits(h, source.meanings.get(name, Meaning()), 0, 0) for name, h in healthy.items()]
+        self._soonest_s = np.array([limit.soonest_faults_s for limit in limits]).T
+        self._values = np.full(len(healthy), np.nan)
+        self._heard_s, self._changed_s = np.full((2, len(healthy)), start_s)
 
     def push(self, rows: list[Row]) -> Iterator[Alarm]:
         """Each alarm once, when its fault has lasted long enough."""
         for row in rows:
             self._recent.add(row)
             self._now_s = row.time_s
+            known = np.isfinite(row.values)
+            self._heard_s[known] = row.time_s
+            self._changed_s[known & (row.values != self._values)] = row.time_s
+            np.copyto(self._values, row.values, where=known)
+            if row.time_s - self._checked_s >= _CHECK_EVERY_S:
+                self._checked_s = row.time_s
+                self._is_due |= self._may_have_failed()
             if self._now_s - self._looked_s > self._memory_s:
                 yield from self._look()
-        if self._now_s - self._looked_s >= _LOOK_EVERY_S:
+        if self._is_due:
             yield from self._look()
+
+    def _may_have_failed(self) -> bool:
+        silent_s, still_s, zero_s = self._soonest_s
+        since_s = self._now_s - np.array([self._heard_s, self._changed_s])
+        return bool((since_s > [silent_s, np.where(self._values == 0, zero_s, still_s)]).any())
 
     def finish(self) -> list[Alarm]:
         return self._look(is_last=True)
 
     def _look(self, is_last: bool = False) -> list[Alarm]:
-        self._looked_s = self._now_s
+        self._looked_s, self._is_due = self._now_s, False
         latest = Flight(self._recent.since(self._start_s), self._start_s)
         losses = losses_of(self._detector, latest, self._now_s - self._took_off_s)
         if is_last or self._now_s - self._start_s > 2 * self._memory_s:

@@ -293,7 +293,7 @@ class Detector(ABC, Generic[SettingsT]):
                 refusal = str(error)
         sensors = rank_sensors(scores, int(scores.values.argmax()), self.channels, settings.smoothing_s)
         notes = (*self.manifest.warnings, *flight.recording.warnings, *scores.warnings)
-        if frozen:
+        if frozen and not refusal:
             start_s = flight.start_s
             spans = (f"'{n}' ({a + start_s:.0f} s to {b + start_s:.0f} s)" for n, (a, b) in frozen.items())
             notes += (f"unchanged for far longer than in any healthy flight: {listing(spans)}",)

@@ -70,7 +70,7 @@ def find_threshold(peaks: Peaks, expected_alarms: float, min_scale: float) -> tu
 
 
 def threshold_by_log(peaks: Floats, expected_alarms: float) -> tuple[float, float]:
-    """For a test that is already in deviations of the flight itself. `peaks` has the highest score of each log.
+    """For a test that is in deviations of the flight itself. `peaks` has the highest score of each log.
 
     Their logarithms are taken to have a Gumbel distribution, whose scale is much the same on every aircraft.
     So that scale leans on a prior, and one odd log among few moves neither it nor the threshold.

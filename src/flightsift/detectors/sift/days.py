@@ -1,4 +1,4 @@
-"""The day on which each training flight was flown. Flights of one day are alike, and are held out together."""
+"""The day of each training flight. Flights of one day are alike, and are held out together."""
 
 import math
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ _DAY_S = 24 * 3600
 
 
 def days_of(recordings: Sequence[Recording]) -> list[str | None]:
-    """A name for each one's day: the group that its label gives, or else by its date. None if it has neither."""
+    """A name for each one's day: its group in the labels, or else by its date. None if it has neither."""
     starts_s = {
         recording.id: date.replace(tzinfo=date.tzinfo or UTC).timestamp()
         for recording in recordings

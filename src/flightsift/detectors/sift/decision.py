@@ -17,7 +17,7 @@ _NARROW_WEIGHT, _BREADTH_WEIGHT = 0.5, 4.0
 
 
 class DecisionRule(NamedTuple):
-    """The tests are, in order: novelty; the discriminants, and the relative ones; change; and the steady tests.
+    """The tests are, in order: novelty, discriminants, relative discriminants, change, and the steady ones.
 
     A model of the first release has only the first two kinds.
     """
@@ -53,7 +53,7 @@ def score_of(margins: Floats) -> Floats:
 def by_severity(scores: Floats, breadth: Floats) -> Floats:
     """Above 1, a score grows with the share of channels that are disturbed, and only a little with its size.
 
-    A sensor that was very steady in training can be hundreds of deviations off, and yet matter less than a crash.
+    A sensor that was very steady in training can be hundreds of deviations off, and matter less than a crash.
     """
     excess = np.maximum(scores - 1, 0)
     bounded = excess / (1 + excess / _MAX_EXCESS)

@@ -38,7 +38,7 @@ class Explainer:
         ]
         from_residuals = _shares(shared * scored.channel_residuals[rows] ** _RESIDUAL_EXPONENT)
         from_discriminant = _shares(scored.contributions[rows] ** 2)
-        # A weak motor works harder, and the others then work less, so a share that is too large counts for more.
+        # A weak motor works harder and the others less, so a share that is too large counts for more.
         imbalance = scored.imbalance[rows]
         from_balance = (np.abs(imbalance) * np.where(imbalance > 0, 1, _RELIEVED_WEIGHT)).clip(max=2) ** 4
         return np.asarray(

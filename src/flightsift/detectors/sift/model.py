@@ -102,9 +102,14 @@ class Model(NamedTuple):
         arrays = {
             _FAULT_PREFIX + fault: np.flatnonzero(np.equal(self.faults, fault)) for fault in self.faults
         }
-        for part in filter(
-            None, (self.channel_statistics, self.regressions, self.feature_scale, self.rule, self.steady)
-        ):
+        parts: list[Any] = [
+            self.channel_statistics,
+            self.regressions,
+            self.feature_scale,
+            self.rule,
+            self.steady,
+        ]
+        for part in filter(None, parts):
             keys = _STORED_KEYS[type(part)]
             arrays |= {keys[field]: values for field, values in part._asdict().items()}
         return arrays
@@ -221,7 +226,7 @@ def _contributions(
     changes: Floats | None,
     channels: int,
 ) -> Floats:
-    """(steps, channels): each channel's part in that step's test, if it is a discriminant or a test of change."""
+    """(steps, channels): each one's part in that step's test, for a discriminant or a test of change."""
     contributions, first = np.zeros((tests.size, channels)), NOVELTY_TESTS
     for inputs, weights in discriminants:
         rows = (tests >= first) & (tests < first + weights.shape[1])

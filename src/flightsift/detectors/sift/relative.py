@@ -43,8 +43,9 @@ CHANGE_TESTS = 3
 class PastNormaliser:
     """Features → (steps, relative features × channels), in standard deviations of this flight's past.
 
-    They are 0 until it has one. Beside them it gives the flight's unlikeness, (steps, 1): how many times further
-    than in training most features have strayed in that past, as they do in rough air. It keeps its state, so each flight needs its own.
+    They are 0 until it has one. Beside them it gives the flight's unlikeness, (steps, 1): how many times
+    further than in training most features have strayed in that past, as they do in rough air. It keeps its
+    state, so each flight needs its own.
     """
 
     def __init__(self, scale: FeatureScale, rate_hz: float) -> None:

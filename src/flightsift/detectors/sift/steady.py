@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from flightsift.core.meaning import Meaning
 from flightsift.core.recording import Floats
@@ -39,7 +40,7 @@ _CHANGED = 1.2  # the statistic of the least change in a constant; its threshold
 class SteadyModel(NamedTuple):
     """The motors, cylinders or cells that share a load. Each array is (parts,), unless it says otherwise."""
 
-    parts: Floats  # the channel of each
+    parts: NDArray[np.intp]  # the channel of each
     pooling: Floats  # (parts, parts): gives the mean of each one's group
     zero: Floats  # the reading at idle
     level: Floats  # the usual mean of its group
@@ -95,7 +96,7 @@ def _sharing_groups(
 class SteadyStatistics:
     """Steps → (steps, 2), and how far each channel's share is off. Each flight needs its own.
 
-    - Balance: the largest deviation of a motor's or a cylinder's share, in deviations between healthy flights.
+    - Balance: how far a motor's or a cylinder's share is off, in deviations between healthy flights.
     - Constant: above 1 if a channel that never changed in training does so, and higher the more it does.
     """
 

@@ -87,8 +87,8 @@ def train_model(data: TrainingSet, meanings: Mapping[str, Meaning]) -> tuple[Mod
 def _those_that_hold(data: TrainingSet, fault_tests: Sequence[HeldOutTest]) -> list[Candidate]:
     """The discriminants to keep, with the relative ones last. Each fault gets one kind.
 
-    Comparing a flight with those of training is the keener way, but it takes held-out days to show that it has
-    learnt the fault and not the day. Without them, it is kept only for a fault that shows no onset.
+    Comparing a flight with those of training is the keener way, but it takes held-out days to show that it
+    has learnt the fault and not the day. Without them, it is kept only for a fault that shows no onset.
     """
     absolute = [c for test in fault_tests if (c := Candidate.of(data, test)).generalises]
     if not data.settings.changes:
