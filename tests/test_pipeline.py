@@ -240,7 +240,14 @@ def test_evaluation_loads_no_model_and_no_torch(finished, copy):
 
 def test_rebuilding_one_part_keeps_the_others_in_the_report(copy):
     before = pd.read_csv("reports/results.csv")
-    only = {"budget": "demo", "families": ["sift"], "telemetry": {}, "precursors": [], "series": []}
+    only = {
+        "budget": "demo",
+        "families": ["sift"],
+        "fleets": {},
+        "telemetry": {},
+        "precursors": [],
+        "series": [],
+    }
     write_params(copy, TINY | only)
     assert "evaluate@sim-sift" in stages_run(copy, "collect-sift", "report")
     after = pd.read_csv("reports/results.csv")

@@ -15,7 +15,7 @@ from flightsift.report.results import Results
 from pipeline.config import FAMILIES, Params
 from pipeline.parts import Part, stored_parts
 from pipeline.paths import PARTS, REPORTS
-from pipeline.report import da_di_mil, daleo, field, gtda, mcda, render, sift, stacked_lstm
+from pipeline.report import da_di_mil, daleo, field, fleets, gtda, mcda, render, sift, stacked_lstm
 from pipeline.report.published import published_figures
 
 # (module, protocol, method, metric): a section is shown only if that row exists.
@@ -91,6 +91,9 @@ def make_page(parts: Sequence[Part], table: pd.DataFrame) -> tuple[str, dict[str
                     f"{name}-{key}": figure for key, figure in module.figures(part, results[name]).items()
                 }
     by_kind = {kind: [name for name, part in datasets.items() if part.kind == kind] for kind in FAMILIES}
+    if by_kind["fleets"]:
+        real = [name for name in (*by_kind["flights"], *by_kind["fleets"]) if not datasets[name].simulated]
+        sections.insert(0, fleets.section({name: results[name]["field"] for name in real}))
     skipped: dict[str, dict[str, str]] = {}
     for part in parts:
         skipped.setdefault(part.dataset, {}).update(part.skipped)

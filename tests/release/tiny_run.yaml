@@ -1,6 +1,7 @@
 # What the run behind golden_rows.csv changes in params.yaml: one small data set of each kind.
 budget: quick
 datasets: [sim]
+fleets: {}
 telemetry: {shuttle-80: {source: shuttle, kept: 0.8, seed: 0}}
 precursors: [sim-precursor]
 series: [sim-long]

@@ -6,14 +6,16 @@ Scoring, in order:
     regression      each channel predicted from the others and from the past
     features        running statistics of the residuals
     novelty         three test statistics that need no label
+    relative        the features against the flight's own past, and three tests of change
+    steady          the shares of motors or cylinders against those of other flights, and constants
+    discords        with `adapt`, stretches that are unlike any in training
     discriminant    a linear discriminant of the features for each labelled fault
     decision        each test against its threshold, and the score
     model           all of these as one scorer; `evidence` then names the sensors
 
-Training is in `train`, which uses `training_set`, `weak_labels` and `calibration`. `detector` scores whole
-logs, and `stream` live ones.
+Training is in `train`, which uses `days`, `training_set`, `weak_labels`, `thresholds` and `calibration`.
+`detector` scores whole logs, and `stream` live ones.
 
-The constants in these modules were tuned on ALFA, unless they only bound memory or guard against overflow.
-docs/sift.md lists the other data that the design saw.
+Each constant says which data it was tuned on, unless it only bounds memory or guards against overflow.
 The constants are not saved with a model, so changing one that scoring uses changes how saved models score.
 """

@@ -17,7 +17,7 @@ _NARROW_WEIGHT, _BREADTH_WEIGHT = 0.5, 4.0
 
 
 class DecisionRule(NamedTuple):
-    """The tests are, in order: novelty, discriminants, relative discriminants, change, and the steady ones.
+    """The tests are, in order: novelty, discriminants, relative discriminants, change, discords, steady ones.
 
     A model of the first release has only the first two kinds.
     """

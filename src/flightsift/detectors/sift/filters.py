@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from flightsift.core.recording import Floats
 
 _CONVERGED_SPANS = 40  # after so many spans, the sum of the weights is constant in 64-bit arithmetic
+_MAX_SPANS_IN_BLOCK = 200  # a weight then grows to 1e87, which leaves room for the square of any reading
+_RUN = 8  # steps
 
 
 class ExponentialMovingAverage:
@@ -25,6 +27,8 @@ class ExponentialMovingAverage:
         self._sums: Floats = np.zeros_like(self._decay)
         self._weights: Floats = np.zeros_like(self._decay)
         self._decay_by_column: Floats = np.empty(0)
+        self._growth: Floats = np.empty((len(spans), 0, 1))
+        self._longest_block = max(1, int(_MAX_SPANS_IN_BLOCK * min(spans)))
         self._steps_to_converge = _CONVERGED_SPANS * max(spans)
         if initial is not None:
             self._weights = 1 / (1 - self._decay)
@@ -43,17 +47,36 @@ class ExponentialMovingAverage:
             if converging:
                 self._weights = self._decay_by_column * self._weights + 1
             return np.asarray(self._sums / self._weights)
-        from scipy.signal import lfilter  # slow to load
-
-        powers = decay ** np.arange(1, len(rows) + 1)[:, None] if converging else 0
-        weights = powers * self._weights + (1 - powers) / (1 - decay)
         means = np.empty((len(decay), *rows.shape))
-        states = decay * self._sums + np.zeros_like(rows[:1])
-        for span, (factor, state) in enumerate(zip(decay.flat, states, strict=True)):
-            np.divide(lfilter([1], [1, -factor], rows, axis=0, zi=state)[0], weights[span], out=means[span])
-        self._sums = means[:, -1:] * weights[:, -1:]
-        self._weights = weights[:, -1:]
+        for first in range(0, len(rows), self._longest_block):
+            block = slice(first, first + self._longest_block)
+            self._of_block(rows[block], means[:, block])
         return means
+
+    def _of_block(self, rows: Floats, means: Floats) -> None:
+        """The recursion, unrolled into a running sum of rows whose weights grow. That is twice as fast."""
+        if self._growth.shape[1] < len(rows):
+            self._growth = self._decay ** -np.arange(1.0, len(rows) + 1)[:, None]
+        growth = self._growth[:, : len(rows)]  # (spans, steps, 1)
+        np.multiply(rows, growth, out=means)
+        means[:, :1] += self._sums
+        _accumulate(means)
+        weights = growth.cumsum(axis=1) + self._weights[..., :1]
+        self._sums = means[:, -1:] / growth[:, -1:]
+        self._weights = weights[:, -1:] / growth[:, -1:]
+        means *= 1 / weights
+
+
+def _accumulate(terms: Floats) -> None:
+    """`cumsum` along the steps of (spans, steps, columns), in place. NumPy's own adds one at a time."""
+    whole = terms.shape[1] // _RUN * _RUN if terms[:, 0].size >= _RUN else 0
+    if whole:
+        runs = terms[:, :whole].reshape(len(terms), -1, _RUN, terms.shape[2])
+        for step in range(1, _RUN):
+            runs[:, :, step] += runs[:, :, step - 1]
+        runs[:, 1:] += runs[:, :-1, -1:].cumsum(axis=1)
+    rest = terms[:, max(whole - 1, 0) :]
+    np.cumsum(rest, axis=1, out=rest)
 
 
 class Delay:

@@ -10,6 +10,7 @@ from flightsift.core.assessment import Scores
 from flightsift.core.recording import Floats
 from flightsift.detectors.common.storage import Arrays, taken_from
 from flightsift.detectors.sift.decision import DecisionRule, by_severity, score_of
+from flightsift.detectors.sift.discords import DiscordModel, DiscordStatistic
 from flightsift.detectors.sift.discriminant import Floats32, discriminant_scores
 from flightsift.detectors.sift.features import FEATURE_NAMES, ResidualFeatures
 from flightsift.detectors.sift.filters import ExponentialMovingAverage, StepsSince
@@ -61,6 +62,7 @@ _STORED_KEYS: dict[type, dict[str, str]] = {
         "max_novelty": "judge.reach",
         "relative_weights": "judge.relative_weights",
     },
+    DiscordModel: {"stretches": "discords.stretches", "limits": "discords.limits"},
     SteadyModel: {
         "parts": "steady.parts",
         "pooling": "steady.pooling",
@@ -97,6 +99,7 @@ class Model(NamedTuple):
     rule: DecisionRule
     faults: list[str]  # the label of each discriminant, the relative ones last
     steady: SteadyModel | None  # None in a model of the first release, which has no tests of change either
+    discords: DiscordModel | None  # only with `adapt`
 
     def to_arrays(self) -> Arrays:
         arrays = {
@@ -108,6 +111,7 @@ class Model(NamedTuple):
             self.feature_scale,
             self.rule,
             self.steady,
+            self.discords,
         ]
         for part in filter(None, parts):
             keys = _STORED_KEYS[type(part)]
@@ -117,14 +121,21 @@ class Model(NamedTuple):
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> "Model":
         def load(kind: type) -> Any:
-            return kind(**{field: arrays[key] for field, key in _STORED_KEYS[kind].items() if key in arrays})
+            """None for a part that this model lacks. A field that older models lack has a default."""
+            fields = {field: arrays[key] for field, key in _STORED_KEYS[kind].items() if key in arrays}
+            return kind(**fields) if fields else None
 
         by_fault = taken_from(dict(arrays), _FAULT_PREFIX)
         by_index = {int(index): fault for fault, indices in by_fault.items() for index in indices}
         faults = [by_index[index] for index in sorted(by_index)]
-        steady = load(SteadyModel) if _STORED_KEYS[SteadyModel]["parts"] in arrays else None
         return cls(
-            load(ChannelStatistics), load(Regressions), load(FeatureScale), load(DecisionRule), faults, steady
+            load(ChannelStatistics),
+            load(Regressions),
+            load(FeatureScale),
+            load(DecisionRule),
+            faults,
+            load(SteadyModel),
+            load(DiscordModel),
         )
 
 
@@ -165,6 +176,7 @@ class Scorer:
         self._past = PastNormaliser(model.feature_scale, rate_hz)
         self._change = ChangeStatistics(rate_hz)
         self._steady = model.steady and SteadyStatistics(model.steady, model.channel_statistics, rate_hz)
+        self._discords = model.discords and DiscordStatistic(model.discords, model.channel_statistics)
         self._since_baseline = StepsSince()
         self._mean_residuals = ExponentialMovingAverage(_CHANNEL_RESIDUAL_SPAN_S * rate_hz)
 
@@ -194,7 +206,11 @@ class Scorer:
             changes = self._change(relative, unlikeness)
             steady, imbalance = self._steady(steps)
             imbalance /= rule.threshold[BALANCE - STEADY_TESTS]
-            tests += [changes.max(axis=2), steady]
+            tests += [
+                changes.max(axis=2),
+                *([self._discords(steps.values)] if self._discords else []),
+                steady,
+            ]
         statistics = np.concatenate(tests, axis=1)  # (steps, tests)
         margins = rule.margins(statistics)
         leading_test = margins.argmax(axis=1)

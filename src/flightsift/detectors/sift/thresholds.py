@@ -59,7 +59,7 @@ _FEW_LOGS_ALLOWANCE = 1.0  # the same for novelty, by the number of logs
 _MIN_CHANGE_THRESHOLDS = (2.5, 3.3, 3.2)
 _MIN_BALANCE_THRESHOLD = 5.0
 _MIN_PAST_S = 20.0  # if the usual flight is shorter, it has too little past to be compared with
-_CONSTANT_TAIL_SCALE = 0.3
+_CONSTANT_TAIL_SCALE, _DISCORD_TAIL_SCALE = 0.3, 0.1  # both tests have a threshold of 1
 
 
 class Candidate(NamedTuple):
@@ -95,7 +95,11 @@ class LabelFreeTests(NamedTuple):
 
 
 def decision_rule(
-    data: TrainingSet, label_free: LabelFreeTests, discriminants: Sequence[Candidate], discount_above: float
+    data: TrainingSet,
+    label_free: LabelFreeTests,
+    discriminants: Sequence[Candidate],
+    discount_above: float,
+    has_discords: bool,
 ) -> DecisionRule:
     """The relative ones must come last among `discriminants`."""
     settings = data.settings
@@ -120,8 +124,9 @@ def decision_rule(
     ]
     least = _MIN_BALANCE_THRESHOLD if has_balance else _DISABLED
     balance = _by_log(label_free.balance, _BALANCE_WEIGHT * per_weight, 1, least)
+    discords = [(1, _DISCORD_TAIL_SCALE)] * has_discords
     constant = (_DISABLED if settings.adapt else 1, _CONSTANT_TAIL_SCALE)
-    thresholds, tail_scales = np.array([*novelty, *faults, *changes, balance, constant]).T
+    thresholds, tail_scales = np.array([*novelty, *faults, *changes, *discords, balance, constant]).T
 
     fault_tests = [discriminant.test for discriminant in discriminants]
     dated = [*label_free.novelty, *fault_tests, *label_free.changes]
@@ -132,7 +137,9 @@ def decision_rule(
         threshold=thresholds,
         tail_scale=tail_scales,
         # An imbalance is dated from take-off, and a constant's change from when it came.
-        baseline=np.array([*(test.clean_quantile(_BASELINE_QUANTILE) for test in dated), 0, 0]),
+        baseline=np.array(
+            [*(test.clean_quantile(_BASELINE_QUANTILE) for test in dated), *[1] * has_discords, 0, 0]
+        ),
         discount_above=np.array([discount_above if test.kind == "onset" else np.inf for test in absolute]),
         max_novelty=np.array(
             [_max_novelty(label_free.novelty[INSTANT], test, thresholds[INSTANT]) for test in fault_tests]

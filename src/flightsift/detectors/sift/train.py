@@ -9,6 +9,7 @@ from flightsift.core.meaning import Meaning
 from flightsift.core.recording import Floats
 from flightsift.detectors.sift.days import ENOUGH_DAYS
 from flightsift.detectors.sift.decision import manoeuvre_discount
+from flightsift.detectors.sift.discords import DiscordModel
 from flightsift.detectors.sift.model import Model
 from flightsift.detectors.sift.novelty import (
     INSTANT,
@@ -73,13 +74,15 @@ def train_model(data: TrainingSet, meanings: Mapping[str, Meaning]) -> tuple[Mod
             f"no signature held up on held-out logs, so {listing(unlearned)} will be found only if gross"
         )
     label_free = LabelFreeTests(tests[:NOVELTY_TESTS], tests[NOVELTY_TESTS:], _balance_test(data, meanings))
+    discords = DiscordModel.fit(data) if data.settings.adapt and data.settings.novelty else None
     model = Model(
         data.channel_statistics,
         data.fit_regressions(),
         data.fit_feature_scale(),
-        decision_rule(data, label_free, discriminants, discount_above),
+        decision_rule(data, label_free, discriminants, discount_above, has_discords=discords is not None),
         faults,
         SteadyModel.fit(data.clean_steps(), meanings, data.channel_statistics),
+        discords,
     )
     return model, notes
 

@@ -1,0 +1,57 @@
+"""One table for all real aircraft: the healthy logs that each method flags, and the faults that it finds."""
+
+from collections.abc import Mapping
+
+from flightsift.report.results import Results, markdown_table
+from pipeline.report import TRIVIAL, render
+
+_OURS = ("sift", "sift-healthy", "sift-timed", "da-di-mil", "stacked-lstm")
+_DETAILS = {
+    "Right verdicts": "right_verdicts",
+    "Median delay, s": "delay_median_s",
+    "Unassessed": "unassessed_verdicts",
+    "Faults with a known sensor": "faults_with_a_sensor",
+    "Located": "faults_located",
+    "Named first": "faults_named_first",
+}
+
+
+def section(results: Mapping[str, Results]) -> str:
+    """`results` are those of the field protocol, by data set."""
+    present = {method for own in results.values() for method in own.having("flights")}
+    methods = [method for method in (*_OURS, *TRIVIAL) if method in present]
+    sizes = {name: _size(own) for name, own in results.items() if own.having("flights")}
+    verdicts = markdown_table(
+        ["Method", *(f"`{name}`, of {size}" for name, size in sizes.items())],
+        [[_title(method), *(_cell(results[name], method) for name in sizes)] for method in methods],
+    )
+    details = [
+        [
+            f"`{name}`",
+            _title(method),
+            *(own.cell(method, metric, 1, spread=False) for metric in _DETAILS.values()),
+        ]
+        for name, own in results.items()
+        for method in _OURS
+        if own.has(method, "flights")
+    ]
+    return render("fleets", verdicts=verdicts, details=markdown_table(["Data", "Method", *_DETAILS], details))
+
+
+def _title(method: str) -> str:
+    return f"`{method}` †" if method == "sift-timed" else f"`{method}`"
+
+
+def _size(results: Results) -> str:
+    method = results.having("flights")[0]
+    healthy = results.value(method, "flights_healthy")
+    return f"{healthy:.3g} / {results.value(method, 'flights') - healthy:.3g}"
+
+
+def _cell(results: Results, method: str) -> str:
+    """A healthy log that could not be assessed counts as flagged, since someone has to look at it."""
+    if not results.has(method, "flights"):
+        return "–"
+    cleared = results.value(method, "right_verdicts_healthy")
+    flagged = results.value(method, "flights_healthy") - cleared
+    return f"{flagged:.1f} / {results.value(method, 'right_verdicts') - cleared:.1f}"
