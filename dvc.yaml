@@ -143,6 +143,8 @@ stages:
       - *detectors
       - *common
       - *core
+      - src/flightsift/integrity
+      - src/flightsift/finding.py
       - src/flightsift/simulation/injection.py
       - src/flightsift/evaluation/events.py # with these two, DALEO's alarm rule is tuned
       - src/flightsift/tuning
@@ -151,7 +153,6 @@ stages:
   predict-fleets:
     <<: *predict
     matrix: *fleets
-    deps: [*prepared, *models, pipeline/predict, *schema, *format, *fit, *protocols, *methods, *detectors, *common, *core, src/flightsift/integrity, src/flightsift/finding.py]
   predict-telemetry:
     <<: *predict
     matrix: &telemetry {dataset: "${telemetry}", family: [baselines, daleo, sift]}

@@ -41,7 +41,7 @@ def fleet(tmp_path, monkeypatch):
 
 def test_train_says_what_to_expect_and_records_a_run(cli, fleet, tmp_path):
     default = cli("train", *fleet, "--out", "default", "--no-track").out
-    assert ("sift on 5 healthy flights and 3 faulty" in default, "2 false alarms an hour" in default) == (
+    assert ("sift on 5 healthy flights and 3 faulty" in default, "may all be from one day" in default) == (
         True,
         True,
     )

@@ -108,9 +108,7 @@ def test_a_field_model_is_the_one_that_train_gives_on_the_same_logs():
         lambda labels: labels[labels["log"].map(lambda log: Path(log).stem in names or log in names)]
     )
     logs = [Path("logs", log) for log in pd.read_csv("labels.csv")["log"]]
-    trained = flightsift.train(
-        logs, labels="labels.csv", settings={"false_alarms_per_hour": 2, "warmup_s": 15}
-    )
+    trained = flightsift.train(logs, labels="labels.csv", settings={"warmup_s": 15})
     assert len(logs) == len(names) < 9
     assert (trained.settings, trained.threshold) == (benchmarked.settings, benchmarked.threshold)
 

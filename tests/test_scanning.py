@@ -64,10 +64,9 @@ def test_training_logs_may_differ_in_letter_case():
     ("change", "cause"),
     [
         (
-            lambda rows: rows.rename(columns={"airspeed": "air_speed"}),
-            "no channel 'airspeed' (did you mean 'air_speed'?)",
+            lambda rows: rows.drop(columns="roll").rename(columns={"airspeed": "air_speed"}),
+            "no channel 'airspeed' (did you mean 'air_speed'?), 'roll'",
         ),
-        (lambda rows: rows.drop(columns="roll"), "no channel 'roll'"),
         (lambda rows: rows.assign(roll=np.nan), "'roll' has no valid reading"),
         (lambda rows: rows.head(61), "has 3 s of flight, and a verdict takes 10 s"),
         (lambda rows: rows.head(5), "has 0.2 s of flight, and a verdict takes 10 s"),
@@ -80,6 +79,19 @@ def test_too_little_is_never_healthy(change, cause, model):
     finding = judge(change(table(10)), model)
     assert finding.verdict == "unassessed"
     assert cause in finding.reason
+
+
+def test_a_missing_channel_costs_a_warning_and_no_verdict(model, tmp_path):
+    logs = [rows.rename(columns={"airspeed": "air_speed"}) for rows in (table(10), table(10, fault_s=50))]
+    healthy, faulty = scan(logs, model, html=tmp_path)
+    (warning,) = healthy.warnings
+    assert (healthy.verdict, "no channel 'airspeed' (did you mean 'air_speed'?)" in warning) == (
+        "healthy",
+        True,
+    )
+    assert faulty.alarms[0].raised_s == pytest.approx(50, abs=0.5)
+    assert not faulty.alarms[0].sensors.get("airspeed")
+    assert judge(logs[0], trained(lambda rows, _: rows, "pca")).verdict == "unassessed"
 
 
 @LEARN_FROM_HEALTHY

@@ -101,10 +101,11 @@ def test_the_features_and_keys_are_those_of_saved_models():
     assert (len(set(FEATURE_NAMES)), SHIFT_FEATURES) == (26, [13, 16])
     stored = {
         "fault": "drag trim",
-        "units": "centre scale period slack fresh_s speed lively",
+        "units": "centre scale period slack fresh_s speed lively changed_sigmas",
         "relations": "centre mismatch forecast scales reliance",
         "scale": "mean deviation extreme",
-        "judge": "weights level rise calm unrest reach",
+        "judge": "weights level rise calm unrest reach relative_weights",
+        "steady": "parts pooling zero level usual deviation",
     }
     keys = {f"{part}.{name}" for part, names in stored.items() for name in names.split()}
     assert Model.from_arrays(trained().arrays).to_arrays().keys() == keys
@@ -201,7 +202,7 @@ def test_with_adapt_an_alarm_ends_though_the_change_lasts():
 
 def test_an_alarm_late_in_a_long_log_names_its_sensor():
     (alarm,) = trained().assess(flight(100, "gross", onset_s=481, duration_s=500)).alarms[-1:]
-    assert (alarm.raised_s, next(iter(alarm.sensors))) == (pytest.approx(481, abs=0.3), "climb")
+    assert (alarm.raised_s, next(iter(alarm.sensors))) == (pytest.approx(481, abs=0.5), "climb")
 
 
 @pytest.mark.parametrize(

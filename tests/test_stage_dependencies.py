@@ -18,9 +18,12 @@ HARMLESS = {
     "download": ("pipeline.datasets", "flightsift.core"),  # checksums fix the result
     "prepare": ("pipeline.datasets.sources", "flightsift.logs.tables"),
     "train": ("pipeline.training_runs",),  # it only listens
+    "predict": ("flightsift.figures",),  # for Finding.plot
     "evaluate": ("flightsift.tuning.study", "flightsift.installation"),
     "report": ("flightsift.core", "flightsift.evaluation.field"),
 }
+HARMLESS["tune"] = ("flightsift.integrity",)  # only `predict` assesses a fleet's logs
+HARMLESS["train"] += HARMLESS["tune"]
 # params.yaml names the methods of other packages, and these only look them up.
 PLUMBING += ("flightsift.detectors.plugins",)
 
@@ -100,7 +103,8 @@ def test_no_train_stage_depends_on_the_answers(graph):
     ],
 )
 def test_a_change_outside_the_methods_retrains_nothing(graph, file, reruns):
-    outdated = [s for s in graph if depends_on(s, file) and s.name not in ("check", "prepare-own@mine")]
+    reading = ("check", "prepare-own", "prepare-fleets")  # if they write the same again, nothing else reruns
+    outdated = [s for s in graph if depends_on(s, file) and not s.name.startswith(reading)]
     assert {stage.cmd.split()[3] for stage in outdated} == reruns
 
 

@@ -28,7 +28,7 @@ from flightsift.parallel.pool import run_tasks, starting_workers
 from flightsift.tuning.objectives import trial_metrics, verdict_score
 from flightsift.tuning.search import ROUND, Search
 from flightsift.tuning.space import Space
-from flightsift.tuning.storage import Store
+from flightsift.tuning.storage import Store, holds
 from flightsift.tuning.study import Score
 
 _FOLDS = 3
@@ -141,8 +141,7 @@ def tune(
     if out is not None:
         Tuned.require_room(Path(out))
     reading = Reading.of(channels, exclude, time_column, time_unit, rate_hz, vehicle, msg_folder)
-    # sift imports scipy.signal only when it first needs it, and that takes long.
-    modules = [__name__, detector_type(method).__module__, "scipy.signal"]
+    modules = [__name__, detector_type(method).__module__]
     with starting_workers(min(trials, ROUND), modules):
         fleet = load_fleet(logs, labels, reading)
     tuning = tune_fleet(fleet, method, space, trials, seed, fixed, study or None, track)
@@ -165,15 +164,15 @@ def tune_fleet(
     truths = truths_of(fleet)
     test_ids, folds = _split(fleet.recordings, seed)
     search_recordings = [r for r in fleet.recordings if r.id not in test_ids]
-    study_inputs = (
-        version("flightsift"),
-        sorted(fixed.items()),
-        space.parts,
-        seed,
-        folds,
-        [recording_digest(r) for r in search_recordings],
-    )
-    name = f"{method}-{hashlib.sha256(repr(study_inputs).encode()).hexdigest()[:12]}"
+
+    def name_of(space: Space) -> str:
+        digests = [recording_digest(r) for r in search_recordings]
+        inputs = (version("flightsift"), sorted(fixed.items()), space.parts, seed, folds, digests)
+        return f"{method}-{hashlib.sha256(repr(inputs).encode()).hexdigest()[:12]}"
+
+    if (former := _former_space(method, space, fixed, seed)) and holds(study, name_of(former)):
+        space = former
+    name = name_of(space)
     timed = {log for log, label in fleet.labels.items() if label.start_s is not None}
     onsets = {r.id: truths[r.id] for r in search_recordings if r.id in timed}
     shared = _TuningData(method, fixed, seed, search_recordings, folds, onsets)
@@ -204,12 +203,22 @@ def space_of(method: str, search: Mapping[str, Any] | None, fixed: dict[str, Any
     untuned = with_settings(method, seed, fixed)
     if not search:
         search = {name: part for name, part in untuned.search_space.items() if name not in fixed}
-        if not search:
+        if not search or untuned.former_search_space.keys() & fixed:
             raise UntunableError(f"{method} has nothing to tune by default", "name a setting with --search")
     space = Space.parse(search, untuned.settings, "the search")
     if conflicts := sorted(space.parts.keys() & {*fixed, *untuned.preset}):
         raise FlightsiftError(f"{conflicts[0]} is fixed for this {method}, so it cannot also be searched")
     return space
+
+
+def _former_space(method: str, space: Space, fixed: dict[str, Any], seed: int) -> Space | None:
+    """What an earlier release searched by default, if `space` is today's default."""
+    untuned = with_settings(method, seed, fixed)
+    if not untuned.former_search_space or space != Space.parse(
+        untuned.search_space, untuned.settings, "the search"
+    ):
+        return None
+    return Space.parse(untuned.former_search_space, untuned.settings, "the search")
 
 
 def _split(recordings: Sequence[Recording], seed: int) -> tuple[list[str], list[list[str]]]:

@@ -51,6 +51,11 @@ def opened(store: Store | None, study: str) -> Iterator[BaseStorage]:
         yield storage
 
 
+def holds(store: Store | None, study: str) -> bool:
+    with opened(store, study) as storage:
+        return any(each.study_name == study for each in storage.get_all_studies())
+
+
 def _in_file(path: Path, stack: ExitStack) -> RDBStorage:
     path.parent.mkdir(parents=True, exist_ok=True)
     stack.enter_context(FileLock(path.with_name(f".{path.name}.lock"), blocking=False))

@@ -40,7 +40,7 @@ from flightsift.detectors.common.storage import Arrays, Manifest, read_model, wr
 
 SettingsT = TypeVar("SettingsT", bound=DetectorSettings)
 
-_LEAST_KEPT_SHARE, _FEWEST_KEPT = 0.75, 3  # of a model's channels, for a method that can do without some
+_LEAST_KEPT_SHARE, _FEWEST_KEPT = 0.75, 4  # of a model's channels, for a method that can do without some
 _LESS_KEENLY = "so the others were assessed less keenly"
 
 
@@ -97,6 +97,9 @@ class Detector(ABC, Generic[SettingsT]):
     """The settings that make a variant what it is."""
     search_space: ClassVar[dict[str, Any]] = {}
     """What tuning varies, unless it is told otherwise."""
+
+    former_search_space: ClassVar[dict[str, Any]] = {}
+    """What an earlier release varied. Its studies are carried on, and fixing it leaves nothing to tune."""
 
     def __init__(self, *, seed: int = 0, **settings: Any) -> None:
         if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**32:

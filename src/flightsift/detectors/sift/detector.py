@@ -29,7 +29,8 @@ class Sift(Detector[SiftSettings]):
     name = "sift"
     settings_type = SiftSettings
     tolerates_missing_channels = True
-    search_space = {"false_alarms_per_hour": {"low": 0.1, "high": 10, "log": True}}
+    search_space = {"false_alarm_share": {"low": 0.01, "high": 0.3, "log": True}}
+    former_search_space = {"false_alarms_per_hour": {"low": 0.1, "high": 10, "log": True}}
 
     @property
     def learns_from_faulty(self) -> bool:

@@ -20,8 +20,7 @@ LOOKBACK_S = 60.0  # of the flight before a step, which explaining that step nee
 _RESIDUAL_EXPONENT = 0.3  # small, because the shared explanation is the better guide to a faulty sensor
 _DISCRIMINANT_WEIGHT = 0.5  # of a discriminant's evidence, where the rest has weight 1
 # Tuned on CrazyPAD.
-_BALANCE_WEIGHT = 1.0  # of a part whose share is at the threshold
-_RELIEVED_WEIGHT = 0.7
+_RELIEVED_WEIGHT = 0.7  # of a share that is too small
 
 
 @dataclass(frozen=True)
@@ -39,11 +38,9 @@ class Explainer:
         from_residuals = _shares(shared * scored.channel_residuals[rows] ** _RESIDUAL_EXPONENT)
         from_discriminant = _shares(scored.contributions[rows] ** 2)
         # A weak motor works harder and the others less, so a share that is too large counts for more.
-        imbalance = scored.imbalance[rows]
-        from_balance = (np.abs(imbalance) * np.where(imbalance > 0, 1, _RELIEVED_WEIGHT)).clip(max=2) ** 4
-        return np.asarray(
-            from_residuals + _DISCRIMINANT_WEIGHT * from_discriminant + _BALANCE_WEIGHT * from_balance
-        )
+        excess = scored.steady_excess[rows]
+        from_steady = (np.abs(excess) * np.where(excess > 0, 1, _RELIEVED_WEIGHT)).clip(max=2) ** 4
+        return np.asarray(from_residuals + _DISCRIMINANT_WEIGHT * from_discriminant + from_steady)
 
 
 def explanation_grid(values: Floats, healthy: Mapping[str, Healthy], rate_hz: float) -> Grid:

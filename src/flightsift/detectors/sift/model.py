@@ -145,7 +145,7 @@ class ScoredSteps(NamedTuple):
     scores: Floats  # (steps,)
     channel_residuals: Floats  # (steps, channels): the sum of each channel's squared residuals
     contributions: Floats  # (steps, channels): to the leading discriminant or test of change, in an alarm
-    imbalance: Floats  # (steps, channels): how far a motor's or a cylinder's share is off, over the threshold
+    steady_excess: Floats  # (steps, channels): how far a share or a constant is off, with 1 at its threshold
     steps_since_onset: Floats  # (steps,): since the leading test was last at its baseline
     fault_margins: Floats  # (steps, discriminants): above 0 where one would raise an alarm and name its fault
 
@@ -175,7 +175,10 @@ class Scorer:
         self._novelty = NoveltyStatistics(model.feature_scale, rate_hz)
         self._past = PastNormaliser(model.feature_scale, rate_hz)
         self._change = ChangeStatistics(rate_hz)
-        self._steady = model.steady and SteadyStatistics(model.steady, model.channel_statistics, rate_hz)
+        balance_threshold = model.rule.threshold[BALANCE - STEADY_TESTS]
+        self._steady = model.steady and SteadyStatistics(
+            model.steady, model.channel_statistics, rate_hz, balance_threshold
+        )
         self._discords = model.discords and DiscordStatistic(model.discords, model.channel_statistics)
         self._since_baseline = StepsSince()
         self._mean_residuals = ExponentialMovingAverage(_CHANNEL_RESIDUAL_SPAN_S * rate_hz)
@@ -198,14 +201,13 @@ class Scorer:
         if rule.weights.size:
             discriminants.append((compressed := self._scale.compressed(features), rule.weights))
             tests.append(rule.discriminants(novelty, compressed))
-        changes, imbalance = None, np.zeros((rows, channels))
+        changes, steady_excess = None, np.zeros((rows, channels))
         if self._steady:
             if rule.relative_weights.size:
                 discriminants.append((compressed := compress(relative), rule.relative_weights))
                 tests.append(discriminant_scores(compressed, rule.relative_weights))
             changes = self._change(relative, unlikeness)
-            steady, imbalance = self._steady(steps)
-            imbalance /= rule.threshold[BALANCE - STEADY_TESTS]
+            steady, steady_excess = self._steady(steps)
             tests += [
                 changes.max(axis=2),
                 *([self._discords(steps.values)] if self._discords else []),
@@ -232,7 +234,7 @@ class Scorer:
             familiar, margins[:, NOVELTY_TESTS : NOVELTY_TESTS + rule.max_novelty.size], -1
         )
         return ScoredSteps(
-            scores, channel_residuals, contributions, imbalance, steps_since_onset, fault_margins
+            scores, channel_residuals, contributions, steady_excess, steps_since_onset, fault_margins
         )
 
 

@@ -23,13 +23,14 @@ RELATIVE_FEATURES = (
     "gain_error_1.0s",
     "signal_mean_1.5s",
 )
-_SETTLING_S = 3.0  # of a flight, in which the features fade in
+_SETTLING_S = 7.0  # of a flight, in which the features fade in and their averages fill
 _SAMPLE_S = 1.0  # the past is sampled this often
 _PAST_SAMPLES = 40  # the span of its averages,
 _DELAY_SAMPLES = 5  # and how long ago it ends
 _VARIANCE_FLOOR = 0.15  # in training variances
 # A short past shows too little of the variance. This many times more is assumed, fading over so many samples.
 _EARLY_VARIANCE, _EARLY_SAMPLES = 3.0, 10.0
+_EARLY_SQUARE = 0.5  # and this share of a feature's square, since one that is far off is still settling
 _MAX_UNLIKENESS = 4.0
 _NOVELTY_EXPONENTS = np.array([0.75, 0.75, 0])  # of the unlikeness, by which each test of novelty is divided,
 _CHANGE_EXPONENT = 0.3  # and each test of change
@@ -72,9 +73,8 @@ class PastNormaliser:
         moments = self._moments(np.concatenate([centred, centred**2], axis=1, dtype=float))[0]
         mean, square = moments[:, :size], moments[:, size:] / self._variance
         variance = np.maximum(square - mean**2 / self._variance, 0)
-        early = (
-            _EARLY_VARIANCE * (1 + variance.mean(axis=1, keepdims=True)) * np.exp(-counts / _EARLY_SAMPLES)
-        )
+        early = _EARLY_VARIANCE * (1 + variance.mean(axis=1, keepdims=True)) + _EARLY_SQUARE * square
+        early *= np.exp(-counts / _EARLY_SAMPLES)
         weight = 1 / np.sqrt((variance + _VARIANCE_FLOOR + early) * self._variance)
         median_square = np.partition(square, size // 2, axis=1)[:, size // 2, None]
         unlikeness = np.sqrt(median_square).clip(1, _MAX_UNLIKENESS)

@@ -94,14 +94,17 @@ def _sharing_groups(
 
 
 class SteadyStatistics:
-    """Steps → (steps, 2), and how far each channel's share is off. Each flight needs its own.
+    """Steps → (steps, 2), and how far each channel is off over its threshold. Each flight needs its own.
 
     - Balance: how far a motor's or a cylinder's share is off, in deviations between healthy flights.
     - Constant: above 1 if a channel that never changed in training does so, and higher the more it does.
     """
 
-    def __init__(self, model: SteadyModel, statistics: ChannelStatistics, rate_hz: float) -> None:
-        self._model = model
+    def __init__(
+        self, model: SteadyModel, statistics: ChannelStatistics, rate_hz: float, threshold: float = 1
+    ) -> None:
+        """`threshold` is that of the balance."""
+        self._model, self._threshold = model, threshold
         self._sampler = Sampler(_SAMPLE_S * rate_hz, _SETTLING_S * rate_hz, model.parts.size)
         self._sample_s = self._sampler.stride / rate_hz
         self._means = ExponentialMovingAverage(_MEAN_SPAN_S / self._sample_s)
@@ -119,9 +122,10 @@ class SteadyStatistics:
                 rows, lambda due: self._of_means(Steps(*(part[due] for part in steps)))
             )
             statistics[:, BALANCE] = np.abs(deviations).max(axis=1)
-            excess[:, self._model.parts] = deviations
+            excess[:, self._model.parts] = deviations / self._threshold
         if self._constants.size:
-            statistics[:, CONSTANT] = self._of_constants(steps.values[:, self._constants])
+            excess[:, self._constants] = changes = self._of_constants(steps.values[:, self._constants])
+            statistics[:, CONSTANT] = changes.max(axis=1)
         return statistics, excess
 
     def _of_means(self, samples: Steps) -> Floats:
@@ -139,4 +143,4 @@ class SteadyStatistics:
         change = np.abs(values.clip(-1e100, 1e100) - self._levels)
         size = change / np.maximum(np.abs(self._levels), change).clip(min=1e-300)
         counts = (change > self._tolerance) & ((values != self._first) | (size > _SETTING_SHARE))
-        return np.asarray(((_CHANGED + size) * counts).max(axis=1))
+        return np.asarray((_CHANGED + size) * counts)

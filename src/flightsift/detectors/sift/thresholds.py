@@ -55,7 +55,8 @@ _MIN_SETTLED_S = 60.0  # of training flight beyond that; with less, the shift te
 
 # Tuned on all the fleets. With one day of training a threshold rises by so much, with two by half that.
 _NOVELTY_ALLOWANCE, _CHANGE_ALLOWANCE = 0.7, 0.25
-_FEW_LOGS_ALLOWANCE = 1.0  # the same for novelty, by the number of logs
+_FEW_LOGS_ALLOWANCE, _FEWEST_LOGS = 1.0, 4  # the same for novelty, by the number of logs but at least so many
+_CAUTIOUS_SHARE = 0.1  # of logs
 _MIN_CHANGE_THRESHOLDS = (2.5, 3.3, 3.2)
 _MIN_BALANCE_THRESHOLD = 5.0
 _MIN_PAST_S = 20.0  # if the usual flight is shorter, it has too little past to be compared with
@@ -114,13 +115,18 @@ def decision_rule(
     weights = sum(_NOVELTY_WEIGHTS) + sum(_CHANGE_WEIGHTS) * has_changes + _BALANCE_WEIGHT * has_balance
     per_weight = (accepted - for_faults.sum()) / weights
 
+    # Whoever accepts more false alarms than the default needs less of a margin against them.
+    caution = min(1, _CAUTIOUS_SHARE * data.clean_logs / accepted)
+
     # A row for each test: its threshold and the scale of its tail.
-    novelty = _for_novelty(data, label_free.novelty, per_weight)
+    novelty = _for_novelty(data, label_free.novelty, per_weight, caution)
     faults = [_for_fault(*pair) for pair in zip(discriminants, for_faults, strict=True)]
-    allowance = 1 + _CHANGE_ALLOWANCE / data.days
+    allowance = 1 + caution * _CHANGE_ALLOWANCE / data.days
     changes = [
         _by_log(test, weight * per_weight, allowance, least if has_changes else _DISABLED)
-        for test, weight, least in zip(label_free.changes, _CHANGE_WEIGHTS, _least_changes(data), strict=True)
+        for test, weight, least in zip(
+            label_free.changes, _CHANGE_WEIGHTS, _least_changes(data, caution), strict=True
+        )
     ]
     least = _MIN_BALANCE_THRESHOLD if has_balance else _DISABLED
     balance = _by_log(label_free.balance, _BALANCE_WEIGHT * per_weight, 1, least)
@@ -156,7 +162,9 @@ def _demand(discriminant: Candidate) -> float:
     return _BASE_DEMAND + int(np.count_nonzero(discriminant.test.fault_peaks < near))
 
 
-def _for_novelty(data: TrainingSet, tests: Sequence[HeldOutTest], per_weight: float) -> Floats:
+def _for_novelty(
+    data: TrainingSet, tests: Sequence[HeldOutTest], per_weight: float, caution: float
+) -> Floats:
     settings, candidates = data.settings, [Candidate.of(data, test) for test in tests]
     thresholds, tail_scales = np.array(
         [
@@ -170,7 +178,9 @@ def _for_novelty(data: TrainingSet, tests: Sequence[HeldOutTest], per_weight: fl
             thresholds[index], ceiling + (thresholds[index] - ceiling) / _EXTRAPOLATION_DIVISOR
         )
     if not settings.adapt:  # telemetry has no days, and `adapt` allows for what changes in it
-        thresholds *= 1 + _NOVELTY_ALLOWANCE / data.days + _FEW_LOGS_ALLOWANCE / max(data.clean_logs, 4)
+        thresholds *= 1 + caution * (
+            _NOVELTY_ALLOWANCE / data.days + _FEW_LOGS_ALLOWANCE / max(data.clean_logs, _FEWEST_LOGS)
+        )
     thresholds = thresholds.clip(
         min=_MIN_ADAPTIVE_NOVELTY_THRESHOLDS if settings.adapt else _MIN_NOVELTY_THRESHOLDS
     )
@@ -201,7 +211,7 @@ def _max_novelty(instant: HeldOutTest, test: HeldOutTest, threshold: float) -> f
     return float(_MAX_NOVELTY_FACTOR * max(threshold, *peaks))
 
 
-def _least_changes(data: TrainingSet) -> list[float]:
+def _least_changes(data: TrainingSet, caution: float) -> list[float]:
     """The lowest threshold of each test of change. Short flights have too little past to calibrate them.
 
     An upset is so far from ordinary flight that the parts of a lone flight need not calibrate it.
@@ -212,7 +222,7 @@ def _least_changes(data: TrainingSet) -> list[float]:
     of_parts = np.median([len(flight.features) for flight in data.flights])
     lengths = (of_parts, of_parts, np.median(list(rows.values())))
     return [
-        least if length >= data.rows(_MIN_PAST_S) else _DISABLED
+        least * (1 + caution) / 2 if length >= data.rows(_MIN_PAST_S) else _DISABLED
         for least, length in zip(_MIN_CHANGE_THRESHOLDS, lengths, strict=True)
     ]
 

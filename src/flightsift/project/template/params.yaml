@@ -11,7 +11,7 @@ logs:
 model:
   method: sift
   seed: 0
-  settings: {} # these are not tuned, as in {false_alarms_per_hour: 0.5}
+  settings: {} # these are not tuned, as in {false_alarm_share: 0.05}
 
 tuning:
   trials: 4 # 0 for none

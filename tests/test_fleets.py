@@ -1,0 +1,131 @@
+"""The Crazyflie's log, and the four real fleets of the pipeline."""
+
+import struct
+import zlib
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from flightsift import UnassessableError, inspect, read_log
+from flightsift.core.assessment import Alarm, Assessment
+from flightsift.core.outcome import Outcome
+from flightsift.core.truth import Fault, Truth
+from flightsift.evaluation.field import FieldRules
+from flightsift.evaluation.fleets import fleet_metrics
+from pipeline.__main__ import run
+from pipeline.prepared import GroundTruth, Inputs
+from tools.workspace import write_params
+
+
+def crazyflie(version=2):
+    """20 s at 100 Hz, whose motors run from 2 to 8 s and from 13 to 19 s."""
+    variables = [*(f"motor.m{n}(H)" for n in range(1, 5)), "stateEstimate.x(f)", "stateEstimate.roll(f)"]
+    data = b"\xbc" + struct.pack("<HH", version, 2)
+    for number, name, declared in ((0xFFFF, "fixedFrequency", variables), (7, "estTOF", ["distance(f)"])):
+        data += struct.pack("<H", number) + name.encode() + b"\0" + struct.pack("<H", len(declared))
+        data += b"".join(text.encode() + b"\0" for text in declared)
+    clock, ticks = ("Q", 10_000) if version == 2 else ("I", 10)
+    for step in range(2000):
+        motor = (40_000 + step * step % 97) * (200 <= step < 800 or 1300 <= step < 1900)
+        data += struct.pack(f"<H{clock}4H2f", 0xFFFF, step * ticks, *[motor] * 4, step / 100, step % 7 / 4)
+        data += struct.pack(f"<H{clock}f", 7, step * ticks, step % 3) * (step % 10 == 0)
+    return data + struct.pack("<I", zlib.crc32(data))
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_crazyflie_s_log_gives_its_flights_and_its_motors(version, write):
+    summary = inspect(log := write(crazyflie(version)))
+    assert (summary["format"], summary["flights"], summary["warnings"]) == (
+        "crazyflie",
+        [[2, 8], [13, 19]],
+        [],
+    )
+    assert summary["channels"][3:] == ["motor.m4", "stateEstimate.roll", "estTOF.distance"]
+    assert summary["details"]["motor.m3"]["title"] == "motor 3 output"
+    assert list(read_log(log).channels["stateEstimate.roll"].values) == [step % 7 / 4 for step in range(2000)]
+
+
+def test_a_crazyflie_s_damaged_log_says_what_is_wrong(write):
+    data = crazyflie()
+    assert inspect(write(data[:-9]))["duration_s"] == 19.98
+    assert "checksum" in inspect(write(data[:-6] + b"\x01" + data[-5:]))["warnings"][0]
+    assert "cut short" in inspect(write(data[:30_000] + bytes(5000) + data[35_000:]))["warnings"][0]
+    with pytest.raises(UnassessableError, match="header is damaged"):
+        inspect(write(data[:40]))
+
+
+def test_a_fault_is_located_by_a_timely_alarm_that_names_its_sensor():
+    def outcome(faults, *alarms):
+        raised = tuple(Alarm(at_s, at_s, at_s, dict.fromkeys(names, 0.25)) for at_s, names in alarms)
+        return Outcome("", "", "", 300, Truth(faults), 4, Assessment(np.zeros(1), np.zeros(1), 1, raised, {}))
+
+    fault = (Fault(100, 300, ("a",)),)
+    outcomes = [
+        outcome(()),
+        outcome((), (5, "abcd")),
+        outcome(fault, (110, "abcd")),
+        outcome(fault, (170, "abcd")),
+    ]
+    outcomes += [outcome(fault, (20, "dcba"), (120, "bcad")), outcome(fault, (110, "bcda"))]
+    assert fleet_metrics(outcomes, FieldRules(0, 0.5, 1)) == {
+        "healthy_logs": 2,
+        "healthy_flagged": 1,
+        "faulty_logs": 4,
+        "faults_found": 3,
+        "faults_with_a_sensor": 4,
+        "faults_located": 2,
+        "faults_named_first": 1,
+    }
+
+
+@pytest.fixture
+def prepare(mirror, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("FLIGHTSIFT_MIRROR", str(mirror))
+    monkeypatch.setenv("FLIGHTSIFT_WORKERS", "1")
+    write_params(tmp_path, {"budget": "quick"})
+
+    def prepare(name):
+        run("download", name)
+        run("prepare", name)
+        return Inputs.load(tmp_path / "data/prepared" / name), GroundTruth.load(
+            tmp_path / "data/prepared" / name
+        )
+
+    return prepare
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "labels"),
+    [
+        ("wing", {"healthy": 21, "right_elevon": 8, "left_elevon": 5}),
+        ("cessna", {"healthy": 12, "exhaust_temperature": 6, "oil_pressure": 6}),
+        ("nanobench", {"healthy": 29, "estimator": 4}),
+        ("crazypad", {"healthy": 7, "cut": 57, "tape": 9, "weight": 12}),
+    ],
+)
+def test_each_log_is_tested_once_by_a_model_that_never_saw_it(name, labels, prepare):
+    inputs, ground_truth = prepare(name)
+    logs, splits = {log.id: log for log in inputs.recordings()}, inputs.description.splits[0]
+    assert Counter(logs[log].label for split in splits for log in split.test) == labels
+    assert not any(tested.endswith(log) for split in splits for log in split.train for tested in split.test)
+    assert all(bool(ground_truth.truths[name].faults) == log.faulty for name, log in logs.items())
+    assert all(log.fault_start_s is None and not log.warnings for log in logs.values())
+
+
+@pytest.mark.slow
+def test_sift_holds_on_the_wing_s_other_day(prepare):
+    prepare("wing")
+    for stage in ("train", "predict", "evaluate"):
+        run(stage, "wing", "sift")
+    run("report")
+    rows = pd.read_csv("reports/results.csv").set_index(["method", "metric"])["mean"]
+    assert (rows["sift", "right_verdicts"] >= 31, rows["sift-healthy", "right_verdicts"] >= 24) == (
+        True,
+        True,
+    )
+    assert "| `sift-timed` † |" in Path("reports/README.md").read_text(encoding="utf-8")
