@@ -198,3 +198,16 @@ def test_a_warning_from_training_is_given_once():
     with pytest.warns(UserWarning, match="in training") as caught:
         findings = scan([table(1), table(2)], model)
     assert (len(caught), [finding.warnings for finding in findings]) == (1, [(), ()])
+
+
+def test_a_stream_reports_a_long_outage_once():
+    rows = table(10, duration_s=500)
+    alarms, _ = watched(damaged(rows, "blank", ["roll"], rows["time"].between(100, 400).to_numpy()))
+    assert [alarm.start_s for alarm in alarms if alarm.fault == "dead sensor"] == [99.95]
+
+
+@pytest.mark.parametrize(("gap_s", "is_lost"), [(700, True), (9000, False)])
+def test_a_stream_and_a_log_agree_on_what_parts_two_sessions(gap_s, is_lost):
+    rows = table(10, duration_s=300)
+    rows["time"] += gap_s * (rows["time"] >= 150)
+    assert (judge(rows).verdict == "unassessed", watched(rows)[0] != []) == (is_lost, is_lost)

@@ -216,3 +216,29 @@ def test_cut_propellers_are_flagged_by_a_model_of_the_other_flights(real_logs):
         assert all(
             next(iter(a.sensors)).startswith(("RCOU", "RATE", "ATT", "PID")) for a in finding.alarms[:1]
         )
+
+
+def test_three_healthy_hovers_show_a_cut_propeller_and_its_motor(real_logs):
+    logs = sorted((real_logs / "propeller").glob("*.BIN"))
+    model = flightsift.train([log for log in logs if log.name.startswith("good")])
+    findings = flightsift.scan([log for log in logs if log.name.startswith(("10", "20", "25"))], model)
+    assert [finding.verdict for finding in findings] == ["anomalous"] * 9
+    assert {next(iter(finding.alarms[0].sensors)) for finding in findings[3:]} == {"RCOU.C1"}
+
+
+def test_every_log_is_read_whole_and_without_a_warning(real_logs):
+    folders = (folder for folder in real_logs.iterdir() if folder.is_dir())
+    logs = [path for folder in folders for path in folder.iterdir() if path.name != "labels.csv"]
+    assert len(logs) >= 52
+    for path in logs:
+        log = flightsift.read_log(path, rate_hz=10 if path.name == "10.log" else None)
+        assert (path.name, log.warnings, log.unread_share < 0.01) == (path.name, (), True)
+        assert bool(log.flights_s) == (path.name not in ("23.ulg", "sample_log_small.ulg"))
+
+
+@pytest.mark.parametrize(
+    ("name", "flights_s"),
+    [("ulog/ekf_selector_whipsaw.ulg", [190, 329]), ("casebook/16.bin", [6, 43, 678, 701])],
+)
+def test_the_flights_are_those_that_were_flown(real_logs, name, flights_s):
+    assert np.ravel(flightsift.inspect(real_logs / name)["flights"]) == pytest.approx(flights_s, abs=1)

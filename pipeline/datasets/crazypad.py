@@ -23,7 +23,7 @@ def sources(name: str) -> dict[str, TextSource]:
 
 
 def load(name: str, params: Params) -> Dataset:
-    """The faults are tested on a model of all healthy logs, and each of those on a model of the others."""
+    """The faults are tested on a model of all healthy logs. Those are tested by leaving one out in turn."""
     entries = []
     for path in (RAW / name / file for file in sources(name)):
         label = _LABELS[path.parent.name.partition("_")[0]]

@@ -33,7 +33,7 @@ def load(name: str, params: Params) -> Dataset:
     for path in (RAW / name / file for file in sources(name)):
         rows = pd.read_csv(path)
         errors_m = rows[[f"est_stateEstimate_{axis}" for axis in "xyz"]].to_numpy() - rows[["px", "py", "pz"]]
-        failed = np.linalg.norm(errors_m, axis=1).max() > _STRAYED_M
+        failed = np.nanmax(np.linalg.norm(errors_m, axis=1)) > _STRAYED_M
         log = read(rows.filter(regex=_ONBOARD), path.stem, "estimator" if failed else HEALTHY)
         # When a failure began is not known, so an alarm at any time finds it.
         entries.append(Entry(log, Truth((Fault(0, log.duration_s),) * bool(failed))))

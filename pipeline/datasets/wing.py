@@ -35,7 +35,7 @@ _RECOVERY_S, _SHORTEST_HEALTHY_S = 10, 60
 
 
 class _Day(NamedTuple):
-    """Times count from the first block's clock."""
+    """Its file has a row for each block of 2 s. Times count from the first block's clock."""
 
     file: str
     steady_s: Span
@@ -104,6 +104,7 @@ def _cuts(day: _Day, random: np.random.Generator) -> Iterator[tuple[str, float, 
         (*span, "left_elevon") for span in day.left_s
     ]
     free_s, last_s = day.steady_s
+    # An empty label marks a span that is skipped.
     for onset_s, end_s, label in sorted([*events, (*day.unclear_s, ""), (last_s, last_s, "")]):
         start_s = max(free_s, onset_s - random.uniform(*_BEFORE_S)) if label else onset_s
         edges_s = np.linspace(free_s, start_s, int((start_s - free_s) // _SHORTEST_HEALTHY_S) + 1).tolist()

@@ -103,11 +103,11 @@ def describe_model(detector: "Detector[Any]", folder: Path, labelled: bool, sett
     if accepted := manifest.settings.get("false_alarms_per_hour"):
         say(f"A score above {manifest.threshold:.4g} raises an alarm.")
         say(f"That aims at {accepted:.2g} false alarms an hour: a guess, unless the logs span hours.")
-        say(f"{manifest.support} To change that, give false_alarms_per_hour to {setting}.".lstrip())
+        say(f"{manifest.caveat} To change that, give false_alarms_per_hour to {setting}.".lstrip())
     elif accepted := manifest.settings.get("false_alarm_share"):
         say(f"A score above {manifest.threshold:.4g} raises an alarm.")
         say(f"That aims at a false alarm in at most {100 * accepted:.2g}% of healthy logs.")
-        say(manifest.support)
+        say(manifest.caveat)
         say(f"To change the aim, give false_alarm_share to {setting}.")
     elif (share := detector.false_alarm_share) is None:
         say(f"The threshold is {manifest.threshold:.4g}. No flight was held out to measure false alarms.")

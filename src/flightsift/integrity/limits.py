@@ -1,4 +1,4 @@
-"""How long a sensor may be silent or still, before that is lost time and before it is a fault."""
+"""Two limits on a silence or a hold: one after which time counts as not assessed, and one for a fault."""
 
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from flightsift.finding import FROZEN, ZERO
 
 _FAULT_S = 5.0  # a sensor that is silent or still for less than this has no fault, however lively it was
 _RELAYED_FAULT_S = 30.0  # a ground station may stop a stream of messages for a while
+_ANY_BUT_ZERO = 1.0
 _ZERO_S = 2.0
 SHORTEST_LOSS_S = 0.5
 _TIMES_TRAINING = 3  # how many times longer than in any healthy flight
@@ -47,7 +48,11 @@ class SensorLimits(NamedTuple):
     @property
     def soonest_faults_s(self) -> tuple[float, float, float]:
         """No fault is raised sooner than this into a silence, a hold at any value but 0, and one at 0."""
-        return self.dead_s, self.fault_at(1.0, is_extreme=False)[1], self.fault_at(0.0, is_extreme=False)[1]
+        return (
+            self.dead_s,
+            self.fault_at(_ANY_BUT_ZERO, is_extreme=False)[1],
+            self.fault_at(0.0, is_extreme=False)[1],
+        )
 
     def stuck_s(self, value: float, is_extreme: bool) -> float:
         """A longer time at that value was not assessed. `is_extreme`: the flight has none beyond it."""

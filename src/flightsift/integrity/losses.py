@@ -37,8 +37,8 @@ class Losses(NamedTuple):
     faults: list[SensorFault]
 
 
-def losses_of(detector: Detector[Any], flight: Flight, flown_s: float | None = None) -> Losses:
-    """`flown_s` is the length of the whole flight, if this is only its latest part."""
+def losses_of(detector: Detector[Any], flight: Flight, is_whole: bool = True) -> Losses:
+    """Without `is_whole`, this is the latest part of a flight whose length is not known yet."""
     recording, start_s = flight
     duration_s = recording.duration_s
     silences = _silences(list(recording.channels.values()), duration_s)
@@ -48,15 +48,18 @@ def losses_of(detector: Detector[Any], flight: Flight, flown_s: float | None = N
         if healthy.silent_s is None:  # a model of the first release knows only how old a reading may be
             healthy = healthy.model_copy(update={"silent_s": detector.settings.max_age_s})
         readings = gaps.readings(channel)
-        limits = SensorLimits(healthy, meaning, gaps.usual_step_s(readings.times_s), flown_s or duration_s)
+        limits = SensorLimits(
+            healthy, meaning, gaps.usual_step_s(readings.times_s), duration_s if is_whole else np.inf
+        )
         outages = list(_outages(readings, limits, duration_s))
         lost[name] = np.array([outage[1:3] for outage in outages]).reshape(-1, 2)
         missed[name] = _unusually_missed(channel, healthy, duration_s) if meaning.is_measured else 0.0
-        for kind, begin_s, end_s, fault_after_s in outages:
+        for kind, begin_s, end_s, length_s, fault_after_s in outages:
             # A channel that never has a reading did not fail in flight: it is missing.
-            lasted_s = end_s - begin_s - gaps.total_s(silences.clip(begin_s, end_s))
+            lasted_s = min(length_s, end_s - begin_s - gaps.total_s(silences.clip(begin_s, end_s)))
             if readings.values.size and lasted_s > fault_after_s:
-                times_s = (begin_s + start_s, begin_s + fault_after_s + start_s, end_s + start_s)
+                raised_s = end_s - length_s + fault_after_s  # late by any silence within a hold
+                times_s = (begin_s + start_s, raised_s + start_s, end_s + start_s)
                 faults.append(SensorFault(kind, *times_s, name))
 
     causes = [f"there are no data from {a + start_s:.0f} s to {b + start_s:.0f} s" for a, b in silences]
@@ -74,7 +77,8 @@ def losses_of(detector: Detector[Any], flight: Flight, flown_s: float | None = N
 
 def _silences(channels: Sequence[Channel], duration_s: float) -> gaps.Spans:
     """Where there are no rows at all. The logger or the link failed, which says nothing about any sensor."""
-    rows = {(c.times_s.size, c.times_s[::97].sum()): c.times_s for c in channels}.values()
+    # By a cheap fingerprint, so that a clock which channels share is merged only once.
+    rows = {(c.times_s.size, c.times_s.sum()): c.times_s for c in channels}.values()
     finest_s = min((step_s for times_s in rows if (step_s := gaps.usual_step_s(times_s))), default=0)
     return gaps.waits(np.unique(np.concatenate(list(rows))), duration_s, gaps.longest_step_s(finest_s))
 
@@ -91,17 +95,17 @@ def _unusually_missed(channel: Channel, healthy: Healthy, duration_s: float) -> 
 
 def _outages(
     readings: Channel, limits: SensorLimits, duration_s: float
-) -> Iterator[tuple[str, float, float, float]]:
-    """Each time that a channel was silent or stuck: its kind, its span, and how soon it is a fault."""
+) -> Iterator[tuple[str, float, float, float, float]]:
+    """Each silence or hold of a channel: its kind, span and length, and how soon it is a fault."""
     for begin_s, end_s in gaps.waits(readings.times_s, duration_s, limits.gap_s).tolist():
-        yield DEAD, begin_s, end_s, limits.dead_s
+        yield DEAD, begin_s, end_s, end_s - begin_s, limits.dead_s
     values, spans, lengths_s = gaps.holds(readings, 3 * limits.step_s)
     extremes = (values.min(), values.max()) if values.size > 1 else (0,)
     for run in np.flatnonzero(lengths_s > max(SHORTEST_LOSS_S, 3 * limits.step_s)).tolist():
         value = float(values[run])
         if lengths_s[run] > limits.stuck_s(value, value in extremes):
             kind, fault_after_s = limits.fault_at(value, value in extremes)
-            yield kind, float(spans[run, 0]), float(spans[run, 1]), fault_after_s
+            yield kind, float(spans[run, 0]), float(spans[run, 1]), float(lengths_s[run]), fault_after_s
 
 
 def as_alarms(faults: Sequence[SensorFault]) -> list[Alarm]:

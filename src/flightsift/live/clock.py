@@ -1,4 +1,4 @@
-"""A stream's clock, mended as its rows come. Times become seconds from the first row, and never fall."""
+"""A stream's clock, repaired as its rows come. Times become seconds from the first row, and never fall."""
 
 import math
 import warnings
@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 
 from flightsift.live.stream import Row
 
-_MOST_LATE = 20  # rows running; after that, it is the clock that has changed
-# A clock is stuck if so many rows share one time, and so many times as many as ever did before.
+_MAX_CONSECUTIVE_LATE_ROWS = 20  # after that, it is the clock that has changed
+# A clock is stuck if over 20 rows share one time, and over 3 times the most that did before.
 _STUCK_ROWS, _STUCK_TIMES = 20, 3
 _STUCK_ROWS_AT_FIRST, _FIRST_TICKS = 1000, 3  # nothing is known yet of how coarse the clock is
 
@@ -28,9 +28,9 @@ class Clock:
         self.late = 0
         self.stuck = 0
 
-    def mended(self, rows: Sequence[Row]) -> list[Row]:
+    def repaired(self, rows: Sequence[Row]) -> list[Row]:
         self.rows += len(rows)
-        return [mended for row in rows for mended in self._take(row)]
+        return [kept for row in rows for kept in self._take(row)]
 
     def _take(self, row: Row) -> Iterator[Row]:
         if math.isnan(self._origin_s):
@@ -46,7 +46,7 @@ class Clock:
             self._leaping = row._replace(time_s=time_s)
             return
         self._late_run = self._late_run + 1 if time_s < self.now_s else 0
-        if self._late_run > _MOST_LATE:
+        if self._late_run > _MAX_CONSECUTIVE_LATE_ROWS:
             _warn(f"the stream's clock goes back by {self.now_s - time_s:.6g} s at {self.now_s:.1f} s")
             self._origin_s = row.time_s - self.now_s
             self._late_run, time_s = 0, self.now_s

@@ -27,14 +27,13 @@ class Sensors:
         self._detector, self._coverage = detector, coverage
         self._recent = Recent(detector.channels, source)
         self._memory_s = max(_MEMORY_S, 10 * detector.settings.max_age_s)
-        self._took_off_s = start_s
         self._start_s = start_s  # of the rows that are kept
         self._counted_s = start_s  # `coverage` has the flight until then
-        self._looked_s = self._checked_s = start_s
+        self._last_full_check_s = self._last_quick_check_s = start_s
         self._is_due = False
         self._now_s = start_s
         self._faulty_until_s: dict[str, float] = {}
-        # Looking is slow, so it waits until some channel has been silent or still for long enough to matter.
+        # A full check is slow, so it waits until some channel has been silent or still for long enough.
         healthy = detector.manifest.healthy
         limits = [SensorLimits(h, source.meanings.get(name, Meaning()), 0, 0) for name, h in healthy.items()]
         self._soonest_s = np.array([limit.soonest_faults_s for limit in limits]).T
@@ -50,13 +49,13 @@ class Sensors:
             self._heard_s[known] = row.time_s
             self._changed_s[known & (row.values != self._values)] = row.time_s
             np.copyto(self._values, row.values, where=known)
-            if row.time_s - self._checked_s >= _CHECK_EVERY_S:
-                self._checked_s = row.time_s
+            if row.time_s - self._last_quick_check_s >= _CHECK_EVERY_S:
+                self._last_quick_check_s = row.time_s
                 self._is_due |= self._may_have_failed()
-            if self._now_s - self._looked_s > self._memory_s:
-                yield from self._look()
+            if self._now_s - self._last_full_check_s > self._memory_s:
+                yield from self._full_check()
         if self._is_due:
-            yield from self._look()
+            yield from self._full_check()
 
     def _may_have_failed(self) -> bool:
         silent_s, still_s, zero_s = self._soonest_s
@@ -64,21 +63,26 @@ class Sensors:
         return bool((since_s > [silent_s, np.where(self._values == 0, zero_s, still_s)]).any())
 
     def finish(self) -> list[Alarm]:
-        return self._look(is_last=True)
+        return self._full_check(is_last=True)
 
-    def _look(self, is_last: bool = False) -> list[Alarm]:
-        self._looked_s, self._is_due = self._now_s, False
+    def _full_check(self, is_last: bool = False) -> list[Alarm]:
+        self._last_full_check_s, self._is_due = self._now_s, False
         latest = Flight(self._recent.since(self._start_s), self._start_s)
-        losses = losses_of(self._detector, latest, self._now_s - self._took_off_s)
+        losses = losses_of(self._detector, latest, is_whole=False)
         if is_last or self._now_s - self._start_s > 2 * self._memory_s:
             # The latest stretch is counted later, since an outage that has just begun does not show yet.
             end_s = self._now_s if is_last else self._now_s - self._memory_s / 2
             self._coverage.add(losses, self._counted_s, end_s)
             self._counted_s, self._start_s = end_s, self._now_s - self._memory_s
-        new = [fault for fault in sorted(losses.faults, key=lambda f: f.start_s) if self._is_new(fault)]
+        new = [
+            fault
+            for fault in sorted(losses.faults, key=lambda f: f.start_s)
+            if self._is_new(fault, latest.start_s)
+        ]
         return [replace(alarm, end_s=alarm.raised_s) for alarm in as_alarms(new)]
 
-    def _is_new(self, fault: SensorFault) -> bool:
-        known_until_s = self._faulty_until_s.get(fault.channel, -1.0)
-        self._faulty_until_s[fault.channel] = max(known_until_s, fault.end_s)
-        return fault.start_s >= known_until_s
+    def _is_new(self, fault: SensorFault, kept_from_s: float) -> bool:
+        """A fault that was there when the kept rows begin is the one that was reported before."""
+        known_until_s = self._faulty_until_s.get(fault.channel)
+        self._faulty_until_s[fault.channel] = max(known_until_s or 0, fault.end_s)
+        return known_until_s is None or (fault.start_s >= known_until_s and fault.start_s > kept_from_s)

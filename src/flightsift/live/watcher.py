@@ -18,9 +18,9 @@ from flightsift.live.following import Follower, follower_of
 from flightsift.live.landings import Landings
 from flightsift.live.sensors import Sensors
 from flightsift.live.stream import Row, Source
+from flightsift.logs.flights import parts_sessions
 
 _LONGEST_GAP = 30  # times the age at which a reading is stale; after that, the flight is taken up afresh
-_SESSION_GAP_S = 600.0  # a longer gap lies between two flights, and is not lost from either
 
 
 class Watcher:
@@ -44,8 +44,9 @@ class Watcher:
         self._silent = np.zeros(len(detector.channels), bool)
         self._resumed_channels = list[str]()
         self._resumed_s = 0.0
-        self._landed = False
+        self._was_flying = True
         self._rows_on_ground = 0
+        self._breaks_s: list[tuple[float, float]] = []  # the gaps in flight after which it began afresh
         self.now_s = 0.0
         self.steps = 0
 
@@ -59,10 +60,18 @@ class Watcher:
         """It is whole only after `finish`."""
         unread = self._source.damaged_rows + self._clock.late + self._clock.stuck
         rows = self._source.damaged_rows + self._clock.rows - self._rows_on_ground
-        return replace(self._coverage, unread_share=min(1.0, unread / max(rows, 1)))
+        coverage = replace(
+            self._coverage, unread_share=min(1.0, unread / max(rows, 1)), causes=[*self._coverage.causes]
+        )
+        for start_s, end_s in self._breaks_s:
+            if not parts_sessions(end_s - start_s, self._coverage.flown_s):
+                coverage.add_unscored(
+                    end_s - start_s, f"there are no data from {start_s:.0f} s to {end_s:.0f} s"
+                )
+        return coverage
 
     def push(self, rows: Sequence[Row]) -> Iterator[Alarm]:
-        rows = self._clock.mended(rows)
+        rows = self._clock.repaired(rows)
         yield from self._follow(self._landings.confirmed(rows) if self._settings.skip_ground else rows)
 
     def finish(self) -> Iterator[Alarm]:
@@ -77,16 +86,13 @@ class Watcher:
             gap_s = time_s - self.now_s
             if broken := gap_s > _LONGEST_GAP * self._settings.max_age_s:
                 _warn(f"the stream's clock jumps by {gap_s:.0f} s at {self.now_s:.1f} s: starting afresh")
-                if self._follower and gap_s < _SESSION_GAP_S:
-                    self._coverage.add_unscored(
-                        gap_s, f"there are no data from {self.now_s:.0f} s to {time_s:.0f} s"
-                    )
+                self._breaks_s += [(self.now_s, time_s)] if self._follower else []
             if broken or not flying:
                 yield from self._assess(ready)
                 yield from self._end_flight()
                 ready = []
-            if self._landed == flying:
-                self._landed = not flying
+            if flying != self._was_flying:
+                self._was_flying = flying
                 _warn(f"{'in the air' if flying else 'on the ground, so not assessed,'} from {time_s:.1f} s")
             self.now_s = time_s
             self._rows_on_ground += not flying

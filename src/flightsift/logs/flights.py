@@ -47,7 +47,7 @@ def by_motion(motion: Motion, vehicle_type: str | None, duration_s: float) -> li
     return None
 
 
-def weighed(
+def reconciled_with_motion(
     spans: Sequence[Span], motion: Motion, vehicle_type: str | None, duration_s: float
 ) -> list[Span] | None:
     """`spans`, with any flight that they miss and without any that never was. None if the flag is broken."""
@@ -128,7 +128,7 @@ def _without_parking(span: Span, motion: Motion) -> Span:
     return start_s, end_s
 
 
-def with_lost_ground(
+def with_false_ground(
     spans: Sequence[Span],
     channels: Mapping[str, Channel],
     duration_s: float,
@@ -156,6 +156,7 @@ def with_lost_ground(
         ]
         if not (pairs := [(flight, rest) for flight, rest in pairs if rest.size > 1 and _varies(flight)]):
             continue
+        # Against a flag, only readings of exactly 0 count. Any other value may be that of a parked vehicle.
         still = np.mean([not _varies(rest) and not (is_flagged and rest[0]) for _, rest in pairs])
         if still >= (1 if is_flagged else 0.75):
             if any(_jumps_to(flight[::-1] if is_head else flight, rest[0]) for flight, rest in pairs):
@@ -172,7 +173,15 @@ def _jumps_to(values: Floats, level: float) -> bool:
     """Whether a reading that was steadily far from `level` gets there in one step, as no landing does."""
     away = np.abs(values - level)
     moving = away[away > 0]
-    return bool(moving.size > 5 and np.percentile(moving, 10) > np.median(moving) / 2 < moving[-1])
+    if moving.size <= 5:
+        return False
+    far = np.median(moving) / 2
+    return bool(np.percentile(moving, 10) > far and moving[-1] > far)
+
+
+def parts_sessions(gap_s: float, both_sides_s: float) -> bool:
+    """Whether a gap lies between two sessions, and so is lost from neither."""
+    return bool(gap_s > max(_SESSION_GAP_S, _SESSION_GAP_TIMES * both_sides_s))
 
 
 def without_breaks(spans: Sequence[Span], times_s: Floats, restarts_s: Sequence[float]) -> list[Span]:
@@ -180,12 +189,15 @@ def without_breaks(spans: Sequence[Span], times_s: Floats, restarts_s: Sequence[
 
     A shorter gap stays within its flight, as time that could not be assessed.
     """
+    if times_s.size < 2:
+        return list(spans)
     steps_s = np.diff(times_s)
     before = np.flatnonzero(steps_s > _SESSION_GAP_S)
     if before.size:
         before = before[steps_s[before] > 10 * gaps.longest_step_s(gaps.usual_step_s(times_s))]
     lengths_s = times_s[np.append(before, -1)] - times_s[np.append(0, before + 1)]
-    before = before[steps_s[before] > _SESSION_GAP_TIMES * (lengths_s[:-1] + lengths_s[1:])]
+    sides_s = lengths_s[:-1] + lengths_s[1:]
+    before = before[[parts_sessions(*pair) for pair in zip(steps_s[before], sides_s, strict=True)]]
     at_restarts = (times_s.searchsorted(np.array(restarts_s) - 1e-6) - 1).clip(0, max(times_s.size - 2, 0))
     for row in sorted({*before.tolist(), *at_restarts.tolist()}):
         last_s, first_s = times_s[row : row + 2].tolist()

@@ -214,14 +214,13 @@ class Log:
                     channel, values=units.convert(channel.values, meanings[name].unit, unit)
                 )
                 meanings[name] = meanings[name]._replace(unit=unit)
+        airborne_s = None
+        if spans_s is not None:
+            airborne_s = (spans_s[0][0], spans_s[-1][1]) if spans_s else (0.0, 0.0)
         recording = Recording(
             self.name,
             channels,
-            airborne_s=None
-            if spans_s is None
-            else (spans_s[0][0], spans_s[-1][1])
-            if spans_s
-            else (0.0, 0.0),
+            airborne_s=airborne_s,
             pauses_s=flights.pauses_between(spans_s or ()),
             unread_share=self._unread_share,
             started_at=stored.started_at if (stored := self.contents.recording) else self.about.clock_zero,
@@ -332,10 +331,14 @@ class Log:
             spans_s = [rest_s]
         spans_s = flights.joined(spans_s or [])
         if is_table:
-            spans_s = flights.with_lost_ground(
+            spans_s = flights.with_false_ground(
                 spans_s, usual, self.duration_s, is_flagged, motion is not None
             )
-        if motion and (spans_s := flights.weighed(spans_s, motion, vehicle_type, self.duration_s)) is None:
+        if (
+            motion
+            and (spans_s := flights.reconciled_with_motion(spans_s, motion, vehicle_type, self.duration_s))
+            is None
+        ):
             return None
         spans_s = flights.without_hops(spans_s, self.duration_s)
         if is_guess and spans_s:
@@ -378,7 +381,7 @@ class Log:
 
 
 def _missing_values(recording: Recording) -> list[str]:
-    """In flight. A column that is empty in half of its rows or more is a slower sensor, and has no gap.
+    """In flight. A column that is empty in nearly half of its rows, or more, is a slower sensor.
 
     Nor has an estimate or a set-point, which is blank whenever it is not in use.
     """

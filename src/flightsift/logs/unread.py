@@ -24,7 +24,9 @@ def unread_share(
     times_s = np.where(
         (busiest.times_s >= start_s) & (busiest.times_s <= end_s), busiest.times_s - start_s, np.nan
     )
-    when_s, lost_s = _lost_rows(times_s, contents.skipped_before if len(contents.topics) == 1 else [])
+    when_s, lost_s = np.empty(0), np.empty(0)
+    if not busiest.has_borrowed_times:
+        when_s, lost_s = _lost_rows(times_s, contents.skipped_before if len(contents.topics) == 1 else [])
     if share := contents.lost_end_share:
         when_s, lost_s = (
             np.append(when_s, duration_s),
@@ -32,14 +34,15 @@ def unread_share(
         )
 
     # What is lost at the end may be a further flight, wherever the vehicle was by then.
-    counts = when_s >= np.nanmax(times_s, initial=0)
+    in_flight = when_s >= np.nanmax(times_s, initial=0)
     for take_off_s, landing_s in flights_s:
-        counts |= (when_s >= take_off_s) & (when_s <= landing_s)
+        in_flight |= (when_s >= take_off_s) & (when_s <= landing_s)
     is_beyond = (when_s <= np.nanmin(times_s, initial=np.inf)) | (when_s >= np.nanmax(times_s, initial=0))
     flown_s = (
-        sum(landing_s - take_off_s for take_off_s, landing_s in flights_s) + lost_s[counts & is_beyond].sum()
+        sum(landing_s - take_off_s for take_off_s, landing_s in flights_s)
+        + lost_s[in_flight & is_beyond].sum()
     )
-    in_rows = min(1.0, float(lost_s[counts].sum() / flown_s)) if flown_s else 0.0
+    in_rows = min(1.0, float(lost_s[in_flight].sum() / flown_s)) if flown_s else 0.0
     return 1 - (1 - in_rows) * (1 - contents.damaged_share)
 
 
@@ -62,8 +65,8 @@ def _lost_rows(times_s: Floats, skipped_before: Sequence[int]) -> tuple[Floats, 
     stuck_at_s = np.maximum(known_s[firsts[stuck]], known_s[(firsts[stuck] - 1).clip(min=0)])
 
     missing = np.concatenate([np.flatnonzero(~has_time), skipped_before]).astype(int)
-    next_rows, counts = np.unique(rows.searchsorted(missing), return_counts=True)
+    next_rows, rows_lost = np.unique(rows.searchsorted(missing), return_counts=True)
     waits_s = np.concatenate([[0], steps_s, [0]])[next_rows]
     shown_s = np.where(waits_s > gaps.longest_step_s(step_s), waits_s, 0)  # as a gap, which counts by itself
     when_s = np.concatenate([stuck_at_s, known_s[(next_rows - 1).clip(min=0)]])
-    return when_s, np.concatenate([(lengths[stuck] - 1) * row_s, (counts * row_s - shown_s).clip(min=0)])
+    return when_s, np.concatenate([(lengths[stuck] - 1) * row_s, (rows_lost * row_s - shown_s).clip(min=0)])

@@ -118,7 +118,7 @@ class Detector(ABC, Generic[SettingsT]):
         self._curves: dict[str, list[float]] = {}
         self._validation: list[Recording] = []  # held out, for a validation loss while a fit is watched
         self._warnings: list[str] = []
-        self._support = ""
+        self._caveat = ""
         self._start_s = 0.0
 
     def __repr__(self) -> str:
@@ -225,7 +225,7 @@ class Detector(ABC, Generic[SettingsT]):
             trained_on={flight.id: flight.label for flight in flights},
             curves=trained._curves,
             warnings=notes,
-            support=trained._support,
+            caveat=trained._caveat,
         )
         return self
 

@@ -36,7 +36,7 @@ class Manifest(Settings):
     trained_on: dict[str, str | None]  # recording → label
     curves: dict[str, list[float]]  # loss → its mean in each epoch
     warnings: list[str]  # from training
-    support: str = ""  # how well the training logs support the rate of false alarms, in a sentence or two
+    caveat: str = ""  # how well the training logs support the rate of false alarms, in a sentence or two
     arrays_digest: str = ""
 
     @property

@@ -35,8 +35,8 @@ def days_of(recordings: Sequence[Recording]) -> list[str | None]:
     return [day_of(recording) for recording in recordings]
 
 
-def support(logs: int, days: int, settings: SiftSettings) -> str:
-    """What so many logs with fault-free flight, from so many known days, can show of false alarms."""
+def calibration_caveat(logs: int, days: int, settings: SiftSettings) -> str:
+    """Says whether there are enough logs and known days to check the rate of false alarms."""
     if days == 0:
         source = "have no dates or groups, so they may all be from one day"
     else:

@@ -13,7 +13,7 @@ from flightsift.detectors.common.base import Detector
 from flightsift.detectors.common.explanation import learn_symptoms
 from flightsift.detectors.common.inputs import LONE_FLIGHT
 from flightsift.detectors.common.storage import Arrays
-from flightsift.detectors.sift.days import days_of, support
+from flightsift.detectors.sift.days import calibration_caveat, days_of
 from flightsift.detectors.sift.evidence import LOOKBACK_S, Explainer, explanation_grid
 from flightsift.detectors.sift.model import Model, ScoredSteps, Scorer
 from flightsift.detectors.sift.normalisation import Steps
@@ -57,7 +57,7 @@ class Sift(Detector[SiftSettings]):
         meanings = {name: recordings[0].meanings.get(name, Meaning()) for name in self._healthy}
         model, notes = train_model(data, meanings)
         self._warnings += notes
-        self._support = support(data.clean_logs, healthy_days, self.settings)
+        self._caveat = calibration_caveat(data.clean_logs, healthy_days, self.settings)
         fault_free = [
             explanation_grid(
                 f.steps.values[: f.clean_end * data.stride], self._healthy, self.settings.rate_hz

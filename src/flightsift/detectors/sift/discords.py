@@ -1,8 +1,9 @@
-"""A stretch of a channel that is unlike every stretch in training: a discord, as in Keogh, Lin and Fu (2005).
+"""A subsequence that is unlike every one in training: a discord, as in Keogh, Lin and Fu (2005).
 
 With `adapt`, the other tests get used to a cycle's sharp edges, and then miss one that is misshapen.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -15,10 +16,10 @@ from flightsift.detectors.sift.normalisation import ChannelStatistics
 from flightsift.detectors.sift.training_set import TrainingSet
 
 # Tuned on SMAP, MSL and the shuttle. Lengths are in steps, and distances in a channel's standard deviations.
-_SEGMENTS, _SEGMENT_STEPS = 16, 8  # a stretch is the means of so many segments
+_SEGMENTS, _SEGMENT_STEPS = 16, 8  # a subsequence is the means of so many segments
 _STRIDE = 4
 _MAX_SIGMAS = 10
-_HELD_OUT_FACTOR = 1.5  # times the largest distance in held-out training data is a channel's limit,
+_HELD_OUT_FACTOR = 2.5  # times the largest distance in held-out training data is a channel's limit,
 _MIN_LIMIT = 0.2  # which is at least this
 _ADAPT_DELAY, _ADAPT_HEADROOM = (
     200,
@@ -26,21 +27,21 @@ _ADAPT_DELAY, _ADAPT_HEADROOM = (
 )  # how long a new peak counts as new, and how far a later must exceed it
 
 _STEPS = _SEGMENTS * _SEGMENT_STEPS
-_MAX_STRETCHES = 2000
+_MAX_SUBSEQUENCES = 2000
 
 
 class DiscordModel(NamedTuple):
-    stretches: Floats  # (channels, stretches, segments): of fault-free training data
+    subsequences: Floats  # (channels, subsequences, segments): of fault-free training data
     limits: Floats  # (channels,)
 
     @classmethod
     def fit(cls, data: TrainingSet) -> "DiscordModel | None":
-        """None if too few stretches can be held out."""
+        """None if too few subsequences can be held out."""
         by_fold: dict[int, list[Floats]] = {}
         for flight in data.flights:
             if len(values := flight.steps.values[: flight.clean_end * data.stride]) >= _STEPS:
                 windows = sliding_window_view(_signals(values, data.channel_statistics), _STEPS, axis=0)
-                by_fold.setdefault(flight.fold, []).append(_stretches(windows[::_STRIDE]))
+                by_fold.setdefault(flight.fold, []).append(_subsequences(windows[::_STRIDE]))
         if len(by_fold) < 2:
             return None
         folds = [_pooled(parts) for parts in by_fold.values()]
@@ -68,7 +69,7 @@ class DiscordStatistic:
         return self._sampler(sliding_window_view(signals, _STEPS, axis=0), self._of_windows)
 
     def _of_windows(self, windows: Floats) -> Floats:
-        distances = _nearest(_stretches(windows), self._model.stretches)
+        distances = _nearest(_subsequences(windows), self._model.subsequences)
         peaks = np.maximum(np.maximum.accumulate(distances), self._peaks)
         self._peaks = peaks[-1]
         limits = np.maximum(self._model.limits, _ADAPT_HEADROOM * self._delay(peaks))
@@ -81,7 +82,7 @@ def _signals(values: Floats, statistics: ChannelStatistics) -> Floats:
     )
 
 
-def _stretches(windows: Floats) -> Floats:
+def _subsequences(windows: Floats) -> Floats:
     """(windows, channels, steps) → (channels, windows, segments)"""
     return np.asarray(
         windows.reshape(*windows.shape[:2], _SEGMENTS, _SEGMENT_STEPS).mean(axis=3).swapaxes(0, 1)
@@ -89,14 +90,14 @@ def _stretches(windows: Floats) -> Floats:
 
 
 def _pooled(parts: Sequence[Floats]) -> Floats:
-    stretches = np.concatenate(parts, axis=1)
-    return stretches[:, :: -(-stretches.shape[1] // _MAX_STRETCHES)]
+    subsequences = np.concatenate(parts, axis=1)
+    return subsequences[:, :: math.ceil(subsequences.shape[1] / _MAX_SUBSEQUENCES)]
 
 
-def _nearest(stretches: Floats, known: Floats) -> Floats:
-    """(stretches, channels): the root-mean-square distance from each to the nearest known one."""
+def _nearest(subsequences: Floats, known: Floats) -> Floats:
+    """(subsequences, channels): the root-mean-square distance from each to the nearest known one."""
     squares = [
         ((others * others).sum(axis=1) - 2 * own @ others.T).min(axis=1) + (own * own).sum(axis=1)
-        for own, others in zip(stretches, known, strict=True)
+        for own, others in zip(subsequences, known, strict=True)
     ]
     return np.asarray(np.sqrt(np.column_stack(squares).clip(min=0) / _SEGMENTS))

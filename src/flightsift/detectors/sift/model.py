@@ -28,7 +28,7 @@ from flightsift.detectors.sift.relative import (
     CHANGE_TESTS,
     ChangeStatistics,
     PastNormaliser,
-    allow_for_the_day,
+    discounted_novelty,
 )
 from flightsift.detectors.sift.settings import SiftSettings
 from flightsift.detectors.sift.steady import BALANCE, STEADY_TESTS, SteadyModel, SteadyStatistics
@@ -62,7 +62,7 @@ _STORED_KEYS: dict[type, dict[str, str]] = {
         "max_novelty": "judge.reach",
         "relative_weights": "judge.relative_weights",
     },
-    DiscordModel: {"stretches": "discords.stretches", "limits": "discords.limits"},
+    DiscordModel: {"subsequences": "discords.subsequences", "limits": "discords.limits"},
     SteadyModel: {
         "parts": "steady.parts",
         "pooling": "steady.pooling",
@@ -194,8 +194,8 @@ class Scorer:
 
         novelty = self._novelty(squared_residuals)
         if self._steady:
-            relative, unlikeness = self._past(features)
-            novelty = novelty if self._adapt else allow_for_the_day(novelty, unlikeness)
+            relative, spread_ratio = self._past(features)
+            novelty = novelty if self._adapt else discounted_novelty(novelty, spread_ratio)
         tests = [novelty]
         discriminants = []  # the input and the weights of each kind that the model has
         if rule.weights.size:
@@ -206,7 +206,7 @@ class Scorer:
             if rule.relative_weights.size:
                 discriminants.append((compressed := compress(relative), rule.relative_weights))
                 tests.append(discriminant_scores(compressed, rule.relative_weights))
-            changes = self._change(relative, unlikeness)
+            changes = self._change(relative, spread_ratio)
             steady, steady_excess = self._steady(steps)
             tests += [
                 changes.max(axis=2),

@@ -23,6 +23,7 @@ RELATIVE_FEATURES = (
     "gain_error_1.0s",
     "signal_mean_1.5s",
 )
+_JUMP, _FORECAST_RESIDUAL = map(RELATIVE_FEATURES.index, ("signal_jump_0.5s", "forecast_residual_mean_0.5s"))
 _SETTLING_S = 7.0  # of a flight, in which the features fade in and their averages fill
 _SAMPLE_S = 1.0  # the past is sampled this often
 _PAST_SAMPLES = 40  # the span of its averages,
@@ -31,8 +32,10 @@ _VARIANCE_FLOOR = 0.15  # in training variances
 # A short past shows too little of the variance. This many times more is assumed, fading over so many samples.
 _EARLY_VARIANCE, _EARLY_SAMPLES = 3.0, 10.0
 _EARLY_SQUARE = 0.5  # and this share of a feature's square, since one that is far off is still settling
-_MAX_UNLIKENESS = 4.0
-_NOVELTY_EXPONENTS = np.array([0.75, 0.75, 0])  # of the unlikeness, by which each test of novelty is divided,
+_MAX_SPREAD_RATIO = 4.0
+_NOVELTY_EXPONENTS = np.array(
+    [0.75, 0.75, 0]
+)  # of the spread_ratio, by which each test of novelty is divided,
 _CHANGE_EXPONENT = 0.3  # and each test of change
 _TURBULENCE_SPAN_S, _UPSET_SPAN_S = 2.0, 0.5
 _SUSTAINED_SPAN_S = 3.0
@@ -44,9 +47,9 @@ CHANGE_TESTS = 3
 class PastNormaliser:
     """Features → (steps, relative features × channels), in standard deviations of this flight's past.
 
-    They are 0 until it has one. Beside them it gives the flight's unlikeness, (steps, 1): how many times
-    further than in training most features have strayed in that past, as they do in rough air. It keeps its
-    state, so each flight needs its own.
+    They are 0 until it has one. Beside them it gives the spread ratio, (steps, 1): the median feature's
+    root-mean-square in that past over its deviation in training, and at least 1. Rough air raises it.
+    It keeps its state, so each flight needs its own.
     """
 
     def __init__(self, scale: FeatureScale, rate_hz: float) -> None:
@@ -66,7 +69,7 @@ class PastNormaliser:
         return (chosen - past[:, :size]) * past[:, size:-1], 1 + past[:, -1:]
 
     def _past(self, samples: Floats) -> Floats:
-        """Its mean, the inverse of its standard deviation, and its unlikeness less 1."""
+        """Its mean, the inverse of its standard deviation, and its spread_ratio less 1."""
         counts = self._samples + np.arange(1.0, len(samples) + 1)[:, None]
         self._samples += len(samples)
         size, centred = samples.shape[1], samples - self._mean
@@ -77,15 +80,16 @@ class PastNormaliser:
         early *= np.exp(-counts / _EARLY_SAMPLES)
         weight = 1 / np.sqrt((variance + _VARIANCE_FLOOR + early) * self._variance)
         median_square = np.partition(square, size // 2, axis=1)[:, size // 2, None]
-        unlikeness = np.sqrt(median_square).clip(1, _MAX_UNLIKENESS)
-        now = np.concatenate([mean + self._mean, weight, unlikeness - 1], axis=1)
-        now_without_weight = now * (np.arange(2 * size + 1) == 2 * size)
-        return np.where(counts > _DELAY_SAMPLES, self._delay(now), now_without_weight)
+        spread_ratio = np.sqrt(median_square).clip(1, _MAX_SPREAD_RATIO)
+        now = np.concatenate([mean + self._mean, weight, spread_ratio - 1], axis=1)
+        without_past = np.zeros_like(now)  # at first only the spread ratio is known
+        without_past[:, -1] = now[:, -1]
+        return np.where(counts > _DELAY_SAMPLES, self._delay(now), without_past)
 
 
-def allow_for_the_day(novelty: Floats, unlikeness: Floats) -> Floats:
+def discounted_novelty(novelty: Floats, spread_ratio: Floats) -> Floats:
     """Novelty means less in a flight that was unlike training in most channels all along."""
-    return np.asarray(novelty / unlikeness**_NOVELTY_EXPONENTS)
+    return np.asarray(novelty / spread_ratio**_NOVELTY_EXPONENTS)
 
 
 class ChangeStatistics:
@@ -104,16 +108,17 @@ class ChangeStatistics:
         self._recent_motion = ExponentialMovingAverage(_UPSET_SPAN_S * rate_hz)
         self._mean_log = ExponentialMovingAverage(_SUSTAINED_SPAN_S * rate_hz)
 
-    def __call__(self, relative: Floats, unlikeness: Floats) -> Floats:
+    def __call__(self, relative: Floats, spread_ratio: Floats) -> Floats:
         channels = relative.shape[1] // len(RELATIVE_FEATURES)
-        jumps, surprises = relative[:, 2 * channels : 3 * channels], relative[:, 3 * channels : 4 * channels]
-        motion = np.sqrt((jumps * jumps + surprises * surprises) / 2)
+        by_feature = relative.reshape(len(relative), -1, channels)
+        jumps, forecast_residuals = by_feature[:, _JUMP], by_feature[:, _FORECAST_RESIDUAL]
+        motion = np.sqrt((jumps * jumps + forecast_residuals * forecast_residuals) / 2)
         ranked = np.sort(motion, axis=1)
         usual = ranked[:, channels // 2, None]  # the median channel's
         turbulence = np.sqrt((1 + self._mean_motion(usual * usual)[0]) / 2)
         upset = motion * (self._recent_motion(usual)[0] / (ranked[:, -1:] + 1e-300))
-        sizes = np.abs(relative[:, : 2 * channels])
+        sizes = np.abs(relative[:, : _JUMP * channels])  # the cross-channel residuals, then the gain errors
         sizes[:, :channels] /= turbulence
         sustained = np.exp(self._mean_log(np.log(sizes + _LOG_FLOOR))[0])
-        changes = np.concatenate([sustained, upset], axis=1) / unlikeness**_CHANGE_EXPONENT
+        changes = np.concatenate([sustained, upset], axis=1) / spread_ratio**_CHANGE_EXPONENT
         return np.asarray(changes.reshape(len(relative), CHANGE_TESTS, channels))

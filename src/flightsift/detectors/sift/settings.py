@@ -22,7 +22,9 @@ class SiftSettings(GridSettings):
     signatures: bool = Field(True, description="Learn each labelled fault, which must last to its log's end")
     onset_signatures: bool = Field(True, description="Also learn how it begins")
     changes: bool = Field(True, description="Compare each flight with its own past")
-    steady: bool = Field(True, description="Compare the flight's means with those of the healthy flights")
+    steady: bool = Field(
+        True, description="Compare the motors' or cylinders' shares with those of healthy flights"
+    )
     residuals: bool = Field(True, description="Score what the other channels leave unexplained")
 
     threshold: float | None = Field(1, description="Scores are scaled so that 1 gives the accepted alarms")

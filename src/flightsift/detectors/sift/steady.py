@@ -20,7 +20,8 @@ BALANCE, CONSTANT = range(STEADY_TESTS)  # the columns that `SteadyStatistics` g
 
 # Parts that share one load, so that each one's share says more than its level.
 _SHARING_ROLES = ("motor_output", "motor_rpm", "exhaust_temperature", "cylinder_temperature", "cell_voltage")
-_SHARING_NAMES = re.compile(r"motor|rotor|pwm|rpm|egt|cht|cell|^m\d$", re.IGNORECASE)  # if no role is known
+# For a channel whose role is not known.
+_SHARING_NAMES = re.compile(r"(?!.*temp)(.*(motor|rotor|pwm|rpm|egt|cht|cell)(?![a-z])|m\d$)", re.IGNORECASE)
 _FEWEST_PARTS = 3
 _IDLE_PULSE_US = 1000
 _RUNNING = 0.5  # of the parts' usual level; below that they idle, and their shares mean nothing
@@ -31,9 +32,8 @@ _MEAN_SPAN_S = 60.0
 _SETTLING_S = 0.5  # of a flight, which the means leave out
 _FULL_WEIGHT_S = 7.0  # a mean over less flight counts for less
 _MIN_SHARE_DEVIATION = 0.015
-_SETTING_SHARE = (
-    0.05  # a constant that is this close to its level in training is another setting, not a fault
-)
+# A constant that starts this near its level in training, and stays there, is a change of configuration.
+_SETTING_SHARE = 0.05
 _CHANGED = 1.2  # the statistic of the least change in a constant; its threshold is 1
 
 
@@ -82,8 +82,8 @@ def _sharing_groups(
     """Channels of one role whose names differ only in a number, and that run at about the same level."""
     by_kind: dict[tuple[str | None, str], list[int]] = {}
     for channel, (name, meaning) in enumerate(meanings.items()):
-        shares = meaning.role in _SHARING_ROLES or (meaning.role is None and _SHARING_NAMES.search(name))
-        if shares and np.isinf(statistics.tolerance[channel]):
+        shares_load = meaning.role in _SHARING_ROLES or (meaning.role is None and _SHARING_NAMES.match(name))
+        if shares_load and np.isinf(statistics.tolerance[channel]):
             by_kind.setdefault((meaning.role, re.sub(r"\d+(?=\D*$)", "", name)), []).append(channel)
     levels = statistics.centre[: len(meanings)] - zero
     return [
@@ -142,5 +142,5 @@ class SteadyStatistics:
         self._first = values[0] if self._first is None else self._first
         change = np.abs(values.clip(-1e100, 1e100) - self._levels)
         size = change / np.maximum(np.abs(self._levels), change).clip(min=1e-300)
-        counts = (change > self._tolerance) & ((values != self._first) | (size > _SETTING_SHARE))
-        return np.asarray((_CHANGED + size) * counts)
+        has_changed = (change > self._tolerance) & ((values != self._first) | (size > _SETTING_SHARE))
+        return np.asarray((_CHANGED + size) * has_changed)

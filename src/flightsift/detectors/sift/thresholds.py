@@ -32,7 +32,10 @@ _MAX_NOVELTY_FACTOR = 2  # a fault is named only up to this many times the novel
 # Sharing the accepted false alarms among the tests.
 _AIM = 0.7  # of `false_alarm_share`, which is an upper bound
 _MIN_LABEL_FREE_SHARE = 1 / 3
-_NOVELTY_WEIGHTS, _CHANGE_WEIGHTS, _BALANCE_WEIGHT = (1, 1, 1), (8, 0.3, 1), 1  # within that share
+# Within that share:
+_NOVELTY_WEIGHTS = (1, 1, 1)  # instant, sustained and shift
+_CHANGE_WEIGHTS = (8, 0.3, 1)  # residual, gain and upset
+_BALANCE_WEIGHT = 1
 _BASE_DEMAND = 0.5  # of each discriminant; each of its faults near the threshold adds 1
 _NEAR_THRESHOLD_SCALES = 2  # in tail scales
 _MIN_TOTAL_DEMAND = 2  # with less, the discriminants leave part of their share to the other tests
@@ -53,11 +56,12 @@ _EXTRAPOLATION_DIVISOR = 5  # shrinks the part of a novelty threshold that lies 
 _SHIFT_SETTLING_S = 40.0  # of a flight, until its shifts have grown to their usual size
 _MIN_SETTLED_S = 60.0  # of training flight beyond that; with less, the shift test is disabled
 
-# Tuned on all the fleets. With one day of training a threshold rises by so much, with two by half that.
-_NOVELTY_ALLOWANCE, _CHANGE_ALLOWANCE = 0.7, 0.25
-_FEW_LOGS_ALLOWANCE, _FEWEST_LOGS = 1.0, 4  # the same for novelty, by the number of logs but at least so many
-_CAUTIOUS_SHARE = 0.1  # of logs
-_MIN_CHANGE_THRESHOLDS = (2.5, 3.3, 3.2)
+# Tuned on all the fleets. A novelty threshold is multiplied by 1 + 0.7 / days + 1 / max(logs, 4), and one of
+# change by 1 + 0.25 / days. Both margins shrink if more than a tenth of the logs may be flagged.
+_NOVELTY_ALLOWANCE, _FEW_LOGS_ALLOWANCE, _FEWEST_LOGS = 0.7, 1.0, 4
+_CHANGE_ALLOWANCE = 0.25
+_CAUTIOUS_SHARE = 0.1
+_MIN_CHANGE_THRESHOLDS = (2.5, 3.3, 3.2)  # residual, gain and upset
 _MIN_BALANCE_THRESHOLD = 5.0
 _MIN_PAST_S = 20.0  # if the usual flight is shorter, it has too little past to be compared with
 _CONSTANT_TAIL_SCALE, _DISCORD_TAIL_SCALE = 0.3, 0.1  # both tests have a threshold of 1
@@ -130,7 +134,7 @@ def decision_rule(
     ]
     least = _MIN_BALANCE_THRESHOLD if has_balance else _DISABLED
     balance = _by_log(label_free.balance, _BALANCE_WEIGHT * per_weight, 1, least)
-    discords = [(1, _DISCORD_TAIL_SCALE)] * has_discords
+    discords = [(1, _DISCORD_TAIL_SCALE)] if has_discords else []
     constant = (_DISABLED if settings.adapt else 1, _CONSTANT_TAIL_SCALE)
     thresholds, tail_scales = np.array([*novelty, *faults, *changes, *discords, balance, constant]).T
 
@@ -144,7 +148,7 @@ def decision_rule(
         tail_scale=tail_scales,
         # An imbalance is dated from take-off, and a constant's change from when it came.
         baseline=np.array(
-            [*(test.clean_quantile(_BASELINE_QUANTILE) for test in dated), *[1] * has_discords, 0, 0]
+            [*(test.clean_quantile(_BASELINE_QUANTILE) for test in dated), *(1 for _ in discords), 0, 0]
         ),
         discount_above=np.array([discount_above if test.kind == "onset" else np.inf for test in absolute]),
         max_novelty=np.array(

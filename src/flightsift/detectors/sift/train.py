@@ -18,7 +18,7 @@ from flightsift.detectors.sift.novelty import (
     NoveltyStatistics,
     RunningPeakNormaliser,
 )
-from flightsift.detectors.sift.relative import ChangeStatistics, PastNormaliser, allow_for_the_day
+from flightsift.detectors.sift.relative import ChangeStatistics, PastNormaliser, discounted_novelty
 from flightsift.detectors.sift.steady import BALANCE, SteadyModel, SteadyStatistics
 from flightsift.detectors.sift.thresholds import (
     PEAK_SEPARATION_S,
@@ -67,7 +67,7 @@ def train_model(data: TrainingSet, meanings: Mapping[str, Meaning]) -> tuple[Mod
                 scores *= manoeuvre_discount(tests[SUSTAINED].scores[flight], discount_above)
         notes += _exclude(data, _mislabelled(test), f"looks like '{test.fault}'")
 
-    discriminants = _those_that_hold(data, fault_tests) if fault_tests else []
+    discriminants = _select_discriminants(data, fault_tests) if fault_tests else []
     faults = [str(candidate.test.fault) for candidate in discriminants]
     if fault_tests and (unlearned := [f"'{fault}'" for fault in data.faults if fault not in faults]):
         notes.append(
@@ -87,11 +87,11 @@ def train_model(data: TrainingSet, meanings: Mapping[str, Meaning]) -> tuple[Mod
     return model, notes
 
 
-def _those_that_hold(data: TrainingSet, fault_tests: Sequence[HeldOutTest]) -> list[Candidate]:
+def _select_discriminants(data: TrainingSet, fault_tests: Sequence[HeldOutTest]) -> list[Candidate]:
     """The discriminants to keep, with the relative ones last. Each fault gets one kind.
 
-    Comparing a flight with those of training is the keener way, but it takes held-out days to show that it
-    has learnt the fault and not the day. Without them, it is kept only for a fault that shows no onset.
+    One that compares a flight with those of training is more sensitive, but it takes held-out days to show
+    that it has learnt the fault and not the day. With too few, a relative one that generalises is preferred.
     """
     absolute = [c for test in fault_tests if (c := Candidate.of(data, test)).generalises]
     if not data.settings.changes:
@@ -110,12 +110,14 @@ def _feature_tests(data: TrainingSet) -> list[HeldOutTest]:
     for flight in data.flights:
         scale = scales[flight.fold]
         squared_residuals = scale.squared_residuals(flight.features)
-        relative, unlikeness = PastNormaliser(scale, rate_hz)(flight.features)
+        relative, spread_ratio = PastNormaliser(scale, rate_hz)(flight.features)
         if data.settings.adapt:
             novelty = NoveltyStatistics(scale, rate_hz)(RunningPeakNormaliser(rate_hz)(squared_residuals))
         else:
-            novelty = allow_for_the_day(NoveltyStatistics(scale, rate_hz)(squared_residuals), unlikeness)
-        statistics[flight] = np.hstack([novelty, ChangeStatistics(rate_hz)(relative, unlikeness).max(axis=2)])
+            novelty = discounted_novelty(NoveltyStatistics(scale, rate_hz)(squared_residuals), spread_ratio)
+        statistics[flight] = np.hstack(
+            [novelty, ChangeStatistics(rate_hz)(relative, spread_ratio).max(axis=2)]
+        )
     columns = range(statistics[data.flights[0]].shape[1])
     return [
         _label_free({flight: values[:, column] for flight, values in statistics.items()})
@@ -173,7 +175,7 @@ def _exclude(data: TrainingSet, from_row: Mapping[Flight, int], reason: str) -> 
     for flight, row in from_row.items():
         flight.clean_end = max(flight.clean_start, row - data.rows(PEAK_SEPARATION_S))
         if not flight.fault:
-            time_s = (flight.offset_steps + row * data.stride) / data.settings.rate_hz
+            time_s = (flight.offset_steps + flight.clean_end * data.stride) / data.settings.rate_hz
             notes.append(
                 f"{flight.id} is left out from {time_s:.0f} s into its flight: though taken as healthy, "
                 f"it {reason}; scan it to see"
