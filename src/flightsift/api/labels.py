@@ -199,7 +199,7 @@ def _seconds(cell: str, where: str) -> float | None:
     if cell.lower() in ("", "nan", "na", "n/a", "null", "none", "-"):
         return None
     try:
-        if 0 <= (seconds := float(cell.replace(",", "."))) < math.inf:
+        if 0 <= (seconds := float(cell.removesuffix("s").replace(",", "."))) < math.inf:
             return seconds
     except ValueError:
         pass

@@ -35,6 +35,7 @@ _MIN_SHARE_DEVIATION = 0.015
 # A constant that starts this near its level in training, and stays there, is a change of configuration.
 _SETTING_SHARE = 0.05
 _CHANGED = 1.2  # the statistic of the least change in a constant; its threshold is 1
+_UNCHANGED = -1000.0  # so far below that, that the other tests decide the score
 
 
 class SteadyModel(NamedTuple):
@@ -116,6 +117,7 @@ class SteadyStatistics:
 
     def __call__(self, steps: Steps) -> tuple[Floats, Floats]:
         statistics, excess = np.zeros((len(steps.values), STEADY_TESTS)), np.zeros_like(steps.values)
+        statistics[:, CONSTANT] = _UNCHANGED
         if self._model.usual.size:
             rows = np.arange(len(steps.values))
             deviations = self._sampler(
@@ -125,7 +127,7 @@ class SteadyStatistics:
             excess[:, self._model.parts] = deviations / self._threshold
         if self._constants.size:
             excess[:, self._constants] = changes = self._of_constants(steps.values[:, self._constants])
-            statistics[:, CONSTANT] = changes.max(axis=1)
+            statistics[:, CONSTANT] = np.where(changes.any(axis=1), changes.max(axis=1), _UNCHANGED)
         return statistics, excess
 
     def _of_means(self, samples: Steps) -> Floats:
