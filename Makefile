@@ -16,7 +16,7 @@ run: $(INSTALLED)
 	@echo
 	@echo "The report on the simulated fleet:  build/demo/reports/README.md"
 	@echo "Its runs in MLflow:                 make ui"
-	@echo "Rebuild the public results:         make reproduce  (downloads about 360 MB, and rewrites reports/)"
+	@echo "Rebuild the public results:         make reproduce  (downloads about 470 MB, and rewrites reports/)"
 
 reproduce: $(INSTALLED)
 	"$(BIN)/dvc" repro

@@ -83,6 +83,8 @@ def test_the_committed_page_comes_from_the_committed_parts(monkeypatch):
     assert report == text("reports/README.md")
     for heading in ("On ALFA", "On spacecraft", "Precursors", "F1 of whole series"):
         assert re.search(rf"^\| {heading}.*\n(\|.*\n)+", report, re.MULTILINE)[0] in text("README.md")
+    fleets = re.search(r"^\| Method \| `alfa`.*\n(\|.*\n)+", text("README.md"), re.MULTILINE)[0]
+    assert set(fleets.splitlines()) <= set(report.splitlines())
 
 
 @pytest.mark.parametrize(
