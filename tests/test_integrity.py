@@ -210,4 +210,4 @@ def test_a_stream_reports_a_long_outage_once():
 def test_a_stream_and_a_log_agree_on_what_parts_two_sessions(gap_s, is_lost):
     rows = table(10, duration_s=300)
     rows["time"] += gap_s * (rows["time"] >= 150)
-    assert (judge(rows).verdict == "unassessed", watched(rows)[0] != []) == (is_lost, is_lost)
+    assert (judge(rows).assessed_share < 0.9, watched(rows)[0] != []) == (is_lost, is_lost)
