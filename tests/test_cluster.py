@@ -72,14 +72,14 @@ def test_a_scan_gives_the_findings_and_pages_of_a_local_one(elsewhere, here, mod
 
 def test_a_killed_worker_changes_no_finding(here, model, monkeypatch):
     from flightsift.api.loading import Reading
-    from flightsift.api.scan import findings
+    from flightsift.api.scan import findings, job_of
 
     for copy in range(5):
         shutil.copytree("logs", f"many/{copy}")
     local, sent = [finding.to_dict() for finding in flightsift.scan("many", model)], []
     with dask_cluster(2) as cluster:
         monkeypatch.setenv("FLIGHTSIFT_SCHEDULER", cluster.address)
-        for finding in findings("many", model, None, Reading.of()):
+        for finding in findings("many", job_of(model, Reading.of()), None):
             sent.append(finding.to_dict())
             if len(sent) == 10:
                 cluster.workers[0].kill()

@@ -26,6 +26,7 @@ _MODULES = {
     "core.errors": ("FlightsiftError", "UnassessableError"),
     "api.evaluate": ("evaluate",),
     "api.inspect": ("inspect", "read_log"),
+    "diagnosis": ("Check",),
     "finding": ("Finding",),
     "api.scan": ("scan",),
     "api.simulate": ("simulate",),
@@ -51,6 +52,7 @@ if TYPE_CHECKING:
     from flightsift.detectors.common.base import Detector
     from flightsift.detectors.common.settings import DetectorSettings, GridSettings
     from flightsift.detectors.registry import create_detector, load_detector, methods
+    from flightsift.diagnosis import Check
     from flightsift.finding import Finding
 else:
 
@@ -68,6 +70,7 @@ __all__ = [
     "Alarm",
     "Assessment",
     "Channel",
+    "Check",
     "Detector",
     "DetectorSettings",
     "Finding",

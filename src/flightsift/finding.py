@@ -8,7 +8,9 @@ import numpy as np
 
 from flightsift.core.assessment import Alarm, Assessment
 from flightsift.core.errors import FlightsiftError, UnassessableError, counted, listing
+from flightsift.core.meaning import Meaning
 from flightsift.core.recording import Channel
+from flightsift.diagnosis import Check, CheckAlarm, Diagnosis
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,19 +29,22 @@ class Finding:
 
     Attributes:
         log: The log's name.
-        assessment: The scores and alarms, or None if the log could not be assessed.
-        reason: Why it could not.
+        assessment: The scores and alarms, or None if there was no model, or it could not assess the log.
+        reason: Why the log could not be assessed.
         warnings: From the file and from scoring. Those from training are given once, by `scan` itself.
         precursor: Whether an alarm warns of a fault to come.
         assessed_share: The share of the time in flight that was read and assessed. A log is healthy only if
             that is at least 0.9.
         sensor_faults: Those of the alarms that are for a sensor that died, froze or dropped to zero.
         plotted_channels: The samples of the few sensors that `plot` draws, thinned if they are many.
+        diagnosis: What the checks found. `checks` and `skipped_checks` give its parts.
+        has_model: False if the verdict is that of the checks alone.
+        titles: The plain name of each channel whose own name does not say as much.
 
     Example:
-        >>> (finding,) = flightsift.scan("fleet/sim-freeze-03.csv", "model")
+        >>> (finding,) = flightsift.scan("fleet/sim-engine-01.csv", "model")
         >>> finding
-        <Finding 'sim-freeze-03.csv': anomalous, 1 alarm from 64.2 s>
+        <Finding 'sim-engine-01.csv': anomalous, 1 alarm from 64.2 s>
         >>> print(finding)
         Something was wrong from 64.2 s to 67.3 s, most clearly on roll.
     """
@@ -53,13 +58,27 @@ class Finding:
     assessed_share: float = 0.0
     sensor_faults: tuple[Alarm, ...] = ()
     plotted_channels: Mapping[str, Channel] = field(default_factory=dict)
+    diagnosis: Diagnosis = field(default_factory=Diagnosis)
+    has_model: bool = True
+    titles: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def verdict(self) -> Literal["healthy", "anomalous", "unassessed"]:
         """A log that holds too little for a verdict is "unassessed", and never "healthy"."""
-        if self.alarms:
+        grave = ("incident",) if self.has_model else ("incident", "defect")
+        if self.alarms or any(check.severity in grave for check in self.checks):
             return "anomalous"
-        return "healthy" if self.assessment else "unassessed"
+        return "healthy" if self.assessment or not (self.has_model or self.reason) else "unassessed"
+
+    @property
+    def checks(self) -> tuple[Check, ...]:
+        """What the checks found, the likeliest root cause first."""
+        return self.diagnosis.checks
+
+    @property
+    def skipped_checks(self) -> tuple[str, ...]:
+        """The kinds of check for which the log lacks the data."""
+        return self.diagnosis.skipped
 
     @property
     def alarms(self) -> tuple[Alarm, ...]:
@@ -84,7 +103,10 @@ class Finding:
             "assessed_s": [_time(found.times_s[0]), _time(found.times_s[-1])] if found else None,
             "assessed_share": round(self.assessed_share, 3),
             "warnings": list(self.warnings),
-            "alarms": [alarm_to_dict(alarm) for alarm in self.alarms],
+            "alarms": [alarm_to_dict(alarm, self.titles) for alarm in self.alarms],
+            "summary": str(self),
+            "checks": [check.to_dict() for check in self.checks],
+            "skipped_checks": list(self.skipped_checks),
         }
 
     def to_frame(self, what: Literal["scores", "alarms"] = "scores") -> "pd.DataFrame":
@@ -96,7 +118,7 @@ class Finding:
                 `sensor` and its highest `score`.
 
         Example:
-            >>> (finding,) = flightsift.scan("fleet/sim-freeze-03.csv", "model")
+            >>> (finding,) = flightsift.scan("fleet/sim-engine-01.csv", "model")
             >>> list(finding.to_frame().columns)
             ['score', 'threshold', 'alarm']
             >>> finding.to_frame("alarms")[["start_s", "sensor"]].round()
@@ -136,29 +158,68 @@ class Finding:
         """
         from flightsift.figures.finding import finding_figure  # Matplotlib is slow to load
 
+        if not self.has_model:
+            raise UnassessableError(
+                f"{self.log} has no scores to plot without a model: scan it with html=FOLDER"
+            )
         if self.assessment is None:
             raise UnassessableError(f"{self.log} has no scores to plot: {self.reason or self}")
         return finding_figure(self.log, str(self), self.assessment, self.plotted_channels)
 
     def __repr__(self) -> str:
         if not self.alarms:
-            return f"<Finding {self.log!r}: {self.verdict}>"
+            cause = f", {self.checks[0].kind}" if self.verdict == "anomalous" else ""
+            return f"<Finding {self.log!r}: {self.verdict}{cause}>"
         alarms = counted(len(self.alarms), "alarm")
         return f"<Finding {self.log!r}: {self.verdict}, {alarms} from {self.alarms[0].start_s:.1f} s>"
 
     def __str__(self) -> str:
         """What happened, when, and on which sensors."""
-        sentences = [_sensor_fault(fault) for fault in self.sensor_faults[:_MOST_SENSORS]]
+        of_checks = self.diagnosis.summary
+        if not self.has_model:
+            applied = counted(len(self.diagnosis.applied), "check")
+            return of_checks or (
+                f"It could not be assessed: {self.reason}."
+                if self.reason
+                else f"Nothing was wrong by the {applied} that its data allow."
+            )
+        if self.verdict == "anomalous" and any(check.severity == "incident" for check in self.checks):
+            return f"{of_checks} {self._of_model()}" if self.alarms else of_checks
+        return f"{self._of_model()} {of_checks}".strip()
+
+    def _of_model(self) -> str:
+        sentences = [_sensor_fault(self._plain(fault)) for fault in self.sensor_faults[:_MOST_SENSORS]]
         if (unlisted := len(self.sensor_faults) - len(sentences)) > 0:
             sentences.append(f"There were {counted(unlisted, 'more fault')} of sensors.")
         if (found := self.assessment) is None:
             return " ".join(sentences) or f"It could not be assessed: {self.reason}."
         if not found.alarms:
             return f"Nothing unusual was found from {found.times_s[0]:.0f} s to {found.times_s[-1]:.0f} s."
-        if of_method := tuple(alarm for alarm in found.alarms if alarm not in self.sensor_faults):
+        if of_method := tuple(
+            self._plain(alarm) for alarm in found.alarms if alarm not in self.sensor_faults
+        ):
             of_scores = replace(found, alarms=of_method)
             sentences.append(_warning(of_method) if self.precursor else _what_was_wrong(of_scores))
         return " ".join(sentences)
+
+    def _plain(self, alarm: Alarm) -> Alarm:
+        return with_plain_names(alarm, self.titles)
+
+
+def plain_titles(meanings: Mapping[str, Meaning]) -> dict[str, str]:
+    """The plain names, without those that merely repeat a channel's own."""
+
+    def letters(text: str) -> str:
+        return "".join(filter(str.isalnum, text.casefold()))
+
+    titles = {name: meaning.title for name, meaning in meanings.items() if meaning.title}
+    return {name: title for name, title in titles.items() if not letters(name).startswith(letters(title))}
+
+
+def with_plain_names(alarm: Alarm, titles: Mapping[str, str]) -> Alarm:
+    """For a sentence: `RCOU.C2` becomes "motor 2 output (RCOU.C2)"."""
+    sensors = {f"{titles[n]} ({n})" if n in titles else n: weight for n, weight in alarm.sensors.items()}
+    return replace(alarm, sensors=sensors)
 
 
 def percent(share: float) -> int:
@@ -184,18 +245,26 @@ def _sensors_named(alarm: Alarm) -> str:
     return f"The sensor{'s' * (len(alarm.sensors) > 1)} {listing(alarm.sensors, _MOST_SENSORS)}"
 
 
-def alarm_to_dict(alarm: Alarm) -> dict[str, Any]:
+def alarm_to_dict(alarm: Alarm, titles: Mapping[str, str] | None = None) -> dict[str, Any]:
+    named = {name: {"title": title} for name, title in (titles or {}).items()}
     return {
         "start_s": _time(alarm.start_s),
         "raised_s": _time(alarm.raised_s),
         "end_s": _time(alarm.end_s),
-        "sensors": [{"name": name, "weight": weight} for name, weight in alarm.sensors.items()],
+        "sensors": [
+            {"name": name, "weight": weight, **named.get(name, {})} for name, weight in alarm.sensors.items()
+        ],
         "fault": alarm.fault,
+        **({"check": alarm.check.to_dict()} if isinstance(alarm, CheckAlarm) else {}),
     }
 
 
 def announcement(alarm: Alarm) -> str:
     """Of an alarm that has just been raised."""
+    if isinstance(alarm, CheckAlarm):
+        return (
+            f"Alarm at {alarm.raised_s:.1f} s: {alarm.fault} since {alarm.start_s:.1f} s. {alarm.check.text}"
+        )
     if alarm.fault in _SENSOR_FAULTS:
         what = f"{_sensors_named(alarm).replace('The', 'the', 1)} {_SENSOR_FAULTS[alarm.fault]}"
         return f"Alarm at {alarm.raised_s:.1f} s: {what} from {alarm.start_s:.1f} s on."

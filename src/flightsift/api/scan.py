@@ -2,50 +2,49 @@
 
 import os
 import warnings
-from collections.abc import Iterator
-from dataclasses import replace
-from itertools import chain
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-import numpy as np
-
+from flightsift.api.examining import Examined, Job, examine
 from flightsift.api.loading import Reading
 from flightsift.api.sources import Entry, Logs, find_logs
-from flightsift.core.alignment import extremes
-from flightsift.core.errors import FlightsiftError, UnassessableError
+from flightsift.checks.common.limits import GivenLimits, load_limits
+from flightsift.core.errors import FlightsiftError
 from flightsift.core.progress import is_shown, track
-from flightsift.core.recording import Channel, Recording
-from flightsift.detectors.common.base import Detector
-from flightsift.detectors.registry import load_detector
-from flightsift.finding import Finding, sensors_to_show
-from flightsift.integrity.verdict import review
-from flightsift.logs.log import Log
+from flightsift.finding import Finding
 from flightsift.parallel import SCHEDULER_VARIABLE
-from flightsift.parallel.isolation import single_threaded
 
-_PLOTTED_BUCKETS = 1000  # about one for each pixel, so that the findings of a fleet stay small
+if TYPE_CHECKING:
+    from flightsift.detectors.common.base import Detector
+
+Model: TypeAlias = "Detector[Any] | str | os.PathLike[str]"
 
 
 def scan(
     logs: Logs,
-    model: Detector[Any] | str | os.PathLike[str],
+    model: "Model | None" = None,
     *,
     html: str | os.PathLike[str] | None = None,
+    positions: bool = True,
+    limits: GivenLimits = None,
     time_column: str | None = None,
     time_unit: str | None = None,
     rate_hz: float | None = None,
     vehicle: int | None = None,
     msg_folder: str | os.PathLike[str] | None = None,
 ) -> list[Finding]:
-    """Say whether each log is healthy, and if not, when and on which sensors.
+    """Say whether each log is healthy, and if not, when and on which part.
 
     Args:
         logs: A log, a list of logs, or a dict from name to log. A log is a path, a DataFrame or a
             `Recording`. A folder stands for the logs in it.
         model: A trained `Detector`, the folder of a saved one, or an MLflow address such as
-            `models:/NAME@champion`.
-        html: A folder in which to write an index and a page for each log.
+            `models:/NAME@champion`. Without one, the checks alone judge each log.
+        html: A folder in which to write a page for each log, and an index of all the pages that are there.
+        positions: False leaves the track and all coordinates out of the pages, so that they can be shared.
+        limits: Changes to the checks' limits: a TOML file, or a dict such as `{"vibration": {"clips": 500}}`.
         time_column: The name of a table's time column, if it is not found automatically.
         time_unit: That column's unit: h, min, s, ms, us or ns. By default it is inferred.
         rate_hz: Rows per second, for a table without a time column.
@@ -62,83 +61,52 @@ def scan(
         ['healthy', 'anomalous']
     """
     reading = Reading.of((), (), time_column, time_unit, rate_hz, vehicle, msg_folder)
-    return list(findings(logs, model, html, reading))
+    return list(findings(logs, job_of(model, reading, limits, html is not None, positions), html))
 
 
-def findings(
-    logs: Logs,
-    model: Detector[Any] | str | os.PathLike[str],
-    html: str | os.PathLike[str] | None,
+def job_of(
+    model: "Model | None",
     reading: Reading,
-) -> Iterator[Finding]:
-    """One at a time, so that a fleet needs the memory of one log."""
-    detector = detector_of(model)
-    manifest = detector.manifest
-    entries = find_logs(logs)
-    for warning in manifest.warnings:
+    limits: GivenLimits = None,
+    pages: bool = False,
+    positions: bool = True,
+) -> Job:
+    detector = None if model is None else detector_of(model)
+    for warning in detector.manifest.warnings if detector else ():
         warnings.warn(warning, stacklevel=3)
-    site = None
-    if html is not None:
-        from flightsift.pages.site import Site  # only pages need Jinja
-
-        site = Site(Path(html), manifest, [entry.name for entry in entries])
-    shared = (detector, reading, site is not None)
-    results = (_scan_log(shared, entry) for entry in track(entries, "scanning", "log"))
-    if os.environ.get(SCHEDULER_VARIABLE):  # on one machine, starting workers would cost more than most scans
-        from flightsift.parallel.pool import run_tasks
-
-        sent = [Entry(entry.name, entry.path or entry.source) for entry in entries]
-        results = (result for result in run_tasks(_scan_log, shared, sent, "scanning", quiet=not is_shown()))
-    for finding, recording in chain.from_iterable(results):
-        if site:
-            site.add(finding, recording)
-        yield finding
-    if site:
-        site.finish()
+    return Job(detector, reading, load_limits(limits), pages, positions)
 
 
-def detector_of(model: Detector[Any] | str | os.PathLike[str]) -> Detector[Any]:
+def findings(logs: Logs, job: Job, html: str | os.PathLike[str] | None) -> Iterator[Finding]:
+    """One at a time, so that a fleet needs the memory of one log."""
+    entries = find_logs(logs)
+    with ExitStack() as stack:
+        site = None
+        if html is not None:
+            from flightsift.pages.site import Site  # only pages need Jinja
+
+            site = stack.enter_context(Site(Path(html), job.detector.manifest if job.detector else None))
+        for entry, parts in zip(entries, examined(entries, job), strict=True):
+            for part in parts:
+                if site:
+                    site.add(part.finding, part.page, entry.path)
+                yield part.finding
+
+
+def examined(entries: Sequence[Entry], job: Job) -> Iterator[list[Examined]]:
+    """For each log, in order. On one machine, starting workers would cost more than most scans."""
+    if not os.environ.get(SCHEDULER_VARIABLE):
+        return (examine(job, entry) for entry in track(entries, "scanning", "log"))
+    from flightsift.parallel.pool import run_tasks
+
+    sent = [Entry(entry.name, entry.path or entry.source) for entry in entries]
+    return iter(run_tasks(examine, job, sent, "scanning", quiet=not is_shown()))
+
+
+def detector_of(model: Model) -> "Detector[Any]":
+    from flightsift.detectors.common.base import Detector  # slow to load, and the checks do without
+    from flightsift.detectors.registry import load_detector
+
     if not isinstance(model, Detector | str | os.PathLike):
         raise FlightsiftError(f"model must be a Detector or the folder of one, not a {type(model).__name__}")
     return model if isinstance(model, Detector) else load_detector(model)
-
-
-def _scan_log(
-    shared: tuple[Detector[Any], Reading, bool], entry: Entry
-) -> list[tuple[Finding, Recording | None]]:
-    detector, reading, keep_recording = shared
-    try:
-        logs = reading.open(entry).parts()
-    except UnassessableError as error:
-        return [(_unassessed(entry.name, error), None)]
-    results = (_scan_part(detector, log) for log in logs)
-    return [(finding, recording if keep_recording else None) for finding, recording in results]
-
-
-def _scan_part(detector: Detector[Any], log: Log) -> tuple[Finding, Recording | None]:
-    recording = None
-    try:
-        names, notes = detector.channels_among(log.names_for(detector.channels))
-        recording = log.recording(names)
-        recording = detector.matched(replace(recording, warnings=(*recording.warnings, *notes)))
-        with single_threaded():  # so that a local scan gives the same scores as one on a cluster
-            finding = review(detector, recording)
-    except UnassessableError as error:
-        return _unassessed(log.name, error, recording.warnings if recording else ()), None
-    if finding.assessment is None:
-        return finding, None
-    plotted = {
-        name: _thinned(recording.channels[name])
-        for name in sensors_to_show(finding.assessment, recording.channels)
-    }
-    return replace(finding, plotted_channels=plotted), recording
-
-
-def _unassessed(name: str, error: UnassessableError, notes: tuple[str, ...] = ()) -> Finding:
-    return Finding(name, None, str(error).removeprefix(f"{name}: "), notes)
-
-
-def _thinned(channel: Channel) -> Channel:
-    valid = np.flatnonzero(np.isfinite(channel.values))
-    kept = valid[extremes(channel.values[valid], _PLOTTED_BUCKETS)]
-    return Channel(channel.times_s[kept], channel.values[kept], channel.period)

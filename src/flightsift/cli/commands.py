@@ -138,29 +138,31 @@ def train_command(
 @app.command("scan")
 def scan_command(
     logs: options.Logs,
-    model: options.Model,
+    model: options.Model = None,
     json: options.Json = False,
     html: Annotated[
         Path | None, Option(metavar="FOLDER", help="Write an index and a page for each log.")
     ] = None,
+    positions: options.Positions = True,
+    limits: options.Limits = None,
     time_column: options.TimeColumn = None,
     time_unit: options.TimeUnit = None,
     rate: options.Rate = None,
     vehicle: options.Vehicle = None,
     msg_folder: options.MsgFolder = None,
 ) -> None:
-    """Say whether each log is healthy, and if not, when and where.
+    """Say whether each log is healthy, and if not, when and where. It needs no model.
 
     Exits 0 if all are healthy, 1 if any is anomalous, and 2 if any could not be assessed.
     """
     from flightsift.api.loading import Reading
-    from flightsift.api.scan import findings
+    from flightsift.api.scan import findings, job_of
     from flightsift.core import progress
 
     verdicts = []
     reading = Reading.of((), (), time_column, time_unit, rate, vehicle, msg_folder)
     with progress.shown():
-        for finding in findings(logs, model, html, reading):
+        for finding in findings(logs, job_of(model, reading, limits, html is not None, positions), html):
             verdicts.append(finding.verdict)
             if json:
                 output.say_json(finding.to_dict())
@@ -181,8 +183,9 @@ def watch_command(
         str,
         Argument(metavar="SOURCE", help="- for CSV rows on standard input, or udpin:HOST:PORT for MAVLink."),
     ],
-    model: options.Model,
+    model: options.Model = None,
     json: options.Json = False,
+    limits: options.Limits = None,
     time_column: options.TimeColumn = None,
     time_unit: options.TimeUnit = None,
     rate: options.Rate = None,
@@ -201,7 +204,13 @@ def watch_command(
     count = 0
     with suppress(KeyboardInterrupt), progress.shown():
         for alarm in watch(
-            source, model, time_column=time_column, time_unit=time_unit, rate_hz=rate, vehicle=vehicle
+            source,
+            model,
+            limits=limits,
+            time_column=time_column,
+            time_unit=time_unit,
+            rate_hz=rate,
+            vehicle=vehicle,
         ):
             if json:
                 output.say_json(alarm_to_dict(alarm))

@@ -19,7 +19,16 @@ Settings = Annotated[
     list[str] | None, Option("--set", metavar="NAME=VALUE", help="A setting of the method. May be repeated.")
 ]
 Model = Annotated[
-    str, Option("--model", metavar="MODEL", help="The folder that train wrote, or models:/NAME@champion.")
+    str | None,
+    Option(
+        "--model",
+        metavar="MODEL",
+        help="The folder that train wrote, or models:/NAME@champion. Without it, the checks alone.",
+    ),
+]
+Limits = Annotated[Path | None, Option(metavar="TOML", help="Changes to the checks' limits.")]
+Positions = Annotated[
+    bool, Option(help="Show the track and coordinates on the pages, or leave them out for sharing.")
 ]
 Method = Annotated[str | None, Option(metavar="NAME", help="sift by default. A wrong name lists them all.")]
 Tuned = Annotated[

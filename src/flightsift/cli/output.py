@@ -132,8 +132,12 @@ def describe_finding(finding: "Finding") -> None:
             f"score {assessment.score:.{digits}g}, threshold {assessment.threshold:.{digits}g}; {remarks}"
         )
     say(f"{finding.log}: {finding.verdict} ({remarks})")
-    if finding.alarms:
+    if finding.alarms or finding.checks or not finding.has_model:
         say(f"  {finding}")
+    for check in finding.checks:
+        say(f"  {check.start_s:7.1f} s  {check.severity:8}  {check.kind}: {check.text}")
+    if finding.skipped_checks and not finding.has_model:
+        say(f"  Not checked, for lack of data: {', '.join(finding.skipped_checks)}.")
 
 
 def count_verdicts(verdicts: Sequence[str], pages: Path | None) -> None:

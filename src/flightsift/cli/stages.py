@@ -86,10 +86,12 @@ def _evaluate(params: Params) -> None:
 
 
 def _pages(params: Params) -> None:
-    from flightsift.api.scan import findings
+    from flightsift.api.scan import findings, job_of
 
     logs = {entry.name: entry.source for entry in Prepared.load().entries()}
-    records = [finding.to_dict() for finding in findings(logs, MODEL, PAGES, params.reading)]
+    records = [
+        finding.to_dict() for finding in findings(logs, job_of(MODEL, params.reading, pages=True), PAGES)
+    ]
     write_atomically(REPORTS / "findings.jsonl", "".join(f"{json.dumps(record)}\n" for record in records))
     output.count_verdicts([record["verdict"] for record in records], PAGES)
     output.note("The model has seen the labelled logs. `dvc metrics show` says how it does on others.")

@@ -55,7 +55,7 @@ class Alarm:
         fault: The label of the training logs that it is most like, or None if it matches none.
 
     Example:
-        >>> (finding,) = flightsift.scan("fleet/sim-freeze-03.csv", "model")
+        >>> (finding,) = flightsift.scan("fleet/sim-engine-01.csv", "model")
         >>> alarm = finding.alarms[0]
         >>> round(alarm.start_s), next(iter(alarm.sensors))
         (64, 'roll')

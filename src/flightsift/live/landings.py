@@ -71,7 +71,9 @@ class Landings:
         if not self._source.is_sparse:
             spans = flights.with_false_ground(spans, recording.channels, duration_s, True, motion is not None)
         if motion and (
-            weighed := flights.reconciled_with_motion(spans, motion, self._source.vehicle_type, duration_s)
+            weighed := flights.reconciled_with_motion(
+                spans, motion, self._source.about.vehicle_type, duration_s
+            )
         ):
             spans = flights.joined([*spans, *weighed])
         return np.inf if spans[0][1] >= duration_s else start_s + spans[0][1]

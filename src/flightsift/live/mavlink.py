@@ -17,10 +17,10 @@ from pymavlink.dialects.v20 import all as dialect
 
 from flightsift.core.errors import FlightsiftError, listing
 from flightsift.core.progress import tell
+from flightsift.live.heard import Heard, stated_unit
 from flightsift.live.stream import Row, Silence, Source
-from flightsift.logs.about import MAV_TYPES, About
+from flightsift.logs.about import About
 from flightsift.logs.angles import with_euler_angles
-from flightsift.logs.formats.mavlink_fields import units_of
 from flightsift.logs.formats.tlog import topics_of
 from flightsift.logs.mavlink_clock import AHEAD_S, ANCHORS, stamp_s
 from flightsift.logs.meanings import Meanings
@@ -46,8 +46,9 @@ def mavlink_rows(
             "tcp:HOST:PORT or /dev/ttyUSB0,57600; to read a file, scan it or pipe it into `watch -`"
         )
     vehicle = Vehicle(channels, system, constant)
-    meanings = Meanings(load_profile("mavlink"), channels, _stated_unit, About)
+    meanings = Meanings(load_profile("mavlink"), channels, stated_unit, About)
     source.is_sparse, source.meanings = True, {name: meanings.of(name) for name in channels}
+    source.roles = vehicle.heard.roles
     silence = Silence(address)
     parser = dialect.MAVLink(None)
     parser.robust_parsing = True
@@ -69,7 +70,7 @@ def mavlink_rows(
                 if not (data := link.recv(2**16)):
                     break
                 rows += filter(None, map(vehicle.take, parser.parse_buffer(data) or ()))
-            source.vehicle_type = vehicle.type
+            source.about = vehicle.heard.about
             waited_s = time.monotonic() - last_s
             last_s = time.monotonic()
             if rows:
@@ -85,12 +86,6 @@ def mavlink_rows(
             warnings.warn(f"about {vehicle.missed:,} packets did not come in their turn", stacklevel=2)
         if vehicle.dropped:
             warnings.warn(f"{vehicle.dropped:,} late or repeated packets were left out", stacklevel=2)
-
-
-def _stated_unit(channel: str) -> str | None:
-    kind, field = re.split(r"[.@\[]", channel)[0], channel.rpartition(".")[2].partition("[")[0]
-    number = getattr(dialect, f"MAVLINK_MSG_ID_{kind}", None)
-    return None if number is None else units_of(number).get(field)
 
 
 def _hang_up() -> None:
@@ -109,7 +104,7 @@ class Vehicle:
         self._system = system
         self._constant = {name.casefold() for name in constant}
         self._reports_arming = False
-        self.type: str | None = None
+        self.heard = Heard()
         self._columns = {name.casefold(): column for column, name in enumerate(channels)}
         self._kinds = {re.split(r"[.@\[]", name)[0].upper() for name in channels}
         if foreign := self._kinds - {kind.msgname for kind in dialect.mavlink_map.values()}:
@@ -152,13 +147,17 @@ class Vehicle:
             message_s = stamp_s(vars(message))
             if self._time_s < message_s < self._anchored_s + AHEAD_S:
                 self._time_s = message_s
-        if kind not in self._kinds:
+        is_own = sender == self._sender
+        said = self.heard.take(message) if is_own else None
+        if kind not in self._kinds and not said and not (is_own and self.heard.may_have_roles(kind)):
             return None
-        values = np.full(len(self._columns), np.nan)
+        values = np.full(len(self._columns) if kind in self._kinds else 0, np.nan)
+        checked = dict[str, float]()
         for plain in topics_of(
             bytes(message.get_msgbuf()), "" if sender == self._sender else f"@{sender[1]}"
         ):
             topic = with_euler_angles(plain)[0] if hasattr(message, "q") or hasattr(message, "q1") else plain
+            checked |= self.heard.readings(topic) if is_own else {}
             for name, field in zip(topic.channel_names(), topic.fields, strict=True):
                 if (column := self._columns.get(name.casefold())) is not None:
                     value = topic.values(field)[0]
@@ -169,7 +168,7 @@ class Vehicle:
         if is_autopilot and sender == self._sender:
             self._note_heartbeat(message)
         flying = next((self._states[name] for name in _STATES if name in self._states), True)
-        return None if self._time_s is None else Row(self._time_s, values, flying)
+        return None if self._time_s is None else Row(self._time_s, values, flying, checked, said)
 
     def _in_turn(self, message: Any, component: int, has_clock: bool) -> bool:
         """A time stamp says more than a sequence number, which comes round every few seconds."""
@@ -192,7 +191,6 @@ class Vehicle:
 
     def _note_heartbeat(self, message: Any) -> None:
         """ArduPilot reports any failsafe as CRITICAL, on the ground too. Some senders never report arming."""
-        self.type = MAV_TYPES.get(message.type)
         is_armed = bool(message.base_mode & dialect.MAV_MODE_FLAG_SAFETY_ARMED)
         self._reports_arming |= is_armed or message.system_status != dialect.MAV_STATE_ACTIVE
         if self._reports_arming and not is_armed:

@@ -1,19 +1,24 @@
 """What a source hands over."""
 
 import warnings
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import NamedTuple
 
 from flightsift.core.meaning import Meaning
 from flightsift.core.recording import Floats
+from flightsift.logs.about import About, Message, Mode
 
 STALL_S = 3.0  # on the wall clock
 
 
 class Row(NamedTuple):
     time_s: float  # from any origin
-    values: Floats  # (channels,), NaN for those that it does not hold
+    values: Floats  # (channels,), NaN for those that it does not hold; empty if it is for the checks alone
     flying: bool = True
+    checked: Mapping[str, float] = MappingProxyType({})  # its readings of the channels that have a role
+    said: Mode | Message | None = None  # by the autopilot; the row's time counts, and not its own
 
 
 @dataclass
@@ -22,7 +27,10 @@ class Source:
 
     is_sparse: bool = False  # each row holds a few channels, so that NaN is no missed reading
     meanings: dict[str, Meaning] = field(default_factory=dict)  # of the model's channels
-    vehicle_type: str | None = None
+    about: About = field(default_factory=About)
+    # The meanings of the channels that rows have in `checked`, the best of each role first.
+    roles: Callable[[tuple[str, ...]], dict[str, Meaning]] = lambda names: {}
+    step_s: float = 0.0  # the usual time between rows, if that is known
     damaged_rows: int = 0  # that could not be read, or had no time
 
 

@@ -19,7 +19,7 @@ from flightsift.core.recording import Floats
 from flightsift.live.stream import Row, Silence, Source
 from flightsift.logs.angles import with_euler_angles
 from flightsift.logs.log import Log
-from flightsift.logs.profile import load_profile
+from flightsift.logs.profile import load_profile, read_profile_file
 from flightsift.logs.tables import dates
 from flightsift.logs.tables.frame import read_frame
 from flightsift.logs.tables.layout import find_layout
@@ -145,7 +145,11 @@ class _Table:
         self._units = [
             (log.meaning(own).unit, unit) for own, unit in zip(self._wanted, channels.values(), strict=True)
         ]
-        source.vehicle_type = log.about.vehicle_type
+        roles = {
+            name: log.meaning(name) for role in read_profile_file("roles") for name in log.with_role(role)
+        }
+        self._checked = list(roles)
+        source.about, source.step_s, source.roles = log.about, self.step_s, lambda names: roles
         for (name, unit), own in zip(channels.items(), self._wanted, strict=True):
             meaning = log.meaning(own)
             source.meanings[name] = meaning._replace(unit=unit or meaning.unit)
@@ -158,7 +162,7 @@ class _Table:
             for name in profile.matching(sign.names, present)
         )
         self._sign = next(signs, None)
-        needed = {*self._wanted, *(self._sign[1:] if self._sign else ())}
+        needed = {*self._wanted, *roles, *(self._sign[1:] if self._sign else ())}
         self._derived = not needed <= self._columns.keys()
         self._read = list(contents.topics[0].fields) if self._derived else sorted(needed)
 
@@ -181,15 +185,18 @@ class _Table:
         if self._derived:
             fields = with_euler_angles(Topic("", times_s, fields))[0].fields
         columns = (fields.get(name, times_s * np.nan) for name in self._wanted)
-        values = np.column_stack(
-            [units.convert(column, *pair) for column, pair in zip(columns, self._units, strict=True)]
-        )
+        converted = [units.convert(column, *pair) for column, pair in zip(columns, self._units, strict=True)]
+        values = np.reshape(converted, (-1, times_s.size)).T.copy()
+        checked = np.reshape(
+            [fields.get(n, times_s * np.nan) for n in self._checked], (-1, times_s.size)
+        ).T.tolist()
         rows = []
         for number, time_s in enumerate(times_s.tolist()):
             if self._sign and not math.isnan(state := fields[self._sign[1]][number]):
                 self._flying = self._sign[0].says_flying(state, self._flying)
             if math.isfinite(time_s):
-                rows.append(Row(time_s, values[number], self._flying or not self._sign))
+                readings = dict(zip(self._checked, checked[number], strict=True))
+                rows.append(Row(time_s, values[number], self._flying or not self._sign, readings))
         return rows
 
     def _cells(self, line: str) -> list[str] | None:

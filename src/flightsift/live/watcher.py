@@ -13,6 +13,7 @@ from flightsift.core.assessment import Alarm, Scores
 from flightsift.core.errors import listing
 from flightsift.detectors.common.base import Detector
 from flightsift.integrity.verdict import Coverage
+from flightsift.live.checking import Checker
 from flightsift.live.clock import Clock
 from flightsift.live.following import Follower, follower_of
 from flightsift.live.landings import Landings
@@ -26,9 +27,11 @@ _LONGEST_GAP = 30  # times the age at which a reading is stale; after that, the 
 class Watcher:
     """Times are seconds from the first row."""
 
-    def __init__(self, detector: Detector[Any], source: Source | None = None) -> None:
+    def __init__(
+        self, detector: Detector[Any], source: Source | None = None, checker: Checker | None = None
+    ) -> None:
         follower_of(detector)  # which refuses a method that looks ahead
-        self._detector = detector
+        self._detector, self._checker = detector, checker
         self._settings = detector.settings
         self._source = source or Source()
         self._clock = Clock(leap_s=2 * self._settings.max_age_s)
@@ -71,13 +74,16 @@ class Watcher:
         return coverage
 
     def push(self, rows: Sequence[Row]) -> Iterator[Alarm]:
-        rows = self._clock.repaired(rows)
+        repaired = self._clock.repaired(rows)
+        rows = [row for row in repaired if row.values.size]
         yield from self._follow(self._landings.confirmed(rows) if self._settings.skip_ground else rows)
+        yield from self._checker.push(repaired) if self._checker else ()
 
     def finish(self) -> Iterator[Alarm]:
         """The stream has ended."""
         yield from self._follow(self._landings.settle())
         yield from self._end_flight()
+        yield from self._checker.finish() if self._checker else ()
 
     def _follow(self, rows: Sequence[Row]) -> Iterator[Alarm]:
         ready: list[Row] = []

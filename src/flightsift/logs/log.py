@@ -78,6 +78,11 @@ class Log:
             times_s, values = merge_repeats(times_s, values)
         return Channel(times_s, values if factor == 1 else values * factor, self._period(name, values))
 
+    @property
+    def names(self) -> list[str]:
+        """Of every channel."""
+        return list(self._sources)
+
     def meaning(self, name: str) -> Meaning:
         if (stored := self.contents.recording) and name in stored.meanings:
             return stored.meanings[name]
@@ -85,6 +90,10 @@ class Log:
 
     def with_role(self, role: str) -> list[str]:
         """The channels that have that role, the best first."""
+        if stored := self.contents.recording:
+            return [
+                n for n, meaning in stored.meanings.items() if meaning.role == role and n in self._sources
+            ]
         return self._meanings.with_role(role)
 
     @cached_property
@@ -123,7 +132,7 @@ class Log:
                 self.contents, topics=topics, sections={}, restarts_s=restarts_s, skipped_before=[]
             )
             # Which flight a lost row belonged to is not known, so each bears the same share.
-            contents.damaged_share = self._unread_share
+            contents.damaged_share = self.unread_share
             logs.append(Log(f"{self.name}#{flight}", contents))
         return logs or [self]
 
@@ -222,7 +231,7 @@ class Log:
             channels,
             airborne_s=airborne_s,
             pauses_s=flights.pauses_between(spans_s or ()),
-            unread_share=self._unread_share,
+            unread_share=self.unread_share,
             started_at=stored.started_at if (stored := self.contents.recording) else self.about.clock_zero,
             meanings={name: meaning for name, meaning in meanings.items() if meaning != Meaning()},
         )
@@ -288,7 +297,7 @@ class Log:
         return [(0.0, self.duration_s)] if self._flights_s is None else self._flights_s
 
     @cached_property
-    def _unread_share(self) -> float:
+    def unread_share(self) -> float:
         if stored := self.contents.recording:
             return stored.unread_share
         return round(unread_share(self.contents, self._start_s, self._end_s, self.flights_s), 6)
@@ -370,13 +379,7 @@ class Log:
 
     def _channels_with_role(self, role: str) -> list[tuple[Channel, str | None]]:
         """The best one that has readings, with its unit."""
-        stored = self.contents.recording
-        names = (
-            [n for n, meaning in stored.meanings.items() if meaning.role == role]
-            if stored
-            else self.with_role(role)
-        )
-        channels = ((self.channel(name), self.meaning(name).unit) for name in names if name in self._sources)
+        channels = ((self.channel(name), self.meaning(name).unit) for name in self.with_role(role))
         return list(islice((entry for entry in channels if np.isfinite(entry[0].values).any()), 1))
 
 

@@ -64,7 +64,7 @@ class Motion:
             all(units.are_convertible(unit, "m/s") for _, unit in speeds),
             height_m,
             _climb(times_s, height_m),
-            _as_share([*sampled(throttles, "0 to 1"), unknown][0]),
+            as_share([*sampled(throttles, "0 to 1"), unknown][0]),
             np.where(volts > 10, volts * amperes, np.nan),
         )
 
@@ -97,7 +97,7 @@ def _climb(times_s: Floats, height_m: Floats) -> Floats:
     return np.where(earlier * later < 0, 0, np.sign(later) * np.minimum(np.abs(earlier), np.abs(later)))
 
 
-def _as_share(throttle: Floats) -> Floats:
+def as_share(throttle: Floats) -> Floats:
     """Logs without a unit give it as a share, in percent, in thousandths, or from -1024 to 1024."""
     if not np.isfinite(throttle).any():
         return throttle

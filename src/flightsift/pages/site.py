@@ -1,104 +1,169 @@
-"""A folder with a page for each flight, and an index that ranks them."""
+"""A folder with a page for each log, and an index of them.
 
+Each page carries its own row of the index, so that can always be made anew from the pages.
+"""
+
+import html
+import json
 import re
+import shlex
+import time
 from collections import Counter
-from collections.abc import Sequence
-from functools import cache
-from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Self
 from urllib.parse import quote
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup
 
 from flightsift.core.errors import FlightsiftError
-from flightsift.core.recording import Recording
-from flightsift.detectors.common.storage import Manifest
-from flightsift.finding import Finding, sensors_to_show
-from flightsift.pages.plots import plot_data
+from flightsift.core.files import digest_of_values, write_atomically
+from flightsift.finding import Finding
+from flightsift.pages.flight import Page
+from flightsift.pages.positions import without_coordinates
+from flightsift.pages.timeline import kind_title
 
-INDEX = "index.html"
+if TYPE_CHECKING:
+    from flightsift.detectors.common.storage import Manifest
+
+INDEX, FLEET = "index.html", "fleet.html"
 _ORDER = ("anomalous", "healthy", "unassessed")
-_SIGNATURE = b'<meta name="generator" content="flightsift">'
+_SIGNATURE = '<meta name="generator" content="flightsift">'
+_ROW = re.compile(r'<script id="row" type="application/json">(.*?)</script>')
+_OLD_TITLE = re.compile(r"<title>(.*): (anomalous|healthy|unassessed)</title>")
+_HEAD_CHARACTERS = 16_000
+_INDEX_EVERY_S = 5.0
 _TEMPLATES = Environment(
     loader=PackageLoader(__package__), autoescape=True, undefined=StrictUndefined, trim_blocks=True
 )
+_TEMPLATES.filters["kind_title"] = kind_title
 
 
 class Site:
-    """Pages from an earlier scan are replaced. Any other file is left alone."""
+    """A log's earlier page is replaced. Other pages stay, and so does any other file."""
 
-    def __init__(self, folder: Path, model: Manifest, logs: Sequence[str]) -> None:
+    def __init__(self, folder: Path, model: "Manifest | None") -> None:
         self._folder, self._model = folder, model
-        self._files: dict[str, str] = {}  # by log
-        self._taken = {INDEX}
-        self._rows: list[dict[str, Any]] = []
+        self._rows: dict[str, dict[str, Any]] = {}  # by file name
+        self._taken = {INDEX, FLEET}  # in lower case, since not every file system tells cases apart
         try:
             folder.mkdir(parents=True, exist_ok=True)
+            for path in sorted(folder.glob("*.html")):
+                self._take_stock(path)
         except OSError as error:
             raise FlightsiftError(f"cannot write pages to {folder}: {error.strerror}") from error
-        self._require_own(INDEX)
-        for log in logs:  # so that a file in the way is found before anything is scanned
-            self._file_of(log)
+        self._files = {row["id"]: name for name, row in self._rows.items()}
+        self._indexed_s = -_INDEX_EVERY_S
 
-    def _file_of(self, log: str) -> str:
-        """A plain name, which is distinct even where letter case does not count."""
-        if log not in self._files:
-            stem = re.sub(r"[^\w.-]+", "_", log).strip("._-")[-60:] or "log"
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._write_index()
+
+    def _take_stock(self, path: Path) -> None:
+        head = ""
+        if path.is_file():
+            with path.open(encoding="utf-8", errors="replace") as page:
+                if not (head := page.read(_HEAD_CHARACTERS)):
+                    return  # an empty file holds nothing to lose
+        if path.name in (INDEX, FLEET):
+            if _SIGNATURE not in head:
+                raise FlightsiftError(f"{path} is not a page by flightsift: choose another folder")
+            return
+        self._taken.add(path.name.casefold())
+        if _SIGNATURE in head and (row := _row_in(head)):
+            self._rows[path.name] = row
+
+    def link_to(self, log: str, path: Path | None) -> str | None:
+        """The address of that log's page, if it has one."""
+        name = self._files.get(_id_of(log, path))
+        return name and quote(name)
+
+    def stamp_of(self, log: str, path: Path | None) -> str | None:
+        """What `add` was given with that log's page."""
+        return self._rows.get(self._files.get(_id_of(log, path), ""), {}).get("stamp")
+
+    def add(self, finding: Finding, page: Page | None, path: Path | None, stamp: str | None = None) -> None:
+        sentence = str(finding) if not page or page.has_positions else without_coordinates(str(finding))
+        row = {
+            "id": _id_of(finding.log, path),
+            "log": finding.log,
+            "folder": path.resolve().parent.name if path else "",
+            "verdict": finding.verdict,
+            "has_incident": any(check.severity == "incident" for check in finding.checks),
+            "score": finding.assessment and finding.assessment.score,
+            "assessed": finding.assessed_percent,
+            "sentence": sentence[:1000],
+            "warnings": len(finding.warnings),
+            "stamp": stamp,
+        }
+        name = self._file_for(row)
+        earlier, self._rows[name] = self._rows.get(name), row
+        headline, _, rest = re.sub(r"(?<=\.) (?=[A-Z])", "\n", sentence, count=1).partition("\n")
+        log = (
+            f"{path}{finding.log[len(finding.log.partition('#')[0]) :]}"
+            if path and "#" not in path.name
+            else path
+        )
+        command = log and f"flightsift label {shlex.quote(str(log))}"
+        values = {"headline": headline, "rest": rest, "label_command": command}
+        self.write(name, "flight.html", finding=finding, page=page, row=row, **values)
+        # If the scan is killed, the index may lack its last pages, but it contradicts none.
+        if earlier not in (None, row) or time.monotonic() - self._indexed_s > _INDEX_EVERY_S:
+            self._write_index()
+
+    def _file_for(self, row: dict[str, Any]) -> str:
+        """A page of the first release knows only its log's name, and is taken for this log's."""
+        if not (name := self._files.get(row["id"]) or self._files.pop(row["log"], None)):
+            stem = re.sub(r"[^\w.-]+", "_", row["log"]).strip("._-")[-60:] or "log"
             name, copies = f"{stem}.html", 1
             while name.casefold() in self._taken:
                 copies += 1
                 name = f"{stem}-{copies}.html"
-            self._require_own(name)
-            self._files[log] = name
-            self._taken.add(name.casefold())
-        return self._files[log]
+        self._files[row["id"]] = name
+        self._taken.add(name.casefold())
+        return name
 
-    def _require_own(self, name: str) -> None:
-        path = self._folder / name
-        try:
-            with path.open("rb") as page:
-                if _SIGNATURE not in page.read(500):
-                    raise FlightsiftError(f"{path} is not a page by flightsift: choose another folder")
-        except FileNotFoundError:
-            pass
-        except OSError as error:
-            raise FlightsiftError(f"cannot write pages to {self._folder}: {error.strerror}") from error
-
-    def add(self, finding: Finding, recording: Recording | None) -> None:
-        found, drawing = finding.assessment, {}
-        if found and recording:
-            drawing = {
-                "data": plot_data(found, recording, self._model.healthy),
-                "sensors": sensors_to_show(found, recording.channels),
-                "plotly": _plotly(),
+    def _write_index(self) -> None:
+        namesakes = Counter(row["log"] for row in self._rows.values())
+        rows: list[dict[str, Any]] = [
+            row
+            | {
+                "link": quote(name),
+                "shown": f"{row['folder']}/{row['log']}" if namesakes[row["log"]] > 1 else row["log"],
             }
-        self._write(self._file_of(finding.log), "flight.html", finding=finding, **drawing)
-        self._rows.append(
-            {
-                "log": finding.log,
-                "link": quote(self._file_of(finding.log)),
-                "verdict": finding.verdict,
-                "score": found and found.score,
-                "assessed": finding.assessed_percent,
-                "sentence": str(finding),
-                "warnings": len(finding.warnings),
-            }
+            for name, row in self._rows.items()
+        ]
+        rows.sort(
+            key=lambda row: (_ORDER.index(row["verdict"]), not row["has_incident"], -(row["score"] or 0))
         )
+        counts = Counter(row["verdict"] for row in rows)
+        self.write(INDEX, INDEX, rows=rows, counts=counts, has_fleet=(self._folder / FLEET).exists())
+        self._indexed_s = time.monotonic()
 
-    def finish(self) -> None:
-        ranked = sorted(self._rows, key=lambda row: (_ORDER.index(row["verdict"]), -(row["score"] or 0)))
-        self._write(INDEX, INDEX, rows=ranked, counts=Counter(row["verdict"] for row in ranked))
-
-    def _write(self, name: str, template: str, **values: Any) -> None:
+    def write(self, name: str, template: str, **values: Any) -> None:
         page = _TEMPLATES.get_template(template).render(model=self._model, **values)
-        try:
-            (self._folder / name).write_text(page, encoding="utf-8", errors="replace")
-        except OSError as error:
-            raise FlightsiftError(f"cannot write {self._folder / name}: {error.strerror}") from error
+        write_atomically(self._folder / name, page.encode("utf-8", "replace").decode())
 
 
-@cache
-def _plotly() -> Markup:
-    return Markup(files("plotly").joinpath("package_data", "plotly.min.js").read_text(encoding="utf-8"))
+def _id_of(log: str, path: Path | None) -> str:
+    """A digest, so that a page which is sent on does not tell where its log lay."""
+    return digest_of_values(str(path.resolve()), log.partition("#")[2]) if path else digest_of_values(log)
+
+
+def _row_in(head: str) -> dict[str, Any] | None:
+    if found := _ROW.search(head):
+        row: dict[str, Any] = json.loads(found[1])
+        return row
+    if not (title := _OLD_TITLE.search(head)):
+        return None
+    log = html.unescape(title[1])
+    unknown = {
+        "folder": "",
+        "has_incident": False,
+        "score": None,
+        "assessed": None,
+        "sentence": "",
+        "warnings": 0,
+    }
+    return {"id": log, "log": log, "verdict": title[2], **unknown}

@@ -85,6 +85,13 @@ def assemble(
     ]
     if every and not timed:
         busiest = max(every, key=lambda messages: messages.places.size)
+        tuning = next((m for m in every if m.format.name == "CTUN" and "ThrIn" in m.fields), None)
+        if rate_hz is None and tuning:  # only Copter has that field, and it logged it at this rate
+            busiest, rate_hz = tuning, 10.0
+            contents.warnings.append(
+                "none of its messages carries a time, so its CTUN messages are taken to come 10 times "
+                "a second, as in ArduCopter's usual logging; --rate sets another figure"
+            )
         if rate_hz is None:
             raise FlightsiftError(
                 "none of its messages carries a time: "

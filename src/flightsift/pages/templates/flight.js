@@ -1,70 +1,243 @@
-// Draws the score and the sensors, one plot each, and keeps their time axes together.
-// No name from a log reaches this script: Plotly would read it as markup.
-"use strict";
-const flight = JSON.parse(document.getElementById("flight").textContent);
-const plots = [...document.querySelectorAll(".plot")];
-const whole = [0, flight.duration];
-const byTouch = matchMedia("(pointer: coarse)").matches;
-let shown = whole;
+// The page of one log: its plots on one time axis, and the events that move it.
+const byId = (id) => document.getElementById(id);
+const seconds = (tick) => `${tick} s`;
+const capital = (text) => text[0].toUpperCase() + text.slice(1);
+let flight, shown, selected;
+let figures = [];
 
-const shade = (fillcolor, place) => ({ type: "rect", layer: "below", line: { width: 0 }, fillcolor, ...place });
-const during = (colour, [x0, x1]) => shade(colour, { x0, x1, yref: "paper", y0: 0, y1: 1 });
+// The reverse of `Lines.packed`.
+async function unpack(text) {
+  const zipped = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
+  const buffer = await new Response(new Blob([zipped]).stream().pipeThrough(new DecompressionStream("deflate"))).arrayBuffer();
+  const length = new DataView(buffer).getUint32(0, true);
+  const data = JSON.parse(new TextDecoder().decode(new Uint8Array(buffer, 4, length)));
+  const planes = new Uint8Array(buffer, 4 + length);
+  const [bytes, count] = [new Uint8Array(planes.length), planes.length / 4];
+  for (let plane = 0; plane < 4; plane++) for (let i = 0; i < count; i++) bytes[4 * i + plane] = planes[plane * count + i];
+  return { ...data, floats: new Float32Array(bytes.buffer) };
+}
 
-function draw(plot, line, colour, shapes, yaxis) {
-  const alarms = flight.alarms.map((span) => ({
-    ...during("rgba(213, 94, 0, 0.2)", span),
-    line: { width: 1, color: "rgba(213, 94, 0, 0.5)" }, // so that an alarm of one step shows
-  }));
-  const trace = { x: line.x, y: line.y, mode: "lines", line: { color: colour, width: 1.3 },
-                  hovertemplate: "%{y:.5~g} at %{x:.2f} s<extra></extra>" };
-  const layout = {
-    margin: { l: 52, r: 14, t: 4, b: 24 },
-    font: { family: "system-ui, sans-serif", size: 12, color: "#444" },
-    xaxis: { range: [...whole], ticksuffix: " s", zeroline: false, gridcolor: "#eee" },
-    yaxis: { fixedrange: true, zeroline: false, gridcolor: "#eee", nticks: 5, ...yaxis },
-    shapes: [...shapes, ...flight.unassessed.map((span) => during("rgba(0, 0, 0, 0.1)", span)), ...alarms],
-    dragmode: byTouch ? false : "zoom", // a finger must still scroll the page
-    hovermode: "closest",
+function lineOf(number) {
+  const line = flight.lines[number];
+  const part = (start) => flight.floats.subarray(start, start + line.size);
+  const values = (start) => Float64Array.from(part(start), (distance) => distance + line.offset);
+  return { ...line, x: part(line.x), low: values(line.low), high: values(line.high) };
+}
+
+function addPlot(parent, plot) {
+  const lines = plot.lines.map(lineOf);
+  const labels = lines.map((line) => (plot.byName ? line.name : (line.title ?? line.name)));
+  const made = { ...addFigure(parent, plot.title, plot.unit, labels), ...plot, lines };
+  made.figure.classList.add("plot");
+  made.readouts.forEach((readout, i) => (readout.parentNode.title = lines[i].name));
+  listenForZoom(made);
+  figures.push(made);
+  draw(made);
+  return made;
+}
+
+function addChannel(parent, number) {
+  const { name, title, unit, band } = flight.lines[number];
+  return addPlot(parent, { title: title ? capital(title) : name, unit, band, lines: [number], byName: true });
+}
+
+function removePlots(isUnwanted) {
+  for (const plot of figures.filter(isUnwanted)) plot.figure.remove();
+  figures = figures.filter((plot) => !isUnwanted(plot));
+}
+
+function draw(plot) {
+  const { area, x, height, shade } = (plot.axes = drawLines(plot.svg, plot, shown, seconds));
+  for (const span of flight.unassessed) shade("unassessed-span", ...span);
+  if (selected && selected.type !== "mode" && selected.level !== "defect") shade("selected-span", selected.start_s, selected.end_s);
+  for (const event of flight.events.filter((each) => each.level === "incident" || each.level === "alarm" || each === selected)) {
+    element(area, "line", { class: "moment", x1: x(event.start_s), x2: x(event.start_s), y1: 0, y2: height });
+  }
+  plot.cursor = element(area, "line", { class: "cursor", y1: 0, y2: height });
+}
+
+function drawStrip() {
+  const strip = byId("strip");
+  const [width, right] = [strip.clientWidth, strip.clientWidth - MARGIN.right];
+  const x = (time) => MARGIN.left + ((time - shown[0]) / (shown[1] - shown[0])) * (right - MARGIN.left);
+  strip.replaceChildren();
+  strip.setAttribute("viewBox", `0 0 ${width} 34`);
+  for (const [number, event] of [...flight.events.entries()].reverse()) {
+    const attributes = { class: event.level, "data-event": number };
+    const [from, to] = [Math.max(x(event.start_s), MARGIN.left), Math.min(x(event.end_s), right)];
+    if (to < from) continue;
+    let mark;
+    if (event.type === "mode") {
+      mark = element(strip, "rect", { ...attributes, x: from, width: to - from, y: 0, height: 16 });
+      if (to - from > 7.5 * event.title.length + 6) element(strip, "text", { x: from + 4, y: 12 }, event.title);
+    } else if (event.type === "message") {
+      mark = element(strip, "rect", { ...attributes, x: from - 1.5, width: 3, y: 22, height: 9 });
+    } else {
+      mark = element(strip, "path", { ...attributes, d: `M${from},18l7,14h-14z` });
+    }
+    element(mark, "title", {}, event.title);
+  }
+}
+
+// North is up, and a metre is as long in both directions.
+function drawTrack() {
+  const { times_s: times, east_m: east, north_m: north, svg } = flight.track;
+  const [width, height] = [svg.clientWidth - MARGIN.left - MARGIN.right, 300 - MARGIN.top - MARGIN.bottom];
+  const [across, along] = [east, north].map((values) => [Math.min(...values), Math.max(...values)]);
+  const metres = 1.15 * Math.max((across[1] - across[0]) / width, (along[1] - along[0]) / height, 0.02);
+  const around = ([low, high], pixels) => [-1, 1].map((side) => (low + high + side * metres * pixels) / 2);
+  const { area, x, y } = frame(svg, 300, around(across, width), around(along, height), (tick) => `${tick} m`);
+  const path = (first, stop) => east.slice(first, stop).map((value, i) => `${x(value)},${y(north[first + i])}`).join(" ");
+  element(area, "polyline", { class: "path faint", points: path(0, times.length) });
+  element(area, "polyline", { class: "path", points: path(search(times, shown[0]), search(times, shown[1]) + 1) });
+  const mark = (time, label, fill) => {
+    const i = Math.min(search(times, time), times.length - 1);
+    element(area, "circle", { cx: x(east[i]), cy: y(north[i]), r: 4.5, fill });
+    element(area, "text", { x: x(east[i]) + 7, y: y(north[i]) + (label === "start" ? 13 : -6) }, label);
   };
-  Plotly.newPlot(plot, [trace], layout, { displayModeBar: false, responsive: true, doubleClick: false, showTips: false });
-  plot.on("plotly_relayout", (change) => {
-    if ("xaxis.range[0]" in change) show(change["xaxis.range[0]"], change["xaxis.range[1]"]);
-  });
-  plot.on("plotly_doubleclick", () => show(...whole));
+  mark(0, "start", "var(--c2)");
+  if (selected) mark(selected.start_s, `${selected.start_s.toFixed(1)} s`, "var(--grave)");
 }
 
 function show(from, to) {
-  const span = Math.min(Math.max(to - from, 0.01), flight.duration);
-  const start = Math.min(Math.max(from, 0), flight.duration - span);
+  const whole = flight.duration || 1;
+  const span = Math.min(Math.max(to - from, 0.05), whole);
+  const start = Math.min(Math.max(from, 0), whole - span);
   shown = [start, start + span];
-  for (const plot of plots) Plotly.relayout(plot, { "xaxis.range": [...shown] });
+  figures.forEach(draw);
+  drawStrip();
+  if (flight.track) drawTrack();
+  if (flight.spectrum) drawLines(flight.spectrum.svg, flight.spectrum, [0, flight.spectrum.lines[0].x.at(-1)], (tick) => `${tick} Hz`);
 }
 
-const { threshold, y: scores } = flight.score;
-const [lowest, highest] = [Math.min(...scores), Math.max(threshold, ...scores)];
-const towering = threshold > 0 && highest > 20 * threshold;
-const limit = { type: "line", xref: "paper", x0: 0, x1: 1, y0: threshold, y1: threshold,
-                line: { color: "#b34700", width: 1.5, dash: "dash" } };
-const logarithmic = { type: "log", dtick: 1, exponentformat: "power",
-                      range: [Math.log10(threshold / 10), Math.log10(2 * highest)] };
-draw(plots[0], flight.score, "#1c1c1c", [limit], towering ? logarithmic : { range: [Math.min(0, lowest), 1.08 * highest || 1] });
-flight.sensors.forEach((sensor, i) => {
-  const band = sensor.band && shade("rgba(0, 114, 178, 0.17)", {
-    xref: "paper", x0: 0, x1: 1, y0: sensor.band[0], y1: sensor.band[1], line: { width: 1, color: "rgba(0, 114, 178, 0.3)" },
-  });
-  draw(plots[i + 1], sensor, "#005a8c", band ? [band] : [], {});
-});
+function zoom(factor) {
+  const isInView = selected && selected.start_s > shown[0] && selected.start_s < shown[1];
+  const middle = isInView ? selected.start_s : (shown[0] + shown[1]) / 2;
+  show(middle - (middle - shown[0]) * factor, middle + (shown[1] - middle) * factor);
+}
 
-for (const button of document.querySelectorAll("[data-zoom], [data-move]")) {
-  button.onclick = () => {
-    const span = shown[1] - shown[0];
-    const middle = (shown[0] + shown[1]) / 2 + span * Number(button.dataset.move ?? 0);
-    const half = (span * Number(button.dataset.zoom ?? 1)) / 2;
-    show(middle - half, middle + half);
+function showEvidence(title, channels) {
+  removePlots((plot) => plot.figure.parentNode === byId("evidence"));
+  Object.assign(byId("evidence-title"), { textContent: title, hidden: !channels.length });
+  // Channels of one quantity share a plot, so that they can be compared.
+  const groups = new Map();
+  for (const number of channels) {
+    const { title, unit, band } = flight.lines[number];
+    const key = band || !title ? number : `${title.replace(/ set-point| \d+| [xyz]\b/g, "")} ${unit}`;
+    groups.set(key, [...(groups.get(key) ?? []), number]);
+  }
+  for (const lines of groups.values()) {
+    const { title, unit } = flight.lines[lines[0]];
+    if (lines.length === 1) addChannel(byId("evidence"), lines[0]);
+    else addPlot(byId("evidence"), { title: capital(title.replace(/ \d+| [xyz]\b/g, "")), unit, lines });
+  }
+}
+
+function select(number, moves = true) {
+  selected = flight.events[number];
+  for (const button of document.querySelectorAll("button[data-event]")) {
+    if (Number(button.dataset.event) === number) button.setAttribute("aria-current", "true");
+    else button.removeAttribute("aria-current");
+  }
+  byId("timeline").scrollTop = byId("timeline").querySelector("[aria-current]").offsetTop - 100;
+  const when = `${selected.start_s.toFixed(1)} s`;
+  byId("now").textContent = [when, selected.title, selected.text].filter(Boolean).join(" · ");
+  if (selected.type === "finding" || selected.type === "alarm") showEvidence(`Evidence: ${selected.title}, ${when}`, selected.channels);
+  const reach = Math.max(5, flight.duration / 500);
+  const end = selected.type === "mode" ? selected.start_s : selected.end_s;
+  show(...(moves ? [selected.start_s - reach, end + reach] : shown));
+}
+
+function step(direction) {
+  const numbers = [...byId("timeline").querySelectorAll("li:not([hidden]) button")].map((button) => Number(button.dataset.event));
+  const place = numbers.indexOf(flight.events.indexOf(selected));
+  const next = place < 0 ? numbers.at(direction > 0 ? 0 : -1) : numbers[place + direction];
+  if (next !== undefined) select(next);
+}
+
+// Dragging over a plot zooms to that stretch, and the pointer reads the values off every plot.
+function listenForZoom(plot) {
+  let start, brush;
+  const timeAt = (event) => {
+    const box = plot.svg.getBoundingClientRect();
+    return shown[0] + ((event.clientX - box.left - MARGIN.left) / (box.width - MARGIN.left - MARGIN.right)) * (shown[1] - shown[0]);
+  };
+  plot.svg.onpointerdown = (event) => {
+    start = timeAt(event);
+    plot.svg.setPointerCapture(event.pointerId);
+  };
+  plot.svg.onpointermove = (event) => {
+    const time = timeAt(event);
+    brush?.remove();
+    if (start !== undefined) brush = plot.axes.shade("band", Math.min(start, time), Math.max(start, time));
+    for (const other of figures) readOff(other, time);
+  };
+  plot.svg.onpointerup = plot.svg.onpointercancel = (event) => {
+    const span = [start, timeAt(event)].sort((a, b) => a - b);
+    brush?.remove();
+    start = undefined;
+    if (event.type === "pointerup" && span[1] - span[0] > (shown[1] - shown[0]) / 100) show(...span);
+  };
+  plot.svg.ondblclick = () => show(0, flight.duration);
+}
+
+function readOff(plot, time) {
+  for (const end of ["x1", "x2"]) plot.cursor.setAttribute(end, plot.axes.x(time));
+  plot.lines.forEach((line, number) => {
+    const i = Math.max(search(line.x, time) - 1, 0);
+    const value = (line.low[i] + line.high[i]) / 2;
+    plot.readouts[number].value = Number.isNaN(value) ? "" : Number(value.toPrecision(4));
+  });
+}
+
+function offerChannels() {
+  const numbers = new Map(flight.channels.map((number) => [flight.lines[number].name, number]));
+  for (const [name, number] of numbers) element(byId("channels"), "option", { value: name }, flight.lines[number].title ?? "");
+  byId("channel").onchange = ({ target }) => {
+    target.setCustomValidity(numbers.has(target.value) || !target.value ? "" : "This page has no such channel.");
+    if (!target.reportValidity() || !target.value) return;
+    const plot = addChannel(byId("asked"), numbers.get(target.value));
+    element(plot.caption, "button", { class: "screen" }, "Remove").onclick = () => removePlots((other) => other === plot);
+    target.value = "";
   };
 }
-document.getElementById("to-whole").onclick = () => show(...whole);
-document.getElementById("to-alarm")?.addEventListener("click", () => {
-  const reach = Math.min(flight.duration / 8, Math.max(10, flight.duration / 200));
-  show(flight.focus - reach, flight.focus + reach);
+
+function listen() {
+  document.addEventListener("click", ({ target }) => {
+    const chosen = target.closest("[data-event]");
+    if (chosen) select(Number(chosen.dataset.event));
+    if (target.closest("li [data-event]")) document.querySelector("main").scrollIntoView();
+    if (target.dataset.zoom) zoom(Number(target.dataset.zoom));
+  });
+  const [next, previous, whole] = [() => step(1), () => step(-1), () => show(0, flight.duration)];
+  for (const [id, action] of Object.entries({ next, previous, whole })) byId(id).onclick = action;
+  const keys = { n: next, ArrowRight: next, p: previous, ArrowLeft: previous, 0: whole, "+": () => zoom(0.5), "-": () => zoom(2) };
+  document.addEventListener("keydown", (event) => {
+    if (event.target.id !== "channel" && !event.ctrlKey && !event.metaKey && !event.altKey) keys[event.key]?.();
+  });
+  byId("types").onchange = ({ target }) => {
+    for (const row of byId("timeline").querySelectorAll(`[data-type=${target.value}]`)) row.hidden = !target.checked;
+  };
+  addEventListener("resize", () => show(...shown));
+  matchMedia("print").addEventListener("change", () => show(...shown));
+}
+
+unpack(byId("packed").textContent).then((data) => {
+  flight = data;
+  shown = [0, flight.duration || 1];
+  for (const plot of flight.plots) addPlot(byId("standard"), plot);
+  if (flight.spectrum) {
+    const lines = flight.spectrum.lines.map(lineOf);
+    flight.spectrum = { ...addFigure(byId("spectrum"), flight.spectrum.title, flight.spectrum.unit, lines.map((line) => line.title)), lines };
+  }
+  if (flight.track) {
+    const origin = flight.track.origin_deg.map((degrees) => `${degrees.toFixed(5)}°`).join(", ");
+    flight.track.svg = addFigure(byId("track"), `Track, in metres east and north of ${origin}`).svg;
+  }
+  offerChannels();
+  listen();
+  showEvidence("The sensors at the highest score", flight.usual);
+  if (["finding", "alarm"].includes(flight.events[0]?.type)) select(0, false);
+  else show(...shown);
+  document.body.dataset.ready = "true";
 });

@@ -1,0 +1,124 @@
+"""The motors that lift a multirotor, each as a share of its range."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from flightsift.checks.common import series
+from flightsift.checks.common.flight import Flight, LacksDataError
+from flightsift.checks.common.series import Flags
+from flightsift.checks.common.telemetry import Signal
+from flightsift.core.recording import Floats
+from flightsift.logs.about import HELICOPTER, MULTIROTOR
+
+LEAST_HOVER_S = 4.0
+_HOVER_M_S = 3.0
+_AT_LIMIT = 0.98
+_LEAST_CEILING = 0.75  # an output that rests at its highest value above this has reached its limit
+
+
+class Motors(NamedTuple):
+    signals: Sequence[Signal]
+    numbers: Sequence[int]  # as the autopilot's own documentation counts them, from 1
+    outputs: Floats  # (motors, steps): 0 is stopped and 1 is the limit. NaN where they carry no weight.
+
+    @property
+    def at_limit(self) -> Flags:
+        return self.outputs >= _AT_LIMIT
+
+    @property
+    def any_at_limit(self) -> Flags:
+        return np.asarray(self.at_limit.any(axis=0))
+
+    @property
+    def mean(self) -> Floats:
+        return np.asarray(self.outputs.mean(axis=0))
+
+    def names(self, places: Sequence[int] | None = None) -> tuple[str, ...]:
+        return tuple(self.signals[place].name for place in places or range(len(self.signals)))
+
+    def part(self, places: Sequence[int]) -> str:
+        """As "motor 4", or "motors 3 and 4"."""
+        *others, last = sorted(self.numbers[place] for place in places)
+        return f"motors {', '.join(map(str, others))} and {last}" if others else f"motor {last}"
+
+
+def motors_of(flight: Flight) -> Motors:
+    """Raise `LacksDataError` unless the outputs of three or more are logged."""
+    if flight.vehicle_type == HELICOPTER or not flight.hovering.any():
+        raise LacksDataError
+    signals = _working(flight, "motor_output")
+    if len(signals) < 3 and flight.vehicle_type == MULTIROTOR:  # old firmware does not name its frame
+        signals = _working(flight, "output")
+        signals = [each for place, each in enumerate(signals, 1) if each.meaning.number == place][:8]
+        signals = signals[: len(signals) // 2 * 2]
+    if len(signals) < 3:
+        raise LacksDataError
+    low, high = _range(flight, signals)
+    outputs = (np.array([flight.sampled(signal) for signal in signals]) - low) / (high - low)
+    numbers = [signal.meaning.number or place for place, signal in enumerate(signals, 1)]
+    return Motors(signals, numbers, np.where(flight.hovering, outputs.clip(0, 1), np.nan))
+
+
+def lift(flight: Flight) -> Floats:
+    """How hard the rotors are driven, from 0 to 1: their mean output, or else the throttle."""
+    try:
+        outputs = motors_of(flight).mean
+    except LacksDataError:
+        return flight.throttle
+    return np.where(np.isfinite(outputs), outputs, flight.throttle)
+
+
+def _working(flight: Flight, role: str) -> list[Signal]:
+    """Those that move in hover, in order and from one message. A VTOL's pusher stands still then."""
+    messages: dict[str, dict[int, Signal]] = {}
+    for signal in flight.signals(role):
+        if "throttle" in (signal.meaning.title or ""):
+            continue
+        values = flight.sampled(signal)[flight.hovering & flight.airborne]
+        is_running = series.percentile(values, 75) > series.lowest(signal.values)
+        if is_running and np.unique(values[np.isfinite(values)]).size > 5:
+            message = signal.name.rpartition(".")[0]
+            messages.setdefault(message, {}).setdefault(signal.meaning.number or 0, signal)
+    found = next((each for each in messages.values() if len(each) >= 3), {})
+    return [found[number] for number in sorted(found)]
+
+
+def _range(flight: Flight, signals: Sequence[Signal]) -> tuple[float, float]:
+    """The outputs at a stop and at the limit: by the parameters, unless the data show another limit."""
+    values = np.concatenate([signal.values for signal in signals])
+    top = float(values.max())
+    if series.percentile(values, 90) > 900 and top <= 2500 and signals[0].meaning.is_from_autopilot:
+        low, high = _pulse_widths_us(flight)
+    else:  # a share, a percentage, DShot, a pulse width or a 16-bit duty cycle
+        is_pulse_width = series.percentile(values, 5) >= 900 and top <= 2000
+        scales = (full for full in (1, 100, 1000, 2047, 8191, 65535) if top <= 1.001 * full)
+        low, high = (1000.0, 2000.0) if is_pulse_width else (0.0, next(scales, top))
+    rests_there = any(np.sum(signal.values == top) >= 3 for signal in signals)
+    if top > high or (rests_there and top > low + _LEAST_CEILING * (high - low)):
+        high = top
+    return low, high
+
+
+def _pulse_widths_us(flight: Flight) -> tuple[float, float]:
+    def first(default: float, *names: str) -> float:
+        return (flight.telemetry.parameter(*names) or ("", default))[1]
+
+    low = first(1000, "MOT_PWM_MIN", "Q_M_PWM_MIN", "PWM_MAIN_MIN", "PWM_MIN")
+    high = first(2000, "MOT_PWM_MAX", "Q_M_PWM_MAX", "PWM_MAIN_MAX", "PWM_MAX")
+    parameters = flight.telemetry.about.parameters
+    if "THR_MIN" in parameters or parameters.get("MOT_PWM_MAX") == 0:  # older Copter takes the stick's range
+        low, high = first(low, "RC3_MIN"), first(high, "RC3_MAX")
+    if not low + 100 < high:
+        low, high = 1000, 2000
+    return low, low + (high - low) * min(first(1, "MOT_SPIN_MAX", "Q_M_SPIN_MAX"), 1)
+
+
+def hover(flight: Flight) -> Flags:
+    """The steps that compare between flights: level and slow, or else all steady flight on rotors."""
+    driven = lift(flight)
+    carried = flight.steady & flight.hovering & ~flight.aerobatic
+    carried &= driven > 0.6 * series.percentile(driven[carried], 75)  # and not idling on the ground
+    still = carried & ~(flight.speed_m_s > _HOVER_M_S) & ~(np.abs(flight.climb_m_s) > _HOVER_M_S / 2)
+    return still if flight.seconds(still) >= 2 * LEAST_HOVER_S else carried

@@ -1,0 +1,63 @@
+"""An estimator that rejects its sensors, or that the autopilot keeps replacing with another."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from flightsift.checks.common import series
+from flightsift.checks.common.evidence import Evidence, from_messages
+from flightsift.checks.common.flight import Flight
+from flightsift.checks.common.limits import Limits
+from flightsift.core.errors import counted
+
+_ADVICE = "Look at the vibration, the GPS and the compass, on which the estimate rests."
+_HEADLINE = "the estimator lost track of the vehicle's motion"
+_FAILSAFE = (
+    r"EKF failsafe(?!.*(clear|resolved))|dead reckoning failsafe: error|no (valid )?(local|global) position"
+)
+_DOUBT = r"EKF (variance|check: error)|DCM bad heading|navigation failure"
+_SWITCH = r"primary EKF(: error| changed)|EKF\d? lane switch"
+_TESTS = {
+    "velocity_ratio": "velocity",
+    "position_ratio": "position",
+    "height_ratio": "height",
+    "airspeed_ratio": "airspeed",
+}
+
+
+def check(flight: Flight, limits: Limits) -> Iterator[Evidence]:
+    found = []
+    for role, quantity in _TESTS.items():
+        ratio = flight.values(role)
+        for start_s, end_s in flight.spans(
+            (ratio > limits["ratio"]) & flight.airborne, limits["lasting_s"], 10
+        ):
+            peak = series.highest(flight.during(ratio, start_s, end_s))
+            text = f"The estimator rejected the measured {quantity}, whose test ratio reached {peak:.1f}."
+            found.append(Evidence("incident", start_s, end_s, _HEADLINE, text, _ADVICE, flight.names(role)))
+    said = list(from_messages(flight, _FAILSAFE, "incident", _HEADLINE, _ADVICE))
+    for doubt in from_messages(flight, _DOUBT, "note", _HEADLINE, _ADVICE):
+        has_reacted = flight.mode_changes(doubt.start_s - 0.2, doubt.start_s + 1)
+        said.append(replace(doubt, severity="incident") if has_reacted else doubt)
+    said += _switches(flight, limits)
+    if not said:
+        flight.require(*map(flight.values, _TESTS))
+    yield from (*found, *said)
+
+
+def _switches(flight: Flight, limits: Limits) -> Iterator[Evidence]:
+    times_s = sorted({round(message.time_s) for message in flight.messages(_SWITCH)})
+    changes = np.abs(np.diff(flight.state("primary_estimator"), prepend=np.nan)) > 0
+    times_s = times_s or flight.times_s[changes & flight.airborne].tolist()
+    if times_s:
+        yield Evidence(
+            "defect" if len(times_s) >= limits["switches"] else "note",
+            times_s[0],
+            times_s[-1],
+            "the autopilot kept changing between its estimators",
+            f"The autopilot changed to another estimator {counted(len(times_s), 'time')}.",
+            _ADVICE,
+            flight.names("primary_estimator"),
+            can_be_a_cause=False,
+        )

@@ -1,0 +1,84 @@
+"""Motors that the autopilot or the pilot stops in mid-air, and the autopilot's remaining errors."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from flightsift.checks.common import series
+from flightsift.checks.common.evidence import Evidence, from_messages
+from flightsift.checks.common.flight import Flight
+from flightsift.checks.common.limits import Limits
+from flightsift.diagnosis import Severity
+
+_DISARMED, _LAND_COMPLETE, _EMERGENCY_STOP = 11, 18, 54  # ArduPilot's event codes
+_FALL_WITHIN_S = 3.0
+_ADVICE = "Read the autopilot's messages around that time."
+_REPORTED: list[tuple[str, Severity, str]] = [
+    (r"parachute(: error|:? (released|deployed))", "incident", "the parachute was released"),
+    (
+        r"internal errors?(: error| 0x)|^WDG|watchdog|hard ?fault",
+        "incident",
+        "the autopilot's software failed",
+    ),
+    (
+        r"quad-?chute|transition (failed|timeout)",
+        "incident",
+        "the transition to wing-borne flight was given up",
+    ),
+    (r"CPU load: error|CPU overload", "defect", "the autopilot's processor is overloaded"),
+    (r"fence (failsafe: error|breach)|geofence.*(violat|breach)", "note", "the vehicle crossed its fence"),
+    (r"terrain (failsafe: error|data missing)", "note", "terrain data were missing"),
+]
+
+
+def check(flight: Flight, limits: Limits) -> Iterator[Evidence]:
+    if not flight.telemetry.source.messages:
+        flight.require(*map(flight.state, ("landed", "armed", "event")))
+    yield from sorted(_stops_in_the_air(flight, limits), key=lambda each: each.start_s)[:1]
+    for pattern, severity, headline in _REPORTED:
+        yield from from_messages(flight, pattern, severity, headline, _ADVICE)
+
+
+def _stops_in_the_air(flight: Flight, limits: Limits) -> Iterator[Evidence]:
+    false_landing = (
+        "land detector",
+        "the autopilot took the vehicle for landed while it was in the air",
+        "Check the hover throttle and the land detector's parameters.",
+    )
+    disarming = (
+        "arming",
+        "the motors were disarmed in the air",
+        "Find out what disarmed them: a switch, a command or a failsafe.",
+    )
+    killing = (
+        "kill switch",
+        "the kill switch stopped the motors in the air",
+        "If nobody meant that, move or guard the switch.",
+    )
+    signs = [
+        ("ground_contact", 1, false_landing),
+        ("landed", 1, false_landing),
+        ("event", _LAND_COMPLETE, false_landing),
+        ("killed", 1, killing),
+        ("event", _EMERGENCY_STOP, killing),
+        ("armed", 0, disarming),
+        ("event", _DISARMED, disarming),
+    ]
+    barometer_m = flight.values("height", "m")
+    height_m = barometer_m if np.isfinite(barometer_m).any() else flight.height_m
+    for role, code, (part, headline, advice) in signs:
+        for signal in flight.signals(role)[:1]:
+            begins = (signal.values == code) & (np.diff(signal.values, prepend=code) != 0)
+            for time_s in signal.times_s[begins].tolist():
+                after_s = (time_s, time_s + _FALL_WITHIN_S)
+                was_flying = not series.lowest(flight.during(flight.climb_m_s, time_s - 2, time_s)) < -4
+                fall_m = series.median(flight.during(height_m, time_s - 0.5, time_s)) - series.percentile(
+                    flight.during(height_m, *after_s), 10
+                )
+                has_fallen = (
+                    fall_m > limits["fall_m"]
+                    and series.lowest(flight.during(flight.climb_m_s, *after_s)) < -4
+                )
+                if flight.start_s < time_s <= flight.end_s + 0.5 and was_flying and has_fallen:
+                    text = f"{headline.capitalize()}, and it fell {fall_m:.0f} m in the next seconds."
+                    yield Evidence("incident", *after_s, headline, text, advice, (signal.name,), part)

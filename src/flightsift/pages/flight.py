@@ -1,0 +1,151 @@
+"""What the page of one log holds, as plain data for its template and its script."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from flightsift.checks.common.flight import Flight
+from flightsift.checks.common.limits import AllLimits
+from flightsift.checks.common.telemetry import Signal, Telemetry
+from flightsift.core import gaps
+from flightsift.core.meaning import Meaning
+from flightsift.core.recording import Recording
+from flightsift.finding import Finding, sensors_to_show
+from flightsift.logs import flights
+from flightsift.logs.log import Log
+from flightsift.pages import positions
+from flightsift.pages.lines import Lines
+from flightsift.pages.standard_plots import Plot, spectrum, standard_plots
+from flightsift.pages.timeline import Event, events_of
+
+if TYPE_CHECKING:
+    from flightsift.detectors.common.inputs import Healthy
+
+_BUCKETS = 1500  # of a line that is shown unasked
+_OTHER_BUCKETS, _FEWEST_BUCKETS = 200_000, 30  # for all the other channels together, and for each
+_MOST_CHANNELS = 5000
+_DETAIL_S, _OTHER_DETAIL_S = 5.0, 1.0  # on either side of a finding's start
+_MOST_DETAILED = 20  # findings and alarms
+
+
+class Page(NamedTuple):
+    about: dict[str, str]
+    events: list[Event]
+    packed: str  # all that the script draws
+    has_positions: bool
+
+    @property
+    def in_order_of_time(self) -> list[int]:
+        """The events' numbers."""
+        return sorted(range(len(self.events)), key=lambda number: self.events[number].start_s)
+
+
+def page_of(
+    finding: Finding,
+    log: Log,
+    recording: Recording | None,
+    healthy: Mapping[str, "Healthy"],
+    limits: AllLimits,
+    with_positions: bool,
+) -> Page:
+    """`recording` has the model's channels, under its names and in its units."""
+    whole = Flight(Telemetry(log), 0, log.duration_s)
+    events = events_of(finding, log)
+    if not with_positions:
+        hidden = positions.without_coordinates
+        events = [event._replace(title=hidden(event.title), text=hidden(event.text)) for event in events]
+    moments_s = [event.start_s for event in events if event.type in ("finding", "alarm")][:_MOST_DETAILED]
+    detail_s = [(time_s - _DETAIL_S, time_s + _DETAIL_S) for time_s in moments_s]
+    lines = Lines()
+
+    def drawn(plot: Plot) -> dict[str, Any]:
+        units = dict.fromkeys(signal.meaning.unit for signal in plot.signals if signal.meaning.unit)
+        numbers = [lines.add(s.times_s, s.values, _BUCKETS, detail_s, **_described(s)) for s in plot.signals]
+        return {
+            "title": plot.title,
+            "unit": ", ".join(units) if plot.unit is None else plot.unit,
+            "lines": numbers,
+            "limits": plot.limits,
+        }
+
+    with np.errstate(all="ignore"):
+        plots = [drawn(plot) for plot in standard_plots(whole, limits)]
+        axes = spectrum(whole, log.flights_s)
+        track = positions.track_of(whole)
+    if scores := finding.assessment:
+        known = np.isfinite(scores.step_scores)
+        score = Signal("score", Meaning(), scores.times_s[known], scores.step_scores[known])
+        plots.insert(0, drawn(Plot("Score", [score], [scores.threshold])))
+
+    usual = sensors_to_show(scores, healthy) if scores and not finding.alarms else {}
+    named = {*usual, *(name for event in events for name in event.channels)}
+    names = list(dict.fromkeys([*(recording.channels if recording else ()), *log.names]))
+    buckets = int(np.clip(_OTHER_BUCKETS / len(names), _FEWEST_BUCKETS, _BUCKETS))
+    brief_s = [(time_s - _OTHER_DETAIL_S, time_s + _OTHER_DETAIL_S) for time_s in moments_s[:1]]
+    channels = {}
+    for name in sorted(names, key=lambda name: name not in named)[:_MOST_CHANNELS]:
+        signal = _signal(name, whole, recording)
+        if signal.values.size and (with_positions or not positions.tells_position(signal, track)):
+            band = healthy.get(name) if recording and name in recording.channels else None
+            about = _described(signal) | ({"band": [band.low, band.high]} if band and not band.period else {})
+            thinning = (_BUCKETS, detail_s) if name in named else (buckets, brief_s)
+            channels[name] = lines.add(signal.times_s, signal.values, *thinning, **about)
+
+    description = {
+        "duration": log.duration_s,
+        "unassessed": _unassessed_s(finding, log, whole),
+        "events": [
+            e._asdict() | {"channels": [channels[n] for n in e.channels if n in channels]} for e in events
+        ],
+        "plots": plots,
+        "channels": list(channels.values()),
+        "usual": [channels[name] for name in usual if name in channels],
+        "spectrum": drawn(Plot("Spectrum of the acceleration in flight", axes, unit="m/s²"))
+        if axes
+        else None,
+        "track": track._asdict() if track and with_positions else None,
+    }
+    return Page(_about(log), events, lines.packed(description), with_positions)
+
+
+def _signal(name: str, whole: Flight, recording: Recording | None) -> Signal:
+    if recording is None or name not in recording.channels:
+        return whole.telemetry.named(name)
+    channel = gaps.readings(recording.channels[name])
+    return Signal(name, recording.meanings.get(name, Meaning()), channel.times_s, channel.values)
+
+
+def _described(signal: Signal) -> dict[str, Any]:
+    parts = {"name": signal.name, "title": signal.meaning.title, "unit": signal.meaning.unit}
+    return {key: text for key, text in parts.items() if text}
+
+
+def _about(log: Log) -> dict[str, str]:
+    about, flights_s = log.about, log.flights_s
+    flown_s = sum(end_s - start_s for start_s, end_s in flights_s)
+    facts = {
+        "Vehicle": " ".join(filter(None, (about.vehicle_type, about.vehicle))),
+        "Firmware": about.firmware,
+        "Date": about.clock_zero and about.clock_zero.strftime("%Y-%m-%d %H:%M %Z").strip(),
+        "Flown": f"{flown_s:,.0f} s of {log.duration_s:,.0f} s"
+        + (f", in {len(flights_s)} flights" * (len(flights_s) > 1)),
+    }
+    return {name: text for name, text in facts.items() if text}
+
+
+def _unassessed_s(finding: Finding, log: Log, whole: Flight) -> list[tuple[float, float]]:
+    """Time on the ground, without a score, or without data."""
+    edges_s = [0.0, *(edge_s for span in log.flights_s for edge_s in span), log.duration_s]
+    spans = [np.reshape(edges_s, (-1, 2))]
+
+    main = whole.signal("roll") or max(
+        map(whole.telemetry.named, log.choose()), key=lambda s: s.values.size, default=None
+    )
+    clocks = [main.times_s] if main else []
+    if scores := finding.assessment:
+        clocks.append(scores.times_s)
+        spans = [np.array([[0, scores.times_s[0]], [scores.times_s[-1], log.duration_s]])]
+    for times_s in clocks:
+        spans.append(gaps.waits(times_s, log.duration_s, gaps.longest_step_s(gaps.usual_step_s(times_s))))
+    return list(flights.joined([(a, b) for a, b in np.concatenate(spans).tolist() if b > a], 0))[:_BUCKETS]

@@ -1,0 +1,65 @@
+"""Where the vehicle was: its track, and all that must be left out of a page that is not to tell."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from flightsift.checks.common.flight import Flight
+from flightsift.checks.common.telemetry import Signal
+from flightsift.logs.profile import words
+
+_METRES_PER_DEGREE = 111_320
+_MOST_POINTS = 2000
+_POSITION_WORDS = re.compile(
+    r"\b(lat|lon|lng|long|latitude|longitude|northing|easting|utm|ecef|coord\w*|cmd|mise|mission|command|fence|rally|tec|grx\w)\b"
+    r"|\b(gps|gnss|pos|position)( \d)? [xyz]$"
+)
+_COORDINATE = re.compile(r"-?\d{1,3}\.\d{4,}|-?\d{8,}")
+_UNITS_OF_A_DEGREE = (1, 1e7, np.pi / 180)
+_NEAR_DEG = 0.5
+
+
+class Track(NamedTuple):
+    """In metres from the first fix."""
+
+    times_s: list[float]
+    east_m: list[float]
+    north_m: list[float]
+    origin_deg: tuple[float, float]  # latitude and longitude
+
+
+def track_of(whole: Flight) -> Track | None:
+    latitude, longitude = (whole.values(role, "°") for role in ("latitude", "longitude"))
+    has_fix = (
+        (np.abs(latitude) <= 90)
+        & (np.abs(longitude) <= 360)
+        & (latitude != 0)
+        & ~(whole.values("gps_fix") < 3)
+    )
+    if (steps := np.flatnonzero(has_fix)).size < 2:
+        return None
+    steps = np.append(steps[:: 1 + steps.size // _MOST_POINTS], steps[-1])
+    north_deg, east_deg = (angle[steps] - angle[steps[0]] for angle in (latitude, longitude))
+    east_deg = ((east_deg + 180) % 360 - 180) * np.cos(np.radians(latitude[steps[0]]))
+    east_m, north_m = ((_METRES_PER_DEGREE * angle).round(2).tolist() for angle in (east_deg, north_deg))
+    origin = float(latitude[steps[0]]), float(longitude[steps[0]])
+    return Track(whole.times_s[steps].round(2).tolist(), east_m, north_m, origin)
+
+
+def tells_position(signal: Signal, track: Track | None) -> bool:
+    """By its role or its name, or because it holds a coordinate under some other name."""
+    if signal.meaning.role in ("latitude", "longitude") or _POSITION_WORDS.search(words(signal.name)):
+        return True
+    if track is None or signal.meaning.role:
+        return False
+    values = signal.values[signal.values != 0]
+    return any(
+        values.size and np.mean(np.abs(values / unit - degrees) < _NEAR_DEG) > 0.25
+        for degrees in track.origin_deg
+        for unit in _UNITS_OF_A_DEGREE
+    )
+
+
+def without_coordinates(text: str) -> str:
+    return _COORDINATE.sub("…", text)

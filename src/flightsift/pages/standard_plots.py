@@ -1,0 +1,119 @@
+"""The plots that every pilot looks at first, from whichever of their channels a log has."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from flightsift.checks.common.flight import Flight, LacksDataError
+from flightsift.checks.common.limits import AllLimits
+from flightsift.checks.common.motors import motors_of
+from flightsift.checks.common.spectrum import spectra
+from flightsift.checks.common.telemetry import Signal
+from flightsift.checks.common.vibration import levels
+
+# The title, the unit, and the roles whose best channels are drawn together.
+_BEFORE_MOTORS = [
+    ("Roll", "°", ("roll", "roll_setpoint")),
+    ("Pitch", "°", ("pitch", "pitch_setpoint")),
+    ("Heading", "°", ("yaw", "yaw_setpoint")),
+]
+_AFTER_HEIGHT = [
+    ("Speed", "m/s", ("ground_speed", "airspeed")),
+    ("Battery voltage", "V", ("battery_voltage",)),
+    ("Battery current", "A", ("battery_current",)),
+    ("GPS", None, ("satellites", "gps_fix")),
+    ("Estimator's test ratios", None, ("velocity_ratio", "position_ratio", "height_ratio", "compass_ratio")),
+    ("Engine speed", "rpm", ("rpm",)),
+    ("Oil pressure", None, ("oil_pressure",)),
+]
+_OF_EACH_CYLINDER = {
+    "Exhaust temperatures": "exhaust_temperature",
+    "Head temperatures": "cylinder_temperature",
+}
+_MOST_LINES = 12
+
+
+class Plot(NamedTuple):
+    title: str
+    signals: Sequence[Signal]
+    limits: Sequence[float] = ()
+    unit: str | None = None  # by default that of the signals
+
+
+def standard_plots(whole: Flight, limits: AllLimits) -> list[Plot]:
+    """`whole` spans the log. A plot without a channel is left out."""
+
+    def best(title: str, unit: str | None, roles: Sequence[str]) -> Plot:
+        signals = [
+            found[0] for role in roles if (found := whole.signals(role, unit)) and found[0].values.any()
+        ]
+        return (
+            Plot(title, signals, [limits["estimator"]["ratio"]], "")
+            if "ratios" in title
+            else Plot(title, signals)
+        )
+
+    plots = [
+        *(best(*each) for each in _BEFORE_MOTORS),
+        *_outputs(whole),
+        Plot("Height above the start", list(_heights(whole))),
+        *(best(*each) for each in _AFTER_HEIGHT),
+        *(Plot(title, whole.signals(role)) for title, role in _OF_EACH_CYLINDER.items()),
+        _vibration(whole, limits),
+    ]
+    return [plot._replace(signals=plot.signals[:_MOST_LINES]) for plot in plots if plot.signals]
+
+
+def spectrum(whole: Flight, flights_s: Sequence[tuple[float, float]]) -> list[Signal]:
+    """Of each axis of the accelerometer, as the median over the longest flight. `times_s` holds hertz."""
+    start_s, end_s = max(flights_s, key=lambda span: span[1] - span[0], default=(0, whole.end_s))
+    lines = []
+    for axis in whole.accelerometer or ():
+        found = spectra(axis.between(start_s, end_s), 2.0) if axis.step_s < 0.05 else None
+        if found and found.times_s.size:
+            medians = np.median(found.amplitudes, axis=0)
+            lines.append(axis._replace(times_s=found.frequencies_hz[2:], values=medians[2:]))
+    return lines
+
+
+def _outputs(whole: Flight) -> Iterator[Plot]:
+    def moving(role: str) -> list[Signal]:
+        signals = [signal for signal in whole.signals(role) if np.ptp(signal.values)]
+        return [signal for signal in signals if signal.meaning.unit == signals[0].meaning.unit]
+
+    motors = moving("motor_output")
+    with suppress(LacksDataError):
+        motors = list(motors_of(whole).signals)
+    yield Plot("Motors", motors) if motors else Plot("Throttle", moving("throttle")[:1])
+    yield (
+        Plot("Servos", moving("servo_output"))
+        if motors or moving("servo_output")
+        else Plot("Outputs", moving("output"))
+    )
+
+
+def _heights(whole: Flight) -> Iterator[Signal]:
+    signals = {signal.name: signal for signal in (whole.height_signal, whole.signal("height", "m")) if signal}
+    for signal in signals.values():
+        title = "height" if signal.meaning.role == "height" else "estimated height"
+        yield signal._replace(
+            meaning=signal.meaning._replace(title=title), values=signal.values - signal.values[0]
+        )
+
+
+def _vibration(whole: Flight, limits: AllLimits) -> Plot:
+    """Of the worst sensor, if each has three axes."""
+    if not (found := levels(whole, limits["vibration"])):
+        return Plot("Vibration", [])
+    worst = max(found, key=lambda level: level.signal.values.mean() / level.limit)
+    has_axes = worst.signal.meaning.role != "vibration"
+    signals = [
+        level.signal
+        for level in found
+        if level.unit == worst.unit
+        and (not has_axes or level.signal.meaning.number == worst.signal.meaning.number)
+    ]
+    severe = [limits["vibration"]["severe_m_s2"]] if worst.limit == limits["vibration"]["level_m_s2"] else []
+    return Plot("Vibration", signals, [worst.limit, *severe], worst.unit)

@@ -1,0 +1,71 @@
+"""What happened in a log, in order: flight modes, the autopilot's messages, findings and alarms."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from flightsift.core.assessment import Alarm
+from flightsift.finding import Finding, with_plain_names
+from flightsift.logs.about import LEVELS
+from flightsift.logs.log import Log
+
+_MOST_OF_A_TYPE = 300
+_SENSORS_OF_AN_ALARM = 4
+_KIND_TITLES = {
+    "thrust_loss": "lost thrust",
+    "control_loss": "lost control",
+    "ends_in_air": "ends in the air",
+    "gps": "GPS",
+    "underpowered": "too little power",
+    "other": "autopilot",
+}
+
+
+class Event(NamedTuple):
+    type: str  # finding, alarm, mode or message
+    level: str  # a finding's severity, or how grave a message is
+    start_s: float
+    end_s: float
+    title: str
+    text: str = ""
+    advice: str = ""
+    channels: tuple[str, ...] = ()
+
+
+def kind_title(kind: str) -> str:
+    return _KIND_TITLES.get(kind, kind)
+
+
+def events_of(finding: Finding, log: Log) -> list[Event]:
+    """The findings come first, with the root cause at their head, and then the alarms."""
+    checks = [
+        Event("finding", c.severity, c.start_s, c.end_s, kind_title(c.kind), c.text, c.advice, c.channels)
+        for c in finding.checks
+    ]
+    alarms = [_alarm_event(alarm, finding) for alarm in finding.alarms[:_MOST_OF_A_TYPE]]
+    ends_s = [*(mode.time_s for mode in log.modes[1:]), log.duration_s]
+    modes = [
+        Event("mode", "mode", m.time_s, end_s, m.name) for m, end_s in zip(log.modes, ends_s, strict=False)
+    ]
+    messages = sorted(_messages(log), key=lambda event: event.level != "warning")
+    return [*checks, *alarms, *modes[:_MOST_OF_A_TYPE], *messages[:_MOST_OF_A_TYPE]]
+
+
+def _alarm_event(alarm: Alarm, finding: Finding) -> Event:
+    plain = with_plain_names(alarm, finding.titles).sensors
+    weights = [f"{name}, {weight:.0%}" for name, weight in plain.items() if weight >= 0.005][
+        :_SENSORS_OF_AN_ALARM
+    ]
+    text = f"Raised at {alarm.raised_s:.1f} s. " + (f"It rests on {'; '.join(weights)}." if weights else "")
+    likeness = f"It looks like '{alarm.fault}'." if alarm.fault else ""
+    channels = tuple(alarm.sensors)[: len(weights)]
+    return Event("alarm", "alarm", alarm.start_s, alarm.end_s, "alarm", text, likeness, channels)
+
+
+def _messages(log: Log) -> Iterator[Event]:
+    """A text that repeats is shown once in every ten seconds."""
+    shown_s: dict[str, float] = {}
+    for time_s, level, text in log.messages:
+        if level != "debug" and time_s - shown_s.get(text, -10) >= 10:
+            shown_s[text] = time_s
+            is_grave = LEVELS.index(level) <= LEVELS.index("warning")
+            yield Event("message", "warning" if is_grave else "info", float(time_s), float(time_s), text)
