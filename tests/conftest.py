@@ -22,7 +22,7 @@ REAL_LOGS = Path(os.environ["FLIGHTSIFT_LOGS"]).resolve() if os.environ.get("FLI
 
 
 @pytest.fixture(autouse=True, scope="session")
-def offline():
+def offline(tmp_path_factory):
     """No telemetry, no setting from the caller's shell, and no host but this one."""
     resolve = socket.getaddrinfo
 
@@ -46,6 +46,7 @@ def offline():
         patch.setenv("MLFLOW_DISABLE_TELEMETRY", "true")
         patch.setenv("DVC_NO_ANALYTICS", "true")
         patch.setenv("FLIGHTSIFT_DEBUG", "1")  # so that a bug cannot pass for a refusal
+        patch.setenv("FLIGHTSIFT_CACHE", str(tmp_path_factory.mktemp("cache")))
         patch.setenv("no_proxy", "127.0.0.1")
         yield
 

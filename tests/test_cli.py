@@ -172,7 +172,7 @@ def test_a_model_is_not_overwritten_unasked(cli, fleet):
         ("evaluate fleet/0.csv fleet/7.csv --labels fleet/labels.csv", "two groups or more"),
         ("simulate fleet", "not empty"),
         ("simulate new --seed -1", "seed"),
-        ("scan fleet", "--model"),
+        ("scan fleet --limits absent.toml", "cannot read absent.toml"),
     ],
 )
 def test_misuse_exits_with_2_and_its_cause(command, cause, cli, fleet):

@@ -34,7 +34,7 @@ def test_the_library_examples_run_and_print_what_they_say(tmp_path, monkeypatch,
 def test_the_readme_s_first_commands_find_faults(cli, tmp_path):
     commands = [
         shlex.split(command, comments=True)[1:]
-        for line in re.findall(r"^flightsift (?!reads).*", text("README.md"), re.M)
+        for line in re.search(r"```sh\n(.*?)\n```", text("README.md"), re.DOTALL)[1].splitlines()
         for command in line.split("&&")
     ]
     assert [cli(*command).code for command in commands] == [0, 0, 0, 1]

@@ -1,23 +1,56 @@
 """The pages, in headless Chromium with the network off."""
 
+import base64
+import re
+import shlex
+import zlib
+from pathlib import Path
+
+import numpy as np
 import pytest
 
+import flightsift
 from flightsift import FlightsiftError, scan, train
+from flightsift.api import scan as scanning
+from flightsift.maintenance.inventory import Member
+from flightsift.maintenance.vehicles import compare
+from flightsift.pages.fleet import write_fleet_page
+from flightsift.pages.site import Site
 from tests.support import table
+from tools.sample_flights import Quadcopter
 
 MARKUP = "<script>window.hacked=1</script><img src=x onerror=window.hacked=1>"
-PHONE = {"viewport": {"width": 360, "height": 700}, "is_mobile": True, "has_touch": True}
-RANGES = "[...document.querySelectorAll('.plot')].map(plot => plot.layout.xaxis.range)"
+PHONE = {"viewport": {"width": 390, "height": 750}, "is_mobile": True, "has_touch": True}
+# Whether any word is spread over two lines, though it would fit on one.
+BROKEN_WORDS = """() => {
+  const walker = document.createTreeWalker(document.querySelector("#findings"), NodeFilter.SHOW_TEXT), broken = [];
+  while (walker.nextNode()) for (const word of walker.currentNode.data.matchAll(/\\w{2,20}/g)) {
+    const range = new Range();
+    range.setStart(walker.currentNode, word.index);
+    range.setEnd(walker.currentNode, word.index + word[0].length);
+    if (range.getClientRects().length > 1) broken.push(word[0]);
+  }
+  return broken;
+}"""
 
 
 @pytest.fixture(scope="module")
 def pages(tmp_path_factory):
+    """By a model, and then by the checks alone."""
+
     def flight(seed, fault_s=None):
         return table(seed, fault_s).rename(columns={"roll": MARKUP, "command": "=1+1"})
 
     folder = tmp_path_factory.mktemp("pages")
-    logs = {"fine.csv": flight(10), "index": flight(11).head(2), f"../{MARKUP}": flight(12, fault_s=50)}
+    twice = flight(12, fault_s=50)
+    twice["heading"] += 300 * twice["time"].between(15, 20)
+    gapped = flight(13)
+    logs = {"fine.csv": flight(10), "index": flight(11).head(2), f"../{MARKUP}": twice}
+    logs["gapped"] = gapped[~gapped["time"].between(30, 35)]
     scan(logs, train([flight(seed) for seed in range(5)], method="regression"), html=folder)
+    crash = Quadcopter(modes={0: "STABILIZE", 10: "LOITER"}, messages={20: MARKUP[:60]}).lose_motor()
+    (folder / "crash.bin").write_bytes(crash.ardupilot())
+    scan(folder / "crash.bin", html=folder)
     return folder
 
 
@@ -25,14 +58,16 @@ def pages(tmp_path_factory):
 def visit(browser, pages):
     trouble = []
 
-    def visit(**device):
+    def visit(name, **device):
         page = browser.new_context(offline=True, **device).new_page()
         page.on("pageerror", trouble.append)
         page.on(
             "request",
             lambda r: r.is_navigation_request() or r.url.startswith("data:") or trouble.append(r.url),
         )
-        page.goto((pages / "index.html").as_uri())
+        page.goto((pages / name).as_uri())
+        if name != "index.html" and "index" not in str(name):
+            page.wait_for_selector("[data-ready]")
         return page
 
     yield visit
@@ -41,67 +76,240 @@ def visit(browser, pages):
     assert trouble == []
 
 
-def open_first(page):
-    page.click("td a")
-    page.wait_for_load_state()
+def axes(page, title):
+    """The ranges of a plot: from, to, low and high."""
+    svg = page.locator(f".plot > svg[aria-label='{title}']").last
+    return [float(svg.get_attribute(f"data-{end}")) for end in ("from", "to", "low", "high")]
 
 
-def test_the_index_ranks_by_score_and_names_stay_text(visit, pages):
-    page = visit()
-    assert page.inner_text("h1") == "1 of 3 logs is anomalous, and 1 could not be assessed."
-    assert page.locator("td a").all_inner_texts() == [f"../{MARKUP}", "fine.csv", "index"]
+def titles(page, section):
+    return page.locator(f"#{section} figcaption b").all_inner_texts()
+
+
+def test_the_index_lists_both_scans_and_names_stay_text(visit):
+    page = visit("index.html")
+    assert page.inner_text("h1") == "2 of 5 logs are anomalous, and 1 could not be assessed."
+    links = page.locator("td a").all_inner_texts()
+    assert (links[:2], links[-1]) == (["crash.bin", f"../{MARKUP}"], "index")
     assert page.evaluate("window.hacked") is None
-    assert len(list(pages.iterdir())) == 4
-    page.click("text=index")
+    page.click("td >> text=index")
     assert page.inner_text("h1").startswith("It could not be assessed: index has 0.05 s of flight")
 
 
-def test_a_page_has_the_sentence_then_the_score_then_the_sensors(visit):
-    open_first(page := visit())
-    sentence = page.inner_text("h1")
-    assert sentence.startswith("Something was wrong from 50.")
-    assert MARKUP in sentence
-    assert "=1+1" in sentence
+def test_a_page_has_the_diagnosis_and_the_standard_plots_with_units(visit):
+    page = visit("crash.bin.html")
+    assert page.inner_text("h1") == "At 30.0 s, motor 3 probably lost its thrust."
+    assert re.search(r"multirotor.*ArduCopter V4\.5\.7.*2025-03-01 10:00", page.inner_text("dl"), re.DOTALL)
+    assert titles(page, "evidence") == ["Motor output, µs"]
+    assert set(titles(page, "standard")) >= {
+        "Roll, °",
+        "Motors, µs",
+        "Height above the start, m",
+        "Speed, m/s",
+        "Battery voltage, V",
+        "GPS",
+        "Vibration, m/s²",
+    }
+    assert page.locator("#standard figure:has-text('Motors') path.line").count() == 4
+    assert page.locator("#standard figure:has-text('Vibration') .limit").count() == 1
+    assert (len(titles(page, "spectrum")), "47.39" in titles(page, "track")[0]) == (1, True)
     assert page.evaluate("window.hacked") is None
-    headings = page.locator("main h2").all_inner_texts()
-    assert headings[0].startswith("Score")
-    assert page.locator(".plot .scatterlayer .js-line").count() == len(headings) >= 3
-    score, sensor = page.evaluate(
-        "[...document.querySelectorAll('.plot')].map(plot => plot.layout.shapes[0])"
-    )[:2]
-    assert f"threshold, {score['y0']:.3g}" in headings[0]
-    assert (sensor["y0"], sensor["y1"]) == pytest.approx((-20, 20), abs=1)
 
 
-def test_dragging_over_one_plot_zooms_all(visit):
-    open_first(page := visit())
-    box = page.locator(".plot").nth(1).bounding_box()
-    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + 50)
+def test_keys_step_through_the_events_in_order_of_time(visit):
+    page = visit("crash.bin.html")
+    seen = []
+    for key in ("n", "ArrowRight", "n", "p", "p", "p", "ArrowLeft"):
+        page.keyboard.press(key)
+        seen.append(page.inner_text("#now").split(" · ")[1])
+    assert seen == ["lost control", "impact", "impact", "lost control", "lost thrust", MARKUP[:60], "LOITER"]
+    assert axes(page, "Roll")[:2] == pytest.approx([5, 15])
+    page.uncheck("#types [value=message]")
+    page.click("#next")
+    assert "lost thrust" in page.inner_text("#now")
+    page.click("#strip path.incident >> nth=0")
+    assert titles(page, "evidence") == ["Acceleration, m/s²"]
+
+
+def test_zooming_moves_every_plot_and_rescales_it(visit):
+    page = visit("crash.bin.html")
+    assert axes(page, "Roll")[3] > 160
+    plot = page.locator("#evidence svg").first
+    plot.scroll_into_view_if_needed()
+    box = plot.bounding_box()
+    page.mouse.move(box["x"] + 0.15 * box["width"], box["y"] + 50)
     page.mouse.down()
-    page.mouse.move(box["x"] + box["width"] * 3 / 4, box["y"] + 50, steps=5)
+    page.mouse.move(box["x"] + 0.3 * box["width"], box["y"] + 50, steps=5)
     page.mouse.up()
-    page.wait_for_function(f"{RANGES}.every(range => range[0] > 30)")
-    first, *others = page.evaluate(RANGES)
-    assert first == pytest.approx([39, 60], abs=2)
-    assert others == [first] * len(others)
+    first, last, _, high = axes(page, "Roll")
+    assert (first, last, high) == pytest.approx((9, 21.5, 1), abs=1.5)
+    assert axes(page, "GPS")[:2] == [first, last]
+    page.keyboard.press("0")
+    assert axes(page, "Roll")[:2] == pytest.approx([0, 80], abs=0.1)
 
 
-def test_on_a_phone_nothing_overflows_and_buttons_zoom(visit):
-    page = visit(**PHONE)
-    assert page.evaluate("document.documentElement.scrollWidth") == 360
-    open_first(page)
-    assert page.evaluate("document.documentElement.scrollWidth") == 360
-    page.tap("#to-alarm")
-    assert page.evaluate(RANGES)[-1] == pytest.approx([40, 60], abs=0.5)
+def test_each_alarm_shows_its_own_sensors_and_any_channel_can_be_added(visit, pages):
+    page = visit(next(pages.glob("*hacked*")).name)
+    assert titles(page, "standard")[0] == "Score"
+    assert titles(page, "evidence")[0] == "Heading"
+    page.click("#findings button >> nth=-1")
+    assert MARKUP in titles(page, "evidence")
+    assert page.locator("#evidence .band").count() > 0
+    page.fill("#channel", "airspeed")
+    page.press("#channel", "Enter")
+    assert (titles(page, "asked"), page.evaluate("window.hacked")) == (["Airspeed"], None)
+
+
+def test_a_stretch_without_data_is_drawn_as_not_assessed(visit):
+    page = visit("gapped.html")
+    assert any(span == pytest.approx([30, 35], abs=0.2) for span in page.evaluate("flight.unassessed"))
+    assert page.locator("#standard figure:has-text('Speed') path.line").get_attribute("d").count("M") == 2
+
+
+def test_a_long_log_keeps_its_extremes_and_is_whole_around_a_finding(visit, tmp_path):
+    flight = Quadcopter(duration_s=1200)
+    flight.add(100, 100.02, pitch=-25)
+    flight.add(200, 400, roll=4 * np.sin(2 * np.pi * 12 * flight.t))
+    (tmp_path / "long.bin").write_bytes(flight.lose_motor(900).ardupilot())
+    scan(tmp_path / "long.bin", html=tmp_path)
+    page = visit(tmp_path / "long.bin.html")
+    assert axes(page, "Pitch")[2] < -25
+    roll = page.evaluate("(({x, low, high}) => [x, low, high].map((each) => [...each]))(figures[0].lines[0])")
+    times_s, low, high = map(np.array, roll)
+    assert ((times_s > 897) & (times_s < 903)).sum() == pytest.approx(6 * 50, abs=2)
+    shaking = (times_s > 210) & (times_s < 390)
+    assert (low[shaking].max() < -3, high[shaking].min() > 3) == (True, True)  # a band, and no zigzag
+    assert (tmp_path / "long.bin.html").stat().st_size < 1.5e6
+
+
+@pytest.mark.parametrize("name", ["index.html", "crash.bin.html"])
+def test_on_a_phone_nothing_overflows(name, visit):
+    assert visit(name, **PHONE).evaluate("document.documentElement.scrollWidth") == 390
+
+
+def test_on_a_phone_no_word_breaks_and_buttons_zoom(visit):
+    page = visit("crash.bin.html", **PHONE)
+    assert page.evaluate(BROKEN_WORDS) == []
+    page.tap("#findings button >> nth=2")
+    assert axes(page, "Roll")[:2] == pytest.approx([27.5, 38], abs=0.1)
     page.tap("[aria-label='Zoom in']")
-    assert page.evaluate(RANGES)[0] == pytest.approx([45, 55], abs=0.5)
+    assert axes(page, "Roll")[:2] == pytest.approx([30, 35.25], abs=0.1)
+
+
+def test_print_keeps_the_key_and_whole_plots_and_is_light_even_in_the_dark(visit):
+    page = visit("crash.bin.html", color_scheme="dark")
+    style = "([selector, name]) => getComputedStyle(document.querySelector(selector))[name]"
+    assert page.evaluate(style, ["body", "backgroundColor"]) == "rgb(22, 24, 27)"
+    page.emulate_media(media="print")
+    assert page.evaluate(style, ["body", "backgroundColor"]) == "rgb(255, 255, 255)"
+    assert (page.is_visible("#key"), page.is_visible("#next")) == (True, False)
+    assert page.evaluate(style, ["#key .swatch", "printColorAdjust"]) == "exact"
+    assert page.evaluate(style, ["figure", "breakInside"]) == "avoid"
+    assert 2 <= len(re.findall(rb"/Type /Page\b", page.pdf())) <= 5
+
+
+@pytest.mark.parametrize("autopilot", ["ardupilot", "px4"])
+def test_positions_can_be_left_out(autopilot, write, tmp_path):
+    log = write(getattr(Quadcopter(messages={20: "Home at 47.3900012, 8.5400034"}), autopilot)())
+    for positions in (True, False):
+        scan(log, html=tmp_path / "pages", positions=positions)
+        page = (tmp_path / "pages/log.html").read_text()
+        packed = re.search(r'id="packed".*?>(.*?)<', page)[1]
+        description = zlib.decompress(base64.b64decode(packed)).decode("latin-1").rpartition('"}]}')[0]
+        assert (
+            bool(re.search(r"47\.39\d*[,}]|8\.54[,}\]]|latitude", page.replace(packed, "") + description))
+            == positions
+        )
+        assert (str(tmp_path) in page) == positions
+
+
+def test_a_second_scan_keeps_earlier_logs_even_of_the_same_name(visit, model, tmp_path):
+    for day, fault_s in (("mon", 50), ("tue", None), ("mon", 50)):
+        (tmp_path / day).mkdir(exist_ok=True)
+        table(10, fault_s).to_csv(tmp_path / day / "1.csv", index=False)
+        scan(tmp_path / day, model, html=tmp_path / "pages")
+    page = visit(tmp_path / "pages/index.html")
+    assert page.locator("td a").all_inner_texts() == ["mon/1.csv", "tue/1.csv"]
+    page.click("td a")
+    assert page.inner_text("h1").startswith("Something was wrong from 50")
 
 
 def test_pages_replace_pages_and_nothing_else(model, tmp_path):
+    (tmp_path / "log-1.html").write_text("mine")
+    (tmp_path / "index.html").touch()
     for fault_s in (None, 50):
         scan(table(10, fault_s), model, html=tmp_path)
     assert "1 of 1 logs is anomalous" in (tmp_path / "index.html").read_text()
     (tmp_path / "index.html").write_text("mine")
     with pytest.raises(FlightsiftError, match="not a page by flightsift"):
         scan(table(10), model, html=tmp_path)
-    assert (tmp_path / "index.html").read_text() == "mine"
+    assert {(tmp_path / name).read_text() for name in ("index.html", "log-1.html")} == {"mine"}
+
+
+def test_a_stopped_scan_leaves_an_index_that_agrees_with_its_pages(model, tmp_path, monkeypatch):
+    scan({"a": table(10), "b": table(11)}, model, html=tmp_path)
+    examine, seen = scanning.examine, []
+
+    def until_stopped(job, entry):
+        if entry.name == "b":
+            seen.append((tmp_path / "index.html").read_text())  # as a kill would leave it
+            raise KeyboardInterrupt
+        return examine(job, entry)
+
+    monkeypatch.setattr(scanning, "examine", until_stopped)
+    with pytest.raises(KeyboardInterrupt):
+        scan({"a": table(10, 50), "b": table(11)}, model, html=tmp_path)
+    assert "1 of 2 logs is anomalous" in seen[0]
+
+
+def test_the_fleet_s_page_leads_to_a_flight_and_its_label_command_works(visit, cli):
+    Path("my logs").mkdir()
+    for seed in range(4):
+        flight = Quadcopter(seed)
+        Path(f"my logs/{seed}.bin").write_bytes((flight.lose_motor() if seed == 2 else flight).ardupilot())
+    flightsift.fleet("my logs", html="pages")
+    page = visit(Path("pages/fleet.html").absolute(), **PHONE)
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
+    assert page.inner_text("#notes").startswith("Too few flights for a trend")
+    assert "Motor 1's share of the output, %" in titles(page, "trends")
+    page.click("tbody a")
+    assert cli(*shlex.split(page.inner_text("#label"))[1:]).code == 0
+    assert "my logs/2.bin,thrust_loss" in Path("labels.csv").read_text()
+
+
+def test_the_fleet_s_page_sorts_and_filters_a_thousand_logs_and_draws_only_some(visit, tmp_path):
+    rng, members = np.random.default_rng(0), []
+    for number in range(1000):
+        scanned = {
+            "log": f"{number}{MARKUP * (number == 7)}",
+            "verdict": "healthy",
+            "checks": [],
+            "alarms": [],
+            "score": None,
+        }
+        facts = {
+            "id": f"quad {number % 2}",
+            "fingerprint": str(number),
+            "channels": [],
+            "started_at": f"{2000 + number // 50}-01-01",
+            "indicators": {"vibration_m_s2": 90 if number == 501 else rng.uniform(7, 9)},
+            "flights": 1,
+            "flown_s": 60,
+            "vehicle_type": None,
+            "firmware": None,
+        }
+        members.append(Member(scanned, facts, link="#"))
+    write_fleet_page(Site(tmp_path, None), compare(members), members)
+    page = visit(tmp_path / "fleet.html")
+    assert (page.locator("tbody tr").count(), page.inner_text("#count")) == (
+        100,
+        "100 of 1000 logs are shown.",
+    )
+    page.click("th[data-key=deviation]")
+    assert page.inner_text("tbody a") == "501"
+    page.click("th[data-key=log]")
+    assert page.locator("tbody a").all_inner_texts()[6:9] == ["6", f"7{MARKUP}", "8"]
+    page.select_option("#vehicle", "quad 1")
+    assert page.locator("#trends circle").count() == 500
+    page.fill("#search", "vibration is 90")
+    assert (page.locator("tbody a").all_inner_texts(), page.evaluate("window.hacked")) == (["501"], None)

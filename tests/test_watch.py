@@ -265,7 +265,7 @@ def test_a_tlog_that_came_in_bursts_is_timed_as_the_live_link_is(tmp_path):
     logged = flightsift.read_log(path).channels["NAV_CONTROLLER_OUTPUT.nav_roll"]
     vehicle = Vehicle(["NAV_CONTROLLER_OUTPUT.nav_roll"])
     rows = [vehicle.take(mavlink.MAVLink(None).parse_buffer(frame)[0]) for _, frame in sent]
-    live_s = np.array([row.time_s for row in rows if row and np.isfinite(row.values[0])])
+    live_s = np.array([row.time_s for row in rows if row and np.isfinite(row.values[:1]).any()])
     assert live_s.size == 800
     assert logged.times_s - logged.times_s[0] == pytest.approx(live_s - live_s[0], abs=1e-4)
     assert flightsift.inspect(path)["clock"] == "the vehicle's own time"
@@ -281,5 +281,5 @@ def test_a_message_with_a_stamp_of_its_own_is_not_dated_back_to_the_last_attitud
     ):
         row = vehicle.take(link.parse_buffer(message.pack(link))[0])
         link.seq += 1
-        times_s += [row.time_s] if row else []
+        times_s += [row.time_s] if row and row.values.size else []
     assert times_s == [5.2, 5.2]

@@ -4,6 +4,7 @@ Those are the blocks marked `sh`. Each page starts in a folder that holds what t
 A block that needs the checkout, a server or other logs is marked `bash`, and is left to the tests.
 """
 
+import os
 import re
 import shutil
 import subprocess
@@ -12,15 +13,18 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 _PROJECT = Path(__file__).resolve().parents[1]
-# `scan` exits with 1 when it finds a fault.
-_START = 'set -e; flightsift() { command flightsift "$@" || [[ $? == 1 && $1 == scan ]]; }\n'
+# `scan` and `fleet` exit with 1 when they find a fault.
+_START = 'set -e; flightsift() { command flightsift "$@" || [[ $? == 1 && $1 =~ scan|fleet ]]; }\n'
 
 
 def _try(page: Path, folder: Path) -> None:
     script = "".join(re.findall(r"^```sh\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.M))
     if script:
         print(f"{page.name}:\n{script}", flush=True)
-        done = subprocess.run(["bash", "-c", _START + script], cwd=folder, capture_output=True, text=True)
+        variables = os.environ | {"FLIGHTSIFT_CACHE": str(folder / ".cache")}
+        done = subprocess.run(
+            ["bash", "-c", _START + script], cwd=folder, capture_output=True, text=True, env=variables
+        )
         if done.returncode:
             raise SystemExit(f"{done.stdout}{done.stderr}error: a command in {page} failed")
 

@@ -25,6 +25,8 @@ _MODULES = {
     "detectors.registry": ("create_detector", "load_detector", "methods"),
     "core.errors": ("FlightsiftError", "UnassessableError"),
     "api.evaluate": ("evaluate",),
+    "api.fleet": ("fleet",),
+    "api.label": ("label",),
     "api.inspect": ("inspect", "read_log"),
     "diagnosis": ("Check",),
     "finding": ("Finding",),
@@ -40,7 +42,9 @@ if TYPE_CHECKING:
     from flightsift.api.classifier import FlightClassifier
     from flightsift.api.contract import check_detector
     from flightsift.api.evaluate import evaluate
+    from flightsift.api.fleet import fleet
     from flightsift.api.inspect import inspect, read_log
+    from flightsift.api.label import label
     from flightsift.api.scan import scan
     from flightsift.api.simulate import simulate
     from flightsift.api.train import train
@@ -84,7 +88,9 @@ __all__ = [
     "check_detector",
     "create_detector",
     "evaluate",
+    "fleet",
     "inspect",
+    "label",
     "load_detector",
     "methods",
     "read_log",

@@ -19,6 +19,7 @@ _HERE = Path(__file__).parent
 _PAGE = _HERE.parents[1] / "docs/benchmarks.md"
 _TITLES = {
     "reading": "Reading logs",
+    "checks": "The checks, the page and a fleet",
     "sift": "sift",
     "fleet": "Large fleets and workers",
     "tracking": "Tracking",

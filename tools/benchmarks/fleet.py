@@ -26,7 +26,7 @@ class Ran(NamedTuple):
     out: bytes
 
 
-def _run(folder: Path, command: str, **variables: str) -> Ran:
+def run_command(folder: Path, command: str, **variables: str) -> Ran:
     start, arguments = time.perf_counter(), [sys.executable, "-m", "flightsift", *command.split()]
     with (folder / "out").open("wb") as out, (folder / "err").open("wb") as err:
         process = subprocess.Popen(arguments, cwd=folder, env=os.environ | variables, stdout=out, stderr=err)
@@ -41,7 +41,7 @@ def _scan(folder: Path, logs: int, **variables: str) -> Ran:
         copies.mkdir()
         for number, log in enumerate(islice(cycle(sorted(folder.glob("fleet/sim-*.csv"))), logs)):
             (copies / f"{number}.csv").hardlink_to(log)
-    return _run(folder, f"scan {logs} --model model --json", **variables)
+    return run_command(folder, f"scan {logs} --model model --json", **variables)
 
 
 def _pair(what: str, one: Ran, two: Ran, local: Ran) -> bool:
@@ -52,8 +52,8 @@ def _pair(what: str, one: Ran, two: Ran, local: Ran) -> bool:
 
 
 def main(folder: Path) -> bool:
-    _run(folder, "simulate fleet")
-    _run(folder, "train fleet --labels fleet/labels.csv --out model --no-track")
+    run_command(folder, "simulate fleet")
+    run_command(folder, "train fleet --labels fleet/labels.csv --out model --no-track")
     few, many = _scan(folder, 100), _scan(folder, 1000)
     print(
         f"Scanning 100 logs: {few.time_s:.0f} s in {few.peak_mb:.0f} MB; "
@@ -63,16 +63,18 @@ def main(folder: Path) -> bool:
         report("time for ten times the logs", many.time_s / few.time_s, most=11),
         report("peak memory for ten times the logs", many.peak_mb / few.peak_mb, most=1.1),
     ]
-    short = [_run(folder, f"{_SEARCH} short-{n}.db --trials 4", FLIGHTSIFT_WORKERS=str(n)) for n in (1, 2)]
+    short = [
+        run_command(folder, f"{_SEARCH} short-{n}.db --trials 4", FLIGHTSIFT_WORKERS=str(n)) for n in (1, 2)
+    ]
     met.append(_pair("Four trials on local processes", short[0], short[1], short[0]))
-    local = [_run(folder, f"{_SEARCH} local-{n}.db", FLIGHTSIFT_WORKERS=str(n)) for n in (1, 2)]
+    local = [run_command(folder, f"{_SEARCH} local-{n}.db", FLIGHTSIFT_WORKERS=str(n)) for n in (1, 2)]
     met.append(_pair("The search on local processes", local[0], local[1], local[0]))
     searches, scans = [], []
     for workers in (1, 2):
         with dask_cluster(workers) as cluster:
             _scan(folder, 10, FLIGHTSIFT_SCHEDULER=cluster.address)
             searches.append(
-                _run(folder, f"{_SEARCH} dask-{workers}.db", FLIGHTSIFT_SCHEDULER=cluster.address)
+                run_command(folder, f"{_SEARCH} dask-{workers}.db", FLIGHTSIFT_SCHEDULER=cluster.address)
             )
             scans.append(_scan(folder, 1000, FLIGHTSIFT_SCHEDULER=cluster.address))
     met.append(_pair("The search on Dask", searches[0], searches[1], local[0]))

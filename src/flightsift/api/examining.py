@@ -8,15 +8,15 @@ import numpy as np
 
 from flightsift.api.loading import Reading
 from flightsift.api.sources import Entry
-from flightsift.checks.common.flight import Flight
 from flightsift.checks.common.limits import AllLimits
 from flightsift.checks.run import diagnose
 from flightsift.core.alignment import extremes
-from flightsift.core.errors import DEBUG_VARIABLE, UnassessableError
+from flightsift.core.errors import DEBUG_VARIABLE, FlightsiftError, UnassessableError
 from flightsift.core.recording import Channel, Recording
-from flightsift.diagnosis import Diagnosis
 from flightsift.finding import Finding, plain_titles, sensors_to_show
 from flightsift.logs.log import Log
+from flightsift.maintenance.indicators import measure
+from flightsift.maintenance.inventory import Facts, facts_of
 from flightsift.pages.flight import Page, page_of
 
 if TYPE_CHECKING:
@@ -34,11 +34,13 @@ class Job:
     limits: AllLimits
     with_pages: bool = False
     with_positions: bool = True
+    with_facts: bool = False
 
 
 class Examined(NamedTuple):
     finding: Finding
     page: Page | None = None
+    facts: Facts | None = None
 
 
 def examine(job: Job, entry: Entry) -> list[Examined]:
@@ -51,10 +53,25 @@ def examine(job: Job, entry: Entry) -> list[Examined]:
 
 
 def _examine_part(job: Job, log: Log) -> Examined:
-    diagnosis, flights = _diagnosed(log, job.limits)
+    try:
+        return _examine_in_full(job, log)
+    except FlightsiftError:
+        raise
+    except Exception as error:  # damaged data can take any form, and the other logs must go on
+        if os.environ.get(DEBUG_VARIABLE):
+            raise
+        why = f"flightsift failed on it ({error!r}); run again with {DEBUG_VARIABLE}=1 to see where"
+        if job.detector is None:
+            return Examined(Finding(log.name, None, why, has_model=False))
+        finding = by_model(job.detector, log)[0]  # which may not be what failed
+        return Examined(replace(finding, warnings=(*finding.warnings, f"no check ran, since {why}")))
+
+
+def _examine_in_full(job: Job, log: Log) -> Examined:
+    diagnosis, flights = diagnose(log, job.limits)
     recording = None
     if job.detector:
-        finding, recording = _by_model(job.detector, log)
+        finding, recording = by_model(job.detector, log)
         finding = replace(finding, diagnosis=diagnosis)
         if finding.reason and finding.verdict == "anomalous":
             finding = replace(
@@ -75,21 +92,13 @@ def _examine_part(job: Job, log: Log) -> Examined:
     if job.with_pages:
         healthy = job.detector.manifest.healthy if job.detector else {}
         page = page_of(finding, log, recording, healthy, job.limits, job.with_positions)
-    return Examined(finding, page)
+    facts = None
+    if job.with_facts:
+        facts = facts_of(log, measure(flights, job.limits, lambda: log.recording(log.choose())))
+    return Examined(finding, page, facts)
 
 
-def _diagnosed(log: Log, limits: AllLimits) -> tuple[Diagnosis, list[Flight]]:
-    try:
-        return diagnose(log, limits)
-    except Exception as error:  # damaged data can take any form, and the other logs must go on
-        if os.environ.get(DEBUG_VARIABLE):
-            raise
-        why = f"the checks failed on it ({error!r}); run again with {DEBUG_VARIABLE}=1 to see where"
-        log.warnings.append(why)
-        return Diagnosis(shortfall=why), []
-
-
-def _by_model(detector: "Detector[Any]", log: Log) -> tuple[Finding, Recording | None]:
+def by_model(detector: "Detector[Any]", log: Log) -> tuple[Finding, Recording | None]:
     from flightsift.integrity.verdict import review  # slow to load, and the checks do without
     from flightsift.parallel.isolation import single_threaded
 

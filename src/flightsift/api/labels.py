@@ -26,7 +26,7 @@ Labels: TypeAlias = (
     "str | os.PathLike[str] | Mapping[str, Any] | Sequence[Any] | pd.Series[Any] | pd.DataFrame"
 )
 
-COLUMNS = ("log", "label", "group", "start_s", "end_s", "event_s")
+COLUMNS = ("log", "label", "group", "start_s", "end_s", "event_s", "vehicle")
 _LIKE_HEALTHY = re.compile(
     r"good|fine|okay|nominal|pass(ed)?|false|n/?a|-|no([ _-]?(faults?|failures?|anomaly))?", re.IGNORECASE
 )
@@ -41,13 +41,15 @@ class Label:
     start_s: float | None = None
     end_s: float | None = None
     event_s: float | None = None
+    vehicle: str = ""  # a row that has one may have an empty label, and then only names the vehicle
+    line: int = 0  # the last that it takes up in its file
 
 
 def labels_of(entries: Sequence[Entry], labels: Labels, notes: list[str]) -> dict[str, Label]:
-    """Each labelled log's label, by its name. `notes` gets what its user should know."""
+    """Each log's row, by its name. `notes` gets what its user should know."""
     beside = Path(labels).parent if isinstance(labels, str | os.PathLike) else None
     matched, unused = match_labels(read_labels(_by_name(labels, entries), notes), entries, beside)
-    if suspects := probably_healthy(label.label for label in matched.values()):
+    if suspects := probably_healthy(label.label for label in matched.values() if label.label):
         notes.append(
             f"taken as the name of a fault: {listing(map(repr, suspects))}; a healthy log is 'healthy'"
         )
@@ -94,11 +96,14 @@ def read_labels(labels: Labels, warnings: list[str]) -> list[Label]:
 
     if isinstance(labels, Mapping):
         return [
-            _label({"log": str(log), "label": label_text(label)}, "labels") for log, label in labels.items()
+            parsed_label({"log": str(log), "label": label_text(label)}, "labels")
+            for log, label in labels.items()
         ]
     if isinstance(labels, pd.DataFrame) and {"log", "label"} <= set(labels.columns):
         records = labels.astype(object).where(labels.notna(), None).to_dict("records")
-        return [_label({str(k): label_text(v) for k, v in record.items()}, "labels") for record in records]
+        return [
+            parsed_label({str(k): label_text(v) for k, v in record.items()}, "labels") for record in records
+        ]
     if not isinstance(labels, str | os.PathLike):
         raise FlightsiftError(
             "labels must be a path, a list, a Series, a dict from log to label or a DataFrame with the "
@@ -115,7 +120,7 @@ def read_labels(labels: Labels, warnings: list[str]) -> list[Label]:
     except (FlightsiftError, csv.Error) as error:
         raise FlightsiftError(f"cannot read the labels in {path}: {error}") from None
     warnings += [f"{path.name}: {note}" for note in notes]
-    return [_label(row, f"{path.name}, line {number}") for number, row in rows]
+    return [parsed_label(row, f"{path.name}, line {number}", number) for number, row in rows]
 
 
 def label_text(label: Any) -> str:
@@ -146,7 +151,8 @@ def _is_a_slip_of(label: str, word: str) -> bool:
     return bool(shortened[0] & shortened[1])
 
 
-def _rows(lines: Sequence[str]) -> Iterator[tuple[int, dict[str, str]]]:
+def header_of(lines: Sequence[str]) -> tuple[int, str, list[str]]:
+    """Which line it is, its delimiter, and the names of the columns."""
     headers = (
         (i, d, [cell.lower().replace(" ", "_") for cell in split(line, d)])
         for i, line in enumerate(lines[:50])
@@ -161,8 +167,13 @@ def _rows(lines: Sequence[str]) -> Iterator[tuple[int, dict[str, str]]]:
     for name in names:
         if name in COLUMNS and names.count(name) > 1:
             raise FlightsiftError(f"it has more than one column '{name}'")
-        if name not in COLUMNS and (hint := suggest(name, set(COLUMNS[2:]) - set(names))):
+        if name not in COLUMNS and (hint := suggest(name, set(COLUMNS[2:6]) - set(names))):
             raise FlightsiftError(f"it has an unknown column '{name}'{hint}")
+    return first, delimiter, names
+
+
+def _rows(lines: Sequence[str]) -> Iterator[tuple[int, dict[str, str]]]:
+    first, delimiter, names = header_of(lines)
     reader = csv.reader(lines[first + 1 :], delimiter=delimiter, skipinitialspace=True)
     for row in reader:
         cells = [cell.strip() for cell in row]
@@ -177,21 +188,29 @@ def _rows(lines: Sequence[str]) -> Iterator[tuple[int, dict[str, str]]]:
             yield number, named
 
 
-def _label(row: Mapping[str, str], where: str) -> Label:
+def parsed_label(row: Mapping[str, str], where: str, line: int = 0) -> Label:
     log = row.get("log", "")
     label = row.get("label", "").strip()
     if not log:
         raise FlightsiftError(f"{where}: the log's name is empty")
-    if not label:
+    if not label and not row.get("vehicle"):
         raise FlightsiftError(f"{where}: the label of {log} is empty; write 'healthy' or the name of a fault")
     label = "0" if label in ("0.0", "0,0") else label  # a column of numbers, once a spreadsheet has saved it
-    start_s, end_s, event_s = (_seconds(row.get(column, ""), f"{where}: {column}") for column in COLUMNS[3:])
+    start_s, end_s, event_s = (_seconds(row.get(column, ""), f"{where}: {column}") for column in COLUMNS[3:6])
     if means_healthy(label) and (start_s or end_s or event_s):
         raise FlightsiftError(f"{where}: {log} is labelled healthy, but has the time of a fault")
     if end_s is not None and end_s < (start_s or 0):
         raise FlightsiftError(f"{where}: the fault of {log} ends before it starts")
     return Label(
-        log, label, where, row.get("group", ""), start_s, end_s, None if means_healthy(label) else event_s
+        log,
+        label,
+        where,
+        row.get("group", ""),
+        start_s,
+        end_s,
+        None if means_healthy(label) else event_s,
+        row.get("vehicle", ""),
+        line,
     )
 
 
@@ -207,18 +226,22 @@ def _seconds(cell: str, where: str) -> float | None:
 
 
 def match_labels(
-    labels: Sequence[Label], entries: Sequence[Entry], beside: Path | None
+    labels: Sequence[Label], entries: Sequence[Entry], beside: Path | None, may_be_absent: bool = False
 ) -> tuple[dict[str, Label], list[Label]]:
     """Each log's label by its name, and the labels of logs that exist but were not given."""
-    spellings = [(entry.name, _spellings(entry)) for entry in entries]
+    names = {entry.name for entry in entries}
+    by_spelling: list[dict[str, list[str]]] = [{}, {}, {}]  # the best tier first
+    for entry in entries:
+        for tier, spellings in zip(by_spelling, _spellings(entry), strict=True):
+            for spelling in spellings:
+                tier.setdefault(spelling, []).append(entry.name)
     matched: dict[str, Label] = {}
     unused = []
     absent = []
     for label in labels:
         wanted = _normalised(label.log)
-        tiers = ([name for name, forms in spellings if wanted in forms[tier]] for tier in range(3))
-        exact = [entry.name for entry in entries if entry.name == label.log]
-        candidates = exact or next(filter(None, tiers), [])
+        exact = [label.log] if label.log in names else []
+        candidates = exact or next((tier[wanted] for tier in by_spelling if wanted in tier), [])
         if len(candidates) > 1:
             raise FlightsiftError(
                 f"{label.where}: '{label.log}' could be {' or '.join(candidates[:5])}; give more of its path"
@@ -230,7 +253,7 @@ def match_labels(
             )
         if candidates:
             matched[candidates[0]] = label
-        elif beside and _exists(label.log, beside, entries):
+        elif may_be_absent or (beside and _exists(label.log, beside, entries)):
             unused.append(label)
         else:
             absent.append(label)

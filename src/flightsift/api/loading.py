@@ -75,6 +75,7 @@ class Fleet:
     cut: bool = False  # whether logs were cut at their events
     reread: Callable[[str, Sequence[str]], Recording] | None = None  # a log, with other channels
     folder: str = ""  # that holds all the logs; empty if they were not given as files
+    entries: Sequence[Entry] = ()  # all that were given, with a label or without
 
     @property
     def name(self) -> str:
@@ -89,7 +90,7 @@ class Fleet:
         return digest_of_values([recording_digest(recording) for recording in self.recordings], times_s)
 
 
-def load_fleet(logs: Logs, labels: "Labels | None", reading: Reading) -> Fleet:
+def load_fleet(logs: Logs, labels: "Labels | None", reading: Reading, skip_unlabelled: bool = False) -> Fleet:
     """A log that cannot be read is left out with a warning. A path that is not there is an error."""
     file = Path(labels) if isinstance(labels, str | os.PathLike) else None
     entries = find_logs(logs, ignored=file)
@@ -101,8 +102,10 @@ def load_fleet(logs: Logs, labels: "Labels | None", reading: Reading) -> Fleet:
     elif labels is None and (beside := next(filter(Path.exists, _label_files(entries)), None)):
         notes.append(f"every log is taken as healthy; to use {beside}, pass it with --labels")
 
-    recordings, origins, unreadable = _read_all(entries, reading)
+    recordings, origins, unreadable, vehicles = _read_all(entries, reading)
     matched = {} if labels is None else _labels_of_flights(entries, origins, labels, notes)
+    vehicles |= {name: row.vehicle for name, row in matched.items() if row.vehicle}
+    matched = {name: row for name, row in matched.items() if row.label}
     if not recordings:
         others = (
             f" (nor can {counted(len(unreadable) - 1, 'other log')} be used)" if len(unreadable) > 1 else ""
@@ -110,7 +113,14 @@ def load_fleet(logs: Logs, labels: "Labels | None", reading: Reading) -> Fleet:
         raise FlightsiftError(next(iter(unreadable.values())) + others)
     recordings = [_labelled(each, matched.get(each.id), origins[each.id]) for each in recordings]
     if labels is not None and (unlabelled := [r.id for r in recordings if r.label is None]):
-        raise FlightsiftError(f"{file.name if file else 'labels'} has no label for {listing(unlabelled, 10)}")
+        lack = f"{file.name if file else 'labels'} has no label for {listing(unlabelled, 10)}"
+        recordings = [recording for recording in recordings if recording.label is not None]
+        if not skip_unlabelled or not recordings:
+            raise FlightsiftError(
+                lack + ("; train --skip-unlabelled leaves such logs out" if recordings else "")
+            )
+        notes.append(f"{lack}, so {'they are' if unlabelled[1:] else 'it is'} left out")
+    notes += _mixed_vehicles({r.id: vehicles[r.id] for r in recordings if r.id in vehicles})
     for note in (*notes, *(f"left out {reason}" for reason in unreadable.values()), *_by_warning(recordings)):
         warnings.warn(note, stacklevel=3)
 
@@ -119,7 +129,9 @@ def load_fleet(logs: Logs, labels: "Labels | None", reading: Reading) -> Fleet:
             channels
         )
 
-    return Fleet(recordings, matched, unreadable, reread=reread, folder=_common_folder(entries))
+    return Fleet(
+        recordings, matched, unreadable, reread=reread, folder=_common_folder(entries), entries=entries
+    )
 
 
 def _label_files(entries: Sequence[Entry]) -> list[Path]:
@@ -128,9 +140,9 @@ def _label_files(entries: Sequence[Entry]) -> list[Path]:
 
 def _read_all(
     entries: Sequence[Entry], reading: Reading
-) -> tuple[list[Recording], dict[str, Entry], dict[str, str]]:
-    """The recordings, the entry that each log or flight came from, and why some are unusable."""
-    recordings, origins, unreadable = [], {}, {}
+) -> tuple[list[Recording], dict[str, Entry], dict[str, str], dict[str, str]]:
+    """The recordings, the entry of each log or flight, why some are unusable, and their vehicles."""
+    recordings, origins, unreadable, vehicles = [], {}, {}, {}
     unmatched: dict[str, str] | None = None
     for entry in track(entries, "reading", "log"):
         try:
@@ -142,12 +154,28 @@ def _read_all(
         unmatched = here if unmatched is None else {p: hint for p, hint in unmatched.items() if p in here}
         for log in logs:
             origins[log.name] = entry
+            if vehicle := log.about.vehicle or log.about.vehicle_type:
+                vehicles[log.name] = vehicle
             try:
                 recordings.append(reading.recording(log))
             except UnassessableError as error:
                 unreadable[log.name] = str(error)
     require_matches(unmatched or {})
-    return recordings, origins, unreadable
+    return recordings, origins, unreadable, vehicles
+
+
+def _mixed_vehicles(vehicles: Mapping[str, str]) -> list[str]:
+    """A warning, if the logs are from more than one."""
+    logs: dict[str, list[str]] = {}
+    for log, vehicle in vehicles.items():
+        logs.setdefault(vehicle, []).append(log)
+    if len(logs) < 2:
+        return []
+    each = listing(f"{vehicle} ({listing(names, 2)})" for vehicle, names in logs.items())
+    return [
+        f"the logs come from {len(logs)} different vehicles: {each}. A model is keenest on one, "
+        "and `flightsift fleet` sorts logs by vehicle"
+    ]
 
 
 def _labels_of_flights(

@@ -9,6 +9,7 @@ from typing import Any
 from flightsift.api.events import before_events, with_fault_times
 from flightsift.api.labels import Labels
 from flightsift.api.loading import Fleet, Reading, load_fleet
+from flightsift.api.replacing import model_in, report_changed_verdicts
 from flightsift.api.sources import Logs
 from flightsift.api.tracking import record_training
 from flightsift.core.files import digest_of_values
@@ -30,6 +31,7 @@ def train(
     overwrite: bool = False,
     track: bool = False,
     use_times: bool = False,
+    skip_unlabelled: bool = False,
     channels: Sequence[str] = (),
     exclude: Sequence[str] = (),
     time_column: str | None = None,
@@ -54,10 +56,12 @@ def train(
         settings: The method's settings, by name. They override both its defaults and those worked out from
             the logs.
         out: A folder to save the model as. Without it, the model is not saved.
-        overwrite: Whether to replace a model that is already in `out`.
+        overwrite: Whether to replace a model that is already in `out`. A warning then lists the logs whose
+            verdict has changed.
         track: Whether to record the run in MLflow: in ./mlflow.db, or at MLFLOW_TRACKING_URI.
         use_times: Whether to use the labels' `start_s` and `end_s`. A faulty log is then cut where its fault
             ends, and sift is told when it began.
+        skip_unlabelled: Whether to leave out the logs that `labels` lacks. Otherwise they are an error.
         channels: Channels or topics to use instead of the usual choice. `*` and `?` are wildcards.
         exclude: Channels or topics to leave out, with the same wildcards.
         time_column: The name of a table's time column, if it is not found automatically.
@@ -80,9 +84,15 @@ def train(
     with_settings(method, seed, settings)  # rejects bad settings before the logs are read
     if out is not None:
         require_room(Path(out), overwrite)
-    fleet = load_fleet(logs, labels, reading)
-    fleet = with_fault_times(fleet) if use_times else fleet
-    return train_and_save(fleet, method, seed, settings, None if out is None else Path(out), overwrite, track)
+    fleet = load_fleet(logs, labels, reading, skip_unlabelled)
+    replaced = model_in(Path(out)) if out is not None and overwrite else None
+    timed = with_fault_times(fleet) if use_times else fleet
+    detector = train_and_save(
+        timed, method, seed, settings, None if out is None else Path(out), overwrite, track
+    )
+    if replaced:
+        report_changed_verdicts(replaced, detector, fleet, reading)
+    return detector
 
 
 def train_and_save(

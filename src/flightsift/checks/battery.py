@@ -1,6 +1,5 @@
 """A battery that runs flat or collapses, and an autopilot whose own supply dips."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -18,7 +17,7 @@ _FAILSAFE = (
     r"|(critical|emergency|dangerous\w*)( low)? battery|battery level (critical|emergency)"
 )
 _WARNING = r"low battery|battery (level )?low"
-_FULL_CELL_V = 4.4
+_FULL_CELL_V, _LEAST_CHARGED_V = 4.4, 3.4  # of a cell, before a flight
 
 
 def check(flight: Flight, limits: Limits) -> Iterator[Evidence]:
@@ -67,8 +66,9 @@ def _cells(flight: Flight) -> float:
     voltage = flight.signal("battery_voltage", "V")
     if voltage is None or not (voltage.meaning.is_from_autopilot or flight.hovering.any()):
         return np.nan
-    cells = math.ceil(series.percentile(voltage.values, 99) / _FULL_CELL_V)
-    return cells if cells > 1 else np.nan
+    top_v = series.percentile(voltage.values, 99)
+    cells = float(np.ceil(top_v / _FULL_CELL_V))
+    return cells if cells > 1 and top_v / cells > _LEAST_CHARGED_V else np.nan
 
 
 def _low_limit(flight: Flight) -> tuple[str, float] | None:

@@ -41,10 +41,10 @@ def check(flight: Flight, limits: Limits) -> Iterator[Evidence]:
     at_limit = series.share(motors.any_at_limit[flight.steady])
     verb = "works" if high.size == 1 else "work"
     yield Evidence(
-        "defect",
+        "note" if motors.are_brushed else "defect",
         flight.start_s,
         flight.end_s,
-        f"{part} {verb} harder than the others",
+        f"{part} {verb} harder than the other motors",
         f"In hover, {part} averaged {means[high].mean():.0%} of full output, "
         f"against {means[low].mean():.0%} for the others"
         + (f", and a motor was at its limit for {at_limit:.0%} of the flight." if at_limit >= 0.1 else "."),

@@ -12,7 +12,7 @@ from flightsift.checks.common.spectrum import spectra
 
 _ADVICE = "Lower the gains of that axis or tune it again, and look for play in the arms or the linkages."
 _FEWEST_SWINGS = 5  # half periods
-_LONGEST_SWING_S = 1.5
+_SHORTEST_SWING_S, _LONGEST_SWING_S = 0.15, 1.5
 _SHAKE_FROM_HZ, _WINDOW_S = 2.5, 2.0
 
 
@@ -30,7 +30,7 @@ def _swings(flight: Flight, turn: str, limits: Limits) -> Iterator[Evidence]:
     swings = sorted(
         (start_s, end_s, side)
         for side in (1, -1)
-        for start_s, end_s in flight.spans(side * error > limits["swing_deg"] / 4)
+        for start_s, end_s in flight.spans(side * error > limits["swing_deg"] / 4, _SHORTEST_SWING_S)
         if series.highest(side * flight.during(error, start_s, end_s)) > limits["swing_deg"]
     )
     trains: list[list[tuple[float, float, int]]] = []
@@ -85,6 +85,7 @@ def _shakes(flight: Flight, limits: Limits) -> Iterator[Evidence]:
             continue
         amplitudes = found.amplitudes * (found.frequencies_hz >= _SHAKE_FROM_HZ)
         is_peak = amplitudes.max(axis=1) >= found.amplitudes.max(axis=1)  # and not the skirt of a manoeuvre
+        is_peak &= amplitudes.max(axis=1) > 4 * np.median(found.amplitudes, axis=1)  # nor noise
         is_steady = np.interp(found.times_s, flight.times_s, flight.steady) > 0.5
         shaking = (amplitudes.max(axis=1) > limits["shake_deg_s"]) & is_peak & is_steady
         if shaking.sum() * _WINDOW_S / 2 >= limits["shake_s"]:

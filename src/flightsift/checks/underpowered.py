@@ -10,6 +10,7 @@ from flightsift.checks.common.evidence import Evidence
 from flightsift.checks.common.flight import Flight, LacksDataError
 from flightsift.checks.common.limits import Limits
 from flightsift.checks.common.motors import LEAST_HOVER_S, hover, lift, motors_of
+from flightsift.diagnosis import Severity
 from flightsift.logs.about import HELICOPTER
 
 _ADVICE = "Reduce the weight, or fit stronger motors, propellers or a stronger battery."
@@ -23,9 +24,11 @@ def check(flight: Flight, limits: Limits) -> Iterator[Evidence]:
         raise LacksDataError
     flight.require(driven)
     at_limit, channels = flight.throttle > 0.98, flight.names("throttle", "thrust_down_setpoint")
+    severity: Severity = "defect"
     with suppress(LacksDataError):
         motors = motors_of(flight)
         at_limit, channels = motors.any_at_limit, motors.names()
+        severity = "note" if motors.are_brushed else "defect"
 
     # From the first part of the flight, since a battery that runs flat raises the throttle too.
     hovering = driven[hover(flight)]
@@ -34,7 +37,7 @@ def check(flight: Flight, limits: Limits) -> Iterator[Evidence]:
     share = series.share(at_limit[flight.steady & flight.hovering & ~flight.aerobatic])
     if hovering.size >= flight.steps(LEAST_HOVER_S) and (is_heavy or share >= limits["at_limit_share"]):
         yield Evidence(
-            "defect",
+            severity,
             flight.start_s,
             flight.end_s,
             "the vehicle has too little power for its weight" if is_heavy else "the motors have no room left",

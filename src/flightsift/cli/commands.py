@@ -11,12 +11,10 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from flightsift.cli import operating, options, output
+from flightsift.cli import fleet, operating, options, output
+from flightsift.cli.output import FAILED
 from flightsift.core.errors import DEBUG_VARIABLE, FlightsiftError, counted
 from flightsift.tuning import STUDIES_VARIABLE
-
-ANOMALOUS = 1
-FAILED = 2
 
 app = typer.Typer(
     help="Find faults in flight telemetry: whether, when and on which sensors.",
@@ -101,9 +99,15 @@ def train_command(
     seed: options.Seed = 0,
     settings: options.Settings = None,
     tuned: options.Tuned = None,
-    overwrite: Annotated[bool, Option("--overwrite", help="Replace the model that is there.")] = False,
+    overwrite: Annotated[
+        bool,
+        Option("--overwrite", help="Replace the model that is there, and list the verdicts that change."),
+    ] = False,
     use_times: Annotated[
         bool, Option("--use-times", help="Learn from the labels' start_s and end_s too.")
+    ] = False,
+    skip_unlabelled: Annotated[
+        bool, Option("--skip-unlabelled", help="Leave out the logs that have no label.")
     ] = False,
     track: options.Track = True,
     channels: options.Channels = None,
@@ -129,6 +133,7 @@ def train_command(
             out=out,
             overwrite=overwrite,
             use_times=use_times,
+            skip_unlabelled=skip_unlabelled,
             track=track,
             **options.reading(channels, exclude, time_column, time_unit, rate, vehicle, msg_folder),
         )
@@ -170,11 +175,12 @@ def scan_command(
                 output.describe_finding(finding)
             for warning in finding.warnings:
                 output.warn(f"{finding.log}: {warning}")
-    output.count_verdicts(verdicts, html)
-    if "unassessed" in verdicts:
-        raise typer.Exit(FAILED)
-    if "anomalous" in verdicts:
-        raise typer.Exit(ANOMALOUS)
+    output.count_verdicts(verdicts, html and html / "index.html")
+    output.exit_by(verdicts)
+
+
+app.command("fleet")(fleet.fleet_command)
+app.command("label")(fleet.label_command)
 
 
 @app.command("watch")

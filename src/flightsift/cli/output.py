@@ -10,6 +10,8 @@ from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
+import typer
+
 from flightsift.core.errors import FlightsiftError, counted
 
 if TYPE_CHECKING:
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     from flightsift.detectors.common.base import Detector
     from flightsift.finding import Finding
 
+ANOMALOUS, FAILED = 1, 2  # exit codes
 # In the name of a file or a channel, these could steer the terminal, or forge a line of their own.
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
 _BLIND_BASELINES = ("elapsed-time", "random", "always-on")  # they read no sensor
@@ -140,9 +143,16 @@ def describe_finding(finding: "Finding") -> None:
         say(f"  Not checked, for lack of data: {', '.join(finding.skipped_checks)}.")
 
 
-def count_verdicts(verdicts: Sequence[str], pages: Path | None) -> None:
+def count_verdicts(verdicts: Sequence[str], first_page: Path | None) -> None:
     counts = ", ".join(f"{verdicts.count(name)} {name}" for name in ("anomalous", "healthy", "unassessed"))
-    note(counts + (f"; the pages begin at {pages / 'index.html'}" if pages else ""))
+    note(counts + (f"; the pages begin at {first_page}" if first_page else ""))
+
+
+def exit_by(verdicts: Sequence[str]) -> None:
+    if "unassessed" in verdicts:
+        raise typer.Exit(FAILED)
+    if "anomalous" in verdicts:
+        raise typer.Exit(ANOMALOUS)
 
 
 def add_to(file: Path, text: str) -> None:

@@ -11,7 +11,7 @@ from flightsift.api.tuned_settings import Tuned
 from flightsift.cli import output
 from flightsift.core.errors import FlightsiftError, suggest
 from flightsift.core.files import write_atomically
-from flightsift.project.params import MODEL, PAGES, REPORTS, TUNED, Params
+from flightsift.project.params import DATA, FLEET, LABELS, MODEL, PAGES, REPORTS, TUNED, Params
 from flightsift.project.preparing import Prepared, prepare
 from flightsift.tuning import STUDIES_VARIABLE
 
@@ -88,13 +88,25 @@ def _evaluate(params: Params) -> None:
 def _pages(params: Params) -> None:
     from flightsift.api.scan import findings, job_of
 
-    logs = {entry.name: entry.source for entry in Prepared.load().entries()}
+    # The logs themselves, since the checks need their modes, messages and further channels.
+    logs = {name: DATA / name for name in Prepared.load().stems}
     records = [
         finding.to_dict() for finding in findings(logs, job_of(MODEL, params.reading, pages=True), PAGES)
     ]
     write_atomically(REPORTS / "findings.jsonl", "".join(f"{json.dumps(record)}\n" for record in records))
-    output.count_verdicts([record["verdict"] for record in records], PAGES)
+    output.count_verdicts([record["verdict"] for record in records], PAGES / "index.html")
     output.note("The model has seen the labelled logs. `dvc metrics show` says how it does on others.")
+
+
+def _survey(params: Params) -> None:
+    from flightsift.api.fleet import survey
+    from flightsift.api.scan import job_of
+    from flightsift.cli.fleet import describe_fleet
+
+    labels = LABELS if LABELS.exists() else None
+    describe_fleet(
+        survey(DATA, job_of(None, params.reading, pages=True), labels, FLEET, REPORTS / "fleet.csv")
+    )
 
 
 def _write_metrics(name: str, rows: dict[str, dict[str, Any]]) -> None:
@@ -108,6 +120,7 @@ _STAGES: dict[str, Callable[[Params], object]] = {
     "train": _train,
     "evaluate": _evaluate,
     "pages": _pages,
+    "fleet": _survey,
 }
 
 

@@ -89,8 +89,8 @@ def page_of(
         if signal.values.size and (with_positions or not positions.tells_position(signal, track)):
             band = healthy.get(name) if recording and name in recording.channels else None
             about = _described(signal) | ({"band": [band.low, band.high]} if band and not band.period else {})
-            thinning = (_BUCKETS, detail_s) if name in named else (buckets, brief_s)
-            channels[name] = lines.add(signal.times_s, signal.values, *thinning, **about)
+            count, whole_s = (_BUCKETS, detail_s) if name in named else (buckets, brief_s)
+            channels[name] = lines.add(signal.times_s, signal.values, count, whole_s, **about)
 
     description = {
         "duration": log.duration_s,

@@ -21,6 +21,7 @@ TUNED = Path("tuned.json")
 MODEL = Path("model")
 REPORTS = Path("reports")
 PAGES = Path("pages")
+FLEET = Path("fleet")
 
 
 class _Logs(Settings):

@@ -44,16 +44,11 @@ class Prepared(Settings):
         except (OSError, ValidationError) as error:
             raise FlightsiftError(f"cannot read {_INDEX}; `dvc repro` prepares it anew: {error}") from error
 
-    def entries(self) -> list[Entry]:
-        """A log that could not be read stands for itself, so that a scan says why."""
-        files = {name: PREPARED / f"{stem}.parquet" for name, stem in self.stems.items()}
-        return [Entry(name, file if file.exists() else DATA / name) for name, file in files.items()]
-
     def fleet(self, reading: Reading) -> Fleet:
         """The labelled logs. If there is no label at all, every log is taken as healthy."""
         originals = [Entry(name, DATA / name) for name in self.stems]
         notes = list[str]()
-        labels = labels_of(originals, LABELS, notes)
+        labels = {name: row for name, row in labels_of(originals, LABELS, notes).items() if row.label}
         if not labels:
             notes.append(f"{LABELS} labels no log, so every log is taken as healthy")
             labels = {name: Label(name, "healthy", str(LABELS)) for name in self.stems}

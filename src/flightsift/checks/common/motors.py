@@ -22,6 +22,8 @@ class Motors(NamedTuple):
     signals: Sequence[Signal]
     numbers: Sequence[int]  # as the autopilot's own documentation counts them, from 1
     outputs: Floats  # (motors, steps): 0 is stopped and 1 is the limit. NaN where they carry no weight.
+    # Driven by a duty cycle, with no ESC. Such motors differ widely, and run near their limit by design.
+    are_brushed: bool
 
     @property
     def at_limit(self) -> Flags:
@@ -58,7 +60,7 @@ def motors_of(flight: Flight) -> Motors:
     low, high = _range(flight, signals)
     outputs = (np.array([flight.sampled(signal) for signal in signals]) - low) / (high - low)
     numbers = [signal.meaning.number or place for place, signal in enumerate(signals, 1)]
-    return Motors(signals, numbers, np.where(flight.hovering, outputs.clip(0, 1), np.nan))
+    return Motors(signals, numbers, np.where(flight.hovering, outputs.clip(0, 1), np.nan), high > 10_000)
 
 
 def lift(flight: Flight) -> Floats:

@@ -151,7 +151,16 @@ def topic_files(folder: Path) -> list[Path]:
     prefix = f"{folder.resolve().name}-"
     tables = sorted(p for p in folder.iterdir() if p.suffix.lower() == ".csv" and not p.name.startswith("."))
     topics = [p for p in tables if p.name.startswith(prefix) and not p.name[len(prefix)].isdigit()]
-    return topics if 2 * len(topics) > len(tables) else []
+    return topics if 2 * len(topics) > len(tables) and not _have_one_header(topics) else []
+
+
+def _have_one_header(tables: Sequence[Path]) -> bool:
+    """As the flights in `quad/quad-monday.csv` and so on do. Two topics may be of one type, but not all."""
+    headers = set()
+    for table in tables:
+        with table.open("rb") as stream:
+            headers.add(stream.readline(2**16))
+    return len(tables) > 2 and len(headers) == 1
 
 
 def bag_files(folder: Path) -> list[Path]:

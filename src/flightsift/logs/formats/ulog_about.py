@@ -1,7 +1,8 @@
 """The vehicle, the date, the modes and the messages of a PX4 log."""
 
+import io
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import redirect_stdout, suppress
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
@@ -79,7 +80,8 @@ def messages_of(log: Any) -> tuple[Message, ...]:
     if "metadata_events" in log.msg_info_multiple_dict:
         parser = PX4Events()
         parser.set_default_json_definitions_cb(lambda has_its_own: None)  # by default it downloads one
-        with suppress(Exception):  # of any kind, on a damaged dictionary; the texts below remain
+        # A damaged dictionary fails in any way, and prints its complaint. The texts below remain.
+        with suppress(Exception), redirect_stdout(io.StringIO()):
             events = [
                 Message(stamp_us / 1e6, level.lower() if level.lower() in about.LEVELS else "info", text)
                 for stamp_us, level, text in parser.get_logged_events(log)

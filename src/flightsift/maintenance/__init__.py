@@ -1,0 +1,1 @@
+"""A fleet with no labels: each vehicle's flights against each other, and over time."""

@@ -1,0 +1,55 @@
+"""What was found in each log, kept so that a second run reads only those that are new or have changed."""
+
+import json
+import os
+import warnings
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from flightsift.core.errors import FlightsiftError
+from flightsift.core.files import digest_of_values, library_digest, write_atomically
+
+CACHE_VARIABLE = "FLIGHTSIFT_CACHE"
+
+
+class Cache:
+    """One small file for each log. Deleting any of them costs only the time to read its log again."""
+
+    def __init__(self, *settings: object) -> None:
+        """`settings` are all else on which the results depend."""
+        usual = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "flightsift")
+        self._folder = Path(os.path.expanduser(os.environ.get(CACHE_VARIABLE) or usual), "fleet")  # noqa: PTH111
+        self._settings = digest_of_values(*settings)
+        self._is_writable = True
+
+    def stamp_of(self, name: str, path: Path | None) -> str | None:
+        """It changes with the log, the settings and flightsift itself. None for what is no file."""
+        if path is None:
+            return None
+        try:
+            files = sorted(path.rglob("*")) if path.is_dir() else [path]
+            states = [(file.name, (s := file.stat()).st_size, s.st_mtime_ns, s.st_ctime_ns) for file in files]
+        except OSError:  # reading it will say why
+            return None
+        return digest_of_values(library_digest(), self._settings, name, states)
+
+    def load(self, path: Path, stamp: str) -> Any:
+        """None unless it was stored under that stamp."""
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            stored = json.loads(self._file(path).read_bytes())
+            return stored["results"] if stored["stamp"] == stamp else None
+        return None
+
+    def store(self, path: Path, stamp: str, results: Any) -> None:
+        try:
+            if self._is_writable:
+                write_atomically(self._file(path), json.dumps({"stamp": stamp, "results": results}))
+        except FlightsiftError as error:
+            self._is_writable = False
+            warnings.warn(
+                f"{error}; so the next run will read every log again. Set {CACHE_VARIABLE}", stacklevel=2
+            )
+
+    def _file(self, path: Path) -> Path:
+        return self._folder / f"{digest_of_values(str(path.resolve()))}.json"

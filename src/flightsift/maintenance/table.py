@@ -1,0 +1,61 @@
+"""The fleet as a table, with a row for each log."""
+
+import csv
+import io
+from collections.abc import Sequence
+from typing import Any
+
+from flightsift.maintenance.inventory import Member
+
+_COLUMNS = (
+    "log",
+    "vehicle",
+    "rank",
+    "verdict",
+    "why",
+    "deviation",
+    "started_at",
+    "flights",
+    "flown_s",
+    "vehicle_type",
+    "firmware",
+    "label",
+    "copy_of",
+    "score",
+)
+
+
+def rows_of(members: Sequence[Member]) -> list[dict[str, Any]]:
+    """Each indicator has a column of its own."""
+    names = list(dict.fromkeys(name for member in members for name in member.indicators))
+    rows = []
+    for member in members:
+        record = member.to_dict()
+        kinds = dict.fromkeys(check["kind"] for check in record["checks"] if check["severity"] != "note")
+        rows.append(
+            {column: record[column] for column in _COLUMNS}
+            | {"findings": " ".join(kinds), "trends": " ".join(member.trends)}
+            | {name: member.indicators.get(name) for name in names}
+        )
+    return rows
+
+
+def as_csv(members: Sequence[Member]) -> str:
+    """With a byte order mark, by which a spreadsheet knows UTF-8."""
+    rows, text = rows_of(members), io.StringIO()
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    for cells in (list(rows[0]), *(list(row.values()) for row in rows)):
+        writer.writerow(map(_as_text, cells))
+    return f"\ufeff{text.getvalue()}"
+
+
+def _as_text(cell: Any) -> Any:
+    """A spreadsheet would run these as formulas, or round a long id, unless an apostrophe comes first."""
+    if not isinstance(cell, str):
+        return cell
+    is_number = cell.replace(".", "", 1).lower().replace("e", "", 1).isdecimal()
+    return (
+        f"'{cell}"
+        if cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r", "\n")) or is_number
+        else cell
+    )
