@@ -300,6 +300,79 @@ def test_limits_can_be_changed_and_a_wrong_one_is_named(diagnose, write):
             diagnose(spoil, limits=limits)
 
 
+def table_of(flight, **names):
+    """Each column with the signal that it holds."""
+    return pd.DataFrame({"time_s": flight.t, **{column: flight[name] for column, name in names.items()}})[::5]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("attitude", ["radians", "no set-points", "none"])
+def test_a_table_s_lost_motor_is_named_however_little_it_says_of_the_attitude(attitude):
+    def judged(flight):
+        angles = {"roll": "roll", "pitch": "pitch"} if attitude != "none" else {}
+        rows = table_of(
+            flight, altitude="height", **{f"pwm{n}": f"motor_{n + 1}" for n in range(4)}, **angles
+        )
+        rows[list(angles)] *= np.pi / 180 if attitude == "radians" else 1
+        return scan(rows)[0]
+
+    crash = judged(Quadcopter().lose_motor())
+    assert (crash.checks[0].part, crash.checks[-1].kind, judged(Quadcopter()).verdict) == (
+        "motor 3",
+        "impact",
+        "healthy",
+    )
+    assert ("assume radians" in str(crash.warnings)) == (attitude == "radians")
+
+
+@pytest.mark.parametrize(
+    ("column", "failed", "sound", "part"),
+    [("rpm", 0, 900, "engine"), ("oil_pressure", 10, 50, "oil system"), ("egt_2", 400, 1150, "cylinder 2")],
+)
+def test_a_piston_engine_s_failures(column, failed, sound, part):
+    levels = {
+        "rpm": 2400,
+        "oil_pressure": 70,
+        "airspeed_kt": 100,
+        "egt_1": 1350,
+        "egt_2": 1350,
+        "egt_3": 1350,
+    }
+    rows = pd.DataFrame(levels, index=range(600)) + np.random.default_rng(0).normal(0, 1, (600, 6))
+    for level, parts in ((failed, [part]), (sound, [])):
+        spoilt = rows.assign(
+            time_s=rows.index, **{column: rows[column] + (level - levels[column]) * (rows.index >= 400)}
+        )
+        assert [check.part for check in serious(scan(spoilt)[0])] == parts
+
+
+@pytest.mark.parametrize(
+    ("text", "kinds"),
+    [
+        ("Potential Thrust Loss (2)", ["thrust_loss"]),
+        ("GPS Glitch or Compass error", ["gps"]),
+        ("Failsafe enabled: no RC", ["radio"]),
+        ("Stopping compass use", ["compass"]),
+        ("Parachute: Released", ["other"]),
+        ("Parachute: Too low", []),
+        ("GCS Failsafe Cleared", []),
+        ("EKF3 primary changed:1", []),
+    ],
+)
+def test_the_autopilot_s_messages_are_evidence(text, kinds, diagnose):
+    assert [check.kind for check in serious(diagnose(lambda f: f.messages.update({30: text})))] == kinds
+
+
+def test_a_calm_hover_in_degrees_is_not_taken_for_radians():
+    angles = {name: name for name in ("roll", "pitch", "roll_setpoint", "pitch_setpoint")}
+    assert scan(table_of(Quadcopter(), **angles))[0].verdict == "healthy"
+
+
+def test_a_vtol_on_a_mission_hovers_while_its_lift_motors_run(diagnose):
+    finding = diagnose(Quadcopter.lose_motor, flight=Quadcopter(is_vtol=True))
+    assert (finding.checks[0].part, finding.checks[1].kind) == ("motor 3", "control_loss")
+
+
 def stream_of(flight):
     names = {f"{turn}{kind}": f"{turn}{kind}_deg" for turn in ("roll", "pitch") for kind in ("", "_setpoint")}
     names |= {f"motor_{n}": f"motor_{n}" for n in range(1, 5)} | {"height": "height_m"}

@@ -146,6 +146,23 @@ def test_text_stays_text_in_the_csv(logs, tmp_path):
     assert float(rows["a5.bin"]["motor_2_share_percent"]) > 26
 
 
+def test_the_csv_replaces_only_an_earlier_one(logs):
+    for _ in range(2):
+        assert len(flightsift.fleet(logs, csv=logs / "fleet.csv")) == 9
+    before = (logs / "c.csv").read_bytes()
+    with pytest.raises(flightsift.FlightsiftError, match="not a table by"):
+        flightsift.fleet(logs, csv=logs / "c.csv")
+    assert (logs / "c.csv").read_bytes() == before
+
+
+def test_logs_without_dates_go_by_the_numbers_in_their_names():
+    facts = [{"indicators": {"vibration_m_s2": 5.0 + n}, "started_at": None} for n in range(12)]
+    members = sorted(
+        (Member({"log": f"flight{n}"}, each) for n, each in enumerate(facts)), key=lambda m: m.log
+    )
+    assert "drifted up" in trends_of(members).notes[0]
+
+
 def test_a_slow_drift_is_reported_before_any_flight_is_anomalous(tmp_path):
     reported_on = None
     for day in range(40):
@@ -161,7 +178,7 @@ def test_a_slow_drift_is_reported_before_any_flight_is_anomalous(tmp_path):
 
 
 def season(seed, days=40, step_day=None):
-    """Indicators alone, with heavy tails and twice the scatter that is expected. Some days have three flights."""
+    """Indicators alone, with heavy tails and twice the expected scatter. Some days have three flights."""
     rng, members = np.random.default_rng(seed), []
     levels = {f"motor_{n}_share_percent": (25, 0.03) for n in range(1, 5)}
     levels |= {

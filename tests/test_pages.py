@@ -23,7 +23,8 @@ MARKUP = "<script>window.hacked=1</script><img src=x onerror=window.hacked=1>"
 PHONE = {"viewport": {"width": 390, "height": 750}, "is_mobile": True, "has_touch": True}
 # Whether any word is spread over two lines, though it would fit on one.
 BROKEN_WORDS = """() => {
-  const walker = document.createTreeWalker(document.querySelector("#findings"), NodeFilter.SHOW_TEXT), broken = [];
+  const walker = document.createTreeWalker(document.querySelector("#findings"), NodeFilter.SHOW_TEXT);
+  const broken = [];
   while (walker.nextNode()) for (const word of walker.currentNode.data.matchAll(/\\w{2,20}/g)) {
     const range = new Range();
     range.setStart(walker.currentNode, word.index);
@@ -302,8 +303,8 @@ def test_the_fleet_s_page_sorts_and_filters_a_thousand_logs_and_draws_only_some(
     write_fleet_page(Site(tmp_path, None), compare(members), members)
     page = visit(tmp_path / "fleet.html")
     assert (page.locator("tbody tr").count(), page.inner_text("#count")) == (
-        100,
-        "100 of 1000 logs are shown.",
+        20,
+        "20 of 1000 logs are shown.",
     )
     page.click("th[data-key=deviation]")
     assert page.inner_text("tbody a") == "501"

@@ -46,7 +46,8 @@ class Quadcopter:
     serial: int = 1
     date: datetime = datetime(2025, 3, 1, 10, tzinfo=UTC)
     is_plane: bool = False
-    is_helicopter: bool = False  # for ArduPilot
+    is_helicopter: bool = False  # these two are for ArduPilot
+    is_vtol: bool = False
     modes: dict[float, str] = field(default_factory=lambda: {0: "LOITER"})
     messages: dict[float, str] = field(default_factory=dict)
 
@@ -130,10 +131,10 @@ class Quadcopter:
             return DataflashMessage(name, "Q" + (codes or "f" * len(columns)), {"TimeUS": stamps, **arrays})
 
         def at(times_s: Any) -> Floats:
-            return _BOOT_US + 1e6 * np.array(list(times_s), float)
+            return np.asarray(_BOOT_US + 1e6 * np.array(list(times_s), float))
 
         (fast_us, fast), (times_us, s) = self._sampled(50), self._sampled(10)
-        product = "Plane" if self.is_plane else "Copter"
+        product = "Plane" if self.is_plane or self.is_vtol else "Copter"
         texts = {
             0: f"Ardu{product} V4.5.7 (2a3dc4b7)",
             0.001: f"CubeOrange 00000000 00000000 {self.serial:08X}",
@@ -143,9 +144,10 @@ class Quadcopter:
             {} if self.is_plane else {"FRAME_CLASS": 1} | {f"SERVO{n}_FUNCTION": 32 + n for n in range(1, 5)}
         )
         parameters |= {"FRAME_CLASS": 6} if self.is_helicopter else {}
+        parameters |= {"Q_ENABLE": 1} if self.is_vtol else {}
         gps_s = self.date.timestamp() - _GPS_EPOCH_S + _LEAP_S + (times_us - _BOOT_US) / 1e6
         flags = self._flags()
-        gyro = {
+        gyro: dict[str, Any] = {
             f"Gyr{axis}": np.radians(fast[f"{turn}_rate"])
             for axis, turn in zip("XYZ", ("roll", "pitch", "yaw"), strict=True)
         }
@@ -162,7 +164,7 @@ class Quadcopter:
                 "MODE",
                 at(self.modes),
                 "M",
-                Mode=[_MODES[name][0] + 5 * self.is_plane for name in self.modes.values()],
+                Mode=[_MODES[name][0] + 5 * (product == "Plane") for name in self.modes.values()],
             ),
             message("EV", at(flags), "B", Id=[18 if landed else 28 for landed in flags.values()]),
             message("IMU", fast_us, **gyro, AccX=fast["accel_x"], AccY=fast["accel_y"], AccZ=fast["accel_z"]),

@@ -73,3 +73,4 @@ class Diagnosis(NamedTuple):
     skipped: tuple[str, ...] = ()  # those that lacked their data
     assessed_share: float = 0.0  # of the time in flight
     shortfall: str | None = None  # why the checks alone cannot call the log healthy
+    guesses: tuple[str, ...] = ()  # of units, as warnings

@@ -72,7 +72,8 @@ def _examine_in_full(job: Job, log: Log) -> Examined:
     recording = None
     if job.detector:
         finding, recording = by_model(job.detector, log)
-        finding = replace(finding, diagnosis=diagnosis)
+        guesses = diagnosis.guesses if diagnosis.summary else ()
+        finding = replace(finding, diagnosis=diagnosis, warnings=(*finding.warnings, *guesses))
         if finding.reason and finding.verdict == "anomalous":
             finding = replace(
                 finding, warnings=(*finding.warnings, f"the model could not assess it: {finding.reason}")
@@ -83,7 +84,7 @@ def _examine_in_full(job: Job, log: Log) -> Examined:
             log.name,
             None,
             diagnosis.shortfall,
-            (*log.warnings, *repairs),
+            (*log.warnings, *repairs, *diagnosis.guesses),
             assessed_share=diagnosis.assessed_share,
             diagnosis=diagnosis,
             has_model=False,

@@ -19,7 +19,7 @@ from flightsift.core.files import write_atomically
 from flightsift.core.progress import tell
 from flightsift.maintenance.cache import Cache
 from flightsift.maintenance.inventory import Member
-from flightsift.maintenance.table import as_csv, rows_of
+from flightsift.maintenance.table import as_csv, require_own, rows_of
 from flightsift.maintenance.vehicles import Vehicle, compare
 from flightsift.pages.fleet import write_fleet_page
 from flightsift.pages.site import Site
@@ -87,11 +87,11 @@ def fleet(
 
 
 def survey(logs: Logs, job: Job, labels: "Labels | None", html: Place, csv: Place) -> Survey:
+    if csv:
+        require_own(Path(csv))
     entries = find_logs(logs, ignored=Path(labels) if isinstance(labels, str | os.PathLike) else None)
-    outputs = {Path(place).resolve() for place in (html, csv) if place}  # they may lie among the logs
-    entries = [
-        e for e in entries if not (e.path and outputs & {e.path.resolve(), e.path.resolve().parent})
-    ] or entries
+    table = Path(csv).resolve() if csv else None  # it may lie among the logs
+    entries = [entry for entry in entries if not entry.path or entry.path.resolve() != table]
     rows = _rows_of_labels(labels, entries)
     with ExitStack() as stack:
         site = (

@@ -8,6 +8,7 @@ from flightsift.checks.common import series
 from flightsift.checks.common.evidence import Evidence, from_messages
 from flightsift.checks.common.flight import Flight
 from flightsift.checks.common.limits import Limits
+from flightsift.checks.common.telemetry import Signal
 from flightsift.core.recording import Floats
 from flightsift.diagnosis import Severity
 
@@ -21,7 +22,7 @@ _FULL_CELL_V, _LEAST_CHARGED_V = 4.4, 3.4  # of a cell, before a flight
 
 
 def check(flight: Flight, limits: Limits) -> Iterator[Evidence]:
-    volts = series.moving_median(flight.values("battery_voltage", "V"), flight.steps(0.5))
+    volts = series.moving_median(flight.sampled(_voltage(flight)), flight.steps(0.5))
     if not series.highest(volts) > 3:  # no sensor is fitted
         volts = volts * np.nan
     warning = flight.state("battery_warning")
@@ -53,18 +54,39 @@ def check(flight: Flight, limits: Limits) -> Iterator[Evidence]:
         for_each_cell = f", or {lowest_cell_v:.2f} V a cell" if np.isfinite(lowest_cell_v) else ""
         against = f", against a limit of {limit[1]:.1f} V ({limit[0]})" if limit else ""
         sentences.insert(0, f"The battery fell to {lowest_v:.1f} V{for_each_cell}{against}.")
+    if empty and not (reported or critical or limit):
+        sentences.append("That is empty for lithium polymer, though not for lithium-ion cells.")
     severity: Severity = "incident" if alarms_s or lowest_cell_v < limits["low_cell_v"] else "note"
     text = " ".join(sentences) or "The autopilot warned of a low battery."
     channels = flight.names("battery_voltage", "battery_current")
-    yield Evidence(severity, start_s, flight.end_s, "the battery ran low", text, _ADVICE, channels, "battery")
+    yield Evidence(
+        severity,
+        start_s,
+        flight.end_s,
+        "the battery ran low",
+        text,
+        _ADVICE,
+        channels,
+        "battery",
+        can_be_a_cause=not lowest_cell_v > limits["low_cell_v"],
+    )
+
+
+def _voltage(flight: Flight) -> Signal | None:
+    signal = flight.signal("battery_voltage", "V")
+    if signal and signal.meaning.unit != "V" and series.median(signal.values) > 2000:
+        flight.assume(signal, "millivolts")
+        return signal._replace(values=signal.values / 1000)
+    return signal
 
 
 def _cells(flight: Flight) -> float:
     """NaN where it may be no lithium pack, or is one cell, which sags far in ordinary flight."""
     if (stated := series.median(flight.state("battery_cells"))) > 1:
         return stated
-    voltage = flight.signal("battery_voltage", "V")
-    if voltage is None or not (voltage.meaning.is_from_autopilot or flight.hovering.any()):
+    voltage = _voltage(flight)
+    is_aircraft = flight.hovering.any() or flight.on_the_wing.any() or flight.signals("height")
+    if voltage is None or flight.signals("rpm") or not (voltage.meaning.is_from_autopilot or is_aircraft):
         return np.nan
     top_v = series.percentile(voltage.values, 99)
     cells = float(np.ceil(top_v / _FULL_CELL_V))
@@ -74,7 +96,7 @@ def _cells(flight: Flight) -> float:
 def _low_limit(flight: Flight) -> tuple[str, float] | None:
     """Unless it was left at a default that was meant for another number of cells."""
     limit = flight.telemetry.parameter("BATT_LOW_VOLT", "FS_BATT_VOLTAGE", "LOW_VOLT")
-    voltage = flight.signal("battery_voltage", "V")
+    voltage = _voltage(flight)
     return (
         limit if limit and voltage and 0.65 < limit[1] / series.percentile(voltage.values, 99) < 1 else None
     )

@@ -9,10 +9,10 @@ from flightsift.core.errors import listing
 _UPSETS = ("oscillation", "control_loss", "impact")
 # What each kind can bring about.
 _EFFECTS = {
-    "battery": ("thrust_loss", "underpowered", "ends_in_air", *_UPSETS),
+    "battery": ("other", "thrust_loss", "underpowered", "ends_in_air", *_UPSETS),
     "radio": ("other", "ends_in_air", *_UPSETS),
     "sensor": ("estimator", "compass", "other", *_UPSETS),
-    "gps": ("estimator", *_UPSETS),
+    "gps": ("estimator", "other", *_UPSETS),
     "compass": ("estimator", *_UPSETS),
     "estimator": ("other", *_UPSETS),
     "other": ("ends_in_air", *_UPSETS),
@@ -34,6 +34,7 @@ _REACH_S = 5.0  # and may have ended this long before it
 
 def chain_of(found: Sequence[Evidence]) -> list[Evidence]:
     """From the root cause to the gravest finding. Empty if there are only notes."""
+    # The gravest finding is taken first. Then causes are added one by one, each before what it explains.
     serious = sorted((each for each in found if each.severity != "note"), key=_by_gravity)
     chain = serious[:1]
     while chain:

@@ -12,7 +12,8 @@ from flightsift.core.recording import Floats
 
 _ADVICE = "Move the compass away from the power wires, and calibrate it again."
 _REPORTED = (
-    r"^compass: error|compass (variance|error|needs calibration|\d fault)|mag(netometer)? .*(fail|timeout)"
+    r"^compass: error|(?<!or )compass (variance|error|needs calibration|\d fault)|stopping compass use"
+    r"|mag(netometer)? .*(fail|timeout)"
 )
 
 

@@ -5,13 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from flightsift.checks.common import attitude, series
-from flightsift.checks.common.evidence import Evidence
+from flightsift.checks.common.evidence import Evidence, from_messages
 from flightsift.checks.common.flight import Flight
 from flightsift.checks.common.limits import Limits
 from flightsift.checks.common.motors import lift
 from flightsift.core.recording import Floats
 
 _ADVICE = "Inspect the propellers, the arms and any control surfaces, and then the tuning."
+_HEADLINE = "the vehicle lost control of its attitude"
 _ONSET_DEG = 10.0
 _RECOVERY_S = 3.0  # two upsets that are closer than this are one
 
@@ -21,15 +22,22 @@ def check(flight: Flight, limits: Limits) -> Iterator[Evidence]:
     if not np.isfinite(attitude.degrees(flight, "roll_setpoint")).any():
         error_deg = _beyond_the_steepest_lean_deg(flight, limits)
     flight.require(error_deg, np.where(flight.aerobatic, attitude.lean_deg(flight), np.nan))
+    yield from from_messages(flight, "crash check: error 2", "incident", _HEADLINE, _ADVICE)
     yield from _upsets(flight, error_deg, limits)
     yield from _spins(flight, limits)
 
 
 def _beyond_the_steepest_lean_deg(flight: Flight, limits: Limits) -> Floats:
-    """Without set-points, a lean counts only where the flight mode is known to limit it."""
+    """Without set-points, a stand-in for the error that reaches its limit at the steepest allowed lean.
+
+    Without flight modes too, a steep lean may be aerobatics, so it counts only if level flight never resumes.
+    """
     _, steepest_deg = flight.telemetry.parameter("FD_FAIL_R") or ("", limits["lean_deg"])
-    is_limited = flight.hovering & ~flight.aerobatic & bool(flight.telemetry.source.modes)
-    return np.where(is_limited, attitude.lean_deg(flight) - steepest_deg + limits["error_deg"], np.nan)
+    lean_deg, is_limited = attitude.lean_deg(flight), flight.hovering & ~flight.aerobatic
+    if not flight.telemetry.source.modes:
+        level = flight.spans((lean_deg < limits["error_deg"]) & flight.airborne, 1.0)
+        is_limited &= flight.times_s > (level[-1][1] - 2 if level else 0)
+    return np.where(is_limited, lean_deg - steepest_deg + limits["error_deg"], np.nan)
 
 
 def _upsets(flight: Flight, error_deg: Floats, limits: Limits) -> Iterator[Evidence]:
@@ -50,10 +58,11 @@ def _upsets(flight: Flight, error_deg: Floats, limits: Limits) -> Iterator[Evide
             "note" if is_chop else "incident",
             float(calm[-1]) if calm.size else start_s,
             end_s,
-            "the vehicle lost control of its attitude",
+            _HEADLINE,
             text + (" The throttle was closed, and it recovered when that was opened." if is_chop else ""),
             _ADVICE,
             flight.names(*attitude.ROLES),
+            is_tumble=True,
         )
 
 

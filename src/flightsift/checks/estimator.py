@@ -16,8 +16,8 @@ _HEADLINE = "the estimator lost track of the vehicle's motion"
 _FAILSAFE = (
     r"EKF failsafe(?!.*(clear|resolved))|dead reckoning failsafe: error|no (valid )?(local|global) position"
 )
-_DOUBT = r"EKF (variance|check: error)|DCM bad heading|navigation failure"
-_SWITCH = r"primary EKF(: error| changed)|EKF\d? lane switch"
+_DOUBT = r"EKF (variance|check: error)|DCM bad heading|emergency yaw reset|stopped aiding|navigation failure"
+_SWITCH = r"primary EKF(:| changed)|EKF\d? primary changed|EKF\d? lane switch"
 _TESTS = {
     "velocity_ratio": "velocity",
     "position_ratio": "position",

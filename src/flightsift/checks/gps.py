@@ -13,7 +13,10 @@ from flightsift.checks.common.series import Flags
 from flightsift.core.recording import Floats
 
 _ADVICE = "Look for interference near the GPS antenna, for a blocked sky, and for a loose cable."
-_REPORTED = r"^GPS( failsafe)?: error|GPS glitch(?!.*clear)|GPS (signal |fix )?lost|(GPS|GNSS).*(jamm|spoof)"
+_REPORTED = (
+    r"^GPS( failsafe)?: error|GPS glitch(?!.*clear)|GPS (signal |fix )?lost|failsafe.*no gps"
+    r"|(GPS|GNSS).*(jamm|spoof)"
+)
 _NO_POSITION_NEEDED = re.compile(
     r"Q?(STABILIZED?|ACRO)|ALT_?HOLD|ALTITUDE|ALTCTL|MANUAL|SPORT|QHOVER|FBW[AB]|OFFBOARD"
 )

@@ -24,7 +24,7 @@ def check(flight: Flight, limits: Limits) -> Iterator[Evidence]:
     means = motors.outputs[:, steps].mean(axis=1)
     order = means.argsort()[::-1]
     gaps = -np.diff(means[order])
-    is_lone = gaps[0] > limits["lone_motor"] and gaps[0] > 1.5 * gaps[1:].sum()
+    is_lone = gaps[0] > limits["lone_motor"] and gaps[0] > 1.5 * gaps[1:3].sum()
     if flight.vehicle_type == VTOL:  # the wind on its wing and tail loads the motors unevenly
         is_lone, gaps = False, gaps / 2
     if not is_lone and gaps.sum() < limits["spread"]:

@@ -13,7 +13,7 @@ from flightsift.checks.common.series import Flags
 from flightsift.core.recording import Floats
 
 _ADVICE = "Inspect the frame, the propellers and the battery before the next flight."
-_REPORTED = r"crash check: error|^crash[: ]|crash detected"
+_REPORTED = r"crash check: error 1|^crash[: ]|crash detected"
 _HEADLINE = "the vehicle hit the ground or an obstacle"
 _ONE_CRASH_S = 10.0
 _REST_S = 1.5  # a thrown vehicle changes its height by over 2 m in this time, so it cannot seem at rest
@@ -21,7 +21,7 @@ _REST_S = 1.5  # a thrown vehicle changes its height by over 2 m in this time, s
 
 def check(flight: Flight, limits: Limits) -> Iterator[Evidence]:
     lean_deg = attitude.lean_deg(flight)
-    flight.require(lean_deg)
+    flight.require(lean_deg, flight.height_m)
     at_rest = _at_rest(flight, lean_deg)
     overturned = at_rest & (lean_deg > limits["overturned_deg"])
     found = [
@@ -48,7 +48,9 @@ def _at_rest(flight: Flight, lean_deg: Floats) -> Flags:
     has_room = flight.times_s <= flight.times_s[-1] - _REST_S / 2
     height_m = series.moving_median(flight.values("height", "m"), flight.steps(0.5))
     is_fast = series.shifted(flight.speed_m_s, -steps) > 3
-    return np.asarray((coming_range(lean_deg) < 10) & ~(coming_range(height_m) > 2) & ~is_fast & has_room)
+    is_known = np.isfinite(lean_deg) | np.isfinite(height_m)
+    is_moving = (coming_range(lean_deg) > 10) | (coming_range(height_m) > 2)
+    return np.asarray(is_known & ~is_moving & ~is_fast & has_room)
 
 
 def _shocks(flight: Flight, at_rest: Flags, overturned: Flags, limits: Limits) -> Iterator[Evidence]:
@@ -96,7 +98,8 @@ def _overturnings(flight: Flight, overturned: Flags, lean_deg: Floats) -> Iterat
 
 def _arrested_falls(flight: Flight, at_rest: Flags, limits: Limits) -> Iterator[Evidence]:
     """For an accelerometer that is too slow to catch the shock: a fast descent right down to the ground."""
-    height_m, steps = flight.height_m, flight.steps(1.0)
+    steps = flight.steps(1.0)
+    height_m = series.moving_median(flight.height_m, steps // 2)
     sink = (series.shifted(height_m, steps) - height_m) / (steps * flight.step_s)
     stays_down = series.trailing(np.fmax, height_m[::-1], flight.steps(5))[::-1] < 2
     arrested = (sink > 1.5 * limits["sink_m_s"]) & (flight.climb_m_s < -limits["sink_m_s"]) & stays_down

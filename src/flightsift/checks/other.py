@@ -1,6 +1,7 @@
 """Motors that the autopilot or the pilot stops in mid-air, and the autopilot's remaining errors."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,10 +12,11 @@ from flightsift.checks.common.limits import Limits
 from flightsift.diagnosis import Severity
 
 _DISARMED, _LAND_COMPLETE, _EMERGENCY_STOP = 11, 18, 54  # ArduPilot's event codes
+_FAILSAFE = r"failsafe (activated|enabled)(?!.*(no RC|manual control|data ?link|no gps|battery))"
 _FALL_WITHIN_S = 3.0
 _ADVICE = "Read the autopilot's messages around that time."
 _REPORTED: list[tuple[str, Severity, str]] = [
-    (r"parachute(: error|:? (released|deployed))", "incident", "the parachute was released"),
+    (r"parachute:? (released|deployed)", "incident", "the parachute was released"),
     (
         r"internal errors?(: error| 0x)|^WDG|watchdog|hard ?fault",
         "incident",
@@ -25,8 +27,13 @@ _REPORTED: list[tuple[str, Severity, str]] = [
         "incident",
         "the transition to wing-borne flight was given up",
     ),
-    (r"CPU load: error|CPU overload", "defect", "the autopilot's processor is overloaded"),
-    (r"fence (failsafe: error|breach)|geofence.*(violat|breach)", "note", "the vehicle crossed its fence"),
+    (r"CPU load: error 1", "incident", "the autopilot's main loop stalled"),
+    (r"CPU overload", "defect", "the autopilot's processor is overloaded"),
+    (
+        r"fence (failsafe: error|breach(?!.*clear))|geofence.*(violat|breach)",
+        "note",
+        "the vehicle crossed its fence",
+    ),
     (r"terrain (failsafe: error|data missing)", "note", "terrain data were missing"),
 ]
 
@@ -37,6 +44,10 @@ def check(flight: Flight, limits: Limits) -> Iterator[Evidence]:
     yield from sorted(_stops_in_the_air(flight, limits), key=lambda each: each.start_s)[:1]
     for pattern, severity, headline in _REPORTED:
         yield from from_messages(flight, pattern, severity, headline, _ADVICE)
+    # Any other failsafe. Those of the battery and the links have checks of their own.
+    for said in from_messages(flight, _FAILSAFE, "incident", "the autopilot went into a failsafe", _ADVICE):
+        if flight.mode_changes(said.start_s - 1, said.start_s + 6):
+            yield replace(said, can_be_a_cause=False)
 
 
 def _stops_in_the_air(flight: Flight, limits: Limits) -> Iterator[Evidence]:

@@ -15,10 +15,13 @@ from flightsift.core.recording import Floats
 _ADVICE = "Do a range check, inspect the receiver's antennas and wiring, and test the failsafe."
 _LOST = (
     r"^radio( failsafe)?: error|(radio|throttle) failsafe( on|$| - )|RC (short|long) failsafe(?!.*clear)"
-    r"|failsafe\. (short|long) event on|manual control lost|(RC|remote control\w*) signal lost"
+    r"|failsafe\. (short|long) event on|manual control los[st]|no RC\b|no manual control|^MSG FS ON"
+    r"|(RC|remote control\w*) signal lost"
 )
-_STATION_FAILSAFE = r"ground station failsafe: error|GCS failsafe(?!.*(clear|off))"
-_STATION_LOST = r"connection to (the )?ground (control )?station lost|data ?link lost"
+_STATION_FAILSAFE = (
+    r"ground station failsafe: error|GCS failsafe(?!.*(clear|off))|failsafe.*no (data ?link|offboard)"
+)
+_STATION_LOST = r"connection to (the )?ground (control )?station lost|data ?link lost|GCS connection loss"
 _HEADLINE = "the radio link was lost"
 _LONGEST_DROPOUT_S, _SLOWEST_STEP_S = 1.5, 0.25
 _THROTTLE, _STICKS = 3, 4  # the channel's usual number, and how many channels are sticks
@@ -30,7 +33,10 @@ def check(flight: Flight, limits: Limits) -> Iterator[Evidence]:
     yield from _station(flight)
     if not flight.telemetry.source.messages:
         flight.require(
-            flight.values("radio_input"), flight.state("radio_lost"), flight.values("link_quality")
+            flight.values("radio_input"),
+            flight.state("radio_lost"),
+            flight.values("link_quality"),
+            flight.values("signal_strength"),
         )
     for each in (*_flagged(flight, limits), *_dropouts(flight, limits)):
         if not any(said.start_s - 3 < each.start_s < said.end_s + 3 for said in reported):
@@ -38,7 +44,7 @@ def check(flight: Flight, limits: Limits) -> Iterator[Evidence]:
 
 
 def _station(flight: Flight) -> Iterator[Evidence]:
-    """The loss of a ground station matters only if it changed the flight."""
+    """The loss of a ground station matters only if it raised a failsafe, or changed the mode."""
     headline, advice = (
         "the link to the ground station was lost",
         "Check the telemetry radios and their range.",
@@ -52,7 +58,8 @@ def _station(flight: Flight) -> Iterator[Evidence]:
 def _flagged(flight: Flight, limits: Limits) -> Iterator[Evidence]:
     """A flag that is up from the start means that the vehicle is flown without a transmitter."""
     flags = [(signal, signal.latest(flight.times_s) == 1) for signal in flight.signals("radio_lost")]
-    flags += [(signal, flight.sampled(signal) == 0) for signal in flight.signals("link_quality")[:1]]
+    qualities = [*flight.signals("link_quality"), *flight.signals("signal_strength")][:1]
+    flags += [(signal, flight.sampled(signal) == 0) for signal in qualities if signal.values.max() > 0]
     for signal, lost in flags:
         spans = [
             span

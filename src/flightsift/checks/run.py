@@ -23,11 +23,13 @@ from flightsift.checks import (
     underpowered,
     vibration,
 )
+from flightsift.checks.common import series
 from flightsift.checks.common.evidence import Evidence
 from flightsift.checks.common.flight import Flight, LacksDataError
 from flightsift.checks.common.limits import AllLimits, Limits
 from flightsift.checks.common.telemetry import Telemetry
 from flightsift.core import gaps
+from flightsift.core.errors import listing
 from flightsift.diagnosis import Check, Diagnosis
 from flightsift.logs.about import NOT_FLYING
 from flightsift.logs.log import Log
@@ -51,8 +53,8 @@ CHECKS: dict[str, Callable[[Flight, Limits], Iterable[Evidence]]] = {
     "sensor": sensor.check,
 }
 _NEED_NO_FLIGHT = ("battery", "radio", "gps", "other")  # and so apply to a rover or a boat
-_UPSET_BY_A_TUMBLE = ("gps", "estimator", "compass", "sensor")
-_AFTERMATH_S = 20.0  # of an impact, unless the vehicle lies there for longer
+_UPSET_BY_A_TUMBLE = ("thrust_loss", "gps", "estimator", "compass", "sensor")
+_AFTERMATH_S = 20.0  # at the least, of an impact
 _LEAST_SHARE = 0.9
 
 
@@ -77,6 +79,7 @@ def diagnose(log: Log, limits: AllLimits) -> tuple[Diagnosis, list[Flight]]:
         tuple(kind for kind in CHECKS if kind not in applied),
         share,
         _shortfall(flights, applied, share),
+        _guesses(flights),
     )
     return diagnosis, flights
 
@@ -85,6 +88,8 @@ def examine(flight: Flight, limits: AllLimits, kinds: Collection[str]) -> tuple[
     """What those checks find in one flight, and which of them had their data."""
     found: list[Evidence] = []
     applied = set()
+    # The times in which findings of some kinds are mere results of an earlier one, and are dropped.
+    aftermaths: list[tuple[float, float, Collection[str]]] = []
     for kind in (kind for kind in CHECKS if kind in kinds):
         try:
             with np.errstate(all="ignore"):  # NaN stands for "not known" throughout
@@ -93,11 +98,20 @@ def examine(flight: Flight, limits: AllLimits, kinds: Collection[str]) -> tuple[
             continue
         applied.add(kind)
         for each in own:
-            if not any(_is_mere_result(each, earlier) for earlier in found):
-                found.append(_with_aftermath(flight, each))
-    return [
-        replace(each, end_s=each.start_s + 0.5) if each.kind == "impact" else each for each in found
-    ], applied
+            if any(
+                first_s <= each.start_s <= last_s and kind in dropped
+                for first_s, last_s, dropped in aftermaths
+            ):
+                continue
+            found.append(each)
+            if kind == "impact":
+                until_s = _flies_again_s(flight, each.start_s)
+                aftermaths.append((each.start_s - 0.2, until_s, CHECKS))
+                flight.leave_out(each.start_s - 0.5, until_s)
+            elif each.is_tumble:
+                aftermaths.append((each.start_s + 0.3, each.end_s + 2, _UPSET_BY_A_TUMBLE))
+                flight.leave_out(each.start_s - 0.5, each.end_s + 2)
+    return found, applied
 
 
 def as_check(evidence: Evidence) -> Check:
@@ -113,35 +127,12 @@ def as_check(evidence: Evidence) -> Check:
     )
 
 
-def _with_aftermath(flight: Flight, each: Evidence) -> Evidence:
-    """Take an upset out of steady flight. An impact lasts until the vehicle flies again."""
-    if each.kind == "impact":
-        barometer_m = flight.values("height", "m")
-        there_m = np.nanmedian(
-            np.append(flight.during(barometer_m, each.start_s + 1, each.start_s + 3), np.inf)
-        )
-        risen = flight.spans((barometer_m > there_m + 5) & (flight.times_s > each.start_s + _AFTERMATH_S), 3)
-        each = replace(each, end_s=risen[0][0] if risen else float(flight.times_s[-1]) + 1)
-    if each.kind in ("impact", "thrust_loss") or (
-        each.kind == "control_loss" and "roll" in _roles(flight, each)
-    ):
-        flight.leave_out(each.start_s - 0.5, each.end_s + 2)
-    return each
-
-
-def _roles(flight: Flight, each: Evidence) -> set[str | None]:
-    return {flight.used[name].meaning.role for name in each.channels}
-
-
-def _is_mere_result(each: Evidence, earlier: Evidence) -> bool:
-    """Whether it began in a crash or a tumble, when no reading means what it usually does."""
-    if earlier.kind == "impact":
-        return earlier.start_s - 0.2 <= each.start_s <= earlier.end_s and each is not earlier
-    is_tumble = earlier.kind in ("control_loss", "thrust_loss") and each.kind in (
-        *_UPSET_BY_A_TUMBLE,
-        "thrust_loss",
-    )
-    return is_tumble and earlier.start_s + 0.3 < each.start_s <= earlier.end_s + 2
+def _flies_again_s(flight: Flight, impact_s: float) -> float:
+    """When the barometer shows it well above where it came down. Infinite if it never does."""
+    barometer_m = flight.values("height", "m")
+    there_m = series.median(flight.during(barometer_m, impact_s + 1, impact_s + 3))
+    risen = flight.spans((barometer_m > there_m + 5) & (flight.times_s > impact_s + _AFTERMATH_S), 3)
+    return risen[0][0] if risen else np.inf
 
 
 def _share_with_data(flights: Sequence[Flight]) -> float:
@@ -157,6 +148,17 @@ def _share_with_data(flights: Sequence[Flight]) -> float:
             gaps.waits(main.times_s - flight.start_s, flight.end_s - flight.start_s, longest_s)
         )
     return 1 - lost_s / max(sum(flight.end_s - flight.start_s for flight in flights), 1e-9)
+
+
+def _guesses(flights: Sequence[Flight]) -> tuple[str, ...]:
+    units: dict[str, dict[str, None]] = {}
+    for flight in flights:
+        for name, unit in flight.assumed.items():
+            units.setdefault(unit, {})[repr(name)] = None
+    return tuple(
+        f"no unit is stated for {listing(names)}, so the checks assume {unit}"
+        for unit, names in units.items()
+    )
 
 
 def _shortfall(flights: Sequence[Flight], applied: Collection[str], share: float) -> str | None:

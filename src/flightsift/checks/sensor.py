@@ -11,12 +11,11 @@ from flightsift.checks.common.limits import Limits
 from flightsift.checks.common.telemetry import Signal
 from flightsift.core import gaps
 from flightsift.core.recording import Channel
-from flightsift.logs.about import PLANE
 
 _SENSORS = {
-    "gyro_x": "gyroscope",
-    "accel_z": "accelerometer",
-    "mag_x": "compass",
+    **{f"gyro_{axis}": "gyroscope" for axis in "xyz"},
+    **{f"accel_{axis}": "accelerometer" for axis in "xyz"},
+    **{f"mag_{axis}": "compass" for axis in "xyz"},
     "height": "barometer",
     "airspeed": "airspeed sensor",
 }
@@ -32,7 +31,7 @@ def check(flight: Flight, limits: Limits) -> Iterator[Evidence]:
     flight.require(*map(flight.values, _SENSORS))
     for role, part in _SENSORS.items():
         # An airspeed sensor rests at zero in a hover.
-        for signal in flight.signals(role) if role != "airspeed" or flight.vehicle_type == PLANE else ():
+        for signal in flight.signals(role) if role != "airspeed" or flight.on_the_wing.all() else ():
             number = signal.meaning.number or 1
             yield from _outages(flight, signal, part if number == 1 else f"{part} {number}", limits)
     yield from _wild_height(flight, limits)

@@ -6,31 +6,41 @@ from dataclasses import replace
 
 import numpy as np
 
+from flightsift.checks import engine
 from flightsift.checks.common import attitude, series
 from flightsift.checks.common.evidence import Evidence, from_messages
 from flightsift.checks.common.flight import Flight, LacksDataError
 from flightsift.checks.common.limits import Limits
 from flightsift.checks.common.motors import Motors, lift, motors_of
-from flightsift.logs.about import HELICOPTER
+from flightsift.logs.about import HELICOPTER, VTOL
 
 _ADVICE = "Inspect the propeller, the motor and the ESC of {part}, and their connectors."
-_REPORTED = r"thrust loss(?! check: resolved)|motor failure|engine failure|ESC\d* .*(fail|offline)"
+_REPORTED = (
+    r"thrust loss(?! check: resolved)|motor failure|engine failure|ESC\d* .*(fail|offline)|rotor underspeed"
+)
+_SPEEDS = ("rotor_rpm", "motor_rpm", "rpm")
 _UPSET_DEG = 25.0
 _HISTORY_S = 20.0  # the motors' usual balance is taken from this much flight
 
 
 def check(flight: Flight, limits: Limits) -> Iterator[Evidence]:
-    found = [*_stalled_rotors(flight, limits), *_dead_pusher(flight, limits)]
+    found = [
+        *_stalled_rotors(flight, limits),
+        *_dead_pusher(flight, limits),
+        *engine.failures(flight, limits),
+    ]
+    reported = list(from_messages(flight, _REPORTED, "incident", "a motor probably lost its thrust", ""))
     try:
         motors = motors_of(flight)
     except LacksDataError:
-        if not found:
-            flight.require(np.where(flight.on_the_wing, flight.throttle, np.nan), flight.values("rotor_rpm"))
+        if not found and not reported:
+            telling = np.fmax(flight.values("battery_current"), flight.height_m) * flight.throttle
+            flight.require(np.where(flight.on_the_wing, telling, np.nan), *map(flight.values, _SPEEDS))
     else:
         for place in range(len(motors.numbers)):
             found += _driven_alone(flight, motors, place, limits)
     yield from found
-    for said in from_messages(flight, _REPORTED, "incident", "a motor probably lost its thrust", ""):
+    for said in reported:
         if not any(each.start_s - 2 <= said.start_s <= each.end_s + 2 for each in found):
             number = re.search(r"Loss \((\d+)\)", said.text)
             part = f"motor {number[1]}" if number else None
@@ -45,6 +55,8 @@ def _driven_alone(flight: Flight, motors: Motors, place: int, limits: Limits) ->
     own, others = motors.outputs[place], np.delete(motors.outputs, place, axis=0)
     lead, gap = own - others.mean(axis=0), own - others.max(axis=0)
     error_deg = attitude.error_deg(flight)
+    if not np.isfinite(attitude.degrees(flight, "roll_setpoint")).any():  # then from level
+        error_deg = attitude.lean_deg(flight)
     at_limit = motors.at_limit[place] & flight.airborne
     pinned = flight.spans(at_limit, limits["at_limit_s"], 0.5)
     raised = flight.spans((series.moving_mean(gap, flight.steps(0.5)) > limits["rise"] / 2) & flight.airborne)
@@ -57,7 +69,9 @@ def _driven_alone(flight: Flight, motors: Motors, place: int, limits: Limits) ->
         was_in_control = not series.highest(flight.during(error_deg, start_s - 2, start_s - 0.1)) > _UPSET_DEG
         is_alone = series.share(flight.during(gap, *first_s) > 0.03) > 0.7
         upset_deg = series.highest(flight.during(error_deg, start_s, start_s + 1.0))
-        is_upset = (start_s, end_s) in pinned and upset_deg > _UPSET_DEG
+        is_falling = series.lowest(flight.during(flight.climb_m_s, start_s + 0.5, start_s + 2)) < -5
+        was_level = not series.lowest(flight.during(flight.climb_m_s, start_s - 2, start_s)) < -2
+        is_upset = (start_s, end_s) in pinned and (upset_deg > _UPSET_DEG or (is_falling and was_level))
         # Without an upset, it must be news: a motor that is often at its limit belongs to an imbalance.
         is_lasting = (
             end_s - start_s >= limits["lasting_s"] and has_history and series.share(at_limit[before]) < 0.05
@@ -72,7 +86,7 @@ def _driven_alone(flight: Flight, motors: Motors, place: int, limits: Limits) ->
                 "to its limit" if flight.during(at_limit, start_s, end_s).any() else "far above the others"
             )
             fallen = series.median(flight.during(motors.outputs[lowest], *first_s))
-            result = f", and the vehicle leaned {upset_deg:.0f}° away from its set-point" if is_upset else ""
+            result = f", and the attitude went {upset_deg:.0f}° astray" if upset_deg > _UPSET_DEG else ""
             yield Evidence(
                 "incident",
                 float(calm[-1]) if calm.size else start_s,
@@ -83,6 +97,7 @@ def _driven_alone(flight: Flight, motors: Motors, place: int, limits: Limits) ->
                 _ADVICE.format(part=part),
                 motors.names([place, lowest]),
                 part,
+                is_tumble=True,
             )
             return
 
@@ -91,12 +106,12 @@ def _stalled_rotors(flight: Flight, limits: Limits) -> Iterator[Evidence]:
     """A measured speed that falls while the vehicle is up and the throttle is open."""
     is_helicopter = flight.vehicle_type == HELICOPTER
     sensors = flight.signals("rotor_rpm")[:1] if is_helicopter else flight.signals("motor_rpm")
-    if not sensors:
+    if not sensors or flight.vehicle_type == VTOL:  # whose motors stop and start by design
         return
-    is_driven = flight.hovering & (lift(flight) > 0.9 * series.median(lift(flight)[flight.steady]))
-    speeds = [flight.sampled(sensor) for sensor in sensors]
-    for sensor, rpm in zip(sensors, speeds, strict=True):
-        usual = series.percentile(rpm[flight.steady & flight.hovering], 75)
+    is_driven = flight.hovering & ~(lift(flight) < 0.9 * series.median(lift(flight)[flight.steady]))
+    for sensor in sensors:
+        rpm = flight.sampled(sensor)
+        usual = series.percentile(rpm[flight.steady & flight.hovering], 90)
         # A multirotor slows a sound motor to keep its balance, but never stops it.
         least = usual * (limits["least_rpm_share"] if is_helicopter else 0.05)
         slow = (rpm < least) & flight.steady & (flight.height_m > 2) & (is_driven | is_helicopter)
@@ -112,7 +127,7 @@ def _stalled_rotors(flight: Flight, limits: Limits) -> Iterator[Evidence]:
 
 def _dead_pusher(flight: Flight, limits: Limits) -> Iterator[Evidence]:
     """A plane whose throttle is open, but whose motor draws no current, or which loses height and speed."""
-    if not flight.on_the_wing.any():
+    if not flight.on_the_wing.any() or flight.signals("oil_pressure"):  # a piston engine has its own check
         return
     throttle, current_a = flight.throttle, flight.values("battery_current", "A")
     is_open = flight.steady & flight.on_the_wing & (throttle > 0.4)

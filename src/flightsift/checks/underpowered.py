@@ -11,7 +11,7 @@ from flightsift.checks.common.flight import Flight, LacksDataError
 from flightsift.checks.common.limits import Limits
 from flightsift.checks.common.motors import LEAST_HOVER_S, hover, lift, motors_of
 from flightsift.diagnosis import Severity
-from flightsift.logs.about import HELICOPTER
+from flightsift.logs.about import HELICOPTER, VTOL
 
 _ADVICE = "Reduce the weight, or fit stronger motors, propellers or a stronger battery."
 
@@ -19,7 +19,8 @@ _ADVICE = "Reduce the weight, or fit stronger motors, propellers or a stronger b
 def check(flight: Flight, limits: Limits) -> Iterator[Evidence]:
     # The outputs overstate the thrust where the autopilot allows for the motors' curve, and the throttle
     # overstates it where a motor is at its limit.
-    driven = np.where(flight.hovering, np.fmin(lift(flight), flight.throttle), np.nan)
+    throttle = lift(flight) if flight.vehicle_type == VTOL else flight.throttle  # a VTOL's is its pusher's
+    driven = np.where(flight.hovering, np.fmin(lift(flight), throttle), np.nan)
     if flight.vehicle_type == HELICOPTER:  # its "throttle" is the collective pitch
         raise LacksDataError
     flight.require(driven)

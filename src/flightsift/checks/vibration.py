@@ -20,6 +20,9 @@ def check(flight: Flight, limits: Limits) -> Iterator[Evidence]:
     measures = [(level, flight.sampled(level.signal)) for level in levels(flight, limits)]
     flight.require(*(values for _, values in measures), flight.values("clipping"))
     yield from from_messages(flight, _REPORTED, "incident", "vibration upset the estimate of height", _ADVICE)
+    yield from from_messages(
+        flight, "imbalanced propeller", "defect", "a propeller is out of balance", _ADVICE
+    )
     yield from _clipping(flight, limits)
     if flight.seconds(flight.steady) < 3 or not measures:
         return

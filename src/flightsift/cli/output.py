@@ -140,7 +140,8 @@ def describe_finding(finding: "Finding") -> None:
     for check in finding.checks:
         say(f"  {check.start_s:7.1f} s  {check.severity:8}  {check.kind}: {check.text}")
     if finding.skipped_checks and not finding.has_model:
-        say(f"  Not checked, for lack of data: {', '.join(finding.skipped_checks)}.")
+        kinds = ("the autopilot's errors" if kind == "other" else kind for kind in finding.skipped_checks)
+        say(f"  Not checked, for lack of their channels: {', '.join(kinds)}.")
 
 
 def count_verdicts(verdicts: Sequence[str], first_page: Path | None) -> None:

@@ -126,7 +126,11 @@ class Vehicle:
     def take(self, message: Any) -> Row | None:
         kind = message.get_type()
         sender = (message.get_srcSystem(), message.get_srcComponent())
-        is_autopilot = kind == "HEARTBEAT" and message.autopilot != dialect.MAV_AUTOPILOT_INVALID
+        is_autopilot = (
+            kind == "HEARTBEAT"
+            and message.autopilot != dialect.MAV_AUTOPILOT_INVALID
+            and message.type != dialect.MAV_TYPE_GCS  # some ground stations claim a generic autopilot
+        )
         if (
             self._sender == (0, 0)
             and self._system in (None, sender[0])

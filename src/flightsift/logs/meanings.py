@@ -55,6 +55,13 @@ class Meanings:
             rules |= {name: (profile, rule) for name, rule in profile.meaning_rules(self._names).items()}
         return rules
 
+    @cached_property
+    def _counts_motors_from_zero(self) -> bool:
+        motors = ((name, *entry) for name, entry in self._rules.items() if entry[1].role == "motor_output")
+        return any(
+            profile.groups(rule, split_unit(name)[0]).get("n") == "0" for name, profile, rule in motors
+        )
+
     def unknown_value(self, name: str) -> float | None:
         """The value by which the channel says that it has no reading, if the profile knows of one."""
         return self._rules[name][1].unknown if name in self._rules else None
@@ -74,6 +81,8 @@ class Meanings:
         groups = profile.groups(rule, stem if profile.by_words else name)
         role = _filled(rule.role, groups)
         number = int(groups["n"]) if "n" in groups else int(groups["i"]) + 1 if "i" in groups else None
+        if role == "motor_output" and "n" in groups and self._counts_motors_from_zero:
+            number = int(groups["n"]) + 1
         meaning = Meaning(
             role, _title(role, number), unit or rule.unit, number, not profile.by_words, profile.is_relayed
         )

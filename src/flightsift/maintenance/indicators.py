@@ -65,14 +65,14 @@ def measure(flights: Sequence[Flight], limits: AllLimits, plain: Callable[[], Re
         for flight in flights:
             for name, values in (*_hover(flight), *_in_steady_flight(flight, limits), *_engine(flight)):
                 samples.setdefault(name, []).append(values)
-        figures = {name: _trimmed_mean(np.concatenate(parts)) for name, parts in samples.items()}
+        figures = {name: _winsorised_mean(np.concatenate(parts)) for name, parts in samples.items()}
         figures = {name: figure for name, figure in figures.items() if figure > 0}
         if flights and len(figures) < 3:
             figures |= _of_plain_channels(plain())
     return {name: float(f"{figure:.5g}") for name, figure in figures.items() if np.isfinite(figure)}
 
 
-def _trimmed_mean(values: Floats) -> float:
+def _winsorised_mean(values: Floats) -> float:
     """With the highest and the lowest tenth drawn in, so that one gust does not count for much."""
     return series.mean(values.clip(series.percentile(values, 10), series.percentile(values, 90)))
 
@@ -83,14 +83,14 @@ def _hover(flight: Flight) -> Samples:
         return
     with suppress(LacksDataError):
         motors = motors_of(flight)
-        throttle = throttle if np.isfinite(throttle).any() else motors.mean
+        throttle = throttle if np.isfinite(throttle).any() and flight.hovering.all() else motors.mean
         for number, outputs in zip(motors.numbers, motors.outputs, strict=True):
             yield f"motor_{number}_share_percent", (100 * outputs / motors.outputs.sum(axis=0))[steps]
     yield "hover_throttle_percent", 100 * throttle[steps]
 
 
 def _in_steady_flight(flight: Flight, limits: AllLimits) -> Samples:
-    steps = hover(flight) if flight.hovering.all() else flight.steady
+    steps = hover(flight) if flight.hovering.any() else flight.steady
     if flight.seconds(steps) < LEAST_HOVER_S:
         return
     if measures := levels(flight, limits["vibration"]):

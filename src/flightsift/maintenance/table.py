@@ -2,9 +2,12 @@
 
 import csv
 import io
+import re
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
+from flightsift.core.errors import FlightsiftError
 from flightsift.maintenance.inventory import Member
 
 _COLUMNS = (
@@ -38,6 +41,16 @@ def rows_of(members: Sequence[Member]) -> list[dict[str, Any]]:
             | {name: member.indicators.get(name) for name in names}
         )
     return rows
+
+
+def require_own(path: Path) -> None:
+    """Only an earlier table may be replaced, and never a log or the labels."""
+    if path.is_dir():
+        raise FlightsiftError(f"{path} is a folder: name a file for the table")
+    if path.is_file() and path.stat().st_size:
+        with path.open(encoding="utf-8-sig", errors="replace") as file:
+            if re.split(r"\W+", file.read(100).lstrip('"'))[:3] != list(_COLUMNS[:3]):
+                raise FlightsiftError(f"{path} is not a table by `fleet`: choose another file")
 
 
 def as_csv(members: Sequence[Member]) -> str:

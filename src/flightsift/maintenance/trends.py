@@ -1,5 +1,6 @@
 """Each indicator of a vehicle by date, and whether it steps or drifts by more than chance would give."""
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -38,7 +39,7 @@ def trends_of(members: Sequence[Member]) -> Trends:
         (member for member in measured if member.started_at), key=lambda member: member.started_at or ""
     )
     is_by_date = 2 * len(dated) > len(measured)
-    ordered = dated if is_by_date else measured
+    ordered = dated if is_by_date else sorted(measured, key=_natural_order)
     names = list(dict.fromkeys(name for member in ordered for name in member.indicators))
     each, most_days = [], 0
     for name in names:
@@ -63,6 +64,11 @@ def trends_of(members: Sequence[Member]) -> Trends:
         span = counted(most_days, "day") if is_by_date else counted(most_days, "log")
         notes = [f"Too few flights for a trend: it takes {FEWEST_DAYS} days of flying, and this has {span}."]
     return Trends(each, is_by_date, notes)
+
+
+def _natural_order(member: Member) -> list[str]:
+    """By name, with `flight2` before `flight10`."""
+    return [part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", member.log)]
 
 
 def _change(name: str, daily: Floats, days: Sequence[str], chance: float) -> tuple[str | None, int]:

@@ -86,7 +86,9 @@ def page_of(
     channels = {}
     for name in sorted(names, key=lambda name: name not in named)[:_MOST_CHANNELS]:
         signal = _signal(name, whole, recording)
-        if signal.values.size and (with_positions or not positions.tells_position(signal, track)):
+        # A channel whose meaning is not known may hold anything, so it is shared only as evidence.
+        is_shared = (signal.meaning.role or name in named) and not positions.may_tell_position(signal)
+        if signal.values.size and (with_positions or is_shared):
             band = healthy.get(name) if recording and name in recording.channels else None
             about = _described(signal) | ({"band": [band.low, band.high]} if band and not band.period else {})
             count, whole_s = (_BUCKETS, detail_s) if name in named else (buckets, brief_s)

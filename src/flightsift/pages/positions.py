@@ -12,12 +12,9 @@ from flightsift.logs.profile import words
 _METRES_PER_DEGREE = 111_320
 _MOST_POINTS = 2000
 _POSITION_WORDS = re.compile(
-    r"\b(lat|lon|lng|long|latitude|longitude|northing|easting|utm|ecef|coord\w*|cmd|mise|mission|command|fence|rally|tec|grx\w)\b"
-    r"|\b(gps|gnss|pos|position)( \d)? [xyz]$"
+    r"\b(lat|lon|lng|long|latitude|longitude|northing|easting|utm|ecef|coord\w*|gps|gnss)\b"
 )
 _COORDINATE = re.compile(r"-?\d{1,3}\.\d{4,}|-?\d{8,}")
-_UNITS_OF_A_DEGREE = (1, 1e7, np.pi / 180)
-_NEAR_DEG = 0.5
 
 
 class Track(NamedTuple):
@@ -47,18 +44,13 @@ def track_of(whole: Flight) -> Track | None:
     return Track(whole.times_s[steps].round(2).tolist(), east_m, north_m, origin)
 
 
-def tells_position(signal: Signal, track: Track | None) -> bool:
-    """By its role or its name, or because it holds a coordinate under some other name."""
-    if signal.meaning.role in ("latitude", "longitude") or _POSITION_WORDS.search(words(signal.name)):
-        return True
-    if track is None or signal.meaning.role:
-        return False
+def may_tell_position(signal: Signal) -> bool:
+    """By its role or its name, or because it moves very little about a level, as a coordinate does."""
+    if signal.meaning.role:
+        return signal.meaning.role in ("latitude", "longitude")
     values = signal.values[signal.values != 0]
-    return any(
-        values.size and np.mean(np.abs(values / unit - degrees) < _NEAR_DEG) > 0.25
-        for degrees in track.origin_deg
-        for unit in _UNITS_OF_A_DEGREE
-    )
+    is_pinned = values.size and np.subtract(*np.percentile(values, [75, 25])) < 0.05 * abs(np.median(values))
+    return bool(is_pinned or _POSITION_WORDS.search(words(signal.name)))
 
 
 def without_coordinates(text: str) -> str:

@@ -100,12 +100,7 @@ class Site:
         name = self._file_for(row)
         earlier, self._rows[name] = self._rows.get(name), row
         headline, _, rest = re.sub(r"(?<=\.) (?=[A-Z])", "\n", sentence, count=1).partition("\n")
-        log = (
-            f"{path}{finding.log[len(finding.log.partition('#')[0]) :]}"
-            if path and "#" not in path.name
-            else path
-        )
-        command = log and f"flightsift label {shlex.quote(str(log))}"
+        command = path and _label_command(finding.log, path)
         values = {"headline": headline, "rest": rest, "label_command": command}
         self.write(name, "flight.html", finding=finding, page=page, row=row, **values)
         # If the scan is killed, the index may lack its last pages, but it contradicts none.
@@ -144,6 +139,15 @@ class Site:
     def write(self, name: str, template: str, **values: Any) -> None:
         page = _TEMPLATES.get_template(template).render(model=self._model, **values)
         write_atomically(self._folder / name, page.encode("utf-8", "replace").decode())
+
+
+def _label_command(log: str, path: Path) -> str:
+    """It names the `labels.csv` that lies with the logs, if there is one, since `fleet` reads that first."""
+    flight = "" if "#" in path.name else "".join(log.partition("#")[1:])
+    files = (folder / "labels.csv" for folder in path.parents[: log.count("/") + 1])
+    file = next(filter(Path.is_file, files), None)
+    option = ["--labels", str(file)] if file and file != Path("labels.csv") else []
+    return shlex.join(["flightsift", "label", *option, f"{path}{flight}"])
 
 
 def _id_of(log: str, path: Path | None) -> str:

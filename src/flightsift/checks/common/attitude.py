@@ -11,13 +11,22 @@ _LAG_S = {"hovering": 0.4, "on the wing": 1.5}  # that a healthy vehicle may tak
 
 
 def degrees(flight: Flight, role: str) -> Floats:
-    """An angle without a unit counts as in degrees only if it is too large for radians."""
     signal = flight.signal(role, "°")
-    if signal and signal.meaning.unit != "°":
-        angles = [each for name in ("roll", "pitch", "yaw") for each in flight.signals(name)]
-        if not any(2.1 * np.pi < np.abs(each.values).max() <= 360 for each in angles):
-            signal = None
+    if signal and signal.meaning.unit != "°" and _are_radians(flight):
+        flight.assume(signal, "radians")
+        return np.degrees(flight.sampled(signal))
     return flight.sampled(signal)
+
+
+def _are_radians(flight: Flight) -> bool:
+    """For angles without a unit: none is too large for that, and the flight begins too calmly for degrees."""
+    largest = {"roll": np.pi, "pitch": np.pi / 2, "yaw": 2 * np.pi}
+    angles = {role: signal.values for role in largest for signal in flight.signals(role)[:1]}
+    if any(np.abs(values).max() > 1.01 * largest[role] for role, values in angles.items()):
+        return False
+    leans = [values for role, values in angles.items() if role != "yaw"]
+    is_smooth = all(series.median(np.abs(np.diff(values))) < 0.03 for values in leans)
+    return is_smooth and all(series.percentile(np.abs(v[: 1 + v.size // 3]), 90) < 0.5 for v in leans)
 
 
 def lean_deg(flight: Flight) -> Floats:

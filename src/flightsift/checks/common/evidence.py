@@ -23,6 +23,7 @@ class Evidence:
     channels: tuple[str, ...] = ()
     part: str | None = None
     can_be_a_cause: bool = True  # False if it is too mild to explain any other finding
+    is_tumble: bool = False  # True if, while it lasts, no reading means what it usually does
     kind: str = ""
 
 

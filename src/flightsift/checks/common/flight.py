@@ -20,6 +20,7 @@ GRAVITY = 9.80665  # m/s²
 _STEP_S, _MOST_STEPS = 0.05, 300_000  # a flight of over four hours gets longer steps
 _BEFORE_S, _AFTER_S = 2.0, 5.0  # the clock reaches this far beyond take-off and landing
 _MAX_AGE_S, _MAX_AGE_STEPS = 1.5, 3  # an older reading says nothing of the present
+_WING_M_S = 10.0  # above this, a VTOL's wing carries some of it
 _SETTLING_S = 2.0  # of take-off and of landing, which are not steady flight
 # In these modes the pilot commands rates of turn, or the surfaces themselves, so any attitude may be meant.
 _AEROBATIC_MODES = re.compile(r"Q?ACRO|FLIP|RATTITUDE|TURTLE|THROW|TRAINING|SYSTEMID")
@@ -46,6 +47,10 @@ class Flight:
         # Less take-off and landing. `leave_out` also takes away any crash, in which every reading is odd.
         self.steady = self.within(start_s + _SETTLING_S, end_s - _SETTLING_S)
         self.used: dict[str, Signal] = {}  # every signal that a check has read
+        self.assumed: dict[str, str] = {}  # the unit that was guessed for each that states none
+
+    def assume(self, signal: Signal, unit: str) -> None:
+        self.assumed[signal.name] = unit
 
     def leave_out(self, start_s: float, end_s: float) -> None:
         self.steady = self.steady & ~self.within(start_s, end_s)
@@ -127,26 +132,38 @@ class Flight:
     @cached_property
     def hovering(self) -> Flags:
         """Where rotors carry the vehicle. A table's vehicle counts as a multirotor if it has the motors."""
-        if self.vehicle_type == VTOL:
-            by_state = (self.state("vtol_state") == 3) | (self.state("is_hovering") == 1)
-            return np.asarray(by_state | self.in_modes(re.compile(r"Q.*")))
-        has_rotors = self.vehicle_type is None and len(self.signals("motor_output")) >= 3
-        return np.full(self.times_s.size, has_rotors or self.vehicle_type in (MULTIROTOR, HELICOPTER))
+        if self.vehicle_type not in (VTOL, PLANE):  # over MAVLink, a QuadPlane may call itself a plane
+            has_rotors = self.vehicle_type is None and len(self.signals("motor_output")) >= 3
+            return np.full(self.times_s.size, has_rotors or self.vehicle_type in (MULTIROTOR, HELICOPTER))
+        by_mode = self.in_modes(re.compile("Q(?!RTL).*"))
+        if self.vehicle_type == PLANE:
+            return by_mode
+        # On a mission, only the lift motors tell.
+        lifting = (s for s in self.signals("motor_output") if "throttle" not in (s.meaning.title or ""))
+        running = sum(self.sampled(s) > s.values.min() + 0.1 * np.ptp(s.values) for s in lifting)
+        by_motors = (running >= 3) & ~(self.speed_m_s > _WING_M_S)
+        return np.asarray(
+            by_mode | by_motors | (self.state("vtol_state") == 3) | (self.state("is_hovering") == 1)
+        )
 
     @cached_property
     def on_the_wing(self) -> Flags:
-        return ~self.hovering & (self.vehicle_type in (PLANE, VTOL))
+        """A table's vehicle counts as a plane if it has an airspeed, or a piston engine."""
+        has_wings = self.vehicle_type is None and bool(
+            self.signals("airspeed") or self.signals("oil_pressure")
+        )
+        return ~self.hovering & (has_wings or self.vehicle_type in (PLANE, VTOL))
 
     @cached_property
     def wing_matters(self) -> Flags:
         """On the wing, and while a VTOL changes to hover or is still fast in it."""
         has_just_left = series.trailing(np.fmax, self.on_the_wing.astype(float), self.steps(5.0)) > 0
-        return has_just_left | ((self.speed_m_s > 10) & (self.vehicle_type == VTOL))
+        return has_just_left | ((self.speed_m_s > _WING_M_S) & (self.vehicle_type == VTOL))
 
     @cached_property
     def aerobatic(self) -> Flags:
         """Where the autopilot holds no attitude, and for two seconds after, while it recovers."""
-        by_hand = self.in_modes(re.compile("MANUAL")) & ~self.hovering
+        by_hand = self.in_modes(re.compile("MANUAL|STABILIZE")) & ~self.hovering
         flags = (self.in_modes(_AEROBATIC_MODES) | by_hand).astype(float)
         return series.trailing(np.fmax, flags, self.steps(2.0)) > 0
 
@@ -163,7 +180,12 @@ class Flight:
         """The estimator's, since a barometer is noisy near the ground and in a tumble."""
         if down := self.signal("position_down", "m"):
             return down._replace(values=-down.values)
-        return self.signal("estimated_height", "m") or self.signal("height", "m")
+        signal = self.signal("estimated_height", "m") or self.signal("height", "m")
+        if signal and signal.meaning.unit != "m":
+            if not self.hovering.any():  # an aeroplane's is as likely to be in feet
+                return None
+            self.assume(signal, "metres")
+        return signal
 
     @cached_property
     def ground_m(self) -> float:

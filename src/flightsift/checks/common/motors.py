@@ -97,7 +97,7 @@ def _range(flight: Flight, signals: Sequence[Signal]) -> tuple[float, float]:
         is_pulse_width = series.percentile(values, 5) >= 900 and top <= 2000
         scales = (full for full in (1, 100, 1000, 2047, 8191, 65535) if top <= 1.001 * full)
         low, high = (1000.0, 2000.0) if is_pulse_width else (0.0, next(scales, top))
-    rests_there = any(np.sum(signal.values == top) >= 3 for signal in signals)
+    rests_there = any(np.convolve(signal.values == top, np.ones(3)).max() == 3 for signal in signals)
     if top > high or (rests_there and top > low + _LEAST_CEILING * (high - low)):
         high = top
     return low, high

@@ -9,7 +9,7 @@ from flightsift.checks.common.flight import Flight
 from flightsift.checks.common.limits import Limits
 from flightsift.checks.common.telemetry import Signal
 
-_SLOWEST_STEP_S = 0.03  # a slower accelerometer shows manoeuvres, and no vibration
+_SLOWEST_STEP_S = 0.06  # a slower accelerometer shows manoeuvres, and no vibration
 
 
 class Level(NamedTuple):
