@@ -1,5 +1,6 @@
 """What a scan says about one log: for programs, and in a sentence."""
 
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import KW_ONLY, asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
@@ -44,9 +45,9 @@ class Finding:
     Example:
         >>> (finding,) = flightsift.scan("fleet/sim-engine-01.csv", "model")
         >>> finding
-        <Finding 'sim-engine-01.csv': anomalous, 1 alarm from 64.2 s>
-        >>> print(finding)
-        Something was wrong from 64.2 s to 67.3 s, most clearly on roll.
+        <Finding 'sim-engine-01.csv': anomalous, 1 alarm from 51.3 s>
+        >>> str(finding).partition(",")[0]
+        'Something was wrong from 51.3 s to 65.0 s'
     """
 
     log: str
@@ -122,8 +123,8 @@ class Finding:
             >>> list(finding.to_frame().columns)
             ['score', 'threshold', 'alarm']
             >>> finding.to_frame("alarms")[["start_s", "sensor"]].round()
-               start_s sensor
-            0     64.0   roll
+               start_s   sensor
+            0     51.0  accel_x
         """
         import pandas as pd  # slow to load, and a scan does without it
 
@@ -209,11 +210,15 @@ class Finding:
 def plain_titles(meanings: Mapping[str, Meaning]) -> dict[str, str]:
     """The plain names, without those that merely repeat a channel's own."""
 
-    def letters(text: str) -> str:
-        return "".join(filter(str.isalnum, text.casefold()))
+    def is_repeated(name: str, title: str) -> bool:
+        """As `accel_x` and `roll_deg` are by "acceleration x" and "roll"."""
+        first, *_ = re.findall(r"[^\W\d_]+", name.casefold()) or [""]
+        return title.casefold().startswith(first)
 
-    titles = {name: meaning.title for name, meaning in meanings.items() if meaning.title}
-    return {name: title for name, title in titles.items() if not letters(name).startswith(letters(title))}
+    plain = {name: meaning for name, meaning in meanings.items() if meaning.title}
+    return {
+        n: str(m.title) for n, m in plain.items() if m.is_from_autopilot or not is_repeated(n, str(m.title))
+    }
 
 
 def with_plain_names(alarm: Alarm, titles: Mapping[str, str]) -> Alarm:

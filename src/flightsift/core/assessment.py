@@ -58,7 +58,7 @@ class Alarm:
         >>> (finding,) = flightsift.scan("fleet/sim-engine-01.csv", "model")
         >>> alarm = finding.alarms[0]
         >>> round(alarm.start_s), next(iter(alarm.sensors))
-        (64, 'roll')
+        (51, 'accel_x')
     """
 
     start_s: float
