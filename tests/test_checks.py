@@ -400,7 +400,7 @@ def test_a_mavlink_link_is_checked_as_its_messages_come():
     flight, link, vehicle = Quadcopter().lose_motor(), mavlink.MAVLink(None, 1, 1), Vehicle([])
     flight.messages[15] = "Radio Failsafe"
     source = Source(roles=vehicle.heard.roles)
-    checker, alarms = Checker(source, load_limits(), defects=True), []
+    checker, alarms = Checker(source, load_limits()), []
     for row in range(500, 4000, 10):
         time_s, pulses = flight.t[row], [int(1000 + 1000 * flight[f"motor_{n}"][row]) for n in range(1, 5)]
         messages = [

@@ -68,7 +68,7 @@ def _examine_part(job: Job, log: Log) -> Examined:
 
 
 def _examine_in_full(job: Job, log: Log) -> Examined:
-    diagnosis, flights = diagnose(log, job.limits)
+    diagnosis, flights = diagnose(log, job.limits, job.detector.channels if job.detector else ())
     recording = None
     if job.detector:
         finding, recording = by_model(job.detector, log)

@@ -66,7 +66,7 @@ def watch(
     """
     detector = None if model is None else detector_of(model)
     learnt = Source()
-    checker = Checker(learnt, load_limits(limits), defects=detector is None)
+    checker = Checker(learnt, load_limits(limits), detector.channels if detector else ())
     options = Reading.of((), (), time_column, time_unit, rate_hz, vehicle).options
     if detector is None:
         yield from _by_checks_alone(checker, _batches(source, {}, options, learnt))

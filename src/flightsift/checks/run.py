@@ -58,9 +58,9 @@ _AFTERMATH_S = 20.0  # at the least, of an impact
 _LEAST_SHARE = 0.9
 
 
-def diagnose(log: Log, limits: AllLimits) -> tuple[Diagnosis, list[Flight]]:
+def diagnose(log: Log, limits: AllLimits, learnt: Collection[str] = ()) -> tuple[Diagnosis, list[Flight]]:
     """The flights come too, with their crashes left out of `steady`, for those who measure more in them."""
-    telemetry = Telemetry(log)
+    telemetry = Telemetry(log, learnt)
     flights = [Flight(telemetry, start_s, end_s) for start_s, end_s in log.flights_s]
     kinds = _NEED_NO_FLIGHT if log.about.vehicle_type in NOT_FLYING else CHECKS
     found: list[Evidence] = []

@@ -54,7 +54,7 @@ def _advice(part: str) -> str:
 
 def _outages(flight: Flight, signal: Signal, part: str, limits: Limits) -> Iterator[Evidence]:
     flown = signal.between(flight.start_s, flight.end_s)
-    if flown.values.size < 20:
+    if flown.values.size < 20 or signal.name in flight.telemetry.learnt:
         return
     _, spans, lengths_s = gaps.holds(Channel(flown.times_s, flown.values), 3 * flown.step_s)
     frozen = lengths_s > max(limits["frozen_s"], 20 * flown.step_s)

@@ -1,7 +1,7 @@
 """The checks on a stream: every second, on its latest half minute."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -52,11 +52,11 @@ class _Window:
 
 
 class Checker:
-    """Rows must come in order of time. With `defects`, those raise an alarm too, once in each flight."""
+    """Rows must come in order of time. Without the channels of a model, defects raise an alarm too."""
 
-    def __init__(self, source: Source, limits: AllLimits, defects: bool) -> None:
-        self._source, self._limits = source, limits
-        self._severities = ("incident", "defect") if defects else ("incident",)
+    def __init__(self, source: Source, limits: AllLimits, learnt: Collection[str] = ()) -> None:
+        self._source, self._limits, self._learnt = source, limits, learnt
+        self._severities = ("incident",) if learnt else ("incident", "defect")
         self._readings: dict[str, list[tuple[float, float]]] = defaultdict(list)
         self._modes: list[Mode] = []
         self._messages: list[Message] = []
@@ -108,7 +108,9 @@ class Checker:
         window = _Window(self._source, self._readings, self._now_s)
         window.modes, window.messages = self._modes, self._messages
         start_s = max(self._took_off_s, first_s + 2)
-        flight = Flight(Telemetry(window), start_s, max(self._flying_s, start_s), self._ground_m)
+        flight = Flight(
+            Telemetry(window, self._learnt), start_s, max(self._flying_s, start_s), self._ground_m
+        )
         if self._ground_m is None and np.isfinite(series.median(flight.height_m)):
             self._ground_m = flight.ground_m
         found, applied = examine(flight, self._limits, _LIVE_KINDS)

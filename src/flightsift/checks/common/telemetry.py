@@ -1,6 +1,6 @@
 """A log's channels by their roles, in the units that a check asks for."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -62,8 +62,9 @@ class Signal(NamedTuple):
 class Telemetry:
     """Each channel is converted once, however many checks and flights ask for it."""
 
-    def __init__(self, source: Source) -> None:
-        self.source = source
+    def __init__(self, source: Source, learnt: Collection[str] = ()) -> None:
+        """`learnt` are the channels of a model, which knows how long each may pause or stand still."""
+        self.source, self.learnt = source, learnt
         self.about = source.about
         self._signals: dict[str, list[Signal]] = {}
 
