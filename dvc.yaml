@@ -204,6 +204,7 @@ stages:
     deps: [reports/parts, pipeline/parts.py, pipeline/report, src/flightsift/report, src/flightsift/figures]
     outs:
       - reports/README.md: *in_git
+      - reports/studies: *in_git
       - reports/results.csv: *in_git
       - reports/metrics.json: *in_git
       - reports/figures: *in_git

@@ -113,6 +113,7 @@ da_di_mil:
     snr_db: {low: -10, high: 60}
     bag_loss_weight: {low: 0.7, high: 1}
   paper:
+    feature_learning_rate: 0.01 # of 0.01, 0.02 and 0.05, the one that cost no F1 on the simulated fleet
     tune: true
     sweep: # the budget takes so many from the front
       xi: [0.3, 0.1, 0.5, 0.2, 0.4]
@@ -130,6 +131,10 @@ da_di_mil:
     logistic_weight: 1
     logistic_bias: 0
     learning_rate: 0.001
+    feature_learning_rate: null
+    initialisation: keras
+  # What da-di-mil-sensorwise changes, so that its own weights can name a sensor.
+  sensorwise: {encoder: sensorwise, feature_learning_rate: 0.01}
 
 stacked_lstm:
   rate_hz: 10

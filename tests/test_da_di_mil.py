@@ -144,3 +144,34 @@ def test_only_a_scrap_of_a_last_batch_is_skipped(rows, sizes):
 
     train(lambda: Counter(1, 1), torch.optim.SGD, [torch.ones(rows, 1)], batch_size=8, epochs=1, seed=0)
     assert seen == sizes
+
+
+def trained(epochs, **settings):
+    chosen = DaDiMilSettings(rate_hz=2, bag_s=10, **settings)
+    bags = (torch.randn(8, 20, 3, generator=torch.Generator().manual_seed(0)), torch.arange(8.0) % 2)
+
+    def optimiser(groups):
+        return torch.optim.NAdam(groups, lr=chosen.learning_rate)
+
+    return train(lambda: Network(3, chosen), optimiser, bags, batch_size=8, epochs=epochs, seed=0)[0]
+
+
+def test_the_feature_attention_alone_takes_its_own_rate_and_only_in_the_second_half():
+    def changed(epochs):
+        slow, fast = (trained(epochs, feature_learning_rate=rate).state_dict() for rate in (None, 0.05))
+        return {name.partition(".")[0] for name in slow if not torch.equal(slow[name], fast[name])}
+
+    assert (changed(1), changed(2)) == (set(), {"feature"})
+
+
+@pytest.mark.parametrize(("encoder", "moved"), [("sensorwise", [False, True, False]), ("joint", [True] * 3)])
+def test_a_sensorwise_unit_reads_its_own_sensor_alone_even_after_training(encoder, moved):
+    network, x = trained(3, encoder=encoder), torch.randn(1, 20, 3)
+    before, after = (network.layers(x + shift * torch.eye(3)[1]).encoded for shift in (0, 1))
+    assert (before != after).any(dim=1)[0].tolist() == moved
+
+
+def test_keras_s_initialisation_has_orthogonal_recurrence_and_a_forget_bias_of_one():
+    lstm = Network(3, DaDiMilSettings(initialisation="keras")).lstm
+    assert torch.allclose(lstm.weight_hh_l0.T @ lstm.weight_hh_l0, torch.eye(3), atol=1e-5)
+    assert (lstm.bias_ih_l0 + lstm.bias_hh_l0).tolist() == [0] * 3 + [1] * 3 + [0] * 6

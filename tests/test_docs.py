@@ -13,10 +13,10 @@ from flightsift.detectors.common.settings import ExplainedSettings, GridSettings
 from pipeline.config import FAMILIES, load_params
 from pipeline.parts import stored_parts
 from pipeline.report.published import published_figures
-from pipeline.report.stage import make_page, ordered
+from pipeline.report.stage import make_pages, ordered
 from tests.support import PROJECT
 
-PAGES = [PROJECT / "README.md", PROJECT / "reports/README.md", *sorted(PROJECT.glob("docs/*.md"))]
+PAGES = [PROJECT / "README.md", *sorted(PROJECT.glob("reports/**/*.md")), *sorted(PROJECT.glob("docs/*.md"))]
 
 
 def text(name):
@@ -79,12 +79,11 @@ def test_the_committed_page_comes_from_the_committed_parts(monkeypatch):
     monkeypatch.chdir(PROJECT)
     parts, table = ordered(stored_parts(), load_params()), pd.read_csv("reports/results.csv")
     assert pd.concat(part.rows() for part in parts)["mean"].tolist() == pytest.approx(table["mean"].tolist())
-    report, _ = make_page(parts, table)
-    assert report == text("reports/README.md")
-    for heading in ("On ALFA", "On spacecraft", "Precursors", "F1 of whole series"):
-        assert re.search(rf"^\| {heading}.*\n(\|.*\n)+", report, re.MULTILINE)[0] in text("README.md")
-    fleets = re.search(r"^\| Method \| `alfa`.*\n(\|.*\n)+", text("README.md"), re.MULTILINE)[0]
-    assert set(fleets.splitlines()) <= set(report.splitlines())
+    pages, _ = make_pages(parts, table)
+    assert pages == {name: text(f"reports/{name}") for name in pages}
+    rows = re.findall(r"^\|.*\d\.\d.*", text("README.md"), re.MULTILINE)
+    assert len(rows) > 10
+    assert set(rows) <= set("".join(pages.values()).splitlines())
 
 
 @pytest.mark.parametrize(
@@ -94,7 +93,8 @@ def test_a_report_can_be_made_of_any_one_family(family, monkeypatch):
     monkeypatch.chdir(PROJECT)
     parts = [part for part in stored_parts() if part.family == family]
     table = pd.concat(part.rows() for part in parts).merge(published_figures(), how="left")
-    page, _ = make_page([replace(parts[0], budget="quick"), *parts[1:]], table)
-    assert not re.search(r"\bnan\b|``", page)
+    pages, _ = make_pages([replace(parts[0], budget="quick"), *parts[1:]], table)
+    page = pages["README.md"]
+    assert not re.search(r"\bnan\b|``", "".join(pages.values()))
     assert f"/{parts[0].dataset}/rows.csv) quick" in page
     assert ("budgets differ" in page) == (len(parts) > 1)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from dtaianomaly.evaluation import EventWiseFBeta, VolumeUnderPR
+from sklearn.metrics import average_precision_score
 
 from flightsift import FlightsiftError
 from flightsift.evaluation.events import count_events, event_metrics
@@ -41,12 +42,22 @@ def test_the_corrected_score_is_that_of_dtaianomaly(seed):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_vus_pr_is_that_of_dtaianomaly(seed):
+def test_vus_pr_is_that_of_dtaianomaly_but_for_the_trapezoids(seed):
+    def trapezoids(precision, recall):
+        return np.trapezoid(np.append(1, precision), np.append(0, recall))
+
     rng = np.random.default_rng(seed)
     anomalous, buffer = stretches(rng, [120, 900][seed % 2], 4, 25), [1, 7, 100][seed % 3]
     scores = (rng.random(anomalous.size) + 0.5 * np.roll(anomalous, 5)).round(1 + seed % 4)  # with ties
     theirs = VolumeUnderPR(buffer).compute(anomalous.astype(int), scores)
-    assert vus_pr(anomalous, scores, buffer) == pytest.approx(theirs, abs=1e-9)
+    assert vus_pr(anomalous, scores, buffer, trapezoids) == pytest.approx(theirs, abs=1e-9)
+
+
+def test_without_a_buffer_vus_pr_is_average_precision_and_a_constant_score_gets_the_base_rate():
+    anomalous = np.arange(200) >= 180
+    scores = np.random.default_rng(0).random(200) + 0.5 * anomalous
+    assert vus_pr(anomalous, scores, 0) == pytest.approx(average_precision_score(anomalous, scores))
+    assert vus_pr(anomalous, np.ones(200), 0) == pytest.approx(0.1)
 
 
 def test_vus_pr_needs_an_anomaly():

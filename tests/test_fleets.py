@@ -128,4 +128,4 @@ def test_sift_holds_on_the_wing_s_other_day(prepare):
         True,
         True,
     )
-    assert "| `sift-timed` † |" in Path("reports/README.md").read_text(encoding="utf-8")
+    assert "| `sift-timed` † |" in Path("reports/studies/aircraft.md").read_text(encoding="utf-8")

@@ -93,11 +93,11 @@ def test_the_report_shows_every_figure_and_says_what_is_simulated(finished):
     assert not table.duplicated(KEY).any()
     assert table["mean"].notna().all()
     assert table.loc[table["dataset"] == "sim", "published"].isna().all()
-    page = (finished / "reports/README.md").read_text(encoding="utf-8")
+    page = "".join(path.read_text(encoding="utf-8") for path in finished.glob("reports/**/*.md"))
     assert "simulated data" in page
     assert not re.search(r"\bnan\b", page)
     figures = {str(path.relative_to(finished / "reports")) for path in finished.glob("reports/**/*.png")}
-    assert figures == set(re.findall(r"\]\(([^)]*\.png)\)", page))
+    assert figures == set(re.findall(r"\]\(\.\./([^)]*\.png)\)", page))
 
 
 def test_stages_write_to_data_models_and_reports_alone(finished):

@@ -181,6 +181,12 @@ class SeriesPaperScorer(Scorer):
         table = decisions(outcomes)
         return binary_scores(table["positive"], table["predicted"])
 
+    def intervals(self, seeds: Sequence[Sequence[Outcome]], run: RunRecord) -> Intervals:
+        """The test sets are small, so which series they hold matters more than the seed."""
+        tables = [table.assign(group=table["id"]) for table in map(decisions, seeds)]
+        intervals = decision_intervals(tables, self.params.scoring.resamples)
+        return {name: intervals[name] for name in ("accuracy", "f1")}
+
     def model_metrics(self, models: Sequence[ModelRecord]) -> Metrics:
         return {
             name: value for name, value in models[0].settings.items() if name in ("rows", "columns", "epochs")

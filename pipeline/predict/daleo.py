@@ -77,6 +77,9 @@ def alarm_rules(params: Params) -> list[AlarmRule]:
         AlarmRule("paper", "daleo", "daleo"),
         AlarmRule("paper", "daleo-tuned", "daleo", tuned_as="daleo-tuned"),
         AlarmRule("paper", "daleo-windowed", "daleo", windowed),
+        AlarmRule(
+            "paper", "daleo-gamma", "daleo", {name: v for name, v in simple.items() if name != "gamma"}
+        ),
         AlarmRule("paper", "daleo-wp", "daleo", DaleoWp.preset),
         AlarmRule("paper", "simple-lstm", "daleo", simple),
         AlarmRule("paper", "simple-lstm-windowed", "daleo", windowed | simple),

@@ -2,8 +2,10 @@
 
 import io
 import json
+import re
 import shutil
 from collections.abc import Sequence
+from pathlib import Path
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -16,21 +18,33 @@ from pipeline.config import FAMILIES, Params
 from pipeline.parts import Part, stored_parts
 from pipeline.paths import PARTS, REPORTS
 from pipeline.report import da_di_mil, daleo, field, fleets, gtda, mcda, render, sift, stacked_lstm
+from pipeline.report.conclusions import conclusions
 from pipeline.report.published import published_figures
 
-# (module, protocol, method, metric): a section is shown only if that row exists.
+# The title of each study's page, by its file's name.
+_STUDIES = {
+    "aircraft": "All methods on whole flights",
+    "sift": "sift",
+    "da-di-mil": "DA-DI-MIL",
+    "stacked-lstm": "The stacked LSTM",
+    "daleo": "DALEO, and spacecraft telemetry",
+    "mcda": "MCDA, and precursors",
+    "gtda": "GTDA, and whole series",
+}
+# (study, module, protocol, method, metric): a section is shown only if that row exists.
 _SECTIONS = {
     "flights": [
-        (field, "field", "always-on", "flights"),
-        (sift, "field", "sift", "flights"),
-        (da_di_mil, "paper", "da-di-mil", "instance_f1"),
-        (stacked_lstm, "paper", "stacked-lstm", "accuracy"),
+        ("aircraft", field, "field", "always-on", "flights"),
+        ("sift", sift, "field", "sift", "flights"),
+        ("da-di-mil", da_di_mil, "paper", "da-di-mil", "instance_f1"),
+        ("stacked-lstm", stacked_lstm, "paper", "stacked-lstm", "accuracy"),
     ],
     "fleets": [],  # they share one table
-    "telemetry": [(daleo, "paper", "daleo", "f1")],
-    "precursors": [(mcda, "paper", "mcda", "f1")],
-    "series": [(gtda, "paper", "gtda", "f1")],
+    "telemetry": [("daleo", daleo, "paper", "daleo", "f1")],
+    "precursors": [("mcda", mcda, "paper", "mcda", "f1")],
+    "series": [("gtda", gtda, "paper", "gtda", "f1")],
 }
+_FRONT_PAGE = "README.md"
 _IN_METRICS_JSON = (
     *("instance_f1", "event_f1", "add_steps", "sfa", "accuracy", "sensor_top3"),
     *("event_f05_corrected", "vus_pr", "balanced_accuracy", *field.HEADLINE_METRICS),
@@ -45,15 +59,18 @@ def main(params: Params) -> None:
     tables = [rows for part in parts if len(rows := part.rows())] or [parts[0].rows()]
     table = pd.concat(tables, ignore_index=True).merge(published_figures(), how="left")
     csv = table.to_csv(index=False, float_format="%.7g")
-    page, figures = make_page(parts, pd.read_csv(io.StringIO(csv)))
+    pages, figures = make_pages(parts, pd.read_csv(io.StringIO(csv)))
     with atomic_folder(REPORTS / "figures") as draft:
         for name, figure in figures.items():
             (draft / f"{name}.png").write_bytes(as_png(figure))
         for part in parts:  # for `dvc plots`
             for losses in part.folder.glob("*-losses.csv"):
                 shutil.copyfile(losses, draft / f"{part.dataset}-{part.family}-{losses.name}")
+    with atomic_folder(REPORTS / "studies") as draft:
+        for name in pages.keys() - {_FRONT_PAGE}:
+            (draft / Path(name).name).write_text(pages[name], encoding="utf-8")
     write_atomically(REPORTS / "results.csv", csv)
-    write_atomically(REPORTS / "README.md", page)
+    write_atomically(REPORTS / _FRONT_PAGE, pages[_FRONT_PAGE])
     write_atomically(REPORTS / "metrics.json", json.dumps(_main_metrics(parts, table), indent=2) + "\n")
 
 
@@ -72,7 +89,8 @@ def ordered(parts: Sequence[Part], params: Params) -> list[Part]:
     return sorted(parts, key=place)
 
 
-def make_page(parts: Sequence[Part], table: pd.DataFrame) -> tuple[str, dict[str, Figure]]:
+def make_pages(parts: Sequence[Part], table: pd.DataFrame) -> tuple[dict[str, str], dict[str, Figure]]:
+    """The page of conclusions and that of each study, by their paths in `reports/`, and their figures."""
     datasets = {part.dataset: part for part in parts}
     results = {
         name: {
@@ -81,26 +99,36 @@ def make_page(parts: Sequence[Part], table: pd.DataFrame) -> tuple[str, dict[str
         }
         for name in datasets
     }
-    sections = []
+    sections: dict[str, list[str]] = {study: [] for study in _STUDIES}
     figures: dict[str, Figure] = {}
     for name, part in datasets.items():
-        for module, protocol, method, metric in _SECTIONS[part.kind]:
+        for study, module, protocol, method, metric in _SECTIONS[part.kind]:
             if results[name][protocol].has(method, metric):
-                sections.append(module.section(part, results[name]))
+                sections[study].append(module.section(part, results[name]))
                 figures |= {
                     f"{name}-{key}": figure for key, figure in module.figures(part, results[name]).items()
                 }
     by_kind = {kind: [name for name, part in datasets.items() if part.kind == kind] for kind in FAMILIES}
     if by_kind["fleets"]:
         real = [name for name in (*by_kind["flights"], *by_kind["fleets"]) if not datasets[name].simulated]
-        sections.insert(0, fleets.section({name: results[name]["field"] for name in real}))
+        sections["aircraft"].insert(0, fleets.section({name: results[name]["field"] for name in real}))
     skipped: dict[str, dict[str, str]] = {}
     for part in parts:
         skipped.setdefault(part.dataset, {}).update(part.skipped)
-    page = render(
-        "page", **by_kind, datasets=datasets, parts=parts, results=results, sections=sections, skipped=skipped
+    studies = {
+        study: (_STUDIES[study], list(conclusions(study, results))) for study in _STUDIES if sections[study]
+    }
+    front = render(
+        "page", **by_kind, datasets=datasets, parts=parts, results=results, studies=studies, skipped=skipped
     )
-    return page, figures
+    pages = {f"studies/{study}.md": _study_page(*studies[study], sections[study]) for study in studies}
+    return {_FRONT_PAGE: front} | pages, figures
+
+
+def _study_page(title: str, sentences: Sequence[str], sections: Sequence[str]) -> str:
+    """The templates' links start from `reports/`, and this page lies one folder further down."""
+    page = render("study", title=title, sentences=sentences, sections=sections)
+    return re.sub(r"\]\((?!https?:|#)", "](../", page)
 
 
 def _main_metrics(parts: Sequence[Part], table: pd.DataFrame) -> dict[str, dict[str, float]]:

@@ -50,4 +50,6 @@ def point_metrics(outcomes: Sequence[Outcome], steps_s: Mapping[str, Floats]) ->
             }
         )
     means = {name: float(np.mean([flight[name] for flight in flights])) for name in (flights or [{}])[0]}
+    if delays_s := [flight["delay_mean_s"] for flight in flights]:  # one flight can carry the mean
+        means |= {"delay_median_s": float(np.median(delays_s)), "delay_worst_s": float(max(delays_s))}
     return means | {"scored_flights": len(flights)}

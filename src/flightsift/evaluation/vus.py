@@ -1,6 +1,10 @@
-"""VUS-PR: Paparrizos et al., Volume Under the Surface, PVLDB 2022, in the form that TimeEval gave it."""
+"""VUS-PR: Paparrizos et al., Volume Under the Surface, PVLDB 2022, with TimeEval's labels and recall.
 
-from collections.abc import Sequence
+Its area is summed in steps, as average precision is. Trapezoids that begin at a precision of 1 would give a
+constant score over half of the area.
+"""
+
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +18,17 @@ from flightsift.evaluation.events import step_masks
 _THRESHOLDS = 250
 
 
-def vus_pr(anomalous: NDArray[np.bool_], scores: Floats, buffer: int) -> float:
+def area_in_steps(precision: Floats, recall: Floats) -> float:
+    """Both are given from the highest threshold down."""
+    return float(precision @ np.diff(recall, prepend=0))
+
+
+def vus_pr(
+    anomalous: NDArray[np.bool_],
+    scores: Floats,
+    buffer: int,
+    area: Callable[[Floats, Floats], float] = area_in_steps,
+) -> float:
     """The mean area under precision and recall, with labels blurred by each width up to `buffer` steps."""
     events = runs(anomalous)
     if not events:
@@ -33,7 +47,7 @@ def vus_pr(anomalous: NDArray[np.bool_], scores: Floats, buffer: int) -> float:
         peaks = np.array([labelled[max(e.start - reach, 0) : e.stop + reach + 1].max() for e in events])
         found = (peaks >= thresholds[:, None]).mean(axis=1)
         recall = np.minimum(2 * hits / (anomalous.sum() + labels.sum()), 1) * found
-        areas.append(np.trapezoid(np.append(1, hits / alarmed), np.append(0, recall)))
+        areas.append(area(hits / alarmed, recall))
     return float(np.mean([areas[width // 2] for width in range(buffer + 1)]))
 
 

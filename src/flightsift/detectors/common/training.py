@@ -30,7 +30,7 @@ _WARMUP_SHARE = 0.1  # of the updates
 
 
 class Learner(pl.LightningModule):
-    """Minimises `network.losses(*batch)["loss"]`."""
+    """Minimises `network.losses(*batch)["loss"]`, over its `parameter_groups()` if it has them."""
 
     def __init__(
         self,
@@ -59,12 +59,18 @@ class Learner(pl.LightningModule):
             raise FlightsiftError(f"training diverged in epoch {self.current_epoch + 1}: lower learning_rate")
         return means
 
+    def on_train_epoch_start(self) -> None:
+        """A group of parameters that has a `late_lr` takes that rate for the second half of the epochs."""
+        if 2 * self.current_epoch >= (self.trainer.max_epochs or 0):
+            for group in self.trainer.optimizers[0].param_groups:
+                group["lr"] = group.get("late_lr", group["lr"])
+
     def on_train_epoch_end(self) -> None:
         self._batches.clear()
         self.on_epoch()
 
     def configure_optimizers(self) -> Any:
-        optimiser = self.make_optimiser(self.network.parameters())
+        optimiser = self.make_optimiser(getattr(self.network, "parameter_groups", self.network.parameters)())
         if not (updates := self.scheduled_updates):
             return optimiser
         rate = torch.optim.lr_scheduler.LambdaLR(

@@ -1,6 +1,6 @@
 """The network and its loss. Equation numbers are the paper's."""
 
-from typing import Literal, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 import torch
@@ -20,6 +20,11 @@ class DaDiMilSettings(BagSettings):
     logistic_weight: float = Field(20, description="The logistic layer's weight before training")
     logistic_bias: float = Field(-1, description="The logistic layer's bias before training")
     bag_loss_weight: float = Field(0.9, gt=0, le=1, description="e; the integral loss gets 1 − e")
+    feature_learning_rate: float | None = Field(
+        None, gt=0, le=1, description="Of the feature attention, in the second half of training"
+    )
+    encoder: Literal["joint", "sensorwise"] = "joint"
+    initialisation: Literal["pytorch", "keras"] = "pytorch"
 
     @property
     def area_steps(self) -> int:
@@ -75,6 +80,37 @@ class Network(BagNetwork):
         # updates cannot make it steep enough to reach a confident probability.
         self.logistic_weight = nn.Parameter(torch.tensor(float(settings.logistic_weight)))
         self.logistic_bias = nn.Parameter(torch.tensor(float(settings.logistic_bias)))
+        if settings.initialisation == "keras":
+            self._initialise_as_keras()
+        if settings.encoder == "sensorwise":
+            self._keep_sensors_apart()
+
+    @torch.no_grad()
+    def _initialise_as_keras(self) -> None:
+        """As the authors' framework does: Glorot weights, orthogonal recurrence, and a forget bias of 1."""
+        for name, weight in self.named_parameters():
+            if weight.ndim == 2:
+                (nn.init.orthogonal_ if name == "lstm.weight_hh_l0" else nn.init.xavier_uniform_)(weight)
+            elif name.startswith("lstm.bias"):
+                weight.zero_()
+        self.lstm.get_parameter("bias_ih_l0").chunk(4)[1].fill_(
+            1
+        )  # the gates are input, forget, cell, output
+
+    def _keep_sensors_apart(self) -> None:
+        """Unit i reads only sensor i and its own past, so that the weight Δβ_i is that sensor's."""
+        own = torch.eye(self.lstm.hidden_size).repeat(4, 1)  # (4d, d): a diagonal for each gate
+        for name in ("weight_ih_l0", "weight_hh_l0"):
+            weight = self.lstm.get_parameter(name)
+            # A unit now has one input instead of d, so its weights start that much larger.
+            weight.data *= own * self.lstm.hidden_size**0.5
+            weight.register_hook(lambda gradient: gradient * own.to(gradient.device))
+
+    def parameter_groups(self) -> list[dict[str, Any]]:
+        """Δβ learns slowly while the steps' probabilities take shape, and may speed up after that."""
+        late_rate = self.settings.feature_learning_rate or self.settings.learning_rate
+        others = [weight for name, weight in self.named_parameters() if not name.startswith("feature.")]
+        return [{"params": others}, {"params": list(self.feature.parameters()), "late_lr": late_rate}]
 
     def forward(self, x: Tensor) -> Output:
         layers = self.layers(x)
