@@ -32,7 +32,7 @@ _QUESTIONS = {
         Question("da-di-mil", *_VERDICTS),
     ],
     "stacked-lstm": [
-        Question("stacked-lstm", "paper", "accuracy", "accuracy"),
+        Question("stacked-lstm-unwhitened", "paper", "accuracy", "accuracy in the paper's own form"),
         Question("stacked-lstm", *_VERDICTS),
     ],
     "daleo": [Question("daleo", "paper", "f1", "F1"), Question("daleo", *_CORRECTED)],
