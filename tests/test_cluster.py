@@ -70,6 +70,14 @@ def test_a_scan_gives_the_findings_and_pages_of_a_local_one(elsewhere, here, mod
     assert all(page.read_bytes() == Path("sent", page.name).read_bytes() for page in Path("local").iterdir())
 
 
+def test_a_fleet_is_ranked_alike_on_a_cluster(here, elsewhere, monkeypatch):
+    local = flightsift.fleet("logs")
+    monkeypatch.setenv("FLIGHTSIFT_CACHE", "empty cache")
+    elsewhere()
+    assert flightsift.fleet("logs", html="pages").equals(local)
+    assert local["rank"].max() > 2
+
+
 def test_a_killed_worker_changes_no_finding(here, model, monkeypatch):
     from flightsift.api.loading import Reading
     from flightsift.api.scan import findings, job_of
