@@ -108,6 +108,8 @@ def test_steps_are_balanced_and_a_miss_costs_the_whole_fault():
             "f1": 2 * 2 / (6 + 4),
             "accuracy": 2 / 8,
             "delay_mean_s": 2,
+            "delay_median_s": 2,
+            "delay_worst_s": 2,
             "delay_from_onset_mean_s": 2.5,
             "false_positive_share": 1,
             "scored_flights": 1,
