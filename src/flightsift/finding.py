@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 # What `Alarm.fault` says of a sensor that failed, and how a sentence says it.
 DEAD, FROZEN, ZERO = "dead sensor", "frozen sensor", "sensor at zero"
 _SENSOR_FAULTS = {DEAD: "gave no reading", FROZEN: "stood still", ZERO: "read exactly zero"}
+LEAST_SHARE = 0.9  # of the time in flight that must be assessed before a log is called healthy
 _MOST_SENSORS, _ENOUGH_WEIGHT = 3, 0.75
 _MOST_SHOWN, _FEWEST_SHOWN = 6, 3  # sensors, in a plot
 

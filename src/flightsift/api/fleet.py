@@ -115,12 +115,13 @@ def survey(logs: Logs, job: Job, labels: "Labels | None", html: Place, csv: Plac
 def _members(entries: Sequence[Entry], job: Job, site: Site | None) -> dict[Member, Entry]:
     cache = Cache(job.detector and job.detector.manifest.model_dump_json(), job.reading, job.limits)
     stamps = {entry: cache.stamp_of(entry.name, entry.path) for entry in entries}
+    page_stamps = {entry: f"{stamp} {job.with_positions}" for entry, stamp in stamps.items()}
     results: dict[Entry, list[dict[str, Any]]] = {}
     for entry, stamp in stamps.items():
         stored = cache.load(entry.path, stamp) if entry.path and stamp else None
-        page_stamp = f"{stamp} {job.with_positions}"
         if stored and (
-            not site or all(site.stamp_of(r["scanned"]["log"], entry.path) == page_stamp for r in stored)
+            not site
+            or all(site.stamp_of(r["scanned"]["log"], entry.path) == page_stamps[entry] for r in stored)
         ):
             results[entry] = stored
 
@@ -129,7 +130,7 @@ def _members(entries: Sequence[Entry], job: Job, site: Site | None) -> dict[Memb
         results[entry] = [{"scanned": part.finding.to_dict(), "facts": part.facts} for part in parts]
         for part in parts:
             if site:
-                site.add(part.finding, part.page, entry.path, f"{stamps[entry]} {job.with_positions}")
+                site.add(part.finding, part.page, entry.path, page_stamps[entry])
         if entry.path and (stamp := stamps[entry]) and all(part.facts for part in parts):
             cache.store(entry.path, stamp, results[entry])
     tell(f"Read {counted(len(unread), 'log')}; {len(entries) - len(unread):,} had not changed.")

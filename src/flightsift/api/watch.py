@@ -13,8 +13,7 @@ from flightsift.core.assessment import Alarm
 from flightsift.core.errors import UnassessableError, counted
 from flightsift.core.progress import tell
 from flightsift.detectors.common.inputs import Healthy
-from flightsift.finding import percent
-from flightsift.integrity.verdict import LEAST_SHARE
+from flightsift.finding import LEAST_SHARE, percent
 from flightsift.live.checking import Checker
 from flightsift.live.clock import Clock
 from flightsift.live.stream import Row, Source

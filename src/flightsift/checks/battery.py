@@ -114,9 +114,8 @@ def _empty_cell_v(flight: Flight, limits: Limits) -> float:
 
 def _collapses(flight: Flight, volts: Floats, limits: Limits) -> Iterator[Evidence]:
     steps = flight.steps(2)
-    earlier_v, current_a = series.shifted(volts, steps), flight.values("battery_current", "A")
-    load = current_a if series.highest(current_a) > 1 else flight.throttle
-    is_loaded = load > 1.5 * series.shifted(load, steps)
+    earlier_v = series.shifted(volts, steps)
+    is_loaded = flight.load > 1.5 * series.shifted(flight.load, steps)
     fallen = (volts < (1 - limits["collapse_share"]) * earlier_v) & ~is_loaded & flight.airborne
     for start_s, end_s in flight.spans(fallen, 0.3, 5) if np.isfinite(_cells(flight)) else ():
         before_v, after_v = (

@@ -38,10 +38,8 @@ def check(flight: Flight, limits: Limits) -> Iterator[Evidence]:
 
 def _interference(flight: Flight, field: Floats, ratio: Floats, limits: Limits) -> Iterator[Evidence]:
     """The earth's field has one strength, however the vehicle turns."""
-    current_a = flight.values("battery_current", "A")
-    load = current_a if series.highest(current_a) > 1 else flight.throttle
     chosen = flight.steady | (flight.times_s < flight.start_s + 2)  # with the run-up, when the load is low
-    field, load = (series.moving_mean(values, flight.steps(0.5))[chosen] for values in (field, load))
+    field, load = (series.moving_mean(values, flight.steps(0.5))[chosen] for values in (field, flight.load))
     unloaded = series.median(field[load <= series.percentile(load, 5)])
     loaded = series.median(field[load >= series.percentile(load, 90)])
     if not unloaded > 0 or abs(series.correlation(field, load)) < 0.6:

@@ -19,7 +19,7 @@ _RECOVERY_S = 3.0  # two upsets that are closer than this are one
 
 def check(flight: Flight, limits: Limits) -> Iterator[Evidence]:
     error_deg = attitude.error_deg(flight)
-    if not np.isfinite(attitude.degrees(flight, "roll_setpoint")).any():
+    if not attitude.has_setpoints(flight):
         error_deg = _beyond_the_steepest_lean_deg(flight, limits)
     flight.require(error_deg, np.where(flight.aerobatic, attitude.lean_deg(flight), np.nan))
     yield from from_messages(flight, "crash check: error 2", "incident", _HEADLINE, _ADVICE)

@@ -7,7 +7,7 @@ import numpy as np
 
 from flightsift.checks.common import series
 from flightsift.checks.common.evidence import Evidence, from_messages
-from flightsift.checks.common.flight import Flight
+from flightsift.checks.common.flight import METRES_PER_DEGREE, Flight
 from flightsift.checks.common.limits import Limits
 from flightsift.checks.common.series import Flags
 from flightsift.core.recording import Floats
@@ -20,7 +20,6 @@ _REPORTED = (
 _NO_POSITION_NEEDED = re.compile(
     r"Q?(STABILIZED?|ACRO)|ALT_?HOLD|ALTITUDE|ALTCTL|MANUAL|SPORT|QHOVER|FBW[AB]|OFFBOARD"
 )
-_METRES_PER_DEGREE = 111_320
 
 
 def check(flight: Flight, limits: Limits) -> Iterator[Evidence]:
@@ -77,7 +76,7 @@ def _jumps(flight: Flight, good: Flags, limits: Limits) -> Iterator[Evidence]:
     steps = flight.steps(max(signal.step_s, 0.2))
     north, east = (np.where(good, angle, np.nan) for angle in (latitude, longitude))
     east = ((east - series.shifted(east, steps) + 180) % 360 - 180) * np.cos(np.radians(latitude))
-    moved_m = _METRES_PER_DEGREE * np.hypot(north - series.shifted(north, steps), east)
+    moved_m = METRES_PER_DEGREE * np.hypot(north - series.shifted(north, steps), east)
     # A reading may be a second and a half old, and the vehicle has gone on meanwhile.
     excess_m = moved_m - np.nan_to_num(flight.speed_m_s) * (2 * steps * flight.step_s + 1.5)
     for start_s, end_s in flight.spans((excess_m > limits["jump_m"]) & flight.airborne, bridged_s=5):

@@ -31,6 +31,7 @@ from flightsift.checks.common.telemetry import Telemetry
 from flightsift.core import gaps
 from flightsift.core.errors import listing
 from flightsift.diagnosis import Check, Diagnosis
+from flightsift.finding import LEAST_SHARE
 from flightsift.logs.about import NOT_FLYING
 from flightsift.logs.log import Log
 
@@ -55,7 +56,6 @@ CHECKS: dict[str, Callable[[Flight, Limits], Iterable[Evidence]]] = {
 _NEED_NO_FLIGHT = ("battery", "radio", "gps", "other")  # and so apply to a rover or a boat
 _UPSET_BY_A_TUMBLE = ("thrust_loss", "gps", "estimator", "compass", "sensor")
 _AFTERMATH_S = 20.0  # at the least, of an impact
-_LEAST_SHARE = 0.9
 
 
 def diagnose(log: Log, limits: AllLimits, learnt: Collection[str] = ()) -> tuple[Diagnosis, list[Flight]]:
@@ -168,6 +168,6 @@ def _shortfall(flights: Sequence[Flight], applied: Collection[str], share: float
         return "no check applies, since none of its channels has a known role: train a model on logs like it"
     if (flown_s := sum(flight.end_s - flight.start_s for flight in flights)) < 3:
         return f"it has only {flown_s:.1f} s of flight"
-    if share < _LEAST_SHARE:
+    if share < LEAST_SHARE:
         return f"only {int(100 * share)}% of the flight was assessed: data are missing or damaged"
     return None

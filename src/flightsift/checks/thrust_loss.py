@@ -12,6 +12,7 @@ from flightsift.checks.common.evidence import Evidence, from_messages
 from flightsift.checks.common.flight import Flight, LacksDataError
 from flightsift.checks.common.limits import Limits
 from flightsift.checks.common.motors import Motors, lift, motors_of
+from flightsift.core.recording import Floats
 from flightsift.logs.about import HELICOPTER, VTOL
 
 _ADVICE = "Inspect the propeller, the motor and the ESC of {part}, and their connectors."
@@ -37,8 +38,12 @@ def check(flight: Flight, limits: Limits) -> Iterator[Evidence]:
             telling = np.fmax(flight.values("battery_current"), flight.height_m) * flight.throttle
             flight.require(np.where(flight.on_the_wing, telling, np.nan), *map(flight.values, _SPEEDS))
     else:
+        # Without set-points, the error is measured from level.
+        error_deg = (
+            attitude.error_deg(flight) if attitude.has_setpoints(flight) else attitude.lean_deg(flight)
+        )
         for place in range(len(motors.numbers)):
-            found += _driven_alone(flight, motors, place, limits)
+            found += _driven_alone(flight, motors, place, error_deg, limits)
     yield from found
     for said in reported:
         if not any(each.start_s - 2 <= said.start_s <= each.end_s + 2 for each in found):
@@ -50,13 +55,12 @@ def check(flight: Flight, limits: Limits) -> Iterator[Evidence]:
             )
 
 
-def _driven_alone(flight: Flight, motors: Motors, place: int, limits: Limits) -> Iterator[Evidence]:
+def _driven_alone(
+    flight: Flight, motors: Motors, place: int, error_deg: Floats, limits: Limits
+) -> Iterator[Evidence]:
     """One output that leaves the others behind. A turn or a gust raises two or more, and not for long."""
     own, others = motors.outputs[place], np.delete(motors.outputs, place, axis=0)
     lead, gap = own - others.mean(axis=0), own - others.max(axis=0)
-    error_deg = attitude.error_deg(flight)
-    if not np.isfinite(attitude.degrees(flight, "roll_setpoint")).any():  # then from level
-        error_deg = attitude.lean_deg(flight)
     at_limit = motors.at_limit[place] & flight.airborne
     pinned = flight.spans(at_limit, limits["at_limit_s"], 0.5)
     raised = flight.spans((series.moving_mean(gap, flight.steps(0.5)) > limits["rise"] / 2) & flight.airborne)
@@ -108,7 +112,8 @@ def _stalled_rotors(flight: Flight, limits: Limits) -> Iterator[Evidence]:
     sensors = flight.signals("rotor_rpm")[:1] if is_helicopter else flight.signals("motor_rpm")
     if not sensors or flight.vehicle_type == VTOL:  # whose motors stop and start by design
         return
-    is_driven = flight.hovering & ~(lift(flight) < 0.9 * series.median(lift(flight)[flight.steady]))
+    asked = lift(flight)
+    is_driven = flight.hovering & ~(asked < 0.9 * series.median(asked[flight.steady]))
     for sensor in sensors:
         rpm = flight.sampled(sensor)
         usual = series.percentile(rpm[flight.steady & flight.hovering], 90)

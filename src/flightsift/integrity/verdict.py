@@ -14,10 +14,8 @@ from flightsift.core.errors import listing
 from flightsift.core.recording import Recording
 from flightsift.detectors.common.base import Detector
 from flightsift.detectors.common.inputs import flights_of
-from flightsift.finding import Finding, percent
+from flightsift.finding import LEAST_SHARE, Finding, percent
 from flightsift.integrity.losses import Losses, as_alarms, losses_of
-
-LEAST_SHARE = 0.9  # of the time in flight
 
 
 @dataclass

@@ -13,6 +13,7 @@ from flightsift.checks.common.flight import Flight
 from flightsift.checks.common.limits import AllLimits
 from flightsift.checks.common.telemetry import Telemetry
 from flightsift.checks.run import CHECKS, as_check, examine
+from flightsift.core import gaps
 from flightsift.core.meaning import Meaning
 from flightsift.core.recording import Channel
 from flightsift.diagnosis import CheckAlarm
@@ -83,7 +84,7 @@ class Checker:
         if row.flying and self._took_off_s is not None:
             step_s = row.time_s - self._now_s
             self.flown_s += step_s
-            self.assessed_s += step_s if step_s <= max(2.0, 10 * self._source.step_s) else 0
+            self.assessed_s += step_s if step_s <= gaps.longest_step_s(self._source.step_s) else 0
         self._now_s = row.time_s
         for name, value in row.checked.items():
             self._readings[name].append((row.time_s, value))

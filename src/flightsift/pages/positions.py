@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flightsift.checks.common.flight import Flight
+from flightsift.checks.common.flight import METRES_PER_DEGREE, Flight
 from flightsift.checks.common.telemetry import Signal
 from flightsift.logs.profile import words
 
-_METRES_PER_DEGREE = 111_320
 _MOST_POINTS = 2000
 _POSITION_WORDS = re.compile(
     r"\b(lat|lon|lng|long|latitude|longitude|northing|easting|utm|ecef|coord\w*|gps|gnss)\b"
@@ -39,7 +38,7 @@ def track_of(whole: Flight) -> Track | None:
     steps = np.append(steps[:: 1 + steps.size // _MOST_POINTS], steps[-1])
     north_deg, east_deg = (angle[steps] - angle[steps[0]] for angle in (latitude, longitude))
     east_deg = ((east_deg + 180) % 360 - 180) * np.cos(np.radians(latitude[steps[0]]))
-    east_m, north_m = ((_METRES_PER_DEGREE * angle).round(2).tolist() for angle in (east_deg, north_deg))
+    east_m, north_m = ((METRES_PER_DEGREE * angle).round(2).tolist() for angle in (east_deg, north_deg))
     origin = float(latitude[steps[0]]), float(longitude[steps[0]])
     return Track(whole.times_s[steps].round(2).tolist(), east_m, north_m, origin)
 

@@ -35,6 +35,10 @@ def lean_deg(flight: Flight) -> Floats:
     return np.asarray(np.degrees(np.arccos(down[2].clip(-1, 1))))
 
 
+def has_setpoints(flight: Flight) -> bool:
+    return bool(np.isfinite(degrees(flight, "roll_setpoint")).any())
+
+
 def error_deg(flight: Flight) -> Floats:
     """The angle to the nearest of the recent set-points, in roll and pitch together. NaN in aerobatics."""
     actual = _down(degrees(flight, "roll"), degrees(flight, "pitch"))

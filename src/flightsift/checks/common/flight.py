@@ -17,6 +17,7 @@ from flightsift.logs.about import HELICOPTER, MULTIROTOR, PLANE, VTOL, Message
 from flightsift.logs.motion import as_share
 
 GRAVITY = 9.80665  # m/s²
+METRES_PER_DEGREE = 111_320  # of latitude
 _STEP_S, _MOST_STEPS = 0.05, 300_000  # a flight of over four hours gets longer steps
 _BEFORE_S, _AFTER_S = 2.0, 5.0  # the clock reaches this far beyond take-off and landing
 _MAX_AGE_S, _MAX_AGE_STEPS = 1.5, 3  # an older reading says nothing of the present
@@ -174,6 +175,12 @@ class Flight:
             return self.sampled(signal._replace(values=as_share(signal.values)))
         upwards = -self.values("thrust_down_setpoint")
         return np.where(self.hovering, upwards, self.values("forward_thrust_setpoint"))
+
+    @cached_property
+    def load(self) -> Floats:
+        """On the battery: its current if that is measured, or else the throttle. So it has no fixed unit."""
+        current_a = self.values("battery_current", "A")
+        return current_a if series.highest(current_a) > 1 else self.throttle
 
     @cached_property
     def height_signal(self) -> Signal | None:
