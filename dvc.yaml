@@ -17,6 +17,7 @@ stages:
       outs: [{"data/raw/${key}": {persist: true}}]
   download-fleets: {foreach: {wing: wing, cessna: cessna, nanobench: nanobench, crazypad: crazypad}, do: *download}
   download-telemetry: {foreach: {sat: sat, shuttle: shuttle}, do: *download}
+  download-precursors: {foreach: &turbofan {sim-turbofan: turbofan}, do: *download}
   download-series: {foreach: &ucr {earthquakes: ucr, herring: ucr, handoutlines: ucr}, do: *download}
 
   prepare:
@@ -55,6 +56,9 @@ stages:
       <<: *prepare
       deps: [data/prepared/alfa, *module, *format, *core, &common src/flightsift/detectors/common]
       params: [mcda.alfa, mcda.bags]
+  prepare-turbofan:
+    foreach: *turbofan
+    do: {<<: *prepare, deps: ["data/raw/${key}", *module, *format, *core, *common]}
   prepare-series: {foreach: *ucr, do: {<<: *prepare, params: [budget, gtda.budgets]}}
   simulate:
     foreach: {sim: sim}

@@ -25,15 +25,15 @@ fleets:
   nanobench: {seed: 0}
   crazypad: {seed: 0}
 
-# The data sets of DALEO, or {} for none. A thinned one keeps a seeded share of its samples.
+# The data sets of DALEO, or {} for none. A thinned one keeps a random share of its samples, drawn anew for each seed.
 telemetry:
   sat: {source: sat}
-  sat-50: {source: sat, kept: 0.5, seed: 0}
+  sat-50: {source: sat, kept: 0.5, seed: 0, draws: 3}
   shuttle: {source: shuttle}
-  shuttle-80: {source: shuttle, kept: 0.8, seed: 0}
+  shuttle-80: {source: shuttle, kept: 0.8, seed: 0, draws: 3}
 
 # The data sets of MCDA, or [] for none.
-precursors: [sim-precursor, alfa-early, alfa-control]
+precursors: [sim-precursor, sim-turbofan, alfa-early, alfa-control]
 
 # The data sets of GTDA, or [] for none.
 series: [earthquakes, herring, handoutlines, sim-long]

@@ -59,6 +59,7 @@ class TelemetryDataset(Settings):
     source: str
     kept: float = Field(1, ge=0.1, le=1, description="Share of the samples that thinning leaves")
     seed: int = Field(0, ge=0, description="Of the thinning")
+    draws: int = Field(1, ge=1, description="So many thinnings are drawn, and the seeds take them in turn")
 
 
 class Clock(Settings):

@@ -38,10 +38,15 @@ def read_digests(dataset: str) -> dict[str, str]:
     return digests
 
 
-def repository_files(dataset: str, repository: str, commit: str) -> dict[str, TextSource]:
-    """The files of a GitHub repository that have a digest, by path. A mirror has them in one archive."""
+def repository_files(
+    dataset: str, repository: str, commit: str, mirror_folder: str = ""
+) -> dict[str, TextSource]:
+    """The files of a GitHub repository that have a digest, by path.
+
+    A mirror has them in one archive, in a folder that by default is named after the data set.
+    """
     folder = f"https://raw.githubusercontent.com/{repository}/{commit}"
     return {
-        path: TextSource((f"{folder}/{path}",), f"{dataset}/files.zip", digest, member=path)
+        path: TextSource((f"{folder}/{path}",), f"{mirror_folder or dataset}/files.zip", digest, member=path)
         for path, digest in read_digests(dataset).items()
     }

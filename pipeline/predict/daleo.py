@@ -132,9 +132,10 @@ def predict_runs(plan: Plan, models: Path, ground_truth: GroundTruth, index: Ind
 
 def _forecast(shared: tuple[ProtocolData, GroundTruth], job: tuple[Fit, Path]) -> Forecast:
     (data, ground_truth), (fit, folder) = shared, job
-    detector, (name,) = fit.load(folder), fit.split.test
+    detector, (example,) = fit.load(folder), fit.split.test
     assert isinstance(detector, Daleo)
-    recording = data.input_for(name, Daleo)
+    recording = data.input_for(example, Daleo)
+    name = recording.id
     trace = detector.traces(recording)[name]
     if not trace.times_s.size:
         raise FlightsiftError(f"the test part of {name} is too short for this window, span and history")

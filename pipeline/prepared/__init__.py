@@ -35,6 +35,8 @@ class Description(Settings):
     throttle: str | None = Field(None, description="The channel that gives a fault away, for `throttle-zero`")
     paper_faults: list[str] = Field(["engine"], description="The labels that the papers' protocols take")
     test_groups: list[str] = Field([], description="Of a fixed split")
+    bags: dict[str, int] = Field({}, description="Of precursors: the lengths that differ from `mcda.bags`")
+    warmup_s: float | None = Field(None, description="Of precursors, if `field.warmup_s` does not suit them")
     splits: list[list[FixedSplit]] = Field([], description="Of a fleet. The seeds take these lists in turn")
     trains_on_faults: bool = Field(False, description="Whether those splits have faulty logs to train on")
     skipped: dict[str, str] = Field({}, description="Each protocol that cannot apply, with the reason")

@@ -16,11 +16,18 @@ def regular(values: NDArray[Any]) -> Channel:
     return Channel(np.arange(values.size, dtype=float), values)
 
 
-def channel_entries(name: str, group: str, train: Channel, test: Channel, truth: Truth) -> list[Entry]:
+def draw_suffix(draw: int) -> str:
+    """The first thinning lies in the folders `train` and `test`, and the second in `train-2` and `test-2`."""
+    return f"-{draw + 1}" if draw else ""
+
+
+def channel_entries(
+    name: str, group: str, train: Channel, test: Channel, truth: Truth, draw: int = 0
+) -> list[Entry]:
     """One channel of telemetry: its healthy part, and its labelled one."""
     return [
-        Entry(Recording(f"{name}-train", {name: train}, HEALTHY, group), part="train"),
-        Entry(Recording(name, {name: test}, None, group), truth, "test"),
+        Entry(Recording(f"{name}-train", {name: train}, HEALTHY, group), part=f"train{draw_suffix(draw)}"),
+        Entry(Recording(name, {name: test}, None, group), truth, f"test{draw_suffix(draw)}"),
     ]
 
 
@@ -28,8 +35,12 @@ def thinned_entries(
     name: str, group: str, train: NDArray[Any], test: NDArray[Any], truth: Truth, thinning: TelemetryDataset
 ) -> list[Entry]:
     random = np.random.default_rng([thinning.seed, zlib.crc32(name.encode())])
-    healthy = thinned(regular(train), thinning.kept, Truth(), random)
-    return channel_entries(name, group, healthy, thinned(regular(test), thinning.kept, truth, random), truth)
+    entries = []
+    for draw in range(thinning.draws):
+        healthy = thinned(regular(train), thinning.kept, Truth(), random)
+        labelled = thinned(regular(test), thinning.kept, truth, random)
+        entries += channel_entries(name, group, healthy, labelled, truth, draw)
+    return entries
 
 
 def thinned(channel: Channel, kept: float, truth: Truth, random: np.random.Generator) -> Channel:

@@ -14,10 +14,17 @@ from flightsift.core.recording import Recording
 from flightsift.detectors.common.base import Detector
 from pipeline.config import Section
 from pipeline.prepared import Inputs
+from pipeline.prepared.entries import draw_suffix
 from pipeline.protocols.base import DetectorType, Example, Protocol, Split
 
 _BLOCKS = 3  # of the healthy part; each is held out in turn to find a threshold
 _USUAL_PADDING = 100  # steps, as in DALEO's settings
+_DRAW_MARK = "~"
+
+
+def _in_draw(name: str, draw: int) -> str:
+    """The id of an example. In every thinning, the stored recording keeps the plain name."""
+    return f"{name}{_DRAW_MARK}{draw + 1}" if draw else name
 
 
 class ChannelProtocol(Protocol):
@@ -25,16 +32,30 @@ class ChannelProtocol(Protocol):
     name = "field"
     scored_twice = True
 
+    @property
+    def draws(self) -> int:
+        """How many thinnings there are. The seeds take them in turn."""
+        return self.params.telemetry[self.dataset].draws
+
     def examples(self, inputs: Inputs) -> list[Example]:
         tests = sorted(inputs.files("test"), key=lambda file: (file.stem[0], len(file.stem), file.stem))
         most = self.params.daleo.budgets[self.params.budget].channels
         if most and most < len(tests):
             tests = [tests[index] for index in np.linspace(0, len(tests) - 1, most, dtype=int)]
-        trains = [inputs.folder / f"train/{file.stem}-train.parquet" for file in tests]
-        return [Example.stored_in(file) for file in (*trains, *tests)]
+        examples = []
+        for draw in range(self.draws):
+            suffix = draw_suffix(draw)
+            files = [inputs.folder / f"train{suffix}/{file.stem}-train.parquet" for file in tests]
+            files += [inputs.folder / f"test{suffix}/{file.name}" for file in tests]
+            for example in map(Example.stored_in, files):
+                header = replace(example.recording, id=_in_draw(example.source, draw))
+                examples.append(replace(example, recording=header))
+        return examples
 
     def splits(self, recordings: Sequence[Recording], seed: int) -> list[Split]:
-        return [Split(r.id, [f"{r.id}-train"], [r.id]) for r in recordings if r.label is None]
+        channels = [r.id for r in recordings if r.label is None and _DRAW_MARK not in r.id]
+        draw = seed % self.draws
+        return [Split(name, [_in_draw(f"{name}-train", draw)], [_in_draw(name, draw)]) for name in channels]
 
     def fit(
         self, detector_type: DetectorType, recordings: Sequence[Recording], seed: int, settings: Section

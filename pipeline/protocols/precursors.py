@@ -36,7 +36,7 @@ class WarningProtocol(PrecursorProtocol):
     name = "field"
 
     def forced_settings(self) -> Section:
-        return {"warmup_s": self.params.field.warmup_s}
+        return {"warmup_s": self.description.warmup_s or self.params.field.warmup_s}
 
 
 class BagProtocol(PrecursorProtocol):
@@ -57,7 +57,7 @@ def bag_settings(protocol: Protocol) -> Section:
     budget = mcda.budgets[protocol.params.budget]
     if protocol.dataset in mcda.alfa.ends_s:
         return mcda.bags | mcda.alfa.bags | {"updates": budget.alfa_updates}
-    return mcda.bags | {"updates": budget.updates}
+    return mcda.bags | protocol.description.bags | {"updates": budget.updates}
 
 
 def seeds_for(protocol: Protocol, is_random: bool) -> int:

@@ -59,9 +59,10 @@ def _on_channels(protocol: Protocol) -> list[RunConfig]:
 
 def _on_precursors(protocol: Protocol) -> list[RunConfig]:
     trivial: list[DetectorType] = [Regression, Limits, Pca, NearestNeighbour, ElapsedTime, Random, AlwaysOn]
-    settings = (
-        protocol.forced_settings() if protocol.name == "field" else {"threshold": 1}
-    )  # the median decides
+    # Under `paper` the median decides, so no threshold is sought.
+    settings = protocol.forced_settings() if protocol.name == "field" else {"threshold": 1}
+    if bags := protocol.description.bags:  # on a clock so slow, the usual second would smooth nothing
+        settings |= {"rate_hz": bags["rate_hz"], "smoothing_s": bags["instance"] / bags["rate_hz"]}
     return [RunConfig(t.name, t, settings, seeds_for(protocol, t is Random)) for t in trivial]
 
 

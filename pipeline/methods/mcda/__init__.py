@@ -1,10 +1,12 @@
 """MCDA, its variants and its ablations. λ and η are searched on the training aircraft of a fixed split.
 
 ALFA has too few bags to spare any, so there MCDA runs alone and with the settings as they are given.
+The turbofans have no bags to search on either, so their ablations run under `field`.
 """
 
 from flightsift.core.errors import FlightsiftError
 from flightsift.detectors.mcda.detector import Mcda, McdaM, McdaMil, McdaV
+from pipeline.config import Section
 from pipeline.fit.configs import ParamsSection, RunConfig, SearchConfig, checked
 from pipeline.paths import PARAMS
 from pipeline.protocols.base import Protocol
@@ -20,6 +22,9 @@ def configurations(protocol: Protocol) -> list[RunConfig]:
     on_bags = given | {"threshold": 1}  # the median decides, so no threshold is sought
     if protocol.dataset in params.alfa.ends_s:
         return [RunConfig("mcda", Mcda, on_bags, budget.seeds)]
+    if "paper" in protocol.description.skipped:
+        settings = given | protocol.forced_settings()
+        return [RunConfig("mcda", Mcda, settings, budget.seeds), *_ablations(protocol, settings, None)]
 
     search = SearchConfig(
         "mcda", "paper", Mcda, on_bags, ParamsSection("mcda.search", params.search), budget.trials
@@ -33,7 +38,13 @@ def configurations(protocol: Protocol) -> list[RunConfig]:
             *(RunConfig(v.name, v, settings, seeds, search, seeds_with_internals=seeds) for v in variants),
         ]
     configs = [RunConfig(form.name, form, on_bags, budget.seeds, search) for form in (Mcda, *variants)]
+    return configs + _ablations(protocol, on_bags, search)
+
+
+def _ablations(protocol: Protocol, shared: Section, search: SearchConfig | None) -> list[RunConfig]:
+    params, configs = protocol.params.mcda, []
+    seeds = params.budgets[protocol.params.budget].ablation_seeds
     for name, changes in params.ablations.items():
-        settings = checked(Mcda, on_bags | changes, f"mcda.ablations.{name}")
-        configs.append(RunConfig(name, Mcda, settings, budget.ablation_seeds, search, overrides=changes))
+        settings = checked(Mcda, shared | changes, f"mcda.ablations.{name}")
+        configs.append(RunConfig(name, Mcda, settings, seeds, search, overrides=changes))
     return configs

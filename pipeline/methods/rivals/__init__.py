@@ -8,10 +8,10 @@ from pipeline.methods.rivals.bags import BagClassifier
 from pipeline.methods.rivals.classical import MiSvm, SummaryForest, Svm
 from pipeline.methods.rivals.distances import Dtw, Euclidean, GakKMeans, KMeans, Sax
 from pipeline.methods.rivals.networks import Dagmm, LstmAe
-from pipeline.protocols.base import Protocol
+from pipeline.protocols.base import DetectorType, Protocol
 from pipeline.protocols.precursors import bag_settings, seeds_for
 
-ON_BAGS: list[type[BagClassifier]] = [
+ON_BAGS: list[DetectorType] = [
     GakKMeans,
     Dtw,
     KMeans,
@@ -29,7 +29,7 @@ _RANDOM = (KMeans, LstmAe, Dagmm, SummaryForest)
 
 def configurations(protocol: Protocol) -> list[RunConfig]:
     if protocol.kind == "precursors":
-        return _on_bags(protocol) if protocol.name == "paper" else []
+        return _on_bags(protocol) if protocol.name == "paper" else _as_warnings(protocol)
     if protocol.name == "lstm_paper":
         return []
     section = ParamsSection("rivals", protocol.params.rivals)
@@ -42,7 +42,16 @@ def configurations(protocol: Protocol) -> list[RunConfig]:
 
 def _on_bags(protocol: Protocol) -> list[RunConfig]:
     settings = checked(KMeans, bag_settings(protocol), "mcda.bags")
-    return [
-        RunConfig(t.name, t, settings, seeds_for(protocol, t in _RANDOM), uses_model_threshold=t.votes)
-        for t in ON_BAGS
-    ]
+    configs = []
+    for rival in ON_BAGS:
+        votes = issubclass(rival, BagClassifier) and rival.votes
+        seeds = seeds_for(protocol, rival in _RANDOM)
+        configs.append(RunConfig(rival.name, rival, settings, seeds, uses_model_threshold=votes))
+    return configs
+
+
+def _as_warnings(protocol: Protocol) -> list[RunConfig]:
+    """Task 2 of Xu et al.: the two networks score whole flights, and find their own thresholds."""
+    settings = checked(LstmAe, bag_settings(protocol) | protocol.forced_settings(), "mcda.bags")
+    seeds = protocol.params.mcda.budgets[protocol.params.budget].side_seeds
+    return [RunConfig(t.name, t, settings | {"threshold": None}, seeds) for t in (LstmAe, Dagmm)]

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from flightsift.core.alignment import Grid
 from flightsift.core.assessment import Scores
 from flightsift.core.errors import UnassessableError
 from flightsift.core.recording import Floats, Recording
@@ -29,6 +30,21 @@ class BagClassifierSettings(GridSettings):
     reach: int
     inputs: Literal["innovations", "values"]
     updates: int
+
+    @property
+    def span(self) -> int:
+        return bag_span(self.bag, self.reach)
+
+    def grid_of_a_bag(self, recording: Recording) -> Grid:
+        """The recording's grid, which must hold a bag or more."""
+        grid = self.grid(recording)
+        if (steps := grid.times_s.size) < self.span:
+            raise UnassessableError(f"{recording.id} has {steps} steps, and a bag needs {self.span}")
+        return grid
+
+    def instances_of(self, bags: Floats) -> Floats:
+        """(bags, steps, channels) → (bags, instances, steps of an instance, channels)"""
+        return sliding_window_view(bags, self.instance, axis=1)[:, :: self.stride].swapaxes(2, 3)
 
 
 class BagClassifier(Detector[BagClassifierSettings]):
@@ -63,16 +79,7 @@ class BagClassifier(Detector[BagClassifierSettings]):
         return Scores(np.array([recording.duration_s]), self._predict(self._arrays, bag))
 
     def _last_bag(self, recording: Recording) -> Floats:
-        values = values_of(self.settings.grid(recording))
-        steps = bag_span(self.settings.bag, self.settings.reach)
-        if len(values) < steps:
-            raise UnassessableError(f"{recording.id} has {len(values)} steps, and {self.name} needs {steps}")
-        return values[-steps:]
-
-    def _instances(self, bags: Floats) -> Floats:
-        """(bags, instances, steps, channels)"""
-        windows = sliding_window_view(bags, self.settings.instance, axis=1)
-        return windows[:, :: self.settings.stride].swapaxes(2, 3)
+        return values_of(self.settings.grid_of_a_bag(recording))[-self.settings.span :]
 
     def _best_option(self, bags: Floats, faulty: Mask) -> float:
         random, held_out = np.random.default_rng(self.seed), np.zeros(faulty.size, dtype=bool)

@@ -68,7 +68,7 @@ class MiSvm(BagClassifier):
         return np.asarray(_margins(arrays, self._rows(bags)).reshape(len(bags), -1).max(axis=1))
 
     def _rows(self, bags: Floats) -> Floats:
-        return self._instances(bags).reshape(-1, self.settings.instance * bags.shape[2])
+        return self.settings.instances_of(bags).reshape(-1, self.settings.instance * bags.shape[2])
 
 
 class SummaryForest(BagClassifier):
@@ -86,7 +86,7 @@ class SummaryForest(BagClassifier):
 
     def _summaries(self, bags: Floats) -> Floats:
         summaries = []
-        for bag in self._instances(bags):  # (instances, steps, channels)
+        for bag in self.settings.instances_of(bags):  # (instances, steps, channels)
             centred = bag - bag.mean(axis=1, keepdims=True)
             unit = centred / np.linalg.norm(centred, axis=1, keepdims=True).clip(min=1e-9)
             pairs = (unit.mT @ unit)[:, *np.triu_indices(bag.shape[2], 1)]

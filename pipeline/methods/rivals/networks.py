@@ -1,17 +1,21 @@
 """Two networks that learn healthy instances. A bag's score is its highest instance score."""
 
 import math
-from collections.abc import Callable
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
 import torch
 from torch import Tensor, distributions, nn
 
-from flightsift.core.recording import Floats
+from flightsift.core.assessment import Scores
+from flightsift.core.recording import Floats, Recording
+from flightsift.detectors.common.base import Detector
+from flightsift.detectors.common.innovations import innovations, learn_forecast, values_of
 from flightsift.detectors.common.networks import NetworkT, restored, weights_of
 from flightsift.detectors.common.storage import Arrays
-from pipeline.methods.rivals.bags import BagClassifier, Mask
+from pipeline.methods.rivals.bags import BagClassifierSettings
 
 _EPOCHS = 10
 _MIXTURE = ("shares", "means", "covariances")
@@ -79,17 +83,48 @@ def _energy(z: Tensor, shares: Tensor, means: Tensor, covariances: Tensor) -> Te
     return energy
 
 
-class InstanceNetwork(BagClassifier):
-    def _rows(self, bags: Floats) -> Tensor:
-        return torch.tensor(self._instances(bags), dtype=torch.float32).flatten(0, 1)
+class InstanceNetwork(Detector[BagClassifierSettings]):
+    """Each score is that of the trailing bag, at the same steps as MCDA's."""
 
-    def _trained(self, make_network: Callable[[], NetworkT], healthy: Floats, batch_size: int) -> NetworkT:
+    settings_type = BagClassifierSettings
+    names_sensors = False
+    warns_ahead = True
+    _most_refits = 1
+
+    @abstractmethod
+    def _learn(self, instances: Tensor) -> Arrays:
+        """`instances` are healthy: (instances, steps, channels)."""
+
+    @abstractmethod
+    def _instance_scores(self, instances: Tensor) -> Tensor: ...
+
+    def _fit(self, recordings: Sequence[Recording]) -> Arrays:
+        """On bags laid end to end, from the end of each recording back."""
+        span = self.settings.span
+        flights = [values_of(self.settings.grid_of_a_bag(recording)) for recording in recordings]
+        bags = np.stack([v[end - span : end] for v in flights for end in range(len(v), span - 1, -span)])
+        forecast = learn_forecast(bags, self.settings.inputs == "innovations")
+        return forecast | self._learn(self._instances(forecast, bags))
+
+    def _score(self, recording: Recording) -> Scores:
+        s, grid = self.settings, self.settings.grid_of_a_bag(recording)
+        with torch.inference_mode():
+            scores = self._instance_scores(self._instances(self._arrays, values_of(grid)[None]))
+        of_bags = scores.unfold(0, (s.bag - s.instance) // s.stride + 1, 1).amax(dim=1)
+        return Scores(grid.times_s[s.span - 1 :: s.stride], of_bags.double().numpy())
+
+    def _instances(self, forecast: Arrays, stretches: Floats) -> Tensor:
+        """(stretches, steps, channels) → (instances, steps of an instance, channels)"""
+        inputs = innovations(forecast, stretches)[:, 2 * self.settings.reach :]
+        return torch.tensor(self.settings.instances_of(inputs), dtype=torch.float32).flatten(0, 1)
+
+    def _trained(self, make_network: Callable[[], NetworkT], instances: Tensor, batch_size: int) -> NetworkT:
         from flightsift.detectors.common.training import train  # scoring does without Lightning
 
         network, self._curves = train(
             make_network,
             partial(torch.optim.Adam, lr=0.005),
-            [self._rows(healthy)],
+            [instances],
             batch_size=batch_size,
             epochs=_EPOCHS,
             batches=math.ceil(self.settings.updates / _EPOCHS),
@@ -103,29 +138,24 @@ class InstanceNetwork(BagClassifier):
 class LstmAe(InstanceNetwork):
     name = "lstm-ae"
 
-    def _learn(self, bags: Floats, faulty: Mask, option: float) -> Arrays:
-        return weights_of(self._trained(partial(LstmAeNetwork, bags.shape[2]), bags[~faulty], 32))
+    def _learn(self, instances: Tensor) -> Arrays:
+        return weights_of(self._trained(partial(LstmAeNetwork, instances.shape[2]), instances, 32))
 
-    @torch.inference_mode()
-    def _predict(self, arrays: Arrays, bags: Floats) -> Floats:
-        errors = restored(partial(LstmAeNetwork, bags.shape[2]), arrays)(self._rows(bags))
-        return np.asarray(errors.view(len(bags), -1).amax(dim=1), float)
+    def _instance_scores(self, instances: Tensor) -> Tensor:
+        errors: Tensor = restored(partial(LstmAeNetwork, instances.shape[2]), self._arrays)(instances)
+        return errors
 
 
 class Dagmm(InstanceNetwork):
     name = "dagmm"
 
-    def _learn(self, bags: Floats, faulty: Mask, option: float) -> Arrays:
-        network = self._trained(
-            partial(DagmmNetwork, self.settings.instance * bags.shape[2]), bags[~faulty], 128
-        )
-        mixture = network.mixture(network(self._rows(bags[~faulty]))[0])
+    def _learn(self, instances: Tensor) -> Arrays:
+        network = self._trained(partial(DagmmNetwork, instances[0].numel()), instances, 128)
+        mixture = network.mixture(network(instances)[0])
         return weights_of(network) | {
             name: part.numpy() for name, part in zip(_MIXTURE, mixture, strict=True)
         }
 
-    @torch.inference_mode()
-    def _predict(self, arrays: Arrays, bags: Floats) -> Floats:
-        network = restored(partial(DagmmNetwork, self.settings.instance * bags.shape[2]), arrays)
-        energies = _energy(network(self._rows(bags))[0], *(torch.tensor(arrays[name]) for name in _MIXTURE))
-        return np.asarray(energies.view(len(bags), -1).amax(dim=1), float)
+    def _instance_scores(self, instances: Tensor) -> Tensor:
+        network = restored(partial(DagmmNetwork, instances[0].numel()), self._arrays)
+        return _energy(network(instances)[0], *(torch.tensor(self._arrays[name]) for name in _MIXTURE))

@@ -97,11 +97,15 @@ class BagDetector(Detector[SettingsT]):
     @abstractmethod
     def _network(self) -> BagNetwork: ...
 
+    def _features(self, bags: Floats) -> Floats:
+        """What the network reads of bags of shape (b, t, d), before scaling."""
+        return difference(bags, self.settings)
+
     def _fit(self, recordings: Sequence[Recording]) -> Arrays:
         from flightsift.detectors.common.training import train  # scoring does without Lightning
 
         bags, labels = self._training_bags(recordings)
-        inputs = difference(bags, self.settings)
+        inputs = self._features(bags)
         scale = spread(inputs.reshape(-1, inputs.shape[2]))
         x = torch.tensor(inputs / scale, dtype=torch.float32)
         network, self._curves = train(
@@ -148,7 +152,7 @@ class BagDetector(Detector[SettingsT]):
                 labels += [recording.faulty] * len(bags[-1])
         if not bags:
             return []
-        inputs = (difference(np.concatenate(bags), self.settings) / scale).clip(-MAX_INPUT, MAX_INPUT)
+        inputs = (self._features(np.concatenate(bags)) / scale).clip(-MAX_INPUT, MAX_INPUT)
         return [torch.tensor(values, dtype=torch.float32) for values in (inputs, labels)]
 
     def _bags_of(self, recording: Recording, grid: Grid) -> Floats:
@@ -171,7 +175,7 @@ class BagDetector(Detector[SettingsT]):
         return sliding_window_view(grid.unwrapped(), steps, axis=0).transpose(0, 2, 1)
 
     def _inputs(self, bags: Floats) -> Tensor:
-        inputs = difference(bags, self.settings) / self._arrays["scale"]
+        inputs = self._features(bags) / self._arrays["scale"]
         return torch.tensor(inputs.clip(-MAX_INPUT, MAX_INPUT), dtype=torch.float32)
 
     def _infer(self, windows: Floats, starts: Sequence[int]) -> tuple[Floats, Floats | None]:

@@ -198,8 +198,8 @@ class Detector(ABC, Generic[SettingsT]):
             if suspects := self.settings.suspects(held_out):
                 flights = [flight for flight in flights if flight.id not in suspects]
                 held_out = {name: held_out[name] for name in suspects} | self._held_out_scores(flights)
-            threshold = self.settings.threshold_above(
-                max(s for name, s in held_out.items() if name not in suspects)
+            threshold = self.settings.threshold_from(
+                [score for name, score in held_out.items() if name not in suspects]
             )
         trained = self._trained_on(flights, self._learn_healthy(flights), self._validation_flights(channels))
         if explainer := self._explainer():

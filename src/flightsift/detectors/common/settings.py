@@ -1,6 +1,6 @@
 """The settings that methods share. A method's own class adds to one of these."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
 import numpy as np
@@ -52,6 +52,10 @@ class DetectorSettings(Settings):
     def require_enough(self, recording: Recording) -> None:
         """Raise `UnassessableError` if `recording` holds too little to learn from or to call healthy."""
         self.require_length(recording)
+
+    def threshold_from(self, healthy_scores: Sequence[float]) -> float:
+        """The threshold, from `healthy_scores`: the highest score of each held-out flight."""
+        return self.threshold_above(max(healthy_scores))
 
     def threshold_above(self, highest_healthy_score: float) -> float:
         """The threshold, from the `highest_healthy_score` of a held-out flight."""

@@ -1,5 +1,6 @@
 """MCDA's settings. Lengths are in steps, as in the paper, so slower logs get a longer view."""
 
+from collections.abc import Sequence
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
@@ -29,6 +30,9 @@ class McdaSettings(GridSettings):
         0.0003, ge=0, le=1, description="The pace at which gates learn from other channels"
     )
     neighbours: int = Field(5, ge=1, description="A bag's distance is the mean to so many positive bags")
+    false_alarm_share: float = Field(
+        0.1, ge=0, lt=1, description="The share of healthy flights that may get a warning"
+    )
     learning_rate: float = Field(0.02, gt=0, le=1)
     batch_size: int = Field(16, ge=4)
     updates: int = Field(300, ge=1)
@@ -46,6 +50,14 @@ class McdaSettings(GridSettings):
     @property
     def instances(self) -> int:
         return (self.bag - self.length) // self.stride + 1
+
+    def threshold_from(self, healthy_scores: Sequence[float]) -> float:
+        """A conformal quantile of the held-out scores, since one odd flight takes their maximum to nearly 1.
+
+        A new healthy flight exceeds the k-th highest of n scores with a probability of k / (n + 1).
+        """
+        rank = max(1, int(self.false_alarm_share * (len(healthy_scores) + 1) + 1e-9))
+        return self.threshold_above(sorted(healthy_scores)[-rank])
 
     def threshold_above(self, highest_healthy_score: float) -> float:
         """Below a half, a bag is nearer to the healthy ones, however calm the few held-out logs were."""
