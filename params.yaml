@@ -113,7 +113,9 @@ da_di_mil:
     snr_db: {low: -10, high: 60}
     bag_loss_weight: {low: 0.7, high: 1}
   paper:
-    feature_learning_rate: 0.01 # of 0.01, 0.02 and 0.05, the one that cost no F1 on the simulated fleet
+    # These two were chosen on simulated engine failures, added to flights that this protocol does not use.
+    difference_s: 0.5
+    feature_learning_rate: 0.015
     tune: true
     sweep: # the budget takes so many from the front
       xi: [0.3, 0.1, 0.5, 0.2, 0.4]
@@ -126,6 +128,7 @@ da_di_mil:
   # What da-di-mil-literal changes, to follow the paper wherever it is explicit.
   literal:
     inputs: differences
+    difference_s: null
     areas: sum
     snr_db: 60
     logistic_weight: 1
@@ -244,7 +247,7 @@ gtda:
       study: {backbone: resnet18}
       effort:
         earthquakes: {rows: 32, columns: 64, epochs: 3, seeds: 3, ablation: 3, vgg16: 1, plain: 1}
-        herring: {rows: 64, columns: 32, epochs: 15, seeds: 3, ablation: 3, vgg16: 1, plain: 1}
+        herring: {rows: 64, columns: 32, epochs: 15, seeds: 3} # its 64 test series cannot tell variants apart
         handoutlines: {rows: 64, columns: 32, epochs: 12, seeds: 1}
         sim-long: {rows: 32, columns: 96, epochs: 3, seeds: 3, ablation: 3}
     paper:

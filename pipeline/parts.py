@@ -12,6 +12,7 @@ from pipeline.config import Kind
 from pipeline.paths import PARTS
 
 SETTINGS = "settings.json"  # of each run, under "METHOD PROTOCOL"
+RUNNING_SCORES = "running-scores.csv"  # of a few flights with precursors
 COLUMNS = ["protocol", "method", "metric", "mean", "std", "runs"]
 
 

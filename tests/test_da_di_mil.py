@@ -175,3 +175,17 @@ def test_keras_s_initialisation_has_orthogonal_recurrence_and_a_forget_bias_of_o
     lstm = Network(3, DaDiMilSettings(initialisation="keras")).lstm
     assert torch.allclose(lstm.weight_hh_l0.T @ lstm.weight_hh_l0, torch.eye(3), atol=1e-5)
     assert (lstm.bias_ih_l0 + lstm.bias_hh_l0).tolist() == [0] * 3 + [1] * 3 + [0] * 6
+
+
+@pytest.mark.parametrize("encoder", ["joint", "sensorwise"])
+def test_a_short_difference_is_read_beside_the_change_and_saved_with_the_model(encoder, tmp_path):
+    fleet = toy_fleet(0, 4)
+    settings = {"bag_s": 6, "epochs": 1, "threshold": 0.5, "rate_hz": 1, "reference_s": 1, "encoder": encoder}
+    detector = create_detector("da-di-mil", difference_s=2, **settings).fit(fleet)
+    change, short = detector._features(np.array([100.0, 102, 106, 105]).reshape(1, 4, 1))[0].T
+    assert (change.tolist(), short.tolist()) == ([0, 2, 6, 5], [0, 2, 6, 3])
+    detector.save(tmp_path)
+    loaded = type(detector).load(tmp_path)
+    assert loaded.assess(fleet[1]).score == detector.assess(fleet[1]).score
+    inside = loaded.internals(fleet[1])
+    assert inside["inputs"].shape[1] == inside["masked"].size == len(detector.channels)

@@ -110,23 +110,36 @@ def test_the_ten_statistics():
 def test_the_stored_svms_vote_as_scikit_learns_do():
     healthy, probe = wave(0, 600).values, wave(1, 600, 33).values
     arrays = votes.fit_votes([healthy], 20, ModelSettings(), 0)
-    assert votes.rejections(arrays, healthy, 20).mean(axis=0) == pytest.approx(0.08, abs=0.02)  # ν is a bound
+    assert votes.rejections(arrays, healthy, 20).own.mean(axis=0) == pytest.approx(0.08, abs=0.02)  # under ν
     seen, new = (np.lib.stride_tricks.sliding_window_view(values, 20) for values in (healthy, probe))
     margin = OneClassSVM(nu=0.1, gamma=1 / seen.var(axis=0).sum()).fit(seen).decision_function(new)
     clear = abs(margin) > 0.01
     assert 0.1 < (margin < 0).mean() < 0.9
-    np.testing.assert_array_equal(votes.rejections(arrays, probe, 20)[clear, 0], margin[clear] < 0)
+    np.testing.assert_array_equal(votes.rejections(arrays, probe, 20).own[clear, 0], margin[clear] < 0)
 
 
 def test_equation_3_raises_a_score_from_three_votes_of_four():
     one = np.ones(5)
-    trace = Trace(np.arange(5.0), 3 * one, one, 0.5 * one, np.arange(5) / 4, 1, 0, 0)
+    trace = Trace(np.arange(5.0), 3 * one, one, 0.5 * one, one, np.arange(5) / 4, 1, 0, 0)
     assert trace.scores(VerdictSettings()) == pytest.approx([1.1, 1.1, 1.1, 1.43, 1.43])
+    assert trace.scores(VerdictSettings(calibrated=False)) == pytest.approx(1.43 * one)
+
+
+def test_calibrated_votes_spare_new_healthy_windows_and_still_reject_a_fault():
+    arrays = votes.fit_votes([wave(0, 600).values], 20, ModelSettings(), 0)
+    healthy, faulty = (
+        votes.rejections(arrays, v, 20) for v in (wave(1, 600).values, 2 + wave(1, 600).values)
+    )
+    assert healthy.calibrated.mean() < 0.03 < 0.08 < healthy.own.mean()
+    assert (faulty.calibrated.mean(axis=1) > 0.6).all()
+    released = {name: array for name, array in arrays.items() if "calibrated" not in name}
+    np.testing.assert_array_equal(votes.rejections(released, wave(1, 600).values, 20).calibrated, healthy.own)
 
 
 def test_one_vote_of_four_saves_an_alarm_from_pruning():
     times_s, zero = np.arange(1000.0), np.zeros(1000)
-    trace, rule = Trace(times_s, zero, zero, 1 + 5.0 * (times_s == 500), zero, 1, 9, 0), VerdictSettings()
+    trace = Trace(times_s, zero, zero, 1 + 5.0 * (times_s == 500), zero, zero, 1, 9, 0)
+    rule = VerdictSettings()
     assert not trace.flags(rule).peaks.any()
     assert trace.flags(VerdictSettings(p1=0)).peaks[500] == 6
     assert replace(trace, votes=zero + 0.25).flags(rule).peaks[500] == 6
@@ -134,7 +147,7 @@ def test_one_vote_of_four_saves_an_alarm_from_pruning():
 
 def test_a_fault_that_fills_the_log_is_left_to_the_ceiling():
     times_s, one = np.arange(1000.0), np.ones(1000)
-    trace = Trace(times_s, one, one, 4 * one, one, 1, 1, 0)
+    trace = Trace(times_s, one, one, 4 * one, one, one, 1, 1, 0)
     assert trace.flags(VerdictSettings()).peaks.all()
     assert not trace.flags(VerdictSettings(ceiling=None)).peaks.any()
 

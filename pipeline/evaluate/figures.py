@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+import pandas as pd
 from matplotlib.figure import Figure
 
 from flightsift.core.outcome import Outcome
@@ -13,6 +14,7 @@ from flightsift.figures import da_di_mil, gtda, mcda, stacked_lstm
 from flightsift.figures.channels import channel_grid
 from flightsift.figures.style import as_png
 from pipeline.evaluate.scorers import Scorer, WarningScorer
+from pipeline.parts import RUNNING_SCORES
 from pipeline.predictions import Index, RunRecord, read_predictions
 
 
@@ -42,6 +44,34 @@ class StoredRuns:
 def family_figures(family: str, runs: StoredRuns) -> dict[str, bytes]:
     figures = _FIGURES[family](runs) if family in _FIGURES else {}
     return {f"{name}.png": as_png(figure) for name, figure in figures.items()}
+
+
+def running_scores(runs: StoredRuns) -> dict[str, bytes]:
+    """For Figure 5 of Xu et al., which the report draws, since its methods belong to two families."""
+    if not isinstance(runs.scorer, WarningScorer):
+        return {}
+    tables = [
+        pd.DataFrame(
+            {
+                "method": method,
+                "flight": flight.id,
+                "label": flight.label,
+                "precursor_s": flight.truth.onset_s,
+                "threshold": flight.assessment.threshold,
+                "time_s": flight.assessment.times_s,
+                "score": flight.assessment.step_scores,
+            }
+        )
+        for method in ("mcda", "lstm-ae", "dagmm")
+        for flights in runs.seeds("field", method)[:1]
+        for flight in mcda.examples(flights, fewest=4)
+        if flight.assessment
+    ]
+    return (
+        {RUNNING_SCORES: pd.concat(tables).to_csv(index=False, float_format="%.4g").encode()}
+        if tables
+        else {}
+    )
 
 
 def _da_di_mil(runs: StoredRuns) -> dict[str, Figure]:
@@ -79,15 +109,15 @@ def _daleo(runs: StoredRuns) -> dict[str, Figure]:
 
 
 def _mcda(runs: StoredRuns) -> dict[str, Figure]:
-    if not (seeds := runs.seeds("field", "mcda")):
-        return {}
+    if not (seeds := runs.seeds("field", "mcda")) or not runs.record("paper", "mcda"):
+        return {}  # they are drawn for the simulated fleet, which alone has both protocols
     scorer = runs.scorer
     assert isinstance(scorer, WarningScorer)
     flights: dict[str, Recording] = {flight.id: flight for flight in scorer.inputs.recordings()}
     bags = {method: runs.seeds("paper", method) for method in ("mcda-m", "mcda")}
     return {
         "roc": mcda.roc_curves(bags, scorer.ground_truth.subsets),
-        "running": mcda.running_scores(seeds[0], leads_s(seeds[0], scorer.rules)),
+        "leads": mcda.lead_times(list(leads_s(seeds[0], scorer.rules).values())),
         "attention": mcda.when_and_where(seeds[0], flights),
         "study": mcda.study_trials(runs.index.searches[0].study.table()),
     }

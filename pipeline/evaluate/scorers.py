@@ -127,6 +127,9 @@ class LstmPaperScorer(FlightScorer):
 
     def metrics(self, outcomes: Sequence[Outcome], run: RunRecord) -> Metrics:
         flights, steps_s = self._flights, self._steps_s
+        if run.models[0].settings.get("pooling") == "latest":  # it drops no step, so it is scored at all
+            rate_hz = self.params.lstm_paper.rate_hz
+            steps_s = {f.id: np.arange(int(f.duration_s * rate_hz) + 1) / rate_hz for f in flights}
         return point_metrics(outcomes, steps_s) | {
             "features": len(flights[0].channels),
             "steps": sum(int(flight.duration_s * self.params.lstm_paper.rate_hz) + 1 for flight in flights),
@@ -155,7 +158,8 @@ class ChannelFieldScorer(ChannelPaperScorer):
 class WarningScorer(Scorer):
     @property
     def rules(self) -> FieldRules:
-        return FieldRules(self.params.field.warmup_s, early_s=0, rate_hz=1)
+        warmup_s = self.inputs.description.warmup_s or self.params.field.warmup_s
+        return FieldRules(warmup_s, early_s=0, rate_hz=1)
 
     def metrics(self, outcomes: Sequence[Outcome], run: RunRecord) -> Metrics:
         return warning_metrics(outcomes, self.ground_truth.subsets, self.rules)

@@ -8,7 +8,7 @@ import pandas as pd
 from flightsift.core.files import write_atomically
 from flightsift.parallel.pool import run_tasks, starting_workers
 from pipeline.config import Params
-from pipeline.evaluate.figures import StoredRuns, family_figures
+from pipeline.evaluate.figures import StoredRuns, family_figures, running_scores
 from pipeline.evaluate.headline import headline_metrics
 from pipeline.evaluate.scorers import SCORERS
 from pipeline.evaluate.summary import Summary, mean_curves, rows_of, summarise
@@ -27,7 +27,8 @@ def main(params: Params, dataset: str, family: str) -> None:
     inputs, ground_truth = Inputs.load(PREPARED / dataset), GroundTruth.load(PREPARED / dataset)
     scorers = {protocol: scorer(params, inputs, ground_truth) for protocol, scorer in SCORERS[kind].items()}
     with starting_workers(len(index.runs), [summarise.__module__]):
-        figures = family_figures(family, StoredRuns(folder, index, scorers["field"]))
+        stored = StoredRuns(folder, index, scorers["field"])
+        figures = family_figures(family, stored)
 
     jobs = [(protocol, run, folder / run.file) for run in index.runs for protocol in run.protocols]
     results = run_tasks(summarise, scorers, jobs, "evaluate")
@@ -43,7 +44,7 @@ def main(params: Params, dataset: str, family: str) -> None:
     index.skipped.update({f"the log {name}": reason for name, reason in ground_truth.unreadable.items()})
     rows = pd.DataFrame(_rows(summaries, index), columns=COLUMNS)
     files = figures | dict(_kept_files([summary for summary in summaries if summary.run.method == lead]))
-    files[SETTINGS] = _settings_file(summaries)
+    files |= running_scores(stored) | {SETTINGS: _settings_file(summaries)}
     Part(kind, family, dataset, ground_truth.title or dataset, index.budget, index.skipped).save(rows, files)
     headline = headline_metrics(kind, lead, rows)
     write_atomically(METRICS / f"{dataset}-{family}.json", json.dumps(headline, indent=1) + "\n")

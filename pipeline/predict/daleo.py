@@ -80,6 +80,7 @@ def alarm_rules(params: Params) -> list[AlarmRule]:
         AlarmRule(
             "paper", "daleo-gamma", "daleo", {name: v for name, v in simple.items() if name != "gamma"}
         ),
+        AlarmRule("paper", "daleo-uncalibrated", "daleo", {"calibrated": False}),
         AlarmRule("paper", "daleo-wp", "daleo", DaleoWp.preset),
         AlarmRule("paper", "simple-lstm", "daleo", simple),
         AlarmRule("paper", "simple-lstm-windowed", "daleo", windowed | simple),

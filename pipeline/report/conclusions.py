@@ -36,7 +36,12 @@ _QUESTIONS = {
         Question("stacked-lstm", *_VERDICTS),
     ],
     "daleo": [Question("daleo", "paper", "f1", "F1"), Question("daleo", *_CORRECTED)],
-    "mcda": [Question("mcda", *_VERDICTS)],
+    "mcda": [
+        Question("mcda", *_VERDICTS),
+        Question(
+            "mcda", "field", "fixed_share_lead_median_s", "lead time at a fixed share of false warnings"
+        ),
+    ],
     "gtda": [Question("gtda", "paper", "f1", "F1")],
 }
 

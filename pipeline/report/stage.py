@@ -31,7 +31,7 @@ _STUDIES = {
     "mcda": "MCDA, and precursors",
     "gtda": "GTDA, and whole series",
 }
-# (study, module, protocol, method, metric): a section is shown only if that row exists.
+# (study, module, protocol, method, metric): a study gets a section if one of its rows exists.
 _SECTIONS = {
     "flights": [
         ("aircraft", field, "field", "always-on", "flights"),
@@ -41,7 +41,7 @@ _SECTIONS = {
     ],
     "fleets": [],  # they share one table
     "telemetry": [("daleo", daleo, "paper", "daleo", "f1")],
-    "precursors": [("mcda", mcda, "paper", "mcda", "f1")],
+    "precursors": [("mcda", mcda, "paper", "mcda", "f1"), ("mcda", mcda, "field", "mcda", "flights")],
     "series": [("gtda", gtda, "paper", "gtda", "f1")],
 }
 _FRONT_PAGE = "README.md"
@@ -102,12 +102,16 @@ def make_pages(parts: Sequence[Part], table: pd.DataFrame) -> tuple[dict[str, st
     sections: dict[str, list[str]] = {study: [] for study in _STUDIES}
     figures: dict[str, Figure] = {}
     for name, part in datasets.items():
-        for study, module, protocol, method, metric in _SECTIONS[part.kind]:
-            if results[name][protocol].has(method, metric):
-                sections[study].append(module.section(part, results[name]))
-                figures |= {
-                    f"{name}-{key}": figure for key, figure in module.figures(part, results[name]).items()
-                }
+        modules = {
+            study: module
+            for study, module, protocol, method, metric in _SECTIONS[part.kind]
+            if results[name][protocol].has(method, metric)
+        }
+        for study, module in modules.items():
+            sections[study].append(module.section(part, results[name]))
+            figures |= {
+                f"{name}-{key}": figure for key, figure in module.figures(part, results[name]).items()
+            }
     by_kind = {kind: [name for name, part in datasets.items() if part.kind == kind] for kind in FAMILIES}
     if by_kind["fleets"]:
         real = [name for name in (*by_kind["flights"], *by_kind["fleets"]) if not datasets[name].simulated]

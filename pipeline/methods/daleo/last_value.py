@@ -35,4 +35,6 @@ class LastValue(SimpleLstm):
         smoothed = exponential_mean(times_s, np.abs(np.diff(values)), span)
         ready = (times_s >= channel.times_s[0] + span) & (np.arange(1, values.size) >= first)
         votes = np.zeros(ready.sum())
-        return Trace(times_s[ready], values[1:][ready], values[:-1][ready], smoothed[ready], votes, 1, *peaks)
+        return Trace(
+            times_s[ready], values[1:][ready], values[:-1][ready], smoothed[ready], votes, votes, 1, *peaks
+        )

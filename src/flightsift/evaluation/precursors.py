@@ -14,6 +14,8 @@ from flightsift.core.outcome import Outcome
 from flightsift.core.truth import Truth
 from flightsift.evaluation.field import FieldRules
 
+_FALSE_WARNING_SHARE = 0.1  # of the flights; lead times are also compared at this one share
+
 
 def leads_s(outcomes: Sequence[Outcome], rules: FieldRules) -> dict[str, float]:
     """From each right warning to its fault."""
@@ -28,16 +30,47 @@ def warning_metrics(
     outcomes: Sequence[Outcome], subsets: Mapping[str, Collection[str]], rules: FieldRules
 ) -> dict[str, float]:
     leads, faulty = list(leads_s(outcomes, rules).values()), [o for o in outcomes if o.truth.faults]
+    metrics = rules.metrics(_until_fault(outcomes), subsets) | _at_a_fixed_share(outcomes)
+    metrics |= {"warned": len(leads), "lead_median_s": float(np.median(leads or np.nan))}
+    if not any(
+        outcome.truth.faults[0].sensors for outcome in faulty
+    ):  # nobody knows where the precursors are
+        return metrics
     # A flight that names no sensor names no right one.
     located = pd.DataFrame([_when_and_where(outcome) for outcome in faulty], dtype=float).fillna(0)
     commonest = Counter(outcome.truth.faults[0].sensors for outcome in faulty).most_common(3)
+    metrics |= {str(name): value for name, value in located.mean().items()}
+    return metrics | {"sensor_top3_fixed": sum(count for _, count in commonest) / len(faulty)}
+
+
+def _at_a_fixed_share(outcomes: Sequence[Outcome]) -> dict[str, float]:
+    """With the lowest threshold at which at most a fixed share of these flights get a false warning.
+
+    That compares the methods' scores, whatever their own thresholds. A fault without a correct warning counts
+    as a lead of 0, so that a method gains nothing by warning of the easy ones alone.
+    """
+    false_peaks = sorted(map(_highest_score_before_precursor, outcomes), reverse=True)
+    threshold = false_peaks[int(_FALSE_WARNING_SHARE * len(outcomes) + 1e-9)]
+    leads = [_lead_s(outcome, threshold) for outcome in outcomes if outcome.truth.faults]
     return {
-        **rules.metrics(_until_fault(outcomes), subsets),
-        "warned": len(leads),
-        "lead_median_s": float(np.median(leads or np.nan)),
-        **{str(name): value for name, value in located.mean().items()},
-        "sensor_top3_fixed": sum(count for _, count in commonest) / len(faulty),
+        "fixed_share": _FALSE_WARNING_SHARE,
+        "fixed_share_warned": sum(lead_s > 0 for lead_s in leads),
+        "fixed_share_lead_median_s": float(np.median(leads)),
     }
+
+
+def _highest_score_before_precursor(outcome: Outcome) -> float:
+    if (assessment := outcome.assessment) is None:
+        return -np.inf
+    start_s = np.inf if outcome.truth.onset_s is None else outcome.truth.onset_s
+    return float(assessment.step_scores[assessment.times_s < start_s].max(initial=-np.inf))
+
+
+def _lead_s(outcome: Outcome, threshold: float) -> float:
+    if (assessment := outcome.assessment) is None or _highest_score_before_precursor(outcome) > threshold:
+        return 0.0
+    warned_s = assessment.times_s[assessment.step_scores > threshold]
+    return float(outcome.duration_s - warned_s.min(initial=outcome.duration_s))
 
 
 def _until_fault(outcomes: Sequence[Outcome]) -> list[Outcome]:

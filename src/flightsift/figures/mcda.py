@@ -1,8 +1,7 @@
-"""Figures 5 to 8 of Xu et al., on the simulated fleet."""
+"""Figures 6 to 8 of Xu et al., on the simulated fleet."""
 
 from collections.abc import Mapping, Sequence
 
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -28,10 +27,11 @@ def _keyed(figure: Figure, *axes: Axes) -> Figure:
     return _bare(figure)
 
 
-def _examples(flights: Sequence[Outcome]) -> dict[str, Outcome]:
-    """The first test flight of each label, so that none is picked for looking well."""
-    last_first = sorted(flights, key=lambda flight: flight.id, reverse=True)
-    return dict(sorted({flight.label: flight for flight in last_first}.items()))
+def examples(flights: Sequence[Outcome], fewest: int = 1) -> list[Outcome]:
+    """The first test flights of each label, so that none is picked for its looks."""
+    labels = sorted({flight.label for flight in flights})
+    in_order, each = sorted(flights, key=lambda flight: flight.id), -(-fewest // len(labels))
+    return [flight for label in labels for flight in [f for f in in_order if f.label == label][:each]]
 
 
 def roc_curves(bags: Mapping[str, Sequence[Sequence[Outcome]]], kinds: Mapping[str, Sequence[str]]) -> Figure:
@@ -53,39 +53,21 @@ def roc_curves(bags: Mapping[str, Sequence[Sequence[Outcome]]], kinds: Mapping[s
     return _keyed(figure, figure.axes[0])
 
 
-def running_scores(flights: Sequence[Outcome], leads_s: Mapping[str, float]) -> Figure:
-    examples = _examples(flights)
-    rows = len(examples) // 2 + 1
-    figure = figure_of_rows("MCDA's running score on simulated test flights, seed 0", rows, 1.6, 11)
-    grid = figure.subplots(rows, 2).ravel()
-    for axes, (label, flight) in zip(grid, examples.items(), strict=False):
-        assert flight.assessment is not None
-        axes.plot(flight.assessment.times_s, flight.assessment.step_scores, color=BLUE, label="score")
-        axes.axhline(flight.assessment.threshold, color=GREY, ls="--", label="threshold")
-        for precursor in flight.truth.faults:
-            axes.axvspan(precursor.start_s, precursor.end_s, color=ORANGE, alpha=0.3, lw=0, label="precursor")
-            axes.axvline(flight.duration_s, color=RED, label="fault")
-        verdict = "false alarm" if flight.assessment.alarms else "no alarm"
-        if flight.id in leads_s:
-            verdict = f"warned {leads_s[flight.id]:.1f} s ahead"
-        axes.set(title=f"{label}: {verdict}", xlabel="s", ylim=(0, 1.02))
-    grid[-1].hist(list(leads_s.values()), bins=np.arange(0, 19), color=BLUE, rwidth=0.9)
-    grid[-1].set(
-        title="Lead times of all right warnings",
-        xlabel="s before the fault",
-        ylabel="flights",
-        xticks=range(0, 19, 3),
-    )
-    return _keyed(figure, *grid)
+def lead_times(leads_s: Sequence[float]) -> Figure:
+    figure = figure_of_rows("Lead times of MCDA's correct warnings on simulated test flights, seed 0", 1, 1.8)
+    axes = figure.subplots()
+    axes.hist(leads_s, bins=list(range(19)), color=BLUE, rwidth=0.9)
+    axes.set(xlabel="s before the fault", ylabel="flights", xticks=range(0, 19, 3))
+    return _bare(figure)
 
 
 def when_and_where(flights: Sequence[Outcome], recordings: Mapping[str, Recording]) -> Figure:
-    examples = _examples([flight for flight in flights if flight.truth.faults])
+    shown_flights = examples([flight for flight in flights if flight.truth.faults])
     figure = figure_of_rows(
         "When and where MCDA attends, in the simulated bag before a fault, seed 0", 1, 5.5, 15
     )
-    grid = figure.subplots(3, len(examples), sharex="col", height_ratios=[1.2, 0.8, 3], squeeze=False)
-    for (signal, when, where), (label, outcome) in zip(grid.T, examples.items(), strict=True):
+    grid = figure.subplots(3, len(shown_flights), sharex="col", height_ratios=[1.2, 0.8, 3], squeeze=False)
+    for (signal, when, where), outcome in zip(grid.T, shown_flights, strict=True):
         flight, (precursor,), attention = recordings[outcome.id], outcome.truth.faults, outcome.internals
         channels = sorted(flight.channels)  # as a detector orders them
         centres_s = attention["starts_s"] + attention["length_s"] / 2 - flight.duration_s
@@ -107,7 +89,7 @@ def when_and_where(flights: Sequence[Outcome], recordings: Mapping[str, Recordin
         for name in where.get_yticklabels():
             if name.get_text() in precursor.sensors:
                 name.set(color=RED, fontweight="bold")
-        signal.set_title(f"{label}\n{' and '.join(precursor.sensors)}", fontsize=10)
+        signal.set_title(f"{outcome.label}\n{' and '.join(precursor.sensors)}", fontsize=10)
         when.set_ylim(0, 1)
         where.set_xlabel("s from the fault")
     grid[1, 0].set_ylabel("α")

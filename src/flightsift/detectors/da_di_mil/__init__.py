@@ -8,7 +8,8 @@ Departures, which docs/da-di-mil.md explains:
 
 - The input is each channel's change since the opening of the bag: the running sum of the paper's
   differences, less an offset. `inputs="differences"` is the literal reading. Angles are unwrapped
-  first, and inputs are scaled to unit deviation.
+  first, and inputs are scaled to unit deviation. With `difference_s`, the LSTM reads a short
+  difference as well.
 - The defaults for the learning rate, the noise and the logistic layer's start are not the paper's, and
   the threshold is found on held-out logs unless it is set. The paper gives no e, s_T, s_D or batch size.
 - Equations 10 and 11 keep all steps, with those outside the area set to zero. They average over the

@@ -1,8 +1,9 @@
 """The detector, and the paper's three ablations as presets of it."""
 
+import numpy as np
 import torch
 
-from flightsift.core.recording import Recording
+from flightsift.core.recording import Floats, Recording
 from flightsift.detectors.common.bags import BagDetector
 from flightsift.detectors.common.networks import restored
 from flightsift.detectors.common.storage import Arrays
@@ -21,16 +22,24 @@ class DaDiMil(BagDetector[DaDiMilSettings]):
     def _network(self) -> Network:
         return Network(len(self._channels), self.settings)
 
+    def _features(self, bags: Floats) -> Floats:
+        """At an onset, a short difference stands far above the training noise, so the alarm comes sooner."""
+        features = super()._features(bags)
+        if self.settings.difference_s is None:
+            return features
+        earlier = (np.arange(bags.shape[1]) - self.settings.steps(self.settings.difference_s)).clip(min=0)
+        return np.concatenate([features, bags - bags[:, earlier]], axis=2)
+
     def internals(self, recording: Recording) -> Arrays:
         """The last bag of `recording` on its way through the network."""
         grid = self.settings.grid(self._presented(recording)[0])
         x = self._inputs(self._windows(grid, recording.id)[-1:])
-        network = restored(self._network, self._arrays)
+        network, channels = restored(self._network, self._arrays), len(self._channels)
         with torch.inference_mode():
             layers = network.layers(x)
-            masked = layers._replace(feature_weights=layers.feature_weights * (1 - torch.eye(x.shape[2])))
+            masked = layers._replace(feature_weights=layers.feature_weights * (1 - torch.eye(channels)))
             tensors = {
-                "inputs": x[0],  # (steps, channels): X
+                "inputs": x[0, :, :channels],  # (steps, channels): X
                 "encoded": layers.encoded[0],  # G
                 "representation": layers.representation[0],  # G′
                 "probabilities": network.logits(layers)[0].double().sigmoid(),  # (steps,)

@@ -23,6 +23,9 @@ class DaDiMilSettings(BagSettings):
     feature_learning_rate: float | None = Field(
         None, gt=0, le=1, description="Of the feature attention, in the second half of training"
     )
+    difference_s: float | None = Field(
+        None, gt=0, description="The LSTM also reads each channel's difference over so long"
+    )
     encoder: Literal["joint", "sensorwise"] = "joint"
     initialisation: Literal["pytorch", "keras"] = "pytorch"
 
@@ -73,7 +76,8 @@ class Network(BagNetwork):
     def __init__(self, channels: int, settings: DaDiMilSettings) -> None:
         super().__init__()
         self.settings = settings
-        self.lstm = nn.LSTM(channels, channels, batch_first=True)
+        inputs = 2 * channels if settings.difference_s else channels
+        self.lstm = nn.LSTM(inputs, channels, batch_first=True)
         self.temporal = GatedAttention(channels, settings.temporal_width, nn.ReLU())
         self.feature = GatedAttention(settings.steps(settings.bag_s), settings.feature_width, nn.Tanh())
         # Δβ is about 1 / channels, so this layer's input is tiny. From a weight near 1, a few hundred
@@ -93,18 +97,18 @@ class Network(BagNetwork):
                 (nn.init.orthogonal_ if name == "lstm.weight_hh_l0" else nn.init.xavier_uniform_)(weight)
             elif name.startswith("lstm.bias"):
                 weight.zero_()
-        self.lstm.get_parameter("bias_ih_l0").chunk(4)[1].fill_(
-            1
-        )  # the gates are input, forget, cell, output
+        _input, forget, _cell, _output = self.lstm.get_parameter("bias_ih_l0").chunk(4)
+        forget.fill_(1)
 
     def _keep_sensors_apart(self) -> None:
         """Unit i reads only sensor i and its own past, so that the weight Δβ_i is that sensor's."""
-        own = torch.eye(self.lstm.hidden_size).repeat(4, 1)  # (4d, d): a diagonal for each gate
+        units = self.lstm.hidden_size
         for name in ("weight_ih_l0", "weight_hh_l0"):
             weight = self.lstm.get_parameter(name)
+            own = torch.eye(units).repeat(4, weight.shape[1] // units)  # a diagonal for each gate and input
             # A unit now has one input instead of d, so its weights start that much larger.
-            weight.data *= own * self.lstm.hidden_size**0.5
-            weight.register_hook(lambda gradient: gradient * own.to(gradient.device))
+            weight.data *= own * units**0.5
+            weight.register_hook(lambda gradient, own=own: gradient * own.to(gradient.device))
 
     def parameter_groups(self) -> list[dict[str, Any]]:
         """Δβ learns slowly while the steps' probabilities take shape, and may speed up after that."""
@@ -116,7 +120,7 @@ class Network(BagNetwork):
         layers = self.layers(x)
         return Output(self.logits(layers), layers.feature_weights)
 
-    def layers(self, x: Tensor) -> Layers:  # x: (b, t, d)
+    def layers(self, x: Tensor) -> Layers:  # x: (b, t, d), or (b, t, 2d) with `difference_s`
         g, _ = self.lstm(x)  # (b, t, d)
         alpha = torch.sigmoid(self.temporal(g))  # (b, t), equation 8
 

@@ -54,10 +54,12 @@ class ChannelModel:
         for stretch in self.form.stretches(readings(channel)):
             errors = self._errors(stretch)
             parts.append(np.vstack([errors, self._votes(stretch, errors.shape[1])]))
-        times_s, values, forecasts, smoothed, votes = np.hstack(parts)
+        times_s, values, forecasts, smoothed, votes, calibrated_votes = np.hstack(parts)
         peak_smoothed, peak_error = self.arrays["peaks"].tolist()
         step_s = float(self.arrays["step_s"])
-        return Trace(times_s, values, forecasts, smoothed, votes, step_s, peak_smoothed, peak_error)
+        return Trace(
+            times_s, values, forecasts, smoothed, votes, calibrated_votes, step_s, peak_smoothed, peak_error
+        )
 
     def _errors(self, stretch: Channel) -> Floats:
         """(4, steps): times, values, forecasts and smoothed errors, once windows and averages are full."""
@@ -73,14 +75,16 @@ class ChannelModel:
         return np.vstack([times_s, values, forecasts, smoothed])[:, ready]
 
     def _votes(self, stretch: Channel, steps: int) -> Floats:
-        """AR of equation 2, for the last `steps` samples. After a constant, any change is unanimous."""
+        """(2, steps): AR of equation 2 for the last `steps` samples, without and with the calibration."""
         if steps == 0 or not self.settings.needs_votes:
-            return np.zeros(steps)
+            return np.zeros((2, steps))
         values, form = stretch.values[-(steps + self.window - 1) :], self.form
-        if not form.reach:
-            return np.convolve(values != form.centre, np.ones(self.window), "valid").clip(max=1)
+        if not form.reach:  # after a constant, any change is unanimous
+            return np.tile(
+                np.convolve(values != form.centre, np.ones(self.window), "valid").clip(max=1), (2, 1)
+            )
         votes = rejections(taken_from(self.arrays, _VOTES), form.scaled(values), self.window)
-        return np.asarray(votes.mean(axis=1))
+        return np.asarray(np.mean(votes, axis=2))
 
 
 def fit_channel(

@@ -49,6 +49,7 @@ class VerdictSettings(Settings):
         0.6, ge=0, le=1, description="η₁: a higher share of the SVMs is a high-precision vote"
     )
     eta2: float = Field(0.1, ge=0, le=1, description="η₂: this share of the SVMs is a high-recall vote")
+    calibrated: bool = Field(True, description="The high-precision vote is calibrated on held-out windows")
     p1: float = Field(0.1, ge=0, le=1, description="p₁: share of an alarm that needs a high-recall vote")
     p2: float = Field(0.13, ge=0, lt=1, description="p₂: how far an alarm's peak must stand out")
     context: float | None = Field(2100, gt=0, description="The window that sets a threshold. None: the log")

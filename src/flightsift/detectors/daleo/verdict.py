@@ -19,6 +19,7 @@ class Trace:
     forecasts: Floats
     smoothed: Floats  # e_s
     votes: Floats  # AR: the share of the SVMs that reject the window which ends here
+    calibrated_votes: Floats  # the same, by their calibrated boundaries
     step_s: float
     peak_smoothed: float  # these two are the highest in training
     peak_error: float
@@ -29,7 +30,8 @@ class Trace:
 
     def scores(self, settings: VerdictSettings) -> Floats:
         """Equation 3."""
-        boost = np.where(self.votes > settings.eta1, settings.alpha, 1)
+        votes = self.calibrated_votes if settings.calibrated else self.votes
+        boost = np.where(votes > settings.eta1, settings.alpha, 1)
         return boost * (self.smoothed + settings.gamma * self.errors)
 
     def healthy_peak(self, settings: VerdictSettings) -> float:

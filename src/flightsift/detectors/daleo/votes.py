@@ -1,11 +1,17 @@
-"""Section III-B: four one-class SVMs, each on its own view of a trailing window."""
+"""Section III-B: four one-class SVMs, each on its own view of a trailing window.
+
+An SVM rejects far more new healthy windows than its ν, which suits the high-recall vote. For the
+high-precision vote, each gets a second, wider boundary that is calibrated on held-out healthy windows.
+"""
 
 from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from flightsift.core.recording import Floats
 from flightsift.detectors.common.networks import restored, weights_of
@@ -20,6 +26,28 @@ _MOST_WINDOWS = 1500  # that the fast recipe trains on; an SVM's time grows with
 _PER_PASS = 2048  # windows; this bounds memory
 # LIBSVM stops within 0.001 of the optimum. A healthy window that repeats exactly lies on the boundary.
 _TOLERANCE = 0.002
+_CALIBRATION_BLOCKS = 3  # of the healthy windows, in order of time; each is held out in turn
+
+
+class Rejections(NamedTuple):
+    """Each is (windows, 4)."""
+
+    own: NDArray[np.bool_]  # by the SVM's own boundary
+    calibrated: NDArray[np.bool_]
+
+
+class _Svm(NamedTuple):
+    vectors: Floats
+    weights: Floats
+    gamma: float
+    offset: float  # it rejects a window whose closeness is lower
+
+    def closeness(self, view: Floats) -> Floats:
+        """The weighted sum of each window's kernels with the support vectors."""
+        exponents = (2 * view) @ self.vectors.T
+        exponents -= (view**2).sum(axis=1)[:, None]
+        exponents -= (self.vectors**2).sum(axis=1)
+        return np.asarray(np.exp((self.gamma * exponents).clip(-50, 0)) @ self.weights)
 
 
 def statistics(windows: Floats) -> Floats:
@@ -44,9 +72,7 @@ def statistics(windows: Floats) -> Floats:
 
 def fit_votes(stretches: Sequence[Floats], window: int, settings: ModelSettings, seed: int) -> Arrays:
     """From the scaled values of each stretch."""
-    from sklearn.svm import OneClassSVM  # both are slow to load, and scoring does without them
-
-    from flightsift.detectors.common.training import train
+    from flightsift.detectors.common.training import train  # scoring does without Lightning
 
     each = [sliding_window_view(values, window) for values in stretches if values.size >= window]
     random, total = np.random.default_rng(seed), sum(map(len, each))
@@ -72,26 +98,45 @@ def fit_votes(stretches: Sequence[Floats], window: int, settings: ModelSettings,
         "phases": random.uniform(0, 2 * np.pi, _FOURIER_FEATURES),
     }
     for name, view in zip(VIEWS, _views(arrays, network, windows), strict=True):
-        svm = OneClassSVM(nu=settings.nu, gamma=_gamma(view)).fit(view)
-        arrays[f"{name}.vectors"], arrays[f"{name}.weights"] = svm.support_vectors_, svm.dual_coef_[0]
-        arrays[f"{name}.kernel"] = np.array([svm.gamma, svm.offset_[0]])
+        svm = _fit_svm(view, settings.nu)
+        arrays[f"{name}.vectors"], arrays[f"{name}.weights"] = svm.vectors, svm.weights
+        arrays[f"{name}.kernel"] = np.array([svm.gamma, svm.offset])
+        arrays[f"{name}.calibrated_offset"] = np.array(svm.offset * _lowest_held_out(view, settings.nu))
     return arrays
 
 
-def rejections(arrays: Arrays, values: Floats, window: int) -> np.typing.NDArray[np.bool_]:
-    """(windows, 4): whether each SVM takes each whole window of the scaled `values` for abnormal."""
+def rejections(arrays: Arrays, values: Floats, window: int) -> Rejections:
+    """Whether each SVM takes each whole window of the scaled `values` for abnormal."""
     network, windows = restored(partial(_autoencoder, window), arrays), sliding_window_view(values, window)
-    found = np.empty((len(windows), len(VIEWS)), dtype=bool)
+    svms = [_Svm(arrays[f"{n}.vectors"], arrays[f"{n}.weights"], *arrays[f"{n}.kernel"]) for n in VIEWS]
+    closeness = np.empty((len(windows), len(VIEWS)))
     for start in range(0, len(windows), _PER_PASS):
         part = slice(start, start + _PER_PASS)
-        for index, (name, view) in enumerate(zip(VIEWS, _views(arrays, network, windows[part]), strict=True)):
-            vectors, (gamma, offset) = arrays[f"{name}.vectors"], arrays[f"{name}.kernel"]
-            closeness = (2 * view) @ vectors.T
-            closeness -= (view**2).sum(axis=1)[:, None]
-            closeness -= (vectors**2).sum(axis=1)
-            kernel = np.exp((gamma * closeness).clip(-50, 0))
-            found[part, index] = kernel @ arrays[f"{name}.weights"] < offset - _TOLERANCE
-    return found
+        for index, view in enumerate(_views(arrays, network, windows[part])):
+            closeness[part, index] = svms[index].closeness(view)
+    offsets = np.array([svm.offset for svm in svms])
+    # A model of the first release has no calibration.
+    calibrated = np.array(
+        [arrays.get(f"{n}.calibrated_offset", o) for n, o in zip(VIEWS, offsets, strict=True)]
+    )
+    return Rejections(closeness < offsets - _TOLERANCE, closeness < calibrated - _TOLERANCE)
+
+
+def _fit_svm(view: Floats, nu: float) -> _Svm:
+    from sklearn.svm import OneClassSVM  # it is slow to load, and scoring does without it
+
+    svm = OneClassSVM(nu=nu, gamma=_gamma(view)).fit(view)
+    return _Svm(svm.support_vectors_, svm.dual_coef_[0], svm.gamma, svm.offset_[0])
+
+
+def _lowest_held_out(view: Floats, nu: float) -> float:
+    """The least closeness of a healthy window to an SVM that never saw it, as a share of the offset."""
+    lowest = 1.0
+    for block in np.array_split(np.arange(len(view)), _CALIBRATION_BLOCKS):
+        if 0 < block.size < len(view):
+            svm = _fit_svm(np.delete(view, block, axis=0), nu)
+            lowest = min(lowest, svm.closeness(view[block]).min() / svm.offset)
+    return lowest
 
 
 def _autoencoder(window: int) -> Autoencoder:
