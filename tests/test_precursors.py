@@ -19,11 +19,17 @@ from flightsift.evaluation.field import FieldRules
 from flightsift.evaluation.precursors import warning_metrics
 from flightsift.evaluation.recordings import decision_intervals, decision_metrics, decisions
 from flightsift.simulation.precursors import SITES, flights_of
+from pipeline.__main__ import run
+from pipeline.config import load_params
 from pipeline.datasets.alfa_bags import matched
+from pipeline.fit.plan import make_plan
 from pipeline.methods.rivals import ON_BAGS
-from pipeline.methods.rivals.networks import DagmmNetwork
+from pipeline.methods.rivals.networks import Dagmm, DagmmNetwork, LstmAe
+from pipeline.paths import PREPARED
+from pipeline.prepared import GroundTruth
 from pipeline.protocols.precursors import last_bag
 from tests.support import outcome
+from tools.workspace import write_params
 
 
 def flat(name, duration_s, label, group=""):
@@ -149,3 +155,46 @@ def test_a_warning_counts_from_its_precursor_until_the_fault():
     expected |= {"sensor_top3": 2 / 3, "attended_overlap": 2 / 3, "attended_centre": 1 / 3}
     assert {name: found[name] for name in expected} == pytest.approx(expected)
     assert found["attended_overlap_chance"] == 0.5
+
+
+def rising(name, from_s, precursor_s=50):
+    """A flight of 100 s whose score is the time since `from_s`."""
+    times_s = np.arange(101.0)
+    assessment = Assessment(times_s, (times_s - from_s).clip(min=0), np.inf, (), {})
+    return Outcome(name, "wear", name, 100, Truth((Fault(precursor_s, 100),)), 1, assessment)
+
+
+def test_lead_times_are_compared_where_one_flight_in_ten_is_warned_falsely():
+    # Before their precursors two flights reach 19 and 9, so the threshold is 9 and the first is falsely warned.
+    flights = [rising("false", 30), rising("early", 40), rising("missed", 95)]
+    flights += [rising(str(number), 60) for number in range(7)]
+    found = warning_metrics(flights, {}, FieldRules(0, 0, 1))
+    assert (found["fixed_share_warned"], found["fixed_share_lead_median_s"]) == (8, 30)
+    assert not [name for name in found if name.startswith("sensor")]
+
+
+@pytest.mark.parametrize("network", [LstmAe, Dagmm], ids=lambda network: network.name)
+def test_a_networks_running_score_is_that_of_the_trailing_bag(network):
+    bags = {"rate_hz": 10, "bag": 20, "instance": 10, "stride": 5, "reach": 1, "inputs": "innovations"}
+    trained, flight = network(**bags, updates=10).fit(map(wave, range(0, 20, 2))), wave(21)
+    running = trained.score(flight)
+    assert running.times_s == pytest.approx([2.4, 2.9, 3.4, 3.9, 4.4])
+    for end_s, score in zip(running.times_s, running.values, strict=True):
+        bag = last_bag(flight.between(0, end_s + 0.01), 10, trained.settings.span)
+        assert trained.score(bag).values == pytest.approx([score], rel=1e-4)
+
+
+def test_no_turbofan_is_both_trained_and_tested_on_and_none_shows_its_age(mirror, tmp_path, monkeypatch):
+    write_params(tmp_path, {})
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("FLIGHTSIFT_MIRROR", str(mirror))
+    run("download", "sim-turbofan")
+    run("prepare", "sim-turbofan")
+    plan = make_plan(load_params(), "sim-turbofan", "mcda")
+    logs = {name: example.recording for name, example in plan.protocol_data["field"].examples.items()}
+    split, truths = plan.fits[0].split, GroundTruth.load(PREPARED / "sim-turbofan").truths
+    assert len(split.test) == 50
+    assert not {logs[name].group for name in split.train} & {logs[name].group for name in split.test}
+    assert (logs["engine-001"].duration_s, truths["engine-001"].onset_s) == (191, 66)
+    assert logs["engine-001-early"].duration_s < 66
+    assert all((np.diff(channel.values) <= 0).any() for channel in logs["engine-001"].channels.values())

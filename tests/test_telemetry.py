@@ -20,6 +20,7 @@ from pipeline.predict import daleo
 from pipeline.predictions import Index, read_predictions
 from pipeline.prepared import GroundTruth, Inputs
 from pipeline.prepared.entries import thinned
+from pipeline.protocols.channels import ChannelProtocol
 from tests.support import outcome
 from tools.workspace import write_params
 
@@ -79,6 +80,23 @@ def test_thinning_keeps_true_times_and_every_anomaly(prepared, part):
         assert after.values.size == round(before.values.size / 2)
         np.testing.assert_array_equal(after.values, before.values[after.times_s.astype(int)])
         assert all(Truth((fault,)).mask(after.times_s).any() for fault in truths.get(full.id, Truth()).faults)
+
+
+def test_each_seed_has_a_thinning_of_its_own(prepared, monkeypatch):
+    monkeypatch.chdir(prepared)
+    inputs = Inputs.load(PREPARED / "sat-50")
+    protocol = ChannelProtocol(load_params(), "sat-50", inputs.description)
+    examples = {example.recording.id: example for example in protocol.examples(inputs)}
+    seen = []
+    for seed in range(4):
+        split = protocol.splits([example.recording for example in examples.values()], seed)[0]
+        train, test = (
+            protocol.input_for(examples[names[0]], LastValue) for names in (split.train, split.test)
+        )
+        assert (train.id, test.id) == (f"{split.fold}-train", split.fold)
+        seen.append([part.channels[split.fold].times_s.tobytes() for part in (train, test)])
+    assert len({times for parts in seen for times in parts}) == 6
+    assert seen[3] == seen[0]  # there are three draws
 
 
 def test_thinning_draws_again_until_a_lone_sample_survives():

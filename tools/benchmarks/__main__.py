@@ -21,6 +21,7 @@ _TITLES = {
     "reading": "Reading logs",
     "checks": "The checks, the page and a fleet",
     "sift": "sift",
+    "libraries": "sift beside other libraries",
     "fleet": "Large fleets and workers",
     "tracking": "Tracking",
     "gtda": "GTDA",
