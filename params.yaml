@@ -25,7 +25,8 @@ fleets:
   nanobench: {seed: 0}
   crazypad: {seed: 0}
 
-# The data sets of DALEO, or {} for none. A thinned one keeps a random share of its samples, drawn anew for each seed.
+# The data sets of DALEO, or {} for none. A thinned one keeps a random share of its samples, and the seeds
+# take its `draws` in turn.
 telemetry:
   sat: {source: sat}
   sat-50: {source: sat, kept: 0.5, seed: 0, draws: 3}
@@ -248,7 +249,7 @@ gtda:
       effort:
         earthquakes: {rows: 32, columns: 64, epochs: 3, seeds: 3, ablation: 3, vgg16: 1, plain: 1}
         herring: {rows: 64, columns: 32, epochs: 15, seeds: 3} # its 64 test series cannot tell variants apart
-        handoutlines: {rows: 64, columns: 32, epochs: 12, seeds: 1}
+        handoutlines: {rows: 64, columns: 32, epochs: 24, seeds: 1}
         sim-long: {rows: 32, columns: 96, epochs: 3, seeds: 3, ablation: 3}
     paper:
       trials: 40
@@ -269,7 +270,14 @@ gtda:
     # These were chosen by cross-validation on training series, outside the pipeline.
     earthquakes: {centring: pixels, shift: 0.5, noise: 3}
     herring: {centring: none, shift: 0.03, noise: 0.3, learning_rate: 0.001}
-    handoutlines: {centring: none, shift: 0.03, noise: 0.3, learning_rate: 0.001, batch_size: 32}
+    handoutlines:
+      backbone: resnet18
+      pretrained: timm/resnet18.a1_in1k # from Hugging Face; or a local file
+      centring: none
+      shift: 0.03
+      noise: 0.3
+      learning_rate: 0.001
+      batch_size: 32
     sim-long: {centring: none, shift: 0.5}
     # What gtda-plain and gtda-pretrained change.
     plain: {centring: none, shift: 0, noise: 0, learning_rate: 0.0002}

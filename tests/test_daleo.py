@@ -110,12 +110,16 @@ def test_the_ten_statistics():
 def test_the_stored_svms_vote_as_scikit_learns_do():
     healthy, probe = wave(0, 600).values, wave(1, 600, 33).values
     arrays = votes.fit_votes([healthy], 20, ModelSettings(), 0)
-    assert votes.rejections(arrays, healthy, 20).own.mean(axis=0) == pytest.approx(0.08, abs=0.02)  # under ν
+    assert votes.rejections(arrays, healthy, 20).uncalibrated.mean(axis=0) == pytest.approx(
+        0.08, abs=0.02
+    )  # under ν
     seen, new = (np.lib.stride_tricks.sliding_window_view(values, 20) for values in (healthy, probe))
     margin = OneClassSVM(nu=0.1, gamma=1 / seen.var(axis=0).sum()).fit(seen).decision_function(new)
     clear = abs(margin) > 0.01
     assert 0.1 < (margin < 0).mean() < 0.9
-    np.testing.assert_array_equal(votes.rejections(arrays, probe, 20).own[clear, 0], margin[clear] < 0)
+    np.testing.assert_array_equal(
+        votes.rejections(arrays, probe, 20).uncalibrated[clear, 0], margin[clear] < 0
+    )
 
 
 def test_equation_3_raises_a_score_from_three_votes_of_four():
@@ -130,10 +134,12 @@ def test_calibrated_votes_spare_new_healthy_windows_and_still_reject_a_fault():
     healthy, faulty = (
         votes.rejections(arrays, v, 20) for v in (wave(1, 600).values, 2 + wave(1, 600).values)
     )
-    assert healthy.calibrated.mean() < 0.03 < 0.08 < healthy.own.mean()
+    assert healthy.calibrated.mean() < 0.03 < 0.08 < healthy.uncalibrated.mean()
     assert (faulty.calibrated.mean(axis=1) > 0.6).all()
     released = {name: array for name, array in arrays.items() if "calibrated" not in name}
-    np.testing.assert_array_equal(votes.rejections(released, wave(1, 600).values, 20).calibrated, healthy.own)
+    np.testing.assert_array_equal(
+        votes.rejections(released, wave(1, 600).values, 20).calibrated, healthy.uncalibrated
+    )
 
 
 def test_one_vote_of_four_saves_an_alarm_from_pruning():

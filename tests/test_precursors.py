@@ -165,7 +165,7 @@ def rising(name, from_s, precursor_s=50):
 
 
 def test_lead_times_are_compared_where_one_flight_in_ten_is_warned_falsely():
-    # Before their precursors two flights reach 19 and 9, so the threshold is 9 and the first is falsely warned.
+    # Two flights reach 19 and 9 before their precursors, so the threshold is 9.
     flights = [rising("false", 30), rising("early", 40), rising("missed", 95)]
     flights += [rising(str(number), 60) for number in range(7)]
     found = warning_metrics(flights, {}, FieldRules(0, 0, 1))

@@ -37,10 +37,17 @@ jobs:
           .venv/bin/python -m pipeline download alfa
           .venv/bin/python -m pipeline download sat
           .venv/bin/python -m pipeline download shuttle
-          mkdir -p build/mirror/alfa build/mirror/smap_msl build/mirror/ucr
+          .venv/bin/python -m pipeline download sim-turbofan
+          mkdir -p build/mirror/alfa build/mirror/smap_msl build/mirror/ucr build/mirror/turbofan
+          python -m zipfile --create build/mirror/turbofan/files.zip data/raw/sim-turbofan/CMAPSSData
           for name in Earthquakes Herring HandOutlines; do
             .venv/bin/python -m pipeline download "${name,,}"
             python -m zipfile --create "build/mirror/ucr/$name.zip" "data/raw/${name,,}"
+          done
+          for name in wing cessna nanobench crazypad; do
+            .venv/bin/python -m pipeline download "$name"
+            mkdir "build/mirror/$name"
+            python -m zipfile --create "build/mirror/$name/files.zip" "data/raw/$name"/*
           done
           cp -r data/raw/shuttle build/mirror
           cp data/raw/sat/labeled_anomalies.csv build/mirror/smap_msl

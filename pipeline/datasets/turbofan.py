@@ -18,14 +18,14 @@ from pipeline.prepared.entries import regular
 KIND = "precursors"
 NAMES = ("sim-turbofan",)
 
-# The last 21 columns. Before them come the engine, the cycle, which gives wear away, and three settings.
+# The last 21 columns. Before them come the engine, the cycle number, which leaks its age, and 3 settings.
 _SENSORS = (
     *("T2", "T24", "T30", "T50", "P2", "P15", "P30", "Nf", "Nc", "epr", "Ps30"),
     *("phi", "NRf", "NRc", "BPR", "farB", "htBleed", "Nf_dmd", "PCNfR_dmd", "W31", "W32"),
 )
 _WORN_CYCLES = 125  # before the failure; studies of these data usually take an engine as healthy until then
 _FEWEST_HEALTHY_CYCLES = 50  # of an early life that is trained on
-_BAGS = {"rate_hz": 1, "bag": 30, "instance": 10, "stride": 2, "reach": 2}  # short enough to fit into that
+_BAGS = {"rate_hz": 1, "bag": 30, "instance": 10, "stride": 2, "reach": 2}  # a bag fits into 50 cycles
 
 
 def sources(name: str) -> dict[str, TextSource]:

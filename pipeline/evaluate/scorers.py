@@ -127,7 +127,7 @@ class LstmPaperScorer(FlightScorer):
 
     def metrics(self, outcomes: Sequence[Outcome], run: RunRecord) -> Metrics:
         flights, steps_s = self._flights, self._steps_s
-        if run.models[0].settings.get("pooling") == "latest":  # it drops no step, so it is scored at all
+        if run.models[0].settings.get("pooling") == "latest":  # it drops no step, so every step is scored
             rate_hz = self.params.lstm_paper.rate_hz
             steps_s = {f.id: np.arange(int(f.duration_s * rate_hz) + 1) / rate_hz for f in flights}
         return point_metrics(outcomes, steps_s) | {

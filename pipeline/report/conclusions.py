@@ -18,10 +18,12 @@ class Question(NamedTuple):
     metric: str
     title: str
     sign: int = 1  # −1 if lower is better
+    setting: str = "As an operator would use it"  # opens the sentence on the trivial baselines
 
 
 _VERDICTS = ("field", "right_verdicts", "number of correct verdicts")
 _CORRECTED = ("field", "event_f05_corrected", "corrected F0.5")
+_EQUAL_TERMS = "With every method held to the same share of false warnings"
 # By the name of the study's page.
 _QUESTIONS = {
     "sift": [Question("sift", *_VERDICTS), Question("sift", *_CORRECTED)],
@@ -38,9 +40,7 @@ _QUESTIONS = {
     "daleo": [Question("daleo", "paper", "f1", "F1"), Question("daleo", *_CORRECTED)],
     "mcda": [
         Question("mcda", *_VERDICTS),
-        Question(
-            "mcda", "field", "fixed_share_lead_median_s", "lead time at a fixed share of false warnings"
-        ),
+        Question("mcda", "field", "fixed_share_lead_median_s", "lead time", setting=_EQUAL_TERMS),
     ],
     "gtda": [Question("gtda", "paper", "f1", "F1")],
 }
@@ -64,7 +64,7 @@ def conclusions(study: str, results: Mapping[str, ByProtocol]) -> Iterator[str]:
         rivalled = {name: r for name, r in own.items() if r.best(question.metric, _WITHOUT_A_METHOD)}
         if rivalled and question.protocol == "field":
             leads = {name: _beats_trivial(question, r) for name, r in rivalled.items()}
-            subject = f"As an operator would use it, its {question.title}"
+            subject = f"{question.setting}, its {question.title}"
             yield _sentence(
                 subject, "beats every trivial baseline", "is no better than a trivial baseline's", leads
             )

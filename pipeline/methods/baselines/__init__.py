@@ -46,14 +46,15 @@ def _on_fleets(protocol: Protocol) -> list[RunConfig]:
 
 def _on_channels(protocol: Protocol) -> list[RunConfig]:
     seeds = protocol.params.daleo.budgets[protocol.params.budget].seeds
+    draws = min(seeds, protocol.params.telemetry[protocol.dataset].draws)  # the thinnings that DALEO gets
     shared = {"rate_hz": 1, "max_age_s": _LONGEST_GAP, "smoothing_s": 0}
     return [
-        RunConfig("always-on", AlwaysOn, shared, 1),
+        RunConfig("always-on", AlwaysOn, shared, draws),
         RunConfig("random", Random, shared, seeds),
-        RunConfig("elapsed-time", Timer, shared, 1),
-        RunConfig("limits", Limits, shared | {"threshold": 0}, 1),
-        RunConfig("pca", Pca, shared, 1),
-        RunConfig("nearest-neighbour", NearestNeighbour, shared, 1),
+        RunConfig("elapsed-time", Timer, shared, draws),
+        RunConfig("limits", Limits, shared | {"threshold": 0}, draws),
+        RunConfig("pca", Pca, shared, draws),
+        RunConfig("nearest-neighbour", NearestNeighbour, shared, draws),
     ]
 
 
@@ -61,7 +62,7 @@ def _on_precursors(protocol: Protocol) -> list[RunConfig]:
     trivial: list[DetectorType] = [Regression, Limits, Pca, NearestNeighbour, ElapsedTime, Random, AlwaysOn]
     # Under `paper` the median decides, so no threshold is sought.
     settings = protocol.forced_settings() if protocol.name == "field" else {"threshold": 1}
-    if bags := protocol.description.bags:  # on a clock so slow, the usual second would smooth nothing
+    if bags := protocol.description.bags:  # at 1 Hz, the default smoothing of 1 s is one sample
         settings |= {"rate_hz": bags["rate_hz"], "smoothing_s": bags["instance"] / bags["rate_hz"]}
     return [RunConfig(t.name, t, settings, seeds_for(protocol, t is Random)) for t in trivial]
 

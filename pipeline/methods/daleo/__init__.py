@@ -17,7 +17,7 @@ def configurations(protocol: Protocol) -> list[RunConfig]:
     imputation_seeds = budget.imputation_seeds if dataset.kept < 1 else 0
     return [
         RunConfig("daleo", Daleo, settings, budget.seeds),
-        RunConfig("last-value", LastValue, settings, 1),
+        RunConfig("last-value", LastValue, settings, min(budget.seeds, dataset.draws)),
         *(RunConfig(name, ImputedLstm, settings | {"imputer": name}, imputation_seeds) for name in IMPUTERS),
     ]
 

@@ -26,6 +26,7 @@ from pipeline.protocols.series import effort_of
 
 _SEARCHED_ON = "sim-long"
 _S2I: Section = {"resample": False, "variance_loss": False}
+_VGG16: Section = {"backbone": "vgg16", "pretrained": None}
 _OUTLINE_SAMPLES = 512
 
 
@@ -83,8 +84,8 @@ def configurations(protocol: Protocol) -> list[RunConfig]:
         "s2i": (_S2I, effort.seeds),
         "s2i-crd": ({"variance_loss": False}, effort.ablation),
         "s2i-vbl": ({"resample": False}, effort.ablation),
-        "gtda-vgg16": ({"backbone": "vgg16"}, effort.vgg16),
-        "s2i-vgg16": ({"backbone": "vgg16"} | _S2I, effort.vgg16),
+        "gtda-vgg16": (_VGG16, effort.vgg16),
+        "s2i-vgg16": (_VGG16 | _S2I, effort.vgg16),
         "gtda-plain": (params.model.get("plain", {}), effort.plain),
         "gtda-pretrained": (params.model.get("pretrained", {}), effort.pretrained),
     }

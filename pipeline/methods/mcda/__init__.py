@@ -22,7 +22,8 @@ def configurations(protocol: Protocol) -> list[RunConfig]:
     on_bags = given | {"threshold": 1}  # the median decides, so no threshold is sought
     if protocol.dataset in params.alfa.ends_s:
         return [RunConfig("mcda", Mcda, on_bags, budget.seeds)]
-    if "paper" in protocol.description.skipped:
+    has_bags_to_search_on = "paper" not in protocol.description.skipped
+    if not has_bags_to_search_on:
         settings = given | protocol.forced_settings()
         return [RunConfig("mcda", Mcda, settings, budget.seeds), *_ablations(protocol, settings, None)]
 

@@ -35,7 +35,7 @@ class BagClassifierSettings(GridSettings):
     def span(self) -> int:
         return bag_span(self.bag, self.reach)
 
-    def grid_of_a_bag(self, recording: Recording) -> Grid:
+    def checked_grid(self, recording: Recording) -> Grid:
         """The recording's grid, which must hold a bag or more."""
         grid = self.grid(recording)
         if (steps := grid.times_s.size) < self.span:
@@ -79,7 +79,7 @@ class BagClassifier(Detector[BagClassifierSettings]):
         return Scores(np.array([recording.duration_s]), self._predict(self._arrays, bag))
 
     def _last_bag(self, recording: Recording) -> Floats:
-        return values_of(self.settings.grid_of_a_bag(recording))[-self.settings.span :]
+        return values_of(self.settings.checked_grid(recording))[-self.settings.span :]
 
     def _best_option(self, bags: Floats, faulty: Mask) -> float:
         random, held_out = np.random.default_rng(self.seed), np.zeros(faulty.size, dtype=bool)

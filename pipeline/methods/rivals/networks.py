@@ -101,13 +101,13 @@ class InstanceNetwork(Detector[BagClassifierSettings]):
     def _fit(self, recordings: Sequence[Recording]) -> Arrays:
         """On bags laid end to end, from the end of each recording back."""
         span = self.settings.span
-        flights = [values_of(self.settings.grid_of_a_bag(recording)) for recording in recordings]
+        flights = [values_of(self.settings.checked_grid(recording)) for recording in recordings]
         bags = np.stack([v[end - span : end] for v in flights for end in range(len(v), span - 1, -span)])
         forecast = learn_forecast(bags, self.settings.inputs == "innovations")
         return forecast | self._learn(self._instances(forecast, bags))
 
     def _score(self, recording: Recording) -> Scores:
-        s, grid = self.settings, self.settings.grid_of_a_bag(recording)
+        s, grid = self.settings, self.settings.checked_grid(recording)
         with torch.inference_mode():
             scores = self._instance_scores(self._instances(self._arrays, values_of(grid)[None]))
         of_bags = scores.unfold(0, (s.bag - s.instance) // s.stride + 1, 1).amax(dim=1)

@@ -40,8 +40,7 @@ def configurations(protocol: Protocol) -> list[RunConfig]:
     if protocol.name == "lstm_paper":
         unwhitened = ParamsSection(section.key, {"whiten": False})
         literal = configure(protocol, StackedLstm, section, seeds, "stacked-lstm-unwhitened", unwhitened)
-        every_step = literal.settings | {
-            "pooling": "latest"
-        }  # which holds the last reading, and drops no step
+        # Holding the last reading drops no step.
+        every_step = literal.settings | {"pooling": "latest"}
         configs += [literal, replace(literal, method="stacked-lstm-all-steps", settings=every_step)]
     return configs

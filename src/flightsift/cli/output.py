@@ -107,7 +107,7 @@ def describe_model(detector: "Detector[Any]", folder: Path, labelled: bool, sett
         say(f"A score above {manifest.threshold:.4g} raises an alarm.")
         say(f"That aims at {accepted:.2g} false alarms an hour: a guess, unless the logs span hours.")
         say(f"{manifest.caveat} To change that, give false_alarms_per_hour to {setting}.".lstrip())
-    elif accepted := manifest.settings.get("false_alarm_share"):
+    elif manifest.caveat and (accepted := manifest.settings.get("false_alarm_share")):  # sift, and not MCDA
         say(f"A score above {manifest.threshold:.4g} raises an alarm.")
         say(f"That aims at a false alarm in at most {100 * accepted:.2g}% of healthy logs.")
         say(manifest.caveat)

@@ -30,11 +30,10 @@ def warning_metrics(
     outcomes: Sequence[Outcome], subsets: Mapping[str, Collection[str]], rules: FieldRules
 ) -> dict[str, float]:
     leads, faulty = list(leads_s(outcomes, rules).values()), [o for o in outcomes if o.truth.faults]
-    metrics = rules.metrics(_until_fault(outcomes), subsets) | _at_a_fixed_share(outcomes)
+    metrics = rules.metrics(_until_fault(outcomes), subsets) | _at_fixed_false_warnings(outcomes)
     metrics |= {"warned": len(leads), "lead_median_s": float(np.median(leads or np.nan))}
-    if not any(
-        outcome.truth.faults[0].sensors for outcome in faulty
-    ):  # nobody knows where the precursors are
+    sensors_known = any(outcome.truth.faults[0].sensors for outcome in faulty)
+    if not sensors_known:
         return metrics
     # A flight that names no sensor names no right one.
     located = pd.DataFrame([_when_and_where(outcome) for outcome in faulty], dtype=float).fillna(0)
@@ -43,7 +42,7 @@ def warning_metrics(
     return metrics | {"sensor_top3_fixed": sum(count for _, count in commonest) / len(faulty)}
 
 
-def _at_a_fixed_share(outcomes: Sequence[Outcome]) -> dict[str, float]:
+def _at_fixed_false_warnings(outcomes: Sequence[Outcome]) -> dict[str, float]:
     """With the lowest threshold at which at most a fixed share of these flights get a false warning.
 
     That compares the methods' scores, whatever their own thresholds. A fault without a correct warning counts

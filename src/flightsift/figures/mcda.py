@@ -1,5 +1,6 @@
 """Figures 6 to 8 of Xu et al., on the simulated fleet."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import pandas as pd
@@ -30,8 +31,9 @@ def _keyed(figure: Figure, *axes: Axes) -> Figure:
 def examples(flights: Sequence[Outcome], fewest: int = 1) -> list[Outcome]:
     """The first test flights of each label, so that none is picked for its looks."""
     labels = sorted({flight.label for flight in flights})
-    in_order, each = sorted(flights, key=lambda flight: flight.id), -(-fewest // len(labels))
-    return [flight for label in labels for flight in [f for f in in_order if f.label == label][:each]]
+    in_order = sorted(flights, key=lambda flight: flight.id)
+    per_label = math.ceil(fewest / len(labels))
+    return [flight for label in labels for flight in [f for f in in_order if f.label == label][:per_label]]
 
 
 def roc_curves(bags: Mapping[str, Sequence[Sequence[Outcome]]], kinds: Mapping[str, Sequence[str]]) -> Figure:

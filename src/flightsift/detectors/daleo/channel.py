@@ -84,7 +84,7 @@ class ChannelModel:
                 np.convolve(values != form.centre, np.ones(self.window), "valid").clip(max=1), (2, 1)
             )
         votes = rejections(taken_from(self.arrays, _VOTES), form.scaled(values), self.window)
-        return np.asarray(np.mean(votes, axis=2))
+        return np.array([votes.uncalibrated.mean(axis=1), votes.calibrated.mean(axis=1)])
 
 
 def fit_channel(

@@ -32,7 +32,7 @@ _CALIBRATION_BLOCKS = 3  # of the healthy windows, in order of time; each is hel
 class Rejections(NamedTuple):
     """Each is (windows, 4)."""
 
-    own: NDArray[np.bool_]  # by the SVM's own boundary
+    uncalibrated: NDArray[np.bool_]  # by the SVM's own boundary
     calibrated: NDArray[np.bool_]
 
 
@@ -40,9 +40,9 @@ class _Svm(NamedTuple):
     vectors: Floats
     weights: Floats
     gamma: float
-    offset: float  # it rejects a window whose closeness is lower
+    offset: float  # it rejects a window whose kernel sum is lower
 
-    def closeness(self, view: Floats) -> Floats:
+    def kernel_sum(self, view: Floats) -> Floats:
         """The weighted sum of each window's kernels with the support vectors."""
         exponents = (2 * view) @ self.vectors.T
         exponents -= (view**2).sum(axis=1)[:, None]
@@ -101,7 +101,7 @@ def fit_votes(stretches: Sequence[Floats], window: int, settings: ModelSettings,
         svm = _fit_svm(view, settings.nu)
         arrays[f"{name}.vectors"], arrays[f"{name}.weights"] = svm.vectors, svm.weights
         arrays[f"{name}.kernel"] = np.array([svm.gamma, svm.offset])
-        arrays[f"{name}.calibrated_offset"] = np.array(svm.offset * _lowest_held_out(view, settings.nu))
+        arrays[f"{name}.calibrated_offset"] = np.array(svm.offset * _calibration_factor(view, settings.nu))
     return arrays
 
 
@@ -109,17 +109,17 @@ def rejections(arrays: Arrays, values: Floats, window: int) -> Rejections:
     """Whether each SVM takes each whole window of the scaled `values` for abnormal."""
     network, windows = restored(partial(_autoencoder, window), arrays), sliding_window_view(values, window)
     svms = [_Svm(arrays[f"{n}.vectors"], arrays[f"{n}.weights"], *arrays[f"{n}.kernel"]) for n in VIEWS]
-    closeness = np.empty((len(windows), len(VIEWS)))
+    sums = np.empty((len(windows), len(VIEWS)))
     for start in range(0, len(windows), _PER_PASS):
         part = slice(start, start + _PER_PASS)
         for index, view in enumerate(_views(arrays, network, windows[part])):
-            closeness[part, index] = svms[index].closeness(view)
+            sums[part, index] = svms[index].kernel_sum(view)
     offsets = np.array([svm.offset for svm in svms])
     # A model of the first release has no calibration.
     calibrated = np.array(
         [arrays.get(f"{n}.calibrated_offset", o) for n, o in zip(VIEWS, offsets, strict=True)]
     )
-    return Rejections(closeness < offsets - _TOLERANCE, closeness < calibrated - _TOLERANCE)
+    return Rejections(sums < offsets - _TOLERANCE, sums < calibrated - _TOLERANCE)
 
 
 def _fit_svm(view: Floats, nu: float) -> _Svm:
@@ -129,13 +129,13 @@ def _fit_svm(view: Floats, nu: float) -> _Svm:
     return _Svm(svm.support_vectors_, svm.dual_coef_[0], svm.gamma, svm.offset_[0])
 
 
-def _lowest_held_out(view: Floats, nu: float) -> float:
-    """The least closeness of a healthy window to an SVM that never saw it, as a share of the offset."""
+def _calibration_factor(view: Floats, nu: float) -> float:
+    """The lowest kernel sum of a healthy window under an SVM fitted without it, as a share of the offset."""
     lowest = 1.0
     for block in np.array_split(np.arange(len(view)), _CALIBRATION_BLOCKS):
         if 0 < block.size < len(view):
             svm = _fit_svm(np.delete(view, block, axis=0), nu)
-            lowest = min(lowest, svm.closeness(view[block]).min() / svm.offset)
+            lowest = min(lowest, svm.kernel_sum(view[block]).min() / svm.offset)
     return lowest
 
 

@@ -1,5 +1,6 @@
 """MCDA's settings. Lengths are in steps, as in the paper, so slower logs get a longer view."""
 
+import math
 from collections.abc import Sequence
 from typing import Literal, Self
 
@@ -56,12 +57,9 @@ class McdaSettings(GridSettings):
 
         A new healthy flight exceeds the k-th highest of n scores with a probability of k / (n + 1).
         """
-        rank = max(1, int(self.false_alarm_share * (len(healthy_scores) + 1) + 1e-9))
-        return self.threshold_above(sorted(healthy_scores)[-rank])
-
-    def threshold_above(self, highest_healthy_score: float) -> float:
-        """Below a half, a bag is nearer to the healthy ones, however calm the few held-out logs were."""
-        return max(highest_healthy_score, 0.5)
+        rank = max(1, math.floor(round(self.false_alarm_share * (len(healthy_scores) + 1), 9)))
+        # Below a half, a bag is nearer to the healthy ones, however calm the few held-out logs were.
+        return max(sorted(healthy_scores)[-rank], 0.5)
 
     @model_validator(mode="after")
     def _parts_fit(self) -> Self:
