@@ -161,7 +161,7 @@ daleo:
   budgets:
     demo: {seeds: 1, imputation_seeds: 0, updates: 50, shuttle_updates: 100, channels: 8}
     quick: {seeds: 1, imputation_seeds: 1, updates: 10, shuttle_updates: 10, channels: 6}
-    standard: {seeds: 3, imputation_seeds: 1, updates: 280, shuttle_updates: 800}
+    standard: {seeds: 3, imputation_seeds: 1, sat_imputers: [linear-lstm], updates: 280, shuttle_updates: 800}
     paper: {seeds: 5, imputation_seeds: 5, updates: 280, shuttle_updates: 800}
   model:
     shared: {recipe: fast, window: 50, nu: 0.1, span: 105, settling: 250}
@@ -186,7 +186,7 @@ daleo:
     budgets:
       demo: {folds: 2, trials: 4, sweep_step: 0.25}
       quick: {folds: 2, trials: 2, sweep_step: 0.25}
-      standard: {folds: 3, trials: 48, sweep_step: 0.05}
+      standard: {folds: 3, trials: 32, sweep_step: 0.1}
       paper: {folds: 5, trials: 200, sweep_step: 0.05}
     paper:
       alpha: {low: 1, high: 1.6}
@@ -207,7 +207,7 @@ mcda:
   budgets:
     demo: {seeds: 1, side_seeds: 0, ablation_seeds: 0, updates: 100, alfa_updates: 30, trials: 1, repeats: 1}
     quick: {seeds: 1, side_seeds: 1, ablation_seeds: 1, updates: 4, alfa_updates: 4, trials: 2, repeats: 1}
-    standard: {seeds: 3, side_seeds: 1, ablation_seeds: 1, updates: 300, alfa_updates: 100, trials: 8, repeats: 3}
+    standard: {seeds: 3, side_seeds: 0, ablation_seeds: 1, updates: 300, alfa_updates: 100, trials: 4, repeats: 3}
     paper: {seeds: 10, side_seeds: 10, ablation_seeds: 10, updates: 1000, alfa_updates: 300, trials: 60, repeats: 3}
   simulated: {seed: 0, train_aircraft: 8, test_aircraft: 4}
   alfa:
@@ -244,13 +244,13 @@ gtda:
         any: {rows: 32, columns: 32, epochs: 1, seeds: 1}
         herring: {rows: 32, columns: 32, epochs: 1, seeds: 2, ablation: 2, vgg16: 1, plain: 1}
     standard:
-      trials: 8
+      trials: 4
       study: {backbone: resnet18}
       effort:
-        earthquakes: {rows: 32, columns: 64, epochs: 3, seeds: 3, ablation: 3, vgg16: 1, plain: 1}
+        earthquakes: {rows: 32, columns: 64, epochs: 3, seeds: 3, ablation: 2, vgg16: 1, plain: 1}
         herring: {rows: 64, columns: 32, epochs: 15, seeds: 3} # its 64 test series cannot tell variants apart
-        handoutlines: {rows: 64, columns: 32, epochs: 24, seeds: 1}
-        sim-long: {rows: 32, columns: 96, epochs: 3, seeds: 3, ablation: 3}
+        handoutlines: {rows: 64, columns: 32, epochs: 24, seeds: 1, s2i: 0}
+        sim-long: {rows: 32, columns: 96, epochs: 3, seeds: 3, ablation: 2}
     paper:
       trials: 40
       effort:

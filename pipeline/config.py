@@ -101,6 +101,7 @@ class Retraining(Settings):
 class DaleoBudget(Settings):
     seeds: int = Field(ge=1, description="Of DALEO's forecasters and SVMs")
     imputation_seeds: int = Field(ge=0, description="Of the five baselines that fill the gaps first")
+    sat_imputers: list[str] | None = Field(None, description="Those of them that run on SMAP/MSL. None: all")
     updates: int = Field(ge=1, description="Of each forecaster, under the fast recipe")
     shuttle_updates: int = Field(ge=1, description="The same for the shuttle, whose patterns are longer")
     channels: int | None = Field(None, ge=1, description="At most so many, evenly spread. None: all")
@@ -172,6 +173,7 @@ class GtdaEffort(Settings):
     columns: int
     epochs: int
     seeds: int = Field(ge=1, description="Of gtda, s2i and minirocket")
+    s2i: int | None = Field(None, ge=0, description="Its seeds, if they differ")
     ablation: int = Field(0, ge=0)
     vgg16: int = Field(0, ge=0)
     plain: int = Field(0, ge=0)

@@ -124,7 +124,7 @@ def _mcda(runs: StoredRuns) -> dict[str, Figure]:
 
 
 def _gtda(runs: StoredRuns) -> dict[str, Figure]:
-    first = {method: runs.seeds("paper", method)[0] for method in ("s2i", "gtda")}
+    first = {method: seed for method in ("s2i", "gtda") for seed in runs.seeds("paper", method)[:1]}
     name = runs.scorer.ground_truth.title
     series = "simulated test series" if name.startswith("sim") else "test series"
     figures = {"tsne": gtda.embeddings(first, f"t-SNE of the {series} of {name}")}

@@ -41,7 +41,6 @@ _CLAIMS = (
     Claim("DALEO beats the LSTM alone", "daleo", ("simple-lstm",), "f1"),
     Claim("equation 3 raises recall", "daleo-wp", ("simple-lstm",), "recall"),
     Claim("pruning by votes raises precision", "daleo", ("daleo-wp",), "precision"),
-    Claim("intervals as an input beat imputation", "simple-lstm", _IMPUTED, "f1"),
 )
 
 
@@ -88,6 +87,9 @@ def _swept(results: Results) -> pd.DataFrame:
 def section(part: Part, by_protocol: ByProtocol) -> str:
     field, paper = by_protocol["field"], by_protocol["paper"]
     corrected = {"Corrected F0.5": "event_f05_corrected", "Precision": "precision", "Recall": "recall"}
+    claims = list(_CLAIMS)
+    if imputed := [method for method in _IMPUTED if method in paper.methods]:
+        claims.append(Claim("intervals as an input beat imputation", "simple-lstm", imputed, "f1"))
     return render(
         "daleo",
         part=part,
@@ -99,7 +101,7 @@ def section(part: Part, by_protocol: ByProtocol) -> str:
         paper_table=_table(paper, _PAPER),
         paper_split=_split(paper, ["daleo", "daleo-windowed", "simple-lstm"], _PAPER),
         paper_found=_found(paper, "daleo-tuned"),
-        claims=judged(_CLAIMS, paper),
+        claims=judged(claims, paper),
         swept=not _swept(paper).empty,
     )
 

@@ -1,5 +1,6 @@
 """The forecasters of DALEO and its baselines. The alarm rules that act on them are in `predict/daleo.py`."""
 
+from flightsift.core.errors import FlightsiftError
 from flightsift.detectors.daleo.detector import Daleo
 from flightsift.detectors.daleo.settings import ModelSettings
 from pipeline.config import Params, Section
@@ -15,10 +16,13 @@ def configurations(protocol: Protocol) -> list[RunConfig]:
     budget = params.daleo.budgets[params.budget]
     settings = model_settings(params, dataset.source)
     imputation_seeds = budget.imputation_seeds if dataset.kept < 1 else 0
+    if unknown := sorted(set(budget.sat_imputers or ()) - IMPUTERS.keys()):
+        raise FlightsiftError(f"{PARAMS}: daleo.budgets: '{unknown[0]}' is not one of {', '.join(IMPUTERS)}")
+    imputers = IMPUTERS if dataset.source != "sat" or budget.sat_imputers is None else budget.sat_imputers
     return [
         RunConfig("daleo", Daleo, settings, budget.seeds),
         RunConfig("last-value", LastValue, settings, min(budget.seeds, dataset.draws)),
-        *(RunConfig(name, ImputedLstm, settings | {"imputer": name}, imputation_seeds) for name in IMPUTERS),
+        *(RunConfig(name, ImputedLstm, settings | {"imputer": name}, imputation_seeds) for name in imputers),
     ]
 
 

@@ -81,7 +81,7 @@ def configurations(protocol: Protocol) -> list[RunConfig]:
         search = SearchConfig("gtda", protocol.name, SeriesGtda, shared | budget.study, space, budget.trials)
     forms: dict[str, tuple[Section, int]] = {
         "gtda": ({}, effort.seeds),
-        "s2i": (_S2I, effort.seeds),
+        "s2i": (_S2I, effort.seeds if effort.s2i is None else effort.s2i),
         "s2i-crd": ({"variance_loss": False}, effort.ablation),
         "s2i-vbl": ({"resample": False}, effort.ablation),
         "gtda-vgg16": (_VGG16, effort.vgg16),

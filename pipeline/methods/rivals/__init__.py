@@ -53,5 +53,5 @@ def _on_bags(protocol: Protocol) -> list[RunConfig]:
 def _as_warnings(protocol: Protocol) -> list[RunConfig]:
     """Task 2 of Xu et al.: the two networks score whole flights, and find their own thresholds."""
     settings = checked(LstmAe, bag_settings(protocol) | protocol.forced_settings(), "mcda.bags")
-    seeds = protocol.params.mcda.budgets[protocol.params.budget].side_seeds
+    seeds = max(1, protocol.params.mcda.budgets[protocol.params.budget].side_seeds)
     return [RunConfig(t.name, t, settings | {"threshold": None}, seeds) for t in (LstmAe, Dagmm)]

@@ -34,9 +34,9 @@ def configurations(protocol: Protocol) -> list[RunConfig]:
     section, seeds = ParamsSection("stacked_lstm", protocol.params.stacked_lstm), variant_seeds(protocol)
     plain, *tuned_and_swept = configure_all(protocol, StackedLstm, section, budget_of(protocol).seeds)
     configs = [replace(plain, seeds_with_internals=1), *tuned_and_swept]
-    configs += [
-        configure(protocol, form, section, seeds) for form in (StackedLstmDt, StackedLstmSt, NoNetwork)
-    ]
+    # The paper's simpler forms serve its claims, which are judged under its own protocol.
+    simpler = (StackedLstmDt, StackedLstmSt) if protocol.name == "lstm_paper" else ()
+    configs += [configure(protocol, form, section, seeds) for form in (*simpler, NoNetwork)]
     if protocol.name == "lstm_paper":
         unwhitened = ParamsSection(section.key, {"whiten": False})
         literal = configure(protocol, StackedLstm, section, seeds, "stacked-lstm-unwhitened", unwhitened)
