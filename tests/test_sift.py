@@ -133,7 +133,7 @@ def test_a_fault_may_be_there_from_take_off():
 
 def test_labels_that_mean_nothing_give_no_signature():
     meaningless = [replace(flight(seed), label="drag" if seed % 2 else None) for seed in range(16)]
-    with pytest.warns(UserWarning, match="no signature held up"):
+    with pytest.warns(UserWarning, match="could not be learned"):
         detector = create_detector("sift").fit(meaningless)
     assert sum(detector.assess(flight(seed)).anomalous for seed in range(200, 220)) <= 2
 

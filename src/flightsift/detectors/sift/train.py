@@ -71,7 +71,8 @@ def train_model(data: TrainingSet, meanings: Mapping[str, Meaning]) -> tuple[Mod
     faults = [str(candidate.test.fault) for candidate in discriminants]
     if fault_tests and (unlearned := [f"'{fault}'" for fault in data.faults if fault not in faults]):
         notes.append(
-            f"no signature held up on held-out logs, so {listing(unlearned)} will be found only if gross"
+            f"the pattern of {listing(unlearned)} could not be learned from these logs, so such a fault "
+            "will be found only if gross; more logs with that label may help"
         )
     label_free = LabelFreeTests(tests[:NOVELTY_TESTS], tests[NOVELTY_TESTS:], _balance_test(data, meanings))
     discords = DiscordModel.fit(data) if data.settings.adapt and data.settings.novelty else None
