@@ -197,6 +197,7 @@ def test_lengths_that_do_not_fit_are_refused(settings, cause):
 def test_a_few_odd_healthy_flights_do_not_lift_the_threshold():
     scores = [0.99, 0.98, 0.7, 0.6, *[0.1] * 35]
     assert McdaSettings().threshold_from(scores) == 0.6  # the fourth highest of 39 is passed one time in ten
-    assert McdaSettings(false_alarm_share=0).threshold_from(scores) == 0.99
+    assert McdaSettings(false_alarm_share=0).threshold_from(scores) == 0.8
+    assert McdaSettings(false_alarm_share=0, max_threshold=1).threshold_from(scores) == 0.99
     assert McdaSettings().threshold_from(scores[2:10]) == 0.7  # too few to leave any out
     assert McdaSettings().threshold_from(scores[4:]) == 0.5

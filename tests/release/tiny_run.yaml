@@ -19,4 +19,6 @@ sift.unseen: [engine]
 stacked_lstm.batches: 1
 stacked_lstm.field.batches: 1
 mcda.simulated: {seed: 0, train_aircraft: 3, test_aircraft: 1}
+mcda.model.max_threshold: 1
+daleo.verdict.paper.calibrated: false
 gtda.model.shared.backbone: resnet18

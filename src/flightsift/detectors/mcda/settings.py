@@ -34,6 +34,8 @@ class McdaSettings(GridSettings):
     false_alarm_share: float = Field(
         0.1, ge=0, lt=1, description="The share of healthy flights that may get a warning"
     )
+    # On a simulated fleet that is never scored, 0.7 and 0.8 were the best fixed thresholds.
+    max_threshold: float = Field(0.8, ge=0.5, le=1, description="A threshold that is found stays within this")
     learning_rate: float = Field(0.02, gt=0, le=1)
     batch_size: int = Field(16, ge=4)
     updates: int = Field(300, ge=1)
@@ -56,10 +58,13 @@ class McdaSettings(GridSettings):
         """A conformal quantile of the held-out scores, since one odd flight takes their maximum to nearly 1.
 
         A new healthy flight exceeds the k-th highest of n scores with a probability of k / (n + 1).
+
+        The scores come from another network, which was trained on fewer logs and may fail on an aircraft
+        that it never saw. They then crowd near 1, where the final network would miss most faults. So the
+        threshold has an upper limit. It has a lower one too: under 0.5, a bag is nearer to the healthy ones.
         """
         rank = max(1, math.floor(round(self.false_alarm_share * (len(healthy_scores) + 1), 9)))
-        # Below a half, a bag is nearer to the healthy ones, however calm the few held-out logs were.
-        return max(sorted(healthy_scores)[-rank], 0.5)
+        return min(max(sorted(healthy_scores)[-rank], 0.5), self.max_threshold)
 
     @model_validator(mode="after")
     def _parts_fit(self) -> Self:
