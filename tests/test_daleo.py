@@ -135,7 +135,13 @@ def test_calibrated_votes_spare_new_healthy_windows_and_still_reject_a_fault():
         votes.rejections(arrays, v, 20) for v in (wave(1, 600).values, 2 + wave(1, 600).values)
     )
     assert healthy.calibrated.mean() < 0.03 < 0.08 < healthy.uncalibrated.mean()
-    assert (faulty.calibrated.mean(axis=1) > 0.6).mean() > 0.9
+    assert faulty.calibrated[:, :2].all()  # the other two views pass through a tanh, which saturates
+    assert (
+        (healthy.calibrated.sum(axis=1) >= 3).mean()
+        < 0.01
+        < 0.5
+        < (faulty.calibrated.sum(axis=1) >= 3).mean()
+    )
     released = {name: array for name, array in arrays.items() if "calibrated" not in name}
     np.testing.assert_array_equal(
         votes.rejections(released, wave(1, 600).values, 20).calibrated, healthy.uncalibrated
