@@ -19,7 +19,7 @@ from pipeline.prepared import Description
 from pipeline.protocols import PROTOCOLS
 
 # At the `standard` budget on two cores, from the run times in docs/pipeline.md.
-_MINUTES: dict[Kind, int] = {"flights": 29, "fleets": 10, "telemetry": 29, "precursors": 20, "series": 37}
+_MINUTES: dict[Kind, int] = {"flights": 24, "fleets": 12, "telemetry": 18, "precursors": 18, "series": 21}
 
 
 def main(params: Params) -> None:
