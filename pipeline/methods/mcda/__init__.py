@@ -1,7 +1,10 @@
-"""MCDA, its variants and its ablations. λ and η are searched on the training aircraft of a fixed split.
+"""MCDA, its variants and its ablations, with the settings as they are given.
 
-ALFA has too few bags to spare any, so there MCDA runs alone and with the settings as they are given.
-The turbofans have no bags to search on either, so their ablations run under `field`.
+Only `mcda-tuned` takes λ and η from the search on the training aircraft. That search scores each trial with
+one fit, so its winner is partly chance, and no other row should depend on it.
+
+ALFA has too few bags to spare any, so there MCDA runs alone. The turbofans have no bags to search on either,
+so their ablations run under `field`.
 """
 
 from flightsift.core.errors import FlightsiftError
@@ -25,27 +28,25 @@ def configurations(protocol: Protocol) -> list[RunConfig]:
     has_bags_to_search_on = "paper" not in protocol.description.skipped
     if not has_bags_to_search_on:
         settings = given | protocol.forced_settings()
-        return [RunConfig("mcda", Mcda, settings, budget.seeds), *_ablations(protocol, settings, None)]
+        return [RunConfig("mcda", Mcda, settings, budget.seeds), *_ablations(protocol, settings)]
 
-    search = SearchConfig(
-        "mcda", "paper", Mcda, on_bags, ParamsSection("mcda.search", params.search), budget.trials
-    )
     variants = (McdaV, McdaMil, McdaM)
     if protocol.name == "field":
         settings, seeds = given | protocol.forced_settings(), budget.side_seeds
-        plain = RunConfig("mcda", Mcda, settings, budget.seeds, search, seeds_with_internals=budget.seeds)
-        return [
-            plain,
-            *(RunConfig(v.name, v, settings, seeds, search, seeds_with_internals=seeds) for v in variants),
-        ]
-    configs = [RunConfig(form.name, form, on_bags, budget.seeds, search) for form in (Mcda, *variants)]
-    return configs + _ablations(protocol, on_bags, search)
+        plain = RunConfig("mcda", Mcda, settings, budget.seeds, seeds_with_internals=budget.seeds)
+        return [plain, *(RunConfig(v.name, v, settings, seeds, seeds_with_internals=seeds) for v in variants)]
+    search = SearchConfig(
+        "mcda", "paper", Mcda, on_bags, ParamsSection("mcda.search", params.search), budget.trials
+    )
+    configs = [RunConfig(form.name, form, on_bags, budget.seeds) for form in (Mcda, *variants)]
+    tuned = RunConfig("mcda-tuned", Mcda, on_bags, budget.seeds, search)
+    return [*configs, tuned, *_ablations(protocol, on_bags)]
 
 
-def _ablations(protocol: Protocol, shared: Section, search: SearchConfig | None) -> list[RunConfig]:
+def _ablations(protocol: Protocol, shared: Section) -> list[RunConfig]:
     params, configs = protocol.params.mcda, []
     seeds = params.budgets[protocol.params.budget].ablation_seeds
     for name, changes in params.ablations.items():
         settings = checked(Mcda, shared | changes, f"mcda.ablations.{name}")
-        configs.append(RunConfig(name, Mcda, settings, seeds, search, overrides=changes))
+        configs.append(RunConfig(name, Mcda, settings, seeds))
     return configs
