@@ -20,7 +20,7 @@ def test_an_experiment_with_another_xi_shows_its_own_figures(tmp_path, mirror):
             tmp_path, *command, FLIGHTSIFT_MIRROR=str(mirror), FLIGHTSIFT_WORKERS="1", **IDENTITY
         ).stdout
 
-    # The method alone: test_pipeline.py runs its variants and its search.
+    # The method alone: test_stages.py runs its variants and its search.
     alone = {f"budgets.quick.{key}": 0 for key in ("variant_seeds", "side_seeds", "trials", "sweep_values")}
     make_workspace(tmp_path, {"budget": "quick", "paper.folds": 3, "field.folds": 2} | alone)
     (tmp_path / ".gitignore").write_bytes((PROJECT / ".gitignore").read_bytes())

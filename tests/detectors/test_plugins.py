@@ -1,4 +1,4 @@
-"""A method from another package, and the checks that its author runs. test_extending.py installs one."""
+"""A method from another package, and the checks that its author runs."""
 
 from importlib.metadata import EntryPoint
 

@@ -35,7 +35,7 @@ BAGS = {
 }
 PRECURSORS = {"bag": 40, "instance": 10, "stride": 2, "reach": 2, "updates": 60, "threshold": 0.75}
 WINDOWED = ("daleo", "daleo-wp", "simple-lstm")  # these judge a step once its window has filled
-PICTURED = ("gtda", "s2i", "s2i-crd", "s2i-vbl")  # these judge a whole flight; test_gtda.py has them learn
+PICTURED = ("gtda", "s2i", "s2i-crd", "s2i-vbl")  # these judge a whole flight; they learn in gtda/
 SMALL = {
     **{name: {"columns": 32, "epochs": 1, "least_updates": 0} for name in PICTURED},
     **dict.fromkeys(["da-di-mil", "da-mil", "da-i-mil", "da-d-mil", "dt-mil", "mhcnn-rnn"], BAGS),

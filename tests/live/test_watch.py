@@ -26,7 +26,7 @@ from flightsift.live.following import follower_of
 from flightsift.live.mavlink import Vehicle
 from flightsift.live.stream import Row
 from tests.support import table
-from tests.test_detector_contract import trained
+from tests.detectors.test_contract import trained
 
 CAUSAL = [method for method in flightsift.methods() if create_detector(method).causal]
 

@@ -15,8 +15,8 @@ from flightsift.detectors.sift.days import days_of
 from flightsift.detectors.sift.filters import Sampler
 from flightsift.detectors.sift.model import Model
 from tests.support import table
-from tests.test_sift import fleet, flight
-from tests.test_watch import followed
+from tests.detectors.sift.test_detector import fleet, flight
+from tests.live.test_watch import followed
 
 pytestmark = pytest.mark.filterwarnings("ignore:in training")
 

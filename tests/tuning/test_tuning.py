@@ -80,7 +80,7 @@ def test_the_seed_alone_decides_the_trials(whole, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("call", [11, 19])
 def test_a_killed_study_loses_no_finished_trial_and_ends_the_same(whole, tmp_path, call):
-    script = "import sys, pathlib, tests.test_tuning as t; t.search(pathlib.Path(sys.argv[1]))"
+    script = "import sys, pathlib, tests.tuning.test_tuning as t; t.search(pathlib.Path(sys.argv[1]))"
     killed = subprocess.run(
         [sys.executable, "-c", script, tmp_path], cwd=PROJECT, env=os.environ | {"DIE_AT": str(call)}
     )
