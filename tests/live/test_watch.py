@@ -25,8 +25,8 @@ from flightsift.live import stream
 from flightsift.live.following import follower_of
 from flightsift.live.mavlink import Vehicle
 from flightsift.live.stream import Row
-from tests.support import table
 from tests.detectors.test_contract import trained
+from tests.support import table
 
 CAUSAL = [method for method in flightsift.methods() if create_detector(method).causal]
 

@@ -46,7 +46,7 @@ def losses_of(detector: Detector[Any], flight: Flight, is_whole: bool = True) ->
     for name, channel in recording.channels.items():
         healthy, meaning = detector.manifest.healthy[name], recording.meanings.get(name, Meaning())
         if healthy.silent_s is None:  # a model of the first release knows only how old a reading may be
-            healthy = healthy.model_copy(update={"silent_s": detector.settings.max_age_s})
+            healthy = healthy.model_copy(update={"silent_s": detector.manifest.settings.get("max_age_s", 0)})
         readings = gaps.readings(channel)
         limits = SensorLimits(
             healthy, meaning, gaps.usual_step_s(readings.times_s), duration_s if is_whole else np.inf

@@ -14,9 +14,9 @@ from flightsift.detectors.sift.calibration import threshold_by_log
 from flightsift.detectors.sift.days import days_of
 from flightsift.detectors.sift.filters import Sampler
 from flightsift.detectors.sift.model import Model
-from tests.support import table
 from tests.detectors.sift.test_detector import fleet, flight
 from tests.live.test_watch import followed
+from tests.support import table
 
 pytestmark = pytest.mark.filterwarnings("ignore:in training")
 
