@@ -7,12 +7,12 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from flightsift.api.labels import Label
-from flightsift.api.loading import Fleet
 from flightsift.api.retrain import Recipe, retrain
 from flightsift.cli.output import add_to
 from flightsift.core.errors import FlightsiftError
 from flightsift.detectors.registry import DEFAULT_METHOD, methods
+from flightsift.intake.labels import Label
+from flightsift.intake.loading import Fleet
 from flightsift.tracking.runs import git
 from pipeline.config import Params, Section
 from pipeline.fit.configs import RunConfig, SearchConfig

@@ -1,9 +1,9 @@
 """A user's own folder of logs with its `labels.csv`, read as `flightsift train` reads them."""
 
-from flightsift.api.cross_validation import truths_of
-from flightsift.api.loading import Reading, load_fleet
 from flightsift.core.errors import listing
-from flightsift.detectors.common.inputs import common_channels
+from flightsift.detectors.common.matching import common_channels
+from flightsift.evaluation.cross_validation import Cases
+from flightsift.intake.loading import Reading, load_fleet
 from pipeline.config import Params
 from pipeline.prepared import Dataset, Description, Entry, GroundTruth
 
@@ -12,7 +12,7 @@ def load(name: str, params: Params) -> Dataset:
     """The logs keep their own rates, so that a method sees what it would see in use."""
     given = params.own_datasets[name]
     fleet = load_fleet(given.logs, given.labels, Reading.of(**given.model_dump(exclude={"logs", "labels"})))
-    truths, faulty = truths_of(fleet), [recording for recording in fleet.recordings if recording.faulty]
+    truths, faulty = Cases.of(fleet).truths, [recording for recording in fleet.recordings if recording.faulty]
     untimed = [recording.id for recording in faulty if fleet.labels[recording.id].start_s is None]
     skipped = {}
     if untimed or not faulty:

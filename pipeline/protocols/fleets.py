@@ -39,9 +39,15 @@ class FleetProtocol(Protocol):
         return fitting.fit(detector_type, recordings, seed, settings)
 
     def assess(self, detector: Detector[Any], recording: Recording) -> Assessment:
-        from flightsift.integrity.verdict import review  # only `predict` depends on this
+        """Return the method's alarms with the failed sensors. The checks need logs, and take no part."""
+        # Only `predict` depends on these.
+        from flightsift.checks.common.limits import default_limits
+        from flightsift.verdict.checked import CheckedLog
+        from flightsift.verdict.observed import by_model
+        from flightsift.verdict.rule import finding_of
 
-        finding = review(detector, recording)
+        observation = by_model(detector, detector.matched(recording), default_limits())
+        finding = finding_of(recording.id, CheckedLog(), observation, detector, default_limits())
         if finding.assessment is None:
             raise UnassessableError(finding.reason or str(finding))
         return finding.assessment

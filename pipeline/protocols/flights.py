@@ -13,7 +13,7 @@ from flightsift.core.recording import Recording
 from flightsift.core.splits import grouped_folds, stratified_folds
 from flightsift.detectors.common import fitting
 from flightsift.detectors.common.base import Detector
-from flightsift.detectors.common.inputs import in_flight
+from flightsift.detectors.common.flights import in_flight
 from pipeline.config import Section
 from pipeline.prepared import Inputs
 from pipeline.protocols.base import Block, DetectorType, Example, Protocol, Split, cross_validation

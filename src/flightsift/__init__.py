@@ -28,8 +28,8 @@ _MODULES = {
     "api.fleet": ("fleet",),
     "api.label": ("label",),
     "api.inspect": ("inspect", "read_log"),
-    "diagnosis": ("Check",),
-    "finding": ("Finding",),
+    "checks.diagnosis": ("Check",),
+    "verdict.finding": ("Finding",),
     "api.scan": ("scan",),
     "api.simulate": ("simulate",),
     "api.train": ("train",),
@@ -50,14 +50,14 @@ if TYPE_CHECKING:
     from flightsift.api.train import train
     from flightsift.api.tune import Tuning, tune
     from flightsift.api.watch import watch
+    from flightsift.checks.diagnosis import Check
     from flightsift.core.assessment import Alarm, Assessment, Scores
     from flightsift.core.errors import FlightsiftError, UnassessableError
     from flightsift.core.recording import Channel, Recording
     from flightsift.detectors.common.base import Detector
     from flightsift.detectors.common.settings import DetectorSettings, GridSettings
     from flightsift.detectors.registry import create_detector, load_detector, methods
-    from flightsift.diagnosis import Check
-    from flightsift.finding import Finding
+    from flightsift.verdict.finding import Finding
 else:
 
     def __getattr__(name: str) -> object:

@@ -1,9 +1,9 @@
 import pytest
 
 from flightsift import FlightsiftError
-from flightsift.api.labels import probably_healthy
-from flightsift.api.loading import Reading, load_fleet
 from flightsift.core.recording import means_healthy
+from flightsift.intake.labels import probably_healthy
+from flightsift.intake.loading import Reading, load_fleet
 from tests.support import table
 
 CLEAN = "log,label,group,start_s\na.csv,healthy,Zürich,\nb.csv,Motorschaden ü,Zürich,2.5\nday/c.csv,OK,,\n"

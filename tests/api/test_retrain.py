@@ -7,10 +7,10 @@ from mlflow import MlflowClient
 from mlflow.exceptions import MlflowException
 
 from flightsift import FlightsiftError, load_detector
-from flightsift.api.holdout import fingerprint, hold_back
-from flightsift.api.promotion import _as_code
 from flightsift.simulation.toy import toy, toy_fleet
 from flightsift.tracking.registry import Registered
+from flightsift.training.holdout import fingerprint, hold_back
+from flightsift.training.promotion import _as_code
 from tests.support import write_fleet
 
 CHAMPION = "models:/fleet@champion"

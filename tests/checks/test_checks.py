@@ -395,11 +395,11 @@ def test_a_mavlink_link_is_checked_as_its_messages_come():
     from flightsift.checks.common.limits import load_limits
     from flightsift.live.checking import Checker
     from flightsift.live.mavlink import Vehicle
-    from flightsift.live.stream import Source
+    from flightsift.live.stream import StreamFacts
 
     flight, link, vehicle = Quadcopter().lose_motor(), mavlink.MAVLink(None, 1, 1), Vehicle([])
     flight.messages[15] = "Radio Failsafe"
-    source = Source(roles=vehicle.heard.roles)
+    source = StreamFacts(roles=vehicle.heard.roles)
     checker, alarms = Checker(source, load_limits()), []
     for row in range(500, 4000, 10):
         time_s, pulses = flight.t[row], [int(1000 + 1000 * flight[f"motor_{n}"][row]) for n in range(1, 5)]

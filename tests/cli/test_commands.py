@@ -205,9 +205,10 @@ def test_evaluation_counts_each_kind_of_verdict_beside_the_baselines(fleet, tmp_
 
 def test_evaluation_keeps_a_group_on_one_side(tmp_path, monkeypatch):
     monkeypatch.setenv("FLIGHTSIFT_WORKERS", "1")
-    trained_on, fit = [], flightsift.api.cross_validation.fit
+    trained_on, fit = [], flightsift.evaluation.cross_validation.fit
     monkeypatch.setattr(
-        "flightsift.api.cross_validation.fit", lambda *a: trained_on.append({r.id for r in a[1]}) or fit(*a)
+        "flightsift.evaluation.cross_validation.fit",
+        lambda *a: trained_on.append({r.id for r in a[1]}) or fit(*a),
     )
     (tmp_path / "labels.csv").write_text(
         "log,label,group\n" + "".join(f"{i},{i % 2},g{i // 2}\n" for i in range(8))

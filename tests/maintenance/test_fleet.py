@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import flightsift
-from flightsift.api.loading import Reading
+from flightsift.intake.loading import Reading
 from flightsift.maintenance.inventory import Member
 from flightsift.maintenance.trends import trends_of
 from tests.support import table

@@ -79,8 +79,8 @@ def test_a_fleet_is_ranked_alike_on_a_cluster(here, elsewhere, monkeypatch):
 
 
 def test_a_killed_worker_changes_no_finding(here, model, monkeypatch):
-    from flightsift.api.loading import Reading
-    from flightsift.api.scan import findings, job_of
+    from flightsift.intake.loading import Reading
+    from flightsift.scanning.batch import findings, job_of
 
     for copy in range(5):
         shutil.copytree("logs", f"many/{copy}")

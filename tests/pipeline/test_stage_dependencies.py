@@ -18,7 +18,10 @@ HARMLESS = {
     "download": ("pipeline.datasets", "flightsift.core"),  # checksums fix the result
     "prepare": ("pipeline.datasets.sources", "flightsift.logs.tables"),
     "train": ("pipeline.training_runs",),  # it only listens
-    "predict": ("flightsift.figures", "flightsift.diagnosis"),  # for Finding.plot, and for its empty checks
+    "predict": (
+        "flightsift.figures",
+        "flightsift.checks.diagnosis",
+    ),  # for Finding.plot, and for its empty checks
     "evaluate": ("flightsift.tuning.study", "flightsift.installation"),
     "report": ("flightsift.core", "flightsift.evaluation.field"),
 }

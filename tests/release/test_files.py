@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import flightsift
-from flightsift.api.holdout import fingerprint
 from flightsift.core.truth import Fault
+from flightsift.training.holdout import fingerprint
 from pipeline.prepared import GroundTruth, Inputs
 from tests.release.releases import EXPECTED, FIRST, RELEASES, SECOND
 

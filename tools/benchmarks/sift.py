@@ -13,6 +13,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from flightsift import Channel, Recording, create_detector
+from flightsift.checks.common.limits import load_limits
 from flightsift.live.stream import Row
 from flightsift.live.watcher import Watcher
 from pipeline.paths import PREPARED
@@ -47,7 +48,7 @@ def main() -> bool:
     table = np.column_stack([channel.values for channel in hour.channels.values()])
     rows, watcher = (
         [Row(step / _RATE_HZ, values) for step, values in enumerate(table[:30_000])],
-        Watcher(detector),
+        Watcher(detector, load_limits()),
     )
     row_ms = 1000 * np.percentile(_live(watcher, rows[:20_000]), [50, 99])
     print(f"Row by row, from values to alarms: {row_ms[0]:.2f} ms at the median")

@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
-from flightsift.api.labels import label_text
 from flightsift.api.scan import scan
 from flightsift.api.train import train
-from flightsift.core.assessment import Assessment
 from flightsift.core.errors import FlightsiftError, UnassessableError
 from flightsift.core.recording import Floats, Recording, means_healthy
 from flightsift.detectors.registry import DEFAULT_METHOD
-from flightsift.finding import strongest_alarm
+from flightsift.intake.labels import label_text
+from flightsift.verdict.attention import strongest_alarm
+from flightsift.verdict.finding import Finding
 
 _SETTING = "settings__"  # begins the name of a parameter that is one of the method's settings
 
@@ -108,40 +108,53 @@ class FlightClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     def predict(self, X: Sequence[Any]) -> NDArray[Any]:
         """The label of each flight in `X`.
 
-        A flight with an alarm gets the fault that the method names, or else the commonest fault of training.
+        A flight that `scan` calls anomalous gets the fault that the method names, or else the commonest
+        fault of training.
         """
-        predicted = [self._fault_class(a) if a.anomalous else self._healthy_class for a in self._assess(X)]
-        return np.asarray(self.classes_[predicted])
+        classes = [
+            self._fault_class(f) if f.verdict == "anomalous" else self._healthy_class for f in self._scan(X)
+        ]
+        return np.asarray(self.classes_[classes])
 
     def decision_function(self, X: Sequence[Any]) -> Floats:
         """How far each flight in `X` scores from the threshold, with scikit-learn's signs.
 
-        With two classes it is positive for `classes_[1]`. With more, it has a column for each class.
+        With two classes it is positive for `classes_[1]`. With more, it has a column for each class. A flight
+        that a check or a failed sensor makes anomalous counts as scoring at least twice the threshold.
         """
-        assessments = self._assess(X)
-        margins = np.array([assessment.score - assessment.threshold for assessment in assessments])
+        findings = self._scan(X)
+        margins = np.array([self._margin(finding) for finding in findings])
         if len(self.classes_) == 2:
             return margins if self._healthy_class == 0 else -margins
         scores = np.repeat(-np.abs(margins)[:, None], len(self.classes_), axis=1)
         scores[:, self._healthy_class] = -margins
-        scores[np.arange(len(margins)), [self._fault_class(a) for a in assessments]] = margins
+        scores[np.arange(len(margins)), [self._fault_class(finding) for finding in findings]] = margins
         return scores
 
-    def _assess(self, flights: Sequence[Any]) -> list[Assessment]:
+    def _scan(self, flights: Sequence[Any]) -> list[Finding]:
         check_is_fitted(self)
         findings = scan(_named(flights), self.detector_)
-        if unassessed := [finding for finding in findings if finding.assessment is None]:
+        if unassessed := [finding for finding in findings if finding.verdict == "unassessed"]:
             raise UnassessableError(f"{unassessed[0].log} cannot be assessed: {unassessed[0].reason}")
-        return [finding.assessment for finding in findings if finding.assessment]
+        return findings
 
-    def _fault_class(self, assessment: Assessment) -> int:
-        named = strongest_alarm(assessment).fault if assessment.alarms else None
+    def _margin(self, finding: Finding) -> float:
+        threshold = self.detector_.threshold
+        margin = finding.assessment.score - threshold if finding.assessment else 0.0
+        return (
+            max(margin, abs(threshold) or 1)
+            if finding.sensor_faults or finding.diagnosis.has_fault
+            else margin
+        )
+
+    def _fault_class(self, finding: Finding) -> int:
+        named = strongest_alarm(finding.assessment).fault if finding.assessment and finding.alarms else None
         names = [label_text(label) for label in self.classes_]
         return names.index(named) if named in names else self._commonest_fault
 
 
 def _named(flights: Sequence[Any]) -> dict[str, Any]:
-    """By their places, since a resampled list may hold one flight twice."""
+    """Name the flights by their places, since a resampled list may hold one flight twice."""
     if isinstance(flights, str | pd.DataFrame | Mapping) or not hasattr(flights, "__len__"):
         raise FlightsiftError(f"X must be a list of flights, not one {type(flights).__name__}")
     return {f"X[{number}]": flight for number, flight in enumerate(flights)}

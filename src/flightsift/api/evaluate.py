@@ -7,20 +7,20 @@ from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
 
-from flightsift.api.cross_validation import FoldTask, metrics_of, run_fold, truths_of
-from flightsift.api.events import before_events
-from flightsift.api.labels import Labels
-from flightsift.api.loading import Fleet, Reading, load_fleet
-from flightsift.api.sources import Logs
-from flightsift.api.tracking import record_evaluation
 from flightsift.core.errors import FlightsiftError, counted, listing
-from flightsift.core.outcome import Outcome
 from flightsift.core.progress import is_shown
 from flightsift.core.splits import grouped_folds
 from flightsift.detectors.common.base import Detector
 from flightsift.detectors.common.fitting import fit
 from flightsift.detectors.registry import DEFAULT_METHOD, with_settings
+from flightsift.evaluation.cross_validation import Cases, FoldTask, Tested, run_fold
+from flightsift.evaluation.metrics import metrics_of
+from flightsift.intake.events import before_events
+from flightsift.intake.labels import Labels
+from flightsift.intake.loading import Fleet, Reading, load_fleet
+from flightsift.intake.sources import Logs
 from flightsift.parallel.pool import run_tasks
+from flightsift.training.records import record_evaluation
 
 BASELINES = ("regression", "limits", "pca", "nearest-neighbour", "elapsed-time", "random", "always-on")
 _MAX_FOLDS = 5
@@ -46,7 +46,7 @@ def evaluate(
 ) -> pd.DataFrame:
     """Cross-validate methods on labelled logs, beside the trivial baselines.
 
-    Every log is assessed by a model that `train` would have made from the logs of other groups.
+    Every log is scored by a model that `train` would have made from the logs of other groups.
 
     Args:
         logs: A log, a list of logs, or a dict from name to log. A log is a path, a DataFrame or a
@@ -72,7 +72,9 @@ def evaluate(
         msg_folder: A folder of `.msg` files, for a ROS bag that lacks its message definitions.
 
     Returns:
-        A row of metrics for each of `methods`, and then for each baseline, indexed by method.
+        A row of metrics for each of `methods`, and then for each baseline, indexed by method. The columns
+        that begin with `scan_` count the verdicts that `scan` would give, with the checks, failed sensors and
+        gaps. The others count the model's own alarms.
 
     Example:
         >>> logs = [f"fleet/sim-{kind}-0{n}.csv" for kind in ("healthy", "aileron") for n in (1, 2, 3, 4)]
@@ -101,7 +103,7 @@ class _Candidate(NamedTuple):
 
 
 def _candidates(methods: Any, seed: int, settings: Mapping[str, Any]) -> dict[str, _Candidate]:
-    """By the name of each row. Where two share a method, a detector's row also names its settings."""
+    """Return the candidates by row name. Where two share a method, a row names its settings too."""
     if isinstance(methods, Mapping) and methods:
         return {str(name): _candidate(method, seed, settings) for name, method in methods.items()}
     is_one = isinstance(methods, str) or not isinstance(methods, Iterable)
@@ -153,17 +155,16 @@ def _cross_validate(
                 fit(candidate.detector_type, recordings, candidate.seed, candidate.settings)
         warnings.warn("no log is labelled faulty, so only false alarms can be measured", stacklevel=2)
     folds = grouped_folds(recordings, min(_MAX_FOLDS, healthy_groups), seed)
-    truths = truths_of(fleet)
 
     tasks = [FoldTask(*candidate, held_out) for candidate in candidates.values() for held_out in folds]
-    outcomes: dict[str, list[Outcome]] = {name: [] for name in candidates}
-    results = run_tasks(run_fold, (recordings, truths), tasks, "evaluating", quiet=not is_shown())
+    outcomes: dict[str, list[Tested]] = {name: [] for name in candidates}
+    results = run_tasks(run_fold, Cases.of(fleet), tasks, "evaluating", quiet=not is_shown())
     for fold_outcomes, name in zip(results, (name for name in candidates for _ in folds), strict=True):
         outcomes[name] += fold_outcomes
     unreadable = sum(name in fleet.labels for name in fleet.unreadable)
     rows = [{"method": method, **metrics_of(outcomes[method], fleet, unreadable)} for method in outcomes]
     for method in methods:
-        if reasons := [outcome.reason for outcome in outcomes[method] if outcome.reason]:
+        if reasons := [case.by_model.reason for case in outcomes[method] if case.by_model.reason]:
             causes = listing(dict.fromkeys(reasons), 2)
             if len(reasons) == len(recordings):
                 raise FlightsiftError(f"{method} could assess none of the logs: {causes}")

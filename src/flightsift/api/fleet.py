@@ -8,21 +8,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from flightsift.api.examining import Job
-from flightsift.api.labels import Label, Labels, match_labels, read_labels
-from flightsift.api.loading import Reading
-from flightsift.api.scan import Model, examined, job_of
-from flightsift.api.sources import Entry, Logs, find_logs
 from flightsift.checks.common.limits import GivenLimits
 from flightsift.core.errors import counted
 from flightsift.core.files import write_atomically
 from flightsift.core.progress import tell
+from flightsift.intake.labels import Label, Labels, match_labels, read_labels
+from flightsift.intake.loading import Reading
+from flightsift.intake.sources import Entry, Logs, find_logs
 from flightsift.maintenance.cache import Cache
 from flightsift.maintenance.inventory import Member
 from flightsift.maintenance.table import as_csv, require_own, rows_of
 from flightsift.maintenance.vehicles import Vehicle, compare
 from flightsift.pages.fleet import write_fleet_page
 from flightsift.pages.site import Site
+from flightsift.scanning.batch import Model, examined, job_of
+from flightsift.scanning.examining import Job
 
 if TYPE_CHECKING:
     import pandas as pd

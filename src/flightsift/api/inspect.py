@@ -7,16 +7,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from flightsift.api.loading import Reading, require_matches
-from flightsift.api.sources import Entry, find_logs, is_folder_of_logs
 from flightsift.core.errors import UnassessableError
 from flightsift.core.recording import Recording
+from flightsift.intake.loading import Reading, require_matches
+from flightsift.intake.sources import Entry, find_logs, is_folder_of_logs
 from flightsift.logs.log import Log
-from flightsift.logs.reading import Source
+from flightsift.logs.reading import LogSource
 
 
 def read_log(
-    log: Source,
+    log: LogSource,
     *,
     label: str | None = None,
     channels: Sequence[str] = (),
@@ -52,7 +52,7 @@ def read_log(
 
 
 def inspect(
-    log: Source,
+    log: LogSource,
     *,
     channels: Sequence[str] = (),
     exclude: Sequence[str] = (),
@@ -89,7 +89,7 @@ def inspect(
     return {"logs": described} if is_folder_of_logs(log) else described[0]
 
 
-def summaries(source: Source, reading: Reading) -> Iterator[dict[str, Any]]:
+def summaries(source: LogSource, reading: Reading) -> Iterator[dict[str, Any]]:
     """Of one log, or of each in a folder. In a folder, one that cannot be read does not stop the rest."""
     if not is_folder_of_logs(source):
         yield _summary(_open(source, reading), reading)
@@ -144,7 +144,7 @@ def _plain(value: float | str) -> float | str | None:
     return value if isinstance(value, str) or math.isfinite(value) else None
 
 
-def _open(source: Source, reading: Reading) -> Log:
+def _open(source: LogSource, reading: Reading) -> Log:
     name = Path(os.path.abspath(source)).name if isinstance(source, str | os.PathLike) else "log"  # noqa: PTH100
     log = reading.open(Entry(name, source))
     require_matches(reading.unmatched(log))

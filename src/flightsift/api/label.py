@@ -10,10 +10,17 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from flightsift.api.labels import Label, header_of, match_labels, parsed_label, probably_healthy, read_labels
-from flightsift.api.sources import Entry
 from flightsift.core.errors import FlightsiftError, listing
 from flightsift.core.recording import means_healthy
+from flightsift.intake.labels import (
+    Label,
+    header_of,
+    match_labels,
+    parsed_label,
+    probably_healthy,
+    read_labels,
+)
+from flightsift.intake.sources import Entry
 from flightsift.logs.tables.text import open_text
 
 _NEW_FILE = ["log,label,start_s,end_s\n"]

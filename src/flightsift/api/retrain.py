@@ -6,32 +6,32 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from flightsift.api.cross_validation import metrics_of, truths_of, verdicts_of
-from flightsift.api.events import before_events
-from flightsift.api.holdout import fingerprint, hold_back, with_injected_faults
-from flightsift.api.loading import Fleet
-from flightsift.api.promotion import Comparison, HoldoutResult, balanced_accuracy
-from flightsift.api.tracking import log_detector, log_training, losses_to, tracker_for
 from flightsift.api.train import train_fleet
 from flightsift.core.errors import FlightsiftError, UnassessableError
 from flightsift.core.files import digest_of_values
 from flightsift.core.monitoring import Monitor, watched_by
-from flightsift.core.outcome import outcome_of
 from flightsift.core.recording import Recording
-from flightsift.core.truth import Truth
 from flightsift.detectors.common.base import Detector
 from flightsift.detectors.registry import detector_type, load_detector, with_settings
+from flightsift.evaluation.cross_validation import Cases, judge_case
+from flightsift.evaluation.metrics import balanced_accuracy, metrics_of, verdict_on
+from flightsift.intake.events import before_events
+from flightsift.intake.loading import Fleet
 from flightsift.tracking.registry import CHAMPION, Registered, fetched
 from flightsift.tracking.runs import Run, status_after
 from flightsift.tracking.store import mlflow_errors
+from flightsift.training.holdout import fingerprint, hold_back, with_injected_faults
+from flightsift.training.promotion import Comparison, HoldoutResult
+from flightsift.training.records import log_detector, log_training, losses_to, tracker_for
 
-Cases = list[tuple[Recording, Truth]]
 _FINGERPRINTS = "training_fingerprints"  # in a logged model's metadata
 _NO_REGISTRY = "cannot use the MLflow Model Registry"
 
 
 @dataclass(frozen=True)
 class Recipe:
+    """How a new version of a registered model is to be made."""
+
     name: str  # in the registry
     method: str
     seed: int
@@ -41,7 +41,7 @@ class Recipe:
     tuning_inputs: object = field(default=None, kw_only=True)  # all else on which those settings depend
 
     def digest(self, fleet: Fleet) -> str:
-        """Of the data, the code and the parameters that a version is made from."""
+        """Return a digest of the data, the code and the parameters that a version is made from."""
         parameters = (
             self.method,
             self.seed,
@@ -54,6 +54,8 @@ class Recipe:
 
 @dataclass(frozen=True)
 class Unchanged:
+    """The outcome of a retraining that had nothing new to learn from."""
+
     name: str
     version: int  # the newest
     champion_version: int | None
@@ -79,12 +81,14 @@ class Unchanged:
 
 @dataclass(frozen=True)
 class Retraining:
+    """The outcome of a retraining that registered a new version."""
+
     name: str
     version: int
     comparison: Comparison
 
     def __str__(self) -> str:
-        """In Markdown."""
+        """Return the outcome and the comparison, in Markdown."""
         promoted, why = self.comparison.decision
         outcome = (
             f"is now `models:/{self.name}@{CHAMPION}`" if promoted else "is registered, but not promoted"
@@ -114,7 +118,7 @@ class _Champion(NamedTuple):
 
 
 def retrain(load: Callable[[], Fleet], recipe: Recipe, if_changed: bool = False) -> Retraining | Unchanged:
-    """`load` is called only after the recipe and the registry have passed their checks."""
+    """Train, register and perhaps promote a model. `load` is called once the recipe and the registry pass."""
     with_settings(recipe.method, recipe.seed, recipe.settings)
     if not 0 < recipe.held_back < 1:
         raise FlightsiftError(f"the share that is held back must lie between 0 and 1, not {recipe.held_back}")
@@ -173,13 +177,14 @@ def _compare(challenger: Detector[Any], champion: _Champion | None, holdout: Fle
         holdout, recordings=[_with_needed_channels(holdout, r, models) for r in holdout.recordings]
     )
     holdout = before_events(holdout, map(type, models), {"guard_s": None})
-    truths = truths_of(holdout)
-    injected = not any(r.faulty for r in holdout.recordings)
-    cases = [(r, truths[r.id]) for r in holdout.recordings]
-    if injected:
-        cases += [case for r in holdout.recordings for case in with_injected_faults(r, 0)]
+    cases = Cases.of(holdout)
+    if injected := not any(r.faulty for r in holdout.recordings):
+        # The checks do not see these copies, whose findings would be those of the healthy originals.
+        copies = [copy for r in holdout.recordings for copy in with_injected_faults(r, 0)]
+        truths = {**cases.truths, **{recording.id: truth for recording, truth in copies}}
+        cases = Cases([*cases.recordings, *(recording for recording, _ in copies)], cases.checked, truths)
     result = _holdout_result(challenger, cases, holdout)
-    if result.metrics["unassessed"] == len(cases):
+    if result.metrics["unassessed"] == len(cases.recordings):
         raise FlightsiftError(
             f"the new model could assess none of the {len(holdout.recordings)} logs that were held back"
         )
@@ -201,7 +206,7 @@ def _register(
 
 
 def _with_needed_channels(fleet: Fleet, recording: Recording, models: Sequence[Detector[Any]]) -> Recording:
-    """The champion may need a channel that is now excluded, and must not lose for that alone."""
+    """Add any channel that a model needs. The champion must not lose because one is now excluded."""
     for model in models:
         try:
             if not recording.channels.keys() >= set(model.channels) and fleet.reread:
@@ -215,10 +220,14 @@ def _with_needed_channels(fleet: Fleet, recording: Recording, models: Sequence[D
 
 
 def _holdout_result(model: Detector[Any], cases: Cases, fleet: Fleet) -> HoldoutResult:
-    outcomes = [outcome_of(model, recording, truth, hindsight=False) for recording, truth in cases]
-    verdicts = dict(zip((outcome.id for outcome in outcomes), verdicts_of(outcomes), strict=True))
-    metrics = metrics_of(outcomes, fleet, 0) | {"balanced_accuracy": balanced_accuracy(outcomes, verdicts)}
-    return HoldoutResult(model.manifest, metrics, verdicts)
+    tested = [judge_case(model, recording, cases) for recording in cases.recordings]
+    metrics = metrics_of(tested, fleet) | {
+        "balanced_accuracy": balanced_accuracy([case.by_model for case in tested]),
+        "scan_balanced_accuracy": balanced_accuracy([case.by_scan for case in tested]),
+    }
+    return HoldoutResult(
+        model.manifest, metrics, {case.by_scan.id: verdict_on(case.by_scan) for case in tested}
+    )
 
 
 def _defined(values: Mapping[str, float]) -> dict[str, float]:

@@ -1,25 +1,12 @@
 """A verdict for each log. One that cannot be assessed says why, and the rest go on."""
 
 import os
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
 
-from flightsift.api.examining import Examined, Job, examine
-from flightsift.api.loading import Reading
-from flightsift.api.sources import Entry, Logs, find_logs
-from flightsift.checks.common.limits import GivenLimits, load_limits
-from flightsift.core.errors import FlightsiftError
-from flightsift.core.progress import is_shown, track
-from flightsift.finding import Finding
-from flightsift.parallel import SCHEDULER_VARIABLE
-
-if TYPE_CHECKING:
-    from flightsift.detectors.common.base import Detector
-
-Model: TypeAlias = "Detector[Any] | str | os.PathLike[str]"
+from flightsift.checks.common.limits import GivenLimits
+from flightsift.intake.loading import Reading
+from flightsift.intake.sources import Logs
+from flightsift.scanning.batch import Model, findings, job_of
+from flightsift.verdict.finding import Finding
 
 
 def scan(
@@ -62,51 +49,3 @@ def scan(
     """
     reading = Reading.of((), (), time_column, time_unit, rate_hz, vehicle, msg_folder)
     return list(findings(logs, job_of(model, reading, limits, html is not None, positions), html))
-
-
-def job_of(
-    model: "Model | None",
-    reading: Reading,
-    limits: GivenLimits = None,
-    pages: bool = False,
-    positions: bool = True,
-) -> Job:
-    detector = None if model is None else detector_of(model)
-    for warning in detector.manifest.warnings if detector else ():
-        warnings.warn(warning, stacklevel=3)
-    return Job(detector, reading, load_limits(limits), pages, positions)
-
-
-def findings(logs: Logs, job: Job, html: str | os.PathLike[str] | None) -> Iterator[Finding]:
-    """One at a time, so that a fleet needs the memory of one log."""
-    entries = find_logs(logs)
-    with ExitStack() as stack:
-        site = None
-        if html is not None:
-            from flightsift.pages.site import Site  # only pages need Jinja
-
-            site = stack.enter_context(Site(Path(html), job.detector.manifest if job.detector else None))
-        for entry, parts in zip(entries, examined(entries, job), strict=True):
-            for part in parts:
-                if site:
-                    site.add(part.finding, part.page, entry.path)
-                yield part.finding
-
-
-def examined(entries: Sequence[Entry], job: Job) -> Iterator[list[Examined]]:
-    """For each log, in order. On one machine, starting workers would cost more than most scans."""
-    if not os.environ.get(SCHEDULER_VARIABLE):
-        return (examine(job, entry) for entry in track(entries, "scanning", "log"))
-    from flightsift.parallel.pool import run_tasks
-
-    sent = [Entry(entry.name, entry.path or entry.source) for entry in entries]
-    return iter(run_tasks(examine, job, sent, "scanning", quiet=not is_shown()))
-
-
-def detector_of(model: Model) -> "Detector[Any]":
-    from flightsift.detectors.common.base import Detector  # slow to load, and the checks do without
-    from flightsift.detectors.registry import load_detector
-
-    if not isinstance(model, Detector | str | os.PathLike):
-        raise FlightsiftError(f"model must be a Detector or the folder of one, not a {type(model).__name__}")
-    return model if isinstance(model, Detector) else load_detector(model)

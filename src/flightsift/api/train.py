@@ -6,18 +6,18 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from flightsift.api.events import before_events, with_fault_times
-from flightsift.api.labels import Labels
-from flightsift.api.loading import Fleet, Reading, load_fleet
-from flightsift.api.replacing import model_in, report_changed_verdicts
-from flightsift.api.sources import Logs
-from flightsift.api.tracking import record_training
 from flightsift.core.files import digest_of_values
 from flightsift.core.monitoring import EpochLosses, Monitor, watched_by
 from flightsift.detectors.common.base import Detector
-from flightsift.detectors.common.fitting import fit
 from flightsift.detectors.common.storage import require_room
 from flightsift.detectors.registry import DEFAULT_METHOD, detector_type, with_settings
+from flightsift.intake.events import before_events, with_fault_times
+from flightsift.intake.labels import Labels
+from flightsift.intake.loading import Fleet, Reading, load_fleet
+from flightsift.intake.sources import Logs
+from flightsift.training.records import record_training
+from flightsift.training.remembering import fit_and_remember
+from flightsift.training.replacing import model_in, report_changed_verdicts
 
 
 def train(
@@ -104,7 +104,7 @@ def train_and_save(
     overwrite: bool,
     track: bool,
 ) -> Detector[Any]:
-    """A long fit keeps checkpoints beside `out` until it is saved, and the same call resumes from them."""
+    """Train, and save the model as `out`. Until then checkpoints lie beside it, to resume the same call."""
     with_settings(method, seed, settings).usable(fleet.recordings)  # a refusal must leave no run behind
 
     def run(on_epoch: Callable[[EpochLosses], None] | None) -> Detector[Any]:
@@ -126,4 +126,5 @@ def train_and_save(
 
 def train_fleet(fleet: Fleet, method: str, seed: int, settings: Mapping[str, Any]) -> Detector[Any]:
     method_type = detector_type(method)
-    return fit(method_type, before_events(fleet, [method_type], settings).recordings, seed, settings)
+    fleet = before_events(fleet, [method_type], settings)
+    return fit_and_remember(method_type, fleet.recordings, fleet.checked, seed, settings)

@@ -10,21 +10,19 @@ from typing import Any
 
 import pandas as pd
 
-from flightsift.api.cross_validation import FoldTask, metrics_of, run_fold, truths_of
-from flightsift.api.events import before_events
-from flightsift.api.labels import Labels
-from flightsift.api.loading import Fleet, Reading, load_fleet
-from flightsift.api.sources import Logs
-from flightsift.api.tracking import record_tuning
-from flightsift.api.tuned_settings import Tuned
 from flightsift.core.errors import FlightsiftError, counted
-from flightsift.core.outcome import outcome_of
 from flightsift.core.recording import HEALTHY, Recording, recording_digest
 from flightsift.core.splits import grouped_folds
-from flightsift.core.truth import Truth
-from flightsift.detectors.common.fitting import fit
 from flightsift.detectors.registry import DEFAULT_METHOD, detector_type, with_settings
+from flightsift.evaluation.cross_validation import Cases, FoldTask, fit_fold, judge_case, run_fold
+from flightsift.evaluation.metrics import metrics_of
+from flightsift.intake.events import before_events
+from flightsift.intake.labels import Labels
+from flightsift.intake.loading import Fleet, Reading, load_fleet
+from flightsift.intake.sources import Logs
 from flightsift.parallel.pool import run_tasks, starting_workers
+from flightsift.training.records import record_tuning
+from flightsift.training.tuned_settings import Tuned
 from flightsift.tuning.objectives import trial_metrics, verdict_score
 from flightsift.tuning.search import ROUND, Search
 from flightsift.tuning.space import Space
@@ -161,7 +159,7 @@ def tune_fleet(
     track: bool,
 ) -> Tuning:
     fleet = before_events(fleet, [detector_type(method)], fixed)
-    truths = truths_of(fleet)
+    cases = Cases.of(fleet)
     test_ids, folds = _split(fleet.recordings, seed)
     search_recordings = [r for r in fleet.recordings if r.id not in test_ids]
 
@@ -174,8 +172,8 @@ def tune_fleet(
         space = former
     name = name_of(space)
     timed = {log for log, label in fleet.labels.items() if label.start_s is not None}
-    onsets = {r.id: truths[r.id] for r in search_recordings if r.id in timed}
-    shared = _TuningData(method, fixed, seed, search_recordings, folds, onsets)
+    onsets = {r.id: cases.truths[r.id] for r in search_recordings if r.id in timed}
+    shared = _TuningData(method, fixed, seed, Cases(search_recordings, fleet.checked, onsets), folds)
     result = Search(name, space, _score, shared, len(folds), seed).run(trials, study, or_more=True)
 
     best = fixed | result.best.settings
@@ -183,10 +181,14 @@ def tune_fleet(
         kind: FoldTask(detector_type(method), seed, settings, test_ids)
         for kind, settings in (("untuned", fixed), ("tuned", best))
     }
-    results = run_tasks(run_fold, (fleet.recordings, truths), list(tasks.values()), "", quiet=True)
+    results = run_tasks(run_fold, cases, list(tasks.values()), "", quiet=True)
     rows = [
-        {"settings": kind, **metrics_of(outcomes, fleet, 0), "score": verdict_score(outcomes)}
-        for outcomes, kind in zip(results, tasks, strict=True)
+        {
+            "settings": kind,
+            **metrics_of(tested, fleet),
+            "score": verdict_score([case.by_scan for case in tested]),
+        }
+        for tested, kind in zip(results, tasks, strict=True)
     ]
     if track:
         record_tuning(method, fleet, result, {"seed": seed, "study": name} | fixed, rows)
@@ -212,7 +214,7 @@ def space_of(method: str, search: Mapping[str, Any] | None, fixed: dict[str, Any
 
 
 def _former_space(method: str, space: Space, fixed: dict[str, Any], seed: int) -> Space | None:
-    """What an earlier release searched by default, if `space` is today's default."""
+    """Return the space that an earlier release searched by default, if `space` is today's default."""
     untuned = with_settings(method, seed, fixed)
     if not untuned.former_search_space or space != Space.parse(
         untuned.search_space, untuned.settings, "the search"
@@ -222,7 +224,7 @@ def _former_space(method: str, space: Space, fixed: dict[str, Any], seed: int) -
 
 
 def _split(recordings: Sequence[Recording], seed: int) -> tuple[list[str], list[list[str]]]:
-    """The logs that are kept from the search, and the folds of the others."""
+    """Return the logs that are kept from the search, and the folds of the others."""
     for kind, faulty in (("healthy", False), ("faulty", True)):
         if (count := len({r.group for r in recordings if r.faulty == faulty})) < _MIN_GROUPS:
             raise UntunableError(
@@ -240,15 +242,15 @@ class _TuningData:
     method: str
     fixed: dict[str, Any]
     seed: int
-    recordings: list[Recording]
+    cases: Cases  # its truths serve a trial's ADD alone: the search's score reads only the labels
     folds: list[list[str]]
-    onsets: dict[str, Truth]  # for a trial's ADD alone: the search's score does not read them
 
 
 def _score(shared: _TuningData, settings: dict[str, Any], fold: int) -> Score:
-    held_out = shared.folds[fold]
-    rest = [r for r in shared.recordings if r.id not in held_out]
-    detector = fit(detector_type(shared.method), rest, shared.seed, shared.fixed | settings)
-    tested = [r for r in shared.recordings if r.id in held_out]
-    outcomes = [outcome_of(detector, r, shared.onsets.get(r.id, Truth()), hindsight=False) for r in tested]
-    return Score(verdict_score(outcomes), trial_metrics(outcomes))
+    """Score a trial on one fold, by the verdicts that `scan` would give."""
+    task = FoldTask(detector_type(shared.method), shared.seed, shared.fixed | settings, shared.folds[fold])
+    detector = fit_fold(shared.cases, task)
+    tested = [judge_case(detector, r, shared.cases) for r in shared.cases.recordings if r.id in task.held_out]
+    return Score(
+        verdict_score([case.by_scan for case in tested]), trial_metrics([case.by_model for case in tested])
+    )

@@ -1,1 +1,1 @@
-"""Diagnosis of one log, with no training. Each module here is one check; `run.py` lists them."""
+"""The checks, which need no training. Each module with a `CHECK` is one, and `run.py` runs them all."""

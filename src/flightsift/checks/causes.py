@@ -3,51 +3,36 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from flightsift.checks.common.evidence import Evidence
+from flightsift.checks.catalogue import every_check
+from flightsift.checks.common.limits import Limits
+from flightsift.checks.diagnosis import Evidence
 from flightsift.core.errors import listing
 
-_UPSETS = ("oscillation", "control_loss", "impact")
-# What each kind can bring about.
-_EFFECTS = {
-    "battery": ("other", "thrust_loss", "underpowered", "ends_in_air", *_UPSETS),
-    "radio": ("other", "ends_in_air", *_UPSETS),
-    "sensor": ("estimator", "compass", "other", *_UPSETS),
-    "gps": ("estimator", "other", *_UPSETS),
-    "compass": ("estimator", *_UPSETS),
-    "estimator": ("other", *_UPSETS),
-    "other": ("ends_in_air", *_UPSETS),
-    "thrust_loss": ("underpowered", "ends_in_air", *_UPSETS),
-    "oscillation": ("control_loss", "impact", "ends_in_air"),
-    "control_loss": ("impact", "ends_in_air"),
-    "vibration": ("estimator", "compass", "sensor", "oscillation"),
-    "underpowered": ("battery", "imbalance", "control_loss", "impact"),
-    "imbalance": ("underpowered", "control_loss"),
-}
-# The chain is traced back from the gravest finding: the first of these, or else the earliest.
-_OUTCOMES = ("impact", "ends_in_air", "control_loss", "thrust_loss")
 _SEVERITIES = ("incident", "defect", "note")
-_DEFECTS = ("underpowered", "vibration", "imbalance")  # the likelier to be at the root, the earlier
 _FOLLOWED = "This probably followed from what is listed before it."
-_LATE_S = 0.7  # a cause may be noticed this much later than its effect
-_REACH_S = 5.0  # and may have ended this long before it
+_APART_S = 1.0  # two findings of one kind and part that are further apart are told as a repeat
 
 
-def chain_of(found: Sequence[Evidence]) -> list[Evidence]:
-    """From the root cause to the gravest finding. Empty if there are only notes."""
+def chain_of(findings: Sequence[Evidence], limits: Limits) -> list[Evidence]:
+    """Return the findings from the root cause to the gravest. The chain is empty if there are only notes."""
+
+    def explains(cause: Evidence, effect: Evidence) -> bool:
+        return (
+            cause.can_be_a_cause and _can_cause(cause.kind, effect.kind) and _is_timely(cause, effect, limits)
+        )
+
     # The gravest finding is taken first. Then causes are added one by one, each before what it explains.
-    serious = sorted((each for each in found if each.severity != "note"), key=_by_gravity)
+    serious = sorted((finding for finding in findings if finding.severity != "note"), key=_by_gravity)
     chain = serious[:1]
     while chain:
-        kinds = {each.kind for each in chain}
-        causes = [
-            each for each in serious if each.kind not in kinds and any(_explains(each, e) for e in chain)
-        ]
+        kinds = {link.kind for link in chain}
+        causes = [f for f in serious if f.kind not in kinds and any(explains(f, link) for link in chain)]
         # Something that happened is a likelier cause than something that was so all along.
-        incidents = [each for each in causes if each.severity == "incident"]
-        direct = [each for each in causes if _explains(each, chain[0])]
+        incidents = [cause for cause in causes if cause.severity == "incident"]
+        direct = [cause for cause in causes if explains(cause, chain[0])]
         if incidents:
-            nearest = max(incidents, key=lambda each: each.start_s)
-            chain.insert(next(i for i, effect in enumerate(chain) if _explains(nearest, effect)), nearest)
+            nearest = max(incidents, key=lambda incident: incident.start_s)
+            chain.insert(next(i for i, effect in enumerate(chain) if explains(nearest, effect)), nearest)
         elif direct:
             chain.insert(0, direct[0])
         else:
@@ -55,71 +40,78 @@ def chain_of(found: Sequence[Evidence]) -> list[Evidence]:
     return chain
 
 
-def in_order(found: Sequence[Evidence], chain: Sequence[Evidence]) -> list[Evidence]:
-    """The chain, and then the rest by severity and time. Findings of one kind and part are told once."""
-    rest = [each for each in found if not any(each is link for link in chain)]
-    rest.sort(key=lambda each: (_SEVERITIES.index(each.severity), each.start_s))
+def in_order(findings: Sequence[Evidence], chain: Sequence[Evidence]) -> list[Evidence]:
+    """Return the chain, then the rest by severity and time. Findings of one kind and part are told once."""
+    rest = [finding for finding in findings if not any(finding is link for link in chain)]
+    rest.sort(
+        key=lambda finding: (_SEVERITIES.index(finding.severity), finding.start_s, _by_gravity(finding))
+    )
+    # What to inspect is said of the cause. Only a crash calls for an inspection of its own.
+    effects = [link if link.wrecked_until_s else replace(link, advice=_FOLLOWED) for link in chain[1:]]
     groups: dict[tuple[str, str | None, str], list[Evidence]] = {}
-    # What to inspect is said of the cause. Only an impact calls for an inspection of its own.
-    effects = [each if each.kind == "impact" else replace(each, advice=_FOLLOWED) for each in chain[1:]]
-    for each in (*chain[:1], *effects, *rest):
-        groups.setdefault((each.kind, each.part, each.severity), []).append(each)
+    for finding in (*chain[:1], *effects, *rest):
+        groups.setdefault((finding.kind, finding.part, finding.severity), []).append(finding)
     return [_as_one(group) for group in groups.values()]
 
 
 def summary(chain: Sequence[Evidence], ordered: Sequence[Evidence]) -> str:
-    """What happened first and when, what followed, and what to inspect."""
+    """Return a few sentences on what happened first and when, what followed, and what to inspect."""
     if not chain:
         return ""
     root, *effects = chain
     first = _told(root)
     sentences = [f"{first[0].upper()}{first[1:]}."]
-    others = [
-        each for each in ordered if each.severity != "note" and each.kind not in {e.kind for e in chain}
-    ]
+    chained = {link.kind for link in chain}
+    others = [finding for finding in ordered if finding.severity != "note" and finding.kind not in chained]
     if effects:
-        link = "Then" if root.severity == "incident" else "That is probably why"
-        sentences.append(f"{link} {_joined([_told(each, time_first=False) for each in effects[-3:]])}.")
+        opening = "Then" if root.severity == "incident" else "That is probably why"
+        sentences.append(
+            f"{opening} {_joined([_told(effect, time_first=False) for effect in effects[-3:]])}."
+        )
     elif others:
-        sentences.append(f"Also, {_joined([_told(each, time_first=False) for each in others[:2]])}.")
+        sentences.append(f"Also, {_joined([_told(other, time_first=False) for other in others[:2]])}.")
     else:
         sentences.append(ordered[0].text)
     return " ".join([*sentences, root.advice])
 
 
-def _by_gravity(each: Evidence) -> tuple[int, int, float]:
-    kinds = _OUTCOMES if each.severity == "incident" else _DEFECTS
-    place = kinds.index(each.kind) if each.kind in kinds else len(kinds)
-    return _SEVERITIES.index(each.severity), place, each.start_s
+def _by_gravity(finding: Evidence) -> tuple[int, float, float, str]:
+    check = every_check()[finding.kind]
+    rank = check.incident_rank if finding.severity == "incident" else check.defect_rank
+    return _SEVERITIES.index(finding.severity), rank, finding.start_s, finding.kind
 
 
-def _explains(cause: Evidence, effect: Evidence) -> bool:
-    if not cause.can_be_a_cause or effect.kind not in _EFFECTS.get(cause.kind, ()):
+def _can_cause(cause: str, effect: str) -> bool:
+    return effect in every_check()[cause].effects or cause in every_check()[effect].causes
+
+
+def _is_timely(cause: Evidence, effect: Evidence, limits: Limits) -> bool:
+    """Whether the cause came first, and had not ended long before the effect began."""
+    if effect.start_s > cause.end_s + limits["reach_s"]:
         return False
     if cause.severity == "defect":
-        return cause.start_s <= effect.end_s and effect.start_s <= cause.end_s + _REACH_S
-    return (
-        effect.severity == "incident" and cause.start_s - _LATE_S <= effect.start_s <= cause.end_s + _REACH_S
-    )
+        return cause.start_s <= effect.end_s
+    return effect.severity == "incident" and cause.start_s - limits["late_s"] <= effect.start_s
 
 
 def _as_one(group: Sequence[Evidence]) -> Evidence:
+    """Return the first of the group, with the channels of all and the times of its repeats."""
     first = group[0]
-    apart = [e for e in group if e.start_s > first.end_s + 1 or e.end_s < first.start_s - 1]
+    apart = [f for f in group if f.start_s > first.end_s + _APART_S or f.end_s < first.start_s - _APART_S]
     text = first.text
     if apart and first.severity == "incident":
-        times = [f"{time_s} s" for time_s in sorted({round(each.start_s) for each in apart})]
+        times = [f"{time_s} s" for time_s in sorted({round(repeat.start_s) for repeat in apart})]
         text += f" It also happened at {listing(times, 6)}."
-    together = group if first.severity == "defect" else [each for each in group if each not in apart]
-    channels = tuple(dict.fromkeys(name for each in group for name in each.channels))
-    return replace(first, end_s=max(each.end_s for each in together), text=text, channels=channels)
+    together = group if first.severity == "defect" else [finding for finding in group if finding not in apart]
+    channels = tuple(dict.fromkeys(name for finding in group for name in finding.channels))
+    return replace(first, end_s=max(finding.end_s for finding in together), text=text, channels=channels)
 
 
-def _told(each: Evidence, time_first: bool = True) -> str:
-    if each.severity != "incident":
-        return each.headline
-    when = f"at {each.start_s:.1f} s"
-    return f"{when}, {each.headline}" if time_first else f"{each.headline} {when}"
+def _told(finding: Evidence, time_first: bool = True) -> str:
+    if finding.severity != "incident":
+        return finding.headline
+    when = f"at {finding.start_s:.1f} s"
+    return f"{when}, {finding.headline}" if time_first else f"{finding.headline} {when}"
 
 
 def _joined(clauses: Sequence[str]) -> str:

@@ -1,61 +1,142 @@
-"""A log that stops before the vehicle has landed, as when the autopilot loses its power."""
+"""A flight whose landing is not in the log, as when the autopilot loses its power or the file is damaged."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from flightsift.checks.common import series
-from flightsift.checks.common.evidence import Evidence
+from flightsift.checks.common.declaration import Declaration
 from flightsift.checks.common.flight import Flight
+from flightsift.checks.common.history import history_of, is_still_at_first
 from flightsift.checks.common.limits import Limits
 from flightsift.checks.common.motors import lift
+from flightsift.checks.diagnosis import Evidence
+from flightsift.core import gaps
 from flightsift.core.recording import Floats
 
-_LAST_S = 0.5
-_SLACK_S = 1.5  # topics do not all stop at the same moment
+_HEADLINE = "the log ends with the vehicle still in the air"
+_ADVICE = "Unless the file was cut short, suspect the autopilot's power supply and its memory card."
+_LINK_ADVICE = (
+    "The link or the ground station may have stopped. Fetch the log from the vehicle to see the rest."
+)
 
 
-def check(flight: Flight, limits: Limits) -> Iterator[Evidence]:
-    flight.require(flight.height_m)
-    end_s = flight.telemetry.source.duration_s
-    if flight.end_s < end_s - _SLACK_S or flight.state("armed")[-1] == 0 or flight.height_signal is None:
+def _find(flight: Flight, limits: Limits) -> Iterator[Evidence]:
+    findings = [*_open_end(flight, limits)] or [*_touchdown_in_a_gap(flight, limits)]
+    if not findings:
+        flight.require(flight.height_m)
+    yield from findings
+
+
+def _open_end(flight: Flight, limits: Limits) -> Iterator[Evidence]:
+    """Yield an incident if the flight lasts until the logger stops, with the vehicle up, moving or driven.
+
+    If it took off, and the log shows neither that nor a landing, yield a note that forbids "healthy".
+    """
+    end_s = flight.session_s[1]
+    if flight.end_s < end_s - limits["slack_s"] or flight.state("armed")[-1] == 0:
         return
 
     def last(values: Floats) -> float:
-        known = flight.during(values, end_s - 2 * _SLACK_S, end_s)
-        return series.median(known[np.isfinite(known)][-flight.steps(_LAST_S) :])
+        known = flight.during(values, end_s - 2 * limits["slack_s"], end_s)
+        return series.median(known[np.isfinite(known)][-flight.steps(limits["last_s"]) :])
 
-    barometer_m = flight.values("height", "m")
-    height_m = float(
-        np.fmin(last(flight.height_m), last(barometer_m) - series.median(barometer_m[: flight.steps(1)]))
-    )
+    history, signal = history_of(flight), flight.height_signal
+    height_m = last(flight.height_m)
+    if flight.earlier is None:  # an estimate of height may run away on the ground, which a barometer does not
+        barometer_m = flight.values("height", "m")
+        risen_m = last(barometer_m) - series.median(barometer_m[: flight.steps(2 * limits["last_s"])])
+        height_m = float(np.fmin(height_m, risen_m)) if signal else np.nan
     sink, speed, driven = -last(flight.climb_m_s), last(flight.speed_m_s), last(lift(flight))
+    is_idle = driven < flight.limits["flying_output"]
+    is_carried = driven > limits["hovering_share"] * history.usual_lift and not is_idle
+    is_fast = speed > limits["speed_m_s"]
     if flight.hovering[-1]:
-        is_hovering = driven > 0.9 * series.median(lift(flight)[flight.steady]) and sink < 0.3
-        is_up = height_m > limits["height_m"] * (0.5 if is_hovering else 1) and not driven < 0.15
+        is_hovering = is_carried and sink < limits["still_m_s"]
+        is_up = is_fast or (height_m > limits["height_m"] / (2 if is_hovering else 1) and not is_idle)
     else:  # a plane may land on higher ground than it left, and so must still be moving
-        is_up = height_m > limits["height_m"] and not speed < 1
-    is_falling = sink > limits["speed_m_s"] and height_m > -limits["height_m"]
-    if not (is_up or is_falling or (speed > limits["speed_m_s"] and (flight.hovering[-1] or height_m > 1))):
-        return
+        is_up = height_m > limits["height_m"] and not speed < limits["parked_m_s"]
+        is_up = is_up or (is_fast and height_m > limits["clear_m"])
+    is_up = signal is not None and (is_up or (sink > limits["speed_m_s"] and height_m > -limits["height_m"]))
 
-    meaning = flight.height_signal.meaning
-    motion = (
-        f", sinking at {sink:.0f} m/s" if sink > 2 else f", moving at {speed:.0f} m/s" if speed > 2 else ""
+    place = (
+        f"{height_m:.0f} m above where it began" if height_m >= limits["clear_m"] else "close to the ground"
     )
-    advice = "Unless the file was cut short, suspect the autopilot's power supply and its memory card."
-    if meaning.is_relayed:
-        advice = (
-            "The link or the ground station may have stopped. Fetch the log from the vehicle to see the rest."
-        )
-    # A table that begins in the air too is an excerpt.
-    is_whole = meaning.is_from_autopilot or flight.start_s > 0
-    yield Evidence(
-        "incident" if is_whole else "note",
+    where = place if np.isfinite(height_m) else "in flight"
+    text = f"The log stops {where}{_motion(sink, speed)}, with no landing."
+    incident = Evidence(
+        "incident",
         end_s,
         end_s,
-        "the log ends with the vehicle still in the air",
-        f"The log stops {height_m:.0f} m above where it began{motion}, with no landing.",
-        advice,
-        (flight.height_signal.name,),
+        text,
+        _LINK_ADVICE if signal and signal.meaning.is_relayed else _ADVICE,
+        headline=_HEADLINE,
+        channels=(signal.name,) if signal else (),
     )
+    doubt = replace(incident, severity="note", doubt="it ends before the vehicle is seen to land")
+    if is_up and signal:
+        if history.took_off or signal.meaning.is_from_autopilot:
+            yield incident
+        else:  # an excerpt, unless it begins as a vehicle on high ground would
+            yield doubt if is_still_at_first(flight) else replace(incident, severity="note")
+    elif history.took_off and is_carried and flight.hovering[-1]:
+        yield replace(incident, text=text.replace(", with no landing", ", with the motors at flying power"))
+    elif history.took_off:
+        is_back = height_m < min(history.highest_m, limits["height_m"]) / 2
+        is_unloaded = driven < flight.limits["carrying_share"] * history.usual_lift or is_idle
+        if flight.on_the_wing[-1]:  # its throttle is closed in a glide too
+            speed = speed if np.isfinite(speed) else last(flight.values("airspeed", "m/s"))
+            is_down = speed < limits["speed_m_s"] if np.isfinite(speed) else is_back
+        else:
+            is_flagged = flight.telemetry.source.has_flight_flag
+            is_down = is_unloaded if np.isfinite(driven) else is_back and not is_flagged
+        if not is_down or abs(sink) > limits["landed_m_s"]:
+            yield doubt
+
+
+def _motion(sink_m_s: float, speed_m_s: float) -> str:
+    """Return a clause on how fast the vehicle moved, if that rounds to more than a walking pace."""
+    for verb, value in (("sinking", sink_m_s), ("moving", speed_m_s)):
+        if np.round(value) > 1:
+            return f", {verb} at {value:.0f} m/s"
+    return ""
+
+
+def _touchdown_in_a_gap(flight: Flight, limits: Limits) -> Iterator[Evidence]:
+    """Yield a note that forbids "healthy" if the vehicle came down while nothing was logged."""
+    if (signal := flight.height_signal) is None:
+        return
+    first_s, last_s = flight.start_s, float(flight.times_s[-1])
+    flown = signal.between(first_s, last_s)
+    if flown.values.size <= 1:
+        return
+    longest_s = max(limits["gap_s"], limits["gap_steps"] * flown.step_s)
+    final_m = series.median(flown.values[-flight.steps(limits["last_s"]) :])
+    has_landed = flight.end_s < flight.session_s[1] - limits["slack_s"] or history_of(flight).took_off
+    for start_s, end_s in (
+        first_s + gaps.waits(flown.times_s - first_s, last_s - first_s, longest_s)
+    ).tolist():
+        before_m = flown.between(first_s, start_s + 1e-6).values[-1:]
+        after_m = flown.between(end_s + limits["touchdown_s"], last_s).values
+        is_last = end_s >= flown.times_s[-1]
+        stays_down = not series.highest(after_m) > final_m + limits["height_m"] / 2
+        was_up = (before_m > (flight.ground_m if is_last else final_m) + limits["height_m"]).any()
+        if has_landed and start_s < flight.end_s and was_up and stays_down:
+            missing = f"there are no data from {start_s:.0f} s to {end_s:.0f} s"
+            yield Evidence(
+                "note",
+                start_s,
+                end_s,
+                f"The landing is not in the log, since {missing}.",
+                "Inspect the vehicle, or find a whole copy of the log.",
+                headline="the landing is not in the log",
+                channels=(signal.name,),
+                doubt=f"{missing}, when the vehicle came down",
+            )
+            return
+
+
+CHECK = Declaration(
+    "ends_in_air", _find, title="ends in the air", incident_rank=2, is_live=False, judges_the_end=True
+)

@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from flightsift.checks.common import series
-from flightsift.checks.common.evidence import Evidence, from_messages
+from flightsift.checks.common.declaration import UPSETS, Declaration
 from flightsift.checks.common.flight import Flight
 from flightsift.checks.common.limits import Limits
+from flightsift.checks.common.messages import from_messages
+from flightsift.checks.diagnosis import Evidence
 from flightsift.core.errors import counted
 
 _ADVICE = "Look at the vibration, the GPS and the compass, on which the estimate rests."
@@ -26,24 +28,30 @@ _TESTS = {
 }
 
 
-def check(flight: Flight, limits: Limits) -> Iterator[Evidence]:
-    found = []
-    for role, quantity in _TESTS.items():
-        ratio = flight.values(role)
-        for start_s, end_s in flight.spans(
-            (ratio > limits["ratio"]) & flight.airborne, limits["lasting_s"], 10
-        ):
-            peak = series.highest(flight.during(ratio, start_s, end_s))
-            text = f"The estimator rejected the measured {quantity}, whose test ratio reached {peak:.1f}."
-            found.append(Evidence("incident", start_s, end_s, _HEADLINE, text, _ADVICE, flight.names(role)))
+def _find(flight: Flight, limits: Limits) -> Iterator[Evidence]:
     said = list(from_messages(flight, _FAILSAFE, "incident", _HEADLINE, _ADVICE))
     for doubt in from_messages(flight, _DOUBT, "note", _HEADLINE, _ADVICE):
-        has_reacted = flight.mode_changes(doubt.start_s - 0.2, doubt.start_s + 1)
+        has_reacted = flight.mode_changes(
+            doubt.start_s - limits["early_s"], doubt.start_s + limits["reaction_s"]
+        )
         said.append(replace(doubt, severity="incident") if has_reacted else doubt)
     said += _switches(flight, limits)
     if not said:
         flight.require(*map(flight.values, _TESTS))
-    yield from (*found, *said)
+    yield from _rejections(flight, limits)
+    yield from said
+
+
+def _rejections(flight: Flight, limits: Limits) -> Iterator[Evidence]:
+    for role, quantity in _TESTS.items():
+        ratio = flight.values(role)
+        is_rejected = (ratio > limits["ratio"]) & flight.airborne
+        for start_s, end_s in flight.spans(is_rejected, limits["lasting_s"], flight.limits["same_event_s"]):
+            peak = series.highest(flight.during(ratio, start_s, end_s))
+            text = f"The estimator rejected the measured {quantity}, whose test ratio reached {peak:.1f}."
+            yield Evidence(
+                "incident", start_s, end_s, text, _ADVICE, headline=_HEADLINE, channels=flight.names(role)
+            )
 
 
 def _switches(flight: Flight, limits: Limits) -> Iterator[Evidence]:
@@ -55,9 +63,12 @@ def _switches(flight: Flight, limits: Limits) -> Iterator[Evidence]:
             "defect" if len(times_s) >= limits["switches"] else "note",
             times_s[0],
             times_s[-1],
-            "the autopilot kept changing between its estimators",
             f"The autopilot changed to another estimator {counted(len(times_s), 'time')}.",
             _ADVICE,
-            flight.names("primary_estimator"),
+            headline="the autopilot kept changing between its estimators",
+            channels=flight.names("primary_estimator"),
             can_be_a_cause=False,
         )
+
+
+CHECK = Declaration("estimator", _find, effects=("other", *UPSETS), is_fooled_by_tumbles=True)

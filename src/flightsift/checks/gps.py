@@ -6,11 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from flightsift.checks.common import series
-from flightsift.checks.common.evidence import Evidence, from_messages
+from flightsift.checks.common.declaration import UPSETS, Declaration
 from flightsift.checks.common.flight import METRES_PER_DEGREE, Flight
 from flightsift.checks.common.limits import Limits
+from flightsift.checks.common.messages import from_messages, is_near
 from flightsift.checks.common.series import Flags
-from flightsift.core.recording import Floats
+from flightsift.checks.diagnosis import Evidence
 
 _ADVICE = "Look for interference near the GPS antenna, for a blocked sky, and for a loose cable."
 _REPORTED = (
@@ -20,75 +21,89 @@ _REPORTED = (
 _NO_POSITION_NEEDED = re.compile(
     r"Q?(STABILIZED?|ACRO)|ALT_?HOLD|ALTITUDE|ALTCTL|MANUAL|SPORT|QHOVER|FBW[AB]|OFFBOARD"
 )
+_FIX_3D = 3  # in the codes of both autopilots
 
 
-def check(flight: Flight, limits: Limits) -> Iterator[Evidence]:
-    fix, satellites, hdop = (
-        flight.values(*each) for each in (("gps_fix",), ("satellites",), ("hdop", "0 to 1"))
-    )
+def _find(flight: Flight, limits: Limits) -> Iterator[Evidence]:
+    fix, satellites = flight.values("gps_fix"), flight.values("satellites")
     flight.require(fix, satellites)
-    poor = (fix < 3) | (satellites < limits["satellites"]) | (hdop > limits["hdop"])
+    poor = (
+        (fix < _FIX_3D)
+        | (satellites < limits["satellites"])
+        | (flight.values("hdop", "0 to 1") > limits["hdop"])
+    )
     good = ~poor & (np.isfinite(fix) | np.isfinite(satellites))
-    if flight.seconds(good) < 2:
+    if flight.seconds(good) < limits["good_for_s"]:
         return
-    found = [*_losses(flight, poor, good, satellites, limits), *_jumps(flight, good, limits)]
-    yield from found
+    measured = [*_losses(flight, poor, good, limits), *_jumps(flight, good, limits)]
+    yield from measured
     for said in from_messages(
         flight, _REPORTED, "incident", "the GPS position became unreliable", _ADVICE, "GPS"
     ):
-        if not any(each.start_s - 5 < said.start_s < each.end_s + 5 for each in found):
+        if not is_near(said, measured, limits["same_event_s"]):
             yield said
 
 
-def _losses(
-    flight: Flight, poor: Flags, good: Flags, satellites: Floats, limits: Limits
-) -> Iterator[Evidence]:
-    silent = ~poor & ~good & (series.trailing(np.fmax, good.astype(float), flight.steps(3)) == 0)
-    signal = flight.signal("gps_fix") or flight.signal("satellites")
-    if signal and not signal.meaning.is_relayed:  # while the other sensors are still logged
-        poor = poor | (silent & np.isfinite(flight.values("roll")))
-    was_good = np.cumsum(good) >= flight.steps(2)
-    for start_s, end_s in flight.spans(poor & was_good & flight.airborne, limits["lasting_s"], 5):
-        before = series.median(flight.during(np.where(good, satellites, np.nan), start_s - 20, start_s))
-        fewest = series.lowest(flight.during(satellites, start_s, end_s))
-        has_no_fix = not series.lowest(flight.during(flight.values("gps_fix"), start_s, end_s)) >= 3
-        is_needed = not flight.during(flight.in_modes(_NO_POSITION_NEEDED), start_s - 1, end_s).all()
+def _losses(flight: Flight, poor: Flags, good: Flags, limits: Limits) -> Iterator[Evidence]:
+    satellites, signal = flight.values("satellites"), flight.signal("gps_fix") or flight.signal("satellites")
+    if signal and not signal.meaning.is_relayed:
+        # A receiver has fallen silent only if the rest of the log goes on for as long without it.
+        others_run = np.isfinite(flight.values("roll"))
+        poor = poor | (~poor & ~flight.lately(good | ~others_run, limits["silent_s"]))
+    was_good = np.cumsum(good) >= flight.steps(limits["good_for_s"])
+    is_lost = poor & was_good & flight.airborne
+    for start_s, end_s in flight.spans(is_lost, limits["lasting_s"], limits["same_event_s"]):
+        usual = flight.during(np.where(good, satellites, np.nan), start_s - limits["history_s"], start_s)
+        before, fewest = series.median(usual), series.lowest(flight.during(satellites, start_s, end_s))
+        has_no_fix = not series.lowest(flight.during(flight.values("gps_fix"), start_s, end_s)) >= _FIX_3D
+        is_spared = flight.in_modes(_NO_POSITION_NEEDED)
+        is_needed = not flight.during(is_spared, start_s - limits["lasting_s"], end_s).all()
         # A marginal fix comes and goes, which harms no mode that does without it.
-        is_marked = not before < limits["satellites"] + 3
+        was_marginal = before < limits["satellites"] + limits["spare_satellites"]
         count = f", as the satellites fell from {before:.0f} to {fewest:.0f}" if fewest < before else ""
         yield Evidence(
-            "incident" if is_marked or (is_needed and has_no_fix) else "note",
+            "incident" if not was_marginal or (is_needed and has_no_fix) else "note",
             start_s,
             end_s,
-            "the GPS fix was lost" if has_no_fix else "the GPS fix became poor",
             f"The GPS had {'no' if has_no_fix else 'a poor'} fix for {end_s - start_s:.0f} s{count}.",
             _ADVICE,
-            flight.names("satellites", "gps_fix", "hdop"),
-            "GPS",
+            headline="the GPS fix was lost" if has_no_fix else "the GPS fix became poor",
+            channels=flight.names("satellites", "gps_fix", "hdop"),
+            part="GPS",
         )
 
 
 def _jumps(flight: Flight, good: Flags, limits: Limits) -> Iterator[Evidence]:
-    latitude, longitude = (flight.values(role, "°") for role in ("latitude", "longitude"))
     signal = flight.signal("latitude")
     if signal is None or not signal.meaning.is_from_autopilot or signal.meaning.is_relayed:
         return
-    steps = flight.steps(max(signal.step_s, 0.2))
+    latitude, longitude = (flight.values(role, "°") for role in ("latitude", "longitude"))
+    steps = flight.steps(max(signal.step_s, limits["jump_within_s"]))
     north, east = (np.where(good, angle, np.nan) for angle in (latitude, longitude))
     east = ((east - series.shifted(east, steps) + 180) % 360 - 180) * np.cos(np.radians(latitude))
     moved_m = METRES_PER_DEGREE * np.hypot(north - series.shifted(north, steps), east)
-    # A reading may be a second and a half old, and the vehicle has gone on meanwhile.
-    excess_m = moved_m - np.nan_to_num(flight.speed_m_s) * (2 * steps * flight.step_s + 1.5)
-    for start_s, end_s in flight.spans((excess_m > limits["jump_m"]) & flight.airborne, bridged_s=5):
+    # A reading may be stale, and the vehicle has gone on meanwhile.
+    flown_m = np.nan_to_num(flight.speed_m_s) * (2 * steps * flight.step_s + flight.limits["max_age_s"])
+    has_jumped = (moved_m - flown_m > limits["jump_m"]) & flight.airborne
+    for start_s, end_s in flight.spans(has_jumped, bridged_s=limits["same_event_s"]):
         jump_m = series.highest(flight.during(moved_m, start_s, end_s))
-        text = f"The position jumped by {jump_m:.0f} m between two fixes."
         yield Evidence(
             "incident",
             start_s,
             end_s,
-            "the GPS position jumped",
-            text,
+            f"The position jumped by {jump_m:.0f} m between two fixes.",
             _ADVICE,
-            flight.names("satellites", "hdop"),
-            "GPS",
+            headline="the GPS position jumped",
+            channels=flight.names("satellites", "hdop"),
+            part="GPS",
         )
+
+
+CHECK = Declaration(
+    "gps",
+    _find,
+    title="GPS",
+    effects=("estimator", "other", *UPSETS),
+    needs_flight=False,
+    is_fooled_by_tumbles=True,
+)

@@ -5,28 +5,28 @@ from collections.abc import Iterator
 import numpy as np
 
 from flightsift.checks.common import series
-from flightsift.checks.common.evidence import Evidence
+from flightsift.checks.common.declaration import Declaration
 from flightsift.checks.common.flight import Flight, LacksDataError
 from flightsift.checks.common.limits import Limits
-from flightsift.checks.common.motors import LEAST_HOVER_S, hover, motors_of
+from flightsift.checks.common.motors import hover, motors_of
+from flightsift.checks.diagnosis import Evidence
 from flightsift.logs.about import VTOL
 
-_LITTLE_ROOM = 0.7  # of full output, on average
 # On a quadcopter, both autopilots give these numbers to the motors that turn the same way.
 _DIAGONALS = ({1, 2}, {3, 4})
 
 
-def check(flight: Flight, limits: Limits) -> Iterator[Evidence]:
+def _find(flight: Flight, limits: Limits) -> Iterator[Evidence]:
     motors = motors_of(flight)
     steps = hover(flight) & np.isfinite(motors.mean)
-    if flight.seconds(steps) < LEAST_HOVER_S:
+    if flight.seconds(steps) < flight.limits["least_hover_s"]:
         raise LacksDataError
     means = motors.outputs[:, steps].mean(axis=1)
     order = means.argsort()[::-1]
     gaps = -np.diff(means[order])
-    is_lone = gaps[0] > limits["lone_motor"] and gaps[0] > 1.5 * gaps[1:3].sum()
+    is_lone = gaps[0] > limits["lone_motor"] and gaps[0] > limits["lone_ratio"] * gaps[1:3].sum()
     if flight.vehicle_type == VTOL:  # the wind on its wing and tail loads the motors unevenly
-        is_lone, gaps = False, gaps / 2
+        is_lone, gaps = False, gaps / limits["vtol_ratio"]
     if not is_lone and gaps.sum() < limits["spread"]:
         return
 
@@ -39,19 +39,23 @@ def check(flight: Flight, limits: Limits) -> Iterator[Evidence]:
     else:
         advice = "Check the centre of gravity, and that no motor is tilted."
     at_limit = series.share(motors.any_at_limit[flight.steady])
-    verb = "works" if high.size == 1 else "work"
+    saturation = f", and a motor was at its limit for {at_limit:.0%} of the flight"
+    # It explains nothing if the motors had room to make up for it, or would have had little even in balance.
+    is_decisive = means.mean() < limits["little_room"] or gaps.sum() > 2 * limits["spread"]
     yield Evidence(
         "note" if motors.are_brushed else "defect",
         flight.start_s,
         flight.end_s,
-        f"{part} {verb} harder than the other motors",
-        f"In hover, {part} averaged {means[high].mean():.0%} of full output, "
-        f"against {means[low].mean():.0%} for the others"
-        + (f", and a motor was at its limit for {at_limit:.0%} of the flight." if at_limit >= 0.1 else "."),
+        f"In hover, {part} averaged {means[high].mean():.0%} of full output, against {means[low].mean():.0%} "
+        f"for the others{saturation if at_limit >= limits['mentioned_share'] else ''}.",
         advice,
-        motors.names(),
-        part,
-        # Otherwise the motors had room to make up for it, or would have had little even in balance.
-        can_be_a_cause=at_limit >= 0.25
-        and (means.mean() < _LITTLE_ROOM or gaps.sum() > 2 * limits["spread"]),
+        headline=f"{part} {'works' if high.size == 1 else 'work'} harder than the other motors",
+        channels=motors.names(),
+        part=part,
+        can_be_a_cause=bool(at_limit >= limits["at_limit_share"] and is_decisive),
     )
+
+
+CHECK = Declaration(
+    "imbalance", _find, effects=("underpowered", "control_loss"), defect_rank=3, is_live=False
+)

@@ -6,14 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from flightsift.checks.common import series
-from flightsift.checks.common.evidence import Evidence, from_messages
+from flightsift.checks.common.declaration import UPSETS, Declaration
 from flightsift.checks.common.flight import Flight
 from flightsift.checks.common.limits import Limits
-from flightsift.diagnosis import Severity
+from flightsift.checks.common.messages import from_messages
+from flightsift.checks.diagnosis import Evidence, Severity
+from flightsift.core.recording import Floats
 
 _DISARMED, _LAND_COMPLETE, _EMERGENCY_STOP = 11, 18, 54  # ArduPilot's event codes
 _FAILSAFE = r"failsafe (activated|enabled)(?!.*(no RC|manual control|data ?link|no gps|battery))"
-_FALL_WITHIN_S = 3.0
 _ADVICE = "Read the autopilot's messages around that time."
 _REPORTED: list[tuple[str, Severity, str]] = [
     (r"parachute:? (released|deployed)", "incident", "the parachute was released"),
@@ -38,15 +39,15 @@ _REPORTED: list[tuple[str, Severity, str]] = [
 ]
 
 
-def check(flight: Flight, limits: Limits) -> Iterator[Evidence]:
+def _find(flight: Flight, limits: Limits) -> Iterator[Evidence]:
     if not flight.telemetry.source.messages:
         flight.require(*map(flight.state, ("landed", "armed", "event")))
-    yield from sorted(_stops_in_the_air(flight, limits), key=lambda each: each.start_s)[:1]
+    yield from sorted(_stops_in_the_air(flight, limits), key=lambda stop: stop.start_s)[:1]
     for pattern, severity, headline in _REPORTED:
         yield from from_messages(flight, pattern, severity, headline, _ADVICE)
     # Any other failsafe. Those of the battery and the links have checks of their own.
     for said in from_messages(flight, _FAILSAFE, "incident", "the autopilot went into a failsafe", _ADVICE):
-        if flight.mode_changes(said.start_s - 1, said.start_s + 6):
+        if flight.mode_changes(said.start_s - limits["early_s"], said.start_s + limits["reaction_s"]):
             yield replace(said, can_be_a_cause=False)
 
 
@@ -81,15 +82,31 @@ def _stops_in_the_air(flight: Flight, limits: Limits) -> Iterator[Evidence]:
         for signal in flight.signals(role)[:1]:
             begins = (signal.values == code) & (np.diff(signal.values, prepend=code) != 0)
             for time_s in signal.times_s[begins].tolist():
-                after_s = (time_s, time_s + _FALL_WITHIN_S)
-                was_flying = not series.lowest(flight.during(flight.climb_m_s, time_s - 2, time_s)) < -4
-                fall_m = series.median(flight.during(height_m, time_s - 0.5, time_s)) - series.percentile(
-                    flight.during(height_m, *after_s), 10
-                )
-                has_fallen = (
-                    fall_m > limits["fall_m"]
-                    and series.lowest(flight.during(flight.climb_m_s, *after_s)) < -4
-                )
-                if flight.start_s < time_s <= flight.end_s + 0.5 and was_flying and has_fallen:
-                    text = f"{headline.capitalize()}, and it fell {fall_m:.0f} m in the next seconds."
-                    yield Evidence("incident", *after_s, headline, text, advice, (signal.name,), part)
+                if fall_m := _fall_after_m(flight, height_m, time_s, limits):
+                    yield Evidence(
+                        "incident",
+                        time_s,
+                        time_s + limits["fall_within_s"],
+                        f"{headline.capitalize()}, and it fell {fall_m:.0f} m in the next seconds.",
+                        advice,
+                        headline=headline,
+                        channels=(signal.name,),
+                        part=part,
+                    )
+
+
+def _fall_after_m(flight: Flight, height_m: Floats, time_s: float, limits: Limits) -> float | None:
+    """Return how far the vehicle fell from that time on, or None if it did not, or was falling already."""
+    if not flight.start_s < time_s <= flight.end_s + limits["moment_s"]:
+        return None
+    before_s, after_s = (time_s - limits["flying_s"], time_s), (time_s, time_s + limits["fall_within_s"])
+    was_falling, is_falling = (
+        series.lowest(flight.during(flight.climb_m_s, *span_s)) < -limits["fall_m_s"]
+        for span_s in (before_s, after_s)
+    )
+    from_m = series.median(flight.during(height_m, time_s - limits["moment_s"], time_s))
+    fall_m = from_m - series.percentile(flight.during(height_m, *after_s), 10)
+    return fall_m if fall_m > limits["fall_m"] and is_falling and not was_falling else None
+
+
+CHECK = Declaration("other", _find, title="autopilot", effects=("ends_in_air", *UPSETS), needs_flight=False)

@@ -5,12 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from flightsift.checks.common import series
-from flightsift.checks.common.evidence import Evidence, from_messages
+from flightsift.checks.common.declaration import UPSETS, Declaration
 from flightsift.checks.common.flight import Flight
 from flightsift.checks.common.limits import Limits
+from flightsift.checks.common.messages import from_messages
 from flightsift.checks.common.telemetry import Signal
+from flightsift.checks.diagnosis import Evidence
 from flightsift.core import gaps
-from flightsift.core.recording import Channel
+from flightsift.core.outages import DEAD, FaultTimes, find_outages
+from flightsift.core.recording import Floats
 
 _SENSORS = {
     **{f"gyro_{axis}": "gyroscope" for axis in "xyz"},
@@ -25,135 +28,135 @@ _REPORTED = {
     "gyroscope": r"gyro\w* .*(fail|timeout)|bad gyro",
     "airspeed sensor": r"airspeed (sensor )?(\d )?(fail|unhealthy)",
 }
+_ADVICE = "Inspect the {part} and its wiring, and replace it if this happens again."
 
 
-def check(flight: Flight, limits: Limits) -> Iterator[Evidence]:
+def _find(flight: Flight, limits: Limits) -> Iterator[Evidence]:
     flight.require(*map(flight.values, _SENSORS))
-    for role, part in _SENSORS.items():
-        # An airspeed sensor rests at zero in a hover.
-        for signal in flight.signals(role) if role != "airspeed" or flight.on_the_wing.all() else ():
-            number = signal.meaning.number or 1
-            yield from _outages(flight, signal, part if number == 1 else f"{part} {number}", limits)
+    yield from _outages(flight, limits)
     yield from _wild_height(flight, limits)
     yield from _accelerometers_disagree(flight, limits)
-    yield from _blocked_pitot(flight)
+    yield from _blocked_pitot(flight, limits)
     for part, pattern in _REPORTED.items():
+        in_flight = f"^(?!.*pre-?(flight|arm)).*({pattern})"
         yield from from_messages(
-            flight,
-            f"^(?!.*pre-?(flight|arm)).*({pattern})",
-            "incident",
-            f"the {part} failed",
-            _advice(part),
-            part,
+            flight, in_flight, "incident", f"the {part} failed", _ADVICE.format(part=part), part
         )
 
 
-def _advice(part: str) -> str:
-    return f"Inspect the {part} and its wiring, and replace it if this happens again."
-
-
-def _outages(flight: Flight, signal: Signal, part: str, limits: Limits) -> Iterator[Evidence]:
-    flown = signal.between(flight.start_s, flight.end_s)
-    if flown.values.size < 20 or signal.name in flight.telemetry.learnt:
-        return
-    _, spans, lengths_s = gaps.holds(Channel(flown.times_s, flown.values), 3 * flown.step_s)
-    frozen = lengths_s > max(limits["frozen_s"], 20 * flown.step_s)
-    # Only a sensor that otherwise changes with nearly every sample can be seen to freeze.
-    if (~frozen).sum() >= 20 and lengths_s[~frozen].mean() < 0.1 * flown.step_s:
-        for start_s, end_s in spans[frozen].tolist():
-            if flight.during(flight.steady, start_s, end_s).any() and start_s > flown.times_s[0]:
-                text = f"The {part} gave the same reading for {end_s - start_s:.0f} s."
-                yield Evidence(
-                    "incident", start_s, end_s, f"the {part} froze", text, _advice(part), (signal.name,), part
-                )
-
-    others_run = np.isfinite(flight.values("roll")) & flight.airborne & (flight.times_s > flown.times_s[0])
-    silent = np.isnan(flight.sampled(signal)) & others_run & (not signal.meaning.is_relayed)
-    for start_s, end_s in flight.spans(silent, max(limits["silent_s"], 10 * flown.step_s)):
-        start_s = float(flown.between(0, start_s).times_s[-1])
-        text = f"The {part} gave no reading for {end_s - start_s:.0f} s, while the rest of the log went on."
+def _outages(flight: Flight, limits: Limits) -> Iterator[Evidence]:
+    """Yield each sensor that fails after it has worked, while the attitude shows that the log goes on."""
+    parts, signals = {}, flight.signals("roll")[:1]
+    for role, part in _SENSORS.items():
+        # An airspeed sensor rests at zero in a hover.
+        for signal in flight.signals(role) if role != "airspeed" or flight.on_the_wing.all() else ():
+            if signal.between(flight.start_s, flight.end_s).values.size >= limits["fewest_readings"]:
+                number = signal.meaning.number or 1
+                parts[signal.name] = part if number == 1 else f"{part} {number}"
+                signals.append(signal)
+    recording, times = flight.as_recording(signals), FaultTimes(limits["frozen_s"], limits["silent_s"])
+    outages = find_outages(recording, flight.end_s - flight.start_s, {}, times)
+    of_attitude = np.array([(o.start_s, o.end_s) for o in outages if o.channel not in parts]).reshape(-1, 2)
+    for kind, first_s, last_s, name, failed_s in outages:
+        if failed_s is None or name not in parts or first_s <= recording.channels[name].times_s[0]:
+            continue
+        alone_s = last_s - first_s - gaps.total_s(of_attitude.clip(first_s, last_s))
+        start_s, end_s, part = flight.start_s + first_s, flight.start_s + last_s, parts[name]
+        if alone_s < failed_s - first_s or not flight.during(flight.steady, start_s, end_s).any():
+            continue
+        what = "no reading" if kind == DEAD else "the same reading"
         yield Evidence(
-            "incident", start_s, end_s, f"the {part} stopped", text, _advice(part), (signal.name,), part
+            "incident",
+            start_s,
+            end_s,
+            f"The {part} gave {what} for {end_s - start_s:.0f} s, while the rest of the log went on.",
+            _ADVICE.format(part=part),
+            headline=f"the {part} {'stopped' if kind == DEAD else 'froze'}",
+            channels=(name,),
+            part=part,
+            is_outage=True,
         )
 
 
 def _wild_height(flight: Flight, limits: Limits) -> Iterator[Evidence]:
-    """A change that is far faster than the vehicle can climb or fall."""
-    if (
-        (signal := flight.signal("height", "m")) is None
-        or signal.meaning.unit != "m"
-        or signal.meaning.is_relayed
-    ):
+    """Yield each change in the barometer's height that is far faster than the vehicle can climb or fall."""
+    signal = flight.signal("height", "m")
+    if signal is None or signal.meaning.unit != "m" or signal.meaning.is_relayed:
         return
     flown = signal.between(flight.start_s, flight.end_s)
     changes_m = np.abs(np.diff(flown.values))
-    is_wild = changes_m > limits["height_jump_m"] + 60 * np.diff(flown.times_s).clip(min=flown.step_s)
+    possible_m = limits["fastest_climb_m_s"] * np.diff(flown.times_s).clip(min=flown.step_s)
+    is_wild = changes_m > limits["height_jump_m"] + possible_m
     flags = np.zeros(flight.times_s.size, bool)
     flags[flight.times_s.searchsorted(flown.times_s[:-1][is_wild]).clip(max=flags.size - 1)] = True
-    for start_s, end_s in flight.spans(flags, bridged_s=10):
-        text = f"The barometer's height jumped by up to {changes_m[is_wild].max():.0f} m between readings."
-        advice = "Shield the barometer from light and from draughts, and inspect its wiring."
+    for start_s, end_s in flight.spans(flags, bridged_s=flight.limits["same_event_s"]):
         yield Evidence(
             "incident",
             start_s,
             end_s,
-            "the barometer gave wild readings",
-            text,
-            advice,
-            (signal.name,),
-            "barometer",
+            f"The barometer's height jumped by up to {changes_m[is_wild].max():.0f} m between readings.",
+            "Shield the barometer from light and from draughts, and inspect its wiring.",
+            headline="the barometer gave wild readings",
+            channels=(signal.name,),
+            part="barometer",
         )
 
 
 def _accelerometers_disagree(flight: Flight, limits: Limits) -> Iterator[Evidence]:
-    """They are compared by magnitude, since they may be mounted in different directions."""
+    """Yield each time that their magnitudes differ. Their axes may be mounted in different directions."""
     sensors = {
-        axes[2].meaning.number or 1: axes for axes in flight.vectors("accel", "m/s²") if axes[2].step_s < 0.05
+        axes[2].meaning.number or 1: axes
+        for axes in flight.vectors("accel", "m/s²")
+        if axes[2].step_s < limits["slowest_step_s"]
     }
-    if len(sensors) < 2:
+    if len(sensors) <= 1:
         return
-    magnitudes = []
-    for axes in sensors.values():
-        smooth = (
-            axis._replace(values=series.moving_mean(axis.values, round(1 / axis.step_s))) for axis in axes
-        )
-        magnitudes.append(np.sqrt(sum(flight.sampled(axis) ** 2 for axis in smooth)))
-    difference = np.ptp(magnitudes, axis=0)
-    for start_s, end_s in flight.spans((difference > limits["disagreement_m_s2"]) & flight.steady, 2, 10):
+
+    def smooth(axis: Signal) -> Floats:
+        samples = round(limits["smoothing_s"] / axis.step_s)
+        return flight.sampled(axis._replace(values=series.moving_mean(axis.values, samples)))
+
+    difference = np.ptp(
+        [np.sqrt(sum(smooth(axis) ** 2 for axis in axes)) for axes in sensors.values()], axis=0
+    )
+    disagree = (difference > limits["disagreement_m_s2"]) & flight.steady
+    for start_s, end_s in flight.spans(disagree, limits["disagreement_s"], flight.limits["same_event_s"]):
         largest = series.highest(flight.during(difference, start_s, end_s))
-        text = f"The accelerometers differed by up to {largest:.1f} m/s²."
-        channels = tuple(axes[2].name for axes in sensors.values())
-        advice = "Reduce the vibration, and calibrate the accelerometers again."
         yield Evidence(
             "incident",
             start_s,
             end_s,
-            "the accelerometers disagreed",
-            text,
-            advice,
-            channels,
-            "accelerometer",
+            f"The accelerometers differed by up to {largest:.1f} m/s².",
+            "Reduce the vibration, and calibrate the accelerometers again.",
+            headline="the accelerometers disagreed",
+            channels=tuple(axes[2].name for axes in sensors.values()),
+            part="accelerometer",
         )
 
 
-def _blocked_pitot(flight: Flight) -> Iterator[Evidence]:
-    """No wing flies this slowly, and no ordinary wind makes up the difference."""
+def _blocked_pitot(flight: Flight, limits: Limits) -> Iterator[Evidence]:
+    """Yield each airspeed at which no wing flies, where no ordinary wind makes up the ground speed."""
     airspeed = flight.values("airspeed", "m/s")
-    is_impossible = (airspeed < 4) & (flight.speed_m_s > 12) & flight.on_the_wing & flight.steady
-    for start_s, end_s in flight.spans(is_impossible, 5, 10) if series.highest(airspeed) > 0 else ():
+    if not series.highest(airspeed) > 0:  # no sensor is fitted
+        return
+    is_impossible = (airspeed < limits["least_airspeed_m_s"]) & (flight.speed_m_s > limits["beyond_wind_m_s"])
+    is_blocked = is_impossible & flight.on_the_wing & flight.steady
+    for start_s, end_s in flight.spans(is_blocked, limits["blocked_s"], flight.limits["same_event_s"]):
         slow, fast = (
-            series.median(flight.during(each, start_s, end_s)) for each in (airspeed, flight.speed_m_s)
+            series.median(flight.during(speed, start_s, end_s)) for speed in (airspeed, flight.speed_m_s)
         )
-        text = f"The airspeed read {slow:.0f} m/s while the plane flew at {fast:.0f} m/s over the ground."
-        advice = "Look for a blocked or loose pitot tube."
-        channels = flight.names("airspeed", "ground_speed")
         yield Evidence(
             "incident",
             start_s,
             end_s,
-            "the airspeed sensor probably failed",
-            text,
-            advice,
-            channels,
-            "airspeed sensor",
+            f"The airspeed read {slow:.0f} m/s while the plane flew at {fast:.0f} m/s over the ground.",
+            "Look for a blocked or loose pitot tube.",
+            headline="the airspeed sensor probably failed",
+            channels=flight.names("airspeed", "ground_speed"),
+            part="airspeed sensor",
         )
+
+
+CHECK = Declaration(
+    "sensor", _find, effects=("estimator", "compass", "other", *UPSETS), is_fooled_by_tumbles=True
+)

@@ -5,10 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from flightsift.checks.common import series
-from flightsift.checks.common.evidence import Evidence, from_messages
+from flightsift.checks.common.declaration import Declaration
 from flightsift.checks.common.flight import Flight
 from flightsift.checks.common.limits import Limits
+from flightsift.checks.common.messages import from_messages
 from flightsift.checks.common.vibration import levels
+from flightsift.checks.diagnosis import Evidence
 from flightsift.core.recording import Floats
 
 _ADVICE = "Balance the propellers, and inspect the motors' bearings and the autopilot's mounting."
@@ -16,7 +18,7 @@ _REPORTED = r"vibration failsafe: error|vibration compensation on"
 _HEADLINE = "the vehicle vibrates too much"
 
 
-def check(flight: Flight, limits: Limits) -> Iterator[Evidence]:
+def _find(flight: Flight, limits: Limits) -> Iterator[Evidence]:
     measures = [(level, flight.sampled(level.signal)) for level in levels(flight, limits)]
     flight.require(*(values for _, values in measures), flight.values("clipping"))
     yield from from_messages(flight, _REPORTED, "incident", "vibration upset the estimate of height", _ADVICE)
@@ -24,26 +26,28 @@ def check(flight: Flight, limits: Limits) -> Iterator[Evidence]:
         flight, "imbalanced propeller", "defect", "a propeller is out of balance", _ADVICE
     )
     yield from _clipping(flight, limits)
-    if flight.seconds(flight.steady) < 3 or not measures:
+    if flight.seconds(flight.steady) < limits["lasting_s"] or not measures:
         return
 
     level, values = max(
-        measures, key=lambda each: np.nan_to_num(series.mean(each[1][flight.steady]) / each[0].limit)
+        measures, key=lambda pair: np.nan_to_num(series.mean(pair[1][flight.steady]) / pair[0].limit)
     )
     high = flight.steady & (values > level.limit)
     severe = flight.steady & (values > level.limit * limits["severe_m_s2"] / limits["level_m_s2"])
-    if series.share(high[flight.steady]) >= limits["share_of_flight"] or flight.spans(severe, 3):
-        spans = flight.spans(high)
+    share = series.share(high[flight.steady])
+    if high.any() and (share >= limits["share_of_flight"] or flight.spans(severe, limits["lasting_s"])):
+        start_s, end_s = flight.times_s[high][[0, -1]].tolist()
         text = (
             f"The {level.signal.meaning.title} was above its limit of {level.limit:.3g} {level.unit} for "
-            f"{series.share(high[flight.steady]):.0%} of the flight, "
-            f"typically at {series.median(values[high]):.2g} {level.unit}."
+            f"{share:.0%} of the flight, typically at {series.median(values[high]):.2g} {level.unit}."
         )
-        yield Evidence("defect", spans[0][0], spans[-1][1], _HEADLINE, text, _ADVICE, (level.signal.name,))
+        yield Evidence(
+            "defect", start_s, end_s, text, _ADVICE, headline=_HEADLINE, channels=(level.signal.name,)
+        )
 
 
 def _clipping(flight: Flight, limits: Limits) -> Iterator[Evidence]:
-    """Counted in steady flight alone, since a landing may clip too."""
+    """Yield a defect for the accelerometer that clips most in steady flight. A landing may clip too."""
     clips: dict[int, Floats] = {}
     names: dict[int, list[str]] = {}
     for signal in flight.signals("clipping"):
@@ -52,21 +56,22 @@ def _clipping(flight: Flight, limits: Limits) -> Iterator[Evidence]:
         clips[number] = clips.get(number, 0) + added * flight.steady
         names.setdefault(number, []).append(signal.name)
     worst = max(clips, key=lambda number: clips[number].sum(), default=0)
-    # A single knock is no vibration.
-    if (
-        worst
-        and clips[worst].sum() >= limits["clips"]
-        and np.unique(flight.times_s[clips[worst] > 0] // 1).size >= 3
-    ):
-        times_s, part = flight.times_s[clips[worst] > 0], f"accelerometer {worst - 1}"
-        text = f"{part.capitalize()}, counted from 0, went beyond its range {clips[worst].sum():,.0f} times."
+    if not worst or clips[worst].sum() < limits["clips"]:
+        return
+    times_s, part = flight.times_s[clips[worst] > 0], f"accelerometer {worst - 1}"
+    if np.unique(times_s // 1).size >= limits["lasting_s"]:  # a single knock is no vibration
         yield Evidence(
             "defect",
             float(times_s[0]),
             float(times_s[-1]),
-            _HEADLINE,
-            text,
+            f"{part.capitalize()}, counted from 0, went beyond its range {clips[worst].sum():,.0f} times.",
             _ADVICE,
-            tuple(names[worst]),
-            part,
+            headline=_HEADLINE,
+            channels=tuple(names[worst]),
+            part=part,
         )
+
+
+CHECK = Declaration(
+    "vibration", _find, effects=("estimator", "compass", "sensor", "oscillation"), defect_rank=2
+)

@@ -63,9 +63,9 @@ def inspect_command(
     For a folder, it shows a line for each log. It exits 2 if any could not be read.
     """
     from flightsift.api.inspect import summaries
-    from flightsift.api.loading import Reading
-    from flightsift.api.sources import is_folder_of_logs
     from flightsift.cli import inspection
+    from flightsift.intake.loading import Reading
+    from flightsift.intake.sources import is_folder_of_logs
 
     reading = Reading.of(
         **options.reading(channels, exclude, time_column, time_unit, rate, vehicle, msg_folder)
@@ -160,9 +160,9 @@ def scan_command(
 
     Exits 0 if all are healthy, 1 if any is anomalous, and 2 if any could not be assessed.
     """
-    from flightsift.api.loading import Reading
-    from flightsift.api.scan import findings, job_of
     from flightsift.core import progress
+    from flightsift.intake.loading import Reading
+    from flightsift.scanning.batch import findings, job_of
 
     verdicts = []
     reading = Reading.of((), (), time_column, time_unit, rate, vehicle, msg_folder)
@@ -204,7 +204,8 @@ def watch_command(
     """
     from flightsift.api.watch import watch
     from flightsift.core import progress
-    from flightsift.finding import alarm_to_dict, announcement
+    from flightsift.verdict.finding import alarm_to_dict
+    from flightsift.verdict.text import announcement
 
     warnings.filterwarnings("always", category=UserWarning)  # a second stall is news too
     count = 0

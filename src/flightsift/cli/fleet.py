@@ -42,9 +42,9 @@ def fleet_command(
     Exits as scan does: 0 if all are healthy, 1 if any is anomalous, and 2 if any could not be assessed.
     """
     from flightsift.api.fleet import survey
-    from flightsift.api.loading import Reading
-    from flightsift.api.scan import job_of
     from flightsift.core import progress
+    from flightsift.intake.loading import Reading
+    from flightsift.scanning.batch import job_of
 
     reading = Reading.of((), (), time_column, time_unit, rate, vehicle, msg_folder)
     with progress.shown():

@@ -64,10 +64,10 @@ def retrain_command(
 
     It meets the champion on logs that neither was trained on. It exits 0 whether or not it is promoted.
     """
-    from flightsift.api.loading import Reading, load_fleet
     from flightsift.api.retrain import Recipe, retrain
     from flightsift.cli.stages import retrain_project
     from flightsift.core import progress
+    from flightsift.intake.loading import Reading, load_fleet
 
     reading = options.reading(channels, exclude, time_column, time_unit, rate, vehicle, msg_folder)
     if not logs and any((name, labels, method, seed, settings, tuned, *reading.values())):

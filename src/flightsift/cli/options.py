@@ -89,8 +89,8 @@ def settings(pairs: list[str] | None) -> dict[str, Any]:
 
 def recipe(method: str | None, pairs: list[str] | None, tuned: Path | None) -> tuple[str, dict[str, Any]]:
     """The method and its settings. Those given by hand win over the tuned ones."""
-    from flightsift.api.tuned_settings import Tuned
     from flightsift.detectors.registry import DEFAULT_METHOD
+    from flightsift.training.tuned_settings import Tuned
 
     if tuned is None:
         return method or DEFAULT_METHOD, settings(pairs)

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
     from flightsift.api.tune import Tuning
     from flightsift.detectors.common.base import Detector
-    from flightsift.finding import Finding
+    from flightsift.verdict.finding import Finding
 
 ANOMALOUS, FAILED = 1, 2  # exit codes
 # In the name of a file or a channel, these could steer the terminal, or forge a line of their own.
@@ -94,7 +94,7 @@ def table(rows: Sequence[Sequence[str]], right: Sequence[int] = ()) -> None:
 
 
 def describe_model(detector: "Detector[Any]", folder: Path, labelled: bool, setting: str = "--set") -> None:
-    from flightsift.detectors.common.inputs import whole_name
+    from flightsift.detectors.common.flights import whole_name
 
     manifest = detector.manifest
     faulty = sum(label not in (None, "healthy") for label in manifest.trained_on.values())

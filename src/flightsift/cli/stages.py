@@ -6,13 +6,13 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from flightsift.api.loading import Fleet
-from flightsift.api.tuned_settings import Tuned
 from flightsift.cli import output
 from flightsift.core.errors import FlightsiftError, suggest
 from flightsift.core.files import write_atomically
+from flightsift.intake.loading import Fleet
 from flightsift.project.params import DATA, FLEET, LABELS, MODEL, PAGES, REPORTS, TUNED, Params
 from flightsift.project.preparing import Prepared, prepare
+from flightsift.training.tuned_settings import Tuned
 from flightsift.tuning import STUDIES_VARIABLE
 
 if TYPE_CHECKING:
@@ -86,7 +86,7 @@ def _evaluate(params: Params) -> None:
 
 
 def _pages(params: Params) -> None:
-    from flightsift.api.scan import findings, job_of
+    from flightsift.scanning.batch import findings, job_of
 
     # The logs themselves, since the checks need their modes, messages and further channels.
     logs = {name: DATA / name for name in Prepared.load().stems}
@@ -100,8 +100,8 @@ def _pages(params: Params) -> None:
 
 def _survey(params: Params) -> None:
     from flightsift.api.fleet import survey
-    from flightsift.api.scan import job_of
     from flightsift.cli.fleet import describe_fleet
+    from flightsift.scanning.batch import job_of
 
     labels = LABELS if LABELS.exists() else None
     describe_fleet(

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from flightsift.live.stream import Row
 
 _MAX_CONSECUTIVE_LATE_ROWS = 20  # after that, it is the clock that has changed
+_NEAR_THE_START = 0.1  # as a share of the time since then
 # A clock is stuck if over 20 rows share one time, and over 3 times the most that did before.
 _STUCK_ROWS, _STUCK_TIMES = 20, 3
 _STUCK_ROWS_AT_FIRST, _FIRST_TICKS = 1000, 3  # nothing is known yet of how coarse the clock is
@@ -23,6 +24,7 @@ class Clock:
         self._first_ticks: list[int] = []  # the rows in each
         self._rows_in_tick = 0
         self._most_in_tick = 0
+        self._session_s = 0.0  # when the clock last restarted
         self.now_s = 0.0
         self.rows = 0
         self.late = 0
@@ -48,6 +50,11 @@ class Clock:
         self._late_run = self._late_run + 1 if time_s < self.now_s else 0
         if self._late_run > _MAX_CONSECUTIVE_LATE_ROWS:
             _warn(f"the stream's clock goes back by {self.now_s - time_s:.6g} s at {self.now_s:.1f} s")
+            # A clock that goes back to about where it began has restarted, and any other was set.
+            since_start_s = self.now_s - self._session_s
+            if restarts := time_s - self._session_s < _NEAR_THE_START * since_start_s + self._leap_s:
+                self._session_s = self.now_s
+            row = row._replace(restarts=restarts)
             self._origin_s = row.time_s - self.now_s
             self._late_run, time_s = 0, self.now_s
         if self._late_run:
@@ -74,7 +81,7 @@ class Clock:
             self.stuck += 1
 
     def _learn_pace(self, rows_in_tick: int) -> None:
-        """Only after the first few ticks does it show whether the clock stuck during one of them."""
+        """Learn how many rows share a tick. It takes several ticks, since the clock may stick in one."""
         self._first_ticks.append(rows_in_tick)
         if len(self._first_ticks) == _FIRST_TICKS:
             self._most_in_tick = sorted(self._first_ticks)[_FIRST_TICKS // 2]

@@ -6,7 +6,7 @@ import numpy as np
 
 from flightsift.core.recording import Channel
 from flightsift.live.recent import Recent
-from flightsift.live.stream import Row, Source
+from flightsift.live.stream import Row, StreamFacts
 from flightsift.logs import flights
 from flightsift.logs.motion import Motion
 
@@ -17,7 +17,7 @@ _MEMORY_S = 30.0  # of flight, from which the usual speed and throttle are taken
 class Landings:
     """When the flag drops, rows are held back for a few seconds, to see whether the vehicle has stopped."""
 
-    def __init__(self, channels: Sequence[str], source: Source) -> None:
+    def __init__(self, channels: Sequence[str], source: StreamFacts) -> None:
         self._recent, self._source = Recent(channels, source), source
         self._doubted: list[Row] = []
         self._took_off_s: float | None = None  # None on the ground

@@ -18,7 +18,7 @@ from pymavlink.dialects.v20 import all as dialect
 from flightsift.core.errors import FlightsiftError, listing
 from flightsift.core.progress import tell
 from flightsift.live.heard import Heard, stated_unit
-from flightsift.live.stream import Row, Silence, Source
+from flightsift.live.stream import Row, Silence, StreamFacts
 from flightsift.logs.about import About
 from flightsift.logs.angles import with_euler_angles
 from flightsift.logs.formats.tlog import topics_of
@@ -37,9 +37,9 @@ _BUFFER_BYTES = 2**22
 
 
 def mavlink_rows(
-    address: str, channels: Sequence[str], source: Source, system: int | None, constant: Collection[str]
+    address: str, channels: Sequence[str], source: StreamFacts, system: int | None, constant: Collection[str]
 ) -> Iterator[list[Row]]:
-    """As many at a time as have arrived. It ends only if a TCP link is closed."""
+    """Yield the rows in batches, as many at a time as have arrived. It ends only if a TCP link is closed."""
     if not _ADDRESS.fullmatch(address):  # pymavlink would run a path as a program, or open it as a log
         raise FlightsiftError(
             f"'{address}' is neither - nor a MAVLink address such as udpin:127.0.0.1:14550, "
@@ -48,7 +48,7 @@ def mavlink_rows(
     vehicle = Vehicle(channels, system, constant)
     meanings = Meanings(load_profile("mavlink"), channels, stated_unit, About)
     source.is_sparse, source.meanings = True, {name: meanings.of(name) for name in channels}
-    source.roles = vehicle.heard.roles
+    source.roles, source.has_flight_flag = vehicle.heard.roles, True
     silence = Silence(address)
     parser = dialect.MAVLink(None)
     parser.robust_parsing = True
@@ -175,7 +175,7 @@ class Vehicle:
         return None if self._time_s is None else Row(self._time_s, values, flying, checked, said)
 
     def _in_turn(self, message: Any, component: int, has_clock: bool) -> bool:
-        """A time stamp says more than a sequence number, which comes round every few seconds."""
+        """Whether a message is neither late nor repeated: judged by its time or else by its number."""
         number = message.get_seq()
         newer = False
         if has_clock and not self._by_arrival:
@@ -194,7 +194,7 @@ class Vehicle:
         return True
 
     def _note_heartbeat(self, message: Any) -> None:
-        """ArduPilot reports any failsafe as CRITICAL, on the ground too. Some senders never report arming."""
+        """Take a disarmed vehicle for landed. ArduPilot reports a failsafe as CRITICAL even on the ground."""
         is_armed = bool(message.base_mode & dialect.MAV_MODE_FLAG_SAFETY_ARMED)
         self._reports_arming |= is_armed or message.system_status != dialect.MAV_STATE_ACTIVE
         if self._reports_arming and not is_armed:

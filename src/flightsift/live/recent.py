@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from flightsift.core.recording import Channel, Recording
-from flightsift.live.stream import Row, Source
+from flightsift.live.stream import Row, StreamFacts
 
 
 class Recent:
     """Rows must come in order of time."""
 
-    def __init__(self, channels: Sequence[str], source: Source) -> None:
+    def __init__(self, channels: Sequence[str], source: StreamFacts) -> None:
         self._channels, self._source = channels, source
         self._times_s = np.empty(0)
         self._values = np.empty((0, len(channels)))

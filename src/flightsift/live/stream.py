@@ -14,15 +14,19 @@ STALL_S = 3.0  # on the wall clock
 
 
 class Row(NamedTuple):
+    """The readings of one moment."""
+
     time_s: float  # from any origin
     values: Floats  # (channels,), NaN for those that it does not hold; empty if it is for the checks alone
     flying: bool = True
     checked: Mapping[str, float] = MappingProxyType({})  # its readings of the channels that have a role
     said: Mode | Message | None = None  # by the autopilot; the row's time counts, and not its own
+    restarts: bool = False  # True for the first row after the clock has started again
+    nonzero_columns: int = 0  # in a table, how many of the columns that are read hold a number other than 0
 
 
 @dataclass
-class Source:
+class StreamFacts:
     """What a source learns of its stream while it reads."""
 
     is_sparse: bool = False  # each row holds a few channels, so that NaN is no missed reading
@@ -30,7 +34,7 @@ class Source:
     about: About = field(default_factory=About)
     # The meanings of the channels that rows have in `checked`, the best of each role first.
     roles: Callable[[tuple[str, ...]], dict[str, Meaning]] = lambda names: {}
-    step_s: float = 0.0  # the usual time between rows, if that is known
+    has_flight_flag: bool = False  # whether a flag or a state says when the vehicle flies
     damaged_rows: int = 0  # that could not be read, or had no time
 
 
@@ -45,7 +49,7 @@ class Silence:
         self._begun = False
 
     def waited(self, seconds: float) -> None:
-        """`pause_s` is the usual time between rows."""
+        """Count that long without data. A stall lasts at least three times `pause_s`, the usual wait."""
         self._silent_s += seconds
         if not self._reported and self._silent_s >= max(STALL_S, 3 * self.pause_s):
             self._reported = True

@@ -16,7 +16,7 @@ import pandas as pd
 from flightsift.core import units
 from flightsift.core.errors import FlightsiftError, counted
 from flightsift.core.recording import Floats
-from flightsift.live.stream import Row, Silence, Source
+from flightsift.live.stream import Row, Silence, StreamFacts
 from flightsift.logs.angles import with_euler_angles
 from flightsift.logs.log import Log
 from flightsift.logs.profile import load_profile, read_profile_file
@@ -38,8 +38,10 @@ _DAMAGED_RUN = 20  # lines running, after which that is reported at once
 Units = Mapping[str, str | None]  # the channels that a model needs, each with the unit that it learnt
 
 
-def table_rows(pipe: BinaryIO, channels: Units, clock: ReadOptions, source: Source) -> Iterator[list[Row]]:
-    """As many at a time as have arrived."""
+def table_rows(
+    pipe: BinaryIO, channels: Units, clock: ReadOptions, source: StreamFacts
+) -> Iterator[list[Row]]:
+    """Yield the rows in batches, as many at a time as have arrived."""
     silence = Silence(NAME)
     table = None
     waiting: list[str] = []
@@ -67,7 +69,7 @@ def table_rows(pipe: BinaryIO, channels: Units, clock: ReadOptions, source: Sour
 
 
 def _holds_data(lines: list[str]) -> bool:
-    """Whether these reach well past any preamble."""
+    """Whether the lines reach well past any preamble."""
     try:
         return len(lines) - find_layout(lines).first_row >= 3 * _FIRST_LINES
     except FlightsiftError:
@@ -75,7 +77,7 @@ def _holds_data(lines: list[str]) -> bool:
 
 
 def _lines(pipe: BinaryIO, silence: Silence) -> Iterator[list[str]]:
-    """A thread reads, so that a stall can be noticed on any system."""
+    """Yield the lines as they arrive. A thread reads them, so that a stall can be noticed on any system."""
     chunks: queue.Queue[bytes] = queue.Queue(4)
 
     def read() -> None:
@@ -113,7 +115,7 @@ def _odd_number(cell: str, decimal_comma: bool) -> float:
 
 
 class _Table:
-    def __init__(self, lines: list[str], channels: Units, clock: ReadOptions, source: Source) -> None:
+    def __init__(self, lines: list[str], channels: Units, clock: ReadOptions, source: StreamFacts) -> None:
         self._source = source
         self._damaged_run = 0
         try:
@@ -149,7 +151,7 @@ class _Table:
             name: log.meaning(name) for role in read_profile_file("roles") for name in log.with_role(role)
         }
         self._checked = list(roles)
-        source.about, source.step_s, source.roles = log.about, self.step_s, lambda names: roles
+        source.about, source.roles = log.about, lambda names: roles
         for (name, unit), own in zip(channels.items(), self._wanted, strict=True):
             meaning = log.meaning(own)
             source.meanings[name] = meaning._replace(unit=unit or meaning.unit)
@@ -162,6 +164,7 @@ class _Table:
             for name in profile.matching(sign.names, present)
         )
         self._sign = next(signs, None)
+        source.has_flight_flag = bool(self._sign and self._sign[0].above is None)
         needed = {*self._wanted, *roles, *(self._sign[1:] if self._sign else ())}
         self._derived = not needed <= self._columns.keys()
         self._read = list(contents.topics[0].fields) if self._derived else sorted(needed)
@@ -182,6 +185,8 @@ class _Table:
     def _rows(self, table: list[list[str]]) -> list[Row]:
         times_s = self._times_s(table)
         fields = {name: self._numbers(table, self._columns[name]) for name in self._read}
+        nonzero = np.count_nonzero(np.nan_to_num([times_s * 0, *fields.values()]), axis=0).tolist()
+        filled = np.count_nonzero(np.isfinite([times_s * np.nan, *fields.values()]), axis=0).tolist()
         if self._derived:
             fields = with_euler_angles(Topic("", times_s, fields))[0].fields
         columns = (fields.get(name, times_s * np.nan) for name in self._wanted)
@@ -196,7 +201,8 @@ class _Table:
                 self._flying = self._sign[0].says_flying(state, self._flying)
             if math.isfinite(time_s):
                 readings = dict(zip(self._checked, checked[number], strict=True))
-                rows.append(Row(time_s, values[number], self._flying or not self._sign, readings))
+                flying, count = self._flying or not self._sign, nonzero[number] or int(not filled[number])
+                rows.append(Row(time_s, values[number], flying, readings, nonzero_columns=count))
         return rows
 
     def _cells(self, line: str) -> list[str] | None:

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import timedelta
 from functools import cached_property
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -16,15 +15,14 @@ from flightsift.core.errors import UnassessableError, counted, listing, suggest
 from flightsift.core.meaning import Meaning
 from flightsift.core.recording import Channel, Floats, Recording, match_names
 from flightsift.logs import flights
-from flightsift.logs.about import NOT_FLYING, About, Message, Mode, changes
+from flightsift.logs.about import About, Message, Mode, changes
+from flightsift.logs.airborne import Airborne, find_flights
 from flightsift.logs.angles import guess_period, with_euler_angles
 from flightsift.logs.choice import Chooser, Field
 from flightsift.logs.clock import Order, find_span, merge_repeats, put_in_order
-from flightsift.logs.ground import airborne_by_rest
 from flightsift.logs.meanings import Meanings, split_unit
-from flightsift.logs.motion import Motion
 from flightsift.logs.profile import load_profile, words
-from flightsift.logs.signs import Span, flights_by_sign
+from flightsift.logs.signs import Span
 from flightsift.logs.topics import Contents, Topic
 from flightsift.logs.unread import unread_share
 
@@ -32,16 +30,22 @@ _STALE_MESSAGES = 50
 
 
 class Log:
-    """Channels are converted when they are asked for. Errors name no file: `reading` adds that."""
+    """A log's channels, each converted when it is asked for. Its errors name no file: `reading` adds that.
+
+    Attributes:
+        origin_s: The stamp in the file that is time 0 of this log.
+        warnings: Repairs that an ordinary log does not need.
+        notes: Repairs that ordinary logs need too.
+    """
 
     def __init__(self, name: str, contents: Contents) -> None:
         self.name, self.contents = name, contents
-        self._profile = load_profile(contents.profile)
+        self.profile = load_profile(contents.profile)
         topics = [topic for topic in contents.topics if topic.fields and topic.times_s.size]
         if not topics:
             raise UnassessableError("; ".join(["it holds no numeric data", *contents.warnings]))
-        self._start_s, self._end_s, strays = find_span(topics, contents.opened_s)
-        self.duration_s = round(self._end_s - self._start_s, 6)
+        self.origin_s, self._end_s, strays = find_span(topics, contents.opened_s)
+        self.duration_s = round(self._end_s - self.origin_s, 6)
         self.warnings, self.notes = list(contents.warnings), list(contents.notes)
         self._strays = strays  # how many samples of each topic are stamped outside the flight
 
@@ -56,18 +60,19 @@ class Log:
                 n: (topic, f, 1.0) for n, f in zip(topic.channel_names(), topic.fields, strict=True)
             }
         self._rename()
-        self._meanings = Meanings(self._profile, self._sources, self._stated_unit, lambda: self.about)
+        self._meanings = Meanings(self.profile, self._sources, self._stated_unit, lambda: self.about)
 
     def _rename(self) -> None:
         # An angle from a quaternion comes last in its topic, and has the first claim to a name.
         renamed = {}
-        for old, new, factor in reversed(self._profile.renamed(self._sources)):
+        for old, new, factor in reversed(self.profile.renamed(self._sources)):
             if new not in self._sources and new not in self.former_names:
                 renamed[old] = new, (*self._sources[old][:2], factor)
                 self.former_names[new] = old
         self._sources = dict(renamed.get(item[0], item) for item in self._sources.items())
 
     def channel(self, name: str) -> Channel:
+        """Return a channel in order of time, in today's unit, and with NaN where it has no reading."""
         topic, field, factor = self._sources[name]
         order = self._order(topic)
         times_s, values = order.times_s, topic.values(field)[order.rows]
@@ -78,9 +83,13 @@ class Log:
             times_s, values = merge_repeats(times_s, values)
         return Channel(times_s, values if factor == 1 else values * factor, self._period(name, values))
 
+    def field_of(self, name: str) -> tuple[Topic, str]:
+        """Return the topic that holds a channel, as it was stamped, and the channel's field in it."""
+        return self._sources[name][:2]
+
     @property
     def names(self) -> list[str]:
-        """Of every channel."""
+        """The names of all channels."""
         return list(self._sources)
 
     def meaning(self, name: str) -> Meaning:
@@ -89,7 +98,7 @@ class Log:
         return self._meanings.of(name)
 
     def with_role(self, role: str) -> list[str]:
-        """The channels that have that role, the best first."""
+        """Return the channels that have that role, the best first."""
         if stored := self.contents.recording:
             return [
                 n for n, meaning in stored.meanings.items() if meaning.role == role and n in self._sources
@@ -99,9 +108,9 @@ class Log:
     @cached_property
     def about(self) -> About:
         about, zero = self.contents.about(), None
-        if about.clock_zero and abs(self._start_s) < 1e10:
-            zero = about.clock_zero + timedelta(seconds=self._start_s)
-        return replace(about, vehicle_type=about.vehicle_type or self._profile.vehicle_type, clock_zero=zero)
+        if about.clock_zero and abs(self.origin_s) < 1e10:
+            zero = about.clock_zero + timedelta(seconds=self.origin_s)
+        return replace(about, vehicle_type=about.vehicle_type or self.profile.vehicle_type, clock_zero=zero)
 
     @cached_property
     def modes(self) -> tuple[Mode, ...]:
@@ -115,21 +124,27 @@ class Log:
 
     @cached_property
     def messages(self) -> tuple[Message, ...]:
-        """The autopilot's own. Those from before the log count as at its start."""
+        """The autopilot's messages. Any from before the log count as at its start."""
         timed = (message for message in self.contents.messages() if message.time_s <= self._end_s + 1)
         return tuple(message._replace(time_s=self._on_own_clock(message.time_s)) for message in timed)
 
     def _on_own_clock(self, time_s: float) -> float:
-        return round(min(max(time_s, self._start_s), self._end_s) - self._start_s, 6)
+        return round(min(max(time_s, self.origin_s), self._end_s) - self.origin_s, 6)
 
     def parts(self) -> list["Log"]:
-        """A log for each flight that a column names, as `NAME#FLIGHT`. Without one, this log alone."""
+        """Return a log named `NAME#FLIGHT` for each flight that a column names, or else this log alone."""
         logs = []
         for flight, (start_s, end_s) in self.contents.sections.items():
             topics = [topic.between(start_s, end_s) for topic in self.contents.topics]
             restarts_s = [time_s for time_s in self.contents.restarts_s if start_s < time_s <= end_s]
+            zeroed_s = [span for span in self.contents.zeroed_s if span[0] <= end_s and span[1] >= start_s]
             contents = replace(
-                self.contents, topics=topics, sections={}, restarts_s=restarts_s, skipped_before=[]
+                self.contents,
+                topics=topics,
+                sections={},
+                restarts_s=restarts_s,
+                skipped_before=[],
+                zeroed_s=zeroed_s,
             )
             # Which flight a lost row belonged to is not known, so each bears the same share.
             contents.damaged_share = self.unread_share
@@ -146,11 +161,11 @@ class Log:
 
     def _order(self, topic: Topic) -> Order:
         if topic not in self._orders:
-            self._orders[topic] = put_in_order(topic.times_s, self._start_s, self._end_s)
+            self._orders[topic] = put_in_order(topic.times_s, self.origin_s, self._end_s)
         return self._orders[topic]
 
     def _period(self, name: str, values: Floats) -> float | None:
-        profile = self._profile
+        profile = self.profile
         if name in self.contents.periods:
             return self.contents.periods[name]
         if not profile.by_words:
@@ -171,21 +186,21 @@ class Log:
 
     @cached_property
     def _usual(self) -> tuple[dict[str, str], Chooser]:
-        """The channels that describe flight, each with its kind."""
-        chooser = Chooser(self._profile, self._sources, self._samples, self._quaternions, self._unknown_value)
+        """The channels that describe flight, each with why it was chosen, and the chooser that chose them."""
+        chooser = Chooser(self.profile, self._sources, self._samples, self._quaternions, self._unknown_value)
         if not (chosen := chooser.chosen()):  # perhaps an autopilot's format with other content
             chooser = replace(chooser, profile=load_profile("table"))
             chosen = chooser.chosen()
         return chosen, chooser
 
     def choose(self, channels: Sequence[str] = (), exclude: Sequence[str] = ()) -> dict[str, str]:
-        """The usual channels, or those that match `channels`, less those that match `exclude`; and why."""
+        """Return the usual channels, or those matching `channels`, less `exclude`, with a reason each."""
         chosen = {n: "asked for" for p in channels for n in self.find(p)} if channels else self._usual[0]
         excluded = {name for pattern in exclude for name in self.find(pattern)}
         return {name: why for name, why in chosen.items() if name not in excluded}
 
     def left_out(self, channels: Sequence[str] = (), exclude: Sequence[str] = ()) -> dict[str, str]:
-        """Every other channel and column, and why."""
+        """Return every channel and column that `choose` leaves out, each with the reason."""
         chosen, wanted = self.choose(channels, exclude), self.choose(channels)
         reasons = dict(self.contents.unusable)
         for name in (name for name in self._sources if name not in chosen):
@@ -194,7 +209,7 @@ class Log:
         return reasons
 
     def find(self, pattern: str) -> list[str]:
-        """Channels by name or by topic, in any letter case. `*` and `?` are wildcards; brackets are not."""
+        """Return the channels of that name or topic, in any letter case. Only `*` and `?` are wildcards."""
         if (name := self.contents.aliases.get(pattern, pattern)) in self._sources or pattern in self._sources:
             return [pattern if pattern in self._sources else name]
         wild = re.escape(pattern).replace(r"\*", ".*").replace(r"\?", ".")
@@ -202,14 +217,14 @@ class Log:
         return [name for name in self._sources if match(name) or match(self.former_names.get(name, "\n"))]
 
     def hint(self, pattern: str) -> str:
-        """Why `pattern` finds nothing here, to append to a message."""
+        """Return why `pattern` finds nothing here, to append to a message."""
         why = self.contents.unusable.get(pattern)
         return f" ({why})" if why else suggest(pattern, self._sources)
 
     def recording(self, names: Iterable[str]) -> Recording:
-        """These channels, matched in any letter case, with the warnings that concern them."""
+        """Return a recording of the named channels, in any letter case, with the warnings about them."""
         found = self.matched(list(names))
-        spans_s = self._flights_s  # first, so that the channels that it needs are freed again
+        spans_s = self._airborne.spans_s  # first, so that the channels that it needs are freed again
         channels = {name: self.channel(own) for name, own in found.items()}
         meanings = {name: self.meaning(own) for name, own in found.items()}
         for name, own in found.items():
@@ -239,13 +254,13 @@ class Log:
         return replace(recording, warnings=(*self.warnings, *repairs, *_missing_values(recording)))
 
     def repairs(self, names: Iterable[str], ordinary: bool) -> list[str]:
-        """What was done to the times of those channels: either what ordinary logs need too, or the rest."""
+        """Return the repairs to the named channels' times: the `ordinary` ones, or else all the others."""
         topics: dict[str, list[str]] = {}
         used = dict.fromkeys(self._sources[name][0] for name in names)
         for topic in used:
             order = self._order(topic)
             is_ordinary = order.is_ordinary or topic.has_borrowed_times
-            if not is_ordinary and self._profile.by_words:
+            if not is_ordinary and self.profile.by_words:
                 is_ordinary = order.merges_without_loss(topic)
             if (repair := order.repairs()) and is_ordinary == ordinary:
                 topics.setdefault(repair, []).append(topic.title)
@@ -255,7 +270,7 @@ class Log:
         return [*self._dropped(used, ordinary), *repairs]
 
     def _dropped(self, used: Iterable[Topic], ordinary: bool) -> list[str]:
-        """A logger opens with each topic's latest messages, however old. Only those in use matter."""
+        """Report stray samples. A logger opens with stale messages, which matter only in a `used` topic."""
         if not (strays := self._strays):
             return []
         are_stale = self.contents.opened_s is not None and max(strays.values()) <= _STALE_MESSAGES
@@ -267,17 +282,17 @@ class Log:
         return [f"dropped {counted(sum(strays.values()), 'sample')} stamped outside the flight{where}"]
 
     def matched(self, names: list[str]) -> dict[str, str]:
-        """This log's name for each of those."""
+        """Return this log's own name for each of `names`."""
         other_names = self._by_other_names(names)
         found = match_names([name for name in names if name not in other_names], self._sources, self.name)
         return {name: other_names.get(name) or found[name] for name in names}
 
     def names_for(self, wanted: Sequence[str]) -> list[str]:
-        """Every channel, and those of `wanted` that this log has under another name."""
+        """Return all channels' names, and each `wanted` name that this log has under another one."""
         return [*self._sources, *self._by_other_names(wanted)]
 
     def _by_other_names(self, names: Iterable[str]) -> dict[str, str]:
-        """A model may know a channel by another of its names, or by one with another unit in it."""
+        """Return this log's name for each channel that a model knows by an alias, or with another unit."""
         other_names = {}
         for name in (name for name in names if name not in self._sources):
             stem, unit = split_unit(name)
@@ -294,99 +309,46 @@ class Log:
     @property
     def flights_s(self) -> list[Span]:
         """The start and the end of each flight. If nothing tells flight from ground, the whole log is one."""
-        return [(0.0, self.duration_s)] if self._flights_s is None else self._flights_s
+        return [(0.0, self.duration_s)] if self._airborne.spans_s is None else self._airborne.spans_s
 
     @cached_property
     def unread_share(self) -> float:
+        """The share of the flights that was in the file, but could not be read."""
         if stored := self.contents.recording:
             return stored.unread_share
-        return round(unread_share(self.contents, self._start_s, self._end_s, self.flights_s), 6)
+        return round(unread_share(self.contents, self.origin_s, self._end_s, self.flights_s), 6)
+
+    @property
+    def has_flight_flag(self) -> bool:
+        """Whether a flag or a state in the log says when the vehicle flew."""
+        return self._airborne.is_flagged
 
     @cached_property
-    def _flights_s(self) -> list[Span] | None:
-        """None if nothing tells flight from ground, and the log is one session."""
-        if stored := self.contents.recording:
-            return self._stored_flights(stored)
-        spans_s = None if self.about.vehicle_type in NOT_FLYING else self._airborne_s()
+    def sessions_s(self) -> list[Span]:
+        """The start and the end of each run of the logger. A restart of the clock or a long gap parts two."""
+        if self.contents.recording:  # whose flights are cut already
+            return [(0.0, self.duration_s)]
         busiest = max((topic for topic, _, _ in self._sources.values()), key=lambda topic: topic.times_s.size)
-        restarts_s = [time_s - self._start_s for time_s in self.contents.restarts_s]
-        whole = [(0.0, self.duration_s)]
-        cut_s = flights.without_breaks(
-            whole if spans_s is None else spans_s, self._order(busiest).times_s, restarts_s
-        )
-        return None if spans_s is None and len(cut_s) < 2 else cut_s
+        restarts_s = [time_s - self.origin_s for time_s in self.contents.restarts_s]
+        return flights.without_breaks([(0.0, self.duration_s)], self._order(busiest).times_s, restarts_s)
 
-    def _stored_flights(self, stored: Recording) -> list[Span] | None:
-        if stored.airborne_s is None and not stored.pauses_s:
-            return self._airborne_s()
-        return [
-            (max(start_s - self._start_s, 0), max(end_s - self._start_s, 0))
-            for start_s, end_s in stored.flights_s
-        ]
+    @property
+    def zeroed_s(self) -> list[Span]:
+        """The start and the end of each lasting run of rows in which every column is zero."""
+        return [(a - self.origin_s - 1e-6, b - self.origin_s + 1e-6) for a, b in self.contents.zeroed_s]
 
-    def _airborne_s(self) -> list[Span] | None:
-        vehicle_type = self.about.vehicle_type
-        motion = Motion.of(self._channels_with_role)
-        spans_s, is_flagged = self._claimed_flights()
-        if spans_s is None and motion and not self._profile.by_words:
-            spans_s = flights.by_motion(motion, vehicle_type, self.duration_s)
-        is_table = self._profile.by_words or self.contents.recording is not None
-        has_ground = spans_s is None or (is_table and spans_s not in ([], [(0, self.duration_s)]))
-        usual = {name: self.channel(name) for name in self._usual[0]} if has_ground else {}
-        if is_guess := spans_s is None:
-            rest_s = airborne_by_rest(usual, self.duration_s)
-            if rest_s is None:
-                return None
-            spans_s = [rest_s]
-        spans_s = flights.joined(spans_s or [])
-        if is_table:
-            spans_s = flights.with_false_ground(
-                spans_s, usual, self.duration_s, is_flagged, motion is not None
-            )
-        if (
-            motion
-            and (spans_s := flights.reconciled_with_motion(spans_s, motion, vehicle_type, self.duration_s))
-            is None
-        ):
-            return None
-        spans_s = flights.without_hops(spans_s, self.duration_s)
-        if is_guess and spans_s:
-            rests = (("first", spans_s[0][0]), ("last", self.duration_s - spans_s[-1][1]))
-            if not (ends := [f"the {end} {length_s:.0f} s" for end, length_s in rests if length_s > 0]):
-                return None
-            self.warnings.append(
-                f"{' and '.join(ends)} are taken for time on the ground, because the sensors are at rest"
-            )
-        return spans_s
-
-    def _claimed_flights(self) -> tuple[list[Span] | None, bool]:
-        """By the first of the profile's signs that says anything, and whether that is a flag or a state."""
-        names = list(self._sources)
-        for sign in self._profile.airborne:
-            for name in (matching := self._profile.matching(sign.names, names)):
-                topic, field, _ = self._sources[name]  # as stamped: a state from before the log still holds
-                times_s = np.round(topic.times_s - self._start_s, 6)
-                modes = topic.fields.get(sign.armed_field or "")
-                values = topic.values(field)
-                if sign.are_motors:
-                    motors = (self._sources[motor][:2] for motor in matching)
-                    values = np.fmax.reduce([np.abs(topic.values(f)) for own, f in motors if own is topic])
-                own_sign = sign.in_unit(self.meaning(name).unit)
-                spans_s = flights_by_sign(own_sign, times_s, values, self.duration_s, modes)
-                if spans_s is not None:
-                    return spans_s, sign.above is None
-        return None, False
-
-    def _channels_with_role(self, role: str) -> list[tuple[Channel, str | None]]:
-        """The best one that has readings, with its unit."""
-        channels = ((self.channel(name), self.meaning(name).unit) for name in self.with_role(role))
-        return list(islice((entry for entry in channels if np.isfinite(entry[0].values).any()), 1))
+    @cached_property
+    def _airborne(self) -> Airborne:
+        airborne = find_flights(self)
+        self.warnings += [airborne.warning] if airborne.warning else []
+        return airborne
 
 
 def _missing_values(recording: Recording) -> list[str]:
-    """In flight. A column that is empty in nearly half of its rows, or more, is a slower sensor.
+    """Return a warning that names the channels with missing values in flight.
 
-    Nor has an estimate or a set-point, which is blank whenever it is not in use.
+    A column that is empty in nearly half of its rows, or more, is a slower sensor, and misses nothing. Nor
+    does an estimate or a set-point, which is blank whenever it is not in use.
     """
     gaps = {}
     for name, channel in recording.channels.items():

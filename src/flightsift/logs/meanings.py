@@ -15,7 +15,7 @@ _TURNS = {"r": 0, "p": 1, "y": 2, "0": 0, "1": 1, "2": 2}
 _IN_BRACKETS = re.compile(r"(.*?) ?[(\[]([^()\[\]]*[^()\[\]\d][^()\[\]]*)[)\]]")
 _SECOND_OF_ITS_NAME = re.compile(r"(.+)( \(\d+\))")
 _AS_A_SUFFIX = re.compile(
-    r"(.+)_(deg|rad|m|ft|cm|mps|kts?|kmh|mph|fpm|dps|mv|ma|psi|hpa|degc|degf)", re.IGNORECASE
+    r"(.+)[_ ](deg|rad|m|ft|cm|mps|kts?|kmh|mph|fpm|dps|mv|ma|psi|hpa|degc|degf)", re.IGNORECASE
 )
 
 

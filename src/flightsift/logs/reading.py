@@ -18,14 +18,14 @@ if TYPE_CHECKING:
 
     from flightsift.logs.formats.archives import Unpacker
 
-Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
+LogSource: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
 
 _MOST_LAYERS = 3  # of archives within archives
 _LONGEST_NOTE = 2**16  # in bytes
 _LITTER = (".", "__MACOSX", "Thumbs.db")
 
 
-def open_log(source: "Source | Recording", name: str, options: ReadOptions) -> Log:
+def open_log(source: "LogSource | Recording", name: str, options: ReadOptions) -> Log:
     """Raise `UnassessableError`, which names the log and the cause, if it cannot be read."""
     try:
         return Log(name, _contents(source, options))
@@ -43,7 +43,7 @@ def open_log(source: "Source | Recording", name: str, options: ReadOptions) -> L
         ) from error
 
 
-def _contents(source: "Source | Recording", options: ReadOptions) -> Contents:
+def _contents(source: "LogSource | Recording", options: ReadOptions) -> Contents:
     if isinstance(source, Recording):
         return Contents.of(source, "recording")
     if not isinstance(source, str | os.PathLike):

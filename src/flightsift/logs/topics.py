@@ -98,6 +98,7 @@ class Contents:
     messages: Callable[[], tuple[Message, ...]] = tuple
     recording: Recording | None = None  # if this is one, which knows its flights and meanings
     restarts_s: list[float] = field(default_factory=list)  # where a clock that began anew was joined on
+    zeroed_s: list[tuple[float, float]] = field(default_factory=list)  # lasting runs of all-zero rows
     sections: dict[str, tuple[float, float]] = field(default_factory=dict)  # the flights that a column names
     skipped_before: list[int] = field(default_factory=list)  # for each damaged line of a table, the next row
     damaged_share: float = 0  # of the file, in small stretches

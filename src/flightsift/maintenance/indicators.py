@@ -11,7 +11,7 @@ import numpy as np
 from flightsift.checks.common import attitude, series
 from flightsift.checks.common.flight import Flight, LacksDataError
 from flightsift.checks.common.limits import AllLimits
-from flightsift.checks.common.motors import LEAST_HOVER_S, hover, motors_of
+from flightsift.checks.common.motors import hover, motors_of
 from flightsift.checks.common.vibration import levels
 from flightsift.core.recording import Floats, Recording
 
@@ -79,7 +79,7 @@ def _winsorised_mean(values: Floats) -> float:
 
 def _hover(flight: Flight) -> Samples:
     steps, throttle = hover(flight), flight.throttle
-    if flight.seconds(steps) < LEAST_HOVER_S:
+    if flight.seconds(steps) < flight.limits["least_hover_s"]:
         return
     with suppress(LacksDataError):
         motors = motors_of(flight)
@@ -91,7 +91,7 @@ def _hover(flight: Flight) -> Samples:
 
 def _in_steady_flight(flight: Flight, limits: AllLimits) -> Samples:
     steps = hover(flight) if flight.hovering.any() else flight.steady
-    if flight.seconds(steps) < LEAST_HOVER_S:
+    if flight.seconds(steps) < flight.limits["least_hover_s"]:
         return
     if measures := levels(flight, limits["vibration"]):
         unit = measures[0].unit

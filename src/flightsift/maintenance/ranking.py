@@ -98,12 +98,12 @@ def _why(member: Member, differences: Sequence[Difference]) -> str:
     if is_found:
         headline, stop, _ = member.scanned["summary"].partition(". ")
         return f"{headline}{stop.strip()} {comparison}".strip()
+    if member.scanned["verdict"] == "unassessed":
+        return f"{comparison} It could not be assessed: {member.scanned['reason']}.".strip()
     if comparison:
         return comparison
     if differences:
         return "Nothing sets it apart from this vehicle's other flights."
-    if member.scanned["verdict"] == "unassessed":
-        return f"It could not be assessed: {member.scanned['reason']}."
     return f"The checks found nothing, and comparing it takes {FEWEST_OTHERS} other flights of this vehicle."
 
 

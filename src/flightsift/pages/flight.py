@@ -11,13 +11,16 @@ from flightsift.checks.common.telemetry import Signal, Telemetry
 from flightsift.core import gaps
 from flightsift.core.meaning import Meaning
 from flightsift.core.recording import Recording
-from flightsift.finding import Finding, sensors_to_show
 from flightsift.logs import flights
 from flightsift.logs.log import Log
 from flightsift.pages import positions
 from flightsift.pages.lines import Lines
 from flightsift.pages.standard_plots import Plot, spectrum, standard_plots
 from flightsift.pages.timeline import Event, events_of
+from flightsift.verdict.attention import sensors_to_show
+from flightsift.verdict.coverage import Coverage
+from flightsift.verdict.finding import Finding
+from flightsift.verdict.observed import Observation
 
 if TYPE_CHECKING:
     from flightsift.detectors.common.inputs import Healthy
@@ -37,20 +40,21 @@ class Page(NamedTuple):
 
     @property
     def in_order_of_time(self) -> list[int]:
-        """The events' numbers."""
+        """The numbers of the events, sorted by their start."""
         return sorted(range(len(self.events)), key=lambda number: self.events[number].start_s)
 
 
 def page_of(
     finding: Finding,
     log: Log,
-    recording: Recording | None,
+    observation: Observation,
     healthy: Mapping[str, "Healthy"],
     limits: AllLimits,
     with_positions: bool,
 ) -> Page:
-    """`recording` has the model's channels, under its names and in its units."""
-    whole = Flight(Telemetry(log), 0, log.duration_s)
+    """Return the contents of a log's page. `healthy` has the usual range of each of the model's channels."""
+    recording = observation.recording
+    whole = Flight(Telemetry(log, limits), 0, log.duration_s)
     events = events_of(finding, log)
     if not with_positions:
         hidden = positions.without_coordinates
@@ -78,7 +82,7 @@ def page_of(
         score = Signal("score", Meaning(), scores.times_s[known], scores.step_scores[known])
         plots.insert(0, drawn(Plot("Score", [score], [scores.threshold])))
 
-    usual = sensors_to_show(scores, healthy) if scores and not finding.alarms else {}
+    usual = sensors_to_show(scores, healthy) if scores and not finding.alarms else []
     named = {*usual, *(name for event in events for name in event.channels)}
     names = list(dict.fromkeys([*(recording.channels if recording else ()), *log.names]))
     buckets = int(np.clip(_OTHER_BUCKETS / len(names), _FEWEST_BUCKETS, _BUCKETS))
@@ -96,7 +100,7 @@ def page_of(
 
     description = {
         "duration": log.duration_s,
-        "unassessed": _unassessed_s(finding, log, whole),
+        "unassessed": _unassessed_s(finding, log, observation.coverage),
         "events": [
             e._asdict() | {"channels": [channels[n] for n in e.channels if n in channels]} for e in events
         ],
@@ -136,18 +140,13 @@ def _about(log: Log) -> dict[str, str]:
     return {name: text for name, text in facts.items() if text}
 
 
-def _unassessed_s(finding: Finding, log: Log, whole: Flight) -> list[tuple[float, float]]:
-    """Time on the ground, without a score, or without data."""
+def _unassessed_s(finding: Finding, log: Log, coverage: Coverage) -> list[tuple[float, float]]:
+    """Return the spans that the verdict counts as lost, and the time on the ground or without a score."""
     edges_s = [0.0, *(edge_s for span in log.flights_s for edge_s in span), log.duration_s]
-    spans = [np.reshape(edges_s, (-1, 2))]
-
-    main = whole.signal("roll") or max(
-        map(whole.telemetry.named, log.choose()), key=lambda s: s.values.size, default=None
-    )
-    clocks = [main.times_s] if main else []
+    idle = np.reshape(edges_s, (-1, 2))
     if scores := finding.assessment:
-        clocks.append(scores.times_s)
-        spans = [np.array([[0, scores.times_s[0]], [scores.times_s[-1], log.duration_s]])]
-    for times_s in clocks:
-        spans.append(gaps.waits(times_s, log.duration_s, gaps.longest_step_s(gaps.usual_step_s(times_s))))
-    return list(flights.joined([(a, b) for a, b in np.concatenate(spans).tolist() if b > a], 0))[:_BUCKETS]
+        longest_s = gaps.longest_step_s(gaps.usual_step_s(scores.times_s))
+        ends = [[0, scores.times_s[0]], [scores.times_s[-1], log.duration_s]]
+        idle = np.concatenate([ends, gaps.waits(scores.times_s, log.duration_s, longest_s)])
+    spans = [*idle.tolist(), *coverage.lost_spans_s]
+    return flights.joined([(start_s, end_s) for start_s, end_s in spans if end_s > start_s], 0)[:_BUCKETS]

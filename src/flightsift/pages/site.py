@@ -15,12 +15,12 @@ from urllib.parse import quote
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from flightsift.checks.catalogue import title_of
 from flightsift.core.errors import FlightsiftError
 from flightsift.core.files import digest_of_values, write_atomically
-from flightsift.finding import Finding
 from flightsift.pages.flight import Page
 from flightsift.pages.positions import without_coordinates
-from flightsift.pages.timeline import kind_title
+from flightsift.verdict.finding import Finding
 
 if TYPE_CHECKING:
     from flightsift.detectors.common.storage import Manifest
@@ -35,7 +35,7 @@ _INDEX_EVERY_S = 5.0
 _TEMPLATES = Environment(
     loader=PackageLoader(__package__), autoescape=True, undefined=StrictUndefined, trim_blocks=True
 )
-_TEMPLATES.filters["kind_title"] = kind_title
+_TEMPLATES.filters["kind_title"] = title_of
 
 
 class Site:

@@ -3,21 +3,16 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from flightsift.checks.catalogue import title_of
 from flightsift.core.assessment import Alarm
-from flightsift.finding import Finding, with_plain_names
 from flightsift.logs.about import LEVELS
 from flightsift.logs.log import Log
+from flightsift.verdict.finding import Finding
+from flightsift.verdict.sensors import SensorAlarm
+from flightsift.verdict.text import with_plain_names
 
 _MOST_OF_A_TYPE = 300
 _SENSORS_OF_AN_ALARM = 4
-_KIND_TITLES = {
-    "thrust_loss": "lost thrust",
-    "control_loss": "lost control",
-    "ends_in_air": "ends in the air",
-    "gps": "GPS",
-    "underpowered": "too little power",
-    "other": "autopilot",
-}
 
 
 class Event(NamedTuple):
@@ -31,14 +26,10 @@ class Event(NamedTuple):
     channels: tuple[str, ...] = ()
 
 
-def kind_title(kind: str) -> str:
-    return _KIND_TITLES.get(kind, kind)
-
-
 def events_of(finding: Finding, log: Log) -> list[Event]:
-    """The findings come first, with the root cause at their head, and then the alarms."""
+    """Return the checks' findings with the root cause first, then the alarms, the modes and the messages."""
     checks = [
-        Event("finding", c.severity, c.start_s, c.end_s, kind_title(c.kind), c.text, c.advice, c.channels)
+        Event("finding", c.severity, c.start_s, c.end_s, title_of(c.kind), c.text, c.advice, c.channels)
         for c in finding.checks
     ]
     alarms = [_alarm_event(alarm, finding) for alarm in finding.alarms[:_MOST_OF_A_TYPE]]
@@ -57,12 +48,13 @@ def _alarm_event(alarm: Alarm, finding: Finding) -> Event:
     ]
     text = f"Raised at {alarm.raised_s:.1f} s. " + (f"It rests on {'; '.join(weights)}." if weights else "")
     likeness = f"It looks like '{alarm.fault}'." if alarm.fault else ""
+    title, advice = (str(alarm.fault), "") if isinstance(alarm, SensorAlarm) else ("alarm", likeness)
     channels = tuple(alarm.sensors)[: len(weights)]
-    return Event("alarm", "alarm", alarm.start_s, alarm.end_s, "alarm", text, likeness, channels)
+    return Event("alarm", "alarm", alarm.start_s, alarm.end_s, title, text, advice, channels)
 
 
 def _messages(log: Log) -> Iterator[Event]:
-    """A text that repeats is shown once in every ten seconds."""
+    """Yield the autopilot's messages. A text that repeats is shown once in every ten seconds."""
     shown_s: dict[str, float] = {}
     for time_s, level, text in log.messages:
         if level != "debug" and time_s - shown_s.get(text, -10) >= 10:

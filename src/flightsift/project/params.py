@@ -7,10 +7,10 @@ from pydantic import Field
 from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
 
-from flightsift.api.loading import Reading
 from flightsift.core.errors import FlightsiftError
 from flightsift.core.settings import Settings
 from flightsift.detectors.registry import DEFAULT_METHOD, with_settings
+from flightsift.intake.loading import Reading
 
 FORMAT_VERSION = 1
 PARAMS = Path("params.yaml")

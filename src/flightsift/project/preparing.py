@@ -9,27 +9,31 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Self
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError
 
-from flightsift.api.labels import Label, labels_of
-from flightsift.api.loading import Fleet, Reading, require_matches
-from flightsift.api.sources import Entry, find_logs
 from flightsift.core.errors import FlightsiftError, UnassessableError, counted, listing
 from flightsift.core.files import digest, write_atomically
 from flightsift.core.progress import tell, track
 from flightsift.core.recording import Recording
 from flightsift.core.settings import Settings
+from flightsift.intake.labels import Label, labels_of
+from flightsift.intake.loading import Fleet, Reading, checked_by_default, require_matches
+from flightsift.intake.sources import Entry, find_logs
 from flightsift.project.params import DATA, LABELS, PREPARED
+from flightsift.verdict.checked import CheckedLog
 
 _INDEX = PREPARED / "index.json"
 _STAMPS = Path(".stamps.json")  # outside the stage's output, which must not depend on when files were copied
 
 
-class _ReadResult(Settings):
-    """What reading one log gave. It lies beside the recording, and is written after it."""
+class _ReadResult(BaseModel):
+    """What reading and checking one log gave. It lies beside the recording, and is written after it."""
+
+    model_config = ConfigDict(ser_json_inf_nan="constants")  # a wreck stays one for an infinite time
 
     unmatched: dict[str, str]
     reason: str | None  # why it cannot be used
+    checked: CheckedLog | None = None  # earlier releases did not store this
 
 
 class Prepared(Settings):
@@ -45,7 +49,7 @@ class Prepared(Settings):
             raise FlightsiftError(f"cannot read {_INDEX}; `dvc repro` prepares it anew: {error}") from error
 
     def fleet(self, reading: Reading) -> Fleet:
-        """The labelled logs. If there is no label at all, every log is taken as healthy."""
+        """Return the labelled logs. If there is no label at all, every log is taken as healthy."""
         originals = [Entry(name, DATA / name) for name in self.stems]
         notes = list[str]()
         labels = {name: row for name, row in labels_of(originals, LABELS, notes).items() if row.label}
@@ -55,13 +59,14 @@ class Prepared(Settings):
         if unlabelled := [name for name in self.stems if name not in labels]:
             notes.append(f"scanned, but not trained on, for want of a label: {listing(unlabelled)}")
         recordings = []
-        unreadable = {}
+        unreadable, checked = {}, {}
         for name, label in sorted(labels.items()):
-            if reason := _read_result(self.stems[name]).reason:
-                unreadable[name] = reason
+            if (result := _read_result(self.stems[name])).reason:
+                unreadable[name] = result.reason
             else:
                 recording = Recording.load(PREPARED / f"{self.stems[name]}.parquet")
                 recordings.append(replace(recording, label=label.label, group=label.group))
+                checked[name] = result.checked or checked_by_default(reading.open(Entry(name, recording)))
         if not recordings:
             raise FlightsiftError(f"no labelled log can be used: {listing(unreadable.values(), 2)}")
         for note in notes:
@@ -70,7 +75,9 @@ class Prepared(Settings):
         def reread(name: str, channels: Sequence[str]) -> Recording:
             return reading.open(Entry(name, DATA / name)).recording(channels)
 
-        return Fleet(recordings, labels, unreadable, reread=reread, folder=str(DATA.absolute()))
+        return Fleet(
+            recordings, labels, unreadable, reread=reread, folder=str(DATA.absolute()), checked=checked
+        )
 
 
 def prepare(reading: Reading) -> Prepared:
@@ -106,7 +113,7 @@ def prepare(reading: Reading) -> Prepared:
 
 def _read(entry: Entry, reading: Reading, stem: str) -> None:
     unmatched = {}
-    reason = None
+    reason = checked = None
     file = PREPARED / f"{stem}.parquet"
     file.unlink(missing_ok=True)
     try:
@@ -116,10 +123,12 @@ def _read(entry: Entry, reading: Reading, stem: str) -> None:
         reason = str(error)
     else:
         recording.save(file)
+        checked = checked_by_default(log)
         for warning in recording.warnings:
             warnings.warn(f"{entry.name}: {warning}", stacklevel=3)
     write_atomically(
-        PREPARED / f"{stem}.json", _ReadResult(unmatched=unmatched, reason=reason).model_dump_json()
+        PREPARED / f"{stem}.json",
+        _ReadResult(unmatched=unmatched, reason=reason, checked=checked).model_dump_json(),
     )
 
 
@@ -132,13 +141,16 @@ def _read_result(stem: str) -> _ReadResult:
 
 def _is_done(stem: str) -> bool:
     try:
-        return _read_result(stem).reason is not None or (PREPARED / f"{stem}.parquet").is_file()
+        result = _read_result(stem)
     except FlightsiftError:
         return False
+    return result.reason is not None or (
+        result.checked is not None and (PREPARED / f"{stem}.parquet").is_file()
+    )
 
 
 def _digests(entries: Sequence[Entry]) -> dict[str, str]:
-    """A digest of each log. It is reused while the sizes and times of the log's files stay the same."""
+    """Return a digest of each log. It is reused while the sizes and times of its files stay the same."""
     try:
         known = dict(json.loads(_STAMPS.read_bytes()))
     except (OSError, ValueError, TypeError):

@@ -1,9 +1,10 @@
 """One flight as the checks see it: signals by role, on one regular clock."""
 
+import copy
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,7 @@ from flightsift.checks.common import series
 from flightsift.checks.common.series import Flags
 from flightsift.checks.common.telemetry import Signal, Telemetry
 from flightsift.core.alarms.runs import runs
-from flightsift.core.recording import Floats
+from flightsift.core.recording import Channel, Floats, Recording
 from flightsift.logs.about import HELICOPTER, MULTIROTOR, PLANE, VTOL, Message
 from flightsift.logs.motion import as_share
 
@@ -20,9 +21,8 @@ GRAVITY = 9.80665  # m/s²
 METRES_PER_DEGREE = 111_320  # of latitude
 _STEP_S, _MOST_STEPS = 0.05, 300_000  # a flight of over four hours gets longer steps
 _BEFORE_S, _AFTER_S = 2.0, 5.0  # the clock reaches this far beyond take-off and landing
-_MAX_AGE_S, _MAX_AGE_STEPS = 1.5, 3  # an older reading says nothing of the present
-_WING_M_S = 10.0  # above this, a VTOL's wing carries some of it
-_SETTLING_S = 2.0  # of take-off and of landing, which are not steady flight
+FEWEST_ROTORS = 3  # of a multirotor
+_MAV_VTOL_STATE_HOVERING = 3
 # In these modes the pilot commands rates of turn, or the surfaces themselves, so any attitude may be meant.
 _AEROBATIC_MODES = re.compile(r"Q?ACRO|FLIP|RATTITUDE|TURTLE|THROW|TRAINING|SYSTEMID")
 
@@ -31,30 +31,68 @@ class LacksDataError(Exception):
     """The log lacks what a check needs, so the check is listed as skipped."""
 
 
+class History(NamedTuple):
+    """What a flight has shown since it began. `watch` carries this from one window to the next."""
+
+    ground_m: float  # the height at which it began, as logged
+    took_off: bool  # whether it is seen to begin on the ground
+    highest_m: float  # above where it began
+    usual_lift: float  # how hard its rotors were driven in steady flight, from 0 to 1
+
+
 class Flight:
-    """From take-off to landing, with a few seconds on either side. Times are those of the log."""
+    """The signals from take-off to landing, with a few seconds on either side. Times are those of the log.
+
+    Attributes:
+        limits: The limits that all checks share.
+        session_s: When the logger was started before this flight, and when it stopped after it.
+        times_s: The regular clock on which every array of the flight lies.
+        airborne: True at the steps from take-off to landing.
+        steady: True at the airborne steps, apart from the moments of take-off and landing.
+    """
 
     def __init__(
-        self, telemetry: Telemetry, start_s: float, end_s: float, ground_m: float | None = None
+        self, telemetry: Telemetry, start_s: float, end_s: float, earlier: History | None = None
     ) -> None:
-        """`ground_m` is the height at take-off, for a part of a flight that does not reach back to it."""
-        self.telemetry, self._ground_m = telemetry, ground_m
+        """`earlier` is for the latest part of a stream, which no longer reaches back to the take-off."""
+        self.telemetry, self.earlier = telemetry, earlier
+        self.limits = telemetry.limits["flight"]
         self.start_s, self.end_s = start_s, end_s
         self.vehicle_type = telemetry.about.vehicle_type
-        first_s, last_s = max(start_s - _BEFORE_S, 0), min(end_s + _AFTER_S, telemetry.source.duration_s)
+        sessions_s = telemetry.source.sessions_s
+        self.session_s = (
+            max((first_s for first_s, _ in sessions_s if first_s <= start_s), default=0.0),
+            min((last_s for _, last_s in sessions_s if last_s >= end_s), default=end_s),
+        )
+        first_s, last_s = (
+            max(start_s - _BEFORE_S, self.session_s[0]),
+            min(end_s + _AFTER_S, self.session_s[1]),
+        )
         self.step_s = max(_STEP_S, (last_s - first_s) / _MOST_STEPS)
         self.times_s = first_s + self.step_s * np.arange(int((last_s - first_s) / self.step_s + 1e-6) + 1)
         self.airborne = self.within(start_s, end_s)
-        # Less take-off and landing. `leave_out` also takes away any crash, in which every reading is odd.
-        self.steady = self.within(start_s + _SETTLING_S, end_s - _SETTLING_S)
-        self.used: dict[str, Signal] = {}  # every signal that a check has read
-        self.assumed: dict[str, str] = {}  # the unit that was guessed for each that states none
+        self.steady = self.within(start_s + self.limits["settling_s"], end_s - self.limits["settling_s"])
+        self._samples: dict[tuple[str, str | None], Floats] = {}
+
+    def without(self, spans_s: Iterable[tuple[float, float]]) -> Self:
+        """Return the same flight with those spans, such as a crash, left out of `steady`."""
+        calm = copy.copy(self)
+        for start_s, end_s in spans_s:
+            calm.steady = calm.steady & ~self.within(start_s, end_s)
+        return calm
 
     def assume(self, signal: Signal, unit: str) -> None:
-        self.assumed[signal.name] = unit
+        """Note that a unit was guessed, so that the user is warned."""
+        self.telemetry.assumed_units[signal.name] = unit
 
-    def leave_out(self, start_s: float, end_s: float) -> None:
-        self.steady = self.steady & ~self.within(start_s, end_s)
+    def as_recording(self, signals: Iterable[Signal]) -> Recording:
+        """Return those signals from take-off to landing, on a clock that begins at take-off."""
+        channels, meanings = {}, {}
+        for signal in signals:
+            flown = signal.between(self.start_s, self.end_s)
+            channels[signal.name] = Channel(flown.times_s - self.start_s, flown.values)
+            meanings[signal.name] = signal.meaning
+        return Recording("the flight", channels, meanings=meanings)
 
     def within(self, start_s: float, end_s: float) -> Flags:
         return (self.times_s >= start_s) & (self.times_s <= end_s)
@@ -66,7 +104,7 @@ class Flight:
         return float(flags.sum() * self.step_s)
 
     def spans(self, flags: Flags, least_s: float = 0.0, bridged_s: float = 0.0) -> list[tuple[float, float]]:
-        """Where `flags` holds for `least_s` or longer. Such stretches are joined across `bridged_s`."""
+        """Return the spans in which `flags` holds for `least_s` or longer, joined across `bridged_s`."""
         spans: list[tuple[float, float]] = []
         for run in runs(flags):
             start_s, end_s = float(self.times_s[run.start]), float(self.times_s[run.stop - 1])
@@ -77,79 +115,88 @@ class Flight:
             spans.append((start_s, end_s))
         return spans
 
+    def lately(self, flags: Flags, seconds: float) -> Flags:
+        """Return True at each step at which `flags` holds, or held within that many seconds before."""
+        return series.trailing(np.fmax, flags.astype(float), self.steps(seconds)) > 0
+
     def during(self, values: NDArray[Any], start_s: float, end_s: float) -> NDArray[Any]:
-        """`values` has the steps on its last axis."""
+        """Return the part of `values` between those times. Its last axis has the steps."""
         return values[..., self.times_s.searchsorted(start_s) : self.times_s.searchsorted(end_s, "right")]
 
     def signals(self, role: str, unit: str | None = None) -> list[Signal]:
-        """Those of that role that have a reading by the end of this flight, the best first."""
-        found = [s for s in self.telemetry.signals(role, unit) if s.times_s[0] <= self.times_s[-1]]
-        self.used |= {signal.name: signal for signal in found}
-        return found
+        """Return the signals of that role that have a reading by the end of this flight, the best first."""
+        return [s for s in self.telemetry.signals(role, unit) if s.times_s[0] <= self.times_s[-1]]
 
     def signal(self, role: str, unit: str | None = None) -> Signal | None:
-        """The best one that was sampled during this flight."""
+        """Return the best signal of that role that has a reading during this flight."""
         sampled = (s for s in self.signals(role, unit) if s.between(self.start_s, self.end_s).values.size)
         return next(sampled, None)
 
     def sampled(self, signal: Signal | None) -> Floats:
+        """Return the signal's newest reading at each step, or NaN where that is too old to count."""
         if signal is None:
             return np.full(self.times_s.size, np.nan)
-        return signal.latest(self.times_s, max(_MAX_AGE_S, _MAX_AGE_STEPS * signal.step_s))
+        max_age_s = max(self.limits["max_age_s"], self.limits["max_age_steps"] * signal.step_s)
+        return signal.latest(self.times_s, max_age_s)
 
     def values(self, role: str, unit: str | None = None) -> Floats:
-        """At each step; all NaN if the log has no such channel."""
-        return self.sampled(self.signal(role, unit))
+        """Return the best signal of that role at each step, or all NaN if the log has none."""
+        if (role, unit) not in self._samples:
+            self._samples[role, unit] = self.sampled(self.signal(role, unit))
+            self._samples[role, unit].flags.writeable = False  # every check is given this same array
+        return self._samples[role, unit]
 
     def state(self, role: str) -> Floats:
-        """Of a flag or a code, which is logged only when it changes, and holds until then."""
+        """Return a flag or a code at each step. It is logged only when it changes, and holds until then."""
         found = self.signals(role)
         return found[0].latest(self.times_s) if found else self.sampled(None)
 
-    def require(self, *each: Floats) -> None:
-        """Skip the check unless one of these is known at some time in flight."""
-        if not any(np.isfinite(values[..., self.airborne]).any() for values in each):
+    def require(self, *alternatives: Floats) -> None:
+        """Raise `LacksDataError` unless one of the arrays is known at some time in flight."""
+        if not any(np.isfinite(values[..., self.airborne]).any() for values in alternatives):
             raise LacksDataError
 
     def names(self, *roles: str) -> tuple[str, ...]:
-        """The best channel of each role that the log has."""
+        """Return the name of the best channel of each role, where the log has one."""
         return tuple(found[0].name for role in roles if (found := self.signals(role)))
 
     def messages(self, pattern: str) -> Iterator[Message]:
-        """What the autopilot said in flight, as far as it matches that regular expression."""
+        """Yield the autopilot's messages in flight that match the regular expression."""
         search = re.compile(pattern, re.IGNORECASE).search
         for message in self.telemetry.source.messages:
             if self.start_s <= message.time_s <= self.end_s + self.step_s and search(message.text):
                 yield message
 
     def in_modes(self, pattern: re.Pattern[str]) -> Flags:
+        """Return True at each step whose flight mode matches."""
         modes = self.telemetry.source.modes
         matches = np.array([False, *(bool(pattern.fullmatch(mode.name)) for mode in modes)])
         return matches[np.searchsorted([mode.time_s for mode in modes], self.times_s, "right")]
 
     def mode_changes(self, start_s: float, end_s: float) -> Sequence[str]:
+        """Return the modes that were entered between those times."""
         return [mode.name for mode in self.telemetry.source.modes[1:] if start_s <= mode.time_s <= end_s]
 
     @cached_property
     def hovering(self) -> Flags:
-        """Where rotors carry the vehicle. A table's vehicle counts as a multirotor if it has the motors."""
+        """True where rotors carry the vehicle. A table's vehicle is a multirotor if it has three motors."""
         if self.vehicle_type not in (VTOL, PLANE):  # over MAVLink, a QuadPlane may call itself a plane
-            has_rotors = self.vehicle_type is None and len(self.signals("motor_output")) >= 3
+            has_rotors = self.vehicle_type is None and len(self.signals("motor_output")) >= FEWEST_ROTORS
             return np.full(self.times_s.size, has_rotors or self.vehicle_type in (MULTIROTOR, HELICOPTER))
         by_mode = self.in_modes(re.compile("Q(?!RTL).*"))
         if self.vehicle_type == PLANE:
             return by_mode
         # On a mission, only the lift motors tell.
         lifting = (s for s in self.signals("motor_output") if "throttle" not in (s.meaning.title or ""))
-        running = sum(self.sampled(s) > s.values.min() + 0.1 * np.ptp(s.values) for s in lifting)
-        by_motors = (running >= 3) & ~(self.speed_m_s > _WING_M_S)
-        return np.asarray(
-            by_mode | by_motors | (self.state("vtol_state") == 3) | (self.state("is_hovering") == 1)
-        )
+        idle = self.limits["idle_output"]
+        running = sum(self.sampled(s) > s.values.min() + idle * np.ptp(s.values) for s in lifting)
+        by_motors = (running >= FEWEST_ROTORS) & ~(self.speed_m_s > self.limits["wing_borne_m_s"])
+        by_state = (self.state("vtol_state") == _MAV_VTOL_STATE_HOVERING) | (self.state("is_hovering") == 1)
+        return np.asarray(by_mode | by_motors | by_state)
 
     @cached_property
     def on_the_wing(self) -> Flags:
-        """A table's vehicle counts as a plane if it has an airspeed, or a piston engine."""
+        """True where a wing carries the vehicle. A table's has one if it logs airspeed or oil pressure."""
         has_wings = self.vehicle_type is None and bool(
             self.signals("airspeed") or self.signals("oil_pressure")
         )
@@ -157,20 +204,19 @@ class Flight:
 
     @cached_property
     def wing_matters(self) -> Flags:
-        """On the wing, and while a VTOL changes to hover or is still fast in it."""
-        has_just_left = series.trailing(np.fmax, self.on_the_wing.astype(float), self.steps(5.0)) > 0
-        return has_just_left | ((self.speed_m_s > _WING_M_S) & (self.vehicle_type == VTOL))
+        """True on the wing, and while a VTOL changes to hover or is still fast in it."""
+        is_fast = (self.speed_m_s > self.limits["wing_borne_m_s"]) & (self.vehicle_type == VTOL)
+        return self.lately(self.on_the_wing, self.limits["transition_s"]) | is_fast
 
     @cached_property
     def aerobatic(self) -> Flags:
-        """Where the autopilot holds no attitude, and for two seconds after, while it recovers."""
+        """True where the autopilot holds no attitude, and for a moment after, while it recovers."""
         by_hand = self.in_modes(re.compile("MANUAL|STABILIZE")) & ~self.hovering
-        flags = (self.in_modes(_AEROBATIC_MODES) | by_hand).astype(float)
-        return series.trailing(np.fmax, flags, self.steps(2.0)) > 0
+        return self.lately(self.in_modes(_AEROBATIC_MODES) | by_hand, self.limits["recovery_s"])
 
     @cached_property
     def throttle(self) -> Floats:
-        """From 0 at idle to 1 at full."""
+        """The throttle, from 0 at idle to 1 at full."""
         if signal := self.signal("throttle", "0 to 1"):
             return self.sampled(signal._replace(values=as_share(signal.values)))
         upwards = -self.values("thrust_down_setpoint")
@@ -178,35 +224,37 @@ class Flight:
 
     @cached_property
     def load(self) -> Floats:
-        """On the battery: its current if that is measured, or else the throttle. So it has no fixed unit."""
+        """The load on the battery, in no fixed unit: its current if that is measured, or the throttle."""
         current_a = self.values("battery_current", "A")
-        return current_a if series.highest(current_a) > 1 else self.throttle
+        return current_a if series.highest(current_a) > self.limits["least_current_a"] else self.throttle
 
     @cached_property
     def height_signal(self) -> Signal | None:
-        """The estimator's, since a barometer is noisy near the ground and in a tumble."""
+        """The height in metres: the estimator's if it is logged, since a barometer is noisy in a tumble."""
         if down := self.signal("position_down", "m"):
             return down._replace(values=-down.values)
         signal = self.signal("estimated_height", "m") or self.signal("height", "m")
         if signal and signal.meaning.unit != "m":
-            if not self.hovering.any():  # an aeroplane's is as likely to be in feet
+            if self.on_the_wing.any() and not self.hovering.any():  # a plane's is as likely to be in feet
                 return None
             self.assume(signal, "metres")
         return signal
 
     @cached_property
     def ground_m(self) -> float:
+        """The logged height of the place of take-off."""
         height_m = self.sampled(self.height_signal)
         first_m = series.median(height_m[np.isfinite(height_m)][: self.steps(_BEFORE_S / 2)])
-        return first_m if self._ground_m is None else self._ground_m
+        return self.earlier.ground_m if self.earlier and np.isfinite(self.earlier.ground_m) else first_m
 
     @cached_property
     def height_m(self) -> Floats:
-        """Above the place of take-off."""
+        """The height above the place of take-off."""
         return self.sampled(self.height_signal) - self.ground_m
 
     @cached_property
     def climb_m_s(self) -> Floats:
+        """The rate of climb: as logged, or else from the change in height over a second."""
         if down := self.signal("velocity_down", "m/s"):
             return -self.sampled(down)
         if (climb := self.signal("climb_rate", "m/s")) and climb.meaning.unit == "m/s":
@@ -216,13 +264,13 @@ class Flight:
 
     @cached_property
     def speed_m_s(self) -> Floats:
-        """Over the ground."""
+        """The speed over the ground."""
         if (speed := self.signal("ground_speed", "m/s")) and speed.meaning.unit == "m/s":
             return self.sampled(speed)
         return np.asarray(np.hypot(self.values("velocity_north", "m/s"), self.values("velocity_east", "m/s")))
 
     def vectors(self, quantity: str, unit: str) -> list[tuple[Signal, Signal, Signal]]:
-        """The three axes of each sensor of a kind, such as `accel`, if they share their times."""
+        """Return the three axes of each sensor of a quantity such as `accel`, if they share their times."""
         each_axis = (self.signals(f"{quantity}_{axis}", unit) for axis in "xyz")
         first_s, last_s = self.times_s[0], self.times_s[-1] + self.step_s
         triples = [
@@ -233,7 +281,7 @@ class Flight:
 
     @cached_property
     def accelerometer(self) -> tuple[Signal, Signal, Signal] | None:
-        """The fastest one, in m/s². Without a stated unit, its usual magnitude is taken for gravity."""
+        """The axes of the fastest accelerometer, in m/s². With no unit, its usual magnitude is gravity."""
         if not (sensors := self.vectors("accel", "m/s²")):
             return None
         x, y, z = max(sensors, key=lambda axes: round(np.log2(axes[0].values.size)))

@@ -4,6 +4,7 @@ import math
 import os
 import tomllib
 from collections.abc import Mapping
+from functools import cache
 from importlib.resources import files
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -16,7 +17,7 @@ GivenLimits: TypeAlias = str | os.PathLike[str] | AllLimits | None
 
 
 def load_limits(given: GivenLimits = None) -> AllLimits:
-    """The defaults, with the changes in a TOML file or in a dict of dicts."""
+    """Return the default limits, with the changes in a TOML file or in a dict of dicts."""
     limits = tomllib.loads(files("flightsift.checks").joinpath("limits.toml").read_text(encoding="utf-8"))
     where, changes = (
         ("limits", given or {}) if not isinstance(given, str | os.PathLike) else _read(Path(given))
@@ -33,6 +34,12 @@ def load_limits(given: GivenLimits = None) -> AllLimits:
                 raise FlightsiftError(f"{where}: {kind}.{name} must be a number above 0, not {value!r}")
             limits[kind][name] = value
     return limits
+
+
+@cache
+def default_limits() -> AllLimits:
+    """Return the limits of `limits.toml`, which are read once."""
+    return load_limits()
 
 
 def _read(path: Path) -> tuple[str, dict[str, Any]]:

@@ -6,28 +6,27 @@ from typing import NamedTuple
 import numpy as np
 
 from flightsift.checks.common import series
-from flightsift.checks.common.flight import Flight, LacksDataError
+from flightsift.checks.common.flight import FEWEST_ROTORS, Flight, LacksDataError
 from flightsift.checks.common.series import Flags
 from flightsift.checks.common.telemetry import Signal
 from flightsift.core.recording import Floats
 from flightsift.logs.about import HELICOPTER, MULTIROTOR
 
-LEAST_HOVER_S = 4.0
-_HOVER_M_S = 3.0
-_AT_LIMIT = 0.98
-_LEAST_CEILING = 0.75  # an output that rests at its highest value above this has reached its limit
+_FULL_SCALES = (1, 100, 1000, 2047, 8191, 65535)  # a share, per cent, per mille, DShot, DroneCAN, 16 bits
+_LEAST_PULSE_US, _MOST_PULSE_US = 900, 2500  # outputs within these are pulse widths
+_DUTY_CYCLE = 10_000  # only a brushed motor's duty cycle has a larger full scale
+_FEWEST_LEVELS = 6  # an output with fewer different values in flight drives no motor
 
 
 class Motors(NamedTuple):
+    """The outputs to a multirotor's lifting motors. A motor's place is its row in `outputs`."""
+
     signals: Sequence[Signal]
     numbers: Sequence[int]  # as the autopilot's own documentation counts them, from 1
     outputs: Floats  # (motors, steps): 0 is stopped and 1 is the limit. NaN where they carry no weight.
     # Driven by a duty cycle, with no ESC. Such motors differ widely, and run near their limit by design.
     are_brushed: bool
-
-    @property
-    def at_limit(self) -> Flags:
-        return self.outputs >= _AT_LIMIT
+    at_limit: Flags  # (motors, steps)
 
     @property
     def any_at_limit(self) -> Flags:
@@ -41,30 +40,33 @@ class Motors(NamedTuple):
         return tuple(self.signals[place].name for place in places or range(len(self.signals)))
 
     def part(self, places: Sequence[int]) -> str:
-        """As "motor 4", or "motors 3 and 4"."""
+        """Return the name of the motors at those places: "motor 4", or "motors 3 and 4"."""
         *others, last = sorted(self.numbers[place] for place in places)
         return f"motors {', '.join(map(str, others))} and {last}" if others else f"motor {last}"
 
 
 def motors_of(flight: Flight) -> Motors:
-    """Raise `LacksDataError` unless the outputs of three or more are logged."""
+    """Return the lifting motors. Raise `LacksDataError` unless the outputs of three or more are logged."""
     if flight.vehicle_type == HELICOPTER or not flight.hovering.any():
         raise LacksDataError
     signals = _working(flight, "motor_output")
-    if len(signals) < 3 and flight.vehicle_type == MULTIROTOR:  # old firmware does not name its frame
+    if (
+        len(signals) < FEWEST_ROTORS and flight.vehicle_type == MULTIROTOR
+    ):  # old firmware does not name its frame
         signals = _working(flight, "output")
         signals = [each for place, each in enumerate(signals, 1) if each.meaning.number == place][:8]
         signals = signals[: len(signals) // 2 * 2]
-    if len(signals) < 3:
+    if len(signals) < FEWEST_ROTORS:
         raise LacksDataError
     low, high = _range(flight, signals)
     outputs = (np.array([flight.sampled(signal) for signal in signals]) - low) / (high - low)
     numbers = [signal.meaning.number or place for place, signal in enumerate(signals, 1)]
-    return Motors(signals, numbers, np.where(flight.hovering, outputs.clip(0, 1), np.nan), high > 10_000)
+    outputs = np.where(flight.hovering, outputs.clip(0, 1), np.nan)
+    return Motors(signals, numbers, outputs, high > _DUTY_CYCLE, outputs >= flight.limits["full_output"])
 
 
 def lift(flight: Flight) -> Floats:
-    """How hard the rotors are driven, from 0 to 1: their mean output, or else the throttle."""
+    """Return how hard the rotors are driven, from 0 to 1: their mean output, or else the throttle."""
     try:
         outputs = motors_of(flight).mean
     except LacksDataError:
@@ -73,32 +75,36 @@ def lift(flight: Flight) -> Floats:
 
 
 def _working(flight: Flight, role: str) -> list[Signal]:
-    """Those that move in hover, in order and from one message. A VTOL's pusher stands still then."""
+    """Return the outputs that move in hover, in order and from one message. A VTOL's pusher does not."""
     messages: dict[str, dict[int, Signal]] = {}
     for signal in flight.signals(role):
         if "throttle" in (signal.meaning.title or ""):
             continue
         values = flight.sampled(signal)[flight.hovering & flight.airborne]
         is_running = series.percentile(values, 75) > series.lowest(signal.values)
-        if is_running and np.unique(values[np.isfinite(values)]).size > 5:
+        if is_running and np.unique(values[np.isfinite(values)]).size >= _FEWEST_LEVELS:
             message = signal.name.rpartition(".")[0]
             messages.setdefault(message, {}).setdefault(signal.meaning.number or 0, signal)
-    found = next((each for each in messages.values() if len(each) >= 3), {})
+    found = next((each for each in messages.values() if len(each) >= FEWEST_ROTORS), {})
     return [found[number] for number in sorted(found)]
 
 
 def _range(flight: Flight, signals: Sequence[Signal]) -> tuple[float, float]:
-    """The outputs at a stop and at the limit: by the parameters, unless the data show another limit."""
+    """Return the outputs at a stop and at the limit: by the parameters, unless the data show otherwise."""
     values = np.concatenate([signal.values for signal in signals])
     top = float(values.max())
-    if series.percentile(values, 90) > 900 and top <= 2500 and signals[0].meaning.is_from_autopilot:
+    if (
+        series.percentile(values, 90) > _LEAST_PULSE_US
+        and top <= _MOST_PULSE_US
+        and signals[0].meaning.is_from_autopilot
+    ):
         low, high = _pulse_widths_us(flight)
     else:  # a share, a percentage, DShot, a pulse width or a 16-bit duty cycle
-        is_pulse_width = series.percentile(values, 5) >= 900 and top <= 2000
-        scales = (full for full in (1, 100, 1000, 2047, 8191, 65535) if top <= 1.001 * full)
+        is_pulse_width = series.percentile(values, 5) >= _LEAST_PULSE_US and top <= 2000
+        scales = (full for full in _FULL_SCALES if top <= 1.001 * full)
         low, high = (1000.0, 2000.0) if is_pulse_width else (0.0, next(scales, top))
     rests_there = any(np.convolve(signal.values == top, np.ones(3)).max() == 3 for signal in signals)
-    if top > high or (rests_there and top > low + _LEAST_CEILING * (high - low)):
+    if top > high or (rests_there and top > low + flight.limits["least_ceiling"] * (high - low)):
         high = top
     return low, high
 
@@ -118,9 +124,12 @@ def _pulse_widths_us(flight: Flight) -> tuple[float, float]:
 
 
 def hover(flight: Flight) -> Flags:
-    """The steps that compare between flights: level and slow, or else all steady flight on rotors."""
-    driven = lift(flight)
+    """Return the steps that compare between flights: level and slow, or else all steady flight on rotors."""
+    driven, limits = lift(flight), flight.limits
     carried = flight.steady & flight.hovering & ~flight.aerobatic
-    carried &= driven > 0.6 * series.percentile(driven[carried], 75)  # and not idling on the ground
-    still = carried & ~(flight.speed_m_s > _HOVER_M_S) & ~(np.abs(flight.climb_m_s) > _HOVER_M_S / 2)
-    return still if flight.seconds(still) >= 2 * LEAST_HOVER_S else carried
+    carried &= driven > limits["carrying_share"] * series.percentile(driven[carried], 75)
+    is_slow = ~(flight.speed_m_s > limits["hover_m_s"]) & ~(
+        np.abs(flight.climb_m_s) > limits["hover_m_s"] / 2
+    )
+    still = carried & is_slow
+    return still if flight.seconds(still) >= 2 * limits["least_hover_s"] else carried

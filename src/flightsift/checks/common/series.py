@@ -39,7 +39,7 @@ def share(flags: Flags) -> float:
 
 
 def correlation(first: Floats, second: Floats) -> float:
-    """Pearson's, or 0 if either series is constant."""
+    """Return Pearson's correlation, or 0 if either series is constant."""
     known = np.isfinite(first) & np.isfinite(second)
     if known.sum() < 3 or not np.ptp(first[known]) or not np.ptp(second[known]):
         return 0.0
@@ -47,7 +47,7 @@ def correlation(first: Floats, second: Floats) -> float:
 
 
 def shifted(values: Floats, steps: int) -> Floats:
-    """Each step gets the value from that many steps earlier. A negative number looks ahead."""
+    """Return, at each step, the value from that many steps earlier. A negative number looks ahead."""
     padding = np.full(min(abs(steps), values.size), np.nan)
     if steps >= 0:
         return np.concatenate([padding, values[: values.size - padding.size]])
@@ -55,7 +55,7 @@ def shifted(values: Floats, steps: int) -> Floats:
 
 
 def moving_mean(values: Floats, steps: int) -> Floats:
-    """Over a window that is centred on each step."""
+    """Return the mean over a window that is centred on each step."""
     known = np.isfinite(values)
     places = np.arange(values.size)
     first, stop = (places - steps // 2).clip(min=0), (places + steps // 2 + 1).clip(max=values.size)
@@ -65,7 +65,7 @@ def moving_mean(values: Floats, steps: int) -> Floats:
 
 
 def moving_median(values: Floats, steps: int) -> Floats:
-    """Over a window that is centred on each step."""
+    """Return the median over a window that is centred on each step."""
     if not values.size:
         return values
     windows = sliding_window_view(np.pad(values, steps // 2, "edge"), steps // 2 * 2 + 1)
@@ -74,10 +74,20 @@ def moving_median(values: Floats, steps: int) -> Floats:
 
 
 def trailing(pick: Callable[[Floats, Floats], Floats], values: Floats, steps: int) -> Floats:
-    """The highest (`np.fmax`) or lowest (`np.fmin`) of each step and of that many before it."""
+    """Return the highest (`np.fmax`) or lowest (`np.fmin`) of each step and of that many before it."""
     covered = 0
     while covered < steps:  # each pass doubles the window
         further = min(covered + 1, steps - covered)
         values = pick(values, shifted(values, further))
         covered += further
     return values
+
+
+def leading(pick: Callable[[Floats, Floats], Floats], values: Floats, steps: int) -> Floats:
+    """Return the highest (`np.fmax`) or lowest (`np.fmin`) of each step and of that many after it."""
+    return trailing(pick, values[::-1], steps)[::-1]
+
+
+def span(values: Floats) -> float:
+    """Return the highest value less the lowest."""
+    return highest(values) - lowest(values)

@@ -18,7 +18,7 @@ class Spectra(NamedTuple):
 
 
 def spectra(signal: Signal, window_s: float) -> Spectra | None:
-    """Over Hann windows that overlap by half. None if the signal is too slow or too short."""
+    """Return spectra over Hann windows that overlap by half, or None if the signal is too slow or short."""
     size = round(window_s / signal.step_s)
     if size < _FEWEST_SAMPLES or signal.values.size < size:
         return None

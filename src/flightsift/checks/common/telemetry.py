@@ -1,20 +1,23 @@
-"""A log's channels by their roles, in the units that a check asks for."""
+"""A log's channels by their roles, in the units that a check asks for, and without the damage to its file."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from flightsift.checks.common.damage import lone_wild_readings
+from flightsift.checks.common.limits import AllLimits
 from flightsift.core import units
 from flightsift.core.meaning import Meaning
 from flightsift.core.recording import Channel, Floats
 from flightsift.logs.about import About, Message, Mode
 
+Span = tuple[float, float]
 _LARGEST = 1e30  # beyond this, a number is damage and no reading
 
 
-class Source(Protocol):
-    """A `Log`, or the latest part of a stream."""
+class ChannelSource(Protocol):
+    """What the checks read: a `Log`, or the latest part of a stream."""
 
     @property
     def duration_s(self) -> float: ...
@@ -24,6 +27,12 @@ class Source(Protocol):
     def modes(self) -> Sequence[Mode]: ...
     @property
     def messages(self) -> Sequence[Message]: ...
+    @property
+    def sessions_s(self) -> Sequence[Span]: ...
+    @property
+    def zeroed_s(self) -> Sequence[Span]: ...
+    @property
+    def has_flight_flag(self) -> bool: ...
     def with_role(self, role: str) -> list[str]: ...
     def channel(self, name: str) -> Channel: ...
     def meaning(self, name: str) -> Meaning: ...
@@ -39,6 +48,7 @@ class Signal(NamedTuple):
 
     @property
     def step_s(self) -> float:
+        """The median time between readings."""
         return float(np.median(np.diff(self.times_s))) if self.times_s.size > 1 else np.inf
 
     def between(self, start_s: float, end_s: float) -> "Signal":
@@ -46,42 +56,66 @@ class Signal(NamedTuple):
         return self._replace(times_s=self.times_s[rows], values=self.values[rows])
 
     def in_unit(self, unit: str | None) -> "Signal":
-        """Unchanged if its own unit is not known, or is of another quantity."""
+        """Return the signal in `unit`, or unchanged if its own unit is unknown or of another quantity."""
         if not units.are_convertible(self.meaning.unit, unit):
             return self
         values = units.convert(self.values, self.meaning.unit, unit)
         return self._replace(meaning=self.meaning._replace(unit=unit), values=values)
 
     def latest(self, times_s: Floats, max_age_s: float = np.inf) -> Floats:
-        """The newest reading at each time, or NaN if there is none that young."""
+        """Return the newest reading at each time, or NaN where that is older than `max_age_s`."""
         own_s, values = np.append(-np.inf, self.times_s), np.append(np.nan, self.values)
         rows = own_s.searchsorted(times_s + 1e-9, "right") - 1
         return np.where(times_s - own_s[rows] <= max_age_s, values[rows], np.nan)
 
 
 class Telemetry:
-    """Each channel is converted once, however many checks and flights ask for it."""
+    """A log's signals. Each channel is converted once, however many checks and flights ask for it."""
 
-    def __init__(self, source: Source, learnt: Collection[str] = ()) -> None:
-        """`learnt` are the channels of a model, which knows how long each may pause or stand still."""
-        self.source, self.learnt = source, learnt
+    def __init__(self, source: ChannelSource, limits: AllLimits) -> None:
+        self.source, self.limits = source, limits
         self.about = source.about
         self._signals: dict[str, list[Signal]] = {}
+        self.assumed_units: dict[
+            str, str
+        ] = {}  # for each channel that states none, the unit that was guessed
+        self.wild_readings_s: dict[
+            str, list[float]
+        ] = {}  # by channel, the times of readings taken for damage
+
+    @property
+    def names_read(self) -> list[str]:
+        """The channels that some check has asked for."""
+        return sorted({signal.name for signals in self._signals.values() for signal in signals})
 
     def signals(self, role: str, unit: str | None = None) -> list[Signal]:
-        """Those of that role that have any reading, the best first."""
+        """Return the signals of that role that have any reading, the best first."""
         if role not in self._signals:
-            every = map(self.named, self.source.with_role(role))
-            self._signals[role] = [signal for signal in every if signal.values.size]
+            mended = (self._without_damage(self.named(name)) for name in self.source.with_role(role))
+            self._signals[role] = [signal for signal in mended if signal.values.size]
         return [signal.in_unit(unit) for signal in self._signals[role]]
 
     def named(self, name: str) -> Signal:
+        """Return a channel's readings as they were logged."""
         channel = self.source.channel(name)
         valid = np.abs(channel.values) < _LARGEST
         rows = slice(None) if valid.all() else valid
         return Signal(name, self.source.meaning(name), channel.times_s[rows], channel.values[rows])
 
     def parameter(self, *names: str) -> tuple[str, float] | None:
-        """The first of these that is set to more than 0, and its value."""
+        """Return the name and value of the first of these parameters that is set to more than 0."""
         values = ((name, self.about.parameters.get(name)) for name in names)
         return next(((n, float(v)) for n, v in values if isinstance(v, int | float) and 0 < v < np.inf), None)
+
+    def _without_damage(self, signal: Signal) -> Signal:
+        """Drop the rows that are all zeros, and replace each lone wild reading with the one before it."""
+        for start_s, end_s in self.source.zeroed_s:
+            kept = (signal.times_s < start_s) | (signal.times_s > end_s)
+            signal = signal._replace(times_s=signal.times_s[kept], values=signal.values[kept])
+        wild = lone_wild_readings(signal.meaning.role, signal.times_s, signal.values, self.limits["damage"])
+        if not wild.size:
+            return signal
+        self.wild_readings_s[signal.name] = signal.times_s[wild].tolist()
+        values = signal.values.copy()
+        values[wild] = values[wild - 1]
+        return signal._replace(values=values)

@@ -9,17 +9,17 @@ from flightsift.checks.common.flight import Flight
 from flightsift.checks.common.limits import Limits
 from flightsift.checks.common.telemetry import Signal
 
-_SLOWEST_STEP_S = 0.06  # a slower accelerometer shows manoeuvres, and no vibration
-
 
 class Level(NamedTuple):
+    """One measure of vibration, and the value above which it is too high."""
+
     signal: Signal
     unit: str
     limit: float
 
 
 def levels(flight: Flight, limits: Limits) -> list[Level]:
-    """The autopilot's own measures. Without any, the spread of the raw acceleration."""
+    """Return the autopilot's own measures of vibration, or else the spread of the raw acceleration."""
     found = [
         Level(signal, "m/s²", limits["level_m_s2"])
         for axis in "xyz"
@@ -36,12 +36,12 @@ def levels(flight: Flight, limits: Limits) -> list[Level]:
     return [
         Level(spread(axis), "m/s²", limits["spread_m_s2"])
         for axis in flight.accelerometer or ()
-        if axis.step_s < _SLOWEST_STEP_S
+        if axis.step_s < limits["slowest_step_s"]
     ]
 
 
 def spread(axis: Signal) -> Signal:
-    """The standard deviation over a second, of what is faster than about 5 Hz."""
+    """Return the standard deviation over a second of what is faster than about 5 Hz."""
     fast = axis.values - series.moving_mean(axis.values, round(0.2 / axis.step_s))
     deviation = np.sqrt(series.moving_mean(fast**2, round(1 / axis.step_s)).clip(min=0))
     every = max(1, round(0.2 / axis.step_s))

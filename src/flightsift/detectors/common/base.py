@@ -1,10 +1,10 @@
-"""The contract of every detector. Checks, thresholds and alarms are done here, once."""
+"""The contract of every detector. `calibration`, `matching`, `flights` and `scores` do its work."""
 
 import copy
 import sys
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
@@ -16,32 +16,31 @@ from numpy.typing import NDArray
 
 from flightsift.core import monitoring
 from flightsift.core.alarms.intervals import find_alarms, rank_sensors
-from flightsift.core.alarms.smoothing import trailing_mean
-from flightsift.core.assessment import Assessment, Scores, joined
-from flightsift.core.errors import FlightsiftError, UnassessableError, counted, listing, suggest
+from flightsift.core.assessment import Assessment, Scores
+from flightsift.core.errors import FlightsiftError, UnassessableError, counted
 from flightsift.core.files import digest, digest_of_values, library_digest
-from flightsift.core.progress import track
 from flightsift.core.recording import Recording
+from flightsift.detectors.common.calibration import calibrate, held_out_peaks
 from flightsift.detectors.common.explanation import learn_symptoms, weigh_channels
-from flightsift.detectors.common.inputs import (
-    Flight,
-    Healthy,
-    Inputs,
-    common_channels,
-    flights_of,
-    in_common_units,
+from flightsift.detectors.common.flights import (
+    CutFlight,
     in_flight,
-    in_units,
-    learn_healthy,
+    own_assessment,
+    score_flights,
     training_flights,
 )
+from flightsift.detectors.common.inputs import Healthy, Inputs, learn_healthy
+from flightsift.detectors.common.matching import (
+    common_channels,
+    in_common_units,
+    in_learnt_units,
+    without_the_missing,
+)
+from flightsift.detectors.common.scores import finished_scores
 from flightsift.detectors.common.settings import DetectorSettings, ExplainedSettings
 from flightsift.detectors.common.storage import Arrays, Manifest, read_model, write_model
 
 SettingsT = TypeVar("SettingsT", bound=DetectorSettings)
-
-_LEAST_KEPT_SHARE, _FEWEST_KEPT = 0.75, 4  # of a model's channels, for a method that can do without some
-_LESS_KEENLY = "so the others were assessed less keenly"
 
 
 class Detector(ABC, Generic[SettingsT]):
@@ -90,7 +89,7 @@ class Detector(ABC, Generic[SettingsT]):
     """Whether `_score` can do without a few of its channels."""
 
     _most_refits: ClassVar[int | None] = None
-    """Of those that find a threshold. A slow method holds out only so many parts of the healthy groups."""
+    """The maximum number of refits for calibrating the threshold. None runs every fold."""
     _has_validation_loss: ClassVar[bool] = False
     """Whether `_fit` reports a loss on `self._validation`."""
     preset: ClassVar[dict[str, Any]] = {}
@@ -99,7 +98,7 @@ class Detector(ABC, Generic[SettingsT]):
     """What tuning varies, unless it is told otherwise."""
 
     former_search_space: ClassVar[dict[str, Any]] = {}
-    """What an earlier release varied. Its studies are carried on, and fixing it leaves nothing to tune."""
+    """The search space of an earlier release. `tune` carries on a stored study that used it."""
 
     def __init__(self, *, seed: int = 0, **settings: Any) -> None:
         if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**32:
@@ -135,7 +134,7 @@ class Detector(ABC, Generic[SettingsT]):
 
     @property
     def channels(self) -> tuple[str, ...]:
-        """The channels that a recording must have: those common to all training recordings."""
+        """The channels that a recording must have: the ones that all training recordings had."""
         return tuple(self.manifest.channels)
 
     @property
@@ -166,7 +165,7 @@ class Detector(ABC, Generic[SettingsT]):
         return self.needs_faulty
 
     def usable(self, recordings: Sequence[Recording]) -> list[Recording]:
-        """Those of `recordings` that `fit` learns from. It refuses if it lacks a kind that it needs."""
+        """Return the `recordings` that `fit` learns from. Raise an error if a needed kind is lacking."""
         usable = [r for r in recordings if self.learns_from_faulty or not r.faulty]
         if all(r.faulty for r in usable):
             raise FlightsiftError(
@@ -192,25 +191,12 @@ class Detector(ABC, Generic[SettingsT]):
         flights = [flight for r in usable for flight in training_flights(r, self.settings.skip_ground)]
         for flight in flights:
             self.settings.require_enough(flight)
-        threshold, held_out, suspects = self.settings.threshold, {}, []
-        if threshold is None:
-            held_out = self._held_out_scores(flights)
-            if suspects := self.settings.suspects(held_out):
-                flights = [flight for flight in flights if flight.id not in suspects]
-                held_out = {name: held_out[name] for name in suspects} | self._held_out_scores(flights)
-            threshold = self.settings.threshold_from(
-                [score for name, score in held_out.items() if name not in suspects]
-            )
+        threshold, held_out, flights, suspects = calibrate(flights, self.settings, self._held_out_scores)
         trained = self._trained_on(flights, self._learn_healthy(flights), self._validation_flights(channels))
         if explainer := self._explainer():
             healthy = [Inputs(trained._healthy).present(flight) for flight in flights if not flight.faulty]
             trained._arrays |= learn_symptoms([explainer.grid(f) for f in healthy], explainer.rate_hz)
-        left_out += [
-            f"{name} is left out: though taken as healthy, it scores {held_out[name]:.3g} against "
-            f"a threshold of {threshold:.3g} from the others; scan it to see why"
-            for name in suspects
-        ]
-        notes = [f"in training, {note}" for note in (*left_out, *trained._warnings)]
+        notes = [f"in training, {note}" for note in (*left_out, *suspects, *trained._warnings)]
         for note in notes:
             warnings.warn(note, stacklevel=2)
         self._arrays, self._channels, self._healthy = trained._arrays, trained._channels, trained._healthy
@@ -232,82 +218,60 @@ class Detector(ABC, Generic[SettingsT]):
     def assess(self, recording: Recording, *, hindsight: bool = False) -> Assessment:
         """Score `recording` and raise alarms, or raise `UnassessableError` if it holds too little.
 
-        This is the method's own verdict. `scan` also asks that nearly all of the flight was assessed, and
-        that no sensor failed in it.
+        This is the method's own assessment. `scan` also runs the checks, and asks that nearly all of the
+        flight was assessed and that no sensor failed in it.
 
         With `hindsight`, a method that looks at whole windows scores each step knowing the rest of its
         window. That marks a fault more exactly after a flight, but says nothing about delay.
         """
         if not isinstance(recording, Recording):
             raise FlightsiftError(f"assess takes one Recording, not a {type(recording).__name__}")
-        flights = flights_of(self.matched(recording), self.settings.skip_ground)
-        results = [self.assess_flight(flight, hindsight=hindsight) for flight in flights]
-        refusals = [refusal for _, refusal in results if refusal]
-        assessments = [assessment for assessment, refusal in results if assessment and not refusal]
-        if not assessments:
-            raise UnassessableError(refusals[0])
-        whole = joined(assessments)
-        return replace(
-            whole, warnings=(*whole.warnings, *(f"not assessed: {refusal}" for refusal in refusals))
-        )
+        return own_assessment(score_flights(self, self.matched(recording), hindsight), self.manifest.habits)
 
     def matched(self, recording: Recording) -> Recording:
-        """The model's channels of `recording`, in its order and in the units that it learnt."""
+        """Return the model's channels of `recording`, in the order and the units that it learnt."""
         names, notes = self.channels_among(recording.channels)
-        learnt = {name: self.manifest.healthy[name].unit for name in names}
-        if any(warning.endswith(_LESS_KEENLY) for warning in recording.warnings):  # its reader has said so
-            notes = []
-        return in_units(replace(recording.select(names), warnings=(*recording.warnings, *notes)), learnt)
+        return in_learnt_units(
+            replace(recording.select(names), warnings=(*recording.warnings, *notes)), self.manifest
+        )
 
     def channels_among(self, present: Collection[str]) -> tuple[list[str], list[str]]:
-        """The channels to take from a log that has those `present`, and a warning if some are left out.
+        """Return the channels to take from a log that has those `present`, and a warning if some are missing.
 
-        If it lacks too many, they are all named, so that taking them fails and says which are missing.
+        If it lacks too many, all are returned, so that taking them fails and says which are missing.
         """
-        held = {name.casefold() for name in present}
-        kept = [name for name in self.channels if name.casefold() in held]
-        enough = max(_FEWEST_KEPT, _LEAST_KEPT_SHARE * len(self.channels))
-        if not self.tolerates_missing_channels or not enough <= len(kept) < len(self.channels):
-            return list(self.channels), []
-        taken = {name.casefold() for name in kept}
-        spare = [name for name in present if name.casefold() not in taken]
-        missing = (f"'{name}'{suggest(name, spare)}" for name in self.channels if name not in kept)
-        return kept, [f"it has no channel {listing(missing)}, {_LESS_KEENLY}"]
+        if self.tolerates_missing_channels:
+            return without_the_missing(self.channels, present)
+        return list(self.channels), []
 
     def assess_flight(
-        self, flight: Flight, *, hindsight: bool = False
+        self, flight: CutFlight, *, hindsight: bool = False
     ) -> tuple[Assessment | None, str | None]:
-        """One `flight` of a matched recording, with or without `hindsight`.
+        """Score one `flight` of a matched recording, with or without `hindsight`.
 
-        Returns its assessment if it could be scored, and the reason if it cannot be called healthy.
+        Return its assessment if it could be scored, and the reason if it cannot be called healthy.
         """
         try:
             scores = self._explained(flight, hindsight)
         except UnassessableError as error:
             return None, str(error)
-        settings, inputs = self.settings, Inputs(self._healthy)
+        settings, refusal = self.settings, None
         alarms = find_alarms(scores, self.threshold, self.channels, settings.clear_s, settings.smoothing_s)
-        frozen, refusal = inputs.frozen(flight.recording), None
         if not alarms:  # an alarm stands even if a sensor falls silent afterwards
             try:
                 settings.require_enough(flight.recording)
-                inputs.require_life(flight.recording, frozen)
             except UnassessableError as error:
                 refusal = str(error)
         sensors = rank_sensors(scores, int(scores.values.argmax()), self.channels, settings.smoothing_s)
         notes = (*self.manifest.warnings, *flight.recording.warnings, *scores.warnings)
-        if frozen and not refusal:
-            start_s = flight.start_s
-            spans = (f"'{n}' ({a + start_s:.0f} s to {b + start_s:.0f} s)" for n, (a, b) in frozen.items())
-            notes += (f"unchanged for far longer than in any healthy flight: {listing(spans)}",)
         return Assessment(scores.times_s, scores.values, self.threshold, alarms, sensors, notes), refusal
 
     def score(self, recording: Recording) -> Scores:
-        """The score and the evidence at each step of `recording`'s last flight, without alarms or checks."""
+        """Return the score and the evidence at each step of `recording`'s last flight, with no alarms."""
         return self._explained(self._last_flight(recording))
 
     def internals(self, recording: Recording) -> Arrays:
-        """Named arrays from inside the method on `recording`, such as attention weights, for figures."""
+        """Return the method's inner arrays for `recording`, such as attention weights, to draw figures."""
         return {}
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
@@ -316,7 +280,7 @@ class Detector(ABC, Generic[SettingsT]):
 
     @classmethod
     def load(cls, folder: str | Path) -> Self:
-        """What `save` wrote to `folder`. Unlike `load_detector`, this needs no registered method."""
+        """Load what `save` wrote to `folder`. Unlike `load_detector`, this needs no registered method."""
         manifest, arrays = read_model(Path(folder))
         detector = cls(seed=manifest.seed, **manifest.settings)
         detector._manifest, detector._arrays, detector._healthy = manifest, arrays, manifest.healthy
@@ -325,7 +289,7 @@ class Detector(ABC, Generic[SettingsT]):
 
     @classmethod
     def code_digest(cls) -> str:
-        """Of flightsift, and of the package that defines this method if that is another one."""
+        """Return a digest of flightsift's code, and of any other package that defines this method."""
         return _code_digest(cls.__module__)
 
     def _fit(self, recordings: Sequence[Recording]) -> Arrays:
@@ -340,39 +304,39 @@ class Detector(ABC, Generic[SettingsT]):
         return self._score(recording)
 
     def with_settings(self, **settings: Any) -> Self:
-        """The same trained model, under other `settings`. Only those that act after training may differ."""
+        """Return this trained model with other `settings`, of which none may affect training."""
         twin = copy.copy(self)
         twin.settings = self.settings.model_copy(update=settings)
         return twin
 
     def starting_at(self, start_s: float) -> Self:
-        """The same, for a part of a flight that begins `start_s` into it."""
+        """Return the same trained model, for scoring the part of a flight that begins `start_s` into it."""
         twin = copy.copy(self)
         twin._start_s = start_s
         return twin
 
-    def _explained(self, flight: Flight, hindsight: bool = False) -> Scores:
-        """Scores on the log's clock, with evidence by channel."""
+    def _explained(self, flight: CutFlight, hindsight: bool = False) -> Scores:
+        """Return the flight's scores on the log's clock, with their evidence by logged channel."""
         presented = Inputs(self._healthy).present(flight.recording)
         try:
-            found = self._scores(presented, hindsight)
+            scores = self._scores(presented, hindsight)
         except UnassessableError:
             self.settings.require_length(flight.recording)  # the plainer cause, if it holds
             raise
-        evidence = found.evidence
+        evidence = scores.evidence
         if explainer := self._explainer():
             grid = explainer.grid(presented)
-            steps = (grid.times_s.searchsorted(found.times_s + 1e-9) - 1).clip(min=0)
+            steps = (grid.times_s.searchsorted(scores.times_s + 1e-9) - 1).clip(min=0)
             evidence = weigh_channels(self._arrays, grid, explainer.rate_hz)[steps]
         evidence = None if evidence is None else Inputs(self._healthy).by_channel(evidence)
-        found = replace(found, evidence=evidence, warnings=(*presented.warnings, *found.warnings))
-        return found.later_by(flight.start_s)
+        scores = replace(scores, evidence=evidence, warnings=(*presented.warnings, *scores.warnings))
+        return scores.later_by(flight.start_s)
 
-    def _last_flight(self, recording: Recording) -> Flight:
+    def _last_flight(self, recording: Recording) -> CutFlight:
         return in_flight(self.matched(recording), self.settings.skip_ground)
 
     def _presented(self, recording: Recording) -> tuple[Recording, Recording, float]:
-        """What the method is shown, the flight that this comes from, and when that flight begins."""
+        """Return what the method is shown of the last flight, that flight as logged, and when it begins."""
         flight, start_s = self._last_flight(recording)
         return Inputs(self._healthy).present(flight), flight, start_s
 
@@ -381,7 +345,7 @@ class Detector(ABC, Generic[SettingsT]):
         return settings if isinstance(settings, ExplainedSettings) and settings.explanation != "own" else None
 
     def _validation_flights(self, channels: Sequence[str]) -> list[Recording]:
-        """Those of the monitor's held-out recordings that are of the kind that this method learns from."""
+        """Return the flights for a validation loss: the monitor's, if this method learns from their kind."""
         monitor, flights = monitoring.current(), []
         for recording in monitor.held_out if monitor and self._has_validation_loss else ():
             if self.learns_from_faulty or not recording.faulty:
@@ -394,6 +358,7 @@ class Detector(ABC, Generic[SettingsT]):
     def _trained_on(
         self, recordings: Sequence[Recording], healthy: dict[str, Healthy], held_out: Sequence[Recording] = ()
     ) -> Self:
+        """Return a new detector with these settings, fitted to the recordings and with no threshold."""
         twin = type(self)(seed=self.seed, **self.settings.model_dump())
         twin._channels, twin._healthy = Inputs(healthy).names(), healthy
         if self._has_validation_loss and (monitor := monitoring.current()) and monitor.on_epoch:
@@ -413,67 +378,20 @@ class Detector(ABC, Generic[SettingsT]):
         blind = replace(recording, label=None)
         with np.errstate(over="ignore", invalid="ignore"):
             raw = self._score_in_hindsight(blind) if hindsight else self._score(blind)
-        self._require_valid(raw)
-        if not np.isfinite(raw.values).all():
-            raise UnassessableError(f"{recording.id} has values too large for {self.name} to score")
-        kept = raw.times_s >= self.settings.warmup_s
-        if not kept.any():
-            raise UnassessableError(
-                f"{recording.id} lasts {recording.duration_s:.1f} s and ends within the warm-up of "
-                f"{self.settings.warmup_s:g} s"
-            )
-        return Scores(
-            raw.times_s[kept],
-            trailing_mean(raw.times_s, raw.values, self.settings.smoothing_s)[kept],
-            None if raw.evidence is None else raw.evidence[kept],
-            None if raw.onsets_s is None else raw.onsets_s[kept],
-            raw.warnings,
-            None if raw.known_s is None else raw.known_s[kept],
-            {fault: matches[kept] for fault, matches in raw.faults.items()},
-        )
+        return finished_scores(raw, recording, self.name, len(self._channels), self.settings)
 
-    def _require_valid(self, scores: object) -> None:
-        """A mistake in a new method is named here, and not by whatever would trip over it later."""
-        if not isinstance(scores, Scores):
-            raise FlightsiftError(f"_score of {self.name} must return Scores, not a {type(scores).__name__}")
-        steps = np.size(scores.times_s)
-        if (shape := np.shape(scores.values)) != (steps,):
-            raise FlightsiftError(f"{self.name} gave scores of shape {shape} for {steps} times")
-        if scores.evidence is not None and np.shape(scores.evidence) != (steps, len(self._channels)):
-            raise FlightsiftError(
-                f"{self.name} gave evidence of shape {np.shape(scores.evidence)}, "
-                f"for {steps} times and {len(self._channels)} channels"
-            )
-
-    def _held_out_scores(self, recordings: Sequence[Recording]) -> dict[str, float]:
-        """Refit without each part of the healthy groups in turn, and take that part's highest scores.
-
-        Scores on training data would set the threshold too low: a nearest-neighbour model gives them 0.
-        Faulty recordings cannot help, because nobody says which part of them is healthy.
-        """
-        groups = sorted({r.group for r in recordings if not r.faulty})
-        remedy = "add healthy recordings, or set a threshold"
-        if len(groups) < 2:
-            raise FlightsiftError(f"finding a threshold takes healthy recordings of two groups: {remedy}")
-        folds = min(self.settings.calibration_folds, len(groups))
+    def _held_out_scores(self, flights: Sequence[Recording]) -> dict[str, float]:
+        """Return each healthy flight's highest score from a model that never saw its group."""
         # Which channels are constant, or angles, is judged once: every fold must show a method the same.
-        healthy, peaks, reasons = self._learn_healthy(recordings), {}, []
-        for fold in track(range(folds)[: self._most_refits], "finding the threshold", "fit"):
-            held_out = [r for r in recordings if not r.faulty and r.group in groups[fold::folds]]
-            rest = [r for r in recordings if r.group not in groups[fold::folds]]
-            if self.needs_faulty and not any(r.faulty for r in rest):
-                reasons.append("the faulty recordings share their groups with healthy ones")
-                continue
-            with monitoring.losses_under(f"calibration_{fold + 1}"):
-                twin = self._trained_on(rest, healthy, held_out)
-            for recording in held_out:
-                try:
-                    peaks[recording.id] = float(twin._scores(Inputs(healthy).present(recording)).values.max())
-                except UnassessableError as error:
-                    reasons.append(str(error))
-        if not peaks:
-            raise FlightsiftError(f"no held-out recording could set a threshold ({reasons[0]}): {remedy}")
-        return peaks
+        healthy = self._learn_healthy(flights)
+
+        def refit(rest: Sequence[Recording], held_out: Sequence[Recording]) -> Callable[[Recording], float]:
+            twin = self._trained_on(rest, healthy, held_out)
+            return lambda flight: float(twin._scores(Inputs(healthy).present(flight)).values.max())
+
+        return held_out_peaks(
+            flights, refit, self.settings.calibration_folds, self._most_refits, self.needs_faulty
+        )
 
 
 @cache

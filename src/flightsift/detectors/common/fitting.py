@@ -11,7 +11,7 @@ from flightsift.core.alignment import coverage
 from flightsift.core.errors import FlightsiftError, UnassessableError, listing
 from flightsift.core.recording import Recording
 from flightsift.detectors.common.base import Detector
-from flightsift.detectors.common.inputs import LONE_FLIGHT, training_flights
+from flightsift.detectors.common.flights import LONE_FLIGHT, training_flights
 from flightsift.detectors.common.settings import CoverageSettings
 
 _PARTS = 3  # into which a lone healthy flight is cut, so that something can be held out
@@ -26,7 +26,7 @@ def fit(
     seed: int,
     settings: Mapping[str, Any],
 ) -> Detector[Any]:
-    """`settings` win over those that are worked out from the recordings."""
+    """Train a method. The given `settings` win over the ones that are worked out from the recordings."""
     plain = detector_type(seed=seed, **settings)
     wanted = plain.usable(recordings)
 
@@ -36,7 +36,7 @@ def fit(
             raise UnassessableError(f"{recording.id} has under two readings of any chosen channel in flight")
         return read
 
-    flights = _those_that_pass(wanted, flights_of)
+    flights = _passing(wanted, flights_of)
     groups = {flight.group for flight in flights if not flight.faulty}
     is_lone = len(groups) < 2 and plain.settings.threshold is None
     flights = _separated(flights) if is_lone else flights
@@ -45,19 +45,24 @@ def fit(
     known = {name: value for name, value in suited.items() if name in type(plain.settings).model_fields}
     detector = detector_type(seed=seed, **(known | dict(settings)))
     own = detector.settings
-    flights = _those_that_pass(flights, own.require_length)
+    flights = _passing(flights, own.require_length)
     if isinstance(own, CoverageSettings):
-        flights = _those_that_pass(_without_sparse_channels(flights, own), own.require_enough)
+        flights = _passing(_without_sparse_channels(flights, own), own.require_enough)
     detector.fit(flights if is_lone else _without_switches(flights))
     if is_lone:  # how its parts differ says nothing about how other flights will
-        detector._manifest = detector.manifest.model_copy(update={"held_out": {}})
+        amend(detector, held_out={})
     return detector
 
 
-def _those_that_pass(
+def amend(detector: Detector[Any], **fields: Any) -> None:
+    """Set fields of a trained detector's manifest that its own `fit` cannot know."""
+    detector._manifest = detector.manifest.model_copy(update=fields)
+
+
+def _passing(
     recordings: Sequence[Recording], check: Callable[[Recording], list[Recording] | None]
 ) -> list[Recording]:
-    """Each as it is, or the parts that `check` returns. Those that it refuses are left out with a warning."""
+    """Return each recording, or the parts that `check` makes of it. Warn of any that it refuses."""
     passed, reasons = [], []
     for recording in recordings:
         try:
@@ -74,6 +79,7 @@ def _those_that_pass(
 
 
 def _separated(flights: Sequence[Recording]) -> list[Recording]:
+    """Give each healthy flight a group of its own, after cutting a lone one into parts."""
     healthy = [flight for flight in flights if not flight.faulty]
     if len(healthy) == 1:
         (whole,) = healthy
@@ -87,7 +93,7 @@ def _separated(flights: Sequence[Recording]) -> list[Recording]:
 
 
 def _suited_settings(flights: Sequence[Recording], defaults: Any) -> dict[str, Any]:
-    """The defaults are for autopilots. Slower logs get slower steps, and very short ones shorter spans."""
+    """Return settings for these flights. The defaults suit autopilots, and not slow or very short logs."""
     rates_hz = [[rate for c in flight.channels.values() if (rate := c.rate_hz)] for flight in flights]
     fastest_hz = float(np.median([max(rates) for rates in rates_hz]))
     usual_hz = float(np.min([np.median(rates) for rates in rates_hz]))
@@ -108,7 +114,7 @@ def _suited_settings(flights: Sequence[Recording], defaults: Any) -> dict[str, A
 
 
 def _without_sparse_channels(flights: Sequence[Recording], settings: CoverageSettings) -> list[Recording]:
-    """Assessing begins once every channel has reported, so one late channel would blind the rest."""
+    """Drop the channels with long gaps. Scoring begins once all have reported, so a late one blinds all."""
     shares: dict[str, list[float]] = {}
     for flight in flights:
         for name, share in coverage(flight, settings.max_age_s).items():
@@ -120,7 +126,7 @@ def _without_sparse_channels(flights: Sequence[Recording], settings: CoverageSet
 
 
 def _without_switches(flights: Sequence[Recording]) -> list[Recording]:
-    """A channel that holds still in most healthy flights, but not at one value in all, tells them apart."""
+    """Drop the channels that hold still in most healthy flights at differing values, and so identify them."""
     healthy = [flight for flight in flights if not flight.faulty]
     spans: dict[str, list[tuple[float, float]]] = {}
     for flight in healthy:

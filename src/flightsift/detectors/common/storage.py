@@ -11,12 +11,14 @@ from safetensors.numpy import load, save
 
 from flightsift.core.errors import FlightsiftError
 from flightsift.core.files import atomic_folder, digest, is_litter
+from flightsift.core.origin import Origin, UsualDefect
+from flightsift.core.outages import Habit
 from flightsift.core.settings import Settings
 from flightsift.detectors.common.inputs import Healthy
 
 Arrays = dict[str, NDArray[Any]]
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # version 1 lacks only fields and arrays that have defaults
 NETWORK = "network."  # begins the name of each array that holds a network's trained weights
 _MANIFEST = "manifest.json"
 _ARRAYS = "arrays.safetensors"
@@ -37,11 +39,31 @@ class Manifest(Settings):
     curves: dict[str, list[float]]  # loss → its mean in each epoch
     warnings: list[str]  # from training
     caveat: str = ""  # how well the training logs support the rate of false alarms, in a sentence or two
+    origins: list[Origin] = []  # the vehicles and the firmware of the training logs
+    usual_defects: list[UsualDefect] = []  # what the checks found in the healthy ones
     arrays_digest: str = ""
 
     @property
+    def habits(self) -> dict[str, Habit]:
+        """How long each channel was silent or still in the healthy flights."""
+        # A model of the first release knows only how old a reading may be, and its DALEO not even that.
+        max_age_s = self.settings.get("max_age_s", 0)
+        return {
+            name: Habit(
+                h.low,
+                h.high,
+                h.constant,
+                h.still_s,
+                h.held_s,
+                max_age_s if h.silent_s is None else h.silent_s,
+                h.missed_share,
+            )
+            for name, h in self.healthy.items()
+        }
+
+    @property
     def false_alarm_share(self) -> float | None:
-        """Among n held-out flights, a new one is as likely to take any of the n + 1 ranks."""
+        """The expected share of false alarms: a new flight may take any rank among the held-out ones."""
         above = sum(score > self.threshold for score in self.held_out.values())
         return (above + 1) / (len(self.held_out) + 1) if self.held_out else None
 
@@ -105,5 +127,5 @@ def filed_under(prefix: str, arrays: Arrays) -> Arrays:
 
 
 def taken_from(arrays: Arrays, prefix: str) -> Arrays:
-    """The reverse of `filed_under`."""
+    """Return the arrays whose names begin with `prefix`, without it. This undoes `filed_under`."""
     return {name.removeprefix(prefix): value for name, value in arrays.items() if name.startswith(prefix)}

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import UTC
 
 from flightsift.core.recording import Recording
-from flightsift.detectors.common.inputs import whole_name
+from flightsift.detectors.common.flights import whole_name
 from flightsift.detectors.sift.settings import SiftSettings
 
 ENOUGH_DAYS = 3  # to show by holding them out that something holds on other days

@@ -11,7 +11,7 @@ from flightsift.core.meaning import Meaning
 from flightsift.core.recording import Recording
 from flightsift.detectors.common.base import Detector
 from flightsift.detectors.common.explanation import learn_symptoms
-from flightsift.detectors.common.inputs import LONE_FLIGHT
+from flightsift.detectors.common.flights import LONE_FLIGHT
 from flightsift.detectors.common.storage import Arrays
 from flightsift.detectors.sift.days import calibration_caveat, days_of
 from flightsift.detectors.sift.evidence import LOOKBACK_S, Explainer, explanation_grid

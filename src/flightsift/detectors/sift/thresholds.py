@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flightsift.core.recording import Floats
-from flightsift.detectors.common.inputs import whole_name
+from flightsift.detectors.common.flights import whole_name
 from flightsift.detectors.sift.calibration import (
     Peaks,
     find_peaks,

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from flightsift.core.recording import Floats
-from flightsift.detectors.common.inputs import Healthy, whole_name
+from flightsift.detectors.common.flights import whole_name
+from flightsift.detectors.common.inputs import Healthy
 from flightsift.detectors.sift.discriminant import Background, Floats32
 from flightsift.detectors.sift.features import ResidualFeatures
 from flightsift.detectors.sift.normalisation import ChannelStatistics, Normaliser, Steps

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from flightsift.core.errors import FlightsiftError
+from flightsift.logs.restarts import with_sessions_in_turn
 from flightsift.logs.topics import Contents, ReadOptions, Topic
 
 _CLOCKS = {1: ("<u4", "ms", 1e3), 2: ("<u8", "us", 1e6)}  # by version
@@ -51,7 +52,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
     elif not is_whole:
         longest = _ID_BYTES + max(event.layout.itemsize for event in events.values())
         contents.count_lost_bytes([(end, len(data))], len(data), longest)
-    return contents
+    return with_sessions_in_turn(contents)
 
 
 def _events(data: bytes, count: int, clock_type: str) -> tuple[dict[int, _Event], int]:

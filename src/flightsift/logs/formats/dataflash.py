@@ -14,6 +14,7 @@ from flightsift.core.recording import Floats
 from flightsift.logs.about import About, Message, Mode
 from flightsift.logs.formats import dataflash_about
 from flightsift.logs.formats.dataflash_about import Texts
+from flightsift.logs.restarts import restart_rows, sessions_by_place
 from flightsift.logs.topics import Contents, Topic
 
 TEXT_CODES = "nNZa"  # `a` is an array of raw samples, which no channel stands for
@@ -78,8 +79,19 @@ def assemble(
     """`unit_codes` has a message's codes of units and of multipliers from FMTU. `#` marks the instance."""
     clocks = [_own_clock(messages) for messages in every]
     timed = [(m.places, clock[1]) for m, clock in zip(every, clocks, strict=True) if clock]
+    session_places, shifts_s, restarts_s = _sessions(timed)
+
+    def in_turn(places: NDArray[Any], times_s: Floats) -> Floats:
+        """Return stamps from those places in the file on one clock, which never restarts."""
+        return times_s + shifts_s[session_places.searchsorted(places, "right")] if restarts_s else times_s
+
+    clocks = [
+        clock and (clock[0], in_turn(m.places, clock[1])) for m, clock in zip(every, clocks, strict=True)
+    ]
+    timed = [(m.places, clock[1]) for m, clock in zip(every, clocks, strict=True) if clock]
     in_us = any(clock and clock[0] == "TimeUS" for clock in clocks)
     contents = Contents(format_name, "ardupilot", [], *(("TimeUS", "us") if in_us else ("TimeMS", "ms")))
+    contents.restarts_s = restarts_s
     timed = timed or [
         (m.places, m.fields[n] / 1e3) for m in every for n in ("TimeMS", "Time") if n in m.fields
     ]
@@ -125,19 +137,31 @@ def assemble(
             contents.notes.append(
                 "few messages carry a time; the others are timed by their place between those"
             )
-    _describe(contents, cache(texts), reference)
+    _describe(contents, cache(texts), reference, in_turn)
     return contents
 
 
-def _describe(contents: Contents, texts: Callable[[], Texts], reference: tuple[NDArray[Any], Floats]) -> None:
+def _sessions(timed: Sequence[tuple[NDArray[Any], Floats]]) -> tuple[NDArray[np.intp], Floats, list[float]]:
+    """Return what `sessions_by_place` does. The busiest message says quickly whether there is any restart."""
+    if not restart_rows(max((times_s for _, times_s in timed), key=len, default=np.empty(0))):
+        return np.empty(0, np.intp), np.zeros(1), []
+    return sessions_by_place(*(np.concatenate(column) for column in zip(*timed, strict=True)))
+
+
+def _describe(
+    contents: Contents,
+    texts: Callable[[], Texts],
+    reference: tuple[NDArray[Any], Floats],
+    in_turn: Callable[[NDArray[Any], Floats], Floats],
+) -> None:
+    """Give `contents` the functions that work out its vehicle, its modes and its messages."""
     topics = contents.topics
 
     def timed(records: Sequence[tuple[int, float | None, Any]]) -> list[tuple[float, Any]]:
-        by_place_s = _by_place(np.array([place for place, _, _ in records]), *reference).tolist()
-        return [
-            (placed_s if own_s is None else own_s, value)
-            for placed_s, (_, own_s, value) in zip(by_place_s, records, strict=True)
-        ]
+        places = np.array([place for place, _, _ in records])
+        stamped_s = in_turn(places, np.array([stamp_s for _, stamp_s, _ in records], float))
+        times_s = np.where(np.isnan(stamped_s), _by_place(places, *reference), stamped_s).tolist()
+        return [(time_s, value) for time_s, (_, _, value) in zip(times_s, records, strict=True)]
 
     @cache
     def about() -> About:

@@ -141,6 +141,7 @@ def _records(data: Bytes, marks: Offsets, lengths: Offsets) -> tuple[Offsets, li
         between = data[end:stop]
         if end == stop or (end < stop == data.size and between.min() == between.max() != _MARK[0]):
             real[at + 1 : resume] = False  # marks inside the payload; flash memory pads the end
+            real[at] = end == stop or data[end - 1] != between[0]  # the padding may have begun within it
         elif end < stop and between[:2].tobytes() == _MARK[: between.size]:
             real[at + 1 : resume] = False  # this record is whole, and the next one is not
             lost.append((end, stop))

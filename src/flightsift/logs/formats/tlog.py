@@ -21,6 +21,7 @@ from flightsift.core.recording import Floats
 from flightsift.logs.formats import TLOG_ENTRY, tlog_about
 from flightsift.logs.formats.mavlink_fields import units_of, unknown_values
 from flightsift.logs.mavlink_clock import ANCHORS, evened, stamp_s
+from flightsift.logs.restarts import restart_rows
 from flightsift.logs.topics import Contents, ReadOptions, Topic
 
 Sender = tuple[int, int]  # system, component
@@ -52,6 +53,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
         for topic in _decode(message_id, stream, "" if sender == vehicle else f"@{sender[1]}")
     ]
     contents = Contents("tlog", "mavlink", topics, timed_by, "us")
+    contents.restarts_s = _reboots_s(topics)
     contents.count_lost_bytes(lost, len(data), _LONGEST_ENTRY)
     if strays:
         contents.warnings.append(f"dropped {counted(strays, 'packet')} with a damaged time")
@@ -72,6 +74,12 @@ def read(path: Path, options: ReadOptions) -> Contents:
         partial(tlog_about.messages_of, sent),
     )
     return contents
+
+
+def _reboots_s(topics: list[Topic]) -> list[float]:
+    """Return when the vehicle's own clock started again. The ground station's runs on."""
+    anchor = max((t for t in topics if t.name in ANCHORS), key=lambda topic: topic.times_s.size, default=None)
+    return anchor.times_s[restart_rows(stamp_s(anchor.fields))].tolist() if anchor else []
 
 
 def topics_of(frame: bytes, suffix: str) -> list[Topic]:

@@ -22,7 +22,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
     # A unit is best told from many rows, and a topic with a single row has no steps at all.
     busiest = max(tables.values(), key=lambda table: sum(topic.times_s.size for topic in table.topics))
     folder = Contents("topic-folder", "table", [], busiest.clock, busiest.time_unit)
-    folder.about = busiest.about
+    folder.about, folder.restarts_s = busiest.about, busiest.restarts_s
     folder.warnings += [f"{name} was skipped: {cause}" for name, cause in failures.items()]
     for name, table in tables.items():
         if table.guessed_unit and busiest.guessed_unit and table.time_unit != busiest.time_unit:

@@ -1,8 +1,10 @@
 """PX4 ULog, through pyulog."""
 
 import io
+import struct
 from contextlib import redirect_stdout
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +13,11 @@ from pyulog import ULog
 from flightsift.core.errors import FlightsiftError
 from flightsift.logs.clock import typical_step_s
 from flightsift.logs.formats import ulog_about
+from flightsift.logs.restarts import end_to_end, restart_rows, sessions_by_place
 from flightsift.logs.topics import Contents, ReadOptions, Topic
 
+_MAGIC, _HEADER_BYTES = b"ULog\x01\x12\x35", 16
+_STAMP_AT = {ord("D"): 5, ord("L"): 4, ord("C"): 6}  # where each record of data or text has its time
 _RECORD_TYPES = b"ABCDFILMOPQRS"
 _USUAL_DROPOUTS_S = 1.0  # in all; a slow memory card loses this much in an ordinary flight
 _TAIL_BYTES = (2**12, 2**17)  # what usually holds two records, and what always does
@@ -33,8 +38,48 @@ class _Watched(io.BytesIO):
 
 
 def read(path: Path, options: ReadOptions) -> Contents:
+    """Read each session in turn: a file may hold several logs, and a log's clock may restart."""
+    sessions: list[Contents] = []
+    for data in _logs_in(path.read_bytes()):
+        contents = _read_session(data)
+        busiest_s = max((topic.times_s for topic in contents.topics), key=len, default=np.empty(0))
+        sessions += map(_read_session, _cut_at_restarts(data)) if restart_rows(busiest_s) else [contents]
+    with_data = [session for session in sessions if session.topics]
+    return end_to_end(with_data) if with_data[1:] else (with_data or sessions)[0]
+
+
+def _logs_in(data: bytes) -> list[bytes]:
+    """Return each log of a file in which several follow each other, each with its own header."""
+    starts = [0]
+    while (start := data.find(_MAGIC, starts[-1] + 1)) > 0:
+        starts.append(start)
+    return [data[start:stop] for start, stop in pairwise([*starts, len(data)])]
+
+
+def _cut_at_restarts(data: bytes) -> list[bytes]:
+    """Return a log for each run of the clock. Each later one gets a copy of the definitions before it."""
+    places, stamps_us, definitions, at = [], [], [], _HEADER_BYTES
+    while at + 3 <= len(data) and data[at + 2] in _RECORD_TYPES:
+        end = at + 3 + struct.unpack_from("<H", data, at)[0]
+        if offset := _STAMP_AT.get(data[at + 2]):
+            places.append(at)
+            stamps_us.append(int.from_bytes(data[at + offset : at + offset + 8], "little"))
+        elif data[at + 2] in b"BFIMPQA":
+            definitions.append((at, data[at:end]))
+        at = end
+    lasts = sessions_by_place(np.array(places), np.array(stamps_us, float) / 1e6)[0] - 1
+    starts = [last + 3 + struct.unpack_from("<H", data, last)[0] for last in lasts.tolist()]
+    return [
+        b"".join(
+            [data[:_HEADER_BYTES], *(record for at, record in definitions if at < start), data[start:stop]]
+        )
+        for start, stop in pairwise([_HEADER_BYTES, *starts, len(data)])
+    ]
+
+
+def _read_session(content: bytes) -> Contents:
     # pyulog prints its complaints, and standard output is for results.
-    with _Watched(path.read_bytes()) as stream, redirect_stdout(io.StringIO()):
+    with _Watched(content) as stream, redirect_stdout(io.StringIO()):
         try:
             log = ULog(stream)
         except Exception as error:  # of any kind, on a damaged header
@@ -53,11 +98,11 @@ def read(path: Path, options: ReadOptions) -> Contents:
     contents.modes = partial(ulog_about.modes_of, topics)
     contents.messages = partial(ulog_about.messages_of, log)
 
-    warnings, size = contents.warnings, path.stat().st_size
+    warnings, size = contents.warnings, len(content)
     if stream.reached < size:
         warnings.append(f"the file is damaged at byte {stream.reached:,} of {size:,}, and the rest was lost")
         contents.lost_end_share = 1 - stream.reached / size
-    elif not any(_ends_on_a_record(path, max(0, size - length)) for length in _TAIL_BYTES):
+    elif not any(_ends_on_a_record(content[-length:]) for length in _TAIL_BYTES):
         warnings.append("the file is cut short: its last record was lost")
     if log.file_corruption:
         warnings.append(f"damaged records were skipped{_longest_silence(topics)}")
@@ -67,11 +112,9 @@ def read(path: Path, options: ReadOptions) -> Contents:
     return contents
 
 
-def _ends_on_a_record(path: Path, search_from: int) -> bool:
+def _ends_on_a_record(ending: bytes) -> bool:
     """Whether two records, each a 16-bit length, a type and a payload, lead exactly to the end."""
-    with path.open("rb") as stream:
-        stream.seek(search_from)
-        tail = np.frombuffer(stream.read(), np.uint8)
+    tail = np.frombuffer(ending, np.uint8)
     is_type = np.zeros(256, dtype=bool)
     is_type[list(_RECORD_TYPES)] = True
     starts = np.flatnonzero(is_type[tail[2:]])
@@ -80,7 +123,7 @@ def _ends_on_a_record(path: Path, search_from: int) -> bool:
 
 
 def _longest_silence(topics: list[Topic]) -> str:
-    """pyulog does not say what it skipped, but the busiest topic shows it."""
+    """Return a clause on the busiest topic's longest gap, since pyulog does not say what it skipped."""
     if not topics:
         return ""
     busiest = max(topics, key=lambda topic: topic.times_s.size)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from flightsift.core.errors import FlightsiftError
 from flightsift.logs.formats import delimited, ulog_about, ulog_csv_files, ulog_csv_prefix
+from flightsift.logs.restarts import with_sessions_in_turn
 from flightsift.logs.topics import Contents, ReadOptions
 
 
@@ -22,8 +23,8 @@ def read(path: Path, options: ReadOptions) -> Contents:
         else:
             topics.append(replace(topic, name=name, instance=None if instance == "0" else instance))
     topics = ulog_about.with_kinds_of_ratio(topics, None)
-    contents = Contents("ulog-csv", "px4", topics, "timestamp", "us", warnings)
+    contents = with_sessions_in_turn(Contents("ulog-csv", "px4", topics, "timestamp", "us", warnings))
     contents.opened_s = 0  # so that the stale first messages of a ULog are no news here either
-    contents.about = partial(ulog_about.about_topics, topics)
-    contents.modes = partial(ulog_about.modes_of, topics)
+    contents.about = partial(ulog_about.about_topics, contents.topics)
+    contents.modes = partial(ulog_about.modes_of, contents.topics)
     return contents

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from flightsift.core.errors import FlightsiftError, listing
+from flightsift.core.errors import FlightsiftError, counted, listing
 from flightsift.core.recording import Floats
 from flightsift.core.units import canonical
 from flightsift.logs.about import About
 from flightsift.logs.clock import typical_step_s
 from flightsift.logs.profile import profile_of_table
-from flightsift.logs.tables import about, jumps, shapes
+from flightsift.logs.restarts import with_sessions_in_turn
+from flightsift.logs.tables import about, jumps, shapes, zeros
 from flightsift.logs.tables.numbers import as_numbers, without_unit
 from flightsift.logs.tables.stamps import Stamps, find_stamps, time_columns
 from flightsift.logs.topics import Contents, ReadOptions, Topic
@@ -78,6 +79,8 @@ def read_frame(
     contents.notes += rolled_over
     fields = {name: values for name, values in numbers.items() if name not in contents.unusable}
     times_s, is_dated = _add_topics(contents, Topic("", times_s, fields, units=known), texts, stamps.is_local)
+    if len(contents.topics) == 1:
+        _mark_zeroed_rows(contents)
 
     def describe() -> About:
         zero = about.clock_zero(times_s, stamps.columns, is_dated, stamps.is_local, texts)
@@ -167,12 +170,32 @@ def _add_topics(contents: Contents, whole: Topic, texts: shapes.Texts, is_local:
         return mended.times_s, mended.is_dated
     for topic in contents.topics:
         if rows := jumps.restart_rows(topic.times_s, topic.fields):
+            if not flights and (in_turn := with_sessions_in_turn(contents)).restarts_s:
+                contents.topics, contents.restarts_s = in_turn.topics, in_turn.restarts_s
+                return whole.times_s, False
             back_s = np.nanmax(topic.times_s[: rows[0]]) - topic.times_s[rows[0]]
             raise FlightsiftError(
                 f"the clock of {listing(topic.channel_names(), 1)} goes back by {back_s:.6g} s "
                 "and runs again: split the table there, or add a column `flight`"
             )
     return whole.times_s, is_dated
+
+
+def _mark_zeroed_rows(contents: Contents) -> None:
+    """Blank each brief run of rows that are all zeros, and note the lasting runs for the checks."""
+    (topic,) = contents.topics
+    brief, lasting = zeros.zeroed_runs(topic.times_s, topic.fields)
+    contents.zeroed_s = [(topic.times_s[run.start], topic.times_s[run.stop - 1]) for run in lasting]
+    if brief:
+        is_zeroed = np.zeros(topic.times_s.size, bool)
+        for run in brief:
+            is_zeroed[run] = True
+        fields = {name: np.where(is_zeroed, np.nan, values) for name, values in topic.fields.items()}
+        contents.topics = [replace(topic, fields=fields)]
+        rows = counted(int(is_zeroed.sum()), "row")
+        contents.warnings.append(
+            f"{rows} with 0 in every column taken for damage, from row {brief[0].start + 1:,}"
+        )
 
 
 def _end_to_end(

@@ -4,18 +4,20 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from flightsift.api.examining import by_model
-from flightsift.api.loading import Fleet, Reading
+from flightsift.checks.common.limits import default_limits
 from flightsift.core.errors import FlightsiftError, UnassessableError, counted, listing
 from flightsift.core.progress import tell, track
 from flightsift.detectors.common.base import Detector
 from flightsift.detectors.registry import load_detector
+from flightsift.intake.loading import Fleet, Reading
+from flightsift.verdict.checked import check_log
+from flightsift.verdict.rule import finding_of, observe_log
 
 _MOST_LISTED = 100
 
 
 def model_in(folder: Path) -> Detector[Any] | None:
-    """None if there is none, or it is damaged, which may be why it is being replaced."""
+    """Return the folder's model, or None if it has none or a damaged one, which may be why it is replaced."""
     try:
         return load_detector(folder) if folder.is_dir() else None
     except FlightsiftError:
@@ -23,15 +25,20 @@ def model_in(folder: Path) -> Detector[Any] | None:
 
 
 def report_changed_verdicts(old: Detector[Any], new: Detector[Any], fleet: Fleet, reading: Reading) -> None:
-    """On every log that was given, with a label or without."""
+    """Warn of each log, labelled or not, that the new model gives another verdict than the old one."""
     changes: dict[tuple[str, str], list[str]] = {}
+    limits = default_limits()
     for entry in track(fleet.entries, "comparing with the old model", "log"):
         try:
             logs = reading.open(entry).parts()
         except UnassessableError:  # training has said so
             continue
         for log in logs:
-            before, after = (by_model(detector, log)[0].verdict for detector in (old, new))
+            checked = fleet.checked.get(log.name) or check_log(log, limits)[0]
+            before, after = (
+                finding_of(log.name, checked, observe_log(log, model, limits), model, limits).verdict
+                for model in (old, new)
+            )
             if before != after:
                 changes.setdefault((before, after), []).append(log.name)
     for (old_verdict, new_verdict), names in sorted(changes.items()):

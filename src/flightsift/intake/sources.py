@@ -11,15 +11,17 @@ from typing import Any, TypeAlias
 from flightsift.core.errors import FlightsiftError, listing
 from flightsift.core.recording import Recording
 from flightsift.logs.formats import FOLDER_FORMATS, is_companion
-from flightsift.logs.reading import Source
+from flightsift.logs.reading import LogSource
 
-Logs: TypeAlias = "Source | Recording | Iterable[Source | Recording] | Mapping[str, Source | Recording]"
+Logs: TypeAlias = (
+    "LogSource | Recording | Iterable[LogSource | Recording] | Mapping[str, LogSource | Recording]"
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Entry:
     name: str
-    source: "Source | Recording"
+    source: "LogSource | Recording"
     is_from_folder: bool = False  # whether it was found in a folder, rather than given
     table: str | None = (
         None  # the name of the table of several flights, if this is one of them: `TABLE#FLIGHT`

@@ -3,19 +3,21 @@
 import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence, Sized
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
-from flightsift.api.labels import Label, Labels, is_in_order, labels_of, read_labels
-from flightsift.api.sources import Entry, Logs, find_logs
+from flightsift.checks.common.limits import default_limits
 from flightsift.core.errors import FlightsiftError, UnassessableError, counted, listing
 from flightsift.core.files import digest_of_values
 from flightsift.core.progress import track
 from flightsift.core.recording import Recording, recording_digest
+from flightsift.intake.labels import Label, Labels, is_in_order, labels_of, read_labels
+from flightsift.intake.sources import Entry, Logs, find_logs
 from flightsift.logs.log import Log
 from flightsift.logs.reading import open_log
 from flightsift.logs.topics import ReadOptions
+from flightsift.verdict.checked import CheckedLog, check_log
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Reading:
         return open_log(entry.source, entry.name, self.options)
 
     def unmatched(self, log: Log) -> dict[str, str]:
-        """The patterns that find nothing in `log`, each with a hint."""
+        """Return the patterns that match no channel of `log`, each with a hint."""
         return {p: f"'{p}'{log.hint(p)}" for p in (*self.channels, *self.exclude) if not log.find(p)}
 
     def recording(self, log: Log) -> Recording:
@@ -62,13 +64,15 @@ class Reading:
 
 
 def require_matches(unmatched: Mapping[str, str]) -> None:
-    """A mistyped --exclude would silently train on what was meant to be left out."""
+    """Refuse patterns that match nothing. A mistyped --exclude would train on what it should leave out."""
     if unmatched:
         raise FlightsiftError(f"no channel matches {listing(unmatched.values())}")
 
 
 @dataclass(frozen=True)
 class Fleet:
+    """The labelled recordings that a model is trained or evaluated on."""
+
     recordings: list[Recording]
     labels: dict[str, Label]
     unreadable: dict[str, str]  # log → why
@@ -76,6 +80,7 @@ class Fleet:
     reread: Callable[[str, Sequence[str]], Recording] | None = None  # a log, with other channels
     folder: str = ""  # that holds all the logs; empty if they were not given as files
     entries: Sequence[Entry] = ()  # all that were given, with a label or without
+    checked: Mapping[str, CheckedLog] = field(default_factory=dict)  # what the checks found in each whole log
 
     @property
     def name(self) -> str:
@@ -83,7 +88,7 @@ class Fleet:
 
     @cached_property
     def digest(self) -> str:
-        """Of the recordings with their labels and groups, and of the times of their faults."""
+        """A digest of the recordings with their labels and groups, and of the times of their faults."""
         times_s = sorted(
             (log, label.start_s, label.end_s, label.event_s) for log, label in self.labels.items()
         )
@@ -91,7 +96,7 @@ class Fleet:
 
 
 def load_fleet(logs: Logs, labels: "Labels | None", reading: Reading, skip_unlabelled: bool = False) -> Fleet:
-    """A log that cannot be read is left out with a warning. A path that is not there is an error."""
+    """Read, check and label the logs. One that cannot be read is left out, but a missing path is an error."""
     file = Path(labels) if isinstance(labels, str | os.PathLike) else None
     entries = find_logs(logs, ignored=file)
     if missing := [str(entry.path) for entry in entries if entry.path and not entry.path.exists()]:
@@ -102,8 +107,10 @@ def load_fleet(logs: Logs, labels: "Labels | None", reading: Reading, skip_unlab
     elif labels is None and (beside := next(filter(Path.exists, _label_files(entries)), None)):
         notes.append(f"every log is taken as healthy; to use {beside}, pass it with --labels")
 
-    recordings, origins, unreadable, vehicles = _read_all(entries, reading)
+    recordings, origins, unreadable, checked = _read_all(entries, reading)
     matched = {} if labels is None else _labels_of_flights(entries, origins, labels, notes)
+    stated = {name: log.origin.vehicle or log.origin.vehicle_type for name, log in checked.items()}
+    vehicles = {name: vehicle for name, vehicle in stated.items() if vehicle}
     vehicles |= {name: row.vehicle for name, row in matched.items() if row.vehicle}
     matched = {name: row for name, row in matched.items() if row.label}
     if not recordings:
@@ -130,8 +137,19 @@ def load_fleet(logs: Logs, labels: "Labels | None", reading: Reading, skip_unlab
         )
 
     return Fleet(
-        recordings, matched, unreadable, reread=reread, folder=_common_folder(entries), entries=entries
+        recordings,
+        matched,
+        unreadable,
+        reread=reread,
+        folder=_common_folder(entries),
+        entries=entries,
+        checked=checked,
     )
+
+
+def checked_by_default(log: Log) -> CheckedLog:
+    """Run the checks with their default limits, as `scan` does unless it is given others."""
+    return check_log(log, default_limits())[0]
 
 
 def _label_files(entries: Sequence[Entry]) -> list[Path]:
@@ -140,9 +158,9 @@ def _label_files(entries: Sequence[Entry]) -> list[Path]:
 
 def _read_all(
     entries: Sequence[Entry], reading: Reading
-) -> tuple[list[Recording], dict[str, Entry], dict[str, str], dict[str, str]]:
-    """The recordings, the entry of each log or flight, why some are unusable, and their vehicles."""
-    recordings, origins, unreadable, vehicles = [], {}, {}, {}
+) -> tuple[list[Recording], dict[str, Entry], dict[str, str], dict[str, CheckedLog]]:
+    """Return the recordings, the entry that each came from, why some are unusable, and what checks found."""
+    recordings, origins, unreadable, checked = [], {}, {}, {}
     unmatched: dict[str, str] | None = None
     for entry in track(entries, "reading", "log"):
         try:
@@ -154,18 +172,17 @@ def _read_all(
         unmatched = here if unmatched is None else {p: hint for p, hint in unmatched.items() if p in here}
         for log in logs:
             origins[log.name] = entry
-            if vehicle := log.about.vehicle or log.about.vehicle_type:
-                vehicles[log.name] = vehicle
             try:
                 recordings.append(reading.recording(log))
+                checked[log.name] = checked_by_default(log)
             except UnassessableError as error:
                 unreadable[log.name] = str(error)
     require_matches(unmatched or {})
-    return recordings, origins, unreadable, vehicles
+    return recordings, origins, unreadable, checked
 
 
 def _mixed_vehicles(vehicles: Mapping[str, str]) -> list[str]:
-    """A warning, if the logs are from more than one."""
+    """Return a warning if the logs are from more than one vehicle."""
     logs: dict[str, list[str]] = {}
     for log, vehicle in vehicles.items():
         logs.setdefault(vehicle, []).append(log)
@@ -173,15 +190,15 @@ def _mixed_vehicles(vehicles: Mapping[str, str]) -> list[str]:
         return []
     each = listing(f"{vehicle} ({listing(names, 2)})" for vehicle, names in logs.items())
     return [
-        f"the logs come from {len(logs)} different vehicles: {each}. A model is keenest on one, "
-        "and `flightsift fleet` sorts logs by vehicle"
+        f"the logs come from {len(logs)} different vehicles: {each}. A model is most sensitive when "
+        "trained on one, and `flightsift fleet` sorts logs by vehicle"
     ]
 
 
 def _labels_of_flights(
     entries: Sequence[Entry], origins: Mapping[str, Entry], labels: "Labels", notes: list[str]
 ) -> dict[str, Label]:
-    """A flight in a table of several takes its own label, or else that of the table."""
+    """Return each log's label. A flight in a table of several takes its own, or else the table's."""
     flights = [
         entry if name == entry.name else Entry(name, entry.source, entry.is_from_folder, table=entry.name)
         for name, entry in origins.items()

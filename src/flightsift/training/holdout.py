@@ -7,7 +7,7 @@ from dataclasses import replace
 from flightsift.core.errors import FlightsiftError, UnassessableError, counted, listing
 from flightsift.core.recording import Recording, recording_digest
 from flightsift.core.truth import Fault, Truth
-from flightsift.detectors.common.inputs import in_flight, whole_name
+from flightsift.detectors.common.flights import in_flight, whole_name
 from flightsift.simulation.injection import Injection
 
 _FEWEST_GROUPS = 3  # of one label, before one of them is sure to be held back

@@ -2,31 +2,31 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from flightsift.core.errors import counted, listing
-from flightsift.core.outcome import Outcome
 from flightsift.detectors.common.storage import Manifest
 from flightsift.evaluation.field import Verdict
 
-_REPORTED_METRICS = {  # each metric's title and decimals
-    "balanced_accuracy": ("Balanced accuracy", 3),
+_REPORTED_METRICS = {  # the title and decimals of each; all but ROC AUC are of the whole verdict
+    "scan_balanced_accuracy": ("Balanced accuracy", 3),
     "roc_auc": ("ROC AUC", 2),
-    "delay_median_s": ("Median delay (s)", 1),
-    "found": ("Faults found", 0),
-    "missed": ("Faults missed", 0),
-    "false_alarms": ("Logs with a false alarm", 0),
-    "unassessed": ("Logs not assessed", 0),
+    "scan_delay_median_s": ("Median delay (s)", 1),
+    "scan_found": ("Faults found", 0),
+    "scan_missed": ("Faults missed", 0),
+    "scan_false_alarms": ("Logs with a false alarm", 0),
+    "scan_unassessed": ("Logs not assessed", 0),
 }
 # The first that differs by more than its tolerance decides. The sign says which way is better.
-_DECIDING_METRICS = (("balanced_accuracy", 1, 1e-9), ("roc_auc", 1, 0.02), ("delay_median_s", -1, 1.0))
+_DECIDING_METRICS = (
+    ("scan_balanced_accuracy", 1, 1e-9),
+    ("roc_auc", 1, 0.02),
+    ("scan_delay_median_s", -1, 1.0),
+)
 _MAX_LISTED = 20
 _VERDICT_TEXT = {
     Verdict.RIGHT: "judged correctly",
-    Verdict.MISSED: "missed",
+    Verdict.MISSED: "scan_missed",
     Verdict.FALSE_ALARM: "given a false alarm",
     Verdict.UNASSESSED: "not assessed",
 }
@@ -41,18 +41,10 @@ class HoldoutResult:
     verdicts: dict[str, Verdict]  # by log
 
 
-def balanced_accuracy(outcomes: Sequence[Outcome], verdicts: Mapping[str, Verdict]) -> float:
-    """Healthy and faulty logs weigh the same, so a model that never or always alarms cannot win."""
-    correct_by_class: dict[bool, list[bool]] = {}
-    for outcome in outcomes:
-        correct_by_class.setdefault(bool(outcome.truth.faults), []).append(
-            verdicts[outcome.id] == Verdict.RIGHT
-        )
-    return float(np.mean([np.mean(correct) for correct in correct_by_class.values()]))
-
-
 @dataclass(frozen=True)
 class Comparison:
+    """The new model beside the champion, by the verdicts that `scan` would give with each."""
+
     challenger: HoldoutResult
     champion: HoldoutResult | None
     champion_version: int | None
@@ -72,7 +64,7 @@ class Comparison:
         return True, f"it does as well as version {self.champion_version}"
 
     def report(self) -> str:
-        """In Markdown."""
+        """Return the table of both models' metrics and a list of their differences, in Markdown."""
         columns = {"New": self.challenger}
         if self.champion:
             columns[f"Version {self.champion_version}"] = self.champion
@@ -80,7 +72,7 @@ class Comparison:
         metrics = self.challenger.metrics
 
         lines = []
-        if metrics["balanced_accuracy"] <= 0.5:
+        if metrics["scan_balanced_accuracy"] <= 0.5:
             warning = (
                 "**The new model does no better than chance.** More logs, above all healthy ones, may help."
             )
@@ -108,7 +100,7 @@ class Comparison:
 
 
 def _changes(champion: HoldoutResult, challenger: HoldoutResult) -> list[str]:
-    """A sentence for each difference in settings, channels, training logs and verdicts."""
+    """Return a sentence for each difference in settings, channels, training logs and verdicts."""
     before, after = champion.manifest, challenger.manifest
     changes = []
     if before.method == after.method:
@@ -135,7 +127,7 @@ def _changes(champion: HoldoutResult, challenger: HoldoutResult) -> list[str]:
 
 
 def _as_code(name: str) -> str:
-    """Markdown that shows a name as it is: on one line, and between more backticks than it has in a row."""
+    """Return Markdown that shows a name as it is: on one line, and between enough backticks."""
     name = "".join(letter if letter.isprintable() else "?" for letter in name)
     fence = "`" * (1 + max(map(len, re.findall("`+", name)), default=0))
     return f"{fence} {name} {fence}" if "`" in name else f"`{name}`"

@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from flightsift.api.sources import Entry
 from flightsift.core.errors import FlightsiftError, counted, listing, suggest
 from flightsift.core.recording import means_healthy
+from flightsift.intake.sources import Entry
 from flightsift.logs.tables.layout import DELIMITERS, split
 from flightsift.logs.tables.text import open_text
 

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from flightsift.api.loading import Fleet
 from flightsift.core.monitoring import EpochLosses
 from flightsift.detectors.common.base import Detector
+from flightsift.intake.loading import Fleet
 
 if TYPE_CHECKING:  # MLflow takes seconds to load, so each function imports what it needs
     from mlflow.entities import LoggedModel

@@ -1,6 +1,6 @@
 """Logs that are cut by the times in their labels: for methods that warn ahead, or if a user asks for it.
 
-For the former the cut is made here, so a detector sees no time of a fault, only where a recording ends.
+For a method that warns ahead the cut is made here, so it sees only where a recording ends.
 """
 
 import math
@@ -9,9 +9,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from flightsift.api.loading import Fleet
 from flightsift.core.errors import FlightsiftError, counted, listing
 from flightsift.detectors.common.base import Detector
+from flightsift.intake.loading import Fleet
+from flightsift.verdict.checked import CheckedLog
 
 _ROUNDING_S = 1  # an event that is typed in as the log's end may lie this far beyond its last sample
 
@@ -19,11 +20,11 @@ _ROUNDING_S = 1  # an event that is typed in as the log's end may lie this far b
 def before_events(
     fleet: Fleet, methods: Iterable[type[Detector[Any]]], settings: Mapping[str, object]
 ) -> Fleet:
-    """If any of `methods` warns ahead, all get logs that stop at `event_s`, so that their metrics compare."""
+    """Cut each log at its `event_s` if any of `methods` warns ahead, so that all get the same logs."""
     if (method := next((each.name for each in methods if each.warns_ahead), None)) is None:
         return fleet
     recordings = []
-    labels = dict(fleet.labels)
+    labels, checked = dict(fleet.labels), dict(fleet.checked)
     untimed = []
     for recording in fleet.recordings:
         label = labels.get(recording.id)
@@ -37,6 +38,7 @@ def before_events(
             )
         else:
             recording = recording.between(0, label.event_s)
+            checked[recording.id] = checked.get(recording.id, CheckedLog()).before(label.event_s)
             # An earlier start_s is that of the precursor. Any other is the event's own, and is now gone.
             start_s = label.start_s if (label.start_s or 0) < recording.duration_s else None
             labels[recording.id] = replace(label, start_s=start_s, end_s=None)
@@ -49,12 +51,16 @@ def before_events(
             stacklevel=3,
         )
     return replace(
-        fleet, recordings=recordings, labels=labels, cut=len(untimed) < sum(r.faulty for r in recordings)
+        fleet,
+        recordings=recordings,
+        labels=labels,
+        checked=checked,
+        cut=len(untimed) < sum(r.faulty for r in recordings),
     )
 
 
 def with_fault_times(fleet: Fleet) -> Fleet:
-    """Each faulty log up to its `end_s`, and with its `start_s`. Only so does training see these times."""
+    """Cut each faulty log at its `end_s`, and mark its `start_s`. Only in this way does training see them."""
     timed = {
         log: label for log, label in fleet.labels.items() if (label.start_s, label.end_s) != (None, None)
     }

@@ -1,0 +1,89 @@
+"""What the rule-based checks report about a log."""
+
+from dataclasses import dataclass, fields
+from typing import Any, Literal, NamedTuple
+
+Severity = Literal["incident", "defect", "note"]
+
+
+@dataclass(frozen=True)
+class Check:
+    """One thing that a check found.
+
+    Attributes:
+        kind: The name of the check, such as `thrust_loss`, `impact` or `battery`. docs/checks.md lists them.
+        severity: "incident" if something went wrong at a time, "defect" for a condition that a maintainer
+            should mend, and otherwise "note".
+        start_s: When it began, in seconds from the start of the log.
+        end_s: When it was last seen.
+        part: The part that is at fault, such as "motor 4", or None.
+        channels: The channels that show it.
+        text: The evidence, in a sentence.
+        advice: What to inspect.
+
+    Example:
+        >>> times_s = np.arange(600) / 10
+        >>> roll_deg = np.where(times_s < 40, 0, 75) + np.sin(times_s)
+        >>> angles = {"roll_deg": roll_deg, "pitch_deg": 0, "roll_setpoint_deg": 0, "pitch_setpoint_deg": 0}
+        >>> (finding,) = flightsift.scan(pd.DataFrame({"time_s": times_s, **angles}))
+        >>> finding.checks[0].kind, round(finding.checks[0].start_s)
+        ('control_loss', 40)
+    """
+
+    kind: str
+    severity: Severity
+    start_s: float
+    end_s: float
+    part: str | None
+    channels: tuple[str, ...]
+    text: str
+    advice: str
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the object that `flightsift scan --json` lists under `checks`."""
+        return {
+            "kind": self.kind,
+            "severity": self.severity,
+            "start_s": round(self.start_s, 2),
+            "end_s": round(self.end_s, 2),
+            "part": self.part,
+            "channels": list(self.channels),
+            "text": self.text,
+            "advice": self.advice,
+        }
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evidence(Check):
+    """A `Check` with what it takes to put findings in order of cause and effect. Checks yield these.
+
+    Its positional arguments are the severity, the start, the end, the text and the advice.
+    """
+
+    kind: str = ""  # filled in from the declaration of the check that yields it
+    part: str | None = None
+    channels: tuple[str, ...] = ()
+    headline: str  # a clause for the opening sentence, such as "motor 4 probably lost its thrust"
+    can_be_a_cause: bool = True  # False if it is too mild to explain any other finding
+    is_tumble: bool = False  # True if, while it lasts, no reading means what it usually does
+    wrecked_until_s: float | None = None  # after a crash, when the vehicle flew again; infinite if never
+    is_outage: bool = False  # True for a silent or frozen sensor, which a model judges by its own habit
+    doubt: str | None = None  # for a note, why the log cannot be called healthy
+
+    def as_check(self) -> Check:
+        """Return the part that users see."""
+        return Check(*(getattr(self, field.name) for field in fields(Check)))
+
+
+class Diagnosis(NamedTuple):
+    """The results of the rule-based checks on one log."""
+
+    checks: tuple[Check, ...] = ()  # the likeliest root cause first
+    summary: str = ""  # what happened first, what followed, and what to inspect; empty with notes alone
+    applied: tuple[str, ...] = ()  # the kinds of check that had their data
+    skipped: tuple[str, ...] = ()  # the kinds of check that lacked their data
+
+    @property
+    def has_fault(self) -> bool:
+        """Whether any check found an incident or a defect, which makes the log anomalous."""
+        return any(check.severity != "note" for check in self.checks)

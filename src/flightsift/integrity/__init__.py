@@ -1,1 +1,0 @@
-"""Whether a flight was seen well enough to be called healthy."""

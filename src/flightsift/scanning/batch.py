@@ -1,0 +1,72 @@
+"""Many logs with one model: here in turn, or on a cluster."""
+
+import os
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from flightsift.checks.common.limits import GivenLimits, load_limits
+from flightsift.core.errors import FlightsiftError
+from flightsift.core.progress import is_shown, track
+from flightsift.intake.loading import Reading
+from flightsift.intake.sources import Entry, Logs, find_logs
+from flightsift.parallel import SCHEDULER_VARIABLE
+from flightsift.scanning.examining import Examined, Job, examine
+from flightsift.verdict.finding import Finding
+
+if TYPE_CHECKING:
+    from flightsift.detectors.common.base import Detector
+
+Model: TypeAlias = "Detector[Any] | str | os.PathLike[str]"
+
+
+def job_of(
+    model: "Model | None",
+    reading: Reading,
+    limits: GivenLimits = None,
+    pages: bool = False,
+    positions: bool = True,
+) -> Job:
+    """Load the model and the limits, and repeat the warnings from the model's training."""
+    detector = None if model is None else detector_of(model)
+    for warning in detector.manifest.warnings if detector else ():
+        warnings.warn(warning, stacklevel=3)
+    return Job(detector, reading, load_limits(limits), pages, positions)
+
+
+def findings(logs: Logs, job: Job, html: str | os.PathLike[str] | None) -> Iterator[Finding]:
+    """Yield each log's finding and write its page, one at a time, so that a fleet needs one log's memory."""
+    entries = find_logs(logs)
+    with ExitStack() as stack:
+        site = None
+        if html is not None:
+            from flightsift.pages.site import Site  # only pages need Jinja
+
+            site = stack.enter_context(Site(Path(html), job.detector.manifest if job.detector else None))
+        for entry, parts in zip(entries, examined(entries, job), strict=True):
+            for part in parts:
+                if site:
+                    site.add(part.finding, part.page, entry.path)
+                yield part.finding
+
+
+def examined(entries: Sequence[Entry], job: Job) -> Iterator[list[Examined]]:
+    """Yield each log's results in order. On one machine, starting workers would cost more than most scans."""
+    if not os.environ.get(SCHEDULER_VARIABLE):
+        return (examine(job, entry) for entry in track(entries, "scanning", "log"))
+    from flightsift.parallel.pool import run_tasks
+
+    sent = [Entry(entry.name, entry.path or entry.source) for entry in entries]
+    return iter(run_tasks(examine, job, sent, "scanning", quiet=not is_shown()))
+
+
+def detector_of(model: Model) -> "Detector[Any]":
+    """Return the detector itself, or load it from its folder or its address in MLflow."""
+    from flightsift.detectors.common.base import Detector  # slow to load, and the checks do without
+    from flightsift.detectors.registry import load_detector
+
+    if not isinstance(model, Detector | str | os.PathLike):
+        raise FlightsiftError(f"model must be a Detector or the folder of one, not a {type(model).__name__}")
+    return model if isinstance(model, Detector) else load_detector(model)

@@ -1,0 +1,102 @@
+"""The rule for a verdict. "Healthy" has to be earned.
+
+A log is anomalous if the model raises an alarm, a sensor fails, or a check finds an incident or a defect
+that the model does not excuse. Otherwise it is healthy only if enough was seen to have shown a fault.
+"""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from flightsift.checks.common.flight import Flight
+from flightsift.checks.common.limits import AllLimits
+from flightsift.core.errors import UnassessableError
+from flightsift.logs.log import Log
+from flightsift.verdict.attention import channels_to_plot
+from flightsift.verdict.checked import CheckedLog, check_log
+from flightsift.verdict.finding import Finding
+from flightsift.verdict.observed import Observation, by_model, without_model
+from flightsift.verdict.origin import unfamiliar
+from flightsift.verdict.text import plain_titles
+
+if TYPE_CHECKING:
+    from flightsift.detectors.common.base import Detector
+
+
+class Judged(NamedTuple):
+    """A log's finding, with what its page and its row in the fleet are drawn from."""
+
+    finding: Finding
+    observation: Observation
+    flights: list[Flight]  # as the checks saw them
+
+
+def judge(log: Log, detector: "Detector[Any] | None", limits: AllLimits) -> Judged:
+    """Run the checks and the model, if there is one, on a log, and give the verdict."""
+    checked, flights = check_log(log, limits)
+    if detector:
+        observation = observe_log(log, detector, limits)
+    else:
+        names = flights[0].telemetry.names_read if flights else ()
+        warnings = (*log.warnings, *log.repairs(names, ordinary=False))
+        observation = replace(without_model(flights, log.unread_share), warnings=warnings)
+    return Judged(finding_of(log.name, checked, observation, detector, limits), observation, flights)
+
+
+def observe_log(log: Log, detector: "Detector[Any]", limits: AllLimits) -> Observation:
+    """Take the model's channels from a log, and score them."""
+    from flightsift.detectors.common.matching import in_learnt_units  # slow to load; the checks do without
+    from flightsift.parallel.isolation import single_threaded
+
+    names, notes = detector.channels_among(log.names_for(detector.channels))
+    try:
+        recording = log.recording(names)
+    except UnassessableError as error:
+        return Observation.of_nothing(str(error))
+    recording = in_learnt_units(replace(recording, warnings=(*recording.warnings, *notes)), detector.manifest)
+    with single_threaded():  # so that a local scan gives the same scores as one on a cluster
+        return by_model(detector, recording, limits)
+
+
+def finding_of(
+    log: str,
+    checked: CheckedLog,
+    observation: Observation,
+    detector: "Detector[Any] | None",
+    limits: AllLimits,
+) -> Finding:
+    """Give the verdict on the log of that name. Every `Finding` is made here, for a file or a stream."""
+    model = detector.manifest if detector else None
+    diagnosis = checked.diagnosis(model, limits)
+    assessment, faults = observation.assessment, observation.sensor_faults
+    if assessment and faults:
+        alarms = sorted([*assessment.alarms, *faults], key=lambda alarm: alarm.start_s)
+        assessment = replace(assessment, alarms=tuple(alarms))
+
+    # An alarm or a check's finding stands, however little was seen.
+    has_alarm = bool(faults or (assessment and assessment.alarms))
+    reason = None
+    if not has_alarm and (unseen := observation.refusal or observation.coverage.shortfall()):
+        reason, assessment = unseen.removeprefix(f"{log}: "), None
+    elif not has_alarm and not diagnosis.has_fault:
+        reason = checked.doubt
+
+    warnings = [*observation.warnings, *unfamiliar(checked.origin, model.origins if model else ())]
+    if diagnosis.has_fault and model and reason:
+        warnings.append(f"the model could not assess it: {reason}")
+    if diagnosis.has_fault or not model:  # otherwise the verdict does not rest on the checks' guesses
+        warnings += checked.warnings
+
+    recording = observation.recording
+    return Finding(
+        log,
+        assessment,
+        reason,
+        tuple(dict.fromkeys(warnings)),
+        precursor=bool(detector and detector.warns_ahead),
+        assessed_share=observation.coverage.share,
+        sensor_faults=faults,
+        plotted_channels=channels_to_plot(assessment, recording) if assessment and recording else {},
+        diagnosis=diagnosis,
+        has_model=detector is not None,
+        titles=plain_titles(recording.meanings) if recording else {},
+    )
