@@ -81,12 +81,12 @@ class Quadcopter:
         return (self.t >= start_s) & (self.t < end_s)
 
     def hold(self, start_s: float, end_s: float = np.inf, **levels: float) -> None:
-        """Give those signals those values for that time."""
+        """Hold each named signal at its level from `start_s` to `end_s`."""
         for name, level in levels.items():
             self[name] = np.where(self.during(start_s, end_s), level, self[name])
 
     def add(self, start_s: float, end_s: float = np.inf, **changes: Any) -> None:
-        """Each change is a number, or has a value for each of `t`."""
+        """Add to each named signal from `start_s` to `end_s`: a number, or a value for each time in `t`."""
         for name, change in changes.items():
             self[name] = self[name] + change * self.during(start_s, end_s)
 
@@ -120,11 +120,14 @@ class Quadcopter:
         return _BOOT_US + 1e6 * self.t[rows], {name: v[rows] for name, v in (self.signals | derived).items()}
 
     def _flags(self) -> dict[float, bool]:
-        """Whether it has landed, from each time on."""
+        """Return whether the vehicle is on the ground, by the time from which that holds."""
         changes = {0.0: True, 5.0: False} | ({} if self.landed_s is None else {self.landed_s: True})
         return {time_s: landed for time_s, landed in changes.items() if time_s < self.stops_s}
 
     def ardupilot(self) -> bytes:
+        return dataflash(self.dataflash_messages())
+
+    def dataflash_messages(self) -> list[DataflashMessage]:
         def message(name: str, times_us: Any, codes: str = "", **columns: Any) -> DataflashMessage:
             stamps = np.asarray(times_us)
             arrays = {key: np.broadcast_to(values, stamps.shape) for key, values in columns.items()}
@@ -151,7 +154,7 @@ class Quadcopter:
             f"Gyr{axis}": np.radians(fast[f"{turn}_rate"])
             for axis, turn in zip("XYZ", ("roll", "pitch", "yaw"), strict=True)
         }
-        messages = [
+        return [
             message(
                 "PARM",
                 at([0] * len(parameters)),
@@ -212,9 +215,15 @@ class Quadcopter:
                 Spd=s["ground_speed"],
             ),
         ]
-        return dataflash(messages)
 
-    def px4(self) -> bytes:
+    def px4(self, topics: list[UlogTopic] | None = None) -> bytes:
+        """Return a ULog of this flight, with all of its topics or with `topics` in their place."""
+        info: dict[str, int | str] = {"ver_sw_release": 0x010F00FF, "sys_uuid": f"{self.serial:036x}"}
+        texts = {int(_BOOT_US + 1e6 * time_s): text for time_s, text in self.messages.items()}
+        parameters = {"MAV_TYPE": 1 if self.is_plane else 2}
+        return ulog(topics or self.ulog_topics(), int(_BOOT_US), info, parameters, texts)
+
+    def ulog_topics(self) -> list[UlogTopic]:
         def topic(name: str, times_us: Any, **fields: Any) -> UlogTopic:
             arrays = {key: np.asarray(values, float) for key, values in fields.items()}
             columns = {key: values.T if values.ndim > 1 else values for key, values in arrays.items()}
@@ -236,7 +245,7 @@ class Quadcopter:
         (fast_us, fast), (times_us, s), flags = self._sampled(50), self._sampled(10), self._flags()
         nothing, rates = 0 * times_us, [np.radians(fast[f"{turn}_rate"]) for turn in ("roll", "pitch", "yaw")]
         thrust = [s["throttle"], nothing, nothing] if self.is_plane else [nothing, nothing, -s["throttle"]]
-        topics = [
+        return [
             topic(
                 "sensor_combined",
                 fast_us,
@@ -296,6 +305,3 @@ class Quadcopter:
                 nav_state=[_MODES[m][1] for m in self.modes.values()],
             ),
         ]
-        info: dict[str, int | str] = {"ver_sw_release": 0x010F00FF, "sys_uuid": f"{self.serial:036x}"}
-        texts = {int(_BOOT_US + 1e6 * time_s): text for time_s, text in self.messages.items()}
-        return ulog(topics, int(_BOOT_US), info, {"MAV_TYPE": 1 if self.is_plane else 2}, texts)

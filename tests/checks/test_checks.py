@@ -9,7 +9,7 @@ import pytest
 
 import flightsift
 from flightsift import FlightsiftError, scan, train
-from flightsift.checks.run import CHECKS
+from flightsift.checks.catalogue import every_check
 from tests.support import table
 from tools.sample_flights import Quadcopter
 
@@ -75,7 +75,7 @@ CASES = {
         lambda f: f.add(30, 35, yaw_rate=200, yaw_rate_setpoint=200),
     ),
     "crash": (lambda f: crash(f, 8, 150), ("impact", "incident", 32.5, None), lambda f: crash(f, 2, 90)),
-    "cut short": (lambda f: stop(f, 40), ("ends_in_air", "incident", 40, None), lambda f: stop(f, 74.9)),
+    "cut short": (lambda f: stop(f, 40), ("ends_in_air", "incident", 40, None), lambda f: stop(f, 77)),
     "flat battery": (
         lambda f: f.add(30, volts=-np.minimum(0.5 * (f.t - 30), 3.2)),
         ("battery", "incident", 36, "battery"),
@@ -190,7 +190,7 @@ def serious(finding):
 
 
 def test_every_check_has_a_case():
-    assert {root[0] for _, root, _ in CASES.values()} == set(CHECKS)
+    assert {root[0] for _, root, _ in CASES.values()} == set(every_check())
 
 
 @pytest.mark.parametrize("autopilot", AUTOPILOTS)
@@ -268,17 +268,17 @@ def test_the_command_prints_the_checks_and_exits_by_them(cli, write):
 
 def test_a_log_is_unassessed_if_no_check_applies_or_much_is_missing():
     (finding,) = scan(table(0)[["time", "command"]])
-    assert (finding.verdict, len(finding.skipped_checks)) == ("unassessed", len(CHECKS))
-    rows = table(0).assign(pitch=0.0)
+    assert (finding.verdict, len(finding.skipped_checks)) == ("unassessed", len(every_check()))
+    rows = table_of(Quadcopter(), roll="roll", pitch="pitch", height_m="height")
     assert scan(rows)[0].verdict == "healthy"
-    assert "only 75% of the flight" in scan(rows[~rows["time"].between(20.02, 39.92)])[0].reason
+    assert "no data from 20 s to 40 s" in scan(rows[~rows["time_s"].between(20.02, 39.92)])[0].reason
 
 
-def test_with_a_model_an_incident_counts_and_a_defect_does_not(diagnose, write):
+def test_with_a_model_incidents_and_unfamiliar_defects_count(diagnose, write):
     logs = [write(Quadcopter(seed).ardupilot(), f"{seed}.bin") for seed in range(1, 5)]
     model = train(logs, method="limits", channels=["BAT"], settings={"margin": 3})
     defect, incident = (diagnose(CASES[case][0], model=model) for case in ("weak motor", "lost fix"))
-    assert (defect.verdict, defect.checks[0].kind) == ("healthy", "imbalance")
+    assert (defect.verdict, defect.checks[0].kind) == ("anomalous", "imbalance")
     assert (incident.verdict, incident.alarms) == ("anomalous", ())
     alarmed = diagnose(lambda f: f.add(30, 40, current=200), model=model)
     assert "most clearly on battery current (BAT[0].Curr)" in str(alarmed)
@@ -320,7 +320,7 @@ def test_a_table_s_lost_motor_is_named_however_little_it_says_of_the_attitude(at
     assert (crash.checks[0].part, crash.checks[-1].kind, judged(Quadcopter()).verdict) == (
         "motor 3",
         "impact",
-        "healthy",
+        "healthy" if attitude != "none" else "unassessed",
     )
     assert ("assume radians" in str(crash.warnings)) == (attitude == "radians")
 
@@ -365,7 +365,7 @@ def test_the_autopilot_s_messages_are_evidence(text, kinds, diagnose):
 
 def test_a_calm_hover_in_degrees_is_not_taken_for_radians():
     angles = {name: name for name in ("roll", "pitch", "roll_setpoint", "pitch_setpoint")}
-    assert scan(table_of(Quadcopter(), **angles))[0].verdict == "healthy"
+    assert scan(table_of(Quadcopter(), height_m="height", **angles))[0].verdict == "healthy"
 
 
 def test_a_vtol_on_a_mission_hovers_while_its_lift_motors_run(diagnose):
@@ -385,7 +385,7 @@ def test_watch_raises_each_finding_once_with_no_model():
     alarms = list(flightsift.watch(stream_of(Quadcopter().lose_motor())))
     assert [alarm.fault for alarm in alarms] == ["thrust_loss", "control_loss", "impact"]
     assert (alarms[0].check.part, round(alarms[0].start_s)) == ("motor 3", 30)
-    with pytest.raises(FlightsiftError, match="no check applied"):
+    with pytest.raises(FlightsiftError, match="no check applies"):
         list(flightsift.watch(io.BytesIO(table(0)[["time", "command"]].to_csv(index=False).encode())))
 
 
@@ -400,7 +400,7 @@ def test_a_mavlink_link_is_checked_as_its_messages_come():
     flight, link, vehicle = Quadcopter().lose_motor(), mavlink.MAVLink(None, 1, 1), Vehicle([])
     flight.messages[15] = "Radio Failsafe"
     source = StreamFacts(roles=vehicle.heard.roles)
-    checker, alarms = Checker(source, load_limits()), []
+    checker, alarms = Checker(source, load_limits(), None), []
     for row in range(500, 4000, 10):
         time_s, pulses = flight.t[row], [int(1000 + 1000 * flight[f"motor_{n}"][row]) for n in range(1, 5)]
         messages = [
@@ -442,9 +442,9 @@ def test_the_casebook(real_logs):
     faulty = [
         pair for pair in by_verdict["incident"] + by_verdict["defect"] if pair[1].verdict == "anomalous"
     ]
-    assert len(faulty) >= 19
-    assert sum(is_right(case, finding.checks[0]) for case, finding in faulty) >= 16
+    assert len(faulty) == 20
+    assert sum(is_right(case, finding.checks[0]) for case, finding in faulty) == 20
     lost = [finding.checks[0].part for case, finding in faulty if case["kinds"].startswith("thrust_loss")]
     assert lost == ["motor 4", "motor 3"]
-    assert sum(finding.verdict != "healthy" for _, finding in by_verdict["uneventful"]) <= 1
+    assert sum(finding.verdict != "healthy" for _, finding in by_verdict["uneventful"]) == 0
     assert [finding.verdict for _, finding in by_verdict["never_flew"]] == ["unassessed"] * 2

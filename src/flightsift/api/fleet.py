@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from flightsift.checks.common.limits import GivenLimits
 from flightsift.core.errors import counted
-from flightsift.core.files import write_atomically
+from flightsift.core.files import real_path, write_atomically
 from flightsift.core.progress import tell
 from flightsift.intake.labels import Label, Labels, match_labels, read_labels
 from flightsift.intake.loading import Reading
@@ -90,8 +90,8 @@ def survey(logs: Logs, job: Job, labels: "Labels | None", html: Place, csv: Plac
     if csv:
         require_own(Path(csv))
     entries = find_logs(logs, ignored=Path(labels) if isinstance(labels, str | os.PathLike) else None)
-    table = Path(csv).resolve() if csv else None  # it may lie among the logs
-    entries = [entry for entry in entries if not entry.path or entry.path.resolve() != table]
+    table = real_path(Path(csv)) if csv else None  # it may lie among the logs
+    entries = [entry for entry in entries if not entry.path or real_path(entry.path) != table]
     rows = _rows_of_labels(labels, entries)
     with ExitStack() as stack:
         site = (

@@ -11,6 +11,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from flightsift.core.errors import FlightsiftError, listing
+from flightsift.core.files import printable
 from flightsift.core.recording import means_healthy
 from flightsift.intake.labels import (
     Label,
@@ -125,7 +126,7 @@ def _row_of(log: str, rows: Sequence[Label], file: Path) -> tuple[str, Label | N
 
     path = path.parent.resolve() / path.name
     name = Path(os.path.commonpath([path, file.parent]))
-    relative = path.relative_to(name).as_posix()
+    relative = printable(path.relative_to(name).as_posix())
     entry = Entry(f"{relative}#{flight}", path, table=relative) if mark else Entry(relative, path)
     # A row that names another file, which is there, is that file's, however alike their names end.
     own = [row for row in rows if not (other := file.parent / row.log).exists() or other.samefile(path)]

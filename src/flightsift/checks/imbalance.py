@@ -13,7 +13,7 @@ from flightsift.checks.diagnosis import Evidence
 from flightsift.logs.about import VTOL
 
 # On a quadcopter, both autopilots give these numbers to the motors that turn the same way.
-_DIAGONALS = ({1, 2}, {3, 4})
+_QUADCOPTER, _DIAGONALS = 4, ({1, 2}, {3, 4})
 
 
 def _find(flight: Flight, limits: Limits) -> Iterator[Evidence]:
@@ -34,7 +34,7 @@ def _find(flight: Flight, limits: Limits) -> Iterator[Evidence]:
     part = motors.part(high.tolist())
     if high.size == 1:
         advice = f"Inspect the propeller, the motor and the ESC of {part}."
-    elif means.size == 4 and {motors.numbers[place] for place in high} in _DIAGONALS:
+    elif means.size == _QUADCOPTER and {motors.numbers[place] for place in high} in _DIAGONALS:
         advice = "These two turn the same way, so look for a twisted arm or a tilted motor."
     else:
         advice = "Check the centre of gravity, and that no motor is tilted."

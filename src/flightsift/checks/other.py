@@ -109,4 +109,6 @@ def _fall_after_m(flight: Flight, height_m: Floats, time_s: float, limits: Limit
     return fall_m if fall_m > limits["fall_m"] and is_falling and not was_falling else None
 
 
-CHECK = Declaration("other", _find, title="autopilot", effects=("ends_in_air", *UPSETS), needs_flight=False)
+CHECK = Declaration(
+    "other", _find, title="autopilot errors", effects=("ends_in_air", *UPSETS), needs_flight=False
+)

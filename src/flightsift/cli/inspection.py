@@ -1,14 +1,64 @@
-"""What `inspect` prints."""
+"""The command `inspect`, and what it prints."""
 
 from collections.abc import Sequence
-from typing import Any
+from pathlib import Path
+from typing import Annotated, Any
 
+import typer
+from typer import Argument, Option
+
+from flightsift.cli import options, output
 from flightsift.cli.output import say, table
 from flightsift.core.errors import counted, listing
 from flightsift.logs.about import LEVELS
 
 Summary = dict[str, Any]
 _MOST_LISTED = 8
+
+
+def inspect_command(
+    log: Annotated[Path, Argument(metavar="LOG", help="A log file, or a folder of logs.", readable=False)],
+    json: options.Json = False,
+    everything: Annotated[
+        bool, Option("--all", help="List every channel that is left out, message and parameter.")
+    ] = False,
+    channels: options.Channels = None,
+    exclude: options.Exclude = None,
+    time_column: options.TimeColumn = None,
+    time_unit: options.TimeUnit = None,
+    rate: options.Rate = None,
+    vehicle: options.Vehicle = None,
+    msg_folder: options.MsgFolder = None,
+) -> None:
+    """Show what a log is about, and which channels would be used.
+
+    For a folder, it shows a line for each log. It exits 2 if any could not be read.
+    """
+    from flightsift.api.inspect import summaries
+    from flightsift.intake.loading import Reading
+    from flightsift.intake.sources import is_folder_of_logs
+
+    reading = Reading.of(
+        **options.reading(channels, exclude, time_column, time_unit, rate, vehicle, msg_folder)
+    )
+    is_folder = is_folder_of_logs(log)
+    rows = []
+    failed = False
+    for summary in summaries(log, reading):
+        rows.append(row_of(summary))
+        if json:
+            output.say_json(summary)
+        elif not is_folder:
+            describe_log(summary, everything)
+        for warning in summary["warnings"]:
+            output.warn(f"{summary['log']}: {warning}" if is_folder else warning)
+        if "error" in summary:
+            output.note(f"error: {summary['log']}: {summary['error']}")
+            failed = True
+    if is_folder and not json:
+        describe_folder(rows)
+    if failed:
+        raise typer.Exit(output.FAILED)
 
 
 def describe_log(summary: Summary, everything: bool) -> None:

@@ -1,4 +1,4 @@
-"""The commands that keep a fleet's model up to date."""
+"""The commands that start a project or a simulated fleet, and keep a fleet's model up to date."""
 
 from functools import partial
 from pathlib import Path
@@ -17,6 +17,23 @@ def init_command(folder: Annotated[Path, Argument(metavar="FOLDER", help="A new 
     starting.init(folder)
     output.say(f"Wrote a project to {folder}, with simulated logs. Go there, and run `dvc repro`.")
     output.say("Its README.md says how to use your own logs.")
+
+
+def simulate_command(
+    folder: Annotated[Path, Argument(metavar="FOLDER", help="A new or empty folder.")],
+    seed: options.Seed = 0,
+    precursors: Annotated[
+        bool, Option("--precursors", help="Faults that announce themselves, for mcda.")
+    ] = False,
+) -> None:
+    """Write a simulated fleet of logs, with labels.csv."""
+    from flightsift.api.simulate import simulate
+
+    labels = simulate(folder, seed=seed, precursors=precursors)
+    healthy = int((labels["label"] == "healthy").sum())
+    output.say(
+        f"Wrote {len(labels)} simulated flights, {healthy} of them healthy, and labels.csv to {folder}"
+    )
 
 
 def stage_command(name: str) -> None:

@@ -26,16 +26,18 @@ ANOMALOUS, FAILED = 1, 2  # exit codes
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
 _BLIND_BASELINES = ("elapsed-time", "random", "always-on")  # they read no sensor
 _HEADINGS = {
-    "right_verdicts": "right",
-    "found": "found",
-    "missed": "missed",
-    "false_alarms": "false alarm",
-    "unassessed": "unassessed",
-    "roc_auc": "ROC AUC",
-    "delay_median_s": "delay (s)",
-    "false_alarms_per_hour": "false alarms/h",
-    "lead_median_s": "lead (s)",
+    "scan_right_verdicts": "right",
+    "scan_found": "found",
+    "scan_missed": "missed",
+    "scan_false_alarms": "false alarm",
+    "scan_unassessed": "unassessed",
+    "scan_delay_median_s": "delay (s)",
+    "scan_false_alarms_per_hour": "false alarms/h",
+    "scan_lead_median_s": "lead (s)",
+    "right_verdicts": "right*",
+    "roc_auc": "ROC AUC*",
 }
+_ALONE = "* By the model alone. The other columns are scan's verdicts: the model, the sensors and the checks."
 
 
 def _write(text: str, stream: TextIO) -> None:
@@ -55,7 +57,7 @@ def _write(text: str, stream: TextIO) -> None:
 
 
 def say(text: str = "") -> None:
-    """One line, whatever the names in it hold."""
+    """Print one line of results, with any control characters in it made harmless."""
     if sys.stdout is None:
         raise FlightsiftError("cannot write the results: standard output is closed")
     try:
@@ -70,7 +72,7 @@ def say_lines(text: str) -> None:
 
 
 def note(text: str) -> None:
-    """If standard error cannot be written, the results still count."""
+    """Print one line to standard error. A failure to do so is ignored, since the results still count."""
     with suppress(OSError):
         _write(text, sys.stderr)
 
@@ -125,6 +127,8 @@ def describe_model(detector: "Detector[Any]", folder: Path, labelled: bool, sett
 
 
 def describe_finding(finding: "Finding") -> None:
+    from flightsift.checks.catalogue import title_of
+
     if finding.verdict == "unassessed":
         say(f"{finding.log}: unassessed: {finding.reason}")
         return
@@ -140,7 +144,7 @@ def describe_finding(finding: "Finding") -> None:
     for check in finding.checks:
         say(f"  {check.start_s:7.1f} s  {check.severity:8}  {check.kind}: {check.text}")
     if finding.skipped_checks and not finding.has_model:
-        kinds = ("the autopilot's errors" if kind == "other" else kind for kind in finding.skipped_checks)
+        kinds = map(title_of, finding.skipped_checks)
         say(f"  Not checked, for lack of their channels: {', '.join(kinds)}.")
 
 
@@ -220,6 +224,7 @@ def _metrics_table(frame: "pd.DataFrame", headings: dict[str, str]) -> None:
     headings = {name: text for name, text in headings.items() if name in frame}
     cells = [[row[key], *(_format_metric(row[name], name) for name in headings)] for row in records(frame)]
     table([[key, *headings.values()], *cells], right=range(1, len(headings) + 1))
+    say(f"  {_ALONE}")
 
 
 def _format_metric(value: float | None, name: str) -> str:

@@ -19,7 +19,16 @@ if TYPE_CHECKING:
     from flightsift.api.retrain import Retraining, Unchanged
     from flightsift.api.tune import Tuning
 
-_HEADLINE = ("logs", "right_verdicts", "roc_auc", "delay_median_s", "false_alarms_per_hour")
+_HEADLINE = (
+    "logs",
+    "right_verdicts",
+    "roc_auc",
+    "delay_median_s",
+    "false_alarms_per_hour",
+    "scan_right_verdicts",
+    "scan_delay_median_s",
+    "scan_false_alarms_per_hour",
+)
 
 
 def _fleet(params: Params) -> Fleet:
@@ -67,7 +76,7 @@ def _train(params: Params) -> None:
 
 
 def _evaluate(params: Params) -> None:
-    """With the untuned settings, since tuning has seen most logs. Its own test is in `tuning.json`."""
+    """Evaluate the untuned settings, since tuning has seen most logs. `tuning.json` tests the tuned ones."""
     from flightsift.api.evaluate import evaluate_fleet
 
     fleet = _fleet(params)
@@ -131,7 +140,7 @@ def run_stage(name: str) -> None:
 
 
 def retrain_project(if_changed: bool) -> "Retraining | Unchanged":
-    """It tunes anew, on the logs that it trains on, so that those held back stay unseen."""
+    """Retrain the project. Tuning is repeated on the training logs, so that held-back logs stay unseen."""
     from flightsift.api.retrain import Recipe, retrain
 
     def tuned(params: Params, fleet: Fleet) -> dict[str, Any]:

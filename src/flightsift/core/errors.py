@@ -1,5 +1,6 @@
 """Errors that a user can act on. Anything else that is raised is a bug."""
 
+import errno
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -33,8 +34,17 @@ class UnassessableError(FlightsiftError):
     """
 
 
+def is_from_a_full_disk(error: BaseException | None) -> bool:
+    """Whether a full disk or quota lies behind `error`. Libraries wrap it, and SQLite gives no errno."""
+    while error is not None:
+        if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT) or "disk is full" in str(error):
+            return True
+        error = error.__cause__ or error.__context__
+    return False
+
+
 def suggest(name: str, known: Iterable[str]) -> str:
-    """A hint that names the closest of `known`, to append to a message, or nothing."""
+    """Return a hint that names the closest of `known`, to append to a message, or nothing."""
     spelt = {other.casefold(): other for other in known}
     close = get_close_matches(name.casefold(), list(spelt), n=1) or [
         other for other in spelt if len(name) > 2 and name.casefold() in other
@@ -43,12 +53,12 @@ def suggest(name: str, known: Iterable[str]) -> str:
 
 
 def listing(items: Iterable[str], most: int = 5) -> str:
-    """`a, b, c and 4 more`, for a message."""
+    """Return a list for a message, as in `a, b, c and 4 more`."""
     items = list(items)
     more = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(items[:most]) + more
 
 
 def counted(count: int, noun: str) -> str:
-    """`1 row`, `2,000 rows`."""
+    """Return a count with its noun, as in `1 row` or `2,000 rows`."""
     return f"{count:,} {noun}{'s' * (count != 1)}"

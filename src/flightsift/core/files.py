@@ -1,4 +1,4 @@
-"""Writing and fingerprinting folders."""
+"""Writing files and folders so that a failure loses nothing, and fingerprinting them."""
 
 import glob
 import hashlib
@@ -19,7 +19,7 @@ _ABANDONED_S = 24 * 3600  # where locks do not work, a draft that is this old ha
 
 
 def is_litter(path: Path) -> bool:
-    """Whether a file manager left this behind, so that nobody would miss it."""
+    """Whether a file manager left `path` behind, so that nobody would miss it."""
     return path.is_file() and (path.name in _LITTER or path.name.startswith("._"))
 
 
@@ -45,7 +45,7 @@ def atomic_folder(target: Path) -> Iterator[Path]:
 
 
 def _clear_abandoned_drafts(target: Path) -> None:
-    """Those that a killed process left. One that is still being written is locked."""
+    """Delete the drafts of `target` that a killed process left. A draft that is being written is locked."""
     for draft in target.parent.glob(f".{glob.escape(target.name)}.{'[0-9a-f]' * 8}.draft"):
         with suppress(OSError), _locked(draft) as has_lock:
             if has_lock or time.time() - draft.stat().st_mtime > _ABANDONED_S:
@@ -74,32 +74,46 @@ def _locked(folder: Path) -> Iterator[bool]:
 
 
 def write_atomically(path: Path, text: str) -> None:
+    """Replace `path` by `text` in UTF-8, or leave it as it was."""
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.draft")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_text(text, encoding="utf-8")
+        draft.write_text(text, encoding="utf-8", errors="backslashreplace")
         draft.replace(path)
     except OSError as error:
-        raise FlightsiftError(f"cannot write {path}: {error}") from error
+        raise FlightsiftError(f"cannot write {path}: {error.strerror}") from error
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def real_path(path: Path) -> Path:
+    """Return `path` with its links followed. `Path.resolve` would raise on a link that leads to itself."""
+    return Path(os.path.realpath(path))
+
+
+def printable(name: str) -> str:
+    """Return a file's name as valid text, in which a byte that is not UTF-8 is spelt out, as in `\\xe9`."""
+    return name.encode("utf-8", "surrogateescape").decode("utf-8", "backslashreplace")
 
 
 def digest(root: Path, files: Iterable[Path] | None = None) -> str:
-    """The SHA-256 of the names and contents of `files`, by default every file under `root`."""
+    """Return the SHA-256 of the names and contents of `files`, by default every file under `root`."""
     paths = files if files is not None else (path for path in root.rglob("*") if path.is_file())
     total = hashlib.sha256()
     for name in sorted(path.relative_to(root).as_posix() for path in paths):
         with (root / name).open("rb") as stream:
-            total.update(f"{hashlib.file_digest(stream, 'sha256').hexdigest()}  {name}\n".encode())
+            total.update(f"{hashlib.file_digest(stream, 'sha256').hexdigest()}  {printable(name)}\n".encode())
     return total.hexdigest()
 
 
 @cache
 def library_digest() -> str:
-    """Of flightsift's own code and profiles."""
+    """Return a digest of flightsift's own code and profiles."""
     root = Path(__file__).parents[1]
     return digest(root, [*root.rglob("*.py"), *root.rglob("*.toml")])
 
 
 def digest_of_values(*values: object) -> str:
-    """A short digest of plain values, whose `repr` says all that they hold."""
+    """Return a short digest of plain values, whose `repr` says all that they hold."""
     return hashlib.sha256(repr(values).encode()).hexdigest()[:20]

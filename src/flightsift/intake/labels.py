@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from flightsift.core.errors import FlightsiftError, counted, listing, suggest
+from flightsift.core.files import printable
 from flightsift.core.recording import means_healthy
 from flightsift.intake.sources import Entry
 from flightsift.logs.tables.layout import DELIMITERS, split
@@ -266,7 +267,8 @@ def match_labels(
 
 
 def _normalised(name: str) -> str:
-    return unicodedata.normalize("NFC", PurePosixPath(name.replace("\\", "/")).as_posix()).casefold()
+    path = PurePosixPath(printable(name).replace("\\", "/"))
+    return unicodedata.normalize("NFC", path.as_posix()).casefold()
 
 
 def _spellings(entry: Entry) -> tuple[set[str], set[str], set[str]]:

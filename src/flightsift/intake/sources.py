@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from flightsift.core.errors import FlightsiftError, listing
+from flightsift.core.files import printable, real_path
 from flightsift.core.recording import Recording
 from flightsift.logs.formats import FOLDER_FORMATS, is_companion
 from flightsift.logs.reading import LogSource
@@ -20,12 +21,12 @@ Logs: TypeAlias = (
 
 @dataclass(frozen=True, eq=False)
 class Entry:
+    """One log that was asked for, under the name that results and labels know it by."""
+
     name: str
     source: "LogSource | Recording"
     is_from_folder: bool = False  # whether it was found in a folder, rather than given
-    table: str | None = (
-        None  # the name of the table of several flights, if this is one of them: `TABLE#FLIGHT`
-    )
+    table: str | None = None  # of a flight named `TABLE#FLIGHT`, the name of the table that holds it
 
     @property
     def path(self) -> Path | None:
@@ -33,7 +34,10 @@ class Entry:
 
 
 def find_logs(logs: Logs, ignored: Path | None = None) -> list[Entry]:
-    """A file is named by its path below the folder that was given, or in full if two would be alike."""
+    """Return an entry for each log, leaving out the file `ignored`.
+
+    A file is named by its path below the folder that was given, or by its whole path if two would be alike.
+    """
     if isinstance(logs, Mapping):
         entries = [Entry(str(name), source) for name, source in logs.items()]
     else:
@@ -44,13 +48,14 @@ def find_logs(logs: Logs, ignored: Path | None = None) -> list[Entry]:
             raise FlightsiftError(f"a log is a path or a pandas DataFrame, not a {type(logs).__name__}")
         given: list[Any] = [logs] if is_one else list(logs)  # type: ignore[arg-type]
         entries = [entry for number, source in enumerate(given, start=1) for entry in _expand(source, number)]
-    unwanted = ignored and ignored.resolve()
-    unique = {entry.path.resolve() if entry.path else entry: entry for entry in entries}
+    unwanted = ignored and real_path(ignored)
+    unique = {real_path(entry.path) if entry.path else entry: entry for entry in entries}
     entries = [entry for place, entry in unique.items() if place != unwanted]
     if not entries:
         raise FlightsiftError("no log was given")
     names = Counter(entry.name for entry in entries)
     entries = [replace(e, name=e.path.as_posix()) if e.path and names[e.name] > 1 else e for e in entries]
+    entries = [replace(entry, name=printable(entry.name)) for entry in entries]
     if duplicates := [name for name, count in Counter(entry.name for entry in entries).items() if count > 1]:
         raise FlightsiftError(
             f"each log needs a name of its own, and several are called {listing(duplicates)}"
@@ -59,13 +64,10 @@ def find_logs(logs: Logs, ignored: Path | None = None) -> list[Entry]:
 
 
 def is_folder_of_logs(source: object) -> bool:
-    """False for a folder that is one log, such as a ROS 2 bag, and for one that holds none."""
-    if not isinstance(source, str | os.PathLike) or not Path(source).is_dir():
-        return False
-    try:
-        return next(_walk(Path(source), [], set()), Path(source)) != Path(source)
-    except OSError:  # reading it will say why
-        return False
+    """Whether `source` is a folder that holds logs. A ROS 2 bag is a folder too, but is itself one log."""
+    return isinstance(source, str | os.PathLike) and next(_walk(Path(source), []), Path(source)) != Path(
+        source
+    )
 
 
 def _expand(source: Any, number: int) -> list[Entry]:
@@ -75,10 +77,7 @@ def _expand(source: Any, number: int) -> list[Entry]:
         return [Entry(f"log-{number}", source)]
     path = Path(source)
     skipped: list[str] = []
-    try:
-        logs = list(_walk(path, skipped, set())) if path.is_dir() else [path]
-    except OSError:  # reading it will say why
-        logs = [path]
+    logs = list(_walk(path, skipped))
     if skipped:
         warnings.warn(f"not taken for logs in {path}: {listing(skipped)}", stacklevel=2)
     # A folder without logs stands for itself, so that it is reported like any log that cannot be read.
@@ -96,19 +95,26 @@ def _below(log: Path, given: Path) -> str:
     return given.name if log == given else log.relative_to(given).as_posix()
 
 
-def _walk(folder: Path, skipped: list[str], seen: set[Path]) -> Iterator[Path]:
-    if folder.resolve() in seen:  # a link may lead back up
-        return
-    seen.add(folder.resolve())
-    if any(find(folder) for find in FOLDER_FORMATS.values()):
-        yield folder
-        return
-    for path in sorted(folder.iterdir()):
-        if path.name.startswith((".", "~$", "__MACOSX")) or path.name.lower() == "labels.csv":
-            continue
-        if path.is_dir():
-            yield from _walk(path, skipped, seen) if os.access(path, os.R_OK) else [path]
-        elif is_companion(path):
-            skipped.append(path.name)
-        else:
+def _walk(given: Path, skipped: list[str]) -> Iterator[Path]:
+    """Yield the logs at or below `given`, in order, and add the names of other files to `skipped`.
+
+    Whatever cannot be opened is yielded as a log, so that it gets its own error and the rest goes on.
+    """
+    waiting, seen = [given], set[tuple[int, int]]()
+    while waiting:  # recursion would overflow in very deep folders
+        path = waiting.pop()
+        try:
+            if path.is_dir() and not any(find(path) for find in FOLDER_FORMATS.values()):
+                if (place := (path.stat().st_dev, path.stat().st_ino)) not in seen:  # a link may lead back up
+                    seen.add(place)
+                    waiting += sorted(filter(_may_hold_logs, path.iterdir()), reverse=True)
+            elif path != given and path.is_file() and is_companion(path):
+                skipped.append(path.name)
+            else:
+                yield path
+        except OSError:
             yield path
+
+
+def _may_hold_logs(path: Path) -> bool:
+    return not path.name.startswith((".", "~$", "__MACOSX")) and path.name.lower() != "labels.csv"

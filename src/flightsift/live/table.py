@@ -24,7 +24,7 @@ from flightsift.logs.tables import dates
 from flightsift.logs.tables.frame import read_frame
 from flightsift.logs.tables.layout import find_layout
 from flightsift.logs.tables.numbers import as_numbers
-from flightsift.logs.tables.stamps import PER_SECOND
+from flightsift.logs.tables.stamps import PER_SECOND, AmbiguousUnit
 from flightsift.logs.topics import ReadOptions, Topic
 
 NAME = "standard input"
@@ -133,7 +133,7 @@ class _Table:
                 f"{NAME} has rows of several sensors or vehicles: give each its own columns"
             )
         for warning in contents.warnings:
-            if "ambiguous" in warning:
+            if isinstance(warning, AmbiguousUnit):
                 warnings.warn(warning, stacklevel=2)
         self._columns = {name: column for column, name in enumerate(contents.columns)}
         self._clock = [self._columns[name] for name in contents.clock.split(" + ") if name in self._columns]

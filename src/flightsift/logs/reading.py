@@ -1,13 +1,20 @@
 """From a path or a DataFrame to a `Log`. A file's format is told by its content, never by its name."""
 
 import os
+import tempfile
 from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, TypeAlias
 
-from flightsift.core.errors import DEBUG_VARIABLE, FlightsiftError, UnassessableError, listing
+from flightsift.core.errors import (
+    DEBUG_VARIABLE,
+    FlightsiftError,
+    UnassessableError,
+    is_from_a_full_disk,
+    listing,
+)
 from flightsift.core.recording import Recording
 from flightsift.logs.formats import ARCHIVE, FOLDER_FORMATS, MAX_LOG_BYTES, is_companion, recognise, too_large
 from flightsift.logs.log import Log
@@ -29,18 +36,24 @@ def open_log(source: "LogSource | Recording", name: str, options: ReadOptions) -
     """Raise `UnassessableError`, which names the log and the cause, if it cannot be read."""
     try:
         return Log(name, _contents(source, options))
-    except FlightsiftError as error:
-        raise UnassessableError(f"{name}: {error}") from error.__cause__
-    except OSError as error:
-        raise UnassessableError(f"{name}: it cannot be read: {error.strerror or error}") from error
-    except MemoryError:
-        raise UnassessableError(f"{name}: there is not enough memory to read it") from None
     except Exception as error:  # the libraries behind the readers fail in many ways, and a batch must go on
-        if os.environ.get(DEBUG_VARIABLE):
+        if os.environ.get(DEBUG_VARIABLE) and not isinstance(error, FlightsiftError | OSError | MemoryError):
             raise
-        raise UnassessableError(
-            f"{name}: it is damaged, or of a form that is not known ({error!r})"
-        ) from error
+        raise UnassessableError(f"{name}: {_why_unread(error)}") from error
+
+
+def _why_unread(error: Exception) -> str:
+    if is_from_a_full_disk(error):
+        return (
+            f"the disk is full, so it cannot be unpacked: make room in {tempfile.gettempdir()}, or set TMPDIR"
+        )
+    if isinstance(error, FlightsiftError):
+        return str(error)
+    if isinstance(error, OSError):
+        return f"it cannot be read: {error.strerror or error}"
+    if isinstance(error, MemoryError):
+        return "there is not enough memory to read it"
+    return f"it is damaged, or of a form that is not known ({error!r})"
 
 
 def _contents(source: "LogSource | Recording", options: ReadOptions) -> Contents:
@@ -51,6 +64,8 @@ def _contents(source: "LogSource | Recording", options: ReadOptions) -> Contents
 
         return read_frame(source, options)
     path = Path(source)
+    if path.is_symlink() and not path.exists():
+        raise FlightsiftError(f"it is a link to {path.readlink()}, which leads to no file")
     if not path.exists():
         raise FlightsiftError(f"there is no such file or folder: {path}")
     module = _reader_of(path)

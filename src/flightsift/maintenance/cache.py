@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from flightsift.core.errors import FlightsiftError
-from flightsift.core.files import digest_of_values, library_digest, write_atomically
+from flightsift.core.files import digest_of_values, library_digest, real_path, write_atomically
 
 CACHE_VARIABLE = "FLIGHTSIFT_CACHE"
 
@@ -17,14 +17,14 @@ class Cache:
     """One small file for each log. Deleting any of them costs only the time to read its log again."""
 
     def __init__(self, *settings: object) -> None:
-        """`settings` are all else on which the results depend."""
+        """`settings` are whatever the results depend on besides the log, such as the model and the limits."""
         usual = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "flightsift")
         self._folder = Path(os.path.expanduser(os.environ.get(CACHE_VARIABLE) or usual), "fleet")  # noqa: PTH111
         self._settings = digest_of_values(*settings)
         self._is_writable = True
 
     def stamp_of(self, name: str, path: Path | None) -> str | None:
-        """It changes with the log, the settings and flightsift itself. None for what is no file."""
+        """Return a digest of the log's state, the settings and flightsift, or None if there is no file."""
         if path is None:
             return None
         try:
@@ -35,16 +35,18 @@ class Cache:
         return digest_of_values(library_digest(), self._settings, name, states)
 
     def load(self, path: Path, stamp: str) -> Any:
-        """None unless it was stored under that stamp."""
-        with suppress(OSError, ValueError, KeyError, TypeError):
-            stored = json.loads(self._file(path).read_bytes())
-            return stored["results"] if stored["stamp"] == stamp else None
+        """Return the results stored under `stamp`, or None if there are none or they are damaged."""
+        with suppress(OSError, ValueError):
+            seal, _, text = self._file(path).read_text(encoding="utf-8").partition("\n")
+            return json.loads(text) if seal == digest_of_values(stamp, text) else None
         return None
 
     def store(self, path: Path, stamp: str, results: Any) -> None:
+        """Store a log's results. If the cache cannot be written, warn once and go on without it."""
+        text = json.dumps(results)
         try:
             if self._is_writable:
-                write_atomically(self._file(path), json.dumps({"stamp": stamp, "results": results}))
+                write_atomically(self._file(path), f"{digest_of_values(stamp, text)}\n{text}")
         except FlightsiftError as error:
             self._is_writable = False
             warnings.warn(
@@ -52,4 +54,4 @@ class Cache:
             )
 
     def _file(self, path: Path) -> Path:
-        return self._folder / f"{digest_of_values(str(path.resolve()))}.json"
+        return self._folder / f"{digest_of_values(str(real_path(path)))}.txt"

@@ -1,14 +1,16 @@
 """A folder with a page for each log, and an index of them.
 
-Each page carries its own row of the index, so that can always be made anew from the pages.
+Each page carries its own row of the index, so the index can always be rebuilt from the pages.
 """
 
 import html
 import json
+import os
 import re
 import shlex
 import time
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 from urllib.parse import quote
@@ -17,7 +19,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from flightsift.checks.catalogue import title_of
 from flightsift.core.errors import FlightsiftError
-from flightsift.core.files import digest_of_values, write_atomically
+from flightsift.core.files import digest_of_values, printable, real_path, write_atomically
 from flightsift.pages.flight import Page
 from flightsift.pages.positions import without_coordinates
 from flightsift.verdict.finding import Finding
@@ -39,7 +41,7 @@ _TEMPLATES.filters["kind_title"] = title_of
 
 
 class Site:
-    """A log's earlier page is replaced. Other pages stay, and so does any other file."""
+    """Writes pages into a folder. A log's earlier page is replaced, and every other file stays."""
 
     def __init__(self, folder: Path, model: "Manifest | None") -> None:
         self._folder, self._model = folder, model
@@ -75,12 +77,12 @@ class Site:
             self._rows[path.name] = row
 
     def link_to(self, log: str, path: Path | None) -> str | None:
-        """The address of that log's page, if it has one."""
+        """Return the address of a log's page, if it has one."""
         name = self._files.get(_id_of(log, path))
         return name and quote(name)
 
     def stamp_of(self, log: str, path: Path | None) -> str | None:
-        """What `add` was given with that log's page."""
+        """Return the stamp with which a log's page was added, which shows whether the page is current."""
         return self._rows.get(self._files.get(_id_of(log, path), ""), {}).get("stamp")
 
     def add(self, finding: Finding, page: Page | None, path: Path | None, stamp: str | None = None) -> None:
@@ -88,7 +90,7 @@ class Site:
         row = {
             "id": _id_of(finding.log, path),
             "log": finding.log,
-            "folder": path.resolve().parent.name if path else "",
+            "folder": printable(real_path(path).parent.name) if path else "",
             "verdict": finding.verdict,
             "has_incident": any(check.severity == "incident" for check in finding.checks),
             "score": finding.assessment and finding.assessment.score,
@@ -108,7 +110,7 @@ class Site:
             self._write_index()
 
     def _file_for(self, row: dict[str, Any]) -> str:
-        """A page of the first release knows only its log's name, and is taken for this log's."""
+        """Return the file for a log's page. The first release's pages have no id, and match by name."""
         if not (name := self._files.get(row["id"]) or self._files.pop(row["log"], None)):
             stem = re.sub(r"[^\w.-]+", "_", row["log"]).strip("._-")[-60:] or "log"
             name, copies = f"{stem}.html", 1
@@ -138,27 +140,28 @@ class Site:
 
     def write(self, name: str, template: str, **values: Any) -> None:
         page = _TEMPLATES.get_template(template).render(model=self._model, **values)
-        write_atomically(self._folder / name, page.encode("utf-8", "replace").decode())
+        write_atomically(self._folder / name, page)
 
 
 def _label_command(log: str, path: Path) -> str:
-    """It names the `labels.csv` that lies with the logs, if there is one, since `fleet` reads that first."""
+    """Return the command that labels a log. It names any `labels.csv` among the logs, which `fleet` reads."""
     flight = "" if "#" in path.name else "".join(log.partition("#")[1:])
     files = (folder / "labels.csv" for folder in path.parents[: log.count("/") + 1])
-    file = next(filter(Path.is_file, files), None)
+    file = next(filter(os.path.isfile, files), None)
     option = ["--labels", str(file)] if file and file != Path("labels.csv") else []
     return shlex.join(["flightsift", "label", *option, f"{path}{flight}"])
 
 
 def _id_of(log: str, path: Path | None) -> str:
-    """A digest, so that a page which is sent on does not tell where its log lay."""
-    return digest_of_values(str(path.resolve()), log.partition("#")[2]) if path else digest_of_values(log)
+    """Return a log's id. It is a digest, so that a page which is sent on does not reveal the log's path."""
+    return digest_of_values(str(real_path(path)), log.partition("#")[2]) if path else digest_of_values(log)
 
 
 def _row_in(head: str) -> dict[str, Any] | None:
     if found := _ROW.search(head):
-        row: dict[str, Any] = json.loads(found[1])
-        return row
+        with suppress(ValueError):  # a damaged page is known by its title, or not at all
+            row: dict[str, Any] = json.loads(found[1])
+            return row
     if not (title := _OLD_TITLE.search(head)):
         return None
     log = html.unescape(title[1])

@@ -1,6 +1,9 @@
 """The conditions under which every task runs, wherever it runs: one thread, and no pool of its own."""
 
 import multiprocessing
+import os
+import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -17,7 +20,7 @@ _inside_task = ContextVar("inside_task", default=False)
 
 @contextmanager
 def single_threaded() -> Iterator[None]:
-    """Floating-point sums depend on how they are split over threads, so reproducible work gets exactly one.
+    """Limit numerical libraries to one thread, since sums depend on how they are split over threads.
 
     The limit reaches PyTorch through OpenMP.
     """
@@ -33,6 +36,17 @@ def as_a_worker(work: Callable[[Shared, Task], Result], shared: Shared, task: Ta
             return work(shared, task)
     finally:
         _inside_task.reset(token)
+
+
+def end_with_parent(parent_id: int) -> None:
+    """Make this worker end as soon as the process that started it has ended, even if that was killed."""
+
+    def keep_watch() -> None:
+        while os.getppid() == parent_id:
+            time.sleep(0.2)
+        os._exit(1)
+
+    threading.Thread(target=keep_watch, daemon=True).start()
 
 
 def is_nested() -> bool:

@@ -16,7 +16,7 @@ from tqdm import tqdm
 
 from flightsift.core.errors import FlightsiftError
 from flightsift.parallel import SCHEDULER_VARIABLE
-from flightsift.parallel.isolation import as_a_worker, is_nested
+from flightsift.parallel.isolation import as_a_worker, end_with_parent, is_nested
 
 WORKERS_VARIABLE = "FLIGHTSIFT_WORKERS"
 
@@ -28,7 +28,7 @@ _largest_pool = 1  # the most local workers that have been started at once
 
 
 def worker_count() -> int:
-    """One worker per core, unless the environment says otherwise."""
+    """Return the number of local workers: one per core, unless the environment says otherwise."""
     setting = os.environ.get(WORKERS_VARIABLE, "")
     if not setting:
         return int(joblib.cpu_count())
@@ -38,7 +38,7 @@ def worker_count() -> int:
 
 
 def scheduler() -> str:
-    """The address of the Dask scheduler that is to do the work, or an empty string."""
+    """Return the address of the Dask scheduler that is to do the work, or an empty string."""
     address = "" if is_nested() else os.environ.get(SCHEDULER_VARIABLE, "").strip()
     if address and find_spec("distributed") is None:
         raise FlightsiftError(
@@ -48,7 +48,7 @@ def scheduler() -> str:
 
 
 def available_workers() -> int:
-    """How many tasks `run_tasks` could run at the same time now, locally or on the cluster."""
+    """Return how many tasks `run_tasks` could run at the same time now, locally or on the cluster."""
     if address := scheduler():
         from flightsift.parallel.cluster import cluster_size
 
@@ -106,7 +106,7 @@ def run_tasks(
 
 
 def _pool_size(tasks: int) -> int:
-    """No more workers than tasks, unless they were started already.
+    """Return how many workers to use: no more than there are tasks, unless more are running already.
 
     joblib ends the workers that a smaller pool does not need, and the next larger one would repeat their
     imports. A size of 1 means this process, and leaves the workers alone.
@@ -122,7 +122,9 @@ def _pool_size(tasks: int) -> int:
 
 
 def _local_pool(workers: int) -> joblib.Parallel:
-    with joblib.parallel_config(backend="loky", inner_max_num_threads=1):
+    with joblib.parallel_config(
+        backend="loky", inner_max_num_threads=1, initializer=end_with_parent, initargs=(os.getpid(),)
+    ):
         return joblib.Parallel(n_jobs=workers, return_as="generator", batch_size=1)
 
 

@@ -40,6 +40,7 @@ ANSWER: dict[str, tuple[Any, bool]] = {  # each column's type, and whether it al
     "alarms": (Array(_ALARM), True),
     "warnings": (Array(_TEXT), True),
     "assessed_share": (_NUMBER, True),
+    "summary": (_TEXT, True),
 }
 
 

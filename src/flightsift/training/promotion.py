@@ -26,7 +26,7 @@ _DECIDING_METRICS = (
 _MAX_LISTED = 20
 _VERDICT_TEXT = {
     Verdict.RIGHT: "judged correctly",
-    Verdict.MISSED: "scan_missed",
+    Verdict.MISSED: "missed",
     Verdict.FALSE_ALARM: "given a false alarm",
     Verdict.UNASSESSED: "not assessed",
 }

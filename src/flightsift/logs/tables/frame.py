@@ -24,6 +24,12 @@ from flightsift.logs.topics import Contents, ReadOptions, Topic
 MAX_COLUMNS, MAX_CELLS = 5_000, 250_000_000
 
 
+class _Renamed(str):
+    """The warning that a column was given a new `name`, since an earlier column had its own."""
+
+    name: str
+
+
 def require_size(rows: int, columns: int) -> None:
     if columns > MAX_COLUMNS:
         raise FlightsiftError(f"it has {columns:,} columns, over the limit of {MAX_COLUMNS:,}")
@@ -127,8 +133,9 @@ def _add_series(
         contents.topics.append(Topic("", clocks[clock].times_s[rows], fields, units=units))
         contents.unusable[clock] = "the clock"
         contents.warnings += clocks[clock].warnings
+    # It is usual for the clocks of several series to share a name.
     contents.warnings[:] = [
-        w for w in contents.warnings if not any(w.endswith(f"read as '{c}'") for c in series)
+        w for w in contents.warnings if not (isinstance(w, _Renamed) and w.name in series)
     ]
     contents.clock = f"one for each series: {', '.join(series)}"
     contents.time_unit = clocks[next(iter(series))].unit
@@ -229,7 +236,11 @@ def _columns(frame: pd.DataFrame, warnings: list[str]) -> dict[str, "pd.Series"]
             copies += 1
             name = f"{first} ({copies})"
         if copies > 1:
-            warnings.append(f"more than one column is named '{first}'; column {position} is read as '{name}'")
+            warning = _Renamed(
+                f"more than one column is named '{first}'; column {position} is read as '{name}'"
+            )
+            warning.name = name
+            warnings.append(warning)
         columns[name] = column.reset_index(drop=True)
     return columns
 

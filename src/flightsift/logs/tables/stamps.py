@@ -48,6 +48,10 @@ _YEARS_2000_TO_2100_DAYS = (36_526, 73_051)
 _DAYS_TO_1970 = 25_569
 
 
+class AmbiguousUnit(str):
+    """The warning that a clock's unit was guessed. Of a table's warnings, `watch` shows this one alone."""
+
+
 @dataclass(frozen=True, eq=False)
 class Stamps:
     columns: tuple[str, ...]
@@ -200,9 +204,11 @@ def _from_numbers(name: str, values: Floats, units: Mapping[str, str], told: Rea
             return Stamps((name,), values / PER_SECOND[unit], unit)
     unit = next((unit for unit, seconds in step_s.items() if seconds < 2), "ns") if step < np.inf else "s"
     rivals = [other for other, seconds in step_s.items() if other != unit and 5e-4 <= seconds <= 120]
-    warnings = [
-        f"the unit of '{name}' is ambiguous: it was read as {unit} ({1 / step_s[unit]:.4g} Hz), but could be "
-        f"{rival} ({1 / step_s[rival]:.4g} Hz); set it with --time-unit"
+    warnings: list[str] = [
+        AmbiguousUnit(
+            f"the unit of '{name}' is ambiguous: it was read as {unit} ({1 / step_s[unit]:.4g} Hz), "
+            f"but could be {rival} ({1 / step_s[rival]:.4g} Hz); set it with --time-unit"
+        )
         for rival in rivals
     ]
     return Stamps((name,), values / PER_SECOND[unit], unit, True, warnings)

@@ -1,75 +1,42 @@
-"""The encoding of a text file, for logs and labels alike."""
+"""Opening a text file, in whichever encoding it was saved. Logs and labels are both opened here."""
 
-import codecs
 import re
 from pathlib import Path
 from typing import TextIO
 
+from charset_normalizer import from_bytes
+
 from flightsift.core.errors import FlightsiftError
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_CODE_PAGES = [
-    "cp1252",
-    "cp1250",
-    "cp1251",
-    "cp1253",
-    "cp1254",
-    "cp1257",
-    "cp932",
-    "gb18030",
-    "cp949",
-    "cp950",
-]
-_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_UNICODE = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+_WESTERN = ["cp1252", "latin_1"]
+_OTHER_SCRIPTS = ["cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gb18030", "cp949", "cp950"]
+# Among digits, the library takes the "°C" of a Western header for one Chinese character. So it is offered
+# other scripts only for whole words outside ASCII, or for bytes that cp1252 lacks.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]")
+# The sample ends between characters, a kilobyte after the first that is not ASCII. A crash leaves junk at the
+# end of a log, which must not change how its header is read.
+_SAMPLE = re.compile(rb"(?s)(?:[\0-\x7f]{4})*+(?:.{0,1024}\Z|(?:.{4}){1,256}(?<=[\0-\x7f])|)")
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 
 def open_text(path: Path, warnings: list[str]) -> TextIO:
-    """Open with any line ending. A code page has to be guessed, which adds a warning."""
+    """Open `path` as text, with any line ending. If a code page had to be guessed, add a warning."""
     with path.open("rb") as stream:
-        head = stream.read(2**18)
-    if not head:
+        sample = next(_SAMPLE.finditer(stream.read(2**18)))[0]
+    if not path.stat().st_size:
         raise FlightsiftError("the file is empty")
-    return path.open(encoding=_encoding(head, warnings), errors="replace")
-
-
-def _encoding(head: bytes, warnings: list[str]) -> str:
-    for mark, encoding in _MARKS.items():
-        if head.startswith(mark):
-            return encoding
-    start = head[:2000].rstrip(b"\0")
-    for zeros, others, encoding in (
-        (start[1::2], start[::2], "utf-16-le"),
-        (start[::2], start[1::2], "utf-16-be"),
-    ):
-        if zeros.count(0) > 0.7 * len(zeros) and others.count(0) < 0.1 * len(others):
-            return encoding
-    if not start or len(_CONTROL.findall(start)) > max(32, len(start) / 20) or _CONTROL.search(start[:8]):
+    candidates = _UNICODE + _WESTERN + (_OTHER_SCRIPTS if _NOT_WESTERN.search(sample) else [])
+    match = from_bytes(sample, cp_isolation=candidates, threshold=100).best()
+    start = str(match or "")[:2000].rstrip("\0")
+    is_binary = _CONTROL.search(start[:8]) or len(_CONTROL.findall(start)) > max(32, len(start) / 20)
+    if not match or not start or is_binary:
         raise FlightsiftError(
             "it is in no known format: ULog, DataFlash, tlog, ROS bag, MCAP, Parquet, CSV, TSV or .xlsx"
         )
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError as error:
-        if head[: error.start].isascii():  # otherwise it is UTF-8, with damage further on
-            encoding = _code_page(b"\n".join([line for line in head.splitlines() if not line.isascii()][:50]))
-            warnings.append(
-                f"the text is not UTF-8 and was read as {encoding}; if names look wrong, save it as UTF-8"
-            )
-            return encoding
-    return "utf-8"
-
-
-def _code_page(text: bytes) -> str:
-    """Western text has its odd letters and signs one at a time, which is too little for statistics."""
-    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", text):
-        return "cp1252"
-    from charset_normalizer import from_bytes
-
-    best = from_bytes(text, cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best else "cp1252"
+    if match.encoding not in _UNICODE:
+        warnings.append(
+            f"the text is not UTF-8 and was read as {match.encoding}; if names look wrong, save it as UTF-8"
+        )
+    has_utf_8_mark = match.bom and match.encoding == "utf_8"
+    return path.open(encoding="utf-8-sig" if has_utf_8_mark else match.encoding, errors="replace")

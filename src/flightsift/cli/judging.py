@@ -1,0 +1,92 @@
+"""The commands that give verdicts: `scan` on logs, and `watch` on a live stream."""
+
+import warnings
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from flightsift.cli import options, output
+from flightsift.core.errors import counted
+
+
+def scan_command(
+    logs: options.Logs,
+    model: options.Model = None,
+    json: options.Json = False,
+    html: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Write an index and a page for each log.")
+    ] = None,
+    positions: options.Positions = True,
+    limits: options.Limits = None,
+    time_column: options.TimeColumn = None,
+    time_unit: options.TimeUnit = None,
+    rate: options.Rate = None,
+    vehicle: options.Vehicle = None,
+    msg_folder: options.MsgFolder = None,
+) -> None:
+    """Say whether each log is healthy, and if not, when and where. It needs no model.
+
+    Exits 0 if all are healthy, 1 if any is anomalous, and 2 if any could not be assessed.
+    """
+    from flightsift.core import progress
+    from flightsift.intake.loading import Reading
+    from flightsift.scanning.batch import findings, job_of
+
+    verdicts = []
+    reading = Reading.of((), (), time_column, time_unit, rate, vehicle, msg_folder)
+    with progress.shown():
+        for finding in findings(logs, job_of(model, reading, limits, html is not None, positions), html):
+            verdicts.append(finding.verdict)
+            if json:
+                output.say_json(finding.to_dict())
+            else:
+                output.describe_finding(finding)
+            for warning in finding.warnings:
+                output.warn(f"{finding.log}: {warning}")
+    output.count_verdicts(verdicts, html and html / "index.html")
+    output.exit_by(verdicts)
+
+
+def watch_command(
+    source: Annotated[
+        str,
+        Argument(metavar="SOURCE", help="- for CSV rows on standard input, or udpin:HOST:PORT for MAVLink."),
+    ],
+    model: options.Model = None,
+    json: options.Json = False,
+    limits: options.Limits = None,
+    time_column: options.TimeColumn = None,
+    time_unit: options.TimeUnit = None,
+    rate: options.Rate = None,
+    vehicle: options.Vehicle = None,
+) -> None:
+    """Score a live stream, and print each alarm as it is raised.
+
+    It runs until the stream ends or you press Ctrl-C, and exits 0 with or without alarms. It exits 2 if the
+    stream ends with no alarm, but with too little of its flight assessed.
+    """
+    from flightsift.api.watch import watch
+    from flightsift.core import progress
+    from flightsift.verdict.finding import alarm_to_dict
+    from flightsift.verdict.text import announcement
+
+    warnings.filterwarnings("always", category=UserWarning)  # a second stall is news too
+    count = 0
+    with suppress(KeyboardInterrupt), progress.shown():
+        for alarm in watch(
+            source,
+            model,
+            limits=limits,
+            time_column=time_column,
+            time_unit=time_unit,
+            rate_hz=rate,
+            vehicle=vehicle,
+        ):
+            if json:
+                output.say_json(alarm_to_dict(alarm))
+            else:
+                output.say(announcement(alarm))
+            count += 1
+    output.note(counted(count, "alarm"))
