@@ -73,7 +73,7 @@ def test_rows_equal_the_log_with_gaps_vibration_and_signatures():
     roll = whole.channels["roll"]
     holed = replace(roll, values=np.where(abs(roll.times_s - 15) < 2, np.nan, roll.values))
     assert any(channel.vibration for channel in detector.manifest.healthy.values())
-    assert "fault.stuck" in detector.arrays
+    assert any(name.endswith(":stuck") for name in detector.model.tests)
     np.testing.assert_allclose(followed(detector, whole, 1)[0], detector.assess(whole).step_scores, rtol=1e-5)
     gapped = replace(whole, channels=whole.channels | {"roll": holed})
     np.testing.assert_allclose(

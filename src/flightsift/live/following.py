@@ -14,7 +14,7 @@ from flightsift.core.recording import Channel, Recording
 from flightsift.detectors.common.base import Detector
 from flightsift.detectors.common.settings import GridSettings
 from flightsift.detectors.sift.detector import Sift
-from flightsift.detectors.sift.evidence import LOOKBACK_S
+from flightsift.detectors.sift.model import LOOKBACK_S
 from flightsift.detectors.sift.stream import SiftStream
 from flightsift.live.aligning import Aligner
 from flightsift.live.stream import Row

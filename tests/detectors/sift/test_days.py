@@ -13,7 +13,6 @@ from flightsift import Channel, FlightsiftError, Recording, create_detector
 from flightsift.detectors.sift.calibration import threshold_by_log
 from flightsift.detectors.sift.days import days_of
 from flightsift.detectors.sift.filters import Sampler
-from flightsift.detectors.sift.model import Model
 from tests.detectors.sift.test_detector import fleet, flight
 from tests.live.test_watch import followed
 from tests.support import table
@@ -55,11 +54,9 @@ def test_rough_air_is_no_fault():
 
 def test_a_fault_is_compared_with_other_flights_only_if_days_can_be_held_out():
     by_day = [replace(recording, group=f"day {number % 4}") for number, recording in enumerate(fleet())]
-    alone, proven = (
-        Model.from_arrays(d.arrays).rule for d in (of_one_day(), create_detector("sift").fit(by_day))
-    )
-    assert (alone.weights.size, alone.relative_weights.shape[1]) == (0, 2)
-    assert (proven.weights.shape[1] >= 2, proven.relative_weights.size) == (True, 0)
+    alone, proven = (set(d.model.tests) for d in (of_one_day(), create_detector("sift").fit(by_day)))
+    assert {name for name in alone if ":" in name} == {"relative:drag", "relative:trim"}
+    assert {name for name in proven if ":" in name} - {"onset:drag"} == {"signature:drag", "signature:trim"}
 
 
 def test_days_come_from_groups_or_else_from_dates():
@@ -74,7 +71,8 @@ def test_train_says_how_well_its_logs_support_the_share(cli):
         rows = table(number)
         rows.assign(time=rows["time"] + 1.9e9 + 600 * number).to_csv(f"{number}.csv", index=False)
     said = cli("train", ".", "--out", "model", "--no-track").out
-    for part in ("at most 10% of healthy logs", "all come from one day", "from 4 it is an extrapolation"):
+    few = "Only 4 healthy logs: the false-alarm rate is an estimate. Use 10 or more."
+    for part in ("at most 10% of healthy logs", "all come from one day", few):
         assert part in said
 
 

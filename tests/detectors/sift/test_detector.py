@@ -9,14 +9,15 @@ import pytest
 from sklearn.linear_model import Ridge
 
 from flightsift import Channel, Recording, create_detector
-from flightsift.detectors.sift.calibration import Peaks, find_peaks, find_threshold
-from flightsift.detectors.sift.discriminant import change_point
-from flightsift.detectors.sift.features import FEATURE_NAMES, FEATURES_PER_CHANNEL, SHIFT_FEATURES
+from flightsift.detectors.sift.calibration import Peaks, Tail, find_peaks
+from flightsift.detectors.sift.comparison import Comparer, ComparisonConstants, FeatureScale
+from flightsift.detectors.sift.features import FEATURE_NAMES, SHIFT_FEATURES
 from flightsift.detectors.sift.filters import Delay, ExponentialMovingAverage, StepsSince
-from flightsift.detectors.sift.model import Model
-from flightsift.detectors.sift.novelty import FeatureScale, NoveltyStatistics
-from flightsift.detectors.sift.regression import REGRESSORS_PER_CHANNEL, Regressions, Regressors
+from flightsift.detectors.sift.regression import Regressions, RegressorConstants, Regressors
+from flightsift.detectors.sift.tests.novelty import Shift
+from flightsift.detectors.sift.weak_labels import change_point
 
+FEATURES_PER_CHANNEL = len(FEATURE_NAMES)
 FAULTS = {"drag": ("speed", -0.12), "trim": ("roll", 0.12), "gross": ("climb", 3)}
 
 
@@ -80,46 +81,35 @@ def test_a_fault_that_it_never_saw_raises_an_alarm():
     assert np.mean([alarm.fault is None for alarm in alarms]) >= 0.8
 
 
+def last_shift(features):
+    """The shift test's last statistic for one channel whose features had a deviation of 1 in training."""
+    ones = np.ones(FEATURES_PER_CHANNEL)
+    scale = FeatureScale(0 * ones, ones, 5 * ones, channels=1)
+    block = Comparer(scale, ComparisonConstants(), 20, adapt=False)(features)
+    return Shift().start(scale, 20)(block).values[-1]
+
+
 def test_a_shift_counts_against_the_flights_own_past():
     """The same shift at the end of a quiet flight and of a rough one."""
-    scale, size = (
-        FeatureScale(
-            np.zeros(FEATURES_PER_CHANNEL), np.ones(FEATURES_PER_CHANNEL), np.full(FEATURES_PER_CHANNEL, 5.0)
-        ),
-        6.0,
-    )
-    ends = []
+    size, ends = 6.0, []
     for past in (0.5, 3.0):
         features = np.zeros((20_020, FEATURES_PER_CHANNEL))
         features[:-20, SHIFT_FEATURES], features[-20:, SHIFT_FEATURES] = past, size
-        ends.append(NoveltyStatistics(scale, 20)(scale.squared_residuals(features))[-1, 2])
+        ends.append(last_shift(features))
     assert ends == pytest.approx([size / np.sqrt(past**2 + 0.2) for past in (0.5, 3.0)])
-    assert Model.from_arrays(trained().arrays).feature_scale.mean.size == FEATURES_PER_CHANNEL * 6
+    assert trained().model.scale.mean.size == FEATURES_PER_CHANNEL * 6
 
 
-def test_the_features_and_keys_are_those_of_saved_models():
-    assert (len(set(FEATURE_NAMES)), SHIFT_FEATURES) == (26, [13, 16])
-    stored = {
-        "fault": "drag trim",
-        "units": "centre scale period slack fresh_s speed lively changed_sigmas",
-        "relations": "centre mismatch forecast scales reliance",
-        "scale": "mean deviation extreme",
-        "judge": "weights level rise calm unrest reach relative_weights",
-        "steady": "parts pooling zero level usual deviation",
-    }
-    keys = {f"{part}.{name}" for part, names in stored.items() for name in names.split()}
-    assert Model.from_arrays(trained().arrays).to_arrays().keys() == keys
+def test_each_channel_has_26_features():
+    assert (len(set(FEATURE_NAMES)), SHIFT_FEATURES) == (26, (13, 16))
 
 
 def test_novelty_does_not_know_how_long_a_flight_has_lasted():
-    scale = FeatureScale(
-        np.zeros(FEATURES_PER_CHANNEL), np.ones(FEATURES_PER_CHANNEL), np.full(FEATURES_PER_CHANNEL, 5.0)
-    )
     shifts = []
     for steps in (20, 400, 4000):
         features = np.ones((steps, FEATURES_PER_CHANNEL))
         features[-10:, SHIFT_FEATURES] = 6.0
-        shifts.append(NoveltyStatistics(scale, 20)(scale.squared_residuals(features))[-1, 2])
+        shifts.append(last_shift(features))
     assert shifts == pytest.approx([6 / np.sqrt(1.2)] * 3)
 
 
@@ -221,10 +211,11 @@ def test_filters_equal_pandas_however_the_rows_come(cuts):
 
 def test_a_cross_residual_is_a_ridge_regression_on_the_other_channels_alone():
     rng = np.random.default_rng(0)
-    now, before = Regressors(20)(rng.normal(size=(500, 3)) @ rng.normal(size=(3, 3)))
+    constants = RegressorConstants()
+    now, before = Regressors(constants, 20)(rng.normal(size=(500, 3)) @ rng.normal(size=(3, 3)))
     regressions, others = (
-        Regressions.fit(now, before, 300, True),
-        np.arange(3 * REGRESSORS_PER_CHANNEL) % 3 != 2,
+        Regressions.fit(constants, now, before, 300, True),
+        np.arange(3 * constants.regressors_per_channel) % 3 != 2,
     )
     errors = now[:, 5] - Ridge(alpha=0.02 * 500).fit(now[:, others], now[:, 5]).predict(now[:, others])
     np.testing.assert_allclose(regressions.residuals(now, before)[0][:, 2], errors / errors.std(), atol=1e-8)
@@ -233,7 +224,7 @@ def test_a_cross_residual_is_a_ridge_regression_on_the_other_channels_alone():
 def test_the_threshold_of_a_known_tail_is_found_despite_two_wild_peaks():
     draws = np.sort(np.random.default_rng(0).exponential(2, (200, 400)))[:, ::-1].copy()
     draws[:, :2] += 100
-    thresholds, tail_scales = np.array([find_threshold(Peaks(peaks, peaks), 0.5, 0) for peaks in draws]).T
+    thresholds, tail_scales = np.array([Tail(Peaks(peaks, peaks), 0).threshold(0.5) for peaks in draws]).T
     assert np.median(thresholds) == pytest.approx(2 * np.log(400 / 0.5), rel=0.08)
     assert np.median(tail_scales) == pytest.approx(2, rel=0.2)
     assert find_peaks([np.array([0, 3, 3, 2, 0, 0, 0, 5, 1.0]), np.empty(0)], 2).uncapped.tolist() == [

@@ -1,15 +1,17 @@
-"""Which channels have lately behaved unlike themselves.
+"""The explanation that all methods share: which channels have lately behaved unusually.
 
-A network's own weights need not point at sensors, so this names them for any method. The symptoms are:
+A network's own weights need not point at sensors, so this module names sensors for any method.
+The symptoms are:
 
 - a level, or a change over one of several spans, that the other channels do not account for (bias, drift);
 - roughness (noise);
 - time without a new value (a freeze).
 
-Each is measured against its size in held-out healthy flight, and earlier in the same flight.
+Each symptom is measured against its size in held-out healthy flight, and earlier in the same flight.
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,41 +20,59 @@ from flightsift.core.recording import Floats
 from flightsift.detectors.common.scaling import spread
 from flightsift.detectors.common.storage import Arrays
 
-_SPANS_S = (0.2, 1.0, 3.0, 8.0)
-_SMOOTH_S = 1.0
-_MEMORY_S = 15.0  # a jump is over in a moment, but its sensor is still at fault
-_REFERENCE_S = 30.0  # the stretch before that memory, with which it is compared
 _RIDGES = (0.001, 0.01, 0.1, 1.0, 10.0)
 _TAIL = 0.95  # the quantile of healthy steps that counts as usual
-_LEAST, _FAR = 0.01, 1e9  # standard deviations
+_MIN_SIGMAS, _MAX_SIGMAS = 0.01, 1e9  # bounds that keep divisions and squares finite
 _FOLDS, _ROWS = 5, 5000
 
 
-def learn_symptoms(grids: Sequence[Grid], rate_hz: float) -> Arrays:
-    """From healthy flights. The names of the arrays begin with `explain.`."""
+@dataclass(frozen=True, kw_only=True)
+class SymptomConstants:
+    """The spans over which symptoms are measured. sift saves them, and other methods use the defaults."""
+
+    spans_s: tuple[float, ...] = (0.2, 1.0, 3.0, 8.0)  # a change is measured over each of these spans
+    level_span_s: float = 1.0  # the one of `spans_s` over which a level is measured too
+    roughness_span_s: float = 1.0
+    smoothing_divisor: int = 3  # a change is between two means, each over its span divided by this
+    memory_s: float = 15.0  # a jump is over in a moment, but its sensor is still at fault
+    reference_s: float = 30.0  # the stretch before that memory, with which a symptom is compared
+
+
+def learn_symptoms(
+    grids: Sequence[Grid], rate_hz: float, constants: SymptomConstants | None = None
+) -> Arrays:
+    """Return the usual size of each symptom in healthy flights, as arrays named `explain.*`."""
+    constants = constants or SymptomConstants()
     scale = spread(np.concatenate([(v := g.values.clip(-1e100, 1e100)) - v.mean(axis=0) for g in grids]))
     thin = -(-sum(len(grid.values) for grid in grids) // _ROWS)
     flights = [(_scaled(grid, scale), grid) for grid in grids]
-    views = zip(*([rows[::thin].copy() for rows in _views(*f, rate_hz)] for f in flights), strict=True)
+    views = zip(
+        *([rows[::thin].copy() for rows in _views(*flight, rate_hz, constants)] for flight in flights),
+        strict=True,
+    )
     weights, errors = zip(*(_best_regression(np.concatenate(parts)) for parts in views), strict=True)
-    own = [np.concatenate([f(x, rate_hz)[::thin] for x, _ in flights]) for f in (_roughness, _stillness)]
-    usual = np.quantile([*errors, *own], _TAIL, axis=1).clip(min=_LEAST)
+    roughness = np.concatenate([_roughness(x, rate_hz, constants)[::thin] for x, _ in flights])
+    stillness = np.concatenate([_stillness(x)[::thin] for x, _ in flights])
+    usual = np.quantile([*errors, roughness, stillness], _TAIL, axis=1).clip(min=_MIN_SIGMAS)
     return {"explain.scale": scale, "explain.weights": np.array(weights, np.float32), "explain.usual": usual}
 
 
-def weigh_channels(arrays: Arrays, grid: Grid, rate_hz: float) -> Floats:
-    """Evidence (steps, channels). A step's rests on it and earlier steps alone."""
-    x, memory = _scaled(grid, arrays["explain.scale"]), _steps(_MEMORY_S, rate_hz)
+def weigh_channels(
+    arrays: Arrays, grid: Grid, rate_hz: float, constants: SymptomConstants | None = None
+) -> Floats:
+    """Return each channel's evidence, as (steps, channels). No step's evidence rests on later steps."""
+    constants = constants or SymptomConstants()
+    x, memory = _scaled(grid, arrays["explain.scale"]), _steps(constants.memory_s, rate_hz)
 
     def symptoms() -> Iterator[Floats]:
-        yield from map(_errors, _views(x, grid, rate_hz), arrays["explain.weights"])
-        yield _roughness(x, rate_hz)
-        yield _stillness(x, rate_hz)
+        yield from map(_errors, _views(x, grid, rate_hz, constants), arrays["explain.weights"])
+        yield _roughness(x, rate_hz, constants)
+        yield _stillness(x)
 
     evidence = np.zeros_like(x)
     for symptom, usual in zip(symptoms(), arrays["explain.usual"], strict=True):
         power = symptom**2
-        before = _earlier(_trailing_max(power, _steps(_REFERENCE_S, rate_hz)), memory)
+        before = _earlier(_trailing_max(power, _steps(constants.reference_s, rate_hz)), memory)
         before[:memory] = 0
         evidence += (power + _trailing_max(power, memory)) / (usual**2 + before)
     return evidence
@@ -63,7 +83,7 @@ def _steps(seconds: float, rate_hz: float) -> int:
 
 
 def _scaled(grid: Grid, scale: Floats) -> Floats:
-    return np.asarray(np.clip(grid.unwrapped().clip(-1e100, 1e100) / scale, -_FAR, _FAR))
+    return np.asarray(np.clip(grid.unwrapped().clip(-1e100, 1e100) / scale, -_MAX_SIGMAS, _MAX_SIGMAS))
 
 
 def _earlier(x: Floats, steps: int) -> Floats:
@@ -71,7 +91,7 @@ def _earlier(x: Floats, steps: int) -> Floats:
 
 
 def _trailing_mean(x: Floats, steps: int) -> Floats:
-    from scipy.ndimage import uniform_filter1d  # slow to load, and the default method does without it
+    from scipy.ndimage import uniform_filter1d  # slow to import
 
     return np.asarray(uniform_filter1d(x, steps, axis=0, mode="nearest", origin=(steps - 1) // 2))
 
@@ -82,20 +102,23 @@ def _trailing_max(x: Floats, steps: int) -> Floats:
     return np.asarray(maximum_filter1d(x, steps, axis=0, mode="nearest", origin=(steps - 1) // 2))
 
 
-def _views(x: Floats, grid: Grid, rate_hz: float) -> Iterator[Floats]:
-    """Tables whose first half is to be accounted for. A rate's mean accounts for an angle's change."""
+def _views(x: Floats, grid: Grid, rate_hz: float, constants: SymptomConstants) -> Iterator[Floats]:
+    """Yield tables of changes and levels, in which each column of the first half is to be predicted.
+
+    Both are needed, since a rate's mean accounts for an angle's change.
+    """
     has_level = [period is None for period in grid.periods]  # any heading is healthy
-    for span_s in _SPANS_S:
+    for span_s in constants.spans_s:
         steps = _steps(span_s, rate_hz)
-        smooth = _trailing_mean(x, max(1, steps // 3))
+        smooth = _trailing_mean(x, max(1, steps // constants.smoothing_divisor))
         change, level = smooth - _earlier(smooth, steps), _trailing_mean(x, steps) * has_level
         yield np.hstack([change, level])
-        if span_s == _SMOOTH_S:
+        if span_s == constants.level_span_s:
             yield np.hstack([level, change])
 
 
 def _best_regression(rows: Floats) -> tuple[Floats, Floats]:
-    """Each channel's weights at the ridge that suits it, and their errors on held-out rows.
+    """Return each channel's weights at the ridge that suits it, and their errors on held-out rows.
 
     Long spans overlap, so a fit's own errors would be far smaller than those on a new flight.
     """
@@ -109,9 +132,9 @@ def _best_regression(rows: Floats) -> tuple[Floats, Floats]:
 
 
 def _regressions(rows: Floats) -> Floats:
-    """For each ridge, weights that give a column less its fit on all others. The last row is the offset."""
+    """Return, for each ridge, weights that give a column's residual. Their last row is the offset."""
     rows = rows if len(rows) else np.zeros((1, rows.shape[1]))
-    centre, scale, half = rows.mean(axis=0), rows.std(axis=0).clip(min=_LEAST), rows.shape[1] // 2
+    centre, scale, half = rows.mean(axis=0), rows.std(axis=0).clip(min=_MIN_SIGMAS), rows.shape[1] // 2
     z = (rows - centre) / scale
     variances, axes = np.linalg.eigh(z.T @ z / len(z))
     precisions = [(axes / (variances + ridge)) @ axes[:half].T for ridge in _RIDGES]
@@ -123,12 +146,12 @@ def _errors(rows: Floats, weights: Floats) -> Floats:
     return np.asarray(np.abs(rows @ weights[..., :-1, :] + weights[..., -1:, :]))
 
 
-def _roughness(x: Floats, rate_hz: float) -> Floats:
+def _roughness(x: Floats, rate_hz: float, constants: SymptomConstants) -> Floats:
     step = x - _earlier(x, 1)
-    return _trailing_mean(np.abs(step - _earlier(step, 1)), _steps(_SMOOTH_S, rate_hz))
+    return _trailing_mean(np.abs(step - _earlier(step, 1)), _steps(constants.roughness_span_s, rate_hz))
 
 
-def _stillness(x: Floats, rate_hz: float) -> Floats:
-    """Steps since the value changed, counted from one."""
+def _stillness(x: Floats) -> Floats:
+    """Return the number of steps since each value last changed, counted from one."""
     step = np.arange(len(x))[:, None]
     return np.asarray(1.0 + step - np.maximum.accumulate(np.where(x != _earlier(x, 1), step, 0)))

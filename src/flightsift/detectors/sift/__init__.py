@@ -3,19 +3,24 @@
 Scoring, in order:
 
     normalisation   channels in standard deviations, and how stale each reading is
-    regression      each channel predicted from the others and from the past
-    features        running statistics of the residuals
-    novelty         three test statistics that need no label
-    relative        the features against the flight's own past, and three tests of change
-    steady          the shares of motors or cylinders against those of other flights, and constants
-    discords        with `adapt`, stretches that are unlike any in training
-    discriminant    a linear discriminant of the features for each labelled fault
-    decision        each test against its threshold, and the score
-    model           all of these as one scorer; `evidence` then names the sensors
+    regression      each channel predicted from the other channels and from the past
+    features        running statistics of the residuals, made with the causal `filters`
+    comparison      the features against their range in training, and against the flight's own past
+    tests/          the named tests, each with its fit, its statistic and its threshold
+    scoring         the test statistics combined into one score
+    evidence        the weight of each sensor in an alarm
 
-Training is in `train`, which uses `days`, `training_set`, `weak_labels`, `thresholds` and `calibration`.
-`detector` scores whole logs, and `stream` live ones.
+Training, in order:
 
-Each constant says which data it was tuned on, unless it only bounds memory or guards against overflow.
-The constants are not saved with a model, so changing one that scoring uses changes how saved models score.
+    days            the day of each flight, by which flights are held out
+    training_set    the flights, with cross-fitted features
+    weak_labels     each fault's onsets and discriminants, from one label for each log
+    calibration     thresholds from held-out scores
+    train           the whole procedure
+
+`model` holds what training found and saves it as arrays, and `migration` converts the arrays of earlier
+releases. `detector` scores whole logs, and `stream` scores live ones.
+
+A number that scoring uses is a dataclass field with a default, and is saved with the model. A module constant
+serves only training, bounds memory or guards against overflow. Tuned numbers say what they were tuned on.
 """

@@ -4,17 +4,18 @@ import math
 from collections.abc import Sequence
 from datetime import UTC
 
+from flightsift.core.errors import counted
 from flightsift.core.recording import Recording
 from flightsift.detectors.common.inputs import whole_name
-from flightsift.detectors.sift.settings import SiftSettings
+from flightsift.detectors.sift.training_set import TrainingSet
 
-ENOUGH_DAYS = 3  # to show by holding them out that something holds on other days
+ENOUGH_DAYS = 3  # it takes this many held-out days to show that a result holds on other days
 _NIGHT_S = 6 * 3600  # logs that are further apart are of different days, wherever midnight falls
 _DAY_S = 24 * 3600
 
 
 def days_of(recordings: Sequence[Recording]) -> list[str | None]:
-    """A name for each one's day: its group in the labels, or else by its date. None if it has neither."""
+    """Return each recording's day: its group in the labels, or else a name from its date, or else None."""
     starts_s = {
         recording.id: date.replace(tzinfo=date.tzinfo or UTC).timestamp()
         for recording in recordings
@@ -35,8 +36,9 @@ def days_of(recordings: Sequence[Recording]) -> list[str | None]:
     return [day_of(recording) for recording in recordings]
 
 
-def calibration_caveat(logs: int, days: int, settings: SiftSettings) -> str:
-    """Says whether there are enough logs and known days to check the rate of false alarms."""
+def calibration_caveat(data: TrainingSet) -> str:
+    """Return a few sentences on whether there are enough logs and days to check the false-alarm rate."""
+    logs, days, settings = data.clean_logs, data.held_out_days, data.settings
     if days == 0:
         source = "have no dates or groups, so they may all be from one day"
     else:
@@ -45,7 +47,9 @@ def calibration_caveat(logs: int, days: int, settings: SiftSettings) -> str:
     if days < ENOUGH_DAYS:
         sentences.append("The thresholds allow for other days by a margin that these logs cannot check.")
     if not settings.false_alarms_per_hour and logs < (needed := math.ceil(1 / settings.false_alarm_share)):
-        sentences.append(
-            f"It takes {needed} logs to measure that share, so from {logs} it is an extrapolation."
-        )
+        if any(flight.fault and flight.has_clean_rows for flight in data.flights):
+            few = f"{counted(logs, 'log')} with fault-free flight"
+        else:
+            few = counted(logs, "healthy log")
+        sentences.append(f"Only {few}: the false-alarm rate is an estimate. Use {needed} or more.")
     return " ".join(sentences)

@@ -1,4 +1,4 @@
-"""sift as a detector."""
+"""sift as a `Detector`: it turns recordings into steps, trains a model and scores whole logs."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,22 +7,22 @@ import numpy as np
 
 from flightsift.core.alignment import Grid, is_late, timing
 from flightsift.core.assessment import Scores
+from flightsift.core.errors import FlightsiftError
 from flightsift.core.meaning import Meaning
 from flightsift.core.recording import Recording
 from flightsift.detectors.common.base import Detector
-from flightsift.detectors.common.explanation import learn_symptoms
 from flightsift.detectors.common.inputs import LONE_FLIGHT
 from flightsift.detectors.common.storage import Arrays
 from flightsift.detectors.sift.days import calibration_caveat, days_of
-from flightsift.detectors.sift.evidence import LOOKBACK_S, Explainer, explanation_grid
-from flightsift.detectors.sift.model import Model, ScoredSteps, Scorer
+from flightsift.detectors.sift.evidence import Explainer
+from flightsift.detectors.sift.model import Model
 from flightsift.detectors.sift.normalisation import Steps
+from flightsift.detectors.sift.scoring import ScoredSteps, Scorer
 from flightsift.detectors.sift.settings import SiftSettings
 from flightsift.detectors.sift.train import train_model
-from flightsift.detectors.sift.training_set import Flight, TrainingSet
+from flightsift.detectors.sift.training_set import TrainingFlight, TrainingSet
 
-_LONE_FLIGHT_PARTS = 5  # into which a lone healthy flight is cut, so that something can be held out
-_EVIDENCE_BLOCK_S = 240.0  # evidence is found for this much of a log at a time
+_LONE_FLIGHT_PARTS = 5  # a lone healthy flight is cut into this many parts, so that some can be held out
 
 
 class Sift(Detector[SiftSettings]):
@@ -31,6 +31,17 @@ class Sift(Detector[SiftSettings]):
     tolerates_missing_channels = True
     search_space = {"false_alarm_share": {"low": 0.01, "high": 0.3, "log": True}}
     former_search_space = {"false_alarms_per_hour": {"low": 0.1, "high": 10, "log": True}}
+
+    _parsed: tuple[Arrays, Model] | None = None  # the arrays that `model` last read, and the result
+
+    @property
+    def model(self) -> Model:
+        """The trained model, with its named `tests`."""
+        if self._parsed is None or self._parsed[0] is not self._arrays:
+            if not self._arrays:
+                raise FlightsiftError("this sift detector has not been trained: call fit first")
+            self._parsed = self._arrays, Model.from_arrays(self._arrays)
+        return self._parsed[1]
 
     @property
     def learns_from_faulty(self) -> bool:
@@ -46,49 +57,47 @@ class Sift(Detector[SiftSettings]):
         flights = []
         for recording, fold in zip(recordings, self._assign_folds(recordings, groups), strict=True):
             steps, grid = self._steps(recording)
-            flights.append(Flight(recording.id, steps, recording.label if recording.faulty else None, fold))
+            flights.append(
+                TrainingFlight(recording.id, steps, recording.label if recording.faulty else None, fold)
+            )
             if recording.faulty and recording.fault_start_s is not None:
                 flights[-1].known_onset_s = recording.fault_start_s - grid.times_s[0]
         if len({flight.fold for flight in flights if not flight.fault}) < 2:
             flights = self._split_lone_group(flights)
         elif sum(not flight.fault for flight in flights) == 2:
-            self._warnings.append("two healthy flights are too few to tell a subtle fault by: add a third")
-        data = TrainingSet(flights, list(self._healthy.values()), self.settings, healthy_days)
-        meanings = {name: recordings[0].meanings.get(name, Meaning()) for name in self._healthy}
-        model, notes = train_model(data, meanings)
-        self._warnings += notes
-        self._caveat = calibration_caveat(data.clean_logs, healthy_days, self.settings)
-        fault_free = [
-            explanation_grid(
-                f.steps.values[: f.clean_end * data.stride], self._healthy, self.settings.rate_hz
+            self._warnings.append(
+                "only 2 healthy flights, which is too few to detect a subtle fault: add a third"
             )
-            for f in flights
-            if f.has_clean_rows
-        ]
-        return model.to_arrays() | learn_symptoms(fault_free, self.settings.effective_rate_hz)
+        meanings = {name: recordings[0].meanings.get(name, Meaning()) for name in self._healthy}
+        data = TrainingSet(flights, list(self._healthy.values()), meanings, self.settings, healthy_days)
+        model, notes = train_model(data)
+        self._warnings += notes
+        self._caveat = calibration_caveat(data)
+        explainer = Explainer(model, self._healthy, self.settings.rate_hz)
+        return model.to_arrays() | explainer.learn([steps.values for steps in data.clean_steps()])
 
     def _score(self, recording: Recording) -> Scores:
         steps, grid = self._steps(recording)
-        model = Model.from_arrays(self._arrays)
-        scored = ScoredSteps.joined(map(Scorer(model, self.settings), steps.blocks()))
-        scores = scored.to_scores(grid.times_s, model.faults, self.settings.rate_hz)
-        explainer = Explainer(self._arrays, self._healthy, self.settings)
+        scorer = Scorer(self.model, self.settings)
+        scored = ScoredSteps.joined(map(scorer, steps.blocks()))
+        scores = scorer.to_scores(scored, grid.times_s)
+        explainer = Explainer(self.model, self._healthy, self.settings.rate_hz)
         evidence = np.zeros_like(steps.values)
-        for rows in self._blocks_to_explain(scores):
-            first = max(rows.start - round(LOOKBACK_S * self.settings.effective_rate_hz), 0)
-            evidence[rows] = explainer.evidence(scored, rows, steps.values[first : rows.stop])
+        for rows in self._blocks_to_explain(scores, explainer.block_steps):
+            first = max(rows.start - explainer.lookback_steps, 0)
+            evidence[rows] = explainer.evidence(self._arrays, scored, rows, steps.values[first : rows.stop])
         evidence[:, [name not in recording.channels for name in self._channels]] = 0
         return replace(scores, evidence=evidence, warnings=grid.warnings)
 
-    def _blocks_to_explain(self, scores: Scores) -> list[slice]:
-        """The blocks in which an alarm may begin, or the score is highest. Evidence is slow to find."""
+    def _blocks_to_explain(self, scores: Scores, size: int) -> list[slice]:
+        """Return the blocks in which an alarm may begin or the score peaks. Only these get evidence."""
         values = np.where(scores.times_s >= self.settings.warmup_s, scores.values, -np.inf)
         above = values > (self._manifest.threshold if self._manifest else np.inf)
         steps = np.append(np.flatnonzero(np.diff(above.astype(int), prepend=0) > 0), values.argmax())
-        size = round(_EVIDENCE_BLOCK_S * self.settings.effective_rate_hz)
         return [slice(first, min(first + size, values.size)) for first in np.unique(steps // size) * size]
 
     def _steps(self, recording: Recording) -> tuple[Steps, Grid]:
+        """Return the recording on the method's clock, with a column for each of the model's channels."""
         grid = self.settings.grid(recording)
         timings = [timing(channel, grid.times_s) for channel in recording.channels.values()]
         ages_s, intervals_s = (np.column_stack(columns) for columns in zip(*timings, strict=True))
@@ -96,15 +105,15 @@ class Sift(Detector[SiftSettings]):
         steps = Steps(grid.values, held, ages_s)
         if len(recording.channels) < len(self._channels):
             steps = self._with_missing(steps, [name in recording.channels for name in self._channels])
-        # Vibrations follow the logged channels. One that could not be measured is given as the usual one.
+        # Vibrations follow the logged channels. An unmeasured vibration is given its usual value.
         vibrations = slice(len(self._healthy), None)
         usual = [channel.vibration.usual for channel in self._healthy.values() if channel.vibration]
         steps.held[:, vibrations] |= steps.values[:, vibrations] == usual
         return steps, grid
 
     def _with_missing(self, steps: Steps, is_present: list[bool]) -> Steps:
-        """A missing channel stands at its mean and is always overdue, so what rests on it counts for less."""
-        centre = Model.from_arrays(self._arrays).channel_statistics.centre
+        """Fill in each missing channel at its mean and as overdue, so that what rests on it counts less."""
+        centre = self.model.channels.centre
         values = np.tile(centre, (len(steps.values), 1))
         whole = Steps(values, np.ones(values.shape, bool), np.zeros_like(values))
         for filled, given in zip(whole, steps, strict=True):
@@ -112,7 +121,10 @@ class Sift(Detector[SiftSettings]):
         return whole
 
     def _assign_folds(self, recordings: Sequence[Recording], groups: Sequence[str]) -> list[int]:
-        """Folds by group, stratified by label. A group with any healthy flight counts as healthy."""
+        """Return each recording's fold, by group and stratified by label.
+
+        A group with any healthy flight counts as healthy.
+        """
         strata: dict[str, str] = {}
         for recording, group in zip(recordings, groups, strict=True):
             label = str(recording.label) if recording.faulty else ""
@@ -121,14 +133,14 @@ class Sift(Detector[SiftSettings]):
         position = {group: number for number, group in enumerate(sorted(shuffled, key=strata.__getitem__))}
         return [position[group] % self.settings.calibration_folds for group in groups]
 
-    def _split_lone_group(self, flights: list[Flight]) -> list[Flight]:
+    def _split_lone_group(self, flights: list[TrainingFlight]) -> list[TrainingFlight]:
         """Spread one group of healthy flights, or the parts of one flight, over the folds."""
         healthy = [flight for flight in flights if not flight.fault]
         if len(healthy) == 1:
             (whole,) = healthy
             parts = np.array_split(np.arange(len(whole.steps.values)), _LONE_FLIGHT_PARTS)
             healthy = [
-                Flight(
+                TrainingFlight(
                     whole.id, whole.steps.part(slice(rows[0], rows[-1] + 1)), None, 0, offset_steps=rows[0]
                 )
                 for rows in parts

@@ -1,57 +1,67 @@
-"""Which channels an alarm rests on: the explanation that all methods share, weighted by sift's residuals."""
+"""The weight of each sensor in an alarm: the shared explanation, weighted by sift's residuals and tests."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from flightsift.core.alignment import Grid
 from flightsift.core.recording import Floats
-from flightsift.detectors.common.explanation import weigh_channels
+from flightsift.detectors.common.explanation import learn_symptoms, weigh_channels
 from flightsift.detectors.common.inputs import Healthy
 from flightsift.detectors.common.storage import Arrays
-from flightsift.detectors.sift.model import ScoredSteps
-from flightsift.detectors.sift.normalisation import CHANGED_CONSTANT_SIGMAS
-from flightsift.detectors.sift.settings import SiftSettings
-
-LOOKBACK_S = 60.0  # of the flight before a step, which explaining that step needs
-
-# Tuned on ALFA.
-_RESIDUAL_EXPONENT = 0.3  # small, because the shared explanation is the better guide to a faulty sensor
-_DISCRIMINANT_WEIGHT = 0.5  # of a discriminant's evidence, where the rest has weight 1
-# Tuned on CrazyPAD.
-_RELIEVED_WEIGHT = 0.7  # of a share that is too small
+from flightsift.detectors.sift.model import Model
+from flightsift.detectors.sift.scoring import ScoredSteps
 
 
 @dataclass(frozen=True)
 class Explainer:
-    arrays: Arrays
+    """Weighs the channels of one model. `rate_hz` is the rate of the model's clock."""
+
+    model: Model
     healthy: Mapping[str, Healthy]
-    settings: SiftSettings
+    rate_hz: float
 
-    def evidence(self, scored: ScoredSteps, rows: slice, values: Floats) -> Floats:
-        """(rows, channels). `values` end with those rows, and begin up to `LOOKBACK_S` before them."""
-        grid = explanation_grid(values, self.healthy, self.settings.rate_hz)
-        shared = weigh_channels(self.arrays, grid, self.settings.effective_rate_hz)[
-            -len(scored.scores[rows]) :
-        ]
-        from_residuals = _shares(shared * scored.channel_residuals[rows] ** _RESIDUAL_EXPONENT)
-        from_discriminant = _shares(scored.contributions[rows] ** 2)
-        # A weak motor works harder and the others less, so a share that is too large counts for more.
-        excess = scored.steady_excess[rows]
-        from_steady = (np.abs(excess) * np.where(excess > 0, 1, _RELIEVED_WEIGHT)).clip(max=2) ** 4
-        return np.asarray(from_residuals + _DISCRIMINANT_WEIGHT * from_discriminant + from_steady)
+    @property
+    def lookback_steps(self) -> int:
+        """The number of earlier steps that explaining a step needs."""
+        return round(self.model.evidence.lookback_s * self._effective_rate_hz)
 
+    @property
+    def block_steps(self) -> int:
+        """The number of steps of a log that are explained at a time."""
+        return round(self.model.evidence.block_s * self._effective_rate_hz)
 
-def explanation_grid(values: Floats, healthy: Mapping[str, Healthy], rate_hz: float) -> Grid:
-    """The input of the shared explanation. A constant has no scale, so any change in one counts as large."""
-    values = values.copy()
-    periods: list[float | None] = [None] * values.shape[1]
-    for column, channel in enumerate(healthy.values()):
-        periods[column] = channel.period
-        if channel.constant:
-            values[:, column] = CHANGED_CONSTANT_SIGMAS * channel.differs(values[:, column])
-    return Grid(np.arange(len(values)) / rate_hz, values, tuple(periods), ())
+    def learn(self, flights: Sequence[Floats]) -> Arrays:
+        """Return the arrays of the shared explanation, learnt from the values of fault-free flights."""
+        grids = [self._grid(values) for values in flights]
+        return learn_symptoms(grids, self._effective_rate_hz, self.model.symptoms)
+
+    def evidence(self, arrays: Arrays, scored: ScoredSteps, rows: slice, values: Floats) -> Floats:
+        """Return each channel's evidence in some rows of `scored`, as (rows, channels).
+
+        `arrays` come from `learn`. `values` end with the rows, and begin up to `lookback_steps` earlier.
+        """
+        constants, residuals = self.model.evidence, scored.channel_residuals[rows]
+        shared = weigh_channels(arrays, self._grid(values), self._effective_rate_hz, self.model.symptoms)
+        from_residuals = _shares(shared[-len(residuals) :] * residuals**constants.residual_exponent)
+        from_leading_test = constants.contribution_weight * _shares(scored.contributions[rows] ** 2)
+        from_excess = scored.excess[rows].clip(max=constants.max_excess) ** constants.excess_exponent
+        return np.asarray(from_residuals + from_leading_test + from_excess)
+
+    @property
+    def _effective_rate_hz(self) -> float:
+        return self.model.effective_rate_hz(self.rate_hz)
+
+    def _grid(self, values: Floats) -> Grid:
+        """Return the input of the shared explanation, in which any change in a constant is large."""
+        values = values.copy()
+        periods: list[float | None] = [None] * values.shape[1]
+        for column, channel in enumerate(self.healthy.values()):
+            periods[column] = channel.period
+            if channel.constant:
+                values[:, column] = self.model.evidence.changed_sigmas * channel.differs(values[:, column])
+        return Grid(np.arange(len(values)) / self.rate_hz, values, tuple(periods), ())
 
 
 def _shares(weights: Floats) -> Floats:

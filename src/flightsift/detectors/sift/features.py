@@ -1,6 +1,6 @@
 """Residual features: running statistics of each channel's residuals, which are near 0 in healthy flight."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,95 +9,104 @@ from flightsift.detectors.sift.filters import Delay, ExponentialMovingAverage, S
 from flightsift.detectors.sift.normalisation import ChannelStatistics, Normaliser, Steps
 from flightsift.detectors.sift.regression import Regressions, Regressors
 
-
-class _Contrast(NamedTuple):
-    """A recent mean less a baseline. The baseline is delayed, so that a new fault has not yet entered it."""
-
-    recent_s: float
-    baseline_s: float
-    delay_s: float
+# A recent mean less a baseline, as (recent span, baseline span, baseline delay) in seconds. The baseline is
+# delayed so that a new fault has not yet entered it.
+_Contrast = tuple[float, float, float]
 
 
-# Tuned on ALFA.
-_RESIDUAL_SPANS_S = (0.5, 1.5, 5.0)
-_SIGNAL_SPAN_S = 1.5
-_JUMPS = (_Contrast(0.2, 1.5, 0.7), _Contrast(0.5, 5.0, 1.5))
-_SHIFTS = (_Contrast(1.5, 15.0, 3.0), _Contrast(5.0, 15.0, 8.0))
-_GAIN_SPANS_S = (1.0, 4.0)
-_SPREAD_SPANS_S = (0.5, 2.0)
-_BASELINE_SPAN_S = 10.0  # of the usual size, with which a jump or a spread is compared
-_DIFFERENCES_PER_S = 10  # roughness is a second difference at this rate
-_VARIANCE_FLOOR = 0.1  # added before dividing by a running variance
-_SPREAD_FLOOR = 0.003  # added before taking the logarithm of a spread
-_ASINH_KNEE = 4.0  # standard deviations; larger residuals are compressed, so that a jolt does not linger
-_STALE_VARIANCE = 2  # that of a reading with uncertainty u is u * (this + _GAP_VARIANCE * u)
-_GAP_VARIANCE = 8
-_STUCK_UNIT_S = 16.0  # long enough that a reading which repeats by chance counts for nothing
-_FADE_IN_S = 3.0  # at the start of a flight, when the averages rest on too few steps
+@dataclass(frozen=True, kw_only=True)
+class FeatureConstants:
+    """The numbers that define the features. Tuned on ALFA."""
 
-_MEAN_SPANS_S = sorted(
-    {*_RESIDUAL_SPANS_S, _SIGNAL_SPAN_S, *(s for c in _JUMPS + _SHIFTS for s in (c.recent_s, c.baseline_s))}
-)
+    residual_spans_s: tuple[float, ...] = (0.5, 1.5, 5.0)
+    signal_span_s: float = 1.5
+    jumps: tuple[_Contrast, ...] = ((0.2, 1.5, 0.7), (0.5, 5.0, 1.5))
+    shifts: tuple[_Contrast, ...] = ((1.5, 15.0, 3.0), (5.0, 15.0, 8.0))
+    gain_spans_s: tuple[float, ...] = (1.0, 4.0)
+    spread_spans_s: tuple[float, ...] = (0.5, 2.0)
+    baseline_span_s: float = 10.0  # the span of the usual size, with which a jump or a spread is compared
+    difference_rate_hz: float = 10.0  # roughness is a second difference at this rate
+    variance_floor: float = 0.1  # added before dividing by a running variance
+    spread_floor: float = 0.003  # added before taking the logarithm of a spread
+    knee_sigmas: float = 4.0  # larger residuals are compressed by asinh, so that a jolt does not linger
+    # A reading with uncertainty u has the variance u * (stale_variance + gap_variance * u).
+    stale_variance: float = 2.0
+    gap_variance: float = 8.0
+    stuck_unit_s: float = 16.0  # long enough that a reading which repeats by chance counts for nothing
+    fade_in_s: float = 3.0  # the start of a flight, in which the averages rest on too few steps
 
-# Each channel's features, in the order in which `ResidualFeatures` gives them and saved models weigh them.
-_RESIDUALS = ("cross_residual", "forecast_residual")
-FEATURE_NAMES = (
-    *(f"{source}_mean_{span_s}s" for span_s in _RESIDUAL_SPANS_S for source in _RESIDUALS),
-    f"signal_mean_{_SIGNAL_SPAN_S}s",
-    *(f"{source}_jump_{jump.recent_s}s" for jump in _JUMPS for source in (*_RESIDUALS, "signal")),
-    *(f"{source}_shift_{shift.recent_s}s" for shift in _SHIFTS for source in (*_RESIDUALS, "signal")),
-    *(f"gain_error_{span_s}s" for span_s in _GAIN_SPANS_S),
-    *(
-        f"{name}_{span_s}s"
-        for span_s in _SPREAD_SPANS_S
-        for name in ("roughness", "forecast_residual_spread")
-    ),
-    "time_unchanged",
-)
-FEATURES_PER_CHANNEL = len(FEATURE_NAMES)
-SHIFT_FEATURES = [i for i, name in enumerate(FEATURE_NAMES) if name.startswith("cross_residual_shift")]
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The names of each channel's features, in the order in which `ResidualFeatures` gives them."""
+        residuals = ("cross_residual", "forecast_residual")
+        sources, spreads = (*residuals, "signal"), ("roughness", "forecast_residual_spread")
+        return (
+            *(f"{source}_mean_{span_s}s" for span_s in self.residual_spans_s for source in residuals),
+            f"signal_mean_{self.signal_span_s}s",
+            *(f"{source}_jump_{span_s}s" for span_s, _, _ in self.jumps for source in sources),
+            *(f"{source}_shift_{span_s}s" for span_s, _, _ in self.shifts for source in sources),
+            *(f"gain_error_{span_s}s" for span_s in self.gain_spans_s),
+            *(f"{spread}_{span_s}s" for span_s in self.spread_spans_s for spread in spreads),
+            "time_unchanged",
+        )
+
+
+# The features of a new model. A saved model refers to its own features by their numbers.
+FEATURE_NAMES = FeatureConstants().names
+SHIFT_FEATURES = tuple(i for i, name in enumerate(FEATURE_NAMES) if name.startswith("cross_residual_shift"))
 
 
 class ResidualFeatures:
-    """Steps → (steps, features × channels). It keeps its state, so each flight needs its own."""
+    """Computes one flight's features, block by block, as (steps, features × channels)."""
 
-    def __init__(self, statistics: ChannelStatistics, regressions: Regressions, rate_hz: float) -> None:
+    def __init__(
+        self,
+        statistics: ChannelStatistics,
+        regressions: Regressions,
+        constants: FeatureConstants,
+        rate_hz: float,
+    ) -> None:
         def averages(*spans_s: float) -> ExponentialMovingAverage:
             return ExponentialMovingAverage(*(span_s * rate_hz for span_s in spans_s))
 
+        self._constants = constants
         self._normaliser = Normaliser(statistics, rate_hz)
-        self._regressors = Regressors(rate_hz)
+        self._regressors = Regressors(regressions.constants, rate_hz)
         self._regressions = regressions
 
-        self._means = averages(*_MEAN_SPANS_S)
-        self._baseline_delays = {contrast: Delay(contrast.delay_s * rate_hz) for contrast in _JUMPS + _SHIFTS}
+        contrasts = constants.jumps + constants.shifts
+        contrast_spans_s = (span_s for contrast in contrasts for span_s in contrast[:2])
+        self._mean_spans_s = sorted({*constants.residual_spans_s, constants.signal_span_s, *contrast_spans_s})
+        self._means = averages(*self._mean_spans_s)
+        self._baseline_delays = {contrast: Delay(contrast[2] * rate_hz) for contrast in contrasts}
         self._jump_variances = {
-            jump: (averages(_BASELINE_SPAN_S), Delay(jump.delay_s * rate_hz)) for jump in _JUMPS
+            jump: (averages(constants.baseline_span_s), Delay(jump[2] * rate_hz)) for jump in constants.jumps
         }
-        self._gain_moments = averages(*_GAIN_SPANS_S)
+        self._gain_moments = averages(*constants.gain_spans_s)
 
-        self._earlier_signals = Delay(rate_hz / _DIFFERENCES_PER_S)
-        self._earlier_differences = Delay(rate_hz / _DIFFERENCES_PER_S)
-        self._spreads = averages(*_SPREAD_SPANS_S, _BASELINE_SPAN_S)
-        self._spread_delays = [Delay(span_s * rate_hz) for span_s in _SPREAD_SPANS_S]
+        self._earlier_signals = Delay(rate_hz / constants.difference_rate_hz)
+        self._earlier_differences = Delay(rate_hz / constants.difference_rate_hz)
+        self._spreads = averages(*constants.spread_spans_s, constants.baseline_span_s)
+        self._spread_delays = [Delay(span_s * rate_hz) for span_s in constants.spread_spans_s]
 
         self._previous_values = Delay(1)
         self._since_change = StepsSince()
-        self._stuck_unit_steps = _STUCK_UNIT_S * rate_hz
+        self._stuck_unit_steps = constants.stuck_unit_s * rate_hz
         self._varies = statistics.varies
 
         self._steps_seen = 0
-        self._fade_in_steps = _FADE_IN_S * rate_hz
+        self._fade_in_steps = constants.fade_in_s * rate_hz
 
     def __call__(self, steps: Steps) -> Floats:
+        constants = self._constants
         signals, uncertainty = self._normaliser(steps)
         confidence = 1 - uncertainty
         cross_residual, forecast_residual, forecast = self._regressions.residuals(*self._regressors(signals))
         # A residual is scaled down by as much as stale readings could explain of it.
-        reading_variance = uncertainty * (_STALE_VARIANCE + _GAP_VARIANCE * uncertainty)
+        reading_variance = uncertainty * (constants.stale_variance + constants.gap_variance * uncertainty)
         cross_weight, forecast_weight = 1 / np.sqrt(1 + reading_variance @ self._regressions.sensitivity)
-        cross_residual = _compress(cross_residual * cross_weight)
-        forecast_residual = _compress(forecast_residual * forecast_weight)
+        cross_residual = _compress(cross_residual * cross_weight, constants.knee_sigmas)
+        forecast_residual = _compress(forecast_residual * forecast_weight, constants.knee_sigmas)
 
         features = np.concatenate(
             [
@@ -117,35 +126,40 @@ class ResidualFeatures:
     def _means_and_contrasts(
         self, cross_residual: Floats, forecast_residual: Floats, signals: Floats, confidence: Floats
     ) -> list[Floats]:
+        """Return the moving averages, jumps and shifts of both residuals and of the signals."""
+        constants = self._constants
         split = 2 * signals.shape[1]  # the residuals lie before this column, and the signals after
         sources = np.concatenate([cross_residual, forecast_residual, signals], axis=1)
-        means = dict(zip(_MEAN_SPANS_S, self._means(sources), strict=True))
-        features = [means[span_s][:, :split] for span_s in _RESIDUAL_SPANS_S]
-        features.append(means[_SIGNAL_SPAN_S][:, split:] * confidence)
+        means = dict(zip(self._mean_spans_s, self._means(sources), strict=True))
+        features = [means[span_s][:, :split] for span_s in constants.residual_spans_s]
+        features.append(means[constants.signal_span_s][:, split:] * confidence)
         for contrast, delay_baseline in self._baseline_delays.items():
-            change = means[contrast.recent_s] - delay_baseline(means[contrast.baseline_s])
+            recent_s, baseline_s, _ = contrast
+            change = means[recent_s] - delay_baseline(means[baseline_s])
             change[:, split:] *= confidence
             if contrast in self._jump_variances:  # the same jump means less in rough air
                 average, delay = self._jump_variances[contrast]
                 jumps = change[:, :split]
-                jumps /= np.sqrt(delay(average(jumps**2)[0]) + _VARIANCE_FLOOR)
+                jumps /= np.sqrt(delay(average(jumps**2)[0]) + constants.variance_floor)
             features.append(change)
         return features
 
     def _gain_errors(self, forecast_residual: Floats, forecast: Floats) -> Floats:
-        """A response that falls short of its command gives residuals that oppose the forecast."""
+        """Return how far the residuals follow the forecast. A response that falls short opposes it."""
         channels = forecast.shape[1]
         moments = self._gain_moments(np.concatenate([forecast_residual * forecast, forecast**2], axis=1))
-        return np.asarray(moments[..., :channels] / np.sqrt(moments[..., channels:] + _VARIANCE_FLOOR))
+        return np.asarray(
+            moments[..., :channels] / np.sqrt(moments[..., channels:] + self._constants.variance_floor)
+        )
 
     def _spread_changes(
         self, signals: Floats, forecast_residual: Floats, confidence: Floats, forecast_weight: Floats
     ) -> list[Floats]:
-        """Log ratios of recent to usual magnitude, for the second difference and the forecast residual."""
+        """Return log ratios of recent to usual size, for the second difference and the forecast residual."""
         difference = signals - self._earlier_signals(signals)
         second_difference = difference - self._earlier_differences(difference)
         magnitudes = np.abs(np.concatenate([second_difference, forecast_residual], axis=1))
-        log_spreads = np.log(self._spreads(magnitudes) + _SPREAD_FLOOR)
+        log_spreads = np.log(self._spreads(magnitudes) + self._constants.spread_floor)
         weights = np.concatenate([confidence, forecast_weight], axis=1)
         return [
             (log_spreads[i] - delay(log_spreads[-1])) * weights for i, delay in enumerate(self._spread_delays)
@@ -156,5 +170,5 @@ class ResidualFeatures:
         return np.asarray(np.sqrt(unchanged / self._stuck_unit_steps) * self._varies)
 
 
-def _compress(residual: Floats) -> Floats:
-    return np.asarray(_ASINH_KNEE * np.arcsinh(residual / _ASINH_KNEE))
+def _compress(residual: Floats, knee: float) -> Floats:
+    return np.asarray(knee * np.arcsinh(residual / knee))

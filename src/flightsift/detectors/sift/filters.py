@@ -1,6 +1,6 @@
 """Causal filters that keep their state, so that a stream may come in blocks of any length.
 
-Each has a short cut for a block of one row, where the count of NumPy calls is all that takes time.
+Each filter has a short cut for a block of one row, where the count of NumPy calls is all that takes time.
 """
 
 from collections.abc import Callable
@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 
 from flightsift.core.recording import Floats
 
-_CONVERGED_SPANS = 40  # after so many spans, the sum of the weights is constant in 64-bit arithmetic
+_CONVERGED_SPANS = 40  # after this many spans, the sum of the weights is constant in 64-bit arithmetic
 _MAX_SPANS_IN_BLOCK = 200  # a weight then grows to 1e87, which leaves room for the square of any reading
-_RUN = 8  # steps
+_RUN = 8  # the number of steps that `_accumulate` sums at once
 
 
 class ExponentialMovingAverage:
-    """One bias-corrected average for each span. A span is a time constant, in steps.
+    """Computes a bias-corrected moving average for each span, which is a time constant in steps.
 
     With `initial`, the stream is taken to have had that value for ever before its first row.
     """
@@ -35,7 +35,7 @@ class ExponentialMovingAverage:
             self._sums = initial * self._weights
 
     def __call__(self, rows: Floats) -> Floats:
-        """(steps, columns) → (spans, steps, columns)"""
+        """Return the averages of the next rows: (steps, columns) → (spans, steps, columns)."""
         decay = self._decay
         converging = self._steps_to_converge > 0
         self._steps_to_converge -= len(rows)
@@ -54,7 +54,7 @@ class ExponentialMovingAverage:
         return means
 
     def _of_block(self, rows: Floats, means: Floats) -> None:
-        """The recursion, unrolled into a running sum of rows whose weights grow. That is twice as fast."""
+        """Fill `means` by a running sum of rows with growing weights, twice as fast as the recursion."""
         if self._growth.shape[1] < len(rows):
             self._growth = self._decay ** -np.arange(1.0, len(rows) + 1)[:, None]
         growth = self._growth[:, : len(rows)]  # (spans, steps, 1)
@@ -68,7 +68,7 @@ class ExponentialMovingAverage:
 
 
 def _accumulate(terms: Floats) -> None:
-    """`cumsum` along the steps of (spans, steps, columns), in place. NumPy's own adds one at a time."""
+    """Sum (spans, steps, columns) cumulatively along the steps, in place and faster than `np.cumsum`."""
     whole = terms.shape[1] // _RUN * _RUN if terms[:, 0].size >= _RUN else 0
     if whole:
         runs = terms[:, :whole].reshape(len(terms), -1, _RUN, terms.shape[2])
@@ -80,7 +80,7 @@ def _accumulate(terms: Floats) -> None:
 
 
 class Delay:
-    """Gives the rows of `steps` earlier. Until there are any, it repeats the first row."""
+    """Delays a stream by a number of steps, and repeats its first row until then."""
 
     def __init__(self, steps: float) -> None:
         self._steps = max(1, round(steps))
@@ -103,7 +103,7 @@ class Delay:
 
 
 class StepsSince:
-    """For each column, the number of steps since it was last true, or since the start."""
+    """Counts the steps since each column was last true, or since the start."""
 
     def __init__(self) -> None:
         self._count: Floats = np.zeros((1, 1))

@@ -1,259 +1,156 @@
-"""A trained model, and the one scorer that serves both whole logs and live streams."""
+"""A trained model, with every number that scoring needs, and its form as named arrays."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, is_dataclass
+from functools import cache
+from typing import Any, Self, get_origin, get_type_hints
 
 import numpy as np
 from numpy.typing import NDArray
 
-from flightsift.core.assessment import Scores
-from flightsift.core.recording import Floats
-from flightsift.detectors.common.storage import Arrays, taken_from
-from flightsift.detectors.sift.decision import DecisionRule, by_severity, score_of
-from flightsift.detectors.sift.discords import DiscordModel, DiscordStatistic
-from flightsift.detectors.sift.discriminant import Floats32, discriminant_scores
-from flightsift.detectors.sift.features import FEATURE_NAMES, ResidualFeatures
-from flightsift.detectors.sift.filters import ExponentialMovingAverage, StepsSince
-from flightsift.detectors.sift.normalisation import ChannelStatistics, Steps
-from flightsift.detectors.sift.novelty import (
-    INSTANT,
-    NOVELTY_TESTS,
-    FeatureScale,
-    NoveltyStatistics,
-    RunningPeakNormaliser,
-    compress,
-)
+from flightsift.core.errors import FlightsiftError
+from flightsift.detectors.common.explanation import SymptomConstants
+from flightsift.detectors.common.storage import Arrays
+from flightsift.detectors.sift.comparison import ComparisonConstants, FeatureScale
+from flightsift.detectors.sift.features import FEATURE_NAMES, FeatureConstants
+from flightsift.detectors.sift.migration import FORMAT, upgraded
+from flightsift.detectors.sift.normalisation import CHANGED_CONSTANT_SIGMAS, ChannelStatistics
 from flightsift.detectors.sift.regression import Regressions
-from flightsift.detectors.sift.relative import (
-    CHANGE_TESTS,
-    ChangeStatistics,
-    PastNormaliser,
-    discounted_novelty,
-)
-from flightsift.detectors.sift.settings import SiftSettings
-from flightsift.detectors.sift.steady import BALANCE, STEADY_TESTS, SteadyModel, SteadyStatistics
+from flightsift.detectors.sift.tests import OTHER_TESTS, TESTS, classes_of
+from flightsift.detectors.sift.tests.base import SiftTest
 
-# The key of each field in a saved model. Fields may be renamed, but these keys must never change.
-_STORED_KEYS: dict[type, dict[str, str]] = {
-    ChannelStatistics: {
-        "centre": "units.centre",
-        "scale": "units.scale",
-        "period": "units.period",
-        "tolerance": "units.slack",
-        "fresh_age_s": "units.fresh_s",
-        "speed": "units.speed",
-        "varies": "units.lively",
-        "changed_sigmas": "units.changed_sigmas",
-    },
-    Regressions: {
-        "centre": "relations.centre",
-        "cross_weights": "relations.mismatch",
-        "forecast_weights": "relations.forecast",
-        "scales": "relations.scales",
-        "sensitivity": "relations.reliance",
-    },
-    FeatureScale: {"mean": "scale.mean", "deviation": "scale.deviation", "extreme": "scale.extreme"},
-    DecisionRule: {
-        "weights": "judge.weights",
-        "threshold": "judge.level",
-        "tail_scale": "judge.rise",
-        "baseline": "judge.calm",
-        "discount_above": "judge.unrest",
-        "max_novelty": "judge.reach",
-        "relative_weights": "judge.relative_weights",
-    },
-    DiscordModel: {"subsequences": "discords.subsequences", "limits": "discords.limits"},
-    SteadyModel: {
-        "parts": "steady.parts",
-        "pooling": "steady.pooling",
-        "zero": "steady.zero",
-        "level": "steady.level",
-        "usual": "steady.usual",
-        "deviation": "steady.deviation",
-    },
-}
-_FAULT_PREFIX = "fault."  # then the fault's name; the array lists its discriminants
+LOOKBACK_S = 60.0  # how much of the flight before a step is needed to explain that step
 
-_CHANNEL_RESIDUAL_SPAN_S = 2.0  # of the moving average that helps to name sensors. Tuned on ALFA.
-# A wild channel spoils the residuals of all, so whether a channel is disturbed goes by its own signal.
-_OWN_FEATURES = [FEATURE_NAMES.index(name) for name in ("signal_mean_1.5s", "signal_jump_0.5s")]
-# Labels that say that there is a fault, but not which.
-_GENERIC_LABELS = {
-    "1",
-    "true",
-    "yes",
-    "bad",
-    "fault",
-    "faulty",
-    "failure",
-    "anomaly",
-    "anomalous",
-    "abnormal",
-}
+_TEST_GROUPS = ("tests", "evidence_only")
 
 
-class Model(NamedTuple):
-    channel_statistics: ChannelStatistics
+@dataclass(frozen=True, kw_only=True)
+class ScoreConstants:
+    """The numbers with which the test statistics become one score."""
+
+    softplus_width: float = 3.0  # the margin, in tail scales, over which the score bends. Tuned on ALFA.
+    # Whether a score above 1 is graded by how many channels are disturbed.
+    grades_severity: bool = True
+    # Tuned on the real crashes, against faults of one sensor.
+    max_excess: float = 3.0
+    narrow_weight: float = 0.5
+    breadth_weight: float = 4.0
+    # A wild channel spoils every channel's residuals, so a channel counts as disturbed by its own signal.
+    disturbance_features: tuple[int, ...] = tuple(
+        map(FEATURE_NAMES.index, ("signal_mean_1.5s", "signal_jump_0.5s"))
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class EvidenceConstants:
+    """The numbers with which sensors are weighed in an alarm."""
+
+    lookback_s: float = LOOKBACK_S
+    block_s: float = 240.0  # evidence is computed for this much of a log at a time
+    # Tuned on ALFA.
+    residual_span_s: float = 2.0  # the span of the moving average of each channel's squared residuals
+    residual_exponent: float = 0.3  # small, since the shared explanation is the better guide to a sensor
+    contribution_weight: float = 0.5  # the weight of the leading test's evidence; the residuals have 1
+    # Tuned on CrazyPAD.
+    max_excess: float = 2.0
+    excess_exponent: float = 4.0
+    # A constant has no scale, so the shared explanation sees any change in one as this large.
+    changed_sigmas: float = CHANGED_CONSTANT_SIGMAS
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    """Everything that decides how a trained sift scores, apart from its settings and the `explain.` arrays.
+
+    A field's path, such as `channels.centre` or `tests.balance.threshold`, is its key in a saved model. So
+    adding or renaming a field, here or in any part, needs a step in `migration`.
+    """
+
+    min_effective_rate_hz: float
+    channels: ChannelStatistics
     regressions: Regressions
-    feature_scale: FeatureScale
-    rule: DecisionRule
-    faults: list[str]  # the label of each discriminant, the relative ones last
-    steady: SteadyModel | None  # None in a model of the first release, which has no tests of change either
-    discords: DiscordModel | None  # only with `adapt`
+    features: FeatureConstants
+    scale: FeatureScale
+    comparison: ComparisonConstants
+    tests: dict[str, SiftTest]  # the tests that can raise an alarm, by name
+    evidence_only: dict[str, SiftTest]  # the tests that are off, but still help to name sensors
+    score: ScoreConstants
+    evidence: EvidenceConstants
+    symptoms: SymptomConstants
+
+    def effective_rate_hz(self, rate_hz: float) -> float:
+        """Return the rate that turns spans into steps, for a clock of `rate_hz`."""
+        return max(rate_hz, self.min_effective_rate_hz)
 
     def to_arrays(self) -> Arrays:
-        arrays = {
-            _FAULT_PREFIX + fault: np.flatnonzero(np.equal(self.faults, fault)) for fault in self.faults
-        }
-        parts: list[Any] = [
-            self.channel_statistics,
-            self.regressions,
-            self.feature_scale,
-            self.rule,
-            self.steady,
-            self.discords,
-        ]
-        for part in filter(None, parts):
-            keys = _STORED_KEYS[type(part)]
-            arrays |= {keys[field]: values for field, values in part._asdict().items()}
+        arrays = {"format": np.array(FORMAT)} | _to_arrays(self, "", *_TEST_GROUPS)
+        for group in _TEST_GROUPS:
+            for position, (name, test) in enumerate(getattr(self, group).items()):
+                arrays[f"{group}.{name}.position"] = np.array(position)
+                arrays |= _to_arrays(test, f"{group}.{name}.", "fault")  # a label is in the test's name
         return arrays
 
     @classmethod
-    def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> "Model":
-        def load(kind: type) -> Any:
-            """None for a part that this model lacks. A field that older models lack has a default."""
-            fields = {field: arrays[key] for field, key in _STORED_KEYS[kind].items() if key in arrays}
-            return kind(**fields) if fields else None
-
-        by_fault = taken_from(dict(arrays), _FAULT_PREFIX)
-        by_index = {int(index): fault for fault, indices in by_fault.items() for index in indices}
-        faults = [by_index[index] for index in sorted(by_index)]
-        return cls(
-            load(ChannelStatistics),
-            load(Regressions),
-            load(FeatureScale),
-            load(DecisionRule),
-            faults,
-            load(SteadyModel),
-            load(DiscordModel),
+    def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> Self:
+        """Return the model that any release saved as `arrays`. No field falls back on today's default."""
+        arrays = upgraded(arrays)
+        model: Self = _from_arrays(
+            cls, arrays, "", **{group: _tests(arrays, group) for group in _TEST_GROUPS}
         )
+        return model
 
 
-class ScoredSteps(NamedTuple):
-    """What the scorer gives. A step's leading test is the one with the largest margin."""
-
-    scores: Floats  # (steps,)
-    channel_residuals: Floats  # (steps, channels): the sum of each channel's squared residuals
-    contributions: Floats  # (steps, channels): to the leading discriminant or test of change, in an alarm
-    steady_excess: Floats  # (steps, channels): how far a share or a constant is off, with 1 at its threshold
-    steps_since_onset: Floats  # (steps,): since the leading test was last at its baseline
-    fault_margins: Floats  # (steps, discriminants): above 0 where one would raise an alarm and name its fault
-
-    @classmethod
-    def joined(cls, blocks: Iterable["ScoredSteps"]) -> "ScoredSteps":
-        return cls(*(np.concatenate(parts) for parts in zip(*blocks, strict=True)))
-
-    def to_scores(self, times_s: Floats, faults: list[str], rate_hz: float) -> Scores:
-        """Without evidence. `faults` are the model's."""
-        by_fault: dict[str, Floats] = {}
-        for fault, margins in zip(faults, self.fault_margins.T, strict=True):
-            if fault.strip().lower() not in _GENERIC_LABELS:
-                by_fault[fault] = np.maximum(by_fault[fault], margins) if fault in by_fault else margins
-        onsets_s = times_s - np.maximum(self.steps_since_onset - 1, 0) / rate_hz
-        return Scores(times_s, self.scores, None, onsets_s, faults=by_fault)
+def _tests(arrays: Mapping[str, NDArray[Any]], group: str) -> dict[str, SiftTest]:
+    """Return the tests that are saved under `group`, in their saved order."""
+    classes = {test_class.kind: test_class for test_class in classes_of(TESTS + OTHER_TESTS)}
+    keys = [key for key in arrays if key.startswith(f"{group}.") and key.endswith(".position")]
+    tests = {}
+    for key in sorted(keys, key=lambda key: int(arrays[key])):
+        name = key.removeprefix(f"{group}.").removesuffix(".position")
+        kind, has_fault, fault = name.partition(":")
+        if kind not in classes:
+            raise FlightsiftError(f"this sift model has an unknown test, '{kind}': upgrade flightsift")
+        given = {"fault": fault} if has_fault else {}
+        tests[name] = _from_arrays(classes[kind], arrays, f"{group}.{name}.", **given)
+    return tests
 
 
-class Scorer:
-    """It keeps its state, so each flight needs its own."""
-
-    def __init__(self, model: Model, settings: SiftSettings) -> None:
-        rate_hz = settings.effective_rate_hz
-        self._scale = model.feature_scale
-        self._rule = model.rule
-        self._features = ResidualFeatures(model.channel_statistics, model.regressions, rate_hz)
-        self._adapt = RunningPeakNormaliser(rate_hz) if settings.adapt else None
-        self._novelty = NoveltyStatistics(model.feature_scale, rate_hz)
-        self._past = PastNormaliser(model.feature_scale, rate_hz)
-        self._change = ChangeStatistics(rate_hz)
-        balance_threshold = model.rule.threshold[BALANCE - STEADY_TESTS]
-        self._steady = model.steady and SteadyStatistics(
-            model.steady, model.channel_statistics, rate_hz, balance_threshold
+def _to_arrays(part: Any, prefix: str, *left_out: str) -> Arrays:
+    """Return an array for each field of a dataclass, and of the dataclasses within it."""
+    arrays: Arrays = {}
+    for name in (field.name for field in fields(part) if field.name not in left_out):
+        value = getattr(part, name)
+        arrays |= (
+            _to_arrays(value, f"{prefix}{name}.")
+            if is_dataclass(value)
+            else {prefix + name: np.asarray(value)}
         )
-        self._discords = model.discords and DiscordStatistic(model.discords, model.channel_statistics)
-        self._since_baseline = StepsSince()
-        self._mean_residuals = ExponentialMovingAverage(_CHANNEL_RESIDUAL_SPAN_S * rate_hz)
-
-    def __call__(self, steps: Steps) -> ScoredSteps:
-        rule = self._rule
-        rows, channels = steps.values.shape
-        features = self._features(steps)  # (steps, features × channels)
-        squared_residuals = self._scale.squared_residuals(features)
-        if self._adapt:
-            squared_residuals = self._adapt(squared_residuals)
-        by_feature = squared_residuals.reshape(rows, -1, channels)
-
-        novelty = self._novelty(squared_residuals)
-        if self._steady:
-            relative, spread_ratio = self._past(features)
-            novelty = novelty if self._adapt else discounted_novelty(novelty, spread_ratio)
-        tests = [novelty]
-        discriminants = []  # the input and the weights of each kind that the model has
-        if rule.weights.size:
-            discriminants.append((compressed := self._scale.compressed(features), rule.weights))
-            tests.append(rule.discriminants(novelty, compressed))
-        changes, steady_excess = None, np.zeros((rows, channels))
-        if self._steady:
-            if rule.relative_weights.size:
-                discriminants.append((compressed := compress(relative), rule.relative_weights))
-                tests.append(discriminant_scores(compressed, rule.relative_weights))
-            changes = self._change(relative, spread_ratio)
-            steady, steady_excess = self._steady(steps)
-            tests += [
-                changes.max(axis=2),
-                *([self._discords(steps.values)] if self._discords else []),
-                steady,
-            ]
-        statistics = np.concatenate(tests, axis=1)  # (steps, tests)
-        margins = rule.margins(statistics)
-        leading_test = margins.argmax(axis=1)
-        scores = score_of(margins)
-
-        contributions = np.zeros((rows, channels))
-        if (alarmed := scores > 1).any():
-            contributions = _contributions(
-                np.where(alarmed, leading_test, 0), discriminants, changes, channels
-            )
-            if self._steady:
-                disturbance = by_feature[:, _OWN_FEATURES].max(axis=1)
-                scores = by_severity(scores, np.minimum(disturbance, 1).mean(axis=1))
-        channel_residuals = by_feature.sum(axis=1)
-        channel_residuals = channel_residuals + self._mean_residuals(channel_residuals)[0]
-        steps_since_onset = self._since_baseline(statistics <= rule.baseline)[np.arange(rows), leading_test]
-        familiar = statistics[:, INSTANT, None] <= rule.max_novelty
-        fault_margins = np.where(
-            familiar, margins[:, NOVELTY_TESTS : NOVELTY_TESTS + rule.max_novelty.size], -1
-        )
-        return ScoredSteps(
-            scores, channel_residuals, contributions, steady_excess, steps_since_onset, fault_margins
-        )
+    return arrays
 
 
-def _contributions(
-    tests: NDArray[np.intp],
-    discriminants: Sequence[tuple[Floats32, Floats]],
-    changes: Floats | None,
-    channels: int,
-) -> Floats:
-    """(steps, channels): each one's part in that step's test, for a discriminant or a test of change."""
-    contributions, first = np.zeros((tests.size, channels)), NOVELTY_TESTS
-    for inputs, weights in discriminants:
-        rows = (tests >= first) & (tests < first + weights.shape[1])
-        terms = inputs[rows] * weights[:-1, tests[rows] - first].T
-        contributions[rows] = (
-            terms.reshape(len(terms), inputs.shape[1] // channels, channels).sum(axis=1).clip(min=0)
-        )
-        first += weights.shape[1]
-    if changes is not None:
-        rows = (tests >= first) & (tests < first + CHANGE_TESTS)
-        contributions[rows] = changes[rows, tests[rows] - first] ** 2
-    return contributions
+def _from_arrays(part_class: Any, arrays: Mapping[str, NDArray[Any]], prefix: str, **given: Any) -> Any:
+    """Rebuild a dataclass from the result of `_to_arrays`, and from the `given` fields that it left out."""
+    values = dict(given)
+    for name, annotation in _field_types(part_class).items():
+        key = prefix + name
+        if name in given:
+            continue
+        if is_dataclass(annotation):
+            values[name] = _from_arrays(annotation, arrays, f"{key}.")
+        elif key not in arrays:
+            raise FlightsiftError(f"this sift model lacks the array '{key}': restore it or retrain")
+        elif (get_origin(annotation) or annotation) in (bool, int, float, tuple):
+            values[name] = _as_tuples(arrays[key].tolist())
+        else:
+            values[name] = arrays[key]
+    return part_class(**values)
+
+
+@cache
+def _field_types(part_class: Any) -> dict[str, Any]:
+    annotations = get_type_hints(part_class)
+    return {field.name: annotations[field.name] for field in fields(part_class)}
+
+
+def _as_tuples(value: Any) -> Any:
+    return tuple(map(_as_tuples, value)) if isinstance(value, list) else value

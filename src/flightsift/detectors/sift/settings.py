@@ -4,35 +4,44 @@ from pydantic import Field
 
 from flightsift.detectors.common.settings import GridSettings
 
-_MIN_EFFECTIVE_RATE_HZ = 10
+MIN_EFFECTIVE_RATE_HZ = 10.0  # on a slower clock, sift's spans stretch so that they hold enough steps
 
 
 class SiftSettings(GridSettings):
-    false_alarm_share: float = Field(0.1, gt=0, le=0.5, description="Of healthy logs, at most")
+    false_alarm_share: float = Field(
+        0.1, gt=0, le=0.5, description="The largest share of healthy logs that may raise an alarm"
+    )
     false_alarms_per_hour: float | None = Field(
-        None, gt=0, le=60, description="Of fault-free flight. If it is set, it takes the place of that share"
+        None,
+        gt=0,
+        le=60,
+        description="Accepted false alarms per hour of fault-free flight. Replaces false_alarm_share",
     )
 
-    adapt: bool = Field(False, description="Get used to what lasts, for telemetry that runs on for months")
+    adapt: bool = Field(
+        False, description="Accept a lasting change as normal, for telemetry that runs on for months"
+    )
 
     labels: bool = Field(
         True, description="Learn from faulty logs too, and from their flight before the fault"
     )
-    novelty: bool = Field(True, description="Raise alarms for residuals beyond those of training")
+    novelty: bool = Field(True, description="Raise alarms for residuals beyond their range in training")
     signatures: bool = Field(True, description="Learn each labelled fault, which must last to its log's end")
-    onset_signatures: bool = Field(True, description="Also learn how it begins")
+    onset_signatures: bool = Field(True, description="Also learn how each labelled fault begins")
     changes: bool = Field(True, description="Compare each flight with its own past")
     steady: bool = Field(
-        True, description="Compare the motors' or cylinders' shares with those of healthy flights"
+        True, description="Compare each motor's or cylinder's share of the load with healthy flights"
     )
-    residuals: bool = Field(True, description="Score what the other channels leave unexplained")
+    residuals: bool = Field(True, description="Score each channel's residuals, and not its bare values")
 
-    threshold: float | None = Field(1, description="Scores are scaled so that 1 gives the accepted alarms")
-    smoothing_s: float = Field(0, ge=0, le=0, description="sift has its own moving averages")
+    threshold: float | None = Field(
+        1, description="Scores are scaled so that 1 gives the accepted false alarms"
+    )
+    smoothing_s: float = Field(0, ge=0, le=0, description="Must be 0, since sift has its own moving averages")
     clear_s: float = Field(10, ge=0)
-    calibration_folds: int = Field(5, ge=2, description="The logs are held out in so many parts")
+    calibration_folds: int = Field(5, ge=2, description="The number of folds in which logs are held out")
 
     @property
     def effective_rate_hz(self) -> float:
-        """The rate that turns sift's spans into steps. On a slow clock the spans stretch, to hold enough."""
-        return max(self.rate_hz, _MIN_EFFECTIVE_RATE_HZ)
+        """The rate that turns spans into steps in training. A trained model has its own."""
+        return max(self.rate_hz, MIN_EFFECTIVE_RATE_HZ)

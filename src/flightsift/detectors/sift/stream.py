@@ -8,9 +8,9 @@ from flightsift.core.assessment import Scores
 from flightsift.core.recording import Floats
 from flightsift.detectors.common.inputs import Inputs
 from flightsift.detectors.sift.detector import Sift
-from flightsift.detectors.sift.evidence import LOOKBACK_S, Explainer
-from flightsift.detectors.sift.model import Model, ScoredSteps, Scorer
+from flightsift.detectors.sift.evidence import Explainer
 from flightsift.detectors.sift.normalisation import Steps
+from flightsift.detectors.sift.scoring import ScoredSteps, Scorer
 
 
 class SiftStream:
@@ -19,25 +19,24 @@ class SiftStream:
     def __init__(self, detector: Sift) -> None:
         settings = detector.settings
         healthy = detector.manifest.healthy
-        model = Model.from_arrays(detector.arrays)
-        self._faults = model.faults
-        self._rate_hz = settings.rate_hz
-        self._scorer = Scorer(model, settings)
-        self._explainer = Explainer(dict(detector.arrays), healthy, settings)
+        self._arrays = dict(detector.arrays)
+        self._scorer = Scorer(detector.model, settings)
+        self._explainer = Explainer(detector.model, healthy, settings.rate_hz)
         self._inputs = Inputs(healthy)
-        self._earlier_values: deque[Floats] = deque(maxlen=round(LOOKBACK_S * settings.effective_rate_hz))
+        self._earlier_values: deque[Floats] = deque(maxlen=self._explainer.lookback_steps)
         self._latest_values: Floats = np.empty(0)
         self._latest_scored: ScoredSteps | None = None
 
     def score(self, times_s: Floats, steps: Steps) -> Scores:
-        """Score the next steps. The result has no evidence, which is slow to find."""
+        """Score the next steps. The result has no evidence, which is slow to compute."""
         self._earlier_values.extend(self._latest_values)
         self._latest_values = steps.values
         self._latest_scored = self._scorer(steps)
-        return self._latest_scored.to_scores(times_s, self._faults, self._rate_hz)
+        return self._scorer.to_scores(self._latest_scored, times_s)
 
     def evidence(self) -> Floats:
-        """(steps, the detector's channels), for the steps that were scored last."""
+        """Return the evidence of the steps that were scored last, as (steps, the detector's channels)."""
         assert self._latest_scored is not None, "nothing has been scored yet"
         values = np.array([*self._earlier_values, *self._latest_values])
-        return self._inputs.by_channel(self._explainer.evidence(self._latest_scored, slice(None), values))
+        evidence = self._explainer.evidence(self._arrays, self._latest_scored, slice(None), values)
+        return self._inputs.by_channel(evidence)

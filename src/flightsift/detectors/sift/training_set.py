@@ -1,26 +1,33 @@
 """The training flights, with cross-fitted features: each from regressions that never saw its fold."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from flightsift.core.meaning import Meaning
 from flightsift.core.recording import Floats
 from flightsift.detectors.common.inputs import Healthy, whole_name
-from flightsift.detectors.sift.discriminant import Background, Floats32
-from flightsift.detectors.sift.features import ResidualFeatures
+from flightsift.detectors.sift.comparison import (
+    ComparisonConstants,
+    FeatureScale,
+    Floats32,
+    PastNormaliser,
+    compress,
+)
+from flightsift.detectors.sift.features import FeatureConstants, ResidualFeatures
 from flightsift.detectors.sift.normalisation import ChannelStatistics, Normaliser, Steps
-from flightsift.detectors.sift.novelty import FeatureScale, compress
-from flightsift.detectors.sift.regression import Regressions, Regressors
-from flightsift.detectors.sift.relative import PastNormaliser
+from flightsift.detectors.sift.regression import Regressions, RegressorConstants, Regressors
 from flightsift.detectors.sift.settings import SiftSettings
 
-_HOURS_A_DAY = 2  # of flight
+_HOURS_A_DAY = 2  # without dates or groups, this many hours of flight count as one day
+_MAX_BACKGROUND_ROWS = 6000
 _MAX_VALUES = 1_500_000  # rows × channels that are kept; each takes about 300 bytes
 
 # Tuned on ALFA.
 _ROW_RATE_HZ = 5  # steps are thinned to this rate,
-_MIN_ROWS = 10_000  # as long as that leaves so many rows
+_MIN_ROWS = 10_000  # as long as that leaves this many rows
 _INITIAL_FAULT_S = 6.0  # the end of a faulty flight, which is taken as faulty before its onset is known
 _REGRESSION_WARMUP_S = 2  # the most of a flight's warm-up that the regressions leave out
 
@@ -30,21 +37,23 @@ def _no_rows() -> Floats32:
 
 
 @dataclass(eq=False)
-class Flight:
+class TrainingFlight:
+    """One flight in training, with its fold, its features and the part that is taken as fault-free."""
+
     id: str
     steps: Steps
     fault: str | None
     fold: int
-    offset_steps: int = 0  # where it begins in its log
-    known_onset_s: float | None = None  # if training was asked to use it
-    # These count rows, which are `TrainingSet.stride` steps apart. The clean rows are taken as fault-free.
+    offset_steps: int = 0  # where a part of a lone flight begins in its log
+    known_onset_s: float | None = None  # the fault's labelled start, with `--use-times`
+    # The next three count rows, which are `TrainingSet.stride` steps apart. Clean rows are fault-free.
     clean_start: int = 0
     clean_end: int = 0
     onset: int = 0
     regressors: Floats32 = field(default_factory=_no_rows)  # (2, rows, regressors × channels): now and before
     features: Floats32 = field(default_factory=_no_rows)  # (rows, features × channels)
-    compressed: Floats32 = field(default_factory=_no_rows)  # the same, as the discriminants see them
-    relative: Floats32 = field(default_factory=_no_rows)  # against its own past, as the relative ones do
+    compressed: Floats32 = field(default_factory=_no_rows)  # the input of the absolute discriminants
+    relative: Floats32 = field(default_factory=_no_rows)  # the input of the relative discriminants
 
     @property
     def clean(self) -> slice:
@@ -55,17 +64,37 @@ class Flight:
         return self.clean_end > self.clean_start
 
     def inputs(self, relative: bool) -> Floats32:
-        """Of one kind of discriminant."""
+        """Return the input of the relative discriminants, or of the absolute ones."""
         return self.relative if relative else self.compressed
 
 
+class Background(NamedTuple):
+    """A sample of a discriminant's input in fault-free flight."""
+
+    rows: Floats32  # (rows, inputs)
+    mean: Floats32
+
+
 class TrainingSet:
-    """At first, a faulty flight is taken as fault-free in its first half, and as faulty at its very end."""
+    """The training flights, and fits to their fault-free parts that can leave out one fold.
+
+    At first, a faulty flight is taken as fault-free in its first half, and as faulty at its very end.
+    `healthy` and `meanings` describe the logged channels, and `held_out_days` is the number of days that the
+    healthy flights are known to come from.
+    """
 
     def __init__(
-        self, flights: list[Flight], healthy: Sequence[Healthy], settings: SiftSettings, held_out_days: int
+        self,
+        flights: list[TrainingFlight],
+        healthy: Sequence[Healthy],
+        meanings: Mapping[str, Meaning],
+        settings: SiftSettings,
+        held_out_days: int,
     ) -> None:
-        """`held_out_days` is how many days the healthy flights are known to come from."""
+        self.meanings = meanings
+        self.regressor_constants = RegressorConstants()
+        self.feature_constants = FeatureConstants()
+        self.comparison_constants = ComparisonConstants()
         self.held_out_days = held_out_days
         self.flights = flights
         self.settings = settings
@@ -87,10 +116,8 @@ class TrainingSet:
                 flight.clean_end = flight.onset
         fault_free = [flight.steps.part(slice(flight.clean_end * self.stride)) for flight in flights]
         self.channel_statistics = ChannelStatistics.fit(fault_free, healthy, self._rate_hz, settings.rate_hz)
-        if (
-            not settings.adapt
-        ):  # `adapt` gets used to a constant's new level, and the test of constants would not
-            self.channel_statistics = self.channel_statistics._replace(changed_sigmas=np.zeros(()))
+        if not settings.adapt:  # the test of constants watches them, so the features need not
+            self.channel_statistics = replace(self.channel_statistics, changed_sigmas=0.0)
         for flight in flights:
             flight.regressors = self._regressors(flight)
 
@@ -109,7 +136,7 @@ class TrainingSet:
 
     @property
     def days(self) -> float:
-        """How many days the fault-free flight stands for. Without dates or groups, only its length tells."""
+        """The number of days of fault-free flight. Without dates or groups, it is judged by the hours."""
         return self.held_out_days or max(1, self.clean_hours / _HOURS_A_DAY)
 
     @property
@@ -121,10 +148,10 @@ class TrainingSet:
         return self._rate_hz / self.stride
 
     def rows(self, span_s: float) -> int:
-        """The number of rows in one of the method's spans."""
+        """Return the number of rows in a span of `span_s` seconds."""
         return max(1, round(span_s * self._rate_hz / self.stride))
 
-    def with_fault(self, fault: str) -> list[Flight]:
+    def with_fault(self, fault: str) -> list[TrainingFlight]:
         return [flight for flight in self.flights if flight.fault == fault]
 
     def cross_fit(self) -> None:
@@ -133,45 +160,54 @@ class TrainingSet:
             regressions = self.fit_regressions(fold)
             for flight in self.flights:
                 if flight.fold == fold:
-                    features = ResidualFeatures(self.channel_statistics, regressions, self._rate_hz)
+                    features = ResidualFeatures(
+                        self.channel_statistics, regressions, self.feature_constants, self._rate_hz
+                    )
                     flight.features = self._strided(flight, features)
         if self.faults:
-            scale = FeatureScale._make(part.astype(np.float32) for part in self.fit_feature_scale())
+            scale, constants = self.fit_feature_scale().in_32_bits(), self.comparison_constants
             for flight in self.flights:
-                flight.compressed = scale.compressed(flight.features)
-                flight.relative = compress(PastNormaliser(scale, self.row_rate_hz)(flight.features)[0])
+                flight.compressed = compress(scale.standardised(flight.features), constants)
+                relative, _ = PastNormaliser(scale, constants, self.row_rate_hz)(flight.features)
+                flight.relative = compress(relative, constants)
 
     def fit_regressions(self, held_out_fold: int | None = None) -> Regressions:
-        """These use most of the warm-up too. It is never scored, but it is a sample of unusual flight."""
+        """Fit the regressions to the fault-free rows and most of the warm-up, a sample of unusual flight."""
         parts = [
             flight.regressors[:, min(flight.clean_start, self.rows(_REGRESSION_WARMUP_S)) : flight.clean_end]
             for flight in self._outside(held_out_fold)
         ]
         now, before = np.concatenate(parts, 1, dtype=float)
-        return Regressions.fit(now, before, len(now) * self.stride / self._rate_hz, self.settings.residuals)
+        duration_s = len(now) * self.stride / self._rate_hz
+        return Regressions.fit(self.regressor_constants, now, before, duration_s, self.settings.residuals)
 
     def fit_feature_scale(self, held_out_fold: int | None = None) -> FeatureScale:
-        return FeatureScale.fit(np.concatenate([f.features[f.clean] for f in self._outside(held_out_fold)]))
+        features = np.concatenate([f.features[f.clean] for f in self._outside(held_out_fold)])
+        return FeatureScale.fit(features, self.channel_statistics.centre.size)
 
     def clean_steps(self, held_out_fold: int | None = None) -> list[Steps]:
-        """Each flight from its start to the end of its fault-free part."""
+        """Return each flight from its start to the end of its fault-free part."""
         return [f.steps.part(slice(f.clean_end * self.stride)) for f in self._outside(held_out_fold)]
 
     def background(self, held_out_fold: int | None = None, relative: bool = False) -> Background:
-        return Background.of([f.inputs(relative)[f.clean] for f in self._outside(held_out_fold)])
+        """Return an evenly thinned sample of a discriminant's input in the fault-free rows."""
+        flights = [f.inputs(relative)[f.clean] for f in self._outside(held_out_fold)]
+        stride = -(-sum(map(len, flights)) // _MAX_BACKGROUND_ROWS)
+        rows = np.concatenate([flight[::stride] for flight in flights])
+        return Background(rows, rows.mean(axis=0))
 
-    def _outside(self, fold: int | None) -> list[Flight]:
-        """The flights with clean rows outside that fold. If there is none, all flights with clean rows."""
+    def _outside(self, fold: int | None) -> list[TrainingFlight]:
+        """Return the flights with clean rows outside `fold`, or all with clean rows if that leaves none."""
         usable = [flight for flight in self.flights if flight.has_clean_rows]
         return [flight for flight in usable if flight.fold != fold] or usable
 
-    def _regressors(self, flight: Flight) -> Floats32:
+    def _regressors(self, flight: TrainingFlight) -> Floats32:
         normaliser = Normaliser(self.channel_statistics, self._rate_hz)
-        regressors = Regressors(self._rate_hz)
+        regressors = Regressors(self.regressor_constants, self._rate_hz)
         now_and_before = self._strided(flight, lambda steps: np.hstack(regressors(normaliser(steps)[0])))
         return np.array(np.hsplit(now_and_before, 2))
 
-    def _strided(self, flight: Flight, transform: Callable[[Steps], Floats]) -> Floats32:
+    def _strided(self, flight: TrainingFlight, transform: Callable[[Steps], Floats]) -> Floats32:
         """Run `transform` over every step, and keep one row in each stride."""
         blocks = flight.steps.blocks(self.stride)
         return np.concatenate([transform(block)[:: self.stride].astype(np.float32) for block in blocks])

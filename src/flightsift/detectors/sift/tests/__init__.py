@@ -1,0 +1,31 @@
+"""The list of sift's tests. To add a test, write its class in a file here, and add a line to `TESTS`."""
+
+from pkgutil import resolve_name
+
+from flightsift.detectors.sift.tests.base import SiftTest
+
+# The tests that need no label, as "file:Class". Training fits and calibrates each one.
+TESTS = [
+    "novelty:Instant",
+    "novelty:Sustained",
+    "novelty:Shift",
+    "change:Departure",
+    "change:Gain",
+    "change:Upset",
+    "discords:Discords",
+    "steady:Balance",
+    "steady:Constant",
+]
+
+# The other tests that a saved model may hold: the discriminants, which `weak_labels` fits for each labelled
+# fault, and any test that has left `TESTS` but must still score the models that were trained with it.
+OTHER_TESTS = [
+    "discriminant:Signature",
+    "discriminant:Onset",
+    "discriminant:Relative",
+]
+
+
+def classes_of(entries: list[str]) -> list[type[SiftTest]]:
+    """Import and return the classes that `entries` name."""
+    return [resolve_name(f"{__name__}.{entry}") for entry in entries]

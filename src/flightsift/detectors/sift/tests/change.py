@@ -1,0 +1,139 @@
+"""Three tests of change within a flight. They read the features relative to the flight's own past.
+
+Their numbers were tuned on ALFA, the wing and the Cessnas, and the upset test's on five crashes.
+"""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from flightsift.core.recording import Floats
+from flightsift.detectors.sift.calibration import Budget, HeldOutScores
+from flightsift.detectors.sift.comparison import RELATIVE_FEATURES, ComparedFeatures, FeatureScale
+from flightsift.detectors.sift.filters import ExponentialMovingAverage
+from flightsift.detectors.sift.tests.base import FeatureTest, Statistic
+from flightsift.detectors.sift.training_set import TrainingSet
+
+# Tuned on all the fleets, as were the minimum thresholds.
+_FEW_DAYS_MARGIN = 0.25  # the margin for unseen days is 1 + 0.25 / days
+_MIN_PAST_S = 20.0  # if the median training flight is shorter, it has too little past to calibrate a test
+
+
+@dataclass(frozen=True, kw_only=True)
+class _ChangeTest(FeatureTest):
+    """A test whose statistic is the largest of a change that is measured in each channel."""
+
+    min_threshold: ClassVar[float]
+
+    spread_exponent: float = 0.3  # the statistic is divided by the spread ratio to this power
+
+    @classmethod
+    def fit(cls, data: TrainingSet, held_out_fold: int | None = None) -> Self | None:
+        settings = data.settings
+        return cls() if settings.novelty and settings.changes and not settings.adapt else None
+
+    def calibrate(self, held_out: HeldOutScores, budget: Budget) -> Self | None:
+        data, caution = budget.data, budget.caution
+        if np.median(self._flight_lengths(data)) < data.rows(_MIN_PAST_S):
+            return None
+        margin = 1 + caution * _FEW_DAYS_MARGIN / data.days
+        return self.calibrated_by_log(held_out, budget, margin, self.min_threshold * (1 + caution) / 2)
+
+    def _flight_lengths(self, data: TrainingSet) -> list[int]:
+        """Return the number of rows in each training flight."""
+        return [len(flight.features) for flight in data.flights]
+
+    def _largest(self, changes: Floats, block: ComparedFeatures) -> Statistic:
+        """Return the statistic for `changes` of shape (steps, channels)."""
+        discount = block.spread_ratio**self.spread_exponent
+        return Statistic(
+            changes.max(axis=1) / discount, lambda rows: (changes[rows] / discount[rows, None]) ** 2
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class _LastingChangeTest(_ChangeTest):
+    """A test of one relative feature's moving geometric mean, which a jolt hardly moves."""
+
+    span_s: float = 3.0
+    log_floor: float = 0.3  # added to the feature's size before taking its logarithm
+
+    def _geometric_mean(self, rate_hz: float) -> Callable[[Floats], Floats]:
+        mean_log = ExponentialMovingAverage(self.span_s * rate_hz)
+        return lambda sizes: np.exp(mean_log(np.log(sizes + self.log_floor))[0])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Departure(_LastingChangeTest):
+    """Tests whether a channel has stayed away from the value that the other channels predict.
+
+    That counts for less while most channels move more than usual, as they do in a gust or a manoeuvre.
+    """
+
+    kind = "departure"
+    alarm_weight = 8
+    min_threshold = 2.5
+
+    feature: int = RELATIVE_FEATURES.index("cross_residual_mean_0.5s")
+    turbulence_span_s: float = 2.0
+
+    def start(self, scale: FeatureScale, rate_hz: float) -> Callable[[ComparedFeatures], Statistic]:
+        geometric_mean = self._geometric_mean(rate_hz)
+        mean_square = ExponentialMovingAverage(self.turbulence_span_s * rate_hz)
+
+        def statistic(block: ComparedFeatures) -> Statistic:
+            _, ranked = block.motion
+            median = ranked[:, scale.channels // 2, None]
+            turbulence = np.sqrt((1 + mean_square(median * median)[0]) / 2)
+            sizes = np.abs(block.relative_feature(self.feature)) / turbulence
+            return self._largest(geometric_mean(sizes), block)
+
+        return statistic
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gain(_LastingChangeTest):
+    """Tests whether a channel has kept falling short of its forecast, or kept overshooting it."""
+
+    kind = "gain"
+    alarm_weight = 0.3
+    min_threshold = 3.3
+
+    feature: int = RELATIVE_FEATURES.index("gain_error_4.0s")
+
+    def start(self, scale: FeatureScale, rate_hz: float) -> Callable[[ComparedFeatures], Statistic]:
+        geometric_mean = self._geometric_mean(rate_hz)
+        return lambda block: self._largest(
+            geometric_mean(np.abs(block.relative_feature(self.feature))), block
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Upset(_ChangeTest):
+    """Tests whether most channels move far more than usual at once, as they do in a crash."""
+
+    kind = "upset"
+    min_threshold = 3.2
+
+    span_s: float = 0.5
+
+    def start(self, scale: FeatureScale, rate_hz: float) -> Callable[[ComparedFeatures], Statistic]:
+        mean = ExponentialMovingAverage(self.span_s * rate_hz)
+
+        def statistic(block: ComparedFeatures) -> Statistic:
+            # The median channel's recent motion is the statistic. The channels share it by their own motion.
+            motion, ranked = block.motion
+            recent = mean(ranked[:, scale.channels // 2, None])[0]
+            return self._largest(motion * (recent / (ranked[:, -1:] + 1e-300)), block)
+
+        return statistic
+
+    def _flight_lengths(self, data: TrainingSet) -> list[int]:
+        """Count a lone flight's parts together: an upset is so gross that it needs little calibration."""
+        rows: Counter[str] = Counter()
+        for flight in data.flights:
+            rows[flight.id] += len(flight.features)
+        return list(rows.values())

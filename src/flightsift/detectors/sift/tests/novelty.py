@@ -1,0 +1,109 @@
+"""Three tests of how far the features lie from their range in fault-free flight."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from flightsift.detectors.sift.calibration import Budget, HeldOutScores, Tail
+from flightsift.detectors.sift.comparison import ComparedFeatures, FeatureScale
+from flightsift.detectors.sift.features import SHIFT_FEATURES
+from flightsift.detectors.sift.filters import Delay, ExponentialMovingAverage
+from flightsift.detectors.sift.tests.base import FeatureTest, Statistic
+
+# Tuned on ALFA.
+_SATURATED_NOVELTY = 6.0  # large residuals are compressed, so even a crash scores little more than this
+_EXTRAPOLATION_DIVISOR = 5  # shrinks the part of a threshold that lies beyond saturation and every peak
+_SHIFT_SETTLING_S = 40.0  # the time from take-off in which shifts grow to their usual size
+_MIN_SETTLED_S = 60.0  # the shift test needs this much training flight after that time
+
+# Tuned on all the fleets. The margin for unseen days is 1 + 0.7 / days + 1 / max(logs, 4).
+_FEW_DAYS_MARGIN, _FEW_LOGS_MARGIN, _FEWEST_LOGS = 0.7, 1.0, 4
+
+
+class _NoveltyTest(FeatureTest):
+    """A test whose threshold comes from the tail of its held-out peaks, with a margin for unseen days."""
+
+    # Below these thresholds, no feature need exceed its range in training or, with `adapt`, in this flight.
+    min_threshold: ClassVar[float]
+    min_adaptive_threshold: ClassVar[float]
+    saturates: ClassVar[bool] = True
+
+    def calibrate(self, held_out: HeldOutScores, budget: Budget) -> Self | None:
+        data = budget.data
+        if not data.settings.novelty:
+            return None
+        tail = Tail.of(held_out, data)
+        threshold, tail_scale = tail.threshold(budget.expected_alarms)
+        if self.saturates:  # a tail that is fitted to a minute of flight would reach beyond saturation
+            ceiling = max(float(tail.peaks.uncapped[0]), _SATURATED_NOVELTY)
+            threshold = min(threshold, ceiling + (threshold - ceiling) / _EXTRAPOLATION_DIVISOR)
+        if data.settings.adapt:  # telemetry has no days, and `adapt` allows for what changes in it
+            threshold = max(threshold, self.min_adaptive_threshold)
+        else:
+            margin = _FEW_DAYS_MARGIN / data.days + _FEW_LOGS_MARGIN / max(data.clean_logs, _FEWEST_LOGS)
+            threshold = max(threshold * (1 + budget.caution * margin), self.min_threshold)
+        return replace(self, threshold=threshold, tail_scale=tail_scale, baseline=held_out.baseline)
+
+
+class Instant(_NoveltyTest):
+    """Tests the 4-norm of the normalised features, which responds to one extreme or to many large ones."""
+
+    kind = "instant"
+    min_threshold, min_adaptive_threshold = 1.2, 2.1
+
+    def start(self, scale: FeatureScale, rate_hz: float) -> Callable[[ComparedFeatures], Statistic]:
+        return lambda block: Statistic(block.instant_novelty)
+
+
+class Sustained(_NoveltyTest):
+    """Tests the moving geometric mean of the instant novelty, which a short jolt hardly moves."""
+
+    kind = "sustained"
+    min_threshold, min_adaptive_threshold = 1.0, 2.2
+
+    def start(self, scale: FeatureScale, rate_hz: float) -> Callable[[ComparedFeatures], Statistic]:
+        return lambda block: Statistic(block.sustained_novelty)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Shift(_NoveltyTest):
+    """Tests the largest shift in any channel's cross-channel residual, against this flight's earlier shifts.
+
+    A few healthy logs show little of how days and winds differ. Until the flight has a past, the shifts of
+    the training flights stand in for it.
+    """
+
+    kind = "shift"
+    min_threshold = 5.0
+    saturates = False
+
+    # Tuned on ALFA.
+    features: tuple[int, ...] = SHIFT_FEATURES
+    past_span_s: float = 60.0  # the span of the past with which a shift is compared
+    past_delay_s: float = 5.0  # how long ago that past ends
+    variance_floor: float = 0.2  # added to the past's variance, in training variances
+    variance_cap: float = 25.0  # the most that one step adds to the past's variance, in the same unit
+
+    def start(self, scale: FeatureScale, rate_hz: float) -> Callable[[ComparedFeatures], Statistic]:
+        columns, spans = scale.columns(self.features), len(self.features)
+        to_variances = np.square(scale.extreme / scale.deviation)[columns]
+        variance = ExponentialMovingAverage(self.past_span_s * rate_hz, initial=1)
+        delay = Delay(self.past_delay_s * rate_hz)
+
+        def statistic(block: ComparedFeatures) -> Statistic:
+            shifts = block.squared_residuals.take(columns, axis=1) * to_variances
+            shifts /= delay(variance(np.minimum(shifts, self.variance_cap))[0]) + self.variance_floor
+            by_channel = shifts.reshape(len(shifts), spans, -1).sum(axis=1)
+            return Statistic(np.sqrt(by_channel.max(axis=1) / spans))
+
+        return statistic
+
+    def calibrate(self, held_out: HeldOutScores, budget: Budget) -> Self | None:
+        data = budget.data
+        settling_rows = data.rows(_SHIFT_SETTLING_S)
+        settled_rows = sum(max(f.clean_end - max(f.clean_start, settling_rows), 0) for f in data.flights)
+        if data.settings.adapt or settled_rows < data.rows(_MIN_SETTLED_S):
+            return None
+        return super().calibrate(held_out, budget)
