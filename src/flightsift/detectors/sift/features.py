@@ -104,9 +104,9 @@ class ResidualFeatures:
         cross_residual, forecast_residual, forecast = self._regressions.residuals(*self._regressors(signals))
         # A residual is scaled down by as much as stale readings could explain of it.
         reading_variance = uncertainty * (constants.stale_variance + constants.gap_variance * uncertainty)
-        cross_weight, forecast_weight = 1 / np.sqrt(1 + reading_variance @ self._regressions.sensitivity)
-        cross_residual = _compress(cross_residual * cross_weight, constants.knee_sigmas)
-        forecast_residual = _compress(forecast_residual * forecast_weight, constants.knee_sigmas)
+        weights = 1 / np.sqrt(1 + reading_variance @ self._regressions.sensitivity)  # (2, steps, channels)
+        residuals = _compress(np.array([cross_residual, forecast_residual]) * weights, constants.knee_sigmas)
+        cross_residual, forecast_residual, forecast_weight = residuals[0], residuals[1], weights[1]
 
         features = np.concatenate(
             [

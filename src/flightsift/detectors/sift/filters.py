@@ -25,14 +25,16 @@ class ExponentialMovingAverage:
     def __init__(self, *spans: float, initial: float | None = None) -> None:
         self._decay = np.exp(-1 / np.array(spans, float))[:, None, None]
         self._sums: Floats = np.zeros_like(self._decay)
-        self._weights: Floats = np.zeros_like(self._decay)
+        # A single span's weight is kept as a Python float, which saves two NumPy calls for each row.
+        self._lone_decay = self._decay.item() if len(spans) == 1 else None
+        self._weights: Floats | float = 0.0
         self._decay_by_column: Floats = np.empty(0)
         self._growth: Floats = np.empty((len(spans), 0, 1))
         self._longest_block = max(1, int(_MAX_SPANS_IN_BLOCK * min(spans)))
         self._steps_to_converge = _CONVERGED_SPANS * max(spans)
         if initial is not None:
-            self._weights = 1 / (1 - self._decay)
-            self._sums = initial * self._weights
+            self._weights = 1 / (1 - (self._lone_decay or self._decay))
+            self._sums += initial * self._weights
 
     def __call__(self, rows: Floats) -> Floats:
         """Return the averages of the next rows: (steps, columns) → (spans, steps, columns)."""
@@ -45,7 +47,7 @@ class ExponentialMovingAverage:
             self._sums = self._decay_by_column * self._sums
             self._sums += rows
             if converging:
-                self._weights = self._decay_by_column * self._weights + 1
+                self._weights = (self._lone_decay or self._decay_by_column) * self._weights + 1
             return np.asarray(self._sums / self._weights)
         means = np.empty((len(decay), *rows.shape))
         for first in range(0, len(rows), self._longest_block):
@@ -61,9 +63,10 @@ class ExponentialMovingAverage:
         np.multiply(rows, growth, out=means)
         means[:, :1] += self._sums
         _accumulate(means)
-        weights = growth.cumsum(axis=1) + self._weights[..., :1]
+        weights = growth.cumsum(axis=1) + np.atleast_3d(self._weights)[..., :1]
         self._sums = means[:, -1:] / growth[:, -1:]
-        self._weights = weights[:, -1:] / growth[:, -1:]
+        last_weights = weights[:, -1:] / growth[:, -1:]
+        self._weights = last_weights.item() if self._lone_decay else last_weights
         means *= 1 / weights
 
 

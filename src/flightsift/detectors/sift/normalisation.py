@@ -120,7 +120,7 @@ class Normaliser:
         signals = centred / statistics.scale
         # Uncompressed, one outlier would linger in the moving averages for minutes.
         linear = statistics.linear_sigmas
-        if (large := np.abs(signals) > linear).any():
+        if np.count_nonzero(large := np.abs(signals) > linear):
             compressed = (1 + np.log(np.abs(signals[large]) / linear)).clip(max=statistics.max_compressed)
             signals[large] = np.copysign(linear, signals[large]) * compressed
         if (constants := self._constants).size:  # they have no standard deviation

@@ -79,8 +79,8 @@ class Regressions:
 
     def residuals(self, now: Floats, before: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the cross-channel residual, the forecast residual and the forecast: (steps, channels)."""
-        forecast = (before - self.centre) @ self.forecast_weights
-        cross_residual = (now - self.centre) @ self.cross_weights
+        forecast = (before - self.centre).dot(self.forecast_weights)
+        cross_residual = (now - self.centre).dot(self.cross_weights)
         forecast_residual = _change(now, before, forecast.shape[1]) - forecast
         return cross_residual / self.scales[0], forecast_residual / self.scales[1], forecast / self.scales[2]
 

@@ -79,7 +79,7 @@ class Scorer:
 
         by_feature = block.squared_residuals.reshape(rows, -1, channels)
         contributions, excess = np.zeros((rows, channels)), np.zeros((rows, channels))
-        if (alarmed := scores > 1).any():
+        if np.count_nonzero(alarmed := scores > 1):
             for number in set(leading[1][alarmed].tolist()):
                 if contributions_in := results[number].contributions:
                     leads = alarmed & (leading[1] == number)

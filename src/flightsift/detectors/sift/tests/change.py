@@ -46,13 +46,6 @@ class _ChangeTest(FeatureTest):
         """Return the number of rows in each training flight."""
         return [len(flight.features) for flight in data.flights]
 
-    def _largest(self, changes: Floats, block: ComparedFeatures) -> Statistic:
-        """Return the statistic for `changes` of shape (steps, channels)."""
-        discount = block.spread_ratio**self.spread_exponent
-        return Statistic(
-            changes.max(axis=1) / discount, lambda rows: (changes[rows] / discount[rows, None]) ** 2
-        )
-
 
 @dataclass(frozen=True, kw_only=True)
 class _LastingChangeTest(_ChangeTest):
@@ -61,9 +54,18 @@ class _LastingChangeTest(_ChangeTest):
     span_s: float = 3.0
     log_floor: float = 0.3  # added to the feature's size before taking its logarithm
 
-    def _geometric_mean(self, rate_hz: float) -> Callable[[Floats], Floats]:
+    def _start_mean(self, rate_hz: float) -> Callable[[Floats, ComparedFeatures], Statistic]:
+        """Return a function from the feature's sizes, (steps, channels), to their largest geometric mean."""
         mean_log = ExponentialMovingAverage(self.span_s * rate_hz)
-        return lambda sizes: np.exp(mean_log(np.log(sizes + self.log_floor))[0])
+
+        def largest_mean(sizes: Floats, block: ComparedFeatures) -> Statistic:
+            means = np.exp(mean_log(np.log(sizes + self.log_floor))[0])
+            discount = block.spread_ratio**self.spread_exponent
+            return Statistic(
+                means.max(axis=1) / discount, lambda rows: (means[rows] / discount[rows, None]) ** 2
+            )
+
+        return largest_mean
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,7 +83,7 @@ class Departure(_LastingChangeTest):
     turbulence_span_s: float = 2.0
 
     def start(self, scale: FeatureScale, rate_hz: float) -> Callable[[ComparedFeatures], Statistic]:
-        geometric_mean = self._geometric_mean(rate_hz)
+        largest_mean = self._start_mean(rate_hz)
         mean_square = ExponentialMovingAverage(self.turbulence_span_s * rate_hz)
 
         def statistic(block: ComparedFeatures) -> Statistic:
@@ -89,7 +91,7 @@ class Departure(_LastingChangeTest):
             median = ranked[:, scale.channels // 2, None]
             turbulence = np.sqrt((1 + mean_square(median * median)[0]) / 2)
             sizes = np.abs(block.relative_feature(self.feature)) / turbulence
-            return self._largest(geometric_mean(sizes), block)
+            return largest_mean(sizes, block)
 
         return statistic
 
@@ -105,10 +107,8 @@ class Gain(_LastingChangeTest):
     feature: int = RELATIVE_FEATURES.index("gain_error_4.0s")
 
     def start(self, scale: FeatureScale, rate_hz: float) -> Callable[[ComparedFeatures], Statistic]:
-        geometric_mean = self._geometric_mean(rate_hz)
-        return lambda block: self._largest(
-            geometric_mean(np.abs(block.relative_feature(self.feature))), block
-        )
+        largest_mean = self._start_mean(rate_hz)
+        return lambda block: largest_mean(np.abs(block.relative_feature(self.feature)), block)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -126,8 +126,10 @@ class Upset(_ChangeTest):
         def statistic(block: ComparedFeatures) -> Statistic:
             # The median channel's recent motion is the statistic. The channels share it by their own motion.
             motion, ranked = block.motion
-            recent = mean(ranked[:, scale.channels // 2, None])[0]
-            return self._largest(motion * (recent / (ranked[:, -1:] + 1e-300)), block)
+            recent = mean(ranked[:, scale.channels // 2, None])[0, :, 0]
+            largest = ranked[:, -1]
+            factor = recent / (largest + 1e-300) / block.spread_ratio**self.spread_exponent
+            return Statistic(largest * factor, lambda rows: (motion[rows] * factor[rows, None]) ** 2)
 
         return statistic
 

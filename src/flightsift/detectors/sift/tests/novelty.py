@@ -87,7 +87,7 @@ class Shift(_NoveltyTest):
     variance_cap: float = 25.0  # the most that one step adds to the past's variance, in the same unit
 
     def start(self, scale: FeatureScale, rate_hz: float) -> Callable[[ComparedFeatures], Statistic]:
-        columns, spans = scale.columns(self.features), len(self.features)
+        columns, spans, channels = scale.columns(self.features), len(self.features), scale.channels
         to_variances = np.square(scale.extreme / scale.deviation)[columns]
         variance = ExponentialMovingAverage(self.past_span_s * rate_hz, initial=1)
         delay = Delay(self.past_delay_s * rate_hz)
@@ -95,7 +95,9 @@ class Shift(_NoveltyTest):
         def statistic(block: ComparedFeatures) -> Statistic:
             shifts = block.squared_residuals.take(columns, axis=1) * to_variances
             shifts /= delay(variance(np.minimum(shifts, self.variance_cap))[0]) + self.variance_floor
-            by_channel = shifts.reshape(len(shifts), spans, -1).sum(axis=1)
+            by_channel = shifts[:, :channels]
+            for span in range(1, spans):
+                by_channel += shifts[:, span * channels : (span + 1) * channels]
             return Statistic(np.sqrt(by_channel.max(axis=1) / spans))
 
         return statistic
