@@ -12,7 +12,7 @@ from flightsift.installation import detector_entry_points
 
 
 def methods() -> list[str]:
-    """Listing them imports nothing, so one broken package does not stop the other methods."""
+    """Return the plugins' names without importing them, so that a broken package stops no other method."""
     return sorted({entry.name for entry in detector_entry_points()})
 
 

@@ -49,7 +49,7 @@ _METHODS = {
 
 
 def methods() -> tuple[str, ...]:
-    """The names of all methods: flightsift's own, and then those that installed packages add.
+    """Return the names of all methods: flightsift's own, and then any that installed packages add.
 
     Returns:
         The names that `train`, `evaluate`, `tune` and `create_detector` accept.
@@ -69,8 +69,8 @@ def detector_type(method: str) -> type[Detector[Any]]:
     if method not in _METHODS:
         return contrib.detector_type(method) if method in contrib.methods() else plugins.detector_type(method)
     module, name = _METHODS[method].split(":")
-    found: type[Detector[Any]] = getattr(import_module(f"flightsift.detectors.{module}"), name)
-    return found
+    detector_class: type[Detector[Any]] = getattr(import_module(f"flightsift.detectors.{module}"), name)
+    return detector_class
 
 
 def create_detector(method: str, *, seed: int = 0, **settings: Any) -> Detector[Any]:
@@ -79,7 +79,7 @@ def create_detector(method: str, *, seed: int = 0, **settings: Any) -> Detector[
     Args:
         method: One of `flightsift.methods()`.
         seed: Fixes everything that is random.
-        **settings: The method's settings. Those that are not given keep its defaults.
+        **settings: The method's settings. A setting that is not given keeps its default.
 
     Returns:
         A `Detector`, to `fit` or to hand to `evaluate`.
@@ -92,7 +92,7 @@ def create_detector(method: str, *, seed: int = 0, **settings: Any) -> Detector[
 
 
 def with_settings(method: str, seed: int, settings: Mapping[str, Any]) -> Detector[Any]:
-    """`create_detector`, for settings that may have any names."""
+    """Make an untrained detector as `create_detector` does, from a mapping whose keys may be any names."""
     if "seed" in settings:
         raise FlightsiftError("seed is not one of a method's settings: give it by itself, as with --seed")
     return detector_type(method)(seed=seed, **settings)

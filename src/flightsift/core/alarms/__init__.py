@@ -1,1 +1,1 @@
-"""Scores in, intervals out. Nothing here knows which method made the scores."""
+"""Turning scores into alarm intervals. Nothing here knows which method made the scores."""

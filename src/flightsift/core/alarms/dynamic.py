@@ -17,15 +17,15 @@ from flightsift.core.recording import Floats
 
 # With more alarms than this in a window, or more of it under alarm, a threshold marks nothing unusual.
 _MOST_SEQUENCES, _MOST_SHARE = 5, 0.5
-_SHORT = 10  # paddings; they alone could fill that share of a shorter window, so there they do not count
+_SHORT = 10  # in paddings: in a shorter window, padding alone could fill that share, so it is not counted
 _HIGHEST_Z, _Z_STEP = 10, 0.5
 
 
 class Flags(NamedTuple):
-    """For each step."""
+    """The result of dynamic thresholding, with one value for each step."""
 
-    peaks: Floats  # the highest score of the alarm that it belongs to; 0 if there is none
-    known_s: Floats  # when the window that judged it ended
+    peaks: Floats  # the highest score of the step's alarm; 0 outside alarms
+    known_s: Floats  # the end of the window that judged the step
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class DynamicThreshold:
     least_drop: float = 0.13  # p₂
     least_peak: float = 0  # a window whose scores stay under this has no alarm
     least_score: float = 0  # a lower score raises no alarm
-    least_share: float = 0  # the same, as a share of the signal's range in the window
+    least_share: float = 0  # a score below this share of the signal's range in the window raises no alarm
 
     def flag(
         self,
@@ -48,26 +48,26 @@ class DynamicThreshold:
         support: NDArray[np.bool_] | None = None,
         signal: Floats | None = None,
     ) -> Flags:
-        """The first window is judged whole, and each later one in its newest stride."""
+        """Flag the anomalous steps. The first window is judged whole, and later ones in their last stride."""
         peaks, known_s = np.zeros(scores.size), times_s.copy()
         for window, new in self._windows(times_s):
-            own_s, own, floor = times_s[window], scores[window], self.least_score
-            known_s[window][new:] = own_s[-1]
-            if own.max() <= self.least_peak or np.ptp(own) <= 1e-9 * own.max():
+            window_times_s, window_scores, floor = times_s[window], scores[window], self.least_score
+            known_s[window][new:] = window_times_s[-1]
+            if window_scores.max() <= self.least_peak or np.ptp(window_scores) <= 1e-9 * window_scores.max():
                 continue
             if signal is not None and self.least_share:
-                ordered, tail = np.sort(signal[window]), own.size // 20
+                ordered, tail = np.sort(signal[window]), window_scores.size // 20
                 floor = max(floor, self.least_share * (ordered[-1 - tail] - ordered[tail]))
-            if own.max() <= floor:
+            if window_scores.max() <= floor:
                 continue
             backed, earlier = None if support is None else support[window], peaks[window] > 0
-            for side in (own, 2 * own.mean() - own)[: 1 + self.mirror]:
-                for kept in self._alarms(own_s, side, new, floor, backed, earlier):
+            for side in (window_scores, 2 * window_scores.mean() - window_scores)[: 1 + self.mirror]:
+                for kept in self._alarms(window_times_s, side, new, floor, backed, earlier):
                     peaks[window][kept] = np.maximum(peaks[window][kept], side[kept].max())
         return Flags(peaks, known_s)
 
     def best(self, times_s: Floats, scores: Floats) -> float:
-        """ε of equations 4 and 5, with every z tried at once. If none sets a few apart, the highest."""
+        """Return ε of equations 4 and 5, or the highest candidate if none sets a few scores apart."""
         mean, deviation = scores.mean(), scores.std()
         limits = mean + np.arange(_HIGHEST_Z, self.lowest_z - 1e-9, -_Z_STEP) * deviation
         fallback, limits = float(limits[0]), limits[limits < scores.max()]
@@ -75,7 +75,7 @@ class DynamicThreshold:
             return fallback
         above, centred = scores > limits[:, None], scores - mean  # (limits, steps)
         rest = scores.size - above.sum(axis=1)
-        shift = -(above @ centred) / rest  # of the mean, once those above are taken out
+        shift = -(above @ centred) / rest  # the change in the mean without the scores above each limit
         remaining = np.sqrt((~above @ centred**2 / rest - shift**2).clip(min=0))
         marked = padded(times_s, above, self.padding_s)
         steps, sequences = marked.sum(axis=1), marked[:, 0] + (marked[:, 1:] > marked[:, :-1]).sum(axis=1)
@@ -86,7 +86,7 @@ class DynamicThreshold:
         return float(limits[merit.argmax()]) if merit.max() > 0 else fallback
 
     def _windows(self, times_s: Floats) -> Iterator[tuple[slice, int]]:
-        """Each window, and where its new steps begin. Strides without a step cost nothing."""
+        """Yield each window, and the index in it of its first new step. Empty strides are skipped."""
         if times_s.size == 0:
             return
         strides = np.ceil((times_s - times_s[0] - self.window_s) / self.stride_s + 1e-9).clip(min=0)
@@ -104,7 +104,7 @@ class DynamicThreshold:
         support: NDArray[np.bool_] | None,
         earlier: NDArray[np.bool_],
     ) -> list[slice]:
-        """Those of one window, from its step `new` on."""
+        """Return the alarms of one window that remain after pruning, from its step `new` on."""
         peak, usual = scores[new:].max(), scores[:new].max(initial=0, where=~earlier[:new])
         if peak - usual <= self.least_drop * peak:
             return []  # any candidate would be pruned, so most windows need no search

@@ -11,7 +11,7 @@ from flightsift.core.assessment import Alarm, Scores
 def find_alarms(
     scores: Scores, threshold: float, channels: Sequence[str], clear_s: float, span_s: float = 0
 ) -> tuple[Alarm, ...]:
-    """One alarm for each run of scores above `threshold`, bridging dips of up to `clear_s`.
+    """Return an alarm for each run of scores above `threshold`, bridging dips of up to `clear_s`.
 
     Onset and sensors are judged at the step that raises the alarm, so later data changes only its end
     and the name of its fault.
@@ -38,14 +38,14 @@ def alarm_of(scores: Scores, run: NDArray[np.intp], channels: Sequence[str], spa
 
 
 def _fault(scores: Scores, steps: NDArray[np.intp]) -> str | None:
-    """The fault that matches best over these steps, among those that match a quarter of them."""
-    matches = {fault: own[steps].clip(min=0) for fault, own in scores.faults.items()}
-    fitting = [fault for fault, own in matches.items() if 4 * np.count_nonzero(own) >= own.size]
+    """Return the fault that matches `steps` best, or None if no fault matches a quarter of them."""
+    matches = {fault: match[steps].clip(min=0) for fault, match in scores.faults.items()}
+    fitting = [fault for fault, match in matches.items() if 4 * np.count_nonzero(match) >= match.size]
     return max(fitting, key=lambda fault: matches[fault].sum(), default=None)
 
 
 def rank_sensors(scores: Scores, step: int, channels: Sequence[str], span_s: float = 0) -> dict[str, float]:
-    """Each channel's share of the evidence, heaviest first, without those that have none.
+    """Return each channel's share of the evidence at `step`, heaviest first, omitting channels with none.
 
     A smoothed score rests on the `span_s` up to `step`, so the evidence is taken from there too.
     """

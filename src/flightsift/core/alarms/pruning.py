@@ -9,14 +9,15 @@ from flightsift.core.recording import Floats
 
 
 def prune_by_support(candidates: Sequence[slice], support: NDArray[np.bool_], least: float) -> list[slice]:
-    """Equation 6: keep those in which a second opinion backs at least the share `least` of the steps."""
+    """Return the candidates in which `support` backs at least the share `least` of the steps (equation 6)."""
     return [candidate for candidate in candidates if support[candidate].mean() >= least]
 
 
 def prune_by_drop(candidates: Sequence[slice], scores: Floats, normal: float, least: float) -> list[slice]:
-    """Rank the peaks, with the highest `normal` score last. Keep those above the last drop of over `least`.
+    """Return the candidates whose ranked peaks lie above the last drop of more than `least`.
 
-    A drop is a share of the higher peak. Candidates that barely stand out from the rest are noise.
+    The highest `normal` score is ranked last, and a drop is a share of the higher peak. Candidates that
+    barely stand out from the rest are noise.
     """
     peaks = np.array([scores[candidate].max() for candidate in candidates])
     ranked = np.append(np.sort(peaks)[::-1], normal).clip(min=normal)

@@ -12,7 +12,7 @@ def runs(flagged: NDArray[np.bool_]) -> list[slice]:
 
 
 def padded(times_s: Floats, flagged: NDArray[np.bool_], padding_s: float) -> NDArray[np.bool_]:
-    """The steps within `padding_s` of a flagged one, in each row of `flagged` (…, steps)."""
+    """Flag every step within `padding_s` of a flagged step, in each row of `flagged` (…, steps)."""
     counts = np.zeros((*flagged.shape[:-1], times_s.size + 1), dtype=np.int32)
     np.cumsum(flagged, axis=-1, out=counts[..., 1:])
     first, stop = (
@@ -23,7 +23,7 @@ def padded(times_s: Floats, flagged: NDArray[np.bool_], padding_s: float) -> NDA
 
 
 def bridged(times_s: Floats, flagged: NDArray[np.bool_], gap_s: float) -> NDArray[np.bool_]:
-    """The flagged steps, and those between two that lie within `gap_s` of each other, in each row."""
+    """Flag every step between two flagged steps that lie within `gap_s` of each other, in each row."""
     before_s = np.maximum.accumulate(np.where(flagged, times_s, -np.inf), axis=-1)
     after_s = np.minimum.accumulate(np.where(flagged, times_s, np.inf)[..., ::-1], axis=-1)[..., ::-1]
     return np.asarray(after_s - before_s <= gap_s)

@@ -6,7 +6,7 @@ from flightsift.core.recording import Floats
 
 
 def trailing_mean(times_s: Floats, values: Floats, span_s: float) -> Floats:
-    """The mean of each step and those less than `span_s` before it. Times may be irregular."""
+    """Return the mean of the values in the `span_s` up to each step. Times may be irregular."""
     if span_s == 0:
         return values
     stop = np.arange(1, times_s.size + 1)
@@ -18,7 +18,7 @@ def trailing_mean(times_s: Floats, values: Floats, span_s: float) -> Floats:
 
 
 def exponential_mean(times_s: Floats, values: Floats, span_s: float) -> Floats:
-    """A mean whose weights fall with age, by a factor of e in half of `span_s`. Times may be irregular.
+    """Return a mean whose weights fall by a factor of e in half of `span_s`. Times may be irregular.
 
     On a regular clock this is the usual exponentially weighted average of that span.
     """

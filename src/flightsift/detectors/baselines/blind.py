@@ -14,7 +14,7 @@ from flightsift.detectors.common.storage import Arrays
 
 
 class RuleSettings(GridSettings):
-    """For a score that is a yes or a no, and so needs no calibration."""
+    """Settings of a baseline whose score is a yes or a no, and so needs no calibration."""
 
     threshold: float | None = 0.5
 
@@ -33,7 +33,7 @@ class Blind(Detector[GridSettings]):
 
 
 class AlwaysOn(Blind):
-    """One alarm over the whole recording."""
+    """Raises one alarm over the whole recording."""
 
     name = "always-on"
     settings_type = RuleSettings
@@ -44,7 +44,7 @@ class AlwaysOn(Blind):
 
 
 class Random(Blind):
-    """Uniform noise, fixed by the seed and the recording's id."""
+    """Scores with uniform noise, which the seed and the recording's id fix."""
 
     name = "random"
 
@@ -55,7 +55,7 @@ class Random(Blind):
 
 
 class ElapsedTime(Blind):
-    """A timer that goes off once a recording has outlasted every healthy one."""
+    """Raises an alarm once a recording has outlasted every healthy training recording."""
 
     name = "elapsed-time"
 
@@ -64,7 +64,7 @@ class ElapsedTime(Blind):
 
 
 class Majority(Blind):
-    """The verdict that most training recordings had."""
+    """Gives every recording the verdict that most training recordings had."""
 
     name = "majority"
     settings_type = RuleSettings

@@ -1,4 +1,4 @@
-"""Baselines that score a step by its distance from one that they take for normal."""
+"""Baselines that score a step by its distance from the nearest step that they consider normal."""
 
 from abc import abstractmethod
 
@@ -20,7 +20,7 @@ class PcaSettings(NoveltySettings):
 
 
 class NeighbourSettings(NoveltySettings):
-    max_steps: int = Field(2000, ge=1, description="Healthy steps kept, evenly spaced")
+    max_steps: int = Field(2000, ge=1, description="The most healthy steps to keep, evenly spaced")
 
 
 class Pointwise(Stepwise[SettingsT]):
@@ -31,11 +31,11 @@ class Pointwise(Stepwise[SettingsT]):
 
     @abstractmethod
     def _deviation(self, steps: Floats) -> Floats:
-        """Each step less the nearest one that the method takes for normal."""
+        """Return each step less the nearest step that the method considers normal."""
 
 
 class Regression(Pointwise[NoveltySettings]):
-    """How far each channel is from its ridge regression on all the others, in that fit's usual errors.
+    """Scores each channel's residual from a ridge regression on the other channels, in standard deviations.
 
     A channel that the others cannot predict is compared with its mean. PCA would be blind to it.
     """
@@ -52,7 +52,7 @@ class Regression(Pointwise[NoveltySettings]):
 
 
 class Limits(Pointwise[NoveltySettings]):
-    """How far outside its training range a step lies, in standard deviations."""
+    """Scores how far a step lies outside the range of the training data, in standard deviations."""
 
     name = "limits"
     settings_type = NoveltySettings
@@ -65,7 +65,7 @@ class Limits(Pointwise[NoveltySettings]):
 
 
 class Pca(Pointwise[PcaSettings]):
-    """The distance from the leading principal components of healthy flight."""
+    """Scores a step's distance from the leading principal components of healthy flight."""
 
     name = "pca"
     settings_type = PcaSettings
@@ -86,7 +86,7 @@ class Pca(Pointwise[PcaSettings]):
 
 
 class NearestNeighbour(Pointwise[NeighbourSettings]):
-    """The distance to the most similar healthy step."""
+    """Scores a step's distance from the most similar healthy step."""
 
     name = "nearest-neighbour"
     settings_type = NeighbourSettings

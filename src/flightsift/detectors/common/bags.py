@@ -1,4 +1,4 @@
-"""What the multi-instance methods share. A bag is a window of a flight, and its instances are its steps."""
+"""The base of the multi-instance methods. A bag is a window of a flight, and its instances are its steps."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -25,12 +25,14 @@ _BAGS_PER_PASS = 128  # bounds memory when scoring a long recording
 
 
 class BagSettings(ExplainedSettings):
-    threshold: float | None = Field(None, gt=0, lt=1, description="δ; None finds it on held-out logs")
+    threshold: float | None = Field(None, gt=0, lt=1, description="δ; None calibrates it on held-out logs")
     bag_s: float = Field(30, gt=0, description="A fault is assumed to show in a faulty log's last bag")
     nominal_stride_s: float = Field(10, gt=0, description="Spacing of the bags cut from a healthy log")
     scan_stride_s: float = Field(0.5, gt=0, description="How often the trailing bag is scored")
     inputs: Literal["change", "differences"] = "change"
-    reference_s: float = Field(2, gt=0, description="`change` is measured from the mean of this opening")
+    reference_s: float = Field(
+        2, gt=0, description="`change` is measured from the mean of this much of a bag's start"
+    )
     snr_db: float = Field(0, ge=-100, le=300, description="Signal-to-noise ratio of the training noise")
     learning_rate: float = Field(0.002, gt=0, le=1)
     batch_size: int = Field(8, ge=1)
@@ -58,7 +60,7 @@ class Output(NamedTuple):
 
 
 class BagNetwork(nn.Module):
-    """`forward` takes bags (b, t, d) to an `Output`. A bag's probability is that of its highest step."""
+    """A network that maps bags (b, t, d) to an `Output`. A bag's probability is that of its highest step."""
 
     settings: BagSettings
 
@@ -70,7 +72,7 @@ class BagNetwork(nn.Module):
 
 
 def add_noise(x: Tensor, snr_db: float) -> Tensor:
-    """Equations 5 to 7 of Yang et al. (2024), for inputs that have been scaled to unit deviation."""
+    """Add noise to inputs of unit deviation, by equations 5 to 7 of Yang et al. (2024)."""
     return x + torch.randn_like(x) / float(10 ** (snr_db / 20))
 
 
@@ -85,7 +87,7 @@ SettingsT = TypeVar("SettingsT", bound=BagSettings)
 
 
 class BagDetector(Detector[SettingsT]):
-    """Scores are probabilities."""
+    """A detector that learns from labelled bags, and whose scores are probabilities."""
 
     needs_faulty = True
     _has_validation_loss = True
@@ -98,7 +100,7 @@ class BagDetector(Detector[SettingsT]):
     def _network(self) -> BagNetwork: ...
 
     def _features(self, bags: Floats) -> Floats:
-        """What the network reads of bags of shape (b, t, d), before scaling."""
+        """Return the network's input, before scaling, for bags of shape (b, t, d)."""
         return difference(bags, self.settings)
 
     def _fit(self, recordings: Sequence[Recording]) -> Arrays:
@@ -118,11 +120,11 @@ class BagDetector(Detector[SettingsT]):
             validation=self._validation_bags(scale),
         )
         with torch.inference_mode():
-            found = torch.cat([network(part).logits.amax(dim=1) > 0 for part in x.split(_BAGS_PER_PASS)])
+            flagged = torch.cat([network(part).logits.amax(dim=1) > 0 for part in x.split(_BAGS_PER_PASS)])
         faulty = torch.tensor(labels)
-        if found[faulty].float().mean() - found[~faulty].float().mean() < 0.5:
+        if flagged[faulty].float().mean() - flagged[~faulty].float().mean() < 0.5:
             self._warnings.append(
-                f"{self.name} could not tell even its own faulty bags from the healthy ones: "
+                f"{self.name} could not tell the faulty bags from the healthy bags that it trained on: "
                 "raise epochs or snr_db, or add recordings"
             )
         return {"scale": scale} | weights_of(network)
@@ -144,7 +146,7 @@ class BagDetector(Detector[SettingsT]):
         return np.concatenate(bags), labels
 
     def _validation_bags(self, scale: Floats) -> list[Tensor]:
-        """The inputs and labels of the held-out bags, or nothing."""
+        """Return the inputs and labels of the held-out bags, or an empty list if there are none."""
         bags, labels = [], []
         for recording in self._validation:
             with suppress(UnassessableError):
@@ -156,7 +158,7 @@ class BagDetector(Detector[SettingsT]):
         return [torch.tensor(values, dtype=torch.float32) for values in (inputs, labels)]
 
     def _bags_of(self, recording: Recording, grid: Grid) -> Floats:
-        """The last bag of a faulty recording, and bags from all along a healthy one."""
+        """Return the last bag of a faulty recording, or bags from all along a healthy one."""
         windows = self._windows(grid, recording.id)
         return (
             windows[-1:]
@@ -165,7 +167,7 @@ class BagDetector(Detector[SettingsT]):
         )
 
     def _windows(self, grid: Grid, recording_id: str) -> Floats:
-        """A view of every bag in the grid: (first step, t, d)."""
+        """Return a view of every bag in the grid, as (first step, t, d)."""
         steps = self.settings.steps(self.settings.bag_s)
         if grid.times_s.size < steps:
             raise UnassessableError(
@@ -179,7 +181,7 @@ class BagDetector(Detector[SettingsT]):
         return torch.tensor(inputs.clip(-MAX_INPUT, MAX_INPUT), dtype=torch.float32)
 
     def _infer(self, windows: Floats, starts: Sequence[int]) -> tuple[Floats, Floats | None]:
-        """Step probabilities (bags, t), and any feature weights (bags, d), of the bags at `starts`."""
+        """Return the step probabilities (bags, t) and any feature weights (bags, d) of bags at `starts`."""
         network, probabilities, weights = restored(self._network, self._arrays), [], []
         with torch.inference_mode():
             for first in range(0, len(starts), _BAGS_PER_PASS):
@@ -191,7 +193,7 @@ class BagDetector(Detector[SettingsT]):
         return np.concatenate(probabilities), np.concatenate(weights) if weights else None
 
     def _score(self, recording: Recording) -> Scores:
-        """Each score is the probability of the bag that ends at that step."""
+        """Score each step with the probability of the bag that ends there."""
         grid = self.settings.grid(recording)
         windows = self._windows(grid, recording.id)
         starts = range(0, len(windows), self.settings.steps(self.settings.scan_stride_s))
@@ -206,7 +208,7 @@ class BagDetector(Detector[SettingsT]):
         )
 
     def _score_in_hindsight(self, recording: Recording) -> Scores:
-        """Each score is that step's own probability, from bags laid end to end."""
+        """Score each step with its own probability, from bags laid end to end."""
         grid = self.settings.grid(recording)
         windows = self._windows(grid, recording.id)
         steps = windows.shape[1]
@@ -219,7 +221,7 @@ class BagDetector(Detector[SettingsT]):
 
 
 def _rise_before_peak(p: Floats) -> np.typing.NDArray[np.intp]:
-    """For each bag, the step from which p stayed in the upper half of its range until its peak."""
+    """Return the step of each bag from which p stayed in the upper half of its range until its peak."""
     step = np.arange(p.shape[1])
     half = (p.max(axis=1, keepdims=True) + p.min(axis=1, keepdims=True)) / 2
     low_before_peak = (p < half) & (step < p.argmax(axis=1, keepdims=True))

@@ -14,7 +14,7 @@ from torch import Tensor, nn
 from flightsift.core import monitoring
 from flightsift.core.progress import tell
 
-# A validation loss is due after this many updates, and on so many batches. That keeps its cost near 3%.
+# A validation loss is computed after this many updates, on this many batches, which costs about 3%.
 _UPDATES_PER_VALIDATION, _VALIDATION_BATCHES = 20, 2
 
 
@@ -35,7 +35,7 @@ class MonitorLogger(Logger):
         self._monitor.log_epoch(metrics)
 
     def log_hyperparams(self, *arguments: Any, **options: Any) -> None:
-        """A run has its settings before training starts."""
+        """Do nothing, since a run's settings are logged before training starts."""
 
 
 class LossHistory(pl.Callback):
@@ -51,7 +51,7 @@ class LossHistory(pl.Callback):
         self.epochs: list[dict[str, float]] = []
 
     def on_fit_start(self, trainer: pl.Trainer, learner: Any) -> None:
-        for losses in self.epochs:  # from a checkpoint
+        for losses in self.epochs:  # epochs restored from a checkpoint
             self._log(trainer, losses)
 
     def on_train_epoch_end(self, trainer: pl.Trainer, learner: Any) -> None:
@@ -79,7 +79,7 @@ class LossHistory(pl.Callback):
 
 
 def _validation_loss(network: Any, rows: Sequence[Tensor]) -> float:
-    """Training goes on exactly as it would have without this. Any noise in the loss is the same each time."""
+    """Return the loss on `rows`, with the same noise each time, and leave the state of training unchanged."""
     state = running_state(network)
     with torch.random.fork_rng(), torch.no_grad():
         torch.manual_seed(0)
@@ -89,7 +89,7 @@ def _validation_loss(network: Any, rows: Sequence[Tensor]) -> float:
 
 
 class Checkpoints(pl.Callback):
-    """Saves at the end of an epoch, about once a minute. A fit that is shorter than that writes nothing.
+    """Saves a checkpoint at the end of an epoch, about once a minute. A shorter fit writes none.
 
     Lightning restores the weights and the optimiser. With the random state and the network's counters as
     well, a resumed fit gives the same bytes as one that was never stopped.
@@ -100,7 +100,7 @@ class Checkpoints(pl.Callback):
         self._saved_s = time.monotonic()
 
     def resumable(self) -> Path | None:
-        """The checkpoint that an earlier attempt left, unless it is damaged."""
+        """Return the checkpoint that an earlier attempt left, or None if it is missing or damaged."""
         try:
             epoch = torch.load(self._file, map_location="cpu", weights_only=True)["epoch"]
         except (OSError, EOFError, RuntimeError, KeyError, pickle.UnpicklingError):
@@ -133,7 +133,7 @@ class Checkpoints(pl.Callback):
 
 
 def running_state(network: nn.Module) -> dict[str, dict[str, Any]]:
-    """What a `state_dict` leaves out, by module: counters of updates, and buffers that are not persistent."""
+    """Return what a `state_dict` leaves out of each module: its counters and non-persistent buffers."""
     return {
         path: {name: value for name, value in vars(module).items() if type(value) in (int, float)}
         | {name: module.get_buffer(name) for name in module._non_persistent_buffers_set}

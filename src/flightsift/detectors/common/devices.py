@@ -1,4 +1,4 @@
-"""Where networks train."""
+"""The choice of the device on which networks train."""
 
 import os
 
@@ -10,7 +10,7 @@ ACCELERATOR_VARIABLE = "FLIGHTSIFT_ACCELERATOR"
 
 
 def accelerator() -> str:
-    """What the environment names, or else a GPU if there is one."""
+    """Return the device that the environment names, or else a GPU if there is one, or else the CPU."""
     available = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available(), "cpu": True}
     usable = [name for name, is_there in available.items() if is_there]
     asked = os.environ.get(ACCELERATOR_VARIABLE, "").strip().lower() or "auto"

@@ -1,4 +1,4 @@
-"""What MCDA and the methods that it is compared with read: the error of a short linear forecast.
+"""The input of MCDA and the methods that it is compared with: the error of a short linear forecast.
 
 A precursor is small beside a manoeuvre. It stands out once a linear forecast has taken the manoeuvre away.
 """
@@ -16,12 +16,12 @@ _RIDGE = 0.001
 
 
 def bag_span(bag: int, reach: int) -> int:
-    """The steps that a bag needs, with those that its correlations and its first forecast reach."""
+    """Return the number of steps that a bag needs, with margins for its correlations and first forecast."""
     return bag + 2 * reach + LAGS
 
 
 def values_of(grid: Grid) -> Floats:
-    """Any heading is healthy, so an angle counts by its turn since the step before."""
+    """Return the grid's values, with each angle replaced by its last turn, since any heading is healthy."""
     values = grid.unwrapped().clip(-1e100, 1e100)
     angles = [period is not None for period in grid.periods]
     values[:, angles] = np.diff(values[:, angles], axis=0, prepend=values[:1, angles])
@@ -29,7 +29,7 @@ def values_of(grid: Grid) -> Floats:
 
 
 def learn_forecast(healthy: Floats, forecasts: bool) -> Arrays:
-    """From bags of shape (bags, steps, N). Unless it `forecasts`, values are only standardised."""
+    """Fit the forecast to healthy bags (bags, steps, N). Without `forecasts`, it only standardises values."""
     rows = healthy.reshape(-1, healthy.shape[2])
     arrays = {"centre": rows.mean(axis=0), "scale": spread(rows)}
     past, present = (part.reshape(-1, part.shape[2]) for part in _lagged(arrays, healthy))
@@ -39,7 +39,7 @@ def learn_forecast(healthy: Floats, forecasts: bool) -> Arrays:
 
 
 def innovations(arrays: Arrays, bags: Floats) -> Floats:
-    """(bags, steps, N) to (bags, steps − LAGS, N), in healthy standard deviations."""
+    """Return the forecast errors in healthy deviations: (bags, steps, N) → (bags, steps − LAGS, N)."""
     past, present = _lagged(arrays, bags)
     return np.asarray((present - past @ arrays["forecast"]) / arrays["surprise"]).clip(-MAX_INPUT, MAX_INPUT)
 

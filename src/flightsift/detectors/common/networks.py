@@ -1,4 +1,4 @@
-"""Keeping a PyTorch network among a detector's arrays."""
+"""Conversion between a PyTorch network and a detector's arrays."""
 
 from collections.abc import Callable
 from typing import TypeVar

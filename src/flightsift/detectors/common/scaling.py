@@ -8,7 +8,7 @@ MAX_INPUT = 1e6  # standard deviations; a network's gates saturate long before; 
 
 
 def spread(values: Floats) -> Floats:
-    """The standard deviation of each column of `values` (rows, columns), or 1 where it is constant.
+    """Return the standard deviation of each column of `values` (rows, columns), or 1 where it is constant.
 
     A constant column thus keeps its own units: a later step in it gives a finite score, and is seen.
     """

@@ -1,4 +1,4 @@
-"""The settings that methods share. A method's own class adds to one of these."""
+"""The settings that methods share. Each method's settings subclass one of the classes here."""
 
 from collections.abc import Mapping, Sequence
 from typing import Literal
@@ -19,7 +19,7 @@ class DetectorSettings(Settings):
 
     Args:
         threshold: A higher score raises an alarm. None takes the highest score of a held-out healthy flight.
-        calibration_folds: How many refits find that highest score.
+        calibration_folds: The number of refits from which the highest held-out score is taken.
         warmup_s: No alarm is raised this early in a flight.
         smoothing_s: The span of a trailing mean over the scores.
         clear_s: An alarm outlasts dips in the score up to this long.
@@ -54,15 +54,15 @@ class DetectorSettings(Settings):
         self.require_length(recording)
 
     def threshold_from(self, healthy_scores: Sequence[float]) -> float:
-        """The threshold, from `healthy_scores`: the highest score of each held-out flight."""
+        """Return the threshold for `healthy_scores`, which holds each held-out flight's highest score."""
         return self.threshold_above(max(healthy_scores))
 
     def threshold_above(self, highest_healthy_score: float) -> float:
-        """The threshold, from the `highest_healthy_score` of a held-out flight."""
+        """Return the threshold for the `highest_healthy_score` of any held-out flight."""
         return highest_healthy_score
 
     def suspects(self, held_out: Mapping[str, float]) -> list[str]:
-        """The healthy recordings whose `held_out` scores are too far from the rest to be believed."""
+        """Return the healthy recordings whose `held_out` scores are too far above the rest to believe."""
         return []
 
 
@@ -95,11 +95,11 @@ class GridSettings(CoverageSettings):
 
     @property
     def footprint(self) -> tuple[int, int]:
-        """How many steps a score may rest on, and how many lie from one score to the next."""
+        """The number of steps that a score may rest on, and the number from one score to the next."""
         return 10, 1
 
     def grid(self, recording: Recording) -> Grid:
-        """`recording` on that clock, as `times_s` (steps,) and `values` (steps, channels).
+        """Return `recording` on the regular clock, as `times_s` (steps,) and `values` (steps, channels).
 
         No step uses a later sample. Through a gap the last reading is held, and `warnings` says so.
         """
@@ -111,11 +111,11 @@ class MarginSettings(DetectorSettings):
 
     margin: float = Field(0.25, ge=0, description="The threshold lies this share above the held-out scores")
     suspect_ratio: float | None = Field(
-        5, gt=1, description="A healthy log this far over the median is doubted"
+        5, gt=1, description="A healthy log that scores this many times the median is left out"
     )
 
     def suspects(self, held_out: Mapping[str, float]) -> list[str]:
-        """One such flight would lift the threshold until nothing raised an alarm."""
+        """Return the healthy recordings that score so high that they would put the threshold out of reach."""
         if self.suspect_ratio is None or len(held_out) < 3:
             return []
         usual = max(float(np.median(list(held_out.values()))), 1)  # at least one standard deviation
@@ -126,12 +126,12 @@ class MarginSettings(DetectorSettings):
 
 
 class NoveltySettings(MarginSettings, GridSettings):
-    """Those of such a method on a regular clock."""
+    """Settings of a method that learns from healthy flights alone, on a regular clock."""
 
     smoothing_s: float = Field(1, ge=0)
 
 
 class ExplainedSettings(GridSettings):
-    """Settings of a method whose own sensor weights, if it has any, are not the best to be had."""
+    """Settings of a method that takes its sensor weights from the shared explanation by default."""
 
     explanation: Literal["symptoms", "own"] = Field("symptoms", description="Where sensor weights come from")

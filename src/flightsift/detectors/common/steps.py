@@ -1,4 +1,4 @@
-"""What the methods share that compare each step, alone, with the steps of healthy recordings."""
+"""The base of the methods that compare each single step with the steps of healthy recordings."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -17,13 +17,13 @@ from flightsift.detectors.common.storage import Arrays
 
 _TURN_S = 1.0
 _RIDGE = 0.01  # of the variance; it keeps duplicate channels from making the inverse unstable
-_OFF_CONSTANT, _FAR = 1e3, 1e12  # standard deviations: for leaving a constant, and at most
+_OFF_CONSTANT, _FAR = 1e3, 1e12  # in standard deviations: a changed constant, and the upper bound
 
 SettingsT = TypeVar("SettingsT", bound=NoveltySettings)
 
 
 class Stepwise(Detector[SettingsT]):
-    """Standardises the steps. Any heading is healthy, so one counts by how far it has just turned."""
+    """A detector that scores standardised steps. Any heading is healthy, so an angle counts by its turn."""
 
     search_space = {"smoothing_s": {"low": 0.2, "high": 8, "log": True}, "margin": {"low": 0, "high": 0.5}}
 
@@ -42,7 +42,7 @@ class Stepwise(Detector[SettingsT]):
         return Scores(grid.times_s, *self._judge(steps, unknown), warnings=grid.warnings)
 
     def _unknown(self, recording: Recording, grid: Grid) -> NDArray[np.bool_]:
-        """Where a value is only held. It would soon disagree with the others, though nothing is wrong."""
+        """Return where a reading is overdue. A held value would soon disagree with the other channels."""
         columns = []
         for channel in recording.channels.values():
             late = overdue(channel, grid.times_s)
@@ -70,11 +70,11 @@ class Stepwise(Detector[SettingsT]):
 
     @abstractmethod
     def _judge(self, steps: Floats, unknown: NDArray[np.bool_]) -> tuple[Floats, Floats | None]:
-        """Each step's score, and any evidence."""
+        """Return each step's score, and each channel's evidence if the method has any."""
 
 
 def _filled(steps: Floats, unknown: NDArray[np.bool_], precision: Floats) -> Floats:
-    """Each unknown value becomes what the known ones of its step predict, if steps are Gaussian."""
+    """Replace each unknown value by its prediction from the step's known values, taken as Gaussian."""
     rows = np.flatnonzero(unknown.any(axis=1))
     for run in np.split(rows, np.flatnonzero((unknown[rows[1:]] != unknown[rows[:-1]]).any(axis=1)) + 1):
         if run.size:

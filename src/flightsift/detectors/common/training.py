@@ -26,11 +26,11 @@ from flightsift.detectors.common.devices import accelerator
 
 NetworkT = TypeVar("NetworkT", bound=nn.Module)
 MakeOptimiser = Callable[[Iterator[nn.Parameter]], torch.optim.Optimizer]
-_WARMUP_SHARE = 0.1  # of the updates
+_WARMUP_SHARE = 0.1  # the share of the updates over which the learning rate rises
 
 
 class Learner(pl.LightningModule):
-    """Minimises `network.losses(*batch)["loss"]`, over its `parameter_groups()` if it has them."""
+    """Minimises `network.losses(*batch)["loss"]`, over the network's `parameter_groups()` if it has any."""
 
     def __init__(
         self,
@@ -53,14 +53,14 @@ class Learner(pl.LightningModule):
         return losses["loss"]
 
     def epoch_losses(self) -> dict[str, float]:
-        """The mean of each loss over this epoch's batches."""
+        """Return the mean of each loss over this epoch's batches."""
         means = {name: float(torch.stack(values).mean()) for name, values in self._batches.items()}
         if not all(map(math.isfinite, means.values())):
             raise FlightsiftError(f"training diverged in epoch {self.current_epoch + 1}: lower learning_rate")
         return means
 
     def on_train_epoch_start(self) -> None:
-        """A group of parameters that has a `late_lr` takes that rate for the second half of the epochs."""
+        """Give each group of parameters that has a `late_lr` that rate for the second half of training."""
         if 2 * self.current_epoch >= (self.trainer.max_epochs or 0):
             for group in self.trainer.optimizers[0].param_groups:
                 group["lr"] = group.get("late_lr", group["lr"])
@@ -94,7 +94,7 @@ def train(
     threads: int | None = 1,
     validation: Sequence[Tensor] = (),
 ) -> tuple[NetworkT, dict[str, list[float]]]:
-    """Train on shuffled rows of `tensors`. Returns the network, on the CPU, and its loss curves.
+    """Train on shuffled rows of `tensors`, and return the network, on the CPU, with its loss curves.
 
     The network is made here so that `seed` fixes its first weights as well as the order and the noise.
     With `batches`, an epoch is that many batches of rows drawn at random, however many rows there are.
@@ -131,9 +131,9 @@ def train(
         )
         rows = TensorDataset(*tensors)
         order = RandomSampler(rows, bool(batches), batches * batch_size if batches else None)
-        # A last batch of a row or two costs a whole update, and is mostly noise. Each epoch skips others.
-        scrap = len(order) > batch_size and len(order) % batch_size <= batch_size // 4
-        loader = DataLoader(rows, batch_size, sampler=order, drop_last=scrap)
+        # A last batch of a row or two costs a whole update and is mostly noise. The rows left out vary.
+        drops_last_batch = len(order) > batch_size and len(order) % batch_size <= batch_size // 4
+        loader = DataLoader(rows, batch_size, sampler=order, drop_last=drops_last_batch)
         scheduled_updates = epochs * len(loader) if schedule == "warmup_decay" else None
         learner = Learner(network, make_optimiser, progress.update, scheduled_updates)
         resumed = checkpoints.resumable() if checkpoints else None
@@ -143,7 +143,7 @@ def train(
 
 
 def fastest_precision(device: str) -> Literal["32-true", "16-mixed", "bf16-mixed"]:
-    """Mixed only where the hardware has it: emulated, it is many times slower than 32 bits."""
+    """Return mixed precision if the hardware has it. Emulated, it is many times slower than 32 bits."""
     if device == "mps":
         return "32-true"
     if device == "cuda":
@@ -154,7 +154,7 @@ def fastest_precision(device: str) -> Literal["32-true", "16-mixed", "bf16-mixed
 
 @contextmanager
 def _usual_interrupts() -> Iterator[None]:
-    """Lightning turns Ctrl-C into an exit with 1, and SIGTERM into one with 0. Both would mislead."""
+    """Restore the usual exits: Lightning turns Ctrl-C into exit code 1, and SIGTERM into exit code 0."""
     try:
         yield
     except SIGTERMException:

@@ -1,4 +1,4 @@
-"""The detector, and the paper's three ablations as presets of it."""
+"""The DA-DI-MIL detector, and the paper's three ablations as presets of it."""
 
 import numpy as np
 import torch
@@ -23,7 +23,7 @@ class DaDiMil(BagDetector[DaDiMilSettings]):
         return Network(len(self._channels), self.settings)
 
     def _features(self, bags: Floats) -> Floats:
-        """At an onset, a short difference stands far above the training noise, so the alarm comes sooner."""
+        """Return the input, with a short difference if asked for: it shows an onset sooner through noise."""
         features = super()._features(bags)
         if self.settings.difference_s is None:
             return features
@@ -31,7 +31,7 @@ class DaDiMil(BagDetector[DaDiMilSettings]):
         return np.concatenate([features, bags - bags[:, earlier]], axis=2)
 
     def internals(self, recording: Recording) -> Arrays:
-        """The last bag of `recording` on its way through the network."""
+        """Return the network's intermediate values for the last bag of `recording`."""
         grid = self.settings.grid(self._presented(recording)[0])
         x = self._inputs(self._windows(grid, recording.id)[-1:])
         network, channels = restored(self._network, self._arrays), len(self._channels)

@@ -1,4 +1,4 @@
-"""The network and its loss. Equation numbers are the paper's."""
+"""DA-DI-MIL's network and its loss. Equation numbers are the paper's."""
 
 from typing import Any, Literal, NamedTuple, Self
 
@@ -21,17 +21,17 @@ class DaDiMilSettings(BagSettings):
     logistic_bias: float = Field(-1, description="The logistic layer's bias before training")
     bag_loss_weight: float = Field(0.9, gt=0, le=1, description="e; the integral loss gets 1 − e")
     feature_learning_rate: float | None = Field(
-        None, gt=0, le=1, description="Of the feature attention, in the second half of training"
+        None, gt=0, le=1, description="The feature attention's rate in the second half of training"
     )
     difference_s: float | None = Field(
-        None, gt=0, description="The LSTM also reads each channel's difference over so long"
+        None, gt=0, description="The LSTM also reads each channel's difference over this span"
     )
     encoder: Literal["joint", "sensorwise"] = "joint"
     initialisation: Literal["pytorch", "keras"] = "pytorch"
 
     @property
     def area_steps(self) -> int:
-        """r = ξt, rounded down so that the two areas never need to overlap."""
+        """The number of steps in an area: r = ξt, rounded down so that the two areas need never overlap."""
         return int(self.xi * self.steps(self.bag_s) + 1e-9)
 
     @model_validator(mode="after")
@@ -48,12 +48,12 @@ class Layers(NamedTuple):
 
     @property
     def representation(self) -> Tensor:
-        """G′ of equation 12."""
+        """The representation G′ of equation 12."""
         return torch.tanh(self.encoded * self.feature_weights.unsqueeze(1))
 
 
 class GatedAttention(nn.Module):
-    """(activation(x V) ⊙ σ(x U)) w over the last axis: the form of equations 8, 10 and 11."""
+    """Computes (activation(x V) ⊙ σ(x U)) w over the last axis, the form of equations 8, 10 and 11."""
 
     def __init__(self, inputs: int, width: int, activation: nn.Module) -> None:
         super().__init__()
@@ -63,7 +63,7 @@ class GatedAttention(nn.Module):
         self.activation = activation
 
     def forward(self, x: Tensor, shares: Tensor | None = None) -> Tensor:
-        """`shares` (b, inputs) multiply the inputs. Applying them to V and U instead is much less work."""
+        """Return the attention for inputs times `shares` (b, inputs). Scaling V and U instead is faster."""
         both = torch.cat([self.v.weight, self.u.weight]).T
         v, u = (x @ (both if shares is None else shares.unsqueeze(-1) * both)).chunk(2, dim=-1)
         gated: Tensor = self.w(self.activation(v) * torch.sigmoid(u))
@@ -91,7 +91,7 @@ class Network(BagNetwork):
 
     @torch.no_grad()
     def _initialise_as_keras(self) -> None:
-        """As the authors' framework does: Glorot weights, orthogonal recurrence, and a forget bias of 1."""
+        """Initialise as the authors' Keras does: Glorot weights, orthogonal recurrence, forget bias of 1."""
         for name, weight in self.named_parameters():
             if weight.ndim == 2:
                 (nn.init.orthogonal_ if name == "lstm.weight_hh_l0" else nn.init.xavier_uniform_)(weight)
@@ -101,7 +101,7 @@ class Network(BagNetwork):
         forget.fill_(1)
 
     def _keep_sensors_apart(self) -> None:
-        """Unit i reads only sensor i and its own past, so that the weight Δβ_i is that sensor's."""
+        """Restrict unit i to sensor i and its own past, so that the weight Δβ_i belongs to that sensor."""
         units = self.lstm.hidden_size
         for name in ("weight_ih_l0", "weight_hh_l0"):
             weight = self.lstm.get_parameter(name)
@@ -111,7 +111,7 @@ class Network(BagNetwork):
             weight.register_hook(lambda gradient, own=own: gradient * own.to(gradient.device))
 
     def parameter_groups(self) -> list[dict[str, Any]]:
-        """Δβ learns slowly while the steps' probabilities take shape, and may speed up after that."""
+        """Return the optimiser's groups. Δβ learns slowly at first, and may speed up in the second half."""
         late_rate = self.settings.feature_learning_rate or self.settings.learning_rate
         others = [weight for name, weight in self.named_parameters() if not name.startswith("feature.")]
         return [{"params": others}, {"params": list(self.feature.parameters()), "late_lr": late_rate}]
@@ -145,7 +145,7 @@ class Network(BagNetwork):
         return self.logistic_weight * layers.temporal_weights * summed + self.logistic_bias  # equation 14
 
     def objective(self, logits: Tensor, labels: Tensor) -> dict[str, Tensor]:
-        """Equations 15 to 18, worked in logs so that a saturated probability keeps its gradient."""
+        """Return the losses of equations 15 to 18, in logs so that a saturated probability has a gradient."""
         bag = functional.binary_cross_entropy_with_logits(logits.amax(dim=1), labels)
         e = self.settings.bag_loss_weight
         log_mean_p = torch.logsumexp(functional.logsigmoid(logits), dim=1) - float(np.log(logits.shape[1]))

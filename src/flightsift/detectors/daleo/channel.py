@@ -1,4 +1,4 @@
-"""All that DALEO learns of one channel, and the trace that it leaves on another recording of it."""
+"""DALEO's model of one channel: how it is trained, and the trace that it computes on a recording."""
 
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
@@ -15,8 +15,8 @@ from flightsift.detectors.daleo.settings import DaleoSettings
 from flightsift.detectors.daleo.verdict import Trace
 from flightsift.detectors.daleo.votes import fit_votes, rejections
 
-FEWEST_SAMPLES = 16  # in a row, for training
-_FEWEST_STEPS = 4200  # in a usual flight, so that the usual context has room to move
+FEWEST_SAMPLES = 16  # training needs this many samples in a row
+_FEWEST_STEPS = 4200  # a usual flight has at least this many steps, so that the context has room to move
 _VOTES = "votes."
 
 
@@ -35,13 +35,13 @@ class ChannelModel:
 
     @property
     def fewest_samples(self) -> int:
-        """For one score, at the usual rate."""
+        """The number of samples that one score needs, at the usual rate."""
         history = int(self.arrays.get("history", 0)) if self.settings.literal else 0
         span = self.settings.span * float(self.arrays["step_s"]) / self.form.interval_s
         return max(int(self.arrays["first"]), history, round(span)) + 1
 
     def coverage(self, recording: Recording, name: str) -> float:
-        """The share of the recording in which that channel has no long gap."""
+        """Return the share of the recording in which the channel `name` has no long gap."""
         intervals = np.diff(
             readings(recording.channels[name]).times_s, prepend=0, append=recording.duration_s
         )
@@ -49,7 +49,7 @@ class ChannelModel:
         return float(1 - missing_s / recording.duration_s) if missing_s else 1.0
 
     def trace(self, channel: Channel) -> Trace:
-        """It is empty if no stretch of `channel` is long enough."""
+        """Return the channel's forecasts and votes. The trace is empty if no stretch is long enough."""
         parts = []
         for stretch in self.form.stretches(readings(channel)):
             errors = self._errors(stretch)
@@ -62,7 +62,7 @@ class ChannelModel:
         )
 
     def _errors(self, stretch: Channel) -> Floats:
-        """(4, steps): times, values, forecasts and smoothed errors, once windows and averages are full."""
+        """Return times, values, forecasts and smoothed errors, (4, steps), once the windows are full."""
         form, size, span_s = self.form, stretch.values.size, self.settings.span * self.arrays["step_s"]
         if size <= (first := int(self.arrays["first"])):
             return np.empty((4, 0))
@@ -75,7 +75,7 @@ class ChannelModel:
         return np.vstack([times_s, values, forecasts, smoothed])[:, ready]
 
     def _votes(self, stretch: Channel, steps: int) -> Floats:
-        """(2, steps): AR of equation 2 for the last `steps` samples, without and with the calibration."""
+        """Return AR of equation 2 for the last `steps` samples, (2, steps): uncalibrated, then calibrated."""
         if steps == 0 or not self.settings.needs_votes:
             return np.zeros((2, steps))
         values, form = stretch.values[-(steps + self.window - 1) :], self.form
@@ -90,7 +90,7 @@ class ChannelModel:
 def fit_channel(
     channels: Sequence[Channel], settings: DaleoSettings, seed: int
 ) -> tuple[Arrays, list[float]]:
-    """From one sensor in each healthy flight. Returns the arrays, none if it is too short, and the losses."""
+    """Fit one sensor of the healthy flights. Return its arrays (none if it is too short) and its losses."""
     valid = [readings(channel) for channel in channels]
     if max(channel.values.size for channel in valid) < FEWEST_SAMPLES:
         return {}, []
@@ -103,7 +103,7 @@ def fit_channel(
     step_s = settings.step_s or min(form.interval_s, usual_s / _FEWEST_STEPS)
     window, losses = min(settings.window, longest // 4), list[float]()
     arrays: Arrays = {"form": np.array(astuple(form)), "window": np.array(window), "step_s": np.array(step_s)}
-    arrays["first"] = np.array(max(window - 1, min(settings.settling, longest // 2)))  # sample with a score
+    arrays["first"] = np.array(max(window - 1, min(settings.settling, longest // 2)))  # first scored sample
     if form.reach:
         weights, losses = fit_forecaster([form.rows(s) for s in stretches if s.values.size], settings, seed)
         arrays |= weights

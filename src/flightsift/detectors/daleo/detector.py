@@ -18,13 +18,13 @@ from flightsift.detectors.daleo.settings import DaleoSettings
 from flightsift.detectors.daleo.verdict import Trace
 from flightsift.parallel.pool import run_tasks
 
-_MOST_STEPS = 20_000  # of the score that all channels share; a step keeps the highest since the one before
-_WORTH_A_POOL = 8  # channels; a worker takes some seconds to start
-_QUIETEST = 0.01  # of its reach: no channel's healthy peak counts as lower
+_MOST_STEPS = 20_000  # the most steps in the combined score; each keeps the highest since the last
+_WORTH_A_POOL = 8  # with this many channels, workers are worth the seconds that they take to start
+_QUIETEST = 0.01  # the least healthy peak of a channel, as a share of half its range
 
 
 class Daleo(Detector[DaleoSettings]):
-    """A step scores over 1 where the paper's rule flags some channel.
+    """The DALEO detector, whose score exceeds 1 wherever the paper's rule flags a channel.
 
     There the score is 1 plus the alarm's peak, as a multiple of that channel's highest score in training.
     """
@@ -51,7 +51,7 @@ class Daleo(Detector[DaleoSettings]):
             with threadpool_limits(limits=1):  # as in a worker, so that the sums are the same
                 fitted = [_fit_one(shared, task) for task in track(tasks, "training", "channel")]
         short = [f"'{name}'" for name, (arrays, _) in zip(self._channels, fitted, strict=True) if not arrays]
-        lack = f"no flight has a span's worth, and {FEWEST_SAMPLES} samples in a row, of {listing(short)}"
+        lack = f"no flight has a span's worth of {listing(short)}, with {FEWEST_SAMPLES} samples in a row"
         if len(short) == len(tasks):
             raise UnassessableError(f"{self.name} has too little to learn from: {lack}")
         if short:
@@ -68,14 +68,18 @@ class Daleo(Detector[DaleoSettings]):
             raise UnassessableError("every channel is mostly gaps: split the logs, or lower min_coverage")
         if curves := [losses for _, losses in fitted if losses]:
             self._curves = {"loss": np.mean(curves, axis=0).tolist()}
-        return {k: v for i, (own, _) in enumerate(fitted) for k, v in filed_under(f"{i}.", own).items()}
+        return {
+            key: values
+            for i, (arrays, _) in enumerate(fitted)
+            for key, values in filed_under(f"{i}.", arrays).items()
+        }
 
     def channel_models(self) -> dict[str, ChannelModel]:
         parts = {name: taken_from(self._arrays, f"{i}.") for i, name in enumerate(self._channels)}
         return {name: ChannelModel(arrays, self.settings) for name, arrays in parts.items() if arrays}
 
     def traces(self, recording: Recording) -> dict[str, Trace]:
-        """Each channel's forecasts and votes, to which any `VerdictSettings` apply without retraining."""
+        """Return each channel's forecasts and votes, to which any `VerdictSettings` can be applied."""
         models = self.channel_models()
         return {n: models[n].trace(recording.channels[n]) for n in track(models, "scoring", "channel")}
 
@@ -107,19 +111,19 @@ class Daleo(Detector[DaleoSettings]):
         return Scores(clock, values, evidence, warnings=tuple(notes), known_s=np.maximum(known, clock))
 
     def _levels(self, trace: Trace, model: ChannelModel, clock: Floats) -> tuple[Floats, Floats]:
-        """One channel's score at each step of `clock`, and when it was known."""
+        """Return one channel's score at each step of `clock`, and the time at which it was known."""
         usual = max(trace.healthy_peak(self.settings), _QUIETEST * (model.form.reach or 1))
         peaks, known_s = trace.flags(self.settings)
         scores = trace.scores(self.settings)
-        own = np.where(peaks > 0, 1 + peaks / usual, scores / (scores + usual))
+        by_sample = np.where(peaks > 0, 1 + peaks / usual, scores / (scores + usual))
         newest = trace.times_s.searchsorted(clock, "right") - 1
         fresh = (newest >= 0) & (clock - trace.times_s[newest] <= model.form.gap_s)
-        levels = np.where(fresh, own[newest], 0)
-        np.maximum.at(levels, clock.searchsorted(trace.times_s), own)
+        levels = np.where(fresh, by_sample[newest], 0)
+        np.maximum.at(levels, clock.searchsorted(trace.times_s), by_sample)
         return levels, np.where(fresh, known_s[newest], 0)
 
     def _gaps(self, recording: Recording, models: dict[str, ChannelModel], score: float) -> list[str]:
-        """A note on long gaps. Without an alarm, a channel that is mostly gap allows no verdict."""
+        """Return a warning about long gaps. Without an alarm, refuse a log with a mostly empty channel."""
         gapped, alarmed = [], self._manifest is not None and score > self._manifest.threshold
         for name, model in models.items():
             if (share := model.coverage(recording, name)) < 1:
@@ -135,7 +139,7 @@ class Daleo(Detector[DaleoSettings]):
 
 
 class DaleoWp(Daleo):
-    """Without the pruning by high-recall votes."""
+    """DALEO without the pruning by high-recall votes."""
 
     name = "daleo-wp"
     preset = {"p1": 0}
@@ -143,7 +147,7 @@ class DaleoWp(Daleo):
 
 
 class SimpleLstm(Daleo):
-    """The smoothed forecast error alone, as Hundman et al. judge it."""
+    """DALEO's smoothed forecast error alone, thresholded as by Hundman et al."""
 
     name = "simple-lstm"
     preset = {"alpha": 1, "gamma": 0, "p1": 0}
@@ -159,7 +163,7 @@ def _fit_one(
 
 
 def _thinned(times_s: Floats) -> Floats:
-    """At most `_MOST_STEPS`, with the first and the last."""
+    """Return at most `_MOST_STEPS` of the times, including the first and the last."""
     return times_s.take(np.linspace(0, times_s.size - 1, min(times_s.size, _MOST_STEPS)).round().astype(int))
 
 

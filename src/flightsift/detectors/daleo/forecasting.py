@@ -19,7 +19,7 @@ _REPORTS = 5  # points on the loss curve of the fast recipe
 def fit_forecaster(
     stretches: Sequence[NDArray[np.float32]], settings: ModelSettings, seed: int
 ) -> tuple[Arrays, list[float]]:
-    """From the `Form.rows` of each stretch. Returns the arrays and the loss curve."""
+    """Train a forecaster on the `Form.rows` of each stretch, and return its arrays and its loss curve."""
     from flightsift.detectors.common.training import (
         train,  # Lightning is slow to load, and scoring does without
     )
@@ -45,11 +45,13 @@ def fit_forecaster(
 
 
 def forecast(arrays: Arrays, rows: NDArray[np.float32], settings: ModelSettings) -> Floats:
-    """Of the last values in `rows`, each from the rows before it: as many as the recipe can forecast."""
+    """Forecast the last values in `rows`, each from the rows before it, as far back as the recipe can."""
     network = restored(partial(Forecaster, settings.chosen_recipe().units, 0), arrays)
     past, history = torch.from_numpy(rows[:-1]), int(arrays["history"])
     if len(past) < (history if settings.literal else 1):
         return np.empty(0)
     with torch.inference_mode():
-        found = network.window_by_window(past, history) if settings.literal else network.carrying_state(past)
-    return found.numpy().astype(np.float64)
+        forecasts = (
+            network.window_by_window(past, history) if settings.literal else network.carrying_state(past)
+        )
+    return forecasts.numpy().astype(np.float64)

@@ -11,7 +11,7 @@ _STEPS_PER_PASS, _WINDOWS_PER_PASS = 8192, 64  # these bound memory
 
 
 class Forecaster(nn.Module):
-    """Section III-C. A row is a value and the time to the next sample, whose value is forecast."""
+    """The LSTM of section III-C. From a value and the time to the next sample, it forecasts that sample."""
 
     def __init__(self, units: int, dropout: float) -> None:
         super().__init__()
@@ -19,12 +19,12 @@ class Forecaster(nn.Module):
         self.head = nn.Sequential(nn.Dropout(dropout), nn.Linear(units, 1))
 
     def forward(self, rows: Tensor) -> Tensor:
-        """(b, t, 2) → (b, t): after each row, the next value."""
+        """Forecast the next value after each row: (b, t, 2) → (b, t)."""
         forecasts: Tensor = self.head(self.lstm(rows)[0])[..., 0]
         return forecasts
 
     def carrying_state(self, rows: Tensor) -> Tensor:
-        """(t, 2) → (t,), reading each row once."""
+        """Forecast in one pass that reads each row once: (t, 2) → (t,)."""
         parts, state = [], None
         for part in rows.split(_STEPS_PER_PASS):
             hidden, state = self.lstm(part[None], state)
@@ -32,7 +32,7 @@ class Forecaster(nn.Module):
         return torch.cat(parts)
 
     def window_by_window(self, rows: Tensor, window: int) -> Tensor:
-        """(t, 2) → (t − window + 1,), starting afresh for each forecast as in Figure 3."""
+        """Forecast from a fresh state for each window, as in Figure 3: (t, 2) → (t − window + 1,)."""
         windows = rows.unfold(0, window, 1).transpose(1, 2)
         return torch.cat(
             [self(part.contiguous())[:, -1].clone() for part in windows.split(_WINDOWS_PER_PASS)]
@@ -55,7 +55,7 @@ class TrainingWindows(nn.Module):
 
 
 class Autoencoder(nn.Module):
-    """Figure 2: fully connected, and symmetric about its code. `widths` begins with that of a window."""
+    """The symmetric, fully connected autoencoder of Figure 2. `widths` begins with a window's length."""
 
     def __init__(self, widths: Sequence[int]) -> None:
         super().__init__()

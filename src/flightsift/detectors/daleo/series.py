@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 
 from flightsift.core.recording import Channel, Floats
 
-_GAP = 50  # usual intervals; nothing is forecast across a longer one
+_GAP = 50  # in usual sampling intervals; nothing is forecast across a longer gap
 _LARGEST = 1e6  # half-ranges; the gates and kernels saturate long before, and float32 stays finite
 
 
 @dataclass(frozen=True)
 class Form:
-    """How a channel looked in training."""
+    """A channel's range and sampling interval in training."""
 
     centre: float
     reach: float  # half of its range; 0 if it was constant
@@ -23,7 +23,7 @@ class Form:
 
     @classmethod
     def learn(cls, channels: Sequence[Channel]) -> Self:
-        """From what `readings` gave."""
+        """Measure one sensor in each training flight. `channels` are results of `readings`."""
         values = np.concatenate([channel.values for channel in channels])
         rate_hz = np.median([channel.rate_hz for channel in channels if channel.values.size > 1])
         low, high = values.min() / 2, values.max() / 2
@@ -38,11 +38,11 @@ class Form:
         return list(map(Channel, np.split(channel.times_s, cuts), np.split(channel.values, cuts)))
 
     def scaled(self, values: Floats) -> Floats:
-        """From −1 to 1 in training."""
+        """Return the values scaled so that their training range is −1 to 1."""
         return ((values - self.centre) / self.reach).clip(-_LARGEST, _LARGEST)
 
     def rows(self, stretch: Channel) -> NDArray[np.float32]:
-        """S of section III-C: (samples, 2), each value with the time to the next one, on a log scale."""
+        """Return S of section III-C, (samples, 2): each value, and the log of the time to the next one."""
         intervals = np.append(np.diff(stretch.times_s) / self.interval_s, 1)
         return np.column_stack([self.scaled(stretch.values), np.log(intervals).clip(-4, 4)]).astype(
             np.float32
@@ -50,7 +50,7 @@ class Form:
 
 
 def readings(channel: Channel) -> Channel:
-    """The valid samples. An angle gives its rate of turn, which neither wraps nor depends on the course."""
+    """Return the valid samples. An angle gives its rate of turn, which does not wrap."""
     valid = np.isfinite(channel.values)
     times_s, values = channel.times_s[valid], channel.values[valid]
     if channel.period is None:

@@ -1,4 +1,4 @@
-"""What DALEO can be told. Those of `VerdictSettings` act on stored traces, so they need no retraining."""
+"""DALEO's settings. The fields of `VerdictSettings` act on stored traces, so they need no retraining."""
 
 from typing import Literal, NamedTuple, Self
 
@@ -23,15 +23,15 @@ class ModelSettings(Settings):
     recipe: Literal["fast", "literal"] = Field(
         "fast", description="literal trains and scores as the paper does"
     )
-    units: int | None = Field(None, ge=1, description="Of each LSTM layer. None: 48, or 80 if literal")
+    units: int | None = Field(None, ge=1, description="Units in each LSTM layer. None: 48, or 80 if literal")
     history: int | None = Field(None, ge=2, description="Samples in a training window. None: 64, or 250")
-    updates: int = Field(280, ge=1, description="Of each forecaster, under the fast recipe")
-    epochs: int = Field(35, ge=1, description="Of each forecaster, under the literal recipe")
-    settling: int = Field(0, ge=0, description="So many samples at the start, and after a gap, get no score")
+    updates: int = Field(280, ge=1, description="Updates of each forecaster, under the fast recipe")
+    epochs: int = Field(35, ge=1, description="Epochs of each forecaster, under the literal recipe")
+    settling: int = Field(0, ge=0, description="Samples that get no score, at the start and after a gap")
     window: int = Field(50, ge=4, description="L_oc: samples that the one-class SVMs see")
     nu: float = Field(0.1, gt=0, lt=1, description="ν: share of healthy windows that an SVM may reject")
     step_s: float | None = Field(None, gt=0, description="The unit of span, context, stride and padding")
-    span: float = Field(105, ge=0, description="Of the moving average of the errors")
+    span: float = Field(105, ge=0, description="The span of the moving average of the errors")
 
     @property
     def literal(self) -> bool:
@@ -57,10 +57,16 @@ class VerdictSettings(Settings):
     padding: float = Field(100, ge=0, description="An alarm reaches this far beyond the scores that raise it")
     lowest_z: float = Field(0.5, gt=0, le=10, description="The lowest threshold tried, in deviations")
     mirror: bool = Field(True, description="Also look for errors that are unusually low")
-    least_error: float = Field(0, ge=0, description="A window with no higher score has no alarm")
-    least_share: float = Field(0.05, ge=0, description="No score under this share of the values' range")
-    floor: float = Field(0, ge=0, description="No score under this multiple of the highest in training")
-    ceiling: float | None = Field(3, gt=0, description="A score over this multiple always raises an alarm")
+    least_error: float = Field(0, ge=0, description="A window whose scores stay below this has no alarm")
+    least_share: float = Field(
+        0.05, ge=0, description="A score below this share of the values' range raises no alarm"
+    )
+    floor: float = Field(
+        0, ge=0, description="A score below this many times the highest in training raises no alarm"
+    )
+    ceiling: float | None = Field(
+        3, gt=0, description="A score above this many times the highest in training always raises an alarm"
+    )
 
     @model_validator(mode="after")
     def _windows_overlap(self) -> Self:
@@ -77,5 +83,5 @@ class DaleoSettings(VerdictSettings, ModelSettings, MarginSettings):
         return self.alpha > 1 or self.p1 > 0
 
     def threshold_above(self, highest_healthy_score: float) -> float:
-        """Every step that the paper's rule flags scores over 1."""
+        """Return a threshold of at least 1, since every step that the paper's rule flags scores over 1."""
         return max(1.0, super().threshold_above(highest_healthy_score))

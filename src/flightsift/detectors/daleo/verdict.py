@@ -12,16 +12,16 @@ from flightsift.detectors.daleo.settings import VerdictSettings
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """One channel, at each sample that could be scored. Errors are in the channel's units."""
+    """One channel's forecasts and votes at each sample that could be scored, in the channel's units."""
 
     times_s: Floats
     values: Floats
     forecasts: Floats
     smoothed: Floats  # e_s
     votes: Floats  # AR: the share of the SVMs that reject the window which ends here
-    calibrated_votes: Floats  # the same, by their calibrated boundaries
+    calibrated_votes: Floats  # AR by the SVMs' calibrated boundaries
     step_s: float
-    peak_smoothed: float  # these two are the highest in training
+    peak_smoothed: float  # this and `peak_error` are the highest values in training
     peak_error: float
 
     @property
@@ -29,7 +29,7 @@ class Trace:
         return np.abs(self.values - self.forecasts)
 
     def scores(self, settings: VerdictSettings) -> Floats:
-        """Equation 3."""
+        """Return each sample's anomaly score, by equation 3."""
         votes = self.calibrated_votes if settings.calibrated else self.votes
         boost = np.where(votes > settings.eta1, settings.alpha, 1)
         return boost * (self.smoothed + settings.gamma * self.errors)

@@ -22,15 +22,15 @@ from flightsift.detectors.daleo.settings import ModelSettings
 
 VIEWS = ("raw", "statistics", "code", "fourier")
 _FOURIER_FEATURES = 64
-_MOST_WINDOWS = 1500  # that the fast recipe trains on; an SVM's time grows with the square
+_MOST_WINDOWS = 1500  # the fast recipe trains on this many; an SVM's time grows with their square
 _PER_PASS = 2048  # windows; this bounds memory
 # LIBSVM stops within 0.001 of the optimum. A healthy window that repeats exactly lies on the boundary.
 _TOLERANCE = 0.002
-_CALIBRATION_BLOCKS = 3  # of the healthy windows, in order of time; each is held out in turn
+_CALIBRATION_BLOCKS = 3  # the healthy windows are cut into blocks by time, and each is held out in turn
 
 
 class Rejections(NamedTuple):
-    """Each is (windows, 4)."""
+    """Whether each of the four SVMs rejects each window. Both arrays are (windows, 4)."""
 
     uncalibrated: NDArray[np.bool_]  # by the SVM's own boundary
     calibrated: NDArray[np.bool_]
@@ -43,7 +43,7 @@ class _Svm(NamedTuple):
     offset: float  # it rejects a window whose kernel sum is lower
 
     def kernel_sum(self, view: Floats) -> Floats:
-        """The weighted sum of each window's kernels with the support vectors."""
+        """Return the weighted sum of each window's kernels with the support vectors."""
         exponents = (2 * view) @ self.vectors.T
         exponents -= (view**2).sum(axis=1)[:, None]
         exponents -= (self.vectors**2).sum(axis=1)
@@ -51,7 +51,7 @@ class _Svm(NamedTuple):
 
 
 def statistics(windows: Floats) -> Floats:
-    """(windows, samples) → (windows, 10), in the order of the paper's list. A ratio to nothing is 0."""
+    """Return the paper's ten statistics of each window, as (windows, 10). A ratio to zero is 0."""
 
     def ratio(above: Floats, below: Floats) -> Floats:
         return np.divide(above, below, out=np.zeros_like(above), where=below > 1e-9)
@@ -71,14 +71,14 @@ def statistics(windows: Floats) -> Floats:
 
 
 def fit_votes(stretches: Sequence[Floats], window: int, settings: ModelSettings, seed: int) -> Arrays:
-    """From the scaled values of each stretch."""
+    """Fit the autoencoder and the four SVMs to the scaled values of each stretch, and return their arrays."""
     from flightsift.detectors.common.training import train  # scoring does without Lightning
 
-    each = [sliding_window_view(values, window) for values in stretches if values.size >= window]
-    random, total = np.random.default_rng(seed), sum(map(len, each))
+    by_stretch = [sliding_window_view(values, window) for values in stretches if values.size >= window]
+    random, total = np.random.default_rng(seed), sum(map(len, by_stretch))
     kept = 1 if settings.literal else _MOST_WINDOWS / total
     # Drawn at random: evenly spaced windows could all fall on one phase of a periodic channel.
-    windows = np.concatenate([part[random.random(len(part)) < kept] for part in each])
+    windows = np.concatenate([part[random.random(len(part)) < kept] for part in by_stretch])
     network, _ = train(
         partial(_autoencoder, window),
         partial(torch.optim.Adam, lr=0.001 if settings.literal else 0.01, fused=True),
@@ -106,7 +106,7 @@ def fit_votes(stretches: Sequence[Floats], window: int, settings: ModelSettings,
 
 
 def rejections(arrays: Arrays, values: Floats, window: int) -> Rejections:
-    """Whether each SVM takes each whole window of the scaled `values` for abnormal."""
+    """Return whether each SVM rejects each whole window of the scaled `values`."""
     network, windows = restored(partial(_autoencoder, window), arrays), sliding_window_view(values, window)
     svms = [_Svm(arrays[f"{n}.vectors"], arrays[f"{n}.weights"], *arrays[f"{n}.kernel"]) for n in VIEWS]
     sums = np.empty((len(windows), len(VIEWS)))
@@ -130,7 +130,7 @@ def _fit_svm(view: Floats, nu: float) -> _Svm:
 
 
 def _calibration_factor(view: Floats, nu: float) -> float:
-    """The lowest kernel sum of a healthy window under an SVM fitted without it, as a share of the offset."""
+    """Return the lowest kernel sum of a held-out healthy window, as a share of the SVM's offset."""
     lowest = 1.0
     for block in np.array_split(np.arange(len(view)), _CALIBRATION_BLOCKS):
         if 0 < block.size < len(view):
@@ -156,5 +156,5 @@ def _views(arrays: Arrays, network: Autoencoder, windows: Floats) -> tuple[Float
 
 
 def _gamma(view: Floats) -> float:
-    """The kernel is as wide as the healthy windows lie apart."""
+    """Return the γ that makes the kernel as wide as the healthy windows lie apart."""
     return float(1 / max(view.var(axis=0).sum(), 1e-9))

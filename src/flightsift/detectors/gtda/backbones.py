@@ -10,7 +10,7 @@ _VGG16_STAGES = ((64, 2), (128, 2), (256, 3), (512, 3), (512, 3))  # width, and 
 
 
 class _Block(nn.Module):
-    """He et al. (2016), figure 2. The names are those under which ResNet weights are published."""
+    """The residual block of He et al. (2016), figure 2, with the names that published ResNet weights use."""
 
     def __init__(self, given: int, width: int) -> None:
         super().__init__()
@@ -40,7 +40,7 @@ def _resnet(blocks: tuple[int, ...]) -> nn.Sequential:
 
 
 def _vgg16() -> nn.Sequential:
-    """Simonyan and Zisserman (2015), configuration D, with batch normalisation."""
+    """Return VGG-16 (Simonyan and Zisserman, 2015, configuration D) with batch normalisation."""
     stages, planes = [], 1
     for width, count in _VGG16_STAGES:
         layers: list[nn.Module] = []
@@ -52,7 +52,7 @@ def _vgg16() -> nn.Sequential:
 
 
 def body_and_head(name: str) -> tuple[nn.Sequential, nn.Sequential]:
-    """The head turns the mean of the body's last map into two logits."""
+    """Return a backbone's body, and the head that turns the mean of its last map into two logits."""
     if name != "vgg16":
         return _resnet(_RESNET_BLOCKS[name]), nn.Sequential(nn.Linear(_FEATURES, 2))
     hidden = (nn.Sequential(nn.Linear(given, 4096), nn.ReLU(), nn.Dropout()) for given in (_FEATURES, 4096))

@@ -17,11 +17,11 @@ from flightsift.detectors.gtda.network import Network
 from flightsift.detectors.gtda.pictures import Album, Series, draw
 from flightsift.detectors.gtda.settings import GtdaSettings
 
-_VALIDATION_PICTURES = 32  # about so many; drawing more would slow training down
+_VALIDATION_PICTURES = 32  # roughly the number of held-out logs that are drawn; more would slow training
 
 
 class Gtda(Detector[GtdaSettings]):
-    """A step's score is the flight's probability of a fault, times the activation map at that time."""
+    """Scores a step by the flight's probability of a fault, times the activation map at that time."""
 
     name = "gtda"
     settings_type = GtdaSettings
@@ -42,16 +42,16 @@ class Gtda(Detector[GtdaSettings]):
         network, self._curves = learn(
             album, faulty, self.settings, self.seed, self._validation_pictures(album)
         )
-        said = network.examine(album.pictures).probabilities > 0.5
-        if said[faulty].mean() - said[~faulty].mean() < 0.5:
+        flagged = network.examine(album.pictures).probabilities > 0.5
+        if flagged[faulty].mean() - flagged[~faulty].mean() < 0.5:
             self._warnings.append(
-                f"{self.name} could not tell even its own faulty logs from the healthy ones: "
+                f"{self.name} could not tell the faulty logs from the healthy logs that it trained on: "
                 "raise epochs, choose fewer channels, or add logs"
             )
         return {"spans": album.spans} | weights_of(network)
 
     def _validation_pictures(self, album: Album) -> list[torch.Tensor]:
-        """The pictures and labels of a few held-out recordings, drawn as those of `album` are."""
+        """Return the pictures and labels of a few held-out recordings, drawn on the scales of `album`."""
         pictures, faulty = [], []
         for recording in self._validation[:: max(1, len(self._validation) // _VALIDATION_PICTURES)]:
             with suppress(UnassessableError):
@@ -84,14 +84,14 @@ class Gtda(Detector[GtdaSettings]):
         )
 
     def _sample(self, recording: Recording) -> list[Series]:
-        """Each channel at its own times. The line bridges a gap of up to `max_age_s`, and no longer one."""
+        """Return each channel at its own times, with a break in the line at each gap over `max_age_s`."""
         sample, duration_s, max_age_s = [], recording.duration_s, self.settings.max_age_s
         require_start(recording, max_age_s)
         for name, channel in recording.between(0, np.inf).channels.items():
             valid = np.isfinite(channel.values)
             times_s, values = channel.times_s[valid], channel.values[valid].clip(-1e100, 1e100)
             if times_s.size < 2 or duration_s <= 0:
-                raise UnassessableError(f"{recording.id}: channel '{name}' has under two valid readings")
+                raise UnassessableError(f"{recording.id}: channel '{name}' has fewer than two valid readings")
             if 0 < times_s[0] <= max_age_s:
                 times_s, values = np.insert(times_s, 0, 0), np.insert(values, 0, values[0])
             if times_s[-1] < duration_s <= times_s[-1] + max_age_s:
@@ -103,7 +103,7 @@ class Gtda(Detector[GtdaSettings]):
 
 
 class S2i(Gtda):
-    """The pictures alone."""
+    """GTDA's pictures alone, without the resampling or the variance-based loss."""
 
     name = "s2i"
     preset = {"resample": False, "variance_loss": False}

@@ -21,11 +21,11 @@ _FINE = 4  # a pixel is this many cells wide, and its ink is the share of them t
 class Pen:
     rows: int
     columns: int
-    width: float  # of the line, or of a point, in pixels
+    width: float  # the width of the line or of a point, in pixels
     curve: Literal["line", "point"]
 
     def draw(self, values: Values, span: tuple[float, float], places: Floats | None = None) -> Ink:
-        """Ink from 0 to 1, (rows, columns), with the highest values at the top.
+        """Draw `values` as ink from 0 to 1, (rows, columns), with the highest values at the top.
 
         `span` is the range of values that is shown; any beyond it run along the edge. `places` rise from
         0 at the left to 1 at the right, and are even if not given. A value that is not finite leaves a gap.
@@ -37,7 +37,7 @@ class Pen:
         return (self._line if self.curve == "line" else self._points)(values, span, places)
 
     def _heights(self, values: Values, span: tuple[float, float]) -> Floats:
-        """In pixels from the top. A range of nothing is drawn in the middle."""
+        """Return each value's distance from the top, in pixels. An empty range is drawn in the middle."""
         low, high = span
         with np.errstate(over="ignore"):
             heights = np.subtract(values, low / 2 + high / 2, dtype=np.float64)
@@ -46,14 +46,14 @@ class Pen:
         return np.asarray(heights.clip(0, self.rows * (1 - 1e-9), out=heights))
 
     def _line(self, values: Values, span: tuple[float, float], places: Floats | None) -> Ink:
-        """A line is unbroken, so within a thin column it covers all between its extremes."""
+        """Draw an unbroken line, which within each thin column covers everything between its extremes."""
         top, bottom = (self._heights(v, span) for v in _extremes(values, places, self.columns * _FINE))
         radius = self.width / 2
         reach = int(radius * _FINE)
         near = np.lib.stride_tricks.sliding_window_view(
             np.pad([top, bottom], ((0, 0), (reach, reach)), constant_values=np.nan), top.size, axis=1
         )  # (2, offsets, thin columns)
-        bulge = np.sqrt(radius**2 - (np.arange(-reach, reach + 1)[:, None] / _FINE) ** 2)  # of a round pen
+        bulge = np.sqrt(radius**2 - (np.arange(-reach, reach + 1)[:, None] / _FINE) ** 2)  # the pen is round
         top, bottom = np.fmin.reduce(near[0] - bulge), np.fmax.reduce(near[1] + bulge)
         top, bottom = (np.nan_to_num(e).reshape(-1, _FINE).T.astype(np.float32, "C") for e in (top, bottom))
         row = np.arange(self.rows, dtype=np.float32)[:, None]
@@ -85,13 +85,13 @@ class Pen:
 
 
 def _firsts(size: int, places: Floats | None, columns: int) -> NDArray[np.intp]:
-    """The first sample at or after the left edge of each column."""
+    """Return the index of the first sample at or after the left edge of each column."""
     edges = np.arange(columns) / columns
     return np.ceil(edges * (size - 1)).astype(np.intp) if places is None else places.searchsorted(edges)
 
 
 def _extremes(values: Values, places: Floats | None, columns: int) -> tuple[Floats, Floats]:
-    """The highest and lowest value of the line in each column, among its samples and at its two edges."""
+    """Return the line's highest and lowest value in each column, among its samples and at its two edges."""
     edges = np.arange(columns + 1) / columns
     at = edges * (values.size - 1)  # in samples
     if places is not None:
@@ -103,15 +103,15 @@ def _extremes(values: Values, places: Floats | None, columns: int) -> tuple[Floa
 
     firsts = _firsts(values.size, places, columns)
     filled = np.diff(firsts, append=values.size) > 0
-    found = []
+    extremes = []
     for extreme in (np.fmax, np.fmin):
-        own = extreme(crossings[:-1], crossings[1:])
-        own[filled] = extreme(own[filled], extreme.reduceat(values, firsts[filled]))
-        found.append(own)
-    return found[0], found[1]
+        by_column = extreme(crossings[:-1], crossings[1:])
+        by_column[filled] = extreme(by_column[filled], extreme.reduceat(values, firsts[filled]))
+        extremes.append(by_column)
+    return extremes[0], extremes[1]
 
 
 def value_span(values: Values) -> tuple[float, float]:
-    """The least and the greatest finite value; NaN if there is none."""
+    """Return the least and the greatest finite value, or two NaNs if there is none."""
     finite = values if (known := np.isfinite(values)).all() else values[known]
     return (float(finite.min()), float(finite.max())) if finite.size else (np.nan, np.nan)

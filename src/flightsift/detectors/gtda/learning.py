@@ -17,7 +17,7 @@ from flightsift.detectors.gtda.pretrained import load_weights
 from flightsift.detectors.gtda.resampling import resample
 from flightsift.detectors.gtda.settings import GtdaSettings
 
-_SETTLING = 256  # pictures
+_SETTLING = 256  # the number of pictures on which batch normalisation is measured after training
 
 
 class _TrainingNetwork(nn.Module):
@@ -38,7 +38,7 @@ class _TrainingNetwork(nn.Module):
 
 
 def _augmented(x: Tensor, settings: GtdaSettings) -> Tensor:
-    """Exact copies are learned by heart within an epoch, and then say nothing about new samples."""
+    """Return the pictures shifted, warped and noised, since exact copies are memorised within an epoch."""
     if reach := round(settings.shift * x.shape[-1]):
         x = torch.stack([sample.roll(int(torch.randint(-reach, reach + 1, ())), -1) for sample in x])
     if settings.warp:
@@ -61,7 +61,7 @@ def learn(
     seed: int,
     validation: Sequence[Tensor] = (),
 ) -> tuple[Network, dict[str, list[float]]]:
-    """The network as the last epoch leaves it, and its loss curve."""
+    """Train the network, and return it as the last epoch leaves it, with its loss curves."""
     if labels.all() or not labels.any():
         kind = "positive" if labels.any() else "negative"
         raise FlightsiftError(f"a classifier needs both classes, and all {labels.size} samples are {kind}")

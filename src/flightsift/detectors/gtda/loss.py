@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-_LEAST = 1e-6  # of a weight: a class that the network scores all alike has no variance
+_LEAST = 1e-6  # the least weight, since a class that the network scores all alike has no variance
 
 
 class VarianceLoss(nn.Module):
@@ -24,20 +24,20 @@ class VarianceLoss(nn.Module):
             self.register_buffer(name, torch.full((2,), float(name == "weights")), persistent=False)
 
     def forward(self, logits: Tensor, labels: Tensor) -> Tensor:
-        """`logits` (batch, 2) and `labels` (batch,)."""
+        """Return the loss for `logits` (batch, 2) and `labels` (batch,), and update the classes' weights."""
         logits = logits.float()
-        if (alpha := 1 - self.seen / self.samples) > 0:  # 7
+        if (alpha := 1 - self.seen / self.samples) > 0:  # equation 7
             self._observe(logits.detach().softmax(dim=1), nn.functional.one_hot(labels, 2))
             # A class has no variance until it has been seen twice. Until then both weights wait.
             if self.count.min() > 1:
-                self.weights = (alpha * self.weights + (1 - alpha) * self.variance).clamp(min=_LEAST)  # 4
+                self.weights = (alpha * self.weights + (1 - alpha) * self.variance).clamp(min=_LEAST)  # eq. 4
             self.seen += len(labels)
-        return nn.functional.cross_entropy(logits + self.weights.flip(0).log(), labels)  # 2 and 3
+        return nn.functional.cross_entropy(logits + self.weights.flip(0).log(), labels)  # equations 2 and 3
 
-    def _observe(self, probabilities: Tensor, own: Tensor) -> None:
-        """Equations 5 and 6 for a batch at once: the moments of the probability of each sample's class."""
-        total = (self.count + own.sum(dim=0)).clamp(min=1)
-        mean = (self.count * self.mean + (own * probabilities).sum(dim=0)) / total
+    def _observe(self, probabilities: Tensor, one_hot: Tensor) -> None:
+        """Update each class's mean and variance of probability with a whole batch (equations 5 and 6)."""
+        total = (self.count + one_hot.sum(dim=0)).clamp(min=1)
+        mean = (self.count * self.mean + (one_hot * probabilities).sum(dim=0)) / total
         earlier = self.count * (self.variance + (self.mean - mean) ** 2)
-        self.variance = (earlier + (own * (probabilities - mean) ** 2).sum(dim=0)) / total
-        self.count, self.mean = self.count + own.sum(dim=0), mean
+        self.variance = (earlier + (one_hot * (probabilities - mean) ** 2).sum(dim=0)) / total
+        self.count, self.mean = self.count + one_hot.sum(dim=0), mean

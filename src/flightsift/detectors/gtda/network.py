@@ -1,4 +1,4 @@
-"""The classifier of pictures, and the map of what it rests on."""
+"""The classifier of pictures, and the activation map that shows where its evidence lies."""
 
 import math
 from typing import NamedTuple
@@ -13,11 +13,11 @@ from flightsift.detectors.gtda.backbones import body_and_head
 from flightsift.detectors.gtda.pictures import Pictures
 from flightsift.detectors.gtda.settings import GtdaSettings
 
-AT_ONCE = 64  # pictures
+AT_ONCE = 64  # the number of pictures in one pass through the network
 
 
 class Network(nn.Module):
-    """One network sees each channel's picture alone, and a sample is as suspect as its worst channel.
+    """A classifier that sees each channel's picture alone. A sample is as suspect as its worst channel.
 
     With one channel, this is the paper's classifier.
     """
@@ -36,21 +36,21 @@ class Network(nn.Module):
         return (pictures - self.centre) / self.scale
 
     def features(self, x: Tensor) -> Tensor:
-        """(samples, channels, rows, columns) → (samples, channels, features)"""
+        """Return the features, (samples, channels, features), of `x` (samples, channels, rows, columns)."""
         maps: Tensor = self.body(x.flatten(0, 1)[:, None])
         return maps.mean(dim=(2, 3)).view(*x.shape[:2], -1)
 
     def odds(self, features: Tensor) -> Tensor:
-        """The log odds of a fault in each channel, (samples, channels)."""
+        """Return the log odds of a fault in each channel, as (samples, channels)."""
         logits: Tensor = self.head(features).float()
         return logits[..., 1] - logits[..., 0]
 
     def forward(self, x: Tensor) -> Tensor:
-        """Each sample's log odds."""
+        """Return each sample's log odds of a fault."""
         return pooled(self.odds(self.features(x)))
 
     def activation_map(self, x: Tensor) -> Tensor:
-        """How much each column of each picture speaks for a fault: (pictures, rows, columns) → 0 to 1.
+        """Return each column's evidence of a fault, from 0 to 1, for `x` (pictures, rows, columns).
 
         The last feature map has a cell for every 32 pixels, and each cell sees most of the picture. So this
         weighs the activations of an early one by their gradients (LayerCAM: Jiang et al., 2021).
@@ -65,7 +65,7 @@ class Network(nn.Module):
         return fine / fine.amax(dim=1, keepdim=True)
 
     def examine(self, pictures: Pictures) -> "Examined":
-        """Samples' pictures, (samples, channels, rows, columns), without training."""
+        """Classify `pictures` (samples, channels, rows, columns), without training."""
         with torch.no_grad():
             parts = torch.tensor(pictures).split(max(1, AT_ONCE // pictures.shape[1]))
             features = torch.cat([self.features(self.standardised(part)) for part in parts])
@@ -73,15 +73,15 @@ class Network(nn.Module):
         return Examined(pooled(odds).sigmoid().numpy(), odds.softmax(dim=1).numpy(), features.numpy())
 
     def locate(self, pictures: Pictures) -> Floats:
-        """The activation maps of the same, (samples, channels, columns)."""
+        """Return the activation map of each picture, as (samples, channels, columns)."""
         parts = self.standardised(torch.tensor(pictures)).flatten(0, 1).split(AT_ONCE)
         maps = torch.cat([self.activation_map(part) for part in parts])
         return maps.view(*pictures.shape[:2], -1).double().numpy()
 
 
 class Examined(NamedTuple):
-    probabilities: Floats  # of a fault, (samples,)
-    shares: Floats  # of each channel in the odds, (samples, channels)
+    probabilities: Floats  # (samples,): the probability of a fault
+    shares: Floats  # (samples, channels): each channel's share of the odds
     features: NDArray[np.float32]  # (samples, channels, features)
 
 

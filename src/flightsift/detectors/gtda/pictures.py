@@ -1,4 +1,4 @@
-"""What the network and the resampling are shown of a sample: one picture, and one outline, per channel."""
+"""Each channel of a sample as a picture for the network, and as an outline for the resampling."""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -33,7 +33,7 @@ class Album(NamedTuple):
 
     @classmethod
     def of(cls, samples: Iterable[Sample], settings: GtdaSettings) -> "Album":
-        """`samples` is read twice, so it need not be held in memory."""
+        """Draw every sample. `samples` is read twice, so it need not be held in memory."""
         facts = np.array([[(*value_span(s.values), s.values.size) for s in sample] for sample in samples])
         for sample, channel in np.argwhere(np.isnan(facts[..., 0])):
             raise FlightsiftError(f"training sample {sample + 1} has no valid value in channel {channel + 1}")
@@ -52,14 +52,14 @@ def draw(sample: Sample, spans: Floats, settings: GtdaSettings) -> Pictures:
 
 
 def _common_spans(lows: Floats, highs: Floats) -> Floats:
-    """The range of all samples, unless a few lie so far out that they would flatten the others' pictures."""
+    """Return each channel's range over all samples, without outliers that would flatten the pictures."""
     low, high = np.quantile(lows, 0.25, axis=0), np.quantile(highs, 0.75, axis=0)
     room = np.where(high > low, 2 * (high - low), np.inf)
     return np.column_stack([lows.min(axis=0).clip(min=low - room), highs.max(axis=0).clip(max=high + room)])
 
 
 def _outlines(sample: Sample, spans: Floats, length: int) -> Floats:
-    """In shares of each channel's range, so that its units do not weigh in a distance."""
+    """Return the outlines in shares of each channel's range, so that units do not weigh in a distance."""
     return np.concatenate(
         [
             (outline(values, length, places).clip(low, high) - low) / (high - low or 1)

@@ -12,7 +12,7 @@ _FILE = "model.safetensors"
 
 
 def weights_file(source: str) -> Path:
-    """`source` is a file, a folder that holds one, or a Hugging Face model, which is downloaded once."""
+    """Return the path of the weights in a file, a folder or a Hugging Face model, downloading it once."""
     if (path := Path(source).expanduser()).exists():
         return path / _FILE if path.is_dir() else path
     from huggingface_hub import hf_hub_download

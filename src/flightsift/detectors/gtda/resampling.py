@@ -11,7 +11,7 @@ Counts = NDArray[np.intp]
 
 
 def outline(values: Values, length: int, places: Floats | None = None) -> Floats:
-    """A series at another length, so that any two have a Euclidean distance. Gaps are bridged.
+    """Resample a series to `length` values, so that any two have a Euclidean distance. Gaps are bridged.
 
     A longer series gives the means of equal stretches. One of that length stays as it is.
     """
@@ -29,7 +29,7 @@ def outline(values: Values, length: int, places: Floats | None = None) -> Floats
 
 
 def quotas(majority: Counts, minority: Counts, ratio: float) -> Counts:
-    """Equation 1, as its prose explains it: how many minority samples each cluster ends with.
+    """Return how many minority samples each cluster ends with, by equation 1 as the prose explains it.
 
     A cluster without any has nothing to copy, and counts neither in the sum nor in k. None loses a sample.
     """
@@ -43,7 +43,7 @@ def quotas(majority: Counts, minority: Counts, ratio: float) -> Counts:
 
 
 def resample(outlines: Floats, labels: NDArray[np.bool_], clusters: int, ratio: float, seed: int) -> Counts:
-    """The rows to train on: every row once, then copies of the rarer class, whichever that is."""
+    """Return the rows to train on: every row once, and then copies from the rarer class."""
     from sklearn.cluster import KMeans  # slow to load, and scoring does without it
 
     if labels.all() or not labels.any():

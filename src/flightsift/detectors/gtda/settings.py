@@ -1,4 +1,4 @@
-"""What GTDA can be told. The defaults suit a few dozen logs of several channels, on a processor."""
+"""GTDA's settings. The defaults suit a few dozen logs of several channels, on a CPU."""
 
 from typing import Literal, Self
 
@@ -9,25 +9,25 @@ from flightsift.detectors.gtda.drawing import Pen
 
 
 class GtdaSettings(CoverageSettings):
-    threshold: float | None = 0.5  # of the probability, which is the paper's choice of the larger logit
+    threshold: float | None = 0.5  # a probability; 0.5 is the paper's choice of the larger logit
 
     rows: int = Field(32, ge=32, le=1024, multiple_of=32, description="Height of a picture")
-    columns: int = Field(64, ge=32, le=4096, multiple_of=32, description="Its width")
-    line_width: float = Field(1.5, ge=0.5, le=8, description="In pixels; also the size of a point")
+    columns: int = Field(64, ge=32, le=4096, multiple_of=32, description="Width of a picture")
+    line_width: float = Field(1.5, ge=0.5, le=8, description="Width of the line or of a point, in pixels")
     curve: Literal["line", "point"] = "line"
     normalise: bool = Field(False, description="Equation 9; if not, the training set gives one range")
 
-    resample: bool = Field(True, description="CRD")
-    clusters: int = Field(6, ge=1, description="k")
-    ratio: float = Field(1, ge=0.1, description="m: majority samples for each of the minority, afterwards")
-    variance_loss: bool = Field(True, description="VBL")
-    variance_epochs: float = Field(1, gt=0, description="How long α takes to reach 0")
+    resample: bool = Field(True, description="Use cluster-based resampling (CRD)")
+    clusters: int = Field(6, ge=1, description="k: the number of clusters")
+    ratio: float = Field(1, ge=0.1, description="m: majority samples per minority sample, after resampling")
+    variance_loss: bool = Field(True, description="Use the variance-based loss (VBL)")
+    variance_epochs: float = Field(1, gt=0, description="The epochs that α takes to reach 0")
 
     backbone: Literal["resnet34", "resnet18", "vgg16"] = "resnet18"
     pretrained: str | None = Field(None, description="A Hugging Face model, a folder or a safetensors file")
     epochs: int = Field(15, ge=1)
     least_updates: int = Field(150, ge=0, description="Few logs get more epochs, to make up this many")
-    batch_size: int = Field(4, ge=4, description="Logs; each brings a picture for every channel")
+    batch_size: int = Field(4, ge=4, description="Logs in a batch; each has a picture for every channel")
     learning_rate: float = Field(0.0002, gt=0)
     centring: Literal["none", "rows", "pixels"] = Field("rows", description="Which mean ink is subtracted")
     shift: float = Field(0.5, ge=0, le=0.5, description="Training rolls a picture by up to this share")

@@ -1,4 +1,4 @@
-"""MCDA as a detector: bags from logs, and a running score from the distance to the positive ones."""
+"""MCDA as a detector: it cuts bags from logs, and scores by the distance to the positive bags."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -28,7 +28,7 @@ _USUAL = 0.95  # a positive bag must lie further out than this share of the heal
 
 
 class Mcda(Detector[McdaSettings]):
-    """A score is 0 at the centre of the healthy bags, 1 at the nearest positive ones, and 0.5 between."""
+    """Scores a bag 0 at the centre of the healthy bags, 1 at the nearest positive bags, and 0.5 midway."""
 
     name = "mcda"
     settings_type = McdaSettings
@@ -48,7 +48,7 @@ class Mcda(Detector[McdaSettings]):
         s, (bags, faulty) = self.settings, self._training_bags(recordings)
         arrays = learn_forecast(bags[~faulty], s.inputs == "innovations")
         inputs = torch.tensor(innovations(arrays, bags), dtype=torch.float32)
-        positives = int(faulty.sum())  # they come first
+        positives = int(faulty.sum())  # the positive bags come first
         larger = max(positives, len(bags) - positives)
         balanced = np.concatenate([np.resize(np.flatnonzero(side), larger) for side in (faulty, ~faulty)])
         epochs = -(-s.updates // _UPDATES_PER_EPOCH)
@@ -73,7 +73,7 @@ class Mcda(Detector[McdaSettings]):
         telling = q[:positives][apart[:positives] > apart[positives:].quantile(_USUAL)]
         if 2 * len(telling) < positives:
             self._warnings.append(
-                f"{self.name} could not tell even its own bags before a fault from the healthy ones: "
+                f"{self.name} could not tell its training bags before a fault from the healthy ones: "
                 "add faulty recordings or raise updates, unless nothing precedes these faults"
             )
         kept = telling if len(telling) else q[:positives]
@@ -103,14 +103,14 @@ class Mcda(Detector[McdaSettings]):
                 continue
             positive += last
             negative += others
-        for faulty, kind, found in ((True, "faulty", positive), (False, "healthy", negative)):
-            if not found:
+        for faulty, kind, bags in ((True, "faulty", positive), (False, "healthy", negative)):
+            if not bags:
                 raise FlightsiftError(f"no {kind} recording is long enough: {too_short[faulty]}; lower bag")
         negative = negative[:: -(-len(negative) // _MOST_HEALTHY_BAGS)]
         return np.stack(positive + negative), np.repeat([True, False], [len(positive), len(negative)])
 
     def _validation_bags(self, forecast: Arrays) -> list[Tensor]:
-        """The inputs and labels of the held-out bags. The loss is over pairs, so one bag gives nothing."""
+        """Return the held-out bags' inputs and labels, or an empty list if there is no pair to compare."""
         bags, faulty = [], []
         for recording in self._validation:
             with suppress(UnassessableError):
@@ -125,7 +125,7 @@ class Mcda(Detector[McdaSettings]):
         ]
 
     def _bags_of(self, recording: Recording, grid: Grid) -> tuple[list[Floats], list[Floats]]:
-        """A faulty recording's last bag is positive. All others are negative, if they do not overlap it."""
+        """Return the positive bags (a faulty recording's last) and the negative ones (all before it)."""
         s, values, positive = self.settings, values_of(grid), []
         guard = round(s.guard_s * s.rate_hz) * recording.faulty
         if (end := len(values) - guard) < s.span:
@@ -151,7 +151,7 @@ class Mcda(Detector[McdaSettings]):
         return np.asarray(from_healthy / (from_healthy + nearest.values.mean(dim=1) + 1e-12))
 
     def _instances(self, grid: Grid, name: str) -> tuple[McdaNetwork, Instances, Floats]:
-        """Every instance along the grid, as one long bag, and the time at which each begins."""
+        """Return the network, every instance along the grid as one long bag, and each one's start time."""
         s, values = self.settings, values_of(grid)
         if len(values) < s.span:
             raise UnassessableError(self._shortage(name, len(values)))
@@ -162,34 +162,35 @@ class Mcda(Detector[McdaSettings]):
         inputs = (innovations(self._arrays, values[None, p[0] : p[-1] + needed]) for p in pieces)
         with torch.inference_mode():
             parts = [network(torch.tensor(piece, dtype=torch.float32)) for piece in inputs]
-        found = Instances(*(torch.cat(own, dim=1)[0] for own in zip(*parts, strict=True)))
-        return network, found, grid.times_s[np.array(firsts) + LAGS + s.reach]
+        instances = Instances(*(torch.cat(field, dim=1)[0] for field in zip(*parts, strict=True)))
+        return network, instances, grid.times_s[np.array(firsts) + LAGS + s.reach]
 
     def _score(self, recording: Recording) -> Scores:
-        """Each score is that of the trailing bag, at the newest step that its correlations reach."""
+        """Score each trailing bag, at the time of the newest step that its correlations reach."""
         s, grid = self.settings, self.settings.grid(recording)
-        network, found, starts_s = self._instances(grid, recording.id)
+        network, instances, starts_s = self._instances(grid, recording.id)
         members = torch.arange(len(starts_s)).unfold(0, s.instances, 1)
         with torch.inference_mode():
             q = (
-                network.pooled(found.weighted[own], found.when[own]) for own in members.split(_STEPS_PER_PASS)
+                network.pooled(instances.weighted[rows], instances.when[rows])
+                for rows in members.split(_STEPS_PER_PASS)
             )
             values = np.concatenate([self._nearness(part) for part in q])
-        attended = (members[:, 0] + found.when[members].argmax(dim=1)).numpy()
+        attended = (members[:, 0] + instances.when[members].argmax(dim=1)).numpy()
         return Scores(
             times_s=grid.times_s[s.span - 1 :: s.stride],
             values=values,
-            evidence=found.where.double().softmax(1).numpy()[attended] if s.variable_attention else None,
+            evidence=instances.where.double().softmax(1).numpy()[attended] if s.variable_attention else None,
             onsets_s=starts_s[attended],
             warnings=grid.warnings,
         )
 
     def internals(self, recording: Recording) -> Arrays:
-        """The last bag's attention, α (instances,) and β (instances, channels), with the times."""
+        """Return the last bag's attention, α (instances,) and β (instances, channels), with their times."""
         s, (presented, _, start_s) = self.settings, self._presented(recording)
-        _, found, starts_s = self._instances(s.grid(presented), recording.id)
+        _, instances, starts_s = self._instances(s.grid(presented), recording.id)
         last = slice(-s.instances, None)
-        alpha, beta = (part[last].double().softmax(-1).numpy() for part in (found.when, found.where))
+        alpha, beta = (part[last].double().softmax(-1).numpy() for part in (instances.when, instances.where))
         length_s = np.array(s.length / s.rate_hz)
         return {"starts_s": starts_s[last] + start_s, "length_s": length_s, "alpha": alpha, "beta": beta}
 

@@ -9,13 +9,13 @@ from torch import Tensor, nn
 from flightsift.detectors.mcda.cell import TensorisedLstm, local_correlations
 from flightsift.detectors.mcda.settings import McdaSettings
 
-_LEAST_SPREAD = 0.05  # of a correlation
+_LEAST_SPREAD = 0.05  # the least standard deviation by which a correlation is divided
 _ALONE, _RISING = 0.5, 0.1  # shares of training: for guidance alone, then for the contrastive loss to rise
 _WHEN = 0.3  # the weight of α's guidance beside β's
 
 
 class GatedAttention(nn.Module):
-    """The exponent of equations 3.13 and 3.14."""
+    """Computes the exponent of equations 3.13 and 3.14."""
 
     def __init__(self, inputs: int, units: int) -> None:
         super().__init__()
@@ -37,7 +37,7 @@ class Instances(NamedTuple):
 
 
 class McdaNetwork(nn.Module):
-    """It takes inputs of shape (bags, steps + 2·reach, N)."""
+    """MCDA's network, which takes inputs of shape (bags, steps + 2·reach, N)."""
 
     usual: Tensor  # the mean and the deviation of each correlation in healthy bags
 
@@ -68,25 +68,25 @@ class McdaNetwork(nn.Module):
         return Instances((g * beta).flatten(2), self.when(g.flatten(2)), where)
 
     def pooled(self, weighted: Tensor, when: Tensor) -> Tensor:
-        """Q: (bags, N·d)."""
+        """Return each bag's representation Q, as (bags, N·d)."""
         alpha = when.softmax(dim=1)
         if self.settings.pooling == "max":  # the arg max has no gradient, so α gets the weighted sum's
             alpha = torch.zeros_like(alpha).scatter_(1, when.argmax(1, True), 1) + (alpha - alpha.detach())
         return torch.einsum("bk,bkq->bq", alpha, weighted)
 
     def losses(self, inputs: Tensor, faulty: Tensor) -> dict[str, Tensor]:
-        """Here instances overlap by only about half, which is quicker. The last always ends with the bag."""
+        """Return the losses. For speed, instances overlap by only about half; the last ends with the bag."""
         s = self.settings
         spare = s.bag - s.length
         stride = max(1, min(round(s.instance * (0.4 + 0.2 * float(torch.rand(())))), spare))
-        found = self(inputs[:, spare % stride :], stride)
-        attended = found.where[torch.arange(len(inputs)), found.when.argmax(dim=1)].argmax(dim=1)
+        instances = self(inputs[:, spare % stride :], stride)
+        attended = instances.where[torch.arange(len(inputs)), instances.when.argmax(dim=1)].argmax(dim=1)
         sites = attended * faulty * (s.variable_attention and s.guidance > 0)
-        contrastive = contrastive_loss(self.pooled(found.weighted, found.when), faulty, sites, s.eta)
+        contrastive = contrastive_loss(self.pooled(instances.weighted, instances.when), faulty, sites, s.eta)
         matrices = (*self.cell.weights(), *self.when.parameters(), *self.where.parameters())
-        guidance = s.variable_attention * _guidance(found.where, faulty)
+        guidance = s.variable_attention * _guidance(instances.where, faulty)
         guidance += (
-            s.instance_attention * (_WHEN if s.variable_attention else 1) * _guidance(found.when, faulty)
+            s.instance_attention * (_WHEN if s.variable_attention else 1) * _guidance(instances.when, faulty)
         )
         share = min(max((self.updates_done / s.updates - _ALONE) / _RISING, 0), 1) if s.guidance else 1
         self.updates_done += 1
@@ -95,7 +95,7 @@ class McdaNetwork(nn.Module):
 
 
 def contrastive_loss(q: Tensor, faulty: Tensor, sites: Tensor, eta: float) -> Tensor:
-    """The mean over pairs of bags. It follows the prose: the printed formula has P the wrong way round.
+    """Return the mean loss over pairs of bags, as in the paper's prose: its formula has P reversed.
 
     Q keeps each channel apart, so two faulty bags can be alike only if their precursors share a site.
     """
@@ -106,6 +106,6 @@ def contrastive_loss(q: Tensor, faulty: Tensor, sites: Tensor, eta: float) -> Te
 
 
 def _guidance(exponents: Tensor, faulty: Tensor) -> Tensor:
-    """Equation 3.5, for an attention: some exponent is high in a faulty bag, and none in a healthy one."""
+    """Return equation 3.5's loss for an attention, which should peak in faulty bags and in no healthy bag."""
     logits = exponents.flatten(1).logsumexp(dim=1) - math.log(exponents[0].numel())
     return nn.functional.binary_cross_entropy_with_logits(logits, faulty.to(logits.dtype))

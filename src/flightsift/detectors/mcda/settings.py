@@ -12,38 +12,42 @@ from flightsift.detectors.common.settings import GridSettings
 
 class McdaSettings(GridSettings):
     rate_hz: float = Field(10, gt=0)
-    bag: int = Field(200, ge=1, description="A precursor is sought within so many steps before a fault")
-    instance: int = Field(50, ge=1, description="I: about as long as a precursor")
-    stride: int = Field(10, ge=1, description="Between instances, and between scores")
-    reach: int = Field(5, ge=1, description="s: the correlations come from so many steps either side")
+    bag: int = Field(200, ge=1, description="A precursor is sought within this many steps before a fault")
+    instance: int = Field(
+        50, ge=1, description="I: the steps in an instance, about as many as in a precursor"
+    )
+    stride: int = Field(10, ge=1, description="The steps between instances, and between scores")
+    reach: int = Field(5, ge=1, description="s: the correlations come from this many steps either side")
     guard_s: float = Field(0, ge=0, description="The bag of a faulty log ends this long before the log")
     inputs: Literal["innovations", "values"] = "innovations"
-    units: int = Field(4, ge=1, description="d: of each channel's state")
+    units: int = Field(4, ge=1, description="d: the size of each channel's state")
     attention_units: int = Field(15, ge=1, description="S, for both attentions")
     correlations: bool = True
     instance_attention: bool = True
     variable_attention: bool = True
     pooling: Literal["max", "sum"] = Field("max", description="Equation 3.16, or the weighted sum below it")
-    eta: float = Field(1, gt=0, description="η")
-    l2: float = Field(1e-6, ge=0, description="λ, against the mean loss of a pair")
+    eta: float = Field(1, gt=0, description="η: the margin of the contrastive loss")
+    l2: float = Field(1e-6, ge=0, description="λ: the weight penalty, against the mean loss of a pair")
     guidance: float = Field(0.5, ge=0, description="The weight of the attentions' own loss")
     crosstalk: float = Field(
         0.0003, ge=0, le=1, description="The pace at which gates learn from other channels"
     )
-    neighbours: int = Field(5, ge=1, description="A bag's distance is the mean to so many positive bags")
+    neighbours: int = Field(5, ge=1, description="A bag's distance is the mean to this many positive bags")
     false_alarm_share: float = Field(
         0.1, ge=0, lt=1, description="The share of healthy flights that may get a warning"
     )
     # On a simulated fleet that is never scored, 0.7 and 0.8 were the best fixed thresholds.
-    max_threshold: float = Field(0.8, ge=0.5, le=1, description="A threshold that is found stays within this")
+    max_threshold: float = Field(0.8, ge=0.5, le=1, description="The upper limit of a calibrated threshold")
     learning_rate: float = Field(0.02, gt=0, le=1)
     batch_size: int = Field(16, ge=4)
     updates: int = Field(300, ge=1)
-    max_weights: int = Field(10_000_000, ge=1, description="Of the gates; more channels are refused")
+    max_weights: int = Field(
+        10_000_000, ge=1, description="The most weights in the gates; more channels are refused"
+    )
 
     @property
     def length(self) -> int:
-        """Of what the LSTM reads at a time."""
+        """The number of steps that the LSTM reads at a time."""
         return self.instance if self.instance_attention else self.bag
 
     @property
@@ -55,7 +59,7 @@ class McdaSettings(GridSettings):
         return (self.bag - self.length) // self.stride + 1
 
     def threshold_from(self, healthy_scores: Sequence[float]) -> float:
-        """A conformal quantile of the held-out scores, since one odd flight takes their maximum to nearly 1.
+        """Return a conformal quantile of the held-out scores, since one odd flight puts the maximum near 1.
 
         A new healthy flight exceeds the k-th highest of n scores with a probability of k / (n + 1).
 

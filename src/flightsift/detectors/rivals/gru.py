@@ -12,7 +12,7 @@ from torch import Tensor, nn
 
 
 class Gru(nn.Module):
-    """(b, t, inputs) → (b, t, width), from a state of zeros."""
+    """A GRU that maps (b, t, inputs) to (b, t, width), starting from a state of zeros."""
 
     def __init__(self, inputs: int, width: int) -> None:
         super().__init__()
@@ -29,7 +29,7 @@ class Gru(nn.Module):
 
 
 class _Recurrence(torch.autograd.Function):
-    """r, z = σ(a + W h + b);  n = tanh(a + r ⊙ (W h + b));  h′ = n + z ⊙ (h − n).
+    """The GRU's recurrence: r, z = σ(a + W h + b);  n = tanh(a + r ⊙ (W h + b));  h′ = n + z ⊙ (h − n).
 
     Arrays are (t, 3 × width, b), so that each gate of a step is one block of memory.
     """
@@ -40,7 +40,7 @@ class _Recurrence(torch.autograd.Function):
         steps, width = len(gates), weight.shape[1]
         w = np.column_stack([weight.detach().numpy(), bias.detach().numpy()])
         h = np.zeros((steps + 1, width + 1, gates.shape[2]), gates.dtype)
-        h[:, width] = 1  # meets the bias
+        h[:, width] = 1  # a constant input, which the bias multiplies
         fed = np.empty_like(gates)
         rz, r, z, n = gates[:, : 2 * width], *np.split(gates, 3, axis=1)
         for t in range(steps):

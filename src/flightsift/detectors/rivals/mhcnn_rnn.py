@@ -13,7 +13,7 @@ from flightsift.detectors.rivals.recurrent import RivalNetwork, step_logits
 
 
 class MhcnnRnnSettings(BagSettings):
-    filters: int = Field(16, ge=1, description="In each of a head's first two layers")
+    filters: int = Field(16, ge=1, description="Filters in each of a head's first two layers")
     stride_s: float = Field(0.2, gt=0, description="A head gives one output this often")
     dense_width: int = Field(32, ge=1)
 

@@ -1,4 +1,4 @@
-"""What the two deep rivals share: their last layers, and how they learn through the highest step."""
+"""The last layers and the loss that DT-MIL and MHCNN-RNN share."""
 
 from torch import Tensor, nn
 from torch.nn import functional
@@ -8,7 +8,7 @@ from flightsift.detectors.rivals.gru import Gru
 
 
 def step_logits(channels: int, dense_width: int) -> nn.Module:
-    """(b, t, d) → (b, t)."""
+    """Return the layers that give each step a logit: (b, t, d) → (b, t)."""
     return nn.Sequential(
         Gru(channels, channels),
         nn.Linear(channels, dense_width),
@@ -20,7 +20,7 @@ def step_logits(channels: int, dense_width: int) -> nn.Module:
 
 class RivalNetwork(BagNetwork):
     def objective(self, logits: Tensor, labels: Tensor) -> dict[str, Tensor]:
-        """The loss is the highest step's, and its gradient is shared among the steps by a softmax.
+        """Return the loss of the highest step, with its gradient shared among all steps by a softmax.
 
         Otherwise only the highest step learns, and a fault whose steps start out low is never seen.
         """

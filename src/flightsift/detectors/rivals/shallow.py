@@ -23,8 +23,8 @@ _STEPS_PER_PASS = 4096  # bounds memory
 
 
 class ShallowSettings(NoveltySettings, ExplainedSettings):
-    max_steps: int = Field(2000, ge=2, description="Healthy steps that are learned from, evenly spaced")
-    inputs: Literal["levels", "change"] = Field("levels", description="`change` is since the first step")
+    max_steps: int = Field(2000, ge=2, description="The most healthy steps to learn from, evenly spaced")
+    inputs: Literal["levels", "change"] = Field("levels", description="`change` subtracts the first step")
 
 
 SettingsT = TypeVar("SettingsT", bound=ShallowSettings)
@@ -43,7 +43,7 @@ class LofSettings(ShallowSettings):
 
 
 class ForestSettings(ShallowSettings):
-    margin: float = Field(0, ge=0)  # the score ends at 1
+    margin: float = Field(0, ge=0)  # the score cannot exceed 1
     trees: int = Field(100, ge=1)
 
 
@@ -52,7 +52,7 @@ class SvmSettings(ShallowSettings):
 
 
 class Lof(Shallow[LofSettings]):
-    """The local outlier factor. The boundary is 1.5."""
+    """Scores a step by its local outlier factor. scikit-learn's boundary is 1.5."""
 
     name = "lof"
     settings_type = LofSettings
@@ -68,8 +68,8 @@ class Lof(Shallow[LofSettings]):
 
     def _judge(self, steps: Floats, unknown: NDArray[np.bool_]) -> tuple[Floats, None]:
         distances, neighbours = self._nearest(self._arrays["healthy"], steps)
-        own = _density(distances, self._arrays["radius"][neighbours])
-        return self._arrays["density"][neighbours].mean(axis=1) / own, None
+        density = _density(distances, self._arrays["radius"][neighbours])
+        return self._arrays["density"][neighbours].mean(axis=1) / density, None
 
     def _nearest(self, healthy: Floats, steps: Floats | None) -> tuple[Floats, NDArray[np.intp]]:
         from sklearn.neighbors import NearestNeighbors
@@ -86,7 +86,7 @@ def _density(distances: Floats, radii: Floats) -> Floats:
 
 
 class IsolationForest(Shallow[ForestSettings]):
-    """Two to the minus a step's mean depth in random trees, over the usual depth. The boundary is 0.5."""
+    """Scores 2 to the minus a step's relative mean depth in random trees. scikit-learn's boundary is 0.5."""
 
     name = "iforest"
     settings_type = ForestSettings
@@ -109,13 +109,13 @@ class IsolationForest(Shallow[ForestSettings]):
 
 
 def _usual_depth(samples: NDArray[np.intp]) -> Floats:
-    """Of a leaf in a random tree of that many samples."""
+    """Return the expected depth of a leaf in a random tree that holds `samples` samples."""
     n = np.maximum(samples, 2)
     return np.where(samples > 2, 2 * (np.log(n - 1) + np.euler_gamma) - 2 * (n - 1) / n, samples - 1.0)
 
 
 class OneClassSvm(Shallow[SvmSettings]):
-    """1 less the log of the kernel sum over its offset, which keeps far steps in order. The boundary is 1."""
+    """Scores 1 − log(kernel sum / offset), which keeps far steps in order. scikit-learn's boundary is 1."""
 
     name = "ocsvm"
     settings_type = SvmSettings

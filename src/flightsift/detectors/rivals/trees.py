@@ -10,7 +10,7 @@ from flightsift.detectors.common.storage import Arrays
 
 
 def tree_arrays(trees: Sequence[Any]) -> Arrays:
-    """The nodes of all trees, one tree after another. A leaf is its own child."""
+    """Return the nodes of all trees as arrays, one tree after another. A leaf is its own child."""
     roots = np.cumsum([0, *(tree.node_count for tree in trees[:-1])])
     children = []
     for root, tree in zip(roots, trees, strict=True):
@@ -26,7 +26,7 @@ def tree_arrays(trees: Sequence[Any]) -> Arrays:
 
 
 def leaves_of(forest: Arrays, rows: NDArray[np.floating]) -> NDArray[np.intp]:
-    """(rows, trees): the node in which each row ends. As in scikit-learn, rows are compared in 32 bits."""
+    """Return each row's leaf in each tree, as (rows, trees). Like scikit-learn, it compares in 32 bits."""
     rows, nodes = rows.astype(np.float32), np.tile(forest["roots"], (len(rows), 1))
     for _ in range(forest["levels"].item()):
         right = np.take_along_axis(rows, forest["feature"][nodes], axis=1) > forest["cut"][nodes]

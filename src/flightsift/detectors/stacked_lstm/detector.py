@@ -1,4 +1,4 @@
-"""The detector, and the paper's two simpler forms as presets of it."""
+"""The stacked LSTM detector, and the paper's two simpler forms as presets of it."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -30,24 +30,30 @@ _STEPS_PER_PASS = 4096  # bounds memory
 class StackedLstmSettings(NoveltySettings, ExplainedSettings):
     rate_hz: float = Field(10, gt=0)
     pooling: Literal["latest", "nearest"] = Field("latest", description="The paper's, nearest, looks ahead")
-    components: int = Field(50, ge=1, description="Principal components kept, at most")
+    components: int = Field(50, ge=1, description="The most principal components to keep")
     whiten: bool = Field(True, description="Scale each component into the range that a decoder can reach")
     widths: list[Annotated[float, Field(gt=0, le=1)]] = Field(
-        [0.6, 0.3, 0.2], min_length=1, description="Of each code, as a share of the components"
+        [0.6, 0.3, 0.2], min_length=1, description="The width of each code, as a share of the components"
     )
     weighted_loss: bool = True
     learned_errors: list[Annotated[float, Field(ge=0)]] = Field(
         [0.5, 0.12, 0.02, 0.8], description="c, for each autoencoder and then for the whole"
     )
     static_weight: float = Field(0.3, gt=0, le=1, description="W_y; the recent losses get W_z = 1 − W_y")
-    recent_steps: int = Field(100, ge=1, description="j")
-    max_rise: float | None = Field(20, ge=1, description="T_n stays within this many times the static one")
+    recent_steps: int = Field(100, ge=1, description="j: the number of recent losses that move the threshold")
+    max_rise: float | None = Field(
+        20, ge=1, description="T_n is at most this many times the static threshold"
+    )
     optimiser: Literal["adam", "sgd"] = "adam"
     learning_rate: float = Field(0.01, gt=0, le=10)
-    fine_tuning_rate: float = Field(0.5, gt=0, le=1, description="As a share of learning_rate")
-    epochs: int = Field(25, ge=1, description="For each autoencoder; the whole gets two fifths as many")
-    batches: int = Field(10, ge=1, description="In an epoch")
-    batch_size: int = Field(16, ge=1, description="Windows")
+    fine_tuning_rate: float = Field(
+        0.5, gt=0, le=1, description="The whole stack's learning rate, as a share of learning_rate"
+    )
+    epochs: int = Field(
+        25, ge=1, description="Epochs for each autoencoder; the whole stack gets two fifths as many"
+    )
+    batches: int = Field(10, ge=1, description="Batches in an epoch")
+    batch_size: int = Field(16, ge=1, description="Windows in a batch")
     window_steps: int = Field(25, ge=1)
 
     @property
@@ -72,7 +78,7 @@ class Losses(NamedTuple):
 
 
 class StackedLstm(Detector[StackedLstmSettings]):
-    """A score is a step's loss over its threshold T_n, so the paper's rule is a `threshold` of 1."""
+    """Scores a step by its loss over its threshold T_n, so that the paper's rule is a `threshold` of 1."""
 
     name = "stacked-lstm"
     settings_type = StackedLstmSettings
@@ -105,7 +111,7 @@ class StackedLstm(Detector[StackedLstmSettings]):
         return self._arrays | {"static": np.array(static)}
 
     def _train(self, flights: list[Tensor], held_out: list[Tensor]) -> Arrays:
-        """Each autoencoder by itself, on the codes of those before it, and then all together."""
+        """Train each autoencoder on the previous one's codes, then all together. Return the weights."""
         from flightsift.detectors.common.training import train  # scoring does without Lightning
 
         settings = self.settings
@@ -164,27 +170,30 @@ class StackedLstm(Detector[StackedLstmSettings]):
             return np.asarray((stack(flight[None])[0] - flight).double().numpy())
 
     def internals(self, recording: Recording) -> Arrays:
-        """Each step's loss, beside the static threshold L and the dynamic one T_n."""
+        """Return each step's loss, with the static threshold L and the dynamic threshold T_n."""
         presented, _, start_s = self._presented(recording)
-        found = self._losses(presented)
+        reconstruction = self._losses(presented)
         return {
-            "times_s": found.grid.times_s + start_s,
-            "losses": found.losses,
-            "static": np.array(found.static),
-            "dynamic": thresholds(found.losses, found.static, self.settings),
+            "times_s": reconstruction.grid.times_s + start_s,
+            "losses": reconstruction.losses,
+            "static": np.array(reconstruction.static),
+            "dynamic": thresholds(reconstruction.losses, reconstruction.static, self.settings),
         }
 
     def _score(self, recording: Recording) -> Scores:
-        found = self._losses(recording)
-        grid, limits = found.grid, thresholds(found.losses, found.static, self.settings)
-        squared = (found.errors @ self._arrays["axes"].T) ** 2  # back among the features
+        reconstruction = self._losses(recording)
+        grid, limits = (
+            reconstruction.grid,
+            thresholds(reconstruction.losses, reconstruction.static, self.settings),
+        )
+        squared = (reconstruction.errors @ self._arrays["axes"].T) ** 2  # back among the features
         evidence = squared[:, : len(grid.periods)]
         evidence[:, [period is not None for period in grid.periods]] += squared[:, len(grid.periods) :]
-        return Scores(grid.times_s, found.losses / limits, evidence, warnings=grid.warnings)
+        return Scores(grid.times_s, reconstruction.losses / limits, evidence, warnings=grid.warnings)
 
 
 def thresholds(losses: Floats, static: float, settings: StackedLstmSettings) -> Floats:
-    """T_n of equations 13 to 16, from the j losses before each step, or as many as there are."""
+    """Return T_n of equations 13 to 16, from up to j losses before each step."""
     j = min(settings.recent_steps, losses.size)
     before = sliding_window_view(np.concatenate([np.full(j, np.nan), losses[:-1]]), j)[1:]
     parts = np.split(before, range(_STEPS_PER_PASS, len(before), _STEPS_PER_PASS)) if len(before) else []
@@ -195,7 +204,7 @@ def thresholds(losses: Floats, static: float, settings: StackedLstmSettings) -> 
 
 
 def _features(grid: Grid) -> Floats:
-    """An angle that wraps becomes its sine, and its cosine is added at the end."""
+    """Return the values with each wrapping angle replaced by its sine, and the cosines appended."""
     values = grid.values.clip(-1e100, 1e100)
     wraps = [period is not None for period in grid.periods]
     radians = 2 * np.pi * values[:, wraps] / [period for period in grid.periods if period is not None]

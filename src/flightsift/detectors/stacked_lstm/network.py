@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 
 class Stack(nn.Module):
-    """Autoencoders, each working on the code of the one before. `widths` begins with that of the input."""
+    """Autoencoders that each work on the code of the one before. `widths` begins with the input's width."""
 
     def __init__(self, widths: Sequence[int]) -> None:
         super().__init__()
@@ -21,7 +21,7 @@ class Stack(nn.Module):
         return x
 
     def forward(self, x: Tensor, levels: range | None = None) -> Tensor:
-        """(b, t, d), reconstructed through those autoencoders, or through all."""
+        """Reconstruct `x` (b, t, d) through the autoencoders at `levels`, or through all of them."""
         levels = levels or range(len(self.encoders))
         x = self.encode(x, levels)
         for level in reversed(levels):
@@ -46,6 +46,6 @@ class Stage(nn.Module):
 
 
 def weighted_loss(error: Tensor, c: float) -> Tensor:
-    """Equations 10 to 12, for each value."""
+    """Return the dynamically weighted loss of equations 10 to 12, with a weight for each value."""
     size = error.abs()
     return (torch.where(size <= c, size / 2, size) * error.square()).mean()
