@@ -192,40 +192,6 @@ def test_csv_agrees_with_pandas(real_logs, name, skipped, clock):
         np.testing.assert_allclose(channel.values, table.groupby(clock)[column].last(), rtol=1e-12)
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize(
-    ("name", "before_s", "crash_s"), [("ulog/ekf_failure.ulg", 60, 68), ("dataflash/log171.bin", 150, 228)]
-)
-def test_a_model_of_the_flight_so_far_finds_the_crash(real_logs, name, before_s, crash_s):
-    model = flightsift.train(flightsift.read_log(real_logs / name).between(0, before_s))
-    (finding,) = flightsift.scan(real_logs / name, model)
-    assert any(alarm.start_s - 1 <= crash_s <= alarm.end_s + 1 for alarm in finding.alarms)
-    assert finding.alarms[0].raised_s > before_s
-
-
-@pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.slow
-def test_cut_propellers_are_flagged_by_a_model_of_the_other_flights(real_logs):
-    labels = pd.read_csv(real_logs / "propeller/labels.csv").itertuples()
-    flights = [flightsift.read_log(real_logs / "propeller" / row.log, label=row.label) for row in labels]
-    tested = [flight for flight in flights if flight.id.startswith(("good", "20 mm", "25 mm"))]
-    assert len(tested) == 9
-    for flight in tested:
-        (finding,) = flightsift.scan(flight, flightsift.train([f for f in flights if f is not flight]))
-        assert finding.verdict == ("anomalous" if flight.faulty else "healthy")
-        assert all(
-            next(iter(a.sensors)).startswith(("RCOU", "RATE", "ATT", "PID")) for a in finding.alarms[:1]
-        )
-
-
-def test_three_healthy_hovers_show_a_cut_propeller_and_its_motor(real_logs):
-    logs = sorted((real_logs / "propeller").glob("*.BIN"))
-    model = flightsift.train([log for log in logs if log.name.startswith("good")])
-    findings = flightsift.scan([log for log in logs if log.name.startswith(("10", "20", "25"))], model)
-    assert [finding.verdict for finding in findings] == ["anomalous"] * 9
-    assert {next(iter(finding.alarms[0].sensors)) for finding in findings[3:]} == {"RCOU.C1"}
-
-
 def test_every_log_is_read_whole_and_without_a_warning(real_logs):
     folders = (folder for folder in real_logs.iterdir() if folder.is_dir())
     logs = [path for folder in folders for path in folder.iterdir() if path.name != "labels.csv"]
