@@ -51,7 +51,7 @@ class Daleo(Detector[DaleoSettings]):
             with threadpool_limits(limits=1):  # as in a worker, so that the sums are the same
                 fitted = [_fit_one(shared, task) for task in track(tasks, "training", "channel")]
         short = [f"'{name}'" for name, (arrays, _) in zip(self._channels, fitted, strict=True) if not arrays]
-        lack = f"no flight has a span's worth of {listing(short)}, with {FEWEST_SAMPLES} samples in a row"
+        lack = f"no flight has a span's worth, and {FEWEST_SAMPLES} samples in a row, of {listing(short)}"
         if len(short) == len(tasks):
             raise UnassessableError(f"{self.name} has too little to learn from: {lack}")
         if short:
