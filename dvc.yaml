@@ -71,7 +71,7 @@ stages:
     do: {<<: *simulate, params: [budget, prepare, mcda.budgets, mcda.simulated]}
   simulate-series:
     foreach: {sim-long: sim_long}
-    do: {<<: *simulate, params: [budget, gtda.budgets, gtda.simulated]}
+    do: {<<: *simulate, deps: [*checked, *module, *format, *core, pipeline/datasets/degradation.py], params: [budget, gtda.budgets, gtda.simulated]}
 
   tune: &tune
     matrix: &flights {dataset: "${datasets}", family: "${families}"}
@@ -150,7 +150,7 @@ stages:
       - src/flightsift/integrity
       - src/flightsift/finding.py
       - src/flightsift/simulation/injection.py
-      - src/flightsift/evaluation/events.py # with these two, DALEO's alarm rule is tuned
+      - pipeline/metrics/events.py # with these two, DALEO's alarm rule is tuned
       - src/flightsift/tuning
     params: [budget, scoring.injection]
     outs: [&predictions "data/predictions/${item.dataset}/${item.family}"]
@@ -175,6 +175,8 @@ stages:
       - *prepared
       - *predictions
       - pipeline/evaluate
+      - pipeline/figures
+      - pipeline/metrics
       - pipeline/parts.py
       - pipeline/runs.py
       - *schema
@@ -205,7 +207,7 @@ stages:
 
   report:
     cmd: python -m pipeline report
-    deps: [reports/parts, pipeline/parts.py, pipeline/report, src/flightsift/report, src/flightsift/figures]
+    deps: [reports/parts, pipeline/parts.py, pipeline/report, pipeline/figures/style.py, src/flightsift/figures/style.py]
     outs:
       - reports/README.md: *in_git
       - reports/studies: *in_git

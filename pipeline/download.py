@@ -18,7 +18,7 @@ from flightsift.core.errors import FlightsiftError
 from flightsift.core.files import atomic_folder, digest
 from pipeline.config import Params
 from pipeline.datasets import module_of
-from pipeline.datasets.sources import Source, TextSource, text_digest
+from pipeline.datasets.sources import TextSource, ZipSource, text_digest
 from pipeline.paths import RAW
 
 MIRROR_VARIABLE = "FLIGHTSIFT_MIRROR"
@@ -41,7 +41,7 @@ def main(params: Params, dataset: str) -> None:
             fetch(source, RAW / dataset / name)
 
 
-def _is_intact(source: Source | TextSource, target: Path) -> bool:
+def _is_intact(source: ZipSource | TextSource, target: Path) -> bool:
     """Whether an earlier download is still right, so that a change of code costs no new one."""
     try:
         if isinstance(source, TextSource):
@@ -52,7 +52,7 @@ def _is_intact(source: Source | TextSource, target: Path) -> bool:
     return True
 
 
-def fetch(source: Source | TextSource, target: Path, pause_s: float = 2) -> None:
+def fetch(source: ZipSource | TextSource, target: Path, pause_s: float = 2) -> None:
     """Fill `target` with the verified files, or leave it as it was. With a mirror, no address is tried."""
     if mirror := os.environ.get(MIRROR_VARIABLE):
         archive = Path(mirror).expanduser() / source.mirror_path
@@ -119,8 +119,8 @@ def _root_cause(error: BaseException) -> BaseException:
     return error
 
 
-def _accept(arrived: Path, source: Source | TextSource, target: Path) -> None:
-    if isinstance(source, Source):
+def _accept(arrived: Path, source: ZipSource | TextSource, target: Path) -> None:
+    if isinstance(source, ZipSource):
         return _unpack(arrived, source, target)
     name = source.member or PurePosixPath(source.mirror_path).name
     try:
@@ -145,7 +145,7 @@ def _accept(arrived: Path, source: Source | TextSource, target: Path) -> None:
     return None
 
 
-def _unpack(archive: Path, source: Source, target: Path) -> None:
+def _unpack(archive: Path, source: ZipSource, target: Path) -> None:
     """Archives get packed anew, so the check is on the files inside."""
     try:
         with zipfile.ZipFile(archive) as packed, atomic_folder(target) as draft:

@@ -12,14 +12,12 @@ from flightsift.core.errors import FlightsiftError, suggest
 from pipeline.config import Kind, Params
 from pipeline.paths import PREPARED
 
+_NOT_PUBLIC = ("degradation", "own", "reading", "sources")  # the modules that give no public data set
+
 
 def public_datasets(kind: Kind | None = None) -> dict[str, ModuleType]:
     """The module of each, by its name."""
-    names = (
-        module.name
-        for module in pkgutil.iter_modules(__path__)
-        if module.name not in ("own", "reading", "sources")
-    )
+    names = (module.name for module in pkgutil.iter_modules(__path__) if module.name not in _NOT_PUBLIC)
     modules = [import_module(f"{__name__}.{name}") for name in names]
     return {name: module for module in modules if kind in (None, module.KIND) for name in module.NAMES}
 

@@ -19,7 +19,7 @@ from flightsift.core.recording import HEALTHY, Channel, Recording
 from flightsift.core.truth import Fault, Truth
 from flightsift.logs.topic_csv import numeric_fields, read_topic
 from pipeline.config import Params
-from pipeline.datasets.sources import Source, read_digests
+from pipeline.datasets.sources import ZipSource, read_digests
 from pipeline.paths import RAW
 from pipeline.prepared import Dataset, Description, Entry, GroundTruth
 
@@ -57,13 +57,13 @@ _DERIVED = re.compile(r"variance|nav_info-errors|wind_estimation|header\.|time_r
 _VEHICLE = "mavros-"  # the other topics are labels, raw packets, or the ground station's
 
 
-class Flight(NamedTuple):
+class AlfaFlight(NamedTuple):
     recording: Recording
     truth: Truth | None
     start_ns: int
 
 
-def sources(name: str) -> dict[str, Source]:
+def sources(name: str) -> dict[str, ZipSource]:
     digests = read_digests(name)  # for each flight, of the files that are kept
 
     def place(member: PurePosixPath) -> PurePosixPath | None:
@@ -74,7 +74,7 @@ def sources(name: str) -> dict[str, Source]:
         )
         return PurePosixPath(flight, member.name) if wanted else None
 
-    return {".": Source(_ADDRESSES, "alfa/processed.zip", place, digests)}
+    return {".": ZipSource(_ADDRESSES, "alfa/processed.zip", place, digests)}
 
 
 def load(name: str, params: Params) -> Dataset:
@@ -104,7 +104,7 @@ def load(name: str, params: Params) -> Dataset:
     )
 
 
-def read_flight(folder: Path) -> Flight:
+def read_flight(folder: Path) -> AlfaFlight:
     """The flight, on a clock that starts at its first message. One flight has neither label nor truth."""
     name = folder.name
     topics = {topic: read_topic(folder / f"{name}-mavros-{topic}.csv", f) for topic, f in _FIELDS.items()}
@@ -126,12 +126,12 @@ def read_flight(folder: Path) -> Flight:
     if (group := re.search(r"\d{4}(-\d\d){5}", name)) is None:
         raise FlightsiftError(f"{folder}: an ALFA flight's name must hold its date and time")
     if name.endswith("no_ground_truth"):
-        return Flight(Recording(name, channels, None, group[0]), None, start_ns)
+        return AlfaFlight(Recording(name, channels, None, group[0]), None, start_ns)
     if bool(onsets_s) == name.endswith("no_failure"):
         raise FlightsiftError(f"{folder}: its name and its failure_status files disagree about a fault")
     recording = Recording(name, channels, "_and_".join(onsets_s) or HEALTHY, group[0])
     faults = (Fault(min(onsets_s.values()), recording.duration_s),) if onsets_s else ()
-    return Flight(recording, Truth(faults), start_ns)
+    return AlfaFlight(recording, Truth(faults), start_ns)
 
 
 def _with_error(topic: str, table: pd.DataFrame) -> pd.DataFrame:
@@ -141,7 +141,7 @@ def _with_error(topic: str, table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(error=(table["commanded"] - table["measured"] + 180) % 360 - 180)
 
 
-def _with_all_features(folder: Path, flights: Sequence[Flight]) -> list[Recording]:
+def _with_all_features(folder: Path, flights: Sequence[AlfaFlight]) -> list[Recording]:
     """Each flight with every feature that the two rules of Bell et al. leave.
 
     The second: a feature is in all flights, is never null, and changes within each healthy one.

@@ -12,7 +12,7 @@ import pandas as pd
 
 from flightsift.core.truth import Fault, Truth
 from pipeline.config import Params
-from pipeline.datasets.sources import Source, TextSource, read_digests
+from pipeline.datasets.sources import TextSource, ZipSource, read_digests
 from pipeline.paths import RAW
 from pipeline.prepared import Dataset, Description, GroundTruth
 from pipeline.prepared.entries import thinned_entries
@@ -32,10 +32,12 @@ _TOO_SHORT = ("D-12", "T-9")  # in training, once they are thinned; the paper le
 _DEVELOPMENT = {"smap": "BEGST", "msl": "FMPS"}  # 40 channels; see docs/daleo.md
 
 
-def sources(name: str) -> dict[str, Source | TextSource]:
+def sources(name: str) -> dict[str, ZipSource | TextSource]:
     digests, labels = read_digests(name), "labeled_anomalies.csv"
     return {
-        "arrays": Source((_KAGGLE, _ARCHIVE), "smap_msl/data.zip", _place, {p: digests[p] for p in _PARTS}),
+        "arrays": ZipSource(
+            (_KAGGLE, _ARCHIVE), "smap_msl/data.zip", _place, {p: digests[p] for p in _PARTS}
+        ),
         labels: TextSource((f"{_AUTHORS}/{labels}", _KAGGLE), f"smap_msl/{labels}", digests["labels"]),
     }
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from flightsift.simulation.degradation import KINDS, flight_test
 from pipeline.config import Params
+from pipeline.datasets.degradation import KINDS, flight_test
 from pipeline.prepared import Dataset, Description, Entry, GroundTruth
 from pipeline.prepared.entries import series_entry
 

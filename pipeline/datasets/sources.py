@@ -8,7 +8,7 @@ from pathlib import Path, PurePosixPath
 
 
 @dataclass(frozen=True)
-class Source:
+class ZipSource:
     """A zip archive."""
 
     addresses: tuple[str, ...]  # tried in this order

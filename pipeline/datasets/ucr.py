@@ -11,7 +11,7 @@ import numpy as np
 from flightsift.core.errors import FlightsiftError
 from flightsift.core.recording import Floats
 from pipeline.config import Params
-from pipeline.datasets.sources import Source
+from pipeline.datasets.sources import ZipSource
 from pipeline.paths import RAW
 from pipeline.prepared import Dataset, Description, GroundTruth
 from pipeline.prepared.entries import series_entry
@@ -34,13 +34,13 @@ class UcrSet(NamedTuple):
     counts: dict[str, tuple[int, int]]  # of those, in each part
 
     @property
-    def source(self) -> Source:
+    def source(self) -> ZipSource:
         addresses = (
             f"https://www.timeseriesclassification.com/aeon-toolkit/{self.name}.zip",
             f"https://zenodo.org/api/records/{self.record}/files-archive",
             f"{_SKTIME}/TSC/{self.name}.zip",
         )
-        return Source(addresses, f"ucr/{self.name}.zip", self._place, self.read)
+        return ZipSource(addresses, f"ucr/{self.name}.zip", self._place, self.read)
 
     def _place(self, member: PurePosixPath) -> PurePosixPath | None:
         wanted = member.stem in [f"{self.name}_{part.upper()}" for part in PARTS]
@@ -77,7 +77,7 @@ KIND = "series"
 NAMES = tuple(UCR)
 
 
-def sources(name: str) -> dict[str, Source]:
+def sources(name: str) -> dict[str, ZipSource]:
     return {".": UCR[name].source}
 
 

@@ -1,4 +1,4 @@
-"""Which of its paper's figures each family gets, from which predictions. `flightsift.figures` draws them."""
+"""Which of its paper's figures each family gets, from which predictions. `pipeline.figures` draws them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 
 from flightsift.core.outcome import Outcome
 from flightsift.core.recording import Recording
-from flightsift.evaluation.precursors import leads_s
-from flightsift.figures import da_di_mil, gtda, mcda, stacked_lstm
-from flightsift.figures.channels import channel_grid
 from flightsift.figures.style import as_png
 from pipeline.evaluate.scorers import Scorer, WarningScorer
+from pipeline.figures import da_di_mil, gtda, mcda, stacked_lstm
+from pipeline.figures.channels import channel_grid
+from pipeline.metrics.precursors import leads_s
 from pipeline.parts import RUNNING_SCORES
 from pipeline.predictions import Index, RunRecord, read_predictions
 

@@ -1,4 +1,4 @@
-"""Which metrics apply under each protocol. The metrics themselves are in `flightsift.evaluation`."""
+"""Which metrics apply under each protocol. The metrics themselves are in `pipeline.metrics`."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -12,16 +12,17 @@ from flightsift.core.alignment import pool_nearest
 from flightsift.core.outcome import Outcome
 from flightsift.core.recording import Floats, Recording
 from flightsift.core.statistics import binary_scores
-from flightsift.evaluation.bags import bag_metrics
-from flightsift.evaluation.events import channel_metrics
 from flightsift.evaluation.field import FieldRules
-from flightsift.evaluation.fleets import fleet_metrics
-from flightsift.evaluation.points import point_metrics
-from flightsift.evaluation.precursors import warning_metrics
-from flightsift.evaluation.recordings import decision_intervals, decision_metrics, decisions, series_metrics
-from flightsift.evaluation.vus import mean_vus_pr
-from flightsift.figures.flights import alarm_timeline, flag_map, step_map
 from pipeline.config import Params
+from pipeline.figures.flights import alarm_timeline, flag_map, step_map
+from pipeline.metrics.bags import bag_metrics
+from pipeline.metrics.events import channel_metrics
+from pipeline.metrics.field import field_intervals, field_metrics
+from pipeline.metrics.fleets import fleet_metrics
+from pipeline.metrics.points import point_metrics
+from pipeline.metrics.precursors import warning_metrics
+from pipeline.metrics.recordings import decision_intervals, decision_metrics, decisions, series_metrics
+from pipeline.metrics.vus import mean_vus_pr
 from pipeline.predictions import ModelRecord, RunRecord
 from pipeline.prepared import GroundTruth, Inputs
 
@@ -63,11 +64,11 @@ class FieldScorer(FlightScorer):
         return FieldRules(self.params.field.warmup_s, self.params.scoring.early_s, rate_hz)
 
     def metrics(self, outcomes: Sequence[Outcome], run: RunRecord) -> Metrics:
-        metrics = self.rules.metrics(outcomes, self.ground_truth.subsets)
+        metrics = field_metrics(self.rules, outcomes, self.ground_truth.subsets)
         return {name: value for name, value in metrics.items() if self._is_known(name)}
 
     def intervals(self, seeds: Sequence[Sequence[Outcome]], run: RunRecord) -> Intervals:
-        intervals = self.rules.intervals(seeds, self.params.scoring.resamples)
+        intervals = field_intervals(self.rules, seeds, self.params.scoring.resamples)
         return {name: bounds for name, bounds in intervals.items() if self._is_known(name)}
 
     def figure(self, outcomes: Sequence[Outcome], title: str) -> Figure | None:

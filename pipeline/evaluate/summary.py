@@ -9,9 +9,9 @@ import pandas as pd
 
 from flightsift.core.errors import FlightsiftError
 from flightsift.core.outcome import Outcome
-from flightsift.evaluation.sensors import SensorRank, rank_of, sensor_metrics
 from flightsift.figures.style import as_png
 from pipeline.evaluate.scorers import FlightScorer, Metrics, Scorer
+from pipeline.metrics.sensors import SensorRank, rank_of, sensor_metrics
 from pipeline.predictions import ModelRecord, Prediction, RunRecord, read_predictions
 
 Row = tuple[str, float, float, int]  # a metric, with its mean, its deviation and the number of runs

@@ -1,32 +1,25 @@
 """Stage: search for the settings of each tuned configuration, never on data that they will be scored on."""
 
 import os
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 from flightsift.core import progress
 from flightsift.core.errors import FlightsiftError
 from flightsift.core.files import atomic_folder
-from flightsift.core.outcome import Outcome
 from flightsift.core.truth import Truth
-from flightsift.tuning import STUDIES_VARIABLE, objectives
+from flightsift.tuning import STUDIES_VARIABLE
+from flightsift.tuning.objectives import trial_metrics
 from flightsift.tuning.space import Space
 from flightsift.tuning.study import Score, Study
 from pipeline.config import Params, Section
 from pipeline.fit.configs import SearchConfig
+from pipeline.fit.objectives import OBJECTIVES
 from pipeline.fit.plan import Fit, Plan, ProtocolData, make_plan, result_or_reason
 from pipeline.paths import PARAMS, PREPARED, STUDIES, TUNED
 from pipeline.prepared import GroundTruth
 from pipeline.protocols.base import Split
 from pipeline.searches import SearchRecord, write_searches
-
-_OBJECTIVES: dict[tuple[str, str], Callable[[Sequence[Outcome]], float]] = {
-    ("flights", "field"): objectives.verdict_score,
-    ("flights", "paper"): objectives.step_and_event_f1,
-    ("precursors", "paper"): partial(objectives.f1_and_roc_auc, by_median=True),
-    ("series", "paper"): objectives.f1_and_roc_auc,
-}
 
 
 @dataclass(frozen=True)
@@ -72,7 +65,7 @@ def tuning_data(plan: Plan, fit: Fit) -> TuningData:
     except FlightsiftError as error:
         raise FlightsiftError(f"{PARAMS}: tuning.folds does not suit {fit.search}: {error}") from None
     truths = {}
-    if _OBJECTIVES[protocol.kind, protocol.name] is objectives.step_and_event_f1:
+    if OBJECTIVES[protocol.kind, protocol.name].needs_onsets:
         ground_truth = GroundTruth.load(PREPARED / protocol.dataset)
         truths = {name: ground_truth.truths[e.source].since(e.start_s) for name, e in seen.items()}
     return TuningData(fit.config.search, fit.block.seed, ProtocolData(protocol, seen), splits, truths)
@@ -99,5 +92,5 @@ def _score_trial(tuning: TuningData, changes: Section, fold: int) -> Score:
         data.outcome(detector, data.input_for(name, search.detector_type), tuning.truths.get(name))
         for name in split.test
     ]
-    objective = _OBJECTIVES[data.protocol.kind, data.protocol.name]
-    return Score(objective(outcomes), objectives.trial_metrics(outcomes, by_step=bool(tuning.truths)))
+    objective = OBJECTIVES[data.protocol.kind, data.protocol.name]
+    return Score(objective.score(outcomes), trial_metrics(outcomes, by_step=bool(tuning.truths)))

@@ -20,7 +20,6 @@ from flightsift.core.truth import Truth
 from flightsift.detectors.daleo.detector import Daleo, DaleoWp, SimpleLstm
 from flightsift.detectors.daleo.settings import VerdictSettings
 from flightsift.detectors.daleo.verdict import Trace
-from flightsift.evaluation.events import channel_counts, event_metrics
 from flightsift.parallel.pool import run_tasks
 from flightsift.tuning.search import Search
 from flightsift.tuning.space import Space
@@ -28,6 +27,7 @@ from flightsift.tuning.study import Score, Study
 from pipeline.config import Params, Section
 from pipeline.fit.plan import Fit, Plan, ProtocolData
 from pipeline.methods.daleo.imputation import IMPUTERS
+from pipeline.metrics.events import channel_counts, event_metrics
 from pipeline.paths import PARAMS
 from pipeline.predict.models import record_of
 from pipeline.predictions import Index, ModelRecord, Prediction, Run, RunRecord

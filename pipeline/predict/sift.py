@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 from sklearn.model_selection import GroupKFold
 
-from flightsift.evaluation.events import channel_counts, event_metrics
 from pipeline.fit.plan import Plan
 from pipeline.methods.sift import TelemetryParams
+from pipeline.metrics.events import channel_counts, event_metrics
 from pipeline.predict import models as each_model
 from pipeline.predictions import Index, Run, RunRecord
 from pipeline.prepared import GroundTruth

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from flightsift.report.results import Results
+from pipeline.report.results import Results
 
 ByProtocol = dict[str, Results]  # of one data set
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from flightsift.report.results import Results
+from pipeline.report.results import Results
 
 HELD, UNCLEAR, REVERSED, UNJUDGED = "Held", "Within the spread", "Reversed", "Too few seeds to say"
 

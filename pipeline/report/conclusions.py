@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from flightsift.report.results import Results
 from pipeline.report import TRIVIAL, ByProtocol
+from pipeline.report.results import Results
 
 _WITHOUT_A_METHOD = [name for name in TRIVIAL if name != "no-network"]
 

@@ -2,11 +2,11 @@
 
 from matplotlib.figure import Figure
 
-from flightsift.report.comparisons import paired_bars, score_bars
-from flightsift.report.results import Results
 from pipeline.parts import Part
 from pipeline.report import TRIVIAL, ByProtocol, render, sensitivity
 from pipeline.report.claims import Claim, judged
+from pipeline.report.comparisons import paired_bars, score_bars
+from pipeline.report.results import Results
 
 _SCORES = {"F1": "f1", "Precision": "precision", "Recall": "recall", "Accuracy": "accuracy"}
 _ABLATIONS = ("da-mil", "da-i-mil", "da-d-mil")

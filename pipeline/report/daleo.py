@@ -5,12 +5,13 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 from matplotlib.figure import Figure
 
-from flightsift.figures.style import BLUE, GREY, INK, ORANGE, figure_of_rows
-from flightsift.report.comparisons import score_bars
-from flightsift.report.results import Results, markdown_table
+from flightsift.figures.style import BLUE, GREY, INK, ORANGE
+from pipeline.figures.style import figure_of_rows
 from pipeline.parts import Part
 from pipeline.report import TRIVIAL, ByProtocol, render
 from pipeline.report.claims import Claim, judged
+from pipeline.report.comparisons import score_bars
+from pipeline.report.results import Results, markdown_table
 
 _ABOUT = {
     "sat": "SMAP/MSL",

@@ -2,10 +2,10 @@
 
 from matplotlib.figure import Figure
 
-from flightsift.report.comparisons import verdict_bars
-from flightsift.report.results import Results
 from pipeline.parts import Part
 from pipeline.report import ByProtocol, render
+from pipeline.report.comparisons import verdict_bars
+from pipeline.report.results import Results
 
 _HEADLINE = {
     "Right verdicts": ("right_verdicts", 1),

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from flightsift.report.results import Results, markdown_table
 from pipeline.report import TRIVIAL, render
+from pipeline.report.results import Results, markdown_table
 
 _OURS = ("sift", "sift-healthy", "sift-timed", "da-di-mil", "stacked-lstm")
 _DETAILS = {

@@ -2,10 +2,10 @@
 
 from matplotlib.figure import Figure
 
-from flightsift.report.comparisons import score_bars
 from pipeline.parts import Part
 from pipeline.report import TRIVIAL, ByProtocol, render
 from pipeline.report.claims import Claim, judged
+from pipeline.report.comparisons import score_bars
 
 _NETWORKS = ("gtda", "s2i", "s2i-crd", "s2i-vbl", "gtda-vgg16", "s2i-vgg16", "gtda-plain", "gtda-pretrained")
 _PAPER = {name.capitalize(): (name, 3) for name in ("accuracy", "precision", "recall", "f1")}

@@ -5,11 +5,12 @@ from dataclasses import replace
 import pandas as pd
 from matplotlib.figure import Figure
 
-from flightsift.figures.style import BLUE, GREY, ORANGE, figure_of_rows
-from flightsift.report.comparisons import score_bars
+from flightsift.figures.style import BLUE, GREY, ORANGE
+from pipeline.figures.style import figure_of_rows
 from pipeline.parts import RUNNING_SCORES, Part
 from pipeline.report import TRIVIAL, ByProtocol, render
 from pipeline.report.claims import Claim, judged
+from pipeline.report.comparisons import score_bars
 
 _KINDS = ("drift", "oscillation", "correlation")
 _BAGS = {"F1": ("f1", 3), "Accuracy": ("accuracy", 3), "ROC AUC": ("roc_auc", 3)}

@@ -2,11 +2,12 @@
 
 from matplotlib.figure import Figure
 
-from flightsift.figures.style import BLUE, INK, ORANGE, figure_of_rows
-from flightsift.report.results import Results, markdown_table
+from flightsift.figures.style import BLUE, INK, ORANGE
+from pipeline.figures.style import figure_of_rows
 from pipeline.parts import Part
 from pipeline.report import render
 from pipeline.report.published import published_figures
+from pipeline.report.results import Results, markdown_table
 
 _NAMES = {"xi": "ξ", "snr_db": "SNR, dB", "bag_loss_weight": "Loss weight e"}
 _COLUMNS = {

@@ -2,11 +2,11 @@
 
 from matplotlib.figure import Figure
 
-from flightsift.report.comparisons import score_bars
-from flightsift.report.results import Results
 from pipeline.parts import Part
 from pipeline.report import TRIVIAL, ByProtocol, render
 from pipeline.report.claims import Claim, judged
+from pipeline.report.comparisons import score_bars
+from pipeline.report.results import Results
 
 _COLUMNS = {
     "Precision": ("precision", 3),

@@ -13,13 +13,13 @@ from matplotlib.figure import Figure
 from flightsift.core.errors import FlightsiftError
 from flightsift.core.files import atomic_folder, write_atomically
 from flightsift.figures.style import as_png
-from flightsift.report.results import Results
 from pipeline.config import FAMILIES, Params
 from pipeline.parts import Part, stored_parts
 from pipeline.paths import PARTS, REPORTS
 from pipeline.report import da_di_mil, daleo, field, fleets, gtda, mcda, render, sift, stacked_lstm
 from pipeline.report.conclusions import conclusions
 from pipeline.report.published import published_figures
+from pipeline.report.results import Results
 
 # The title of each study's page, by its file's name.
 _STUDIES = {

@@ -8,8 +8,8 @@ import pytest
 from flightsift import create_detector, read_log
 from flightsift.core.alignment import align
 from flightsift.core.truth import Fault, Truth
-from flightsift.evaluation.sensors import SensorRank, rank_of, sensor_metrics
 from flightsift.simulation.injection import KINDS, Injection
+from pipeline.metrics.sensors import rank_of
 from tests.support import table
 
 
@@ -65,25 +65,3 @@ def test_own_weights_are_not_the_symptoms(detector):
     symptoms, own = detector.assess(probe), detector.with_settings(explanation="own").assess(probe)
     assert symptoms.step_scores.tolist() == own.step_scores.tolist()
     assert symptoms.sensors != pytest.approx(own.sensors, abs=0.01)
-
-
-def test_ranks_become_shares():
-    ranks = [
-        SensorRank("bias", 1, 9, True, True),
-        SensorRank("bias", 3, 2, False),
-        SensorRank("drift", np.inf, 4, True),
-    ]
-    assert sensor_metrics(ranks) == pytest.approx(
-        {
-            "sensor_top1": 1 / 3,
-            "sensor_top3": 2 / 3,
-            "sensor_top3_bias": 1,
-            "sensor_top3_drift": 0,
-            "sensor_top3_alarmed": 1 / 2,
-            "sensor_top3_untied": 1 / 2,
-            "own_sensor_top1": 0,
-            "own_sensor_top3": 1 / 3,
-            "injected_alarm_share": 2 / 3,
-            "injected": 3,
-        }
-    )

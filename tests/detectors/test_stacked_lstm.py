@@ -9,8 +9,6 @@ from flightsift.core.alignment import pool_nearest
 from flightsift.detectors.common import training
 from flightsift.detectors.stacked_lstm.detector import StackedLstmSettings, thresholds
 from flightsift.detectors.stacked_lstm.network import Stack, weighted_loss
-from flightsift.evaluation.points import point_metrics
-from tests.support import outcome
 
 BRIEF = {"epochs": 1, "batches": 1, "threshold": 1}
 
@@ -95,25 +93,3 @@ def test_each_autoencoder_is_trained_alone_and_then_all_together(method, cs, mon
     monkeypatch.setattr(training, "train", watched)
     create_detector(method, **BRIEF).fit([noise(40)])
     assert stages == list(zip([{"0"}, {"1"}, {"2"}, {"0", "1", "2"}], cs, [0.01] * 3 + [0.005], strict=True))
-
-
-def test_steps_are_balanced_and_a_miss_costs_the_whole_fault():
-    found = outcome("found", [1] * 6 + [0, 0, 1, 1], onset_s=5.5)  # every healthy step is flagged too
-    missed = outcome("missed", [0] * 10, onset_s=6)
-    steps_s = {"found": np.arange(10.0), "missed": np.array([0.0, 1, 2, 7, 8])}
-    assert point_metrics([found], steps_s) == pytest.approx(
-        {
-            "precision": 2 / 6,
-            "recall": 2 / 4,
-            "f1": 2 * 2 / (6 + 4),
-            "accuracy": 2 / 8,
-            "delay_mean_s": 2,
-            "delay_median_s": 2,
-            "delay_worst_s": 2,
-            "delay_from_onset_mean_s": 2.5,
-            "false_positive_share": 1,
-            "scored_flights": 1,
-        }
-    )
-    metrics = point_metrics([missed], steps_s)
-    assert (metrics["accuracy"], metrics["delay_mean_s"], metrics["delay_from_onset_mean_s"]) == (0.5, 2, 3)

@@ -14,7 +14,7 @@ import pytest
 from flightsift import FlightsiftError
 from flightsift.core.files import digest
 from pipeline import download
-from pipeline.datasets.sources import Source, TextSource, text_digest
+from pipeline.datasets.sources import TextSource, ZipSource, text_digest
 from pipeline.download import fetch
 
 FILES = {"one/a.csv": b"1,2\n" * 50_000, "two/b.csv": b"3,4\n"}
@@ -81,7 +81,7 @@ def server():
 def source(server, tmp_path_factory):
     reference = tmp_path_factory.mktemp("reference")
     zipfile.ZipFile(io.BytesIO(GOOD)).extractall(reference)
-    return lambda *paths: Source(
+    return lambda *paths: ZipSource(
         addresses=tuple(f"http://127.0.0.1:{server.server_port}/{path}" for path in paths),
         mirror_path="set/data.zip",
         place=lambda member: PurePosixPath(member) if member.suffix == ".csv" else None,

@@ -95,11 +95,11 @@ def test_no_train_stage_depends_on_the_answers(graph):
         ("src/flightsift/logs/formats/ulog.py", set()),
         ("src/flightsift/detectors/registry.py", set()),
         ("pipeline/report/templates/page.md.j2", {"report"}),
-        ("src/flightsift/report/results.py", {"report"}),
-        ("src/flightsift/evaluation/bags.py", {"evaluate"}),
+        ("pipeline/report/results.py", {"report"}),
+        ("pipeline/metrics/bags.py", {"evaluate"}),
         ("pipeline/evaluate/scorers.py", {"evaluate"}),
         ("src/flightsift/tracking/runs.py", {"evaluate"}),
-        ("src/flightsift/evaluation/events.py", {"predict", "evaluate"}),
+        ("pipeline/metrics/events.py", {"predict", "evaluate"}),
     ],
 )
 def test_a_change_outside_the_methods_retrains_nothing(graph, file, reruns):

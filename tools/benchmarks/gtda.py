@@ -16,7 +16,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from flightsift.detectors.gtda.drawing import MARGIN, Ink, Pen, Values, value_span
-from flightsift.simulation.degradation import flight_test
+from pipeline.datasets.degradation import flight_test
 from tools.benchmarks.targets import MISSED, report
 
 _SAMPLES = 250_000

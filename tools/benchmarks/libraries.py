@@ -33,6 +33,7 @@ from flightsift.detectors.common.steps import Stepwise
 from flightsift.detectors.common.storage import Arrays
 from flightsift.detectors.sift.detector import Sift
 from flightsift.evaluation.field import FieldRules
+from pipeline.metrics.field import field_metrics
 from pipeline.paths import PREPARED
 from pipeline.prepared import GroundTruth, Inputs
 from tools.benchmarks.targets import MISSED, report
@@ -105,7 +106,7 @@ def cross_validate(
         outcomes += [outcome_of(detector, f, truths[f.id], False) for f in flights if f.id in tested]
         training_s += trained - start
         scoring_s += time.process_time() - trained
-    metrics = _RULES.metrics(outcomes, {})
+    metrics = field_metrics(_RULES, outcomes, {})
     correct, false_alarms = int(metrics["right_verdicts"]), int(metrics["false_alarm_verdicts"])
     faults_found = correct - int(metrics["right_verdicts_healthy"])
     return Result(correct, faults_found, false_alarms, training_s / _FOLDS, scoring_s)

@@ -6,22 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from PIL import Image
 
-from flightsift.evaluation.field import Verdict
-
 BLUE, ORANGE, RED, GREY, LIGHT, INK = "#0072b2", "#e69f00", "#d55e00", "#8c8c8c", "#e3e3e3", "#222222"
-VERDICT_COLOURS = {
-    Verdict.RIGHT: BLUE,
-    Verdict.FALSE_ALARM: RED,
-    Verdict.MISSED: "#bdbdbd",
-    Verdict.UNASSESSED: INK,
-}
 _LARGE_PNG = 300_000  # bytes; figures are kept in git, so a larger one gets a palette
-
-
-def figure_of_rows(title: str, rows: int, row_inches: float, width_inches: float = 9) -> Figure:
-    figure = Figure(figsize=(width_inches, 1.7 + rows * row_inches), layout="constrained")
-    figure.suptitle(title, x=0.01, ha="left", fontsize=12, fontweight="bold")
-    return figure
 
 
 def label_rows(axes: Axes, names: list[str], size: float = 10) -> None:

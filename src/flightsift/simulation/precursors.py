@@ -42,7 +42,7 @@ _HERTZ = (1.2, 2.4)
 _SWITCH_S = 0.3  # a twin parts and rejoins within this long of the precursor's ends, where that shows least
 
 
-class Flight(NamedTuple):
+class PrecursorFlight(NamedTuple):
     recording: Recording  # its group is the aircraft
     event_s: float  # when the fault begins; in a healthy flight, a time drawn in the same way
     precursor: Fault | None
@@ -70,7 +70,7 @@ class _Course:
         return self.fault.sense(time_s, sensor, reading, previous)
 
 
-def flights_of(aircraft: int, repeats: int, seed: int) -> list[Flight]:
+def flights_of(aircraft: int, repeats: int, seed: int) -> list[PrecursorFlight]:
     """`repeats` of each fault, and as many healthy flights. Each follows from the seed and its name."""
     rng = _generator(group := f"aircraft-{aircraft:02}", seed)
     zeros = {name: rng.normal(0, sensor.offset / 2) for name, sensor in SENSORS.items()}
@@ -87,7 +87,7 @@ def _generator(name: str, seed: int) -> np.random.Generator:
     return np.random.default_rng([seed, zlib.crc32(name.encode())])
 
 
-def _simulate(name: str, label: str, airframe: Airframe, seed: int) -> Flight:
+def _simulate(name: str, label: str, airframe: Airframe, seed: int) -> PrecursorFlight:
     rng = _generator(name, seed)
     event_s, (flight_seed, gust_seed) = rng.uniform(*_EVENT_S), rng.integers(2**32, size=2).tolist()
     start_s = event_s - rng.uniform(*_LEAD_S)
@@ -107,7 +107,7 @@ def _simulate(name: str, label: str, airframe: Airframe, seed: int) -> Flight:
         for own_name, own in ((sensor, channels[sensor]), (_TWIN.format(sensor), twin)):
             noise = rng.normal(0, airframe.noise_factor * SENSORS[sensor].noise, own.values.size)
             channels[own_name] = replace(own, values=own.values + noise)
-    return Flight(Recording(name, channels, label), event_s, precursor)
+    return PrecursorFlight(Recording(name, channels, label), event_s, precursor)
 
 
 def _spliced(own: Channel, other: Channel, start_s: float, end_s: float) -> Channel:

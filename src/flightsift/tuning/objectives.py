@@ -7,14 +7,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from flightsift.core.assessment import Assessment
-from flightsift.core.errors import FlightsiftError
 from flightsift.core.outcome import Outcome
 from flightsift.core.recording import HEALTHY
 from flightsift.core.statistics import (
     binary_scores,
     detection_delay,
-    peak_index,
     roc_auc,
     sensor_focus,
     weighted_scores,
@@ -45,30 +42,6 @@ def verdict_score(outcomes: Sequence[Outcome]) -> float:
     return float(np.nanmean([np.mean([np.mean(own) for own in right.values()]), ranked]))
 
 
-def step_and_event_f1(outcomes: Sequence[Outcome]) -> float:
-    """The mean of the two F1 scores of the DA-DI-MIL paper.
-
-    The steps are scored in adverse bags only, so by themselves they would reward false alarms.
-    """
-    adverse, located, step_f1 = [], [], []
-    for outcome, assessment in zip(outcomes, _assessments(outcomes), strict=True):
-        true = outcome.truth.mask(assessment.times_s)
-        adverse.append(true.any())
-        located.append(assessment.anomalous and (not true.any() or true[peak_index(assessment.step_scores)]))
-        if true.any():
-            step_f1.append(weighted_scores(true, assessment.step_scores > assessment.threshold)["f1"])
-    return float(np.mean([float(np.mean(step_f1)), weighted_scores(adverse, located)["f1"]]))
-
-
-def f1_and_roc_auc(outcomes: Sequence[Outcome], by_median: bool = False) -> float:
-    """Their mean, over whole recordings. `by_median` calls the upper half of the scores faulty."""
-    assessments = _assessments(outcomes)
-    faulty = [outcome.label != HEALTHY for outcome in outcomes]
-    scores = np.array([assessment.score for assessment in assessments])
-    predicted = scores >= np.median(scores) if by_median else [a.anomalous for a in assessments]
-    return (binary_scores(faulty, predicted)["f1"] + roc_auc(faulty, scores)) / 2
-
-
 def trial_metrics(outcomes: Sequence[Outcome], by_step: bool = False) -> dict[str, float]:
     """F1, ADD and SFA, each where it is defined. ADD needs the onsets, and SFA a method that names sensors.
 
@@ -89,9 +62,3 @@ def trial_metrics(outcomes: Sequence[Outcome], by_step: bool = False) -> dict[st
         if assessment.sensors:
             values["sfa"].append(sensor_focus(list(assessment.sensors.values()), outcome.channel_count))
     return {name: float(np.mean(each)) for name, each in values.items() if each}
-
-
-def _assessments(outcomes: Sequence[Outcome]) -> list[Assessment]:
-    if reasons := [outcome.reason for outcome in outcomes if outcome.assessment is None]:
-        raise FlightsiftError(f"every recording must be assessed, but {reasons[0]}")
-    return [outcome.assessment for outcome in outcomes if outcome.assessment]

@@ -10,7 +10,7 @@ from flightsift import FlightsiftError
 from flightsift.detectors.gtda.drawing import Pen, value_span
 from flightsift.detectors.gtda.pictures import Album, Series, draw
 from flightsift.detectors.gtda.settings import GtdaSettings
-from flightsift.simulation.degradation import flight_test
+from pipeline.datasets.degradation import flight_test
 from tools.benchmarks.gtda import by_matplotlib
 
 SERIES = {

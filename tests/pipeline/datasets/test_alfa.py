@@ -8,10 +8,10 @@ import pytest
 
 from flightsift.core.alignment import pool_nearest
 from flightsift.core.outcome import outcome_of
-from flightsift.evaluation.bags import bag_metrics
 from pipeline.__main__ import run
 from pipeline.config import load_params
 from pipeline.methods.baselines.rules import SecondHalf, ThrottleZero
+from pipeline.metrics.bags import bag_metrics
 from pipeline.prepared import GroundTruth, Inputs
 from pipeline.protocols.flights import FieldProtocol, LstmPaperProtocol, PaperProtocol
 from tools.workspace import write_params

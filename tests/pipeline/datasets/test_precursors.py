@@ -1,23 +1,19 @@
 """The fleet with precursors, ALFA's matched bags, the baselines and the metrics of MCDA's stages."""
 
-from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 import pytest
 import torch
-from sklearn.metrics import f1_score, roc_auc_score
+from sklearn.metrics import roc_auc_score
 
 from flightsift import Channel, Recording
 from flightsift.api import simulate as simulating
-from flightsift.core.assessment import Alarm, Assessment
+from flightsift.core.assessment import Assessment
 from flightsift.core.outcome import Outcome
 from flightsift.core.truth import Fault, Truth
 from flightsift.detectors.mcda.settings import McdaSettings
-from flightsift.evaluation.field import FieldRules
-from flightsift.evaluation.precursors import warning_metrics
-from flightsift.evaluation.recordings import decision_intervals, decision_metrics, decisions
 from flightsift.simulation.precursors import SITES, flights_of
 from pipeline.__main__ import run
 from pipeline.config import load_params
@@ -28,7 +24,6 @@ from pipeline.methods.rivals.networks import Dagmm, DagmmNetwork, LstmAe
 from pipeline.paths import PREPARED
 from pipeline.prepared import GroundTruth
 from pipeline.protocols.precursors import last_bag
-from tests.support import outcome
 from tools.workspace import write_params
 
 
@@ -120,57 +115,11 @@ def test_dagmms_loss_has_32_bits_which_is_all_that_apples_gpus_have():
     assert (loss.dtype, loss.requires_grad) == (torch.float32, True)
 
 
-def test_bag_metrics_equal_scikit_learns_and_compare_within_folds():
-    faulty = np.arange(40) % 2 == 1
-    scores = np.random.default_rng(0).normal(faulty)
-    bags = [outcome(str(i), [scores[i]], 0 if faulty[i] else None) for i in range(40)]
-    found = decision_metrics(decisions(bags, by_median=True), {"first": ["1", "3"]})
-    assert found["f1"] == pytest.approx(f1_score(faulty, scores > np.median(scores)))
-    assert found["roc_auc"] == pytest.approx(roc_auc_score(faulty, scores))
-    some = ~faulty | (np.arange(40) < 4)
-    assert found["roc_auc_first"] == pytest.approx(roc_auc_score(faulty[some], scores[some]))
-    assert decision_metrics(decisions(bags), {})["f1"] == pytest.approx(f1_score(faulty, scores > 0.5))
-    higher = [
-        replace(outcome(str(i), [scores[i] + 50], 0 if faulty[i] else None), fold="2") for i in range(40)
-    ]
-    assert decision_metrics(decisions(bags + higher), {})["roc_auc"] == pytest.approx(found["roc_auc"])
-    low, high = decision_intervals([decisions(bags)], 200)["roc_auc"]
-    assert 0.5 < low < found["roc_auc"] < high
-
-
-def test_a_warning_counts_from_its_precursor_until_the_fault():
-    outcomes, truth = [], Truth((Fault(20, 25, ("y",)),))
-    for best, (name, raised_s) in enumerate({"right": 26, "too early": 18, "silent": None}.items()):
-        sensors = dict.fromkeys("xyzw"[best:], 0.25)
-        alarms = (Alarm(raised_s, raised_s, raised_s, sensors),) if raised_s else ()
-        assessment = Assessment(np.arange(40.0), np.zeros(40), 1, alarms, sensors)
-        attention = {
-            "starts_s": np.array([10.0, 16, 22, 30]),
-            "length_s": np.array(5),
-            "alpha": np.eye(4)[best],
-        }
-        outcomes.append(Outcome(name, "engine", name, 40, truth, 4, assessment, internals=attention))
-    found = warning_metrics(outcomes, {}, FieldRules(0, 0, 1))
-    expected = {"warned": 1, "lead_median_s": 14, "false_alarm_verdicts": 1, "sensor_top1": 1 / 3}
-    expected |= {"sensor_top3": 2 / 3, "attended_overlap": 2 / 3, "attended_centre": 1 / 3}
-    assert {name: found[name] for name in expected} == pytest.approx(expected)
-    assert found["attended_overlap_chance"] == 0.5
-
-
 def rising(name, from_s, precursor_s=50):
     """A flight of 100 s whose score is the time since `from_s`."""
     times_s = np.arange(101.0)
     assessment = Assessment(times_s, (times_s - from_s).clip(min=0), np.inf, (), {})
     return Outcome(name, "wear", name, 100, Truth((Fault(precursor_s, 100),)), 1, assessment)
-
-
-def test_lead_times_are_compared_where_one_flight_in_ten_is_warned_falsely():
-    # Two flights reach 19 and 9 before their precursors, so the threshold is 9.
-    flights = [rising("false", 30), rising("early", 40), rising("missed", 95)]
-    flights += [rising(str(number), 60) for number in range(7)]
-    found = warning_metrics(flights, {}, FieldRules(0, 0, 1))
-    assert (found["fixed_share_warned"], found["fixed_share_lead_median_s"]) == (8, 30)
-    assert not [name for name in found if name.startswith("sensor")]
 
 
 @pytest.mark.parametrize("network", [LstmAe, Dagmm], ids=lambda network: network.name)

@@ -6,16 +6,13 @@ import numpy as np
 import pytest
 
 from flightsift import FlightsiftError, Recording, load_detector
-from flightsift.core.statistics import binary_scores
-from flightsift.evaluation.recordings import series_metrics
-from flightsift.simulation.degradation import KINDS, flight_test
 from pipeline.__main__ import run
+from pipeline.datasets.degradation import KINDS, flight_test
 from pipeline.datasets.ucr import UcrSet, read_series
 from pipeline.download import fetch
 from pipeline.paths import MODELS, PREDICTIONS, PREPARED
 from pipeline.predictions import read_predictions
 from pipeline.prepared import GroundTruth, Inputs
-from tests.support import outcome
 from tools.workspace import write_params
 
 TINY = UcrSet("Tiny", 0, 3, (1, 2), {"train": (1, 1), "test": (1, 1)})
@@ -89,16 +86,6 @@ def test_a_ucr_set_is_prepared_in_its_split_with_the_test_labels_apart(mirror, t
     assert (len(train), sum(series.faulty for series in train)) == (64, 25)
     assert (len(test), sum(bool(truths[series.id].faults) for series in test)) == (64, 26)
     assert {(series.label, series.channels["series"].values.size) for series in test} == {(None, 512)}
-
-
-def test_the_metrics_of_a_known_confusion():
-    positive, scores = np.arange(8) < 3, np.array([9, 8, 1, 7, 6, 3, 2, 0]) / 10
-    expected = {"accuracy": 5 / 8, "precision": 0.5, "recall": 2 / 3, "f1": 4 / 7}
-    assert binary_scores(positive, scores > 0.5) == pytest.approx(expected)
-    outcomes = [outcome(str(i), [scores[i]], 0 if positive[i] else None) for i in range(8)]
-    assert series_metrics(outcomes) == pytest.approx(
-        {"f1": 4 / 7, "balanced_accuracy": 19 / 30, "roc_auc": 11 / 15}
-    )
 
 
 def test_training_never_reads_the_answers_and_saves_a_model_that_the_library_opens(tmp_path, monkeypatch):

@@ -10,11 +10,11 @@ from mlflow import MlflowClient
 from flightsift import Alarm, Channel, Recording, load_detector
 from flightsift.core.splits import equal_folds
 from flightsift.core.truth import Fault, Truth
-from flightsift.evaluation.events import channel_metrics, step_masks
 from pipeline.__main__ import run
 from pipeline.config import load_params
 from pipeline.methods.daleo.imputation import IMPUTERS, imputed
 from pipeline.methods.daleo.last_value import LastValue
+from pipeline.metrics.events import channel_metrics, step_masks
 from pipeline.paths import MODELS, PREDICTIONS, PREPARED
 from pipeline.predict import daleo
 from pipeline.predictions import Index, read_predictions

@@ -13,7 +13,7 @@ from flightsift.core.alarms.runs import runs
 from flightsift.core.errors import FlightsiftError
 from flightsift.core.outcome import Outcome
 from flightsift.core.recording import Floats
-from flightsift.evaluation.events import step_masks
+from pipeline.metrics.events import step_masks
 
 _THRESHOLDS = 250
 

@@ -12,8 +12,9 @@ from matplotlib.patches import Patch
 from flightsift.core.alarms.runs import runs
 from flightsift.core.outcome import Outcome
 from flightsift.core.recording import Channel
-from flightsift.evaluation.events import step_masks
-from flightsift.figures.style import BLUE, GREY, INK, ORANGE, RED, figure_of_rows
+from flightsift.figures.style import BLUE, GREY, INK, ORANGE, RED
+from pipeline.figures.style import figure_of_rows
+from pipeline.metrics.events import step_masks
 
 _COLUMNS, _BAR = 3, 0.14  # of the height of the values
 

@@ -13,6 +13,7 @@ import pandas as pd
 from flightsift.core.outcome import Outcome
 from flightsift.core.truth import Truth
 from flightsift.evaluation.field import FieldRules
+from pipeline.metrics.field import field_metrics
 
 _FALSE_WARNING_SHARE = 0.1  # of the flights; lead times are also compared at this one share
 
@@ -30,7 +31,7 @@ def warning_metrics(
     outcomes: Sequence[Outcome], subsets: Mapping[str, Collection[str]], rules: FieldRules
 ) -> dict[str, float]:
     leads, faulty = list(leads_s(outcomes, rules).values()), [o for o in outcomes if o.truth.faults]
-    metrics = rules.metrics(_until_fault(outcomes), subsets) | _at_fixed_false_warnings(outcomes)
+    metrics = field_metrics(rules, _until_fault(outcomes), subsets) | _at_fixed_false_warnings(outcomes)
     metrics |= {"warned": len(leads), "lead_median_s": float(np.median(leads or np.nan))}
     sensors_known = any(outcome.truth.faults[0].sensors for outcome in faulty)
     if not sensors_known:

@@ -9,7 +9,8 @@ from matplotlib.patches import Patch
 from sklearn.manifold import TSNE
 
 from flightsift.core.outcome import Outcome
-from flightsift.figures.style import BLUE, GREY, INK, LIGHT, ORANGE, RED, figure_of_rows
+from flightsift.figures.style import BLUE, GREY, INK, LIGHT, ORANGE, RED
+from pipeline.figures.style import figure_of_rows
 
 
 def embeddings(outcomes: Mapping[str, Sequence[Outcome]], title: str) -> Figure:

@@ -8,8 +8,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from flightsift.figures.style import BLUE, GREY, INK, ORANGE, VERDICT_COLOURS, figure_of_rows, label_rows
-from flightsift.report.results import Results
+from flightsift.figures.style import BLUE, GREY, INK, ORANGE, label_rows
+from pipeline.figures.style import VERDICT_COLOURS, figure_of_rows
+from pipeline.report.results import Results
 
 
 def score_bars(results: Results, panels: Mapping[str, str], baselines: Collection[str], title: str) -> Figure:

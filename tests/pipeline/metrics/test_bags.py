@@ -8,8 +8,8 @@ from sklearn.metrics import accuracy_score, precision_recall_fscore_support
 
 from flightsift import FlightsiftError
 from flightsift.core.statistics import detection_delay, weighted_scores
-from flightsift.evaluation.bags import bag_metrics
 from flightsift.tuning.objectives import trial_metrics
+from pipeline.metrics.bags import bag_metrics
 from tests.support import outcome
 
 

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from matplotlib.figure import Figure
 
 from flightsift.core.outcome import Outcome
-from flightsift.figures.style import BLUE, GREY, LIGHT, RED, figure_of_rows
+from flightsift.figures.style import BLUE, GREY, LIGHT, RED
+from pipeline.figures.style import figure_of_rows
 
 
 def loss_and_thresholds(faulty: Sequence[Outcome], is_field: bool, title: str) -> Figure:

@@ -10,17 +10,9 @@ from matplotlib.patches import Patch
 from flightsift.core.outcome import Outcome
 from flightsift.core.recording import Floats
 from flightsift.evaluation.field import FieldRules
-from flightsift.evaluation.points import flagged_at
-from flightsift.figures.style import (
-    GREY,
-    INK,
-    LIGHT,
-    ORANGE,
-    RED,
-    VERDICT_COLOURS,
-    figure_of_rows,
-    label_rows,
-)
+from flightsift.figures.style import GREY, INK, LIGHT, ORANGE, RED, label_rows
+from pipeline.figures.style import VERDICT_COLOURS, figure_of_rows
+from pipeline.metrics.points import flagged_at
 
 _FAULT = "#9ecae1"
 _NAME_SIZE = 7

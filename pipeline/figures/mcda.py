@@ -10,8 +10,9 @@ from sklearn.metrics import roc_curve
 
 from flightsift.core.outcome import Outcome
 from flightsift.core.recording import Recording
-from flightsift.evaluation.recordings import decisions
-from flightsift.figures.style import BLUE, GREY, INK, ORANGE, RED, figure_of_rows
+from flightsift.figures.style import BLUE, GREY, INK, ORANGE, RED
+from pipeline.figures.style import figure_of_rows
+from pipeline.metrics.recordings import decisions
 
 _SYMBOLS = {"l2": "λ", "eta": "η"}
 

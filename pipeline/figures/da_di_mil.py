@@ -6,8 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from flightsift.core.outcome import Outcome
-from flightsift.evaluation.bags import masking_effects
-from flightsift.figures.style import BLUE, GREY, INK, LIGHT, RED, figure_of_rows, label_rows
+from flightsift.figures.style import BLUE, GREY, INK, LIGHT, RED, label_rows
+from pipeline.figures.style import figure_of_rows
+from pipeline.metrics.bags import masking_effects
 
 _SHOWN = 13  # the paper draws its thirteenth adverse bag
 

@@ -4,8 +4,8 @@ from dtaianomaly.evaluation import EventWiseFBeta, VolumeUnderPR
 from sklearn.metrics import average_precision_score
 
 from flightsift import FlightsiftError
-from flightsift.evaluation.events import count_events, event_metrics
-from flightsift.evaluation.vus import vus_pr
+from pipeline.metrics.events import count_events, event_metrics
+from pipeline.metrics.vus import vus_pr
 
 
 def mask(text):

@@ -1,0 +1,1 @@
+"""The figures that the evaluate stage draws from stored predictions."""

@@ -1,0 +1,61 @@
+"""The score that a search maximises under each protocol.
+
+The objectives are separate from the reported metrics, so that changing a metric repeats no search.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from flightsift.core.assessment import Assessment
+from flightsift.core.errors import FlightsiftError
+from flightsift.core.outcome import Outcome
+from flightsift.core.recording import HEALTHY
+from flightsift.core.statistics import binary_scores, peak_index, roc_auc, weighted_scores
+from flightsift.tuning.objectives import verdict_score
+
+
+class Objective(NamedTuple):
+    score: Callable[[Sequence[Outcome]], float]
+    needs_onsets: bool = False  # True if it scores steps; otherwise the search sees only the labels
+
+
+def step_and_event_f1(outcomes: Sequence[Outcome]) -> float:
+    """The mean of the two F1 scores of the DA-DI-MIL paper.
+
+    The steps are scored in adverse bags only, so by themselves they would reward false alarms.
+    """
+    adverse, located, step_f1 = [], [], []
+    for outcome, assessment in zip(outcomes, _assessments(outcomes), strict=True):
+        true = outcome.truth.mask(assessment.times_s)
+        adverse.append(true.any())
+        located.append(assessment.anomalous and (not true.any() or true[peak_index(assessment.step_scores)]))
+        if true.any():
+            step_f1.append(weighted_scores(true, assessment.step_scores > assessment.threshold)["f1"])
+    return float(np.mean([float(np.mean(step_f1)), weighted_scores(adverse, located)["f1"]]))
+
+
+def f1_and_roc_auc(outcomes: Sequence[Outcome], by_median: bool = False) -> float:
+    """Their mean, over whole recordings. `by_median` calls the upper half of the scores faulty."""
+    assessments = _assessments(outcomes)
+    faulty = [outcome.label != HEALTHY for outcome in outcomes]
+    scores = np.array([assessment.score for assessment in assessments])
+    predicted = scores >= np.median(scores) if by_median else [a.anomalous for a in assessments]
+    return (binary_scores(faulty, predicted)["f1"] + roc_auc(faulty, scores)) / 2
+
+
+def _assessments(outcomes: Sequence[Outcome]) -> list[Assessment]:
+    if reasons := [outcome.reason for outcome in outcomes if outcome.assessment is None]:
+        raise FlightsiftError(f"every recording must be assessed, but {reasons[0]}")
+    return [outcome.assessment for outcome in outcomes if outcome.assessment]
+
+
+# By the kind of data set and the protocol's name.
+OBJECTIVES: dict[tuple[str, str], Objective] = {
+    ("flights", "field"): Objective(verdict_score),
+    ("flights", "paper"): Objective(step_and_event_f1, needs_onsets=True),
+    ("precursors", "paper"): Objective(partial(f1_and_roc_auc, by_median=True)),
+    ("series", "paper"): Objective(f1_and_roc_auc),
+}

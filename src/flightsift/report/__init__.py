@@ -1,1 +1,0 @@
-"""The tables and figures that derive from `results.csv` alone."""
