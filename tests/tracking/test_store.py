@@ -120,6 +120,16 @@ def test_an_older_store_is_backed_up_and_upgraded(caplog):
     ]
 
 
+@pytest.mark.parametrize("older", [False, True])
+def test_the_store_is_made_ready_without_mlflows_private_function(older, tmp_path, monkeypatch):
+    if older:
+        write_older_store()
+    monkeypatch.delattr("mlflow.store.db.utils._initialize_tables")
+    store._make_ready(Path("mlflow.db").resolve())
+    assert store._revision(tmp_path / "mlflow.db") == store._migrations().get_current_head()
+    assert sql(tmp_path / "mlflow.db", "SELECT name FROM runs") == ([("kept",)] if older else [])
+
+
 @pytest.mark.parametrize(
     ("statements", "cause"),
     [

@@ -7,6 +7,8 @@ Here both are done under a lock and on a draft, which then takes the store's pla
 import logging
 import os
 import sqlite3
+import subprocess
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -18,7 +20,6 @@ from filelock import FileLock
 from mlflow import MlflowClient
 from mlflow.exceptions import MlflowException
 from mlflow.store import db_migrations
-from mlflow.store.db.utils import _initialize_tables
 from mlflow.utils.file_utils import local_file_uri_to_path
 from sqlalchemy import create_engine, make_url
 from sqlalchemy.exc import SQLAlchemyError
@@ -166,15 +167,33 @@ def _upgrade(database: Path, revision: str | None) -> None:
 
 
 def _migrate(draft: Path, database: Path) -> None:
-    connect_to_draft = partial(_unsynced, draft)
-    engine = create_engine("sqlite://", creator=connect_to_draft)
+    """Bring the draft to the newest schema. `database` is named in the error if that fails."""
     try:
-        _initialize_tables(engine)  # what MLflow itself runs on an empty or an older database
+        _create_or_upgrade_tables(draft)
     except SQLAlchemyError as error:
         cause = str(error).splitlines()[0]
         raise FlightsiftError(
             f"cannot upgrade the MLflow store {database}, which is unchanged: {cause}"
         ) from error
+
+
+def _create_or_upgrade_tables(draft: Path) -> None:
+    """Run MLflow's migrations on the draft.
+
+    Only a private function of MLflow takes an engine, which can skip syncing and be closed afterwards. If a
+    release of MLflow drops that function, its public command `mlflow db upgrade` does the work.
+    """
+    try:
+        from mlflow.store.db.utils import _initialize_tables
+    except ImportError:
+        command = [sys.executable, "-m", "mlflow", "db", "upgrade", f"{_SQLITE}{draft}"]
+        if (done := subprocess.run(command, capture_output=True, text=True, check=False)).returncode:
+            last_line = done.stderr.strip().rpartition("\n")[2]
+            raise SQLAlchemyError(f"`mlflow db upgrade` failed: {last_line}") from None
+        return
+    engine = create_engine("sqlite://", creator=partial(_unsynced, draft))
+    try:
+        _initialize_tables(engine)
     finally:
         engine.dispose()
 
