@@ -1,13 +1,15 @@
 # download → prepare → tune → train → predict → evaluate → report. docs/pipeline.md explains the stages.
 vars:
-  - {own_datasets: {}, fleets: {}} # for a params.yaml without any
+  - {own_datasets: {}, fleets: {}, contrib: {}} # for a params.yaml without any
 
 stages:
   check:
     cmd: python -m pipeline check
     deps: [pipeline, src/flightsift]
     params: [{params.yaml: null}]
-    outs: [&checked data/params.ok] # never changes, so it orders the stages without rerunning any
+    outs:
+      - &checked data/params.ok # never changes, so it orders the stages without rerunning any
+      - data/params # the budgets and other values whose keys differ between releases: see pipeline/stage_params.py
 
   download:
     foreach: &public {alfa: alfa} # each public data set of flights, with its module
@@ -54,12 +56,20 @@ stages:
     foreach: {alfa-early: alfa_bags, alfa-control: alfa_bags}
     do:
       <<: *prepare
-      deps: [data/prepared/alfa, *module, *format, *core, &common src/flightsift/detectors/common]
-      params: [mcda.alfa, mcda.bags]
+      deps:
+        - data/prepared/alfa
+        - &data_params data/params/${key}/prepare.json
+        - *module
+        - *format
+        - *core
+        - &common src/flightsift/detectors/common
+      params: []
   prepare-turbofan:
     foreach: *turbofan
     do: {<<: *prepare, deps: ["data/raw/${key}", *module, *format, *core, *common]}
-  prepare-series: {foreach: *ucr, do: {<<: *prepare, params: [budget, gtda.budgets]}}
+  prepare-series:
+    foreach: *ucr
+    do: {<<: *prepare, deps: ["data/raw/${key}", *data_params, *module, *format, *core], params: []}
   simulate:
     foreach: {sim: sim}
     do: &simulate
@@ -68,25 +78,27 @@ stages:
       params: [prepare, sim]
   simulate-precursors:
     foreach: {sim-precursor: sim_precursor}
-    do: {<<: *simulate, params: [budget, prepare, mcda.budgets, mcda.simulated]}
+    do: {<<: *simulate, deps: [*data_params, *module, *format, *core, src/flightsift/simulation], params: [prepare]}
   simulate-series:
     foreach: {sim-long: sim_long}
-    do: {<<: *simulate, deps: [*checked, *module, *format, *core, pipeline/datasets/degradation.py], params: [budget, gtda.budgets, gtda.simulated]}
+    do: {<<: *simulate, deps: [*data_params, *module, *format, *core, pipeline/datasets/degradation.py], params: []}
 
   tune: &tune
     matrix: &flights {dataset: "${datasets}", family: "${families}"}
     cmd: python -m pipeline tune ${item.dataset} ${item.family}
     deps:
       - &prepared data/prepared/${item.dataset}
+      - &fit_params data/params/${item.dataset}/fit-${item.family}.json
       - *format
       - &fit pipeline/fit
       - &protocols pipeline/protocols
+      - &baselines pipeline/baselines.py
       - &methods pipeline/methods/${item.family}
       - &detectors src/flightsift/detectors/${item.family}
       - *common
       - *core
       - src/flightsift/tuning
-    params: &flight_params [budget, budgets, paper, lstm_paper, field, tuning, "${item.family}"]
+    params: &flight_params [budget, paper, lstm_paper, field, tuning, "${item.family}"]
     outs: [&tuned "data/tuned/${item.dataset}/${item.family}"]
   tune-precursors:
     <<: *tune
@@ -95,20 +107,23 @@ stages:
   tune-series:
     <<: *tune
     matrix: &gtda {dataset: "${series}", family: [gtda]}
-    params: &gtda_params
-      - budget
-      - gtda.budgets
-      - gtda.search
-      - gtda.model.shared
-      - gtda.model.${item.dataset}
-      - gtda.model.plain
-      - gtda.model.pretrained
+    params: &gtda_params [budget, gtda.search, gtda.model.shared, gtda.model.plain, gtda.model.pretrained]
 
   train: &train
     matrix: *flights
     cmd: python -m pipeline train ${item.dataset} ${item.family}
-    # The inputs, and never the ground truth beside them.
-    deps: [&inputs "data/prepared/${item.dataset}/inputs", *tuned, *format, *fit, *protocols, *methods, *detectors, *common, *core]
+    deps:
+      - &inputs data/prepared/${item.dataset}/inputs # and never the ground truth beside them
+      - *tuned
+      - *fit_params
+      - *format
+      - *fit
+      - *protocols
+      - *baselines
+      - *methods
+      - *detectors
+      - *common
+      - *core
     params: *flight_params
     outs: [&models "models/${item.dataset}/${item.family}"]
   train-precursors: {<<: *train, matrix: *mcda, params: *mcda_params}
@@ -116,21 +131,42 @@ stages:
   train-telemetry: &untuned # these have no tune stage
     <<: *train
     matrix: {dataset: "${telemetry}", family: [daleo]}
-    deps: [*inputs, *format, *fit, *protocols, *methods, *detectors, *common, *core]
-    params: [budget, daleo.budgets, daleo.model]
+    deps: [*inputs, *fit_params, *format, *fit, *protocols, *baselines, *methods, *detectors, *common, *core]
+    params: [budget, daleo.model]
   train-fleets:
     <<: *untuned
     matrix: &fleets {dataset: "${fleets}", family: [baselines, stacked_lstm, da_di_mil, sift]}
-    params: [budget, budgets]
+    params: [budget]
   train-telemetry-others:
     <<: *untuned
     matrix: {dataset: "${telemetry}", family: [sift, baselines]}
-    params: [budget, daleo.budgets, sift.telemetry]
+    params: [budget, sift.telemetry]
   train-precursors-others:
     <<: *untuned
     matrix: {dataset: "${precursors}", family: [rivals, baselines]}
-    params: [budget, field.warmup_s, mcda.budgets, mcda.alfa, mcda.bags]
-  train-series-others: {<<: *untuned, matrix: {dataset: "${series}", family: [baselines]}, params: [budget, gtda.budgets]}
+    params: [budget, field.warmup_s]
+  train-series-others: {<<: *untuned, matrix: {dataset: "${series}", family: [baselines]}, params: [budget]}
+  # Outside flights, each method that `contrib` names is a family of its own.
+  train-fleets-contrib: &train_contrib
+    <<: *train
+    matrix: &fleets_contrib {dataset: "${fleets}", family: "${contrib}"}
+    deps:
+      - *inputs
+      - *fit_params
+      - *format
+      - *fit
+      - *protocols
+      - &contrib_methods pipeline/methods/contrib
+      - &contrib_detectors src/flightsift/detectors/contrib
+      - *common
+      - *core
+    params: [budget]
+  train-telemetry-contrib: {<<: *train_contrib, matrix: &telemetry_contrib {dataset: "${telemetry}", family: "${contrib}"}}
+  train-precursors-contrib:
+    <<: *train_contrib
+    matrix: &precursors_contrib {dataset: "${precursors}", family: "${contrib}"}
+    params: [budget, field.warmup_s]
+  train-series-contrib: {<<: *train_contrib, matrix: &series_contrib {dataset: "${series}", family: "${contrib}"}}
 
   predict: &predict
     matrix: *flights
@@ -138,11 +174,13 @@ stages:
     deps:
       - *prepared
       - *models
+      - &predict_params data/params/${item.dataset}/predict.json
       - pipeline/predict
       - &schema pipeline/predictions.py
       - *format
       - *fit
       - *protocols
+      - *baselines
       - *methods
       - *detectors
       - *common
@@ -167,6 +205,28 @@ stages:
   predict-series:
     <<: *predict
     matrix: &series {dataset: "${series}", family: [baselines, gtda]}
+  predict-fleets-contrib: &predict_contrib
+    <<: *predict
+    matrix: *fleets_contrib
+    deps:
+      - *prepared
+      - *models
+      - *predict_params
+      - pipeline/predict
+      - *schema
+      - *format
+      - *fit
+      - *protocols
+      - *contrib_methods
+      - *contrib_detectors
+      - *common
+      - *core
+      - src/flightsift/integrity
+      - src/flightsift/finding.py
+    params: [budget]
+  predict-telemetry-contrib: {<<: *predict_contrib, matrix: *telemetry_contrib}
+  predict-precursors-contrib: {<<: *predict_contrib, matrix: *precursors_contrib}
+  predict-series-contrib: {<<: *predict_contrib, matrix: *series_contrib}
 
   evaluate: &evaluate
     matrix: *flights
@@ -174,6 +234,7 @@ stages:
     deps:
       - *prepared
       - *predictions
+      - data/params/${item.dataset}/evaluate.json
       - pipeline/evaluate
       - pipeline/figures
       - pipeline/metrics
@@ -185,29 +246,40 @@ stages:
       - src/flightsift/evaluation
       - src/flightsift/figures
       - src/flightsift/tracking
-    params: [field.warmup_s, lstm_paper, scoring, daleo.scoring]
+    params: [field.warmup_s, lstm_paper, scoring]
     outs: [{"reports/parts/flights/${item.family}/${item.dataset}": &in_git {cache: false, persist: true}}]
     metrics: [{"reports/metrics/${item.dataset}-${item.family}.json": *in_git}]
-  evaluate-fleets:
+  evaluate-fleets: &evaluate_fleets
     <<: *evaluate
     matrix: *fleets
     outs: [{"reports/parts/fleets/${item.family}/${item.dataset}": *in_git}]
-  evaluate-telemetry:
+  evaluate-telemetry: &evaluate_telemetry
     <<: *evaluate
     matrix: *telemetry
     outs: [{"reports/parts/telemetry/${item.family}/${item.dataset}": *in_git}]
-  evaluate-precursors:
+  evaluate-precursors: &evaluate_precursors
     <<: *evaluate
     matrix: *precursors
     outs: [{"reports/parts/precursors/${item.family}/${item.dataset}": *in_git}]
-  evaluate-series:
+  evaluate-series: &evaluate_series
     <<: *evaluate
     matrix: *series
     outs: [{"reports/parts/series/${item.family}/${item.dataset}": *in_git}]
+  evaluate-fleets-contrib: {<<: *evaluate_fleets, matrix: *fleets_contrib}
+  evaluate-telemetry-contrib: {<<: *evaluate_telemetry, matrix: *telemetry_contrib}
+  evaluate-precursors-contrib: {<<: *evaluate_precursors, matrix: *precursors_contrib}
+  evaluate-series-contrib: {<<: *evaluate_series, matrix: *series_contrib}
 
   report:
     cmd: python -m pipeline report
-    deps: [reports/parts, pipeline/parts.py, pipeline/report, pipeline/figures/style.py, src/flightsift/figures/style.py]
+    deps:
+      - reports/parts
+      - pipeline/parts.py
+      - pipeline/report
+      - *baselines
+      - pipeline/figures/style.py
+      - src/flightsift/figures/style.py
+      - src/flightsift/detectors/baselines/__init__.py
     outs:
       - reports/README.md: *in_git
       - reports/studies: *in_git

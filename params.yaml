@@ -1,11 +1,85 @@
 # Every key is checked before any work starts. docs/pipeline.md explains them.
 
 budget: standard
+# A budget's first keys apply to whole flights and fleets. `telemetry`, `precursors` and `series` apply to every
+# method on that kind of data, and the other sections to one family.
 budgets:
-  demo: {seeds: 1, variant_seeds: 0, side_seeds: 0, epochs: 20, autoencoder_epochs: 10, trials: 0, sweep_values: 0}
-  quick: {seeds: 1, variant_seeds: 1, side_seeds: 1, epochs: 3, autoencoder_epochs: 2, trials: 2, sweep_values: 1}
-  standard: {seeds: 3, variant_seeds: 2, side_seeds: 1, epochs: 50, autoencoder_epochs: 25, trials: 8, sweep_values: 5}
-  paper: {seeds: 10, variant_seeds: 10, side_seeds: 10, epochs: 50, autoencoder_epochs: 5000, trials: 60, sweep_values: 16}
+  demo:
+    seeds: 1
+    variant_seeds: 0
+    side_seeds: 0
+    epochs: 20
+    autoencoder_epochs: 10
+    trials: 0
+    sweep_values: 0
+    telemetry: {seeds: 1, channels: 8}
+    precursors: {seeds: 1, side_seeds: 0, updates: 100, alfa_updates: 30, repeats: 1}
+    series: {seeds: {any: 1}, most_series: 100}
+    daleo: {imputation_seeds: 0, updates: 50, shuttle_updates: 100}
+    daleo_tuning: {folds: 2, trials: 4, sweep_step: 0.25}
+    mcda: {ablation_seeds: 0, trials: 1}
+    gtda:
+      trials: 2
+      effort: {any: {rows: 32, columns: 64, epochs: 3}}
+  quick:
+    seeds: 1
+    variant_seeds: 1
+    side_seeds: 1
+    epochs: 3
+    autoencoder_epochs: 2
+    trials: 2
+    sweep_values: 1
+    telemetry: {seeds: 1, channels: 6}
+    precursors: {seeds: 1, side_seeds: 1, updates: 4, alfa_updates: 4, repeats: 1}
+    series: {seeds: {any: 1, herring: 2}, most_series: 40}
+    daleo: {imputation_seeds: 1, updates: 10, shuttle_updates: 10}
+    daleo_tuning: {folds: 2, trials: 2, sweep_step: 0.25}
+    mcda: {ablation_seeds: 1, trials: 2}
+    gtda:
+      trials: 2
+      effort:
+        any: {rows: 32, columns: 32, epochs: 1}
+        herring: {rows: 32, columns: 32, epochs: 1, ablation: 2, vgg16: 1, plain: 1}
+  standard:
+    seeds: 3
+    variant_seeds: 2
+    side_seeds: 1
+    epochs: 50
+    autoencoder_epochs: 25
+    trials: 8
+    sweep_values: 5
+    telemetry: {seeds: 3}
+    precursors: {seeds: 3, side_seeds: 0, updates: 300, alfa_updates: 100, repeats: 3}
+    series: {seeds: {earthquakes: 3, herring: 3, handoutlines: 1, sim-long: 3}}
+    daleo: {imputation_seeds: 1, sat_imputers: [linear-lstm], updates: 280, shuttle_updates: 800}
+    daleo_tuning: {folds: 3, trials: 32, sweep_step: 0.1}
+    mcda: {ablation_seeds: 1, trials: 4}
+    gtda:
+      trials: 4
+      study: {backbone: resnet18}
+      effort: # the size of a picture, the epochs, and the seeds of each variant
+        earthquakes: {rows: 32, columns: 64, epochs: 3, ablation: 2, vgg16: 1, plain: 1}
+        herring: {rows: 64, columns: 32, epochs: 15} # its 64 test series cannot tell variants apart
+        handoutlines: {rows: 64, columns: 32, epochs: 24, s2i: 0}
+        sim-long: {rows: 32, columns: 96, epochs: 3, ablation: 2}
+  paper:
+    seeds: 10
+    variant_seeds: 10
+    side_seeds: 10
+    epochs: 50
+    autoencoder_epochs: 5000
+    trials: 60
+    sweep_values: 16
+    telemetry: {seeds: 5}
+    precursors: {seeds: 10, side_seeds: 10, updates: 1000, alfa_updates: 300, repeats: 3}
+    series: {seeds: {any: 5}}
+    daleo: {imputation_seeds: 5, updates: 280, shuttle_updates: 800}
+    daleo_tuning: {folds: 5, trials: 200, sweep_step: 0.05}
+    mcda: {ablation_seeds: 10, trials: 60}
+    gtda:
+      trials: 40
+      effort:
+        any: {rows: 224, columns: 224, epochs: 50, ablation: 5, vgg16: 5, plain: 5, pretrained: 5}
 
 # The data sets of whole flights: alfa, sim for the simulated fleet, and any of your own.
 datasets:
@@ -25,18 +99,18 @@ fleets:
   nanobench: {seed: 0}
   crazypad: {seed: 0}
 
-# The data sets of DALEO, or {} for none. A thinned one keeps a random share of its samples, and the seeds
-# take its `draws` in turn.
+# The data sets of single channels, or {} for none. A thinned one keeps a random share of its samples, and
+# the seeds take its `draws` in turn.
 telemetry:
   sat: {source: sat}
   sat-50: {source: sat, kept: 0.5, seed: 0, draws: 3}
   shuttle: {source: shuttle}
   shuttle-80: {source: shuttle, kept: 0.8, seed: 0, draws: 3}
 
-# The data sets of MCDA, or [] for none.
+# The data sets of flights that end at a fault, or [] for none.
 precursors: [sim-precursor, sim-turbofan, alfa-early, alfa-control]
 
-# The data sets of GTDA, or [] for none.
+# The data sets of whole series, or [] for none.
 series: [earthquakes, herring, handoutlines, sim-long]
 
 # The simulated fleet: its seed, and the number of flights of each kind.
@@ -50,6 +124,8 @@ sim:
   bias: 3
   drift: 3
   freeze: 3
+sim_precursor: {seed: 0, train_aircraft: 8, test_aircraft: 4}
+sim_long: {seed: 0, flights: 350, share: 0.12}
 
 prepare:
   rate_hz: 20
@@ -64,6 +140,15 @@ lstm_paper:
 field:
   folds: 6
   warmup_s: 15
+channels: # of telemetry, in steps
+  padding: 100 # around the alarms of every method but DALEO, whose rule has its own
+  vus_buffer: 100
+bags: {rate_hz: 10, bag: 200, instance: 50, stride: 10, reach: 5, inputs: innovations} # of precursors
+alfa_bags:
+  ends_s: {alfa-early: 2, alfa-control: -1}
+  clear_s: 10
+  folds: 4
+  bags: {bag: 100, instance: 20} # short enough for the 2 s of fault, and for flights to find a match
 scoring:
   add_tolerance_steps: 20 # ζ
   early_s: 0.5
@@ -158,11 +243,6 @@ stacked_lstm:
   field: {calibration_folds: 2, batches: 5}
 
 daleo:
-  budgets:
-    demo: {seeds: 1, imputation_seeds: 0, updates: 50, shuttle_updates: 100, channels: 8}
-    quick: {seeds: 1, imputation_seeds: 1, updates: 10, shuttle_updates: 10, channels: 6}
-    standard: {seeds: 3, imputation_seeds: 1, sat_imputers: [linear-lstm], updates: 280, shuttle_updates: 800}
-    paper: {seeds: 5, imputation_seeds: 5, updates: 280, shuttle_updates: 800}
   model:
     shared: {recipe: fast, window: 50, nu: 0.1, span: 105, settling: 250}
     shuttle: {window: 100, settling: 400}
@@ -183,11 +263,6 @@ daleo:
     windowed: {context: 2100, stride: 70}
     field: {least_error: 0} # the publishers scaled by the test range, so a fixed floor would give it away
   tuning:
-    budgets:
-      demo: {folds: 2, trials: 4, sweep_step: 0.25}
-      quick: {folds: 2, trials: 2, sweep_step: 0.25}
-      standard: {folds: 3, trials: 32, sweep_step: 0.1}
-      paper: {folds: 5, trials: 200, sweep_step: 0.05}
     paper:
       alpha: {low: 1, high: 1.6}
       gamma: {low: 0, high: 0.5}
@@ -201,21 +276,8 @@ daleo:
       lowest_z: {low: 0.5, high: 5}
       padding: {low: 20, high: 200, log: true}
       context: [null, 4200, 2100]
-  scoring: {vus_buffer: 100}
 
 mcda:
-  budgets:
-    demo: {seeds: 1, side_seeds: 0, ablation_seeds: 0, updates: 100, alfa_updates: 30, trials: 1, repeats: 1}
-    quick: {seeds: 1, side_seeds: 1, ablation_seeds: 1, updates: 4, alfa_updates: 4, trials: 2, repeats: 1}
-    standard: {seeds: 3, side_seeds: 0, ablation_seeds: 1, updates: 300, alfa_updates: 100, trials: 4, repeats: 3}
-    paper: {seeds: 10, side_seeds: 10, ablation_seeds: 10, updates: 1000, alfa_updates: 300, trials: 60, repeats: 3}
-  simulated: {seed: 0, train_aircraft: 8, test_aircraft: 4}
-  alfa:
-    ends_s: {alfa-early: 2, alfa-control: -1}
-    clear_s: 10
-    folds: 4
-    bags: {bag: 100, instance: 20} # short enough for the 2 s of fault, and for flights to find a match
-  bags: {rate_hz: 10, bag: 200, instance: 50, stride: 10, reach: 5, inputs: innovations} # the baselines' too
   model:
     units: 4 # d
     pooling: max
@@ -231,31 +293,6 @@ mcda:
     eta: {low: 0.25, high: 10, log: true}
 
 gtda:
-  # An effort gives the size of a picture, the epochs, and how many seeds each kind of network gets.
-  budgets:
-    demo:
-      most_series: 100
-      trials: 2
-      effort: {any: {rows: 32, columns: 64, epochs: 3, seeds: 1}}
-    quick:
-      most_series: 40
-      trials: 2
-      effort:
-        any: {rows: 32, columns: 32, epochs: 1, seeds: 1}
-        herring: {rows: 32, columns: 32, epochs: 1, seeds: 2, ablation: 2, vgg16: 1, plain: 1}
-    standard:
-      trials: 4
-      study: {backbone: resnet18}
-      effort:
-        earthquakes: {rows: 32, columns: 64, epochs: 3, seeds: 3, ablation: 2, vgg16: 1, plain: 1}
-        herring: {rows: 64, columns: 32, epochs: 15, seeds: 3} # its 64 test series cannot tell variants apart
-        handoutlines: {rows: 64, columns: 32, epochs: 24, seeds: 1, s2i: 0}
-        sim-long: {rows: 32, columns: 96, epochs: 3, seeds: 3, ablation: 2}
-    paper:
-      trials: 40
-      effort:
-        any: {rows: 224, columns: 224, epochs: 50, seeds: 5, ablation: 5, vgg16: 5, plain: 5, pretrained: 5}
-  simulated: {seed: 0, flights: 350, share: 0.12}
   model:
     shared:
       backbone: resnet34

@@ -9,14 +9,17 @@ from flightsift.detectors import plugins
 from flightsift.detectors.common.devices import accelerator
 from flightsift.detectors.registry import detector_type
 from flightsift.parallel.pool import scheduler, worker_count
-from pipeline.config import FAMILIES, Kind, Params
+from pipeline.budgets import DaleoTuningBudget
+from pipeline.config import Kind, Params, read_params_file
 from pipeline.datasets import public_datasets
 from pipeline.fit.plan import configurations
 from pipeline.fit.tune import space_of
+from pipeline.former_keys import note_on_former_keys
 from pipeline.paths import CHECKED, PARAMS
 from pipeline.predict.daleo import alarm_rules
 from pipeline.prepared import Description
 from pipeline.protocols import PROTOCOLS
+from pipeline.stage_params import write_stage_params
 
 # At the `standard` budget on two cores, from the run times in docs/pipeline.md.
 _MINUTES: dict[Kind, int] = {"flights": 24, "fleets": 12, "telemetry": 18, "precursors": 18, "series": 21}
@@ -29,7 +32,8 @@ def main(params: Params) -> None:
         for dataset in datasets:
             for protocol_type in PROTOCOLS[kind]:
                 protocol = protocol_type(params, dataset, Description(clock=params.prepare, throttle="any"))
-                for config in (c for family in FAMILIES[kind] for c in configurations(family, protocol)):
+                families = params.families_on(kind)
+                for config in (c for family in families for c in configurations(family, protocol)):
                     if config.search:
                         space_of(config.search)
     for rule in alarm_rules(params):
@@ -44,6 +48,9 @@ def main(params: Params) -> None:
     worker_count()
     scheduler()
     accelerator()
+    if note := note_on_former_keys(read_params_file()):
+        print(f"{note}.")
+    write_stage_params(params, {name: module.KIND for name, module in public_datasets().items()})
     write_atomically(CHECKED, f"{PARAMS} is valid.\n")
     print(_duration(params))
 
@@ -67,8 +74,6 @@ def _check_datasets(params: Params) -> None:
     _require_known(
         "gtda.model", params.gtda.model, ["shared", "plain", "pretrained", *public_datasets("series")]
     )
-    for budget in params.gtda.budgets.values():
-        _require_known("gtda.budgets", budget.effort, ["any", *public_datasets("series")])
     for name, entry in params.telemetry.items():
         # Results are filed, and set beside the published ones, under this name.
         expected = entry.source + (f"-{100 * entry.kept:g}" if entry.kept < 1 else "")
@@ -87,14 +92,15 @@ def _require_known(key: str, names: Iterable[str], known: Collection[str]) -> No
 
 
 def _check_budgets(params: Params) -> None:
-    for key, budgets, is_used in (
-        ("daleo.budgets", params.daleo.budgets, params.telemetry),
-        ("daleo.tuning.budgets", params.daleo.tuning.budgets, params.telemetry),
-        ("mcda.budgets", params.mcda.budgets, True),
-        ("gtda.budgets", params.gtda.budgets, True),
-    ):
-        if is_used and params.budget not in budgets:
-            raise FlightsiftError(f"{PARAMS}: {key} has no entry for the budget '{params.budget}'")
+    """Check what listing the configurations does not: the names of data sets, and DALEO's tuning budget."""
+    series = ["any", *public_datasets("series")]
+    for name, budget in params.budgets.items():
+        if budget.series:
+            _require_known(f"budgets.{name}.series.seeds", budget.series.seeds, series)
+        if budget.gtda:
+            _require_known(f"budgets.{name}.gtda.effort", budget.gtda.effort, series)
+    if params.telemetry:
+        params.budget_for(DaleoTuningBudget)
 
 
 def _duration(params: Params) -> str:

@@ -1,10 +1,10 @@
-"""`params.yaml` as one checked model. A method's own settings are checked by its family, in `methods/`.
+"""The schema of `params.yaml`, and its loader. A method's own settings are checked in `methods/`.
 
-Every key that the first release lacked has a default, so that its `params.yaml` still opens.
+Every key that the first release lacked has a default or a former name, so that its file still opens.
 """
 
 import re
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, TypeVar
 
 from pydantic import Field, model_validator
 from ruamel.yaml import YAML
@@ -14,12 +14,15 @@ from flightsift.core.errors import FlightsiftError, suggest
 from flightsift.core.settings import Settings
 from flightsift.simulation.fleet import FleetSettings
 from flightsift.simulation.injection import Injection
+from pipeline.budgets import Budget, BudgetSection
+from pipeline.former_keys import note_on_former_keys, with_current_keys
 from pipeline.paths import PARAMS
 
 Section = dict[str, Any]
-Kind = Literal["flights", "fleets", "telemetry", "precursors", "series"]  # of data set
+Kind = Literal["flights", "fleets", "telemetry", "precursors", "series"]  # the kinds of data set
+BudgetT = TypeVar("BudgetT", bound=BudgetSection)
 
-# Those that each kind of data set has, in the order of the report's tables. dvc.yaml lists the same.
+# The families of each kind of data set, in the order of the report's tables. dvc.yaml lists the same.
 FAMILIES: dict[Kind, tuple[str, ...]] = {
     "flights": ("sift", "da_di_mil", "stacked_lstm", "rivals", "contrib", "baselines"),
     "fleets": ("sift", "da_di_mil", "stacked_lstm", "baselines"),
@@ -27,16 +30,12 @@ FAMILIES: dict[Kind, tuple[str, ...]] = {
     "precursors": ("mcda", "rivals", "baselines"),
     "series": ("gtda", "baselines"),
 }
+_BUILT_IN = {family for families in FAMILIES.values() for family in families}
 
 
-class Budget(Settings):
-    seeds: int = Field(ge=1, description="Repeats of the whole cross-validation, with seeds 0, 1, …")
-    variant_seeds: int = Field(ge=0, description="The same for a paper's other methods, under its protocol")
-    side_seeds: int = Field(ge=0, description="The same for those in the field, and for sweeps and tuning")
-    epochs: int = Field(ge=1)
-    autoencoder_epochs: int = Field(ge=1)
-    trials: int = Field(ge=0, description="Of each search")
-    sweep_values: int = Field(ge=0, description="How many of each sweep's values are tried, from the first")
+def package_of(family: str) -> str:
+    """Return the family's package in `methods/`. Outside flights, a contributed method is its own family."""
+    return family if family in _BUILT_IN else "contrib"
 
 
 class OwnDataset(Settings):
@@ -52,14 +51,14 @@ class OwnDataset(Settings):
 
 
 class FleetDataset(Settings):
-    seed: int = Field(0, ge=0, description="Of whatever is drawn in making its logs, faults and folds")
+    seed: int = Field(0, ge=0, description="Seed for drawing the fleet's logs, faults and folds")
 
 
 class TelemetryDataset(Settings):
     source: str
     kept: float = Field(1, ge=0.1, le=1, description="Share of the samples that thinning leaves")
-    seed: int = Field(0, ge=0, description="Of the thinning")
-    draws: int = Field(1, ge=1, description="So many thinnings are drawn, and the seeds take them in turn")
+    seed: int = Field(0, ge=0, description="Seed of the thinning")
+    draws: int = Field(1, ge=1, description="Number of thinnings. The seeds take them in turn")
 
 
 class Clock(Settings):
@@ -84,13 +83,13 @@ class FieldParams(Settings):
 class Scoring(Settings):
     add_tolerance_steps: int = Field(20, ge=0, description="ζ: a first hit less than this early has no delay")
     early_s: float = Field(0.5, ge=0, description="An alarm this long before the labelled onset is right")
-    resamples: int = Field(1000, ge=100, description="For the bootstrap intervals")
+    resamples: int = Field(1000, ge=100, description="Resamples of each bootstrap interval")
     injection: Injection = Injection()
 
 
 class NestedTuning(Settings):
     blocks: int = Field(3, ge=2, description="The folds are assigned to blocks, and each gets its own search")
-    folds: int = Field(3, ge=2, description="Of the flights that are left to a search")
+    folds: int = Field(3, ge=2, description="Folds of the flights that a search may see")
 
 
 class Retraining(Settings):
@@ -98,47 +97,18 @@ class Retraining(Settings):
     families: list[str] = Field(["sift", "da_di_mil"], min_length=1)
 
 
-class DaleoBudget(Settings):
-    seeds: int = Field(ge=1, description="Of DALEO's forecasters and SVMs")
-    imputation_seeds: int = Field(ge=0, description="Of the five baselines that fill the gaps first")
-    sat_imputers: list[str] | None = Field(None, description="Those of them that run on SMAP/MSL. None: all")
-    updates: int = Field(ge=1, description="Of each forecaster, under the fast recipe")
-    shuttle_updates: int = Field(ge=1, description="The same for the shuttle, whose patterns are longer")
-    channels: int | None = Field(None, ge=1, description="At most so many, evenly spread. None: all")
+class ChannelParams(Settings):
+    padding: float = Field(100, ge=0, description="Steps added to both ends of a baseline's or sift's alarm")
+    vus_buffer: int = Field(100, ge=0, description="The widest buffer of VUS-PR, in steps")
 
 
-class DaleoTuningBudget(Settings):
+class AlfaBags(Settings):
+    ends_s: dict[Literal["alfa-early", "alfa-control"], float] = Field(
+        min_length=2, description="How long after the onset a positive bag ends"
+    )
+    clear_s: float = Field(ge=0, description="A negative bag ends at least this long before any onset")
     folds: int = Field(ge=2)
-    trials: int = Field(ge=1, description="Of each study")
-    sweep_step: float = Field(gt=0, description="Between the values of α and of γ; p₁ takes twice this")
-
-
-class DaleoTuning(Settings):
-    budgets: dict[str, DaleoTuningBudget]
-    paper: Section
-    field: Section
-
-
-class DaleoScoring(Settings):
-    vus_buffer: int = Field(100, ge=0, description="Steps")
-
-
-class DaleoParams(Settings):
-    budgets: dict[str, DaleoBudget]
-    model: dict[Literal["shared", "shuttle", "shuttle_literal"], Section]
-    verdict: dict[Literal["paper", "field", "windowed"], Section] = Field(min_length=3)
-    tuning: DaleoTuning
-    scoring: DaleoScoring
-
-
-class McdaBudget(Settings):
-    seeds: int = Field(ge=1, description="Of MCDA, its variants and the baselines")
-    side_seeds: int = Field(ge=0, description="Of the variants under the field protocol")
-    ablation_seeds: int = Field(ge=0)
-    updates: int = Field(ge=1, description="Of each network")
-    alfa_updates: int = Field(ge=1, description="The same on ALFA, which has a fifth of the bags")
-    trials: int = Field(ge=1)
-    repeats: int = Field(ge=1, description="Of each fault on each simulated aircraft")
+    bags: dict[str, int] = Field(description="The lengths in `bags` that differ on ALFA")
 
 
 class PrecursorFleet(Settings):
@@ -147,55 +117,30 @@ class PrecursorFleet(Settings):
     test_aircraft: int = Field(ge=1)
 
 
-class AlfaBags(Settings):
-    ends_s: dict[Literal["alfa-early", "alfa-control"], float] = Field(
-        min_length=2, description="A positive bag's end, after the onset"
-    )
-    clear_s: float = Field(ge=0, description="A negative bag ends at least this long before any onset")
-    folds: int = Field(ge=2)
-    bags: dict[str, int] = Field(description="The lengths that differ on ALFA")
+class LongFlights(Settings):
+    seed: int = Field(ge=0)
+    flights: int = Field(ge=40, description="Flights in the training part, and again in the test part")
+    share: float = Field(ge=0.1, le=0.9, description="Share of the flights that have a degradation")
+
+
+class DaleoTuning(Settings):
+    paper: Section
+    field: Section
+
+
+class DaleoParams(Settings):
+    model: dict[Literal["shared", "shuttle", "shuttle_literal"], Section]
+    verdict: dict[Literal["paper", "field", "windowed"], Section] = Field(min_length=3)
+    tuning: DaleoTuning
 
 
 class McdaParams(Settings):
-    budgets: dict[str, McdaBudget]
-    simulated: PrecursorFleet
-    alfa: AlfaBags
-    bags: Section
     model: Section
     ablations: dict[str, Section]
     search: Section
 
 
-class GtdaEffort(Settings):
-    """Spent on one data set. A number of seeds may be 0, which leaves those methods out."""
-
-    rows: int
-    columns: int
-    epochs: int
-    seeds: int = Field(ge=1, description="Of gtda, s2i and minirocket")
-    s2i: int | None = Field(None, ge=0, description="Its seeds, if they differ")
-    ablation: int = Field(0, ge=0)
-    vgg16: int = Field(0, ge=0)
-    plain: int = Field(0, ge=0)
-    pretrained: int = Field(0, ge=0)
-
-
-class GtdaBudget(Settings):
-    most_series: int | None = Field(None, ge=40, description="Of each side of a split; the rest are left out")
-    trials: int = Field(ge=1)
-    study: Section = Field({}, description="Settings that make a trial cheaper")
-    effort: dict[str, GtdaEffort] = Field(description="For a data set, or else for `any`")
-
-
-class LongFlights(Settings):
-    seed: int = Field(ge=0)
-    flights: int = Field(ge=40, description="On each side of the split")
-    share: float = Field(ge=0.1, le=0.9, description="Of them, with a degradation")
-
-
 class GtdaParams(Settings):
-    budgets: dict[str, GtdaBudget]
-    simulated: LongFlights
     model: dict[str, Section]
     search: Section
 
@@ -211,10 +156,15 @@ class Params(Settings):
     precursors: list[str]
     series: list[str]
     sim: FleetSettings
+    sim_precursor: PrecursorFleet
+    sim_long: LongFlights
     prepare: Clock
     paper: PaperParams
     lstm_paper: LstmPaperParams
     field: FieldParams
+    channels: ChannelParams = ChannelParams()
+    bags: Section
+    alfa_bags: AlfaBags
     scoring: Scoring
     tuning: NestedTuning
     retraining: Retraining = Retraining()
@@ -239,11 +189,13 @@ class Params(Settings):
         for name in names:
             if names.count(name) > 1 or not re.fullmatch(r"[a-z0-9][a-z0-9_-]*", name):
                 raise ValueError(f"'{name}' must name one data set, in lower-case letters, digits, - and _")
+        if taken := sorted(self.contrib.keys() & _BUILT_IN):
+            raise ValueError(f"contrib: '{taken[0]}' is the name of a family: rename your method")
         return self
 
     @property
     def chosen(self) -> dict[Kind, list[str]]:
-        """The data sets to run."""
+        """The selected data sets, by kind."""
         return {
             "flights": self.datasets,
             "fleets": list(self.fleets),
@@ -251,6 +203,17 @@ class Params(Settings):
             "precursors": self.precursors,
             "series": self.series,
         }
+
+    def families_on(self, kind: Kind) -> list[str]:
+        """Return every family that can run on a kind of data set."""
+        return [*FAMILIES[kind], *(self.contrib if kind != "flights" else ())]
+
+    def budget_for(self, section: type[BudgetT]) -> BudgetT:
+        """Return one section of the selected budget, or raise an error if the budget lacks it."""
+        values: BudgetT | None = getattr(self.budgets[self.budget], section.key)
+        if values is None:
+            raise FlightsiftError(f"{PARAMS}: budgets.{self.budget} needs a section '{section.key}'")
+        return values
 
     def kind_of(self, dataset: str) -> Kind:
         for kind, names in self.chosen.items():
@@ -260,10 +223,22 @@ class Params(Settings):
 
 
 def load_params() -> Params:
+    """Read and check `params.yaml`, in today's layout or in that of an earlier release."""
+    values = read_params_file()
+    try:
+        return Params.parse(with_current_keys(values), str(PARAMS))
+    except FlightsiftError as error:
+        if note := note_on_former_keys(values):
+            raise FlightsiftError(f"{error}. {note}") from None
+        raise
+
+
+def read_params_file() -> dict[str, Any]:
+    """Return the content of `params.yaml` as it is written, unchecked."""
     try:
         values = YAML(typ="safe").load(PARAMS.read_bytes())
     except (OSError, YAMLError) as error:
         raise FlightsiftError(f"cannot read {PARAMS}: {error}") from error
     if not isinstance(values, dict):
         raise FlightsiftError(f"{PARAMS} must map names to values")
-    return Params.parse({key: {} if value is None else value for key, value in values.items()}, str(PARAMS))
+    return {key: {} if value is None else value for key, value in values.items()}

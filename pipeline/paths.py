@@ -4,6 +4,7 @@ from pathlib import Path
 
 PARAMS = Path("params.yaml")
 CHECKED = Path("data/params.ok")
+STAGE_PARAMS = Path("data/params")
 RAW = Path("data/raw")
 PREPARED = Path("data/prepared")
 STUDIES = Path("data/studies")  # Optuna's, from which an interrupted search resumes

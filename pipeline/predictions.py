@@ -91,6 +91,7 @@ class RunRecord:
     models: list[ModelRecord]
     uses_model_threshold: bool = False
     notes: dict[str, float] = field(default_factory=dict)  # what `predict` chose, for the report
+    is_optional: bool = False  # if it cannot be scored, it is skipped with the reason
 
     @property
     def file(self) -> str:

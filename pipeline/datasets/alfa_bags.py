@@ -55,12 +55,12 @@ def matched(
 def load(name: str, params: Params) -> Dataset:
     inputs, truths = Inputs.load(PREPARED / "alfa"), GroundTruth.load(PREPARED / "alfa").truths
     flights = [r.select(inputs.description.channels["field"]) for r in inputs.recordings() if r.id in truths]
-    ends_s = {str(dataset): end_s for dataset, end_s in params.mcda.alfa.ends_s.items()}[name]
-    bags, clock = params.mcda.bags | params.mcda.alfa.bags, inputs.description.clock
+    ends_s = {str(dataset): end_s for dataset, end_s in params.alfa_bags.ends_s.items()}[name]
+    bags, clock = params.bags | params.alfa_bags.bags, inputs.description.clock
     bag_s = bag_span(bags["bag"], bags["reach"]) / bags["rate_hz"]
-    recordings = matched(flights, truths, ends_s, params.mcda.alfa.clear_s, bag_s)
+    recordings = matched(flights, truths, ends_s, params.alfa_bags.clear_s, bag_s)
     if not recordings:
-        raise FlightsiftError(f"{PARAMS}: mcda.bags and mcda.alfa leave {name} without a pair of bags")
+        raise FlightsiftError(f"{PARAMS}: `bags` and `alfa_bags` leave {name} without a pair of bags")
     entries = [
         Entry(align(r, clock.rate_hz, clock.max_age_s), Truth((Fault(0, r.duration_s),) if r.faulty else ()))
         for r in recordings

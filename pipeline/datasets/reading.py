@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from flightsift.core.recording import Recording
-from flightsift.logs.reading import ZipSource, open_log
+from flightsift.logs.reading import Source, open_log
 from flightsift.logs.topics import ReadOptions
 
 
-def read(source: ZipSource, name: str, label: str, rate_hz: float | None = None) -> Recording:
+def read(source: Source, name: str, label: str, rate_hz: float | None = None) -> Recording:
     log = open_log(source, name, ReadOptions(rate_hz=rate_hz))
     return replace(log.recording(log.choose()), label=label)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pipeline.budgets import SeriesBudget
 from pipeline.config import Params
 from pipeline.datasets.degradation import KINDS, flight_test
 from pipeline.prepared import Dataset, Description, Entry, GroundTruth
@@ -18,8 +19,8 @@ def load(name: str, params: Params) -> Dataset:
 
 
 def _flights(params: Params) -> Iterator[Entry]:
-    fleet = params.gtda.simulated
-    count = min(fleet.flights, params.gtda.budgets[params.budget].most_series or fleet.flights)
+    fleet = params.sim_long
+    count = min(fleet.flights, params.budget_for(SeriesBudget).most_series or fleet.flights)
     for side, part in enumerate(("train", "test")):
         kinds = np.full(count, "", object)
         degraded = np.random.default_rng([fleet.seed, side]).permutation(count)[: round(fleet.share * count)]

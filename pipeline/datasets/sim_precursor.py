@@ -3,6 +3,7 @@
 from flightsift.core.alignment import align
 from flightsift.core.truth import Truth
 from flightsift.simulation.precursors import SITES, flights_of
+from pipeline.budgets import PrecursorBudget
 from pipeline.config import Params
 from pipeline.prepared import Dataset, Description, Entry, GroundTruth
 
@@ -11,12 +12,12 @@ NAMES = ("sim-precursor",)
 
 
 def load(name: str, params: Params) -> Dataset:
-    fleet, clock = params.mcda.simulated, params.prepare
+    fleet, clock = params.sim_precursor, params.prepare
     entries = []
     kinds: dict[str, list[str]] = {}
     for aircraft in range(1, fleet.train_aircraft + fleet.test_aircraft + 1):
         for flight, event_s, precursor in flights_of(
-            aircraft, params.mcda.budgets[params.budget].repeats, fleet.seed
+            aircraft, params.budget_for(PrecursorBudget).repeats, fleet.seed
         ):
             recording = align(flight.between(0, event_s), clock.rate_hz, clock.max_age_s)
             entries.append(Entry(recording, Truth((precursor,) if precursor else ())))

@@ -10,6 +10,7 @@ import numpy as np
 
 from flightsift.core.errors import FlightsiftError
 from flightsift.core.recording import Floats
+from pipeline.budgets import SeriesBudget
 from pipeline.config import Params
 from pipeline.datasets.sources import ZipSource
 from pipeline.paths import RAW
@@ -83,7 +84,7 @@ def sources(name: str) -> dict[str, ZipSource]:
 
 def load(name: str, params: Params) -> Dataset:
     """In the default split."""
-    entries, most = [], params.gtda.budgets[params.budget].most_series
+    entries, most = [], params.budget_for(SeriesBudget).most_series
     for part, (values, positive) in UCR[name].read(RAW / name).items():
         kept = range(0, len(values), math.ceil(len(values) / most) if most else 1)
         entries += [series_entry(part, row, values[row], positive[row]) for row in kept]

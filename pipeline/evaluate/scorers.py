@@ -149,7 +149,7 @@ class ChannelPaperScorer(Scorer):
 
 class ChannelFieldScorer(ChannelPaperScorer):
     def metrics(self, outcomes: Sequence[Outcome], run: RunRecord) -> Metrics:
-        buffer = self.params.daleo.scoring.vus_buffer
+        buffer = self.params.channels.vus_buffer
         return super().metrics(outcomes, run) | {
             "vus_pr": mean_vus_pr(outcomes, buffer),
             "vus_buffer": buffer,

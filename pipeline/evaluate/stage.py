@@ -22,7 +22,9 @@ from pipeline.runs import common_settings
 
 def main(params: Params, dataset: str, family: str) -> None:
     kind, folder = params.kind_of(dataset), PREDICTIONS / dataset / family
-    lead = family.replace("_", "-")  # the family's own method, if it has one
+    lead = (
+        family if family in params.contrib else family.replace("_", "-")
+    )  # the family's own method, if it has one
     index = Index.load(folder)
     inputs, ground_truth = Inputs.load(PREPARED / dataset), GroundTruth.load(PREPARED / dataset)
     scorers = {protocol: scorer(params, inputs, ground_truth) for protocol, scorer in SCORERS[kind].items()}

@@ -47,7 +47,7 @@ def summarise(scorers: dict[str, Scorer], job: tuple[str, RunRecord, Path]) -> S
     try:
         return _summary(protocol, scorers[protocol], run, read_predictions(file))
     except FlightsiftError as error:
-        if not scorers[protocol].inputs.description.user_supplied:
+        if not (run.is_optional or scorers[protocol].inputs.description.user_supplied):
             raise
         return str(error)
 

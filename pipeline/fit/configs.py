@@ -5,11 +5,12 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 from flightsift.core.errors import FlightsiftError, suggest
-from pipeline.config import Budget, Section
+from pipeline.budgets import Budget
+from pipeline.config import Section
 from pipeline.paths import PARAMS
 from pipeline.protocols.base import DetectorType, Protocol
 
-_PROTOCOL_KEYS = ("field", "paper", "lstm_paper")
+PROTOCOL_KEYS = ("field", "paper", "lstm_paper")
 _SET_ELSEWHERE = {"epochs": "budgets", "warmup_s": "field"}
 
 
@@ -19,6 +20,7 @@ class ParamsSection:
 
     key: str
     values: Section
+    epochs: int | None = None  # for a family that does not train for the budget's `epochs`
 
     def part(self, name: str) -> Self:
         values = self.values.get(name)
@@ -60,6 +62,8 @@ class RunConfig:
     overrides: Section = field(default_factory=dict)  # applied after the tuned settings
     seeds_with_internals: int = 0  # for so many seeds, `Detector.internals` are stored
     uses_model_threshold: bool = False  # in place of the median test score, where that would decide
+    unsuited: str = ""  # why the method cannot run under this protocol, if it cannot
+    is_optional: bool = False  # if it fails, it is skipped with the reason, and the stage goes on
 
 
 def checked(detector_type: DetectorType, settings: Section, key: str) -> Section:
@@ -86,12 +90,12 @@ def configure(
 ) -> RunConfig:
     """Later layers win: the clock, the section, its part for this protocol, `changes`, forced settings."""
     budget, fields = budget_of(protocol), detector_type.settings_type.model_fields
-    epochs = budget.autoencoder_epochs if section.key == "stacked_lstm" else budget.epochs
+    epochs = section.epochs or budget.epochs
     forced = {"epochs": epochs, **protocol.forced_settings(), **detector_type.preset}
     # Under `field` the clock is worked out from the flights, as it is for a user.
     settings = {} if protocol.name == "field" else protocol.description.clock.model_dump(include=set(fields))
     for_protocol = section.part(protocol.name).without("tune", "sweep")
-    for layer in filter(None, (section.without("search", *_PROTOCOL_KEYS), for_protocol, changes)):
+    for layer in filter(None, (section.without("search", *PROTOCOL_KEYS), for_protocol, changes)):
         if misplaced := sorted(layer.values.keys() & _SET_ELSEWHERE):
             place = _SET_ELSEWHERE[misplaced[0]]
             raise FlightsiftError(f"{PARAMS}: {layer.key}: set '{misplaced[0]}' under '{place}' instead")

@@ -14,10 +14,10 @@ from flightsift.core.outcome import Outcome, assess_into_outcome
 from flightsift.core.recording import Recording
 from flightsift.core.truth import Truth
 from flightsift.detectors.common.base import Detector
-from pipeline.config import FAMILIES, Params, Section
+from pipeline.config import Params, Section, package_of
 from pipeline.fit.configs import RunConfig
 from pipeline.paths import PARAMS, PREPARED
-from pipeline.prepared import Description, Inputs
+from pipeline.prepared import Inputs
 from pipeline.protocols import PROTOCOLS
 from pipeline.protocols.base import Block, DetectorType, Example, Protocol, Split
 from pipeline.searches import SearchRecord
@@ -28,12 +28,12 @@ FAILURE = "failure.txt"  # in the place of a model that could not be trained on 
 Result = TypeVar("Result")
 
 
-def result_or_reason(description: Description, work: Callable[[], Result]) -> Result | str:
+def result_or_reason(may_skip: bool, work: Callable[[], Result]) -> Result | str:
     """On a user's own data, what cannot be done gives its reason, so that the rest can go on."""
     try:
         return work()
     except FlightsiftError as error:
-        if not description.user_supplied:
+        if not may_skip:
             raise
         return str(error)
 
@@ -133,10 +133,18 @@ class Plan:
         return digest_of_values(code, pipeline_digest(), self.inputs.digest, self.params, further_inputs)
 
 
+def family_module(family: str) -> str:
+    """Return the name of the module that lists the family's configurations."""
+    return f"pipeline.methods.{package_of(family)}"
+
+
 def configurations(family: str, protocol: Protocol) -> list[RunConfig]:
-    if family not in FAMILIES[protocol.kind]:
-        raise FlightsiftError(f"{protocol.dataset} has the families {', '.join(FAMILIES[protocol.kind])}")
-    configs: list[RunConfig] = import_module(f"pipeline.methods.{family}").configurations(protocol)
+    """Return the family's configurations under the protocol, except the ones that get no seed."""
+    if family not in (families := protocol.params.families_on(protocol.kind)):
+        raise FlightsiftError(f"{protocol.dataset} has the families {', '.join(families)}")
+    configs: list[RunConfig] = import_module(family_module(family)).configurations(protocol)
+    if package_of(family) != family:  # a contributed method that is a family of its own
+        configs = [config for config in configs if config.method == family]
     return [config for config in configs if config.seeds]
 
 
@@ -146,6 +154,8 @@ def make_plan(params: Params, dataset: str, family: str, only_tuned: bool = Fals
     for protocol_type in PROTOCOLS[params.kind_of(dataset)]:
         protocol = protocol_type(params, dataset, inputs.description)
         configs = [config for config in configurations(family, protocol) if config.search or not only_tuned]
+        plan.skipped.update({f"{protocol.name} of {c.method}": c.unsuited for c in configs if c.unsuited})
+        configs = [config for config in configs if not config.unsuited]
         if configs and protocol.name in inputs.description.skipped:
             plan.skipped[protocol.name] = inputs.description.skipped[protocol.name]
         elif configs:

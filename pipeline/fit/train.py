@@ -15,7 +15,16 @@ from flightsift.detectors.common.base import Detector
 from flightsift.parallel.messages import Send, listening
 from flightsift.parallel.pool import run_tasks, scheduler, starting_workers
 from pipeline.config import Params
-from pipeline.fit.plan import FAILURE, Fit, Plan, ProtocolData, make_plan, models_hash, result_or_reason
+from pipeline.fit.plan import (
+    FAILURE,
+    Fit,
+    Plan,
+    ProtocolData,
+    family_module,
+    make_plan,
+    models_hash,
+    result_or_reason,
+)
 from pipeline.paths import MODELS, TUNED, UNFINISHED
 from pipeline.searches import read_searches, write_searches
 
@@ -36,7 +45,7 @@ def main(params: Params, dataset: str, family: str) -> None:
 def train_family(params: Params, dataset: str, family: str, track: bool) -> None:
     searches = read_searches(TUNED / dataset / family)
     unfinished, models = UNFINISHED / dataset / family, MODELS / dataset / family
-    with starting_workers(2, [__name__, f"pipeline.methods.{family}"]):
+    with starting_workers(2, [__name__, family_module(family)]):
         plan = make_plan(params, dataset, family).tuned(searches)
         fingerprint = plan.fingerprint()
         folders = [unfinished / f"{fingerprint}-{fit.digest()}" for fit in plan.fits]
@@ -123,10 +132,11 @@ def _train(shared: tuple[dict[str, ProtocolData], Send | None], task: _Task) -> 
     if send:
         monitor.on_epoch = lambda losses: report("epoch", epoch=losses)
         monitor.held_out = (data.input_for(name, detector_type) for name in fit.split.test)
+    may_skip = data.protocol.description.user_supplied or fit.config.is_optional
     report("start")
     with watched_by(monitor):
         result = result_or_reason(
-            data.protocol.description, partial(data.fit, detector_type, fit.split, fit.seed, fit.settings)
+            may_skip, partial(data.fit, detector_type, fit.split, fit.seed, fit.settings)
         )
     report("end", status="FAILED" if isinstance(result, str) else "FINISHED")
     return result

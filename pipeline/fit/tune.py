@@ -39,7 +39,7 @@ def main(params: Params, dataset: str, family: str) -> None:
     store = os.environ.get(STUDIES_VARIABLE) or str(STUDIES / f"{dataset}-{family}.db")
     searches = []
     for fit in tuned.values():
-        result = result_or_reason(plan.inputs.description, partial(_search, plan, fit, store))
+        result = result_or_reason(plan.inputs.description.user_supplied, partial(_search, plan, fit, store))
         if isinstance(result, str):
             print(f"Skipped a search: {result}")
         else:

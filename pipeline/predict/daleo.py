@@ -24,6 +24,7 @@ from flightsift.parallel.pool import run_tasks
 from flightsift.tuning.search import Search
 from flightsift.tuning.space import Space
 from flightsift.tuning.study import Score, Study
+from pipeline.budgets import DaleoTuningBudget
 from pipeline.config import Params, Section
 from pipeline.fit.plan import Fit, Plan, ProtocolData
 from pipeline.methods.daleo.imputation import IMPUTERS
@@ -124,7 +125,7 @@ def predict_runs(plan: Plan, models: Path, ground_truth: GroundTruth, index: Ind
     tuned = _tune(plan, first_seed, index)
     if len(first_seed["daleo"]) >= _FEWEST_TO_SWEEP:
         data = TrialData(first_seed["daleo"], AlarmRule("paper", "daleo", "daleo").settings(params), "f1")
-        index.sweeps.update(_sweep(data, params.daleo.tuning.budgets[params.budget].sweep_step))
+        index.sweeps.update(_sweep(data, params.budget_for(DaleoTuningBudget).sweep_step))
 
     rules = [rule for rule in alarm_rules(params) if rule.forecaster in forecasts]
     tasks = [(rule, rule.settings(params), tuned.get((rule.protocol, rule.tuned_as), {})) for rule in rules]
@@ -163,7 +164,7 @@ def _tune(
     plan: Plan, forecasts: dict[str, list[Forecast]], index: Index
 ) -> dict[tuple[str, str | None], dict[str, Section]]:
     """For each protocol and method that is searched, the settings of each channel."""
-    params, budget = plan.params, plan.params.daleo.tuning.budgets[plan.params.budget]
+    params, budget = plan.params, plan.params.budget_for(DaleoTuningBudget)
     channels = [
         plan.protocol_data["field"].examples[forecast.outcome.id].recording for forecast in forecasts["daleo"]
     ]

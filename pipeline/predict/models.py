@@ -24,7 +24,12 @@ def predict_runs(plan: Plan, models: Path, ground_truth: GroundTruth) -> Iterato
     finished = zip(plan.fits, results, strict=True)
     for (protocol, config), fits in groupby(finished, lambda done: (done[0].protocol, done[0].config)):
         protocols = ["field", "paper"] if plan.protocol_data[protocol].protocol.scored_twice else [protocol]
-        run = Run(RunRecord(protocols, config.method, [], config.uses_model_threshold), [])
+        run = Run(
+            RunRecord(
+                protocols, config.method, [], config.uses_model_threshold, is_optional=config.is_optional
+            ),
+            [],
+        )
         for _, (model, predictions) in fits:
             run.record.models.append(model)
             run.predictions.extend(predictions)

@@ -69,6 +69,20 @@ class Protocol(ABC):
     @abstractmethod
     def splits(self, recordings: Sequence[Recording], seed: int) -> list[Split]: ...
 
+    @property
+    def seeds(self) -> int:
+        """The number of seeds that the selected budget gives a method under this protocol."""
+        return self.params.budgets[self.params.budget].seeds
+
+    @property
+    def trains_on_faults(self) -> bool:
+        """Whether the training part of a split holds faulty recordings."""
+        return True
+
+    def clock_settings(self) -> Section:
+        """Return the settings that put a general-purpose method on this data's clock."""
+        return {}
+
     def forced_settings(self) -> Section:
         """Settings that hold for every method that has them."""
         return {}

@@ -12,13 +12,14 @@ from flightsift.core.alarms.runs import runs
 from flightsift.core.assessment import Alarm, Assessment
 from flightsift.core.recording import Recording
 from flightsift.detectors.common.base import Detector
+from pipeline.budgets import TelemetryBudget
 from pipeline.config import Section
 from pipeline.prepared import Inputs
 from pipeline.prepared.entries import draw_suffix
 from pipeline.protocols.base import DetectorType, Example, Protocol, Split
 
 _BLOCKS = 3  # of the healthy part; each is held out in turn to find a threshold
-_USUAL_PADDING = 100  # steps, as in DALEO's settings
+_LONGEST_GAP = 200  # steps; thinning leaves no gap so long
 _DRAW_MARK = "~"
 
 
@@ -31,15 +32,23 @@ class ChannelProtocol(Protocol):
     kind = "telemetry"
     name = "field"
     scored_twice = True
+    trains_on_faults = False
+
+    @property
+    def seeds(self) -> int:
+        return self.params.budget_for(TelemetryBudget).seeds
 
     @property
     def draws(self) -> int:
         """How many thinnings there are. The seeds take them in turn."""
         return self.params.telemetry[self.dataset].draws
 
+    def clock_settings(self) -> Section:
+        return {"rate_hz": 1, "max_age_s": _LONGEST_GAP, "smoothing_s": 0}
+
     def examples(self, inputs: Inputs) -> list[Example]:
         tests = sorted(inputs.files("test"), key=lambda file: (file.stem[0], len(file.stem), file.stem))
-        most = self.params.daleo.budgets[self.params.budget].channels
+        most = self.params.budget_for(TelemetryBudget).channels
         if most and most < len(tests):
             tests = [tests[index] for index in np.linspace(0, len(tests) - 1, most, dtype=int)]
         examples = []
@@ -71,7 +80,7 @@ class ChannelProtocol(Protocol):
     def assess(self, detector: Detector[Any], recording: Recording) -> Assessment:
         """Alarms are padded as DALEO's are. A channel that stands still is assessed like any other."""
         scores = detector.score(recording)
-        padding = math.floor(self.params.daleo.verdict["paper"].get("padding", _USUAL_PADDING))
+        padding = math.floor(self.params.channels.padding)
         spans_s = [scores.times_s[run][[0, -1]].tolist() for run in runs(scores.values > detector.threshold)]
         alarms = tuple(
             Alarm(max(first_s - padding, 0), first_s, last_s + padding, {}) for first_s, last_s in spans_s

@@ -19,6 +19,10 @@ class FleetProtocol(Protocol):
     kind = "fleets"
     name = "field"
 
+    @property
+    def trains_on_faults(self) -> bool:
+        return self.description.trains_on_faults
+
     def examples(self, inputs: Inputs) -> list[Example]:
         return [Example.stored_in(file) for file in inputs.files()]
 

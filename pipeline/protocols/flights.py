@@ -105,6 +105,7 @@ class LstmPaperProtocol(FlightProtocol):
     """Bell et al.: train on the healthy flights, and score the pooled steps of the faulty ones."""
 
     name = "lstm_paper"
+    trains_on_faults = False
 
     def examples(self, inputs: Inputs) -> list[Example]:
         return [Example(flight, flight.id) for flight in inputs.for_the_papers(self.name)]

@@ -8,6 +8,7 @@ from flightsift.core.errors import FlightsiftError
 from flightsift.core.recording import Recording
 from flightsift.core.splits import grouped_folds
 from flightsift.detectors.common.innovations import bag_span
+from pipeline.budgets import PrecursorBudget
 from pipeline.config import Section
 from pipeline.prepared import Inputs
 from pipeline.protocols.base import DetectorType, Example, Protocol, Split, cross_validation
@@ -16,13 +17,23 @@ from pipeline.protocols.base import DetectorType, Example, Protocol, Split, cros
 class PrecursorProtocol(Protocol):
     kind = "precursors"
 
+    @property
+    def seeds(self) -> int:
+        return self.params.budget_for(PrecursorBudget).seeds
+
+    def clock_settings(self) -> Section:
+        if not (bags := self.description.bags):
+            return {}
+        # At 1 Hz, the default smoothing of 1 s would be one sample.
+        return {"rate_hz": bags["rate_hz"], "smoothing_s": bags["instance"] / bags["rate_hz"]}
+
     def examples(self, inputs: Inputs) -> list[Example]:
         return [Example(flight, flight.id) for flight in inputs.recordings()]
 
     def splits(self, recordings: Sequence[Recording], seed: int) -> list[Split]:
         if self.description.test_groups:
             return _holding_out(recordings, self.description.test_groups)
-        return cross_validation(recordings, grouped_folds(recordings, self.params.mcda.alfa.folds, seed))
+        return cross_validation(recordings, grouped_folds(recordings, self.params.alfa_bags.folds, seed))
 
     def tuning_splits(self, recordings: Sequence[Recording], seed: int) -> list[Split]:
         """The last fifth of the groups is held out."""
@@ -44,6 +55,9 @@ class BagProtocol(PrecursorProtocol):
 
     name = "paper"
 
+    def forced_settings(self) -> Section:
+        return {"threshold": 1}  # the median score decides, so no threshold is calibrated
+
     def input_for(self, example: Example, detector_type: DetectorType) -> Recording:
         if not detector_type.reads_values:  # a timer must see how far into the flight a bag lies
             return example.recording
@@ -53,25 +67,24 @@ class BagProtocol(PrecursorProtocol):
 
 def bag_settings(protocol: Protocol) -> Section:
     """The settings that MCDA shares with the methods that it is compared with."""
-    mcda = protocol.params.mcda
-    budget = mcda.budgets[protocol.params.budget]
-    if protocol.dataset in mcda.alfa.ends_s:
-        return mcda.bags | mcda.alfa.bags | {"updates": budget.alfa_updates}
-    return mcda.bags | protocol.description.bags | {"updates": budget.updates}
+    params, budget = protocol.params, protocol.params.budget_for(PrecursorBudget)
+    if protocol.dataset in params.alfa_bags.ends_s:
+        return params.bags | params.alfa_bags.bags | {"updates": budget.alfa_updates}
+    return params.bags | protocol.description.bags | {"updates": budget.updates}
 
 
 def seeds_for(protocol: Protocol, is_random: bool) -> int:
     """Where the split is fixed, a method without randomness needs only one seed."""
     if protocol.description.test_groups and not is_random:
         return 1
-    return protocol.params.mcda.budgets[protocol.params.budget].seeds
+    return protocol.seeds
 
 
 def last_bag(flight: Recording, rate_hz: float, steps: int) -> Recording:
     flight = align(flight, rate_hz, max_age_s=2)
     first = round(flight.duration_s * rate_hz) - steps + 1
     if first < 0:
-        raise FlightsiftError(f"{flight.id} is shorter than a bag: lower mcda.bags.bag")
+        raise FlightsiftError(f"{flight.id} is shorter than a bag: lower bags.bag")
     return flight.between(first / rate_hz - 1e-10, math.inf)
 
 

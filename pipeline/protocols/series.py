@@ -1,7 +1,7 @@
 """Whole series with one label each, in a fixed split."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -9,25 +9,34 @@ from flightsift.core.assessment import Alarm, Assessment
 from flightsift.core.errors import FlightsiftError
 from flightsift.core.recording import Recording
 from flightsift.detectors.common.base import Detector
-from pipeline.config import GtdaEffort
+from pipeline.budgets import SeriesBudget
+from pipeline.config import Section
 from pipeline.paths import PARAMS
 from pipeline.prepared import Inputs
 from pipeline.protocols.base import Example, Protocol, Split, cross_validation
 
+Value = TypeVar("Value")
 
-def effort_of(protocol: Protocol) -> GtdaEffort:
-    efforts = protocol.params.gtda.budgets[protocol.params.budget].effort
-    if (effort := efforts.get(protocol.dataset, efforts.get("any"))) is None:
-        raise FlightsiftError(
-            f"{PARAMS}: the budget in gtda.budgets has no effort for {protocol.dataset} or `any`"
-        )
-    return effort
+
+def for_dataset(protocol: Protocol, by_dataset: Mapping[str, Value], key: str) -> Value:
+    """Return the data set's entry in the table at `key` of the selected budget, or else the entry `any`."""
+    if (value := by_dataset.get(protocol.dataset, by_dataset.get("any"))) is None:
+        table = f"budgets.{protocol.params.budget}.{key}"
+        raise FlightsiftError(f"{PARAMS}: {table} needs an entry for {protocol.dataset} or for `any`")
+    return value
 
 
 class SeriesProtocol(Protocol):
     kind = "series"
     name = "paper"
     scored_twice = True
+
+    @property
+    def seeds(self) -> int:
+        return for_dataset(self, self.params.budget_for(SeriesBudget).seeds, "series.seeds")
+
+    def clock_settings(self) -> Section:
+        return {"rate_hz": 1}
 
     def examples(self, inputs: Inputs) -> list[Example]:
         return [Example.stored_in(file) for part in ("train", "test") for file in inputs.files(part)]

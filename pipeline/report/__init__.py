@@ -8,15 +8,13 @@ from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from pipeline.baselines import SIMPLEST_FIRST
 from pipeline.report.results import Results
 
 ByProtocol = dict[str, Results]  # of one data set
 
 # These learn nothing, or next to nothing. A method that does not beat them has shown nothing.
-TRIVIAL = (
-    *("always-on", "random", "elapsed-time", "majority", "limits", "pca", "nearest-neighbour", "regression"),
-    *("second-half", "throttle-zero", "no-network", "last-value"),
-)
+TRIVIAL = (*SIMPLEST_FIRST, "second-half", "throttle-zero", "no-network", "last-value")
 
 
 def render(template: str, **values: object) -> str:

@@ -1,6 +1,6 @@
 """One table for all real aircraft: the healthy logs that each method flags, and the faults that it finds."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from pipeline.report import TRIVIAL, render
 from pipeline.report.results import Results, markdown_table
@@ -16,10 +16,10 @@ _DETAILS = {
 }
 
 
-def section(results: Mapping[str, Results]) -> str:
-    """`results` are those of the field protocol, by data set."""
+def section(results: Mapping[str, Results], contributed: Sequence[str]) -> str:
+    """Return the section on all real aircraft, from the field protocol's `results` by data set."""
     present = {method for own in results.values() for method in own.having("flights")}
-    methods = [method for method in (*_OURS, *TRIVIAL) if method in present]
+    methods = [method for method in (*_OURS, *contributed, *TRIVIAL) if method in present]
     sizes = {name: _size(own) for name, own in results.items() if own.having("flights")}
     verdicts = markdown_table(
         ["Method", *(f"`{name}`, of {size}" for name, size in sizes.items())],
@@ -32,7 +32,7 @@ def section(results: Mapping[str, Results]) -> str:
             *(own.cell(method, metric, 1, spread=False) for metric in _DETAILS.values()),
         ]
         for name, own in results.items()
-        for method in _OURS
+        for method in (*_OURS, *contributed)
         if own.has(method, "flights")
     ]
     return render("fleets", verdicts=verdicts, details=markdown_table(["Data", "Method", *_DETAILS], details))

@@ -77,13 +77,14 @@ def main(params: Params) -> None:
 def ordered(parts: Sequence[Part], params: Params) -> list[Part]:
     """As `params.yaml` lists the data sets, with any that it no longer lists after them."""
 
-    def place(part: Part) -> tuple[int, int, str, int]:
+    def place(part: Part) -> tuple[int, int, str, int, str]:
         listed = [*params.chosen[part.kind], part.dataset]
         return (
             list(FAMILIES).index(part.kind),
             listed.index(part.dataset),
             part.dataset,
-            FAMILIES[part.kind].index(part.family),
+            [*FAMILIES[part.kind], part.family].index(part.family),
+            part.family,
         )
 
     return sorted(parts, key=place)
@@ -115,7 +116,10 @@ def make_pages(parts: Sequence[Part], table: pd.DataFrame) -> tuple[dict[str, st
     by_kind = {kind: [name for name, part in datasets.items() if part.kind == kind] for kind in FAMILIES}
     if by_kind["fleets"]:
         real = [name for name in (*by_kind["flights"], *by_kind["fleets"]) if not datasets[name].simulated]
-        sections["aircraft"].insert(0, fleets.section({name: results[name]["field"] for name in real}))
+        contributed = sorted({p.family for p in parts if p.kind == "fleets"} - set(FAMILIES["fleets"]))
+        sections["aircraft"].insert(
+            0, fleets.section({name: results[name]["field"] for name in real}, contributed)
+        )
     skipped: dict[str, dict[str, str]] = {}
     for part in parts:
         skipped.setdefault(part.dataset, {}).update(part.skipped)

@@ -8,11 +8,18 @@ from dvc.repo import Repo
 from pipeline.__main__ import STAGES
 from pipeline.config import FAMILIES
 from pipeline.datasets import module_of
+from pipeline.fit.plan import family_module
 from tests.support import PROJECT
 from tools.workspace import make_workspace
 
 # These check values, name files or hand out work. No result depends on them.
-PLUMBING = ("pipeline.config", "pipeline.paths", "pipeline.searches", "flightsift.parallel")
+PLUMBING = (
+    "pipeline.config",
+    "pipeline.budgets",
+    "pipeline.paths",
+    "pipeline.searches",
+    "flightsift.parallel",
+)
 # A stage may import these as well, for a reason that cannot change what it writes.
 HARMLESS = {
     "download": ("pipeline.datasets", "flightsift.core"),  # checksums fix the result
@@ -33,7 +40,7 @@ def graph(tmp_path_factory):
     """An edge leads from each stage to those whose outputs it needs."""
     folder = tmp_path_factory.mktemp("stages")
     own = {"own_datasets.mine": {"logs": "logs", "labels": "labels.csv"}, "datasets": ["alfa", "sim", "mine"]}
-    make_workspace(folder, own | {"families": list(FAMILIES["flights"])})
+    make_workspace(folder, own | {"families": list(FAMILIES["flights"]), "contrib": {"my-method": {}}})
     with Repo(str(folder)) as repo:
         return repo.index.graph
 
@@ -48,7 +55,7 @@ def entry_points(stage, dataset="", family=""):
         return ["pipeline.datasets.own" if dataset == "mine" else module_of(dataset.rstrip("-580")).__name__]
     modules = [f"pipeline.{STAGES[stage]}"]
     if stage in ("tune", "train", "predict"):
-        modules.append(f"pipeline.methods.{family}")
+        modules.append(family_module(family))
     if stage == "predict" and family in ("daleo", "sift"):
         modules.append(f"pipeline.predict.{family}")
     return modules
@@ -67,7 +74,7 @@ def test_every_stage_lists_the_code_that_it_imports(graph):
             seen.add(module)
             queue += imports.find_modules_directly_imported_by(module)
             stem = ("src/" if module.startswith("flightsift") else "") + module.replace(".", "/")
-            if not (depends_on(stage, stem) or depends_on(stage, f"{stem}.py")):
+            if not any(depends_on(stage, path) for path in (stem, f"{stem}.py", f"{stem}/__init__.py")):
                 unlisted.add((stage.name, module))
     assert len(graph) > 150
     assert not unlisted
@@ -79,6 +86,11 @@ def test_dvc_has_the_families_that_the_pipeline_knows(graph):
         assert {stage.cmd.split()[-1] for stage in graph if stage.name.startswith(f"{group}@")} == set(
             families
         )
+
+
+def test_a_contributed_method_has_stages_on_every_other_data_set(graph):
+    evaluated = [stage.cmd.split()[4:] for stage in graph if stage.name.startswith("evaluate-")]
+    assert {dataset for dataset, family in evaluated if family == "my-method"} == {d for d, _ in evaluated}
 
 
 def test_no_train_stage_depends_on_the_answers(graph):

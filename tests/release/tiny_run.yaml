@@ -6,7 +6,13 @@ telemetry: {shuttle-80: {source: shuttle, kept: 0.8, seed: 0}}
 precursors: [sim-precursor]
 series: [sim-long]
 
-budgets.quick: {seeds: 2, variant_seeds: 1, side_seeds: 1, epochs: 2, autoencoder_epochs: 1, trials: 3, sweep_values: 2}
+budgets.quick.seeds: 2
+budgets.quick.variant_seeds: 1
+budgets.quick.side_seeds: 1
+budgets.quick.epochs: 2
+budgets.quick.autoencoder_epochs: 1
+budgets.quick.trials: 3
+budgets.quick.sweep_values: 2
 sim: {healthy: 6, engine: 4, aileron: 0, elevator: 0, rudder: 0, bias: 0, drift: 0, freeze: 0}
 paper.folds: 2
 field.folds: 2
@@ -18,7 +24,7 @@ da_di_mil.literal.initialisation: pytorch
 sift.unseen: [engine]
 stacked_lstm.batches: 1
 stacked_lstm.field.batches: 1
-mcda.simulated: {seed: 0, train_aircraft: 3, test_aircraft: 1}
+sim_precursor: {seed: 0, train_aircraft: 3, test_aircraft: 1}
 mcda.model.max_threshold: 1
 daleo.verdict.paper.calibrated: false
 gtda.model.shared.backbone: resnet18

@@ -1,15 +1,25 @@
-"""The baselines that stand beside every result."""
+"""The configurations of the baselines that stand beside every result."""
 
+from flightsift.detectors.baselines import BASELINES, blind, pointwise
 from flightsift.detectors.baselines.blind import AlwaysOn, ElapsedTime, Majority, Random
-from flightsift.detectors.baselines.pointwise import Limits, NearestNeighbour, Pca, Regression
-from pipeline.fit.configs import ParamsSection, RunConfig, budget_of, configure, configure_all
+from flightsift.detectors.baselines.pointwise import Limits, Regression
+from flightsift.detectors.common.base import Detector
+from pipeline.baselines import SIMPLEST_FIRST
+from pipeline.fit.configs import ParamsSection, RunConfig, configure, configure_all
 from pipeline.methods.baselines.minirocket import MiniRocket
 from pipeline.methods.baselines.rules import SecondHalf, ThrottleZero, Timer
 from pipeline.protocols.base import DetectorType, Protocol
 from pipeline.protocols.precursors import seeds_for
-from pipeline.protocols.series import effort_of
 
-_LONGEST_GAP = 200  # steps of a channel; thinning leaves none so long
+# The registry is not asked, since every train stage would then depend on it.
+_BY_NAME: dict[str, DetectorType] = {
+    member.name: member
+    for module in (blind, pointwise)
+    for member in vars(module).values()
+    if isinstance(member, type) and issubclass(member, Detector) and hasattr(member, "name")
+}
+_ALL = [_BY_NAME[name] for name in SIMPLEST_FIRST]
+_FROM_HEALTHY = [baseline for baseline in _ALL if not baseline.needs_faulty]
 
 
 def configurations(protocol: Protocol) -> list[RunConfig]:
@@ -24,12 +34,11 @@ def configurations(protocol: Protocol) -> list[RunConfig]:
 
 
 def _on_flights(protocol: Protocol) -> list[RunConfig]:
-    trivial = (AlwaysOn, Random, ElapsedTime, Majority, Limits, Pca, NearestNeighbour, Regression)
-    seeds, throttle = budget_of(protocol).seeds, protocol.description.throttle
+    seeds, throttle = protocol.seeds, protocol.description.throttle
     configs = []
-    for detector_type, section in ParamsSection("baselines", protocol.params.baselines).by_method(trivial):
-        if not (detector_type.needs_faulty and protocol.name == "lstm_paper"):  # it trains on healthy flights
-            configs += configure_all(protocol, detector_type, section, seeds)
+    for baseline, section in ParamsSection("baselines", protocol.params.baselines).by_method(_ALL):
+        if protocol.trains_on_faults or not baseline.needs_faulty:
+            configs += configure_all(protocol, baseline, section, seeds)
     if protocol.name == "paper":
         configs.append(configure(protocol, SecondHalf, ParamsSection("baselines", {}), seeds))
     if protocol.name != "field" and throttle:
@@ -40,37 +49,32 @@ def _on_flights(protocol: Protocol) -> list[RunConfig]:
 
 
 def _on_fleets(protocol: Protocol) -> list[RunConfig]:
-    trivial: list[DetectorType] = [AlwaysOn, Random, ElapsedTime, Limits, Pca, NearestNeighbour, Regression]
-    return [RunConfig(each.name, each, {}, budget_of(protocol).seeds) for each in trivial]
+    return [RunConfig(baseline.name, baseline, {}, protocol.seeds) for baseline in _FROM_HEALTHY]
 
 
 def _on_channels(protocol: Protocol) -> list[RunConfig]:
-    seeds = protocol.params.daleo.budgets[protocol.params.budget].seeds
-    draws = min(seeds, protocol.params.telemetry[protocol.dataset].draws)  # the thinnings that DALEO gets
-    shared = {"rate_hz": 1, "max_age_s": _LONGEST_GAP, "smoothing_s": 0}
+    """A baseline without randomness gets one seed for each thinning that DALEO sees."""
+    draws = min(protocol.seeds, protocol.params.telemetry[protocol.dataset].draws)
     return [
-        RunConfig("always-on", AlwaysOn, shared, draws),
-        RunConfig("random", Random, shared, seeds),
-        RunConfig("elapsed-time", Timer, shared, draws),
-        RunConfig("limits", Limits, shared | {"threshold": 0}, draws),
-        RunConfig("pca", Pca, shared, draws),
-        RunConfig("nearest-neighbour", NearestNeighbour, shared, draws),
+        RunConfig(
+            baseline.name,
+            Timer if baseline is ElapsedTime else baseline,
+            protocol.clock_settings() | ({"threshold": 0} if baseline is Limits else {}),
+            protocol.seeds if baseline is Random else draws,
+        )
+        for baseline in _FROM_HEALTHY
+        if baseline is not Regression  # a single channel has no others to be predicted from
     ]
 
 
 def _on_precursors(protocol: Protocol) -> list[RunConfig]:
-    trivial: list[DetectorType] = [Regression, Limits, Pca, NearestNeighbour, ElapsedTime, Random, AlwaysOn]
-    # Under `paper` the median decides, so no threshold is sought.
-    settings = protocol.forced_settings() if protocol.name == "field" else {"threshold": 1}
-    if bags := protocol.description.bags:  # at 1 Hz, the default smoothing of 1 s is one sample
-        settings |= {"rate_hz": bags["rate_hz"], "smoothing_s": bags["instance"] / bags["rate_hz"]}
-    return [RunConfig(t.name, t, settings, seeds_for(protocol, t is Random)) for t in trivial]
+    settings = protocol.forced_settings() | protocol.clock_settings()
+    return [
+        RunConfig(baseline.name, baseline, settings, seeds_for(protocol, baseline is Random))
+        for baseline in (_BY_NAME[name] for name in BASELINES)
+    ]
 
 
 def _on_series(protocol: Protocol) -> list[RunConfig]:
-    seeds = effort_of(protocol).seeds
-    return [
-        RunConfig("minirocket", MiniRocket, {}, seeds),
-        RunConfig("majority", Majority, {"rate_hz": 1}, 1),
-        RunConfig("always-on", AlwaysOn, {"rate_hz": 1}, 1),
-    ]
+    constant = [RunConfig(rule.name, rule, protocol.clock_settings(), 1) for rule in (Majority, AlwaysOn)]
+    return [RunConfig(MiniRocket.name, MiniRocket, {}, protocol.seeds), *constant]

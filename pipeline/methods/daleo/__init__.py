@@ -3,6 +3,7 @@
 from flightsift.core.errors import FlightsiftError
 from flightsift.detectors.daleo.detector import Daleo
 from flightsift.detectors.daleo.settings import ModelSettings
+from pipeline.budgets import DaleoBudget
 from pipeline.config import Params, Section
 from pipeline.fit.configs import RunConfig
 from pipeline.methods.daleo.imputation import IMPUTERS, ImputedLstm
@@ -10,25 +11,28 @@ from pipeline.methods.daleo.last_value import LastValue
 from pipeline.paths import PARAMS
 from pipeline.protocols.base import Protocol
 
+CHOOSES_ALARM_RULE_ON = ("telemetry",)  # `predict/daleo.py` does so
+
 
 def configurations(protocol: Protocol) -> list[RunConfig]:
     params, dataset = protocol.params, protocol.params.telemetry[protocol.dataset]
-    budget = params.daleo.budgets[params.budget]
+    budget = params.budget_for(DaleoBudget)
     settings = model_settings(params, dataset.source)
     imputation_seeds = budget.imputation_seeds if dataset.kept < 1 else 0
     if unknown := sorted(set(budget.sat_imputers or ()) - IMPUTERS.keys()):
-        raise FlightsiftError(f"{PARAMS}: daleo.budgets: '{unknown[0]}' is not one of {', '.join(IMPUTERS)}")
+        key = f"budgets.{params.budget}.daleo.sat_imputers"
+        raise FlightsiftError(f"{PARAMS}: {key}: '{unknown[0]}' is not one of {', '.join(IMPUTERS)}")
     imputers = IMPUTERS if dataset.source != "sat" or budget.sat_imputers is None else budget.sat_imputers
     return [
-        RunConfig("daleo", Daleo, settings, budget.seeds),
-        RunConfig("last-value", LastValue, settings, min(budget.seeds, dataset.draws)),
+        RunConfig("daleo", Daleo, settings, protocol.seeds),
+        RunConfig("last-value", LastValue, settings, min(protocol.seeds, dataset.draws)),
         *(RunConfig(name, ImputedLstm, settings | {"imputer": name}, imputation_seeds) for name in imputers),
     ]
 
 
 def model_settings(params: Params, source: str) -> Section:
     """The same for every channel of a data set."""
-    model, budget = params.daleo.model, params.daleo.budgets[params.budget]
+    model, budget = params.daleo.model, params.budget_for(DaleoBudget)
     shuttle, literal = model.get("shuttle", {}), model.get("shuttle_literal", {})
     updates = budget.shuttle_updates if source == "shuttle" else budget.updates
     settings = {"step_s": 1, "updates": updates} | model.get("shared", {})

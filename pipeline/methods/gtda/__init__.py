@@ -4,8 +4,7 @@ As in the paper, the drawing options (equation 10) are searched on flights. The 
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,16 +17,24 @@ from flightsift.detectors.gtda.detector import Gtda
 from flightsift.detectors.gtda.network import Network
 from flightsift.detectors.gtda.pictures import Album, Pictures, Series, draw
 from flightsift.detectors.gtda.resampling import outline
+from pipeline.budgets import GtdaBudget
 from pipeline.config import Section
 from pipeline.fit.configs import ParamsSection, RunConfig, SearchConfig, checked
 from pipeline.paths import PARAMS
 from pipeline.protocols.base import Protocol
-from pipeline.protocols.series import effort_of
+from pipeline.protocols.series import for_dataset
 
 _SEARCHED_ON = "sim-long"
 _S2I: Section = {"resample": False, "variance_loss": False}
 _VGG16: Section = {"backbone": "vgg16", "pretrained": None}
 _OUTLINE_SAMPLES = 512
+
+
+class _Variant(NamedTuple):
+    name: str
+    changes: Section
+    seeds: int
+    seeds_with_internals: int = 0
 
 
 class SeriesGtda(Gtda):
@@ -69,8 +76,8 @@ class SeriesGtda(Gtda):
 
 def configurations(protocol: Protocol) -> list[RunConfig]:
     params, dataset = protocol.params.gtda, protocol.dataset
-    budget = params.budgets[protocol.params.budget]
-    effort = effort_of(protocol)
+    budget = protocol.params.budget_for(GtdaBudget)
+    effort = for_dataset(protocol, budget.effort, "gtda.effort")
     size = effort.model_dump(include={"rows", "columns", "epochs"})
     given = params.model.get("shared", {}) | params.model.get(dataset, {})
     if misplaced := sorted(given.keys() & (size | _S2I)):
@@ -79,20 +86,26 @@ def configurations(protocol: Protocol) -> list[RunConfig]:
     if dataset == _SEARCHED_ON:
         space = ParamsSection("gtda.search", params.search)
         search = SearchConfig("gtda", protocol.name, SeriesGtda, shared | budget.study, space, budget.trials)
-    forms: dict[str, tuple[Section, int]] = {
-        "gtda": ({}, effort.seeds),
-        "s2i": (_S2I, effort.seeds if effort.s2i is None else effort.s2i),
-        "s2i-crd": ({"variance_loss": False}, effort.ablation),
-        "s2i-vbl": ({"resample": False}, effort.ablation),
-        "gtda-vgg16": (_VGG16, effort.vgg16),
-        "s2i-vgg16": (_VGG16 | _S2I, effort.vgg16),
-        "gtda-plain": (params.model.get("plain", {}), effort.plain),
-        "gtda-pretrained": (params.model.get("pretrained", {}), effort.pretrained),
-    }
-    internals = {"gtda": effort.seeds if search else 1, "s2i": 1}
-    configs = []
-    for name, (changes, seeds) in forms.items():
-        settings = checked(SeriesGtda, shared | changes, f"gtda, for {dataset}")
-        config = RunConfig(name, SeriesGtda, settings, seeds, search, overrides=changes)
-        configs.append(replace(config, seeds_with_internals=internals.get(name, 0)))
-    return configs
+    seeds = protocol.seeds
+    variants = [
+        _Variant("gtda", {}, seeds, seeds_with_internals=seeds if search else 1),
+        _Variant("s2i", _S2I, seeds if effort.s2i is None else effort.s2i, seeds_with_internals=1),
+        _Variant("s2i-crd", {"variance_loss": False}, effort.ablation),
+        _Variant("s2i-vbl", {"resample": False}, effort.ablation),
+        _Variant("gtda-vgg16", _VGG16, effort.vgg16),
+        _Variant("s2i-vgg16", _VGG16 | _S2I, effort.vgg16),
+        _Variant("gtda-plain", params.model.get("plain", {}), effort.plain),
+        _Variant("gtda-pretrained", params.model.get("pretrained", {}), effort.pretrained),
+    ]
+    return [
+        RunConfig(
+            variant.name,
+            SeriesGtda,
+            checked(SeriesGtda, shared | variant.changes, f"gtda, for {dataset}"),
+            variant.seeds,
+            search,
+            overrides=variant.changes,
+            seeds_with_internals=variant.seeds_with_internals,
+        )
+        for variant in variants
+    ]

@@ -9,6 +9,7 @@ so their ablations run under `field`.
 
 from flightsift.core.errors import FlightsiftError
 from flightsift.detectors.mcda.detector import Mcda, McdaM, McdaMil, McdaV
+from pipeline.budgets import McdaBudget, PrecursorBudget
 from pipeline.config import Section
 from pipeline.fit.configs import ParamsSection, RunConfig, SearchConfig, checked
 from pipeline.paths import PARAMS
@@ -18,12 +19,15 @@ from pipeline.protocols.precursors import bag_settings
 
 def configurations(protocol: Protocol) -> list[RunConfig]:
     params, bags = protocol.params.mcda, bag_settings(protocol)
-    budget = params.budgets[protocol.params.budget]
+    budget, trials = (
+        protocol.params.budget_for(PrecursorBudget),
+        protocol.params.budget_for(McdaBudget).trials,
+    )
     if misplaced := sorted(bags.keys() & params.model):
-        raise FlightsiftError(f"{PARAMS}: mcda.model: {misplaced[0]} belongs in mcda.bags or mcda.budgets")
+        raise FlightsiftError(f"{PARAMS}: mcda.model: {misplaced[0]} belongs in `bags` or `budgets`")
     given = checked(Mcda, bags | params.model, "mcda")
     on_bags = given | {"threshold": 1}  # the median decides, so no threshold is sought
-    if protocol.dataset in params.alfa.ends_s:
+    if protocol.dataset in protocol.params.alfa_bags.ends_s:
         return [RunConfig("mcda", Mcda, on_bags, budget.seeds)]
     has_bags_to_search_on = "paper" not in protocol.description.skipped
     if not has_bags_to_search_on:
@@ -35,9 +39,7 @@ def configurations(protocol: Protocol) -> list[RunConfig]:
         settings, seeds = given | protocol.forced_settings(), budget.side_seeds
         plain = RunConfig("mcda", Mcda, settings, budget.seeds, seeds_with_internals=budget.seeds)
         return [plain, *(RunConfig(v.name, v, settings, seeds, seeds_with_internals=seeds) for v in variants)]
-    search = SearchConfig(
-        "mcda", "paper", Mcda, on_bags, ParamsSection("mcda.search", params.search), budget.trials
-    )
+    search = SearchConfig("mcda", "paper", Mcda, on_bags, ParamsSection("mcda.search", params.search), trials)
     configs = [RunConfig(form.name, form, on_bags, budget.seeds) for form in (Mcda, *variants)]
     tuned = RunConfig("mcda-tuned", Mcda, on_bags, budget.seeds, search)
     return [*configs, tuned, *_ablations(protocol, on_bags)]
@@ -45,7 +47,7 @@ def configurations(protocol: Protocol) -> list[RunConfig]:
 
 def _ablations(protocol: Protocol, shared: Section) -> list[RunConfig]:
     params, configs = protocol.params.mcda, []
-    seeds = params.budgets[protocol.params.budget].ablation_seeds
+    seeds = protocol.params.budget_for(McdaBudget).ablation_seeds
     for name, changes in params.ablations.items():
         settings = checked(Mcda, shared | changes, f"mcda.ablations.{name}")
         configs.append(RunConfig(name, Mcda, settings, seeds))

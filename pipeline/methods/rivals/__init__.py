@@ -3,15 +3,16 @@
 from flightsift.detectors.rivals.dt_mil import DtMil
 from flightsift.detectors.rivals.mhcnn_rnn import MhcnnRnn
 from flightsift.detectors.rivals.shallow import IsolationForest, Lof, OneClassSvm
+from pipeline.budgets import PrecursorBudget
 from pipeline.fit.configs import ParamsSection, RunConfig, checked, configure_all, variant_seeds
-from pipeline.methods.rivals.bags import BagClassifier
+from pipeline.methods.rivals.bags import BagRival
 from pipeline.methods.rivals.classical import MiSvm, SummaryForest, Svm
 from pipeline.methods.rivals.distances import Dtw, Euclidean, GakKMeans, KMeans, Sax
 from pipeline.methods.rivals.networks import Dagmm, LstmAe
-from pipeline.protocols.base import DetectorType, Protocol
+from pipeline.protocols.base import Protocol
 from pipeline.protocols.precursors import bag_settings, seeds_for
 
-ON_BAGS: list[DetectorType] = [
+ON_BAGS: list[type[BagRival]] = [
     GakKMeans,
     Dtw,
     KMeans,
@@ -23,8 +24,6 @@ ON_BAGS: list[DetectorType] = [
     Dagmm,
     SummaryForest,
 ]
-# Where the split is fixed, only these get several seeds. Kernel k-means would, if it took less time.
-_RANDOM = (KMeans, LstmAe, Dagmm, SummaryForest)
 
 
 def configurations(protocol: Protocol) -> list[RunConfig]:
@@ -41,17 +40,21 @@ def configurations(protocol: Protocol) -> list[RunConfig]:
 
 
 def _on_bags(protocol: Protocol) -> list[RunConfig]:
-    settings = checked(KMeans, bag_settings(protocol), "mcda.bags")
-    configs = []
-    for rival in ON_BAGS:
-        votes = issubclass(rival, BagClassifier) and rival.votes
-        seeds = seeds_for(protocol, rival in _RANDOM)
-        configs.append(RunConfig(rival.name, rival, settings, seeds, uses_model_threshold=votes))
-    return configs
+    settings = checked(KMeans, bag_settings(protocol), "bags")
+    return [
+        RunConfig(
+            rival.name,
+            rival,
+            settings,
+            seeds_for(protocol, rival.is_random),
+            uses_model_threshold=rival.votes,
+        )
+        for rival in ON_BAGS
+    ]
 
 
 def _as_warnings(protocol: Protocol) -> list[RunConfig]:
     """Task 2 of Xu et al.: the two networks score whole flights, and find their own thresholds."""
-    settings = checked(LstmAe, bag_settings(protocol) | protocol.forced_settings(), "mcda.bags")
-    seeds = max(1, protocol.params.mcda.budgets[protocol.params.budget].side_seeds)
+    settings = checked(LstmAe, bag_settings(protocol) | protocol.forced_settings(), "bags")
+    seeds = max(1, protocol.params.budget_for(PrecursorBudget).side_seeds)
     return [RunConfig(t.name, t, settings | {"threshold": None}, seeds) for t in (LstmAe, Dagmm)]

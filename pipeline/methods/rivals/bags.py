@@ -47,16 +47,23 @@ class BagClassifierSettings(GridSettings):
         return sliding_window_view(bags, self.instance, axis=1)[:, :: self.stride].swapaxes(2, 3)
 
 
-class BagClassifier(Detector[BagClassifierSettings]):
-    """Bags are (bags, steps, channels), standardised by the healthy training bags."""
+class BagRival(Detector[BagClassifierSettings]):
+    """A method that MCDA is compared with, on the same bags."""
 
     settings_type = BagClassifierSettings
-    needs_faulty = True
-    causal = False
-    locates_faults = False
     names_sensors = False
     votes: ClassVar[bool] = False
     """Whether a score is a share of votes, so that the majority decides and not the median score."""
+    is_random: ClassVar[bool] = False
+    """Whether it gets several seeds even where the split is fixed."""
+
+
+class BagClassifier(BagRival):
+    """Bags are (bags, steps, channels), standardised by the healthy training bags."""
+
+    needs_faulty = True
+    causal = False
+    locates_faults = False
     options: ClassVar[Sequence[float]] = (0,)
     """The values of its one setting, among which a fifth of the training bags chooses, as in the paper."""
 

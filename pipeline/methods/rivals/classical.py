@@ -75,6 +75,7 @@ class SummaryForest(BagClassifier):
     """Not from the paper: the extremes, over the instances, of level, spread, roughness and correlation."""
 
     name = "summary-forest"
+    is_random = True
 
     def _learn(self, bags: Floats, faulty: Mask, option: float) -> Arrays:
         forest = RandomForestClassifier(_TREES, random_state=self.seed).fit(self._summaries(bags), faulty)

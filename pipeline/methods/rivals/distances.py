@@ -28,6 +28,7 @@ class KMeans(BagClassifier):
     """A bag gets the share of faulty bags in the nearer of two clusters."""
 
     name = "k-means"
+    is_random = True
     votes = True
 
     def _learn(self, bags: Floats, faulty: Mask, option: float) -> Arrays:
@@ -43,6 +44,7 @@ class GakKMeans(BagClassifier):
     """The same under the global alignment kernel."""
 
     name = "gak-k-means"
+    is_random = False  # its start is random, but several seeds would take too long
     votes = True
 
     def _learn(self, bags: Floats, faulty: Mask, option: float) -> Arrays:

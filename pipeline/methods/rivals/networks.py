@@ -11,11 +11,10 @@ from torch import Tensor, distributions, nn
 
 from flightsift.core.assessment import Scores
 from flightsift.core.recording import Floats, Recording
-from flightsift.detectors.common.base import Detector
 from flightsift.detectors.common.innovations import innovations, learn_forecast, values_of
 from flightsift.detectors.common.networks import NetworkT, restored, weights_of
 from flightsift.detectors.common.storage import Arrays
-from pipeline.methods.rivals.bags import BagClassifierSettings
+from pipeline.methods.rivals.bags import BagRival
 
 _EPOCHS = 10
 _MIXTURE = ("shares", "means", "covariances")
@@ -83,11 +82,10 @@ def _energy(z: Tensor, shares: Tensor, means: Tensor, covariances: Tensor) -> Te
     return energy
 
 
-class InstanceNetwork(Detector[BagClassifierSettings]):
+class InstanceNetwork(BagRival):
     """Each score is that of the trailing bag, at the same steps as MCDA's."""
 
-    settings_type = BagClassifierSettings
-    names_sensors = False
+    is_random = True
     warns_ahead = True
     _most_refits = 1
 

@@ -15,6 +15,8 @@ from pipeline.fit.configs import ParamsSection, RunConfig, budget_of, checked, c
 from pipeline.paths import PARAMS
 from pipeline.protocols.base import Protocol
 
+CHOOSES_ALARM_RULE_ON = ("telemetry",)  # `predict/sift.py` does so
+
 
 class UnseenSettings(SiftSettings):
     unseen: str = ""
@@ -78,7 +80,7 @@ def configurations(protocol: Protocol) -> list[RunConfig]:
 
 
 def _on_fleets(protocol: Protocol) -> list[RunConfig]:
-    seeds = budget_of(protocol).seeds
+    seeds = protocol.seeds
     configs = [RunConfig("sift", Sift, {}, seeds)]
     if protocol.description.trains_on_faults:
         configs.append(RunConfig("sift-healthy", Sift, {"labels": False}, seeds))

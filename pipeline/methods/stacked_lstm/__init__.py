@@ -31,8 +31,11 @@ def configurations(protocol: Protocol) -> list[RunConfig]:
         budget = budget_of(protocol)
         settings = {"epochs": budget.autoencoder_epochs, "calibration_folds": 2}
         return [RunConfig(StackedLstm.name, StackedLstm, settings, budget.side_seeds)]
-    section, seeds = ParamsSection("stacked_lstm", protocol.params.stacked_lstm), variant_seeds(protocol)
-    plain, *tuned_and_swept = configure_all(protocol, StackedLstm, section, budget_of(protocol).seeds)
+    section = ParamsSection(
+        "stacked_lstm", protocol.params.stacked_lstm, budget_of(protocol).autoencoder_epochs
+    )
+    seeds = variant_seeds(protocol)
+    plain, *tuned_and_swept = configure_all(protocol, StackedLstm, section, protocol.seeds)
     configs = [replace(plain, seeds_with_internals=1), *tuned_and_swept]
     # The paper's simpler forms serve its claims, which are judged under its own protocol.
     simpler = (StackedLstmDt, StackedLstmSt) if protocol.name == "lstm_paper" else ()

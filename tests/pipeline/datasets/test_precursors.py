@@ -10,8 +10,6 @@ from sklearn.metrics import roc_auc_score
 
 from flightsift import Channel, Recording
 from flightsift.api import simulate as simulating
-from flightsift.core.assessment import Assessment
-from flightsift.core.outcome import Outcome
 from flightsift.core.truth import Fault, Truth
 from flightsift.detectors.mcda.settings import McdaSettings
 from flightsift.simulation.precursors import SITES, flights_of
@@ -113,13 +111,6 @@ def test_each_baseline_finds_a_gross_difference_and_is_saved_whole(rival, tmp_pa
 def test_dagmms_loss_has_32_bits_which_is_all_that_apples_gpus_have():
     loss = DagmmNetwork(6).losses(torch.linspace(-1, 1, 120).view(20, 3, 2).sin())["loss"]
     assert (loss.dtype, loss.requires_grad) == (torch.float32, True)
-
-
-def rising(name, from_s, precursor_s=50):
-    """A flight of 100 s whose score is the time since `from_s`."""
-    times_s = np.arange(101.0)
-    assessment = Assessment(times_s, (times_s - from_s).clip(min=0), np.inf, (), {})
-    return Outcome(name, "wear", name, 100, Truth((Fault(precursor_s, 100),)), 1, assessment)
 
 
 @pytest.mark.parametrize("network", [LstmAe, Dagmm], ids=lambda network: network.name)

@@ -93,7 +93,7 @@ def test_training_never_reads_the_answers_and_saves_a_model_that_the_library_ope
     monkeypatch.setenv("FLIGHTSIFT_WORKERS", "1")
     write_params(
         tmp_path,
-        {"budget": "quick", "gtda.model.shared.backbone": "resnet18", "gtda.budgets.quick.trials": 1},
+        {"budget": "quick", "gtda.model.shared.backbone": "resnet18", "budgets.quick.gtda.trials": 1},
     )
     run("prepare", "sim-long")
     (PREPARED / "sim-long/answers.json").rename("hidden")

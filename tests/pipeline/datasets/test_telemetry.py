@@ -30,7 +30,7 @@ DATASETS = ("sat", "sat-50", "shuttle", "shuttle-80")
 @pytest.fixture(scope="module")
 def prepared(mirror, tmp_path_factory):
     folder = tmp_path_factory.mktemp("telemetry")
-    write_params(folder, {"budget": "quick", "daleo.budgets.quick.channels": 4})
+    write_params(folder, {"budget": "quick", "budgets.quick.telemetry.channels": 4})
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
         patch.setenv("FLIGHTSIFT_MIRROR", str(mirror))

@@ -27,6 +27,13 @@ def test_a_warning_counts_from_its_precursor_until_the_fault():
     assert found["attended_overlap_chance"] == 0.5
 
 
+def rising(name, from_s, precursor_s=50):
+    """A flight of 100 s whose score is the time since `from_s`."""
+    times_s = np.arange(101.0)
+    assessment = Assessment(times_s, (times_s - from_s).clip(min=0), np.inf, (), {})
+    return Outcome(name, "wear", name, 100, Truth((Fault(precursor_s, 100),)), 1, assessment)
+
+
 def test_lead_times_are_compared_where_one_flight_in_ten_is_warned_falsely():
     # Two flights reach 19 and 9 before their precursors, so the threshold is 9.
     flights = [rising("false", 30), rising("early", 40), rising("missed", 95)]
