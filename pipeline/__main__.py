@@ -23,6 +23,7 @@ STAGES = {
 
 
 def run(stage: str = "", *arguments: str) -> None:
+    """Run a stage by its name, with the data set and the family that it takes."""
     if stage not in STAGES:
         raise FlightsiftError(f"name a stage, one of {', '.join(STAGES)}")
     main = import_module(f"pipeline.{STAGES[stage]}").main

@@ -26,6 +26,7 @@ _MINUTES: dict[Kind, int] = {"flights": 24, "fleets": 12, "telemetry": 18, "prec
 
 
 def main(params: Params) -> None:
+    """Check `params.yaml` and the environment, and write the files on which the other stages depend."""
     _check_datasets(params)
     _check_budgets(params)
     for kind, datasets in params.chosen.items():
@@ -104,6 +105,7 @@ def _check_budgets(params: Params) -> None:
 
 
 def _duration(params: Params) -> str:
+    """Return a sentence that estimates how long the selected stages take."""
     minutes = sum(_MINUTES[kind] for kind, datasets in params.chosen.items() if datasets)
     brief = "a few minutes for each kind of data"
     times = {

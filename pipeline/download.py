@@ -42,7 +42,7 @@ def main(params: Params, dataset: str) -> None:
 
 
 def _is_intact(source: ZipSource | TextSource, target: Path) -> bool:
-    """Whether an earlier download is still right, so that a change of code costs no new one."""
+    """Return whether an earlier download still verifies, so that a change of code costs no new one."""
     try:
         if isinstance(source, TextSource):
             return text_digest(target.read_bytes()) == source.digest
@@ -109,7 +109,7 @@ def _download(address: str, archive: Path) -> None:
 
 
 def _never_connected(error: requests.ConnectionError) -> bool:
-    """Requests wraps a failure to connect, and nothing later, in urllib3's `MaxRetryError`."""
+    """Return whether the request failed to connect, the one failure that is wrapped in `MaxRetryError`."""
     return bool(error.args) and isinstance(error.args[0], MaxRetryError)
 
 
@@ -146,7 +146,7 @@ def _accept(arrived: Path, source: ZipSource | TextSource, target: Path) -> None
 
 
 def _unpack(archive: Path, source: ZipSource, target: Path) -> None:
-    """Archives get packed anew, so the check is on the files inside."""
+    """Unpack the wanted members and verify them. Archives get repacked, so only members are checked."""
     try:
         with zipfile.ZipFile(archive) as packed, atomic_folder(target) as draft:
             members = [

@@ -1,4 +1,4 @@
-"""A part of the report: what `evaluate` keeps in git of one family on one data set."""
+"""A part of the report: the files that `evaluate` keeps in git for one family on one data set."""
 
 import json
 from collections.abc import Mapping
@@ -11,8 +11,8 @@ from flightsift.core.files import atomic_folder
 from pipeline.config import Kind
 from pipeline.paths import PARTS
 
-SETTINGS = "settings.json"  # of each run, under "METHOD PROTOCOL"
-RUNNING_SCORES = "running-scores.csv"  # of a few flights with precursors
+SETTINGS = "settings.json"  # each run's settings, under "METHOD PROTOCOL"
+RUNNING_SCORES = "running-scores.csv"  # the scores over time of a few flights with precursors
 COLUMNS = ["protocol", "method", "metric", "mean", "std", "runs"]
 
 
@@ -43,11 +43,14 @@ class Part:
                 (draft / name).write_bytes(content)
 
     def rows(self) -> pd.DataFrame:
-        """Each paper's own protocol is reported as `paper`. They share only the metric `parameters`."""
+        """Return the part's rows of `results.csv`.
+
+        The protocol `lstm_paper` is reported as `paper`. The two share only the metric `parameters`.
+        """
         rows = pd.read_csv(self.folder / "rows.csv").replace({"protocol": {"lstm_paper": "paper"}})
         return rows.drop_duplicates(COLUMNS[:3]).assign(dataset=self.dataset)[["dataset", *COLUMNS]]
 
 
 def stored_parts() -> list[Part]:
-    """Whatever was last evaluated, whether or not `params.yaml` still lists it."""
+    """Return every part on disk, even of a data set that `params.yaml` no longer lists."""
     return [Part(**json.loads(file.read_bytes())) for file in sorted(PARTS.glob("*/*/[!.]*/about.json"))]

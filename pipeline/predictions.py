@@ -52,13 +52,13 @@ _SCHEMA = pa.schema(_OF_PREDICTION | _OF_OUTCOME | _OF_ASSESSMENT | {"internals"
 
 @dataclass(frozen=True)
 class Prediction:
-    """What one model said of one held-out recording."""
+    """One model's assessment of one held-out recording."""
 
     outcome: Outcome  # with an empty truth
     seed: int
-    source: str  # the recording that it was cut from, and where
+    source: str  # the id of the recording that it was cut from, at `start_s`
     start_s: float = 0
-    injected_kind: str | None = None  # of a fault that was injected to test the named sensors
+    injected_kind: str | None = None  # the kind of fault injected to test the named sensors
     injected_channel: str | None = None
     # Ranked by the model's own weights, if users are shown another explanation.
     own_sensors: list[str] = field(default_factory=list)
@@ -86,7 +86,7 @@ class ModelRecord:
 
 @dataclass(frozen=True)
 class RunRecord:
-    protocols: list[str]  # those under which it is scored
+    protocols: list[str]  # the protocols under which the run is scored
     method: str
     models: list[ModelRecord]
     uses_model_threshold: bool = False

@@ -25,7 +25,10 @@ from pipeline.protocols.flights import FieldProtocol, PaperProtocol
 
 
 def main(params: Params, summary: str) -> None:
-    """`summary` is a Markdown file to add to. One method's failure does not hold back the others."""
+    """Retrain and register each method, and append the outcome to the Markdown file `summary`.
+
+    One method's failure does not hold back the others.
+    """
 
     def say(text: str) -> None:
         print(text)
@@ -69,7 +72,7 @@ def _metrics_diff(dataset: str, families: Sequence[str]) -> str:
 
 
 def _fleet(protocol: FieldProtocol, inputs: Inputs) -> Fleet:
-    """The `field` protocol's flights. The onsets serve to judge, and never to train."""
+    """Return the `field` protocol's flights as a fleet. The onsets serve to judge, and never to train."""
     folder = PREPARED / protocol.dataset
     truths = GroundTruth.load(folder).truths
     flights = [example.recording for example in protocol.examples(inputs)]
@@ -78,7 +81,7 @@ def _fleet(protocol: FieldProtocol, inputs: Inputs) -> Fleet:
 
 
 def _recipes(protocol: FieldProtocol, family: str) -> list[Recipe]:
-    """For the family's own method or, if it has none, for each of its methods. The settings are `field`'s."""
+    """Return a recipe, with the settings of `field`, for the family's own method or else for each method."""
     configs = [config for config in configurations(family, protocol) if config.method in methods()]
     own = [config for config in configs if config.method == family.replace("_", "-")]
     paper = PaperProtocol(protocol.params, protocol.dataset, protocol.description)
@@ -98,7 +101,7 @@ def _recipe(protocol: FieldProtocol, config: RunConfig, search: SearchConfig | N
 
 
 def _tuned_settings(protocol: FieldProtocol, search: SearchConfig, training: Fleet) -> Section:
-    """The tune stage's searches have seen the flights that are held back, so this searches without them."""
+    """Search on the training flights alone. The tune stage's searches have seen the held-back ones."""
     examples = {flight.id: Example(flight, flight.id) for flight in training.recordings}
     splits = protocol.tuning_splits(training.recordings, 0)
     data = TuningData(search, 0, ProtocolData(protocol, examples), splits, truths={})

@@ -13,7 +13,7 @@ from pipeline.config import Kind
 from pipeline.paths import PREPARED
 
 VARIES = "varies"
-# The settings that the papers study. A run's name shows those that it has.
+# The settings that the papers study. A run's name shows the ones that its method has.
 _IN_NAME = ("xi", "snr_db", "static_weight", "alpha", "gamma", "eta", "line_width")
 _F1: dict[Kind, str] = {
     "flights": "instance_f1",
@@ -32,13 +32,16 @@ _FIELD: dict[Kind, str] = {
 
 
 def tracker_for(dataset: str, data_hash: str, command: str, part: str = "") -> Tracker:
-    """`part` is `fits` or `tuning`, or empty for the experiment of the methods."""
+    """Open a data set's experiment. `part` is `fits` or `tuning`, or empty for the methods' experiment."""
     about = Dataset(dataset, data_hash, str((PREPARED / dataset).absolute()))
     return Tracker(f"{dataset}-{part}" if part else dataset, command, {"data_hash": data_hash}, about)
 
 
 def run_name(method: str, protocol: str, settings: Mapping[str, Any], origin: str = "") -> str:
-    """As in `da-di-mil paper xi=0.2 snr_db=0 (ample-feud)`. The origin is by default DVC's experiment."""
+    """Return a name such as `da-di-mil paper xi=0.2 snr_db=0 (ample-feud)`.
+
+    The origin in brackets is by default the name of DVC's experiment.
+    """
     shown = [
         name for name in _IN_NAME if isinstance(settings.get(name), int | float) and f"@{name}=" not in method
     ]
@@ -52,7 +55,7 @@ def run_tags(method: str) -> dict[str, str]:
 
 
 def common_settings(of_each_fit: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
-    """A setting that differs between the fits was tuned, or suited to their data."""
+    """Return the settings that the fits share, with `VARIES` for each setting in which they differ."""
     return {
         name: value if all(settings.get(name) == value for settings in of_each_fit) else VARIES
         for name, value in of_each_fit[0].items()
@@ -60,7 +63,7 @@ def common_settings(of_each_fit: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
 
 
 def headline(kind: Kind, protocol: str, metrics: Mapping[str, float]) -> dict[str, float]:
-    """Those of `f1`, `add`, `sfa` and `field` that a run has. docs/pipeline.md defines them."""
+    """Return whichever of `f1`, `add`, `sfa` and `field` a run has. docs/pipeline.md defines them."""
     if protocol == "field":
         return {"field": metrics[_FIELD[kind]] / metrics.get("flights", 1)} if _FIELD[kind] in metrics else {}
     names = {"f1": "f1" if protocol == "lstm_paper" else _F1[kind], "add": "add_steps", "sfa": "sfa"}

@@ -1,4 +1,4 @@
-"""What the searches of one family found. Each later stage hands the file on, and `evaluate` logs it."""
+"""The results of one family's searches. Each later stage copies the file on, and `evaluate` logs it."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,5 +26,5 @@ def write_searches(searches: list[SearchRecord], folder: Path) -> None:
 
 
 def read_searches(folder: Path) -> list[SearchRecord]:
-    """Empty if no tune stage ran."""
+    """Return the searches stored in `folder`, or an empty list if no tune stage ran."""
     return _RECORDS.validate_json((folder / _FILE).read_bytes()) if (folder / _FILE).exists() else []

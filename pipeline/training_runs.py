@@ -48,7 +48,7 @@ class TrainingRuns:
         fits: Sequence[WatchedFit],
         run_ids_file: Path,
     ) -> None:
-        """`fits` are all of the stage's. By `run_ids_file`, a resumed stage finds its earlier runs."""
+        """Prepare the runs for all `fits` of the stage. A resumed stage finds its runs in `run_ids_file`."""
         self._open_tracker = partial(tracker_for, dataset, data_hash, f"pipeline train {dataset} {family}")
         self._params = {"dataset": dataset, "budget": budget}
         self._fits, self._run_ids_file = fits, run_ids_file
@@ -63,7 +63,7 @@ class TrainingRuns:
 
     @cached_property
     def _methods(self) -> Tracker:
-        """The store is opened with the first event, on the writer's thread, so that no fit waits for it."""
+        """The methods' experiment. It opens with the first event, on the writer's thread, so no fit waits."""
         return self._open_tracker()
 
     @cached_property
@@ -71,14 +71,14 @@ class TrainingRuns:
         return self._open_tracker("fits")
 
     def receiving(self) -> AbstractContextManager[Callable[[dict[str, Any]], None]]:
-        """While the block runs, the function that it yields takes the workers' events.
+        """Return a context that yields the function to which the workers' events are passed.
 
         If the store fails, training goes on, and `evaluate` opens the runs itself.
         """
         return in_batches(self._write)
 
     def _write(self, events: Sequence[dict[str, Any]]) -> None:
-        """An event's `kind` is start, epoch or end. It has its `time_ms`, and the number of its `fit`."""
+        """Write a batch of events. Each has a `kind` (start, epoch or end), `time_ms` and a `fit`."""
         self._is_complete = False  # it stays so if a write fails, since no further batch is then written
         if not self._method_runs:
             self._close_killed_runs()
@@ -97,7 +97,7 @@ class TrainingRuns:
         self._is_complete = True
 
     def close(self, error: BaseException | None, models_hash: str = "") -> None:
-        """With `models_hash`, the models are saved, and `evaluate` may complete these runs."""
+        """End the open runs. `models_hash` marks them as trained, so that `evaluate` may complete them."""
         with suppress(Exception):  # a store that has failed is reported once already
             for run in self._open.values():
                 run.end(status_after(error))
@@ -151,7 +151,7 @@ class TrainingRuns:
         return run
 
     def _close_killed_runs(self) -> None:
-        """Those that finished before the kill still count, unless the code or the parameters have changed."""
+        """Mark the runs that a kill left open. Finished runs still count if code and parameters are equal."""
         client = self._methods.client
         for file in self._run_ids_file.parent.glob(f"*{self._run_ids_file.suffix}"):
             for run_id in file.read_text(encoding="utf-8").split():
@@ -165,7 +165,7 @@ class TrainingRuns:
 
 
 def _means(epochs: Sequence[EpochLosses]) -> list[EpochLosses]:
-    """Over the fits, of the main network's losses. Each fit may take its validation loss at other epochs."""
+    """Return the main network's mean losses over the fits, which may validate at different epochs."""
     table = pd.DataFrame([losses for _, losses in epochs], index=[epoch for epoch, _ in epochs])
     means = table[[name for name in table.columns if "/" not in name]].groupby(level=0).mean()
     return [EpochLosses(epoch, means.loc[epoch].dropna().to_dict()) for epoch in means.index.tolist()]

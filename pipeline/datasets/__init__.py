@@ -16,7 +16,7 @@ _NOT_PUBLIC = ("degradation", "own", "reading", "sources")  # the modules that g
 
 
 def public_datasets(kind: Kind | None = None) -> dict[str, ModuleType]:
-    """The module of each, by its name."""
+    """Return the module of each public data set, or of each of one kind, by the data set's name."""
     names = (module.name for module in pkgutil.iter_modules(__path__) if module.name not in _NOT_PUBLIC)
     modules = [import_module(f"{__name__}.{name}") for name in names]
     return {name: module for module in modules if kind in (None, module.KIND) for name in module.NAMES}

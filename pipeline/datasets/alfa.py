@@ -47,7 +47,7 @@ _FIELDS = {
     "wind_estimation": ("twist.linear.x", "twist.linear.y"),
 }
 _THROTTLE = "vfr_hud.throttle"
-# These show how the fault was switched on, or which flight it is. Pressure stands for height and weather.
+# These channels give away how the fault was switched on, or the flight. Pressure shows height and weather.
 # The airspeed error is the measured airspeed under another name.
 _NOT_IN_FIELD = (_THROTTLE, "nav_info-airspeed.", "nav_info-errors.aspd", "global_position-", "imu-atm")
 _LABELS = {"engines": "engine", "aileron": "aileron", "elevator": "elevator", "rudder": "rudder"}
@@ -64,7 +64,7 @@ class AlfaFlight(NamedTuple):
 
 
 def sources(name: str) -> dict[str, ZipSource]:
-    digests = read_digests(name)  # for each flight, of the files that are kept
+    digests = read_digests(name)  # a digest of each flight's kept files
 
     def place(member: PurePosixPath) -> PurePosixPath | None:
         """Keep each flight's CSV files, except the raw MAVLink stream, which a mirror may leave out."""
@@ -105,7 +105,7 @@ def load(name: str, params: Params) -> Dataset:
 
 
 def read_flight(folder: Path) -> AlfaFlight:
-    """The flight, on a clock that starts at its first message. One flight has neither label nor truth."""
+    """Read a flight, on a clock that starts at its first message. One flight has neither label nor truth."""
     name = folder.name
     topics = {topic: read_topic(folder / f"{name}-mavros-{topic}.csv", f) for topic, f in _FIELDS.items()}
     start_ns = min(int(table.index[0]) for table in topics.values())
@@ -142,9 +142,10 @@ def _with_error(topic: str, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _with_all_features(folder: Path, flights: Sequence[AlfaFlight]) -> list[Recording]:
-    """Each flight with every feature that the two rules of Bell et al. leave.
+    """Return each flight with every feature that the two rules of Bell et al. leave.
 
-    The second: a feature is in all flights, is never null, and changes within each healthy one.
+    The first rule drops derived values. The second keeps a feature only if it is in all flights, is never
+    null, and changes within each healthy flight.
     """
     recordings = [
         replace(r, channels=_features(folder / r.id, start_ns, r.duration_s)) for r, _, start_ns in flights

@@ -21,8 +21,8 @@ NAMES = ("cessna",)
 _DRAWS, _FOLDS = 3, 3  # each seed takes one draw of the folds and the faults
 _LOWERED_TO = {"exhaust_temperature": 0.85, "oil_pressure": 0.7}
 _CRUISE_RPM, _CRUISE_KT, _CRUISE_FT_MIN = 2100, 85, 500
-_CRUISE_S = 60  # from the onset
-_KEPT_S = 120  # of a fault, since it counts only if it is found sooner
+_CRUISE_S = 60  # how long the aircraft must cruise after the onset
+_KEPT_S = 120  # how much of a fault is kept; it counts only if it is found sooner
 
 
 def sources(name: str) -> dict[str, TextSource]:
@@ -54,7 +54,7 @@ def load(name: str, params: Params) -> Dataset:
 
 
 def _with_fault(rows: pd.DataFrame, name: str, kind: str, random: np.random.Generator) -> Entry:
-    """From a moment in cruise, one sensor reads low. There is a row for each second."""
+    """Return a copy of a flight in which one sensor reads low from a moment in cruise. A row is a second."""
     cruising = (
         (rows["E1_RPM"] > _CRUISE_RPM) & (rows["IAS"] > _CRUISE_KT) & (rows["VSpd"].abs() < _CRUISE_FT_MIN)
     )

@@ -23,7 +23,7 @@ def sources(name: str) -> dict[str, TextSource]:
 
 
 def load(name: str, params: Params) -> Dataset:
-    """The faults are tested on a model of all healthy logs. Those are tested by leaving one out in turn."""
+    """Load the logs. A model of all healthy logs tests the faulty ones, and leave-one-out the healthy."""
     entries = []
     for path in (RAW / name / file for file in sources(name)):
         label = _LABELS[path.parent.name.partition("_")[0]]

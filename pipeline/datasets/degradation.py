@@ -13,16 +13,16 @@ from flightsift.core.recording import Floats
 
 KINDS = ("drift", "oscillation", "noise", "spikes")
 SHORTEST, LONGEST = 25_000, 480_000  # samples
-_RESOLUTION = 2**-9  # of the converter; the hardest manoeuvre reads 1
+_RESOLUTION = 2**-9  # one step of the converter; the hardest manoeuvre reads 1
 
 
 class FlightTest(NamedTuple):
     values: NDArray[np.float32]
-    stretch: tuple[float, float] | None  # of the degradation, in shares of the flight
+    stretch: tuple[float, float] | None  # the degradation's start and end, in shares of the flight
 
 
 def flight_test(rng: np.random.Generator, kind: str | None, size: int | None = None) -> FlightTest:
-    """Outside its stretch, a degraded flight equals the healthy one from the same generator."""
+    """Simulate a flight test. Outside its degraded stretch, it equals a healthy one from the same `rng`."""
     size = size or int(rng.integers(SHORTEST, LONGEST + 1))
     places, deviation = np.linspace(0, 1, size), rng.uniform(0.015, 0.03)
     roughness = 1 + sum(

@@ -19,7 +19,7 @@ NAMES = ("nanobench",)
 
 # The other columns come from motion capture, which an operator would not have.
 _ONBOARD = r"^(t$|imu_|motor_|est_|att_(?!.*_q[xyzw]$)|sp_|pid_|pwr_)"
-_STRAYED_M = 0.5  # the onboard position from the captured one, in a flight whose estimator failed
+_STRAYED_M = 0.5  # the estimator has failed if its position is this far from the captured one
 _BUSIEST_DAY = "2026-03-05"
 
 
@@ -28,7 +28,7 @@ def sources(name: str) -> dict[str, TextSource]:
 
 
 def load(name: str, params: Params) -> Dataset:
-    """Train on the healthy flights of the busiest day and test on the other days, and the reverse."""
+    """Load the flights. One split trains on the busiest day and tests on the rest; one does the reverse."""
     entries = []
     for path in (RAW / name / file for file in sources(name)):
         rows = pd.read_csv(path)

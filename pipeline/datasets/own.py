@@ -9,7 +9,7 @@ from pipeline.prepared import Dataset, Description, Entry, GroundTruth
 
 
 def load(name: str, params: Params) -> Dataset:
-    """The logs keep their own rates, so that a method sees what it would see in use."""
+    """Read the logs at their own rates, so that a method sees what it would see in use."""
     given = params.own_datasets[name]
     fleet = load_fleet(given.logs, given.labels, Reading.of(**given.model_dump(exclude={"logs", "labels"})))
     truths, faulty = truths_of(fleet), [recording for recording in fleet.recordings if recording.faulty]

@@ -1,4 +1,4 @@
-"""A fleet's logs are read as `flightsift train` reads them, with the usual choice of channels and flights."""
+"""Reads a fleet's logs as `flightsift train` does, with the usual choice of channels and flights."""
 
 from dataclasses import replace
 

@@ -43,13 +43,13 @@ def sources(name: str) -> dict[str, ZipSource | TextSource]:
 
 
 def _place(member: PurePosixPath) -> PurePosixPath | None:
-    """The archives nest the two parts at different depths, beside the authors' own results."""
+    """Return an array's path in the output, or None for another file. Archives nest them differently."""
     wanted = member.parent.name in _PARTS and member.match("[A-Z]-*.npy")
     return PurePosixPath(member.parent.name, member.name) if wanted else None
 
 
 def load(name: str, params: Params) -> Dataset:
-    """The channels that Wu et al. use. Of P-2's two rows the first counts; T-10 has none, and is left out."""
+    """Load the channels that Wu et al. use. Of P-2's two label rows the first counts; T-10 has none."""
     table = pd.read_csv(RAW / "sat/labeled_anomalies.csv").drop_duplicates("chan_id")
     entries, durations_s = [], {}
     subsets: dict[str, list[str]] = {"msl": [], "smap": [], "development": [], "unseen": []}

@@ -9,7 +9,7 @@ from pathlib import Path, PurePosixPath
 
 @dataclass(frozen=True)
 class ZipSource:
-    """A zip archive."""
+    """A zip archive to download, with the members to keep and their checksums."""
 
     addresses: tuple[str, ...]  # tried in this order
     mirror_path: str  # within the mirror
@@ -20,7 +20,7 @@ class ZipSource:
 
 @dataclass(frozen=True)
 class TextSource:
-    """One text file. An address may also give an archive that holds it, under the same name."""
+    """A text file to download. An address may also give an archive that holds it, under the same name."""
 
     addresses: tuple[str, ...]
     mirror_path: str
@@ -29,7 +29,7 @@ class TextSource:
 
 
 def text_digest(content: bytes) -> str:
-    """Copies differ in their line ends, so white space counts only as a separator."""
+    """Return the SHA-256 of a text's words. White space is ignored, since copies differ in line ends."""
     return hashlib.sha256(b" ".join(content.split())).hexdigest()
 
 
@@ -41,7 +41,7 @@ def read_digests(dataset: str) -> dict[str, str]:
 def repository_files(
     dataset: str, repository: str, commit: str, mirror_folder: str = ""
 ) -> dict[str, TextSource]:
-    """The files of a GitHub repository that have a digest, by path.
+    """Return a source for each file of a GitHub repository that has a digest, by the file's path.
 
     A mirror has them in one archive, in a folder that by default is named after the data set.
     """

@@ -24,7 +24,7 @@ _SENSORS = (
     *("phi", "NRf", "NRc", "BPR", "farB", "htBleed", "Nf_dmd", "PCNfR_dmd", "W31", "W32"),
 )
 _WORN_CYCLES = 125  # before the failure; studies of these data usually take an engine as healthy until then
-_FEWEST_HEALTHY_CYCLES = 50  # of an early life that is trained on
+_FEWEST_HEALTHY_CYCLES = 50  # a shorter early life is not trained on
 _BAGS = {"rate_hz": 1, "bag": 30, "instance": 10, "stride": 2, "reach": 2}  # a bag fits into 50 cycles
 
 
@@ -35,7 +35,7 @@ def sources(name: str) -> dict[str, TextSource]:
 
 
 def load(name: str, params: Params) -> Dataset:
-    """The second half of the engines is for testing. A training engine's early life is also a healthy log."""
+    """Load the engines, and test on the second half. A training engine's early life is also a healthy log."""
     (file,) = sources(name)
     table = np.loadtxt(RAW / name / file)
     engines, readings = table[:, 0].astype(int), table[:, -len(_SENSORS) :]

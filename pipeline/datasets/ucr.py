@@ -32,7 +32,7 @@ class UcrSet(NamedTuple):
     record: int  # at Zenodo
     length: int
     classes: tuple[int, int]  # negative, then positive
-    counts: dict[str, tuple[int, int]]  # of those, in each part
+    counts: dict[str, tuple[int, int]]  # the size of each class, in each part
 
     @property
     def source(self) -> ZipSource:
@@ -48,7 +48,7 @@ class UcrSet(NamedTuple):
         return PurePosixPath(member.name) if wanted and member.suffix in _SUFFIXES else None
 
     def read(self, folder: Path) -> dict[str, Part]:
-        """Copies are rounded differently, so they are known by their shapes and class counts."""
+        """Read both parts, and verify their shapes and class counts. Copies are rounded differently."""
         parts = {}
         for part in PARTS:
             stem = f"{self.name}_{part.upper()}"
@@ -83,7 +83,7 @@ def sources(name: str) -> dict[str, ZipSource]:
 
 
 def load(name: str, params: Params) -> Dataset:
-    """In the default split."""
+    """Load a set in its default split."""
     entries, most = [], params.budget_for(SeriesBudget).most_series
     for part, (values, positive) in UCR[name].read(RAW / name).items():
         kept = range(0, len(values), math.ceil(len(values) / most) if most else 1)
@@ -92,7 +92,7 @@ def load(name: str, params: Params) -> Dataset:
 
 
 def read_series(path: Path) -> tuple[list[int], Floats]:
-    """A line holds one series. Its class stands first or, in a `.ts` file, last and after a colon."""
+    """Read the classes and the series, one to a line. The class stands first or, in a `.ts` file, last."""
     labels, rows = [], []
     for number, line in enumerate(path.read_text("utf-8-sig", "replace").splitlines(), start=1):
         if not (line := line.strip()) or line[0] in "#@%":

@@ -29,13 +29,13 @@ Span = tuple[float, float]
 _COLUMNS = [f"{sensor}_{axis}" for sensor in ("accel", "gyro") for axis in "xyz"]
 _COLUMNS += ["right_elevon_command", "left_elevon_command"]
 _RATE_HZ, _BLOCK_S = 10, 2
-_DRAWS = 3  # of the logs' lengths; each seed takes one
+_DRAWS = 3  # random draws of the logs' lengths; each seed takes one
 _BEFORE_S, _FAULT_S = (40, 70), (30, 60)
 _RECOVERY_S, _SHORTEST_HEALTHY_S = 10, 60
 
 
 class _Day(NamedTuple):
-    """Its file has a row for each block of 2 s. Times count from the first block's clock."""
+    """One day's file and its spans. Times count from the clock of the file's first block of 2 s."""
 
     file: str
     steady_s: Span
@@ -67,7 +67,7 @@ def sources(name: str) -> dict[str, TextSource]:
 
 
 def load(name: str, params: Params) -> Dataset:
-    """Each day is cut into logs. A model is trained on those of one day, and tested on the other's."""
+    """Cut each day into logs. A model is trained on the logs of one day, and tested on the other day's."""
     entries, splits = [], []
     for draw in range(_DRAWS):
         random = np.random.default_rng([params.fleets[name].seed, draw])
@@ -90,7 +90,7 @@ def load(name: str, params: Params) -> Dataset:
 
 
 def _rows(file: str) -> tuple[pd.DataFrame, float]:
-    """The rows, and the first block's clock. A block of 20 samples bears the time of its last."""
+    """Return a file's rows, and its first block's clock. A block of 20 samples bears the time of its last."""
     blocks = np.load(RAW / "wing" / file, allow_pickle=False)
     rows = pd.DataFrame(blocks[:, 1:].reshape(-1, len(_COLUMNS)), columns=_COLUMNS)
     first_s = round(float(blocks[0, 0]))
@@ -99,7 +99,7 @@ def _rows(file: str) -> tuple[pd.DataFrame, float]:
 
 
 def _cuts(day: _Day, random: np.random.Generator) -> Iterator[tuple[str, float, float, float]]:
-    """Each log's label, its start, its fault's onset and its end."""
+    """Yield each log's label, its start, its fault's onset and its end."""
     events = [(*span, "right_elevon") for span in day.right_s] + [
         (*span, "left_elevon") for span in day.left_s
     ]

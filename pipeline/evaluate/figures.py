@@ -1,4 +1,4 @@
-"""Which of its paper's figures each family gets, from which predictions. `pipeline.figures` draws them."""
+"""Chooses each family's figures and the predictions that they show. `pipeline.figures` draws them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ from pipeline.predictions import Index, RunRecord, read_predictions
 class StoredRuns:
     folder: Path
     index: Index
-    scorer: Scorer  # of the field protocol
+    scorer: Scorer  # the field protocol's scorer
 
     def record(self, protocol: str, method: str) -> RunRecord | None:
         return next(
@@ -30,7 +30,7 @@ class StoredRuns:
         )
 
     def seeds(self, protocol: str, method: str) -> list[list[Outcome]]:
-        """The outcomes of each seed; none if that run was left out."""
+        """Return the outcomes of each seed of a run, or an empty list if the run was left out."""
         run = self.record(protocol, method)
         predictions = (
             [p for p in read_predictions(self.folder / run.file) if not p.injected_kind] if run else []
@@ -47,7 +47,10 @@ def family_figures(family: str, runs: StoredRuns) -> dict[str, bytes]:
 
 
 def running_scores(runs: StoredRuns) -> dict[str, bytes]:
-    """For Figure 5 of Xu et al., which the report draws, since its methods belong to two families."""
+    """Return the scores over time for Figure 5 of Xu et al., as a CSV file by its name.
+
+    The report stage draws that figure, since its methods belong to two families.
+    """
     if not isinstance(runs.scorer, WarningScorer):
         return {}
     tables = [

@@ -14,7 +14,10 @@ _DECIMALS = {
 
 
 def headline_metrics(kind: Kind, lead: str, rows: pd.DataFrame) -> dict[str, float]:
-    """Those of the family's own method, `lead`. A family without one shows its best under each protocol."""
+    """Return the headline metrics of `lead`, the family's own method.
+
+    A family without a method of its own gets the metrics of its best method under each protocol.
+    """
 
     def of_best(protocol: str, ranked_by: str) -> dict[str, float]:
         methods = rows[rows["protocol"] == protocol].groupby("method", sort=False)

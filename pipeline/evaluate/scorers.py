@@ -39,7 +39,7 @@ class Scorer(ABC):
 
     @abstractmethod
     def metrics(self, outcomes: Sequence[Outcome], run: RunRecord) -> Metrics:
-        """Of one seed, with its folds pooled."""
+        """Return the metrics of one seed, with its folds pooled."""
 
     def intervals(self, seeds: Sequence[Sequence[Outcome]], run: RunRecord) -> Intervals:
         return {}
@@ -79,7 +79,7 @@ class FieldScorer(FlightScorer):
 
 
 class FleetScorer(FieldScorer):
-    """No warm-up is forgiven. The seeds of a fleet may test different logs, so there are no intervals."""
+    """Scores a fleet with no warm-up, and with no intervals, since its seeds may test different logs."""
 
     @property
     def rules(self) -> FieldRules:
@@ -96,7 +96,7 @@ class FleetScorer(FieldScorer):
 
 
 class PaperScorer(FlightScorer):
-    """The paper gives deviations over seeds, and no intervals."""
+    """Scores bags as Yang et al. do, with deviations over seeds and no intervals."""
 
     def metrics(self, outcomes: Sequence[Outcome], run: RunRecord) -> Metrics:
         adverse = sum(bool(outcome.truth.faults) for outcome in outcomes)
@@ -120,7 +120,7 @@ class LstmPaperScorer(FlightScorer):
 
     @cached_property
     def _steps_s(self) -> dict[str, Floats]:
-        """Those of each flight that survive pooling."""
+        """The times of each flight's steps that survive pooling."""
         return {
             flight.id: pool_nearest(flight, self.params.lstm_paper.rate_hz).times_s
             for flight in self._flights
@@ -167,7 +167,7 @@ class WarningScorer(Scorer):
 
 
 class BagScorer(Scorer):
-    """As in the paper, the median of the test bags decides, unless a method has a boundary of its own."""
+    """Scores bags as Xu et al. do: the median score decides, unless a method has its own boundary."""
 
     def metrics(self, outcomes: Sequence[Outcome], run: RunRecord) -> Metrics:
         return decision_metrics(
@@ -187,7 +187,7 @@ class SeriesPaperScorer(Scorer):
         return binary_scores(table["positive"], table["predicted"])
 
     def intervals(self, seeds: Sequence[Sequence[Outcome]], run: RunRecord) -> Intervals:
-        """The test sets are small, so which series they hold matters more than the seed."""
+        """Bootstrap over the test series, which are so few that they matter more than the seed."""
         tables = [table.assign(group=table["id"]) for table in map(decisions, seeds)]
         intervals = decision_intervals(tables, self.params.scoring.resamples)
         return {name: intervals[name] for name in ("accuracy", "f1")}

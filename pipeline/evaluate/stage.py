@@ -68,7 +68,7 @@ def _rows(summaries: Sequence[Summary], index: Index) -> Iterator[tuple[object, 
 
 
 def _settings_file(summaries: Sequence[Summary]) -> bytes:
-    """A line for each run, so that `make ui` can show a committed result with its settings."""
+    """Return JSON with each run's settings, so that `make ui` can show them with a committed result."""
     lines = (
         f'"{s.run.method} {s.protocol}": {json.dumps(common_settings([m.settings for m in s.run.models]))}'
         for s in summaries
@@ -77,7 +77,7 @@ def _settings_file(summaries: Sequence[Summary]) -> bytes:
 
 
 def _kept_files(summaries: Sequence[Summary]) -> Iterator[tuple[str, bytes]]:
-    """Where a protocol draws every held-out recording, the report keeps that figure and the loss curves."""
+    """Yield the figure of all held-out recordings and the loss curves, where a protocol draws that figure."""
     for summary in summaries:
         if figure := summary.files.get(f"{summary.run.method}.png"):
             yield f"{summary.protocol}.png", figure

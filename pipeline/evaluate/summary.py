@@ -1,4 +1,4 @@
-"""One run configuration's predictions, boiled down to metrics and a figure. This runs on the workers."""
+"""Reduces one run configuration's predictions to metrics and a figure, on the workers."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -36,13 +36,13 @@ def rows_of(per_run: Sequence[Metrics]) -> list[Row]:
 
 
 def mean_curves(models: Sequence[ModelRecord]) -> pd.DataFrame:
-    """Each loss, with a row for each epoch."""
+    """Return the mean of each loss over the models, with a row for each epoch."""
     losses = pd.concat(pd.DataFrame(model.curves) for model in models)
     return losses.groupby(pd.Index(losses.index + 1, name="epoch")).mean()
 
 
 def summarise(scorers: dict[str, Scorer], job: tuple[str, RunRecord, Path]) -> Summary | str:
-    """On a user's own data, a run that cannot be scored gives the reason."""
+    """Score one run. On a user's own data, or for an optional run, a failure returns its reason."""
     protocol, run, file = job
     try:
         return _summary(protocol, scorers[protocol], run, read_predictions(file))
@@ -53,7 +53,7 @@ def summarise(scorers: dict[str, Scorer], job: tuple[str, RunRecord, Path]) -> S
 
 
 def _summary(protocol: str, scorer: Scorer, run: RunRecord, predictions: list[Prediction]) -> Summary:
-    """Each seed's folds are pooled into one run. Means and deviations are over those runs."""
+    """Pool each seed's folds, and return each metric's mean and deviation over the seeds."""
 
     def predictions_of(models: Sequence[ModelRecord]) -> list[Prediction]:
         keys = {(model.seed, model.fold) for model in models}

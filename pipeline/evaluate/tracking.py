@@ -1,4 +1,4 @@
-"""What `evaluate` tells MLflow: each method's metrics, figures and model, those of its fits, and the studies.
+"""Logs to MLflow the metrics, figures and model of each method, the metrics of its fits, and the studies.
 
 It completes the runs that `train` opened for these models. Where there are none, it opens new ones: the
 models may come from DVC's cache or from another machine, or may have been evaluated before.
@@ -28,7 +28,7 @@ from pipeline.runs import common_settings, headline, run_name, run_tags, tracker
 
 
 class RunLogger:
-    """MLflow takes one run at a time, so a thread logs them while the workers go on."""
+    """Logs runs on a thread while the workers go on, since MLflow takes one run at a time."""
 
     def __init__(self, params: Params, dataset: str, family: str, index: Index) -> None:
         self._params, self._kind, self._models = params, params.kind_of(dataset), MODELS / dataset / family
@@ -121,7 +121,7 @@ class RunLogger:
         models: Sequence[ModelRecord],
         tags: Mapping[str, str] | None = None,
     ) -> None:
-        """Add what the run does not hold yet. MLflow refuses to change a parameter."""
+        """Log what the run does not hold yet, since MLflow refuses to change a parameter."""
         known_params, known_curves = (trained.data.params, trained.data.metrics) if trained else ({}, {})
         defined = {name: float(value) for name, value in metrics.items() if not math.isnan(value)}
         run.log(
@@ -136,7 +136,10 @@ class RunLogger:
         )
 
     def _log_model(self, run: Run, summary: Summary) -> str | None:
-        """The first fit's, unless it is of a sweep or of one channel. Its files are copied, not loaded."""
+        """Log the first fit's model by copying its files, and return its address.
+
+        Returns None for a point of a sweep, a model of one channel, or a method that only the benchmark has.
+        """
         method, model = summary.run.method, summary.run.models[0]
         folder = self._models / model.folder
         if self._kind == "telemetry" or "@" in method or not model.folder or not folder.is_dir():

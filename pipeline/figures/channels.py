@@ -16,13 +16,13 @@ from flightsift.figures.style import BLUE, GREY, INK, ORANGE, RED
 from pipeline.figures.style import figure_of_rows
 from pipeline.metrics.events import step_masks
 
-_COLUMNS, _BAR = 3, 0.14  # of the height of the values
+_COLUMNS, _BAR = 3, 0.14  # a bar's height is a share of the height of the values
 
 
 def channel_grid(
     outcomes: Mapping[str, Sequence[Outcome]], channels: Mapping[str, Channel], title: str
 ) -> Figure:
-    """`outcomes` are by protocol, two at most. The scores that are drawn are those of the last."""
+    """Draw each channel with its alarms under at most two protocols, and with the last protocol's scores."""
     panels = list(zip(*outcomes.values(), strict=True))
     columns = _COLUMNS if len(panels) > _COLUMNS else 1
     rows = -(-len(panels) // columns)

@@ -1,4 +1,4 @@
-"""One method's results with a row for each held-out recording."""
+"""Figures of one method's results, with a row for each held-out recording."""
 
 from collections.abc import Mapping, Sequence
 
@@ -23,7 +23,7 @@ def _by_label_and_onset(outcomes: Sequence[Outcome]) -> list[Outcome]:
 
 
 def step_map(outcomes: Sequence[Outcome], title: str) -> Figure:
-    """Every step's score as a shade, with the true onset and the steps above the threshold marked."""
+    """Draw every step's score as a shade, and mark the true onset and the steps above the threshold."""
     assessed = [(o, o.assessment) for o in _by_label_and_onset(outcomes) if o.assessment is not None]
     low = min(0.0, *(float(a.step_scores.min()) for _, a in assessed))
     # One wild step would wash out all the others.
@@ -50,7 +50,7 @@ def step_map(outcomes: Sequence[Outcome], title: str) -> Figure:
 
 
 def flag_map(outcomes: Sequence[Outcome], steps_s: Mapping[str, Floats], title: str) -> Figure:
-    """A mark for each scored step of each faulty flight, with the flights aligned at their onsets."""
+    """Draw a mark for each scored step of each faulty flight, with the flights aligned at their onsets."""
     assessed = [(o, o.assessment) for o in _by_label_and_onset(outcomes) if o.assessment is not None]
     figure = figure_of_rows(title, len(assessed), 0.16, 10)
     axes = figure.subplots()
@@ -67,7 +67,7 @@ def flag_map(outcomes: Sequence[Outcome], steps_s: Mapping[str, Floats], title: 
 
 
 def alarm_timeline(outcomes: Sequence[Outcome], rules: FieldRules, title: str) -> Figure:
-    """Each flight as a bar, with its fault, its alarms and its verdict."""
+    """Draw each flight as a bar, with its fault, its alarms and its verdict."""
     ordered = _by_label_and_onset(outcomes)
     figure = figure_of_rows(title, len(ordered), 0.16, 10)
     axes = figure.subplots()

@@ -14,7 +14,7 @@ from pipeline.figures.style import figure_of_rows
 
 
 def embeddings(outcomes: Mapping[str, Sequence[Outcome]], title: str) -> Figure:
-    """The test series themselves, and the features that each method's network gives them."""
+    """Draw t-SNE maps of the test series, and of the features that each method's network gives them."""
     first = next(iter(outcomes.values()))
     positive = np.array([bool(outcome.truth.faults) for outcome in first])
     views = {"before training": np.array([outcome.internals["outline"] for outcome in first])}
@@ -30,7 +30,7 @@ def embeddings(outcomes: Mapping[str, Sequence[Outcome]], title: str) -> Figure:
 
 
 def activation_maps(outcomes: Sequence[Outcome]) -> Figure:
-    """The first two test flights of each kind, whether they were caught or not."""
+    """Draw the activation maps of the first two test flights of each kind, caught or not."""
     degraded = [outcome for outcome in outcomes if outcome.truth.faults]
     kinds = sorted({outcome.truth.faults[0].kind for outcome in degraded})
     figure = figure_of_rows(
@@ -69,7 +69,7 @@ def activation_maps(outcomes: Sequence[Outcome]) -> Figure:
 
 
 def drawing_trials(trials: pd.DataFrame) -> Figure:
-    """A row for each setting that was tried, best first."""
+    """Draw a row for each set of drawing options that the search tried, best first."""
     names = [name for name in trials if name not in ("trial", "state", "folds", "score")]
     scores = trials.groupby(names)["score"].mean().dropna().sort_values()
     figure = figure_of_rows("The drawing options, on held-out simulated training flights", len(scores), 0.2)

@@ -30,7 +30,7 @@ def _keyed(figure: Figure, *axes: Axes) -> Figure:
 
 
 def examples(flights: Sequence[Outcome], fewest: int = 1) -> list[Outcome]:
-    """The first test flights of each label, so that none is picked for its looks."""
+    """Return the first test flights of each label, so that none is picked for its looks."""
     labels = sorted({flight.label for flight in flights})
     in_order = sorted(flights, key=lambda flight: flight.id)
     per_label = math.ceil(fewest / len(labels))
@@ -38,7 +38,7 @@ def examples(flights: Sequence[Outcome], fewest: int = 1) -> list[Outcome]:
 
 
 def roc_curves(bags: Mapping[str, Sequence[Sequence[Outcome]]], kinds: Mapping[str, Sequence[str]]) -> Figure:
-    """`bags` has the outcomes of each seed of two methods."""
+    """Draw a ROC curve for each seed of two methods. `bags` holds their outcomes, by method and seed."""
     figure = figure_of_rows(
         "With and without the correlation term, on simulated bags; a line for each seed", 1, 2.6, 12
     )

@@ -10,7 +10,10 @@ from pipeline.figures.style import figure_of_rows
 
 
 def loss_and_thresholds(faulty: Sequence[Outcome], is_field: bool, title: str) -> Figure:
-    """The first, the middle and the last flight; in the field, the longest fault of three kinds."""
+    """Draw the loss and both thresholds on three faulty flights.
+
+    They are the first, middle and last flight or, under `field`, the longest fault of each of three kinds.
+    """
     flights = sorted(faulty, key=lambda flight: flight.id)
     shown = [flights[i] for i in sorted({0, len(flights) // 2, len(flights) - 1})]
     if is_field:

@@ -1,4 +1,4 @@
-"""A run configuration: one row of the tables. For flights, it comes from a method's section of the params."""
+"""Run configurations, each a row of the report, and how a method's section of `params.yaml` gives them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -16,7 +16,7 @@ _SET_ELSEWHERE = {"epochs": "budgets", "warmup_s": "field"}
 
 @dataclass(frozen=True)
 class ParamsSection:
-    """A part of `params.yaml`, and its path there for messages."""
+    """A section of `params.yaml`, with its dotted key for error messages."""
 
     key: str
     values: Section
@@ -42,7 +42,7 @@ class ParamsSection:
 
 @dataclass(frozen=True)
 class SearchConfig:
-    """An Optuna search of `space`, under that protocol. What it finds is reported in the row of `method`."""
+    """An Optuna search of `space` under one protocol. Its results are reported in the row of `method`."""
 
     method: str
     protocol: str
@@ -54,20 +54,22 @@ class SearchConfig:
 
 @dataclass(frozen=True)
 class RunConfig:
+    """A method with its settings and its number of seeds: one row of the report's tables."""
+
     method: str
     detector_type: DetectorType
-    settings: Section  # only those that are given
+    settings: Section  # only the given settings, without the defaults
     seeds: int
-    search: SearchConfig | None = None  # what it finds replaces `settings`
+    search: SearchConfig | None = None  # its best settings replace the given ones
     overrides: Section = field(default_factory=dict)  # applied after the tuned settings
-    seeds_with_internals: int = 0  # for so many seeds, `Detector.internals` are stored
-    uses_model_threshold: bool = False  # in place of the median test score, where that would decide
+    seeds_with_internals: int = 0  # how many seeds store `Detector.internals`
+    uses_model_threshold: bool = False  # even where the protocol decides by the median test score
     unsuited: str = ""  # why the method cannot run under this protocol, if it cannot
     is_optional: bool = False  # if it fails, it is skipped with the reason, and the stage goes on
 
 
 def checked(detector_type: DetectorType, settings: Section, key: str) -> Section:
-    """`settings`, once they are known to be valid. `key` says where in `params.yaml` they come from."""
+    """Validate `settings` and return them. An error names `key`, their place in `params.yaml`."""
     detector_type.settings_type.parse(settings, f"{PARAMS}: {key}")
     return settings
 
@@ -88,7 +90,11 @@ def configure(
     method: str = "",
     changes: ParamsSection | None = None,
 ) -> RunConfig:
-    """Later layers win: the clock, the section, its part for this protocol, `changes`, forced settings."""
+    """Return a method's configuration under a protocol for flights.
+
+    Later settings win: the data's clock, the method's section, the section's part for this protocol,
+    `changes`, and the settings that the protocol or the budget forces.
+    """
     budget, fields = budget_of(protocol), detector_type.settings_type.model_fields
     epochs = section.epochs or budget.epochs
     forced = {"epochs": epochs, **protocol.forced_settings(), **detector_type.preset}
@@ -107,7 +113,7 @@ def configure(
 def configure_all(
     protocol: Protocol, detector_type: DetectorType, section: ParamsSection, seeds: int
 ) -> list[RunConfig]:
-    """The method, then the tuned and swept forms that its section asks for under this protocol."""
+    """Return the method's plain configuration, then the tuned and swept ones that its section asks for."""
     budget = budget_of(protocol)
     for_protocol, space = section.part(protocol.name), section.part("search")
     plain = configure(protocol, detector_type, section, seeds)

@@ -23,7 +23,7 @@ class Objective(NamedTuple):
 
 
 def step_and_event_f1(outcomes: Sequence[Outcome]) -> float:
-    """The mean of the two F1 scores of the DA-DI-MIL paper.
+    """Return the mean of the DA-DI-MIL paper's two F1 scores: of the steps, and of the events.
 
     The steps are scored in adverse bags only, so by themselves they would reward false alarms.
     """
@@ -38,7 +38,10 @@ def step_and_event_f1(outcomes: Sequence[Outcome]) -> float:
 
 
 def f1_and_roc_auc(outcomes: Sequence[Outcome], by_median: bool = False) -> float:
-    """Their mean, over whole recordings. `by_median` calls the upper half of the scores faulty."""
+    """Return the mean of F1 and ROC AUC over whole recordings.
+
+    `by_median` calls the upper half of the scores faulty, whatever the threshold.
+    """
     assessments = _assessments(outcomes)
     faulty = [outcome.label != HEALTHY for outcome in outcomes]
     scores = np.array([assessment.score for assessment in assessments])

@@ -22,14 +22,14 @@ from pipeline.protocols import PROTOCOLS
 from pipeline.protocols.base import Block, DetectorType, Example, Protocol, Split
 from pipeline.searches import SearchRecord
 
-FAILURE = "failure.txt"  # in the place of a model that could not be trained on a user's own data
+FAILURE = "failure.txt"  # in the place of a model that could not be trained, with the reason
 
 
 Result = TypeVar("Result")
 
 
 def result_or_reason(may_skip: bool, work: Callable[[], Result]) -> Result | str:
-    """On a user's own data, what cannot be done gives its reason, so that the rest can go on."""
+    """Return the result of `work`. If it fails and `may_skip` is set, return the error's message."""
     try:
         return work()
     except FlightsiftError as error:
@@ -51,7 +51,7 @@ class Fit:
 
     @property
     def run(self) -> str:
-        """The name of the run that it belongs to, for messages."""
+        """The name of the fit's run, as messages and the report give it."""
         return f"{self.protocol} of {self.config.method}"
 
     @property
@@ -60,12 +60,12 @@ class Fit:
 
     @property
     def search(self) -> str | None:
-        """The name of the search that tunes it."""
+        """The name of the search that tunes this fit, or None if it is not tuned."""
         search = self.config.search
         return f"{search.method} {search.protocol} {self.block.name}".strip() if search else None
 
     def digest(self) -> str:
-        """The same for two fits that give the same model."""
+        """Return a digest that is equal for two fits that give the same model."""
         settings = sorted(self.settings.items())
         return digest_of_values(self.protocol, self.config.detector_type, settings, self.seed, self.split)
 
@@ -82,7 +82,7 @@ class Fit:
 
 @dataclass(frozen=True)
 class ProtocolData:
-    """A protocol with its examples, by id. This is all that a worker needs of a data set."""
+    """A protocol with its examples, by id: all that a worker needs of a data set."""
 
     protocol: Protocol
     examples: dict[str, Example]
@@ -110,7 +110,7 @@ class Plan:
     skipped: dict[str, str]  # each protocol or run that cannot apply, with the reason
 
     def tuned(self, searches: Sequence[SearchRecord]) -> "Plan":
-        """With the settings that those searches found."""
+        """Return the plan with each tuned fit given the best settings of its search."""
         best = {search.name: search.study.best.settings for search in searches}
         untuned = [fit for fit in self.fits if fit.search and fit.search not in best]
         if untuned and not self.inputs.description.user_supplied:
@@ -124,11 +124,11 @@ class Plan:
         return replace(plan, fits=fits)
 
     def without(self, runs: dict[str, str]) -> "Plan":
-        """Skip these runs, each for its reason."""
+        """Return the plan without the runs in `runs`, which maps each to the reason for skipping it."""
         return replace(self, fits=[f for f in self.fits if f.run not in runs], skipped=self.skipped | runs)
 
     def fingerprint(self, *further_inputs: object) -> str:
-        """Unfinished work is reused only if nothing that could change it has changed."""
+        """Return a digest of the code, data and parameters. Unfinished work is reused only if it is equal."""
         code = sorted({fit.config.detector_type.code_digest() for fit in self.fits})
         return digest_of_values(code, pipeline_digest(), self.inputs.digest, self.params, further_inputs)
 
@@ -149,6 +149,7 @@ def configurations(family: str, protocol: Protocol) -> list[RunConfig]:
 
 
 def make_plan(params: Params, dataset: str, family: str, only_tuned: bool = False) -> Plan:
+    """List the fits of a family on a data set, and the protocols and runs that must be skipped."""
     inputs = Inputs.load(PREPARED / dataset)
     plan = Plan(params, inputs, {}, [], {})
     for protocol_type in PROTOCOLS[params.kind_of(dataset)]:
@@ -190,7 +191,7 @@ def _fits(protocol: Protocol, recordings: Sequence[Recording], configs: Sequence
 
 
 def models_hash(folder: Path) -> str:
-    """A manifest holds the digest of its arrays, so those need not be read."""
+    """Return a digest of the models in `folder`, from their manifests, which hold the arrays' digests."""
     return digest(folder, folder.rglob("manifest.json"))
 
 

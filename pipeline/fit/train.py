@@ -43,6 +43,7 @@ def main(params: Params, dataset: str, family: str) -> None:
 
 
 def train_family(params: Params, dataset: str, family: str, track: bool) -> None:
+    """Train and save the family's models, resuming an interrupted run. `track` also logs to MLflow."""
     searches = read_searches(TUNED / dataset / family)
     unfinished, models = UNFINISHED / dataset / family, MODELS / dataset / family
     with starting_workers(2, [__name__, family_module(family)]):
@@ -143,7 +144,7 @@ def _train(shared: tuple[dict[str, ProtocolData], Send | None], task: _Task) -> 
 
 
 def _link(source: str, target: str) -> None:
-    """An image network takes 85 MB, which need not be written twice."""
+    """Hard-link a file, or copy it if that fails. An image network takes 85 MB."""
     try:
         os.link(source, target)
     except OSError:

@@ -24,7 +24,7 @@ from pipeline.searches import SearchRecord, write_searches
 
 @dataclass(frozen=True)
 class TuningData:
-    """All that one search may see."""
+    """The examples, splits and ground truth that one search may see."""
 
     search: SearchConfig
     seed: int
@@ -54,7 +54,7 @@ def space_of(search: SearchConfig) -> Space:
 
 
 def tuning_data(plan: Plan, fit: Fit) -> TuningData:
-    """The recordings of which no part is tested by any fit that shares this one's search."""
+    """Return the data for a fit's search, without any recording that a fit of that search is tested on."""
     assert fit.config.search is not None
     protocol, examples = plan.protocol_data[fit.protocol].protocol, plan.protocol_data[fit.protocol].examples
     sharing = [other for other in plan.fits if (other.protocol, other.search) == (fit.protocol, fit.search)]

@@ -19,7 +19,7 @@ Flags = NDArray[np.bool_]
 
 
 def bag_metrics(outcomes: Sequence[Outcome], tolerance_steps: int) -> dict[str, float]:
-    """Event metrics over all bags, and the mean of the other metrics over the adverse ones."""
+    """Return the event metrics over all bags, and the mean of the other metrics over the adverse bags."""
     adverse, raised, located, per_bag = [], [], [], []
     for outcome in outcomes:
         if (assessment := outcome.assessment) is None:
@@ -55,14 +55,14 @@ def _adverse_bag_metrics(
 
 
 def masking_effects(outcome: Outcome) -> tuple[Floats, Floats]:
-    """DA-DI-MIL's weights Δβ, heaviest first, and how far the bag's probability falls without each."""
+    """Return DA-DI-MIL's weights Δβ, heaviest first, and the drop in probability when each is masked."""
     inside = outcome.internals
     order = np.argsort(-inside["weights"])
     return inside["weights"][order], (inside["probabilities"].max() - inside["masked"])[order]
 
 
 def _masking_correlation(outcome: Outcome) -> dict[str, float]:
-    """Spearman's, between a weight and its effect."""
+    """Return Spearman's correlation between the sensors' weights and the effects of masking them."""
     if "masked" not in outcome.internals:
         return {}
     correlation = pd.DataFrame(masking_effects(outcome)).T.rank().corr().to_numpy()[0, 1]

@@ -12,7 +12,7 @@ from flightsift.core.truth import Truth
 
 
 def count_events(anomalous: NDArray[np.bool_], alarmed: NDArray[np.bool_]) -> dict[str, int]:
-    """Both have an entry for each step. The counts of several series add up."""
+    """Count the events, hits and false alarms in two masks of steps. The counts of several series add up."""
     events = runs(anomalous)
     return {
         "events": len(events),
@@ -24,7 +24,10 @@ def count_events(anomalous: NDArray[np.bool_], alarmed: NDArray[np.bool_]) -> di
 
 
 def event_metrics(counts: Mapping[str, float]) -> dict[str, float]:
-    """Those of Hundman et al., which one endless alarm wins, and Sehili and Zhang's correction (2023)."""
+    """Return the event scores of Hundman et al., and their correction by Sehili and Zhang (2023).
+
+    Without the correction, one endless alarm gets a perfect score.
+    """
     found = counts["found"]
     precision, recall = _share(found, found + counts["false_alarms"]), _share(found, counts["events"])
     wasted = _share(counts["normal_alarmed"], counts["normal_steps"])
@@ -47,7 +50,7 @@ def _f_score(precision: float, recall: float, beta: float) -> float:
 
 
 def step_masks(outcome: Outcome, kind: str | None = None) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-    """For each whole second of a channel: whether it is anomalous, or is so in that way, and under alarm."""
+    """Return two masks over a channel's whole seconds: anomalous (in the way `kind`), and under alarm."""
     steps = np.arange(round(outcome.duration_s) + 1, dtype=float)
     anomalous = Truth(tuple(fault for fault in outcome.truth.faults if kind in (None, fault.kind))).mask(
         steps
@@ -59,7 +62,7 @@ def step_masks(outcome: Outcome, kind: str | None = None) -> tuple[NDArray[np.bo
 
 
 def channel_counts(outcomes: Sequence[Outcome], kind: str | None = None) -> pd.DataFrame:
-    """A row for each channel. With a `kind`, only such anomalies count, but finding another is no error."""
+    """Return each channel's counts. With `kind`, only such anomalies count, but other hits are no error."""
     rows = {}
     for outcome in outcomes:
         rows[outcome.id] = count_events(*step_masks(outcome))
@@ -70,7 +73,7 @@ def channel_counts(outcomes: Sequence[Outcome], kind: str | None = None) -> pd.D
 
 
 def channel_metrics(outcomes: Sequence[Outcome], subsets: Mapping[str, Collection[str]]) -> dict[str, float]:
-    """Over all channels together, then over each subset of them and each kind of anomaly."""
+    """Return the event scores over all channels, then over each subset and each kind of anomaly."""
     counts = channel_counts(outcomes)
     metrics = event_metrics(dict(counts.sum())) | {"channels": len(counts)}
     metrics |= {key: counts[key].sum() for key in ("events", "found", "false_alarms")}

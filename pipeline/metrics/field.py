@@ -16,7 +16,7 @@ _LAST_MOMENT_S = 3.0  # an alarm so near a log's end may answer to how the fligh
 def field_metrics(
     rules: FieldRules, outcomes: Sequence[Outcome], subsets: Mapping[str, Collection[str]]
 ) -> dict[str, float]:
-    """The headline metrics, then verdicts by label and by subset. Undefined metrics are left out."""
+    """Return the headline metrics, then verdicts by label and by subset. Undefined metrics are left out."""
     once = np.ones((1, len(outcomes)), dtype=np.int64)
     metrics = {name: float(values[0]) for name, values in _headline(rules, outcomes, once).items()}
     judged = {outcome.id: rules.judge(outcome) for outcome in outcomes}
@@ -52,7 +52,7 @@ def field_metrics(
 def field_intervals(
     rules: FieldRules, runs: Sequence[Sequence[Outcome]], resamples: int
 ) -> dict[str, tuple[float, float]]:
-    """95% bootstrap intervals, over groups, of each headline metric's mean over the runs."""
+    """Return 95% bootstrap intervals, over groups, of each headline metric's mean over the runs."""
     groups = sorted({outcome.group for outcome in runs[0]})
     draws = np.random.default_rng(0).multinomial(len(groups), [1 / len(groups)] * len(groups), resamples)
     per_run = [_headline(rules, run, draws[:, [groups.index(o.group) for o in run]]) for run in runs]
@@ -66,7 +66,10 @@ def field_intervals(
 
 
 def _right_at_best_threshold(rules: FieldRules, outcomes: Sequence[Outcome]) -> int:
-    """With one threshold chosen on these very flights. It tells a poor score from a poor threshold."""
+    """Count the right verdicts at the best threshold in hindsight.
+
+    That tells poor scores from a poor threshold.
+    """
     spans = []  # a flight is right for thresholds from the first value up to, but without, the second
     for outcome in outcomes:
         if (assessment := outcome.assessment) is not None:
@@ -94,10 +97,10 @@ def _headline(rules: FieldRules, outcomes: Sequence[Outcome], counts: Counts) ->
 
 
 def _steps(rules: FieldRules, outcome: Outcome) -> tuple[Floats, NDArray[np.bool_]]:
-    """Score and truth on a clock that all methods share.
+    """Return a flight's scores and its truth on a clock that all methods share.
 
-    Steps before the first score take that score, since its window covers them. Ranking them last
-    would reward a long window, because faults come late. An unassessed flight does rank last.
+    Steps before the first score take that score, since its window covers them. Ranking them last would reward
+    a long window, because faults come late. An unassessed flight does rank last.
     """
     steps = np.arange(np.ceil(rules.warmup_s * rules.rate_hz), round(outcome.duration_s * rules.rate_hz) + 1)
     clock = np.minimum(steps / rules.rate_hz, outcome.duration_s)
@@ -109,7 +112,7 @@ def _steps(rules: FieldRules, outcome: Outcome) -> tuple[Floats, NDArray[np.bool
 
 
 def _average_precision(flights: Sequence[tuple[Floats, NDArray[np.bool_]]], counts: Counts) -> Floats:
-    """The area under the precision-recall steps of the pooled flights, for every resample at once."""
+    """Return the area under the precision-recall steps of the pooled flights, for each resample."""
     thresholds = np.unique(np.concatenate([scores[true] for scores, true in flights]))[::-1]
 
     def at_or_above(scores: Floats) -> Floats:

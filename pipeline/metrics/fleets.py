@@ -1,4 +1,4 @@
-"""What counts on a fleet: the healthy logs that are flagged, beside the faults that are found and located."""
+"""The metrics of a fleet: the healthy logs that are flagged, and the faults that are found and located."""
 
 from collections.abc import Sequence
 
@@ -6,12 +6,12 @@ from flightsift.core.assessment import Alarm
 from flightsift.core.outcome import Outcome
 from flightsift.evaluation.field import FieldRules
 
-_WITHIN_S = 60.0  # of the onset
+_WITHIN_S = 60.0  # an alarm locates a fault only this soon after the onset
 _FIRST_SENSORS = 3
 
 
 def fleet_metrics(outcomes: Sequence[Outcome], rules: FieldRules) -> dict[str, float]:
-    """Where the faulty sensor is known, the first alarm after the onset may also locate the fault."""
+    """Count the healthy logs flagged, the faults found and, where a sensor is known, the faults located."""
     healthy = [outcome for outcome in outcomes if not outcome.truth.faults]
     faulty = [outcome for outcome in outcomes if outcome.truth.faults]
     metrics: dict[str, float] = {
@@ -29,7 +29,7 @@ def fleet_metrics(outcomes: Sequence[Outcome], rules: FieldRules) -> dict[str, f
 
 
 def _rank(outcome: Outcome, early_s: float) -> int | None:
-    """Of the faulty sensor in the first alarm after the onset, from 0. None if none came in time."""
+    """Return the faulty sensor's rank, from 0, in the first timely alarm, or None if it is not named."""
     fault = outcome.truth.faults[0]
     alarms: Sequence[Alarm] = outcome.assessment.alarms if outcome.assessment else ()
     timely = (alarm for alarm in alarms if -early_s <= alarm.raised_s - fault.start_s <= _WITHIN_S)

@@ -15,13 +15,13 @@ _DRAWS = 100
 
 
 def flagged_at(assessment: Assessment, times_s: Floats) -> NDArray[np.bool_]:
-    """Whether the latest score is above the threshold."""
+    """Return, for each time, whether the latest score is above the threshold."""
     latest = (assessment.times_s.searchsorted(times_s + 1e-9) - 1).clip(min=0)
     return np.asarray(assessment.step_scores[latest] > assessment.threshold)
 
 
 def point_metrics(outcomes: Sequence[Outcome], steps_s: Mapping[str, Floats]) -> dict[str, float]:
-    """Each flight is scored at its `steps_s`, and the flights are then averaged.
+    """Score each flight at its `steps_s`, and return the means over the flights.
 
     All faulty steps count, and as many others, drawn at random. The paper picks one draw by eye; we average.
     """

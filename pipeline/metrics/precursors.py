@@ -15,11 +15,11 @@ from flightsift.core.truth import Truth
 from flightsift.evaluation.field import FieldRules
 from pipeline.metrics.field import field_metrics
 
-_FALSE_WARNING_SHARE = 0.1  # of the flights; lead times are also compared at this one share
+_FALSE_WARNING_SHARE = 0.1  # lead times are also compared with this share of flights warned falsely
 
 
 def leads_s(outcomes: Sequence[Outcome], rules: FieldRules) -> dict[str, float]:
-    """From each right warning to its fault."""
+    """Return the time from each right warning to its fault, by flight."""
     return {
         o.id: o.duration_s - o.assessment.alarms[0].raised_s
         for o in _until_fault(outcomes)
@@ -44,7 +44,7 @@ def warning_metrics(
 
 
 def _at_fixed_false_warnings(outcomes: Sequence[Outcome]) -> dict[str, float]:
-    """With the lowest threshold at which at most a fixed share of these flights get a false warning.
+    """Return lead times at the lowest threshold that warns at most a fixed share of the flights falsely.
 
     That compares the methods' scores, whatever their own thresholds. A fault without a correct warning counts
     as a lead of 0, so that a method gains nothing by warning of the easy ones alone.
@@ -74,7 +74,7 @@ def _lead_s(outcome: Outcome, threshold: float) -> float:
 
 
 def _until_fault(outcomes: Sequence[Outcome]) -> list[Outcome]:
-    """A warning still counts after its precursor has faded."""
+    """Extend each precursor to the end of its flight, since a warning counts even after it has faded."""
     return [
         replace(o, truth=Truth(tuple(replace(fault, end_s=o.duration_s) for fault in o.truth.faults)))
         for o in outcomes

@@ -13,7 +13,7 @@ from flightsift.core.statistics import binary_scores, resampled_roc_auc, roc_auc
 
 
 def decisions(outcomes: Sequence[Outcome], by_median: bool = False) -> pd.DataFrame:
-    """A row for each recording. `by_median` calls the upper half of each fold's scores positive."""
+    """Return a row for each recording. `by_median` calls the upper half of each fold's scores positive."""
     rows = []
     for outcome in outcomes:
         if (assessment := outcome.assessment) is None:
@@ -27,7 +27,7 @@ def decisions(outcomes: Sequence[Outcome], by_median: bool = False) -> pd.DataFr
 
 
 def decision_metrics(table: pd.DataFrame, kinds: Mapping[str, Collection[str]]) -> dict[str, float]:
-    """Each kind of positive is also scored alone, against all negatives."""
+    """Score the decisions, and also each kind of positive alone against all negatives."""
     metrics = {name: float(value[0]) for name, value in _resampled(table, np.ones((1, len(table)))).items()}
     for kind, ids in kinds.items():
         counts = (table["id"].isin(ids) | ~table["positive"]).to_numpy().astype(float)[None]
@@ -37,7 +37,7 @@ def decision_metrics(table: pd.DataFrame, kinds: Mapping[str, Collection[str]]) 
 
 
 def decision_intervals(runs: Sequence[pd.DataFrame], resamples: int) -> dict[str, tuple[float, float]]:
-    """95% bootstrap intervals, over groups, of the mean over the runs."""
+    """Return 95% bootstrap intervals, over groups, of each metric's mean over the runs."""
     groups = pd.Index(sorted(runs[0]["group"].unique()))
     draws = np.random.default_rng(0).multinomial(len(groups), [1 / len(groups)] * len(groups), resamples)
     each = [
@@ -48,7 +48,7 @@ def decision_intervals(runs: Sequence[pd.DataFrame], resamples: int) -> dict[str
 
 
 def _resampled(table: pd.DataFrame, counts: Floats) -> dict[str, Floats]:
-    """For each row of `counts`, which says how often each recording is drawn."""
+    """Return the metrics for each row of `counts`, which says how often each recording is drawn."""
     positive, predicted = table["positive"].to_numpy(bool), table["predicted"].to_numpy(bool)
     hits = counts @ (predicted & positive)
     with np.errstate(invalid="ignore"):
@@ -63,7 +63,7 @@ def _resampled(table: pd.DataFrame, counts: Floats) -> dict[str, Floats]:
 
 
 def series_metrics(outcomes: Sequence[Outcome]) -> dict[str, float]:
-    """What an operator would ask of a classifier: a rule that learns nothing has 0.5 in the last two."""
+    """Return F1, balanced accuracy and ROC AUC, the recall of each kind, and how often a map hits."""
     table = decisions(outcomes)
     correct = table["predicted"] == table["positive"]
     metrics: dict[str, Any] = {

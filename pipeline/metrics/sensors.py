@@ -1,4 +1,4 @@
-"""Are the explanations right? Where the channel of an injected fault comes among the named sensors."""
+"""The metrics of explanations: how an injected fault's channel ranks among the named sensors."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -8,11 +8,11 @@ import numpy as np
 
 @dataclass(frozen=True)
 class SensorRank:
-    """Ranks count from 1, and are infinite for a channel that was not named."""
+    """The rank of an injected fault's channel. It counts from 1, and is infinite if it was not named."""
 
-    kind: str  # of the fault
+    kind: str  # the kind of fault
     rank: float
-    own_rank: float | None  # by the method's own weights, where users get others
+    own_rank: float | None  # by the method's own weights, if users are shown another explanation
     alarmed: bool
     tied: bool = False  # the channel is computed from others or they from it, which gives the fault away
 

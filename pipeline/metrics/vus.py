@@ -19,7 +19,7 @@ _THRESHOLDS = 250
 
 
 def area_in_steps(precision: Floats, recall: Floats) -> float:
-    """Both are given from the highest threshold down."""
+    """Return the area under precision and recall, which are given from the highest threshold down."""
     return float(precision @ np.diff(recall, prepend=0))
 
 
@@ -29,7 +29,7 @@ def vus_pr(
     buffer: int,
     area: Callable[[Floats, Floats], float] = area_in_steps,
 ) -> float:
-    """The mean area under precision and recall, with labels blurred by each width up to `buffer` steps."""
+    """Return the mean area under precision and recall, with labels blurred by each width up to `buffer`."""
     events = runs(anomalous)
     if not events:
         raise FlightsiftError("VUS-PR needs a series with at least one anomaly")
@@ -52,7 +52,7 @@ def vus_pr(
 
 
 def mean_vus_pr(outcomes: Sequence[Outcome], buffer: int) -> float:
-    """Over channels. Each step counts with the newest score, or with 0 before the first."""
+    """Return the mean VUS-PR over the channels. A step has the newest score, or 0 before the first."""
     volumes = []
     for outcome in outcomes:
         anomalous, _ = step_masks(outcome)

@@ -1,1 +1,1 @@
-"""The predict stage: each saved model on the recordings that it never saw."""
+"""The predict stage, which runs each saved model on the recordings that it never saw."""

@@ -65,7 +65,10 @@ class AlarmRule:
 
 
 def alarm_rules(params: Params) -> list[AlarmRule]:
-    """Under `field` a rule is tuned, since the paper's values may not suit. Variants reuse that search."""
+    """Return every alarm rule that gets a row in the report.
+
+    Under `field` a rule is tuned, since the paper's values may not suit. Its variants reuse that search.
+    """
     simple, windowed = SimpleLstm.preset, params.daleo.verdict["windowed"]
     return [
         AlarmRule("field", "daleo", "daleo", tuned_as="daleo"),
@@ -90,7 +93,7 @@ def alarm_rules(params: Params) -> list[AlarmRule]:
 
 
 class Forecast(NamedTuple):
-    """One model on the test part of its channel."""
+    """One model's forecasts and votes on the test part of its channel."""
 
     model: ModelRecord
     outcome: Outcome  # with the truth, and no assessment yet
@@ -108,7 +111,7 @@ class Forecast(NamedTuple):
 
 
 class TrialData(NamedTuple):
-    """What a set of settings is tried on: the first seed's forecasts of some channels."""
+    """The data on which a trial is scored: the first seed's forecasts of some channels."""
 
     forecasts: list[Forecast]
     settings: VerdictSettings
@@ -163,7 +166,7 @@ def _apply(
 def _tune(
     plan: Plan, forecasts: dict[str, list[Forecast]], index: Index
 ) -> dict[tuple[str, str | None], dict[str, Section]]:
-    """For each protocol and method that is searched, the settings of each channel."""
+    """Run the searches, and return each channel's best settings by protocol and method."""
     params, budget = plan.params, plan.params.budget_for(DaleoTuningBudget)
     channels = [
         plan.protocol_data["field"].examples[forecast.outcome.id].recording for forecast in forecasts["daleo"]
@@ -200,7 +203,7 @@ def _score_trial(data: TrialData, changes: Section, fold: int) -> Score:
 
 
 def _sweep(data: TrialData, step: float) -> Iterator[tuple[str, dict[str, float]]]:
-    """Figures 5 and 6 of the paper."""
+    """Yield the scores at each point of the sweeps in Figures 5 and 6 of the paper."""
 
     def values(low: float, high: float, by: float) -> list[float]:
         return [round(float(value), 6) for value in np.arange(low, high + 1e-9, by)]

@@ -1,4 +1,4 @@
-"""One saved model's predictions. This runs on the workers."""
+"""Predicts with each saved model as it is, on the workers."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -18,7 +18,7 @@ from pipeline.prepared import GroundTruth
 
 
 def predict_runs(plan: Plan, models: Path, ground_truth: GroundTruth) -> Iterator[Run]:
-    """Each run configuration, with its predictions for every seed and fold."""
+    """Yield each run configuration, with its predictions for every seed and fold."""
     jobs = [(fit, models / fit.folder) for fit in plan.fits]
     results = run_tasks(_predict, (plan.protocol_data, ground_truth), jobs, "predict")
     finished = zip(plan.fits, results, strict=True)
@@ -75,9 +75,9 @@ def _predict(
 def _on_injected_faults(
     data: ProtocolData, detector: Detector[Any], flight: Recording, truth: Truth
 ) -> Iterator[Prediction]:
-    """The sensors that are named at the highest score within each fault, whether or not that is an alarm.
+    """Yield a prediction for each injected fault, with the sensors named at its highest score.
 
-    `truth` is used only to find fault-free stretches to inject into.
+    The sensors count whether or not that score raises an alarm. `truth` finds healthy stretches.
     """
     injection = data.protocol.params.scoring.injection
     detector = detector.with_settings(warmup_s=injection.visible_s)

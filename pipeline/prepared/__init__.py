@@ -27,31 +27,31 @@ class FixedSplit(Settings):
 
 
 class Description(Settings):
-    """What the protocols need to know of a data set, so that they know none by name."""
+    """The facts about a data set that the protocols need, so that they know no data set by name."""
 
     format_version: int = Field(FORMAT_VERSION, le=FORMAT_VERSION)
     clock: Clock = Clock()
-    channels: dict[str, list[str]] = Field({}, description="For a protocol that does not allow them all")
+    channels: dict[str, list[str]] = Field({}, description="The channels that a protocol allows, if not all")
     throttle: str | None = Field(None, description="The channel that gives a fault away, for `throttle-zero`")
     paper_faults: list[str] = Field(["engine"], description="The labels that the papers' protocols take")
-    test_groups: list[str] = Field([], description="Of a fixed split")
-    bags: dict[str, int] = Field({}, description="Of precursors: the lengths that differ from `mcda.bags`")
-    warmup_s: float | None = Field(None, description="Of precursors, if `field.warmup_s` does not suit them")
-    splits: list[list[FixedSplit]] = Field([], description="Of a fleet. The seeds take these lists in turn")
-    trains_on_faults: bool = Field(False, description="Whether those splits have faulty logs to train on")
+    test_groups: list[str] = Field([], description="The groups that a fixed split tests")
+    bags: dict[str, int] = Field({}, description="The lengths in `bags` that differ on these precursors")
+    warmup_s: float | None = Field(None, description="Replaces `field.warmup_s` on these precursors")
+    splits: list[list[FixedSplit]] = Field([], description="A fleet's splits. Seeds take the lists in turn")
+    trains_on_faults: bool = Field(False, description="Whether a fleet's splits train on faulty logs")
     skipped: dict[str, str] = Field({}, description="Each protocol that cannot apply, with the reason")
-    user_supplied: bool = Field(False, description="If so, what does not suit it is skipped, and not refused")
+    user_supplied: bool = Field(False, description="Skip what does not suit the data, with a reason")
 
 
 class GroundTruth(Settings):
     format_version: int = Field(FORMAT_VERSION, le=FORMAT_VERSION)
     title: str = Field("", description="The data set's name as it stands in a sentence")
     truths: dict[str, Truth] = {}
-    onsets_known: bool = Field(True, description="Whether every fault has one")
+    onsets_known: bool = Field(True, description="Whether every fault has a known onset")
     unreadable: dict[str, str] = Field({}, description="Logs that were left out, with the reason")
     subsets: dict[str, list[str]] = Field({}, description="Recordings that are also scored by themselves")
     tied: list[str] = Field([], description="Channels that are exact functions of each other")
-    durations_s: dict[str, float] = Field({}, description="Of thinned recordings, before the thinning")
+    durations_s: dict[str, float] = Field({}, description="Each recording's length before thinning")
 
     @classmethod
     def load(cls, folder: Path) -> Self:
@@ -66,7 +66,7 @@ class Entry(NamedTuple):
 
 @dataclass(frozen=True)
 class Dataset:
-    """What a module of `datasets/` gives. `entries` may be a generator; their truths are saved too."""
+    """A data set as a module of `datasets/` returns it. `entries` may be a generator."""
 
     entries: Iterable[Entry]
     description: Description
@@ -90,7 +90,7 @@ class Dataset:
 
 @dataclass(frozen=True)
 class Inputs:
-    """All that training may see. Recordings are read when they are asked for."""
+    """The part of a prepared data set that training may see. Recordings are read on demand."""
 
     folder: Path
     description: Description
@@ -113,7 +113,7 @@ class Inputs:
         return recording.select(self.description.channels.get(protocol, recording.channels))
 
     def for_the_papers(self, protocol: str) -> list[Recording]:
-        """The flights that a paper's protocol takes. Bell et al. align the channels in their own way."""
+        """Return the flights that a paper's protocol takes. Bell et al. take them unaligned."""
         flights = (self.recordings("unaligned") if protocol == "lstm_paper" else []) or self.recordings()
         return [
             self.allowed(f, protocol) for f in flights if f.label in (HEALTHY, *self.description.paper_faults)
@@ -121,7 +121,7 @@ class Inputs:
 
 
 def read_header(file: Path) -> Recording:
-    """A stored recording's id, label and group, without its channels."""
+    """Read a stored recording's id, label and group, without its channels."""
     header = json.loads(pq.read_schema(file).metadata[METADATA_KEY])
     return Recording(header["id"], {}, header["label"], header["group"])
 

@@ -1,4 +1,4 @@
-"""Entries from plain arrays. Such data have no times, so a step counts as a second."""
+"""Builds a data set's entries from plain arrays. Such data have no times, so a step counts as a second."""
 
 import zlib
 from typing import Any
@@ -17,14 +17,14 @@ def regular(values: NDArray[Any]) -> Channel:
 
 
 def draw_suffix(draw: int) -> str:
-    """The first thinning lies in the folders `train` and `test`, and the second in `train-2` and `test-2`."""
+    """Return the suffix of a thinning's folders: none for the first, and `-2` for the second."""
     return f"-{draw + 1}" if draw else ""
 
 
 def channel_entries(
     name: str, group: str, train: Channel, test: Channel, truth: Truth, draw: int = 0
 ) -> list[Entry]:
-    """One channel of telemetry: its healthy part, and its labelled one."""
+    """Return the two entries of a telemetry channel: its healthy part, and its labelled test part."""
     return [
         Entry(Recording(f"{name}-train", {name: train}, HEALTHY, group), part=f"train{draw_suffix(draw)}"),
         Entry(Recording(name, {name: test}, None, group), truth, f"test{draw_suffix(draw)}"),
@@ -44,7 +44,7 @@ def thinned_entries(
 
 
 def thinned(channel: Channel, kept: float, truth: Truth, random: np.random.Generator) -> Channel:
-    """A share of the samples at their own times, drawn again until each anomaly keeps `kept / 2`."""
+    """Keep a random share of the samples, drawn again until each anomaly keeps at least `kept / 2`."""
     size = channel.values.size
     while True:
         rows = np.sort(random.choice(size, round(kept * size), replace=False))
@@ -59,7 +59,7 @@ def thinned(channel: Channel, kept: float, truth: Truth, random: np.random.Gener
 def series_entry(
     part: str, number: int, values: NDArray[Any], positive: bool, kind: str = "", shares: Any = (0, 1)
 ) -> Entry:
-    """One whole series. `shares` of its length say where a degradation of that `kind` starts and ends."""
+    """Return the entry of a whole series. `shares` of its length are a degradation's start and end."""
     label = None if part == "test" else "positive" if positive else HEALTHY
     recording = Recording(f"{part}-{number:05}", {"series": regular(values.astype(np.float32))}, label)
     start_s, end_s = (float(share) * recording.duration_s for share in shares)

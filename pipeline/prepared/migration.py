@@ -1,4 +1,4 @@
-"""Version 1 stored single channels and whole series in formats of their own. Its flights open as they are."""
+"""Converts prepared channels and series from format version 1. Its flights open as they are."""
 
 import json
 from collections.abc import Iterator

@@ -1,6 +1,6 @@
 """The protocols: what a method is shown, how that is split, and how the method is fitted and asked.
 
-Their metrics are in `evaluate/`, so that changing one retrains nothing.
+Their metrics are in `metrics/`, so that changing a metric retrains nothing.
 """
 
 from pipeline.config import Kind

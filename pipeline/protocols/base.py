@@ -1,4 +1,4 @@
-"""What every protocol provides."""
+"""The base class of the protocols, and the examples and splits that they give."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
@@ -37,7 +37,7 @@ class Split(NamedTuple):
 
 
 def cross_validation(recordings: Sequence[Recording], held_out: Iterable[list[str]]) -> list[Split]:
-    """A split for each list of test ids, which trains on all other recordings."""
+    """Return a split for each list of test ids, which trains on all other recordings."""
     return [
         Split(str(number), [r.id for r in recordings if r.id not in test], test)
         for number, test in enumerate(held_out, start=1)
@@ -48,7 +48,7 @@ class Block(NamedTuple):
     """Folds that share one search, which sees none of their test data."""
 
     name: str
-    seed: int  # of its splits and its models
+    seed: int  # of the search's splits and models
     sampler_seed: int
 
 
@@ -84,7 +84,7 @@ class Protocol(ABC):
         return {}
 
     def forced_settings(self) -> Section:
-        """Settings that hold for every method that has them."""
+        """Return the settings that the protocol imposes on every method that has them."""
         return {}
 
     def input_for(self, example: Example, detector_type: DetectorType) -> Recording:
@@ -99,9 +99,9 @@ class Protocol(ABC):
         return detector.assess(recording)
 
     def block_of(self, seed: int, fold: int, folds: int) -> Block:
-        """`fold` counts from 0. With a fixed split, one search serves every seed."""
+        """Return the block of a fold, counted from 0. With a fixed split, one search serves every seed."""
         return Block(name="", seed=0, sampler_seed=0)
 
     def tuning_splits(self, recordings: Sequence[Recording], seed: int) -> list[Split]:
-        """Of the recordings that are left to a search."""
+        """Return the splits on which a search scores its trials, within the recordings that it may see."""
         raise NotImplementedError(f"the protocol {self.name} has no data to tune on")

@@ -24,7 +24,7 @@ _DRAW_MARK = "~"
 
 
 def _in_draw(name: str, draw: int) -> str:
-    """The id of an example. In every thinning, the stored recording keeps the plain name."""
+    """Return the id of a recording's example in one thinning. The stored recording keeps the plain name."""
     return f"{name}{_DRAW_MARK}{draw + 1}" if draw else name
 
 
@@ -40,7 +40,7 @@ class ChannelProtocol(Protocol):
 
     @property
     def draws(self) -> int:
-        """How many thinnings there are. The seeds take them in turn."""
+        """The number of thinnings of the data set. The seeds take them in turn."""
         return self.params.telemetry[self.dataset].draws
 
     def clock_settings(self) -> Section:
@@ -78,7 +78,7 @@ class ChannelProtocol(Protocol):
         return detector.fit(replace(block, id=str(number), group="") for number, block in enumerate(blocks))
 
     def assess(self, detector: Detector[Any], recording: Recording) -> Assessment:
-        """Alarms are padded as DALEO's are. A channel that stands still is assessed like any other."""
+        """Score a channel and pad its alarms. A channel that stands still is assessed like any other."""
         scores = detector.score(recording)
         padding = math.floor(self.params.channels.padding)
         spans_s = [scores.times_s[run][[0, -1]].tolist() for run in runs(scores.values > detector.threshold)]

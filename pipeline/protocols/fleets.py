@@ -14,7 +14,7 @@ from pipeline.protocols.base import DetectorType, Example, Protocol, Split
 
 
 class FleetProtocol(Protocol):
-    """Each data set fixes its own splits, which keep days or flights apart."""
+    """A fleet's whole logs, in the splits that its data set fixes to keep days or flights apart."""
 
     kind = "fleets"
     name = "field"
@@ -31,7 +31,7 @@ class FleetProtocol(Protocol):
         return [Split(str(n), split.train, split.test) for n, split in enumerate(draws[seed % len(draws)], 1)]
 
     def input_for(self, example: Example, detector_type: DetectorType) -> Recording:
-        """Only a method that is marked for it gets the copy that says when its fault began."""
+        """Load a log. Only a method with `is_told_onsets` gets the copy that says when its fault began."""
         assert example.file is not None
         timed = example.file.parent / "timed" / example.file.name
         is_told = getattr(detector_type, "is_told_onsets", False) and timed.exists()

@@ -23,7 +23,7 @@ class FlightProtocol(Protocol):
     kind = "flights"
 
     def block_of(self, seed: int, fold: int, folds: int) -> Block:
-        """Folds go to the blocks in turn. Each block's last fold gives its sampler a seed of its own."""
+        """Assign the folds to the blocks in turn. A block's last fold gives its sampler a seed of its own."""
         blocks = self.params.tuning.blocks
         last_fold = range(fold % blocks, folds, blocks)[-1]
         return Block(f"seed-{seed}-block-{fold % blocks + 1}", seed, 1000 * seed + last_fold + 1)
@@ -61,7 +61,7 @@ class FieldProtocol(FlightProtocol):
     def fit(
         self, detector_type: DetectorType, recordings: Sequence[Recording], seed: int, settings: Section
     ) -> Detector[Any]:
-        """As `flightsift train` does: settings that are not given are suited to the flights."""
+        """Fit as `flightsift train` does, which suits the settings that are not given to the flights."""
         return fitting.fit(detector_type, recordings, seed, settings)
 
 
@@ -71,7 +71,7 @@ class PaperProtocol(FlightProtocol):
     name = "paper"
 
     def examples(self, inputs: Inputs) -> list[Example]:
-        """The last bag of each faulty flight, and as many whole bags as fit into each healthy one."""
+        """Cut the last bag of each faulty flight, and as many whole bags as fit into each healthy one."""
         clock = self.description.clock
         steps = max(1, round(self.params.paper.bag_s * clock.rate_hz))
         bags = []

@@ -36,7 +36,7 @@ class PrecursorProtocol(Protocol):
         return cross_validation(recordings, grouped_folds(recordings, self.params.alfa_bags.folds, seed))
 
     def tuning_splits(self, recordings: Sequence[Recording], seed: int) -> list[Split]:
-        """The last fifth of the groups is held out."""
+        """Return one split, which holds out the last fifth of the groups."""
         groups = sorted({recording.group for recording in recordings})
         return _holding_out(recordings, groups[-math.ceil(len(groups) / 5) :])
 
@@ -66,7 +66,7 @@ class BagProtocol(PrecursorProtocol):
 
 
 def bag_settings(protocol: Protocol) -> Section:
-    """The settings that MCDA shares with the methods that it is compared with."""
+    """Return the bag lengths and the number of updates that every method on bags shares."""
     params, budget = protocol.params, protocol.params.budget_for(PrecursorBudget)
     if protocol.dataset in params.alfa_bags.ends_s:
         return params.bags | params.alfa_bags.bags | {"updates": budget.alfa_updates}
@@ -74,7 +74,7 @@ def bag_settings(protocol: Protocol) -> Section:
 
 
 def seeds_for(protocol: Protocol, is_random: bool) -> int:
-    """Where the split is fixed, a method without randomness needs only one seed."""
+    """Return a method's number of seeds. With a fixed split, a method without randomness needs only one."""
     if protocol.description.test_groups and not is_random:
         return 1
     return protocol.seeds

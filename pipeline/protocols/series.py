@@ -45,12 +45,12 @@ class SeriesProtocol(Protocol):
         return cross_validation(recordings, [[r.id for r in recordings if r.label is None]])
 
     def tuning_splits(self, recordings: Sequence[Recording], seed: int) -> list[Split]:
-        """Every third series of each class is held out."""
+        """Return one split, which holds out every third series of each class."""
         classes = ([r.id for r in recordings if r.faulty == faulty] for faulty in (False, True))
         return cross_validation(recordings, [sorted(name for names in classes for name in names[2::3])])
 
     def assess(self, detector: Detector[Any], recording: Recording) -> Assessment:
-        """One score, at the end of the series. A series that stands still is assessed like any other."""
+        """Give the series one score, at its end. A series that stands still is assessed like any other."""
         score, end_s = detector.score(recording).values.max(), recording.duration_s
         alarms = (Alarm(0, end_s, end_s, {}),) if score > detector.threshold else ()
         return Assessment(np.array([end_s]), np.array([score]), detector.threshold, alarms, {})

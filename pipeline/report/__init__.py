@@ -13,7 +13,7 @@ from pipeline.report.results import Results
 
 ByProtocol = dict[str, Results]  # of one data set
 
-# These learn nothing, or next to nothing. A method that does not beat them has shown nothing.
+# The baselines that learn little or nothing. A method that does not beat them has shown nothing.
 TRIVIAL = (*SIMPLEST_FIRST, "second-half", "throttle-zero", "no-network", "last-value")
 
 

@@ -1,4 +1,4 @@
-"""Whether a paper's claim that one method beats another held, given the spread over seeds."""
+"""Judges a paper's claim that one method beats another, given the spread over seeds."""
 
 import math
 from collections.abc import Sequence
@@ -12,14 +12,14 @@ HELD, UNCLEAR, REVERSED, UNJUDGED = "Held", "Within the spread", "Reversed", "To
 class Claim(NamedTuple):
     text: str
     better: str
-    worse: Sequence[str]  # it is held to the best of these
+    worse: Sequence[str]  # `better` must beat the best of these methods
     metric: str
     digits: int = 3
     sign: int = 1  # −1 if lower is better
 
 
 def judged(claims: Sequence[Claim], r: Results) -> dict[str, list[str]]:
-    """Each verdict with its claims. A gap counts if it is larger than the two deviations together."""
+    """Group the claims by verdict. A gap counts if it is larger than the two deviations together."""
     verdicts: dict[str, list[str]] = {verdict: [] for verdict in (HELD, UNCLEAR, REVERSED, UNJUDGED)}
     for text, better, others, metric, digits, sign in claims:
         if not all(r.has(method, metric) for method in (better, *others)):

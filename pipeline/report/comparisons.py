@@ -14,7 +14,7 @@ from pipeline.report.results import Results
 
 
 def score_bars(results: Results, panels: Mapping[str, str], baselines: Collection[str], title: str) -> Figure:
-    """A panel for each metric between 0 and 1, best method first. `panels` maps heading → metric."""
+    """Draw a panel for each metric between 0 and 1, best method first. `panels` maps heading → metric."""
     methods = sorted(results.methods, key=lambda method: -results.value(method, next(iter(panels.values()))))
     figure = figure_of_rows(title, len(methods), 0.3)
     keys: list[Artist] = [Patch(color=BLUE, label="method"), Patch(color=GREY, label="trivial baseline")]
@@ -43,7 +43,7 @@ def score_bars(results: Results, panels: Mapping[str, str], baselines: Collectio
 def paired_bars(
     results: Results, panels: Mapping[str, tuple[str, str]], names: tuple[str, str], title: str
 ) -> Figure:
-    """Two bars for each method. `panels` maps heading → the two metrics, which lie between 0 and 1."""
+    """Draw two bars for each method. `panels` maps heading → two metrics between 0 and 1."""
     methods = results.methods
     figure = figure_of_rows(title, len(methods), 0.32)
     grid = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
@@ -58,7 +58,7 @@ def paired_bars(
 
 
 def verdict_bars(results: Results, title: str) -> Figure:
-    """How each method's flights divide among the verdicts, best method first."""
+    """Draw how each method's flights divide among the verdicts, best method first."""
     methods = sorted(results.methods, key=lambda method: -results.value(method, "right_verdicts"))
     figure = figure_of_rows(title, len(methods), 0.28)
     axes = figure.subplots()

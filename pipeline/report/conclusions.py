@@ -1,4 +1,4 @@
-"""What each study comes to, in sentences that follow from `results.csv` alone."""
+"""Writes each study's conclusions, in sentences that follow from `results.csv` alone."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -47,7 +47,10 @@ _QUESTIONS = {
 
 
 def conclusions(study: str, results: Mapping[str, ByProtocol]) -> Iterator[str]:
-    """`results` are by data set. Means are compared as they are, so a narrow lead may be chance."""
+    """Yield a study's conclusions from `results` by data set.
+
+    Means are compared as they are, so a narrow lead may be chance.
+    """
     for question in _QUESTIONS.get(study, ()):
         own = {name: each[question.protocol] for name, each in results.items()}
         own = {name: r for name, r in own.items() if r.has(question.method, question.metric)}

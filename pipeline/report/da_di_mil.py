@@ -29,7 +29,7 @@ _CLAIMS = (
 
 
 def _methods(results: Results) -> Results:
-    """The sweeps and the tuned figure have tables of their own."""
+    """Return the results without the sweeps and the tuned runs, which have tables of their own."""
     return results.of([m for m in results.having("instance_f1") if "@" not in m and not m.endswith("tuned")])
 
 

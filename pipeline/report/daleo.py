@@ -80,7 +80,7 @@ def _found(r: Results, method: str) -> str:
 
 
 def _swept(results: Results) -> pd.DataFrame:
-    """A row for each metric at each point of the sweeps, with a column for each setting."""
+    """Return a row for each metric at each point of the sweeps, with a column for each setting."""
     rows = results.rows[results.rows["method"].str.contains("@")]
     return rows.assign(**{n: rows["method"].str.extract(rf"@{n}=([^@]+)")[0].astype(float) for n in _SYMBOLS})
 

@@ -34,7 +34,7 @@ _SUBSETS = {
 
 
 def without_variants(results: Results) -> Results:
-    """Those of sift have a section of their own."""
+    """Return the results without sift's variants, which have a section of their own."""
     return results.of([method for method in results.methods if not method.startswith("sift-")])
 
 

@@ -49,7 +49,7 @@ def _size(results: Results) -> str:
 
 
 def _cell(results: Results, method: str) -> str:
-    """A healthy log that could not be assessed counts as flagged, since someone has to look at it."""
+    """Return "healthy logs flagged / faults found". An unassessed healthy log counts as flagged."""
     if not results.has(method, "flights"):
         return "–"
     cleared = results.value(method, "right_verdicts_healthy")

@@ -78,7 +78,7 @@ def figures(part: Part, by_protocol: ByProtocol) -> dict[str, Figure]:
 
 
 def _running_scores(table: pd.DataFrame, dataset: str, unit: str) -> Figure:
-    """Figure 5: a row for each flight, and a column for each method."""
+    """Draw Figure 5, with a row for each flight and a column for each method."""
     flights, methods = list(table["flight"].unique()), list(table["method"].unique())
     figure = figure_of_rows(
         f"Running scores on test data of {dataset}, simulated; seed 0", len(flights), 1.3, 11

@@ -23,7 +23,7 @@ class Results:
         return list(self.rows["metric"].unique())
 
     def value(self, method: str, metric: str, column: str = "mean") -> float:
-        """NaN where the metric is undefined: there is no delay if nothing was found."""
+        """Return one figure, or NaN if it is undefined, as a delay is when no fault was found."""
         return float(self._by_key.get((method, metric), {}).get(column, "nan"))
 
     @cached_property
@@ -43,7 +43,7 @@ class Results:
         return Results(self.rows[self.rows["method"].isin(methods)])
 
     def best(self, metric: str, among: Collection[str], sign: int = 1) -> str:
-        """The method with the highest mean or, with a `sign` of −1, the lowest. Empty if none has it."""
+        """Return the method with the highest mean, or the lowest if `sign` is −1, or "" if none has it."""
         having = self.of(among).having(metric)
         return max(having, key=lambda method: sign * self.value(method, metric), default="")
 
@@ -52,7 +52,7 @@ class Results:
         return _NONE if pd.isna(value) else f"{value:.{digits}f}"
 
     def cell(self, method: str, metric: str, digits: int, spread: bool = True) -> str:
-        """The mean, then its 95% interval if it has one, or else its deviation over seeds."""
+        """Format the mean with its 95% interval if it has one, or else with its deviation over seeds."""
         mean, std = self.value(method, metric), self.value(method, metric, "std")
         low, high = (self.value(method, f"{metric}_ci_{end}") for end in ("low", "high"))
         if pd.isna(mean):
@@ -63,7 +63,10 @@ class Results:
         return f"{mean:{form}} ± {std:{form}}" if spread and std > 0 else f"{mean:{form}}"
 
     def table(self, columns: Mapping[str, tuple[str, int]], spread: bool = True) -> str:
-        """A row for each method, and under it what was published. `columns` maps heading → metric, digits."""
+        """Return a table with a row for each method, and under it any published figures.
+
+        `columns` maps each heading to a metric and its number of decimals.
+        """
         lines = []
         for method in self.methods:
             lines.append([f"`{method}`", *(self.cell(method, *c, spread) for c in columns.values())])
@@ -74,6 +77,6 @@ class Results:
 
 
 def markdown_table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    """The first column is aligned left, and the others right."""
+    """Return a Markdown table whose first column is aligned left, and whose others are aligned right."""
     rule = ["---", *["--:"] * (len(headings) - 1)]
     return "\n".join(f"| {' | '.join(cells)} |" for cells in (headings, rule, *rows))

@@ -22,7 +22,7 @@ _TUNED = "da-di-mil-tuned"
 
 
 def _sweeps(results: Results) -> dict[str, dict[float, str]]:
-    """For each numeric setting that was swept, its values in order, each with its method."""
+    """Return the values of each swept numeric setting in order, each with the name of its run."""
     sweeps: dict[str, dict[float, str]] = {}
     for method in results.methods:
         name, _, value = method.removeprefix("da-di-mil@").partition("=")

@@ -27,7 +27,7 @@ _CLAIMS = (
 
 
 def _own(results: Results) -> Results:
-    """The other paper's rows are filed under `paper` too."""
+    """Return the rows of Bell et al.'s protocol. The DA-DI-MIL paper's rows are filed under `paper` too."""
     return Results(results.rows[results.rows["metric"].isin([metric for metric, _ in _COLUMNS.values()])])
 
 

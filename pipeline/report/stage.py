@@ -52,7 +52,7 @@ _IN_METRICS_JSON = (
 
 
 def main(params: Params) -> None:
-    """Nothing is written until all is made, so a failure leaves the last report whole."""
+    """Write the report. Nothing is written until all is made, so a failure leaves the last report whole."""
     if not (parts := ordered(stored_parts(), params)):
         raise FlightsiftError(f"{PARTS} holds no results: run an evaluate stage first")
     # A part of which everything was skipped has no rows, and would turn every column into text.
@@ -75,7 +75,7 @@ def main(params: Params) -> None:
 
 
 def ordered(parts: Sequence[Part], params: Params) -> list[Part]:
-    """As `params.yaml` lists the data sets, with any that it no longer lists after them."""
+    """Sort the parts as `params.yaml` lists their data sets. Unlisted data sets come last."""
 
     def place(part: Part) -> tuple[int, int, str, int, str]:
         listed = [*params.chosen[part.kind], part.dataset]
@@ -91,7 +91,7 @@ def ordered(parts: Sequence[Part], params: Params) -> list[Part]:
 
 
 def make_pages(parts: Sequence[Part], table: pd.DataFrame) -> tuple[dict[str, str], dict[str, Figure]]:
-    """The page of conclusions and that of each study, by their paths in `reports/`, and their figures."""
+    """Return the front page and each study's page, by their paths in `reports/`, and their figures."""
     datasets = {part.dataset: part for part in parts}
     results = {
         name: {
@@ -134,7 +134,7 @@ def make_pages(parts: Sequence[Part], table: pd.DataFrame) -> tuple[dict[str, st
 
 
 def _study_page(title: str, sentences: Sequence[str], sections: Sequence[str]) -> str:
-    """The templates' links start from `reports/`, and this page lies one folder further down."""
+    """Render a study's page, and adjust its links, which the templates give relative to `reports/`."""
     page = render("study", title=title, sentences=sentences, sections=sections)
     return re.sub(r"\]\((?!https?:|#)", "](../", page)
 

@@ -1,4 +1,4 @@
-"""The committed results as MLflow runs, so that a fresh clone has something to compare with."""
+"""Imports the committed results as MLflow runs, so that a fresh clone has something to compare with."""
 
 import io
 import json
@@ -17,7 +17,7 @@ Read = Callable[[Path], str | None]
 
 
 def import_results() -> list[Part]:
-    """Each part of the last commit, unless the store has it already. Outside git, the parts on disk.
+    """Import each part of the last commit that the store lacks. Outside git, import the parts on disk.
 
     The working files may hold an experiment, which has runs of its own.
     """

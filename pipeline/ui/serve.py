@@ -45,7 +45,7 @@ def main(params: Params, port: str) -> None:
         "--uvicorn-opts",
         "--log-level warning",
     ]
-    # Its job runner starts a process for each kind of job, and only the GenAI pages use those.
+    # Its job runner starts a process for each kind of job, and only the GenAI pages run jobs.
     with (
         subprocess.Popen(
             command, env={"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", **os.environ}

@@ -83,7 +83,7 @@ def test_a_new_method_on_a_new_data_set_and_then_a_new_metric(tmp_path):
 
     stages, scores = run()
     assert stages == ["check", "download", "prepare", "tune", "train", "predict", "evaluate"]
-    assert scores["field", "largest-z", "hindsight_right_verdicts"] == 12
+    assert scores["field", "largest-z", "right_verdicts"] == 12
     assert scores["paper", "largest-z", "instance_f1"] > 0.3
 
     assert scores[:, "in-tree"].equals(scores[:, "largest-z"])

@@ -18,6 +18,7 @@ from ruamel.yaml import YAML
 
 from flightsift import FlightsiftError, scan
 from flightsift.core.files import digest
+from flightsift.detectors.common import training
 from pipeline.__main__ import run
 from pipeline.config import load_params
 from pipeline.fit import train
@@ -31,6 +32,10 @@ pytestmark = pytest.mark.slow
 
 TINY = YAML(typ="safe").load(PROJECT / "tests/release/tiny_run.yaml")
 KEY = ["dataset", "protocol", "method", "metric"]
+# How far an image network's row may lie from the golden one. Between bfloat16 and 32 bits, ROC AUC moved by
+# 0.04, precision by 0.08, F1 by 0.11, and the two accuracies by 0.19.
+IMAGE_GAPS = {"rows": 0, "columns": 0, "epochs": 0, "roc_auc": 0.1, "precision": 0.15, "f1": 0.2}
+IMAGE_GAPS |= {"accuracy": 0.3, "balanced_accuracy": 0.3}
 OUTPUTS = {
     "tune": "data/tuned/sim/{}",
     "train": "models/sim/{}",
@@ -85,6 +90,23 @@ def test_the_rows_are_the_golden_rows(finished):
     assert found[without_network & ~agrees].to_dict() == {}
     assert agrees[~image_network].groupby("dataset").mean().min() > 0.95
     assert found[image_network].notna().mean() > 0.9
+    gaps = (found - golden)[image_network].abs().groupby("metric").max()
+    assert {name: gaps[name] for name, widest in IMAGE_GAPS.items() if not gaps[name] <= widest} == {}
+
+
+def test_gtdas_rows_in_32_bits_are_the_recorded_ones(tmp_path, monkeypatch):
+    """Without bfloat16, processors agree closely enough to hold GTDA to its values."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("FLIGHTSIFT_WORKERS", "1")  # so that training runs in this process
+    monkeypatch.setenv("FLIGHTSIFT_ACCELERATOR", "cpu")
+    monkeypatch.setattr(training, "fastest_precision", lambda device: "32-true")
+    write_params(tmp_path, TINY)
+    run("prepare", "sim-long")
+    for stage in ("tune", "train", "predict", "evaluate"):
+        run(stage, "sim-long", "gtda")
+    recorded = pd.read_csv(Path(__file__).with_name("gtda_rows_in_32_bits.csv")).set_index(KEY[1:])["mean"]
+    found = pd.read_csv("reports/parts/series/gtda/sim-long/rows.csv").set_index(KEY[1:])["mean"]
+    assert found.reindex(recorded.index).to_dict() == pytest.approx(recorded.to_dict(), abs=0.03)
 
 
 def test_the_report_shows_every_figure_and_says_what_is_simulated(finished):

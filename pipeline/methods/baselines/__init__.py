@@ -53,7 +53,7 @@ def _on_fleets(protocol: Protocol) -> list[RunConfig]:
 
 
 def _on_channels(protocol: Protocol) -> list[RunConfig]:
-    """A baseline without randomness gets one seed for each thinning that DALEO sees."""
+    """Return the baselines on telemetry. Without randomness, one seed for each thinning is enough."""
     draws = min(protocol.seeds, protocol.params.telemetry[protocol.dataset].draws)
     return [
         RunConfig(

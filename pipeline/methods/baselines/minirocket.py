@@ -62,7 +62,7 @@ class MiniRocket(Detector[MiniRocketSettings]):
 
 
 def _shortened(recording: Recording) -> Floats:
-    """(rows, samples). A long series becomes the least, mean and greatest value of equal stretches."""
+    """Return a series as (rows, samples). A long one becomes the min, mean and max of equal stretches."""
     ((_, channel),) = recording.channels.items()
     values = channel.values
     if values.size <= _LONGEST:

@@ -11,7 +11,7 @@ from pipeline.methods.daleo.last_value import LastValue
 from pipeline.paths import PARAMS
 from pipeline.protocols.base import Protocol
 
-CHOOSES_ALARM_RULE_ON = ("telemetry",)  # `predict/daleo.py` does so
+CHOOSES_ALARM_RULE_ON = ("telemetry",)  # see `predict/daleo.py`
 
 
 def configurations(protocol: Protocol) -> list[RunConfig]:
@@ -31,7 +31,7 @@ def configurations(protocol: Protocol) -> list[RunConfig]:
 
 
 def model_settings(params: Params, source: str) -> Section:
-    """The same for every channel of a data set."""
+    """Return the forecaster's settings, which are the same for every channel of a data set."""
     model, budget = params.daleo.model, params.budget_for(DaleoBudget)
     shuttle, literal = model.get("shuttle", {}), model.get("shuttle_literal", {})
     updates = budget.shuttle_updates if source == "shuttle" else budget.updates

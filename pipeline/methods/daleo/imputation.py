@@ -13,9 +13,9 @@ from flightsift.detectors.daleo.detector import SimpleLstm
 from flightsift.detectors.daleo.settings import DaleoSettings
 from flightsift.detectors.daleo.verdict import Trace
 
-# KNN and SoftImpute complete a matrix, and the paper names none. Ours has so many steps in each row.
+# KNN and SoftImpute complete a matrix, and the paper names none. Each row of ours has this many steps.
 _ROW = 50
-_SHRINKAGE, _ROUNDS = 1 / 50, 100  # of the largest singular value
+_SHRINKAGE, _ROUNDS = 1 / 50, 100  # the shrinkage is a share of the largest singular value
 
 
 def _linear(values: Floats) -> Floats:
@@ -63,7 +63,7 @@ IMPUTERS: dict[str, Callable[[Floats], Floats]] = {
 
 
 def imputed(channel: Channel, method: str) -> Channel:
-    """Every step from the first sample to the last. Samples that are there stay as they are."""
+    """Fill in every step from the channel's first sample to its last. Existing samples stay as they are."""
     times_s = np.arange(channel.times_s[0], channel.times_s[-1] + 1)
     values = np.full(times_s.size, np.nan)
     values[times_s.searchsorted(channel.times_s)] = channel.values

@@ -14,7 +14,7 @@ from flightsift.detectors.daleo.verdict import Trace
 
 
 class LastValue(SimpleLstm):
-    """For one channel, with one healthy recording."""
+    """Forecasts that a channel keeps its last value. It takes one channel, and one healthy recording."""
 
     name = "last-value"
 

@@ -54,7 +54,7 @@ def _on_bags(protocol: Protocol) -> list[RunConfig]:
 
 
 def _as_warnings(protocol: Protocol) -> list[RunConfig]:
-    """Task 2 of Xu et al.: the two networks score whole flights, and find their own thresholds."""
+    """Return the two networks for task 2 of Xu et al., in which they score whole flights."""
     settings = checked(LstmAe, bag_settings(protocol) | protocol.forced_settings(), "bags")
     seeds = max(1, protocol.params.budget_for(PrecursorBudget).side_seeds)
     return [RunConfig(t.name, t, settings | {"threshold": None}, seeds) for t in (LstmAe, Dagmm)]

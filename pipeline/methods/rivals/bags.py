@@ -1,4 +1,4 @@
-"""What the baselines of Xu et al. (2021) share. Each gives one score, to the last bag of a recording."""
+"""The base classes of the baselines of Xu et al. (2021), which score a recording's last bag."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ Mask = NDArray[np.bool_]
 
 
 class BagClassifierSettings(GridSettings):
-    """These mean what they mean for MCDA."""
+    """The bag lengths and the number of updates, with the same meaning as in MCDA's settings."""
 
     threshold: float | None = 0.5
     bag: int
@@ -36,14 +36,14 @@ class BagClassifierSettings(GridSettings):
         return bag_span(self.bag, self.reach)
 
     def checked_grid(self, recording: Recording) -> Grid:
-        """The recording's grid, which must hold a bag or more."""
+        """Return the recording's grid, or raise `UnassessableError` if it is shorter than a bag."""
         grid = self.grid(recording)
         if (steps := grid.times_s.size) < self.span:
             raise UnassessableError(f"{recording.id} has {steps} steps, and a bag needs {self.span}")
         return grid
 
     def instances_of(self, bags: Floats) -> Floats:
-        """(bags, steps, channels) → (bags, instances, steps of an instance, channels)"""
+        """Cut (bags, steps, channels) into (bags, instances, steps of an instance, channels)."""
         return sliding_window_view(bags, self.instance, axis=1)[:, :: self.stride].swapaxes(2, 3)
 
 
@@ -59,13 +59,13 @@ class BagRival(Detector[BagClassifierSettings]):
 
 
 class BagClassifier(BagRival):
-    """Bags are (bags, steps, channels), standardised by the healthy training bags."""
+    """A classifier of bags, which are (bags, steps, channels), standardised by the healthy ones."""
 
     needs_faulty = True
     causal = False
     locates_faults = False
     options: ClassVar[Sequence[float]] = (0,)
-    """The values of its one setting, among which a fifth of the training bags chooses, as in the paper."""
+    """Candidate values of its one setting. As in the paper, a fifth of the training bags chooses."""
 
     @abstractmethod
     def _learn(self, bags: Floats, faulty: Mask, option: float) -> Arrays: ...

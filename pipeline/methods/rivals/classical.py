@@ -25,7 +25,7 @@ def _margins(arrays: Arrays, rows: Floats) -> Floats:
 
 
 class Svm(BagClassifier):
-    """On whole bags."""
+    """An SVM on whole bags."""
 
     name = "svm"
     options = (0.1, 1, 10, 100)  # C
@@ -48,7 +48,7 @@ class MiSvm(BagClassifier):
     def _learn(self, bags: Floats, faulty: Mask, option: float) -> Arrays:
         negative, positive = self._rows(bags[~faulty]), self._rows(bags[faulty])
         count = int(faulty.sum())
-        # The first round takes each bag's centre. Those follow the instances in the kernel matrix.
+        # The first round takes each bag's centre. The centres follow the instances in the kernel matrix.
         rows = np.concatenate(
             [negative, positive, positive.reshape(count, -1, positive.shape[1]).mean(axis=1)]
         )

@@ -14,7 +14,7 @@ _SAX = {"n_segments": 20, "alphabet_size_avg": 8}
 
 
 def _tslearn(module: str) -> ModuleType:
-    """Imported late, since it takes seconds and the rivals on flights do without it."""
+    """Import a module of tslearn on demand. That takes seconds, and the rivals on flights do not need it."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "h5py not installed")  # no model is saved that way
         return import_module(f"tslearn.{module}")
@@ -25,7 +25,7 @@ def _faulty_shares(clusters: np.typing.NDArray[np.intp], faulty: Mask) -> Floats
 
 
 class KMeans(BagClassifier):
-    """A bag gets the share of faulty bags in the nearer of two clusters."""
+    """Scores a bag by the share of faulty training bags in the nearer of two clusters."""
 
     name = "k-means"
     is_random = True
@@ -41,7 +41,7 @@ class KMeans(BagClassifier):
 
 
 class GakKMeans(BagClassifier):
-    """The same under the global alignment kernel."""
+    """Scores a bag as `KMeans` does, with clusters under the global alignment kernel."""
 
     name = "gak-k-means"
     is_random = False  # its start is random, but several seeds would take too long
@@ -62,7 +62,7 @@ class GakKMeans(BagClassifier):
 
 
 class Euclidean(BagClassifier):
-    """The share of faulty bags among the nearest. Its name, and that of each subclass, is the distance."""
+    """Scores a bag by the share of faulty bags among its nearest. The class's `name` is the distance."""
 
     name = "euclidean"
     votes = True

@@ -50,7 +50,7 @@ class DagmmNetwork(nn.Module):
         )
 
     def forward(self, x: Tensor) -> tuple[Tensor, Tensor]:
-        """Each instance's z, and its squared error."""
+        """Return each instance's latent vector z, and its squared reconstruction error."""
         x = x.flatten(1)
         rebuilt = self.decoder(code := self.encoder(x))
         error = (x - rebuilt).norm(dim=1)
@@ -58,7 +58,7 @@ class DagmmNetwork(nn.Module):
         return torch.column_stack([code, *apart]), error**2
 
     def mixture(self, z: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """Each component's share, mean and covariance. They need 64 bits, which Apple's GPUs lack."""
+        """Return each component's share, mean and covariance, in 64 bits, which Apple's GPUs lack."""
         shares, z = self.membership(z).cpu().double() + 1e-9, z.cpu().double()
         weights = shares / shares.sum(dim=0)
         offsets = z[:, None] - (means := weights.T @ z)
@@ -83,7 +83,7 @@ def _energy(z: Tensor, shares: Tensor, means: Tensor, covariances: Tensor) -> Te
 
 
 class InstanceNetwork(BagRival):
-    """Each score is that of the trailing bag, at the same steps as MCDA's."""
+    """A network that scores the trailing bag, at the same steps as MCDA does."""
 
     is_random = True
     warns_ahead = True
@@ -91,13 +91,13 @@ class InstanceNetwork(BagRival):
 
     @abstractmethod
     def _learn(self, instances: Tensor) -> Arrays:
-        """`instances` are healthy: (instances, steps, channels)."""
+        """Train on healthy `instances` of shape (instances, steps, channels), and return the weights."""
 
     @abstractmethod
     def _instance_scores(self, instances: Tensor) -> Tensor: ...
 
     def _fit(self, recordings: Sequence[Recording]) -> Arrays:
-        """On bags laid end to end, from the end of each recording back."""
+        """Train on bags that are laid end to end, backwards from the end of each recording."""
         span = self.settings.span
         flights = [values_of(self.settings.checked_grid(recording)) for recording in recordings]
         bags = np.stack([v[end - span : end] for v in flights for end in range(len(v), span - 1, -span)])
@@ -112,7 +112,7 @@ class InstanceNetwork(BagRival):
         return Scores(grid.times_s[s.span - 1 :: s.stride], of_bags.double().numpy())
 
     def _instances(self, forecast: Arrays, stretches: Floats) -> Tensor:
-        """(stretches, steps, channels) → (instances, steps of an instance, channels)"""
+        """Cut (stretches, steps, channels) into (instances, steps of an instance, channels)."""
         inputs = innovations(forecast, stretches)[:, 2 * self.settings.reach :]
         return torch.tensor(self.settings.instances_of(inputs), dtype=torch.float32).flatten(0, 1)
 

@@ -15,7 +15,7 @@ from pipeline.fit.configs import ParamsSection, RunConfig, budget_of, checked, c
 from pipeline.paths import PARAMS
 from pipeline.protocols.base import Protocol
 
-CHOOSES_ALARM_RULE_ON = ("telemetry",)  # `predict/sift.py` does so
+CHOOSES_ALARM_RULE_ON = ("telemetry",)  # see `predict/sift.py`
 
 
 class UnseenSettings(SiftSettings):
@@ -23,7 +23,7 @@ class UnseenSettings(SiftSettings):
 
 
 class SiftWithout(Sift):
-    """Trained without any flight whose label holds that word."""
+    """sift, trained without any flight whose label holds the word in the setting `unseen`."""
 
     settings_type = UnseenSettings
 
@@ -33,14 +33,14 @@ class SiftWithout(Sift):
 
 
 class SiftTimed(Sift):
-    """As after `train --use-times`. It is the only method that is told when a training fault began."""
+    """sift as `train --use-times` fits it: the only method that is told when a training fault began."""
 
     is_told_onsets = True
 
 
 class TelemetryParams(Settings):
     settings: Section
-    rates: list[float] = Field(min_length=1, description="Of false alarms in 3,600 steps")
+    rates: list[float] = Field(min_length=1, description="Accepted false alarms in 3,600 steps")
     folds: int = Field(ge=2)
 
     @classmethod
@@ -89,7 +89,7 @@ def _on_fleets(protocol: Protocol) -> list[RunConfig]:
 
 
 def _on_channels(given: TelemetryParams) -> list[RunConfig]:
-    """A model for each rate of false alarms, among which `predict` chooses."""
+    """Return a configuration for each false-alarm rate. The predict stage chooses among them."""
     configs = []
     for method, changes in (("sift", {}), ("sift-unadapted", {"adapt": False})):
         for rate in given.rates:

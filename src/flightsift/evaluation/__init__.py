@@ -1,1 +1,1 @@
-"""The metrics. They compare assessments with the truth, and need no model."""
+"""Judges assessments against the ground truth, for `flightsift evaluate`. It needs no model."""

@@ -1,4 +1,4 @@
-"""What an operator would get: whole flights, scored causally, where the first alarm decides."""
+"""Judges a whole flight as an operator would: it is scored causally, and the first alarm decides."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -25,13 +25,14 @@ class Judgement:
 
 @dataclass(frozen=True)
 class FieldRules:
-    """The outcomes must come from detectors with this `warmup_s`, which raise no alarm before it."""
+    """The rules for judging a flight. The detector must share `warmup_s`, and raise no alarm before it."""
 
     warmup_s: float
     early_s: float  # an alarm this long before the labelled onset is still right
-    rate_hz: float  # of the steps that PR-AUC counts
+    rate_hz: float  # the rate of the steps that the benchmark's PR-AUC counts
 
     def judge(self, outcome: Outcome) -> Judgement:
+        """Return the verdict on one flight, with its delay and its false alarms."""
         assessment, onset_s = outcome.assessment, outcome.truth.onset_s
         if assessment is None:
             return Judgement(Verdict.UNASSESSED)
@@ -47,9 +48,10 @@ class FieldRules:
         return Judgement(Verdict.RIGHT, assessment.alarms[0].raised_s - onset_s, 0, fault_free_s)
 
     def right_from_s(self, outcome: Outcome) -> float:
+        """Return the earliest time at which an alarm is right, which is infinite in a healthy flight."""
         return np.inf if outcome.truth.onset_s is None else outcome.truth.onset_s - self.early_s
 
     def _right_until_s(self, outcome: Outcome) -> float:
-        """An alarm that comes after the fault has ended found something else."""
+        """Return the latest time at which an alarm is right. After the fault, it found something else."""
         end_s = max(fault.end_s for fault in outcome.truth.faults)
         return end_s + self.early_s if end_s < outcome.duration_s else np.inf

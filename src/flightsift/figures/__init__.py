@@ -1,1 +1,1 @@
-"""Figures of held-out predictions. Nothing here uses pyplot, so no global state changes."""
+"""The figures of a finding and of a search. Nothing here uses pyplot, so no global state changes."""

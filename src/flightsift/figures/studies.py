@@ -1,4 +1,4 @@
-"""An Optuna study: its history, the importance of each setting, and a contour over two of them.
+"""Figures of an Optuna study: its history, each setting's importance, and a contour over two settings.
 
 Optuna's own plots leave out pruned trials, which are often half of a small study.
 """
@@ -19,7 +19,7 @@ _MARGINS = {"left": 0.12, "right": 0.96, "bottom": 0.13, "top": 0.88}
 
 
 def study_figures(study: Study, title: str) -> dict[str, bytes]:
-    """By file name. Those that the study has too little for are left out."""
+    """Return the study's figures as PNG by file name, without any for which it has too few trials."""
     figures = {"history.png": history(study, title)}
     if study.importances:
         figures["importances.png"] = importances(study, title)
@@ -65,7 +65,7 @@ def importances(study: Study, title: str) -> Figure:
 
 
 def contour(study: Study, x_name: str, y_name: str, title: str) -> Figure:
-    """Of the first fold's score, which pruned trials have too. The other settings vary between the points."""
+    """Draw the first fold's score, which pruned trials have too, over two settings. The others vary too."""
     figure, axes = _figure(f"Contour of {title}")
     names, trials = (x_name, y_name), [trial for trial in study.trials if trial.scores]
     points = np.array([[trial.settings[name] for name in names] for trial in trials], float)  # (trials, 2)

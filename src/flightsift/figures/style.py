@@ -19,7 +19,7 @@ def label_rows(axes: Axes, names: list[str], size: float = 10) -> None:
 
 
 def as_png(figure: Figure) -> bytes:
-    """The same figure gives the same bytes, so an unchanged result shows no change in git."""
+    """Render a figure as PNG. The same figure gives the same bytes, so git shows no needless change."""
     stream = BytesIO()
     figure.savefig(stream, format="png", dpi=110, metadata={"Software": None})
     if stream.tell() > _LARGE_PNG:

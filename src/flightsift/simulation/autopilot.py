@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from flightsift.simulation.aircraft import CRUISE_THROTTLE, Controls
 
-_SLOWEST_M_S = 13.0  # below this, speed is regained by lowering the nose
+_SLOWEST_M_S = 13.0  # below this airspeed, speed is regained by lowering the nose
 
 
 def _within(value: float, limit: float) -> float:

@@ -9,7 +9,7 @@ from flightsift.core.errors import FlightsiftError, suggest
 from flightsift.simulation.aircraft import Controls
 from flightsift.simulation.sensors import SENSORS
 
-# No sensor is broken by these faults. Their channels are those that measure the axis they act on.
+# No sensor is broken by these faults. Each lists the channels that measure the axis it acts on.
 _AXES = {
     "engine": ("airspeed", "accel_x", "climb", "altitude_error", "throttle"),
     "aileron": ("roll", "roll_command", "gyro_x"),
@@ -48,13 +48,13 @@ class PlantedFault:
         return _AXES.get(self.kind, (self.part,))
 
     def actuate(self, time_s: float, controls: Controls) -> Controls:
-        """What the engine and the surfaces really do when `controls` are commanded."""
+        """Return what the engine and the surfaces really do when `controls` are commanded."""
         if self.kind not in _AXES or time_s < self.onset_s:
             return controls
         return controls._replace(**{self.part: self.size})
 
     def sense(self, time_s: float, sensor: str, reading: float, previous: float) -> float:
-        """What `sensor` reports in place of `reading`."""
+        """Return what `sensor` reports in place of `reading`."""
         if self.kind in _AXES or sensor != self.part or time_s < self.onset_s:
             return reading
         if self.kind == "freeze":

@@ -30,7 +30,10 @@ class FleetSettings(Settings):
 
 
 def simulate_fleet(settings: FleetSettings) -> list[tuple[Recording, Truth]]:
-    """Each flight depends on the seed and its own name alone, so a larger fleet holds the smaller one."""
+    """Simulate every flight of the fleet.
+
+    A flight depends only on the seed and its name, so a larger fleet holds the smaller one.
+    """
     return [
         _simulate(f"sim-{label}-{number:02}", label, settings.seed)
         for label in (HEALTHY, *KINDS)

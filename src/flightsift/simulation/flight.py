@@ -23,7 +23,7 @@ class Trouble(Protocol):
 
 
 class Airframe(NamedTuple):
-    """What one aircraft keeps from flight to flight."""
+    """The drag, sensor offsets and noise level that one aircraft keeps from flight to flight."""
 
     drag_factor: float
     zeros: Mapping[str, float]
@@ -37,10 +37,11 @@ def fly(
     airframe: Airframe | None = None,
     gust_seed: int | None = None,
 ) -> dict[str, Channel]:
-    """The logged channels. Until the fault begins, they equal those of a healthy flight with this seed.
+    """Simulate a flight and return its logged channels.
 
-    The log ends early if the aircraft is upset, as it would when a safety pilot takes over. Without an
-    `airframe` it is a new aircraft. With a `gust_seed` it flies the same plan through other gusts as strong.
+    Until the fault begins, the channels equal a healthy flight's with the same seed. The log ends early if
+    the aircraft is upset, as it would when a safety pilot takes over. Without an `airframe` it is a new
+    aircraft. With a `gust_seed` it flies the same plan through other gusts of the same strength.
     """
     rng = np.random.default_rng(seed)
     steps = round(duration_s * _RATE_HZ) + 1
@@ -97,7 +98,7 @@ def fly(
 
 
 def _plan(steps: int, heading: float, rng: np.random.Generator) -> list[tuple[float, float, float]]:
-    """The commanded heading, height and speed at each step: legs of a circuit, flown mostly one way."""
+    """Return the commanded heading, height and speed at each step: legs of a circuit, mostly one way."""
     plan: list[tuple[float, float, float]] = []
     way, height, speed = float(rng.choice([-1, 1])), 0.0, CRUISE_M_S + rng.uniform(-1.5, 2.5)
     while len(plan) < steps:
@@ -108,7 +109,7 @@ def _plan(steps: int, heading: float, rng: np.random.Generator) -> list[tuple[fl
 
 
 def _gusts(steps: int, strength_m_s: float, rng: np.random.Generator) -> Floats:
-    """Low-pass noise, one column for each field of `Gust`."""
+    """Return low-pass noise, with one column for each field of `Gust`."""
     from scipy.signal import lfilter  # slow to load, and every stage reads the fleet's settings
 
     columns = []

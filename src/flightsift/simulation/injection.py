@@ -24,11 +24,11 @@ class InjectedFault(NamedTuple):
 
 
 class Injection(Settings):
-    """Sizes are in standard deviations of the channel within the stretch."""
+    """Settings of the injected faults. Sizes are in the channel's standard deviations within the stretch."""
 
     stretch_s: float = Field(40, gt=0, description="Taken from the end of a flight's fault-free part")
     fault_s: float = Field(10, gt=_SHOWN_S, description="The fault takes up the end of the stretch")
-    bias: float = Field(3, gt=0, description="Also what a drift has reached at the end")
+    bias: float = Field(3, gt=0, description="The size of a bias, and the final size of a drift")
     noise: float = Field(1, gt=0)
     repeats: int = Field(1, ge=0, description="Faults of each kind in each flight")
 
@@ -40,15 +40,19 @@ class Injection(Settings):
 
     @property
     def onset_s(self) -> float:
+        """The time in the stretch at which the fault begins."""
         return self.stretch_s - self.fault_s
 
     @property
     def visible_s(self) -> float:
-        """From here on, the faulty sensor has surely reported."""
+        """The time in the stretch by which even a slow sensor has reported the fault."""
         return self.onset_s + _SHOWN_S
 
     def inject(self, flight: Recording, truth: Truth, seed: int) -> Iterator[InjectedFault]:
-        """The draws depend on the seed and the flight alone, so every method gets the same faults."""
+        """Yield copies of a fault-free stretch of the flight, each with one faulty channel.
+
+        The draws depend on the seed and the flight alone, so every method gets the same faults.
+        """
         end_s = flight.duration_s if truth.onset_s is None else truth.onset_s - _BEFORE_ONSET_S
         if end_s < self.stretch_s:
             return
@@ -63,7 +67,10 @@ class Injection(Settings):
             yield InjectedFault(kind, name, replace(stretch, channels={**stretch.channels, name: broken}))
 
     def _break(self, channel: Channel, kind: str, rng: np.random.Generator) -> Channel:
-        """The error moves only when the sensor reports. Moving between reports would give it away."""
+        """Return the channel with a fault whose error moves only when the sensor reports.
+
+        Moving between reports would give the fault away.
+        """
         updates_s, values = _updates_s(channel), channel.values
         latest = np.searchsorted(updates_s, channel.times_s, side="right") - 1
         since_s = updates_s[latest] - self.onset_s

@@ -71,7 +71,10 @@ class _Course:
 
 
 def flights_of(aircraft: int, repeats: int, seed: int) -> list[PrecursorFlight]:
-    """`repeats` of each fault, and as many healthy flights. Each follows from the seed and its name."""
+    """Simulate one aircraft's flights: `repeats` of each fault, and as many healthy flights in all.
+
+    Each flight depends only on the seed and its name.
+    """
     rng = _generator(group := f"aircraft-{aircraft:02}", seed)
     zeros = {name: rng.normal(0, sensor.offset / 2) for name, sensor in SENSORS.items()}
     airframe = Airframe(rng.uniform(0.85, 1.15), zeros, rng.uniform(0.7, 1.3))
@@ -111,7 +114,10 @@ def _simulate(name: str, label: str, airframe: Airframe, seed: int) -> Precursor
 
 
 def _spliced(own: Channel, other: Channel, start_s: float, end_s: float) -> Channel:
-    """`other` is the same sensor on the same course through other gusts, so by itself it looks as healthy."""
+    """Return `own` with a stretch taken from `other`.
+
+    `other` is the same sensor on the same course through other gusts, so by itself it looks healthy.
+    """
     ends = []
     for time_s in (start_s, end_s):
         near = np.flatnonzero(np.abs(own.times_s - time_s) <= _SWITCH_S)

@@ -8,7 +8,10 @@ DURATION_S, ONSET_S = 12, 9
 
 
 def toy(seed: int, faulty: bool = False, label: str | None = None) -> Recording:
-    """`follower` tracks `leader` until a fault shifts it. `heading` wraps, and `flag` never moves."""
+    """Return a flight in which `follower` tracks `leader` until a fault shifts it.
+
+    It also has `heading`, which wraps, and `flag`, which never moves.
+    """
     rng = np.random.default_rng(seed)
     fast, slow = np.arange(DURATION_S * 20 + 1) / 20, np.arange(DURATION_S * 4 + 1) / 4
     wave = np.sin(5 * fast + rng.uniform(0, 7))
@@ -23,5 +26,5 @@ def toy(seed: int, faulty: bool = False, label: str | None = None) -> Recording:
 
 
 def toy_fleet(first_seed: int, size: int) -> list[Recording]:
-    """Every second flight is faulty."""
+    """Return `size` toy flights, of which every second is faulty."""
     return [toy(first_seed + i, faulty=i % 2 == 1) for i in range(size)]

@@ -13,7 +13,7 @@ _EVERY_S = 2.0  # one call costs about as much for a hundred values as for one
 
 @contextmanager
 def in_batches(write: Callable[[list[Event]], object]) -> Iterator[Callable[[Event], None]]:
-    """Yield a function that queues an event. Every two seconds, and at the end, `write` gets what is queued.
+    """Yield a function that queues an event. `write` gets the queue every two seconds, and at the end.
 
     If `write` fails, the rest is dropped with a warning: a store that is down must not cost a model.
     """

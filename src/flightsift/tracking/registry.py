@@ -84,7 +84,7 @@ class Fetched(NamedTuple):
 
 @contextmanager
 def fetched(uri: str) -> Iterator[Fetched]:
-    """A copy of the saved model at a `models:/` or `runs:/` address. No code in it is run."""
+    """Yield a temporary copy of the saved model at a `models:/` or `runs:/` address. No code in it is run."""
     with TemporaryDirectory() as scratch:
         with mlflow_errors(f"cannot fetch {uri} (`retrain` registers models, as models:/NAME@{CHAMPION})"):
             connect(existing=True)
@@ -100,7 +100,7 @@ def fetched(uri: str) -> Iterator[Fetched]:
 
 
 class Registered:
-    """The versions of one name."""
+    """The versions of one model name in the Model Registry."""
 
     def __init__(self, name: str) -> None:
         if not name.strip() or set(name) & set("/:@"):
@@ -120,7 +120,7 @@ class Registered:
         return int(entry.aliases[CHAMPION]) if entry and CHAMPION in entry.aliases else None
 
     def latest_if_made_from(self, made_from: str) -> int | None:
-        """The newest version, promoted or not, if it has that digest of data, code and parameters."""
+        """Return the newest version, promoted or not, if its digest of data, code and parameters matches."""
         entry = self._entry()
         latest = max((entry and entry.latest_versions) or (), key=lambda v: int(v.version), default=None)
         return int(latest.version) if latest and latest.tags.get(_MADE_FROM) == made_from else None

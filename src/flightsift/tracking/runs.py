@@ -30,7 +30,7 @@ def now_ms() -> int:
 
 
 class Dataset(NamedTuple):
-    """What the UI shows in the column Dataset."""
+    """The name, digest and location of a run's data, for the UI's column Dataset."""
 
     name: str
     digest: str
@@ -49,7 +49,7 @@ class Run:
         curves: Mapping[str, Sequence[float]] | None = None,
         tags: Mapping[str, str] | None = None,
     ) -> None:
-        """`curves` hold one value for each step, from step 1."""
+        """Log parameters, metrics and tags in one batch. `curves` hold a value for each step, from step 1."""
         time_ms = now_ms()
         points = [Metric(name, value, time_ms, 0) for name, value in metrics.items()]
         for name, values in (curves or {}).items():
@@ -62,7 +62,7 @@ class Run:
         )
 
     def log_epochs(self, epochs: Iterable[tuple[int, EpochLosses]]) -> None:
-        """Each with the time at which it ended, in milliseconds."""
+        """Log each epoch's losses, at the time in milliseconds at which the epoch ended."""
         points = [
             Metric(name, value, time_ms, epoch)
             for time_ms, (epoch, losses) in epochs
@@ -127,7 +127,7 @@ class Tracker:
         self.client.log_inputs(run.id, [DatasetInput(entity, [InputTag("mlflow.data.context", "training")])])
 
     def find(self, tags: Mapping[str, str], deleted_too: bool = False) -> list[entities.Run]:
-        """This experiment's runs that have those tags, the newest first."""
+        """Return the experiment's runs that have all of `tags`, the newest first."""
         condition = " and ".join(f"tags.`{name}` = '{value}'" for name, value in tags.items())
         among = ViewType.ALL if deleted_too else ViewType.ACTIVE_ONLY
         return list(self.client.search_runs([self.experiment_id], condition, among, max_results=10_000))
@@ -157,7 +157,7 @@ def _experiment_id(client: MlflowClient, name: str) -> str:
 
 
 def git(*arguments: str) -> str | None:
-    """What git prints. None outside a repository, or without git."""
+    """Run git and return its output, or None outside a repository or without git."""
     try:
         return subprocess.run(["git", *arguments], capture_output=True, text=True, check=True).stdout.strip()
     except (OSError, subprocess.CalledProcessError):
@@ -165,7 +165,7 @@ def git(*arguments: str) -> str | None:
 
 
 def _provenance(source: str) -> dict[str, str]:
-    """The command, the user, DVC's experiment, the commit, and whether tracked files differ from it."""
+    """Return tags for the command, the user, DVC's experiment, the commit, and uncommitted changes."""
     tags = {"mlflow.source.name": source, "mlflow.source.type": "LOCAL"}
     with suppress(OSError, KeyError):  # a container's user may have no name
         tags["mlflow.user"] = getpass.getuser()

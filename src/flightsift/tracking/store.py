@@ -39,7 +39,7 @@ _ADDRESS_COLUMNS = (
 
 
 def tracking_uri() -> str:
-    """`MLFLOW_TRACKING_URI`, or else `./mlflow.db`, where a bare `mlflow ui` looks."""
+    """Return `MLFLOW_TRACKING_URI`, or else `./mlflow.db`, where a bare `mlflow ui` looks."""
     return os.environ.get("MLFLOW_TRACKING_URI") or f"{_SQLITE}{Path('mlflow.db').resolve()}"
 
 
@@ -48,18 +48,21 @@ def registry_uri() -> str:
 
 
 def database_file(uri: str) -> Path | None:
-    """None for a store that is not an SQLite file."""
+    """Return the SQLite file at `uri`, or None for any other kind of store."""
     name = make_url(uri).database if uri.startswith(_SQLITE) else None
     return Path(name).resolve() if name and name != ":memory:" else None
 
 
 def artifact_location(database: Path, experiment: str) -> str:
-    """Beside the database, so that the two move together. MLflow would use the working folder."""
+    """Return an experiment's folder beside the database, so that the two move together.
+
+    MLflow would use the working folder.
+    """
     return (database.parent / "mlruns" / experiment).as_uri()
 
 
 def connect(existing: bool = False) -> MlflowClient:
-    """A client of the store, which is first created, upgraded or pointed at its files if it needs to be."""
+    """Return a client of the store, after creating it, upgrading it or repairing its paths if need be."""
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "3")  # or a server that is down costs minutes
     for database in filter(None, dict.fromkeys(map(database_file, (tracking_uri(), registry_uri())))):
         if existing and not database.exists():
@@ -75,7 +78,7 @@ def connect(existing: bool = False) -> MlflowClient:
 
 @contextmanager
 def mlflow_errors(what: str) -> Iterator[None]:
-    """Keeps MLflow's chatter down, and turns a store's failure into a message that begins with `what`."""
+    """Silence MLflow's progress messages, and raise a store's failure as an error that begins with `what`."""
     logger = logging.getLogger("mlflow")
     level = logger.level
     logger.setLevel(logging.ERROR)  # it reports each table that it creates
@@ -121,7 +124,7 @@ def _tables(database: Path) -> set[str]:
 
 
 def _revision(database: Path) -> str | None:
-    """That of the last migration that it has had."""
+    """Return the revision of the database's last migration, or None if it has had none."""
     if "alembic_version" not in _tables(database):
         return None
     with _opened(database) as connection:
@@ -129,7 +132,7 @@ def _revision(database: Path) -> str | None:
 
 
 def _is_unused(database: Path) -> bool:
-    """Whether it holds no run, trace or model."""
+    """Return whether the database holds no run, trace or model."""
     tables = _tables(database) & {"runs", "trace_info", "logged_models", "registered_models"}
     with _opened(database) as connection:
         return not any(connection.execute(f"SELECT 1 FROM {table} LIMIT 1").fetchone() for table in tables)
@@ -215,7 +218,7 @@ def _remove(database: Path) -> None:
 
 
 def _follow_move(database: Path) -> None:
-    """MLflow stores absolute addresses. If `mlruns/` has moved with the database, point them there."""
+    """Rewrite MLflow's absolute addresses if `mlruns/` has moved with the database."""
     with _opened(database) as connection, connection:
         for name, old in connection.execute("SELECT name, artifact_location FROM experiments").fetchall():
             new = artifact_location(database, name)

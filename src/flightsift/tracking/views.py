@@ -17,7 +17,7 @@ class View(NamedTuple):
 
 
 def save_view(client: MlflowClient, experiment_id: str, view: View) -> str:
-    """Keep it where the UI keeps a view that is shared. Returns its address, without that of the server."""
+    """Save a view where the UI keeps shared views, and return its address relative to the server."""
     columns = [f"metrics.`{name}`" for name in view.metrics] + [f"params.`{name}`" for name in view.params]
     # The first three columns cannot move. With these widths, three metrics fit beside the UI's side panel.
     widths = {"0": 73, "attributes.`Run Name`": 325, "runDateAndNestInfo": 120} | dict.fromkeys(columns, 88)

@@ -1,6 +1,6 @@
-"""What a search maximises, and what it records beside that, on the held-out recordings of one fold.
+"""The score that `flightsift tune` maximises on one fold's holdout, and the metrics recorded beside it.
 
-These stand apart from the reported metrics, so that changing one of those repeats no search.
+They are separate from the reported metrics, so that changing a reported metric repeats no search.
 """
 
 from collections.abc import Sequence
@@ -21,14 +21,14 @@ _TOLERANCE_STEPS = 20  # ζ of ADD, as in the paper
 
 
 def relative_roc_auc(outcomes: Sequence[Outcome]) -> float:
-    """How often a faulty log outranks a healthy one. Scores count against their own fold's threshold."""
+    """Return how often a faulty log outranks a healthy one, by score relative to its fold's threshold."""
     assessed = [(outcome.label != HEALTHY, outcome.assessment) for outcome in outcomes if outcome.assessment]
     scores = [assessment.score / max(abs(assessment.threshold), 1e-12) for _, assessment in assessed]
     return roc_auc([faulty for faulty, _ in assessed], scores)
 
 
 def verdict_score(outcomes: Sequence[Outcome]) -> float:
-    """The mean of balanced accuracy and ROC AUC. The first judges the threshold; the second breaks its ties.
+    """Return the mean of balanced accuracy, which judges the threshold, and ROC AUC, which breaks ties.
 
     A log that was not assessed counts as wrong in both, or a search could win by refusing the hard ones.
     """
@@ -43,9 +43,10 @@ def verdict_score(outcomes: Sequence[Outcome]) -> float:
 
 
 def trial_metrics(outcomes: Sequence[Outcome], by_step: bool = False) -> dict[str, float]:
-    """F1, ADD and SFA, each where it is defined. ADD needs the onsets, and SFA a method that names sensors.
+    """Return F1, ADD and SFA, each where it is defined.
 
-    F1 is that of the verdicts or, `by_step`, of the steps in faulty recordings, as in the DA-DI-MIL paper.
+    F1 scores the verdicts or, with `by_step`, the steps in faulty recordings, as in the DA-DI-MIL paper. ADD
+    needs the onsets, and SFA needs a method that names sensors.
     """
     values: dict[str, list[float]] = {"f1": [], "add": [], "sfa": []}
     if not by_step:

@@ -23,8 +23,8 @@ from flightsift.tuning.storage import Store, opened
 from flightsift.tuning.study import Score, Study, Trial
 
 Shared = TypeVar("Shared")
-ROUND = 4  # trials at a time; those of the first are drawn at random, and never pruned
-_METRICS = "metrics_of_fold_"  # begins the name under which a trial keeps them
+ROUND = 4  # trials at a time; the first round's are drawn at random, and never pruned
+_METRICS = "metrics_of_fold_"  # prefix of the attribute in which a trial keeps a fold's metrics
 
 _Result = Score | str  # a fold's score, or why the trial failed
 
@@ -38,7 +38,7 @@ class _Task(NamedTuple):
 
 @dataclass(frozen=True)
 class Search(Generic[Shared]):
-    """`score(shared, settings, fold)` is to be maximised. `name` must change whenever the scores would."""
+    """A search that maximises `score(shared, settings, fold)`. `name` must change whenever scores would."""
 
     name: str
     space: Space
@@ -48,9 +48,9 @@ class Search(Generic[Shared]):
     seed: int
 
     def run(self, trials: int, store: Store | None, *, or_more: bool = False) -> Study:
-        """Search until the study has that many trials. Without a `store`, nothing is kept.
+        """Search until the study has `trials` trials, and return it. Without a `store`, nothing is kept.
 
-        Stored trials beyond that many count only with `or_more`.
+        If the store holds more trials than that, they count only with `or_more`.
         """
         with opened(store, self.name) as storage:
             study = optuna.create_study(
@@ -79,7 +79,7 @@ class Search(Generic[Shared]):
             return Study(described, _importances(done, self.seed), log_scaled)
 
     def _start_trial(self, study: optuna.Study, storage: Any, number: int) -> optuna.Trial | None:
-        """That trial, new or as an interruption left it; None if it is finished."""
+        """Start the trial with this number, or resume it after an interruption. Return None if it is done."""
         known = study.get_trials(deepcopy=False)
         state = known[number].state if number < len(known) else TrialState.WAITING
         if state.is_finished():
@@ -162,7 +162,10 @@ class Search(Generic[Shared]):
 
 
 def _attempt(score: Callable[..., Score | float], shared: object, task: _Task) -> _Result | None:
-    """Settings that cannot be trained cost their trial, not the study. None if a speculative task crashed."""
+    """Score one task. Settings that cannot be trained return the reason, and fail only their trial.
+
+    Returns None if a speculative task crashed.
+    """
     try:
         with warnings.catch_warnings(action="ignore"):  # every trial would repeat them
             result = score(shared, task.settings, task.fold)
@@ -176,7 +179,7 @@ def _attempt(score: Callable[..., Score | float], shared: object, task: _Task) -
 
 
 def _running_means(trial: optuna.Trial) -> list[float]:
-    """The trial's mean score after each fold that it has finished."""
+    """Return the trial's mean score after each fold that it has finished."""
     return _scores(trial.study.get_trials(deepcopy=False)[trial.number])
 
 
@@ -194,7 +197,10 @@ def _described(trial: FrozenTrial, space: Space) -> Trial:
 
 
 def _importances(trials: list[FrozenTrial], seed: int) -> dict[str, float]:
-    """From the first fold, which pruned trials have too. Leaving them out would hide what does harm."""
+    """Return each setting's importance, from the first fold's scores.
+
+    Pruned trials have that score too. Leaving them out would hide the settings that do harm.
+    """
     scored = [(trial, trial.intermediate_values[0]) for trial in trials if 0 in trial.intermediate_values]
     if len({score for _, score in scored}) < 2:
         return {}

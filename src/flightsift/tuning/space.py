@@ -37,7 +37,7 @@ class Space:
 
     @classmethod
     def parse(cls, given: object, untuned: Settings, where: str) -> Self:
-        """Every end and every choice must be a value that `untuned` could take."""
+        """Read a search space, and check that every bound and every choice is valid for `untuned`."""
         if not isinstance(given, Mapping) or not given:
             raise FlightsiftError(f"{where} must give at least one setting a range or a list of choices")
         fields, values = type(untuned).model_fields, untuned.model_dump()
@@ -64,6 +64,7 @@ class Space:
         return cls(parts, whole, {name: values[name] for name in parts})
 
     def holds_start(self) -> bool:
+        """Return whether the untuned settings lie within the space."""
         return all(
             self.start[name] in part
             if isinstance(part, list)

@@ -1,6 +1,6 @@
 """Where a search keeps its trials: in memory, in an SQLite file, or on a PostgreSQL server.
 
-Unfinished trials are taken over, so a second process would take those of a live one. Hence the locks.
+A search takes over the unfinished trials that it finds, so a lock keeps two processes off one study.
 """
 
 import os

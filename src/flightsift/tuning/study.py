@@ -1,4 +1,4 @@
-"""What a search found. Reading it needs no Optuna."""
+"""The results of a search, which can be read without Optuna."""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -8,7 +8,7 @@ import pandas as pd
 
 
 class Score(NamedTuple):
-    """Of one trial on one fold. The search maximises `value`, and only records the `metrics`."""
+    """One trial's result on one fold. The search maximises `value`, and only records the `metrics`."""
 
     value: float
     metrics: dict[str, float]
@@ -32,16 +32,16 @@ class Study:
 
     @property
     def best(self) -> Trial:
-        """The earliest of equals, so that the untuned settings are left only for better ones."""
+        """The complete trial with the highest score. The earliest wins a tie, so tuning needs a gain."""
         return max((trial for trial in self.trials if trial.state == "complete"), key=lambda t: t.scores[-1])
 
     def numeric_settings(self) -> list[str]:
-        """Those that are a number in every trial, in the order of the search space."""
+        """Return the settings that are a number in every trial, in the order of the search space."""
         values = {name: [trial.settings[name] for trial in self.trials] for name in self.best.settings}
         return [name for name, tried in values.items() if all(type(v) in (int, float) for v in tried)]
 
     def metrics(self) -> dict[str, float]:
-        """Its size, the best value of each numeric setting, and the importances."""
+        """Return the numbers of trials, the best value of each numeric setting, and the importances."""
         return {
             "trials": len(self.trials),
             "pruned_trials": sum(trial.state == "pruned" for trial in self.trials),
