@@ -55,7 +55,7 @@ def _assessments(outcomes: Sequence[Outcome]) -> list[Assessment]:
     return [outcome.assessment for outcome in outcomes if outcome.assessment]
 
 
-# By the kind of data set and the protocol's name.
+# Each protocol's objective, by the kind of data set and the protocol's name.
 OBJECTIVES: dict[tuple[str, str], Objective] = {
     ("flights", "field"): Objective(verdict_score),
     ("flights", "paper"): Objective(step_and_event_f1, needs_onsets=True),

@@ -24,7 +24,7 @@ class Question(NamedTuple):
 _VERDICTS = ("field", "right_verdicts", "number of correct verdicts")
 _CORRECTED = ("field", "event_f05_corrected", "corrected F0.5")
 _EQUAL_TERMS = "With every method held to the same share of false warnings"
-# By the name of the study's page.
+# Each study's questions, by the name of its page.
 _QUESTIONS = {
     "sift": [Question("sift", *_VERDICTS), Question("sift", *_CORRECTED)],
     "da-di-mil": [

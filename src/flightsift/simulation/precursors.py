@@ -26,7 +26,7 @@ class Site(NamedTuple):
     then: tuple[str, str, float]  # the kind, part and size of the fault that follows
 
 
-# By the label of the fault.
+# Each precursor's site, by the label of the fault that follows it.
 SITES = {
     "engine": Site("drift", "accel_x", -2.0, ("engine", "throttle", 0)),
     "rudder": Site("drift", "accel_y", 2.0, ("rudder", "rudder", 0.5)),

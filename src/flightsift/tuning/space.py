@@ -29,7 +29,7 @@ class Range(Settings):
 
 @dataclass(frozen=True)
 class Space:
-    """For each setting, a range or a list of choices. `start` holds the untuned values."""
+    """A search space: a range or a list of choices for each setting. `start` holds the untuned values."""
 
     parts: dict[str, Range | list[Any]]
     whole: frozenset[str]  # the settings that take whole numbers
