@@ -18,7 +18,7 @@ from flightsift.core.errors import FlightsiftError
 from flightsift.core.files import atomic_folder, digest
 from pipeline.config import Params
 from pipeline.datasets import module_of
-from pipeline.datasets.sources import Source, TextSource, text_digest
+from pipeline.datasets.sources import TextSource, ZipSource, text_digest
 from pipeline.paths import RAW
 
 MIRROR_VARIABLE = "FLIGHTSIFT_MIRROR"
@@ -41,8 +41,8 @@ def main(params: Params, dataset: str) -> None:
             fetch(source, RAW / dataset / name)
 
 
-def _is_intact(source: Source | TextSource, target: Path) -> bool:
-    """Whether an earlier download is still right, so that a change of code costs no new one."""
+def _is_intact(source: ZipSource | TextSource, target: Path) -> bool:
+    """Return whether an earlier download still verifies, so that a change of code costs no new one."""
     try:
         if isinstance(source, TextSource):
             return text_digest(target.read_bytes()) == source.digest
@@ -52,7 +52,7 @@ def _is_intact(source: Source | TextSource, target: Path) -> bool:
     return True
 
 
-def fetch(source: Source | TextSource, target: Path, pause_s: float = 2) -> None:
+def fetch(source: ZipSource | TextSource, target: Path, pause_s: float = 2) -> None:
     """Fill `target` with the verified files, or leave it as it was. With a mirror, no address is tried."""
     if mirror := os.environ.get(MIRROR_VARIABLE):
         archive = Path(mirror).expanduser() / source.mirror_path
@@ -109,7 +109,7 @@ def _download(address: str, archive: Path) -> None:
 
 
 def _never_connected(error: requests.ConnectionError) -> bool:
-    """Requests wraps a failure to connect, and nothing later, in urllib3's `MaxRetryError`."""
+    """Return whether the request failed to connect, the one failure that is wrapped in `MaxRetryError`."""
     return bool(error.args) and isinstance(error.args[0], MaxRetryError)
 
 
@@ -119,8 +119,8 @@ def _root_cause(error: BaseException) -> BaseException:
     return error
 
 
-def _accept(arrived: Path, source: Source | TextSource, target: Path) -> None:
-    if isinstance(source, Source):
+def _accept(arrived: Path, source: ZipSource | TextSource, target: Path) -> None:
+    if isinstance(source, ZipSource):
         return _unpack(arrived, source, target)
     name = source.member or PurePosixPath(source.mirror_path).name
     try:
@@ -145,8 +145,8 @@ def _accept(arrived: Path, source: Source | TextSource, target: Path) -> None:
     return None
 
 
-def _unpack(archive: Path, source: Source, target: Path) -> None:
-    """Archives get packed anew, so the check is on the files inside."""
+def _unpack(archive: Path, source: ZipSource, target: Path) -> None:
+    """Unpack the wanted members and verify them. Archives get repacked, so only members are checked."""
     try:
         with zipfile.ZipFile(archive) as packed, atomic_folder(target) as draft:
             members = [

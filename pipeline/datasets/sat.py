@@ -12,7 +12,7 @@ import pandas as pd
 
 from flightsift.core.truth import Fault, Truth
 from pipeline.config import Params
-from pipeline.datasets.sources import Source, TextSource, read_digests
+from pipeline.datasets.sources import TextSource, ZipSource, read_digests
 from pipeline.paths import RAW
 from pipeline.prepared import Dataset, Description, GroundTruth
 from pipeline.prepared.entries import thinned_entries
@@ -32,22 +32,24 @@ _TOO_SHORT = ("D-12", "T-9")  # in training, once they are thinned; the paper le
 _DEVELOPMENT = {"smap": "BEGST", "msl": "FMPS"}  # 40 channels; see docs/daleo.md
 
 
-def sources(name: str) -> dict[str, Source | TextSource]:
+def sources(name: str) -> dict[str, ZipSource | TextSource]:
     digests, labels = read_digests(name), "labeled_anomalies.csv"
     return {
-        "arrays": Source((_KAGGLE, _ARCHIVE), "smap_msl/data.zip", _place, {p: digests[p] for p in _PARTS}),
+        "arrays": ZipSource(
+            (_KAGGLE, _ARCHIVE), "smap_msl/data.zip", _place, {p: digests[p] for p in _PARTS}
+        ),
         labels: TextSource((f"{_AUTHORS}/{labels}", _KAGGLE), f"smap_msl/{labels}", digests["labels"]),
     }
 
 
 def _place(member: PurePosixPath) -> PurePosixPath | None:
-    """The archives nest the two parts at different depths, beside the authors' own results."""
+    """Return an array's path in the output, or None for another file. Archives nest them differently."""
     wanted = member.parent.name in _PARTS and member.match("[A-Z]-*.npy")
     return PurePosixPath(member.parent.name, member.name) if wanted else None
 
 
 def load(name: str, params: Params) -> Dataset:
-    """The channels that Wu et al. use. Of P-2's two rows the first counts; T-10 has none, and is left out."""
+    """Load the channels that Wu et al. use. Of P-2's two label rows the first counts; T-10 has none."""
     table = pd.read_csv(RAW / "sat/labeled_anomalies.csv").drop_duplicates("chan_id")
     entries, durations_s = [], {}
     subsets: dict[str, list[str]] = {"msl": [], "smap": [], "development": [], "unseen": []}

@@ -10,8 +10,9 @@ import numpy as np
 
 from flightsift.core.errors import FlightsiftError
 from flightsift.core.recording import Floats
+from pipeline.budgets import SeriesBudget
 from pipeline.config import Params
-from pipeline.datasets.sources import Source
+from pipeline.datasets.sources import ZipSource
 from pipeline.paths import RAW
 from pipeline.prepared import Dataset, Description, GroundTruth
 from pipeline.prepared.entries import series_entry
@@ -31,23 +32,23 @@ class UcrSet(NamedTuple):
     record: int  # at Zenodo
     length: int
     classes: tuple[int, int]  # negative, then positive
-    counts: dict[str, tuple[int, int]]  # of those, in each part
+    counts: dict[str, tuple[int, int]]  # the size of each class, in each part
 
     @property
-    def source(self) -> Source:
+    def source(self) -> ZipSource:
         addresses = (
             f"https://www.timeseriesclassification.com/aeon-toolkit/{self.name}.zip",
             f"https://zenodo.org/api/records/{self.record}/files-archive",
             f"{_SKTIME}/TSC/{self.name}.zip",
         )
-        return Source(addresses, f"ucr/{self.name}.zip", self._place, self.read)
+        return ZipSource(addresses, f"ucr/{self.name}.zip", self._place, self.read)
 
     def _place(self, member: PurePosixPath) -> PurePosixPath | None:
         wanted = member.stem in [f"{self.name}_{part.upper()}" for part in PARTS]
         return PurePosixPath(member.name) if wanted and member.suffix in _SUFFIXES else None
 
     def read(self, folder: Path) -> dict[str, Part]:
-        """Copies are rounded differently, so they are known by their shapes and class counts."""
+        """Read both parts, and verify their shapes and class counts. Copies are rounded differently."""
         parts = {}
         for part in PARTS:
             stem = f"{self.name}_{part.upper()}"
@@ -77,13 +78,13 @@ KIND = "series"
 NAMES = tuple(UCR)
 
 
-def sources(name: str) -> dict[str, Source]:
+def sources(name: str) -> dict[str, ZipSource]:
     return {".": UCR[name].source}
 
 
 def load(name: str, params: Params) -> Dataset:
-    """In the default split."""
-    entries, most = [], params.gtda.budgets[params.budget].most_series
+    """Load a set in its default split."""
+    entries, most = [], params.budget_for(SeriesBudget).most_series
     for part, (values, positive) in UCR[name].read(RAW / name).items():
         kept = range(0, len(values), math.ceil(len(values) / most) if most else 1)
         entries += [series_entry(part, row, values[row], positive[row]) for row in kept]
@@ -91,7 +92,7 @@ def load(name: str, params: Params) -> Dataset:
 
 
 def read_series(path: Path) -> tuple[list[int], Floats]:
-    """A line holds one series. Its class stands first or, in a `.ts` file, last and after a colon."""
+    """Read the classes and the series, one to a line. The class stands first or, in a `.ts` file, last."""
     labels, rows = [], []
     for number, line in enumerate(path.read_text("utf-8-sig", "replace").splitlines(), start=1):
         if not (line := line.strip()) or line[0] in "#@%":

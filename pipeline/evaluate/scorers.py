@@ -1,4 +1,4 @@
-"""Which metrics apply under each protocol. The metrics themselves are in `flightsift.evaluation`."""
+"""Which metrics apply under each protocol. The metrics themselves are in `pipeline.metrics`."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -12,16 +12,17 @@ from flightsift.core.alignment import pool_nearest
 from flightsift.core.outcome import Outcome
 from flightsift.core.recording import Floats, Recording
 from flightsift.core.statistics import binary_scores
-from flightsift.evaluation.bags import bag_metrics
-from flightsift.evaluation.events import channel_metrics
 from flightsift.evaluation.field import FieldRules
-from flightsift.evaluation.fleets import fleet_metrics
-from flightsift.evaluation.points import point_metrics
-from flightsift.evaluation.precursors import warning_metrics
-from flightsift.evaluation.recordings import decision_intervals, decision_metrics, decisions, series_metrics
-from flightsift.evaluation.vus import mean_vus_pr
-from flightsift.figures.flights import alarm_timeline, flag_map, step_map
 from pipeline.config import Params
+from pipeline.figures.flights import alarm_timeline, flag_map, step_map
+from pipeline.metrics.bags import bag_metrics
+from pipeline.metrics.events import channel_metrics
+from pipeline.metrics.field import field_intervals, field_metrics
+from pipeline.metrics.fleets import fleet_metrics
+from pipeline.metrics.points import point_metrics
+from pipeline.metrics.precursors import warning_metrics
+from pipeline.metrics.recordings import decision_intervals, decision_metrics, decisions, series_metrics
+from pipeline.metrics.vus import mean_vus_pr
 from pipeline.predictions import ModelRecord, RunRecord
 from pipeline.prepared import GroundTruth, Inputs
 
@@ -38,7 +39,7 @@ class Scorer(ABC):
 
     @abstractmethod
     def metrics(self, outcomes: Sequence[Outcome], run: RunRecord) -> Metrics:
-        """Of one seed, with its folds pooled."""
+        """Return the metrics of one seed, with its folds pooled."""
 
     def intervals(self, seeds: Sequence[Sequence[Outcome]], run: RunRecord) -> Intervals:
         return {}
@@ -63,11 +64,11 @@ class FieldScorer(FlightScorer):
         return FieldRules(self.params.field.warmup_s, self.params.scoring.early_s, rate_hz)
 
     def metrics(self, outcomes: Sequence[Outcome], run: RunRecord) -> Metrics:
-        metrics = self.rules.metrics(outcomes, self.ground_truth.subsets)
+        metrics = field_metrics(self.rules, outcomes, self.ground_truth.subsets)
         return {name: value for name, value in metrics.items() if self._is_known(name)}
 
     def intervals(self, seeds: Sequence[Sequence[Outcome]], run: RunRecord) -> Intervals:
-        intervals = self.rules.intervals(seeds, self.params.scoring.resamples)
+        intervals = field_intervals(self.rules, seeds, self.params.scoring.resamples)
         return {name: bounds for name, bounds in intervals.items() if self._is_known(name)}
 
     def figure(self, outcomes: Sequence[Outcome], title: str) -> Figure | None:
@@ -78,7 +79,7 @@ class FieldScorer(FlightScorer):
 
 
 class FleetScorer(FieldScorer):
-    """No warm-up is forgiven. The seeds of a fleet may test different logs, so there are no intervals."""
+    """Scores a fleet with no warm-up, and with no intervals, since its seeds may test different logs."""
 
     @property
     def rules(self) -> FieldRules:
@@ -95,7 +96,7 @@ class FleetScorer(FieldScorer):
 
 
 class PaperScorer(FlightScorer):
-    """The paper gives deviations over seeds, and no intervals."""
+    """Scores bags as Yang et al. do, with deviations over seeds and no intervals."""
 
     def metrics(self, outcomes: Sequence[Outcome], run: RunRecord) -> Metrics:
         adverse = sum(bool(outcome.truth.faults) for outcome in outcomes)
@@ -119,7 +120,7 @@ class LstmPaperScorer(FlightScorer):
 
     @cached_property
     def _steps_s(self) -> dict[str, Floats]:
-        """Those of each flight that survive pooling."""
+        """The times of each flight's steps that survive pooling."""
         return {
             flight.id: pool_nearest(flight, self.params.lstm_paper.rate_hz).times_s
             for flight in self._flights
@@ -148,7 +149,7 @@ class ChannelPaperScorer(Scorer):
 
 class ChannelFieldScorer(ChannelPaperScorer):
     def metrics(self, outcomes: Sequence[Outcome], run: RunRecord) -> Metrics:
-        buffer = self.params.daleo.scoring.vus_buffer
+        buffer = self.params.channels.vus_buffer
         return super().metrics(outcomes, run) | {
             "vus_pr": mean_vus_pr(outcomes, buffer),
             "vus_buffer": buffer,
@@ -166,7 +167,7 @@ class WarningScorer(Scorer):
 
 
 class BagScorer(Scorer):
-    """As in the paper, the median of the test bags decides, unless a method has a boundary of its own."""
+    """Scores bags as Xu et al. do: the median score decides, unless a method has its own boundary."""
 
     def metrics(self, outcomes: Sequence[Outcome], run: RunRecord) -> Metrics:
         return decision_metrics(
@@ -186,7 +187,7 @@ class SeriesPaperScorer(Scorer):
         return binary_scores(table["positive"], table["predicted"])
 
     def intervals(self, seeds: Sequence[Sequence[Outcome]], run: RunRecord) -> Intervals:
-        """The test sets are small, so which series they hold matters more than the seed."""
+        """Bootstrap over the test series, which are so few that they matter more than the seed."""
         tables = [table.assign(group=table["id"]) for table in map(decisions, seeds)]
         intervals = decision_intervals(tables, self.params.scoring.resamples)
         return {name: intervals[name] for name in ("accuracy", "f1")}

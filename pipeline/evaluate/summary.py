@@ -1,4 +1,4 @@
-"""One run configuration's predictions, boiled down to metrics and a figure. This runs on the workers."""
+"""Reduces one run configuration's predictions to metrics and a figure, on the workers."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,9 +9,9 @@ import pandas as pd
 
 from flightsift.core.errors import FlightsiftError
 from flightsift.core.outcome import Outcome
-from flightsift.evaluation.sensors import SensorRank, rank_of, sensor_metrics
 from flightsift.figures.style import as_png
 from pipeline.evaluate.scorers import FlightScorer, Metrics, Scorer
+from pipeline.metrics.sensors import SensorRank, rank_of, sensor_metrics
 from pipeline.predictions import ModelRecord, Prediction, RunRecord, read_predictions
 
 Row = tuple[str, float, float, int]  # a metric, with its mean, its deviation and the number of runs
@@ -36,24 +36,24 @@ def rows_of(per_run: Sequence[Metrics]) -> list[Row]:
 
 
 def mean_curves(models: Sequence[ModelRecord]) -> pd.DataFrame:
-    """Each loss, with a row for each epoch."""
+    """Return the mean of each loss over the models, with a row for each epoch."""
     losses = pd.concat(pd.DataFrame(model.curves) for model in models)
     return losses.groupby(pd.Index(losses.index + 1, name="epoch")).mean()
 
 
 def summarise(scorers: dict[str, Scorer], job: tuple[str, RunRecord, Path]) -> Summary | str:
-    """On a user's own data, a run that cannot be scored gives the reason."""
+    """Score one run. On a user's own data, or for an optional run, a failure returns its reason."""
     protocol, run, file = job
     try:
         return _summary(protocol, scorers[protocol], run, read_predictions(file))
     except FlightsiftError as error:
-        if not scorers[protocol].inputs.description.user_supplied:
+        if not (run.is_optional or scorers[protocol].inputs.description.user_supplied):
             raise
         return str(error)
 
 
 def _summary(protocol: str, scorer: Scorer, run: RunRecord, predictions: list[Prediction]) -> Summary:
-    """Each seed's folds are pooled into one run. Means and deviations are over those runs."""
+    """Pool each seed's folds, and return each metric's mean and deviation over the seeds."""
 
     def predictions_of(models: Sequence[ModelRecord]) -> list[Prediction]:
         keys = {(model.seed, model.fold) for model in models}

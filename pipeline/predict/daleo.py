@@ -20,14 +20,15 @@ from flightsift.core.truth import Truth
 from flightsift.detectors.daleo.detector import Daleo, DaleoWp, SimpleLstm
 from flightsift.detectors.daleo.settings import VerdictSettings
 from flightsift.detectors.daleo.verdict import Trace
-from flightsift.evaluation.events import channel_counts, event_metrics
 from flightsift.parallel.pool import run_tasks
 from flightsift.tuning.search import Search
 from flightsift.tuning.space import Space
 from flightsift.tuning.study import Score, Study
+from pipeline.budgets import DaleoTuningBudget
 from pipeline.config import Params, Section
 from pipeline.fit.plan import Fit, Plan, ProtocolData
 from pipeline.methods.daleo.imputation import IMPUTERS
+from pipeline.metrics.events import channel_counts, event_metrics
 from pipeline.paths import PARAMS
 from pipeline.predict.models import record_of
 from pipeline.predictions import Index, ModelRecord, Prediction, Run, RunRecord
@@ -64,7 +65,10 @@ class AlarmRule:
 
 
 def alarm_rules(params: Params) -> list[AlarmRule]:
-    """Under `field` a rule is tuned, since the paper's values may not suit. Variants reuse that search."""
+    """Return every alarm rule that gets a row in the report.
+
+    Under `field` a rule is tuned, since the paper's values may not suit. Its variants reuse that search.
+    """
     simple, windowed = SimpleLstm.preset, params.daleo.verdict["windowed"]
     return [
         AlarmRule("field", "daleo", "daleo", tuned_as="daleo"),
@@ -89,7 +93,7 @@ def alarm_rules(params: Params) -> list[AlarmRule]:
 
 
 class Forecast(NamedTuple):
-    """One model on the test part of its channel."""
+    """One model's forecasts and votes on the test part of its channel."""
 
     model: ModelRecord
     outcome: Outcome  # with the truth, and no assessment yet
@@ -107,7 +111,7 @@ class Forecast(NamedTuple):
 
 
 class TrialData(NamedTuple):
-    """What a set of settings is tried on: the first seed's forecasts of some channels."""
+    """The data on which a trial is scored: the first seed's forecasts of some channels."""
 
     forecasts: list[Forecast]
     settings: VerdictSettings
@@ -124,7 +128,7 @@ def predict_runs(plan: Plan, models: Path, ground_truth: GroundTruth, index: Ind
     tuned = _tune(plan, first_seed, index)
     if len(first_seed["daleo"]) >= _FEWEST_TO_SWEEP:
         data = TrialData(first_seed["daleo"], AlarmRule("paper", "daleo", "daleo").settings(params), "f1")
-        index.sweeps.update(_sweep(data, params.daleo.tuning.budgets[params.budget].sweep_step))
+        index.sweeps.update(_sweep(data, params.budget_for(DaleoTuningBudget).sweep_step))
 
     rules = [rule for rule in alarm_rules(params) if rule.forecaster in forecasts]
     tasks = [(rule, rule.settings(params), tuned.get((rule.protocol, rule.tuned_as), {})) for rule in rules]
@@ -162,8 +166,8 @@ def _apply(
 def _tune(
     plan: Plan, forecasts: dict[str, list[Forecast]], index: Index
 ) -> dict[tuple[str, str | None], dict[str, Section]]:
-    """For each protocol and method that is searched, the settings of each channel."""
-    params, budget = plan.params, plan.params.daleo.tuning.budgets[plan.params.budget]
+    """Run the searches, and return each channel's best settings by protocol and method."""
+    params, budget = plan.params, plan.params.budget_for(DaleoTuningBudget)
     channels = [
         plan.protocol_data["field"].examples[forecast.outcome.id].recording for forecast in forecasts["daleo"]
     ]
@@ -199,7 +203,7 @@ def _score_trial(data: TrialData, changes: Section, fold: int) -> Score:
 
 
 def _sweep(data: TrialData, step: float) -> Iterator[tuple[str, dict[str, float]]]:
-    """Figures 5 and 6 of the paper."""
+    """Yield the scores at each point of the sweeps in Figures 5 and 6 of the paper."""
 
     def values(low: float, high: float, by: float) -> list[float]:
         return [round(float(value), 6) for value in np.arange(low, high + 1e-9, by)]

@@ -1,11 +1,11 @@
-"""What each study comes to, in sentences that follow from `results.csv` alone."""
+"""Writes each study's conclusions, in sentences that follow from `results.csv` alone."""
 
 import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from flightsift.report.results import Results
 from pipeline.report import TRIVIAL, ByProtocol
+from pipeline.report.results import Results
 
 _WITHOUT_A_METHOD = [name for name in TRIVIAL if name != "no-network"]
 
@@ -24,7 +24,7 @@ class Question(NamedTuple):
 _VERDICTS = ("field", "right_verdicts", "number of correct verdicts")
 _CORRECTED = ("field", "event_f05_corrected", "corrected F0.5")
 _EQUAL_TERMS = "With every method held to the same share of false warnings"
-# By the name of the study's page.
+# Each study's questions, by the name of its page.
 _QUESTIONS = {
     "sift": [Question("sift", *_VERDICTS), Question("sift", *_CORRECTED)],
     "da-di-mil": [
@@ -47,7 +47,10 @@ _QUESTIONS = {
 
 
 def conclusions(study: str, results: Mapping[str, ByProtocol]) -> Iterator[str]:
-    """`results` are by data set. Means are compared as they are, so a narrow lead may be chance."""
+    """Yield a study's conclusions from `results` by data set.
+
+    Means are compared as they are, so a narrow lead may be chance.
+    """
     for question in _QUESTIONS.get(study, ()):
         own = {name: each[question.protocol] for name, each in results.items()}
         own = {name: r for name, r in own.items() if r.has(question.method, question.metric)}

@@ -2,11 +2,11 @@
 
 from matplotlib.figure import Figure
 
-from flightsift.report.comparisons import paired_bars, score_bars
-from flightsift.report.results import Results
 from pipeline.parts import Part
 from pipeline.report import TRIVIAL, ByProtocol, render, sensitivity
 from pipeline.report.claims import Claim, judged
+from pipeline.report.comparisons import paired_bars, score_bars
+from pipeline.report.results import Results
 
 _SCORES = {"F1": "f1", "Precision": "precision", "Recall": "recall", "Accuracy": "accuracy"}
 _ABLATIONS = ("da-mil", "da-i-mil", "da-d-mil")
@@ -29,7 +29,7 @@ _CLAIMS = (
 
 
 def _methods(results: Results) -> Results:
-    """The sweeps and the tuned figure have tables of their own."""
+    """Return the results without the sweeps and the tuned runs, which have tables of their own."""
     return results.of([m for m in results.having("instance_f1") if "@" not in m and not m.endswith("tuned")])
 
 

@@ -2,11 +2,11 @@
 
 from matplotlib.figure import Figure
 
-from flightsift.report.comparisons import score_bars
-from flightsift.report.results import Results
 from pipeline.parts import Part
 from pipeline.report import TRIVIAL, ByProtocol, render
 from pipeline.report.claims import Claim, judged
+from pipeline.report.comparisons import score_bars
+from pipeline.report.results import Results
 
 _COLUMNS = {
     "Precision": ("precision", 3),
@@ -27,7 +27,7 @@ _CLAIMS = (
 
 
 def _own(results: Results) -> Results:
-    """The other paper's rows are filed under `paper` too."""
+    """Return the rows of Bell et al.'s protocol. The DA-DI-MIL paper's rows are filed under `paper` too."""
     return Results(results.rows[results.rows["metric"].isin([metric for metric, _ in _COLUMNS.values()])])
 
 

@@ -13,13 +13,13 @@ from matplotlib.figure import Figure
 from flightsift.core.errors import FlightsiftError
 from flightsift.core.files import atomic_folder, write_atomically
 from flightsift.figures.style import as_png
-from flightsift.report.results import Results
 from pipeline.config import FAMILIES, Params
 from pipeline.parts import Part, stored_parts
 from pipeline.paths import PARTS, REPORTS
 from pipeline.report import da_di_mil, daleo, field, fleets, gtda, mcda, render, sift, stacked_lstm
 from pipeline.report.conclusions import conclusions
 from pipeline.report.published import published_figures
+from pipeline.report.results import Results
 
 # The title of each study's page, by its file's name.
 _STUDIES = {
@@ -52,7 +52,7 @@ _IN_METRICS_JSON = (
 
 
 def main(params: Params) -> None:
-    """Nothing is written until all is made, so a failure leaves the last report whole."""
+    """Write the report. Nothing is written until all is made, so a failure leaves the last report whole."""
     if not (parts := ordered(stored_parts(), params)):
         raise FlightsiftError(f"{PARTS} holds no results: run an evaluate stage first")
     # A part of which everything was skipped has no rows, and would turn every column into text.
@@ -75,22 +75,23 @@ def main(params: Params) -> None:
 
 
 def ordered(parts: Sequence[Part], params: Params) -> list[Part]:
-    """As `params.yaml` lists the data sets, with any that it no longer lists after them."""
+    """Sort the parts as `params.yaml` lists their data sets. Unlisted data sets come last."""
 
-    def place(part: Part) -> tuple[int, int, str, int]:
+    def place(part: Part) -> tuple[int, int, str, int, str]:
         listed = [*params.chosen[part.kind], part.dataset]
         return (
             list(FAMILIES).index(part.kind),
             listed.index(part.dataset),
             part.dataset,
-            FAMILIES[part.kind].index(part.family),
+            [*FAMILIES[part.kind], part.family].index(part.family),
+            part.family,
         )
 
     return sorted(parts, key=place)
 
 
 def make_pages(parts: Sequence[Part], table: pd.DataFrame) -> tuple[dict[str, str], dict[str, Figure]]:
-    """The page of conclusions and that of each study, by their paths in `reports/`, and their figures."""
+    """Return the front page and each study's page, by their paths in `reports/`, and their figures."""
     datasets = {part.dataset: part for part in parts}
     results = {
         name: {
@@ -115,7 +116,10 @@ def make_pages(parts: Sequence[Part], table: pd.DataFrame) -> tuple[dict[str, st
     by_kind = {kind: [name for name, part in datasets.items() if part.kind == kind] for kind in FAMILIES}
     if by_kind["fleets"]:
         real = [name for name in (*by_kind["flights"], *by_kind["fleets"]) if not datasets[name].simulated]
-        sections["aircraft"].insert(0, fleets.section({name: results[name]["field"] for name in real}))
+        contributed = sorted({p.family for p in parts if p.kind == "fleets"} - set(FAMILIES["fleets"]))
+        sections["aircraft"].insert(
+            0, fleets.section({name: results[name]["field"] for name in real}, contributed)
+        )
     skipped: dict[str, dict[str, str]] = {}
     for part in parts:
         skipped.setdefault(part.dataset, {}).update(part.skipped)
@@ -130,7 +134,7 @@ def make_pages(parts: Sequence[Part], table: pd.DataFrame) -> tuple[dict[str, st
 
 
 def _study_page(title: str, sentences: Sequence[str], sections: Sequence[str]) -> str:
-    """The templates' links start from `reports/`, and this page lies one folder further down."""
+    """Render a study's page, and adjust its links, which the templates give relative to `reports/`."""
     page = render("study", title=title, sentences=sentences, sections=sections)
     return re.sub(r"\]\((?!https?:|#)", "](../", page)
 

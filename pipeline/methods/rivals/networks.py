@@ -11,11 +11,10 @@ from torch import Tensor, distributions, nn
 
 from flightsift.core.assessment import Scores
 from flightsift.core.recording import Floats, Recording
-from flightsift.detectors.common.base import Detector
 from flightsift.detectors.common.innovations import innovations, learn_forecast, values_of
 from flightsift.detectors.common.networks import NetworkT, restored, weights_of
 from flightsift.detectors.common.storage import Arrays
-from pipeline.methods.rivals.bags import BagClassifierSettings
+from pipeline.methods.rivals.bags import BagRival
 
 _EPOCHS = 10
 _MIXTURE = ("shares", "means", "covariances")
@@ -51,7 +50,7 @@ class DagmmNetwork(nn.Module):
         )
 
     def forward(self, x: Tensor) -> tuple[Tensor, Tensor]:
-        """Each instance's z, and its squared error."""
+        """Return each instance's latent vector z, and its squared reconstruction error."""
         x = x.flatten(1)
         rebuilt = self.decoder(code := self.encoder(x))
         error = (x - rebuilt).norm(dim=1)
@@ -59,7 +58,7 @@ class DagmmNetwork(nn.Module):
         return torch.column_stack([code, *apart]), error**2
 
     def mixture(self, z: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """Each component's share, mean and covariance. They need 64 bits, which Apple's GPUs lack."""
+        """Return each component's share, mean and covariance, in 64 bits, which Apple's GPUs lack."""
         shares, z = self.membership(z).cpu().double() + 1e-9, z.cpu().double()
         weights = shares / shares.sum(dim=0)
         offsets = z[:, None] - (means := weights.T @ z)
@@ -83,23 +82,22 @@ def _energy(z: Tensor, shares: Tensor, means: Tensor, covariances: Tensor) -> Te
     return energy
 
 
-class InstanceNetwork(Detector[BagClassifierSettings]):
-    """Each score is that of the trailing bag, at the same steps as MCDA's."""
+class InstanceNetwork(BagRival):
+    """A network that scores the trailing bag, at the same steps as MCDA does."""
 
-    settings_type = BagClassifierSettings
-    names_sensors = False
+    is_random = True
     warns_ahead = True
     _most_refits = 1
 
     @abstractmethod
     def _learn(self, instances: Tensor) -> Arrays:
-        """`instances` are healthy: (instances, steps, channels)."""
+        """Train on healthy `instances` of shape (instances, steps, channels), and return the weights."""
 
     @abstractmethod
     def _instance_scores(self, instances: Tensor) -> Tensor: ...
 
     def _fit(self, recordings: Sequence[Recording]) -> Arrays:
-        """On bags laid end to end, from the end of each recording back."""
+        """Train on bags that are laid end to end, backwards from the end of each recording."""
         span = self.settings.span
         flights = [values_of(self.settings.checked_grid(recording)) for recording in recordings]
         bags = np.stack([v[end - span : end] for v in flights for end in range(len(v), span - 1, -span)])
@@ -114,7 +112,7 @@ class InstanceNetwork(Detector[BagClassifierSettings]):
         return Scores(grid.times_s[s.span - 1 :: s.stride], of_bags.double().numpy())
 
     def _instances(self, forecast: Arrays, stretches: Floats) -> Tensor:
-        """(stretches, steps, channels) → (instances, steps of an instance, channels)"""
+        """Cut (stretches, steps, channels) into (instances, steps of an instance, channels)."""
         inputs = innovations(forecast, stretches)[:, 2 * self.settings.reach :]
         return torch.tensor(self.settings.instances_of(inputs), dtype=torch.float32).flatten(0, 1)
 

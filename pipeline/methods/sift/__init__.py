@@ -15,13 +15,15 @@ from pipeline.fit.configs import ParamsSection, RunConfig, budget_of, checked, c
 from pipeline.paths import PARAMS
 from pipeline.protocols.base import Protocol
 
+CHOOSES_ALARM_RULE_ON = ("telemetry",)  # see `predict/sift.py`
+
 
 class UnseenSettings(SiftSettings):
     unseen: str = ""
 
 
 class SiftWithout(Sift):
-    """Trained without any flight whose label holds that word."""
+    """sift, trained without any flight whose label holds the word in the setting `unseen`."""
 
     settings_type = UnseenSettings
 
@@ -31,14 +33,14 @@ class SiftWithout(Sift):
 
 
 class SiftTimed(Sift):
-    """As after `train --use-times`. It is the only method that is told when a training fault began."""
+    """sift as `train --use-times` fits it: the only method that is told when a training fault began."""
 
     is_told_onsets = True
 
 
 class TelemetryParams(Settings):
     settings: Section
-    rates: list[float] = Field(min_length=1, description="Of false alarms in 3,600 steps")
+    rates: list[float] = Field(min_length=1, description="Accepted false alarms in 3,600 steps")
     folds: int = Field(ge=2)
 
     @classmethod
@@ -78,7 +80,7 @@ def configurations(protocol: Protocol) -> list[RunConfig]:
 
 
 def _on_fleets(protocol: Protocol) -> list[RunConfig]:
-    seeds = budget_of(protocol).seeds
+    seeds = protocol.seeds
     configs = [RunConfig("sift", Sift, {}, seeds)]
     if protocol.description.trains_on_faults:
         configs.append(RunConfig("sift-healthy", Sift, {"labels": False}, seeds))
@@ -87,7 +89,7 @@ def _on_fleets(protocol: Protocol) -> list[RunConfig]:
 
 
 def _on_channels(given: TelemetryParams) -> list[RunConfig]:
-    """A model for each rate of false alarms, among which `predict` chooses."""
+    """Return a configuration for each false-alarm rate. The predict stage chooses among them."""
     configs = []
     for method, changes in (("sift", {}), ("sift-unadapted", {"adapt": False})):
         for rate in given.rates:

@@ -26,7 +26,7 @@ class Site(NamedTuple):
     then: tuple[str, str, float]  # the kind, part and size of the fault that follows
 
 
-# By the label of the fault.
+# Each precursor's site, by the label of the fault that follows it.
 SITES = {
     "engine": Site("drift", "accel_x", -2.0, ("engine", "throttle", 0)),
     "rudder": Site("drift", "accel_y", 2.0, ("rudder", "rudder", 0.5)),
@@ -42,7 +42,7 @@ _HERTZ = (1.2, 2.4)
 _SWITCH_S = 0.3  # a twin parts and rejoins within this long of the precursor's ends, where that shows least
 
 
-class Flight(NamedTuple):
+class PrecursorFlight(NamedTuple):
     recording: Recording  # its group is the aircraft
     event_s: float  # when the fault begins; in a healthy flight, a time drawn in the same way
     precursor: Fault | None
@@ -70,8 +70,11 @@ class _Course:
         return self.fault.sense(time_s, sensor, reading, previous)
 
 
-def flights_of(aircraft: int, repeats: int, seed: int) -> list[Flight]:
-    """`repeats` of each fault, and as many healthy flights. Each follows from the seed and its name."""
+def flights_of(aircraft: int, repeats: int, seed: int) -> list[PrecursorFlight]:
+    """Simulate one aircraft's flights: `repeats` of each fault, and as many healthy flights in all.
+
+    Each flight depends only on the seed and its name.
+    """
     rng = _generator(group := f"aircraft-{aircraft:02}", seed)
     zeros = {name: rng.normal(0, sensor.offset / 2) for name, sensor in SENSORS.items()}
     airframe = Airframe(rng.uniform(0.85, 1.15), zeros, rng.uniform(0.7, 1.3))
@@ -87,7 +90,7 @@ def _generator(name: str, seed: int) -> np.random.Generator:
     return np.random.default_rng([seed, zlib.crc32(name.encode())])
 
 
-def _simulate(name: str, label: str, airframe: Airframe, seed: int) -> Flight:
+def _simulate(name: str, label: str, airframe: Airframe, seed: int) -> PrecursorFlight:
     rng = _generator(name, seed)
     event_s, (flight_seed, gust_seed) = rng.uniform(*_EVENT_S), rng.integers(2**32, size=2).tolist()
     start_s = event_s - rng.uniform(*_LEAD_S)
@@ -107,11 +110,14 @@ def _simulate(name: str, label: str, airframe: Airframe, seed: int) -> Flight:
         for own_name, own in ((sensor, channels[sensor]), (_TWIN.format(sensor), twin)):
             noise = rng.normal(0, airframe.noise_factor * SENSORS[sensor].noise, own.values.size)
             channels[own_name] = replace(own, values=own.values + noise)
-    return Flight(Recording(name, channels, label), event_s, precursor)
+    return PrecursorFlight(Recording(name, channels, label), event_s, precursor)
 
 
 def _spliced(own: Channel, other: Channel, start_s: float, end_s: float) -> Channel:
-    """`other` is the same sensor on the same course through other gusts, so by itself it looks as healthy."""
+    """Return `own` with a stretch taken from `other`.
+
+    `other` is the same sensor on the same course through other gusts, so by itself it looks healthy.
+    """
     ends = []
     for time_s in (start_s, end_s):
         near = np.flatnonzero(np.abs(own.times_s - time_s) <= _SWITCH_S)

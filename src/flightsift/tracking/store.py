@@ -7,6 +7,8 @@ Here both are done under a lock and on a draft, which then takes the store's pla
 import logging
 import os
 import sqlite3
+import subprocess
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -18,7 +20,6 @@ from filelock import FileLock
 from mlflow import MlflowClient
 from mlflow.exceptions import MlflowException
 from mlflow.store import db_migrations
-from mlflow.store.db.utils import _initialize_tables
 from mlflow.utils.file_utils import local_file_uri_to_path
 from sqlalchemy import create_engine, make_url
 from sqlalchemy.exc import SQLAlchemyError
@@ -38,7 +39,7 @@ _ADDRESS_COLUMNS = (
 
 
 def tracking_uri() -> str:
-    """`MLFLOW_TRACKING_URI`, or else `./mlflow.db`, where a bare `mlflow ui` looks."""
+    """Return `MLFLOW_TRACKING_URI`, or else `./mlflow.db`, where a bare `mlflow ui` looks."""
     return os.environ.get("MLFLOW_TRACKING_URI") or f"{_SQLITE}{Path('mlflow.db').resolve()}"
 
 
@@ -47,18 +48,21 @@ def registry_uri() -> str:
 
 
 def database_file(uri: str) -> Path | None:
-    """None for a store that is not an SQLite file."""
+    """Return the SQLite file at `uri`, or None for any other kind of store."""
     name = make_url(uri).database if uri.startswith(_SQLITE) else None
     return Path(name).resolve() if name and name != ":memory:" else None
 
 
 def artifact_location(database: Path, experiment: str) -> str:
-    """Beside the database, so that the two move together. MLflow would use the working folder."""
+    """Return an experiment's folder beside the database, so that the two move together.
+
+    MLflow would use the working folder.
+    """
     return (database.parent / "mlruns" / experiment).as_uri()
 
 
 def connect(existing: bool = False) -> MlflowClient:
-    """A client of the store, which is first created, upgraded or pointed at its files if it needs to be."""
+    """Return a client of the store, after creating it, upgrading it or repairing its paths if need be."""
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "3")  # or a server that is down costs minutes
     for database in filter(None, dict.fromkeys(map(database_file, (tracking_uri(), registry_uri())))):
         if existing and not database.exists():
@@ -74,7 +78,7 @@ def connect(existing: bool = False) -> MlflowClient:
 
 @contextmanager
 def mlflow_errors(what: str) -> Iterator[None]:
-    """Keeps MLflow's chatter down, and turns a store's failure into a message that begins with `what`."""
+    """Silence MLflow's progress messages, and raise a store's failure as an error that begins with `what`."""
     logger = logging.getLogger("mlflow")
     level = logger.level
     logger.setLevel(logging.ERROR)  # it reports each table that it creates
@@ -120,7 +124,7 @@ def _tables(database: Path) -> set[str]:
 
 
 def _revision(database: Path) -> str | None:
-    """That of the last migration that it has had."""
+    """Return the revision of the database's last migration, or None if it has had none."""
     if "alembic_version" not in _tables(database):
         return None
     with _opened(database) as connection:
@@ -128,7 +132,7 @@ def _revision(database: Path) -> str | None:
 
 
 def _is_unused(database: Path) -> bool:
-    """Whether it holds no run, trace or model."""
+    """Return whether the database holds no run, trace or model."""
     tables = _tables(database) & {"runs", "trace_info", "logged_models", "registered_models"}
     with _opened(database) as connection:
         return not any(connection.execute(f"SELECT 1 FROM {table} LIMIT 1").fetchone() for table in tables)
@@ -166,15 +170,33 @@ def _upgrade(database: Path, revision: str | None) -> None:
 
 
 def _migrate(draft: Path, database: Path) -> None:
-    connect_to_draft = partial(_unsynced, draft)
-    engine = create_engine("sqlite://", creator=connect_to_draft)
+    """Bring the draft to the newest schema. `database` is named in the error if that fails."""
     try:
-        _initialize_tables(engine)  # what MLflow itself runs on an empty or an older database
+        _create_or_upgrade_tables(draft)
     except SQLAlchemyError as error:
         cause = str(error).splitlines()[0]
         raise FlightsiftError(
             f"cannot upgrade the MLflow store {database}, which is unchanged: {cause}"
         ) from error
+
+
+def _create_or_upgrade_tables(draft: Path) -> None:
+    """Run MLflow's migrations on the draft.
+
+    Only a private function of MLflow takes an engine, which can skip syncing and be closed afterwards. If a
+    release of MLflow drops that function, its public command `mlflow db upgrade` does the work.
+    """
+    try:
+        from mlflow.store.db.utils import _initialize_tables
+    except ImportError:
+        command = [sys.executable, "-m", "mlflow", "db", "upgrade", f"{_SQLITE}{draft}"]
+        if (done := subprocess.run(command, capture_output=True, text=True, check=False)).returncode:
+            last_line = done.stderr.strip().rpartition("\n")[2]
+            raise SQLAlchemyError(f"`mlflow db upgrade` failed: {last_line}") from None
+        return
+    engine = create_engine("sqlite://", creator=partial(_unsynced, draft))
+    try:
+        _initialize_tables(engine)
     finally:
         engine.dispose()
 
@@ -196,7 +218,7 @@ def _remove(database: Path) -> None:
 
 
 def _follow_move(database: Path) -> None:
-    """MLflow stores absolute addresses. If `mlruns/` has moved with the database, point them there."""
+    """Rewrite MLflow's absolute addresses if `mlruns/` has moved with the database."""
     with _opened(database) as connection, connection:
         for name, old in connection.execute("SELECT name, artifact_location FROM experiments").fetchall():
             new = artifact_location(database, name)

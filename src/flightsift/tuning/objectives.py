@@ -1,20 +1,17 @@
-"""What a search maximises, and what it records beside that, on the held-out recordings of one fold.
+"""The score that `flightsift tune` maximises on one fold's holdout, and the metrics recorded beside it.
 
-These stand apart from the reported metrics, so that changing one of those repeats no search.
+They are separate from the reported metrics, so that changing a reported metric repeats no search.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from flightsift.core.assessment import Assessment
-from flightsift.core.errors import FlightsiftError
 from flightsift.core.outcome import Outcome
 from flightsift.core.recording import HEALTHY
 from flightsift.core.statistics import (
     binary_scores,
     detection_delay,
-    peak_index,
     roc_auc,
     sensor_focus,
     weighted_scores,
@@ -24,14 +21,14 @@ _TOLERANCE_STEPS = 20  # ζ of ADD, as in the paper
 
 
 def relative_roc_auc(outcomes: Sequence[Outcome]) -> float:
-    """How often a faulty log outranks a healthy one. Scores count against their own fold's threshold."""
+    """Return how often a faulty log outranks a healthy one, by score relative to its fold's threshold."""
     assessed = [(outcome.label != HEALTHY, outcome.assessment) for outcome in outcomes if outcome.assessment]
     scores = [assessment.score / max(abs(assessment.threshold), 1e-12) for _, assessment in assessed]
     return roc_auc([faulty for faulty, _ in assessed], scores)
 
 
 def verdict_score(outcomes: Sequence[Outcome]) -> float:
-    """The mean of balanced accuracy and ROC AUC. The first judges the threshold; the second breaks its ties.
+    """Return the mean of balanced accuracy, which judges the threshold, and ROC AUC, which breaks ties.
 
     A log that was not assessed counts as wrong in both, or a search could win by refusing the hard ones.
     """
@@ -45,34 +42,11 @@ def verdict_score(outcomes: Sequence[Outcome]) -> float:
     return float(np.nanmean([np.mean([np.mean(own) for own in right.values()]), ranked]))
 
 
-def step_and_event_f1(outcomes: Sequence[Outcome]) -> float:
-    """The mean of the two F1 scores of the DA-DI-MIL paper.
-
-    The steps are scored in adverse bags only, so by themselves they would reward false alarms.
-    """
-    adverse, located, step_f1 = [], [], []
-    for outcome, assessment in zip(outcomes, _assessments(outcomes), strict=True):
-        true = outcome.truth.mask(assessment.times_s)
-        adverse.append(true.any())
-        located.append(assessment.anomalous and (not true.any() or true[peak_index(assessment.step_scores)]))
-        if true.any():
-            step_f1.append(weighted_scores(true, assessment.step_scores > assessment.threshold)["f1"])
-    return float(np.mean([float(np.mean(step_f1)), weighted_scores(adverse, located)["f1"]]))
-
-
-def f1_and_roc_auc(outcomes: Sequence[Outcome], by_median: bool = False) -> float:
-    """Their mean, over whole recordings. `by_median` calls the upper half of the scores faulty."""
-    assessments = _assessments(outcomes)
-    faulty = [outcome.label != HEALTHY for outcome in outcomes]
-    scores = np.array([assessment.score for assessment in assessments])
-    predicted = scores >= np.median(scores) if by_median else [a.anomalous for a in assessments]
-    return (binary_scores(faulty, predicted)["f1"] + roc_auc(faulty, scores)) / 2
-
-
 def trial_metrics(outcomes: Sequence[Outcome], by_step: bool = False) -> dict[str, float]:
-    """F1, ADD and SFA, each where it is defined. ADD needs the onsets, and SFA a method that names sensors.
+    """Return F1, ADD and SFA, each where it is defined.
 
-    F1 is that of the verdicts or, `by_step`, of the steps in faulty recordings, as in the DA-DI-MIL paper.
+    F1 scores the verdicts or, with `by_step`, the steps in faulty recordings, as in the DA-DI-MIL paper. ADD
+    needs the onsets, and SFA needs a method that names sensors.
     """
     values: dict[str, list[float]] = {"f1": [], "add": [], "sfa": []}
     if not by_step:
@@ -89,9 +63,3 @@ def trial_metrics(outcomes: Sequence[Outcome], by_step: bool = False) -> dict[st
         if assessment.sensors:
             values["sfa"].append(sensor_focus(list(assessment.sensors.values()), outcome.channel_count))
     return {name: float(np.mean(each)) for name, each in values.items() if each}
-
-
-def _assessments(outcomes: Sequence[Outcome]) -> list[Assessment]:
-    if reasons := [outcome.reason for outcome in outcomes if outcome.assessment is None]:
-        raise FlightsiftError(f"every recording must be assessed, but {reasons[0]}")
-    return [outcome.assessment for outcome in outcomes if outcome.assessment]

@@ -10,8 +10,9 @@ from sklearn.metrics import roc_curve
 
 from flightsift.core.outcome import Outcome
 from flightsift.core.recording import Recording
-from flightsift.evaluation.recordings import decisions
-from flightsift.figures.style import BLUE, GREY, INK, ORANGE, RED, figure_of_rows
+from flightsift.figures.style import BLUE, GREY, INK, ORANGE, RED
+from pipeline.figures.style import figure_of_rows
+from pipeline.metrics.recordings import decisions
 
 _SYMBOLS = {"l2": "λ", "eta": "η"}
 
@@ -29,7 +30,7 @@ def _keyed(figure: Figure, *axes: Axes) -> Figure:
 
 
 def examples(flights: Sequence[Outcome], fewest: int = 1) -> list[Outcome]:
-    """The first test flights of each label, so that none is picked for its looks."""
+    """Return the first test flights of each label, so that none is picked for its looks."""
     labels = sorted({flight.label for flight in flights})
     in_order = sorted(flights, key=lambda flight: flight.id)
     per_label = math.ceil(fewest / len(labels))
@@ -37,7 +38,7 @@ def examples(flights: Sequence[Outcome], fewest: int = 1) -> list[Outcome]:
 
 
 def roc_curves(bags: Mapping[str, Sequence[Sequence[Outcome]]], kinds: Mapping[str, Sequence[str]]) -> Figure:
-    """`bags` has the outcomes of each seed of two methods."""
+    """Draw a ROC curve for each seed of two methods. `bags` holds their outcomes, by method and seed."""
     figure = figure_of_rows(
         "With and without the correlation term, on simulated bags; a line for each seed", 1, 2.6, 12
     )
