@@ -185,16 +185,33 @@ stages:
       - *detectors
       - *common
       - *core
-      - src/flightsift/integrity
-      - src/flightsift/finding.py
-      - src/flightsift/simulation/injection.py
-      - pipeline/metrics/events.py # with these two, DALEO's alarm rule is tuned
-      - src/flightsift/tuning
+      - &injection src/flightsift/simulation/injection.py
+      - &events pipeline/metrics/events.py # with these two, DALEO's alarm rule is tuned
+      - &tuning src/flightsift/tuning
     params: [budget, scoring.injection]
     outs: [&predictions "data/predictions/${item.dataset}/${item.family}"]
   predict-fleets:
     <<: *predict
     matrix: *fleets
+    deps:
+      - *prepared
+      - *models
+      - *predict_params
+      - pipeline/predict
+      - *schema
+      - *format
+      - *fit
+      - *protocols
+      - *baselines
+      - *methods
+      - *detectors
+      - *common
+      - *core
+      - *injection
+      - *events
+      - *tuning
+      - &verdict src/flightsift/verdict # a fleet's logs are judged as `scan` judges them
+      - &limits src/flightsift/checks/limits.toml # for how long a sensor may be frozen or silent
   predict-telemetry:
     <<: *predict
     matrix: &telemetry {dataset: "${telemetry}", family: [baselines, daleo, sift]}
@@ -221,8 +238,8 @@ stages:
       - *contrib_detectors
       - *common
       - *core
-      - src/flightsift/integrity
-      - src/flightsift/finding.py
+      - *verdict
+      - *limits
     params: [budget]
   predict-telemetry-contrib: {<<: *predict_contrib, matrix: *telemetry_contrib}
   predict-precursors-contrib: {<<: *predict_contrib, matrix: *precursors_contrib}

@@ -280,7 +280,13 @@ def test_one_frozen_channel_is_named(model):
     rows = table(20)
     rows.loc[rows.time > 60, "heading"] = np.nan
     (finding,) = scan(rows.ffill(), model)
-    assert "than in any healthy flight: 'heading' (60 s to 80 s)" in finding.warnings[-1]
+    (fault,) = finding.sensor_faults
+    assert (fault.fault, *fault.sensors, fault.start_s, round(fault.end_s)) == (
+        "frozen sensor",
+        "heading",
+        60,
+        80,
+    )
 
 
 def test_no_fault_is_lost_to_a_second_vehicle_or_a_late_jump_of_the_clock(model):

@@ -75,7 +75,7 @@ CASES = {
         lambda f: f.add(30, 35, yaw_rate=200, yaw_rate_setpoint=200),
     ),
     "crash": (lambda f: crash(f, 8, 150), ("impact", "incident", 32.5, None), lambda f: crash(f, 2, 90)),
-    "cut short": (lambda f: stop(f, 40), ("ends_in_air", "incident", 40, None), lambda f: stop(f, 77)),
+    "cut short": (lambda f: stop(f, 40), ("ends_in_air", "incident", 40, None), lambda f: stop(f, 74.9)),
     "flat battery": (
         lambda f: f.add(30, volts=-np.minimum(0.5 * (f.t - 30), 3.2)),
         ("battery", "incident", 36, "battery"),

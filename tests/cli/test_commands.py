@@ -14,6 +14,7 @@ from mlflow import MlflowClient
 import flightsift
 import flightsift.api.evaluate
 from flightsift.core.files import atomic_folder
+from flightsift.evaluation import cross_validation
 from tests.support import call, table, write_fleet
 
 NETWORKS = [
@@ -205,9 +206,9 @@ def test_evaluation_counts_each_kind_of_verdict_beside_the_baselines(fleet, tmp_
 
 def test_evaluation_keeps_a_group_on_one_side(tmp_path, monkeypatch):
     monkeypatch.setenv("FLIGHTSIFT_WORKERS", "1")
-    trained_on, fit = [], flightsift.evaluation.cross_validation.fit
+    trained_on, fit = [], cross_validation.fit_fold
     monkeypatch.setattr(
-        "flightsift.evaluation.cross_validation.fit",
+        "flightsift.evaluation.cross_validation.fit_fold",
         lambda *a: trained_on.append({r.id for r in a[1]}) or fit(*a),
     )
     (tmp_path / "labels.csv").write_text(

@@ -207,8 +207,9 @@ def test_a_steady_descent_is_not_rest():
 
 def two_flights(first, second, pause_s):
     ground = table(0, duration_s=pause_s) * 0.001
+    ground = ground.assign(in_air=0)
     rows = pd.concat(
-        [first.assign(in_air=1), ground.assign(in_air=0), second.assign(in_air=1)], ignore_index=True
+        [first.assign(in_air=1), ground, second.assign(in_air=1), ground[:100]], ignore_index=True
     )
     return rows.assign(time=rows.index / 20)
 

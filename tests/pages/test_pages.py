@@ -11,11 +11,11 @@ import pytest
 
 import flightsift
 from flightsift import FlightsiftError, scan, train
-from flightsift.api import scan as scanning
 from flightsift.maintenance.inventory import Member
 from flightsift.maintenance.vehicles import compare
 from flightsift.pages.fleet import write_fleet_page
 from flightsift.pages.site import Site
+from flightsift.scanning import batch as scanning
 from tests.support import table
 from tools.sample_flights import Quadcopter
 

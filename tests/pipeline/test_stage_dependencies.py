@@ -25,15 +25,12 @@ HARMLESS = {
     "download": ("pipeline.datasets", "flightsift.core"),  # checksums fix the result
     "prepare": ("pipeline.datasets.sources", "flightsift.logs.tables"),
     "train": ("pipeline.training_runs",),  # it only listens
-    "predict": (
-        "flightsift.figures",
-        "flightsift.checks.diagnosis",
-    ),  # for Finding.plot, and for its empty checks
     "evaluate": ("flightsift.tuning.study", "flightsift.installation"),
     "report": ("flightsift.core", "flightsift.evaluation.field"),
 }
-HARMLESS["tune"] = ("flightsift.integrity",)  # only `predict` assesses a fleet's logs
-HARMLESS["train"] += HARMLESS["tune"]
+# Only the predictions for fleets go through the verdict, and they run no check.
+VERDICT = ("flightsift.verdict", "flightsift.checks")
+HARMLESS |= {"tune": VERDICT, "train": HARMLESS["train"] + VERDICT, "predict": VERDICT}
 # params.yaml names the methods of other packages, and these only look them up.
 PLUMBING += ("flightsift.detectors.plugins",)
 
@@ -62,6 +59,12 @@ def entry_points(stage, dataset="", family=""):
     if stage == "predict" and family in ("daleo", "sift"):
         modules.append(f"pipeline.predict.{family}")
     return modules
+
+
+def test_predictions_for_fleets_follow_the_verdict_and_its_limits(graph):
+    stages = [stage for stage in graph if stage.name.startswith("predict-fleets")]
+    files = ("src/flightsift/verdict/rule.py", "src/flightsift/checks/limits.toml")
+    assert {depends_on(stage, file) for stage in stages for file in files} == {True}
 
 
 def test_every_stage_lists_the_code_that_it_imports(graph):

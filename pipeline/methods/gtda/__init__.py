@@ -50,7 +50,9 @@ class SeriesGtda(Gtda):
             growth = max(faulty.mean(), 1 - faulty.mean()) * (1 + 1 / settings.ratio)
             settings = settings.model_copy(update={"epochs": round(settings.epochs * max(growth, 1))})
         album = Album.of([self._sample(recording) for recording in recordings], settings)
-        network, self._curves = learn(album, faulty, settings, self.seed, self._validation_pictures(album))
+        network, self._report.curves = learn(
+            album, faulty, settings, self.seed, self._validation_pictures(album)
+        )
         return {"spans": album.spans} | weights_of(network)
 
     def _score(self, recording: Recording) -> Scores:

@@ -119,7 +119,7 @@ class InstanceNetwork(BagRival):
     def _trained(self, make_network: Callable[[], NetworkT], instances: Tensor, batch_size: int) -> NetworkT:
         from flightsift.detectors.common.training import train  # scoring does without Lightning
 
-        network, self._curves = train(
+        network, self._report.curves = train(
             make_network,
             partial(torch.optim.Adam, lr=0.005),
             [instances],

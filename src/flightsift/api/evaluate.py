@@ -10,6 +10,7 @@ import pandas as pd
 from flightsift.core.errors import FlightsiftError, counted, listing
 from flightsift.core.progress import is_shown
 from flightsift.core.splits import grouped_folds
+from flightsift.detectors.baselines import BASELINES
 from flightsift.detectors.common.base import Detector
 from flightsift.detectors.common.fitting import fit
 from flightsift.detectors.registry import DEFAULT_METHOD, with_settings
@@ -22,7 +23,6 @@ from flightsift.intake.sources import Logs
 from flightsift.parallel.pool import run_tasks
 from flightsift.training.records import record_evaluation
 
-BASELINES = ("regression", "limits", "pca", "nearest-neighbour", "elapsed-time", "random", "always-on")
 _MAX_FOLDS = 5
 
 Method: TypeAlias = "str | Detector[Any]"

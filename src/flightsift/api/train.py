@@ -16,8 +16,8 @@ from flightsift.intake.labels import Labels
 from flightsift.intake.loading import Fleet, Reading, load_fleet
 from flightsift.intake.sources import Logs
 from flightsift.training.records import record_training
-from flightsift.training.remembering import fit_and_remember
 from flightsift.training.replacing import model_in, report_changed_verdicts
+from flightsift.verdict.remembering import fit_and_remember
 
 
 def train(

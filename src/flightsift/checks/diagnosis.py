@@ -23,7 +23,7 @@ class Check:
 
     Example:
         >>> times_s = np.arange(600) / 10
-        >>> roll_deg = np.where(times_s < 40, 0, 75) + np.sin(times_s)
+        >>> roll_deg = np.where((times_s < 40) | (times_s > 45), 0, 75) + np.sin(times_s)
         >>> angles = {"roll_deg": roll_deg, "pitch_deg": 0, "roll_setpoint_deg": 0, "pitch_setpoint_deg": 0}
         >>> (finding,) = flightsift.scan(pd.DataFrame({"time_s": times_s, **angles}))
         >>> finding.checks[0].kind, round(finding.checks[0].start_s)

@@ -49,6 +49,8 @@ def _open_end(flight: Flight, limits: Limits) -> Iterator[Evidence]:
         risen_m = last(barometer_m) - series.median(barometer_m[: flight.steps(2 * limits["last_s"])])
         height_m = float(np.fmin(height_m, risen_m)) if signal else np.nan
     sink, speed, driven = -last(flight.climb_m_s), last(flight.speed_m_s), last(lift(flight))
+    if history.took_off and _is_touching_down(flight, limits, history.highest_m, sink):
+        return
     is_idle = driven < flight.limits["flying_output"]
     is_carried = driven > limits["hovering_share"] * history.usual_lift and not is_idle
     is_fast = speed > limits["speed_m_s"]
@@ -93,6 +95,14 @@ def _open_end(flight: Flight, limits: Limits) -> Iterator[Evidence]:
             is_down = is_unloaded if np.isfinite(driven) else is_back and not is_flagged
         if not is_down or abs(sink) > limits["landed_m_s"]:
             yield doubt
+
+
+def _is_touching_down(flight: Flight, limits: Limits, highest_m: float, sink_m_s: float) -> bool:
+    """Whether the log ends in a gentle descent, a moment above the ground. Some loggers stop just there."""
+    known_m = flight.height_m[np.isfinite(flight.height_m)]
+    if not (known_m.size and flight.hovering[-1] and limits["still_m_s"] < sink_m_s < limits["gentle_m_s"]):
+        return False
+    return bool(abs(known_m[-1]) < min(sink_m_s * limits["moment_s"], highest_m / 2))
 
 
 def _motion(sink_m_s: float, speed_m_s: float) -> str:

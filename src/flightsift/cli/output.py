@@ -24,7 +24,6 @@ if TYPE_CHECKING:
 ANOMALOUS, FAILED = 1, 2  # exit codes
 # In the name of a file or a channel, these could steer the terminal, or forge a line of their own.
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
-_BLIND_BASELINES = ("elapsed-time", "random", "always-on")  # they read no sensor
 _HEADINGS = {
     "scan_right_verdicts": "right",
     "scan_found": "found",
@@ -169,6 +168,8 @@ def add_to(file: Path, text: str) -> None:
 
 
 def describe_evaluation(frame: "pd.DataFrame", as_json: bool) -> None:
+    from flightsift.detectors.baselines import BLIND_BASELINES
+
     if as_json:
         for row in records(frame):
             say_json(row)
@@ -179,8 +180,8 @@ def describe_evaluation(frame: "pd.DataFrame", as_json: bool) -> None:
     correct = frame["right_verdicts"]
     method = correct.index[0]
     if (
-        method not in _BLIND_BASELINES
-        and correct.iloc[0] <= correct[correct.index.isin(_BLIND_BASELINES)].max()
+        method not in BLIND_BASELINES
+        and correct.iloc[0] <= correct[correct.index.isin(BLIND_BASELINES)].max()
     ):
         say(f"Here {method} did not, so do not trust it yet. More healthy logs may help.")
     if "lead_median_s" in frame:

@@ -17,10 +17,10 @@ from flightsift.detectors.common.base import Detector
 from flightsift.detectors.common.flights import own_assessment
 from flightsift.intake.labels import Label
 from flightsift.intake.loading import Fleet
-from flightsift.training.remembering import fit_and_remember
 from flightsift.verdict.checked import CheckAlarm, CheckedLog
 from flightsift.verdict.finding import Finding
 from flightsift.verdict.observed import Observation, by_model
+from flightsift.verdict.remembering import fit_and_remember
 from flightsift.verdict.rule import finding_of
 
 

@@ -54,7 +54,7 @@ def page_of(
 ) -> Page:
     """Return the contents of a log's page. `healthy` has the usual range of each of the model's channels."""
     recording = observation.recording
-    whole = Flight(Telemetry(log, limits), 0, log.duration_s)
+    whole = Flight(Telemetry(log, limits, as_logged=True), 0, log.duration_s)
     events = events_of(finding, log)
     if not with_positions:
         hidden = positions.without_coordinates

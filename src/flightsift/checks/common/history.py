@@ -36,9 +36,7 @@ def is_still_at_first(flight: Flight) -> bool:
 def _took_off(flight: Flight, highest_m: float) -> bool:
     """Whether a flag, the motors or the height show the vehicle on the ground first, and then in flight."""
     limits, driven = flight.limits, lift(flight)
-    if flight.times_s[0] > flight.session_s[0] and flight.earlier:
-        return False  # this window of a stream no longer holds the start of the flight
-    if flight.start_s > flight.session_s[0]:
+    if flight.start_s > flight.session_s[0] and not flight.earlier:  # a stream's later windows all start late
         # Without any of these it may be a test rig or a satellite, which has no landing to show.
         has_wings_or_rotors = flight.on_the_wing.any() or flight.hovering.any()
         return bool(flight.telemetry.source.has_flight_flag or flight.height_signal or has_wings_or_rotors)

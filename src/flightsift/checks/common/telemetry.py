@@ -70,18 +70,20 @@ class Signal(NamedTuple):
 
 
 class Telemetry:
-    """A log's signals. Each channel is converted once, however many checks and flights ask for it."""
+    """A log's signals. Each channel is converted once, however many checks and flights ask for it.
 
-    def __init__(self, source: ChannelSource, limits: AllLimits) -> None:
-        self.source, self.limits = source, limits
+    Attributes:
+        as_logged: True to keep the readings that look like damage, as a plot should.
+        assumed_units: For each channel that states no unit, the unit that was guessed.
+        wild_readings_s: For each channel, the times of the readings that were taken for damage.
+    """
+
+    def __init__(self, source: ChannelSource, limits: AllLimits, as_logged: bool = False) -> None:
+        self.source, self.limits, self.as_logged = source, limits, as_logged
         self.about = source.about
         self._signals: dict[str, list[Signal]] = {}
-        self.assumed_units: dict[
-            str, str
-        ] = {}  # for each channel that states none, the unit that was guessed
-        self.wild_readings_s: dict[
-            str, list[float]
-        ] = {}  # by channel, the times of readings taken for damage
+        self.assumed_units: dict[str, str] = {}
+        self.wild_readings_s: dict[str, list[float]] = {}
 
     @property
     def names_read(self) -> list[str]:
@@ -109,6 +111,8 @@ class Telemetry:
 
     def _without_damage(self, signal: Signal) -> Signal:
         """Drop the rows that are all zeros, and replace each lone wild reading with the one before it."""
+        if self.as_logged:
+            return signal
         for start_s, end_s in self.source.zeroed_s:
             kept = (signal.times_s < start_s) | (signal.times_s > end_s)
             signal = signal._replace(times_s=signal.times_s[kept], values=signal.values[kept])

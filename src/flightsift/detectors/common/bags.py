@@ -110,7 +110,7 @@ class BagDetector(Detector[SettingsT]):
         inputs = self._features(bags)
         scale = spread(inputs.reshape(-1, inputs.shape[2]))
         x = torch.tensor(inputs / scale, dtype=torch.float32)
-        network, self._curves = train(
+        network, self._report.curves = train(
             self._network,
             lambda parameters: torch.optim.NAdam(parameters, lr=self.settings.learning_rate),
             (x, torch.tensor(labels, dtype=torch.float32)),
@@ -123,7 +123,7 @@ class BagDetector(Detector[SettingsT]):
             flagged = torch.cat([network(part).logits.amax(dim=1) > 0 for part in x.split(_BAGS_PER_PASS)])
         faulty = torch.tensor(labels)
         if flagged[faulty].float().mean() - flagged[~faulty].float().mean() < 0.5:
-            self._warnings.append(
+            self._report.warnings.append(
                 f"{self.name} could not tell the faulty bags from the healthy bags that it trained on: "
                 "raise epochs or snr_db, or add recordings"
             )
@@ -137,7 +137,7 @@ class BagDetector(Detector[SettingsT]):
                 bags.append(self._bags_of(recording, grid))
             except UnassessableError as error:
                 too_short[recording.faulty] = error
-                self._warnings.append(f"a recording is left out: {error}")
+                self._report.warnings.append(f"a recording is left out: {error}")
                 continue
             labels += [recording.faulty] * len(bags[-1])
         for faulty, kind in ((True, "faulty"), (False, "healthy")):

@@ -6,7 +6,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any, ClassVar, Generic, Self, TypeVar
@@ -41,6 +41,15 @@ from flightsift.detectors.common.settings import DetectorSettings, ExplainedSett
 from flightsift.detectors.common.storage import Arrays, Manifest, read_model, write_model
 
 SettingsT = TypeVar("SettingsT", bound=DetectorSettings)
+
+
+@dataclass
+class FitReport:
+    """What `_fit` tells beside its arrays, by filling in `self._report`. It is saved in the manifest."""
+
+    warnings: list[str] = field(default_factory=list)
+    curves: dict[str, list[float]] = field(default_factory=dict)  # losses by epoch, for MLflow
+    caveat: str = ""  # on how far the threshold can be trusted
 
 
 class Detector(ABC, Generic[SettingsT]):
@@ -114,10 +123,8 @@ class Detector(ABC, Generic[SettingsT]):
         self._arrays: Arrays = {}
         self._channels: tuple[str, ...] = ()  # as `Inputs` presents them
         self._healthy: dict[str, Healthy] = {}
-        self._curves: dict[str, list[float]] = {}
+        self._report = FitReport()
         self._validation: list[Recording] = []  # held out, for a validation loss while a fit is watched
-        self._warnings: list[str] = []
-        self._caveat = ""
         self._start_s = 0.0
 
     def __repr__(self) -> str:
@@ -196,7 +203,7 @@ class Detector(ABC, Generic[SettingsT]):
         if explainer := self._explainer():
             healthy = [Inputs(trained._healthy).present(flight) for flight in flights if not flight.faulty]
             trained._arrays |= learn_symptoms([explainer.grid(f) for f in healthy], explainer.rate_hz)
-        notes = [f"in training, {note}" for note in (*left_out, *suspects, *trained._warnings)]
+        notes = [f"in training, {note}" for note in (*left_out, *suspects, *trained._report.warnings)]
         for note in notes:
             warnings.warn(note, stacklevel=2)
         self._arrays, self._channels, self._healthy = trained._arrays, trained._channels, trained._healthy
@@ -209,9 +216,9 @@ class Detector(ABC, Generic[SettingsT]):
             held_out=held_out,
             healthy=trained._healthy,
             trained_on={flight.id: flight.label for flight in flights},
-            curves=trained._curves,
+            curves=trained._report.curves,
             warnings=notes,
-            caveat=trained._caveat,
+            caveat=trained._report.caveat,
         )
         return self
 

@@ -55,19 +55,21 @@ class Daleo(Detector[DaleoSettings]):
         if len(short) == len(tasks):
             raise UnassessableError(f"{self.name} has too little to learn from: {lack}")
         if short:
-            self._warnings.append(f"left out because {lack}")
+            self._report.warnings.append(f"left out because {lack}")
         for index, (name, (arrays, _)) in enumerate(zip(self._channels, fitted, strict=True)):
             model = ChannelModel(arrays, self.settings)
             if (
                 arrays
                 and np.median([model.coverage(r, name) for r in recordings]) < self.settings.min_coverage
             ):
-                self._warnings.append(f"left out for having no reading during much of a flight: '{name}'")
+                self._report.warnings.append(
+                    f"left out for having no reading during much of a flight: '{name}'"
+                )
                 fitted[index] = {}, []
         if not any(arrays for arrays, _ in fitted):
             raise UnassessableError("every channel is mostly gaps: split the logs, or lower min_coverage")
         if curves := [losses for _, losses in fitted if losses]:
-            self._curves = {"loss": np.mean(curves, axis=0).tolist()}
+            self._report.curves = {"loss": np.mean(curves, axis=0).tolist()}
         return {
             key: values
             for i, (arrays, _) in enumerate(fitted)

@@ -39,12 +39,12 @@ class Gtda(Detector[GtdaSettings]):
 
         album = Album.of([self._sample(recording) for recording in recordings], self.settings)
         faulty = np.array([recording.faulty for recording in recordings])
-        network, self._curves = learn(
+        network, self._report.curves = learn(
             album, faulty, self.settings, self.seed, self._validation_pictures(album)
         )
         flagged = network.examine(album.pictures).probabilities > 0.5
         if flagged[faulty].mean() - flagged[~faulty].mean() < 0.5:
-            self._warnings.append(
+            self._report.warnings.append(
                 f"{self.name} could not tell the faulty logs from the healthy logs that it trained on: "
                 "raise epochs, choose fewer channels, or add logs"
             )

@@ -52,7 +52,7 @@ class Mcda(Detector[McdaSettings]):
         larger = max(positives, len(bags) - positives)
         balanced = np.concatenate([np.resize(np.flatnonzero(side), larger) for side in (faulty, ~faulty)])
         epochs = -(-s.updates // _UPDATES_PER_EPOCH)
-        network, self._curves = train(
+        network, self._report.curves = train(
             partial(McdaNetwork, len(self._channels), s, inputs[positives:]),
             lambda parameters: torch.optim.Adam(parameters, lr=s.learning_rate),
             (inputs[torch.tensor(balanced)], torch.tensor(faulty[balanced])),
@@ -72,7 +72,7 @@ class Mcda(Detector[McdaSettings]):
         apart = (q - healthy).norm(dim=1)
         telling = q[:positives][apart[:positives] > apart[positives:].quantile(_USUAL)]
         if 2 * len(telling) < positives:
-            self._warnings.append(
+            self._report.warnings.append(
                 f"{self.name} could not tell its training bags before a fault from the healthy ones: "
                 "add faulty recordings or raise updates, unless nothing precedes these faults"
             )
@@ -99,7 +99,7 @@ class Mcda(Detector[McdaSettings]):
                 last, others = self._bags_of(recording, grid)
             except UnassessableError as error:
                 too_short[recording.faulty] = error
-                self._warnings.append(f"a recording is left out: {error}")
+                self._report.warnings.append(f"a recording is left out: {error}")
                 continue
             positive += last
             negative += others

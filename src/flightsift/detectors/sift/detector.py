@@ -65,14 +65,14 @@ class Sift(Detector[SiftSettings]):
         if len({flight.fold for flight in flights if not flight.fault}) < 2:
             flights = self._split_lone_group(flights)
         elif sum(not flight.fault for flight in flights) == 2:
-            self._warnings.append(
+            self._report.warnings.append(
                 "only 2 healthy flights, which is too few to detect a subtle fault: add a third"
             )
         meanings = {name: recordings[0].meanings.get(name, Meaning()) for name in self._healthy}
         data = TrainingSet(flights, list(self._healthy.values()), meanings, self.settings, healthy_days)
         model, notes = train_model(data)
-        self._warnings += notes
-        self._caveat = calibration_caveat(data)
+        self._report.warnings += notes
+        self._report.caveat = calibration_caveat(data)
         explainer = Explainer(model, self._healthy, self.settings.rate_hz)
         return model.to_arrays() | explainer.learn([steps.values for steps in data.clean_steps()])
 
@@ -148,5 +148,5 @@ class Sift(Detector[SiftSettings]):
             ]
         for number, flight in enumerate(healthy):
             flight.fold = number % self.settings.calibration_folds
-        self._warnings.append(LONE_FLIGHT)
+        self._report.warnings.append(LONE_FLIGHT)
         return healthy + [flight for flight in flights if flight.fault]

@@ -144,7 +144,9 @@ class StackedLstm(Detector[StackedLstmSettings]):
                 batches=settings.batches,
                 validation=(torch.tensor(starts[starts >= training_steps]),),
             )
-            self._curves = {name: self._curves.get(name, []) + curve for name, curve in curves.items()}
+            self._report.curves = {
+                name: self._report.curves.get(name, []) + curve for name, curve in curves.items()
+            }
         return weights_of(stack)
 
     def _stack(self) -> Stack:
