@@ -118,7 +118,7 @@ def test_a_whole_file_is_judged_by_what_happened(suffix, write):
 
 @pytest.mark.parametrize(
     ("kept", "to_log"),
-    [(["voltage"], "log roll, pitch and height"), (["roll_deg", "pitch_deg"], "log height")],
+    [(["voltage"], "log roll and height"), (["roll_deg", "pitch_deg"], "log height")],
 )
 def test_too_few_channels_are_unassessed_and_the_reason_names_what_to_log(kept, to_log):
     (finding,) = scan(frame(flight())[["time_s", *kept]])

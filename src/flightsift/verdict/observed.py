@@ -120,19 +120,17 @@ def lacking_evidence(flight: Flight) -> str | None:
     """Return what must be logged before the checks alone can rule out a crash, or None if all of it is."""
     if not flight.telemetry.names_read:
         cause = "no check applies, since none of its channels has a known role"
-        return f"{cause}: log roll, pitch and height, {_REMEDY}"
+        return f"{cause}: log roll and height, {_REMEDY}"
     if flight.vehicle_type in NOT_FLYING:
         return None
 
     def moves(signal: Signal | None) -> bool:
         return signal is not None and bool(np.ptp(signal.values))
 
-    angles = {role: flight.signal(role) for role in ("roll", "pitch")}
-    missing = [role for role, signal in angles.items() if not signal or not any(map(moves, angles.values()))]
+    missing = [] if moves(flight.signal("roll")) else ["roll"]
     if not moves(flight.height_signal):
         is_unitless = flight.height_signal is None and flight.signal("height")
         missing.append("the unit of its height, as in 'altitude (ft)'" if is_unitless else "height")
     if not missing:
         return None
-    names = " and ".join(filter(None, (", ".join(missing[:-1]), missing[-1])))
-    return f"the checks need roll, pitch and height to rule out a crash: log {names}, {_REMEDY}"
+    return f"the checks need roll and height to rule out a crash: log {' and '.join(missing)}, {_REMEDY}"

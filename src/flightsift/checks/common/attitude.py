@@ -33,13 +33,18 @@ def _are_radians(flight: Flight) -> bool:
 
 
 def lean_deg(flight: Flight) -> Floats:
-    """Return the angle from level at each step. 180° is upside down."""
-    down = _down(degrees(flight, "roll"), degrees(flight, "pitch"))
+    """Return the angle from level at each step. 180° is upside down.
+
+    Roll alone will do, since its size passes 90° whichever way a vehicle overturns.
+    """
+    roll_deg = degrees(flight, "roll")
+    down = _down(roll_deg, degrees(flight, "pitch") if flight.signal("pitch") else np.zeros_like(roll_deg))
     return np.asarray(np.degrees(np.arccos(down[2].clip(-1, 1))))
 
 
 def has_setpoints(flight: Flight) -> bool:
-    return bool(np.isfinite(degrees(flight, "roll_setpoint")).any())
+    """Whether the log has roll and pitch, and a set-point for each."""
+    return all(np.isfinite(degrees(flight, role)).any() for role in ROLES)
 
 
 def error_deg(flight: Flight) -> Floats:
