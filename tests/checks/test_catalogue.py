@@ -11,25 +11,14 @@ from flightsift.checks import catalogue
 from flightsift.checks.catalogue import every_check
 from flightsift.checks.common import limits
 from flightsift.verdict import checked
+from tests.support import PROJECT
 from tools.sample_flights import Quadcopter
 
 FOLDER = Path(checks.__file__).parent
 SHARED_SECTIONS = {"flight", "damage", "causes"}
 
-NEW_CHECK = """
-from flightsift.checks.common.declaration import Declaration
-from flightsift.checks.diagnosis import Evidence
-
-
-def _find(flight, limits):
-    height = flight.height_signal
-    if (above_s := height.times_s[height.values > limits["highest_m"]]).size:
-        text, advice = "It was too high.", "Set a fence."
-        yield Evidence("incident", *above_s[[0, -1]], text, advice, headline="the vehicle broke its ceiling")
-
-
-CHECK = Declaration("ceiling", _find)
-"""
+DOCS = (PROJECT / "docs" / "extending.md").read_text("utf-8")
+NEW_CHECK = DOCS.partition("## Adding a check")[2].split("```")[1].removeprefix("python")
 
 
 def test_every_check_has_its_limits_and_names_only_checks_that_exist():
@@ -49,7 +38,7 @@ def test_a_new_check_is_one_file_and_its_limits(tmp_path, monkeypatch, write):
     finally:
         catalogue.every_check.cache_clear()
     assert (finding.verdict, "the vehicle broke its ceiling" in str(finding)) == ("anomalous", True)
-    assert "It was too high." in (tmp_path / "pages" / "log.html").read_text("utf-8")
+    assert "The vehicle was above 15 m." in (tmp_path / "pages" / "log.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize("seed", range(3))
