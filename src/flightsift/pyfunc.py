@@ -15,7 +15,7 @@ class Served:
         self._detector = load_detector(folder)
 
     def predict(self, model_input: pd.DataFrame, params: dict[str, Any] | None = None) -> pd.DataFrame:
-        """A row for each log, with what `scan --json` prints."""
+        """Return a row for each log in `model_input`, with fields that `scan --json` prints."""
         logs = {"log-1": model_input}
         if LOG in model_input and LOG not in self._detector.channels:
             if model_input[LOG].isna().any():

@@ -58,7 +58,7 @@ class FlightClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         self.seed = seed
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The arguments by name. With `deep`, also each given setting, as `settings__NAME`."""
+        """Return the arguments by name. With `deep`, each given setting is added as `settings__NAME`."""
         settings = (self.settings or {}) if deep else {}
         return {**super().get_params(deep), **{_SETTING + name: value for name, value in settings.items()}}
 
@@ -96,7 +96,7 @@ class FlightClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
         classes, counts = np.unique(labels, return_counts=True)
         is_healthy = np.array([means_healthy(label_text(label)) for label in classes])
-        if is_healthy.all():  # it must still be able to say that something is wrong
+        if is_healthy.all():  # the classifier must still have a class for a fault
             faulty = "anomalous" if isinstance(classes[0], str) else classes.dtype.type(1)
             classes, counts = np.unique(np.append(labels, faulty), return_counts=True)
             is_healthy = np.array([means_healthy(label_text(label)) for label in classes])
@@ -106,7 +106,7 @@ class FlightClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         return self
 
     def predict(self, X: Sequence[Any]) -> NDArray[Any]:
-        """The label of each flight in `X`.
+        """Return the predicted label of each flight in `X`.
 
         A flight that `scan` calls anomalous gets the fault that the method names, or else the commonest
         fault of training.
@@ -117,7 +117,7 @@ class FlightClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         return np.asarray(self.classes_[classes])
 
     def decision_function(self, X: Sequence[Any]) -> Floats:
-        """How far each flight in `X` scores from the threshold, with scikit-learn's signs.
+        """Return how far each flight in `X` scores from the threshold, with scikit-learn's signs.
 
         With two classes it is positive for `classes_[1]`. With more, it has a column for each class. A flight
         that a check or a failed sensor makes anomalous counts as scoring at least twice the threshold.

@@ -42,7 +42,7 @@ def check_detector(detector: Detector[Any], *, skip: Collection[str] = ()) -> No
     if unknown := sorted(set(skip) - CHECKS.keys()):
         raise FlightsiftError(f"there is no check '{unknown[0]}'{suggest(unknown[0], CHECKS)}")
     subject, failures = Subject(detector), dict[str, Exception]()
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # about so few flights
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # they warn of too few flights
         subject.trained  # noqa: B018 - if it cannot be trained, that error says more than eight failed checks
         for name, check in CHECKS.items():
             try:
@@ -90,7 +90,7 @@ def _require_refusal(action: Callable[[], object], error_type: type[Exception], 
 
 
 def with_channel(recording: Recording, name: str, change: Callable[[Floats, Floats], Floats]) -> Recording:
-    """`change` takes that channel's times and values, and gives its new values."""
+    """Return a copy of the recording in which the channel `name` has the values `change(times_s, values)`."""
     channel = recording.channels[name]
     changed = replace(channel, values=change(channel.times_s, channel.values))
     return replace(recording, channels={**recording.channels, name: changed})

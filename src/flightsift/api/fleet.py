@@ -90,7 +90,7 @@ def survey(logs: Logs, job: Job, labels: "Labels | None", html: Place, csv: Plac
     if csv:
         require_own(Path(csv))
     entries = find_logs(logs, ignored=Path(labels) if isinstance(labels, str | os.PathLike) else None)
-    table = real_path(Path(csv)) if csv else None  # it may lie among the logs
+    table = real_path(Path(csv)) if csv else None  # the table may lie among the logs
     entries = [entry for entry in entries if not entry.path or real_path(entry.path) != table]
     rows = _rows_of_labels(labels, entries)
     with ExitStack() as stack:
@@ -155,13 +155,16 @@ def _rows_of_labels(labels: "Labels | None", entries: Sequence[Entry]) -> list[L
 
 
 def _folder_of(name: str, path: Path) -> Path:
-    """The one that was given, below which the log has that name."""
+    """Return the folder below which the log at `path` has the name `name`, or else the log's own folder."""
     above = path.absolute().parents
     return next((folder for folder in above if folder / name == path.absolute()), path.parent)
 
 
 def _apply(rows: Sequence[Label], origins: dict[Member, Entry]) -> None:
-    """A row for a log that was not given is no error here, since one file may label many folders."""
+    """Set each member's label and vehicle from its row in the labels.
+
+    A row for a log that was not given is no error here, since one file may label many folders.
+    """
     entries = list(dict.fromkeys(origins.values()))
     flights = [
         Entry(m.log, entry.source, table=entry.name) for m, entry in origins.items() if m.log != entry.name

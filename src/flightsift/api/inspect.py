@@ -90,7 +90,10 @@ def inspect(
 
 
 def summaries(source: LogSource, reading: Reading) -> Iterator[dict[str, Any]]:
-    """Of one log, or of each in a folder. In a folder, one that cannot be read does not stop the rest."""
+    """Yield the summary of one log, or of each log in a folder.
+
+    In a folder, a log that cannot be read yields its error, and does not stop the rest.
+    """
     if not is_folder_of_logs(source):
         yield _summary(_open(source, reading), reading)
         return
@@ -140,7 +143,7 @@ def _summary(log: Log, reading: Reading) -> dict[str, Any]:
 
 
 def _plain(value: float | str) -> float | str | None:
-    """JSON has no NaN."""
+    """Return `value`, or None if it is NaN or infinite, which JSON cannot hold."""
     return value if isinstance(value, str) or math.isfinite(value) else None
 
 

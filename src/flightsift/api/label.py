@@ -78,7 +78,7 @@ def label(
 def _change(file: Path, log: str, cells: dict[str, str]) -> str | None:
     lines, encoding, rows = list(_NEW_FILE), "utf-8", []
     if file.exists() and file.stat().st_size:
-        rows = read_labels(file, [])  # which refuses a file that it does not understand
+        rows = read_labels(file, [])  # this refuses a file that cannot be parsed
         with open_text(file, []) as stream:
             encoding = stream.encoding
         lines = io.StringIO(file.read_bytes().decode(encoding, "surrogateescape"), newline="").readlines()
@@ -112,7 +112,7 @@ def _change(file: Path, log: str, cells: dict[str, str]) -> str | None:
 
 
 def _row_of(log: str, rows: Sequence[Label], file: Path) -> tuple[str, Label | None]:
-    """The name under which the log stands in the file, and its row if it has one."""
+    """Return the log's name in the labels file, and its row there, or None if it has no row yet."""
     table, mark, flight = (log, "", "") if Path(log).exists() else log.partition("#")
     path = next((p for p in (Path(table), file.parent / table) if p.exists()), None)
     if path is None:
@@ -128,7 +128,7 @@ def _row_of(log: str, rows: Sequence[Label], file: Path) -> tuple[str, Label | N
     name = Path(os.path.commonpath([path, file.parent]))
     relative = printable(path.relative_to(name).as_posix())
     entry = Entry(f"{relative}#{flight}", path, table=relative) if mark else Entry(relative, path)
-    # A row that names another file, which is there, is that file's, however alike their names end.
+    # A row that names another existing file belongs to that file, even if the two paths end alike.
     own = [row for row in rows if not (other := file.parent / row.log).exists() or other.samefile(path)]
     row = match_labels(own, [entry], None, may_be_absent=True)[0].get(entry.name)
     return row.log if row else entry.name, row

@@ -37,8 +37,8 @@ class Recipe:
     seed: int
     settings: Mapping[str, Any]
     held_back: float = 0.25
-    tune: Callable[[Fleet], Mapping[str, Any]] | None = field(default=None, kw_only=True)  # gives settings
-    tuning_inputs: object = field(default=None, kw_only=True)  # all else on which those settings depend
+    tune: Callable[[Fleet], Mapping[str, Any]] | None = field(default=None, kw_only=True)  # returns settings
+    tuning_inputs: object = field(default=None, kw_only=True)  # all else that the tuned settings depend on
 
     def digest(self, fleet: Fleet) -> str:
         """Return a digest of the data, the code and the parameters that a version is made from."""
@@ -57,7 +57,7 @@ class Unchanged:
     """The outcome of a retraining that had nothing new to learn from."""
 
     name: str
-    version: int  # the newest
+    version: int  # the newest registered version
     champion_version: int | None
 
     _REASON = "neither the data, the code nor the parameters have changed"
@@ -159,7 +159,8 @@ def retrain(load: Callable[[], Fleet], recipe: Recipe, if_changed: bool = False)
         with suppress(Exception):  # the store may be what failed
             run.end(status_after(error))
         raise
-    # Only now, so that a version whose promotion was cut short is made again. Nor may this undo a success.
+    # Mark the version as finished last, so that one whose promotion was cut short is made again. A failure
+    # to mark it must not undo a successful retraining.
     with suppress(FlightsiftError), mlflow_errors(_NO_REGISTRY):
         registered.mark_finished(version, made_from)
     return Retraining(recipe.name, version, comparison)
@@ -214,7 +215,7 @@ def _with_needed_channels(fleet: Fleet, recording: Recording, models: Sequence[D
                 folded = {name.casefold() for name in recording.channels}
                 missing = {name: channel for name, channel in needed.items() if name.casefold() not in folded}
                 recording = replace(recording, channels={**recording.channels, **missing})
-        except UnassessableError:  # it will count as not assessed
+        except UnassessableError:  # the log will count as not assessed
             continue
     return recording
 

@@ -16,7 +16,7 @@ from flightsift.simulation.precursors import flights_of
 
 _RATE_HZ = 25
 _MAX_AGE_S = 2
-_AIRCRAFT = 8  # in the fleet with precursors
+_AIRCRAFT = 8  # the number of aircraft in the fleet with precursors
 _REPEATS = 2
 
 

@@ -30,7 +30,7 @@ from flightsift.tuning.storage import Store, holds
 from flightsift.tuning.study import Score
 
 _FOLDS = 3
-_MIN_GROUPS = 5  # of each kind: one or two to test on, and one for each fold of the search
+_MIN_GROUPS = 5  # healthy and faulty each: one or two to test on, and one for each fold of the search
 
 
 class UntunableError(FlightsiftError):

@@ -11,7 +11,7 @@ from flightsift.core.errors import counted
 if TYPE_CHECKING:
     from flightsift.api.fleet import Survey
 
-_LISTED = 10  # logs of each vehicle, unless more are anomalous
+_LISTED = 10  # how many logs of each vehicle are listed, unless more are anomalous
 
 
 def fleet_command(

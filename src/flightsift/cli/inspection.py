@@ -95,7 +95,7 @@ def describe_log(summary: Summary, everything: bool) -> None:
 
 
 def _messages(messages: Sequence[Summary], everything: bool) -> None:
-    """If there are too many, the gravest."""
+    """Print the autopilot's messages. If there are too many, print only the gravest, unless `everything`."""
     if not messages:
         return
     gravest = sorted(messages, key=lambda message: LEVELS.index(message["level"]))[:_MOST_LISTED]
@@ -131,7 +131,7 @@ def _left_out(reasons: dict[str, str], everything: bool) -> None:
 
 
 def row_of(summary: Summary) -> list[str]:
-    """A log's line in the table of a folder."""
+    """Return the cells of a log's row in the table that is printed for a folder."""
     if "error" in summary:
         return [summary["log"], "unreadable", *["-"] * 6]
     flown_s = sum(end_s - start_s for start_s, end_s in summary["flights"])

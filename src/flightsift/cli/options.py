@@ -88,7 +88,7 @@ def settings(pairs: list[str] | None) -> dict[str, Any]:
 
 
 def recipe(method: str | None, pairs: list[str] | None, tuned: Path | None) -> tuple[str, dict[str, Any]]:
-    """The method and its settings. Those given by hand win over the tuned ones."""
+    """Return the method and its settings. Settings given on the command line override tuned ones."""
     from flightsift.detectors.registry import DEFAULT_METHOD
     from flightsift.training.tuned_settings import Tuned
 

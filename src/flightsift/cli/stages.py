@@ -97,7 +97,7 @@ def _evaluate(params: Params) -> None:
 def _pages(params: Params) -> None:
     from flightsift.scanning.batch import findings, job_of
 
-    # The logs themselves, since the checks need their modes, messages and further channels.
+    # Scan the original logs, since the checks need their modes, messages and further channels.
     logs = {name: DATA / name for name in Prepared.load().stems}
     records = [
         finding.to_dict() for finding in findings(logs, job_of(MODEL, params.reading, pages=True), PAGES)

@@ -12,7 +12,7 @@ from flightsift.core.recording import Channel, Floats, Recording
 
 MAX_GRID_VALUES = 200_000_000  # 1.6 GB
 VIBRATION = " (its vibration)"  # ends the name of a channel that was derived from another
-VIBRATION_S = 0.25  # over which it is measured
+VIBRATION_S = 0.25  # the window over which vibration is measured
 _OVERDUE, _OVERDUE_S = 3, 0.25  # a reading is overdue after this many of its steps, and this long
 LAST_STEPS = 5
 ROUNDING_S = 1e-9  # a sample this close to a step counts as on it, so aligning twice changes nothing
@@ -28,7 +28,7 @@ class Grid:
     warnings: tuple[str, ...]
 
     def unwrapped(self) -> Floats:
-        """The values, with angles continued past their wrap so that differences make sense."""
+        """Return the values with angles continued past their wrap, so that differences make sense."""
         values = self.values.copy()
         for column, period in enumerate(self.periods):
             if period is not None:
@@ -61,7 +61,7 @@ def align(recording: Recording, rate_hz: float, max_age_s: float) -> Recording:
 
 
 def pool_nearest(recording: Recording, rate_hz: float) -> Grid:
-    """Each step takes every channel's nearest sample, or is dropped if one has none within a step of it.
+    """Return a grid of each channel's nearest samples, without the steps where one is over a step away.
 
     This is the timestamp pooling of Bell et al. It looks ahead, so it is not causal.
     """
@@ -84,7 +84,7 @@ def pool_nearest(recording: Recording, rate_hz: float) -> Grid:
 
 
 def coverage(recording: Recording, max_age_s: float) -> dict[str, float]:
-    """For each channel, the share of the time in which it has a fresh reading."""
+    """Return, for each channel, the share of the time in which its reading is at most `max_age_s` old."""
     duration_s, shares = recording.duration_s, {}
     for name, channel in recording.channels.items():
         times_s = channel.times_s[np.isfinite(channel.values)]
@@ -94,12 +94,12 @@ def coverage(recording: Recording, max_age_s: float) -> dict[str, float]:
 
 
 def overdue(channel: Channel, times_s: Floats) -> NDArray[np.bool_]:
-    """At each time, whether the channel's next reading is late by the pace of its last few."""
+    """Whether, at each of `times_s`, the channel's next reading is late by the pace of its last few."""
     return is_late(*timing(channel, times_s))
 
 
 def timing(channel: Channel, times_s: Floats) -> tuple[Floats, Floats]:
-    """At each time, the age of the latest reading, and the longest of the last few steps between readings."""
+    """Return the age of the latest reading, and the longest recent step between readings, at each time."""
     own_s = channel.times_s[np.isfinite(channel.values)]
     steps_s = np.concatenate([np.full(LAST_STEPS, np.inf), np.diff(own_s)])
     pace_s = reduce(np.maximum, (steps_s[i : i + own_s.size] for i in range(LAST_STEPS)))
@@ -162,7 +162,7 @@ def to_grid(recording: Recording, rate_hz: float, max_age_s: float) -> Grid:
 
 
 def extremes(values: Floats, buckets: int) -> NDArray[np.intp]:
-    """The indices of each bucket's lowest and highest value, so that a thinned plot loses no spike."""
+    """Return the indices of each bucket's lowest and highest value, so that thinning loses no spike."""
     if values.size <= 2 * buckets:
         return np.arange(values.size)
     width = -(-values.size // buckets)

@@ -38,7 +38,7 @@ class Scores:
     faults: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
 
     def later_by(self, seconds: float) -> "Scores":
-        """The same scores, with `seconds` added to every time."""
+        """Return the same scores with `seconds` added to every time."""
         onsets_s, known_s = (None if own is None else own + seconds for own in (self.onsets_s, self.known_s))
         return replace(self, times_s=self.times_s + seconds, onsets_s=onsets_s, known_s=known_s)
 
@@ -52,7 +52,9 @@ class Alarm:
         raised_s: The time of the newest sample that was needed to raise the alarm. Delay is measured to it.
         end_s: The last step of the stretch.
         sensors: Channels with weights that sum to 1, heaviest first. Empty for a method that names none.
-        fault: The label of the training logs that it is most like, or None if it matches none.
+        fault: For a model's alarm, the label of the training logs that the alarm looks like, or None if it
+            matches none. For a failed sensor, the way in which it failed, such as "frozen sensor". For a
+            check raised by `watch`, the check's kind. In JSON output, `raised_by` tells the three apart.
 
     Example:
         >>> (finding,) = flightsift.scan("fleet/sim-engine-01.csv", "model")
@@ -78,7 +80,7 @@ class Assessment:
         threshold: A higher score raises an alarm.
         alarms: Each `Alarm`, in order of time.
         sensors: The weights of the channels at the worst step, as in `Alarm`, even if that step raised none.
-        warnings: From training, from the file and from scoring.
+        warnings: The warnings from training, from reading the file and from scoring.
 
     Example:
         >>> flight = flightsift.read_log("fleet/sim-engine-01.csv")
@@ -96,7 +98,7 @@ class Assessment:
 
     @property
     def score(self) -> float:
-        """The recording's score: that of its worst step."""
+        """The recording's score, which is the highest score of any step."""
         return float(self.step_scores.max())
 
     @property
@@ -111,7 +113,7 @@ class Assessment:
 
 
 def joined(assessments: Sequence[Assessment]) -> Assessment:
-    """Those of a log's flights, in order, as one."""
+    """Join the assessments of a log's flights, given in order, into one assessment of the log."""
     worst = max(assessments, key=lambda assessment: assessment.score)
     if len(assessments) == 1:
         return worst

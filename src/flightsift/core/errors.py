@@ -44,7 +44,7 @@ def is_from_a_full_disk(error: BaseException | None) -> bool:
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
-    """Return a hint that names the closest of `known`, to append to a message, or nothing."""
+    """Return a hint that names the closest of `known`, to append to a message, or "" if none is close."""
     spelt = {other.casefold(): other for other in known}
     close = get_close_matches(name.casefold(), list(spelt), n=1) or [
         other for other in spelt if len(name) > 2 and name.casefold() in other

@@ -54,7 +54,10 @@ def _clear_abandoned_drafts(target: Path) -> None:
 
 @contextmanager
 def _locked(folder: Path) -> Iterator[bool]:
-    """Yield whether the lock was had. The system gives it up when its process ends, however that happens."""
+    """Try to lock `folder` for the block, and yield whether the lock was acquired.
+
+    The operating system releases the lock when its process ends, however that happens.
+    """
     if sys.platform == "win32":
         yield False
         return

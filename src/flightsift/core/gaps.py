@@ -12,12 +12,15 @@ _FEWEST_BURSTS = 0.1  # as a share of the readings; rarer long waits are dropout
 
 
 def longest_step_s(step_s: float) -> float:
-    """A longer wait for the next sample is a gap, during which nothing is known of the flight."""
+    """Return the longest wait between samples that is not a gap, for a channel sampled every `step_s`.
+
+    During a gap, nothing is known of the flight.
+    """
     return max(_GAP_S, _GAP_STEPS * step_s)
 
 
 def usual_step_s(times_s: Floats) -> float:
-    """The median time between samples, or 0 with fewer than two."""
+    """Return the median time between samples, or 0 with fewer than two samples."""
     return float(np.median(np.diff(times_s))) if times_s.size > 1 else 0.0
 
 
@@ -48,7 +51,7 @@ def readings(channel: Channel) -> Channel:
 
 
 def missed_share(channel: Channel, duration_s: float, absent_rows: bool = True) -> float:
-    """The share of the time in which readings were due but did not come, in stretches too short to be gaps.
+    """Return the share of the time in which readings were due but missing, for too short a time to be a gap.
 
     A reading is due at the channel's own pace, so a slow sensor whose cell is empty in most rows misses none.
     With `absent_rows`, a row that a regular clock lacks counts like one with a blank cell.
@@ -88,7 +91,7 @@ def _are_multiples(steps_s: Floats, step_s: float) -> bool:
 
 
 def total_s(*sets_of_spans: Spans) -> float:
-    """The time that any of the spans covers."""
+    """Return the total time that the spans cover, counting overlaps once."""
     spans = np.concatenate([np.empty((0, 2)), *sets_of_spans])
     starts_s, ends_s = spans[spans[:, 0].argsort()].T
     covered_until_s = np.maximum.accumulate(np.concatenate([[-np.inf], ends_s]))[:-1]

@@ -9,10 +9,13 @@ _OUTPUTS = ("throttle", "motor_output", "servo_output", "output")
 
 
 class Meaning(NamedTuple):
-    """Any part may be unknown. `logs/profiles/roles.toml` lists the roles."""
+    """A channel's role, plain name, unit and source. Any part may be unknown.
 
-    role: str | None = None  # as `motor_output`
-    title: str | None = None  # as "motor 2 output"
+    `logs/profiles/roles.toml` lists the roles.
+    """
+
+    role: str | None = None  # such as `motor_output`
+    title: str | None = None  # such as "motor 2 output"
     unit: str | None = None  # of the values as they are, spelt as in `core.units` if it is known there
     number: int | None = None  # of the motor, cylinder or sensor, from 1
     is_from_autopilot: bool = False  # from an autopilot's own log or link, and not from a table
@@ -20,7 +23,7 @@ class Meaning(NamedTuple):
 
     @property
     def is_measured(self) -> bool:
-        """False for a set-point, a pilot's input, or what an estimator says of itself."""
+        """Whether the channel is not a set-point, a pilot's input or an estimator's report on itself."""
         return not (self.role or "").endswith(_NOT_MEASURED)
 
     @property
@@ -29,8 +32,11 @@ class Meaning(NamedTuple):
 
     @property
     def may_stand_still(self) -> bool:
-        """For a whole flight, however lively in others: a height to hold, or a test that is not run."""
-        is_computed = self.is_from_autopilot and (self.is_output or not self.is_measured)  # by no sensor
+        """Whether the channel may be constant for a whole flight, however much it varies in other flights.
+
+        Examples are a height to hold, and an estimator's test that is not run.
+        """
+        is_computed = self.is_from_autopilot and (self.is_output or not self.is_measured)  # not sensed
         return is_computed or self.is_of_the_estimator or self.role in ("path_setpoint", "yaw_setpoint")
 
     @property

@@ -18,17 +18,17 @@ CHECKPOINT_EVERY_S = 60.0
 
 
 class EpochLosses(NamedTuple):
-    epoch: int  # from 1. If a fit trains in several stages, their epochs are numbered on.
+    epoch: int  # from 1. If a fit trains in several stages, the count continues across them.
     losses: dict[str, float]
 
 
 @dataclass
 class Monitor:
-    """Of one fit, which may train several networks in turn."""
+    """The loss callback, validation data and checkpoints of one fit, which may train several networks."""
 
     on_epoch: Callable[[EpochLosses], object] | None = None
     held_out: Iterable[Recording] = ()  # read once, for the validation loss alone: no choice is made on them
-    checkpoints: Path | None = None  # a folder that belongs to these data, settings and code
+    checkpoints: Path | None = None  # a folder specific to this fit's data, settings and code
     _started_s: float = field(default_factory=time.monotonic, init=False)
     _prefix: str = field(default="", init=False)
     _epochs: Counter[str] = field(default_factory=Counter, init=False)  # by prefix
@@ -45,7 +45,10 @@ class Monitor:
             self.on_epoch(EpochLosses(self._epochs[self._prefix], named))
 
     def next_checkpoint(self) -> Path | None:
-        """The file for the next network. A fit that is run again asks for them in the same order."""
+        """Return the checkpoint file for the next network, or None if checkpoints are off.
+
+        A fit that is run again trains its networks in the same order, so each one gets the same file.
+        """
         self._networks += 1
         return self.checkpoints / f"network-{self._networks}.ckpt" if self.checkpoints else None
 
@@ -68,7 +71,7 @@ def watched_by(monitor: Monitor) -> Iterator[None]:
 
 @contextmanager
 def losses_under(name: str) -> Iterator[None]:
-    """Within the block, `loss` is reported as `NAME/loss`, apart from that of the fit's main network."""
+    """Report `loss` as `NAME/loss` within the block, to keep it apart from the main network's loss."""
     if (monitor := current()) is None or not name:
         yield
         return

@@ -22,7 +22,7 @@ class Outcome:
     truth: Truth
     channel_count: int
     assessment: Assessment | None  # None if the recording could not be assessed
-    reason: str = ""  # and why not
+    reason: str = ""  # why the recording could not be assessed
     fold: str = ""  # scores of different folds come from different models
     internals: Mapping[str, NDArray[Any]] = field(default_factory=dict)  # see `Detector.internals`
 

@@ -32,7 +32,10 @@ def tell(text: str) -> None:
 
 
 def bar(description: str, total: int, unit: str) -> "tqdm[Any]":
-    """It appears only if the work lasts. In a log file, it writes a line every few seconds."""
+    """Return a progress bar that appears only if the work takes a while.
+
+    If standard error is not a terminal, as with a log file, the bar is written only every 10 seconds.
+    """
     wait_s, every_s = (1, 0.2) if sys.stderr.isatty() else (5, 10)
     return tqdm(
         desc=description,

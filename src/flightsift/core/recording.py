@@ -35,13 +35,16 @@ def _as_floats(values: object, rule: str) -> Floats:
 
 
 def means_healthy(label: str) -> bool:
-    """In any letter case or width, and with or without the invisible characters that pasting brings."""
+    """Whether `label` is one of the words for healthy.
+
+    Letter case, character width and the invisible characters that pasting brings are ignored.
+    """
     visible = "".join(c for c in unicodedata.normalize("NFKC", label) if unicodedata.category(c) != "Cf")
     return visible.strip().lower() in _WORDS_FOR_HEALTHY
 
 
 def match_names(wanted: Iterable[str], present: Collection[str], where: str) -> dict[str, str]:
-    """Each wanted name with the present one that it means: itself, or its one twin in another case."""
+    """Map each wanted name to a present one: itself, or else the only name that differs just in case."""
     found = {name: name if name in present else None for name in wanted}
     if None in found.values():
         spare = [name for name in present if name not in found]
@@ -90,7 +93,7 @@ class Channel:
 
     @property
     def rate_hz(self) -> float:
-        """How often it has a valid reading, bursts and pauses aside; 0 with fewer than two readings."""
+        """The rate of valid readings, ignoring bursts and pauses; 0 with fewer than two readings."""
         times_s = self.times_s[np.isfinite(self.values)]
         run = min(50, max(1, times_s.size // 10))
         return float(run / np.median(times_s[run:] - times_s[:-run])) if times_s.size > 1 else 0.0
@@ -103,7 +106,8 @@ class Channel:
 class Recording:
     """One flight, pass or series. Times are seconds from the start of its data.
 
-    It has no place for the time of a fault, so no detector can be trained on that.
+    By default a recording does not say when its fault began, so a detector learns from the label alone. The
+    exception is `fault_start_s`, which is for training only: scoring must never read it.
 
     Args:
         id: Its name, in messages and in a model's list of training flights.
@@ -116,7 +120,9 @@ class Recording:
         unread_share: The share of the flight's rows or bytes that were missing, damaged or merged.
         meanings: The role, plain name and unit of each channel, by name, as far as they are known.
         started_at: When its log began, if that is known.
-        fault_start_s: When its fault began. It is set only if training is asked to use such times.
+        fault_start_s: When its fault began, from `start_s` in the labels. It is set on a faulty recording
+            only if the user asks training to use the times of faults. Training then uses it to choose the
+            faulty flight of a log, and the `sift` method takes it as the known onset.
         warnings: What was wrong with its file.
 
     Example:
@@ -193,14 +199,17 @@ class Recording:
         return f"<Recording {self.id!r}: {channels}, {self.duration_s:.1f} s, {self.label or 'unlabelled'}>"
 
     def select(self, names: Iterable[str]) -> Self:
-        """Only the channels in `names`, in that order and under those names, which match in any case."""
+        """Return a copy with only the channels in `names`, in that order and under those names.
+
+        Names match in any letter case.
+        """
         found = match_names(names, self.channels, self.id)
         channels = {name: self.channels[own] for name, own in found.items()}
         meanings = {name: self.meanings[own] for name, own in found.items() if own in self.meanings}
         return replace(self, channels=channels, meanings=meanings)
 
     def between(self, start_s: float, end_s: float) -> Self:
-        """The samples from `start_s` up to, but without, `end_s`, on a clock that starts at `start_s`."""
+        """Return the samples from `start_s` up to, but excluding, `end_s`, timed from `start_s`."""
         channels = {}
         for name, channel in self.channels.items():
             part = slice(*np.searchsorted(channel.times_s, [start_s, end_s]))
@@ -278,7 +287,7 @@ class Recording:
             header["group"],
             airborne_s=header["airborne_s"],
             warnings=tuple(header["warnings"]),
-            # Older files lack the rest.
+            # Older files lack the fields below.
             pauses_s=tuple(header.get("pauses_s", ())),
             started_at=datetime.fromisoformat(date) if (date := header.get("started_at")) else None,
             fault_start_s=header.get("fault_start_s"),
@@ -288,7 +297,9 @@ class Recording:
 
 
 def recording_digest(recording: Recording) -> str:
-    """It changes with anything that a method could learn from.
+    """Return a SHA-256 digest of the recording's samples, id, label, group, and flight and fault times.
+
+    It is meant to change with anything that a method could learn from, but omits `started_at` and `meanings`.
 
     Registered models and stored studies hold these digests, so the recipe must stay as it is.
     """

@@ -28,7 +28,7 @@ class Settings(BaseModel):
 
     @classmethod
     def parse(cls, values: Any, where: str) -> Self:
-        """Check `values`. `where` says in an error where they came from."""
+        """Return validated settings from `values`. An error begins with `where`, which names their source."""
         try:
             return cls.model_validate(values)
         except ValidationError as error:

@@ -14,7 +14,10 @@ from flightsift.core.recording import Recording
 
 
 def stratified_folds(recordings: Sequence[Recording], folds: int, seed: int) -> list[list[str]]:
-    """Folds with equal shares of faulty recordings. Groups are ignored, so use it only where a paper does."""
+    """Return folds with equal shares of faulty recordings.
+
+    Groups are ignored, so use this split only to reproduce a paper that does the same.
+    """
     from sklearn.model_selection import StratifiedKFold
 
     faulty = [recording.faulty for recording in recordings]
@@ -26,7 +29,7 @@ def stratified_folds(recordings: Sequence[Recording], folds: int, seed: int) -> 
 
 
 def grouped_folds(recordings: Sequence[Recording], folds: int, seed: int) -> list[list[str]]:
-    """Folds that keep each group whole, and spread each label as evenly as that allows."""
+    """Return folds that keep each group whole, and spread each label as evenly as whole groups allow."""
     from sklearn.model_selection import StratifiedGroupKFold
 
     groups = sorted({recording.group for recording in recordings})
@@ -46,7 +49,10 @@ def grouped_folds(recordings: Sequence[Recording], folds: int, seed: int) -> lis
 
 
 def equal_folds(recordings: Sequence[Recording], folds: int) -> list[list[str]]:
-    """Folds of about one size, of whole groups: the largest group that is left goes to the smallest fold."""
+    """Return folds of about equal size that keep each group whole.
+
+    The largest remaining group always goes to the smallest fold.
+    """
     sizes = Counter(sorted(recording.group for recording in recordings))
     held_out: list[list[str]] = [[] for _ in range(min(folds, len(sizes)))]
     for group, _ in sizes.most_common():

@@ -7,7 +7,7 @@ from flightsift.core.recording import Floats
 
 
 def binary_scores(true: ArrayLike, predicted: ArrayLike) -> dict[str, float]:
-    """Accuracy, and the precision, recall and F1 of the positive class. A share of nothing is 0."""
+    """Return accuracy, and the precision, recall and F1 of the positive class. A ratio of 0/0 counts as 0."""
     true, predicted = np.asarray(true, bool), np.asarray(predicted, bool)
     hits = int((true & predicted).sum())
     return {
@@ -19,7 +19,7 @@ def binary_scores(true: ArrayLike, predicted: ArrayLike) -> dict[str, float]:
 
 
 def weighted_scores(true: ArrayLike, predicted: ArrayLike) -> dict[str, float]:
-    """Precision, recall and F1 of both classes, weighted by their true sizes; and accuracy.
+    """Return accuracy, and precision, recall and F1 averaged over both classes by their true sizes.
 
     This is scikit-learn's `average="weighted"`, whose checks of the input take 100 times as long.
     """
@@ -35,13 +35,16 @@ def weighted_scores(true: ArrayLike, predicted: ArrayLike) -> dict[str, float]:
 
 
 def roc_auc(true: ArrayLike, scores: ArrayLike) -> float:
-    """How often a positive outscores a negative, with a tie as a half. NaN without both classes."""
+    """Return the ROC AUC: how often a positive outscores a negative, with a tie counted as a half.
+
+    The result is NaN unless both classes are present.
+    """
     size = np.size(true)
     return float(resampled_roc_auc(true, scores, np.zeros(size), np.ones((1, size)))[0])
 
 
 def resampled_roc_auc(true: ArrayLike, scores: ArrayLike, folds: ArrayLike, counts: Floats) -> Floats:
-    """The same for each row of `counts`, which says how often each sample is drawn.
+    """Return the ROC AUC of each resample. A row of `counts` says how often each sample is drawn in one.
 
     Only samples of one fold are compared, since each fold's model has its own scale.
     """
@@ -53,13 +56,13 @@ def resampled_roc_auc(true: ArrayLike, scores: ArrayLike, folds: ArrayLike, coun
 
 
 def peak_index(scores: Floats) -> int:
-    """That of the highest score, or the middle one if several share it."""
+    """Return the index of the highest score, or the middle such index if several scores tie."""
     highest = np.flatnonzero(scores == scores.max())
     return int(highest[highest.size // 2])
 
 
 def detection_delay(true: NDArray[np.bool_], flagged: NDArray[np.bool_], tolerance_steps: int) -> float:
-    """ADD, in steps: equation 19 of Yang et al. (2024).
+    """Return the detection delay (ADD) in steps: equation 19 of Yang et al. (2024).
 
     A first hit far too early, or none, costs the fault's whole length.
     """
@@ -73,5 +76,8 @@ def detection_delay(true: NDArray[np.bool_], flagged: NDArray[np.bool_], toleran
 
 
 def sensor_focus(weights: ArrayLike, channel_count: int) -> float:
-    """SFA: equation 20 of Yang et al. (2024). A channel that is not named has a weight of 0."""
+    """Return the sensor focus (SFA): equation 20 of Yang et al. (2024).
+
+    A channel that has no entry in `weights` has a weight of 0.
+    """
     return float(np.pad(weights, (0, channel_count - np.size(weights))).std())

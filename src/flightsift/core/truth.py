@@ -34,7 +34,7 @@ class Truth:
         return inside
 
     def since(self, start_s: float) -> "Truth":
-        """The faults that last beyond `start_s`, on a clock that starts there."""
+        """Return the faults that have not ended before `start_s`, with times counted from `start_s`."""
         return Truth(
             tuple(
                 replace(fault, start_s=max(fault.start_s - start_s, 0.0), end_s=fault.end_s - start_s)

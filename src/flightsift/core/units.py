@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 class _Unit(NamedTuple):
     quantity: str
-    size: float  # in the first unit of that quantity
+    size: float  # in the quantity's base unit, which is the first listed in `_UNITS`
     spellings: str  # a regular expression, for lower case without spaces
-    zero: float = 0.0  # where its scale begins, in the first unit
+    zero: float = 0.0  # the zero of this unit's scale, in the base unit
 
 
 _FOOT_M, _HOUR_S, _DEGREES_PER_RADIAN = 0.3048, 3600, 180 / math.pi
@@ -70,7 +70,7 @@ _SPELLINGS = re.compile("|".join(f"(?P<u{i}>{unit.spellings})" for i, unit in en
 
 
 def canonical(text: str) -> str | None:
-    """Our spelling of a unit, as `°F` for `deg F`. None if it is not one that is known here."""
+    """Return the canonical spelling of a unit, such as `°F` for `deg F`, or None if the unit is unknown."""
     if text in _UNITS:
         return text
     found = _SPELLINGS.fullmatch(text.lower().replace(" ", "").strip("[]()#"))
@@ -78,7 +78,7 @@ def canonical(text: str) -> str | None:
 
 
 def scaled(unit: str, factor: float) -> str | None:
-    """The unit that is `factor` times that one, as `cm/s` for `m/s` and 0.01."""
+    """Return the unit that is `factor` times `unit`, such as `cm/s` for `m/s` and 0.01, or else None."""
     quantity, size = _UNITS[unit].quantity, _UNITS[unit].size * factor
     return next((n for n, u in _UNITS.items() if u.quantity == quantity and math.isclose(u.size, size)), None)
 
@@ -88,7 +88,7 @@ def are_convertible(first: str | None, second: str | None) -> bool:
 
 
 def scale_and_offset(source: str | None, target: str | None) -> tuple[float, float]:
-    """What takes a value from one unit to the other. It changes nothing if they are not convertible."""
+    """Return the scale and offset that convert `source` to `target`, or (1, 0) if there is no conversion."""
     if source == target or not (source and target and are_convertible(source, target)):
         return 1.0, 0.0
     old, new = _UNITS[source], _UNITS[target]

@@ -1,4 +1,4 @@
-"""What a fast channel says between the steps of a slower clock."""
+"""The vibration of a fast channel, which sampling on a slower clock would miss."""
 
 import math
 
@@ -10,7 +10,7 @@ from flightsift.core.recording import Channel
 
 
 def vibration(channel: Channel, fewest: float = 2) -> Channel:
-    """The standard deviation over the trailing quarter of a second, where that holds `fewest` samples.
+    """Return the standard deviation over the trailing 0.25 s, or NaN with fewer than `fewest` samples there.
 
     Picking one sample for each step can miss a vibration wholly, if it is in time with the steps. This
     measure keeps it, and its expected value does not depend on the sample rate.

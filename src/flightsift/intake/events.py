@@ -39,7 +39,7 @@ def before_events(
         else:
             recording = recording.between(0, label.event_s)
             checked[recording.id] = checked.get(recording.id, CheckedLog()).before(label.event_s)
-            # An earlier start_s is that of the precursor. Any other is the event's own, and is now gone.
+            # A start_s before the cut is the precursor's. A later one is the event's, which was cut off.
             start_s = label.start_s if (label.start_s or 0) < recording.duration_s else None
             labels[recording.id] = replace(label, start_s=start_s, end_s=None)
         recordings.append(recording)
@@ -60,7 +60,10 @@ def before_events(
 
 
 def with_fault_times(fleet: Fleet) -> Fleet:
-    """Cut each faulty log at its `end_s`, and mark its `start_s`. Only in this way does training see them."""
+    """Cut each faulty log at its label's `end_s`, and set its `fault_start_s` to the label's `start_s`.
+
+    This is the only way in which training sees those two times.
+    """
     timed = {
         log: label for log, label in fleet.labels.items() if (label.start_s, label.end_s) != (None, None)
     }

@@ -37,17 +37,17 @@ _LIKE_HEALTHY = re.compile(
 class Label:
     log: str
     label: str
-    where: str  # for messages
+    where: str  # where the label came from, for messages
     group: str = ""
     start_s: float | None = None
     end_s: float | None = None
     event_s: float | None = None
-    vehicle: str = ""  # a row that has one may have an empty label, and then only names the vehicle
-    line: int = 0  # the last that it takes up in its file
+    vehicle: str = ""  # a row with a vehicle may have an empty label, and then only names the vehicle
+    line: int = 0  # the number of the row's last line in its file
 
 
 def labels_of(entries: Sequence[Entry], labels: Labels, notes: list[str]) -> dict[str, Label]:
-    """Each log's row, by its name. `notes` gets what its user should know."""
+    """Return each log's label by the log's name, and append any warnings for the user to `notes`."""
     beside = Path(labels).parent if isinstance(labels, str | os.PathLike) else None
     matched, unused = match_labels(read_labels(_by_name(labels, entries), notes), entries, beside)
     if suspects := probably_healthy(label.label for label in matched.values() if label.label):
@@ -60,7 +60,7 @@ def labels_of(entries: Sequence[Entry], labels: Labels, notes: list[str]) -> dic
 
 
 def is_in_order(labels: Any) -> bool:
-    """Whether these go by the order of the logs, and not by their names."""
+    """Whether `labels` are matched to logs by position, and not by name."""
     import pandas as pd
 
     if isinstance(labels, pd.Series):
@@ -69,7 +69,7 @@ def is_in_order(labels: Any) -> bool:
 
 
 def _by_name(labels: Any, entries: Sequence[Entry]) -> Labels:
-    """A list, an array or a Series of labels, with the name of each log. Any other form is left as it is."""
+    """Return a list, array or Series of labels paired with the logs' names. Other forms are unchanged."""
     import pandas as pd
 
     if isinstance(labels, pd.Series) and not is_in_order(labels):
@@ -125,7 +125,7 @@ def read_labels(labels: Labels, warnings: list[str]) -> list[Label]:
 
 
 def label_text(label: Any) -> str:
-    """A label as `labels.csv` would hold it. False and 0 become "0", which means healthy."""
+    """Return a label as `labels.csv` would hold it. False and 0 become "0", which means healthy."""
     import pandas as pd
 
     if isinstance(label, np.generic):
@@ -136,7 +136,7 @@ def label_text(label: Any) -> str:
 
 
 def probably_healthy(labels: Iterable[str]) -> list[str]:
-    """The labels that name a fault by the rule, but were probably meant as healthy."""
+    """Return the labels that count as faults but were probably meant as healthy, such as "good" or a typo."""
     faults = sorted({label for label in labels if not means_healthy(label)})
     return [
         label
@@ -146,14 +146,14 @@ def probably_healthy(labels: Iterable[str]) -> list[str]:
 
 
 def _is_a_slip_of(label: str, word: str) -> bool:
-    """Whether one letter is added, missing or changed, or two are swapped."""
+    """Whether `label` is `word` with one letter added, missing or changed, or with two letters swapped."""
     label = unicodedata.normalize("NFKC", label).casefold()
     shortened = [{text, *(text[:i] + text[i + 1 :] for i in range(len(text)))} for text in (label, word)]
     return bool(shortened[0] & shortened[1])
 
 
 def header_of(lines: Sequence[str]) -> tuple[int, str, list[str]]:
-    """Which line it is, its delimiter, and the names of the columns."""
+    """Return the index of the header line, its delimiter, and the names of the columns."""
     headers = (
         (i, d, [cell.lower().replace(" ", "_") for cell in split(line, d)])
         for i, line in enumerate(lines[:50])
@@ -229,7 +229,10 @@ def _seconds(cell: str, where: str) -> float | None:
 def match_labels(
     labels: Sequence[Label], entries: Sequence[Entry], beside: Path | None, may_be_absent: bool = False
 ) -> tuple[dict[str, Label], list[Label]]:
-    """Each log's label by its name, and the labels of logs that exist but were not given."""
+    """Return each log's label by the log's name, and the labels of logs that were not given.
+
+    A label for a log that does not exist is an error, unless `may_be_absent` is set.
+    """
     names = {entry.name for entry in entries}
     by_spelling: list[dict[str, list[str]]] = [{}, {}, {}]  # the best tier first
     for entry in entries:
@@ -272,7 +275,11 @@ def _normalised(name: str) -> str:
 
 
 def _spellings(entry: Entry) -> tuple[set[str], set[str], set[str]]:
-    """Names for a log, best first: its name, any end of its path, or one without the extension."""
+    """Return three sets of names by which a label may refer to a log, best first.
+
+    They are the log's name, any end of its path, and any such end without the extension. For a flight in a
+    table, the last set holds the flight's own name.
+    """
     if entry.table:
         flight = entry.name.removeprefix(f"{entry.table}#")
         of_table = _spellings(Entry(entry.table, entry.source))[1]
@@ -288,7 +295,10 @@ def _spellings(entry: Entry) -> tuple[set[str], set[str], set[str]]:
 
 
 def _exists(log: str, beside: Path, entries: Sequence[Entry]) -> bool:
-    """One file may label a whole fleet, of which only a part was given."""
+    """Whether a file named `log` exists in the folder `beside` or next to any log that was given.
+
+    One file may label a whole fleet, of which only a part was given.
+    """
     for folder in {beside, *(entry.path.parent for entry in entries if entry.path)}:
         path = folder / log
         with suppress(OSError, ValueError):

@@ -77,9 +77,9 @@ class Fleet:
     labels: dict[str, Label]
     unreadable: dict[str, str]  # log → why
     cut: bool = False  # whether logs were cut at their events
-    reread: Callable[[str, Sequence[str]], Recording] | None = None  # a log, with other channels
-    folder: str = ""  # that holds all the logs; empty if they were not given as files
-    entries: Sequence[Entry] = ()  # all that were given, with a label or without
+    reread: Callable[[str, Sequence[str]], Recording] | None = None  # reads a log again with other channels
+    folder: str = ""  # the folder that holds all the logs; empty if they were not given as files
+    entries: Sequence[Entry] = ()  # all the logs that were given, with a label or without
     checked: Mapping[str, CheckedLog] = field(default_factory=dict)  # what the checks found in each whole log
 
     @property

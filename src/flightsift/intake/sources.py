@@ -26,7 +26,7 @@ class Entry:
     name: str
     source: "LogSource | Recording"
     is_from_folder: bool = False  # whether it was found in a folder, rather than given
-    table: str | None = None  # of a flight named `TABLE#FLIGHT`, the name of the table that holds it
+    table: str | None = None  # for a flight named `TABLE#FLIGHT`, the name of the table that holds it
 
     @property
     def path(self) -> Path | None:
@@ -44,7 +44,7 @@ def find_logs(logs: Logs, ignored: Path | None = None) -> list[Entry]:
         is_one = (
             isinstance(logs, str | os.PathLike) or hasattr(logs, "columns") or not isinstance(logs, Iterable)
         )
-        if not is_one and (hasattr(logs, "dtype") or hasattr(logs, "read")):  # these would give their rows
+        if not is_one and (hasattr(logs, "dtype") or hasattr(logs, "read")):  # an array or an open file
             raise FlightsiftError(f"a log is a path or a pandas DataFrame, not a {type(logs).__name__}")
         given: list[Any] = [logs] if is_one else list(logs)  # type: ignore[arg-type]
         entries = [entry for number, source in enumerate(given, start=1) for entry in _expand(source, number)]

@@ -1,4 +1,4 @@
-"""Rows onto a regular clock as they come. It gives what `to_grid`, `overdue` and `Inputs` give of a log."""
+"""Streamed rows on a regular clock, matching what `to_grid`, `overdue` and `Inputs` give for a log."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -28,7 +28,7 @@ class Aligner:
         self._pending_steps: list[tuple[float, Floats, np.typing.NDArray[np.bool_], Floats]] = []
 
     def add(self, time_s: float, values: Floats) -> None:
-        """Times must not fall. A later row of the same time replaces the earlier one's values."""
+        """Add a row of readings. Times must not decrease; a row with the same time overrides the last."""
         self._complete(time_s - 2 * ROUNDING_S)
         known = np.isfinite(values)
         new = known & (self._times_s < time_s)
@@ -43,7 +43,7 @@ class Aligner:
                 self._recent.popleft()
 
     def take(self, until_s: float) -> tuple[Floats, Steps] | None:
-        """The steps up to that time that were not taken before."""
+        """Return the times and values of the steps up to `until_s` not yet taken, or None without any."""
         self._complete(until_s)
         if not self._pending_steps:
             return None

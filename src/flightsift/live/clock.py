@@ -6,22 +6,25 @@ from collections.abc import Iterator, Sequence
 
 from flightsift.live.stream import Row
 
-_MAX_CONSECUTIVE_LATE_ROWS = 20  # after that, it is the clock that has changed
-_NEAR_THE_START = 0.1  # as a share of the time since then
+_MAX_CONSECUTIVE_LATE_ROWS = 20  # more late rows in a row mean that the clock itself has changed
+_NEAR_THE_START = 0.1  # a clock has restarted if it goes back to within this share of its running time
 # A clock is stuck if over 20 rows share one time, and over 3 times the most that did before.
 _STUCK_ROWS, _STUCK_TIMES = 20, 3
 _STUCK_ROWS_AT_FIRST, _FIRST_TICKS = 1000, 3  # nothing is known yet of how coarse the clock is
 
 
 class Clock:
-    """A row that comes over `leap_s` after the last is held back, until the next shows that it is right."""
+    """A stream's clock, which repairs the times of rows as they come.
+
+    A row that comes over `leap_s` after the last is held back, until the next row confirms its time.
+    """
 
     def __init__(self, leap_s: float) -> None:
         self._leap_s = leap_s
         self._origin_s = math.nan  # the first row's time, on the stream's clock
         self._leaping: Row | None = None
         self._late_run = 0
-        self._first_ticks: list[int] = []  # the rows in each
+        self._first_ticks: list[int] = []  # the number of rows in each of the first ticks
         self._rows_in_tick = 0
         self._most_in_tick = 0
         self._session_s = 0.0  # when the clock last restarted

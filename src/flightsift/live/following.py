@@ -22,7 +22,10 @@ from flightsift.live.stream import Row
 
 class Follower(Protocol):
     def push(self, rows: Sequence[Row]) -> Scores | None:
-        """Times count from the flight's start. Scores may begin with steps that were given before."""
+        """Add rows, timed from the flight's start, and return the new steps' scores, or None if none.
+
+        The scores may begin with steps that were returned before.
+        """
 
     def explained(self, scores: Scores) -> Scores:
         """Add evidence to the scores that `push` gave last. That is slow, so only an alarm asks for it."""
@@ -37,7 +40,7 @@ def follower_of(detector: Detector[Any]) -> Follower:
 
 
 class _SiftFollower:
-    """sift carries its state from step to step."""
+    """A follower for sift, which carries its state from step to step."""
 
     def __init__(self, detector: Sift) -> None:
         self._aligner = Aligner(list(detector.manifest.healthy.values()), detector.settings.rate_hz)
@@ -54,7 +57,7 @@ class _SiftFollower:
 
 
 class _WindowFollower:
-    """Any other causal method scores anew the last stretch, which holds all that a step depends on."""
+    """A follower for any other causal method. It rescores the last stretch, which holds all a step needs."""
 
     def __init__(self, detector: Detector[Any]) -> None:
         settings = detector.settings
@@ -100,7 +103,10 @@ class _WindowFollower:
         return scores
 
     def _start_s(self) -> float:
-        """Strides count from the first step at which every channel had reported, here as in the whole log."""
+        """Return the start of the stretch to score, on a stride boundary.
+
+        Strides count from the first step at which every channel had reported, here as in the whole log.
+        """
         first = math.ceil(min(self._firsts_s.max(), 1e9) * self._rate_hz - 1e-6) % self._stride
         strides = ((self._scored_s - self._memory_s) * self._rate_hz - first) // self._stride
         return (first + strides * self._stride) / self._rate_hz if strides > 0 else 0.0

@@ -21,7 +21,7 @@ class Heard:
     def __init__(self) -> None:
         self.about = About()
         self._profile = load_profile("mavlink")
-        self._with_roles: dict[str, dict[str, str]] = {}  # by topic: the field of each such channel
+        self._with_roles: dict[str, dict[str, str]] = {}  # by topic: the field of each channel with a role
         self._without_roles: set[str] = set()
         self._roles: tuple[object, dict[str, Meaning]] = (None, {})
 
@@ -38,7 +38,10 @@ class Heard:
         return Mode(0, mode_name(message.custom_mode, vehicle_type))
 
     def may_have_roles(self, kind: str) -> bool:
-        """False once a message of that kind has shown none, which saves decoding the others."""
+        """Whether messages of this kind may hold a channel with a role.
+
+        It is False once one such message has held none, which saves decoding the others.
+        """
         return kind not in self._without_roles
 
     def readings(self, topic: Topic) -> dict[str, float]:
@@ -56,7 +59,7 @@ class Heard:
         return {name: value for name, field, value in values if value != topic.unknown.get(field)}
 
     def roles(self, names: tuple[str, ...]) -> dict[str, Meaning]:
-        """The best channel of each role comes first."""
+        """Return the meanings of the channels in `names` that have a role, the best of each role first."""
         if self._roles[0] != (key := (names, self.about.vehicle_type, self.about.motors)):
             meanings = Meanings(self._profile, names, stated_unit, lambda: self.about)
             ranked = (name for role in read_profile_file("roles") for name in meanings.with_role(role))

@@ -11,11 +11,14 @@ from flightsift.logs import flights
 from flightsift.logs.motion import Motion
 
 _DOUBT_S = 8.0  # long enough for the motion to overrule the flag
-_MEMORY_S = 30.0  # of flight, from which the usual speed and throttle are taken
+_MEMORY_S = 30.0  # the length of recent flight from which the usual speed and throttle are taken
 
 
 class Landings:
-    """When the flag drops, rows are held back for a few seconds, to see whether the vehicle has stopped."""
+    """A filter that confirms each landing in a stream.
+
+    When the in-air flag drops, rows are held back for a few seconds, to see whether the vehicle has stopped.
+    """
 
     def __init__(self, channels: Sequence[str], source: StreamFacts) -> None:
         self._recent, self._source = Recent(channels, source), source
@@ -44,7 +47,7 @@ class Landings:
         return settled
 
     def settle(self) -> list[Row]:
-        """The rows that were held back, each marked as in the air or not."""
+        """Return the rows that were held back, each marked as in the air or on the ground."""
         doubted, self._doubted = self._doubted, []
         if not doubted or self._took_off_s is None:
             return []
@@ -55,7 +58,7 @@ class Landings:
         return rows
 
     def _landing_s(self, start_s: float, doubted: Sequence[Row]) -> float:
-        """Infinite if it has not landed."""
+        """Return the time at which the vehicle landed, or infinity if it has not."""
         recording = self._recent.since(start_s)
         duration_s = doubted[-1].time_s - start_s
         spans = [(0.0, doubted[0].time_s - start_s)]

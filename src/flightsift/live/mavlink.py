@@ -28,11 +28,11 @@ from flightsift.logs.profile import load_profile
 
 _ADDRESS = re.compile(r"(udp|udpin|tcp|tcpin):[\w.-]+:\d{1,5}|/dev/[\w./:-]+(,\d+)?|COM\d+(,\d+)?")
 _STATES = ("EXTENDED_SYS_STATE.landed_state", "HEARTBEAT.system_status")  # the first is the better sign
-_BEHIND = 64  # of 256 sequence numbers, so many mean "late" rather than "after a long loss"
+_BEHIND = 64  # a message up to this far behind, of 256 sequence numbers, is late, and not after a long loss
 _REBOOT_S = 10.0  # a clock that goes back by this much has restarted
 _CLOCK_WAIT_S = 3.0  # without a time stamp for this long, rows are timed by their arrival
 _POLL_S = 0.25
-_MAX_READS = 500  # for one batch of rows
+_MAX_READS = 500  # the most reads of the link for one batch of rows
 _BUFFER_BYTES = 2**22
 
 
@@ -93,7 +93,7 @@ def _hang_up() -> None:
 
 
 class Vehicle:
-    """Follows the autopilot of that system id, or else the first that it hears.
+    """A decoder that follows the autopilot with the id `system`, or else the first one that it hears.
 
     A value that means "unknown" is no reading, except in the channels that were `constant` in training.
     """
@@ -114,7 +114,7 @@ class Vehicle:
         self._kinds |= {state.split(".")[0] for state in _STATES}
         self._profile = load_profile("mavlink")
         self._sender = (0, 0)
-        self._numbers: dict[int, int] = {}  # the newest of each component
+        self._numbers: dict[int, int] = {}  # the newest sequence number of each component
         self._states: dict[str, bool] = {}
         self._time_s: float | None = None
         self._anchored_s = -np.inf

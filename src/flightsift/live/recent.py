@@ -9,7 +9,7 @@ from flightsift.live.stream import Row, StreamFacts
 
 
 class Recent:
-    """Rows must come in order of time."""
+    """A buffer of a stream's latest rows, which must be added in order of time."""
 
     def __init__(self, channels: Sequence[str], source: StreamFacts) -> None:
         self._channels, self._source = channels, source
@@ -21,7 +21,7 @@ class Recent:
         self._added.append(row)
 
     def since(self, start_s: float) -> Recording:
-        """On a clock that begins at `start_s`. Earlier rows are forgotten."""
+        """Return the rows from `start_s` on as a recording timed from there, and forget earlier rows."""
         first = self._times_s.searchsorted(start_s)
         added, self._added = [row for row in self._added if row.time_s >= start_s], []
         self._times_s = np.append(self._times_s[first:], [row.time_s for row in added])

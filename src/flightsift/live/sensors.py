@@ -34,7 +34,7 @@ class Sensors:
         self._recent = Recent(detector.channels, source)
         self._memory_s = max(_MEMORY_S, 10 * detector.settings.max_age_s)
         self._start_s = start_s  # where the rows that are kept begin
-        self._counted_s = start_s  # `coverage` has the flight until then
+        self._counted_s = start_s  # the time up to which the flight is counted in `coverage`
         self._last_full_check_s = self._last_quick_check_s = start_s
         self._is_due = False
         self._now_s = start_s
@@ -91,7 +91,11 @@ class Sensors:
         return [replace(alarm, end_s=alarm.raised_s) for alarm in alarms]
 
     def _is_new(self, fault: Outage, kept_from_s: float) -> bool:
-        """Whether a fault was not reported before. One that is there when the kept rows begin was."""
+        """Whether a fault has not been reported yet.
+
+        If the channel has failed before, a fault that is already there when the kept rows begin counts as
+        reported.
+        """
         known_until_s = self._faulty_until_s.get(fault.channel)
         self._faulty_until_s[fault.channel] = max(known_until_s or 0, fault.end_s)
         return known_until_s is None or (fault.start_s >= known_until_s and fault.start_s > kept_from_s)

@@ -10,17 +10,17 @@ from flightsift.core.meaning import Meaning
 from flightsift.core.recording import Floats
 from flightsift.logs.about import About, Message, Mode
 
-STALL_S = 3.0  # on the wall clock
+STALL_S = 3.0  # the shortest wait for data, by the wall clock, that counts as a stall
 
 
 class Row(NamedTuple):
     """The readings of one moment."""
 
     time_s: float  # from any origin
-    values: Floats  # (channels,), NaN for those that it does not hold; empty if it is for the checks alone
+    values: Floats  # (channels,), NaN where the row has no reading; empty if the row is only for the checks
     flying: bool = True
     checked: Mapping[str, float] = MappingProxyType({})  # its readings of the channels that have a role
-    said: Mode | Message | None = None  # by the autopilot; the row's time counts, and not its own
+    said: Mode | Message | None = None  # the autopilot's mode or message, which takes the row's time
     restarts: bool = False  # True for the first row after the clock has started again
     nonzero_columns: int = 0  # in a table, how many of the columns that are read hold a number other than 0
 
@@ -35,11 +35,11 @@ class StreamFacts:
     # The meanings of the channels that rows have in `checked`, the best of each role first.
     roles: Callable[[tuple[str, ...]], dict[str, Meaning]] = lambda names: {}
     has_flight_flag: bool = False  # whether a flag or a state says when the vehicle flies
-    damaged_rows: int = 0  # that could not be read, or had no time
+    damaged_rows: int = 0  # rows that could not be read, or had no time
 
 
 class Silence:
-    """Reports a stream that stalls, once, and again when it resumes."""
+    """A timer that warns once when a stream stalls, and again when the stream resumes."""
 
     def __init__(self, name: str, pause_s: float = 0) -> None:
         self.name = name
@@ -49,7 +49,7 @@ class Silence:
         self._begun = False
 
     def waited(self, seconds: float) -> None:
-        """Count that long without data. A stall lasts at least three times `pause_s`, the usual wait."""
+        """Count a wait without data. A stall lasts at least three times `pause_s`, the usual wait."""
         self._silent_s += seconds
         if not self._reported and self._silent_s >= max(STALL_S, 3 * self.pause_s):
             self._reported = True

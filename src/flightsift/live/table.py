@@ -33,7 +33,7 @@ _MOST_FIRST_LINES = 400
 _CHUNK = 2**16
 _LONGEST_LINE = 2**20
 _POLL_S = 0.25
-_DAMAGED_RUN = 20  # lines running, after which that is reported at once
+_DAMAGED_RUN = 20  # this many damaged lines in a row are reported at once
 
 Units = Mapping[str, str | None]  # the channels that a model needs, each with the unit that it learnt
 

@@ -10,7 +10,7 @@ _LAG_S = 5.0  # the latest stretch is counted later, since an outage that has ju
 
 
 class Witness:
-    """Adds up the coverage of the windows that the checks are run on."""
+    """The running total of the coverage of the windows that the checks are run on."""
 
     def __init__(self, limits: AllLimits) -> None:
         self._limits = limits
@@ -33,6 +33,6 @@ class Witness:
         self._counted_s = None if is_over else end_s
 
     def observation(self, unread_share: float) -> Observation:
-        """Return what was seen of a stream that has ended, and lost that share of its rows."""
+        """Return what was seen of a stream that has ended. `unread_share` of its rows were lost."""
         coverage = with_breaks(self._coverage, self._breaks_s, unread_share)
         return Observation(coverage, self._refusal or too_little_flight(coverage, self._limits["flight"]))

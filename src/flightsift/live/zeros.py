@@ -10,7 +10,10 @@ from flightsift.logs.tables.zeros import BRIEF_S, FEWEST_COLUMNS
 
 
 def without_zeroed_rows(batches: Iterable[list[Row]]) -> Iterator[list[Row]]:
-    """Blank each brief run of zeroed rows, which is held back until its end. The checks get no zeroed row."""
+    """Yield the batches with each brief run of all-zero rows blanked to NaN.
+
+    Such a run is held back until it ends or proves lasting. The checks get no readings from its rows.
+    """
     held: list[Row] = []
     is_lasting, last = False, None
     for rows in batches:

@@ -14,10 +14,10 @@ CACHE_VARIABLE = "FLIGHTSIFT_CACHE"
 
 
 class Cache:
-    """One small file for each log. Deleting any of them costs only the time to read its log again."""
+    """A cache of results with one small file for each log. If a file is deleted, its log is read again."""
 
     def __init__(self, *settings: object) -> None:
-        """`settings` are whatever the results depend on besides the log, such as the model and the limits."""
+        """Open the cache for `settings`: whatever else results depend on, such as the model and limits."""
         usual = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "flightsift")
         self._folder = Path(os.path.expanduser(os.environ.get(CACHE_VARIABLE) or usual), "fleet")  # noqa: PTH111
         self._settings = digest_of_values(*settings)
@@ -30,7 +30,7 @@ class Cache:
         try:
             files = sorted(path.rglob("*")) if path.is_dir() else [path]
             states = [(file.name, (s := file.stat()).st_size, s.st_mtime_ns, s.st_ctime_ns) for file in files]
-        except OSError:  # reading it will say why
+        except OSError:  # reading the log will report the cause
             return None
         return digest_of_values(library_digest(), self._settings, name, states)
 

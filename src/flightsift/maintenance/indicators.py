@@ -16,15 +16,15 @@ from flightsift.checks.common.vibration import levels
 from flightsift.core.recording import Floats, Recording
 
 Samples = Iterator[tuple[str, Floats]]  # an indicator's name, and its values at the steps that count
-_MOST_CHANNELS = 40  # of a log that has to be compared by its plain channels
+_MOST_CHANNELS = 40  # the most that are measured when a log has to be compared by its plain channels
 _LEAST_CRUISE_S = 30.0
 
 
 class Indicator(NamedTuple):
     title: str
     unit: str
-    # How much it differs between the healthy flights of one vehicle, as a share of its level. It stands in
-    # for what a few flights cannot show. Chosen on the fleets that docs/fleet.md names.
+    # How much the indicator differs between the healthy flights of one vehicle, as a share of its level. It
+    # is a prior, since a few flights cannot show the scatter. Chosen on the fleets that docs/fleet.md names.
     scatter: float
     worse: int = 1  # 1 if more is worse, -1 if less is, and 0 if either may be
 
@@ -54,12 +54,15 @@ def indicator(name: str) -> Indicator:
 
 
 def motor_of(name: str) -> int | None:
-    """The motor whose share that indicator is."""
+    """Return the motor's number if the indicator `name` is a motor's share of the output, or else None."""
     return int(found[1]) if (found := _MOTOR.fullmatch(name)) else None
 
 
 def measure(flights: Sequence[Flight], limits: AllLimits, plain: Callable[[], Recording]) -> dict[str, float]:
-    """Over all of a log's flights together. One with too few known roles also gives its `plain` channels."""
+    """Return a log's indicators by name, each measured over all of its flights together.
+
+    If the known roles give fewer than three indicators, the RMS of each channel of `plain()` is added.
+    """
     samples: dict[str, list[Floats]] = {}
     with np.errstate(all="ignore"):
         for flight in flights:
@@ -73,7 +76,7 @@ def measure(flights: Sequence[Flight], limits: AllLimits, plain: Callable[[], Re
 
 
 def _winsorised_mean(values: Floats) -> float:
-    """With the highest and the lowest tenth drawn in, so that one gust does not count for much."""
+    """Return the mean after clipping to the 10th and 90th percentiles, so that one gust counts for little."""
     return series.mean(values.clip(series.percentile(values, 10), series.percentile(values, 90)))
 
 
@@ -104,7 +107,10 @@ def _in_steady_flight(flight: Flight, limits: AllLimits) -> Samples:
 
 
 def _sag_mv_per_a(flight: Flight) -> float:
-    """From the changes within two seconds, take-off among them, over which the charge stays the same."""
+    """Return the battery's voltage drop per ampere of added current, or NaN if it cannot be measured.
+
+    It is measured from changes within two seconds, including take-off, over which the charge stays the same.
+    """
     if flight.signals("rpm"):  # an alternator holds the voltage
         return np.nan
     volts, amperes = flight.values("battery_voltage", "V"), flight.values("battery_current", "A")
@@ -117,7 +123,7 @@ def _sag_mv_per_a(flight: Flight) -> float:
 
 
 def _engine(flight: Flight) -> Samples:
-    """Of a piston engine in cruise: level, and at the speed at which it mostly runs."""
+    """Yield the indicators of a piston engine in cruise: in level flight, at its usual engine speed."""
     rpm = flight.values("rpm")
     cruise = flight.steady & (rpm > 0.92 * series.percentile(rpm[flight.steady], 75))
     cruise &= ~(np.abs(series.moving_mean(flight.climb_m_s, flight.steps(20))) > 1.5)
@@ -132,7 +138,7 @@ def _engine(flight: Flight) -> Samples:
 
 
 def _of_plain_channels(recording: Recording) -> dict[str, float]:
-    """The root mean square of each in flight, which grows with an offset and with noise alike."""
+    """Return each channel's root mean square in flight, which grows with an offset and with noise alike."""
     figures = {}
     for name, channel in list(recording.channels.items())[:_MOST_CHANNELS]:
         flown = [channel.values[slice(*channel.times_s.searchsorted(span))] for span in recording.flights_s]

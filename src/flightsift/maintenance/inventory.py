@@ -8,14 +8,14 @@ from typing import Any, TypedDict
 
 from flightsift.logs.log import Log
 
-_ALIKE = 0.8  # of their channels, which two logs without an id must share to be of one vehicle
+_ALIKE = 0.8  # the share of channels that two logs without an id must have in common to be one vehicle's
 _BUILD_PARAMETERS = ("FRAME", "FRAME_CLASS", "FRAME_TYPE", "SYS_AUTOSTART")
 
 
 class Facts(TypedDict):
     """What the fleet needs to know of one log, beside its finding. It is stored as JSON."""
 
-    id: str | None  # the autopilot's
+    id: str | None  # the vehicle's id, as its autopilot logged it
     build: str  # the format, the type of vehicle and its frame, which logs of one vehicle share
     channels: list[str]
     vehicle_type: str | None
@@ -23,7 +23,7 @@ class Facts(TypedDict):
     started_at: str | None
     flights: int
     flown_s: float
-    fingerprint: str  # of its data, whatever the file's name or packing
+    fingerprint: str  # a digest of the log's data, whatever the file's name or packing
     indicators: dict[str, float]
 
 
@@ -32,15 +32,15 @@ class Member:
     """One log of the fleet. All but its first two fields are worked out from the other logs."""
 
     scanned: dict[str, Any]  # what `scan --json` prints
-    facts: Facts | None  # None if it could not be read
-    link: str | None = None  # to its page
+    facts: Facts | None  # None if the log could not be read
+    link: str | None = None  # the address of the log's page
     label: str | None = None
     vehicle: str | None = None
     copy_of: str | None = None
     rank: int | None = None
     deviation: float | None = None  # of its most unusual indicator, in units of the usual scatter
     why: str = ""
-    trends: list[str] = field(default_factory=list)  # of its vehicle
+    trends: list[str] = field(default_factory=list)  # notes on the trends of the log's vehicle
 
     @property
     def log(self) -> str:
@@ -55,7 +55,7 @@ class Member:
         return self.facts["started_at"] if self.facts else None
 
     def to_dict(self) -> dict[str, Any]:
-        """What `flightsift fleet --json` prints."""
+        """Return the record that `flightsift fleet --json` prints for this log."""
         facts: Mapping[str, Any] = self.facts or {}
         return self.scanned | {
             "vehicle": self.vehicle,
@@ -94,7 +94,10 @@ def facts_of(log: Log, indicators: dict[str, float]) -> Facts:
 
 
 def by_vehicle(members: Sequence[Member]) -> dict[str, list[Member]]:
-    """Name each log's vehicle, unless the labels have, and mark the copies. The result has no copy."""
+    """Return the logs grouped by vehicle, without copies.
+
+    Each member's `vehicle` is filled in, unless the labels have named it, and each copy is marked.
+    """
     named = {m.facts["fingerprint"]: m.vehicle for m in members if m.facts and m.vehicle}
     unnamed: list[tuple[str, set[str], str]] = []  # the build, the channels and the name of each such vehicle
     kinds = Counter[str]()

@@ -30,7 +30,7 @@ class Difference(NamedTuple):
 
 
 def level_and_scatter(name: str, logarithms: Floats) -> tuple[float, float]:
-    """The usual level of an indicator, and how widely flights scatter about it, both as logarithms."""
+    """Return an indicator's usual level and the scatter of flights about it, both on a logarithmic scale."""
     level = float(np.median(logarithms))
     seen, expected = _MAD_TO_DEVIATION * np.median(np.abs(logarithms - level)), indicator(name).scatter
     count = logarithms.size - 1
@@ -62,7 +62,11 @@ def rank(members: Sequence[Member]) -> None:
 
 
 def _with_motors_compared(differences: Sequence[Difference]) -> list[Difference]:
-    """Wind or a shifted load moves work between all the motors alike, so they share one scatter.
+    """Return the differences, with each motor's deviation recomputed against the other motors.
+
+    Wind or a shifted load moves work between all the motors alike, so they share one scatter. Either also
+    raises two motors at once, whereas damage raises one. So the rise that the top two have in common counts
+    half.
 
     It also raises two motors at once, whereas damage raises one. So what two have in common counts half.
     """

@@ -29,7 +29,7 @@ _COLUMNS = (
 
 
 def rows_of(members: Sequence[Member]) -> list[dict[str, Any]]:
-    """Each indicator has a column of its own."""
+    """Return a row for each log, with a column for each indicator."""
     names = list(dict.fromkeys(name for member in members for name in member.indicators))
     rows = []
     for member in members:
@@ -44,7 +44,7 @@ def rows_of(members: Sequence[Member]) -> list[dict[str, Any]]:
 
 
 def require_own(path: Path) -> None:
-    """Only an earlier table may be replaced, and never a log or the labels."""
+    """Refuse to overwrite anything but an earlier fleet table, so that no log or labels file is lost."""
     if path.is_dir():
         raise FlightsiftError(f"{path} is a folder: name a file for the table")
     if path.is_file() and path.stat().st_size:
@@ -54,7 +54,7 @@ def require_own(path: Path) -> None:
 
 
 def as_csv(members: Sequence[Member]) -> str:
-    """With a byte order mark, by which a spreadsheet knows UTF-8."""
+    """Return the fleet's table as CSV, with a byte order mark so that a spreadsheet reads it as UTF-8."""
     rows, text = rows_of(members), io.StringIO()
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
     for cells in (list(rows[0]), *(list(row.values()) for row in rows)):
@@ -63,7 +63,10 @@ def as_csv(members: Sequence[Member]) -> str:
 
 
 def _as_text(cell: Any) -> Any:
-    """A spreadsheet would run these as formulas, or round a long id, unless an apostrophe comes first."""
+    """Return the cell, with a leading apostrophe if it is text that looks like a formula or a number.
+
+    Otherwise a spreadsheet would run the formula, or round a long id.
+    """
     if not isinstance(cell, str):
         return cell
     is_number = cell.replace(".", "", 1).lower().replace("e", "", 1).isdecimal()

@@ -28,12 +28,15 @@ class Trend(NamedTuple):
 
 class Trends(NamedTuple):
     each: list[Trend]
-    is_by_date: bool  # or else in the order of the logs' names
-    notes: list[str]  # of those that change, or why none could be judged
+    is_by_date: bool  # False if the logs are in the order of their names instead
+    notes: list[str]  # one for each indicator that has changed, or else why no trend could be judged
 
 
 def trends_of(members: Sequence[Member]) -> Trends:
-    """The flights of one day share its weather and its batteries, so they count as one."""
+    """Return the trend of each indicator over one vehicle's logs.
+
+    The flights of one day share its weather and its batteries, so they count as one observation.
+    """
     measured = [member for member in members if member.indicators]
     dated = sorted(
         (member for member in measured if member.started_at), key=lambda member: member.started_at or ""
@@ -67,12 +70,12 @@ def trends_of(members: Sequence[Member]) -> Trends:
 
 
 def _natural_order(member: Member) -> list[str]:
-    """By name, with `flight2` before `flight10`."""
+    """Return a key that sorts logs by name, with `flight2` before `flight10`."""
     return [part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", member.log)]
 
 
 def _change(name: str, daily: Floats, days: Sequence[str], chance: float) -> tuple[str | None, int]:
-    """A note if the indicator has changed for the worse, and how many days show its earlier level."""
+    """Return a note if the indicator has worsened, and the number of days that show its earlier level."""
     from scipy import stats  # slow to load, and a small fleet does without it
 
     about, places = indicator(name), np.arange(daily.size)
@@ -105,11 +108,12 @@ def _change(name: str, daily: Floats, days: Sequence[str], chance: float) -> tup
 
 
 def _steps(daily: Floats, expected_scatter: float, sign: float) -> Iterator[tuple[int, float, Floats]]:
-    """For each day on which a step may have come: its t statistic, from medians, and the two levels."""
+    """Yield each candidate day for a step, its t statistic from medians, and every day's fitted level."""
     splits = np.arange(_FEWEST_BEFORE, daily.size - _FEWEST_AFTER + 1)
     for split in splits[::-1][:: 1 + splits.size // _MOST_SPLITS].tolist():
         before, after = np.median(daily[:split]), np.median(daily[split:])
         stairs = np.where(np.arange(daily.size) < split, before, after)
         scatter = max(np.sqrt(np.pi / 2) * np.abs(daily - stairs).mean(), expected_scatter / 3)
-        error = np.sqrt(np.pi / 2) * scatter * np.sqrt(1 / split + 1 / (daily.size - split))  # of two medians
+        # The standard error of the difference between two medians.
+        error = np.sqrt(np.pi / 2) * scatter * np.sqrt(1 / split + 1 / (daily.size - split))
         yield split, float(sign * (after - before) / error), stairs

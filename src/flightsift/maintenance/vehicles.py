@@ -16,7 +16,10 @@ class Vehicle(NamedTuple):
 
     @property
     def inventory(self) -> str:
-        """As "multirotor, 3 logs, 4 flights, 0.2 h, 2022-03-09 to 2022-03-21, ArduCopter V4.1.3"."""
+        """A one-line summary of the vehicle's logs.
+
+        For example: "multirotor, 3 logs, 4 flights, 0.2 h, 2022-03-09 to 2022-03-21, ArduCopter V4.1.3".
+        """
         facts = [member.facts for member in self.members if member.facts]
         days = sorted({each["started_at"][:10] for each in facts if each["started_at"]})
         flown_s = sum(each["flown_s"] for each in facts)
@@ -32,7 +35,7 @@ class Vehicle(NamedTuple):
 
 
 def compare(members: Sequence[Member]) -> list[Vehicle]:
-    """Group the logs, and fill in each one's rank and reason. The vehicle with the most logs comes first."""
+    """Return the vehicles, the one with the most logs first, and fill in each log's rank and reason."""
     vehicles = []
     for name, own in by_vehicle(members).items():
         rank(own)

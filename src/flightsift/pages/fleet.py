@@ -43,7 +43,7 @@ def _row(member: Member) -> dict[str, Any]:
 
 
 def _plot(trend: Trend, numbers: dict[Member, int], is_by_date: bool) -> dict[str, Any]:
-    """`x` is in days since 1970, or else counts the logs."""
+    """Return the data for a trend's plot. `x` is in days since 1970, or counts the logs if not by date."""
 
     def days(member: Member) -> float:
         return round(

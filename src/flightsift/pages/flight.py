@@ -25,11 +25,11 @@ from flightsift.verdict.observed import Observation
 if TYPE_CHECKING:
     from flightsift.detectors.common.inputs import Healthy
 
-_BUCKETS = 1500  # of a line that is shown unasked
-_OTHER_BUCKETS, _FEWEST_BUCKETS = 200_000, 30  # for all the other channels together, and for each
+_BUCKETS = 1500  # buckets for each line that is shown by default
+_OTHER_BUCKETS, _FEWEST_BUCKETS = 200_000, 30  # shared by all other channels; the least for each
 _MOST_CHANNELS = 5000
 _DETAIL_S, _OTHER_DETAIL_S = 5.0, 1.0  # on either side of a finding's start
-_MOST_DETAILED = 20  # findings and alarms
+_MOST_DETAILED = 20  # how many findings and alarms have every sample kept around their start
 
 
 class Page(NamedTuple):

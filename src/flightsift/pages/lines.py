@@ -14,13 +14,14 @@ from flightsift.core.recording import Floats
 
 _MOST_DETAIL = 6000  # samples of one line that are kept whole around findings
 _MOST_GAPS = 500
-_KEPT_BITS = np.uint32(0xFFFFF000)  # of a float32: about four digits of the distance from the line's middle
+_KEPT_BITS = np.uint32(0xFFFFF000)  # float32 mask: about four digits of the distance from the line's middle
 
 
 class Lines:
-    """A long series is kept as the lowest and the highest value of each stretch, and is drawn as a band.
+    """The thinned series of one page, ready to be packed for its script.
 
-    So no spike is lost, and a fast vibration does not turn into a slow zigzag.
+    A long series is kept as the lowest and the highest value of each stretch, and is drawn as a band. So no
+    spike is lost, and a fast vibration does not turn into a slow zigzag.
     """
 
     def __init__(self) -> None:
@@ -37,7 +38,10 @@ class Lines:
         detail_s: Sequence[tuple[float, float]] = (),
         **about: Any,
     ) -> int:
-        """Return the line's number. Within `detail_s`, every sample is kept. `values` must be finite."""
+        """Add a series, and return its number. Its `values` must be finite.
+
+        Within the spans `detail_s`, every sample is kept, up to `_MOST_DETAIL` samples in all.
+        """
         starts, after_gaps = _bucket_starts(times_s, 1 if values.min() == values.max() else buckets, detail_s)
         lasts = np.append(starts[1:], times_s.size) - 1
         breaks = starts.searchsorted(after_gaps)
@@ -59,7 +63,11 @@ class Lines:
         return len(self.described) - 1
 
     def packed(self, description: dict[str, Any]) -> str:
-        """Base 64 of zlib of: the length of the JSON, the JSON, and the floats with like bytes together."""
+        """Return `description` and all the lines, compressed with zlib and encoded in base 64.
+
+        The data are the length of the JSON, the JSON, and then the floats, with the first bytes of all floats
+        together, then the second bytes, and so on.
+        """
         text = json.dumps(description | {"lines": self.described}, allow_nan=False).encode()
         floats = np.concatenate([np.empty(0, "<f4"), *self._arrays]).astype("<f4")
         planes = floats.view(np.uint8).reshape(-1, 4).T.tobytes()
@@ -74,7 +82,7 @@ class Lines:
 def _bucket_starts(
     times_s: Floats, buckets: int, detail_s: Sequence[tuple[float, float]]
 ) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """The first sample of each stretch, and those that follow a gap."""
+    """Return the index of each stretch's first sample, and the indices of the samples that follow a gap."""
     steps_s = np.diff(times_s)
     usual_s = float(np.median(steps_s[:: 1 + steps_s.size // 200])) if steps_s.size else 0.0
     after_gaps = np.flatnonzero(steps_s > gaps.longest_step_s(usual_s))[:_MOST_GAPS] + 1

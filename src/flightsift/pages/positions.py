@@ -1,4 +1,4 @@
-"""Where the vehicle was: its track, and all that must be left out of a page that is not to tell."""
+"""The vehicle's track, and the channels and text to leave out of a page that must not reveal positions."""
 
 import re
 from typing import NamedTuple
@@ -17,7 +17,7 @@ _COORDINATE = re.compile(r"-?\d{1,3}\.\d{4,}|-?\d{8,}")
 
 
 class Track(NamedTuple):
-    """In metres from the first fix."""
+    """The vehicle's ground track, in metres from the first fix."""
 
     times_s: list[float]
     east_m: list[float]
@@ -44,7 +44,11 @@ def track_of(whole: Flight) -> Track | None:
 
 
 def may_tell_position(signal: Signal) -> bool:
-    """By its role or its name, or because it moves very little about a level, as a coordinate does."""
+    """Whether a signal may reveal the vehicle's position.
+
+    Its role decides, if it has one. Otherwise it may if its name suggests a position, or if it moves very
+    little about a level, as a coordinate does.
+    """
     if signal.meaning.role:
         return signal.meaning.role in ("latitude", "longitude")
     values = signal.values[signal.values != 0]

@@ -41,7 +41,7 @@ _TEMPLATES.filters["kind_title"] = title_of
 
 
 class Site:
-    """Writes pages into a folder. A log's earlier page is replaced, and every other file stays."""
+    """A folder of pages. Adding a log's page replaces its earlier one, and leaves every other file alone."""
 
     def __init__(self, folder: Path, model: "Manifest | None") -> None:
         self._folder, self._model = folder, model

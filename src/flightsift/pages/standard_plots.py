@@ -39,11 +39,11 @@ class Plot(NamedTuple):
     title: str
     signals: Sequence[Signal]
     limits: Sequence[float] = ()
-    unit: str | None = None  # by default that of the signals
+    unit: str | None = None  # by default, the signals' own unit
 
 
 def standard_plots(whole: Flight, limits: AllLimits) -> list[Plot]:
-    """`whole` spans the log. A plot without a channel is left out."""
+    """Return the standard plots for which the log has a channel. The flight `whole` spans the whole log."""
 
     def best(title: str, unit: str | None, roles: Sequence[str]) -> Plot:
         signals = [
@@ -67,7 +67,10 @@ def standard_plots(whole: Flight, limits: AllLimits) -> list[Plot]:
 
 
 def spectrum(whole: Flight, flights_s: Sequence[tuple[float, float]]) -> list[Signal]:
-    """Of each axis of the accelerometer, as the median over the longest flight. `times_s` holds hertz."""
+    """Return the median spectrum of each accelerometer axis over the longest flight.
+
+    In each returned signal, `times_s` holds frequencies in hertz.
+    """
     start_s, end_s = max(flights_s, key=lambda span: span[1] - span[0], default=(0, whole.end_s))
     lines = []
     for axis in whole.accelerometer or ():
@@ -104,7 +107,7 @@ def _heights(whole: Flight) -> Iterator[Signal]:
 
 
 def _vibration(whole: Flight, limits: AllLimits) -> Plot:
-    """Of the worst sensor, if each has three axes."""
+    """Return the plot of vibration and its limits. If sensors have three axes, only the worst is drawn."""
     if not (found := levels(whole, limits["vibration"])):
         return Plot("Vibration", [])
     worst = max(found, key=lambda level: level.signal.values.mean() / level.limit)

@@ -27,7 +27,7 @@ from flightsift.parallel.worker import SharedPayload, execute_task
 
 _CONNECT_S = 10
 _PENDING_PER_WORKER = 4  # tasks that are submitted and not yet collected
-_MIN_PENDING = 32  # the same, over all workers
+_MIN_PENDING = 32  # this many tasks may be pending, however few workers there are
 
 
 class _Connection:
@@ -76,14 +76,14 @@ def _explaining_failures(address: str) -> Iterator[None]:
 
 
 def cluster_size(address: str) -> int:
-    """The number of workers that the scheduler has now."""
+    """Return the number of workers that the scheduler has now."""
     with _explaining_failures(address):
         return len(_connect(address).client.nthreads())
 
 
 @contextmanager
 def subscribed(address: str, topic: str, receive: Callable[[Any], object]) -> Iterator[None]:
-    """While the block runs, `receive` gets what tasks send under that topic."""
+    """Pass each message that tasks send under `topic` to `receive`, while the block runs."""
     client = _connect(address).client
     client.subscribe_topic(topic, lambda event: receive(event[1]))  # an event is a time and a message
     try:
@@ -128,7 +128,7 @@ def run_on_cluster(
 
 
 def _local_packages() -> serialisation.Contents:
-    """The source of the packages that were imported from the working folder, which workers lack."""
+    """Return the source of the packages that were imported from the working folder, which workers lack."""
     packages: serialisation.Contents = {}
     for name in sorted(name for name in sys.modules if name.isidentifier() and name != "flightsift"):
         file = getattr(sys.modules[name], "__dict__", {}).get("__file__")

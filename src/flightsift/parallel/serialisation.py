@@ -11,7 +11,10 @@ Contents = dict[str, bytes | None]  # by relative path; None for a folder
 
 
 def contents_of(path: Path) -> Contents:
-    """A file or a folder, read whole. Its name is kept, since readers may tell the format by it."""
+    """Return the whole contents of a file or a folder.
+
+    The keys begin with its name, since readers may tell the format by the name.
+    """
     inside = sorted(p for p in path.rglob("*") if "__pycache__" not in p.parts) if path.is_dir() else []
     return {
         Path(path.name, member.relative_to(path)).as_posix(): None if member.is_dir() else member.read_bytes()
@@ -42,7 +45,7 @@ def pack(value: object) -> bytes:
 
 
 def unpack(serialised: bytes, folder: Path) -> Any:
-    """The reverse of `pack`. Each `Path` in the result leads to a copy under `folder`."""
+    """Return the value that `pack` serialised. Each `Path` in it leads to a copy under `folder`."""
     pickled, files = pickle.loads(serialised)
     for number, contents in enumerate(files):
         write(contents, folder / str(number))

@@ -26,7 +26,7 @@ class SharedPayload(NamedTuple):
 
 
 class _WorkerCache:
-    """Keeps the latest shared payload unpacked, so that a worker unpacks it once for all its tasks."""
+    """The latest shared payload, kept unpacked so that a worker unpacks it once for all its tasks."""
 
     def __init__(self) -> None:
         self.lock = threading.Lock()  # seeds and warning filters are global, so tasks run one at a time

@@ -27,12 +27,12 @@ _STAMPS = Path(".stamps.json")  # outside the stage's output, which must not dep
 
 
 class _ReadResult(BaseModel):
-    """What reading and checking one log gave. It lies beside the recording, and is written after it."""
+    """The result of reading and checking one log. Its file is written after the recording, beside it."""
 
-    model_config = ConfigDict(ser_json_inf_nan="constants")  # a wreck stays one for an infinite time
+    model_config = ConfigDict(ser_json_inf_nan="constants")  # a crash's `wrecked_until_s` may be infinite
 
     unmatched: dict[str, str]
-    reason: str | None  # why it cannot be used
+    reason: str | None  # why the log cannot be used, or None if it can
     checked: CheckedLog | None = None  # earlier releases did not store this
 
 
@@ -169,7 +169,7 @@ def _digests(entries: Sequence[Entry]) -> dict[str, str]:
                 [(p.as_posix(), (s := p.stat()).st_size, s.st_mtime_ns, s.st_ctime_ns) for p in files]
             )
             digests[entry.name] = stamps[stamp] = known.get(stamp) or digest(DATA, files)
-        except OSError as error:  # reading it will say why
+        except OSError as error:  # reading the log will report the cause
             digests[entry.name] = str(error)
     write_atomically(_STAMPS, json.dumps(stamps))
     return digests

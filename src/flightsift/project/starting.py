@@ -14,7 +14,7 @@ from flightsift.core.files import atomic_folder
 from flightsift.installation import requirement
 from flightsift.project.params import DATA, LABELS
 
-_DESTINATIONS = {  # of the templates
+_DESTINATIONS = {  # each template's path in the project
     "README.md": "README.md",
     "dvc.yaml.txt": "dvc.yaml",  # under its own name, DVC would take it for a pipeline of this repository
     "params.yaml": "params.yaml",
@@ -25,7 +25,11 @@ _DESTINATIONS = {  # of the templates
 
 
 def init(folder: Path) -> None:
-    """`folder` must be new, or hold nothing but a git repository or hidden files of other names."""
+    """Create a DVC project in `folder`, with simulated logs.
+
+    The folder must be new, or hold only hidden entries, such as a git repository, whose names the project
+    does not use.
+    """
     try:
         if folder.exists() and not folder.is_dir():
             raise FlightsiftError(f"{folder} is a file: choose a new folder")

@@ -63,7 +63,7 @@ def artifact_location(database: Path, experiment: str) -> str:
 
 def connect(existing: bool = False) -> MlflowClient:
     """Return a client of the store, after creating it, upgrading it or repairing its paths if need be."""
-    os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "3")  # or a server that is down costs minutes
+    os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "3")  # else a dead server costs minutes
     for database in filter(None, dict.fromkeys(map(database_file, (tracking_uri(), registry_uri())))):
         if existing and not database.exists():
             raise FlightsiftError(
@@ -81,11 +81,11 @@ def mlflow_errors(what: str) -> Iterator[None]:
     """Silence MLflow's progress messages, and raise a store's failure as an error that begins with `what`."""
     logger = logging.getLogger("mlflow")
     level = logger.level
-    logger.setLevel(logging.ERROR)  # it reports each table that it creates
+    logger.setLevel(logging.ERROR)  # MLflow reports each table that it creates
     os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
-    os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")  # results alone go there
+    os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")  # stdout is for results
     try:
-        with warnings.catch_warnings(action="ignore"):  # about its dependencies
+        with warnings.catch_warnings(action="ignore"):  # MLflow warns about its dependencies
             yield
     except (MlflowException, SQLAlchemyError, OSError, ImportError) as error:
         raise FlightsiftError(f"{what}: {error}") from error

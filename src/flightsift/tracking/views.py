@@ -12,7 +12,7 @@ class View(NamedTuple):
     key: str
     title: str
     condition: str  # in MLflow's search syntax
-    metrics: list[str]  # the first orders the runs, from the highest down
+    metrics: list[str]  # the first metric orders the runs, from the highest down
     params: list[str]
 
 

@@ -10,21 +10,23 @@ from flightsift.core.truth import Fault, Truth
 from flightsift.detectors.common.flights import in_flight, whole_name
 from flightsift.simulation.injection import Injection
 
-_FEWEST_GROUPS = 3  # of one label, before one of them is sure to be held back
-_SHORTEST_S = 10.0  # of a flight to inject faults into
+_FEWEST_GROUPS = 3  # a label with this many groups has at least one held back, however small the share
+_SHORTEST_S = 10.0  # no faults are injected into a shorter flight
 _BIAS_SIGMAS = 6
 _NOISE_SIGMAS = 2
 
 
 def fingerprint(recording: Recording) -> str:
-    """A digest of the data alone, which stays the same when a log is renamed or labelled anew."""
+    """Return a digest of the data alone, which stays the same when a log is renamed or relabelled."""
     return recording_digest(replace(recording, id="", label=None, group=""))[:16]
 
 
 def hold_back(recordings: Sequence[Recording], share: float, seen: Collection[str]) -> list[str]:
-    """That share of each label's groups, among those without a log whose name or fingerprint is `seen`.
+    """Return the ids of the logs to hold back: `share` of each label's groups, and any copies of them.
 
-    Their order rests on their names alone, so the choice changes little as a fleet grows.
+    A group is not eligible if the name or fingerprint of one of its logs is in `seen`.
+
+    Groups are ordered by a hash of their names alone, so the choice changes little as a fleet grows.
     """
     seen = {whole_name(name) for name in seen}
     fingerprints = {r.id: fingerprint(r) for r in recordings}
@@ -42,7 +44,7 @@ def hold_back(recordings: Sequence[Recording], share: float, seen: Collection[st
         min_count = 1 if len(groups) >= _FEWEST_GROUPS else 0
         count = min(max(round(share * len(groups)), min_count), len(groups) - 1)
         chosen.update([group for group in groups if group not in seen_groups][:count])
-    while True:  # a copy of a log must not be trained on either, nor then the rest of its group
+    while True:  # a copy of a held-back log must not be trained on either, nor the rest of the copy's group
         copied = {fingerprints[r.id] for r in recordings if r.group in chosen}
         if not (more := {r.group for r in recordings if fingerprints[r.id] in copied} - chosen):
             break
@@ -76,7 +78,7 @@ def _why_no_healthy_log(
 
 
 def with_injected_faults(recording: Recording, seed: int) -> Iterator[tuple[Recording, Truth]]:
-    """Copies of a healthy flight, each with a sensor's fault in its last third."""
+    """Yield copies of a healthy flight, each with a sensor fault in its last third, and with its truth."""
     try:
         flight = replace(in_flight(recording, True)[0], airborne_s=None)
     except UnassessableError:

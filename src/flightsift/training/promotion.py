@@ -8,7 +8,7 @@ from flightsift.core.errors import counted, listing
 from flightsift.detectors.common.storage import Manifest
 from flightsift.evaluation.field import Verdict
 
-_REPORTED_METRICS = {  # the title and decimals of each; all but ROC AUC are of the whole verdict
+_REPORTED_METRICS = {  # each metric's title and decimals; all but ROC AUC measure the whole verdict
     "scan_balanced_accuracy": ("Balanced accuracy", 3),
     "roc_auc": ("ROC AUC", 2),
     "scan_delay_median_s": ("Median delay (s)", 1),
@@ -17,7 +17,7 @@ _REPORTED_METRICS = {  # the title and decimals of each; all but ROC AUC are of 
     "scan_false_alarms": ("Logs with a false alarm", 0),
     "scan_unassessed": ("Logs not assessed", 0),
 }
-# The first that differs by more than its tolerance decides. The sign says which way is better.
+# The first metric that differs by more than its tolerance decides. The sign says which way is better.
 _DECIDING_METRICS = (
     ("scan_balanced_accuracy", 1, 1e-9),
     ("roc_auc", 1, 0.02),
@@ -52,7 +52,7 @@ class Comparison:
 
     @property
     def decision(self) -> tuple[bool, str]:
-        """Whether the challenger is promoted, and why. It is unless it is worse than the champion."""
+        """Whether the challenger is promoted, and why. Only one that is worse than the champion is not."""
         if self.champion is None:
             return True, "there was no champion"
         for name, sign, tolerance in _DECIDING_METRICS:

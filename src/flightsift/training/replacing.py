@@ -31,7 +31,7 @@ def report_changed_verdicts(old: Detector[Any], new: Detector[Any], fleet: Fleet
     for entry in track(fleet.entries, "comparing with the old model", "log"):
         try:
             logs = reading.open(entry).parts()
-        except UnassessableError:  # training has said so
+        except UnassessableError:  # training has already reported this log
             continue
         for log in logs:
             checked = fleet.checked.get(log.name) or check_log(log, limits)[0]

@@ -31,7 +31,10 @@ class Tuned(Settings):
 
     @classmethod
     def require_room(cls, path: Path) -> None:
-        """Only an earlier result may be replaced, since its study can give it again."""
+        """Refuse a `path` whose folder is missing, or that holds anything but tuned settings.
+
+        An earlier result may be replaced, since its study can give it again.
+        """
         if not path.parent.is_dir():
             raise FlightsiftError(f"cannot write {path}: there is no folder {path.parent}")
         if path.exists():
