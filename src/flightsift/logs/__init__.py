@@ -1,1 +1,1 @@
-"""From log files to recordings, and from recordings to one regular clock."""
+"""Read log files into recordings, and put recordings on one regular clock."""

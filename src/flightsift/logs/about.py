@@ -1,4 +1,4 @@
-"""What a log is about, beside its channels: the vehicle, the date, the parameters, modes and messages."""
+"""A log's metadata: the vehicle, the date, the parameters, the flight modes and the text messages."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -21,11 +21,15 @@ _EARLIEST_S, _LATEST_S = 978_307_200, 4_102_444_800  # 2001 and 2100; a clock th
 
 
 class Mode(NamedTuple):
+    """A change of flight mode: its time, and the name of the new mode."""
+
     time_s: float
     name: str
 
 
 class Message(NamedTuple):
+    """A text message in a log, with its time and severity."""
+
     time_s: float
     level: str  # one of LEVELS
     text: str
@@ -33,7 +37,10 @@ class Message(NamedTuple):
 
 @dataclass(frozen=True)
 class About:
-    """Any part may be unknown. For a reader, time 0 is that of the topics' clock; for `Log`, its start."""
+    """A log's vehicle, firmware, date and parameters, any of which may be unknown.
+
+    As a reader returns it, time 0 is the zero of the topics' clock. In `Log.about`, it is the log's start.
+    """
 
     vehicle: str | None = None  # the same in every log of that vehicle
     vehicle_type: str | None = None
@@ -44,20 +51,20 @@ class About:
 
 
 def date_of(unix_s: float) -> datetime | None:
-    """None for a time that only an unset clock would give."""
+    """Return the UTC date of a Unix time, or None outside 2001 to 2100, as from an unset clock."""
     if not _EARLIEST_S < unix_s < _LATEST_S:
         return None
     return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=unix_s)
 
 
 def clock_zero(unix_s: float, time_s: float) -> datetime | None:
-    """From one moment whose date is known."""
+    """Return the date at time 0 of a clock that read `time_s` at `unix_s`, or None if it is implausible."""
     date = date_of(unix_s)
     return date - timedelta(seconds=time_s) if date and abs(time_s) < _LATEST_S else None
 
 
 def changes(modes: Iterable[Mode]) -> tuple[Mode, ...]:
-    """Those that differ from the one before."""
+    """Return the modes that have a finite time and differ from the mode before them."""
     kept: list[Mode] = []
     for mode in modes:
         if math.isfinite(mode.time_s) and (not kept or mode.name != kept[-1].name):

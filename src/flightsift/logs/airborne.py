@@ -1,4 +1,4 @@
-"""Which parts of a log are flights: its sessions, its flags, and its motion, put together."""
+"""Find the flights in a log by combining its sessions, its airborne flags and the vehicle's motion."""
 
 from itertools import islice, pairwise
 from typing import TYPE_CHECKING, NamedTuple
@@ -21,12 +21,12 @@ class Airborne(NamedTuple):
     """When a log's vehicle flew."""
 
     spans_s: list[Span] | None  # None if nothing tells flight from ground, and the log is one session
-    is_flagged: bool = False  # whether a flag or a state of the autopilot says so
-    warning: str | None = None  # if the ground was guessed
+    is_flagged: bool = False  # whether the spans come from a flag or a state of the autopilot
+    warning: str | None = None  # set if the time on the ground was guessed from sensors at rest
 
 
 def find_flights(log: "Log") -> Airborne:
-    """Return the log's flights. None of them reaches from one session into the next."""
+    """Return the log's flights. No flight reaches from one session into the next."""
     if stored := log.contents.recording:
         return _stored_flights(log, stored)
     airborne = Airborne(None) if log.about.vehicle_type in NOT_FLYING else _by_flags_and_motion(log)
@@ -85,7 +85,7 @@ def _by_flags_and_motion(log: "Log") -> Airborne:
 
 
 def _claimed_flights(log: "Log") -> Airborne:
-    """Return the flights by the first of the profile's signs that says anything."""
+    """Return the flights according to the first of the profile's airborne signs that gives an answer."""
     for sign in log.profile.airborne:
         for name in (matching := log.profile.matching(sign.names, log.names)):
             topic, field = log.field_of(name)  # as stamped: a state from before the log still holds

@@ -1,4 +1,4 @@
-"""Angles: from quaternions, whose sign means nothing, and the period at which one wraps."""
+"""Euler angles from quaternions, whose sign means nothing, and the period at which an angle wraps."""
 
 import re
 from collections import defaultdict
@@ -15,7 +15,10 @@ _SCALAR_FIRST = ("wxyz", "0123", "1234")
 
 
 def with_euler_angles(topic: Topic) -> tuple[Topic, list[str]]:
-    """Add roll, pitch and yaw in degrees for each unit quaternion. Also name the channels so replaced."""
+    """Return the topic with roll, pitch and yaw in degrees added for each unit quaternion.
+
+    Also return the names of the quaternions' channels, which the angles stand in for.
+    """
     groups: defaultdict[str, dict[str, str]] = defaultdict(dict)
     for name in filter(_HINT.search, topic.fields):
         if part := _PART.fullmatch(name):
@@ -36,7 +39,10 @@ def with_euler_angles(topic: Topic) -> tuple[Topic, list[str]]:
 
 
 def _euler(w: Floats, x: Floats, y: Floats, z: Floats) -> dict[str, Floats]:
-    """Rotations about z, then y, then x; nothing if these four are no unit quaternion."""
+    """Return roll, pitch and yaw in degrees, for rotations about z, then y, then x.
+
+    The result is empty unless most of the non-zero samples are unit quaternions.
+    """
     with np.errstate(all="ignore"):
         squared = w * w + x * x + y * y + z * z
         unit = np.abs(squared - 1) < 0.05
@@ -52,7 +58,10 @@ def _euler(w: Floats, x: Floats, y: Floats, z: Floats) -> dict[str, Floats]:
 
 
 def guess_period(values: Floats, is_heading: bool) -> float | None:
-    """A full turn in the unit that the values suggest, for a heading or for what is seen to wrap."""
+    """Return a full turn in the unit that the values suggest: radians, degrees or centidegrees.
+
+    Return None unless the channel is a heading within one turn, or is seen to wrap.
+    """
     values = values[np.isfinite(values)]
     if values.size < 2:
         return None

@@ -1,4 +1,4 @@
-"""Which channels of a log describe the flight, and why each other one does not."""
+"""Choose the channels of a log that describe the flight, and say why each other channel is left out."""
 
 import re
 from collections.abc import Callable, Collection, Mapping
@@ -16,7 +16,7 @@ Field = tuple[Topic, str, float]  # a topic, one of its fields, and a factor to 
 
 @dataclass(frozen=True, eq=False)
 class Chooser:
-    """A channel is judged by its name first, and then by its values."""
+    """Decides which channels to keep, first by their names and then by their values."""
 
     profile: Profile
     fields: Mapping[str, Field]  # by channel
@@ -25,10 +25,12 @@ class Chooser:
     unknown_value: Callable[[str], float | None]
 
     def chosen(self) -> dict[str, str]:
+        """Return the channels to keep, each with the reason."""
         candidates = self.profile.candidates(list(self.fields))
         return {name: why for name in candidates for keep, why in [self.judge(name)] if keep}
 
     def judge(self, name: str) -> tuple[bool, str]:
+        """Return whether to keep a channel, and the reason."""
         if name in self.quaternion_parts:
             return False, "part of a quaternion, whose angles stand for it"
         rule = self.profile.rule_for(name)
@@ -63,7 +65,7 @@ class Chooser:
 
 
 def _counts(values: NDArray[np.float64]) -> bool:
-    """Whether these are whole numbers that go up by the same step nearly every time."""
+    """Whether the values are a counter: they rise by the same whole number nearly every time."""
     steps = np.diff(values)
     if steps.size < 10 or (steps != steps.round()).any():
         return False

@@ -1,4 +1,4 @@
-"""Which time stamps belong to the flight, and in which order."""
+"""Find which time stamps belong to the flight, and put them in order."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -11,16 +11,16 @@ from flightsift.core.errors import UnassessableError, counted
 from flightsift.core.recording import Floats
 from flightsift.logs.topics import Topic
 
-_PAUSE_S, _PAUSE_STEPS = 5.0, 20  # a silence of every topic that is longer than both ends a stretch
+_PAUSE_S, _PAUSE_STEPS = 5.0, 20  # a stretch ends when all topics are silent for longer than both
 _JUST_S = 1.0
 _FEW = 10  # a stretch of fewer samples is a stray
-_FURTHEST = 100  # so is a small one that lies more than this many flight lengths away
+_FURTHEST = 100  # a small stretch more than this many flight lengths away is a stray too
 _LONGEST_PAUSE_S = 5 * 365 * 86_400  # between the sessions of one file
 
 
 @dataclass(frozen=True, eq=False)
 class Order:
-    """A topic's rows within the flight, by time."""
+    """A topic's rows within the flight, sorted by time, with counts of the stamps that needed repair."""
 
     rows: NDArray[np.intp] | slice
     times_s: Floats  # of those rows, from the start of the flight; never falling, but they may repeat
@@ -30,7 +30,7 @@ class Order:
 
     @property
     def is_ordinary(self) -> bool:
-        """Whether it only needed rows merged here and there, as the clock of an ordinary logger does."""
+        """Whether the topic needed no repair beyond merging a few rows, as with any ordinary logger."""
         if self.blank or self.backwards or not self.repeated:
             return not (self.blank or self.backwards)
         is_coarse = bool((self.times_s % 1 == 0).all())
@@ -44,6 +44,7 @@ class Order:
         return not any((np.diff(self.times_s[rows]) == 0).any() for rows in has_value)
 
     def repairs(self) -> str:
+        """Return a description of the rows that were dropped, sorted or merged; empty if none were."""
         counts = (
             (self.blank, "without a time (dropped)"),
             (self.backwards, "out of order (sorted)"),
@@ -53,7 +54,10 @@ class Order:
 
 
 def typical_step_s(times_s: Floats) -> float:
-    """The median step between distinct times, which must be sorted; infinite if there is none."""
+    """Return the median step between distinct times, or infinity if there is none.
+
+    `times_s` must be sorted. Only its first 20,000 entries are used.
+    """
     steps = np.diff(times_s[:20_000])
     steps = steps[steps > 0]
     middle = (steps.size - 1) // 2
@@ -61,11 +65,12 @@ def typical_step_s(times_s: Floats) -> float:
 
 
 def find_span(topics: Sequence[Topic], opened_s: float | None) -> tuple[float, float, dict[str, int]]:
-    """The first and the last stamp of the flight, and how many samples of each topic lie outside it.
+    """Return the flight's first and last stamp, and how many samples of each topic lie outside them.
 
-    The flight is the stretch that most topics share, with the like stretches near it: logging may pause.
+    The flight is the stretch that most topics share. Logging may pause, so nearby stretches with largely the
+    same topics belong to it too.
     """
-    # Not by title: the series of one table are topics that have none.
+    # Keyed by topic, not by title, since the series of one table are topics without a title.
     every = {topic: np.sort(topic.times_s[np.isfinite(topic.times_s)], kind="stable") for topic in topics}
     stamps = {topic: times for topic, times in every.items() if times.size}
     if not stamps:
@@ -98,7 +103,7 @@ def find_span(topics: Sequence[Topic], opened_s: float | None) -> tuple[float, f
         kept = alike & (near | (matters & is_later_session))
         first, last = np.flatnonzero(kept | (np.arange(starts.size) == main))[[0, -1]]
     start_s, end_s = float(starts[first]), float(ends[last])
-    # A logger opens with each topic's latest message, so one that is just too old is no news.
+    # A logger opens with each topic's latest message, so a slightly older stamp is not counted.
     outside = Counter[str]()
     for topic, times in every.items():
         before, after = times.searchsorted(start_s - _JUST_S), times.size - times.searchsorted(end_s, "right")
@@ -107,7 +112,7 @@ def find_span(topics: Sequence[Topic], opened_s: float | None) -> tuple[float, f
 
 
 def _stretches(stamps: list[Floats]) -> tuple[Floats, Floats]:
-    """The starts and ends of the stretches in which some topic keeps reporting."""
+    """Return the starts and the ends of the stretches in which some topic keeps reporting."""
     pause_s = max(_PAUSE_S, _PAUSE_STEPS * typical_step_s(max(stamps, key=len)))
     firsts, lasts = [], []
     for times in stamps:
@@ -122,7 +127,10 @@ def _stretches(stamps: list[Floats]) -> tuple[Floats, Floats]:
 
 
 def put_in_order(times_s: Floats, start_s: float, end_s: float) -> Order:
-    """Times are rounded to a microsecond: a float holds seconds since 1970 little more exactly."""
+    """Return the rows stamped from `start_s` to `end_s`, sorted, with times counted from `start_s`.
+
+    Times are rounded to a microsecond, which is about the precision of a float of seconds since 1970.
+    """
     inside = (times_s >= start_s) & (times_s <= end_s)
     times = np.round(times_s[inside] - start_s, 6)
     backwards = int((times[1:] < times[:-1]).sum())
@@ -134,7 +142,7 @@ def put_in_order(times_s: Floats, start_s: float, end_s: float) -> Order:
 
 
 def merge_repeats(times_s: Floats, values: Floats) -> tuple[Floats, Floats]:
-    """One sample for each time: the last that has a value."""
+    """Return one sample for each distinct time: the last with a finite value, if there is one."""
     new = np.append(True, times_s[1:] > times_s[:-1])
     marks = np.where(np.isfinite(values) | new, np.arange(values.size), 0)
     return times_s[new], values[np.maximum.reduceat(marks, np.flatnonzero(new))]

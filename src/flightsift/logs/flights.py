@@ -17,21 +17,24 @@ from flightsift.logs.motion import Flags, Motion
 from flightsift.logs.signs import Span
 
 _DISAGREEMENT_S = 5.0
-_SHORTEST_PAUSE_S = 4.0  # a shorter one is a bounce, or a flag that flickers
+_SHORTEST_PAUSE_S = 4.0  # a shorter pause is a bounce, or a flag that flickers
 _SHORTEST_FLIGHT_S = 2.0
 _CLIMB_M_S, _FALL_M_S = 1.5, 3.0
-_WALKING_M_S, _FLYING_M_S = 3.0, 5.0  # the second is slow for any plane
+_WALKING_M_S, _FLYING_M_S = 3.0, 5.0  # `_FLYING_M_S` is slow for any plane
 _PARKED_S = 20.0
 _SETTLING_S = 3.0  # as an autopilot's own detector does, wait this long before calling a stop a landing
-_IDLE, _FULL = 0.1, 0.9  # of the throttle
-_HOVERING = 0.8  # of the usual throttle in flight
+_IDLE, _FULL = 0.1, 0.9  # as shares of full throttle
+_HOVERING = 0.8  # as a share of the usual throttle in flight
 _BENCH_W = 40  # at full throttle, even a small craft with three cells draws more
-# A gap lies between two sessions if it is this long, and so many times as long as they are together.
+# A gap lies between two sessions if it exceeds both this length and this multiple of their total length.
 _SESSION_GAP_S, _SESSION_GAP_TIMES = 600.0, 4
 
 
 def by_motion(motion: Motion, vehicle_type: str | None, duration_s: float) -> list[Span] | None:
-    """For an autopilot's log that has no flag. None if the motion does not say."""
+    """Return the flights of an autopilot's log without an airborne flag, or None if motion cannot tell.
+
+    A rotorcraft's flights are found from its throttle, and a plane's from its speed.
+    """
     if vehicle_type in (MULTIROTOR, HELICOPTER) and np.isfinite(motion.throttle).any():
         return _spans(motion.times_s, motion.throttle > _IDLE)
     if vehicle_type == PLANE and motion.has_units:
@@ -50,7 +53,10 @@ def by_motion(motion: Motion, vehicle_type: str | None, duration_s: float) -> li
 def reconciled_with_motion(
     spans: Sequence[Span], motion: Motion, vehicle_type: str | None, duration_s: float
 ) -> list[Span] | None:
-    """`spans`, with any flight that they miss and without any that never was. None if the flag is broken."""
+    """Return `spans`, adding flight that the motion shows and removing time spent on the ground.
+
+    Return None if the flag is broken: it claims no flight, although the vehicle climbed.
+    """
     is_rotorcraft = vehicle_type in (MULTIROTOR, HELICOPTER) and bool(np.isfinite(motion.throttle).any())
     climbing = np.abs(motion.climb_m_s) > _CLIMB_M_S
     if not spans:
@@ -97,13 +103,13 @@ def reconciled_with_motion(
 
 
 def _is_live(motion: Motion, start_s: float, end_s: float) -> bool:
-    """Readings that never change are no evidence against a flag."""
+    """Whether speed, height or throttle varies in a span. Frozen readings are no evidence against a flag."""
     inside = motion.within([(start_s + 1, end_s)])
     return any(_spread(values[inside]) > 1e-9 for values in (motion.speed, motion.height_m, motion.throttle))
 
 
 def _stayed_on_the_ground(span: Span, motion: Motion, is_rotorcraft: bool) -> bool:
-    """A multirotor that did not rise, and whose motors either stayed idle or ran at full with no load."""
+    """Whether a rotorcraft did not rise, and its motors either idled or ran at full with no load."""
     inside = motion.within([span])
     throttle, height_m = motion.throttle[inside], motion.height_m[inside]
     has_risen = np.isfinite(height_m).any() and np.nanmax(height_m) - np.nanmin(height_m) > 5
@@ -118,7 +124,10 @@ def _stayed_on_the_ground(span: Span, motion: Motion, is_rotorcraft: bool) -> bo
 
 
 def _without_parking(span: Span, motion: Motion) -> Span:
-    """A plane that stands still has landed, or has not yet taken off. A frozen speed is no proof of that."""
+    """Return a plane's flight without any long standstill at its start or its end.
+
+    A plane that stands still has landed, or has not yet taken off. A frozen speed is no proof of standing.
+    """
     still = (motion.speed < _WALKING_M_S) & (np.abs(motion.climb_m_s) < 1) & motion.within([span])
     start_s, end_s = span
     for first_s, last_s in joined(_spans(motion.times_s, still), 2.0) if motion.has_units else ():
@@ -135,7 +144,7 @@ def with_false_ground(
     is_flagged: bool,
     has_motion: bool,
 ) -> list[Span]:
-    """For a table: `spans` with those stretches between them that cannot have been spent on the ground.
+    """Return a table's `spans`, plus the stretches outside them that cannot have been on the ground.
 
     Sensors that all stop at once have failed, unless the log both begins and ends so. And if nothing tells
     of motion, a stretch after take-off in which the sensors are as lively as in flight is flight.
@@ -180,14 +189,15 @@ def _jumps_to(values: Floats, level: float) -> bool:
 
 
 def parts_sessions(gap_s: float, both_sides_s: float) -> bool:
-    """Whether a gap lies between two sessions, and so is lost from neither."""
+    """Whether a gap is long enough to separate two sessions, so that it is not time lost from either."""
     return bool(gap_s > max(_SESSION_GAP_S, _SESSION_GAP_TIMES * both_sides_s))
 
 
 def without_breaks(spans: Sequence[Span], times_s: Floats, restarts_s: Sequence[float]) -> list[Span]:
-    """`spans`, cut where the logger was off between two sessions. `times_s` are those of the busiest topic.
+    """Return `spans`, cut at each restart of the clock and each long gap between two sessions.
 
-    A shorter gap stays within its flight, as time that could not be assessed.
+    `times_s` are the times of the busiest topic. A shorter gap stays within its flight, as time that could
+    not be assessed.
     """
     if times_s.size < 2:
         return list(spans)
@@ -211,7 +221,10 @@ def without_breaks(spans: Sequence[Span], times_s: Floats, restarts_s: Sequence[
 
 
 def without_hops(spans: Sequence[Span], duration_s: float) -> list[Span]:
-    """A flag that is set for a moment is a check of the sticks, unless the log begins or ends with it."""
+    """Return `spans` without the very short ones, unless the log begins or ends with them.
+
+    A flag that is set for only a moment is a check of the sticks.
+    """
     return [
         (start_s, end_s)
         for start_s, end_s in spans
@@ -220,7 +233,7 @@ def without_hops(spans: Sequence[Span], duration_s: float) -> list[Span]:
 
 
 def joined(spans: Sequence[Span], bridged_s: float = _SHORTEST_PAUSE_S) -> list[Span]:
-    """In order, with those that overlap or nearly touch as one."""
+    """Return the spans in order, merging any that overlap or lie at most `bridged_s` apart."""
     whole: list[Span] = []
     for start_s, end_s in sorted(spans):
         if whole and start_s - whole[-1][1] < bridged_s + 1e-9:
@@ -252,7 +265,10 @@ def _varies(values: Floats) -> bool:
 
 
 def _least_spread(values: Floats, size: int) -> float:
-    """Over stretches of that many samples, but for the very calmest."""
+    """Return the 10th percentile of the standard deviation over stretches of `size` samples.
+
+    The percentile, unlike the minimum, ignores the very calmest stretches.
+    """
     starts = np.linspace(0, max(values.size - size, 0), 20).astype(int)
     return float(np.percentile([values[start : start + size].std() for start in np.unique(starts)], 10))
 

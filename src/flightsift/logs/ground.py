@@ -1,4 +1,4 @@
-"""The time on the ground at either end of a log that has no flag for it, from its sensors being at rest."""
+"""Find the time on the ground at either end of a log without an airborne flag, from sensors at rest."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -11,7 +11,7 @@ from flightsift.logs.profile import words
 
 _OPENING_S, _FEWEST = 1.5, 5  # a level and its noise are measured over this long, and this many samples
 _SHORTEST_REST_S = 3.0
-# These read lower on the ground than in flight.
+# Channels with these names read lower on the ground than in flight.
 _DRIVE = re.compile(
     r"(?!.*\b(wind|vertical|err\w*|temp\w*)\b).*\b(throttle|thrust|motors?|rpm|pwm|current|\w*speed|ias|alt|altitude|height)\b"
 )
@@ -22,7 +22,7 @@ class _End:
     """How one channel behaves from one end of the log inwards."""
 
     is_drive: bool
-    offsets_s: Floats  # from that end
+    offsets_s: Floats  # time from that end of the log
     values: Floats
     level: float
     noise: float
@@ -47,7 +47,7 @@ def _noise(values: Floats) -> float:
 
 
 def airborne_by_rest(channels: Mapping[str, Channel], duration_s: float) -> tuple[float, float] | None:
-    """The log without a rest at either end, or None if it has none.
+    """Return the span between the rests at the log's ends, or None if neither end has a rest.
 
     Steady flight and a frozen feed are still too, and cutting them off could hide a fault. So a rest needs a
     second sign of the ground, and what remains must look like flight.
@@ -67,7 +67,10 @@ def airborne_by_rest(channels: Mapping[str, Channel], duration_s: float) -> tupl
 
 
 def _still_s(ends: Sequence[_End], drifting: float) -> float:
-    """How long the channels that ever move stay still, all but the share `drifting` of them."""
+    """Return how long the moving channels stay still at one end, ignoring the share `drifting` of them.
+
+    Channels that never move are not counted. Return 0 if too few channels move.
+    """
     leaves_s = sorted(end.leaves_s for end in ends if end.leaves_s < np.inf)
     return leaves_s[int(drifting * len(leaves_s))] if len(leaves_s) >= max(2, len(ends) / 2) else 0.0
 
@@ -93,7 +96,10 @@ def _rest_s(ends: Sequence[_End], flight_ends_s: float) -> float:
 
 
 def _is_idle(end: _End, in_flight: Floats, rest_s: float) -> bool:
-    """Far quieter than in flight, or at zero with nothing but a little noise. Calm flight still wanders."""
+    """Whether a channel at rest is far quieter than in flight, or is at zero with only a little noise.
+
+    In calm flight, by contrast, a channel still wanders.
+    """
     at_rest = end.values[: max(_FEWEST, int(end.offsets_s.searchsorted(rest_s)))]
     is_only_noise = at_rest.std() <= min(1.25 * _noise(at_rest), in_flight.std() / 4)
     return bool(_noise(at_rest) < _noise(in_flight) / 6 or (abs(end.level) <= end.band and is_only_noise))

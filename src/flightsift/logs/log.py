@@ -30,7 +30,9 @@ _STALE_MESSAGES = 50
 
 
 class Log:
-    """A log's channels, each converted when it is asked for. Its errors name no file: `reading` adds that.
+    """A log's channels, each converted when it is asked for.
+
+    Its errors do not name the file: `reading.open_log` adds the name.
 
     Attributes:
         origin_s: The stamp in the file that is time 0 of this log.
@@ -76,7 +78,7 @@ class Log:
         topic, field, factor = self._sources[name]
         order = self._order(topic)
         times_s, values = order.times_s, topic.values(field)[order.rows]
-        # A channel that never has another value is left as it is, since an older model has learnt it so.
+        # A channel that only ever reads "unknown" keeps that value, since an older model has learnt it.
         if (unknown := self._unknown_value(name)) is not None and (values != unknown).any():
             values = np.where(values == unknown, np.nan, values)
         if order.repeated:
@@ -93,12 +95,13 @@ class Log:
         return list(self._sources)
 
     def meaning(self, name: str) -> Meaning:
+        """Return a channel's role, title and unit."""
         if (stored := self.contents.recording) and name in stored.meanings:
             return stored.meanings[name]
         return self._meanings.of(name)
 
     def with_role(self, role: str) -> list[str]:
-        """Return the channels that have that role, the best first."""
+        """Return the channels that have the given role, the best first."""
         if stored := self.contents.recording:
             return [
                 n for n, meaning in stored.meanings.items() if meaning.role == role and n in self._sources
@@ -107,6 +110,7 @@ class Log:
 
     @cached_property
     def about(self) -> About:
+        """The log's vehicle, firmware and parameters, and the date of its start."""
         about, zero = self.contents.about(), None
         if about.clock_zero and abs(self.origin_s) < 1e10:
             zero = about.clock_zero + timedelta(seconds=self.origin_s)
@@ -114,7 +118,7 @@ class Log:
 
     @cached_property
     def modes(self) -> tuple[Mode, ...]:
-        """Each change of flight mode. The first is the mode in which the log begins, if that is known."""
+        """The changes of flight mode. The first is the mode in which the log begins, if that is known."""
         moved = (
             mode._replace(time_s=self._on_own_clock(mode.time_s))
             for mode in self.contents.modes()
@@ -124,7 +128,7 @@ class Log:
 
     @cached_property
     def messages(self) -> tuple[Message, ...]:
-        """The autopilot's messages. Any from before the log count as at its start."""
+        """The autopilot's text messages. Any that precede the log are timed at its start."""
         timed = (message for message in self.contents.messages() if message.time_s <= self._end_s + 1)
         return tuple(message._replace(time_s=self._on_own_clock(message.time_s)) for message in timed)
 
@@ -209,7 +213,10 @@ class Log:
         return reasons
 
     def find(self, pattern: str) -> list[str]:
-        """Return the channels of that name or topic, in any letter case. Only `*` and `?` are wildcards."""
+        """Return the channels whose name or topic matches, in any letter case. `*` and `?` are wildcards.
+
+        No other character is a wildcard.
+        """
         if (name := self.contents.aliases.get(pattern, pattern)) in self._sources or pattern in self._sources:
             return [pattern if pattern in self._sources else name]
         wild = re.escape(pattern).replace(r"\*", ".*").replace(r"\?", ".")
@@ -224,7 +231,7 @@ class Log:
     def recording(self, names: Iterable[str]) -> Recording:
         """Return a recording of the named channels, in any letter case, with the warnings about them."""
         found = self.matched(list(names))
-        spans_s = self._airborne.spans_s  # first, so that the channels that it needs are freed again
+        spans_s = self._airborne.spans_s  # found first, so that the channels used for it are freed again
         channels = {name: self.channel(own) for name, own in found.items()}
         meanings = {name: self.meaning(own) for name, own in found.items()}
         for name, own in found.items():
@@ -270,7 +277,10 @@ class Log:
         return [*self._dropped(used, ordinary), *repairs]
 
     def _dropped(self, used: Iterable[Topic], ordinary: bool) -> list[str]:
-        """Report stray samples. A logger opens with stale messages, which matter only in a `used` topic."""
+        """Return a remark on the samples stamped outside the flight, if it is of the kind asked for.
+
+        A logger opens with stale messages. Dropping them is `ordinary`, unless they are in a `used` topic.
+        """
         if not (strays := self._strays):
             return []
         are_stale = self.contents.opened_s is not None and max(strays.values()) <= _STALE_MESSAGES
@@ -325,8 +335,8 @@ class Log:
 
     @cached_property
     def sessions_s(self) -> list[Span]:
-        """The start and the end of each run of the logger. A restart of the clock or a long gap parts two."""
-        if self.contents.recording:  # whose flights are cut already
+        """The start and the end of each run of the logger, split at clock restarts and long gaps."""
+        if self.contents.recording:  # a saved recording's flights are already cut
             return [(0.0, self.duration_s)]
         busiest = max((topic for topic, _, _ in self._sources.values()), key=lambda topic: topic.times_s.size)
         restarts_s = [time_s - self.origin_s for time_s in self.contents.restarts_s]

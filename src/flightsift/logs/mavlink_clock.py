@@ -1,6 +1,6 @@
-"""The vehicle's own time for MAVLink messages, most of which carry none: that of the newest one that does.
+"""Time MAVLink messages by the vehicle's clock. Most carry no stamp, and take the newest one sent.
 
-A live link and its tlog must be timed alike, or a model of the one would find the other strange.
+A live link and its tlog must be timed alike, or a model trained on one would find the other anomalous.
 """
 
 from collections.abc import Mapping
@@ -10,21 +10,23 @@ import numpy as np
 
 from flightsift.core.recording import Floats
 
-# These always count from boot. Any other stamp may be of another clock, so it must lie just ahead.
+# These messages are always stamped with the time since boot. Any other stamp may be from another clock, so
+# it is used only if it is less than `AHEAD_S` ahead of the newest anchor.
 ANCHORS = {"ATTITUDE", "ATTITUDE_QUATERNION", "GLOBAL_POSITION_INT", "LOCAL_POSITION_NED", "SCALED_IMU2"}
 AHEAD_S = 1.0
-_UNEVEN_S, _LATEST_S = 0.1, 5.0  # of the delays on a link
+_UNEVEN_S, _LATEST_S = 0.1, 5.0  # the least and the greatest spread of a link's delays that is evened out
 
 
 def stamp_s(fields: Mapping[str, Any]) -> Any:
-    """Of one message or of many; NaN if there is none."""
+    """Return the vehicle's stamp in seconds, for one message or an array of them; NaN without a stamp."""
     return fields["time_boot_ms"] / 1e3 if "time_boot_ms" in fields else fields.get("time_usec", np.nan) / 1e6
 
 
 def evened(arrivals_s: Floats, stamps_s: Floats, anchors: np.typing.NDArray[np.bool_]) -> Floats | None:
-    """When each message was sent, on the clock of the arrivals, if a radio delivered them in bursts.
+    """Return when each message was sent, on the arrival clock, if a radio delivered them in bursts.
 
-    None if they came evenly, or if the two clocks part, as they do at a reboot or in a sped-up simulation.
+    Return None if they came evenly, if there are too few anchors, or if the two clocks drift apart, as they
+    do at a reboot or in a sped-up simulation.
     """
     delays_s = (arrivals_s - stamps_s)[anchors]
     if delays_s.size < 20:

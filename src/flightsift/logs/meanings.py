@@ -20,7 +20,7 @@ _AS_A_SUFFIX = re.compile(
 
 
 def split_unit(name: str) -> tuple[str, str | None]:
-    """A column's name without its unit, and that unit if it is known: `Alt(m)` gives `Alt` and `m`."""
+    """Return a column's name without its unit, and the unit if known: `Alt(m)` gives `Alt` and `m`."""
     if copy := _SECOND_OF_ITS_NAME.fullmatch(name):
         stem, unit = split_unit(copy[1])
         return stem + copy[2], unit
@@ -31,7 +31,10 @@ def split_unit(name: str) -> tuple[str, str | None]:
 
 
 class Meanings:
-    """Of one log. `stated_unit` gives a channel's unit if the file itself has one for it."""
+    """The roles, titles and units of one log's channels.
+
+    `stated_unit` returns the unit that the file itself states for a channel, if any.
+    """
 
     def __init__(
         self,
@@ -63,16 +66,17 @@ class Meanings:
         )
 
     def unknown_value(self, name: str) -> float | None:
-        """The value by which the channel says that it has no reading, if the profile knows of one."""
+        """Return the value that means "no reading" in a channel, if the profile knows of one."""
         return self._rules[name][1].unknown if name in self._rules else None
 
     def with_role(self, role: str) -> list[str]:
-        """The channels of that role, the best first: by the profile's order, and then by the log's."""
+        """Return the channels with a role, the best first: in the profile's order, and then in the log's."""
         names = [name for name, (_, rule) in self._rules.items() if _may_give(rule.role, role)]
         names = [name for name in names if self._rules[name][1].role == role or self.of(name).role == role]
         return sorted(names, key=lambda name: self._rules[name][0].meaning.index(self._rules[name][1]))
 
     def of(self, name: str) -> Meaning:
+        """Return a channel's role, title and unit."""
         stem, unit = split_unit(name) if self._profile.by_words else (name, None)
         unit = unit or self._stated_unit(name)
         if name not in self._rules:
@@ -93,7 +97,7 @@ class Meanings:
 
 @cache
 def _may_give(template: str, role: str) -> bool:
-    """Whether a rule with that role can give this one. It saves working out the meaning of every channel."""
+    """Whether a rule's role `template` can yield `role`. This saves working out every channel's meaning."""
     if template == "output":
         return role.endswith("output")
     return any(_filled(template, {"axis": digit, "turn": digit}) == role for digit in "012")

@@ -1,4 +1,4 @@
-"""How the vehicle moved, from whichever of its channels tell: its speed, its height and its throttle."""
+"""The vehicle's speed, height and throttle, from whichever channels the log has for them."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -14,12 +14,12 @@ WithRole = Callable[[str], Sequence[tuple[Channel, str | None]]]  # the channels
 
 STEP_S = 0.5
 _MAX_AGE_S = 12.0  # an engine monitor may log every six seconds
-_CLIMB_SPAN_S = 2.0  # on either side
+_CLIMB_SPAN_S = 2.0  # the climb rate is measured over this long on either side of a moment
 
 
 @dataclass(frozen=True, eq=False)
 class Motion:
-    """On a coarse clock. Each is NaN wherever the log does not say."""
+    """The vehicle's motion on a coarse clock. Each array is NaN wherever the log has no reading."""
 
     times_s: Floats
     speed: Floats  # the higher of airspeed and ground speed; in m/s if `has_units`
@@ -31,7 +31,7 @@ class Motion:
 
     @classmethod
     def of(cls, with_role: WithRole) -> "Motion | None":
-        """None if the log has no channel of speed, height or throttle."""
+        """Return a log's motion, or None if it has no channel of speed, height or throttle."""
         speeds = [*with_role("airspeed")[:1], *with_role("ground_speed")[:1]]
         velocity = [each[0] for role in ("velocity_north", "velocity_east") if (each := with_role(role))]
         heights, sign = (
@@ -69,6 +69,7 @@ class Motion:
         )
 
     def within(self, spans_s: Sequence[tuple[float, float]]) -> Flags:
+        """Return a mask of the times that lie in any of the spans."""
         inside = np.zeros(self.times_s.size, bool)
         for start_s, end_s in spans_s:
             inside[self.times_s.searchsorted(start_s) : self.times_s.searchsorted(end_s, "right")] = True
@@ -83,7 +84,10 @@ def _latest(channel: Channel, times_s: Floats) -> Floats:
 
 
 def _climb(times_s: Floats, height_m: Floats) -> Floats:
-    """The lesser of the rates before and after each moment, and 0 if they disagree, as at a jump."""
+    """Return the climb rate: the smaller in size of the rates before and after each moment.
+
+    It is 0 where the two differ in sign. A jump in height therefore does not count as a climb.
+    """
     places = np.arange(times_s.size)
     before = np.minimum(times_s.searchsorted(times_s - _CLIMB_SPAN_S), places - 1).clip(min=0)
     after = np.maximum(times_s.searchsorted(times_s + _CLIMB_SPAN_S, "right") - 1, places + 1).clip(
@@ -98,7 +102,11 @@ def _climb(times_s: Floats, height_m: Floats) -> Floats:
 
 
 def as_share(throttle: Floats) -> Floats:
-    """Logs without a unit give it as a share, in percent, in thousandths, or from -1024 to 1024."""
+    """Return a throttle as a share from 0 to 1, guessing its scale from its range.
+
+    Logs without a unit give it as a share, in percent, in thousandths, from -1024 to 1024, or as a pulse
+    width.
+    """
     if not np.isfinite(throttle).any():
         return throttle
     lowest, highest = np.nanmin(throttle), np.nanmax(throttle)

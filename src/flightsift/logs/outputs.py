@@ -1,4 +1,4 @@
-"""Which motor or control surface an autopilot's output drives. Only its parameters say so."""
+"""Find which motor or control surface an autopilot's output drives. Only the parameters record this."""
 
 from flightsift.core.meaning import Meaning
 from flightsift.logs.about import MULTIROTOR, About
@@ -24,7 +24,10 @@ _PX4_MOTORS, _PX4_SERVOS = range(101, 113), range(201, 217)
 
 
 def explained(output: Meaning, about: About, bank: int = 0) -> Meaning:
-    """`output` has the role `output`. On PX4, `bank` is the instance of its topic: 0 for MAIN, 1 for AUX."""
+    """Return an output's meaning as the motor or servo that it drives, or unchanged if that is unknown.
+
+    `output` has the role `output`. On PX4, `bank` is the instance of its topic: 0 for MAIN, 1 for AUX.
+    """
     pin, parameters = output.number or 0, about.parameters
     if code := parameters.get(f"SERVO{pin}_FUNCTION"):
         if code in _ARDUPILOT_MOTORS:

@@ -1,4 +1,4 @@
-"""From a path or a DataFrame to a `Log`. A file's format is told by its content, never by its name."""
+"""Open a path or a DataFrame as a `Log`. A file's format is told by its content, never by its name."""
 
 import os
 import tempfile
@@ -33,7 +33,7 @@ _LITTER = (".", "__MACOSX", "Thumbs.db")
 
 
 def open_log(source: "LogSource | Recording", name: str, options: ReadOptions) -> Log:
-    """Raise `UnassessableError`, which names the log and the cause, if it cannot be read."""
+    """Read a log. If that fails, raise `UnassessableError`, which names the log and the cause."""
     try:
         return Log(name, _contents(source, options))
     except Exception as error:  # the libraries behind the readers fail in many ways, and a batch must go on
@@ -81,7 +81,7 @@ def _contents(source: "LogSource | Recording", options: ReadOptions) -> Contents
 
 
 def _reader_of(path: Path) -> str:
-    """The module in `formats` that reads it."""
+    """Return the name of the module in `formats` that reads a file or folder."""
     if path.is_dir():
         module, parts = next(
             ((m, parts) for m, find in FOLDER_FORMATS.items() if (parts := find(path))), ("", [])
@@ -102,13 +102,13 @@ def _reader_of(path: Path) -> str:
 
 
 def _read(module: str, path: Path, options: ReadOptions) -> Contents:
-    # Imported now, so that a log costs the time of its own library alone.
+    # Imported late, so that reading a log loads only the library for its own format.
     read: Callable[[Path, ReadOptions], Contents] = import_module(f"flightsift.logs.formats.{module}").read
     return read(path, options)
 
 
 def _unpacked(path: Path, unpacker: "Unpacker") -> tuple[str, Path]:
-    """The one log that an archive holds, and its reader."""
+    """Unpack an archive that holds one log. Return the name of the log's reader, and the log's path."""
     for _ in range(_MOST_LAYERS):
         path = _only_log_in(unpacker.unpack(path))
         if (module := _reader_of(path)) != ARCHIVE:
@@ -117,7 +117,7 @@ def _unpacked(path: Path, unpacker: "Unpacker") -> tuple[str, Path]:
 
 
 def _is_note(path: Path) -> bool:
-    """Whether it is a short text without a table, such as `README.txt`."""
+    """Whether a file is a short text without a table, such as `README.txt`."""
     from flightsift.logs.tables.layout import find_layout
     from flightsift.logs.tables.text import open_text
 

@@ -1,4 +1,4 @@
-"""A clock that starts again within one file, as after a reboot. Each run of the clock is a session.
+"""Handle a clock that starts again within one file, as after a reboot. Each run of it is a session.
 
 The sessions are laid end to end, since sorting their samples by time would shuffle two flights into one.
 """
@@ -14,8 +14,8 @@ from flightsift.core.recording import Floats
 from flightsift.logs.about import Message, Mode
 from flightsift.logs.topics import Contents, Topic
 
-PAUSE_S = 1.0  # is left between two sessions
-_LEAST_FALL_S = 2.0  # samples come out of order by less
+PAUSE_S = 1.0  # the pause that is left between two sessions
+_LEAST_FALL_S = 2.0  # a smaller fall of the clock is only samples out of order
 _FEWEST_SAMPLES = 10  # on either side of a restart; fewer are stray or damaged stamps
 
 
@@ -27,7 +27,7 @@ def restart_rows(times_s: Floats) -> list[int]:
         is_back = before_s.size == after_s.size == _FEWEST_SAMPLES and after_s.max() < before_s.min()
         if (
             is_back and after_s.any() and after_s[-1] > after_s[0] - _LEAST_FALL_S
-        ):  # and not zeroed, or reversed
+        ):  # the later stamps are neither all zero nor running backwards
             rows.append(row)
     return rows
 
@@ -51,7 +51,7 @@ def sessions_by_place(
 
 
 def end_to_end(sessions: Sequence[Contents]) -> Contents:
-    """Join sessions that were read one by one. What the file is about is taken from the first."""
+    """Join sessions that were read one by one. The file's metadata is taken from the first."""
     whole, *later = sessions
     shifts_s, end_s = [0.0], _span_s(whole.topics)[1]
     for session in later:

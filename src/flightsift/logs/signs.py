@@ -17,7 +17,10 @@ def flights_by_sign(
     duration_s: float,
     modes: Floats | None = None,
 ) -> list[Span] | None:
-    """An empty list if it never flew, and None if this channel does not say. `modes` is the `armed_field`."""
+    """Return the flights that one channel claims: empty if there were none, None if it cannot tell.
+
+    `modes` holds the values of the sign's `armed_field`.
+    """
     order = times_s.argsort(kind="stable")
     times_s, values = times_s[order], values[order]
     if sign.are_motors:
@@ -49,7 +52,10 @@ def flights_by_sign(
 
 
 def _failed(values: Floats, level: float) -> Flags:
-    """Where a reading fell at one step from far above `level`, and then stood still. No landing does that."""
+    """Return a mask of where a reading fell in one step from far above `level`, and then stood still.
+
+    No landing does that, so the sensor has failed.
+    """
     firsts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
     lengths = np.diff(firsts, append=values.size)
     fell = np.append(False, values[firsts[1:] - 1] > 1.5 * level) & (lengths >= 5)

@@ -14,7 +14,7 @@ _TIME = "%time"
 
 
 def numeric_fields(path: Path) -> list[str]:
-    """Those whose first rows hold numbers."""
+    """Return the names of the topic's fields whose first rows hold numbers."""
     try:
         schema = csv.open_csv(path).schema
     except (OSError, UnicodeError, pa.ArrowException) as error:
@@ -24,7 +24,7 @@ def numeric_fields(path: Path) -> list[str]:
 
 
 def read_topic(path: Path, fields: Sequence[str]) -> pd.DataFrame:
-    """These fields as floats, indexed by whole nanoseconds, which a float could not hold exactly."""
+    """Return the given fields as floats, indexed by integer nanoseconds, which floats would round."""
     types = {_TIME: pa.int64()} | {f"field.{field}": pa.float64() for field in fields}
     try:
         table = csv.read_csv(path, convert_options=csv.ConvertOptions(column_types=types))

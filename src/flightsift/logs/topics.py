@@ -1,4 +1,4 @@
-"""What a reader is told, and what it hands over: the topics as stamped, before any repair or choice."""
+"""A reader's options and its result: the topics as stamped, before any repair or choice of channels."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -15,11 +15,11 @@ from flightsift.logs.about import About, Message, Mode
 
 CUT_LINE = "the file is cut short: its last line was lost"
 
-_SCATTERED_BYTES = 4096  # a longer damaged stretch leaves a gap in the times, and counts as that
+_SCATTERED_BYTES = 4096  # a longer damaged stretch leaves a gap in the times, and is counted as a gap
 
 
 class ReadOptions(Settings):
-    """What a user can say about how a log is to be read. Each applies to some formats only."""
+    """The user's options for reading a log. Each applies to some formats only."""
 
     time_column: str | None = None
     time_unit: Literal["h", "min", "s", "ms", "us", "ns"] | None = None
@@ -46,14 +46,16 @@ class Topic:
 
     @property
     def title(self) -> str:
+        """The topic's name, with its instance in brackets if it has one."""
         return self.name if self.instance is None else f"{self.name}[{self.instance}]"
 
     def channel_names(self) -> list[str]:
-        """One for each field, in order."""
+        """Return the channel name of each field, in the order of the fields."""
         title = self.title
         return [f"{title}.{name}" if self.name else f"{name}{title}" for name in self.fields]
 
     def values(self, name: str) -> Floats:
+        """Return a field as floats, divided by its divisor if it has one."""
         with np.errstate(invalid="ignore"):  # a signalling NaN
             values = self.fields[name].astype(np.float64, copy=False)
         return values / self.divisors[name] if name in self.divisors else values
@@ -65,7 +67,7 @@ class Topic:
         )
 
     def split(self, by: str) -> Iterator["Topic"]:
-        """One topic for each value of the field `by`, which tells apart the sensors that share this one."""
+        """Yield one topic for each value of the field `by`, which tells apart the sensors in this topic."""
         numbers = self.fields[by]
         distinct = np.unique(numbers)
         for number in distinct.tolist():
@@ -77,7 +79,7 @@ class Topic:
 
 @dataclass(eq=False)
 class Contents:
-    """All that a reader found."""
+    """Everything that a reader found in a log: its topics, clock, metadata and damage."""
 
     format: str
     profile: str  # the file in profiles/ that knows its names
@@ -85,7 +87,7 @@ class Contents:
     clock: str  # where the times came from, for people
     time_unit: str
     warnings: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list, kw_only=True)  # of repairs that ordinary logs need too
+    notes: list[str] = field(default_factory=list, kw_only=True)  # repairs that ordinary logs need too
     unusable: dict[str, str] = field(default_factory=dict)  # column → why it cannot be a channel
     guessed_unit: bool = False  # whether `time_unit` rests on the size of the steps alone
     opened_s: float | None = None  # when logging began, if the file says
@@ -96,16 +98,17 @@ class Contents:
     about: Callable[[], About] = About
     modes: Callable[[], tuple[Mode, ...]] = tuple
     messages: Callable[[], tuple[Message, ...]] = tuple
-    recording: Recording | None = None  # if this is one, which knows its flights and meanings
+    recording: Recording | None = None  # set if the log is a recording, with its flights and meanings
     restarts_s: list[float] = field(default_factory=list)  # where a clock that began anew was joined on
     zeroed_s: list[tuple[float, float]] = field(default_factory=list)  # lasting runs of all-zero rows
     sections: dict[str, tuple[float, float]] = field(default_factory=dict)  # the flights that a column names
     skipped_before: list[int] = field(default_factory=list)  # for each damaged line of a table, the next row
-    damaged_share: float = 0  # of the file, in small stretches
-    lost_end_share: float = 0  # of the file, which could not be read at its end
+    damaged_share: float = 0  # the share of the file that is damaged in small stretches
+    lost_end_share: float = 0  # the share of the file that could not be read at its end
 
     @classmethod
     def of(cls, recording: Recording, format_name: str) -> "Contents":
+        """Return a recording as contents, with one topic for each channel."""
         channels = recording.channels
         topics = [Topic("", channel.times_s, {name: channel.values}) for name, channel in channels.items()]
         contents = cls(format_name, "recording", topics, "time_s", "s", list(recording.warnings))
@@ -114,9 +117,10 @@ class Contents:
         return contents
 
     def count_lost_bytes(self, stretches: list[tuple[int, int]], size: int, longest_record: int = 0) -> None:
-        """The stretches of a binary file, each from one offset to another, that held no record.
+        """Record the warnings and the lost shares for the stretches of a binary file that held no record.
 
-        A logger stops when its power does, so an ordinary log ends within a record.
+        Each stretch is a pair of byte offsets. A logger stops when its power does, so an ordinary log ends
+        within a record: a lost end shorter than `longest_record` is only a note.
         """
         if inside := [(start, stop) for start, stop in stretches if stop < size]:
             places = "" if len(inside) == 1 else f"{len(inside)} places, the first "
@@ -132,4 +136,5 @@ class Contents:
 
 
 def lost_lines(numbers: list[int]) -> str:
+    """Return the warning that the lines with these numbers were damaged and skipped."""
     return f"skipped {counted(len(numbers), 'damaged line')}, from line {numbers[0]:,}"

@@ -9,15 +9,18 @@ from flightsift.core.recording import Floats
 from flightsift.logs.clock import typical_step_s
 from flightsift.logs.topics import Contents
 
-_STUCK_ROWS = 5  # in a row at one time; fewer are a coarse clock
+_STUCK_ROWS = 5  # more rows than this at one time are a stuck clock; fewer are a coarse one
 
 
 def unread_share(
     contents: Contents, start_s: float, end_s: float, flights_s: Sequence[tuple[float, float]]
 ) -> float:
-    """The log lasts from `start_s` to `end_s` of its topics' clock. The flights count from `start_s`."""
+    """Return the share of the flights that was in the file but could not be read.
+
+    The log lasts from `start_s` to `end_s` on its topics' clock. `flights_s` count from `start_s`.
+    """
     duration_s = end_s - start_s
-    # Messages that are timed by their neighbours bunch up wherever those are few, and have lost nothing.
+    # Messages that are timed by their neighbours bunch up where neighbours are few, which is no loss.
     busiest = max(
         contents.topics, key=lambda t: (bool(t.fields) and not t.has_borrowed_times, t.times_s.size)
     )
@@ -47,7 +50,10 @@ def unread_share(
 
 
 def _lost_rows(times_s: Floats, skipped_before: Sequence[int]) -> tuple[Floats, Floats]:
-    """When rows were lost, and the seconds that they would have filled. `times_s` are in the file's order."""
+    """Return when rows were lost, and the seconds that they would have filled.
+
+    `times_s` are in the file's order.
+    """
     has_time = np.isfinite(times_s)
     rows, known_s = np.flatnonzero(has_time), times_s[has_time]
     step_s = typical_step_s(np.sort(known_s[:20_000]))

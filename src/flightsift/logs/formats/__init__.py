@@ -39,7 +39,7 @@ _PX4_TOPIC = re.compile(
 _RAW_MAVLINK = (
     "raw MAVLink without times, as in an .rlog: use the .tlog that the ground station wrote beside it"
 )
-# What lies beside logs. Files with any other ending are tried, and reported if they fail.
+# Endings of files that lie beside logs. A file with any other ending is tried, and reported if it fails.
 _COMPANION = re.compile(
     r"\.(md|rst|pdf|html|json|ya?ml|toml|ini|dvc|py|params?|parm|km[lz]|gpx|rlog|png|jpe?g|mp4|mov|srt|db"
     r"|safetensors)",
@@ -48,7 +48,7 @@ _COMPANION = re.compile(
 
 
 def recognise(path: Path) -> str:
-    """The module that reads this file. What has no sign of another format is tried as a table."""
+    """Return the name of the module that reads a file. A file of no other format is tried as a table."""
     with path.open("rb") as stream:
         head = stream.read(2**16)
     if not head:
@@ -75,7 +75,7 @@ def recognise(path: Path) -> str:
 
 
 def is_companion(path: Path) -> bool:
-    """Whether it is a note, a picture or the like. Its content overrules its name."""
+    """Whether a file is a note, a picture or the like, and not a log. Its content overrules its name."""
     if not _COMPANION.fullmatch(path.suffix):
         return False
     try:
@@ -85,6 +85,7 @@ def is_companion(path: Path) -> bool:
 
 
 def too_large(has: str) -> FlightsiftError:
+    """Return the error for a log over the size limit. `has` is the clause that states its size."""
     return FlightsiftError(f"{has}, over the limit of {MAX_LOG_BYTES / 2**30:g} GiB")
 
 
@@ -124,7 +125,7 @@ def _needs_another_program(path: Path, head: bytes) -> str | None:
 
 
 def _is_tlog_with_a_damaged_start(head: bytes) -> bool:
-    """Its entries follow each other closely, and their stamps begin with the same three bytes."""
+    """Whether a file's first bytes hold many tlog entries whose stamps begin with the same three bytes."""
     openings = [found[0][:3] for found in TLOG_ENTRY.finditer(head[:4096])]
     commonest = max(filter(any, openings), key=openings.count, default=b"")
     return openings.count(commonest) >= 10 and head[:4096].count(b"\xa3\x95") < 3
@@ -144,9 +145,10 @@ def _has_bare_mavlink(head: bytes) -> bool:
 
 
 def topic_files(folder: Path) -> list[Path]:
-    """The files of a log with one CSV for each topic, named `<folder>-<topic>.csv`.
+    """Return the files of a log with one CSV for each topic, named `<folder>-<topic>.csv`.
 
-    `fleet/fleet-1.csv` is a flight and no topic, so a topic's name must begin with a letter.
+    The list is empty for any other folder. `fleet/fleet-1.csv` is a flight and not a topic, so a topic's name
+    must not begin with a digit.
     """
     prefix = f"{folder.resolve().name}-"
     tables = sorted(p for p in folder.iterdir() if p.suffix.lower() == ".csv" and not p.name.startswith("."))
@@ -155,7 +157,10 @@ def topic_files(folder: Path) -> list[Path]:
 
 
 def _have_one_header(tables: Sequence[Path]) -> bool:
-    """As the flights in `quad/quad-monday.csv` and so on do. Two topics may be of one type, but not all."""
+    """Whether three or more tables all have the same header, which makes them flights and not topics.
+
+    An example is `quad/quad-monday.csv` and its siblings. Two topics may be of one type, but not all.
+    """
     headers = set()
     for table in tables:
         with table.open("rb") as stream:
@@ -164,7 +169,7 @@ def _have_one_header(tables: Sequence[Path]) -> bool:
 
 
 def bag_files(folder: Path) -> list[Path]:
-    """The files of a ROS 2 bag, in order. Each may be compressed."""
+    """Return the files of a ROS 2 bag in order, compressed or not; empty if the folder is not a bag."""
     if not (folder / "metadata.yaml").is_file():
         return []
     files = (path for path in folder.iterdir() if re.search(r"\.(mcap|db3)(\.zstd)?$", path.name))
@@ -174,7 +179,10 @@ def bag_files(folder: Path) -> list[Path]:
 
 
 def ulog_csv_files(folder: Path) -> list[Path]:
-    """The files that `ulog2csv` made of one log, if the folder holds no others."""
+    """Return the files that `ulog2csv` made of one log; empty if the folder holds other tables too.
+
+    A `labels.csv` beside them is allowed.
+    """
     tables = sorted(p for p in folder.iterdir() if p.suffix.lower() == ".csv" and not p.name.startswith("."))
     prefix = ulog_csv_prefix(tables)
     topics = [p for p in tables if prefix and re.fullmatch(rf"{re.escape(prefix)}[a-z]\w*_\d+", p.stem)]
@@ -183,7 +191,10 @@ def ulog_csv_files(folder: Path) -> list[Path]:
 
 
 def ulog_csv_prefix(files: Sequence[Path]) -> str:
-    """The log's name and an underscore, from the file of a topic that PX4 always has. Empty without one."""
+    """Return the log's name and an underscore, from the file of a topic that PX4 always logs.
+
+    The result is empty if there is no such file.
+    """
     return next((found[1] for file in files if (found := _PX4_TOPIC.fullmatch(file.stem))), "")
 
 

@@ -1,4 +1,4 @@
-"""Logs that are compressed, or in a zip or tar archive. The limit of size holds while they unpack."""
+"""Unpack logs that are compressed, or in a zip or tar archive, enforcing the size limit throughout."""
 
 import bz2
 import gzip
@@ -39,14 +39,14 @@ _CHUNK_BYTES, _MOST_MEMBERS = 2**16, 10_000
 
 
 class Unpacker:
-    """Writes into `folder`, and counts all that it writes against one limit."""
+    """Unpacks archives into `folder`, and counts all that it writes against one size limit."""
 
     def __init__(self, folder: Path) -> None:
         self.folder, self.warnings = folder, list[str]()
         self._written = 0
 
     def unpack(self, path: Path) -> Path:
-        """A new folder with the contents of `path`."""
+        """Unpack the archive at `path` into a new folder, and return that folder."""
         (target := self.folder / str(len(list(self.folder.iterdir()))) / _stem(path)).mkdir(parents=True)
         try:
             for name, stream in _members(path):
@@ -95,6 +95,7 @@ def _members(path: Path) -> Iterator[tuple[str, Any]]:
 
 
 def require_fitting(members: int, size: int) -> None:
+    """Raise an error if an archive has too many members, or too many bytes when unpacked."""
     if members > _MOST_MEMBERS:
         raise FlightsiftError(f"it is an archive of {members:,} files, over the limit of {_MOST_MEMBERS:,}")
     if size > MAX_LOG_BYTES:

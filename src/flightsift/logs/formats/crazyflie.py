@@ -56,7 +56,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
 
 
 def _events(data: bytes, count: int, clock_type: str) -> tuple[dict[int, _Event], int]:
-    """By id, and where the records begin."""
+    """Return the header's event definitions by id, and the offset at which the records begin."""
     events, at = {}, 5
     for _ in range(count):
         (number,) = struct.unpack_from("<H", data, at)
@@ -77,7 +77,10 @@ def _text(data: bytes, at: int) -> tuple[str, int]:
 
 
 def _records(data: bytes, at: int, size: int, events: dict[int, _Event]) -> tuple[dict[int, list[int]], int]:
-    """Where the records of each event start, and where the last one ends. No mark allows a new start."""
+    """Return the offsets of each event's records, past their ids, and the offset where the last one ends.
+
+    Records have no sync mark, so reading cannot resume after a damaged one.
+    """
     starts: dict[int, list[int]] = {number: [] for number in events}
     lengths = {number: _ID_BYTES + event.layout.itemsize for number, event in events.items()}
     while (number := int.from_bytes(data[at : at + _ID_BYTES], "little")) in events:

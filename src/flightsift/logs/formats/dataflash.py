@@ -23,7 +23,7 @@ _INSTANCE_NAMES = ("I", "Instance", "Inst", "IMU", "C")
 _SCALED_CODES, _FLOAT_CODES = (
     "cCeEL",
     "fdg",
-)  # the first are whole numbers that the reader has divided already
+)  # scaled codes are whole numbers that the reader has divided already
 # The codes of an FMTU record, as the log's UNIT and MULT records define them.
 _UNITS = {
     "m": "m",
@@ -56,6 +56,7 @@ class Format:
 
     @property
     def is_whole(self) -> bool:
+        """Whether the format has a valid name, and one type code for each of its distinct columns."""
         return self.name.isidentifier() and len(self.codes) == len(self.columns) == len(set(self.columns))
 
 
@@ -76,13 +77,17 @@ def assemble(
     texts: Callable[[], Texts],
     rate_hz: float | None,
 ) -> Contents:
-    """`unit_codes` has a message's codes of units and of multipliers from FMTU. `#` marks the instance."""
+    """Return a log's contents from its decoded messages, timed on one clock and split by instance.
+
+    `unit_codes` holds each message's unit codes and multiplier codes from FMTU. The unit code `#` marks the
+    instance column.
+    """
     clocks = [_own_clock(messages) for messages in every]
     timed = [(m.places, clock[1]) for m, clock in zip(every, clocks, strict=True) if clock]
     session_places, shifts_s, restarts_s = _sessions(timed)
 
     def in_turn(places: NDArray[Any], times_s: Floats) -> Floats:
-        """Return stamps from those places in the file on one clock, which never restarts."""
+        """Return the stamps of the records at `places` in the file, on one clock that never restarts."""
         return times_s + shifts_s[session_places.searchsorted(places, "right")] if restarts_s else times_s
 
     clocks = [
@@ -142,7 +147,10 @@ def assemble(
 
 
 def _sessions(timed: Sequence[tuple[NDArray[Any], Floats]]) -> tuple[NDArray[np.intp], Floats, list[float]]:
-    """Return what `sessions_by_place` does. The busiest message says quickly whether there is any restart."""
+    """Return the sessions as `sessions_by_place` does, after a quick check of the busiest message.
+
+    If that message's clock never restarts, the log is taken to be one session.
+    """
     if not restart_rows(max((times_s for _, times_s in timed), key=len, default=np.empty(0))):
         return np.empty(0, np.intp), np.zeros(1), []
     return sessions_by_place(*(np.concatenate(column) for column in zip(*timed, strict=True)))
@@ -184,7 +192,7 @@ def _describe(
 
 
 def _units_of(form: Format, unit_codes: str, multiplier_codes: str) -> dict[str, str]:
-    """Of the values as they are read."""
+    """Return the unit of each column that has a known one, for the values as the reader returns them."""
     stated = {}
     for name, code, unit, multiplier in zip(
         form.columns, form.codes, unit_codes, multiplier_codes, strict=False
@@ -209,7 +217,10 @@ def _units_of(form: Format, unit_codes: str, multiplier_codes: str) -> dict[str,
 
 
 def _own_clock(messages: Messages) -> tuple[str, Floats] | None:
-    """The column with the time since boot. In old GPS messages that is T, and TimeMS is the time of week."""
+    """Return the name of the column with the time since boot and its values in seconds, or None.
+
+    In old GPS messages that column is T, and TimeMS is the time of week.
+    """
     is_gps = messages.format.name in ("GPS", "GPS2")
     for column, per_second in (("TimeUS", 1e6), ("T" if is_gps else "TimeMS", 1e3)):
         if column in messages.fields:

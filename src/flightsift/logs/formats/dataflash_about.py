@@ -46,7 +46,10 @@ class Texts(NamedTuple):
 
 
 def from_banner(lines: Sequence[str], parameters: Mapping[str, float]) -> About:
-    """From what ArduPilot announces as it starts, in a log or over MAVLink."""
+    """Return the vehicle and firmware from ArduPilot's parameters and its start-up messages.
+
+    The messages may come from a log or over MAVLink.
+    """
     firmware = next(filter(None, map(_FIRMWARE.fullmatch, lines)), None)
     board = next(filter(None, map(_BOARD.fullmatch, lines)), None)
     serial = parameters.get("BRD_SERIAL_NUM")
@@ -72,7 +75,7 @@ def from_banner(lines: Sequence[str], parameters: Mapping[str, float]) -> About:
 
 
 def gps_clock_zero(topics: Sequence[Topic]) -> datetime | None:
-    """From the first fix."""
+    """Return the date at time 0 from the first 3D GPS fix, or None without a fix."""
     for gps in (topic for topic in topics if topic.name == "GPS" and "Status" in topic.fields):
         for week, millisecond in (("GWk", "GMS"), ("Week", "TimeMS")):
             if week in gps.fields and millisecond in gps.fields:
@@ -103,11 +106,12 @@ def mode_name(mode: int | str, vehicle_type: str | None) -> str:
 
 
 def modes_of(timed: Sequence[tuple[float, int | str]], vehicle_type: str | None) -> tuple[Mode, ...]:
+    """Return the changes of flight mode, by name, from pairs of a time and a mode's number or name."""
     return about.changes(Mode(time_s, mode_name(mode, vehicle_type)) for time_s, mode in timed)
 
 
 def errors_of(topics: Sequence[Topic]) -> Iterator[Message]:
-    """ERR records, in words. A code of 0 says that the trouble is over."""
+    """Yield each ERR record as a text message. An error code of 0 means that the error is resolved."""
     for topic in (
         topic for topic in topics if topic.name == "ERR" and {"Subsys", "ECode"} <= topic.fields.keys()
     ):

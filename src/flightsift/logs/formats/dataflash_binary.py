@@ -94,7 +94,7 @@ def _text(raw: bytes) -> str:
 
 
 def _marks(data: Bytes) -> Offsets:
-    """Every A3 95 that a type byte follows. Some lie inside payloads."""
+    """Return the offset of every A3 95 that a type byte follows. Some of these lie inside payloads."""
     found = [np.empty(0, np.intp)]
     for start in range(0, data.size - 2, _BLOCK_BYTES):
         firsts = start + np.flatnonzero(data[start : min(start + _BLOCK_BYTES, data.size - 2)] == _MARK[0])
@@ -103,7 +103,7 @@ def _marks(data: Bytes) -> Offsets:
 
 
 def _formats(data: Bytes, marks: Offsets) -> tuple[dict[int, Format], Offsets]:
-    """The messages that can be decoded, and the length of a record of each type: 0 if it is unknown."""
+    """Return the formats that can be decoded, by type, and each type's record length: 0 if unknown."""
     formats, lengths = {}, np.zeros(256, np.intp)
     lengths[_FMT_TYPE] = _FMT_BYTES
     types = data[marks + 2]
@@ -123,7 +123,7 @@ def _formats(data: Bytes, marks: Offsets) -> tuple[dict[int, Format], Offsets]:
 
 
 def _records(data: Bytes, marks: Offsets, lengths: Offsets) -> tuple[Offsets, list[tuple[int, int]]]:
-    """Where each record starts, and the stretches that hold none.
+    """Return the offset of each record, and the stretches of the file that hold no record.
 
     Nearly every mark leads to the next one, so only the exceptions are walked.
     """

@@ -34,7 +34,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
                     row = [float(cells[i]) for i in numeric[name]]
                 except (ValueError, IndexError):
                     row = []
-                has_text = len(numeric[name]) < len(formats[name].columns)  # which may hold commas
+                has_text = len(numeric[name]) < len(formats[name].columns)  # text may hold commas
                 if not line.endswith("\n"):
                     cut = True
                 elif row and (has_text or len(cells) == len(row) + 1):
@@ -71,7 +71,11 @@ def read(path: Path, options: ReadOptions) -> Contents:
 
 
 def _texts(lines: list[tuple[int, str]], formats: dict[str, Format]) -> Texts:
-    """Old logs announce their firmware on lines of their own, before the first format."""
+    """Return the parameters, text messages and modes in the given numbered lines.
+
+    Old logs announce their firmware on lines of their own, before the first format. Such a line counts as a
+    message.
+    """
     parameters: dict[str, float] = {}
     messages: list[tuple[int, float | None, str]] = []
     modes: list[tuple[int, float | None, int | str]] = []

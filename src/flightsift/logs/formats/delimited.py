@@ -38,7 +38,10 @@ def read(path: Path, options: ReadOptions) -> Contents:
 
 
 def read_plain(path: Path, options: ReadOptions) -> Topic:
-    """A table that a program wrote, with a known clock, as it is stamped and with no guess at its shape."""
+    """Return a machine-written table as one topic, timed by `options.time_column`.
+
+    The stamps are not repaired, and no guess is made at the table's shape.
+    """
     frame = _table(path)[0]
     if options.time_column not in frame:
         raise FlightsiftError(f"it has no column '{options.time_column}'")
@@ -48,7 +51,7 @@ def read_plain(path: Path, options: ReadOptions) -> Topic:
 
 
 def _table(path: Path) -> tuple[pd.DataFrame, Rows, list[str]]:
-    """Its cells, what reading its rows found, and the lines above its header."""
+    """Return a file's cells, the `Rows` with any damage found in them, and the lines above the header."""
     warnings: list[str] = []
     with open_text(path, warnings) as stream:
         lines = iter(lambda: stream.readline(_LONGEST_LINE), "")
@@ -62,7 +65,7 @@ def _table(path: Path) -> tuple[pd.DataFrame, Rows, list[str]]:
     try:
         try:
             table = _parse(body, layout, layout.plain)
-        except pa.ArrowInvalid:  # further down, such a column holds something else
+        except pa.ArrowInvalid:  # a column that began with plain numbers holds something else further down
             table = _parse(body, layout, [False] * len(layout.names))
     except pa.ArrowException as error:
         raise FlightsiftError(f"it cannot be read as a table ({error})") from error
@@ -72,9 +75,9 @@ def _table(path: Path) -> tuple[pd.DataFrame, Rows, list[str]]:
 
 
 def _lines_if_large(path: Path) -> int:
-    """Counting them is quick, so a table with too many cells is refused before any is parsed.
+    """Return the number of lines in a file, or 0 if it has too few bytes to exceed the limit on cells.
 
-    A file with fewer bytes than the limit has cells is not counted.
+    Counting lines is quick, so a table with too many cells is refused before any cell is parsed.
     """
     if path.stat().st_size <= MAX_CELLS:
         return 0
@@ -84,7 +87,7 @@ def _lines_if_large(path: Path) -> int:
 
 
 def _parse(body: io.BytesIO, layout: Layout, plain: Sequence[bool]) -> pa.Table:
-    """Plain columns become numbers at once. The others stay text, which takes more memory."""
+    """Parse the rows: `plain` columns as numbers, and the others as text, which takes more memory."""
     types = {str(i): pa.float64() if is_plain else pa.string() for i, is_plain in enumerate(plain)}
     return arrow_csv.read_csv(
         pa.py_buffer(body.getbuffer()),

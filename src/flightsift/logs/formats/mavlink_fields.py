@@ -15,13 +15,17 @@ _FIELD = re.compile(r'<field [^>]*?name="(\w+)"[^>]*?invalid="\[?([^"\]:]*)')
 
 @cache
 def units_of(message_id: int) -> dict[str, str]:
+    """Return the unit of each field of a message for which MAVLink states one."""
     stated = mavlink.mavlink_map[message_id].fieldunits_by_name
     return {field: units.canonical(unit) or unit for field, unit in stated.items()}
 
 
 @cache
 def unknown_values(message: str) -> dict[str, float]:
-    """By field. That of an array holds for each of its elements, under the array's name."""
+    """Return the value that means "unknown" for each field of a message that has one.
+
+    An array's value is listed under the array's name, and holds for each of its elements.
+    """
     values = {}
     for field, text in _FIELD.findall(_definitions().get(message, "")):
         if text in _LIMITS:
@@ -33,7 +37,10 @@ def unknown_values(message: str) -> dict[str, float]:
 
 @cache
 def _definitions() -> dict[str, str]:
-    """pymavlink's classes lack these values, but it ships the XML from which they were made."""
+    """Return the XML definition of each message, by name.
+
+    pymavlink's classes lack the "unknown" values, but it ships the XML from which they were made.
+    """
     folder = files("pymavlink.dialects.v20")
     present = (file for name in ("common", "ardupilotmega") if (file := folder / f"{name}.xml").is_file())
     return dict(_MESSAGE.findall("".join(file.read_text(encoding="utf-8") for file in present)))

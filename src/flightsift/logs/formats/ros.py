@@ -97,7 +97,10 @@ class _Collector:
         return self._decoders[stream]
 
     def _new_decoder(self, stream: Stream) -> Callable[[bytes], object] | str:
-        """Each type gets a store of its own, so that one bad definition costs one topic."""
+        """Return a function that decodes a stream's messages, or the reason why there is none.
+
+        Each type gets a type store of its own, so that one bad definition costs only one topic.
+        """
         if stream.encoding == "json":
             return json.loads
         if stream.encoding not in ("", "cdr", "ros1"):
@@ -156,7 +159,7 @@ def _flatten(value: Any, name: str, numbers: dict[str, float]) -> None:
 
 
 def _types_in(folder: Path) -> dict[str, Any]:
-    """Those of the files `PACKAGE/msg/NAME.msg` anywhere in it, and of any other .msg files."""
+    """Return the message types of all .msg files under a folder, such as `PACKAGE/msg/NAME.msg`."""
     if not (files := sorted(folder.resolve().rglob("*.msg"))):
         raise FlightsiftError(f"--msg-folder {folder} holds no .msg file")
     types: dict[str, Any] = {}

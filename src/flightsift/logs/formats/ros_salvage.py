@@ -23,6 +23,8 @@ else:
 
 
 class Stream(NamedTuple):
+    """A bag's topic, with the type and the definition of its messages."""
+
     topic: str
     type: str
     definition: str
@@ -47,13 +49,14 @@ _MCAP_RECORD = re.compile(rb"[\x05\x06](?!\0\0\0\0).{4}\0\0\0\0", re.DOTALL)
 
 
 def unpacked(data: bytes, compression: bytes) -> bytes:
+    """Return `data` decompressed by the named method, up to the size limit of a chunk."""
     if compression in (b"", b"none"):
         return data
     return bytes(_UNPACKERS[compression]().decompress(data, _LARGEST_CHUNK))
 
 
 def _sized(data: bytes, at: int) -> tuple[bytes, int]:
-    """The bytes that a 32-bit length at `at` announces, and where they end."""
+    """Return the bytes that follow a 32-bit length at offset `at`, and the offset at which they end."""
     (size,) = struct.unpack_from("<I", data, at)
     if at + 4 + size > len(data):
         raise ValueError("past the end")
@@ -74,6 +77,7 @@ def _ros1_fields(block: bytes) -> dict[bytes, bytes]:
 
 
 def salvage_ros1(data: bytes, lost: Lost) -> Iterator[Message]:
+    """Yield the readable messages of a ROS 1 bag, without using its index."""
     return _walk_ros1(data, len(ROS1_MAGIC), {}, lost)
 
 
@@ -109,7 +113,10 @@ def _walk_ros1(data: bytes, at: int, streams: dict[bytes, Stream], lost: Lost) -
 
 
 def _next_ros1_record(data: bytes, after: int) -> int:
-    """A header's fields come in any order, so look a little way back from each `op` for its start."""
+    """Return the offset of the next record past `after`, or the end of the data if there is none.
+
+    A header's fields come in any order, so its start is sought a little way back from each `op` field.
+    """
     for found in _ROS1_OP.finditer(data, after + 1):
         for start in range(found.start() - 4, max(after, found.start() - 200), -1):
             (size,) = struct.unpack_from("<I", data, start)
@@ -125,7 +132,7 @@ def _next_ros1_record(data: bytes, after: int) -> int:
 
 
 def mcap_profile(head: bytes) -> str:
-    """From the first bytes of an MCAP file: `ros2`, `ros1`, or anything else."""
+    """Return the profile in an MCAP file's first bytes, such as `ros2` or `ros1`; `ros2` if unreadable."""
     try:
         return _sized(head, len(MCAP_MAGIC) + 9)[0].decode()
     except _DAMAGE:
@@ -133,6 +140,7 @@ def mcap_profile(head: bytes) -> str:
 
 
 def salvage_mcap(data: bytes, lost: Lost) -> Iterator[Message]:
+    """Yield the readable messages of an MCAP file, without using its index."""
     return _walk_mcap(data.removesuffix(MCAP_MAGIC), len(MCAP_MAGIC), {}, {}, lost)
 
 

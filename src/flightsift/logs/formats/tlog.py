@@ -77,13 +77,13 @@ def read(path: Path, options: ReadOptions) -> Contents:
 
 
 def _reboots_s(topics: list[Topic]) -> list[float]:
-    """Return when the vehicle's own clock started again. The ground station's runs on."""
+    """Return the times at which the vehicle's clock restarted. The ground station's clock runs on."""
     anchor = max((t for t in topics if t.name in ANCHORS), key=lambda topic: topic.times_s.size, default=None)
     return anchor.times_s[restart_rows(stamp_s(anchor.fields))].tolist() if anchor else []
 
 
 def topics_of(frame: bytes, suffix: str) -> list[Topic]:
-    """One frame from a live link, under the names that it would have in a log."""
+    """Return the topics in one frame from a live link, under the names that they would have in a log."""
     streams, _ = _frames(bytes(_STAMP_BYTES) + frame)
     return [topic for (_, kind), stream in streams.items() for topic in _decode(kind, stream, suffix)]
 
@@ -104,7 +104,7 @@ def _frames(data: bytes) -> tuple[dict[tuple[Sender, int], _Stream], list[tuple[
 
 
 def _take_frame(data: bytes, at: int, streams: defaultdict[tuple[Sender, int], _Stream]) -> int:
-    """Store the entry at `at` and return where the next begins, or 0 if this is none."""
+    """Store the entry at offset `at` and return where the next begins, or 0 if no valid entry is there."""
     start = at + _STAMP_BYTES
     head = data[start : start + 10]
     if len(head) >= 8 and head[0] == mavlink.PROTOCOL_MARKER_V1:
@@ -130,7 +130,10 @@ def _take_frame(data: bytes, at: int, streams: defaultdict[tuple[Sender, int], _
 
 
 def _drop_wild_stamps(streams: dict[tuple[Sender, int], _Stream]) -> int:
-    """No checksum covers a stamp. One that is far from both its neighbours, while they agree, is damaged."""
+    """Remove the messages with a damaged stamp from `streams`, and return how many there were.
+
+    No checksum covers a stamp. It is damaged if it is far from both its neighbours, while they agree.
+    """
     places = np.concatenate([np.frombuffer(stream.places, np.uint64) for stream in streams.values()])
     order = places.argsort()
     stamps_s = np.concatenate([np.frombuffer(s.stamps_us, np.uint64) for s in streams.values()])[order] / 1e6
@@ -150,12 +153,13 @@ def _drop_wild_stamps(streams: dict[tuple[Sender, int], _Stream]) -> int:
 
 
 def _vehicle(streams: dict[tuple[Sender, int], _Stream], wanted: int | None) -> tuple[Sender, list[int]]:
-    """The autopilot that was armed longest, or else sent most, and the systems of any others.
+    """Return the sender to read as the vehicle, and the system ids of any other autopilots.
 
-    Ground stations log their own messages too.
+    The vehicle is the autopilot with the most armed heartbeats, or else the one that sent most. Ground
+    stations log their own messages too, so not every sender is a vehicle.
     """
     sent: Counter[Sender] = Counter()
-    armed: dict[Sender, int] = {}  # the heartbeats in which each autopilot was
+    armed: dict[Sender, int] = {}  # the number of heartbeats in which each autopilot was armed
     for (sender, message_id), stream in streams.items():
         sent[sender] += len(stream.stamps_us)
         if message_id == mavlink.MAVLINK_MSG_ID_HEARTBEAT:
@@ -179,7 +183,7 @@ def _vehicle(streams: dict[tuple[Sender, int], _Stream], wanted: int | None) -> 
 
 
 def _retime(streams: dict[tuple[Sender, int], _Stream], vehicle: Sender) -> bool:
-    """Whether the link was so uneven that the stamps were replaced."""
+    """Replace arrival stamps by sending times if the link was uneven. Return whether they were replaced."""
     parts = []
     for (sender, message_id), stream in streams.items():
         own = sender == vehicle

@@ -19,6 +19,7 @@ Sent = Callable[[int], tuple[Floats, NDArray[Any]] | None]
 
 
 def about_tlog(sent: Sent, first_s: float) -> About:
+    """Return a tlog's vehicle, firmware, parameters and date. `first_s` is a Unix time from the log."""
     parameters = _parameters(sent)
     banner = dataflash_about.from_banner([message.text for message in messages_of(sent)], parameters)
     mav_type, is_px4 = _kind(sent)
@@ -44,6 +45,7 @@ def about_tlog(sent: Sent, first_s: float) -> About:
 
 
 def modes_of(sent: Sent) -> tuple[Mode, ...]:
+    """Return the changes of flight mode in the vehicle's heartbeats."""
     from pymavlink import mavutil  # slow to load, and only the modes need it
 
     if (beats := sent(mavlink.MAVLINK_MSG_ID_HEARTBEAT)) is None:
@@ -64,6 +66,7 @@ def modes_of(sent: Sent) -> tuple[Mode, ...]:
 
 
 def messages_of(sent: Sent) -> tuple[Message, ...]:
+    """Return the vehicle's STATUSTEXT messages, with the pieces of each long text joined."""
     if (texts := sent(mavlink.MAVLINK_MSG_ID_STATUSTEXT)) is None:
         return ()
     messages: list[Message] = []
@@ -77,7 +80,7 @@ def messages_of(sent: Sent) -> tuple[Message, ...]:
 
 
 def _kind(sent: Sent) -> tuple[int, bool]:
-    """Its MAV_TYPE, and whether it runs PX4."""
+    """Return the vehicle's MAV_TYPE, and whether it runs PX4."""
     beats = sent(mavlink.MAVLINK_MSG_ID_HEARTBEAT)
     last = beats[1][-1] if beats else {"type": 0, "autopilot": 0}
     return int(last["type"]), bool(last["autopilot"] == mavlink.MAV_AUTOPILOT_PX4)

@@ -19,12 +19,12 @@ from flightsift.logs.topics import Contents, ReadOptions, Topic
 _MAGIC, _HEADER_BYTES = b"ULog\x01\x12\x35", 16
 _STAMP_AT = {ord("D"): 5, ord("L"): 4, ord("C"): 6}  # where each record of data or text has its time
 _RECORD_TYPES = b"ABCDFILMOPQRS"
-_USUAL_DROPOUTS_S = 1.0  # in all; a slow memory card loses this much in an ordinary flight
-_TAIL_BYTES = (2**12, 2**17)  # what usually holds two records, and what always does
+_USUAL_DROPOUTS_S = 1.0  # in total; a slow memory card loses this much in an ordinary flight
+_TAIL_BYTES = (2**12, 2**17)  # lengths of a file's end that usually, and always, hold two records
 
 
 class _Watched(io.BytesIO):
-    """Remembers how far pyulog got, since it can give up in mid-file without a word.
+    """A stream that remembers how far pyulog read, since pyulog can give up silently in mid-file.
 
     pyulog makes two small reads for each record, and those are quicker from memory.
     """
@@ -82,7 +82,7 @@ def _read_session(content: bytes) -> Contents:
     with _Watched(content) as stream, redirect_stdout(io.StringIO()):
         try:
             log = ULog(stream)
-        except Exception as error:  # of any kind, on a damaged header
+        except Exception as error:  # pyulog raises errors of any kind on a damaged header
             raise FlightsiftError(f"it is a ULog file whose definitions are damaged ({error})") from error
     topics = []
     for data in log.data_list:

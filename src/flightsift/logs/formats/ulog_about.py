@@ -24,15 +24,18 @@ _FILTERS_RATIOS_SINCE = (1, 16)
 
 
 def version_of(release: int) -> tuple[int, int, int]:
+    """Return the major, minor and patch numbers packed in a release number."""
     return release >> 24 & 255, release >> 16 & 255, release >> 8 & 255
 
 
 def firmware_of(release: int) -> str:
+    """Return a PX4 release number as text, such as `PX4 v1.14.0 (beta)`."""
     kind = next(text for least, text in _RELEASE_KINDS if release & 255 >= least)
     return f"PX4 v{'.'.join(map(str, version_of(release)))}{kind}"
 
 
 def about_ulog(log: Any, topics: Sequence[Topic]) -> About:
+    """Return a ULog's vehicle, firmware, parameters and date."""
     info, parameters = log.msg_info_dict, log.initial_parameters
     release, uuid = info.get("ver_sw_release"), str(info.get("sys_uuid", ""))
     zero = about_topics(topics).clock_zero or about.clock_zero(info.get("boot_time_utc_us", 0) / 1e6, 0)
@@ -49,7 +52,7 @@ def about_ulog(log: Any, topics: Sequence[Topic]) -> About:
 
 
 def about_topics(topics: Sequence[Topic]) -> About:
-    """What the topics alone say, which is all that the CSV files of `ulog2csv` keep."""
+    """Return the vehicle type and the date from the topics alone, which are all that `ulog2csv` keeps."""
     status = _first(topics, "vehicle_status", "system_type")
     vehicle_type = about.MAV_TYPES.get(int(status.fields["system_type"][-1])) if status else None
     return About(vehicle_type=vehicle_type, clock_zero=_gps_clock_zero(topics))
@@ -64,6 +67,7 @@ def _gps_clock_zero(topics: Sequence[Topic]) -> datetime | None:
 
 
 def modes_of(topics: Sequence[Topic]) -> tuple[Mode, ...]:
+    """Return the changes of flight mode in `vehicle_status.nav_state`."""
     if (status := _first(topics, "vehicle_status", "nav_state")) is None:
         return ()
     states = status.fields["nav_state"]
@@ -73,7 +77,10 @@ def modes_of(topics: Sequence[Topic]) -> tuple[Mode, ...]:
 
 
 def messages_of(log: Any) -> tuple[Message, ...]:
-    """Since version 1.13, many messages are events, whose texts are in a dictionary that the log may hold."""
+    """Return a ULog's text messages and events, in order of time.
+
+    Since PX4 1.13, many messages are events, whose texts are in a dictionary that the log may hold.
+    """
     from pyulog.px4_events import PX4Events
 
     events = []
@@ -99,10 +106,13 @@ def messages_of(log: Any) -> tuple[Message, ...]:
 
 
 def with_kinds_of_ratio(topics: Sequence[Topic], release: int | None) -> list[Topic]:
-    """Since version 1.16 the estimator's test ratios pass a low-pass filter, and are another signal."""
+    """Return the topics, with the estimator's test ratios given the unit `ratio` or `filtered ratio`.
+
+    Since PX4 1.16 the test ratios pass a low-pass filter, which makes them a different signal.
+    """
 
     def marked(topic: Topic) -> Topic:
-        # The compass's ratio was renamed in the same release, which tells where there is no version.
+        # The compass's ratio was renamed in the same release, which identifies a log without a version.
         is_filtered = "hdg_test_ratio" in topic.fields or bool(
             release and version_of(release) >= _FILTERS_RATIOS_SINCE
         )

@@ -24,7 +24,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
             topics.append(replace(topic, name=name, instance=None if instance == "0" else instance))
     topics = ulog_about.with_kinds_of_ratio(topics, None)
     contents = with_sessions_in_turn(Contents("ulog-csv", "px4", topics, "timestamp", "us", warnings))
-    contents.opened_s = 0  # so that the stale first messages of a ULog are no news here either
+    contents.opened_s = 0  # so that stale first messages count as ordinary, as they do in a ULog
     contents.about = partial(ulog_about.about_topics, contents.topics)
     contents.modes = partial(ulog_about.modes_of, contents.topics)
     return contents

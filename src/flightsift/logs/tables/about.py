@@ -33,7 +33,7 @@ _PAIR = re.compile(r'(\w+)="?([^",]*)')
 
 
 def title_values(lines: Sequence[str]) -> dict[str, str]:
-    """From lines such as `#airframe_info, system_id="24B6"` or `"Craft name","Alpha"`."""
+    """Return the keys and values in lines like `#airframe_info, system_id="24B6"` or `"Craft name","A"`."""
     values: dict[str, str] = {}
     for line in lines:
         values |= dict(_PAIR.findall(line))
@@ -44,6 +44,8 @@ def title_values(lines: Sequence[str]) -> dict[str, str]:
 
 
 def about_table(titles: Mapping[str, str], texts: Texts, clock_zero: datetime | None) -> About:
+    """Return a table's metadata, with the vehicle and firmware from its title lines or text columns."""
+
     def stated(patterns: Sequence[str]) -> str | None:
         for pattern in patterns:
             for name in (name for name in (*titles, *texts) if re.fullmatch(pattern, words(name))):
@@ -61,7 +63,7 @@ def about_table(titles: Mapping[str, str], texts: Texts, clock_zero: datetime | 
 def clock_zero(
     times_s: Floats, clock: Sequence[str], is_dated: bool, is_local: bool, texts: Texts
 ) -> datetime | None:
-    """From the clock itself if it has dates, or else from the first row of a column that has."""
+    """Return the date at time 0, from the clock if it has dates, or else from a column's first date."""
     rows = np.flatnonzero(np.isfinite(times_s))
     if not rows.size:
         return None
@@ -84,11 +86,13 @@ def clock_zero(
 
 
 def modes_of(times_s: Floats, texts: Texts) -> tuple[Mode, ...]:
+    """Return the changes of flight mode in the first text column that is named like a mode."""
     name = next((name for name in texts if _MODE.fullmatch(words(name))), None)
     return about.changes(Mode(*change) for change in _changes(times_s, texts[name])) if name else ()
 
 
 def messages_of(times_s: Floats, texts: Texts) -> tuple[Message, ...]:
+    """Return a message for each new text in the columns that are named like messages or warnings."""
     return tuple(
         sorted(
             Message(time_s, "warning" if re.search("warn|alert", words(name)) else "info", text)

@@ -1,4 +1,4 @@
-"""Dates and times of day, written as text, in seconds."""
+"""Convert dates and times of day, written as text, to seconds."""
 
 import warnings
 
@@ -19,7 +19,7 @@ STAMP = (
 
 
 def is_local(column: "pd.Series") -> bool:
-    """Whether its dates name no time zone."""
+    """Whether a column's dates name no time zone."""
     if column.dtype.kind in "mM":
         return (
             getattr(column.dtype, "tz", None) is None
@@ -30,7 +30,7 @@ def is_local(column: "pd.Series") -> bool:
 
 
 def from_datetimes(column: "pd.Series") -> Floats:
-    """Seconds since 1970, or the seconds of a duration."""
+    """Return a column of datetimes as seconds since 1970, or a column of durations as seconds."""
     if column.dtype.kind == "m":
         return np.asarray(pd.to_timedelta(column).dt.total_seconds(), np.float64)
     micro = pd.to_datetime(column, utc=True).dt.tz_localize(None).dt.round("us").to_numpy("datetime64[us]")
@@ -38,7 +38,11 @@ def from_datetimes(column: "pd.Series") -> Floats:
 
 
 def from_text(cells: "pd.Series") -> Floats:
-    """Seconds from some origin; NaN where a cell is no date and no time of day."""
+    """Return text cells as seconds; NaN where a cell is neither a date nor a time of day.
+
+    Dates count from 1970. Times without a date count from the first midnight, or from the hour if they are
+    only minutes and seconds.
+    """
     if cells.dropna().head(5).str.match(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d").all():
         parsed = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
         if parsed.count() >= 0.99 * cells.count():
@@ -75,7 +79,11 @@ def from_text(cells: "pd.Series") -> Floats:
 
 
 def _days(dates: "pd.Series") -> Floats:
-    """01/02 then 02/02 is a day, not a month: of the two orders, the one that spans less is right."""
+    """Return dates as seconds since 1970, choosing between day-first and month-first order.
+
+    The order that parses more dates wins, and then the one that spans less time: from 01/02 to 02/02 is a
+    day, not a month.
+    """
     codes, distinct = pd.factorize(dates)
     readings = []
     for day_first in (False, True) if not distinct.str.match(r"\d{4}").any() else (False,):

@@ -8,7 +8,10 @@ _ONLY_POINT_FITS = re.compile(r"[-+−]?(\d+\.(\d{1,2}|\d{4,})|(0|\d{4,})\.\d+|[
 
 
 def has_decimal_comma(cells: Sequence[str], otherwise: bool) -> bool:
-    """`1,234` could be either, so the other cells decide, or else `otherwise`."""
+    """Whether the cells use a decimal comma.
+
+    `1,234` could be read either way, so the unambiguous cells decide. Without any, `otherwise` decides.
+    """
     with_comma = [cell for cell in cells if "," in cell]
     if not with_comma:
         return False

@@ -1,4 +1,4 @@
-"""A DataFrame as a log. CSV and Parquet files come through here too."""
+"""Read a DataFrame as a log. CSV and Parquet files are read through this module too."""
 
 import unicodedata
 from collections.abc import Mapping, Sequence
@@ -25,12 +25,13 @@ MAX_COLUMNS, MAX_CELLS = 5_000, 250_000_000
 
 
 class _Renamed(str):
-    """The warning that a column was given a new `name`, since an earlier column had its own."""
+    """The warning that a column was given a new `name`, since an earlier column had the same name."""
 
     name: str
 
 
 def require_size(rows: int, columns: int) -> None:
+    """Raise an error if a table has too many columns or cells."""
     if columns > MAX_COLUMNS:
         raise FlightsiftError(f"it has {columns:,} columns, over the limit of {MAX_COLUMNS:,}")
     if rows * columns > MAX_CELLS:
@@ -44,7 +45,11 @@ def read_frame(
     decimal_comma: bool = False,
     titles: Mapping[str, str] | None = None,
 ) -> Contents:
-    """`units` has one for each column, from a row of them. `titles` are the values in the lines above it."""
+    """Return a table's contents: its clock, and its numeric columns as topics.
+
+    `units` has one entry for each column, from the file's row of units. `titles` are the keys and values in
+    the lines above the header.
+    """
     if not isinstance(frame, pd.DataFrame):
         raise FlightsiftError(f"a log is a path or a pandas DataFrame, not a {type(frame).__name__}")
     require_size(*frame.shape)
@@ -101,7 +106,7 @@ def read_frame(
 def _numbers_and_texts(
     columns: Mapping[str, "pd.Series"], decimal_comma: bool, stated: dict[str, str], warnings: list[str]
 ) -> tuple[dict[str, Floats], dict[str, "pd.Series"]]:
-    """`stated` gets the unit of each column whose cells have one."""
+    """Return the numeric columns and the other columns. Add any unit written in the cells to `stated`."""
     numbers, texts, unread = {}, {}, {}
     for name, column in columns.items():
         values, count = as_numbers(column, decimal_comma)
@@ -126,7 +131,10 @@ def _add_series(
     numbers: Mapping[str, Floats],
     units: Mapping[str, str],
 ) -> None:
-    """Each on its own clock. A shorter series leaves its cells empty below its end."""
+    """Add a topic to `contents` for each series that has a time column of its own.
+
+    A shorter series leaves its cells empty below its end, and those rows are dropped.
+    """
     for clock, names in series.items():
         rows = np.isfinite(clocks[clock].times_s)
         fields = {name: numbers[name][rows] for name in names if name in numbers}
@@ -142,7 +150,10 @@ def _add_series(
 
 
 def _add_topics(contents: Contents, whole: Topic, texts: shapes.Texts, is_local: bool) -> tuple[Floats, bool]:
-    """Returns the time that each row ends up with, and whether those times can still be read as dates."""
+    """Split the table into topics by its shape, repair their clocks, and store them in `contents`.
+
+    Return the time that each row ends up with, and whether those times can still be read as dates.
+    """
     is_dated = True
     if flights := shapes.flight_rows(whole.fields, texts):
         column, rows_of = flights
@@ -208,7 +219,10 @@ def _mark_zeroed_rows(contents: Contents) -> None:
 def _end_to_end(
     times_s: Floats, rows_of: Mapping[str, NDArray[np.intp]], contents: Contents
 ) -> tuple[Floats, bool]:
-    """A flight whose times overlap an earlier one's is moved to after it. Also returns whether none was."""
+    """Return the times with each flight moved to after the previous one, and whether none had to move.
+
+    The flights' spans and starts are stored in `contents`.
+    """
     moved_s, end_s = times_s.copy(), -np.inf
     for flight, rows in rows_of.items():
         if not np.isfinite(times_s[rows]).any():
@@ -221,7 +235,7 @@ def _end_to_end(
 
 
 def _columns(frame: pd.DataFrame, warnings: list[str]) -> dict[str, "pd.Series"]:
-    """By tidy and distinct names. An index counts as a column unless it only numbers the rows."""
+    """Return the columns by tidy, distinct names. An index is a column unless it only numbers the rows."""
     pairs: list[tuple[object, pd.Series]] = [(name, frame.iloc[:, i]) for i, name in enumerate(frame.columns)]
     for level, name in enumerate(frame.index.names):
         index = frame.index.get_level_values(level)
@@ -246,7 +260,10 @@ def _columns(frame: pd.DataFrame, warnings: list[str]) -> dict[str, "pd.Series"]
 
 
 def _spread_within_ticks(times_s: Floats, fields: Mapping[str, Floats], warnings: list[str]) -> Floats:
-    """With ten full rows to each tick of a coarse clock, keeping one would lose nine tenths of the data."""
+    """Return the times, with rows that share a tick of a coarse clock spread evenly over that tick.
+
+    With ten full rows to each tick, keeping only one would lose nine tenths of the data.
+    """
     firsts = np.flatnonzero(np.append(True, times_s[1:] != times_s[:-1]))
     counts = np.diff(firsts, append=times_s.size)
     if firsts.size < 3 or np.median(counts) < 2 or not (np.diff(times_s) >= 0).all():

@@ -1,4 +1,4 @@
-"""A table's clock that rolls over, restarts, is set, or changes with summer time."""
+"""Repair a table's clock that rolls over, restarts, is set, or changes with summer time."""
 
 import itertools
 from collections.abc import Mapping
@@ -21,6 +21,8 @@ _FEWEST_ROWS = 10  # on either side of a jump; fewer are strays
 
 @dataclass
 class Mended:
+    """A table's times after its clock's jumps were closed, with the restarts and the warnings."""
+
     times_s: Floats
     restarts_s: list[float] = field(default_factory=list)  # where a new session begins
     warnings: list[str] = field(default_factory=list)
@@ -28,7 +30,7 @@ class Mended:
 
 
 def unwrapped(times_s: Floats) -> tuple[Floats, list[str]]:
-    """Continued past each point at which a counter overflowed. Also returns a note if there was one."""
+    """Return the times continued past each overflow of their counter, and a note if there was any."""
     rows = np.flatnonzero(np.isfinite(times_s))
     steps_s = np.diff(times_s[rows])
     falls = np.flatnonzero(steps_s < -0.05)
@@ -46,7 +48,7 @@ def unwrapped(times_s: Floats) -> tuple[Floats, list[str]]:
 
 
 def restart_rows(times_s: Floats, fields: Mapping[str, Floats]) -> list[int]:
-    """Where the clock goes back and runs over the same times again, with other values.
+    """Return the rows at which the clock goes back and covers the same times again, with other values.
 
     Sorting two such runs would shuffle two flights into one.
     """
@@ -71,7 +73,7 @@ def restart_rows(times_s: Floats, fields: Mapping[str, Floats]) -> list[int]:
 
 
 def mended(times_s: Floats, fields: Mapping[str, Floats], is_local_time: bool) -> Mended:
-    """Each jump that is the clock's own, and no time that passed, is closed up to one step."""
+    """Return the times with each jump of the clock itself, in which no time passed, closed to one step."""
     rows = np.flatnonzero(np.isfinite(times_s))
     steps_s, result = np.diff(times_s[rows]), Mended(times_s)
     restarts = set(rows.searchsorted(restart_rows(times_s, fields)).tolist())
@@ -110,7 +112,7 @@ def mended(times_s: Floats, fields: Mapping[str, Floats], is_local_time: bool) -
 
 
 def _is_summer_time(before_s: float, after_s: float, step_s: float) -> bool:
-    """A jump by an hour, on the hour, in the small hours of a month in which clocks change."""
+    """Whether the clock jumps by an hour, on the hour, in the small hours of a month when clocks change."""
     date = date_of(before_s + step_s)
     is_on_the_hour = (before_s + 2 * step_s) % _HOUR_S <= 2 * step_s and step_s < _HOUR_S / 4
     is_an_hour = abs(abs(after_s - before_s - step_s) - _HOUR_S) <= step_s

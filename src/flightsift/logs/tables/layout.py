@@ -27,7 +27,7 @@ _UNIT = re.compile(
 
 
 def split(line: str, delimiter: str) -> list[str]:
-    """The cells of one line, without their padding."""
+    """Return the cells of one line, without their padding."""
     line = line.strip() if delimiter == " " else line.rstrip("\n")
     if '"' not in line:
         return line.split() if delimiter == " " else [cell.strip() for cell in line.split(delimiter)]
@@ -39,6 +39,8 @@ def split(line: str, delimiter: str) -> list[str]:
 
 @dataclass(frozen=True)
 class Layout:
+    """A text table's delimiter, column names, units, first row of data and number format."""
+
     delimiter: str
     names: list[str]
     units: list[str]  # empty without a row of units
@@ -53,7 +55,7 @@ class Layout:
 
 
 def find_layout(lines: Sequence[str]) -> Layout:
-    """From the first lines of a file."""
+    """Return a table's layout, inferred from the first lines of its file."""
     short = sum(total <= _SAMPLE_CHARACTERS for total in accumulate(map(len, lines)))
     lines = lines[: short + _FEWEST_LINES]
     delimiter = _delimiter(lines)
@@ -99,7 +101,7 @@ def find_layout(lines: Sequence[str]) -> Layout:
 
 
 def _delimiter(lines: Sequence[str]) -> str:
-    """The one that leaves most of the text in cells that are values."""
+    """Return the delimiter that a `sep=` line declares, or else that leaves most text in value cells."""
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0] if lines else ""):
         return declared[1]
     tail = [line for line in lines if line.strip()][-10:]
@@ -130,7 +132,10 @@ def _is_filler(name: str) -> bool:
 
 
 def _rejoined(names: list[str], width: int) -> list[str]:
-    """Ethos in some languages writes `RSSI 2,4G(dB)` without quotes, which would shift every later name."""
+    """Return the column names, joining again any name that was split at a decimal comma.
+
+    Ethos in some languages writes `RSSI 2,4G(dB)` without quotes, which would shift every later name.
+    """
     names = list(names)
     for place in range(len(names) - 1, 0, -1):
         if (
@@ -151,7 +156,10 @@ def _units(row: Sequence[str]) -> int:
 
 
 def _header(rows: Sequence[list[str]], values: Sequence[int], width: int) -> int | None:
-    """Of the wide rows of words above the data, the one that looks most like names and least like units."""
+    """Return the index of the header row, or None if there is none.
+
+    Of the wide rows of words above the data, it is the one that looks most like names and least like units.
+    """
     full = max(_filled(row) for row, count in zip(rows, values, strict=True) if count)
     candidates = []
     for index, (row, count) in enumerate(zip(rows, values, strict=True)):
@@ -168,7 +176,7 @@ def _header(rows: Sequence[list[str]], values: Sequence[int], width: int) -> int
         elif count and wide and candidates:
             break
         elif count and wide and all(values[index : index + 30]) and len(rows) > index + 30 and width > 2:
-            return None  # the data began without one
+            return None  # the data began without a header
 
     def merit(index: int) -> tuple[bool, float, int]:
         row = rows[index]

@@ -1,4 +1,4 @@
-"""A column's cells as numbers."""
+"""Convert a column's cells to numbers."""
 
 from contextlib import suppress
 
@@ -24,14 +24,17 @@ _SPELLINGS = (
 
 
 def as_text(column: "pd.Series") -> pa.ChunkedArray:
-    """Without padding, and null where a cell is empty."""
+    """Return a column's cells as text without padding, and null where a cell is empty."""
     texts = column if isinstance(column.dtype, pd.ArrowDtype | pd.StringDtype) else column.astype("string")
     cells = pc.utf8_trim_whitespace(pa.chunked_array(pa.array(texts)).cast(pa.string()))
     return pc.if_else(pc.equal(cells, ""), None, cells)
 
 
 def as_numbers(column: "pd.Series", decimal_comma: bool) -> tuple[Floats | None, int]:
-    """The values, NaN where there is none, and how many cells held something else. None for text."""
+    """Return a column as floats, NaN where a cell has no number, and the count of unreadable cells.
+
+    The floats are None for a column that is not numeric, such as text or dates.
+    """
     if column.dtype.kind in "biuf":
         return column.to_numpy(np.float64, na_value=np.nan), 0
     if column.dtype.kind in "mMc":
@@ -66,7 +69,10 @@ def as_numbers(column: "pd.Series", decimal_comma: bool) -> tuple[Floats | None,
 
 
 def without_unit(column: "pd.Series") -> "tuple[pd.Series, str] | None":
-    """For cells such as `0.04 s`: the numbers as text, and their unit. None unless nearly all share one."""
+    """Split cells such as `0.04 s` into their numbers, still as text, and their unit.
+
+    Return None unless nearly all cells share one known unit.
+    """
     if column.dtype.kind in "mMc":
         return None
     cells = as_text(column)

@@ -1,4 +1,4 @@
-"""The lines of a text table that have a cell for each column. Others could put values under wrong names."""
+"""Keep a text table's lines that have a cell for each column. Others could put values under wrong names."""
 
 import csv
 import io
@@ -14,6 +14,8 @@ _FIRST_STICKS = ("Rud", "Rudder")
 
 @dataclass
 class Rows:
+    """A filter for a table's lines, which records the damage that it finds."""
+
     layout: Layout
     warnings: list[str] = field(default_factory=list)
     skipped_before: list[int] = field(
@@ -22,6 +24,7 @@ class Rows:
     is_cut: bool = False  # whether the file ends within its last line
 
     def sound(self, lines: Iterable[str]) -> Iterator[str]:
+        """Yield each line of data with one cell for each column, mending lines or skipping damaged ones."""
         layout = self.layout
         width, delimiter, first_name = len(layout.names), layout.delimiter, layout.names[0] or "\0"
         sensors_end = self._end_of_sensors()
@@ -82,12 +85,15 @@ class Rows:
             )
 
     def _is_header(self, cells: list[str]) -> bool:
-        """A logger that is started again may append its header, with other columns."""
+        """Whether a row is another header, which a restarted logger may append with other columns."""
         names = set(self.layout.names) - {""}
         return 2 * len(names.intersection(cells)) > len(names)
 
     def _end_of_sensors(self) -> int | None:
-        """A radio transmitter puts a sensor that it finds late after the others, just before the sticks."""
+        """Return the index of the first stick column in a radio transmitter's log, or None for other tables.
+
+        A transmitter puts a sensor that it finds late after the other sensors, just before the sticks.
+        """
         names = self.layout.names
         is_radio = names[:2] == ["Date", "Time"]
         return next((names.index(stick) for stick in _FIRST_STICKS if is_radio and stick in names), None)

@@ -40,9 +40,10 @@ def _keys(name: str, numbers: Mapping[str, Floats], texts: Texts) -> "np.typing.
 
 
 def by_series(whole: Topic, texts: Texts) -> tuple[list[Topic], dict[str, str], list[str]] | None:
-    """A long table has one column of values, and others that say of which series each row is.
+    """Split a long table, which has one column of values and others that name each row's series.
 
-    Returns a topic for each series, the names that those have as instances, and the columns used up.
+    Return a topic for each series, the aliases `VALUE[SERIES]` that the series would have as instances, and
+    the columns used up. Return None for a table of another shape.
     """
     named = [name for name in whole.fields if _VALUE.fullmatch(words(name))]
     if not (value := next(iter(named or (whole.fields if len(whole.fields) == 1 else ())), None)):
@@ -82,7 +83,10 @@ def by_series(whole: Topic, texts: Texts) -> tuple[list[Topic], dict[str, str], 
 
 
 def by_instance(whole: Topic, texts: Texts) -> tuple[list[Topic], str] | None:
-    """Rows of several sensors share their times or take turns, and a column says which each is from."""
+    """Return a topic for each sensor that shares the table, and the column that names each row's sensor.
+
+    The sensors' rows must share their times or take turns. Return None for a table of another shape.
+    """
     if not (candidates := [name for name in (*whole.fields, *texts) if _INSTANCE.fullmatch(words(name))]):
         return None
     times = pd.Series(whole.times_s)
@@ -102,7 +106,7 @@ def by_instance(whole: Topic, texts: Texts) -> tuple[list[Topic], str] | None:
 def flight_rows(
     numbers: Mapping[str, Floats], texts: Texts
 ) -> tuple[str, dict[str, "np.typing.NDArray[np.intp]"]] | None:
-    """The column that names each row's flight, and the rows of each flight. None unless there are several."""
+    """Return the column that names each row's flight, and each flight's rows; None unless it has several."""
     for name in (name for name in (*numbers, *texts) if _FLIGHT.fullmatch(words(name))):
         keys = pd.Series(_keys(name, numbers, texts)).replace("", None).ffill().bfill()  # as in merged cells
         groups = keys.groupby(keys, sort=False).indices
@@ -115,9 +119,10 @@ def flight_rows(
 
 
 def series_with_own_clocks(names: list[str], clocks: Mapping[str, Floats]) -> dict[str, list[str]] | None:
-    """For a table of series side by side, each after a time column of its own: the columns of each clock.
+    """Return the columns of each clock, for a table of series that each follow their own time column.
 
-    `clocks` holds the time columns, in seconds. Two that keep step with each other are the same clock.
+    Return None for a table of another shape. `clocks` holds the time columns, in seconds. Two that keep step
+    with each other are the same clock.
     """
     places = [place for place, name in enumerate(names) if name in clocks]
     edges = [*places, len(names)]

@@ -54,6 +54,8 @@ class AmbiguousUnit(str):
 
 @dataclass(frozen=True, eq=False)
 class Stamps:
+    """A candidate for a table's clock: its columns, its times in seconds, and the unit it was read in."""
+
     columns: tuple[str, ...]
     times_s: Floats
     unit: str
@@ -69,7 +71,7 @@ def find_stamps(
     rows: int,
     told: ReadOptions,
 ) -> tuple[Stamps, list[str]]:
-    """The finest clock of the table, and the names of the columns that hold dates or times as text."""
+    """Return the table's finest clock, and the names of the non-numeric columns with dates or times."""
     texts = {name: column for name, column in others.items() if _holds_stamps(column)}
     if told.time_column is not None:
         names = {name.casefold(): name for name in (*numbers, *others)}
@@ -110,13 +112,19 @@ def find_stamps(
 def time_columns(
     numbers: Mapping[str, Floats], units: Mapping[str, str], told: ReadOptions
 ) -> dict[str, Stamps]:
-    """Every column whose name begins as a clock's does, such as `Time (2)` or `Time-Shock (g)`."""
+    """Return the stamps of each column named like a clock, such as `Time (2)` or `Time-Shock (g)`.
+
+    The result is empty unless there are several such columns.
+    """
     names = [name for name in numbers if re.match(rf"({_TIME_WORDS}|t)\b", words(name))]
     return {name: _from_numbers(name, numbers[name], units, told) for name in names} if len(names) > 1 else {}
 
 
 def _from_parts(numbers: Mapping[str, Floats]) -> list[Stamps]:
-    """A clock with columns for hours, minutes and seconds, and perhaps the date and milliseconds."""
+    """Return a list of at most one clock, built from columns for hours, minutes and seconds.
+
+    Columns for the date and for milliseconds are used too, if present.
+    """
     names = {words(name): name for name in numbers}
     for prefix in (found[1] for each in names if (found := re.fullmatch(r"(.* |)(hours?|hrs?|hh)", each))):
         columns = {
@@ -142,13 +150,16 @@ def _from_parts(numbers: Mapping[str, Floats]) -> list[Stamps]:
 
 
 def _distinct(stamps: Stamps) -> int:
-    """How many times it has. One that comes again after a restart counts again."""
+    """Return how many distinct times a clock has. A time that recurs after a restart counts again."""
     known_s = stamps.times_s[np.isfinite(stamps.times_s)]
     return int(known_s.size and 1 + np.count_nonzero(known_s[1:] != known_s[:-1]))
 
 
 def _advances(values: Floats, name: str) -> bool:
-    """`loop_time` and a temperature `T` go up and down. A small `t` is a time, even if out of order."""
+    """Whether a column nearly always rises, as a clock does.
+
+    `loop_time` and a temperature `T` go up and down. A lower-case `t` is a time, even if out of order.
+    """
     with np.errstate(all="ignore"):
         steps = np.diff(values[np.isfinite(values)])
     return name == "t" or bool(20 * (steps < 0).sum() < (steps > 0).sum())
@@ -162,7 +173,7 @@ def _holds_stamps(column: "pd.Series") -> bool:
 
 
 def _from_text(name: str, texts: Mapping[str, "pd.Series"]) -> Stamps:
-    """A time of day takes its date from another column, if there is one."""
+    """Return the stamps in a column of dates or times. A time of day takes any date in another column."""
     if texts[name].dtype.kind in "mM":
         return Stamps(
             (name,), dates.from_datetimes(texts[name]), "datetime", is_local=dates.is_local(texts[name])

@@ -1,4 +1,4 @@
-"""Opening a text file, in whichever encoding it was saved. Logs and labels are both opened here."""
+"""Open a text file in whichever encoding it was saved. Logs and labels are both opened here."""
 
 import re
 from pathlib import Path

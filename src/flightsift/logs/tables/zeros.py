@@ -7,7 +7,7 @@ import numpy as np
 from flightsift.core.alarms.runs import runs
 from flightsift.core.recording import Floats
 
-FEWEST_COLUMNS = 3  # that drop to zero together; fewer may do so by chance
+FEWEST_COLUMNS = 3  # this many columns must drop to zero together; fewer may do so by chance
 BRIEF_S = 1.0  # a longer run of zeros may be a vehicle at rest, or a feed that has failed
 
 
