@@ -338,3 +338,9 @@ def test_input_beyond_a_limit_is_refused(write, tmp_path):
         sparse.truncate(2**31 + 2**28)
     with pytest.raises(UnassessableError, match=r"2\.2 GiB, over the limit of 2 GiB"):
         inspect(tmp_path / "huge.csv")
+
+
+@pytest.mark.parametrize("name", ["Musi 👩‍🔧 ✅", "Temp °C", "高度", "höhe"])
+def test_utf_8_is_read_as_utf_8_whatever_junk_follows(name, write):
+    text = table(0).rename(columns={"roll": name}).to_csv(index=False).encode()
+    assert name in inspect(write(text + bytes(range(128, 256)) * 4))["channels"]
