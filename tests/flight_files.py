@@ -12,6 +12,8 @@ import numpy as np
 import pandas as pd
 from pymavlink.dialects.v20 import all as mavlink
 
+import flightsift
+from flightsift import FlightsiftError
 from tools.sample_logs import dataflash
 
 COLUMNS = {
@@ -116,6 +118,13 @@ def tlog(flight, keeps=everything, begins_s=0):
                 )
                 link.seq = (link.seq + 1) % 256
     return b"".join(entries)
+
+
+def by_watch(rows, model):
+    try:
+        return "anomalous" if list(flightsift.watch(io.BytesIO(as_csv(rows)), model)) else "healthy"
+    except FlightsiftError:
+        return "unassessed"
 
 
 TABLES = {"csv": as_csv, "parquet": as_parquet, "xlsx": as_xlsx}

@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from flightsift import inspect, scan
-from tests.flight_files import STREAMS, TABLES, frame, tlog
+from tests.flight_files import STREAMS, TABLES, by_watch, frame, tlog
 from tools.sample_flights import Quadcopter
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -142,6 +142,46 @@ def test_a_low_hover_with_no_landing_is_not_healthy(suffix, height_m, write):
     low = lose_power(0)
     low["height"] = np.minimum(low["height"], height_m + 0.1 * low["accel_x"])
     assert scan(write(STREAMS[suffix](low), f"a.{suffix}"))[0].verdict != "healthy"
+
+
+def few_columns(one, *more):
+    """A table that does not say what kind of vehicle it is from, with a barometer's offset."""
+    rows = frame(one)[["time_s", "roll_deg"]].assign(altitude_m=lambda rows: 400 + one["height"][rows.index])
+    return rows.assign(**{name: one[name][rows.index] for name in more})
+
+
+def test_a_wreck_that_is_set_upright_has_still_crashed():
+    crashed = lose_a_motor(0)
+    crashed.add(28, 40, height=8 * np.sin(crashed.t - 28) - 8)  # a barometer that lies in the sun
+    crashed.add(40, roll=-170, height=-1)
+    assert scan(few_columns(crashed))[0].checks[0].kind == "control_loss"
+
+
+@pytest.mark.parametrize(("sink_m_s", "verdict"), [(2, "healthy"), (4.5, "unassessed"), (8, "anomalous")])
+def test_a_fast_touchdown_needs_an_accelerometer_to_be_healthy(sink_m_s, verdict):
+    landing = flight()
+    landing.fall(CRASH_S, sink_m_s)
+    assert scan(few_columns(landing))[0].verdict == verdict
+
+
+def test_a_gap_before_the_vehicle_is_at_rest_is_no_time_on_the_ground():
+    landed = Quadcopter()
+    for name in ("roll", "pitch", "roll_rate"):
+        landed[name] *= np.where(landed.during(5, 75), 10, 0.01)
+    rows = few_columns(landed, "pitch", "roll_rate", "throttle")
+    assert scan(rows)[0].verdict == "healthy"
+    (finding,) = scan(rows[~rows["time_s"].between(30, 75)])
+    assert (finding.verdict, "no data from 30 s to 75 s" in finding.reason) == ("unassessed", True)
+
+
+@pytest.mark.parametrize("more", [(), ("throttle",)])
+@pytest.mark.parametrize("stops_s", [50, 74])
+def test_a_vehicle_of_no_known_kind_must_land_too(more, stops_s):
+    rows = few_columns(Quadcopter(), *more)
+    assert scan(rows)[0].verdict == "healthy"
+    cut = rows[rows["time_s"] < stops_s]
+    assert scan(cut)[0].verdict != "healthy"
+    assert by_watch(cut, None) != "healthy"
 
 
 def test_an_excerpt_that_begins_and_ends_in_the_air_can_be_healthy():

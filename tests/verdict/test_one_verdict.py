@@ -1,16 +1,14 @@
 """Every path to a verdict gives the same one."""
 
-import io
-
 import pandas as pd
 import pytest
 
 import flightsift
-from flightsift import FlightClassifier, FlightsiftError, UnassessableError
+from flightsift import FlightClassifier, UnassessableError
 from flightsift.api.retrain import Recipe, retrain
 from flightsift.intake.loading import Reading, load_fleet
 from flightsift.pyfunc import Served
-from tests.flight_files import as_csv, frame
+from tests.flight_files import by_watch, frame
 from tools.sample_flights import Quadcopter
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -28,13 +26,6 @@ def flown(case, seed):
         flight.hold(20, 32, pitch=0.1)
     rows = frame(flight.lose_motor(25) if case == "crash" else flight)
     return rows[~rows["time_s"].between(18, 26)] if case == "gap" else rows
-
-
-def by_watch(rows, model):
-    try:
-        return "anomalous" if list(flightsift.watch(io.BytesIO(as_csv(rows)), model)) else "healthy"
-    except FlightsiftError:
-        return "unassessed"
 
 
 def by_classifier(rows, classifier):
@@ -91,3 +82,12 @@ def test_scan_and_watch_agree_with_no_model_too(case):
     if case == "frozen":  # with no model, the attitude is no sensor's own reading
         rows.loc[rows["time_s"].between(20, 32), "accel_z (m/s²)"] = -9.8
     assert (flightsift.scan(rows)[0].verdict, by_watch(rows, None)) == (EXPECTED[case],) * 2
+
+
+def test_a_sensor_that_froze_counts_although_the_model_cannot_assess_the_log():
+    channels = ["accel_z (m/s²)", "voltage"]
+    model = flightsift.train([flown("healthy", seed) for seed in range(4)], channels=channels, **RECIPE)
+    rows = flown("healthy", 5).drop(columns="voltage")
+    assert flightsift.scan(rows, model)[0].verdict == "unassessed"
+    rows.loc[rows["time_s"].between(20, 32), channels[0]] = -9.8
+    assert flightsift.scan(rows, model)[0].checks[0].part == "accelerometer"

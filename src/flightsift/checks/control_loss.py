@@ -10,6 +10,7 @@ from flightsift.checks.common.flight import Flight
 from flightsift.checks.common.limits import Limits
 from flightsift.checks.common.messages import from_messages
 from flightsift.checks.common.motors import lift
+from flightsift.checks.common.series import Flags
 from flightsift.checks.diagnosis import Evidence
 from flightsift.core.recording import Floats
 
@@ -39,11 +40,20 @@ def _beyond_the_steepest_lean_deg(flight: Flight, limits: Limits) -> Floats:
     steepest_deg = np.where(flight.hovering, hovering_deg, limits["inverted_deg"])
     lean_deg, is_limited = attitude.lean_deg(flight), ~flight.aerobatic
     if not flight.telemetry.source.modes:
-        level = flight.spans((lean_deg < limits["error_deg"]) & flight.airborne, limits["level_s"])
-        # A vehicle of no known kind that was never level may only have its sensor mounted another way.
-        since_s = level[-1][1] - limits["onset_s"] if level else np.where(flight.hovering, 0, np.inf)
-        is_limited &= flight.times_s > since_s
+        is_level = (lean_deg < limits["error_deg"]) & flight.airborne
+        # A wreck that somebody sets upright is level again, but on the ground.
+        is_up = flight.height_m > flight.limits["ground_noise_m"]
+        fell = _after_the_last(flight, is_level & is_up, limits) & flight.lately(is_up, limits["onset_s"])
+        is_limited &= _after_the_last(flight, is_level, limits) | fell
     return np.where(is_limited, lean_deg - steepest_deg, np.nan)
+
+
+def _after_the_last(flight: Flight, is_level: Flags, limits: Limits) -> Flags:
+    """Return True from the end of the last stretch of level flight."""
+    level = flight.spans(is_level, limits["level_s"])
+    # A vehicle of no known kind that was never level may only have its sensor mounted another way.
+    since_s = level[-1][1] - limits["onset_s"] if level else np.where(flight.hovering, 0, np.inf)
+    return flight.times_s > since_s
 
 
 def _upsets(flight: Flight, error_deg: Floats, allowed_deg: Floats, limits: Limits) -> Iterator[Evidence]:

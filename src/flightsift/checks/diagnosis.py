@@ -81,7 +81,7 @@ class Diagnosis(NamedTuple):
     checks: tuple[Check, ...] = ()  # the likeliest root cause first
     summary: str = ""  # what happened first, what followed, and what to inspect; empty with notes alone
     applied: tuple[str, ...] = ()  # the kinds of check that had their data
-    skipped: tuple[str, ...] = ()  # the kinds of check that lacked their data
+    skipped: tuple[str, ...] = ()  # the kinds of check that lacked their data, or do not suit the vehicle
 
     @property
     def has_fault(self) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from flightsift.checks.common import series
 from flightsift.checks.common.declaration import Declaration
 from flightsift.checks.common.flight import Flight
-from flightsift.checks.common.history import history_of, is_still_at_first
+from flightsift.checks.common.history import history_of
 from flightsift.checks.common.limits import Limits
 from flightsift.checks.common.motors import lift
 from flightsift.checks.diagnosis import Evidence
@@ -49,7 +49,9 @@ def _open_end(flight: Flight, limits: Limits) -> Iterator[Evidence]:
         risen_m = last(barometer_m) - series.median(barometer_m[: flight.steps(2 * limits["last_s"])])
         height_m = float(np.fmin(height_m, risen_m)) if signal else np.nan
     sink, speed, driven = -last(flight.climb_m_s), last(flight.speed_m_s), last(lift(flight))
-    if history.took_off and _is_touching_down(flight, limits, history.highest_m, sink):
+    if (history.took_off or history.began_still) and _is_touching_down(
+        flight, limits, history.highest_m, sink
+    ):
         return
     is_idle = driven < flight.limits["flying_output"]
     is_carried = driven > limits["hovering_share"] * history.usual_lift and not is_idle
@@ -81,18 +83,21 @@ def _open_end(flight: Flight, limits: Limits) -> Iterator[Evidence]:
         if history.took_off or signal.meaning.is_from_autopilot:
             yield incident
         else:  # an excerpt, unless it begins as a vehicle on high ground would
-            yield doubt if is_still_at_first(flight) else replace(incident, severity="note")
-    elif history.took_off and is_carried and flight.hovering[-1]:
+            yield doubt if history.began_still else replace(incident, severity="note")
+    elif history.took_off and is_carried and flight.may_hover[-1]:
         yield replace(incident, text=text.replace(", with no landing", ", with the motors at flying power"))
-    elif history.took_off:
+    elif history.took_off or (history.began_still and history.highest_m > limits["height_m"]):
         is_back = height_m < min(history.highest_m, limits["height_m"]) / 2
         is_unloaded = driven < flight.limits["carrying_share"] * history.usual_lift or is_idle
         if flight.on_the_wing[-1]:  # its throttle is closed in a glide too
             speed = speed if np.isfinite(speed) else last(flight.values("airspeed", "m/s"))
             is_down = speed < limits["speed_m_s"] if np.isfinite(speed) else is_back
         else:
+            # By its height alone, a vehicle has landed once it is back and no longer sinks.
+            recent = flight.during(flight.climb_m_s, end_s - limits["slack_s"], end_s)
+            has_settled = is_back and not series.median(recent) < -limits["still_m_s"]
             is_flagged = flight.telemetry.source.has_flight_flag
-            is_down = is_unloaded if np.isfinite(driven) else is_back and not is_flagged
+            is_down = is_unloaded if np.isfinite(driven) else has_settled and not is_flagged
         if not is_down or abs(sink) > limits["landed_m_s"]:
             yield doubt
 
@@ -100,7 +105,7 @@ def _open_end(flight: Flight, limits: Limits) -> Iterator[Evidence]:
 def _is_touching_down(flight: Flight, limits: Limits, highest_m: float, sink_m_s: float) -> bool:
     """Whether the log ends in a gentle descent, a moment above the ground. Some loggers stop just there."""
     known_m = flight.height_m[np.isfinite(flight.height_m)]
-    if not (known_m.size and flight.hovering[-1] and limits["still_m_s"] < sink_m_s < limits["gentle_m_s"]):
+    if not (known_m.size and flight.may_hover[-1] and limits["still_m_s"] < sink_m_s < limits["gentle_m_s"]):
         return False
     return bool(abs(known_m[-1]) < min(sink_m_s * limits["moment_s"], highest_m / 2))
 

@@ -28,7 +28,7 @@ def _find(flight: Flight, limits: Limits) -> Iterator[Evidence]:
     signs = [  # the surer ones first
         *_shocks(flight, at_rest, overturned, limits),
         *_overturnings(flight, overturned, lean_deg, limits),
-        *_arrested_falls(flight, at_rest, limits),
+        *_arrested_falls(flight, at_rest, limits, limits["fall_ratio"] * limits["sink_m_s"]),
         *from_messages(flight, _REPORTED, "incident", _HEADLINE, _ADVICE),
     ]
     crashes_s: list[float] = []
@@ -36,6 +36,10 @@ def _find(flight: Flight, limits: Limits) -> Iterator[Evidence]:
         if all(abs(sign.start_s - crash_s) > limits["one_crash_s"] for crash_s in crashes_s):
             crashes_s.append(sign.start_s)
             yield replace(sign, wrecked_until_s=_flies_again_s(flight, sign.start_s, limits))
+    if not crashes_s and flight.accelerometer is None:
+        doubt = "it reached the ground too fast to rule out a crash: log its acceleration"
+        for fall in _arrested_falls(flight, at_rest, limits, limits["sink_m_s"]):
+            yield replace(fall, severity="note", doubt=doubt)
 
 
 def _crash(start_s: float, end_s: float, text: str, channels: tuple[str, ...]) -> Evidence:
@@ -123,13 +127,13 @@ def _overturnings(flight: Flight, overturned: Flags, lean_deg: Floats, limits: L
             yield _crash(start_s, end_s, text, flight.names("roll", "pitch"))
 
 
-def _arrested_falls(flight: Flight, at_rest: Flags, limits: Limits) -> Iterator[Evidence]:
-    """Yield each fast descent right down to the ground, for a log that is too slow to catch the shock."""
+def _arrested_falls(flight: Flight, at_rest: Flags, limits: Limits, least_m_s: float) -> Iterator[Evidence]:
+    """Yield each descent to the ground at over `least_m_s`, for a log too slow to catch the shock."""
     steps = flight.steps(limits["at_once_s"])
     height_m = series.moving_median(flight.height_m, steps // 2)
     sink = (series.shifted(height_m, steps) - height_m) / (steps * flight.step_s)
     stays_down = series.leading(np.fmax, height_m, flight.steps(limits["lies_within_s"])) < limits["rest_m"]
-    is_falling = (sink > limits["fall_ratio"] * limits["sink_m_s"]) & (flight.climb_m_s < -limits["sink_m_s"])
+    is_falling = (sink > least_m_s) & (flight.climb_m_s < -limits["sink_m_s"])
     for start_s, end_s in flight.spans(is_falling & stays_down & flight.airborne, 0, limits["one_crash_s"]):
         if flight.during(at_rest, start_s, start_s + limits["settles_s"]).any() and flight.height_signal:
             fastest = series.highest(flight.during(sink, start_s, end_s))

@@ -39,7 +39,7 @@ def fleet_command(
 ) -> None:
     """Rank each vehicle's flights, and say what is wearing out. It needs no labels.
 
-    Exits as scan does: 0 if all are healthy, 1 if any is anomalous, and 2 if any could not be assessed.
+    Exits as scan does: 2 if any log could not be assessed, otherwise 1 if any is anomalous, and otherwise 0.
     """
     from flightsift.api.fleet import survey
     from flightsift.core import progress

@@ -28,7 +28,7 @@ def scan_command(
 ) -> None:
     """Say whether each log is healthy, and if not, when and where. It needs no model.
 
-    Exits 0 if all are healthy, 1 if any is anomalous, and 2 if any could not be assessed.
+    Exits 2 if any log could not be assessed, otherwise 1 if any is anomalous, and otherwise 0.
     """
     from flightsift.core import progress
     from flightsift.intake.loading import Reading

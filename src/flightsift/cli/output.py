@@ -144,7 +144,7 @@ def describe_finding(finding: "Finding") -> None:
         say(f"  {check.start_s:7.1f} s  {check.severity:8}  {check.kind}: {check.text}")
     if finding.skipped_checks and not finding.has_model:
         kinds = map(title_of, finding.skipped_checks)
-        say(f"  Not checked, for lack of their channels: {', '.join(kinds)}.")
+        say(f"  Not checked, for lack of channels or on this type of vehicle: {', '.join(kinds)}.")
 
 
 def count_verdicts(verdicts: Sequence[str], first_page: Path | None) -> None:

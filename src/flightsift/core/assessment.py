@@ -72,7 +72,7 @@ class Alarm:
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
-    """The verdict on one recording, with the score at each step that it rests on.
+    """A model's scores and alarms for one recording. `Finding.verdict` also counts the checks and the gaps.
 
     Attributes:
         times_s: The time of each step, in seconds from the start of the recording.

@@ -72,7 +72,7 @@ class SensorTolerance(NamedTuple):
 
     @property
     def gap_s(self) -> float:
-        """A longer silence is time that was not assessed."""
+        """The longest silence that still counts as assessed."""
         # With no habit to go by, a radio link may drop one kind of message while the others still arrive.
         by_link_s = _RELAYED_SILENCE_S if self.meaning.is_relayed else 0
         longest_s, usual_s = (
@@ -86,7 +86,7 @@ class SensorTolerance(NamedTuple):
 
     @property
     def dead_s(self) -> float:
-        """A longer silence is a fault. A set-point or an estimate may pause whenever it is not in use."""
+        """The silence after which the sensor is dead. A set-point or an estimate may pause for any time."""
         if not self.meaning.is_measured:
             return np.inf
         by_link_s = _RELAYED_SILENCE_S if self.meaning.is_relayed else 0
@@ -94,7 +94,10 @@ class SensorTolerance(NamedTuple):
         return max(self.times.silent_s, by_link_s, by_habit_s, self.gap_s)
 
     def stuck_s(self, value: float, is_extreme: bool) -> float:
-        """A longer time at `value` was not assessed. `is_extreme` says that no reading lies beyond it."""
+        """Return the longest hold at `value` that counts as assessed.
+
+        `is_extreme` says that `value` is the channel's lowest or highest reading.
+        """
         habit, meaning = self.habit, self.meaning
         if habit is None:
             restless_s = max(self.times.frozen_s, _RESTLESS_SAMPLES * self.step_s)
@@ -113,7 +116,7 @@ class SensorTolerance(NamedTuple):
         return max(_SHORTEST_HOLD_S, _SHORTEST_HOLD_STEPS * self.step_s, _TIMES_HABIT * usual_s, room_s)
 
     def frozen_s(self, value: float, is_extreme: bool) -> float:
-        """A longer time at `value` is a fault."""
+        """Return the hold at `value` after which the sensor is frozen."""
         least_s = _STILL_S
         if self._is_wrong_zero(value):
             least_s = 0

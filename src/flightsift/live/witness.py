@@ -4,7 +4,12 @@ from flightsift.checks.common.flight import Flight
 from flightsift.checks.common.limits import AllLimits
 from flightsift.live.breaks import with_breaks
 from flightsift.verdict.coverage import Coverage
-from flightsift.verdict.observed import Observation, lacking_evidence, too_little_flight, witnessed_losses
+from flightsift.verdict.observed import (
+    Observation,
+    lacking_evidence,
+    losses_in_crash_signals,
+    too_little_flight,
+)
 
 _LAG_S = 5.0  # the latest stretch is counted later, since an outage that has just begun does not show yet
 
@@ -29,7 +34,7 @@ class Witness:
             start_s = flight.start_s
         end_s = max(start_s, flight.end_s - (0 if is_over else _LAG_S))
         if end_s > start_s:
-            self._coverage.add(witnessed_losses(flight, is_whole=False), start_s, end_s)
+            self._coverage.add(losses_in_crash_signals(flight, is_whole=False), start_s, end_s)
         self._counted_s = None if is_over else end_s
 
     def observation(self, unread_share: float) -> Observation:

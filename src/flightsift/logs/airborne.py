@@ -1,10 +1,12 @@
 """Find the flights in a log by combining its sessions, its airborne flags and the vehicle's motion."""
 
+from collections.abc import Iterable
 from itertools import islice, pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from flightsift.core import gaps
 from flightsift.core.recording import Channel, Floats, Recording
 from flightsift.logs import flights
 from flightsift.logs.about import NOT_FLYING
@@ -65,7 +67,7 @@ def _by_flags_and_motion(log: "Log") -> Airborne:
     if is_guess := spans_s is None:
         if (rest_s := airborne_by_rest(usual, duration_s)) is None:
             return Airborne(None)
-        spans_s = [rest_s]
+        spans_s = [_across_gaps(rest_s, usual.values())]
     spans_s = flights.joined(spans_s or [])
     if is_table:
         spans_s = flights.with_false_ground(spans_s, usual, duration_s, is_flagged, motion is not None)
@@ -82,6 +84,17 @@ def _by_flags_and_motion(log: "Log") -> Airborne:
         return Airborne(None)
     warning = f"{' and '.join(ends)} are taken for time on the ground, because the sensors are at rest"
     return Airborne(spans_s, warning=warning)
+
+
+def _across_gaps(span_s: Span, channels: Iterable[Channel]) -> Span:
+    """Extend a flight across a gap at either end. Silence does not show that a vehicle is at rest."""
+    times_s = max((channel.times_s for channel in channels), key=len)
+    start_s, end_s = span_s
+    longest_s = gaps.longest_step_s(gaps.usual_step_s(times_s))
+    for last_s, next_s in gaps.waits(times_s, float(times_s[-1]), longest_s).tolist():
+        start_s = last_s if last_s - longest_s <= span_s[0] <= next_s + longest_s else start_s
+        end_s = next_s if last_s - longest_s <= span_s[1] <= next_s + longest_s else end_s
+    return min(start_s, span_s[0]), max(end_s, span_s[1])
 
 
 def _claimed_flights(log: "Log") -> Airborne:

@@ -117,7 +117,7 @@ class Contents:
         return contents
 
     def count_lost_bytes(self, stretches: list[tuple[int, int]], size: int, longest_record: int = 0) -> None:
-        """Record the warnings and the lost shares for the stretches of a binary file that held no record.
+        """Warn of the stretches of a binary file that could not be read, and note their share of it.
 
         Each stretch is a pair of byte offsets. A logger stops when its power does, so an ordinary log ends
         within a record: a lost end shorter than `longest_record` is only a note.

@@ -82,7 +82,10 @@ class Lines:
 def _bucket_starts(
     times_s: Floats, buckets: int, detail_s: Sequence[tuple[float, float]]
 ) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """Return the index of each stretch's first sample, and the indices of the samples that follow a gap."""
+    """Split samples into buckets for thinning, with one sample to a bucket in the spans `detail_s`.
+
+    Return the index of each bucket's first sample, and of the first sample after each gap.
+    """
     steps_s = np.diff(times_s)
     usual_s = float(np.median(steps_s[:: 1 + steps_s.size // 200])) if steps_s.size else 0.0
     after_gaps = np.flatnonzero(steps_s > gaps.longest_step_s(usual_s))[:_MOST_GAPS] + 1

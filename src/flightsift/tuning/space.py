@@ -37,7 +37,7 @@ class Space:
 
     @classmethod
     def parse(cls, given: object, untuned: Settings, where: str) -> Self:
-        """Read a search space, and check that every bound and every choice is valid for `untuned`."""
+        """Read a search space, and check each bound and choice by applying it to the settings `untuned`."""
         if not isinstance(given, Mapping) or not given:
             raise FlightsiftError(f"{where} must give at least one setting a range or a list of choices")
         fields, values = type(untuned).model_fields, untuned.model_dump()

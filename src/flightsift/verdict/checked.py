@@ -53,13 +53,14 @@ class CheckedLog:
         """Return the findings that begin before `end_s`, for a log that is cut there."""
         return replace(self, findings=tuple(finding for finding in self.findings if finding.start_s < end_s))
 
-    def diagnosis(self, model: "Manifest | None", limits: AllLimits) -> Diagnosis:
+    def diagnosis(self, model: "Manifest | None", limits: AllLimits, model_ran: bool = True) -> Diagnosis:
         """Return the findings with cause before consequence. Every one but a note counts against the log.
 
-        A model judges the outages of its own channels itself. It turns a defect into a note if its healthy
-        logs of this vehicle had that defect too, unless the defect led to an incident.
+        If `model_ran` on this log, its test of its own channels replaces the outages that the checks found
+        in them. A defect becomes a note if the model's healthy logs of this vehicle had that defect too,
+        unless it led to an incident.
         """
-        learnt = model.channels if model else ()
+        learnt = model.channels if model and model_ran else ()
         findings = [f for f in self.findings if not (f.is_outage and f.channels[0] in learnt)]
         chain = causes.chain_of(findings, limits["causes"])
         usual = {

@@ -33,9 +33,10 @@ def losses_of(
     times: FaultTimes,
     is_whole: bool = True,
 ) -> Losses:
-    """Return the losses in the channels of `flight`, which has its own clock and fills `span_s` of the log.
+    """Return the time that a flight lost to missing or stuck readings, on the log's clock.
 
-    `habits`, `times` and `is_whole` are as for `find_outages`.
+    `flight` starts at 0, and covers `span_s` of the log. `habits` has each channel's behaviour in training,
+    and `times` the shortest outages that are faults. `is_whole` is False for a window of a stream.
     """
     start_s, duration_s = span_s[0], span_s[1] - span_s[0]
     outages = find_outages(flight, duration_s, habits, times, is_whole)

@@ -27,7 +27,7 @@ class Finding:
     Attributes:
         log: The log's name.
         assessment: The scores and alarms, or None if there was no model, or it could not assess the log.
-        reason: Why the log could not be assessed.
+        reason: Why the log cannot be called healthy. An anomalous log may have one too, so test `verdict`.
         warnings: From the file and from scoring. The warnings from training are given once, by `scan`.
         precursor: Whether an alarm warns of a fault to come.
         assessed_share: The share of the time in flight that was read and assessed. A log is healthy only if

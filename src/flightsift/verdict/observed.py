@@ -89,9 +89,9 @@ def without_model(flights: Sequence[Flight], unread_share: float) -> Observation
         return Observation.of_nothing("the vehicle never left the ground")
     coverage = Coverage(unread_share=unread_share)
     for flight in flights:
-        coverage.add(witnessed_losses(flight), flight.start_s, flight.end_s)
+        coverage.add(losses_in_crash_signals(flight), flight.start_s, flight.end_s)
     longest = max(flights, key=lambda flight: flight.end_s - flight.start_s)
-    if not witnesses(longest):
+    if not crash_signals(longest):
         return Observation.of_nothing(str(lacking_evidence(longest)))
     return Observation(coverage, lacking_evidence(longest) or too_little_flight(coverage, longest.limits))
 
@@ -103,16 +103,16 @@ def too_little_flight(coverage: Coverage, limits: Limits) -> str | None:
     )
 
 
-def witnesses(flight: Flight) -> list[Signal]:
-    """Return the signals that would show a crash. Without them, return the busiest that a check read."""
+def crash_signals(flight: Flight) -> list[Signal]:
+    """Return roll, pitch and height, as far as logged. With none, return the fastest signal a check read."""
     signals = [s for s in (flight.signal("roll"), flight.signal("pitch"), flight.height_signal) if s]
     others = (flight.telemetry.named(name) for name in flight.telemetry.names_read)
     return signals or sorted(others, key=lambda signal: signal.values.size)[-1:]
 
 
-def witnessed_losses(flight: Flight, is_whole: bool = True) -> Losses:
+def losses_in_crash_signals(flight: Flight, is_whole: bool = True) -> Losses:
     """Return the gaps and the holds in the signals that would show a crash."""
-    recording, times = flight.as_recording(witnesses(flight)), fault_times(flight.telemetry.limits)
+    recording, times = flight.as_recording(crash_signals(flight)), fault_times(flight.telemetry.limits)
     return losses_of(recording, (flight.start_s, flight.end_s), {}, times, is_whole)
 
 

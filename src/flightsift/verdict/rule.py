@@ -64,15 +64,15 @@ def finding_of(
     detector: "Detector[Any] | None",
     limits: AllLimits,
 ) -> Finding:
-    """Give the verdict on the log of that name. Every `Finding` is made here, for a file or a stream."""
+    """Make the `Finding` of a file or a stream. Every one is made here, and `Finding.verdict` sums it up."""
     model = detector.manifest if detector else None
-    diagnosis = checked.diagnosis(model, limits)
+    diagnosis = checked.diagnosis(model, limits, model_ran=bool(observation.coverage.flown_s))
     assessment, faults = observation.assessment, observation.sensor_faults
     if assessment and faults:
         alarms = sorted([*assessment.alarms, *faults], key=lambda alarm: alarm.start_s)
         assessment = replace(assessment, alarms=tuple(alarms))
 
-    # An alarm or a check's finding stands, however little was seen.
+    # With no alarm, note why the log cannot be healthy. A fault that a check found still makes it anomalous.
     has_alarm = bool(faults or (assessment and assessment.alarms))
     reason = None
     if not has_alarm and (unseen := observation.refusal or observation.coverage.shortfall()):

@@ -36,6 +36,7 @@ class History(NamedTuple):
 
     ground_m: float  # the height at which it began, as logged
     took_off: bool  # whether it is seen to begin on the ground
+    began_still: bool  # whether it began steady at its lowest height, as on the ground or in a calm hover
     highest_m: float  # above where it began
     usual_lift: float  # how hard its rotors were driven in steady flight, from 0 to 1
 
@@ -201,6 +202,12 @@ class Flight:
             self.signals("airspeed") or self.signals("oil_pressure")
         )
         return ~self.hovering & (has_wings or self.vehicle_type in (PLANE, VTOL))
+
+    @cached_property
+    def may_hover(self) -> Flags:
+        """True where rotors carry the vehicle, or may do: a table that logs a height and shows no wing."""
+        is_unknown = self.vehicle_type is None and self.height_signal is not None
+        return self.hovering | (is_unknown & ~self.on_the_wing)
 
     @cached_property
     def wing_matters(self) -> Flags:

@@ -167,7 +167,7 @@ class BagDetector(Detector[SettingsT]):
         )
 
     def _windows(self, grid: Grid, recording_id: str) -> Floats:
-        """Return a view of every bag in the grid, as (first step, t, d)."""
+        """Return a view of every window of `bag_s` seconds, shaped (windows, steps, channels)."""
         steps = self.settings.steps(self.settings.bag_s)
         if grid.times_s.size < steps:
             raise UnassessableError(

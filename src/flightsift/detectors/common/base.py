@@ -45,7 +45,7 @@ SettingsT = TypeVar("SettingsT", bound=DetectorSettings)
 
 @dataclass
 class FitReport:
-    """What `_fit` tells beside its arrays, by filling in `self._report`. It is saved in the manifest."""
+    """The warnings, loss curves and caveat that `_fit` records in `self._report`. The manifest keeps them."""
 
     warnings: list[str] = field(default_factory=list)
     curves: dict[str, list[float]] = field(default_factory=dict)  # losses by epoch, for MLflow

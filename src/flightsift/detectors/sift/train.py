@@ -177,7 +177,7 @@ def _select_discriminants(data: TrainingSet, candidates: Sequence[Candidate]) ->
     """
 
     def generalises(candidate: Candidate) -> bool:
-        """Return whether it detects enough held-out faults, above the expected fault-free peak."""
+        """Whether enough held-out faults score above the peak that is expected in healthy flight."""
         location, _ = Tail.of(candidate.held_out, data).fit()
         return candidate.held_out.detection_rate(location) >= _MIN_DETECTION_RATE
 

@@ -137,7 +137,7 @@ class TrainingSet:
 
     @property
     def days(self) -> float:
-        """The number of days of fault-free flight. Without dates or groups, it is judged by the hours."""
+        """The number of days of fault-free flight. Without dates or groups, `_HOURS_A_DAY` make one."""
         return self.held_out_days or max(1, self.clean_hours / _HOURS_A_DAY)
 
     @property
