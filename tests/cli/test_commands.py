@@ -206,9 +206,9 @@ def test_evaluation_counts_each_kind_of_verdict_beside_the_baselines(fleet, tmp_
 
 def test_evaluation_keeps_a_group_on_one_side(tmp_path, monkeypatch):
     monkeypatch.setenv("FLIGHTSIFT_WORKERS", "1")
-    trained_on, fit = [], cross_validation.fit_fold
+    trained_on, fit = [], cross_validation.fit_and_remember
     monkeypatch.setattr(
-        "flightsift.evaluation.cross_validation.fit_fold",
+        "flightsift.evaluation.cross_validation.fit_and_remember",
         lambda *a: trained_on.append({r.id for r in a[1]}) or fit(*a),
     )
     (tmp_path / "labels.csv").write_text(

@@ -245,7 +245,7 @@ def test_tuning_mends_a_bad_setting_on_logs_that_it_never_saw(fleet, tmp_path, m
     score, seen = tune._score, set()
 
     def watched(shared, settings, fold):
-        seen.update(recording.id for recording in shared.recordings)
+        seen.update(recording.id for recording in shared.cases.recordings)
         return score(shared, settings, fold)
 
     monkeypatch.setattr(tune, "_score", watched)

@@ -18,7 +18,7 @@ DEAD, FROZEN, ZERO = "dead sensor", "frozen sensor", "sensor at zero"
 _SHORTEST_HOLD_S, _SHORTEST_HOLD_STEPS = 0.5, 5  # a shorter run of one value is ordinary for any sensor
 _STILL_S = 5.0  # a sensor that often repeats a reading has not frozen in less than this
 _RELAYED_SILENCE_S = 30.0  # a ground station may stop a stream of messages for a while
-_TIMES_HABIT = 3  # an outage lasts this many times longer than any in the healthy flights
+TIMES_HABIT = 3  # an outage lasts this many times longer than any in the healthy flights
 # A restless sensor repeats under a tenth of its readings, and has frozen after this many equal ones.
 _RESTLESS_REPEATS, _RESTLESS_SAMPLES = 0.1, 20
 # A channel that held still for longer than `_LIVELY_S` in training is coarse or switched, and how long it
@@ -90,7 +90,7 @@ class SensorTolerance(NamedTuple):
         if not self.meaning.is_measured:
             return np.inf
         by_link_s = _RELAYED_SILENCE_S if self.meaning.is_relayed else 0
-        by_habit_s = _TIMES_HABIT * self.habit.silent_s if self.habit else 0
+        by_habit_s = TIMES_HABIT * self.habit.silent_s if self.habit else 0
         return max(self.times.silent_s, by_link_s, by_habit_s, self.gap_s)
 
     def stuck_s(self, value: float, is_extreme: bool) -> float:
@@ -113,7 +113,7 @@ class SensorTolerance(NamedTuple):
         if habit.is_constant or meaning.may_stand_still or is_at_its_stop or is_held_on_purpose:
             return np.inf
         room_s = 0 if is_lively else min(_TIMES_HABIT_IF_COARSE * usual_s, _MUCH_OF_A_FLIGHT * self.flown_s)
-        return max(_SHORTEST_HOLD_S, _SHORTEST_HOLD_STEPS * self.step_s, _TIMES_HABIT * usual_s, room_s)
+        return max(_SHORTEST_HOLD_S, _SHORTEST_HOLD_STEPS * self.step_s, TIMES_HABIT * usual_s, room_s)
 
     def frozen_s(self, value: float, is_extreme: bool) -> float:
         """Return the hold at `value` after which the sensor is frozen."""

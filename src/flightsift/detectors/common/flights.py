@@ -10,7 +10,8 @@ import numpy as np
 
 from flightsift.core.assessment import Assessment, joined
 from flightsift.core.errors import UnassessableError, listing
-from flightsift.core.outages import FaultTimes, Habit, find_outages
+from flightsift.core.meaning import Meaning
+from flightsift.core.outages import TIMES_HABIT, FaultTimes, Habit, find_outages
 from flightsift.core.recording import Recording
 
 if TYPE_CHECKING:
@@ -118,9 +119,19 @@ def _dead_feed(flight: Recording, habits: Mapping[str, Habit]) -> str | None:
     Channels that stand still get low scores, so such a flight would pass for a calm one.
     """
     times, duration_s = FaultTimes(), flight.duration_s
+    meanings = {name: flight.meanings.get(name, Meaning()) for name in flight.channels}
+    allowed_s = {
+        name: max(times.frozen_s, TIMES_HABIT * habits[name].still_s)
+        for name, meaning in meanings.items()
+        if meaning.is_measured and not meaning.may_stand_still and not habits[name].is_constant
+    }
     outages = sorted(find_outages(flight, duration_s, habits, times), key=lambda o: o.end_s - o.start_s)
-    longest = {o.channel: (o.start_s, o.end_s) for o in outages if o.end_s - o.start_s > times.frozen_s}
-    if 2 * len(longest) <= sum(not habit.is_constant for habit in habits.values()):
+    longest = {
+        o.channel: (o.start_s, o.end_s)
+        for o in outages
+        if o.end_s - o.start_s > allowed_s.get(o.channel, np.inf)
+    }
+    if 4 * len(longest) <= 3 * len(allowed_s):
         return None
     start_s, end_s = np.median(list(longest.values()), axis=0)
     if end_s < duration_s - 1 and 4 * (end_s - start_s) <= duration_s:

@@ -150,8 +150,8 @@ def topic_files(folder: Path) -> list[Path]:
     The list is empty for any other folder. `fleet/fleet-1.csv` is a flight and not a topic, so a topic's name
     must not begin with a digit.
     """
-    prefix = f"{folder.resolve().name}-"
     tables = sorted(p for p in folder.iterdir() if p.suffix.lower() == ".csv" and not p.name.startswith("."))
+    prefix = f"{folder.resolve().name}-" if tables else ""  # resolving is slow in very deep folders
     topics = [p for p in tables if p.name.startswith(prefix) and not p.name[len(prefix)].isdigit()]
     return topics if 2 * len(topics) > len(tables) and not _have_one_header(topics) else []
 
