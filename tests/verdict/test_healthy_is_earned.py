@@ -5,7 +5,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from flightsift import inspect, scan
+from flightsift import Channel, Recording, inspect, scan, train
 from tests.flight_files import STREAMS, TABLES, by_watch, frame, tlog
 from tools.sample_flights import Quadcopter
 
@@ -209,9 +209,14 @@ def test_one_row_of_zeros_is_healthy_with_a_warning():
     assert (finding.verdict, "0 in every column" in str(finding.warnings)) == ("healthy", True)
 
 
-def test_samples_that_come_in_pairs_are_not_missing():
-    from flightsift import Channel, Recording, train
+def test_an_acceleration_that_no_sensor_can_read_is_damage(write):
+    spoilt = flight()
+    spoilt.hold(20, 20.01, accel_x=3e20)
+    (finding,) = scan(write(spoilt.ardupilot()))
+    assert (finding.verdict, "1 lone spike as damage" in str(finding.warnings)) == ("healthy", True)
 
+
+def test_samples_that_come_in_pairs_are_not_missing():
     def in_pairs(seed, jitter_s):
         rng = np.random.default_rng(seed)
         even_s, paired_s = np.arange(0, 60, 0.05), np.cumsum(np.tile([0.01, 0.09], 600)) - 0.01

@@ -7,8 +7,9 @@ from flightsift.checks.common.limits import Limits
 from flightsift.core.recording import Floats
 
 # One reading of these roles is an event in itself: a shock, or a flag or a code that is logged as it changes.
+_SHOCKS = ("accel_x", "accel_y", "accel_z")
 _EVENTS = (
-    *("accel_x", "accel_y", "accel_z", "event", "armed", "killed", "landed", "ground_contact"),
+    *("event", "armed", "killed", "landed", "ground_contact"),
     *("is_hovering", "vtol_state", "primary_estimator"),
 )
 _FEWEST_READINGS = 10
@@ -20,6 +21,9 @@ def lone_wild_readings(role: str | None, times_s: Floats, values: Floats, limits
     A part that fails shows in several readings, or leaps again and again. A reading just before a gap or the
     end of the log is judged by its earlier neighbours alone, since damage often begins within a record.
     """
+    if role in _SHOCKS:
+        rows = np.flatnonzero(np.abs(values) > limits["largest_shock"])
+        return rows[rows > 0]
     if role in _EVENTS or values.size < _FEWEST_READINGS:
         return np.empty(0, np.intp)
     changes = np.abs(np.diff(values))
