@@ -1,6 +1,7 @@
 """The protocol for other real fleets: the path that `flightsift train` and `scan` take, unchanged."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from flightsift.core.assessment import Assessment
@@ -54,4 +55,5 @@ class FleetProtocol(Protocol):
         finding = finding_of(recording.id, CheckedLog(), observation, detector, default_limits())
         if finding.assessment is None:
             raise UnassessableError(finding.reason or str(finding))
-        return finding.assessment
+        # The first alarm decides, and one that is raised late may date its start from the take-off.
+        return replace(finding.assessment, alarms=tuple(sorted(finding.alarms, key=lambda a: a.raised_s)))

@@ -78,7 +78,7 @@ class Finding:
 
     @property
     def alarms(self) -> tuple[Alarm, ...]:
-        """The model's alarms and those for failed sensors, in order of time."""
+        """The model's alarms and those for failed sensors, in the order of their starts."""
         return self.assessment.alarms if self.assessment else self.sensor_faults
 
     @property

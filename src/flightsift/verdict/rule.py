@@ -68,7 +68,7 @@ def finding_of(
     model = detector.manifest if detector else None
     diagnosis = checked.diagnosis(model, limits, model_ran=bool(observation.coverage.flown_s))
     assessment, faults = observation.assessment, observation.sensor_faults
-    if assessment and faults:
+    if assessment:
         alarms = sorted([*assessment.alarms, *faults], key=lambda alarm: alarm.start_s)
         assessment = replace(assessment, alarms=tuple(alarms))
 

@@ -4,8 +4,6 @@ import re
 from pathlib import Path
 from typing import TextIO
 
-from charset_normalizer import from_bytes
-
 from flightsift.core.errors import FlightsiftError
 
 _UNICODE = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
@@ -20,6 +18,8 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 def open_text(path: Path, warnings: list[str]) -> TextIO:
     """Open `path` as text, with any line ending. If a code page had to be guessed, add a warning."""
+    from charset_normalizer import from_bytes  # slow to load, and a binary log does without
+
     with path.open("rb") as stream:
         sample = next(_SAMPLE.finditer(stream.read(2**18)))[0]
     if not path.stat().st_size:
