@@ -32,7 +32,7 @@ class CutFlight(NamedTuple):
 
     @property
     def span_s(self) -> tuple[float, float]:
-        """Its start and its end on the clock of the log."""
+        """The flight's start and end, on the clock of the log."""
         return self.start_s, self.start_s + self.recording.duration_s
 
 

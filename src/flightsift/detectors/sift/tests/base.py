@@ -38,7 +38,7 @@ class SiftTest:
     kind: ClassVar[str]
     """The test's name in `Model.tests` and in saved models. It must never change."""
     alarm_weight: ClassVar[float] = 1
-    """Its weight in sharing out the accepted false alarms. With 0, it gets no held-out scores."""
+    """The test's weight in sharing out the accepted false alarms. A test with 0 gets no held-out scores."""
     names_sensors_when_off: ClassVar[bool] = False
     """Whether its `Statistic.excess` still counts as evidence after `calibrate` has switched it off."""
 
