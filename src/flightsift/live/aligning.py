@@ -8,7 +8,7 @@ import numpy as np
 from flightsift.core.alignment import LAST_STEPS, ROUNDING_S, VIBRATION_S, is_late
 from flightsift.core.recording import Floats
 from flightsift.detectors.common.inputs import Healthy
-from flightsift.detectors.sift.normalisation import Steps
+from flightsift.detectors.residuals.normalisation import Steps
 
 
 class Aligner:

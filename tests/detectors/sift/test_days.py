@@ -10,9 +10,9 @@ import pytest
 
 import flightsift
 from flightsift import Channel, FlightsiftError, Recording, create_detector
+from flightsift.detectors.residuals.filters import Sampler
 from flightsift.detectors.sift.calibration import threshold_by_log
 from flightsift.detectors.sift.days import days_of
-from flightsift.detectors.sift.filters import Sampler
 from tests.detectors.sift.test_detector import fleet, flight
 from tests.live.test_watch import followed
 from tests.support import table

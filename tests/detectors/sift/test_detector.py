@@ -9,11 +9,11 @@ import pytest
 from sklearn.linear_model import Ridge
 
 from flightsift import Channel, Recording, create_detector
+from flightsift.detectors.residuals.features import FEATURE_NAMES, SHIFT_FEATURES
+from flightsift.detectors.residuals.filters import Delay, ExponentialMovingAverage, StepsSince
+from flightsift.detectors.residuals.regression import Regressions, RegressorConstants, Regressors
 from flightsift.detectors.sift.calibration import Peaks, Tail, find_peaks
 from flightsift.detectors.sift.comparison import Comparer, ComparisonConstants, FeatureScale
-from flightsift.detectors.sift.features import FEATURE_NAMES, SHIFT_FEATURES
-from flightsift.detectors.sift.filters import Delay, ExponentialMovingAverage, StepsSince
-from flightsift.detectors.sift.regression import Regressions, RegressorConstants, Regressors
 from flightsift.detectors.sift.tests.novelty import Shift
 from flightsift.detectors.sift.weak_labels import change_point
 

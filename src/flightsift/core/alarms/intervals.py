@@ -38,9 +38,14 @@ def alarm_of(scores: Scores, run: NDArray[np.intp], channels: Sequence[str], spa
 
 
 def _fault(scores: Scores, steps: NDArray[np.intp]) -> str | None:
-    """Return the fault that matches `steps` best, or None if no fault matches a quarter of them."""
-    matches = {fault: match[steps].clip(min=0) for fault, match in scores.faults.items()}
-    fitting = [fault for fault, match in matches.items() if 4 * np.count_nonzero(match) >= match.size]
+    """Return the fault that matches `steps` best, or None if no fault matches a quarter of them.
+
+    A step whose match is NaN says nothing either way.
+    """
+    matches = {
+        fault: np.ma.masked_invalid(m[steps]).compressed().clip(min=0) for fault, m in scores.faults.items()
+    }
+    fitting = [fault for fault, m in matches.items() if m.any() and 4 * np.count_nonzero(m) >= m.size]
     return max(fitting, key=lambda fault: matches[fault].sum(), default=None)
 
 

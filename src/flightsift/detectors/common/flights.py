@@ -17,7 +17,7 @@ from flightsift.core.recording import Recording
 if TYPE_CHECKING:
     from flightsift.detectors.common.base import Detector
 
-_HOP_S = 10.0  # a shorter flight is not trained on, if its log has a longer one
+_HOP_S = 10.0  # a shorter flight is not trained on, if its log has a much longer one
 LONE_FLIGHT = (
     "the healthy flights are only one, or of one group, so the threshold was found on parts of it: "
     "expect other flights to raise false alarms, and add more healthy logs"
@@ -81,7 +81,7 @@ def training_flights(recording: Recording, skip_ground: bool) -> list[Recording]
     if recording.faulty:
         return [replace(last, id=recording.id)]
     flights = [flight.recording for flight in flights_of(recording, skip_ground)]
-    return [flight for flight in flights if flight.duration_s >= min(_HOP_S, last.duration_s)]
+    return [flight for flight in flights if flight.duration_s >= min(_HOP_S, last.duration_s / 2)]
 
 
 def whole_name(name: str) -> str:

@@ -6,6 +6,7 @@ from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from flightsift.core.recording import Floats
 from flightsift.detectors.common.flights import whole_name
@@ -30,6 +31,7 @@ _MIN_TYPICAL_PEAK = 0.1  # which is taken to be at least this, since it is 0 for
 _PRIOR_GUMBEL_SCALE = 0.12
 _PRIOR_LOGS = 30  # the prior weighs as much as this many logs
 _MIN_LOG_PEAK = 0.1
+_FEWEST_PEAKS = 5  # fewer logs than this are cut into parts, to show how much their peaks scatter
 _GUMBEL_MAD = 0.767  # the median absolute deviation of a Gumbel distribution of scale 1
 
 
@@ -64,6 +66,23 @@ class HeldOutScores(NamedTuple):
         for flight, scores in self.clean_scores.items():
             peaks[whole_name(flight.id)] = max(peaks.get(whole_name(flight.id), 0), scores.max())
         return np.array(list(peaks.values()))
+
+    def peaks_by_part(self) -> tuple[NDArray[np.intp], Floats]:
+        """Return the fold and the highest fault-free scores of each log. Few logs are cut into parts first.
+
+        A row of the scores may be an array, such as (symptoms, channels), and a peak is then one too.
+        """
+        by_log: dict[tuple[int, str], list[Floats]] = {}
+        for flight, scores in self.clean_scores.items():
+            by_log.setdefault((flight.fold, whole_name(flight.id)), []).append(scores)
+        count = math.ceil(_FEWEST_PEAKS / len(by_log))
+        parts = [
+            (fold, part.max(axis=0))
+            for (fold, _), flights in by_log.items()
+            for part in np.array_split(np.concatenate(flights), count)
+            if len(part)
+        ]
+        return np.array([fold for fold, _ in parts]), np.array([peak for _, peak in parts], float)
 
     @property
     def baseline(self) -> float:

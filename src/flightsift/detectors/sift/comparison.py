@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flightsift.core.recording import Floats
-from flightsift.detectors.sift.features import FEATURE_NAMES
-from flightsift.detectors.sift.filters import Delay, ExponentialMovingAverage, Sampler
+from flightsift.detectors.residuals.features import FEATURE_NAMES
+from flightsift.detectors.residuals.filters import Delay, ExponentialMovingAverage, Sampler
 
 Floats32 = NDArray[np.float32]
 
@@ -129,6 +129,7 @@ class ComparedFeatures:
     features: Floats | Floats32  # (steps, features × channels)
     squared_residuals: Floats  # (steps, features × channels): 1 is a feature's extreme in training
     relative: Floats  # (steps, relative features × channels): in standard deviations of the flight's past
+    past: Floats  # (steps, 2 × relative features × channels): that past's means and inverse deviations
     spread_ratio: Floats  # (steps,): how much rougher that past was than training, at least 1
     instant_novelty: Floats  # (steps,): the 4-norm of the features, each over its extreme
     sustained_novelty: Floats  # (steps,): the moving geometric mean of the instant novelty
@@ -137,6 +138,16 @@ class ComparedFeatures:
         """Return one relative feature of every channel, as (steps, channels)."""
         channels = self.scale.channels
         return self.relative[:, number * channels : (number + 1) * channels]
+
+    def with_past(self, numbers: Sequence[int]) -> tuple[Floats, Floats]:
+        """Return some of the relative features as they were before the comparison, and their past.
+
+        The shapes are (steps, features, channels) and (steps, mean and inverse deviation, features, channels).
+        """
+        steps, channels = len(self.features), self.scale.channels
+        chosen = [self.constants.relative_features[number] for number in numbers]
+        values = self.features.reshape(steps, -1, channels)[:, chosen]
+        return np.asarray(values, float), self.past.reshape(steps, 2, -1, channels)[:, :, numbers]
 
     @cached_property
     def compressed(self) -> Floats:
@@ -172,7 +183,7 @@ class Comparer:
 
     def __call__(self, features: Floats | Floats32) -> ComparedFeatures:
         scale, constants = self._scale, self._constants
-        relative, spread_ratio = self._past(features)
+        relative, past, spread_ratio = self._past(features)
         squares = scale.squared_residuals(features)
         if self._peaks:
             squares = self._peaks(squares)
@@ -182,7 +193,7 @@ class Comparer:
             discount = spread_ratio**constants.novelty_exponent
             instant, sustained = instant / discount, sustained / discount
         return ComparedFeatures(
-            scale, constants, features, squares, relative, spread_ratio, instant, sustained
+            scale, constants, features, squares, relative, past, spread_ratio, instant, sustained
         )
 
 
@@ -215,8 +226,8 @@ class PastNormaliser:
         self._delay = Delay(constants.delay_samples)
         self._samples = 0
 
-    def __call__(self, features: Floats | Floats32) -> tuple[Floats, Floats]:
-        """Return the relative features, which are 0 until the flight has a past, and the spread ratio.
+    def __call__(self, features: Floats | Floats32) -> tuple[Floats, Floats, Floats]:
+        """Return the relative features, which are 0 until the flight has a past, that past and its spread ratio.
 
         The spread ratio, (steps,), is the median feature's root-mean-square in the past over its standard
         deviation in training, and at least 1. Rough air raises it.
@@ -224,7 +235,7 @@ class PastNormaliser:
         chosen = features.take(self._columns, axis=1)
         past = self._sampler(chosen, self._past)
         size = chosen.shape[1]
-        return (chosen - past[:, :size]) * past[:, size:-1], 1 + past[:, -1]
+        return (chosen - past[:, :size]) * past[:, size:-1], past[:, :-1], 1 + past[:, -1]
 
     def _past(self, samples: Floats) -> Floats:
         """Return the past's means, inverse standard deviations and spread ratio less 1, side by side."""

@@ -13,10 +13,10 @@ from flightsift.core.recording import Recording
 from flightsift.detectors.common.base import Detector
 from flightsift.detectors.common.flights import LONE_FLIGHT
 from flightsift.detectors.common.storage import Arrays
+from flightsift.detectors.residuals.normalisation import Steps
 from flightsift.detectors.sift.days import calibration_caveat, days_of
 from flightsift.detectors.sift.evidence import Explainer
 from flightsift.detectors.sift.model import Model
-from flightsift.detectors.sift.normalisation import Steps
 from flightsift.detectors.sift.scoring import ScoredSteps, Scorer
 from flightsift.detectors.sift.settings import SiftSettings
 from flightsift.detectors.sift.train import train_model

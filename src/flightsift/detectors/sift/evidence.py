@@ -47,7 +47,7 @@ class Explainer:
         from_residuals = _shares(shared[-len(residuals) :] * residuals**constants.residual_exponent)
         from_leading_test = constants.contribution_weight * _shares(scored.contributions[rows] ** 2)
         from_excess = scored.excess[rows].clip(max=constants.max_excess) ** constants.excess_exponent
-        return np.asarray(from_residuals + from_leading_test + from_excess)
+        return np.asarray(from_residuals + from_leading_test + constants.excess_weight * from_excess)
 
     @property
     def _effective_rate_hz(self) -> float:

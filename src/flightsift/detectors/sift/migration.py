@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from flightsift.core.errors import FlightsiftError
 from flightsift.detectors.common.storage import Arrays, taken_from
 
-FORMAT = 1
+FORMAT = 2
 
 _RENAMED = {
     "units.centre": "channels.centre",
@@ -102,6 +102,17 @@ _CONSTANTS: dict[str, Any] = {
 # The first release neither discounted novelty in rough air nor graded scores by severity.
 _FIRST_RELEASE_CONSTANTS = {"comparison.novelty_exponent": 0.0, "score.grades_severity": False}
 
+_FORMAT_2_CONSTANTS: dict[str, Any] = {
+    "evidence.excess_weight": 1.0,
+    "hold.is_on": False,
+    "hold.quick_feature": 0,
+    "hold.slow_feature": 4,
+    "hold.min_sigmas": 2.5,
+    "hold.kept_share": 0.4,
+    "hold.patience_s": 10.0,
+    "hold.score": 1.01,
+}
+
 _TEST_CONSTANTS: dict[str, dict[str, Any]] = {
     "shift": {
         "features": (13, 16),
@@ -156,10 +167,20 @@ _OFF = 1e100  # the threshold of a test that was switched off
 def upgraded(arrays: Mapping[str, NDArray[Any]]) -> Mapping[str, NDArray[Any]]:
     """Return the arrays of a model of any release in today's format."""
     if "format" not in arrays:
-        return _from_positions(dict(arrays))
+        arrays = _from_positions(dict(arrays))
+    if arrays["format"] == 1:
+        arrays = _from_format_1(arrays)
     if arrays["format"] > FORMAT:
         raise FlightsiftError(f"this sift model has format {arrays['format']}: upgrade flightsift")
     return arrays
+
+
+def _from_format_1(old: Mapping[str, NDArray[Any]]) -> Arrays:
+    """Add what format 2 brought, switched off: held alarms, unused set-points and the harder-working part."""
+    new = _FORMAT_2_CONSTANTS | {"format": 2, "channels.set_point": np.full(old["channels.centre"].size, -1)}
+    if "tests.balance.parts" in old:
+        new["tests.balance.compensates"] = np.zeros(old["tests.balance.parts"].size, bool)
+    return dict(old) | {key: np.asarray(value) for key, value in new.items()}
 
 
 def _from_positions(old: Arrays) -> Arrays:

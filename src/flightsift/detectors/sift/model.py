@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 from flightsift.core.errors import FlightsiftError
 from flightsift.detectors.common.explanation import SymptomConstants
 from flightsift.detectors.common.storage import Arrays
+from flightsift.detectors.residuals.features import FEATURE_NAMES, FeatureConstants
+from flightsift.detectors.residuals.normalisation import CHANGED_CONSTANT_SIGMAS, ChannelStatistics
+from flightsift.detectors.residuals.regression import Regressions
 from flightsift.detectors.sift.comparison import ComparisonConstants, FeatureScale
-from flightsift.detectors.sift.features import FEATURE_NAMES, FeatureConstants
+from flightsift.detectors.sift.holding import HoldConstants
 from flightsift.detectors.sift.migration import FORMAT, upgraded
-from flightsift.detectors.sift.normalisation import CHANGED_CONSTANT_SIGMAS, ChannelStatistics
-from flightsift.detectors.sift.regression import Regressions
 from flightsift.detectors.sift.tests import OTHER_TESTS, TESTS, classes_of
 from flightsift.detectors.sift.tests.base import SiftTest
 
@@ -54,6 +55,7 @@ class EvidenceConstants:
     # Tuned on CrazyPAD.
     max_excess: float = 2.0
     excess_exponent: float = 4.0
+    excess_weight: float = 2.0  # the weight of a channel that is at a test's threshold
     # A constant has no scale, so the shared explanation sees any change in one as this large.
     changed_sigmas: float = CHANGED_CONSTANT_SIGMAS
 
@@ -75,6 +77,7 @@ class Model:
     tests: dict[str, SiftTest]  # the tests that can raise an alarm, by name
     evidence_only: dict[str, SiftTest]  # the tests that are off, but still help to name sensors
     score: ScoreConstants
+    hold: HoldConstants
     evidence: EvidenceConstants
     symptoms: SymptomConstants
 

@@ -4,6 +4,7 @@ A test's margin is how far its statistic lies above its threshold, in tail scale
 the largest margin leads: it gives the score and the onset.
 """
 
+import math
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
@@ -11,13 +12,14 @@ import numpy as np
 
 from flightsift.core.assessment import Scores
 from flightsift.core.recording import Floats
+from flightsift.detectors.residuals.features import ResidualFeatures
+from flightsift.detectors.residuals.filters import ExponentialMovingAverage, StepsSince
+from flightsift.detectors.residuals.normalisation import Steps
 from flightsift.detectors.sift.comparison import ComparedFeatures, Comparer
-from flightsift.detectors.sift.features import ResidualFeatures
-from flightsift.detectors.sift.filters import ExponentialMovingAverage, StepsSince
+from flightsift.detectors.sift.holding import AlarmHolder
 from flightsift.detectors.sift.model import Model
-from flightsift.detectors.sift.normalisation import Steps
 from flightsift.detectors.sift.settings import SiftSettings
-from flightsift.detectors.sift.tests.base import FeatureTest, ReadingTest, SiftTest, Statistic
+from flightsift.detectors.sift.tests.base import FeatureTest, ReadingTest, SiftTest, SignalTest, Statistic
 from flightsift.detectors.sift.tests.discriminant import Discriminant
 
 _LOG_2 = float(np.log(2))
@@ -31,7 +33,9 @@ class ScoredSteps(NamedTuple):
     contributions: Floats  # (steps, channels): each channel's part in the leading test, during an alarm
     excess: Floats  # (steps, channels): the largest `Statistic.excess` of any test
     steps_since_onset: Floats  # (steps,): since the leading test was last at its baseline
-    fault_margins: Floats  # (steps, discriminants that name a fault): above 0 where the fault matches
+    fault_margins: (
+        Floats  # (steps, discriminants that name a fault): above 0 where it matches, NaN if only held
+    )
 
     @classmethod
     def joined(cls, blocks: Iterable["ScoredSteps"]) -> "ScoredSteps":
@@ -47,14 +51,13 @@ class Scorer:
         self._constants = model.score
         self._features = ResidualFeatures(model.channels, model.regressions, model.features, rate_hz)
         self._compare = Comparer(model.scale, model.comparison, rate_hz, settings.adapt)
+        self._hold = AlarmHolder(model.hold, rate_hz, math.ceil(settings.warmup_s * settings.rate_hz))
+        self._held_score = model.hold.score
         self._since_baseline = StepsSince()
         self._mean_residuals = ExponentialMovingAverage(model.evidence.residual_span_s * rate_hz)
 
         tests = list(model.tests.values()) or [_NeverAlarms(threshold=0)]
-        self._statistics = [
-            (isinstance(test, FeatureTest), _start(test, model, rate_hz))
-            for test in (*tests, *model.evidence_only.values())
-        ]
+        self._statistics = [_start(test, model, rate_hz) for test in (*tests, *model.evidence_only.values())]
         self._thresholds = np.array([test.threshold for test in tests])
         self._tail_scales = np.array([test.tail_scale for test in tests])
         self._baselines = np.array([test.baseline for test in tests])
@@ -67,10 +70,10 @@ class Scorer:
 
     def __call__(self, steps: Steps) -> ScoredSteps:
         rows, channels = steps.values.shape
-        block = self._compare(self._features(steps))
-        results = [
-            compute(block if reads_features else steps) for reads_features, compute in self._statistics
-        ]
+        features, signals = self._features.with_signals(steps)
+        block = self._compare(features)
+        inputs = {FeatureTest: block, SignalTest: signals, ReadingTest: steps}
+        results = [compute(inputs[family]) for family, compute in self._statistics]
         statistics = np.array([result.values for result in results[: self._thresholds.size]]).T
         margins = (statistics - self._thresholds) / self._tail_scales  # (steps, tests)
         leading = np.arange(rows), margins.argmax(axis=1)
@@ -93,9 +96,10 @@ class Scorer:
         residuals = by_feature.sum(axis=1)
         residuals = residuals + self._mean_residuals(residuals)[0]
         since_onset = self._since_baseline(statistics <= self._baselines)[leading]
-        return ScoredSteps(
-            scores, residuals, contributions, excess, since_onset, self._fault_margins(margins, block)
-        )
+        fault_margins = self._fault_margins(margins, block)
+        if (held := self._hold(alarmed, block)) is not None:
+            scores[held], fault_margins[held] = self._held_score, np.nan
+        return ScoredSteps(scores, residuals, contributions, excess, since_onset, fault_margins)
 
     def to_scores(self, scored: ScoredSteps, times_s: Floats) -> Scores:
         """Return the scores with their onsets and each fault's match, but without evidence."""
@@ -133,8 +137,11 @@ class _NeverAlarms(FeatureTest):
         return lambda block: Statistic(np.full(len(block.features), -np.inf))
 
 
-def _start(test: SiftTest, model: Model, rate_hz: float) -> Callable[[Any], Statistic]:
+def _start(test: SiftTest, model: Model, rate_hz: float) -> tuple[type, Callable[[Any], Statistic]]:
+    """Return the test's family, which says what it reads, and the function that computes its statistic."""
     if isinstance(test, FeatureTest):
-        return test.start(model.scale, rate_hz)
+        return FeatureTest, test.start(model.scale, rate_hz)
+    if isinstance(test, SignalTest):
+        return SignalTest, test.start(rate_hz)
     assert isinstance(test, ReadingTest)
-    return test.start(model.channels, rate_hz)
+    return ReadingTest, test.start(model.channels, rate_hz)

@@ -34,12 +34,18 @@ class SiftSettings(GridSettings):
     )
     residuals: bool = Field(True, description="Score each channel's residuals, and not its bare values")
 
+    rate_hz: float = Field(10, gt=0, description="Steps per second")
     threshold: float | None = Field(
         1, description="Scores are scaled so that 1 gives the accepted false alarms"
     )
     smoothing_s: float = Field(0, ge=0, le=0, description="Must be 0, since sift has its own moving averages")
     clear_s: float = Field(10, ge=0)
     calibration_folds: int = Field(5, ge=2, description="The number of folds in which logs are held out")
+
+    @property
+    def compares_with_past(self) -> bool:
+        """Whether the tests of change within a flight are on."""
+        return self.novelty and self.changes and not self.adapt
 
     @property
     def effective_rate_hz(self) -> float:

@@ -7,9 +7,9 @@ import numpy as np
 from flightsift.core.assessment import Scores
 from flightsift.core.recording import Floats
 from flightsift.detectors.common.inputs import Inputs
+from flightsift.detectors.residuals.normalisation import Steps
 from flightsift.detectors.sift.detector import Sift
 from flightsift.detectors.sift.evidence import Explainer
-from flightsift.detectors.sift.normalisation import Steps
 from flightsift.detectors.sift.scoring import ScoredSteps, Scorer
 
 

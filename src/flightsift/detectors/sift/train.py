@@ -12,10 +12,11 @@ from flightsift.detectors.common.explanation import SymptomConstants
 from flightsift.detectors.sift.calibration import PEAK_SEPARATION_S, Budget, HeldOutScores, Tail
 from flightsift.detectors.sift.comparison import Comparer
 from flightsift.detectors.sift.days import ENOUGH_DAYS
+from flightsift.detectors.sift.holding import HoldConstants
 from flightsift.detectors.sift.model import EvidenceConstants, Model, ScoreConstants
 from flightsift.detectors.sift.settings import MIN_EFFECTIVE_RATE_HZ
 from flightsift.detectors.sift.tests import TESTS, classes_of
-from flightsift.detectors.sift.tests.base import FeatureTest, ReadingTest, SiftTest
+from flightsift.detectors.sift.tests.base import FeatureTest, ReadingTest, SiftTest, SignalTest, Statistic
 from flightsift.detectors.sift.tests.discriminant import Onset
 from flightsift.detectors.sift.tests.novelty import Instant
 from flightsift.detectors.sift.training_set import TrainingFlight, TrainingSet
@@ -71,7 +72,7 @@ class _FeatureScores(NamedTuple):
 
     instant_novelty: HeldOutScores
     sustained_novelty: HeldOutScores
-    by_test: dict[str, HeldOutScores]
+    by_test: dict[str, tuple[SiftTest, HeldOutScores]]  # each test as fitted to all flights, and its scores
 
 
 def train_model(data: TrainingSet) -> tuple[Model, list[str]]:
@@ -110,21 +111,25 @@ def train_model(data: TrainingSet) -> tuple[Model, list[str]]:
         tests=tests,
         evidence_only=evidence_only,
         score=ScoreConstants(),
+        hold=HoldConstants(is_on=not data.settings.adapt),
         evidence=EvidenceConstants(),
         symptoms=SymptomConstants(),
     )
     return model, notes
 
 
-def _fits_by_fold(data: TrainingSet, family: type[TestT]) -> dict[str, dict[int, TestT]]:
-    """Fit each listed test of one family without each fold in turn, if it needs held-out scores."""
-    fits = {}
-    for test_class in classes_of(TESTS):
-        if issubclass(test_class, family) and test_class.alarm_weight:
-            by_fold = {fold: test for fold in data.folds if (test := test_class.fit(data, fold))}
-            if len(by_fold) == len(data.folds):
-                fits[test_class.kind] = by_fold
-    return fits
+def _fits_by_fold(data: TrainingSet, *families: type[TestT]) -> dict[str, dict[int | None, TestT]]:
+    """Fit each listed test of some families without each fold in turn, and under None to all flights."""
+    listed = (test_class for test_class in classes_of(TESTS) if issubclass(test_class, families))
+    return {test_class.kind: by_fold for test_class in listed if (by_fold := test_class.fits(data))}
+
+
+def _rows_of(statistic: Statistic, stride: int = 1) -> Floats:
+    """Return what calibration needs of a block: the statistic, or else the symptoms' peaks in each row."""
+    if statistic.symptoms is None:
+        return statistic.values[::stride].copy()
+    symptoms = statistic.symptoms.swapaxes(0, 1).astype(np.float32)
+    return np.asarray(np.maximum.reduceat(symptoms, np.arange(0, len(symptoms), stride)))
 
 
 def _score_feature_tests(data: TrainingSet) -> _FeatureScores:
@@ -132,7 +137,9 @@ def _score_feature_tests(data: TrainingSet) -> _FeatureScores:
     scales = {fold: data.fit_feature_scale(fold) for fold in data.folds}
     fits = _fits_by_fold(data, FeatureTest)  # type: ignore[type-abstract]
     held_out = _FeatureScores(
-        HeldOutScores({}), HeldOutScores({}), {name: HeldOutScores({}) for name in fits}
+        HeldOutScores({}),
+        HeldOutScores({}),
+        {name: (by_fold[None], HeldOutScores({})) for name, by_fold in fits.items()},
     )
     for flight in data.flights:
         scale, rate_hz = scales[flight.fold], data.row_rate_hz
@@ -140,20 +147,29 @@ def _score_feature_tests(data: TrainingSet) -> _FeatureScores:
         held_out.instant_novelty.scores[flight] = block.instant_novelty
         held_out.sustained_novelty.scores[flight] = block.sustained_novelty
         for name, by_fold in fits.items():
-            held_out.by_test[name].scores[flight] = by_fold[flight.fold].start(scale, rate_hz)(block).values
+            statistic = by_fold[flight.fold].start(scale, rate_hz)
+            held_out.by_test[name][1].scores[flight] = _rows_of(statistic(block))
     return held_out
 
 
-def _score_reading_tests(data: TrainingSet) -> dict[str, HeldOutScores]:
-    """Return each flight's reading-test statistics, from fits that left out its fold."""
+def _score_step_tests(data: TrainingSet) -> dict[str, tuple[SiftTest, HeldOutScores]]:
+    """Return each test of readings or signals, with each flight's scores from a fit that left out its fold."""
+    rate_hz = data.settings.effective_rate_hz
 
-    def scores(test: ReadingTest, flight: TrainingFlight) -> Floats:
-        statistic = test.start(data.channel_statistics, data.settings.effective_rate_hz)
-        return statistic(flight.steps).values[:: data.stride].copy()
+    def scores(test: SiftTest, flight: TrainingFlight) -> Floats:
+        if isinstance(test, ReadingTest):
+            return _rows_of(test.start(data.channel_statistics, rate_hz)(flight.steps), data.stride)
+        assert isinstance(test, SignalTest)
+        blocks = map(test.start(rate_hz), data.signals(flight, clean=True))
+        return np.concatenate([_rows_of(block, data.stride) for block in blocks])
 
+    flights = [flight for flight in data.flights if flight.has_clean_rows]
     return {
-        name: HeldOutScores({flight: scores(by_fold[flight.fold], flight) for flight in data.flights})
-        for name, by_fold in _fits_by_fold(data, ReadingTest).items()  # type: ignore[type-abstract]
+        name: (
+            by_fold[None],
+            HeldOutScores({f: scores(by_fold[f.fold], f) for f in flights if f.fold in by_fold}),
+        )
+        for name, by_fold in _fits_by_fold(data, ReadingTest, SignalTest).items()
     }
 
 
@@ -203,12 +219,8 @@ def _calibrate(
     demands = np.array([_demand(data, candidate) for candidate in discriminants])
     for_faults = accepted * demands * (1 - _MIN_LABEL_FREE_SHARE) / max(demands.sum(), _MIN_TOTAL_DEMAND)
 
-    scores = feature_scores.by_test | _score_reading_tests(data)
-    label_free = [
-        (test, scores.get(test.name, HeldOutScores({})))
-        for test_class in classes_of(TESTS)
-        if (test_class.kind in scores or not test_class.alarm_weight) and (test := test_class.fit(data))
-    ]
+    scored = feature_scores.by_test | _score_step_tests(data)
+    label_free = [scored[test_class.kind] for test_class in classes_of(TESTS) if test_class.kind in scored]
     weights = [test.claimed_weight(held_out) for test, held_out in label_free]
     per_weight = (accepted - for_faults.sum()) / (sum(weights) or 1)
 

@@ -1,6 +1,6 @@
 """The training flights, with cross-fitted features: each from regressions that never saw its fold."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -10,6 +10,9 @@ from flightsift.core.meaning import Meaning
 from flightsift.core.recording import Floats
 from flightsift.detectors.common.flights import whole_name
 from flightsift.detectors.common.inputs import Healthy
+from flightsift.detectors.residuals.features import FeatureConstants, ResidualFeatures
+from flightsift.detectors.residuals.normalisation import ChannelStatistics, Normaliser, Signals, Steps
+from flightsift.detectors.residuals.regression import Regressions, RegressorConstants, Regressors
 from flightsift.detectors.sift.comparison import (
     ComparisonConstants,
     FeatureScale,
@@ -17,9 +20,6 @@ from flightsift.detectors.sift.comparison import (
     PastNormaliser,
     compress,
 )
-from flightsift.detectors.sift.features import FeatureConstants, ResidualFeatures
-from flightsift.detectors.sift.normalisation import ChannelStatistics, Normaliser, Steps
-from flightsift.detectors.sift.regression import Regressions, RegressorConstants, Regressors
 from flightsift.detectors.sift.settings import SiftSettings
 
 _HOURS_A_DAY = 2  # without dates or groups, this many hours of flight count as one day
@@ -116,7 +116,9 @@ class TrainingSet:
                 )
                 flight.clean_end = flight.onset
         fault_free = [flight.steps.part(slice(flight.clean_end * self.stride)) for flight in flights]
-        self.channel_statistics = ChannelStatistics.fit(fault_free, healthy, self._rate_hz, settings.rate_hz)
+        self.channel_statistics = ChannelStatistics.fit(
+            fault_free, healthy, list(meanings.values()), self._rate_hz, settings.rate_hz
+        )
         if not settings.adapt:  # the test of constants watches them, so the features need not
             self.channel_statistics = replace(self.channel_statistics, changed_sigmas=0.0)
         for flight in flights:
@@ -137,8 +139,11 @@ class TrainingSet:
 
     @property
     def days(self) -> float:
-        """The number of days of fault-free flight. Without dates or groups, `_HOURS_A_DAY` make one."""
-        return self.held_out_days or max(1, self.clean_hours / _HOURS_A_DAY)
+        """The number of days of fault-free flight. Without dates or groups, `_HOURS_A_DAY` make one.
+
+        One log counts for one day at most, however long it is, since no day of it can be held out.
+        """
+        return self.held_out_days or float(np.clip(self.clean_hours / _HOURS_A_DAY, 1, self.clean_logs))
 
     @property
     def clean_logs(self) -> int:
@@ -169,7 +174,7 @@ class TrainingSet:
             scale, constants = self.fit_feature_scale().in_32_bits(), self.comparison_constants
             for flight in self.flights:
                 flight.compressed = compress(scale.standardised(flight.features), constants)
-                relative, _ = PastNormaliser(scale, constants, self.row_rate_hz)(flight.features)
+                relative, *_ = PastNormaliser(scale, constants, self.row_rate_hz)(flight.features)
                 flight.relative = compress(relative, constants)
 
     def fit_regressions(self, held_out_fold: int | None = None) -> Regressions:
@@ -189,6 +194,11 @@ class TrainingSet:
     def clean_steps(self, held_out_fold: int | None = None) -> list[Steps]:
         """Return each flight from its start to the end of its fault-free part."""
         return [f.steps.part(slice(f.clean_end * self.stride)) for f in self._outside(held_out_fold)]
+
+    def signals(self, flight: TrainingFlight, clean: bool = False) -> Iterator[Signals]:
+        """Yield a flight's signals in blocks of whole rows. With `clean`, stop where its fault may begin."""
+        steps = flight.steps.part(slice(flight.clean_end * self.stride if clean else None))
+        return map(Normaliser(self.channel_statistics, self._rate_hz), steps.blocks(self.stride))
 
     def background(self, held_out_fold: int | None = None, relative: bool = False) -> Background:
         """Return an evenly thinned sample of a discriminant's input in the fault-free rows."""

@@ -8,7 +8,10 @@ from flightsift.detectors.sift.tests.base import SiftTest
 TESTS = [
     "novelty:Instant",
     "novelty:Sustained",
-    "novelty:Shift",
+    "level:Level",
+    "level:Offset",
+    "jump:Jump",
+    "noise:Noise",
     "change:Departure",
     "change:Gain",
     "change:Upset",
@@ -20,6 +23,7 @@ TESTS = [
 # The other tests that a saved model may hold: the discriminants, which `weak_labels` fits for each labelled
 # fault, and any test that has left `TESTS` but must still score the models that were trained with it.
 OTHER_TESTS = [
+    "novelty:Shift",
     "discriminant:Signature",
     "discriminant:Onset",
     "discriminant:Relative",

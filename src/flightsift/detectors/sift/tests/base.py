@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flightsift.core.recording import Floats
+from flightsift.detectors.residuals.normalisation import ChannelStatistics, Signals, Steps
 from flightsift.detectors.sift.calibration import Budget, HeldOutScores, threshold_by_log
 from flightsift.detectors.sift.comparison import ComparedFeatures, FeatureScale
-from flightsift.detectors.sift.normalisation import ChannelStatistics, Steps
 from flightsift.detectors.sift.training_set import TrainingSet
 
 Rows = NDArray[np.bool_]
@@ -25,11 +25,13 @@ class Statistic(NamedTuple):
     contributions: Callable[[Rows], Floats] | None = None
     # (steps, channels): how far each channel is off, with 1 at the threshold. It counts in every alarm.
     excess: Floats | None = None
+    # (symptoms, steps, channels), for a test that calibrates each channel. Its held-out scores are these.
+    symptoms: Floats | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class SiftTest:
-    """A named test. Subclass `FeatureTest` or `ReadingTest`, as a frozen, keyword-only dataclass.
+    """A named test. Subclass one of the three families below, as a frozen, keyword-only dataclass.
 
     Every field is saved with the model. So a field holds what `fit` learns or, as its default, a number that
     the statistic needs. A class variable may serve only training.
@@ -55,6 +57,13 @@ class SiftTest:
         """Return the test fitted without one fold, or None if it does not apply to this training set."""
         return cls()
 
+    @classmethod
+    def fits(cls, data: TrainingSet) -> dict[int | None, Self]:
+        """Return the test fitted without each fold, and under None to all. Empty if it does not apply."""
+        folds = (None, *data.folds) if cls.alarm_weight else (None,)
+        fitted = {fold: test for fold in folds if (test := cls.fit(data, fold))}
+        return fitted if len(fitted) == len(folds) else {}
+
     def claimed_weight(self, held_out: HeldOutScores) -> float:
         """Return the test's weight in sharing out the accepted false alarms of this training set."""
         return self.alarm_weight
@@ -79,6 +88,14 @@ class FeatureTest(SiftTest, ABC):
 
     @abstractmethod
     def start(self, scale: FeatureScale, rate_hz: float) -> Callable[[ComparedFeatures], Statistic]:
+        """Return a causal function that computes the statistic of one flight, block by block."""
+
+
+class SignalTest(SiftTest, ABC):
+    """A test of the normalised readings."""
+
+    @abstractmethod
+    def start(self, rate_hz: float) -> Callable[[Signals], Statistic]:
         """Return a causal function that computes the statistic of one flight, block by block."""
 
 

@@ -11,9 +11,9 @@ from typing import ClassVar, Self
 import numpy as np
 
 from flightsift.core.recording import Floats
+from flightsift.detectors.residuals.filters import ExponentialMovingAverage
 from flightsift.detectors.sift.calibration import Budget, HeldOutScores
 from flightsift.detectors.sift.comparison import RELATIVE_FEATURES, ComparedFeatures, FeatureScale
-from flightsift.detectors.sift.filters import ExponentialMovingAverage
 from flightsift.detectors.sift.tests.base import FeatureTest, Statistic
 from flightsift.detectors.sift.training_set import TrainingSet
 
@@ -32,8 +32,7 @@ class _ChangeTest(FeatureTest):
 
     @classmethod
     def fit(cls, data: TrainingSet, held_out_fold: int | None = None) -> Self | None:
-        settings = data.settings
-        return cls() if settings.novelty and settings.changes and not settings.adapt else None
+        return cls() if data.settings.compares_with_past else None
 
     def calibrate(self, held_out: HeldOutScores, budget: Budget) -> Self | None:
         data, caution = budget.data, budget.caution

@@ -13,9 +13,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from flightsift.core.recording import Floats
+from flightsift.detectors.residuals.filters import Delay, Sampler
+from flightsift.detectors.residuals.normalisation import ChannelStatistics, Steps
 from flightsift.detectors.sift.calibration import Budget, HeldOutScores
-from flightsift.detectors.sift.filters import Delay, Sampler
-from flightsift.detectors.sift.normalisation import ChannelStatistics, Steps
 from flightsift.detectors.sift.tests.base import ReadingTest, Statistic
 from flightsift.detectors.sift.training_set import TrainingSet
 

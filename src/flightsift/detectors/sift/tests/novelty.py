@@ -6,17 +6,16 @@ from typing import ClassVar, Self
 
 import numpy as np
 
+from flightsift.detectors.residuals.features import SHIFT_FEATURES
+from flightsift.detectors.residuals.filters import Delay, ExponentialMovingAverage
 from flightsift.detectors.sift.calibration import Budget, HeldOutScores, Tail
 from flightsift.detectors.sift.comparison import ComparedFeatures, FeatureScale
-from flightsift.detectors.sift.features import SHIFT_FEATURES
-from flightsift.detectors.sift.filters import Delay, ExponentialMovingAverage
 from flightsift.detectors.sift.tests.base import FeatureTest, Statistic
+from flightsift.detectors.sift.training_set import TrainingSet
 
 # Tuned on ALFA.
 _SATURATED_NOVELTY = 6.0  # large residuals are compressed, so even a crash scores little more than this
 _EXTRAPOLATION_DIVISOR = 5  # shrinks the part of a threshold that lies beyond saturation and every peak
-_SHIFT_SETTLING_S = 40.0  # the time from take-off in which shifts grow to their usual size
-_MIN_SETTLED_S = 60.0  # the shift test needs this much training flight after that time
 
 # Tuned on all the fleets. The margin for unseen days is 1 + 0.7 / days + 1 / max(logs, 4).
 _FEW_DAYS_MARGIN, _FEW_LOGS_MARGIN, _FEWEST_LOGS = 0.7, 1.0, 4
@@ -28,7 +27,6 @@ class _NoveltyTest(FeatureTest):
     # Below these thresholds, no feature need exceed its range in training or, with `adapt`, in this flight.
     min_threshold: ClassVar[float]
     min_adaptive_threshold: ClassVar[float]
-    saturates: ClassVar[bool] = True
 
     def calibrate(self, held_out: HeldOutScores, budget: Budget) -> Self | None:
         data = budget.data
@@ -36,9 +34,9 @@ class _NoveltyTest(FeatureTest):
             return None
         tail = Tail.of(held_out, data)
         threshold, tail_scale = tail.threshold(budget.expected_alarms)
-        if self.saturates:  # a tail that is fitted to a minute of flight would reach beyond saturation
-            ceiling = max(float(tail.peaks.uncapped[0]), _SATURATED_NOVELTY)
-            threshold = min(threshold, ceiling + (threshold - ceiling) / _EXTRAPOLATION_DIVISOR)
+        # A tail that is fitted to a minute of flight would reach beyond saturation.
+        ceiling = max(float(tail.peaks.uncapped[0]), _SATURATED_NOVELTY)
+        threshold = min(threshold, ceiling + (threshold - ceiling) / _EXTRAPOLATION_DIVISOR)
         if data.settings.adapt:  # telemetry has no days, and `adapt` allows for what changes in it
             threshold = max(threshold, self.min_adaptive_threshold)
         else:
@@ -61,23 +59,26 @@ class Sustained(_NoveltyTest):
     """Tests the moving geometric mean of the instant novelty, which a short jolt hardly moves."""
 
     kind = "sustained"
-    min_threshold, min_adaptive_threshold = 1.0, 2.2
+    min_adaptive_threshold = 2.2
+
+    @classmethod
+    def fit(cls, data: TrainingSet, held_out_fold: int | None = None) -> Self | None:
+        """Return the test only with `adapt`. Without it, the tests of level and offset find all that it does."""
+        return cls() if data.settings.adapt else None
 
     def start(self, scale: FeatureScale, rate_hz: float) -> Callable[[ComparedFeatures], Statistic]:
         return lambda block: Statistic(block.sustained_novelty)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Shift(_NoveltyTest):
+class Shift(FeatureTest):
     """Tests the largest shift in any channel's cross-channel residual, against this flight's earlier shifts.
 
-    A few healthy logs show little of how days and winds differ. Until the flight has a past, the shifts of
-    the training flights stand in for it.
+    Only models of earlier releases have this test. Until the flight has a past, the shifts of the training
+    flights stand in for it.
     """
 
     kind = "shift"
-    min_threshold = 5.0
-    saturates = False
 
     # Tuned on ALFA.
     features: tuple[int, ...] = SHIFT_FEATURES
@@ -101,11 +102,3 @@ class Shift(_NoveltyTest):
             return Statistic(np.sqrt(by_channel.max(axis=1) / spans))
 
         return statistic
-
-    def calibrate(self, held_out: HeldOutScores, budget: Budget) -> Self | None:
-        data = budget.data
-        settling_rows = data.rows(_SHIFT_SETTLING_S)
-        settled_rows = sum(max(f.clean_end - max(f.clean_start, settling_rows), 0) for f in data.flights)
-        if data.settings.adapt or settled_rows < data.rows(_MIN_SETTLED_S):
-            return None
-        return super().calibrate(held_out, budget)

@@ -10,22 +10,24 @@ from numpy.typing import NDArray
 
 from flightsift.core.meaning import Meaning
 from flightsift.core.recording import Floats
+from flightsift.detectors.residuals.filters import ExponentialMovingAverage, Sampler
+from flightsift.detectors.residuals.normalisation import ChannelStatistics, Steps
 from flightsift.detectors.sift.calibration import Budget, HeldOutScores
-from flightsift.detectors.sift.filters import ExponentialMovingAverage, Sampler
-from flightsift.detectors.sift.normalisation import ChannelStatistics, Steps
 from flightsift.detectors.sift.tests.base import ReadingTest, Statistic
 from flightsift.detectors.sift.training_set import TrainingSet
 
 # The roles of parts that share one load, so that each part's share says more than its level.
-_SHARING_ROLES = ("motor_output", "motor_rpm", "exhaust_temperature", "cylinder_temperature", "cell_voltage")
+_MOTOR_ROLES = ("motor_output", "motor_rpm")
+_SHARING_ROLES = (*_MOTOR_ROLES, "exhaust_temperature", "cylinder_temperature", "cell_voltage")
 # The names of such parts, for channels whose role is not known.
 _SHARING_NAMES = re.compile(r"(?!.*temp)(.*(motor|rotor|pwm|rpm|egt|cht|cell)(?![a-z])|m\d$)", re.IGNORECASE)
+_PASSIVE_NAMES = re.compile("egt|cht|cell", re.IGNORECASE)
 _FEWEST_PARTS = 3
 _IDLE_PULSE_US = 1000
 
 _MIN_SHARE_DEVIATION = 0.015  # tuned on CrazyPAD and the hovers with a cut propeller
 # Tuned on all the fleets.
-_MIN_BALANCE_THRESHOLD = 5.0
+_MIN_BALANCE_THRESHOLD = 4.0
 _CONSTANT_TAIL_SCALE = 0.3
 
 
@@ -44,6 +46,7 @@ class Balance(ReadingTest):
     level: Floats  # the usual mean of the part's group
     usual: Floats  # the part's reading over its group's mean, on average over the healthy flights
     deviation: Floats  # the standard deviation of that share between the healthy flights
+    compensates: NDArray[np.bool_]  # True for a motor, which is driven harder if it or its propeller is weak
 
     # Tuned on CrazyPAD and the hovers with a cut propeller.
     running_share: float = 0.5  # below this share of their usual level the parts idle, and are not compared
@@ -52,8 +55,7 @@ class Balance(ReadingTest):
     mean_span_s: float = 60.0
     settling_s: float = 0.5  # the start of a flight that the means leave out
     full_weight_s: float = 7.0  # a mean over less flight than this counts for less
-    # A weak motor works harder and the others less, so as evidence a share that is too small counts for less.
-    relieved_weight: float = 0.7
+    relieved_weight: float = 1.0  # as evidence, the weight of too small a share in a part that is no motor
 
     @classmethod
     def fit(cls, data: TrainingSet, held_out_fold: int | None = None) -> Self | None:
@@ -70,13 +72,23 @@ class Balance(ReadingTest):
         together = numbers[:, None] == numbers
         pooling = together / together.sum(axis=0)
         level, ones = (channels.centre[parts] - zero[parts]) @ pooling, np.ones(parts.size)
+        named = list(data.meanings.items())
         unfitted = cls(
-            parts=parts, pooling=pooling, zero=zero[parts], level=level, usual=ones, deviation=ones
+            parts=parts,
+            pooling=pooling,
+            zero=zero[parts],
+            level=level,
+            usual=ones,
+            deviation=ones,
+            compensates=np.array([_is_motor(*named[part]) for part in parts]),
         )
         totals = [unfitted._shares(steps).sum(axis=0) for steps in data.clean_steps(held_out_fold)]
         sums, counts = np.hsplit(np.array(totals), 2)
         means = np.ma.masked_where(counts == 0, sums / counts.clip(min=1))
-        deviation = np.ma.filled(means.std(axis=0, ddof=1), 0).clip(min=_MIN_SHARE_DEVIATION)
+        counted = means.count(axis=0)
+        deviation = (means.std(axis=0).filled(0) * np.sqrt(counted / (counted - 1).clip(min=1))).clip(
+            min=_MIN_SHARE_DEVIATION
+        )
         return replace(unfitted, usual=means.mean(axis=0).filled(1), deviation=deviation)
 
     def start(self, channels: ChannelStatistics, rate_hz: float) -> Callable[[Steps], Statistic]:
@@ -97,8 +109,7 @@ class Balance(ReadingTest):
             deviations = (mean_shares - self.usual) / self.deviation * weight
             results = np.zeros((len(shares), 1 + channels.centre.size))
             results[:, 0] = np.abs(deviations).max(axis=1)
-            excess = np.maximum(deviations, -self.relieved_weight * deviations) / self.threshold
-            results[:, 1 + self.parts] = excess
+            results[:, 1 + self.parts] = self._blame(deviations) / self.threshold
             return results
 
         def statistic(steps: Steps) -> Statistic:
@@ -117,6 +128,18 @@ class Balance(ReadingTest):
         calibrated = self.calibrated_by_log(held_out, budget, min_threshold=_MIN_BALANCE_THRESHOLD)
         return replace(calibrated, baseline=0.0)  # an imbalance is dated from take-off
 
+    def _blame(self, deviations: Floats) -> Floats:
+        """Return each part's weight as evidence. The motor that works hardest answers for its whole group.
+
+        Sound motors are relieved when a weak one is driven harder, and one of them may move furthest.
+        """
+        by_group = deviations[:, None] * (self.pooling > 0)  # (steps, parts, the parts of its group)
+        hardest = by_group.max(axis=2).clip(min=1e-300)
+        of_motors = deviations.clip(min=0) / hardest * np.abs(by_group).max(axis=2)
+        return np.where(
+            self.compensates, of_motors, np.maximum(deviations, -self.relieved_weight * deviations)
+        )
+
     def _shares(self, steps: Steps) -> Floats:
         """Return each part's share, or 0 while its group idles, and whether it runs: (steps, 2 × parts)."""
         readings = steps.values[:, self.parts].clip(-1e100, 1e100) - self.zero
@@ -125,6 +148,10 @@ class Balance(ReadingTest):
         is_running = (levels > self.running_share * self.level) & is_fresh
         shares = (readings / np.where(is_running, levels, np.inf)).clip(0, self.max_share)
         return np.concatenate([shares, is_running], axis=1)
+
+
+def _is_motor(name: str, meaning: Meaning) -> bool:
+    return meaning.role in _MOTOR_ROLES if meaning.role else not _PASSIVE_NAMES.search(name)
 
 
 def _sharing_groups(

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from flightsift.core.recording import Floats
-from flightsift.detectors.sift.filters import Delay, ExponentialMovingAverage, StepsSince
-from flightsift.detectors.sift.normalisation import ChannelStatistics, Normaliser, Steps
-from flightsift.detectors.sift.regression import Regressions, Regressors
+from flightsift.detectors.residuals.filters import Delay, ExponentialMovingAverage, StepsSince
+from flightsift.detectors.residuals.normalisation import ChannelStatistics, Normaliser, Signals, Steps
+from flightsift.detectors.residuals.regression import Regressions, Regressors
 
 # A recent mean less a baseline, as (recent span, baseline span, baseline delay) in seconds. The baseline is
 # delayed so that a new fault has not yet entered it.
@@ -98,8 +98,12 @@ class ResidualFeatures:
         self._fade_in_steps = constants.fade_in_s * rate_hz
 
     def __call__(self, steps: Steps) -> Floats:
+        return self.with_signals(steps)[0]
+
+    def with_signals(self, steps: Steps) -> tuple[Floats, Signals]:
+        """Return the features of the next steps, and the normalised signals from which they are made."""
         constants = self._constants
-        signals, uncertainty = self._normaliser(steps)
+        signals, uncertainty = normalised = self._normaliser(steps)
         confidence = 1 - uncertainty
         cross_residual, forecast_residual, forecast = self._regressions.residuals(*self._regressors(signals))
         # A residual is scaled down by as much as stale readings could explain of it.
@@ -121,7 +125,7 @@ class ResidualFeatures:
             ramp = np.minimum((self._steps_seen + np.arange(len(signals))) / self._fade_in_steps, 1)
             features *= ramp[:, None] ** 2
         self._steps_seen += len(signals)
-        return features
+        return features, normalised
 
     def _means_and_contrasts(
         self, cross_residual: Floats, forecast_residual: Floats, signals: Floats, confidence: Floats

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from flightsift.core.recording import Floats
-from flightsift.detectors.sift.filters import Delay, ExponentialMovingAverage
+from flightsift.detectors.residuals.filters import Delay, ExponentialMovingAverage
 
 # Tuned on ALFA.
 _RIDGE = 0.01

@@ -7,9 +7,10 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from flightsift.core.meaning import Meaning
 from flightsift.core.recording import Floats
 from flightsift.detectors.common.inputs import Healthy
-from flightsift.detectors.sift.filters import Delay, ExponentialMovingAverage, StepsSince
+from flightsift.detectors.residuals.filters import Delay, ExponentialMovingAverage, StepsSince
 
 # Tuned on ALFA.
 CHANGED_CONSTANT_SIGMAS = 20.0  # the size, in standard deviations, that any change in a constant is given
@@ -38,6 +39,13 @@ class Steps(NamedTuple):
         return (self.part(slice(start, start + size)) for start in range(0, len(self.values), size))
 
 
+class Signals(NamedTuple):
+    """A stretch of a flight after normalisation. Each array is (steps, channels)."""
+
+    values: Floats  # in standard deviations
+    uncertainty: Floats  # 1 at the start and in a gap, and above 0 if readings are older than in training
+
+
 @dataclass(frozen=True)
 class ChannelStatistics:
     """How each channel behaves in fault-free flight, and how it is normalised. Each array is (channels,)."""
@@ -49,6 +57,9 @@ class ChannelStatistics:
     fresh_age_s: Floats  # readings were seldom older in training
     speed: Floats  # in standard deviations a second: how fast an older reading goes wrong
     varies: Floats  # 0 for a channel that stands still through most flights, and so may do so for any time
+    # The column of the set-point that this column is, or is the vibration of; or else -1. A set-point that has
+    # only been 0 belongs to a control loop that is off, and counts as missing.
+    set_point: NDArray[np.intp]
 
     # Tuned on ALFA.
     change_span_s: float = 0.5  # the span over which an angle's turn, a speed and staleness are measured
@@ -59,9 +70,14 @@ class ChannelStatistics:
 
     @classmethod
     def fit(
-        cls, flights: Sequence[Steps], healthy: Sequence[Healthy], effective_rate_hz: float, rate_hz: float
+        cls,
+        flights: Sequence[Steps],
+        healthy: Sequence[Healthy],
+        meanings: Sequence[Meaning],
+        effective_rate_hz: float,
+        rate_hz: float,
     ) -> Self:
-        """Measure fault-free `flights`. `healthy` describes the logged channels, which vibrations follow."""
+        """Measure fault-free `flights`. `healthy` and `meanings` describe the logged channels."""
         period, tolerance, centre = np.zeros((3, flights[0].values.shape[1]))
         tolerance += np.inf
         for column, channel in enumerate(healthy):
@@ -69,7 +85,9 @@ class ChannelStatistics:
             if channel.constant:
                 centre[column] = channel.low
                 tolerance[column] = channel.slack
-        unscaled = cls(centre, np.ones_like(centre), period, tolerance, centre, centre, centre)
+        logged = [*range(len(healthy)), *(n for n, channel in enumerate(healthy) if channel.vibration)]
+        set_point = np.array([-1 if meanings[n].is_measured or healthy[n].constant else n for n in logged])
+        unscaled = cls(centre, np.ones_like(centre), period, tolerance, centre, centre, centre, set_point)
         raw = np.concatenate([Normaliser(unscaled, effective_rate_hz).unscaled(f.values) for f in flights])
         # An outlier or two must not set the scale, unless nothing else ever moves.
         winsorised = raw.clip(*np.percentile(raw, _WINSOR_PERCENTILES, axis=0))
@@ -97,6 +115,7 @@ class Normaliser:
         self._angles = np.flatnonzero(statistics.period)
         self._constants = np.flatnonzero(np.isfinite(statistics.tolerance))
         self._earlier_angles = Delay(statistics.change_span_s * rate_hz)
+        self._unused = np.flatnonzero(statistics.set_point >= 0)  # those that have only been 0 so far
         self._since_held = StepsSince()
         self._mean_staleness = ExponentialMovingAverage(statistics.change_span_s * rate_hz)
 
@@ -110,11 +129,7 @@ class Normaliser:
             values[:, self._angles] = (turn + period / 2) % period - period / 2
         return values
 
-    def __call__(self, steps: Steps) -> tuple[Floats, Floats]:
-        """Return the normalised signals and their uncertainties from 0 to 1, both (steps, channels).
-
-        The uncertainty is 1 at the start and in a gap, and above 0 if readings are older than in training.
-        """
+    def __call__(self, steps: Steps) -> Signals:
         statistics = self._statistics
         centred = self.unscaled(steps.values) - statistics.centre
         signals = centred / statistics.scale
@@ -126,6 +141,14 @@ class Normaliser:
         if (constants := self._constants).size:  # they have no standard deviation
             changed = np.abs(centred[:, constants]) > statistics.tolerance[constants]
             signals[:, constants] = statistics.changed_sigmas * changed
-        after_gap = np.maximum(1 - self._since_held(steps.held) / self._recovery_steps, 0) ** 2
+        missing = steps.held
+        if self._unused.size:
+            is_unused = np.zeros_like(missing)
+            is_zero = steps.values[:, statistics.set_point[self._unused]] == 0
+            is_unused[:, self._unused] = np.logical_and.accumulate(is_zero)
+            self._unused = np.flatnonzero(is_unused[-1:])
+            signals[is_unused], missing = 0, missing | is_unused
+        after_gap = np.maximum(1 - self._since_held(missing) / self._recovery_steps, 0) ** 2
         staleness = (np.maximum(steps.ages_s - statistics.fresh_age_s, 0) * statistics.speed) ** 2
-        return signals, np.maximum(after_gap, np.minimum(staleness + self._mean_staleness(staleness)[0], 1))
+        staleness += self._mean_staleness(staleness)[0]
+        return Signals(signals, np.maximum(after_gap, np.minimum(staleness, 1)))

@@ -105,6 +105,34 @@ class Delay:
         return joined[: len(rows)]
 
 
+class TrailingRange:
+    """Gives each column's lowest and highest value in the last steps. The stream is 0 before it begins."""
+
+    def __init__(self, steps: float) -> None:
+        self._steps = max(1, round(steps))
+        self._ring: Floats = np.empty(0)
+        self._oldest = 0  # an index into the ring buffer
+
+    def __call__(self, rows: Floats) -> tuple[Floats, Floats]:
+        if not self._ring.size:
+            self._ring = np.zeros((self._steps, rows.shape[1]))
+        ring, oldest = self._ring, self._oldest
+        if len(rows) == 1:
+            ring[oldest] = rows
+            self._oldest = (oldest + 1) % self._steps
+            return np.minimum.reduce(ring, keepdims=True), np.maximum.reduce(ring, keepdims=True)
+        lowest = highest = np.concatenate([ring[oldest:], ring[:oldest], rows])
+        self._ring, self._oldest = lowest[-self._steps :].copy(), 0
+        covered = 1
+        while shift := min(covered, self._steps - covered):  # each round doubles the steps that a row covers
+            lowest, highest = (
+                np.minimum(lowest[shift:], lowest[:-shift]),
+                np.maximum(highest[shift:], highest[:-shift]),
+            )
+            covered += shift
+        return lowest[1:], highest[1:]
+
+
 class StepsSince:
     """Counts the steps since each column was last true, or since the start."""
 
