@@ -102,6 +102,15 @@ def test_rows_that_share_a_coarse_tick_are_all_kept():
     assert content(clean.assign(time=np.floor(clean.time + 1e-9))) == content(clean)
 
 
+@pytest.mark.parametrize(("last_pause_s", "kept"), [(20_000, 204), (90_000, 200)])
+def test_a_few_last_rows_are_kept_if_the_logger_has_paused_for_as_long_before(write, last_pause_s, kept):
+    steps_s = np.full(204, 600)
+    steps_s[[100, 200]] = 50_000, last_pause_s
+    rows = pd.DataFrame({"timestamp": START + pd.to_timedelta(steps_s.cumsum(), "s")})
+    log = read_log(write(rows.assign(vibration=np.random.default_rng(0).normal(size=204))))
+    assert log.channels["vibration"].values.size == kept
+
+
 def test_one_wild_stamp_leaves_a_table_its_length(write):
     rows = table(1).astype({"time": object})
     rows.loc[700, "time"] = 2**63

@@ -102,6 +102,11 @@ def find_span(topics: Sequence[Topic], opened_s: float | None) -> tuple[float, f
             )
         kept = alike & (near | (matters & is_later_session))
         first, last = np.flatnonzero(kept | (np.arange(starts.size) == main))[[0, -1]]
+        # A few last samples are no strays if the logger has paused for as long before.
+        pauses_s = starts[1:] - ends[:-1]
+        usual_s = pauses_s[first:last].max(initial=0)
+        while last < pauses_s.size and pauses_s[last] <= usual_s and 2 * shared[last + 1] >= present[main]:
+            last += 1
     start_s, end_s = float(starts[first]), float(ends[last])
     # A logger opens with each topic's latest message, so a slightly older stamp is not counted.
     outside = Counter[str]()
