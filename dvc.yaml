@@ -17,7 +17,9 @@ stages:
       cmd: python -m pipeline download ${key}
       deps: [*checked, pipeline/download.py, &module "pipeline/datasets/${item}.py", pipeline/datasets/digests]
       outs: [{"data/raw/${key}": {persist: true}}]
-  download-fleets: {foreach: {wing: wing, cessna: cessna, nanobench: nanobench, crazypad: crazypad}, do: *download}
+  download-fleets:
+    foreach: {wing: wing, cessna: cessna, piper: piper, nanobench: nanobench, crazypad: crazypad, bearings: bearings}
+    do: *download
   download-telemetry: {foreach: {sat: sat, shuttle: shuttle}, do: *download}
   download-precursors: {foreach: &turbofan {sim-turbofan: turbofan}, do: *download}
   download-series: {foreach: &ucr {earthquakes: ucr, herring: ucr, handoutlines: ucr}, do: *download}
@@ -44,7 +46,14 @@ stages:
     foreach: ${fleets}
     do:
       <<: *prepare
-      deps: ["data/raw/${key}", "pipeline/datasets/${key}.py", pipeline/datasets/reading.py, *format, *core, src/flightsift/logs]
+      deps:
+        - data/raw/${key}
+        - pipeline/datasets/${key}.py
+        - pipeline/datasets/ngafid.py
+        - pipeline/datasets/reading.py
+        - *format
+        - *core
+        - src/flightsift/logs
       params: ["fleets.${key}"]
   prepare-telemetry:
     foreach: ${telemetry}

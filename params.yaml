@@ -96,8 +96,10 @@ families: [baselines, rivals, stacked_lstm, da_di_mil, sift]
 fleets:
   wing: {seed: 0}
   cessna: {seed: 0}
+  piper: {seed: 0}
   nanobench: {seed: 0}
   crazypad: {seed: 0}
+  bearings: {seed: 0}
 
 # The data sets of single channels, or {} for none. A thinned one keeps a random share of its samples, and
 # the seeds take its `draws` in turn.

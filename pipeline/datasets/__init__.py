@@ -12,7 +12,8 @@ from flightsift.core.errors import FlightsiftError, suggest
 from pipeline.config import Kind, Params
 from pipeline.paths import PREPARED
 
-_NOT_PUBLIC = ("degradation", "own", "reading", "sources")  # the modules that give no public data set
+# The modules that give no public data set.
+_NOT_PUBLIC = ("degradation", "ngafid", "own", "reading", "sources")
 
 
 def public_datasets(kind: Kind | None = None) -> dict[str, ModuleType]:

@@ -18,11 +18,12 @@ from pipeline.figures.flights import alarm_timeline, flag_map, step_map
 from pipeline.metrics.bags import bag_metrics
 from pipeline.metrics.events import channel_metrics
 from pipeline.metrics.field import field_intervals, field_metrics
-from pipeline.metrics.fleets import fleet_metrics
+from pipeline.metrics.fleets import fleet_metrics, verdict_counts
 from pipeline.metrics.points import point_metrics
 from pipeline.metrics.precursors import warning_metrics
 from pipeline.metrics.recordings import decision_intervals, decision_metrics, decisions, series_metrics
 from pipeline.metrics.vus import mean_vus_pr
+from pipeline.metrics.wear import wear_metrics
 from pipeline.predictions import ModelRecord, RunRecord
 from pipeline.prepared import GroundTruth, Inputs
 
@@ -86,7 +87,20 @@ class FleetScorer(FieldScorer):
         return FieldRules(warmup_s=0, early_s=self.params.scoring.early_s, rate_hz=1)
 
     def metrics(self, outcomes: Sequence[Outcome], run: RunRecord) -> Metrics:
-        return super().metrics(outcomes, run) | fleet_metrics(outcomes, self.rules)
+        if not self.ground_truth.runs_to_failure:
+            return super().metrics(outcomes, run) | fleet_metrics(outcomes, self.rules)
+        metrics = super().metrics(outcomes, run) | verdict_counts(outcomes, self.rules)
+        for outcome in (outcome for outcome in outcomes if outcome.truth.faults):
+            metrics |= wear_metrics(outcome, self._readings_s[outcome.id])
+        return metrics
+
+    @cached_property
+    def _readings_s(self) -> dict[str, Floats]:
+        """The times at which each log has a reading of any channel."""
+        return {
+            log.id: np.unique(np.concatenate([channel.times_s for channel in log.channels.values()]))
+            for log in self.inputs.recordings()
+        }
 
     def intervals(self, seeds: Sequence[Sequence[Outcome]], run: RunRecord) -> Intervals:
         return {}

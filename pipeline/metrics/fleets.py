@@ -10,17 +10,22 @@ _WITHIN_S = 60.0  # an alarm locates a fault only this soon after the onset
 _FIRST_SENSORS = 3
 
 
-def fleet_metrics(outcomes: Sequence[Outcome], rules: FieldRules) -> dict[str, float]:
-    """Count the healthy logs flagged, the faults found and, where a sensor is known, the faults located."""
+def verdict_counts(outcomes: Sequence[Outcome], rules: FieldRules) -> dict[str, float]:
+    """Count the healthy logs that are flagged, and the faults that are found."""
     healthy = [outcome for outcome in outcomes if not outcome.truth.faults]
     faulty = [outcome for outcome in outcomes if outcome.truth.faults]
-    metrics: dict[str, float] = {
+    return {
         "healthy_logs": len(healthy),
         "healthy_flagged": sum(bool(o.assessment and o.assessment.alarms) for o in healthy),
         "faulty_logs": len(faulty),
         "faults_found": sum(rules.judge(outcome).delay_s is not None for outcome in faulty),
     }
-    if known := [outcome for outcome in faulty if outcome.truth.faults[0].sensors]:
+
+
+def fleet_metrics(outcomes: Sequence[Outcome], rules: FieldRules) -> dict[str, float]:
+    """Count the healthy logs flagged, the faults found and, where a sensor is known, the faults located."""
+    metrics = verdict_counts(outcomes, rules)
+    if known := [o for o in outcomes if o.truth.faults and o.truth.faults[0].sensors]:
         ranks = [_rank(outcome, rules.early_s) for outcome in known]
         metrics["faults_with_a_sensor"] = len(known)
         metrics["faults_located"] = sum(rank is not None and rank < _FIRST_SENSORS for rank in ranks)

@@ -48,6 +48,7 @@ class GroundTruth(Settings):
     title: str = Field("", description="The data set's name as it stands in a sentence")
     truths: dict[str, Truth] = {}
     onsets_known: bool = Field(True, description="Whether every fault has a known onset")
+    runs_to_failure: bool = Field(False, description="Whether each faulty log ends as a worn part fails")
     unreadable: dict[str, str] = Field({}, description="Logs that were left out, with the reason")
     subsets: dict[str, list[str]] = Field({}, description="Recordings that are also scored by themselves")
     tied: list[str] = Field([], description="Channels that are exact functions of each other")

@@ -35,7 +35,25 @@ def section(results: Mapping[str, Results], contributed: Sequence[str]) -> str:
         for method in (*_OURS, *contributed)
         if own.has(method, "flights")
     ]
-    return render("fleets", verdicts=verdicts, details=markdown_table(["Data", "Method", *_DETAILS], details))
+    wear = {name: table for name, own in results.items() if (table := _wear_table(own, methods))}
+    return render(
+        "fleets", verdicts=verdicts, details=markdown_table(["Data", "Method", *_DETAILS], details), wear=wear
+    )
+
+
+def _wear_table(results: Results, methods: Sequence[str]) -> str:
+    """Return a table with a column for each run to failure, or "" if the data set has none."""
+    runs = [metric.removeprefix("lead_h_") for metric in results.metrics if metric.startswith("lead_h_")]
+
+    def cell(method: str, run: str) -> str:
+        lead_h, share, named = (
+            results.value(method, f"{metric}_{run}") for metric in ("lead_h", "alarm_share", "named_first")
+        )
+        return f"{lead_h:.0f} h / {share:.0%} / {named:.0%}" if lead_h or share else "no alarm"
+
+    rows = [[_title(m), *(cell(m, run) for run in runs)] for m in methods if results.has(m, "flights")]
+    headings = [run.replace("_", " ").capitalize() for run in runs]
+    return markdown_table(["Method", *headings], rows) if runs else ""
 
 
 def _title(method: str) -> str:

@@ -1,4 +1,4 @@
-"""The Crazyflie's log, and the four real fleets of the pipeline."""
+"""The Crazyflie's log, and the real fleets of the pipeline."""
 
 import struct
 import zlib
@@ -74,6 +74,8 @@ def prepare(mirror, tmp_path, monkeypatch):
     [
         ("wing", {"healthy": 21, "right_elevon": 8, "left_elevon": 5}),
         ("cessna", {"healthy": 12, "exhaust_temperature": 6, "oil_pressure": 6}),
+        ("piper", {"healthy": 12, "exhaust_temperature": 6, "oil_pressure": 6}),
+        ("bearings", {"healthy": 3, "wear": 3}),
         ("nanobench", {"healthy": 29, "estimator": 4}),
         ("crazypad", {"healthy": 7, "cut": 57, "tape": 9, "weight": 12}),
     ],
@@ -85,6 +87,19 @@ def test_each_log_is_tested_once_by_a_model_that_never_saw_it(name, labels, prep
     assert not any(tested.endswith(log) for split in splits for log in split.train for tested in split.test)
     assert all(bool(ground_truth.truths[name].faults) == log.faulty for name, log in logs.items())
     assert all(log.fault_start_s is None and not log.warnings for log in logs.values())
+
+
+@pytest.mark.slow
+def test_every_reading_of_a_bearing_run_is_trained_on_or_tested(prepare):
+    inputs, ground_truth = prepare("bearings")
+    logs = {log.id: log for log in inputs.recordings()}
+    for number, failed in enumerate(("34", "1", "3"), start=1):
+        rows = pd.read_csv(f"data/raw/bearings/merged_dataset_BearingTest_{number}.csv", index_col=0)
+        parts = logs[f"run-{number}-first-third"], logs[f"run-{number}"]
+        for name, values in rows.items():
+            assert [v for part in parts for v in part.channels[name].values] == values.tolist()
+        assert [part.airborne_s for part in parts] == [None, None]
+        assert {name.split()[1] for name in ground_truth.truths[parts[1].id].faults[0].sensors} == set(failed)
 
 
 @pytest.mark.slow
