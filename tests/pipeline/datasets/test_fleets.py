@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 
 from flightsift import UnassessableError, inspect, read_log
+from flightsift.core.alignment import coverage
+from flightsift.detectors.common.flights import training_flights
 from pipeline.__main__ import run
 from pipeline.prepared import GroundTruth, Inputs
 from tools.workspace import write_params
@@ -98,7 +100,11 @@ def test_every_reading_of_a_bearing_run_is_trained_on_or_tested(prepare):
         parts = logs[f"run-{number}-first-third"], logs[f"run-{number}"]
         for name, values in rows.items():
             assert [v for part in parts for v in part.channels[name].values] == values.tolist()
-        assert [part.airborne_s for part in parts] == [None, None]
+        for part in parts:
+            flights = training_flights(part, skip_ground=True)
+            assert sum(f.channels[name].values.size for f in flights) == part.channels[name].values.size
+        for flight in training_flights(parts[0], skip_ground=True):
+            assert min(coverage(flight, max_age_s=1800).values()) > 0.9
         assert {name.split()[1] for name in ground_truth.truths[parts[1].id].faults[0].sensors} == set(failed)
 
 
