@@ -195,6 +195,7 @@ stages:
       - *common
       - *core
       - &injection src/flightsift/simulation/injection.py
+      - &trials src/flightsift/evaluation/trials.py
       - &events pipeline/metrics/events.py # with these two, DALEO's alarm rule is tuned
       - &tuning src/flightsift/tuning
     params: [budget, scoring.injection]
@@ -217,6 +218,7 @@ stages:
       - *common
       - *core
       - *injection
+      - *trials
       - *events
       - *tuning
       - &verdict src/flightsift/verdict # a fleet's logs are judged as `scan` judges them
@@ -247,6 +249,7 @@ stages:
       - *contrib_detectors
       - *common
       - *core
+      - *trials
       - *verdict
       - *limits
     params: [budget]

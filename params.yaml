@@ -12,6 +12,7 @@ budgets:
     autoencoder_epochs: 10
     trials: 0
     sweep_values: 0
+    injected: {main: {bias: 6, others: 2}, side: {bias: 2, others: 0}}
     telemetry: {seeds: 1, channels: 8}
     precursors: {seeds: 1, side_seeds: 0, updates: 100, alfa_updates: 30, repeats: 1}
     series: {seeds: {any: 1}, most_series: 100}
@@ -29,6 +30,7 @@ budgets:
     autoencoder_epochs: 2
     trials: 2
     sweep_values: 1
+    injected: {main: {bias: 1, others: 0}, side: {bias: 0, others: 0}}
     telemetry: {seeds: 1, channels: 6}
     precursors: {seeds: 1, side_seeds: 1, updates: 4, alfa_updates: 4, repeats: 1}
     series: {seeds: {any: 1, herring: 2}, most_series: 40}
@@ -48,6 +50,7 @@ budgets:
     autoencoder_epochs: 25
     trials: 8
     sweep_values: 5
+    injected: {main: {bias: 24, others: 8}, side: {bias: 12, others: 2}} # trials of each size, for a seed
     telemetry: {seeds: 3}
     precursors: {seeds: 3, side_seeds: 0, updates: 300, alfa_updates: 100, repeats: 3}
     series: {seeds: {earthquakes: 3, herring: 3, handoutlines: 1, sim-long: 3}}
@@ -70,6 +73,7 @@ budgets:
     autoencoder_epochs: 5000
     trials: 60
     sweep_values: 16
+    injected: {main: {bias: 100, others: 100}, side: {bias: 100, others: 100}}
     telemetry: {seeds: 5}
     precursors: {seeds: 10, side_seeds: 10, updates: 1000, alfa_updates: 300, repeats: 3}
     series: {seeds: {any: 5}}

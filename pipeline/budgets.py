@@ -86,6 +86,23 @@ class GtdaBudget(BudgetSection):
     effort: dict[str, GtdaEffort] = Field(description="By data set, or else under `any`")
 
 
+class TrialCounts(Settings):
+    """The injected faults of each size that one seed of a method is tried on, over all its folds."""
+
+    bias: int = Field(ge=0)
+    others: int = Field(ge=0, description="Trials of each other kind of fault")
+
+    @property
+    def most(self) -> int:
+        """The number of trials of the kind that gets the most."""
+        return max(self.bias, self.others)
+
+
+class InjectedBudget(Settings):
+    main: TrialCounts = Field(description="For each seed of sift, the baselines and other quick methods")
+    side: TrialCounts = Field(description="For the first seed of networks, and of runs with fewer seeds")
+
+
 class Budget(Settings):
     seeds: int = Field(ge=1, description="Repeats of the whole cross-validation, with seeds 0, 1, …")
     variant_seeds: int = Field(ge=0, description="Seeds of the variants and rivals under a paper's protocol")
@@ -94,6 +111,7 @@ class Budget(Settings):
     autoencoder_epochs: int = Field(ge=1)
     trials: int = Field(ge=0, description="Trials of each search")
     sweep_values: int = Field(ge=0, description="How many of each sweep's values are tried, from the first")
+    injected: InjectedBudget | None = Field(None, description="None leaves the protocol `injected` out")
     telemetry: TelemetryBudget | None = None
     precursors: PrecursorBudget | None = None
     series: SeriesBudget | None = None

@@ -1,4 +1,4 @@
-"""What `predict` writes and `evaluate` reads: a Parquet file for each run configuration, and an index."""
+"""What `predict` writes and `evaluate` reads: Parquet files for each run configuration, and an index."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 from pydantic import TypeAdapter
@@ -70,6 +71,20 @@ class Prediction:
         )
 
 
+class Trial(NamedTuple):
+    """One model's answer to one fault of the protocol `injected`."""
+
+    seed: int
+    fold: str
+    flight: str
+    channel: str
+    kind: str
+    size: float  # in standard deviations of the channel; 0 for a freeze
+    found: bool
+    located: bool
+    delay_s: float | None
+
+
 @dataclass(frozen=True)
 class ModelRecord:
     seed: int
@@ -101,6 +116,7 @@ class RunRecord:
 class Run(NamedTuple):
     record: RunRecord
     predictions: list[Prediction]
+    trials: Sequence[Trial] = ()
 
 
 @dataclass(frozen=True)
@@ -113,7 +129,9 @@ class Index:
     runs: list[RunRecord] = field(default_factory=list)
     sweeps: dict[str, dict[str, float]] = field(default_factory=dict)  # the scores at each point of a grid
 
-    def add(self, run: RunRecord, predictions: Sequence[Prediction], folder: Path) -> None:
+    def add(
+        self, run: RunRecord, predictions: Sequence[Prediction], folder: Path, trials: Sequence[Trial] = ()
+    ) -> None:
         (folder / run.file).parent.mkdir(exist_ok=True)
         rows = [_as_row(prediction) for prediction in predictions]
         table = pa.Table.from_pylist(rows, _SCHEMA)
@@ -121,6 +139,8 @@ class Index:
         pq.write_table(
             table, folder / run.file, compression="zstd", use_dictionary=False, use_byte_stream_split=numbers
         )
+        if trials:
+            pd.DataFrame(trials).to_parquet(_trials_file(folder / run.file))
         self.runs.append(run)
 
     def save(self, folder: Path) -> None:
@@ -147,6 +167,16 @@ def read_predictions(file: Path) -> list[Prediction]:
         outcome = Outcome(**about, truth=Truth(), assessment=assessment, internals=load(row["internals"]))
         predictions.append(Prediction(outcome, **{name: row[name] for name in _OF_PREDICTION}))
     return predictions
+
+
+def read_trials(file: Path) -> pd.DataFrame:
+    """Return the trials that lie beside the predictions in `file`. Some runs have none."""
+    stored = _trials_file(file)
+    return pd.read_parquet(stored) if stored.exists() else pd.DataFrame(columns=list(Trial._fields))
+
+
+def _trials_file(predictions: Path) -> Path:
+    return predictions.with_suffix(".injected.parquet")
 
 
 def _as_row(prediction: Prediction) -> dict[str, Any]:

@@ -52,7 +52,12 @@ def _keys_by_stage(params: Params, dataset: str, kind: Kind) -> Iterator[tuple[s
     for family in params.families_on(kind):
         own = [f"contrib.{family}"] if package_of(family) != family else of_families.get(family, [])
         yield f"fit-{family}", of_protocols + own
-    yield "predict", ["channels.padding", "budget.daleo_tuning"] if kind == "telemetry" else []
+    of_predictions = {
+        "flights": ["budget.injected"],
+        "fleets": ["budget.injected"],
+        "telemetry": ["channels.padding", "budget.daleo_tuning"],
+    }
+    yield "predict", of_predictions.get(kind, [])
     yield "evaluate", ["channels.vus_buffer"] if kind == "telemetry" else []
 
 

@@ -60,6 +60,8 @@ def main(params: Params, dataset: str, family: str) -> None:
 def _rows(summaries: Sequence[Summary], index: Index) -> Iterator[tuple[object, ...]]:
     for summary in summaries:
         yield from ((summary.protocol, summary.run.method, *row) for row in summary.rows)
+    for summary in summaries:
+        yield from (("injected", summary.run.method, *row) for row in summary.injected_rows)
     for key in dict.fromkeys((search.protocol, search.method) for search in index.searches):
         studies = [search.study for search in index.searches if (search.protocol, search.method) == key]
         yield from ((*key, *row) for row in rows_of([study.metrics() for study in studies]))

@@ -11,8 +11,9 @@ from flightsift.core.errors import FlightsiftError
 from flightsift.core.outcome import Outcome
 from flightsift.figures.style import as_png
 from pipeline.evaluate.scorers import FlightScorer, Metrics, Scorer
+from pipeline.metrics.injected import injected_metrics
 from pipeline.metrics.sensors import SensorRank, rank_of, sensor_metrics
-from pipeline.predictions import ModelRecord, Prediction, RunRecord, read_predictions
+from pipeline.predictions import ModelRecord, Prediction, RunRecord, read_predictions, read_trials
 
 Row = tuple[str, float, float, int]  # a metric, with its mean, its deviation and the number of runs
 
@@ -24,6 +25,7 @@ class Summary:
     rows: list[Row]
     children: dict[str, tuple[list[ModelRecord], Metrics]]  # each seed or, on flights, each of its folds
     files: dict[str, bytes]
+    injected_rows: list[Row]  # of the same models under the protocol `injected`
 
 
 def rows_of(per_run: Sequence[Metrics]) -> list[Row]:
@@ -45,14 +47,16 @@ def summarise(scorers: dict[str, Scorer], job: tuple[str, RunRecord, Path]) -> S
     """Score one run. On a user's own data, or for an optional run, a failure returns its reason."""
     protocol, run, file = job
     try:
-        return _summary(protocol, scorers[protocol], run, read_predictions(file))
+        return _summary(protocol, scorers[protocol], run, read_predictions(file), read_trials(file))
     except FlightsiftError as error:
         if not (run.is_optional or scorers[protocol].inputs.description.user_supplied):
             raise
         return str(error)
 
 
-def _summary(protocol: str, scorer: Scorer, run: RunRecord, predictions: list[Prediction]) -> Summary:
+def _summary(
+    protocol: str, scorer: Scorer, run: RunRecord, predictions: list[Prediction], trials: pd.DataFrame
+) -> Summary:
     """Pool each seed's folds, and return each metric's mean and deviation over the seeds."""
 
     def predictions_of(models: Sequence[ModelRecord]) -> list[Prediction]:
@@ -88,7 +92,12 @@ def _summary(protocol: str, scorer: Scorer, run: RunRecord, predictions: list[Pr
             _verdict(p.seed, p.with_truth(scorer.ground_truth)) for p in predictions if not p.injected_kind
         ]
         files["verdicts.csv"] = pd.DataFrame(verdicts).to_csv(index=False).encode()
-    return Summary(protocol, run, rows + rows_of([run.notes]), children, files)
+    injected = [
+        injected_metrics(own, outcomes_of(models))
+        for models in seeds
+        if len(own := trials[trials["seed"] == models[0].seed])
+    ]
+    return Summary(protocol, run, rows + rows_of([run.notes]), children, files, rows_of(injected))
 
 
 def _rank(prediction: Prediction, tied: Sequence[str]) -> SensorRank:

@@ -88,6 +88,7 @@ class RunLogger:
             ) + (trained.data.tags.get(DESCRIPTION, "") if trained else "")
         params = about | settings | {"seeds": len({model.seed for model in models})}
         means = {metric: mean for metric, mean, _, _ in summary.rows}
+        means |= {f"injected_{metric}": mean for metric, mean, _, _ in summary.injected_rows}
         parent.attach({**summary.files, **files})
         self._complete(parent, trained, params, means, protocol, models, tags)
         self._log_fits(parent, summary, about, was_watched=trained is not None)

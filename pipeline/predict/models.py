@@ -13,13 +13,16 @@ from flightsift.detectors.common.settings import ExplainedSettings
 from flightsift.detectors.common.storage import NETWORK
 from flightsift.parallel.pool import run_tasks
 from pipeline.fit.plan import Fit, Plan, ProtocolData
-from pipeline.predictions import ModelRecord, Prediction, Run, RunRecord
+from pipeline.predict.injected import PlannedFaults, plan_faults, run_trials
+from pipeline.predictions import ModelRecord, Prediction, Run, RunRecord, Trial
 from pipeline.prepared import GroundTruth
 
 
 def predict_runs(plan: Plan, models: Path, ground_truth: GroundTruth) -> Iterator[Run]:
-    """Yield each run configuration, with its predictions for every seed and fold."""
-    jobs = [(fit, models / fit.folder) for fit in plan.fits]
+    """Yield each run configuration, with its predictions and trials for every seed and fold."""
+    jobs = [
+        (fit, models / fit.folder, faults) for fit, faults in zip(plan.fits, plan_faults(plan), strict=True)
+    ]
     results = run_tasks(_predict, (plan.protocol_data, ground_truth), jobs, "predict")
     finished = zip(plan.fits, results, strict=True)
     for (protocol, config), fits in groupby(finished, lambda done: (done[0].protocol, done[0].config)):
@@ -30,10 +33,12 @@ def predict_runs(plan: Plan, models: Path, ground_truth: GroundTruth) -> Iterato
             ),
             [],
         )
-        for _, (model, predictions) in fits:
+        trials: list[Trial] = []
+        for _, (model, predictions, own_trials) in fits:
             run.record.models.append(model)
             run.predictions.extend(predictions)
-        yield run
+            trials += own_trials
+        yield run._replace(trials=trials)
 
 
 def record_of(fit: Fit, detector: Detector[Any]) -> ModelRecord:
@@ -54,9 +59,9 @@ def record_of(fit: Fit, detector: Detector[Any]) -> ModelRecord:
 
 
 def _predict(
-    shared: tuple[dict[str, ProtocolData], GroundTruth], job: tuple[Fit, Path]
-) -> tuple[ModelRecord, list[Prediction]]:
-    (protocol_data, ground_truth), (fit, folder) = shared, job
+    shared: tuple[dict[str, ProtocolData], GroundTruth], job: tuple[Fit, Path, list[PlannedFaults]]
+) -> tuple[ModelRecord, list[Prediction], list[Trial]]:
+    (protocol_data, ground_truth), (fit, folder, faults) = shared, job
     data, detector = protocol_data[fit.protocol], fit.load(folder)
     predictions = []
     for name in fit.split.test:
@@ -67,9 +72,8 @@ def _predict(
         predictions.append(Prediction(outcome, fit.seed, example.source, example.start_s))
         if data.protocol.injects_faults and detector.names_sensors:
             predictions += _on_injected_faults(data, detector, recording, ground_truth.truths[example.source])
-    return record_of(fit, detector), [
-        replace(p, outcome=replace(p.outcome, fold=fit.split.fold)) for p in predictions
-    ]
+    predictions = [replace(p, outcome=replace(p.outcome, fold=fit.split.fold)) for p in predictions]
+    return record_of(fit, detector), predictions, list(run_trials(detector, faults))
 
 
 def _on_injected_faults(

@@ -26,6 +26,6 @@ def main(params: Params, dataset: str, family: str) -> None:
     else:
         runs = predict_runs(plan, models, ground_truth)
     with atomic_folder(PREDICTIONS / dataset / family) as draft:
-        for run, predictions in runs:
-            index.add(run, predictions, draft)
+        for run, predictions, trials in runs:
+            index.add(run, predictions, draft, trials)
         index.save(draft)

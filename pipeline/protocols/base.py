@@ -29,6 +29,10 @@ class Example:
         header = read_header(file)
         return cls(header, header.id, file=file)
 
+    def loaded(self) -> Recording:
+        """Return the recording with its channels."""
+        return Recording.load(self.file) if self.file else self.recording
+
 
 class Split(NamedTuple):
     fold: str
@@ -58,6 +62,7 @@ class Protocol(ABC):
     name: ClassVar[str]
     scored_twice: ClassVar[bool] = False  # whether its predictions count under both `paper` and `field`
     injects_faults: ClassVar[bool] = False  # whether it tests the named sensors on injected faults
+    lends_models_to_trials: ClassVar[bool] = False  # whether the protocol `injected` tries its models
 
     params: Params
     dataset: str
@@ -88,7 +93,7 @@ class Protocol(ABC):
         return {}
 
     def input_for(self, example: Example, detector_type: DetectorType) -> Recording:
-        return Recording.load(example.file) if example.file else example.recording
+        return example.loaded()
 
     def fit(
         self, detector_type: DetectorType, recordings: Sequence[Recording], seed: int, settings: Section

@@ -19,6 +19,7 @@ class FleetProtocol(Protocol):
 
     kind = "fleets"
     name = "field"
+    lends_models_to_trials = True
 
     @property
     def trains_on_faults(self) -> bool:

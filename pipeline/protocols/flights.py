@@ -34,6 +34,7 @@ class FieldProtocol(FlightProtocol):
 
     name = "field"
     injects_faults = True
+    lends_models_to_trials = True
 
     def examples(self, inputs: Inputs) -> list[Example]:
         flights = [

@@ -16,7 +16,7 @@ from flightsift.figures.style import as_png
 from pipeline.config import FAMILIES, Params
 from pipeline.parts import Part, stored_parts
 from pipeline.paths import PARTS, REPORTS
-from pipeline.report import da_di_mil, daleo, field, fleets, gtda, mcda, render, sift, stacked_lstm
+from pipeline.report import da_di_mil, daleo, field, fleets, gtda, injected, mcda, render, sift, stacked_lstm
 from pipeline.report.conclusions import conclusions
 from pipeline.report.published import published_figures
 from pipeline.report.results import Results
@@ -96,7 +96,7 @@ def make_pages(parts: Sequence[Part], table: pd.DataFrame) -> tuple[dict[str, st
     results = {
         name: {
             p: Results(table[(table["dataset"] == name) & (table["protocol"] == p)])
-            for p in ("field", "paper")
+            for p in ("field", "paper", "injected")
         }
         for name in datasets
     }
@@ -114,6 +114,10 @@ def make_pages(parts: Sequence[Part], table: pd.DataFrame) -> tuple[dict[str, st
                 f"{name}-{key}": figure for key, figure in module.figures(part, results[name]).items()
             }
     by_kind = {kind: [name for name, part in datasets.items() if part.kind == kind] for kind in FAMILIES}
+    tried = {name: own["injected"] for name, own in results.items() if own["injected"].having("found_bias_4")}
+    if tried:
+        sections["aircraft"].insert(0, injected.section(tried))
+        figures["injected"] = injected.figure(tried)
     if by_kind["fleets"]:
         real = [name for name in (*by_kind["flights"], *by_kind["fleets"]) if not datasets[name].simulated]
         contributed = sorted({p.family for p in parts if p.kind == "fleets"} - set(FAMILIES["fleets"]))
