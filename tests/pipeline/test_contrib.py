@@ -105,7 +105,7 @@ def test_the_documented_method_is_scored_on_every_kind_of_data(tmp_path, mirror)
     assert set(table["method"]) == {"largest-z"}
     assert set(zip(table["dataset"], table["protocol"], strict=True)) == {
         (dataset, protocol) for dataset in datasets.values() for protocol in ("field", "paper")
-    } - {("wing", "paper")}
+    } - {("wing", "paper")} | {("wing", "injected")}
     assert json.loads((tmp_path / "reports/metrics/wing-largest-z.json").read_text()).keys() == {"field"}
     assert "`largest-z`" in (tmp_path / "reports/studies/aircraft.md").read_text(encoding="utf-8")
     page = (tmp_path / "reports/README.md").read_text(encoding="utf-8")

@@ -35,6 +35,8 @@ def test_the_second_releases_file_gives_todays_parameters(tmp_path):
     moved = {"budgets", "channels", "bags", "alfa_bags", "sim_precursor", "sim_long"}
     write_params(tmp_path, {})
     today = load_params().model_dump(include=moved)
+    for budget in today["budgets"].values():
+        budget["injected"] = None  # that release had no such protocol
     write_release_params(SECOND)
     assert load_params().model_dump(include=moved) == today
 

@@ -64,7 +64,7 @@ def test_without_onsets_the_papers_protocols_are_skipped_with_the_reason(capsys)
     part, scores = scored("baselines")
     assert scores["field", "regression", "right_verdicts"] == 9
     assert not any(metric.startswith("delay") for metric in scores["field", "regression"].index)
-    assert set(scores.index.get_level_values("protocol")) == {"field"}
+    assert set(scores.index.get_level_values("protocol")) == {"field", "injected"}
     assert "there is no start_s for" in part.skipped["paper"]
     assert f"Skipped paper: {part.skipped['paper']}" in capsys.readouterr().out
     run("report")
