@@ -78,7 +78,7 @@ def _draw_panel(axes: Axes, name: str, results: Results) -> None:
     axes.axhline(results.value(method, "untouched_flagged"), color=RED, ls=":")
     axes.set(xscale="log", xlim=(0.8 * sizes[0], 2.6 * sizes[-1]), ylim=(-0.04, 1.04))
     flagged = results.value(trivial, "untouched_flagged")
-    beside = f"\ndashed: {trivial}, {flagged:.0%} flagged" if trivial else ""
+    beside = f"\n({trivial} flags {flagged:.0%})" if trivial else ""
     axes.set_title(f"{name}: {method}{beside}", fontsize=8.5)
     axes.set_xticks([*sizes, 2 * sizes[-1]], [*(f"{size:g}" for size in sizes), "freeze"], fontsize=8)
     axes.minorticks_off()
