@@ -17,7 +17,9 @@ stages:
       cmd: python -m pipeline download ${key}
       deps: [*checked, pipeline/download.py, &module "pipeline/datasets/${item}.py", pipeline/datasets/digests]
       outs: [{"data/raw/${key}": {persist: true}}]
-  download-fleets: {foreach: {wing: wing, cessna: cessna, nanobench: nanobench, crazypad: crazypad}, do: *download}
+  download-fleets:
+    foreach: {wing: wing, cessna: cessna, piper: piper, nanobench: nanobench, crazypad: crazypad, bearings: bearings}
+    do: *download
   download-telemetry: {foreach: {sat: sat, shuttle: shuttle}, do: *download}
   download-precursors: {foreach: &turbofan {sim-turbofan: turbofan}, do: *download}
   download-series: {foreach: &ucr {earthquakes: ucr, herring: ucr, handoutlines: ucr}, do: *download}
@@ -44,7 +46,14 @@ stages:
     foreach: ${fleets}
     do:
       <<: *prepare
-      deps: ["data/raw/${key}", "pipeline/datasets/${key}.py", pipeline/datasets/reading.py, *format, *core, src/flightsift/logs]
+      deps:
+        - data/raw/${key}
+        - pipeline/datasets/${key}.py
+        - pipeline/datasets/ngafid.py
+        - pipeline/datasets/reading.py
+        - *format
+        - *core
+        - src/flightsift/logs
       params: ["fleets.${key}"]
   prepare-telemetry:
     foreach: ${telemetry}
@@ -186,6 +195,7 @@ stages:
       - *common
       - *core
       - &injection src/flightsift/simulation/injection.py
+      - &trials src/flightsift/evaluation/trials.py
       - &events pipeline/metrics/events.py # with these two, DALEO's alarm rule is tuned
       - &tuning src/flightsift/tuning
     params: [budget, scoring.injection]
@@ -208,6 +218,7 @@ stages:
       - *common
       - *core
       - *injection
+      - *trials
       - *events
       - *tuning
       - &verdict src/flightsift/verdict # a fleet's logs are judged as `scan` judges them
@@ -238,6 +249,7 @@ stages:
       - *contrib_detectors
       - *common
       - *core
+      - *trials
       - *verdict
       - *limits
     params: [budget]
