@@ -23,6 +23,7 @@ _TITLES = {
     "sift": "sift",
     "libraries": "sift beside other libraries",
     "fleet": "Large fleets and workers",
+    "injection": "Detection limits",
     "tracking": "Tracking",
     "gtda": "GTDA",
     "mcda": "MCDA",

@@ -1,4 +1,4 @@
-"""How well methods do on a user's own labelled logs: cross-validated, and beside the trivial baselines."""
+"""How well methods do on a user's own logs, cross-validated: on labelled faults, or on injected ones."""
 
 import os
 import warnings
@@ -15,13 +15,15 @@ from flightsift.detectors.common.base import Detector
 from flightsift.detectors.common.fitting import fit
 from flightsift.detectors.registry import DEFAULT_METHOD, with_settings
 from flightsift.evaluation.cross_validation import Cases, FoldTask, Tested, run_fold
+from flightsift.evaluation.detection_limits import folds_for, measure_limits
+from flightsift.evaluation.injecting import healthy_logs, require_sensors
 from flightsift.evaluation.metrics import metrics_of
 from flightsift.intake.events import before_events
 from flightsift.intake.labels import Labels
 from flightsift.intake.loading import Fleet, Reading, load_fleet
 from flightsift.intake.sources import Logs
-from flightsift.parallel.pool import run_tasks
-from flightsift.training.records import record_evaluation
+from flightsift.parallel.pool import run_tasks, starting_workers
+from flightsift.training.records import record_evaluation, record_limits
 
 _MAX_FOLDS = 5
 
@@ -35,6 +37,7 @@ def evaluate(
     methods: "Method | Sequence[Method] | Mapping[str, Method]" = (),
     seed: int = 0,
     settings: Mapping[str, Any] | None = None,
+    inject: bool = False,
     track: bool = False,
     channels: Sequence[str] = (),
     exclude: Sequence[str] = (),
@@ -44,7 +47,7 @@ def evaluate(
     vehicle: int | None = None,
     msg_folder: str | os.PathLike[str] | None = None,
 ) -> pd.DataFrame:
-    """Cross-validate methods on labelled logs, beside the trivial baselines.
+    """Cross-validate methods on labelled logs, beside the trivial baselines, or measure detection limits.
 
     Every log is scored by a model that `train` would have made from the logs of other groups.
 
@@ -62,6 +65,9 @@ def evaluate(
         seed: Fixes the folds, and everything else that is random.
         settings: Settings for each of `methods`, beneath a detector's own. The baselines take only
             `skip_ground` and `warmup_s` from them.
+        inject: Whether to measure each channel's detection limit instead: the smallest bias, injected into
+            held-out healthy logs, that is located nine times in ten. This needs no faulty log, and adds no
+            baseline. An injected fault does not pass through the controller, as a real one would.
         track: Whether to record the run in MLflow: in ./mlflow.db, or at MLFLOW_TRACKING_URI.
         channels: Channels or topics to use instead of the usual choice. `*` and `?` are wildcards.
         exclude: Channels or topics to leave out, with the same wildcards.
@@ -76,18 +82,30 @@ def evaluate(
         that begin with `scan_` count the verdicts that `scan` would give, with the checks, failed sensors and
         gaps. The others count the model's own alarms.
 
+        With `inject`, a row for each method and channel, indexed by both. `limit` is in the channel's `unit`,
+        and is NaN where `status` is "deaf", "constant" or "unused". `flagged_share` is the share of untouched
+        logs in which the method raised an alarm.
+
     Example:
         >>> logs = [f"fleet/sim-{kind}-0{n}.csv" for kind in ("healthy", "aileron") for n in (1, 2, 3, 4)]
         >>> narrow = flightsift.create_detector("pca", kept_variance=0.6)
         >>> table = flightsift.evaluate(logs, labels=[0, 0, 0, 0, 1, 1, 1, 1], methods=["pca", narrow])
         >>> table.loc[["pca", "pca kept_variance=0.6", "always-on"], "logs"].tolist()
         [8, 8, 8]
+        >>> limits = flightsift.evaluate(logs[:4], methods="regression", inject=True).loc["regression"]
+        >>> len(limits), limits.columns[:4].tolist()
+        (16, ['title', 'unit', 'status', 'limit'])
     """
     candidates = _candidates(methods, seed, settings or {})  # rejects bad settings before the logs are read
-    fleet = load_fleet(
-        logs, labels, Reading.of(channels, exclude, time_column, time_unit, rate_hz, vehicle, msg_folder)
-    )
-    return _cross_validate(fleet, candidates, seed, settings or {}, track)
+    reading = Reading.of(channels, exclude, time_column, time_unit, rate_hz, vehicle, msg_folder)
+    if not inject:
+        return _cross_validate(load_fleet(logs, labels, reading), candidates, seed, settings or {}, track)
+    for candidate in candidates.values():
+        require_sensors(candidate.detector_type)
+    modules = [measure_limits.__module__, *(each.detector_type.__module__ for each in candidates.values())]
+    with starting_workers(2, modules):  # there are two folds at the least
+        fleet = load_fleet(logs, labels, reading)
+    return _detection_limits(fleet, candidates, seed, track)
 
 
 def evaluate_fleet(
@@ -130,6 +148,23 @@ def _candidate(method: object, seed: int, settings: Mapping[str, Any]) -> _Candi
     combined = {**settings, **method.given_settings}
     method.settings_type.parse(combined, f"settings of {method.name}")
     return _Candidate(type(method), method.seed, combined)
+
+
+def _detection_limits(
+    fleet: Fleet, methods: Mapping[str, _Candidate], seed: int, track: bool
+) -> pd.DataFrame:
+    rows = []
+    for name, method in methods.items():
+        own = before_events(fleet, [method.detector_type], method.settings)
+        untrained = method.detector_type(seed=method.seed, **method.settings)
+        healthy = healthy_logs(own.recordings, untrained.settings.skip_ground)
+        folds = folds_for(healthy, own.recordings, seed)
+        untrained.usable(own.recordings)  # refuses a method that needs faulty logs, if there are none
+        of_method = measure_limits(name, Cases.of(own), [FoldTask(*method, fold) for fold in folds], seed)
+        if track:
+            record_limits(fleet, of_method, {**method.settings, "seed": seed, "folds": len(folds)})
+        rows += of_method
+    return pd.DataFrame(rows).set_index(["method", "channel"])
 
 
 def _cross_validate(

@@ -12,12 +12,13 @@ from flightsift.checks.common.limits import GivenLimits
 from flightsift.core.errors import counted
 from flightsift.core.files import real_path, write_atomically
 from flightsift.core.progress import tell
+from flightsift.core.spreadsheets import as_csv
 from flightsift.intake.labels import Label, Labels, match_labels, read_labels
 from flightsift.intake.loading import Reading
 from flightsift.intake.sources import Entry, Logs, find_logs
 from flightsift.maintenance.cache import Cache
 from flightsift.maintenance.inventory import Member
-from flightsift.maintenance.table import as_csv, require_own, rows_of
+from flightsift.maintenance.table import require_own, rows_of
 from flightsift.maintenance.vehicles import Vehicle, compare
 from flightsift.pages.fleet import write_fleet_page
 from flightsift.pages.site import Site
@@ -108,7 +109,7 @@ def survey(logs: Logs, job: Job, labels: "Labels | None", html: Place, csv: Plac
         if site:
             write_fleet_page(site, vehicles, members)
     if csv:
-        write_atomically(Path(csv), as_csv(members))
+        write_atomically(Path(csv), as_csv(rows_of(members)))
     return Survey(vehicles, members)
 
 

@@ -1,4 +1,4 @@
-"""Searching for a method's best settings on a user's labelled logs, and testing them on others."""
+"""Searching for a method's best settings on a user's logs, and testing them on others."""
 
 import hashlib
 import os
@@ -13,8 +13,11 @@ import pandas as pd
 from flightsift.core.errors import FlightsiftError, counted
 from flightsift.core.recording import HEALTHY, Recording, recording_digest
 from flightsift.core.splits import grouped_folds
+from flightsift.detectors.common.base import Detector
 from flightsift.detectors.registry import DEFAULT_METHOD, detector_type, with_settings
 from flightsift.evaluation.cross_validation import Cases, FoldTask, fit_fold, judge_case, run_fold
+from flightsift.evaluation.injected_score import injected_metrics
+from flightsift.evaluation.injecting import healthy_folds, healthy_logs, require_sensors
 from flightsift.evaluation.metrics import metrics_of
 from flightsift.intake.events import before_events
 from flightsift.intake.labels import Labels
@@ -31,6 +34,8 @@ from flightsift.tuning.study import Score
 
 _FOLDS = 3
 _MIN_GROUPS = 5  # healthy and faulty each: one or two to test on, and one for each fold of the search
+_KEEP_THE_DEFAULTS = "with fewer, keep the defaults and try `evaluate`"
+_INJECT_INSTEAD = "with fewer, tune on injected faults with --inject (in Python, inject=True)"
 
 
 class UntunableError(FlightsiftError):
@@ -53,7 +58,7 @@ class Tuning:
         settings: The best trial's settings, with the fixed ones.
         comparison: The metrics of the `untuned` and the `tuned` settings, on logs that the search never saw.
         trials: A row for each trial, with its settings, its `score`, and its `f1`, `add` and `sfa` where
-            those are defined.
+            those are defined. On injected faults it has `located_share` and `flagged_share` instead.
         importances: Each searched setting's share of the variance of the score.
 
     Example:
@@ -76,7 +81,8 @@ class Tuning:
 def tune(
     logs: Logs,
     *,
-    labels: Labels,
+    labels: "Labels | None" = None,
+    inject: bool = False,
     method: str | None = None,
     search: Mapping[str, Any] | None = None,
     trials: int = 20,
@@ -95,14 +101,16 @@ def tune(
 ) -> Tuning:
     """Search for a method's best settings on two thirds of the logs, and test them on the other third.
 
-    This needs healthy logs from five groups or more, and faulty ones from as many.
+    This needs healthy logs from five groups or more, and faulty ones from as many unless `inject` is set.
 
     Args:
         logs: A log, a list of logs, or a dict from name to log. A log is a path, a DataFrame or a
             `Recording`. A folder stands for the logs in it.
         labels: The path of a `labels.csv`, a DataFrame like it, a dict or a Series from a log's name to its
             label, or a list in the order of `logs`. A Series with an index of integers counts as a list. A
-            label is "healthy" or the name of a fault.
+            label is "healthy" or the name of a fault. Without labels, every log is taken as healthy.
+        inject: Whether to score the trials on faults that are injected into held-out healthy logs, instead of
+            on labelled faults. The score weighs the faults located against the untouched logs flagged.
         method: One of `flightsift.methods()`. The default is sift.
         search: Maps each setting to a range, `{"low": …, "high": …}` with an optional `"log": True`, or to a
             list of choices. The default is the method's own search space.
@@ -136,13 +144,15 @@ def tune(
     space = space_of(method, search, fixed, seed)
     if not isinstance(trials, int) or trials < 1:
         raise FlightsiftError(f"trials must be a whole number of at least 1, not {trials!r}")
+    if inject:
+        require_sensors(detector_type(method))
     if out is not None:
         Tuned.require_room(Path(out))
     reading = Reading.of(channels, exclude, time_column, time_unit, rate_hz, vehicle, msg_folder)
     modules = [__name__, detector_type(method).__module__]
     with starting_workers(min(trials, ROUND), modules):
         fleet = load_fleet(logs, labels, reading)
-    tuning = tune_fleet(fleet, method, space, trials, seed, fixed, study or None, track)
+    tuning = tune_fleet(fleet, method, space, trials, seed, fixed, study or None, track, inject)
     if out is not None:
         Tuned(method=method, settings=tuning.settings).save(Path(out))
     return tuning
@@ -157,16 +167,21 @@ def tune_fleet(
     fixed: dict[str, Any],
     study: Store | None,
     track: bool,
+    inject: bool = False,
 ) -> Tuning:
     fleet = before_events(fleet, [detector_type(method)], fixed)
     cases = Cases.of(fleet)
-    test_ids, folds = _split(fleet.recordings, seed)
+    if inject:
+        test_ids, folds = _split_healthy(fleet.recordings, with_settings(method, seed, fixed), seed)
+    else:
+        test_ids, folds = _split(fleet.recordings, seed)
     search_recordings = [r for r in fleet.recordings if r.id not in test_ids]
 
     def name_of(space: Space) -> str:
         digests = [recording_digest(r) for r in search_recordings]
         inputs = (version("flightsift"), sorted(fixed.items()), space.parts, seed, folds, digests)
-        return f"{method}-{hashlib.sha256(repr(inputs).encode()).hexdigest()[:12]}"
+        objective = "-inject" if inject else ""  # the scores of two objectives must never share a study
+        return f"{method}{objective}-{hashlib.sha256(repr(inputs).encode()).hexdigest()[:12]}"
 
     if (former := _former_space(method, space, fixed, seed)) and holds(study, name_of(former)):
         space = former
@@ -174,22 +189,22 @@ def tune_fleet(
     timed = {log for log, label in fleet.labels.items() if label.start_s is not None}
     onsets = {r.id: cases.truths[r.id] for r in search_recordings if r.id in timed}
     shared = _TuningData(method, fixed, seed, Cases(search_recordings, fleet.checked, onsets), folds)
-    result = Search(name, space, _score, shared, len(folds), seed).run(trials, study, or_more=True)
+    score = _injected_score if inject else _score
+    result = Search(name, space, score, shared, len(folds), seed).run(trials, study, or_more=True)
 
     best = fixed | result.best.settings
     tasks = {
         kind: FoldTask(detector_type(method), seed, settings, test_ids)
         for kind, settings in (("untuned", fixed), ("tuned", best))
     }
-    results = run_tasks(run_fold, cases, list(tasks.values()), "", quiet=True)
-    rows = [
-        {
-            "settings": kind,
-            **metrics_of(tested, fleet),
-            "score": verdict_score([case.by_scan for case in tested]),
-        }
-        for tested, kind in zip(results, tasks, strict=True)
-    ]
+    if inject:
+        metrics = list(run_tasks(injected_metrics, cases, list(tasks.values()), "", quiet=True))
+    else:
+        metrics = [
+            metrics_of(tested, fleet) | {"score": verdict_score([case.by_scan for case in tested])}
+            for tested in run_tasks(run_fold, cases, list(tasks.values()), "", quiet=True)
+        ]
+    rows = [{"settings": kind, **of_kind} for of_kind, kind in zip(metrics, tasks, strict=True)]
     if track:
         record_tuning(method, fleet, result, {"seed": seed, "study": name} | fixed, rows)
     return Tuning(
@@ -225,16 +240,31 @@ def _former_space(method: str, space: Space, fixed: dict[str, Any], seed: int) -
 
 def _split(recordings: Sequence[Recording], seed: int) -> tuple[list[str], list[list[str]]]:
     """Return the logs that are kept from the search, and the folds of the others."""
-    for kind, faulty in (("healthy", False), ("faulty", True)):
-        if (count := len({r.group for r in recordings if r.faulty == faulty})) < _MIN_GROUPS:
-            raise UntunableError(
-                f"tuning needs {kind} logs from {_MIN_GROUPS} groups or more, to search on some and "
-                f"test on others, not {count}",
-                "with fewer, keep the defaults and try `evaluate`",
-            )
+    _require_groups([r for r in recordings if not r.faulty], "healthy", _KEEP_THE_DEFAULTS)
+    _require_groups([r for r in recordings if r.faulty], "faulty", _INJECT_INSTEAD)
     binary = [replace(r, label="faulty" if r.faulty else HEALTHY) for r in recordings]
     test_ids = grouped_folds(binary, _FOLDS, seed)[0]
     return test_ids, grouped_folds([r for r in binary if r.id not in test_ids], _FOLDS, seed)
+
+
+def _split_healthy(
+    recordings: Sequence[Recording], untuned: Detector[Any], seed: int
+) -> tuple[list[str], list[list[str]]]:
+    """Return the logs that are kept from a search on injected faults, and the folds of the others."""
+    healthy = healthy_logs(recordings, untuned.settings.skip_ground)
+    _require_groups(healthy, "healthy", _KEEP_THE_DEFAULTS)
+    untuned.usable(recordings)  # refuses a method that needs faulty logs, if there are none
+    test_ids = healthy_folds(healthy, recordings, _FOLDS, seed)[0]
+    return test_ids, healthy_folds([r for r in healthy if r.id not in test_ids], recordings, _FOLDS, seed)
+
+
+def _require_groups(recordings: Sequence[Recording], kind: str, remedy: str) -> None:
+    if (count := len({recording.group for recording in recordings})) < _MIN_GROUPS:
+        raise UntunableError(
+            f"tuning needs {kind} logs from {_MIN_GROUPS} groups or more, to search on some and "
+            f"test on others, not {count}",
+            remedy,
+        )
 
 
 @dataclass(frozen=True)
@@ -245,10 +275,19 @@ class _TuningData:
     cases: Cases  # its truths serve a trial's ADD alone: the search's score reads only the labels
     folds: list[list[str]]
 
+    def task(self, settings: dict[str, Any], fold: int) -> FoldTask:
+        return FoldTask(detector_type(self.method), self.seed, self.fixed | settings, self.folds[fold])
+
+
+def _injected_score(shared: _TuningData, settings: dict[str, Any], fold: int) -> Score:
+    """Score a trial on one fold, by the injected faults located and the healthy logs flagged."""
+    metrics = injected_metrics(shared.cases, shared.task(settings, fold))
+    return Score(metrics["score"], {name: metrics[name] for name in ("located_share", "flagged_share")})
+
 
 def _score(shared: _TuningData, settings: dict[str, Any], fold: int) -> Score:
     """Score a trial on one fold, by the verdicts that `scan` would give."""
-    task = FoldTask(detector_type(shared.method), shared.seed, shared.fixed | settings, shared.folds[fold])
+    task = shared.task(settings, fold)
     detector = fit_fold(shared.cases, task)
     tested = [judge_case(detector, r, shared.cases) for r in shared.cases.recordings if r.id in task.held_out]
     return Score(

@@ -5,7 +5,8 @@ from typing import Annotated
 
 from typer import Option
 
-from flightsift.cli import options, output
+from flightsift.cli import injected, options, output
+from flightsift.core.errors import FlightsiftError
 from flightsift.tuning import STUDIES_VARIABLE
 
 
@@ -61,8 +62,12 @@ def train_command(
 def evaluate_command(
     logs: options.Logs,
     labels: Annotated[
-        Path, Option(metavar="CSV", help="Columns log and label, and perhaps group, start_s and end_s.")
-    ],
+        Path | None,
+        Option(metavar="CSV", help="Columns log and label, and perhaps group, start_s and end_s."),
+    ] = None,
+    inject: Annotated[
+        bool, Option("--inject", help="Measure each channel's detection limit. Healthy logs are enough.")
+    ] = False,
     method: Annotated[list[str] | None, Option(metavar="NAME", help="May be repeated.")] = None,
     seed: options.Seed = 0,
     settings: options.Settings = None,
@@ -76,26 +81,36 @@ def evaluate_command(
     vehicle: options.Vehicle = None,
     msg_folder: options.MsgFolder = None,
 ) -> None:
-    """Cross-validate methods on labelled logs, beside the baselines."""
+    """Cross-validate methods on labelled logs, beside the baselines, or on injected faults."""
     from flightsift.api.evaluate import evaluate
     from flightsift.core import progress
 
+    _require_faults("evaluate", labels, inject)
     with progress.shown():
         table = evaluate(
             logs,
             labels=labels,
+            inject=inject,
             methods=options.names(method),
             seed=seed,
             settings=options.settings(settings),
             track=track,
             **options.reading(channels, exclude, time_column, time_unit, rate, vehicle, msg_folder),
         )
-    output.describe_evaluation(table, json)
+    if inject:
+        injected.describe_limits(table, json)
+    else:
+        output.describe_evaluation(table, json)
 
 
 def tune_command(
     logs: options.Logs,
-    labels: Annotated[Path, Option(metavar="CSV", help="Columns log and label, and perhaps group.")],
+    labels: Annotated[
+        Path | None, Option(metavar="CSV", help="Columns log and label, and perhaps group.")
+    ] = None,
+    inject: Annotated[
+        bool, Option("--inject", help="Score the trials on injected faults. Healthy logs are enough.")
+    ] = False,
     method: options.Method = None,
     search: Annotated[
         list[str] | None,
@@ -131,11 +146,13 @@ def tune_command(
     from flightsift.core import progress
     from flightsift.detectors.registry import DEFAULT_METHOD
 
+    _require_faults("tune", labels, inject)
     out = out or Path(f"tuned-{method or DEFAULT_METHOD}.json")
     with progress.shown():
         tuning = tune(
             logs,
             labels=labels,
+            inject=inject,
             method=method,
             search=options.search(search),
             trials=trials,
@@ -149,3 +166,8 @@ def tune_command(
     output.describe_tuning(tuning, json)
     if not json:
         output.say_lines(f"\nSaved the settings as {out}; pass --tuned {out} to train.")
+
+
+def _require_faults(command: str, labels: Path | None, inject: bool) -> None:
+    if labels is None and not inject:
+        raise FlightsiftError(f"{command} needs --labels or, if every log is healthy, --inject")

@@ -37,6 +37,14 @@ _HEADINGS = {
     "roc_auc": "ROC AUC*",
 }
 _ALONE = "* By the model alone. The other columns are scan's verdicts: the model, the sensors and the checks."
+_INJECTED_HEADINGS = {
+    "score": "score",
+    "found": "found",
+    "located": "located",
+    "false_alarms": "logs flagged",
+    "unassessed": "unassessed",
+}
+NOT_THROUGH_THE_CONTROLLER = "An injected fault does not pass through the controller, as a real one would."
 
 
 def _write(text: str, stream: TextIO) -> None:
@@ -202,8 +210,14 @@ def describe_tuning(tuning: "Tuning", as_json: bool) -> None:
     table(
         [["setting", "value", "importance"], *([n, v, shares.get(n, "-")] for n, v in values.items())], [1, 2]
     )
-    say_lines(f"\nThe search never saw {_size(tuning.comparison)}. On those:\n")
-    _metrics_table(tuning.comparison, {"score": "score", **_HEADINGS})
+    if "injected" in tuning.comparison:
+        logs, faults = (tuning.comparison[name].iloc[0] for name in ("logs", "injected"))
+        unseen = counted(logs, "healthy log")
+        say_lines(f"\nThe search never saw {unseen}. Untouched, and with {faults} faults injected in turn:\n")
+        _metrics_table(tuning.comparison, _INJECTED_HEADINGS, NOT_THROUGH_THE_CONTROLLER)
+    else:
+        say_lines(f"\nThe search never saw {_size(tuning.comparison)}. On those:\n")
+        _metrics_table(tuning.comparison, {"score": "score", **_HEADINGS})
     untuned, tuned = tuning.comparison["score"]
     if tuned <= untuned:
         say_lines("\nTuning did not help on these logs, so the defaults may serve as well.")
@@ -220,12 +234,12 @@ def records(frame: "pd.DataFrame") -> list[dict[str, Any]]:
     ]
 
 
-def _metrics_table(frame: "pd.DataFrame", headings: dict[str, str]) -> None:
+def _metrics_table(frame: "pd.DataFrame", headings: dict[str, str], footnote: str = _ALONE) -> None:
     key = str(frame.index.name)
     headings = {name: text for name, text in headings.items() if name in frame}
     cells = [[row[key], *(_format_metric(row[name], name) for name in headings)] for row in records(frame)]
     table([[key, *headings.values()], *cells], right=range(1, len(headings) + 1))
-    say(f"  {_ALONE}")
+    say(f"  {footnote}")
 
 
 def _format_metric(value: float | None, name: str) -> str:

@@ -53,10 +53,11 @@ class Result(NamedTuple):
 def spreads_of(flights: Sequence[Recording]) -> dict[str, Spread]:
     """Return the spread of each channel that moves in the healthy `flights`. A constant has no scale."""
     spreads = {}
-    for name, first in flights[0].channels.items():
-        values = np.concatenate([flight.channels[name].values for flight in flights])
+    for name in dict.fromkeys(name for flight in flights for name in flight.channels):
+        channels = [flight.channels[name] for flight in flights if name in flight.channels]
+        values = np.concatenate([channel.values for channel in channels])
         if (values := values[np.isfinite(values)]).size and np.ptp(values) > 0:
-            cap = (first.period or np.inf) * _MAX_TURN_SHARE
+            cap = (max(channel.period or 0 for channel in channels) or np.inf) * _MAX_TURN_SHARE
             spreads[name] = Spread(float(values.mean()), min(float(values.std()), cap))
     return spreads
 
@@ -105,7 +106,9 @@ def with_fault(site: Site, name: str, kind: str, size: float, spread: Spread) ->
         return channel
     first = int(is_faulty.argmax())
     if kind == "freeze":
-        return replace(channel, values=np.where(is_faulty, values[max(first - 1, 0)], values))
+        before = values[: max(first, 1)]
+        held = before[np.isfinite(before)][-1] if np.isfinite(before).any() else np.nan
+        return replace(channel, values=np.where(is_faulty, held, values))
     is_new = np.diff(values, prepend=np.nan) != 0
     is_new[first] = True  # a channel that stands still gets its fault too
     latest = np.maximum.accumulate(np.where(is_new, np.arange(values.size), 0))

@@ -1,7 +1,5 @@
 """The fleet as a table, with a row for each log."""
 
-import csv
-import io
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -51,27 +49,3 @@ def require_own(path: Path) -> None:
         with path.open(encoding="utf-8-sig", errors="replace") as file:
             if re.split(r"\W+", file.read(100).lstrip('"'))[:3] != list(_COLUMNS[:3]):
                 raise FlightsiftError(f"{path} is not a table by `fleet`: choose another file")
-
-
-def as_csv(members: Sequence[Member]) -> str:
-    """Return the fleet's table as CSV, with a byte order mark so that a spreadsheet reads it as UTF-8."""
-    rows, text = rows_of(members), io.StringIO()
-    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-    for cells in (list(rows[0]), *(list(row.values()) for row in rows)):
-        writer.writerow(map(_as_text, cells))
-    return f"\ufeff{text.getvalue()}"
-
-
-def _as_text(cell: Any) -> Any:
-    """Return the cell, with a leading apostrophe if it is text that looks like a formula or a number.
-
-    Otherwise a spreadsheet would run the formula, or round a long id.
-    """
-    if not isinstance(cell, str):
-        return cell
-    is_number = cell.replace(".", "", 1).lower().replace("e", "", 1).isdecimal()
-    return (
-        f"'{cell}"
-        if cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r", "\n")) or is_number
-        else cell
-    )

@@ -1,13 +1,16 @@
 """Recording a user's training, tuning and evaluation in MLflow. A store that fails costs only a warning."""
 
 import math
+import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from flightsift.core.monitoring import EpochLosses
+from flightsift.core.spreadsheets import as_csv
 from flightsift.detectors.common.base import Detector
+from flightsift.evaluation.detection_limits import summary_of
 from flightsift.intake.loading import Fleet
 
 if TYPE_CHECKING:  # MLflow takes seconds to load, so each function imports what it needs
@@ -106,13 +109,29 @@ def record_evaluation(fleet: Fleet, rows: Sequence[Mapping[str, Any]], params: M
                 run.log({"method": row["method"], **params}, metrics)
 
 
+def record_limits(fleet: Fleet, rows: Sequence[Mapping[str, Any]], params: Mapping[str, object]) -> None:
+    """Record one method's detection limits as a run: a metric for each channel, and the whole table."""
+    method, metrics = rows[0]["method"], summary_of(rows)
+    for number, row in enumerate(rows, start=1):
+        if not math.isnan(row["limit"]):
+            name = "limit_" + re.sub(r"\W", "_", row["channel"])[:200]  # MLflow refuses most punctuation
+            metrics[f"{name}.{number}" if name in metrics else name] = row["limit"]
+    cells = [{k: None if isinstance(v, float) and math.isnan(v) else v for k, v in r.items()} for r in rows]
+    with _warn_on_failure(), tracker_for("evaluate", fleet).run(f"evaluate {method} --inject") as run:
+        run.log({"method": method, "inject": True, **params}, metrics)
+        run.attach({"detection_limits.csv": as_csv(cells).encode()})
+
+
 def record_tuning(
     method: str, fleet: Fleet, study: "Study", params: Mapping[str, object], rows: Sequence[Mapping[str, Any]]
 ) -> None:
     from flightsift.figures.studies import study_figures
     from flightsift.tracking.studies import log_study
 
-    metrics = {f"{row['settings']}_{name}": row[name] for row in rows for name in ("score", "right_verdicts")}
+    names = [
+        name for name in ("score", "right_verdicts", "located_share", "flagged_share") if name in rows[0]
+    ]
+    metrics = {f"{row['settings']}_{name}": row[name] for row in rows for name in names}
     with _warn_on_failure():
         figures = study_figures(study, f"the search for {method}")
         tracker = tracker_for("tune", fleet)
