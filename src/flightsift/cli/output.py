@@ -211,7 +211,7 @@ def describe_tuning(tuning: "Tuning", as_json: bool) -> None:
         [["setting", "value", "importance"], *([n, v, shares.get(n, "-")] for n, v in values.items())], [1, 2]
     )
     if "injected" in tuning.comparison:
-        logs, faults = (tuning.comparison[name].iloc[0] for name in ("logs", "injected"))
+        logs, faults = (int(tuning.comparison[name].iloc[0]) for name in ("logs", "injected"))
         unseen = counted(logs, "healthy log")
         say_lines(f"\nThe search never saw {unseen}. Untouched, and with {faults} faults injected in turn:\n")
         _metrics_table(tuning.comparison, _INJECTED_HEADINGS, NOT_THROUGH_THE_CONTROLLER)

@@ -22,6 +22,7 @@ TRIALS, _ALLOWED_MISSES = 10, 1  # of each bias: nine times in ten
 _DRAWN_SITES = 30  # in each fold, so that ten are left after those with a false alarm or a gap
 _ROUND_NUMBERS = (1, 1.5, 2, 3, 5, 7)  # the biases in each decade of a channel's own unit
 _SMALLEST, _LARGEST = 1 / 16, max(SIZES)  # the range of the biases, in standard deviations
+_STRIDE = 3  # biases at a time, until the search nears the limit
 _MIN_FOLDS, _MAX_FOLDS = 2, 5
 _TRAINING_READINGS = 8_000_000  # over all folds, unless two folds need more; sift takes 20 s for that many
 _ABOUT = ("method", "channel", "title", "unit")  # the columns before those of a `Limit`
@@ -86,7 +87,9 @@ def measure_limits(method: str, cases: Cases, tasks: Sequence[FoldTask], seed: i
     used = [name for name in first.channels if all(_name_in(fold.detector, name) for fold in folds)]
     unit_of = {name: first.manifest.healthy[name].unit for name in used}
     targets = [_Target(name, unit_of[name], spreads[name].deviation) for name in used if name in spreads]
-    results = run_tasks(_limit_of, trials, targets, "injecting", quiet=not is_shown())
+    # The models go with each task, since what is shared cannot hold a class that a notebook defined.
+    work, sites = partial(_limit_of, [detector for detector, _ in trials]), [site for _, site in trials]
+    results = run_tasks(work, sites, targets, "injecting", quiet=not is_shown())
     limits = dict.fromkeys(used, Limit("constant"))
     limits |= {target.name: limit for limit, target in zip(results, targets, strict=True)}
 
@@ -127,6 +130,12 @@ def smallest_located(trial: Callable[[int, float], Result], deviation: float) ->
     The largest bias gets all ten, to show how deaf the model is.
     """
     biases, order = biases_for(deviation), list(range(TRIALS))
+    smallest = biases[0]
+    # Stride over the biases that are far too small: a site that misses one would miss the smaller ones too.
+    while len(biases) > _STRIDE and not any(
+        trial(site, biases[_STRIDE - 1]).located for site in order[: _ALLOWED_MISSES + 1]
+    ):
+        biases = biases[_STRIDE:]
     for bias in biases:
         results, missed = [], list[int]()
         for site in order:
@@ -136,7 +145,7 @@ def smallest_located(trial: Callable[[int, float], Result], deviation: float) ->
                 break
         found, located = sum(result.found for result in results), len(results) - len(missed)
         if len(missed) <= _ALLOWED_MISSES:
-            status = "below" if bias == biases[0] else "measured"
+            status = "below" if bias == smallest else "measured"
             return Limit(status, bias, bias / deviation, bias, found, located)
         order = missed + [site for site in order if site not in missed]
     return Limit("deaf", bias=bias, found=found, located=located)
@@ -158,9 +167,9 @@ def _prepare_fold(seed: int, cases: Cases, task: FoldTask) -> _Fold:
     return fold
 
 
-def _limit_of(trials: Sequence[tuple[Detector[Any], Site]], target: _Target) -> Limit:
+def _limit_of(detectors: Sequence[Detector[Any]], sites: Sequence[Site], target: _Target) -> Limit:
     def trial(number: int, bias: float) -> Result:
-        detector, site = trials[number]
+        detector, site = detectors[number], sites[number]
         name = _name_in(detector, target.name)
         if name is None or name not in site.stretch.channels:
             return Result(False, False, None)
