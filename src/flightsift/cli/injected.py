@@ -71,7 +71,7 @@ def _name(row: _Row) -> str:
 
 
 def _limit(row: _Row) -> str:
-    return _bias(row) + " or less" * (row["status"] == "below")
+    return f"{_bias(row)} or less" if row["status"] == "below" else _bias(row)
 
 
 def _bias(row: _Row) -> str:
