@@ -24,6 +24,8 @@ def changed(value):
         return tuple(map(changed, value))
     if isinstance(value, bool):
         return not value
+    if not isinstance(value, int | float):  # a factory of placeholders for what training learns
+        return value
     return value + 1 if isinstance(value, int) else 1.25 * value
 
 

@@ -176,10 +176,13 @@ def upgraded(arrays: Mapping[str, NDArray[Any]]) -> Mapping[str, NDArray[Any]]:
 
 
 def _from_format_1(old: Mapping[str, NDArray[Any]]) -> Arrays:
-    """Add what format 2 brought, switched off: held alarms, unused set-points and the harder-working part."""
+    """Add the fields of format 2, with values that leave the scores as they were."""
     new = _FORMAT_2_CONSTANTS | {"format": 2, "channels.set_point": np.full(old["channels.centre"].size, -1)}
     if "tests.balance.parts" in old:
         new["tests.balance.compensates"] = np.zeros(old["tests.balance.parts"].size, bool)
+    for key in old:
+        if key.startswith("tests.relative:") and key.endswith(".position"):
+            new[key.removesuffix("position") + "spread_exponent"] = 0.0
     return dict(old) | {key: np.asarray(value) for key, value in new.items()}
 
 

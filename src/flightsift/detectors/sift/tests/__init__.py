@@ -12,9 +12,7 @@ TESTS = [
     "level:Offset",
     "jump:Jump",
     "noise:Noise",
-    "change:Departure",
-    "change:Gain",
-    "change:Upset",
+    "change:Divergence",
     "discords:Discords",
     "steady:Balance",
     "steady:Constant",
@@ -24,6 +22,9 @@ TESTS = [
 # fault, and any test that has left `TESTS` but must still score the models that were trained with it.
 OTHER_TESTS = [
     "novelty:Shift",
+    "change:Departure",
+    "change:Gain",
+    "change:Upset",
     "discriminant:Signature",
     "discriminant:Onset",
     "discriminant:Relative",

@@ -8,6 +8,7 @@ import numpy as np
 from flightsift.core.recording import Floats
 from flightsift.detectors.sift.calibration import Budget, HeldOutScores
 from flightsift.detectors.sift.tests.base import SiftTest, Statistic
+from flightsift.detectors.sift.training_set import TrainingSet
 
 # Tuned on injected faults in all the fleets.
 _PEAK_FLOOR_SHARE, _PEAK_FLOOR = 0.1, 0.02  # added to each peak: this share of the median peak, and this
@@ -24,6 +25,9 @@ class ChannelTest(SiftTest):
     """A test of a few symptoms of each channel, each over a limit of its own."""
 
     margin: ClassVar[float] = 1.0  # a factor on the threshold
+    min_symptom: ClassVar[float] = (
+        0.0  # a smaller symptom raises no alarm, however calm the training flights were
+    )
 
     limits: Floats = field(default_factory=lambda: np.ones((1, 1)))  # (symptoms, channels)
 
@@ -37,7 +41,7 @@ class ChannelTest(SiftTest):
         )
         threshold, relative_scale = _threshold(ratios, budget.expected_alarms)
         threshold = self.margin * max(threshold, 1)
-        limits = _limits(peaks)
+        limits = np.maximum(_limits(peaks) * self._allowances(budget.data), self.min_symptom / threshold)
         usual = HeldOutScores({f: (s / limits).max(axis=(1, 2)) for f, s in held_out.scores.items()})
         return replace(
             self,
@@ -46,6 +50,10 @@ class ChannelTest(SiftTest):
             tail_scale=relative_scale * threshold,
             baseline=usual.baseline,
         )
+
+    def _allowances(self, data: TrainingSet) -> Floats | float:
+        """Return a factor on each channel's limits, for what is known of the channel beforehand."""
+        return 1.0
 
     def _statistic(self, symptoms: Floats) -> Statistic:
         """Return the largest of the `symptoms`, which are (symptoms, steps, channels), over its limit."""
@@ -63,7 +71,9 @@ def _threshold(ratios: Floats, expected_alarms: float) -> tuple[float, float]:
     median, upper = np.median(logs), logs[(logs.size + 1) // 2 :]
     measured = (upper - median).clip(max=_MAX_LOG_EXCESS).sum() / _GUMBEL_MEAN_EXCESS
     scale = float(measured + _PRIOR_TAIL_LOGS * _PRIOR_TAIL_SCALE) / (upper.size + _PRIOR_TAIL_LOGS)
-    return float(np.exp(median - scale * np.log(expected_alarms / logs.size / np.log(2)))), scale
+    fitted = median - scale * np.log(expected_alarms / logs.size / np.log(2))
+    seen = logs[::-1][: int(expected_alarms) + 2][-1]  # only the accepted logs may exceed this, and one more
+    return float(np.exp(max(fitted, seen))), scale
 
 
 def _limits(peaks: Floats) -> Floats:

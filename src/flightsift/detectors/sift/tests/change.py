@@ -1,4 +1,4 @@
-"""Three tests of change within a flight. They read the features relative to the flight's own past.
+"""Tests of change within a flight. They read the features relative to the flight's own past.
 
 Their numbers were tuned on ALFA, the wing and the Cessnas, and the upset test's on five crashes.
 """
@@ -53,18 +53,31 @@ class _LastingChangeTest(_ChangeTest):
     span_s: float = 3.0
     log_floor: float = 0.3  # added to the feature's size before taking its logarithm
 
-    def _start_mean(self, rate_hz: float) -> Callable[[Floats, ComparedFeatures], Statistic]:
-        """Return a function from the feature's sizes, (steps, channels), to their largest geometric mean."""
+    def _start_mean(self, rate_hz: float, count: int = 1) -> Callable[[Floats, ComparedFeatures], Statistic]:
+        """Return a function from the feature's sizes, (steps, channels), to their largest geometric mean.
+
+        With a `count`, the function averages that many of the largest.
+        """
         mean_log = ExponentialMovingAverage(self.span_s * rate_hz)
 
         def largest_mean(sizes: Floats, block: ComparedFeatures) -> Statistic:
             means = np.exp(mean_log(np.log(sizes + self.log_floor))[0])
             discount = block.spread_ratio**self.spread_exponent
-            return Statistic(
-                means.max(axis=1) / discount, lambda rows: (means[rows] / discount[rows, None]) ** 2
-            )
+            largest = means.max(axis=1) if count == 1 else np.sort(means)[:, -count:].mean(axis=1)
+            return Statistic(largest / discount, lambda rows: (means[rows] / discount[rows, None]) ** 2)
 
         return largest_mean
+
+
+def _start_turbulence(span_steps: float) -> Callable[[ComparedFeatures], Floats]:
+    """Return a function that gives how much the median channel has lately moved: (steps, 1), and 1 as usual."""
+    mean_square = ExponentialMovingAverage(span_steps)
+
+    def turbulence(block: ComparedFeatures) -> Floats:
+        median = block.motion[1][:, block.scale.channels // 2, None]
+        return np.asarray(np.sqrt((1 + mean_square(median * median)[0]) / 2))
+
+    return turbulence
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,22 +88,44 @@ class Departure(_LastingChangeTest):
     """
 
     kind = "departure"
-    alarm_weight = 8
-    min_threshold = 2.5
 
     feature: int = RELATIVE_FEATURES.index("cross_residual_mean_0.5s")
     turbulence_span_s: float = 2.0
 
     def start(self, scale: FeatureScale, rate_hz: float) -> Callable[[ComparedFeatures], Statistic]:
         largest_mean = self._start_mean(rate_hz)
-        mean_square = ExponentialMovingAverage(self.turbulence_span_s * rate_hz)
+        turbulence = _start_turbulence(self.turbulence_span_s * rate_hz)
+        return lambda block: largest_mean(
+            np.abs(block.relative_feature(self.feature)) / turbulence(block), block
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Divergence(_LastingChangeTest):
+    """Tests whether a few channels have left the flight's past together, as when an engine or a control fails.
+
+    A channel counts by its level as well as its residual, since channels that leave together predict each other.
+    """
+
+    kind = "divergence"
+    alarm_weight = 10
+    min_threshold = 1.8
+    prior_scale = 0.115
+
+    span_s: float = 6.0
+    features: tuple[int, ...] = tuple(
+        map(RELATIVE_FEATURES.index, ("cross_residual_mean_0.5s", "signal_mean_1.5s"))
+    )
+    channel_count: int = 3  # the statistic is the mean of this many channels
+    turbulence_span_s: float = 2.0
+
+    def start(self, scale: FeatureScale, rate_hz: float) -> Callable[[ComparedFeatures], Statistic]:
+        largest_means = self._start_mean(rate_hz, self.channel_count)
+        turbulence = _start_turbulence(self.turbulence_span_s * rate_hz)
 
         def statistic(block: ComparedFeatures) -> Statistic:
-            _, ranked = block.motion
-            median = ranked[:, scale.channels // 2, None]
-            turbulence = np.sqrt((1 + mean_square(median * median)[0]) / 2)
-            sizes = np.abs(block.relative_feature(self.feature)) / turbulence
-            return largest_mean(sizes, block)
+            squares = sum(np.square(block.relative_feature(number)) for number in self.features)
+            return largest_means(np.sqrt(squares / len(self.features)) / turbulence(block), block)
 
         return statistic
 
@@ -100,8 +135,6 @@ class Gain(_LastingChangeTest):
     """Tests whether a channel has kept falling short of its forecast, or kept overshooting it."""
 
     kind = "gain"
-    alarm_weight = 0.3
-    min_threshold = 3.3
 
     feature: int = RELATIVE_FEATURES.index("gain_error_4.0s")
 

@@ -82,10 +82,16 @@ class Onset(Discriminant):
         return scores * self.manoeuvre_discount(block.sustained_novelty)
 
 
+@dataclass(frozen=True, kw_only=True)
 class Relative(Discriminant):
     """Tests for a fault that begins in flight, by comparing the flight with its own past."""
 
     kind = "relative"
 
+    spread_exponent: float = 0.3  # in rough air, the statistic is divided by the spread ratio to this power
+
     def _inputs(self, block: ComparedFeatures) -> Floats:
         return block.compressed_relative
+
+    def _discounted(self, scores: Floats, block: ComparedFeatures) -> Floats:
+        return np.asarray(scores / block.spread_ratio**self.spread_exponent)

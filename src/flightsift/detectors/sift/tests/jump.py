@@ -6,8 +6,9 @@ has a mean that is linear in theirs, and a variance that grows with their size. 
 manoeuvre or a change of power than in cruise, and no list of regimes is needed.
 """
 
+import re
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -23,6 +24,9 @@ from flightsift.detectors.sift.training_set import TrainingSet
 _RIDGE = 0.01
 _RIDGE_PRIOR_LAGS = 5  # the ridge grows by this many lags over the length of the training flight
 _MIN_ERROR_SIGMAS = 0.02  # channels that are computed from each other have no error of their own
+_SET_POINT_ALLOWANCE = 2.0
+
+_SET_POINT_NAMES = re.compile("error|commanded|desired|target|set_?point", re.IGNORECASE)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,11 +35,10 @@ class Jump(ChannelTest, SignalTest):
 
     kind = "jump"
     alarm_weight = 6
+    min_symptom = 2.6
 
-    forecast_weights: Floats = field(default_factory=lambda: np.empty(0))  # (lags, regressors, channels)
-    precision: Floats = field(
-        default_factory=lambda: np.empty(0)
-    )  # (lags, channels, channels): of the errors
+    forecast_weights: Floats  # (lags, regressors, channels)
+    precision: Floats  # (lags, channels, channels): of the errors
 
     # Tuned on injected faults in all the fleets. Spans are in lags.
     lags_s: tuple[float, ...] = (0.6, 2.0)
@@ -44,13 +47,17 @@ class Jump(ChannelTest, SignalTest):
     calm_variance: float = 0.5  # an error's variance is this, plus the mean square of the other channels'
     past_span: float = 4.0  # it is also measured against the channel's own errors over this span before,
     past_floor: float = 0.3  # to whose mean square this is added
+    initial_past: float = 3.0  # that mean square at the start, which allows for a rougher day
     fade_in_s: float = 1.0  # the start of a flight counts for less, for this time and one lag
 
     @classmethod
     def fits(cls, data: TrainingSet) -> dict[int | None, Self]:
         if not data.settings.compares_with_past:
             return {}
-        unfitted, rate_hz = cls(), data.settings.effective_rate_hz
+        unfitted, rate_hz = (
+            cls(forecast_weights=np.empty(0), precision=np.empty(0)),
+            data.settings.effective_rate_hz,
+        )
         moments = dict.fromkeys(data.folds, 0.0)
         for flight in data.flights:
             if flight.has_clean_rows:
@@ -70,7 +77,7 @@ class Jump(ChannelTest, SignalTest):
         filters = [
             (
                 ExponentialMovingAverage(lag),
-                ExponentialMovingAverage(self.past_span * lag, initial=1),
+                ExponentialMovingAverage(self.past_span * lag, initial=self.initial_past),
                 Delay(lag + 1),
                 TrailingRange(self.lasting_span * lag),
             )
@@ -100,6 +107,14 @@ class Jump(ChannelTest, SignalTest):
             return self._statistic(np.maximum(own, 0))
 
         return statistic
+
+    def _allowances(self, data: TrainingSet) -> Floats:
+        """Allow more to a set-point and to the error against one. Both jump when the route or the mode changes."""
+        factors = np.ones(data.channel_statistics.centre.size)
+        for column, (name, meaning) in enumerate(data.meanings.items()):
+            if not meaning.is_measured or _SET_POINT_NAMES.search(name):
+                factors[column] = _SET_POINT_ALLOWANCE
+        return factors
 
     def _fitted(self, sums: Floats, data: TrainingSet) -> Self:
         """Fit the forecasts to the `sums` of products of the changes and regressors, whose last is 1."""

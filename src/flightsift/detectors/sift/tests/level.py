@@ -22,7 +22,7 @@ _SCATTERS = 2  # a margin includes this many standard deviations of the logs' pe
 _SHARED_QUANTILE = (
     0.8  # every channel is allowed the surprise that held-out days gave in this quantile of them
 )
-_SPAN_FACTORS = (1.6, 1.0)  # for each of `spans_s`: a brief excursion must go further
+_SPAN_FACTORS = (2.0, 1.0)  # for each of `spans_s`: a brief excursion must go further
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -18,7 +18,7 @@ class Noise(ChannelTest, SignalTest):
     """Tests whether a channel has become rougher than earlier in the flight, and more so than the others."""
 
     kind = "noise"
-    margin = 1.3  # rough air on another day roughens some channels more than the rest
+    margin = 1.7  # rough air on another day roughens some channels more than the rest
 
     # Tuned on injected faults in all the fleets.
     difference_s: float = 0.1  # roughness is a second difference over this time
