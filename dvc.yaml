@@ -104,6 +104,7 @@ stages:
       - &baselines pipeline/baselines.py
       - &methods pipeline/methods/${item.family}
       - &detectors src/flightsift/detectors/${item.family}
+      - &residuals src/flightsift/detectors/residuals
       - *common
       - *core
       - src/flightsift/tuning
@@ -131,6 +132,7 @@ stages:
       - *baselines
       - *methods
       - *detectors
+      - *residuals
       - *common
       - *core
     params: *flight_params
@@ -140,7 +142,7 @@ stages:
   train-telemetry: &untuned # these have no tune stage
     <<: *train
     matrix: {dataset: "${telemetry}", family: [daleo]}
-    deps: [*inputs, *fit_params, *format, *fit, *protocols, *baselines, *methods, *detectors, *common, *core]
+    deps: [*inputs, *fit_params, *format, *fit, *protocols, *baselines, *methods, *detectors, *residuals, *common, *core]
     params: [budget, daleo.model]
   train-fleets:
     <<: *untuned
@@ -167,6 +169,7 @@ stages:
       - *protocols
       - &contrib_methods pipeline/methods/contrib
       - &contrib_detectors src/flightsift/detectors/contrib
+      - *residuals
       - *common
       - *core
     params: [budget]
@@ -192,6 +195,7 @@ stages:
       - *baselines
       - *methods
       - *detectors
+      - *residuals
       - *common
       - *core
       - &injection src/flightsift/simulation/injection.py
@@ -215,6 +219,7 @@ stages:
       - *baselines
       - *methods
       - *detectors
+      - *residuals
       - *common
       - *core
       - *injection
@@ -247,6 +252,7 @@ stages:
       - *protocols
       - *contrib_methods
       - *contrib_detectors
+      - *residuals
       - *common
       - *core
       - *trials

@@ -14,7 +14,7 @@ from flightsift.detectors.residuals.filters import Delay, ExponentialMovingAvera
 from flightsift.detectors.residuals.regression import Regressions, RegressorConstants, Regressors
 from flightsift.detectors.sift.calibration import Peaks, Tail, find_peaks
 from flightsift.detectors.sift.comparison import Comparer, ComparisonConstants, FeatureScale
-from flightsift.detectors.sift.tests.novelty import Shift
+from flightsift.detectors.sift.tests.retired import Shift
 from flightsift.detectors.sift.weak_labels import change_point
 
 FEATURES_PER_CHANNEL = len(FEATURE_NAMES)

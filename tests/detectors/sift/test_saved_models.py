@@ -12,7 +12,7 @@ from flightsift.detectors.sift import settings, train
 from flightsift.detectors.sift.model import Model
 from flightsift.detectors.sift.tests import OTHER_TESTS, TESTS, classes_of
 from tests.detectors.sift.test_days import hover
-from tests.detectors.sift.test_detector import fleet, flight, trained
+from tests.detectors.sift.test_detector import caught, fleet, flight, trained
 from tests.release.releases import EXPECTED, FOLDER, pairs
 from tests.release.test_models import recording_of
 
@@ -26,7 +26,7 @@ def changed(value):
         return not value
     if not isinstance(value, int | float):  # a factory of placeholders for what training learns
         return value
-    return value + 1 if isinstance(value, int) else 1.25 * value
+    return value ^ 1 if isinstance(value, int) else 1.25 * value  # so that the last index stays in range
 
 
 def change_every_default(monkeypatch):
@@ -88,7 +88,7 @@ def test_an_old_model_keeps_its_scores_when_the_defaults_change(release, name, t
 def test_a_label_may_hold_the_characters_that_separate_the_parts_of_a_key():
     label = "drag: v1.2.position"
     detector = create_detector("sift").fit([replace(r, label=label) if r.faulty else r for r in fleet()[:14]])
-    assert detector.assess(flight(100, "drag")).alarms[0].fault == label
+    assert {alarm.fault for alarm in caught(detector, "drag")} == {label}
 
 
 def test_a_missing_number_or_a_later_format_is_refused():

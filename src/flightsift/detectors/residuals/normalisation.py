@@ -57,8 +57,8 @@ class ChannelStatistics:
     fresh_age_s: Floats  # readings were seldom older in training
     speed: Floats  # in standard deviations a second: how fast an older reading goes wrong
     varies: Floats  # 0 for a channel that stands still through most flights, and so may do so for any time
-    # The column of the set-point that this column is, or is the vibration of; or else -1. A set-point that has
-    # only been 0 belongs to a control loop that is off, and counts as missing.
+    # The column of the set-point that this column is, or is the vibration of; or else -1. A set-point
+    # that has only been 0 belongs to a control loop that is off, and counts as missing.
     set_point: NDArray[np.intp]
 
     # Tuned on ALFA.

@@ -2,12 +2,11 @@
 
 Scoring, in order:
 
-    normalisation   channels in standard deviations, and how stale each reading is
-    regression      each channel predicted from the other channels and from the past
-    features        running statistics of the residuals, made with the causal `filters`
+    ../residuals    each channel predicted from the others and from the past, and features of the residuals
     comparison      the features against their range in training, and against the flight's own past
     tests/          the named tests, each with its fit, its statistic and its threshold
     scoring         the test statistics combined into one score
+    holding         an alarm kept on while its fault lasts
     evidence        the weight of each sensor in an alarm
 
 Training, in order:

@@ -28,7 +28,7 @@ _MIN_NOVELTY_TAIL_SHARE = 0.08  # the least tail scale of other tests, as a shar
 _MIN_TYPICAL_PEAK = 0.1  # which is taken to be at least this, since it is 0 for the shift of a constant
 
 # Tuned on ALFA, the wing and the Cessnas.
-PRIOR_GUMBEL_SCALE = 0.12
+_PRIOR_GUMBEL_SCALE = 0.12
 _PRIOR_LOGS = 30  # the prior weighs as much as this many logs
 _MIN_LOG_PEAK = 0.1
 _FEWEST_PEAKS = 5  # fewer logs than this are cut into parts, to show how much their peaks scatter
@@ -186,9 +186,7 @@ def find_peaks(flights: Sequence[Floats], separation: int) -> Peaks:
     return Peaks(np.sort(np.concatenate(uncapped))[::-1], np.sort(np.concatenate(capped))[::-1])
 
 
-def threshold_by_log(
-    peaks: Floats, expected_alarms: float, prior_scale: float = PRIOR_GUMBEL_SCALE
-) -> tuple[float, float]:
+def threshold_by_log(peaks: Floats, expected_alarms: float) -> tuple[float, float]:
     """Return the threshold that `expected_alarms` of the logs should exceed, and its relative tail scale.
 
     `peaks` has the highest score of each log. Their logarithms are taken to have a Gumbel distribution. For a
@@ -198,5 +196,6 @@ def threshold_by_log(
     logs = np.log(peaks.clip(min=_MIN_LOG_PEAK))
     median = float(np.median(logs))
     measured = float(np.median(np.abs(logs - median))) / _GUMBEL_MAD
-    scale = (peaks.size * measured + _PRIOR_LOGS * prior_scale) / (peaks.size + _PRIOR_LOGS)
-    return math.exp(median - scale * math.log(expected_alarms / peaks.size / math.log(2))), scale
+    scale = (peaks.size * measured + _PRIOR_LOGS * _PRIOR_GUMBEL_SCALE) / (peaks.size + _PRIOR_LOGS)
+    # Peaks say nothing of the rate of alarms below the median peak, so the threshold goes no lower.
+    return math.exp(median - scale * min(math.log(expected_alarms / peaks.size / math.log(2)), 0)), scale

@@ -142,7 +142,8 @@ class ComparedFeatures:
     def with_past(self, numbers: Sequence[int]) -> tuple[Floats, Floats]:
         """Return some of the relative features as they were before the comparison, and their past.
 
-        The shapes are (steps, features, channels) and (steps, mean and inverse deviation, features, channels).
+        The first is (steps, features, channels). The past is (steps, 2, features, channels): the means, and
+        then the inverse standard deviations.
         """
         steps, channels = len(self.features), self.scale.channels
         chosen = [self.constants.relative_features[number] for number in numbers]
@@ -227,7 +228,7 @@ class PastNormaliser:
         self._samples = 0
 
     def __call__(self, features: Floats | Floats32) -> tuple[Floats, Floats, Floats]:
-        """Return the relative features, which are 0 until the flight has a past, that past and its spread ratio.
+        """Return the relative features, which are 0 while there is no past, the past and its spread ratio.
 
         The spread ratio, (steps,), is the median feature's root-mean-square in the past over its standard
         deviation in training, and at least 1. Rough air raises it.

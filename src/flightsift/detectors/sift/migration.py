@@ -180,9 +180,6 @@ def _from_format_1(old: Mapping[str, NDArray[Any]]) -> Arrays:
     new = _FORMAT_2_CONSTANTS | {"format": 2, "channels.set_point": np.full(old["channels.centre"].size, -1)}
     if "tests.balance.parts" in old:
         new["tests.balance.compensates"] = np.zeros(old["tests.balance.parts"].size, bool)
-    for key in old:
-        if key.startswith("tests.relative:") and key.endswith(".position"):
-            new[key.removesuffix("position") + "spread_exponent"] = 0.0
     return dict(old) | {key: np.asarray(value) for key, value in new.items()}
 
 

@@ -72,7 +72,7 @@ class Scorer:
         rows, channels = steps.values.shape
         features, signals = self._features.with_signals(steps)
         block = self._compare(features)
-        inputs = {FeatureTest: block, SignalTest: signals, ReadingTest: steps}
+        inputs: dict[type, Any] = {FeatureTest: block, SignalTest: signals, ReadingTest: steps}
         results = [compute(inputs[family]) for family, compute in self._statistics]
         statistics = np.array([result.values for result in results[: self._thresholds.size]]).T
         margins = (statistics - self._thresholds) / self._tail_scales  # (steps, tests)

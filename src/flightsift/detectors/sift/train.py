@@ -153,7 +153,7 @@ def _score_feature_tests(data: TrainingSet) -> _FeatureScores:
 
 
 def _score_step_tests(data: TrainingSet) -> dict[str, tuple[SiftTest, HeldOutScores]]:
-    """Return each test of readings or signals, with each flight's scores from a fit that left out its fold."""
+    """Return each test of readings or signals, with each flight's scores from a fit without its fold."""
     rate_hz = data.settings.effective_rate_hz
 
     def scores(test: SiftTest, flight: TrainingFlight) -> Floats:

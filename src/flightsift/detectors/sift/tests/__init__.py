@@ -21,10 +21,10 @@ TESTS = [
 # The other tests that a saved model may hold: the discriminants, which `weak_labels` fits for each labelled
 # fault, and any test that has left `TESTS` but must still score the models that were trained with it.
 OTHER_TESTS = [
-    "novelty:Shift",
-    "change:Departure",
-    "change:Gain",
-    "change:Upset",
+    "retired:Shift",
+    "retired:Departure",
+    "retired:Gain",
+    "retired:Upset",
     "discriminant:Signature",
     "discriminant:Onset",
     "discriminant:Relative",

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from flightsift.core.recording import Floats
 from flightsift.detectors.residuals.normalisation import ChannelStatistics, Signals, Steps
-from flightsift.detectors.sift.calibration import PRIOR_GUMBEL_SCALE, Budget, HeldOutScores, threshold_by_log
+from flightsift.detectors.sift.calibration import Budget, HeldOutScores, threshold_by_log
 from flightsift.detectors.sift.comparison import ComparedFeatures, FeatureScale
 from flightsift.detectors.sift.training_set import TrainingSet
 
@@ -41,8 +41,6 @@ class SiftTest:
     """The test's name in `Model.tests` and in saved models. It must never change."""
     alarm_weight: ClassVar[float] = 1
     """The test's weight in sharing out the accepted false alarms. A test with 0 gets no held-out scores."""
-    prior_scale: ClassVar[float] = PRIOR_GUMBEL_SCALE
-    """How much the logarithm of a log's peak is expected to scatter, as the scale of a Gumbel distribution."""
     names_sensors_when_off: ClassVar[bool] = False
     """Whether its `Statistic.excess` still counts as evidence after `calibrate` has switched it off."""
 
@@ -78,9 +76,7 @@ class SiftTest:
         self, held_out: HeldOutScores, budget: Budget, margin: float = 1, min_threshold: float = 0
     ) -> Self:
         """Return the test with a threshold from each log's held-out peak, multiplied by `margin`."""
-        threshold, relative_scale = threshold_by_log(
-            held_out.log_peaks, budget.expected_alarms, self.prior_scale
-        )
+        threshold, relative_scale = threshold_by_log(held_out.log_peaks, budget.expected_alarms)
         threshold = max(margin * threshold, min_threshold)
         return replace(
             self, threshold=threshold, tail_scale=relative_scale * threshold, baseline=held_out.baseline

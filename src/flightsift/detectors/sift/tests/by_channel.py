@@ -25,9 +25,7 @@ class ChannelTest(SiftTest):
     """A test of a few symptoms of each channel, each over a limit of its own."""
 
     margin: ClassVar[float] = 1.0  # a factor on the threshold
-    min_symptom: ClassVar[float] = (
-        0.0  # a smaller symptom raises no alarm, however calm the training flights were
-    )
+    min_symptom: ClassVar[float] = 0.0  # a smaller symptom raises no alarm, however calm training was
 
     limits: Floats = field(default_factory=lambda: np.ones((1, 1)))  # (symptoms, channels)
 
@@ -62,7 +60,7 @@ class ChannelTest(SiftTest):
 
 
 def _threshold(ratios: Floats, expected_alarms: float) -> tuple[float, float]:
-    """Return the threshold that `expected_alarms` of the logs' peak `ratios` should exceed, and its tail scale.
+    """Return the threshold that `expected_alarms` of the logs' `ratios` should exceed, and its tail scale.
 
     Their logarithms are taken to have a Gumbel distribution. Its scale comes from the upper half alone, which
     is long in a fleet whose channels now and then jump for a reason that no other channel shows.

@@ -22,6 +22,8 @@ class Discriminant(FeatureTest):
 
     min_threshold_share: ClassVar[float] = 0.7
     """The lowest threshold, as a share of a weak fault's peak. Tuned on ALFA."""
+    few_days_margin: ClassVar[float] = 0.0
+    """The margin for unseen days is 1 + this / days."""
 
     fault: str
     weights: Floats  # (inputs + 1,): the last is the offset
@@ -48,6 +50,7 @@ class Discriminant(FeatureTest):
 
     def calibrate(self, held_out: HeldOutScores, budget: Budget) -> Self:
         threshold, tail_scale = Tail.of(held_out, budget.data).threshold(budget.expected_alarms)
+        threshold *= 1 + budget.caution * self.few_days_margin / budget.data.days
         # A fault that always scores high gains nothing from a low threshold.
         threshold = max(threshold, self.min_threshold_share * held_out.weak_fault_peak)
         return replace(self, threshold=threshold, tail_scale=tail_scale, baseline=held_out.baseline)
@@ -82,16 +85,11 @@ class Onset(Discriminant):
         return scores * self.manoeuvre_discount(block.sustained_novelty)
 
 
-@dataclass(frozen=True, kw_only=True)
 class Relative(Discriminant):
     """Tests for a fault that begins in flight, by comparing the flight with its own past."""
 
     kind = "relative"
-
-    spread_exponent: float = 0.3  # in rough air, the statistic is divided by the spread ratio to this power
+    few_days_margin = 0.08  # tuned on simulated rough air
 
     def _inputs(self, block: ComparedFeatures) -> Floats:
         return block.compressed_relative
-
-    def _discounted(self, scores: Floats, block: ComparedFeatures) -> Floats:
-        return np.asarray(scores / block.spread_ratio**self.spread_exponent)

@@ -34,7 +34,7 @@ class Jump(ChannelTest, SignalTest):
     """Tests whether a channel has changed, and stayed changed, in a way that nothing accounts for."""
 
     kind = "jump"
-    alarm_weight = 6
+    alarm_weight = 4
     min_symptom = 2.6
 
     forecast_weights: Floats  # (lags, regressors, channels)
@@ -58,14 +58,14 @@ class Jump(ChannelTest, SignalTest):
             cls(forecast_weights=np.empty(0), precision=np.empty(0)),
             data.settings.effective_rate_hz,
         )
-        moments = dict.fromkeys(data.folds, 0.0)
+        moments: dict[int | None, Floats] = {fold: np.zeros(()) for fold in data.folds}
         for flight in data.flights:
             if flight.has_clean_rows:
                 forecasting = _Forecasting(unfitted, rate_hz)
                 for signals in data.signals(flight, clean=True):
                     rows = np.concatenate(forecasting(signals.values), axis=2)[:, :: data.stride]
-                    moments[flight.fold] += rows.mT @ rows
-        total = sum(moments.values())
+                    moments[flight.fold] = moments[flight.fold] + rows.mT @ rows
+        total = np.asarray(sum(moments.values()))
         others = {fold: total - own if np.any(total - own) else total for fold, own in moments.items()}
         return {fold: unfitted._fitted(sums, data) for fold, sums in (others | {None: total}).items()}
 
@@ -109,7 +109,7 @@ class Jump(ChannelTest, SignalTest):
         return statistic
 
     def _allowances(self, data: TrainingSet) -> Floats:
-        """Allow more to a set-point and to the error against one. Both jump when the route or the mode changes."""
+        """Allow more to a set-point and to the error against one, since both jump when the route changes."""
         factors = np.ones(data.channel_statistics.centre.size)
         for column, (name, meaning) in enumerate(data.meanings.items()):
             if not meaning.is_measured or _SET_POINT_NAMES.search(name):

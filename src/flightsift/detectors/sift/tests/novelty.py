@@ -1,13 +1,9 @@
-"""Three tests of how far the features lie from their range in fault-free flight."""
+"""Two tests of how far the features lie from their range in fault-free flight."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import ClassVar, Self
 
-import numpy as np
-
-from flightsift.detectors.residuals.features import SHIFT_FEATURES
-from flightsift.detectors.residuals.filters import Delay, ExponentialMovingAverage
 from flightsift.detectors.sift.calibration import Budget, HeldOutScores, Tail
 from flightsift.detectors.sift.comparison import ComparedFeatures, FeatureScale
 from flightsift.detectors.sift.tests.base import FeatureTest, Statistic
@@ -63,42 +59,8 @@ class Sustained(_NoveltyTest):
 
     @classmethod
     def fit(cls, data: TrainingSet, held_out_fold: int | None = None) -> Self | None:
-        """Return the test only with `adapt`. Without it, the tests of level and offset find all that it does."""
+        """Return the test only with `adapt`. Without it, the tests of level and offset take its place."""
         return cls() if data.settings.adapt else None
 
     def start(self, scale: FeatureScale, rate_hz: float) -> Callable[[ComparedFeatures], Statistic]:
         return lambda block: Statistic(block.sustained_novelty)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Shift(FeatureTest):
-    """Tests the largest shift in any channel's cross-channel residual, against this flight's earlier shifts.
-
-    Only models of earlier releases have this test. Until the flight has a past, the shifts of the training
-    flights stand in for it.
-    """
-
-    kind = "shift"
-
-    # Tuned on ALFA.
-    features: tuple[int, ...] = SHIFT_FEATURES
-    past_span_s: float = 60.0  # the span of the past with which a shift is compared
-    past_delay_s: float = 5.0  # how long ago that past ends
-    variance_floor: float = 0.2  # added to the past's variance, in training variances
-    variance_cap: float = 25.0  # the most that one step adds to the past's variance, in the same unit
-
-    def start(self, scale: FeatureScale, rate_hz: float) -> Callable[[ComparedFeatures], Statistic]:
-        columns, spans, channels = scale.columns(self.features), len(self.features), scale.channels
-        to_variances = np.square(scale.extreme / scale.deviation)[columns]
-        variance = ExponentialMovingAverage(self.past_span_s * rate_hz, initial=1)
-        delay = Delay(self.past_delay_s * rate_hz)
-
-        def statistic(block: ComparedFeatures) -> Statistic:
-            shifts = block.squared_residuals.take(columns, axis=1) * to_variances
-            shifts /= delay(variance(np.minimum(shifts, self.variance_cap))[0]) + self.variance_floor
-            by_channel = shifts[:, :channels]
-            for span in range(1, spans):
-                by_channel += shifts[:, span * channels : (span + 1) * channels]
-            return Statistic(np.sqrt(by_channel.max(axis=1) / spans))
-
-        return statistic

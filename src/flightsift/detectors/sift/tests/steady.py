@@ -39,6 +39,7 @@ class Balance(ReadingTest):
     """
 
     kind = "balance"
+    alarm_weight = 3
 
     parts: NDArray[np.intp]  # each part's channel
     pooling: Floats  # (parts, parts): a matrix that gives the mean of each part's group
