@@ -5,5 +5,6 @@
     features        running statistics of the residuals, made with the causal `filters`
     model           the three together: fitted to healthy flights, and saved as arrays
 
-Every step is causal, and a flight may come in blocks of any length. docs/extending.md has an example.
+Every step is causal, and a flight may come in blocks of any length. `model.ResidualModel` is where a method
+begins.
 """

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from flightsift.core.recording import Floats
 from flightsift.detectors.residuals.filters import Delay, ExponentialMovingAverage, StepsSince
@@ -103,7 +104,7 @@ class ResidualFeatures:
     def with_signals(self, steps: Steps) -> tuple[Floats, Signals]:
         """Return the features of the next steps, and the normalised signals from which they are made."""
         constants = self._constants
-        signals, uncertainty = normalised = self._normaliser(steps)
+        signals, uncertainty, missing = normalised = self._normaliser(steps)
         confidence = 1 - uncertainty
         cross_residual, forecast_residual, forecast = self._regressions.residuals(*self._regressors(signals))
         # A residual is scaled down by as much as stale readings could explain of it.
@@ -117,7 +118,7 @@ class ResidualFeatures:
                 *self._means_and_contrasts(cross_residual, forecast_residual, signals, confidence),
                 *self._gain_errors(forecast_residual, forecast),
                 *self._spread_changes(signals, forecast_residual, confidence, forecast_weight),
-                self._time_unchanged(steps),
+                self._time_unchanged(steps.values, missing),
             ],
             axis=1,
         )
@@ -169,8 +170,8 @@ class ResidualFeatures:
             (log_spreads[i] - delay(log_spreads[-1])) * weights for i, delay in enumerate(self._spread_delays)
         ]
 
-    def _time_unchanged(self, steps: Steps) -> Floats:
-        unchanged = self._since_change((steps.values != self._previous_values(steps.values)) | steps.held)
+    def _time_unchanged(self, values: Floats, missing: NDArray[np.bool_]) -> Floats:
+        unchanged = self._since_change((values != self._previous_values(values)) | missing)
         return np.asarray(np.sqrt(unchanged / self._stuck_unit_steps) * self._varies)
 
 

@@ -7,10 +7,13 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from flightsift.core.alignment import Grid, is_late, timing
 from flightsift.core.meaning import Meaning
-from flightsift.core.recording import Floats
+from flightsift.core.recording import Floats, Recording
 from flightsift.detectors.common.inputs import Healthy
 from flightsift.detectors.residuals.filters import Delay, ExponentialMovingAverage, StepsSince
+
+MIN_EFFECTIVE_RATE_HZ = 10.0  # on a slower clock, every span stretches so that it holds enough steps
 
 # Tuned on ALFA.
 CHANGED_CONSTANT_SIGMAS = 20.0  # the size, in standard deviations, that any change in a constant is given
@@ -30,6 +33,13 @@ class Steps(NamedTuple):
     held: NDArray[np.bool_]  # where a reading is overdue, and the last one is repeated
     ages_s: Floats  # the age of each reading
 
+    @classmethod
+    def of(cls, recording: Recording, grid: Grid) -> Self:
+        """Return the steps of a recording's `grid`, with how old each of its readings is."""
+        timings = [timing(channel, grid.times_s) for channel in recording.channels.values()]
+        ages_s, intervals_s = (np.column_stack(columns) for columns in zip(*timings, strict=True))
+        return cls(grid.values, is_late(ages_s, intervals_s), ages_s)
+
     def part(self, rows: slice | NDArray[np.intp]) -> "Steps":
         return Steps(self.values[rows], self.held[rows], self.ages_s[rows])
 
@@ -44,6 +54,7 @@ class Signals(NamedTuple):
 
     values: Floats  # in standard deviations
     uncertainty: Floats  # 1 at the start and in a gap, and above 0 if readings are older than in training
+    missing: NDArray[np.bool_]  # where a reading is overdue, or a set-point is unused
 
 
 @dataclass(frozen=True)
@@ -151,4 +162,4 @@ class Normaliser:
         after_gap = np.maximum(1 - self._since_held(missing) / self._recovery_steps, 0) ** 2
         staleness = (np.maximum(steps.ages_s - statistics.fresh_age_s, 0) * statistics.speed) ** 2
         staleness += self._mean_staleness(staleness)[0]
-        return Signals(signals, np.maximum(after_gap, np.minimum(staleness, 1)))
+        return Signals(signals, np.maximum(after_gap, np.minimum(staleness, 1)), missing)

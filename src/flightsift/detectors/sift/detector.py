@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from flightsift.core.alignment import Grid, is_late, timing
+from flightsift.core.alignment import Grid
 from flightsift.core.assessment import Scores
 from flightsift.core.errors import FlightsiftError
 from flightsift.core.meaning import Meaning
@@ -99,10 +99,7 @@ class Sift(Detector[SiftSettings]):
     def _steps(self, recording: Recording) -> tuple[Steps, Grid]:
         """Return the recording on the method's clock, with a column for each of the model's channels."""
         grid = self.settings.grid(recording)
-        timings = [timing(channel, grid.times_s) for channel in recording.channels.values()]
-        ages_s, intervals_s = (np.column_stack(columns) for columns in zip(*timings, strict=True))
-        held = is_late(ages_s, intervals_s)
-        steps = Steps(grid.values, held, ages_s)
+        steps = Steps.of(recording, grid)
         if len(recording.channels) < len(self._channels):
             steps = self._with_missing(steps, [name in recording.channels for name in self._channels])
         # Vibrations follow the logged channels. An unmeasured vibration is given its usual value.

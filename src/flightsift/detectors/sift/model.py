@@ -1,15 +1,15 @@
 """A trained model, with every number that scoring needs, and its form as named arrays."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, is_dataclass
-from functools import cache
-from typing import Any, Self, get_origin, get_type_hints
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from flightsift.core.errors import FlightsiftError
 from flightsift.detectors.common.explanation import SymptomConstants
+from flightsift.detectors.common.fields import fields_from_arrays, fields_to_arrays
 from flightsift.detectors.common.storage import Arrays
 from flightsift.detectors.residuals.features import FEATURE_NAMES, FeatureConstants
 from flightsift.detectors.residuals.normalisation import CHANGED_CONSTANT_SIGMAS, ChannelStatistics
@@ -86,18 +86,18 @@ class Model:
         return max(rate_hz, self.min_effective_rate_hz)
 
     def to_arrays(self) -> Arrays:
-        arrays = {"format": np.array(FORMAT)} | _to_arrays(self, "", *_TEST_GROUPS)
+        arrays = {"format": np.array(FORMAT)} | fields_to_arrays(self, "", *_TEST_GROUPS)
         for group in _TEST_GROUPS:
             for position, (name, test) in enumerate(getattr(self, group).items()):
                 arrays[f"{group}.{name}.position"] = np.array(position)
-                arrays |= _to_arrays(test, f"{group}.{name}.", "fault")  # a label is in the test's name
+                arrays |= fields_to_arrays(test, f"{group}.{name}.", "fault")  # a label is in the test's name
         return arrays
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> Self:
         """Return the model that any release saved as `arrays`. No field falls back on today's default."""
         arrays = upgraded(arrays)
-        model: Self = _from_arrays(
+        model: Self = fields_from_arrays(
             cls, arrays, "", **{group: _tests(arrays, group) for group in _TEST_GROUPS}
         )
         return model
@@ -114,46 +114,5 @@ def _tests(arrays: Mapping[str, NDArray[Any]], group: str) -> dict[str, SiftTest
         if kind not in classes:
             raise FlightsiftError(f"this sift model has an unknown test, '{kind}': upgrade flightsift")
         given = {"fault": fault} if has_fault else {}
-        tests[name] = _from_arrays(classes[kind], arrays, f"{group}.{name}.", **given)
+        tests[name] = fields_from_arrays(classes[kind], arrays, f"{group}.{name}.", **given)
     return tests
-
-
-def _to_arrays(part: Any, prefix: str, *left_out: str) -> Arrays:
-    """Return an array for each field of a dataclass, and of the dataclasses within it."""
-    arrays: Arrays = {}
-    for name in (field.name for field in fields(part) if field.name not in left_out):
-        value = getattr(part, name)
-        arrays |= (
-            _to_arrays(value, f"{prefix}{name}.")
-            if is_dataclass(value)
-            else {prefix + name: np.asarray(value)}
-        )
-    return arrays
-
-
-def _from_arrays(part_class: Any, arrays: Mapping[str, NDArray[Any]], prefix: str, **given: Any) -> Any:
-    """Rebuild a dataclass from the result of `_to_arrays`, and from the `given` fields that it left out."""
-    values = dict(given)
-    for name, annotation in _field_types(part_class).items():
-        key = prefix + name
-        if name in given:
-            continue
-        if is_dataclass(annotation):
-            values[name] = _from_arrays(annotation, arrays, f"{key}.")
-        elif key not in arrays:
-            raise FlightsiftError(f"this sift model lacks the array '{key}': restore it or retrain")
-        elif (get_origin(annotation) or annotation) in (bool, int, float, tuple):
-            values[name] = _as_tuples(arrays[key].tolist())
-        else:
-            values[name] = arrays[key]
-    return part_class(**values)
-
-
-@cache
-def _field_types(part_class: Any) -> dict[str, Any]:
-    annotations = get_type_hints(part_class)
-    return {field.name: annotations[field.name] for field in fields(part_class)}
-
-
-def _as_tuples(value: Any) -> Any:
-    return tuple(map(_as_tuples, value)) if isinstance(value, list) else value

@@ -3,8 +3,7 @@
 from pydantic import Field
 
 from flightsift.detectors.common.settings import GridSettings
-
-MIN_EFFECTIVE_RATE_HZ = 10.0  # on a slower clock, sift's spans stretch so that they hold enough steps
+from flightsift.detectors.residuals.normalisation import MIN_EFFECTIVE_RATE_HZ
 
 
 class SiftSettings(GridSettings):

@@ -9,12 +9,12 @@ import numpy as np
 from flightsift.core.errors import listing
 from flightsift.core.recording import Floats
 from flightsift.detectors.common.explanation import SymptomConstants
+from flightsift.detectors.residuals.normalisation import MIN_EFFECTIVE_RATE_HZ
 from flightsift.detectors.sift.calibration import PEAK_SEPARATION_S, Budget, HeldOutScores, Tail
 from flightsift.detectors.sift.comparison import Comparer
 from flightsift.detectors.sift.days import ENOUGH_DAYS
 from flightsift.detectors.sift.holding import HoldConstants
 from flightsift.detectors.sift.model import EvidenceConstants, Model, ScoreConstants
-from flightsift.detectors.sift.settings import MIN_EFFECTIVE_RATE_HZ
 from flightsift.detectors.sift.tests import TESTS, classes_of
 from flightsift.detectors.sift.tests.base import FeatureTest, ReadingTest, SiftTest, SignalTest, Statistic
 from flightsift.detectors.sift.tests.discriminant import Onset
