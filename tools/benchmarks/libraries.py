@@ -131,7 +131,9 @@ def main() -> bool:
         )
     best = max(results[library.name].correct for library in (Forest, HalfSpaceTrees))
     ratio = results["sift without labels"].correct / best
-    return report("correct verdicts of sift without labels, over the better library's", ratio, least=1)
+    is_better = report("correct verdicts of sift without labels, over the better library's", ratio, least=1)
+    ratio = results["sift"].scoring_s / results[Forest.name].scoring_s
+    return report("sift's time to score, over the isolation forest's", ratio, most=2) and is_better
 
 
 if __name__ == "__main__":

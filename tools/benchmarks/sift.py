@@ -52,7 +52,7 @@ def main() -> bool:
     )
     row_ms = 1000 * np.percentile(_live(watcher, rows[:20_000]), [50, 99])
     print(f"Row by row, from values to alarms: {row_ms[0]:.2f} ms at the median")
-    met = [report("ms for a row, at the 99th percentile", row_ms[1], most=1)]
+    met = [report("ms for a row, at the 99th percentile", row_ms[1], most=0.5)]
 
     tracemalloc.start()
     held = []

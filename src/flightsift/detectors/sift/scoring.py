@@ -33,9 +33,8 @@ class ScoredSteps(NamedTuple):
     contributions: Floats  # (steps, channels): each channel's part in the leading test, during an alarm
     excess: Floats  # (steps, channels): the largest `Statistic.excess` of any test
     steps_since_onset: Floats  # (steps,): since the leading test was last at its baseline
-    fault_margins: (
-        Floats  # (steps, discriminants that name a fault): above 0 where it matches, NaN if only held
-    )
+    # (steps, discriminants that name a fault): above 0 where the fault matches, and NaN in a held alarm
+    fault_margins: Floats
 
     @classmethod
     def joined(cls, blocks: Iterable["ScoredSteps"]) -> "ScoredSteps":

@@ -160,7 +160,7 @@ def _score_step_tests(data: TrainingSet) -> dict[str, tuple[SiftTest, HeldOutSco
         if isinstance(test, ReadingTest):
             return _rows_of(test.start(data.channel_statistics, rate_hz)(flight.steps), data.stride)
         assert isinstance(test, SignalTest)
-        blocks = map(test.start(rate_hz), data.signals(flight, clean=True))
+        blocks = map(test.start(rate_hz), data.clean_signals(flight))
         return np.concatenate([_rows_of(block, data.stride) for block in blocks])
 
     flights = [flight for flight in data.flights if flight.has_clean_rows]

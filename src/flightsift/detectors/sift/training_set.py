@@ -195,9 +195,9 @@ class TrainingSet:
         """Return each flight from its start to the end of its fault-free part."""
         return [f.steps.part(slice(f.clean_end * self.stride)) for f in self._outside(held_out_fold)]
 
-    def signals(self, flight: TrainingFlight, clean: bool = False) -> Iterator[Signals]:
-        """Yield a flight's signals in blocks of whole rows. With `clean`, stop where its fault may begin."""
-        steps = flight.steps.part(slice(flight.clean_end * self.stride if clean else None))
+    def clean_signals(self, flight: TrainingFlight) -> Iterator[Signals]:
+        """Yield a flight's signals up to the end of its fault-free part, in blocks of whole rows."""
+        steps = flight.steps.part(slice(flight.clean_end * self.stride))
         return map(Normaliser(self.channel_statistics, self._rate_hz), steps.blocks(self.stride))
 
     def background(self, held_out_fold: int | None = None, relative: bool = False) -> Background:

@@ -54,15 +54,13 @@ class Jump(ChannelTest, SignalTest):
     def fits(cls, data: TrainingSet) -> dict[int | None, Self]:
         if not data.settings.compares_with_past:
             return {}
-        unfitted, rate_hz = (
-            cls(forecast_weights=np.empty(0), precision=np.empty(0)),
-            data.settings.effective_rate_hz,
-        )
+        unfitted = cls(forecast_weights=np.empty(0), precision=np.empty(0))
+        rate_hz = data.settings.effective_rate_hz
         moments: dict[int | None, Floats] = {fold: np.zeros(()) for fold in data.folds}
         for flight in data.flights:
             if flight.has_clean_rows:
                 forecasting = _Forecasting(unfitted, rate_hz)
-                for signals in data.signals(flight, clean=True):
+                for signals in data.clean_signals(flight):
                     rows = np.concatenate(forecasting(signals.values), axis=2)[:, :: data.stride]
                     moments[flight.fold] = moments[flight.fold] + rows.mT @ rows
         total = np.asarray(sum(moments.values()))
@@ -98,9 +96,8 @@ class Jump(ChannelTest, SignalTest):
                 own *= np.minimum((steps_seen + np.arange(own.shape[1]))[:, None] / fade_in_steps, 1) ** 2
             steps_seen += own.shape[1]
             for jumps, now, (recent, past, delay, trailing) in zip(own, unrest, filters, strict=True):
-                jumps *= np.sqrt(
-                    (1 + self.calm_variance) / (self.calm_variance + np.maximum(now, recent(now)[0]))
-                )
+                variance = self.calm_variance + np.maximum(now, recent(now)[0])
+                jumps *= np.sqrt((1 + self.calm_variance) / variance)
                 jumps /= np.sqrt(self.past_floor + delay(past(jumps * jumps)[0]))
                 lowest, highest = trailing(jumps)
                 np.maximum(lowest, -highest, out=jumps)
