@@ -1,7 +1,7 @@
 """Keeps an alarm on while its fault lasts.
 
-A test of change falls silent once the fault has become part of the flight's own past. When an alarm begins,
-that past is put aside. The alarm then lasts while the channel that had moved furthest stays away from it.
+A test of change falls silent once the fault has become part of the flight's own past. So that past is saved
+when an alarm begins. The alarm then lasts while the residual that was furthest off stays away from it.
 """
 
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ class HoldConstants:
     min_sigmas: float = 2.5  # the slow mean must be this many of the past's standard deviations away,
     kept_share: float = 0.4  # and the quick mean this share of the slow one's distance
     patience_s: float = 10.0  # the past is let go after this long without an alarm
-    score: float = 1.01  # the score of a step in which an alarm is only held
+    score: float = 1.01  # the score of a step in which an alarm is only held, over the threshold
 
 
 class AlarmHolder:

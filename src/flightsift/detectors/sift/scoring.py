@@ -51,7 +51,8 @@ class Scorer:
         self._features = ResidualFeatures(model.channels, model.regressions, model.features, rate_hz)
         self._compare = Comparer(model.scale, model.comparison, rate_hz, settings.adapt)
         self._hold = AlarmHolder(model.hold, rate_hz, math.ceil(settings.warmup_s * settings.rate_hz))
-        self._held_score = model.hold.score
+        self._threshold = settings.threshold or 1.0
+        self._held_score = model.hold.score * self._threshold
         self._since_baseline = StepsSince()
         self._mean_residuals = ExponentialMovingAverage(model.evidence.residual_span_s * rate_hz)
 
@@ -96,7 +97,7 @@ class Scorer:
         residuals = residuals + self._mean_residuals(residuals)[0]
         since_onset = self._since_baseline(statistics <= self._baselines)[leading]
         fault_margins = self._fault_margins(margins, block)
-        if (held := self._hold(alarmed, block)) is not None:
+        if (held := self._hold(scores > self._threshold, block)) is not None:
             scores[held], fault_margins[held] = self._held_score, np.nan
         return ScoredSteps(scores, residuals, contributions, excess, since_onset, fault_margins)
 

@@ -65,13 +65,14 @@ def _threshold(ratios: Floats, expected_alarms: float) -> tuple[float, float]:
     Their logarithms are taken to have a Gumbel distribution. Its scale comes from the upper half alone, which
     is long in a fleet whose channels now and then jump for a reason that no other channel shows.
     """
-    logs = np.sort(np.log(ratios.clip(min=_PEAK_FLOOR)))
-    median, upper = np.median(logs), logs[(logs.size + 1) // 2 :]
+    ranked = np.sort(np.log(ratios.clip(min=_PEAK_FLOOR)))
+    median, upper = np.median(ranked), ranked[(ranked.size + 1) // 2 :]
     measured = (upper - median).clip(max=_MAX_LOG_EXCESS).sum() / _GUMBEL_MEAN_EXCESS
     scale = float(measured + _PRIOR_TAIL_LOGS * _PRIOR_TAIL_SCALE) / (upper.size + _PRIOR_TAIL_LOGS)
-    fitted = median - scale * np.log(expected_alarms / logs.size / np.log(2))
-    seen = logs[::-1][: int(expected_alarms) + 2][-1]  # only the accepted logs may exceed this, and one more
-    return float(np.exp(max(fitted, seen))), scale
+    fitted = median - scale * np.log(expected_alarms / ranked.size / np.log(2))
+    # Only the accepted number of held-out logs may exceed the threshold, and one more that may hold a fault.
+    observed = ranked[max(ranked.size - int(expected_alarms) - 2, 0)]
+    return float(np.exp(max(fitted, observed))), scale
 
 
 def _limits(peaks: Floats) -> Floats:

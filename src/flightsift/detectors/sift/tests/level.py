@@ -19,9 +19,8 @@ from flightsift.detectors.sift.training_set import TrainingSet
 _TAIL_SCALE = 0.3
 _MIN_MARGIN = 1.0
 _SCATTERS = 2  # a margin includes this many standard deviations of the logs' peaks
-_SHARED_QUANTILE = (
-    0.8  # every channel is allowed the surprise that held-out days gave in this quantile of them
-)
+# Every margin also includes this quantile, over the channels, of how far one fold exceeded the others.
+_SHARED_QUANTILE = 0.8
 _SPAN_FACTORS = (2.0, 1.0)  # for each of `spans_s`: a brief excursion must go further
 
 
@@ -52,7 +51,8 @@ class _OutsideTest(SiftTest):
         folds, peaks = held_out.peaks_by_part()
         edges = peaks.max(axis=0)
         by_fold = np.sort([peaks[folds == fold].max(axis=0) for fold in np.unique(folds)], axis=0)
-        surprises = (edges - by_fold[-2:][0]).reshape(len(self.spans_s), 2, -1).max(axis=1).repeat(2, axis=0)
+        second_highest = by_fold[max(len(by_fold) - 2, 0)]
+        surprises = (edges - second_highest).reshape(len(self.spans_s), 2, -1).max(axis=1).repeat(2, axis=0)
         margins = surprises + np.quantile(surprises, _SHARED_QUANTILE, axis=1, keepdims=True)
         margins += _SCATTERS * peaks.std(axis=0) + _MIN_MARGIN
         margins += budget.caution * self.few_days_margin / budget.data.days

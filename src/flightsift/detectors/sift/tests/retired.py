@@ -1,4 +1,4 @@
-"""The tests that only models of earlier releases have. Beside today's tests, they find nothing more."""
+"""The tests that only models of earlier releases have. Removing any one missed no more real faults."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
