@@ -25,7 +25,7 @@ def trained(change, method=None, **options):
 def test_a_fault_is_found_with_its_time_and_sensors(model):
     assert [judge(table(seed), model).verdict for seed in range(10, 20)] == ["healthy"] * 10
     (alarm,) = (finding := judge(table(10, fault_s=50), model)).alarms
-    assert (alarm.raised_s, alarm.end_s) == (pytest.approx(50, abs=0.3), 79.95)
+    assert (alarm.raised_s, alarm.end_s) == (pytest.approx(50, abs=0.3), 79.9)
     assert set(list(alarm.sensors)[:2]) == {"roll", "command"}
     assert str(finding).startswith("Something was wrong from 50.")
 
@@ -207,7 +207,7 @@ def test_a_still_ending_in_the_air_is_not_taken_for_the_ground(ending, model):
             rows[name][999] if ending == "frozen feed" else rng.normal(level, 0.3, late.sum())
         )
     finding = judge(rows, model)
-    assert finding.to_dict()["assessed_s"] == [0, 79.95]
+    assert finding.to_dict()["assessed_s"] == [0, 79.9]
     assert ending != "frozen feed" or finding.verdict == "anomalous"
 
 

@@ -48,6 +48,8 @@ class Jump(ChannelTest, SignalTest):
     past_span: float = 4.0  # it is also measured against the channel's own errors over this span before,
     past_floor: float = 0.3  # to whose mean square this is added
     initial_past: float = 3.0  # that mean square at the start, which allows for a rougher day
+    missing_sigmas: float = 0.5  # how wrong a missing reading is taken to be,
+    missing_span_s: float = 1.5  # and the time constant with which that fades once it is back
     fade_in_s: float = 1.0  # the start of a flight counts for less, for this time and one lag
 
     @classmethod
@@ -71,6 +73,10 @@ class Jump(ChannelTest, SignalTest):
         lags = [lag_s * rate_hz for lag_s in self.lags_s]
         forecasting = _Forecasting(self, rate_hz)
         to_sigmas = 1 / np.sqrt(np.diagonal(self.precision, axis1=1, axis2=2))[:, None]
+        by_channel = self.forecast_weights[:, :-1].reshape(len(lags), -1, *self.precision.shape[1:])
+        influence = np.abs(self.precision) + np.abs(by_channel @ self.precision[:, None]).sum(axis=1)
+        sensitivity = (self.missing_sigmas * influence * to_sigmas) ** 2  # (lags, channels, channels)
+        missing_share = ExponentialMovingAverage(self.missing_span_s * rate_hz, initial=0)
         others = max(self.precision.shape[1] - 1, 1)
         filters = [
             (
@@ -91,7 +97,9 @@ class Jump(ChannelTest, SignalTest):
             whitened = errors @ self.precision
             own = whitened * to_sigmas  # each error less what the other channels' errors predict of it
             unrest = ((whitened * errors).sum(axis=2, keepdims=True) - own * own) / others
-            own *= 1 - signals.uncertainty
+            # A reading that is missing, or lately was, also spoils the errors that are predicted from it.
+            lately_missing = missing_share(signals.missing * 1.0)[0]
+            own *= (1 - signals.uncertainty) / np.sqrt(1 + (lately_missing + signals.missing) @ sensitivity)
             if steps_seen < fade_in_steps.max():
                 own *= np.minimum((steps_seen + np.arange(own.shape[1]))[:, None] / fade_in_steps, 1) ** 2
             steps_seen += own.shape[1]
