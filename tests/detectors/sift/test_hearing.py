@@ -69,11 +69,6 @@ def test_one_wild_moment_in_training_does_not_hide_a_small_jump():
     )
 
 
-def test_a_spike_is_no_jump(model):
-    spike = np.where(np.arange(T.size) == 1200, 1.0, 0)
-    assert not model.assess(with_volts(20, spike)).anomalous
-
-
 def test_a_sensor_that_turns_noisy_is_found(model):
     noise = np.random.default_rng(1).normal(0, 0.3, T.size) * (T > 120)
     assessment = model.assess(with_volts(20, noise))

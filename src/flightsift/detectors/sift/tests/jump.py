@@ -43,7 +43,7 @@ class Jump(ChannelTest, SignalTest):
     # Tuned on injected faults in all the fleets. Spans are in lags.
     lags_s: tuple[float, ...] = (0.6, 2.0)
     mean_spans: tuple[float, ...] = (0.33, 0.1, 2.0)  # the first mean is forecast, and all are regressors
-    lasting_span: float = 0.55  # a jump must last this long, which a spike does not
+    lasting_span: float = 0.55  # a jump must last this long, which a jolt does not
     calm_variance: float = 0.5  # an error's variance is this, plus the mean square of the other channels'
     past_span: float = 4.0  # it is also measured against the channel's own errors over this span before,
     past_floor: float = 0.3  # to whose mean square this is added
@@ -145,14 +145,10 @@ class _Forecasting:
         lags = [lag_s * rate_hz for lag_s in test.lags_s]
         self._means = ExponentialMovingAverage(*(span * lag for lag in lags for span in test.mean_spans))
         self._delays = [Delay(lag) for lag in lags]
-        self._previous, self._second_previous = Delay(1), Delay(2)
 
     def __call__(self, signals: Floats) -> tuple[Floats, Floats]:
         """Return the changes, (lags, steps, channels), and the regressors, (lags, steps, regressors)."""
         steps, channels = signals.shape
-        # The median of three steps drops a lone wild reading, which would linger in the means.
-        earlier = self._previous(signals), self._second_previous(signals)
-        signals = np.minimum(np.maximum(signals, np.minimum(*earlier)), np.maximum(*earlier))
         now = self._means(signals).reshape(len(self._delays), -1, steps, channels).swapaxes(1, 2)
         before = np.array([delay(means) for delay, means in zip(self._delays, now, strict=True)])
         before[:, :, 1:] -= before[:, :, :1]  # trends, on which the ridge acts apart from the level
