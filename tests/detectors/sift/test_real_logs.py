@@ -35,7 +35,7 @@ def test_three_healthy_hovers_show_a_cut_propeller_and_its_motor(real_logs):
 
 @pytest.mark.parametrize(
     ("name", "before_s", "crash_s", "raised_s"),
-    [("ulog/ekf_failure.ulg", 60, 68, 69.7), ("dataflash/log171.bin", 150, 228, 228.7)],
+    [("ulog/ekf_failure.ulg", 60, 68, 69.5), ("dataflash/log171.bin", 150, 228, 228.7)],
 )
 def test_a_model_of_the_flight_so_far_finds_the_crash(real_logs, name, before_s, crash_s, raised_s):
     model = flightsift.train(flightsift.read_log(real_logs / name).between(0, before_s))
