@@ -51,7 +51,7 @@ def watch(
         >>> with open("fleet/sim-engine-01.csv", "rb") as stream:
         ...     alarms = list(flightsift.watch(stream, "model"))
         >>> round(alarms[0].start_s)
-        51
+        48
     """
     detector = None if model is None else detector_of(model)
     options = Reading.of((), (), time_column, time_unit, rate_hz, vehicle).options

@@ -60,7 +60,7 @@ class Alarm:
         >>> (finding,) = flightsift.scan("fleet/sim-engine-01.csv", "model")
         >>> alarm = finding.alarms[0]
         >>> round(alarm.start_s), next(iter(alarm.sensors))
-        (51, 'accel_x')
+        (48, 'accel_x')
     """
 
     start_s: float

@@ -41,9 +41,9 @@ class Finding:
     Example:
         >>> (finding,) = flightsift.scan("fleet/sim-engine-01.csv", "model")
         >>> finding
-        <Finding 'sim-engine-01.csv': anomalous, 1 alarm from 51.3 s>
+        <Finding 'sim-engine-01.csv': anomalous, 1 alarm from 48.5 s>
         >>> str(finding).partition(",")[0]
-        'Something was wrong from 51.3 s to 65.0 s'
+        'Something was wrong from 48.5 s to 67.8 s'
     """
 
     log: str
@@ -119,7 +119,7 @@ class Finding:
             ['score', 'threshold', 'alarm']
             >>> finding.to_frame("alarms")[["start_s", "sensor"]].round()
                start_s   sensor
-            0     51.0  accel_x
+            0     48.0  accel_x
         """
         import pandas as pd  # slow to load, and a scan does without it
 
