@@ -98,7 +98,7 @@ class Jump(ChannelTest, SignalTest):
             own = whitened * to_sigmas  # each error less what the other channels' errors predict of it
             unrest = ((whitened * errors).sum(axis=2, keepdims=True) - own * own) / others
             # A reading that is missing, or lately was, also spoils the errors that are predicted from it.
-            lately_missing = missing_share(signals.missing * 1.0)[0]
+            lately_missing = missing_share(signals.missing.astype(np.float64))[0]
             own *= (1 - signals.uncertainty) / np.sqrt(1 + (lately_missing + signals.missing) @ sensitivity)
             if steps_seen < fade_in_steps.max():
                 own *= np.minimum((steps_seen + np.arange(own.shape[1]))[:, None] / fade_in_steps, 1) ** 2
