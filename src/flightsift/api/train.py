@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -127,4 +128,7 @@ def train_and_save(
 def train_fleet(fleet: Fleet, method: str, seed: int, settings: Mapping[str, Any]) -> Detector[Any]:
     method_type = detector_type(method)
     fleet = before_events(fleet, [method_type], settings)
-    return fit_and_remember(method_type, fleet.recordings, fleet.checked, seed, settings)
+    detector = fit_and_remember(method_type, fleet.recordings, fleet.checked, seed, settings)
+    if shortage := detector._shortage:
+        warnings.warn(shortage, stacklevel=2)
+    return detector

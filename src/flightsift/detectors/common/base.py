@@ -39,6 +39,7 @@ from flightsift.detectors.common.matching import (
 from flightsift.detectors.common.scores import finished_scores
 from flightsift.detectors.common.settings import DetectorSettings, ExplainedSettings
 from flightsift.detectors.common.storage import Arrays, Manifest, read_model, write_model
+from flightsift.detectors.common.sufficiency import FewestLogs
 
 SettingsT = TypeVar("SettingsT", bound=DetectorSettings)
 
@@ -101,6 +102,10 @@ class Detector(ABC, Generic[SettingsT]):
     """The maximum number of refits for calibrating the threshold. None runs every fold."""
     _has_validation_loss: ClassVar[bool] = False
     """Whether `_fit` reports a loss on `self._validation`."""
+    _fewest_logs: ClassVar[FewestLogs | None] = None
+    """`train` warns of fewer logs than these."""
+    _settings_of_older_models: ClassVar[dict[str, Any]] = {}
+    """The value of each newer setting under which a model that was saved without it gives its old scores."""
     preset: ClassVar[dict[str, Any]] = {}
     """The settings that make a variant what it is."""
     search_space: ClassVar[dict[str, Any]] = {}
@@ -170,6 +175,11 @@ class Detector(ABC, Generic[SettingsT]):
     def learns_from_faulty(self) -> bool:
         """Whether `fit` uses faulty recordings, with these settings."""
         return self.needs_faulty
+
+    @property
+    def _shortage(self) -> str | None:
+        """A warning, if the model was trained on too few logs to be trusted."""
+        return self._fewest_logs.warning(self.name, self.manifest.trained_on) if self._fewest_logs else None
 
     def usable(self, recordings: Sequence[Recording]) -> list[Recording]:
         """Return the `recordings` that `fit` learns from. Raise an error if a needed kind is lacking."""
@@ -289,7 +299,7 @@ class Detector(ABC, Generic[SettingsT]):
     def load(cls, folder: str | Path) -> Self:
         """Load what `save` wrote to `folder`. Unlike `load_detector`, this needs no registered method."""
         manifest, arrays = read_model(Path(folder))
-        detector = cls(seed=manifest.seed, **manifest.settings)
+        detector = cls(seed=manifest.seed, **(cls._settings_of_older_models | manifest.settings))
         detector._manifest, detector._arrays, detector._healthy = manifest, arrays, manifest.healthy
         detector._channels = Inputs(manifest.healthy).names()
         return detector
