@@ -105,6 +105,7 @@ stages:
       - &methods pipeline/methods/${item.family}
       - &detectors src/flightsift/detectors/${item.family}
       - &residuals src/flightsift/detectors/residuals
+      - &bags src/flightsift/detectors/bags
       - *common
       - *core
       - src/flightsift/tuning
@@ -133,6 +134,7 @@ stages:
       - *methods
       - *detectors
       - *residuals
+      - *bags
       - *common
       - *core
     params: *flight_params
@@ -142,7 +144,7 @@ stages:
   train-telemetry: &untuned # these have no tune stage
     <<: *train
     matrix: {dataset: "${telemetry}", family: [daleo]}
-    deps: [*inputs, *fit_params, *format, *fit, *protocols, *baselines, *methods, *detectors, *residuals, *common, *core]
+    deps: [*inputs, *fit_params, *format, *fit, *protocols, *baselines, *methods, *detectors, *residuals, *bags, *common, *core]
     params: [budget, daleo.model]
   train-fleets:
     <<: *untuned
@@ -170,6 +172,7 @@ stages:
       - &contrib_methods pipeline/methods/contrib
       - &contrib_detectors src/flightsift/detectors/contrib
       - *residuals
+      - *bags
       - *common
       - *core
     params: [budget]
@@ -196,6 +199,7 @@ stages:
       - *methods
       - *detectors
       - *residuals
+      - *bags
       - *common
       - *core
       - &injection src/flightsift/simulation/injection.py
@@ -220,6 +224,7 @@ stages:
       - *methods
       - *detectors
       - *residuals
+      - *bags
       - *common
       - *core
       - *injection
@@ -253,6 +258,7 @@ stages:
       - *contrib_methods
       - *contrib_detectors
       - *residuals
+      - *bags
       - *common
       - *core
       - *trials

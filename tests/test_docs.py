@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import flightsift
-from flightsift.detectors.common.bags import BagSettings
+from flightsift.detectors.bags.settings import BagSettings
 from flightsift.detectors.common.settings import ExplainedSettings, GridSettings, NoveltySettings
 from pipeline.config import FAMILIES, load_params
 from pipeline.parts import stored_parts

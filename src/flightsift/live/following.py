@@ -10,9 +10,11 @@ import numpy as np
 
 from flightsift.core.assessment import Scores
 from flightsift.core.errors import FlightsiftError, UnassessableError
-from flightsift.core.recording import Channel, Recording
+from flightsift.core.recording import Channel, Floats, Recording
+from flightsift.detectors.bags.settings import BagSettings
 from flightsift.detectors.common.base import Detector
 from flightsift.detectors.common.settings import GridSettings
+from flightsift.detectors.residuals.normalisation import Steps
 from flightsift.detectors.sift.detector import Sift
 from flightsift.detectors.sift.model import LOOKBACK_S
 from flightsift.detectors.sift.stream import SiftStream
@@ -36,15 +38,27 @@ def follower_of(detector: Detector[Any]) -> Follower:
         raise FlightsiftError(
             f"{detector.name} looks ahead, so it cannot watch a stream: scan the finished log, or train sift"
         )
-    return _SiftFollower(detector) if isinstance(detector, Sift) else _WindowFollower(detector)
+    if isinstance(detector, Sift):
+        return _StatefulFollower(detector, SiftStream(detector))
+    if isinstance(detector.settings, BagSettings) and detector.settings.inputs == "residuals":
+        from flightsift.detectors.bags.stream import BagStream  # PyTorch is slow to load
+
+        return _StatefulFollower(detector, BagStream(detector, LOOKBACK_S))
+    return _WindowFollower(detector)
 
 
-class _SiftFollower:
-    """A follower for sift, which carries its state from step to step."""
+class _Stream(Protocol):
+    def score(self, times_s: Floats, steps: Steps) -> Scores | None: ...
 
-    def __init__(self, detector: Sift) -> None:
+    def evidence(self) -> Floats | None: ...
+
+
+class _StatefulFollower:
+    """A follower for a method that carries its state from step to step."""
+
+    def __init__(self, detector: Detector[Any], stream: _Stream) -> None:
         self._aligner = Aligner(list(detector.manifest.healthy.values()), detector.settings.rate_hz)
-        self._stream = SiftStream(detector)
+        self._stream = stream
 
     def push(self, rows: Sequence[Row]) -> Scores | None:
         for row in rows:

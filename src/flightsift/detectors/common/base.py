@@ -20,7 +20,7 @@ from flightsift.core.assessment import Assessment, Scores
 from flightsift.core.errors import FlightsiftError, UnassessableError, counted
 from flightsift.core.files import digest, digest_of_values, library_digest
 from flightsift.core.recording import Recording
-from flightsift.detectors.common.calibration import calibrate, held_out_peaks
+from flightsift.detectors.common.calibration import Calibration, calibrate, held_out_peaks, reported
 from flightsift.detectors.common.explanation import learn_symptoms, weigh_channels
 from flightsift.detectors.common.flights import (
     CutFlight,
@@ -51,6 +51,9 @@ class FitReport:
     warnings: list[str] = field(default_factory=list)
     curves: dict[str, list[float]] = field(default_factory=dict)  # losses by epoch, for MLflow
     caveat: str = ""  # on how far the threshold can be trusted
+    # From a method that `_holds_out_in_fit`: its threshold, and each healthy flight's highest held-out score.
+    threshold: float | None = None
+    held_out: dict[str, float] = field(default_factory=dict)
 
 
 class Detector(ABC, Generic[SettingsT]):
@@ -177,6 +180,16 @@ class Detector(ABC, Generic[SettingsT]):
         return self.needs_faulty
 
     @property
+    def _requires_faulty(self) -> bool:
+        """Whether `fit` cannot do without faulty recordings, with these settings."""
+        return self.needs_faulty
+
+    @property
+    def _holds_out_in_fit(self) -> bool:
+        """Whether `_fit` holds flights out itself and reports the threshold, which then takes no refit."""
+        return False
+
+    @property
     def _shortage(self) -> str | None:
         """A warning, if the model was trained on too few logs to be trusted."""
         return self._fewest_logs.warning(self.name, self.manifest.trained_on) if self._fewest_logs else None
@@ -189,7 +202,7 @@ class Detector(ABC, Generic[SettingsT]):
                 f"{self.name} needs at least one healthy recording to learn from, and the labels are "
                 f"{sorted({str(r.label) for r in recordings})}"
             )
-        if self.needs_faulty and not any(r.faulty for r in usable):
+        if self._requires_faulty and not any(r.faulty for r in usable):
             raise FlightsiftError(
                 f"{self.name} needs faulty recordings as well as healthy ones; "
                 "with healthy ones alone, use sift or stacked-lstm"
@@ -208,8 +221,7 @@ class Detector(ABC, Generic[SettingsT]):
         flights = [flight for r in usable for flight in training_flights(r, self.settings.skip_ground)]
         for flight in flights:
             self.settings.require_enough(flight)
-        threshold, held_out, flights, suspects = calibrate(flights, self.settings, self._held_out_scores)
-        trained = self._trained_on(flights, self._learn_healthy(flights), self._validation_flights(channels))
+        trained, (threshold, held_out, flights, suspects) = self._calibrated(flights, channels)
         if explainer := self._explainer():
             healthy = [Inputs(trained._healthy).present(flight) for flight in flights if not flight.faulty]
             trained._arrays |= learn_symptoms([explainer.grid(f) for f in healthy], explainer.rate_hz)
@@ -372,6 +384,18 @@ class Detector(ABC, Generic[SettingsT]):
                     flights.append(flight)
         return flights
 
+    def _calibrated(self, flights: list[Recording], channels: Sequence[str]) -> tuple[Self, Calibration]:
+        """Return a detector that is fitted to the flights, and its threshold."""
+        if self._holds_out_in_fit:
+            trained = self._trained_on(flights, self._learn_healthy(flights))
+            report = trained._report
+            return trained, reported(flights, self.settings, report.threshold, report.held_out)
+        calibration = calibrate(flights, self.settings, self._held_out_scores)
+        kept = calibration.flights
+        return self._trained_on(
+            kept, self._learn_healthy(kept), self._validation_flights(channels)
+        ), calibration
+
     def _trained_on(
         self, recordings: Sequence[Recording], healthy: dict[str, Healthy], held_out: Sequence[Recording] = ()
     ) -> Self:
@@ -407,7 +431,7 @@ class Detector(ABC, Generic[SettingsT]):
             return lambda flight: float(twin._scores(Inputs(healthy).present(flight)).values.max())
 
         return held_out_peaks(
-            flights, refit, self.settings.calibration_folds, self._most_refits, self.needs_faulty
+            flights, refit, self.settings.calibration_folds, self._most_refits, self._requires_faulty
         )
 
 

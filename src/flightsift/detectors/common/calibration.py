@@ -50,6 +50,19 @@ def calibrate(
     return Calibration(threshold, held_out, flights, warnings)
 
 
+def reported(
+    flights: list[Recording], settings: DetectorSettings, threshold: float | None, held_out: dict[str, float]
+) -> Calibration:
+    """Return the `threshold` that a method found while it trained, unless the settings give one."""
+    if settings.threshold is not None:
+        threshold = settings.threshold
+    if threshold is None:
+        raise FlightsiftError(
+            f"finding a threshold takes long enough healthy flight of two groups: {_REMEDY}"
+        )
+    return Calibration(threshold, held_out, flights, [])
+
+
 def held_out_peaks(
     flights: Sequence[Recording], refit: Refit, folds: int, most_refits: int | None, needs_faulty: bool
 ) -> dict[str, float]:

@@ -4,8 +4,8 @@ import numpy as np
 import torch
 
 from flightsift.core.recording import Floats, Recording
-from flightsift.detectors.common.bags import BagDetector
-from flightsift.detectors.common.networks import restored
+from flightsift.detectors.bags.detector import BagDetector
+from flightsift.detectors.bags.inputs import Reader, windows_of
 from flightsift.detectors.common.storage import Arrays
 from flightsift.detectors.da_di_mil.network import DaDiMilSettings, Network
 
@@ -19,22 +19,24 @@ class DaDiMil(BagDetector[DaDiMilSettings]):
         "bag_loss_weight": {"low": 0.7, "high": 1},
     }
 
-    def _network(self) -> Network:
-        return Network(len(self._channels), self.settings)
+    def _network(self, features: int) -> Network:
+        return Network(len(self._channels), self.settings, features)
 
     def _features(self, bags: Floats) -> Floats:
         """Return the input, with a short difference if asked for: it shows an onset sooner through noise."""
         features = super()._features(bags)
         if self.settings.difference_s is None:
             return features
-        earlier = (np.arange(bags.shape[1]) - self.settings.steps(self.settings.difference_s)).clip(min=0)
+        earlier = (np.arange(bags.shape[1]) - self.settings.instances(self.settings.difference_s)).clip(min=0)
         return np.concatenate([features, bags - bags[:, earlier]], axis=2)
 
     def internals(self, recording: Recording) -> Arrays:
-        """Return the network's intermediate values for the last bag of `recording`."""
-        grid = self.settings.grid(self._presented(recording)[0])
-        x = self._inputs(self._windows(grid, recording.id)[-1:])
-        network, channels = restored(self._network, self._arrays), len(self._channels)
+        """Return the first network's intermediate values for the last bag of `recording`."""
+        settings, model, channels = self.settings, self.model, len(self._channels)
+        steps, grid = self._steps(self._presented(recording)[0], settings.bag_instances)
+        x = self._prepare(windows_of(Reader(model.residuals, settings)(steps), settings)[-1:])
+        network = model.members[0].network
+        assert isinstance(network, Network)
         with torch.inference_mode():
             layers = network.layers(x)
             masked = layers._replace(feature_weights=layers.feature_weights * (1 - torch.eye(channels)))
@@ -48,7 +50,7 @@ class DaDiMil(BagDetector[DaDiMilSettings]):
                 "masked": network.logits(masked).amax(dim=1).double().sigmoid(),
             }
         arrays = {name: tensor.double().numpy() for name, tensor in tensors.items()}
-        return arrays | {"times_s": grid.times_s[-x.shape[1] :]}
+        return arrays | {"times_s": grid.times_s[:: settings.stride][-x.shape[1] :]}
 
 
 _WITHOUT_E = {name: DaDiMil.search_space[name] for name in ("xi", "snr_db")}

@@ -8,16 +8,21 @@ from pydantic import Field, model_validator
 from torch import Tensor, nn
 from torch.nn import functional
 
-from flightsift.detectors.common.bags import BagNetwork, BagSettings, Output
+from flightsift.detectors.bags.network import BagNetwork, Output
+from flightsift.detectors.bags.settings import BagSettings
+from flightsift.detectors.da_di_mil.encoder import ATTENTION_GAIN, SharedEncoder
+
+_LEAST_WEIGHT = 1e-12  # keeps the logarithm of Δβ finite
 
 
 class DaDiMilSettings(BagSettings):
+    explanation: Literal["symptoms", "own"] = Field("own", description="Where sensor weights come from")
     delta: bool = Field(True, description="The delta operation; without it, only the adverse area counts")
     xi: float = Field(0.3, gt=0, le=0.5, description="ξ: the share of a bag in each pseudo-labelled area")
-    areas: Literal["mean", "sum"] = "mean"
+    areas: Literal["mean", "sum"] = "sum"
     temporal_width: int = Field(32, ge=1, description="s_T")
     feature_width: int = Field(8, ge=1, description="s_D")
-    logistic_weight: float = Field(20, description="The logistic layer's weight before training")
+    logistic_weight: float = Field(30, description="The logistic layer's weight before training")
     logistic_bias: float = Field(-1, description="The logistic layer's bias before training")
     bag_loss_weight: float = Field(0.9, gt=0, le=1, description="e; the integral loss gets 1 − e")
     feature_learning_rate: float | None = Field(
@@ -26,13 +31,26 @@ class DaDiMilSettings(BagSettings):
     difference_s: float | None = Field(
         None, gt=0, description="The LSTM also reads each channel's difference over this span"
     )
-    encoder: Literal["joint", "sensorwise"] = "joint"
+    encoder: Literal["shared", "joint", "sensorwise"] = "shared"
+    sensor_loss_weight: float = Field(
+        0.6, ge=0, description="The weight of the loss that makes Δβ name an injected fault's channel"
+    )
     initialisation: Literal["pytorch", "keras"] = "pytorch"
 
     @property
     def area_steps(self) -> int:
-        """The number of steps in an area: r = ξt, rounded down so that the two areas need never overlap."""
-        return int(self.xi * self.steps(self.bag_s) + 1e-9)
+        """The instances in an area: r = ξt, rounded down so that the two areas need never overlap."""
+        return int(self.xi * self.bag_instances + 1e-9)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _explain_by_symptoms_unless_the_weights_learn_sensors(cls, values: Any) -> Any:
+        if not isinstance(values, dict):
+            return values
+        is_untaught = values.get("training") == "paper" or values.get("injected") == []
+        if is_untaught or values.get("encoder", "shared") != "shared":
+            return {"explanation": "symptoms"} | values
+        return values
 
     @model_validator(mode="after")
     def _an_area_has_a_step(self) -> Self:
@@ -73,13 +91,15 @@ class GatedAttention(nn.Module):
 class Network(BagNetwork):
     settings: DaDiMilSettings
 
-    def __init__(self, channels: int, settings: DaDiMilSettings) -> None:
+    def __init__(self, channels: int, settings: DaDiMilSettings, features: int = 1) -> None:
         super().__init__()
         self.settings = settings
-        inputs = 2 * channels if settings.difference_s else channels
-        self.lstm = nn.LSTM(inputs, channels, batch_first=True)
+        if settings.encoder == "shared":
+            self.encoder = SharedEncoder(channels, features)
+        else:
+            self.lstm = nn.LSTM(features * channels, channels, batch_first=True)
         self.temporal = GatedAttention(channels, settings.temporal_width, nn.ReLU())
-        self.feature = GatedAttention(settings.steps(settings.bag_s), settings.feature_width, nn.Tanh())
+        self.feature = GatedAttention(settings.bag_instances, settings.feature_width, nn.Tanh())
         # Δβ is about 1 / channels, so this layer's input is tiny. From a weight near 1, a few hundred
         # updates cannot make it steep enough to reach a confident probability.
         self.logistic_weight = nn.Parameter(torch.tensor(float(settings.logistic_weight)))
@@ -94,10 +114,11 @@ class Network(BagNetwork):
         """Initialise as the authors' Keras does: Glorot weights, orthogonal recurrence, forget bias of 1."""
         for name, weight in self.named_parameters():
             if weight.ndim == 2:
-                (nn.init.orthogonal_ if name == "lstm.weight_hh_l0" else nn.init.xavier_uniform_)(weight)
-            elif name.startswith("lstm.bias"):
+                (nn.init.orthogonal_ if name.endswith("weight_hh_l0") else nn.init.xavier_uniform_)(weight)
+            elif "lstm.bias" in name:
                 weight.zero_()
-        _input, forget, _cell, _output = self.lstm.get_parameter("bias_ih_l0").chunk(4)
+        lstm = self.encoder.lstm if self.settings.encoder == "shared" else self.lstm
+        _input, forget, _cell, _output = lstm.get_parameter("bias_ih_l0").chunk(4)
         forget.fill_(1)
 
     def _keep_sensors_apart(self) -> None:
@@ -120,8 +141,8 @@ class Network(BagNetwork):
         layers = self.layers(x)
         return Output(self.logits(layers), layers.feature_weights)
 
-    def layers(self, x: Tensor) -> Layers:  # x: (b, t, d), or (b, t, 2d) with `difference_s`
-        g, _ = self.lstm(x)  # (b, t, d)
+    def layers(self, x: Tensor) -> Layers:  # x: (b, t, features × d)
+        g = self.encoder(x) if self.settings.encoder == "shared" else self.lstm(x)[0]  # (b, t, d)
         alpha = torch.sigmoid(self.temporal(g))  # (b, t), equation 8
 
         # The temporal pseudo-label: the r steps of most weight are adverse, the r of least nominal.
@@ -137,6 +158,8 @@ class Network(BagNetwork):
         shares = area.to(g.dtype)
         if self.settings.areas == "mean":
             shares = shares / shares.sum(dim=1, keepdim=True)
+        if self.settings.encoder == "shared":
+            shares = ATTENTION_GAIN * shares
         weights: Tensor = self.feature(g.mT, shares)
         return weights
 
@@ -144,10 +167,16 @@ class Network(BagNetwork):
         summed = layers.representation.sum(dim=2)  # (b, t), equation 13
         return self.logistic_weight * layers.temporal_weights * summed + self.logistic_bias  # equation 14
 
-    def objective(self, logits: Tensor, labels: Tensor) -> dict[str, Tensor]:
+    def objective(self, output: Output, labels: Tensor, sensors: Tensor | None = None) -> dict[str, Tensor]:
         """Return the losses of equations 15 to 18, in logs so that a saturated probability has a gradient."""
+        logits, e = output.logits, self.settings.bag_loss_weight
         bag = functional.binary_cross_entropy_with_logits(logits.amax(dim=1), labels)
-        e = self.settings.bag_loss_weight
         log_mean_p = torch.logsumexp(functional.logsigmoid(logits), dim=1) - float(np.log(logits.shape[1]))
-        integral = -log_mean_p.mean()
-        return {"loss": e * bag + (1 - e) * integral, "bag_loss": bag, "integral_loss": integral}
+        # In the paper it falls on every bag, and so also rewards alarms in the nominal ones.
+        integral = -(log_mean_p if self.settings.training == "paper" else log_mean_p[labels == 1]).mean()
+        losses = {"loss": e * bag + (1 - e) * integral, "bag_loss": bag, "integral_loss": integral}
+        if sensors is not None and output.feature_weights is not None and (injected := sensors >= 0).any():
+            log_weights = (output.feature_weights[injected] + _LEAST_WEIGHT).log()
+            losses["sensor_loss"] = functional.nll_loss(log_weights, sensors[injected])
+            losses["loss"] = losses["loss"] + self.settings.sensor_loss_weight * losses["sensor_loss"]
+        return losses

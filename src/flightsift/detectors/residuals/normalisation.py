@@ -1,6 +1,6 @@
 """Channels in standard deviations. Any heading is healthy, so an angle counts by its recent change."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -39,6 +39,16 @@ class Steps(NamedTuple):
         timings = [timing(channel, grid.times_s) for channel in recording.channels.values()]
         ages_s, intervals_s = (np.column_stack(columns) for columns in zip(*timings, strict=True))
         return cls(grid.values, is_late(ages_s, intervals_s), ages_s)
+
+    def with_unmeasured_vibrations(self, healthy: Mapping[str, Healthy]) -> Self:
+        """Count a vibration as held where it was not measured. There it was given its usual value.
+
+        `healthy` describes the logged channels, which come before the vibrations.
+        """
+        held, vibrations = self.held.copy(), slice(len(healthy), None)
+        usual = [channel.vibration.usual for channel in healthy.values() if channel.vibration]
+        held[:, vibrations] |= self.values[:, vibrations] == usual
+        return self._replace(held=held)
 
     def part(self, rows: slice | NDArray[np.intp]) -> "Steps":
         return Steps(self.values[rows], self.held[rows], self.ages_s[rows])

@@ -7,7 +7,9 @@ KDD 2018.
 from pydantic import Field
 from torch import Tensor
 
-from flightsift.detectors.common.bags import BagDetector, BagSettings, Output
+from flightsift.detectors.bags.detector import BagDetector
+from flightsift.detectors.bags.network import Output
+from flightsift.detectors.bags.settings import BagSettings
 from flightsift.detectors.rivals.recurrent import RivalNetwork, step_logits
 
 
@@ -16,10 +18,10 @@ class DtMilSettings(BagSettings):
 
 
 class Network(RivalNetwork):
-    def __init__(self, channels: int, settings: DtMilSettings) -> None:
+    def __init__(self, channels: int, settings: DtMilSettings, features: int = 1) -> None:
         super().__init__()
         self.settings = settings
-        self.steps = step_logits(channels, settings.dense_width)
+        self.steps = step_logits(features * channels, channels, settings.dense_width)
 
     def forward(self, x: Tensor) -> Output:
         return Output(self.steps(x))
@@ -29,5 +31,5 @@ class DtMil(BagDetector[DtMilSettings]):
     name = "dt-mil"
     settings_type = DtMilSettings
 
-    def _network(self) -> Network:
-        return Network(len(self._channels), self.settings)
+    def _network(self, features: int) -> Network:
+        return Network(len(self._channels), self.settings, features)

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 from flightsift.core.recording import Floats
 from flightsift.detectors.residuals.features import FEATURE_NAMES
-from flightsift.detectors.residuals.filters import Delay, ExponentialMovingAverage, Sampler
+from flightsift.detectors.residuals.filters import Delay, ExponentialMovingAverage
+from flightsift.detectors.residuals.past import PastConstants, PastNormaliser
 
 Floats32 = NDArray[np.float32]
 
@@ -38,7 +39,7 @@ RELATIVE_FEATURES = (
 
 
 @dataclass(frozen=True, kw_only=True)
-class ComparisonConstants:
+class ComparisonConstants(PastConstants):
     """The numbers with which features are compared with training and with the flight's own past."""
 
     # Tuned on ALFA.
@@ -55,16 +56,6 @@ class ComparisonConstants:
     relative_features: tuple[int, ...] = tuple(map(FEATURE_NAMES.index, RELATIVE_FEATURES))
     jump_feature: int = RELATIVE_FEATURES.index("signal_jump_0.5s")
     forecast_feature: int = RELATIVE_FEATURES.index("forecast_residual_mean_0.5s")
-    settling_s: float = 7.0  # the start of a flight, while the features fade in, is left out of its past
-    sample_s: float = 1.0  # the interval at which the past is sampled
-    past_samples: int = 40  # the span of the past's averages
-    delay_samples: int = 5  # how long ago the past ends
-    variance_floor: float = 0.15  # in training variances
-    # A short past understates the variance. Extra variance is assumed, and fades over `early_samples`.
-    early_variance: float = 3.0
-    early_square: float = 0.5  # the share of a feature's square that is added: one far off is still settling
-    early_samples: float = 10.0
-    max_spread_ratio: float = 4.0
     novelty_exponent: float = 0.75  # without `adapt`, novelty is divided by the spread ratio to this power
 
 
@@ -169,6 +160,12 @@ class ComparedFeatures:
         return motion, np.sort(motion, axis=1)
 
 
+def own_past(scale: FeatureScale, constants: ComparisonConstants, rate_hz: float) -> PastNormaliser:
+    """Return a function that measures one flight's relative features against its past."""
+    columns = scale.columns(constants.relative_features)
+    return PastNormaliser(scale.mean, scale.deviation, constants, rate_hz, columns)
+
+
 class Comparer:
     """Turns one flight's features into `ComparedFeatures`, block by block."""
 
@@ -177,7 +174,7 @@ class Comparer:
     ) -> None:
         self._scale, self._constants = scale, constants
         self._peaks = RunningPeakNormaliser(constants, rate_hz) if adapt else None
-        self._past = PastNormaliser(scale, constants, rate_hz)
+        self._past = own_past(scale, constants, rate_hz)
         self._mean_log = ExponentialMovingAverage(
             constants.sustained_span_s * rate_hz, initial=np.log(constants.initial_novelty)
         )
@@ -210,50 +207,3 @@ class RunningPeakNormaliser:
         peaks = np.maximum(np.maximum.accumulate(squared_residuals), self._peak)
         self._peak = peaks[-1]
         return np.asarray(squared_residuals / np.maximum(self._headroom * self._delay(peaks), 1))
-
-
-class PastNormaliser:
-    """Measures one flight's features in standard deviations of that flight's own past."""
-
-    def __init__(self, scale: FeatureScale, constants: ComparisonConstants, rate_hz: float) -> None:
-        self._constants = constants
-        self._columns = scale.columns(constants.relative_features)
-        self._mean = scale.mean[self._columns]
-        self._variance = scale.deviation[self._columns] ** 2
-        self._sampler = Sampler(
-            constants.sample_s * rate_hz, constants.settling_s * rate_hz, 2 * self._columns.size + 1
-        )
-        self._moments = ExponentialMovingAverage(constants.past_samples)
-        self._delay = Delay(constants.delay_samples)
-        self._samples = 0
-
-    def __call__(self, features: Floats | Floats32) -> tuple[Floats, Floats, Floats]:
-        """Return the relative features, which are 0 while there is no past, the past and its spread ratio.
-
-        The spread ratio, (steps,), is the median feature's root-mean-square in the past over its standard
-        deviation in training, and at least 1. Rough air raises it.
-        """
-        chosen = features.take(self._columns, axis=1)
-        past = self._sampler(chosen, self._past)
-        size = chosen.shape[1]
-        return (chosen - past[:, :size]) * past[:, size:-1], past[:, :-1], 1 + past[:, -1]
-
-    def _past(self, samples: Floats) -> Floats:
-        """Return the past's means, inverse standard deviations and spread ratio less 1, side by side."""
-        constants = self._constants
-        counts = self._samples + np.arange(1.0, len(samples) + 1)[:, None]
-        self._samples += len(samples)
-        size, centred = samples.shape[1], samples - self._mean
-        moments = self._moments(np.concatenate([centred, centred**2], axis=1, dtype=float))[0]
-        mean, square = moments[:, :size], moments[:, size:] / self._variance
-        variance = np.maximum(square - mean**2 / self._variance, 0)
-        mean_variance = variance.mean(axis=1, keepdims=True)
-        early = constants.early_variance * (1 + mean_variance) + constants.early_square * square
-        early *= np.exp(-counts / constants.early_samples)
-        weight = 1 / np.sqrt((variance + constants.variance_floor + early) * self._variance)
-        median_square = np.partition(square, size // 2, axis=1)[:, size // 2, None]
-        spread_ratio = np.sqrt(median_square).clip(1, constants.max_spread_ratio)
-        now = np.concatenate([mean + self._mean, weight, spread_ratio - 1], axis=1)
-        without_past = np.zeros_like(now)  # at first only the spread ratio is known
-        without_past[:, -1] = now[:, -1]
-        return np.where(counts > constants.delay_samples, self._delay(now), without_past)

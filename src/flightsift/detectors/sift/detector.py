@@ -102,11 +102,7 @@ class Sift(Detector[SiftSettings]):
         steps = Steps.of(recording, grid)
         if len(recording.channels) < len(self._channels):
             steps = self._with_missing(steps, [name in recording.channels for name in self._channels])
-        # Vibrations follow the logged channels. An unmeasured vibration is given its usual value.
-        vibrations = slice(len(self._healthy), None)
-        usual = [channel.vibration.usual for channel in self._healthy.values() if channel.vibration]
-        steps.held[:, vibrations] |= steps.values[:, vibrations] == usual
-        return steps, grid
+        return steps.with_unmeasured_vibrations(self._healthy), grid
 
     def _with_missing(self, steps: Steps, is_present: list[bool]) -> Steps:
         """Fill in each missing channel at its mean and as overdue, so that what rests on it counts less."""

@@ -17,8 +17,8 @@ from flightsift.detectors.sift.comparison import (
     ComparisonConstants,
     FeatureScale,
     Floats32,
-    PastNormaliser,
     compress,
+    own_past,
 )
 from flightsift.detectors.sift.settings import SiftSettings
 
@@ -174,7 +174,7 @@ class TrainingSet:
             scale, constants = self.fit_feature_scale().in_32_bits(), self.comparison_constants
             for flight in self.flights:
                 flight.compressed = compress(scale.standardised(flight.features), constants)
-                relative, *_ = PastNormaliser(scale, constants, self.row_rate_hz)(flight.features)
+                relative, *_ = own_past(scale, constants, self.row_rate_hz)(flight.features)
                 flight.relative = compress(relative, constants)
 
     def fit_regressions(self, held_out_fold: int | None = None) -> Regressions:
