@@ -49,6 +49,7 @@ budgets:
     epochs: 50
     autoencoder_epochs: 25
     trials: 8
+    field_trials: 4 # a fit on whole flights costs ten times as much
     sweep_values: 5
     injected: {main: {bias: 24, others: 8}, side: {bias: 12, others: 2}} # trials of each size, for a seed
     telemetry: {seeds: 3}
@@ -190,21 +191,16 @@ da_di_mil:
   xi: 0.3 # ξ
   snr_db: 0
   bag_loss_weight: 0.9 # e
-  threshold: 0.5 # δ
-  inputs: change
-  reference_s: 2
-  areas: mean
   temporal_width: 32
   feature_width: 8
-  logistic_weight: 20
   logistic_bias: -1
-  learning_rate: 0.002
-  batch_size: 8
   search:
     xi: {low: 0.1, high: 0.5}
     snr_db: {low: -10, high: 60}
     bag_loss_weight: {low: 0.7, high: 1}
+  # This protocol starts from the paper's bags, inputs and encoder: see PAPER_FORM in the network's module.
   paper:
+    threshold: 0.5 # δ
     # These two were chosen on simulated engine failures, added to flights that this protocol does not use.
     difference_s: 0.5
     feature_learning_rate: 0.015
@@ -212,11 +208,7 @@ da_di_mil:
     sweep: # the budget takes so many from the front
       xi: [0.3, 0.1, 0.5, 0.2, 0.4]
       snr_db: [0, -20, 100, 60, -10, 20, 10, 40, 80, 5, 15, 25, 30, 50, 70, 90]
-  # Finding a threshold on held-out healthy flights takes two more fits, which the lower rate pays for.
-  field:
-    threshold: null
-    calibration_folds: 2
-    rate_hz: 5
+  field: {tune: true}
   # What da-di-mil-literal changes, to follow the paper wherever it is explicit.
   literal:
     inputs: differences
@@ -228,8 +220,22 @@ da_di_mil:
     learning_rate: 0.001
     feature_learning_rate: null
     initialisation: keras
-  # What da-di-mil-sensorwise changes, so that its own weights can name a sensor.
-  sensorwise: {encoder: sensorwise, feature_learning_rate: 0.01}
+  # What da-di-mil-sensorwise changes under `field`.
+  sensorwise: {encoder: sensorwise}
+  # Further rows under each protocol, with one seed. Under `field`, each undoes a change for whole flights.
+  ablations:
+    paper:
+      da-di-mil-residuals: {inputs: residuals, encoder: shared, own_past: false}
+    field:
+      da-di-mil-plain: {inputs: change}
+      da-di-mil-no-past: {own_past: false}
+      da-di-mil-joint: {encoder: joint}
+      da-di-mil-no-before: {before_fault: false}
+      da-di-mil-no-onsets: {relabel: false}
+      da-di-mil-no-injected: {injected: [], explanation: own}
+      da-di-mil-no-offsets: {injected: [noise, freeze]} # so that bias and drift are kinds that it never saw
+      da-di-mil-healthy: {labels: false}
+      da-di-mil-last-bags: {training: paper, bag_s: 8, calibration_folds: 2}
 
 stacked_lstm:
   rate_hz: 10
@@ -333,11 +339,9 @@ gtda:
 rivals:
   dt-mil:
     paper: {threshold: 0.5}
-    field: {calibration_folds: 2, rate_hz: 5}
     search: {snr_db: {low: -10, high: 60}, learning_rate: {low: 0.0005, high: 0.02, log: true}}
   mhcnn-rnn:
     paper: {threshold: 0.5}
-    field: {calibration_folds: 2, rate_hz: 5, stride_s: 0.8}
     search: {snr_db: {low: -10, high: 60}, learning_rate: {low: 0.0005, high: 0.02, log: true}}
   # Under the paper's protocol, these three keep scikit-learn's own boundary, and see changes as the networks do.
   lof:

@@ -110,6 +110,7 @@ class Budget(Settings):
     epochs: int = Field(ge=1)
     autoencoder_epochs: int = Field(ge=1)
     trials: int = Field(ge=0, description="Trials of each search")
+    field_trials: int | None = Field(None, ge=1, description="Trials under `field`. None takes `trials`")
     sweep_values: int = Field(ge=0, description="How many of each sweep's values are tried, from the first")
     injected: InjectedBudget | None = Field(None, description="None leaves the protocol `injected` out")
     telemetry: TelemetryBudget | None = None

@@ -12,6 +12,7 @@ from pipeline.protocols.base import DetectorType, Protocol
 
 PROTOCOL_KEYS = ("field", "paper", "lstm_paper")
 _SET_ELSEWHERE = {"epochs": "budgets", "warmup_s": "field"}
+_MOST_FOLDS = 3
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,10 @@ class ParamsSection:
         if values is not None and not isinstance(values, dict):
             raise FlightsiftError(f"{PARAMS}: {self.key}.{name} must map names to values, not be {values!r}")
         return type(self)(f"{self.key}.{name}", dict(values or {}))
+
+    def over(self, defaults: Section) -> Self:
+        """Return the section with `defaults` for the keys that it lacks."""
+        return replace(self, values=defaults | self.values)
 
     def without(self, *names: str) -> Self:
         return replace(self, values={name: value for name, value in self.values.items() if name not in names})
@@ -82,6 +87,12 @@ def variant_seeds(protocol: Protocol) -> int:
     return budget_of(protocol).side_seeds if protocol.name == "field" else budget_of(protocol).variant_seeds
 
 
+def fleet_seeds(protocol: Protocol) -> int:
+    """Return the seeds of a network on a fleet. One with many folds gets the side seeds alone."""
+    has_many_folds = len(protocol.description.splits[0]) > _MOST_FOLDS
+    return budget_of(protocol).side_seeds if has_many_folds else protocol.seeds
+
+
 def configure(
     protocol: Protocol,
     detector_type: DetectorType,
@@ -124,10 +135,9 @@ def configure_all(
         if not space.values or protocol.name == "lstm_paper":
             lack = "this protocol has no folds" if space.values else f"{space.key} is empty"
             raise FlightsiftError(f"{PARAMS}: {for_protocol.key}.tune must be false, since {lack}")
-        search = SearchConfig(
-            f"{name}-tuned", protocol.name, detector_type, plain.settings, space, budget.trials
-        )
-        if budget.trials:
+        trials = (budget.field_trials if protocol.name == "field" else None) or budget.trials
+        search = SearchConfig(f"{name}-tuned", protocol.name, detector_type, plain.settings, space, trials)
+        if trials:
             configs.append(replace(plain, method=search.method, seeds=budget.side_seeds, search=search))
             configs.append(replace(plain, method=f"{name}-untuned", seeds=budget.side_seeds))
     sweep = for_protocol.part("sweep")

@@ -12,7 +12,7 @@ class SensorRank:
 
     kind: str  # the kind of fault
     rank: float
-    own_rank: float | None  # by the method's own weights, if users are shown another explanation
+    own_rank: float | None  # by the method's own weights, if it can also be explained by symptoms
     alarmed: bool
     tied: bool = False  # the channel is computed from others or they from it, which gives the fault away
 

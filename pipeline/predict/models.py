@@ -85,9 +85,11 @@ def _on_injected_faults(
     """
     injection = data.protocol.params.scoring.injection
     detector = detector.with_settings(warmup_s=injection.visible_s)
-    explained = isinstance(detector.settings, ExplainedSettings) and detector.settings.explanation != "own"
+    explanation = detector.settings.explanation if isinstance(detector.settings, ExplainedSettings) else None
     for kind, channel, recording in injection.inject(flight, truth, detector.seed):
         outcome, own_sensors = data.outcome(detector, recording), []
-        if explained and outcome.assessment:
+        if explanation == "own" and outcome.assessment:
+            own_sensors = list(outcome.assessment.sensors)
+        elif explanation and outcome.assessment:
             own_sensors = list(detector.with_settings(explanation="own").assess(recording).sensors)
         yield Prediction(outcome, detector.seed, flight.id, 0, kind, channel, own_sensors)

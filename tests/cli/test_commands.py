@@ -158,7 +158,7 @@ def test_a_model_is_not_overwritten_unasked(cli, fleet):
 @pytest.mark.parametrize(
     ("command", "cause"),
     [
-        ("train fleet --out model --method da-di-mil", "with healthy ones alone, use sift"),
+        ("train fleet --out model --method mcda", "with healthy ones alone, use sift"),
         ("train fleet --out model --method pac", "did you mean 'pca'"),
         ("train fleet --out model --set smothing_s=1", "did you mean 'smoothing_s'"),
         ("train fleet --out model --set margin", "NAME=VALUE"),

@@ -21,6 +21,7 @@ from flightsift import (
     methods,
 )
 from flightsift.api.contract import CHECKS, Subject, with_channel
+from flightsift.detectors.da_di_mil.network import PAPER_FORM
 from flightsift.simulation.toy import ONSET_S, toy, toy_fleet
 
 BAGS = {
@@ -50,6 +51,10 @@ NO_INTEGRAL_LOSS = ("da-mil", "da-d-mil", "dt-mil", "mhcnn-rnn")  # nothing rewa
 
 def untrained(method, seed=0):
     return create_detector(method, seed=seed, **SMALL.get(method, {}))
+
+
+def as_in_the_paper(seed=0, **changes):
+    return create_detector("da-di-mil", seed=seed, **PAPER_FORM | BAGS | changes)
 
 
 @cache
@@ -90,7 +95,7 @@ def test_shuffled_labels_leave_a_supervised_method_at_chance():
         [r if r.faulty else with_channel(r, "follower", lambda t, v: v - 4 * (t >= ONSET_S)) for r in toys]
         for toys in (toy_fleet(0, 16), toy_fleet(200, 30))
     )
-    assert separation(untrained("da-di-mil").fit(fleet), probes) > 0.95
+    assert separation(as_in_the_paper().fit(fleet), probes) > 0.95
     areas = []
     for seed in range(20):
         # Each label goes to as many faulty as healthy recordings. A run may lean wholly either way,
@@ -98,7 +103,7 @@ def test_shuffled_labels_leave_a_supervised_method_at_chance():
         rng = np.random.default_rng(seed)
         labels = np.column_stack([rng.permutation(["shift", "healthy"] * 4) for _ in range(2)]).ravel()
         shuffled = [replace(r, label=str(label)) for r, label in zip(fleet, labels, strict=True)]
-        areas.append(separation(untrained("da-di-mil", seed).fit(shuffled), probes))
+        areas.append(separation(as_in_the_paper(seed).fit(shuffled), probes))
     assert np.mean(areas) == pytest.approx(0.5, abs=0.3)
 
 
@@ -147,9 +152,12 @@ def test_no_alarm_is_raised_during_the_warm_up():
         (lambda: create_detector("pca", smothing_s=1), "unknown key 'smothing_s'"),
         (lambda: create_detector("pca", seed=-1), "seed"),
         (lambda: create_detector("da-di-mil", xi=0.6), "xi: .*0.5"),
-        (lambda: untrained("da-di-mil").fit([toy(0), toy(1)]), "use sift"),
-        (lambda: create_detector("da-di-mil", threshold=0.5).fit(toy_fleet(0, 4)), "lower bag_s"),
-        (lambda: trained("da-di-mil").assess(toy(0).between(0, 3)), "has 3 s of data.*needs 6 s"),
+        (lambda: as_in_the_paper().fit([toy(0), toy(1)]), "use sift"),
+        (lambda: create_detector("da-di-mil", injected=[]).fit([toy(0), toy(1)]), "use sift"),
+        (lambda: create_detector("da-di-mil", epochs=1).fit([toy(0)]), "set a threshold"),
+        (lambda: as_in_the_paper(bag_s=30).fit(toy_fleet(0, 4)), "lower bag_s"),
+        (lambda: create_detector("da-di-mil", bag_s=30).fit(toy_fleet(0, 4)), "lower bag_s"),
+        (lambda: trained("da-di-mil").assess(toy(0).between(0, 3)), "has 3 s of data.*needs 5.6 s"),
         (lambda: create_detector("pca").fit([toy(0, faulty=True)]), "at least one healthy"),
         (lambda: create_detector("pca").fit([toy(0, label="good")]), "labels are ..good"),
         (lambda: create_detector("pca").fit(toy(0)), "a list of Recording"),
@@ -175,9 +183,9 @@ def test_a_channel_that_training_left_out_is_named_then_and_after_reloading(tmp_
 
 
 def test_a_network_that_learned_nothing_says_so():
-    settings = SMALL["da-di-mil"] | {"epochs": np.int64(1), "learning_rate": 1e-6}
+    untaught = as_in_the_paper(epochs=np.int64(1), learning_rate=1e-6)
     with pytest.warns(UserWarning, match="in training") as caught:
-        create_detector("da-di-mil", **settings).fit([*toy_fleet(0, 4), toy(9).between(0, 3)])
+        untaught.fit([*toy_fleet(0, 4), toy(9).between(0, 3)])
     messages = " ".join(str(warning.message) for warning in caught)
     assert "left out: toy-9 has 3 s" in messages
     assert "could not tell" in messages

@@ -8,12 +8,22 @@ import torch
 from scipy.special import expit, logit, softmax
 
 from flightsift import FlightsiftError, create_detector
-from flightsift.detectors.common.bags import add_noise, difference
+from flightsift.detectors.bags.inputs import difference
+from flightsift.detectors.bags.network import Output, add_noise
 from flightsift.detectors.common.training import train
-from flightsift.detectors.da_di_mil.network import DaDiMilSettings, Network
+from flightsift.detectors.da_di_mil.encoder import run_lstm
+from flightsift.detectors.da_di_mil.network import PAPER_FORM, DaDiMilSettings, Network
 from flightsift.simulation.toy import toy_fleet
 
 pytestmark = pytest.mark.filterwarnings("ignore:in training")  # one epoch learns nothing
+
+
+def paper_settings(**changes):
+    return DaDiMilSettings(**PAPER_FORM | changes)
+
+
+def paper_detector(method, **changes):
+    return create_detector(method, **PAPER_FORM | {"rate_hz": 20} | changes)
 
 
 def lstm(x, weights):
@@ -27,14 +37,14 @@ def lstm(x, weights):
 
 
 def objective(logits, labels, bag_loss_weight):
-    return Network(1, DaDiMilSettings(bag_loss_weight=bag_loss_weight)).objective(logits, labels)
+    return Network(1, paper_settings(bag_loss_weight=bag_loss_weight)).objective(Output(logits), labels)
 
 
 @pytest.mark.parametrize("delta", [True, False])
 @pytest.mark.parametrize("areas", ["sum", "mean"])
 def test_the_network_follows_equations_8_to_14(areas, delta):
     torch.manual_seed(0)
-    network = Network(3, DaDiMilSettings(rate_hz=2, bag_s=10, xi=0.3, areas=areas, delta=delta)).double()
+    network = Network(3, paper_settings(rate_hz=2, bag_s=10, xi=0.3, areas=areas, delta=delta)).double()
     for parameter in network.parameters():
         torch.nn.init.normal_(parameter)
     weights = {name: value.numpy() for name, value in network.state_dict().items()}
@@ -82,13 +92,13 @@ def test_the_noise_follows_equation_7(snr_db, deviation):
 @pytest.mark.parametrize(("inputs", "expected"), [("differences", [0, 2, 4, -1]), ("change", [-1, 1, 5, 4])])
 def test_both_inputs_remove_the_level(inputs, expected):
     bag = np.array([100.0, 102, 106, 105]).reshape(1, 4, 1)
-    settings = DaDiMilSettings(rate_hz=1, bag_s=4, reference_s=2, inputs=inputs)
+    settings = paper_settings(rate_hz=1, bag_s=4, reference_s=2, inputs=inputs)
     assert difference(bag, settings).ravel().tolist() == expected
 
 
 def test_a_bags_score_in_flight_is_its_highest_step_in_hindsight():
     fleet = toy_fleet(0, 4)
-    detector = create_detector("da-di-mil", bag_s=6, epochs=1, threshold=0.5).fit(fleet)
+    detector = paper_detector("da-di-mil", bag_s=6, epochs=1, threshold=0.5).fit(fleet)
     bag = fleet[1].between(6, 12)
     live, hindsight = detector.assess(bag), detector.assess(bag, hindsight=True)
     assert live.times_s.tolist() == [5.95]
@@ -98,7 +108,7 @@ def test_a_bags_score_in_flight_is_its_highest_step_in_hindsight():
 
 def test_training_leaves_the_callers_random_state_alone():
     state = torch.get_rng_state()
-    create_detector("da-di-mil", bag_s=6, epochs=1, threshold=0.5).fit(toy_fleet(0, 4))
+    paper_detector("da-di-mil", bag_s=6, epochs=1, threshold=0.5).fit(toy_fleet(0, 4))
     assert torch.equal(torch.get_rng_state(), state)
 
 
@@ -108,7 +118,7 @@ def test_training_leaves_the_callers_random_state_alone():
 def test_an_ablation_is_the_one_model_with_other_settings(method, delta, e):
     fleet, small = toy_fleet(0, 4), {"bag_s": 6, "epochs": 2, "threshold": 0.5}
     variant, same, whole = (
-        create_detector(name, **small, **more).fit(fleet).assess(fleet[1]).step_scores.tolist()
+        paper_detector(name, **small, **more).fit(fleet).assess(fleet[1]).step_scores.tolist()
         for name, more in (
             (method, {}),
             ("da-di-mil", {"delta": delta, "bag_loss_weight": e}),
@@ -122,7 +132,7 @@ def test_an_ablation_is_the_one_model_with_other_settings(method, delta, e):
 
 def test_masking_sets_one_weight_to_zero_and_leaves_the_others():
     fleet = toy_fleet(0, 4)
-    detector = create_detector("da-di-mil", bag_s=6, epochs=2, threshold=0.5).fit(fleet)
+    detector = paper_detector("da-di-mil", bag_s=6, epochs=2, threshold=0.5).fit(fleet)
     bag = fleet[1].between(6, 12)
     found = SimpleNamespace(**detector.internals(bag))
     assert found.probabilities == pytest.approx(detector.assess(bag, hindsight=True).step_scores)
@@ -147,7 +157,7 @@ def test_only_a_scrap_of_a_last_batch_is_skipped(rows, sizes):
 
 
 def trained(epochs, **settings):
-    chosen = DaDiMilSettings(rate_hz=2, bag_s=10, **settings)
+    chosen = paper_settings(rate_hz=2, bag_s=10, **settings)
     bags = (torch.randn(8, 20, 3, generator=torch.Generator().manual_seed(0)), torch.arange(8.0) % 2)
 
     def optimiser(groups):
@@ -172,7 +182,7 @@ def test_a_sensorwise_unit_reads_its_own_sensor_alone_even_after_training(encode
 
 
 def test_keras_s_initialisation_has_orthogonal_recurrence_and_a_forget_bias_of_one():
-    lstm = Network(3, DaDiMilSettings(initialisation="keras")).lstm
+    lstm = Network(3, paper_settings(initialisation="keras")).lstm
     assert torch.allclose(lstm.weight_hh_l0.T @ lstm.weight_hh_l0, torch.eye(3), atol=1e-5)
     assert (lstm.bias_ih_l0 + lstm.bias_hh_l0).tolist() == [0] * 3 + [1] * 3 + [0] * 6
 
@@ -181,7 +191,7 @@ def test_keras_s_initialisation_has_orthogonal_recurrence_and_a_forget_bias_of_o
 def test_a_short_difference_is_read_beside_the_change_and_saved_with_the_model(encoder, tmp_path):
     fleet = toy_fleet(0, 4)
     settings = {"bag_s": 6, "epochs": 1, "threshold": 0.5, "rate_hz": 1, "reference_s": 1, "encoder": encoder}
-    detector = create_detector("da-di-mil", difference_s=2, **settings).fit(fleet)
+    detector = paper_detector("da-di-mil", difference_s=2, **settings).fit(fleet)
     change, short = detector._features(np.array([100.0, 102, 106, 105]).reshape(1, 4, 1))[0].T
     assert (change.tolist(), short.tolist()) == ([0, 2, 6, 5], [0, 2, 6, 3])
     detector.save(tmp_path)
@@ -189,3 +199,32 @@ def test_a_short_difference_is_read_beside_the_change_and_saved_with_the_model(e
     assert loaded.assess(fleet[1]).score == detector.assess(fleet[1]).score
     inside = loaded.internals(fleet[1])
     assert inside["inputs"].shape[1] == inside["masked"].size == len(detector.channels)
+
+
+def test_the_shared_encoder_s_lstm_is_pytorchs():
+    lstm, x = torch.nn.LSTM(5, 3).double(), torch.randn(7, 4, 5, dtype=torch.float64)
+    torch.testing.assert_close(run_lstm(lstm, x.permute(2, 0, 1)).permute(1, 2, 0), lstm(x)[0])
+
+
+def test_on_whole_flights_the_integral_loss_spares_nominal_bags_and_the_sensor_loss_is_added():
+    p = torch.tensor([[0.1, 0.8, 0.6], [0.2, 0.3, 0.1]], dtype=torch.float64)
+    weights = torch.tensor([[0.25, 0.75], [0.5, 0.5]], dtype=torch.float64)
+    network = Network(2, DaDiMilSettings(bag_loss_weight=0.75, sensor_loss_weight=2))
+    labels, sensors = torch.tensor([1.0, 0.0], dtype=torch.float64), torch.tensor([1, -1])
+    loss = network.objective(Output(p.logit(), weights), labels, sensors)["loss"]
+    bag = -(np.log(0.8) + np.log(0.7)) / 2
+    assert float(loss) == pytest.approx(0.75 * bag - 0.25 * np.log(0.5) - 2 * np.log(0.75))
+
+
+@pytest.mark.parametrize(
+    ("settings", "explanation"),
+    [
+        ({}, "own"),
+        ({"encoder": "joint"}, "symptoms"),
+        ({"injected": []}, "symptoms"),
+        ({"training": "paper"}, "symptoms"),
+        ({"encoder": "joint", "explanation": "own"}, "own"),
+    ],
+)
+def test_an_alarm_reports_the_own_weights_only_where_they_were_taught_the_sensors(settings, explanation):
+    assert create_detector("da-di-mil", **settings).settings.explanation == explanation

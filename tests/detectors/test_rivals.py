@@ -8,6 +8,7 @@ from sklearn.neighbors import LocalOutlierFactor
 from sklearn.svm import OneClassSVM
 
 from flightsift import Channel, Recording, create_detector
+from flightsift.detectors.bags.network import Output
 from flightsift.detectors.rivals import dt_mil, mhcnn_rnn
 from flightsift.detectors.rivals.gru import Gru
 
@@ -30,7 +31,10 @@ def test_dt_mil_has_the_published_number_of_parameters():
 
 def test_a_head_sees_one_sensor_and_no_later_step():
     torch.manual_seed(0)
-    network, x = mhcnn_rnn.Network(3, mhcnn_rnn.MhcnnRnnSettings()), torch.randn(1, 22, 3)
+    network, x = (
+        mhcnn_rnn.Network(3, mhcnn_rnn.MhcnnRnnSettings(rate_hz=20, instance_steps=1)),
+        torch.randn(1, 22, 3),
+    )
     changed = x.clone()
     changed[0, 9:, 1] += 1
     assert (network.heads(x.mT) != network.heads(changed.mT)).any(dim=2).tolist() == [[False, True, False]]
@@ -60,7 +64,7 @@ def test_stored_arrays_score_as_scikit_learn_does(method, boundary, reference, a
 
 def test_the_loss_is_the_highest_steps_and_every_step_learns():
     logits = torch.tensor([[-1.0, 2.0, 0.0]], requires_grad=True)
-    loss = dt_mil.Network(1, dt_mil.DtMilSettings()).objective(logits, torch.ones(1))["loss"]
+    loss = dt_mil.Network(1, dt_mil.DtMilSettings()).objective(Output(logits), torch.ones(1))["loss"]
     loss.backward()
     p = 1 / (1 + np.exp(-2))
     assert loss.item() == pytest.approx(-np.log(p))

@@ -15,7 +15,8 @@ from flightsift.tracking.runs import Tracker
 
 BAGS = {"rate_hz": 5, "bag_s": 6, "reference_s": 1, "nominal_stride_s": 3, "epochs": 4}
 NETWORKS = {
-    "da-di-mil": BAGS | {"calibration_folds": 2},
+    "da-di-mil": BAGS | {"calibration_folds": 2, "relabel": False},
+    "dt-mil": BAGS | {"calibration_folds": 2, "training": "paper"},
     "stacked-lstm": {"epochs": 2, "batches": 2, "threshold": 1},
     "mcda": {"bag": 40, "instance": 10, "stride": 2, "reach": 2, "updates": 40, "threshold": 0.75},
     "gtda": {"columns": 32, "rows": 32, "epochs": 3, "least_updates": 0, "backbone": "resnet18"},
@@ -58,11 +59,19 @@ def test_a_watched_fit_that_is_stopped_and_resumed_gives_the_same_model(method, 
 
 def test_a_refit_for_the_threshold_is_validated_on_the_flights_that_it_holds_out():
     epochs = []
-    model = fit("da-di-mil", Monitor(epochs.append))
+    model = fit("dt-mil", Monitor(epochs.append))
     assert [epoch for epoch, _ in epochs] == [1, 2, 3, 4] * 3
     assert {"calibration_1/val_loss", "calibration_2/val_loss"} <= {n for _, losses in epochs for n in losses}
     assert [losses["loss"] for _, losses in epochs[-4:]] == model.manifest.curves["loss"]
     assert "val_loss" not in epochs[-1].losses
+
+
+def test_each_network_of_an_ensemble_is_validated_on_the_flights_that_it_holds_out():
+    epochs = []
+    model = fit("da-di-mil", Monitor(epochs.append))
+    assert [epoch for epoch, _ in epochs] == [1, 2, 3, 4] * 2
+    assert {"val_loss", "network_2/val_loss"} <= {name for _, losses in epochs for name in losses}
+    assert [losses["loss"] for _, losses in epochs[:4]] == model.manifest.curves["loss"]
 
 
 def test_a_short_fit_writes_no_checkpoint_and_a_damaged_one_is_ignored(tmp_path):
@@ -77,7 +86,7 @@ def test_train_opens_its_run_at_once_and_resumes_after_an_interrupt(tmp_path, mo
     monkeypatch.setattr(monitoring, "CHECKPOINT_EVERY_S", 0)
     monkeypatch.setattr(background, "_EVERY_S", 0.01)
     tracker, log_epoch = Tracker("flightsift", "test", {}), Monitor.log_epoch
-    options = {"method": "da-di-mil", "settings": BAGS | {"threshold": 0.5}, "out": "model", "track": True}
+    options = {"method": "da-di-mil", "settings": BAGS | {"relabel": False}, "out": "model", "track": True}
 
     def interrupt_once_mlflow_has_two_epochs(monitor, losses):
         if monitor._epochs[""] < 2:

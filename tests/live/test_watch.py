@@ -56,7 +56,7 @@ def test_every_causal_method_scores_a_stream_as_it_does_the_log(method):
         "flag": Channel(slow, np.ones(slow.size)),
     }
     recording = flightsift.Recording("the stream", channels)
-    live, follower = followed(trained(method), recording, 1 if method == "sift" else 337)
+    live, follower = followed(trained(method), recording, 1 if method in ("sift", "da-di-mil") else 337)
     whole = trained(method).assess(recording)
     np.testing.assert_allclose(live.index, whole.times_s, atol=1e-6)
     np.testing.assert_allclose(live, whole.step_scores, rtol=1e-4, atol=1e-5)

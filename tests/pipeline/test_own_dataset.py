@@ -73,6 +73,7 @@ def test_without_onsets_the_papers_protocols_are_skipped_with_the_reason(capsys)
 
 def test_without_a_faulty_log_a_method_that_needs_one_is_skipped():
     change_labels(lambda labels: labels.assign(label="healthy", start_s=None))
+    write_params(Path(), OWN | {"da_di_mil.injected": [], "da_di_mil.ablations": {}})
     part, scores = scored("da_di_mil")
     assert scores.empty
     assert "no log is labelled faulty" in part.skipped["paper"]

@@ -20,6 +20,8 @@ scoring.resamples: 100
 tuning: {blocks: 2, folds: 2}
 da_di_mil.paper.feature_learning_rate: null
 da_di_mil.paper.difference_s: null
+da_di_mil.field.tune: false
+da_di_mil.ablations: {field: {da-di-mil-healthy: {labels: false}}}
 da_di_mil.literal.initialisation: pytorch
 sift.unseen: [engine]
 stacked_lstm.batches: 1

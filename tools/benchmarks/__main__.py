@@ -25,6 +25,7 @@ _TITLES = {
     "fleet": "Large fleets and workers",
     "injection": "Detection limits",
     "tracking": "Tracking",
+    "da_di_mil": "DA-DI-MIL",
     "gtda": "GTDA",
     "mcda": "MCDA",
     "daleo": "DALEO",

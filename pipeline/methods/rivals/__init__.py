@@ -1,5 +1,6 @@
 """The methods that the papers compare themselves with: DA-DI-MIL's on flights, and MCDA's on bags."""
 
+from flightsift.detectors.bags.settings import PAPER_SETTINGS
 from flightsift.detectors.rivals.dt_mil import DtMil
 from flightsift.detectors.rivals.mhcnn_rnn import MhcnnRnn
 from flightsift.detectors.rivals.shallow import IsolationForest, Lof, OneClassSvm
@@ -32,11 +33,12 @@ def configurations(protocol: Protocol) -> list[RunConfig]:
     if protocol.name == "lstm_paper":
         return []
     section = ParamsSection("rivals", protocol.params.rivals)
-    return [
-        config
-        for detector_type, settings in section.by_method((DtMil, MhcnnRnn, Lof, IsolationForest, OneClassSvm))
-        for config in configure_all(protocol, detector_type, settings, variant_seeds(protocol))
-    ]
+    configs = []
+    for detector_type, settings in section.by_method((DtMil, MhcnnRnn, Lof, IsolationForest, OneClassSvm)):
+        if protocol.name == "paper" and detector_type in (DtMil, MhcnnRnn):
+            settings = settings.over(PAPER_SETTINGS)
+        configs += configure_all(protocol, detector_type, settings, variant_seeds(protocol))
+    return configs
 
 
 def _on_bags(protocol: Protocol) -> list[RunConfig]:

@@ -7,6 +7,7 @@ injection   sensor faults that are put into fault-free flight, as adverse bags
 examples    the training flights, and the balanced batches that are drawn from them
 onsets      when a training log's fault began, as the networks judge it
 ensemble    `field` training: one network for each fold, in rounds
+threshold   the threshold of that ensemble
 last_bags   `paper` training: one network, on each faulty log's last bag
 scoring     a trained model, and its scores of the trailing bag
 detector    the base class that joins them

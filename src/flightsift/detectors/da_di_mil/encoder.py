@@ -13,8 +13,8 @@ ATTENTION_GAIN = 5.0  # and this lets the feature attention learn from so small 
 class SharedEncoder(nn.Module):
     """Maps bags (b, t, features × d) to G (b, t, d), with one small LSTM that runs on every sensor.
 
-    The shared weights learn what any faulty sensor looks like, from the faults of all. A sensor's own weights
-    start at 0, and learn its part in the labelled faults.
+    The shared weights read the features' sizes, and learn what any faulty sensor looks like. A sensor's own
+    weights read the signs too. They start at 0, and learn its part in the labelled faults.
     """
 
     def __init__(self, channels: int, features: int) -> None:
@@ -31,10 +31,10 @@ class SharedEncoder(nn.Module):
         bags, instances, _ = x.shape
         channels, features, _ = self.own_weight.shape
         by_sensor = x.reshape(-1, features, channels).permute(2, 0, 1).contiguous()  # (d, b × t, features)
-        bias = self.shared.bias + _OWN_BIAS_RATE * self.own_bias
-        z = torch.baddbmm(bias, by_sensor, self.shared.weight.T + self.own_weight)  # (d, b × t, width)
+        sizes = by_sensor.abs()
         # A gust or a manoeuvre moves every sensor, and then says little about any one of them.
-        z = torch.relu(z + self.context(by_sensor.abs().mean(dim=0)))
+        shared = self.shared(sizes) + self.context(sizes.mean(dim=0)) + _OWN_BIAS_RATE * self.own_bias
+        z = torch.baddbmm(shared, by_sensor, self.own_weight).relu()  # (d, b × t, width)
         z = z.view(channels, bags, instances, -1).permute(3, 2, 1, 0).contiguous()  # (width, t, b, d)
         encoded = run_lstm(self.lstm, z.flatten(2))
         # An LSTM's output is bounded. By the direct path, a larger fault still gets a higher score.

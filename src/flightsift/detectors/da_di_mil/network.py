@@ -9,8 +9,11 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from flightsift.detectors.bags.network import BagNetwork, Output
-from flightsift.detectors.bags.settings import BagSettings
+from flightsift.detectors.bags.settings import PAPER_SETTINGS, BagSettings
 from flightsift.detectors.da_di_mil.encoder import ATTENTION_GAIN, SharedEncoder
+
+# The settings that undo every change that was made for whole flights.
+PAPER_FORM = PAPER_SETTINGS | {"encoder": "joint", "areas": "mean", "logistic_weight": 20}
 
 _LEAST_WEIGHT = 1e-12  # keeps the logarithm of Δβ finite
 
