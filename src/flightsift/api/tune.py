@@ -219,8 +219,9 @@ def tune_fleet(
 def space_of(method: str, search: Mapping[str, Any] | None, fixed: dict[str, Any], seed: int) -> Space:
     untuned = with_settings(method, seed, fixed)
     if not search:
-        search = {name: part for name, part in untuned.search_space.items() if name not in fixed}
-        if not search or untuned.former_search_space.keys() & fixed:
+        search = _not_fixed(untuned.search_space, fixed)
+        replaced = untuned.former_search_space.keys() - untuned.search_space.keys()
+        if not search or replaced & fixed.keys():
             raise UntunableError(f"{method} has nothing to tune by default", "name a setting with --search")
     space = Space.parse(search, untuned.settings, "the search")
     if conflicts := sorted(space.parts.keys() & {*fixed, *untuned.preset}):
@@ -231,11 +232,14 @@ def space_of(method: str, search: Mapping[str, Any] | None, fixed: dict[str, Any
 def _former_space(method: str, space: Space, fixed: dict[str, Any], seed: int) -> Space | None:
     """Return the space that an earlier release searched by default, if `space` is today's default."""
     untuned = with_settings(method, seed, fixed)
-    if not untuned.former_search_space or space != Space.parse(
-        untuned.search_space, untuned.settings, "the search"
-    ):
+    today, former = (_not_fixed(s, fixed) for s in (untuned.search_space, untuned.former_search_space))
+    if not today or not former or space != Space.parse(today, untuned.settings, "the search"):
         return None
-    return Space.parse(untuned.former_search_space, untuned.settings, "the search")
+    return Space.parse(former, untuned.settings, "the search")
+
+
+def _not_fixed(search: Mapping[str, Any], fixed: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: part for name, part in search.items() if name not in fixed}
 
 
 def _split(recordings: Sequence[Recording], seed: int) -> tuple[list[str], list[list[str]]]:
