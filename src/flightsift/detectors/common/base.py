@@ -309,6 +309,10 @@ class Detector(ABC, Generic[SettingsT]):
         """Return a digest of flightsift's code, and of any other package that defines this method."""
         return _code_digest(cls.__module__)
 
+    def _suited_to(self, flights: Sequence[Recording]) -> Self:
+        """Return the untrained detector that `train` fits to `flights`. The given settings must stay."""
+        return self
+
     def _fit(self, recordings: Sequence[Recording]) -> Arrays:
         """Learn from recordings that all hold `self._channels`, in order. `self._arrays` gets the result."""
         return {}

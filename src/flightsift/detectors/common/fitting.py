@@ -48,7 +48,8 @@ def fit(
     flights = _passing(flights, own.require_length)
     if isinstance(own, CoverageSettings):
         flights = _passing(_without_sparse_channels(flights, own), own.require_enough)
-    detector.fit(flights if is_lone else _without_switches(flights))
+    flights = flights if is_lone else _without_switches(flights)
+    detector = detector._suited_to(flights).fit(flights)
     if is_lone:  # how its parts differ says nothing about how other flights will
         amend(detector, held_out={})
     return detector

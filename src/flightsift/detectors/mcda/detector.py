@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import count
+from typing import Self
 
 import numpy as np
 import torch
@@ -14,16 +15,20 @@ from flightsift.core.assessment import Scores
 from flightsift.core.errors import FlightsiftError, UnassessableError
 from flightsift.core.recording import Floats, Recording
 from flightsift.detectors.common.base import Detector
-from flightsift.detectors.common.innovations import LAGS, innovations, learn_forecast, values_of
+from flightsift.detectors.common.innovations import LAGS, learn_forecast
 from flightsift.detectors.common.networks import restored, weights_of
 from flightsift.detectors.common.storage import Arrays
+from flightsift.detectors.common.sufficiency import FewestLogs
 from flightsift.detectors.mcda.cell import gate_weights
+from flightsift.detectors.mcda.inputs import network_inputs, readings
 from flightsift.detectors.mcda.network import Instances, McdaNetwork
 from flightsift.detectors.mcda.settings import McdaSettings
+from flightsift.detectors.mcda.suiting import suited_settings
 
 _MOST_HEALTHY_BAGS = 1000
 _STEPS_PER_PASS = 2000  # bounds memory, since a step holds N²/2 correlations
 _UPDATES_PER_EPOCH = 10
+_FEWEST_FOR_WEAR = FewestLogs(healthy=5, faulty=5)
 _USUAL = 0.95  # a positive bag must lie further out than this share of the healthy ones
 
 
@@ -36,10 +41,22 @@ class Mcda(Detector[McdaSettings]):
     _most_refits = 1
     _has_validation_loss = True
     warns_ahead = True
+    _fewest_logs = FewestLogs(healthy=48, faulty=48)  # both minima come from `python -m tools.mcda_logs`
     search_space = {
         "l2": {"low": 1e-8, "high": 1e-3, "log": True},
-        "eta": {"low": 0.25, "high": 10, "log": True},
+        # No Q is longer than √d, and a healthy bag's lies near 0, since its β is spread over all channels.
+        "eta": {"low": 0.25, "high": 2, "log": True},
     }
+    former_search_space = search_space | {"eta": {"low": 0.25, "high": 10, "log": True}}
+
+    @property
+    def _shortage(self) -> str | None:
+        if self.settings.inputs == "drift":
+            return _FEWEST_FOR_WEAR.warning(self.name, self.manifest.trained_on)
+        return super()._shortage
+
+    def _suited_to(self, flights: Sequence[Recording]) -> Self:
+        return type(self)(seed=self.seed, **(suited_settings(flights, self.settings) | self.given_settings))
 
     def _fit(self, recordings: Sequence[Recording]) -> Arrays:
         from flightsift.detectors.common.training import train  # scoring does without Lightning
@@ -47,7 +64,7 @@ class Mcda(Detector[McdaSettings]):
         self._require_few_channels()
         s, (bags, faulty) = self.settings, self._training_bags(recordings)
         arrays = learn_forecast(bags[~faulty], s.inputs == "innovations")
-        inputs = torch.tensor(innovations(arrays, bags), dtype=torch.float32)
+        inputs = torch.tensor(network_inputs(arrays, bags, s), dtype=torch.float32)
         positives = int(faulty.sum())  # the positive bags come first
         larger = max(positives, len(bags) - positives)
         balanced = np.concatenate([np.resize(np.flatnonzero(side), larger) for side in (faulty, ~faulty)])
@@ -120,25 +137,28 @@ class Mcda(Detector[McdaSettings]):
         if len(bags) < 2:
             return []
         return [
-            torch.tensor(innovations(forecast, np.stack(bags)), dtype=torch.float32),
+            torch.tensor(network_inputs(forecast, np.stack(bags), self.settings), dtype=torch.float32),
             torch.tensor(faulty),
         ]
 
     def _bags_of(self, recording: Recording, grid: Grid) -> tuple[list[Floats], list[Floats]]:
-        """Return the positive bags (a faulty recording's last) and the negative ones (all before it)."""
-        s, values, positive = self.settings, values_of(grid), []
+        """Return the positive bags (a faulty recording's last) and the negative ones.
+
+        After its first `negative_share`, a faulty recording gives no negative bag: it may be worn already.
+        """
+        s, values, positive = self.settings, readings(grid, self.settings), []
         guard = round(s.guard_s * s.rate_hz) * recording.faulty
         if (end := len(values) - guard) < s.span:
             before = f" before its fault{' and guard_s' * bool(guard)}" * recording.faulty
-            raise UnassessableError(self._shortage(recording.id, max(end, 0), before))
+            raise UnassessableError(self._too_short(recording.id, max(end, 0), before))
         if recording.faulty:
             positive.append(values[end - s.span : end])
-            end -= s.span
+            end = min(end - s.span, round(s.negative_share * end))
         return positive, [
             values[stop - s.span : stop] for stop in range(end, s.span - 1, -max(1, s.bag // 2))
         ]
 
-    def _shortage(self, name: str, steps: int, when: str = "") -> str:
+    def _too_short(self, name: str, steps: int, when: str = "") -> str:
         has_s, needs_s = (n / self.settings.rate_hz for n in (steps, self.settings.span))
         return f"{name} has {has_s:g} s of data{when}, and {self.name} needs {needs_s:g} s"
 
@@ -152,14 +172,14 @@ class Mcda(Detector[McdaSettings]):
 
     def _instances(self, grid: Grid, name: str) -> tuple[McdaNetwork, Instances, Floats]:
         """Return the network, every instance along the grid as one long bag, and each one's start time."""
-        s, values = self.settings, values_of(grid)
+        s, values = self.settings, readings(grid, self.settings)
         if len(values) < s.span:
-            raise UnassessableError(self._shortage(name, len(values)))
+            raise UnassessableError(self._too_short(name, len(values)))
         needed = s.span - s.bag + s.length
         network = restored(partial(McdaNetwork, len(self._channels), s), self._arrays)
         firsts, step = range(0, len(values) - needed + 1, s.stride), max(1, _STEPS_PER_PASS // s.stride)
         pieces = (firsts[i : i + step] for i in range(0, len(firsts), step))
-        inputs = (innovations(self._arrays, values[None, p[0] : p[-1] + needed]) for p in pieces)
+        inputs = (network_inputs(self._arrays, values[None, p[0] : p[-1] + needed], s) for p in pieces)
         with torch.inference_mode():
             parts = [network(torch.tensor(piece, dtype=torch.float32)) for piece in inputs]
         instances = Instances(*(torch.cat(field, dim=1)[0] for field in zip(*parts, strict=True)))

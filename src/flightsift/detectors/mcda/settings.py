@@ -6,6 +6,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from flightsift.core.alignment import MAX_GRID_VALUES
 from flightsift.detectors.common.innovations import bag_span
 from flightsift.detectors.common.settings import GridSettings
 
@@ -19,7 +20,10 @@ class McdaSettings(GridSettings):
     stride: int = Field(10, ge=1, description="The steps between instances, and between scores")
     reach: int = Field(5, ge=1, description="s: the correlations come from this many steps either side")
     guard_s: float = Field(0, ge=0, description="The bag of a faulty log ends this long before the log")
-    inputs: Literal["innovations", "values"] = "innovations"
+    negative_share: float = Field(
+        1, ge=0, le=1, description="Negative bags come from this first share of a faulty log"
+    )
+    inputs: Literal["innovations", "values", "drift"] = "innovations"
     units: int = Field(4, ge=1, description="d: the size of each channel's state")
     attention_units: int = Field(15, ge=1, description="S, for both attentions")
     correlations: bool = True
@@ -80,4 +84,5 @@ class McdaSettings(GridSettings):
 
     @property
     def footprint(self) -> tuple[int, int]:
-        return 2 * self.span, self.stride
+        """A drift counts from a log's first bag, so its score rests on the whole log."""
+        return MAX_GRID_VALUES if self.inputs == "drift" else 2 * self.span, self.stride
