@@ -76,6 +76,11 @@ stages:
   prepare-turbofan:
     foreach: *turbofan
     do: {<<: *prepare, deps: ["data/raw/${key}", *module, *format, *core, *common]}
+  prepare-bearings:
+    foreach: {bearings-ahead: bearings_ahead}
+    do:
+      <<: *prepare
+      deps: [data/raw/bearings, *module, pipeline/datasets/bearings.py, pipeline/datasets/turbofan.py, *format, *core, *common]
   prepare-series:
     foreach: *ucr
     do: {<<: *prepare, deps: ["data/raw/${key}", *data_params, *module, *format, *core], params: []}

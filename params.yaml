@@ -114,7 +114,7 @@ telemetry:
   shuttle-80: {source: shuttle, kept: 0.8, seed: 0, draws: 3}
 
 # The data sets of flights that end at a fault, or [] for none.
-precursors: [sim-precursor, sim-turbofan, alfa-early, alfa-control]
+precursors: [sim-precursor, sim-turbofan, bearings-ahead, alfa-early, alfa-control]
 
 # The data sets of whole series, or [] for none.
 series: [earthquakes, herring, handoutlines, sim-long]
@@ -294,9 +294,13 @@ mcda:
     mcda-values: {inputs: values}
     mcda-unguided: {guidance: 0}
     mcda-crosstalk: {crosstalk: 1}
+  wear_ablations: # on runs to failure, each of our changes for whole logs undone
+    mcda-all-negative: {negative_share: 1}
+    mcda-innovations: {inputs: innovations}
+    mcda-long-bags: {bag: 200}
   search:
     l2: {low: 1.0e-8, high: 1.0e-3, log: true}
-    eta: {low: 0.25, high: 10, log: true}
+    eta: {low: 0.25, high: 2, log: true} # a bag lies at most √d from the origin
 
 gtda:
   model:

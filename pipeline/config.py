@@ -137,6 +137,7 @@ class DaleoParams(Settings):
 class McdaParams(Settings):
     model: Section
     ablations: dict[str, Section]
+    wear_ablations: dict[str, Section] = {}
     search: Section
 
 

@@ -20,7 +20,7 @@ from pipeline.prepared import Dataset, Description, Entry, FixedSplit, GroundTru
 KIND = "fleets"
 NAMES = ("bearings",)
 
-_FAILED = {1: ("Bearing 3", "Bearing 4"), 2: ("Bearing 1",), 3: ("Bearing 3",)}  # by run
+FAILED = {1: ("Bearing 3", "Bearing 4"), 2: ("Bearing 1",), 3: ("Bearing 3",)}  # by run
 _WEAR = "wear"
 _LONG_PAUSE_S = 8 * 3600
 
@@ -35,7 +35,7 @@ def load(name: str, params: Params) -> Dataset:
     It is also tested on the part of the rest that lies in the run's first half, which is presumed healthy.
     """
     entries, splits = [], []
-    for run, bearings in _FAILED.items():
+    for run, bearings in FAILED.items():
         rows = pd.read_csv(RAW / name / f"merged_dataset_BearingTest_{run}.csv")
         rows = rows.rename(columns={rows.columns[0]: "timestamp"})
         third, half = len(rows) // 3, len(rows) // 2

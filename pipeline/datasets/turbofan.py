@@ -25,7 +25,7 @@ _SENSORS = (
 )
 _WORN_CYCLES = 125  # before the failure; studies of these data usually take an engine as healthy until then
 _FEWEST_HEALTHY_CYCLES = 50  # a shorter early life is not trained on
-_BAGS = {"rate_hz": 1, "bag": 30, "instance": 10, "stride": 2, "reach": 2}  # a bag fits into 50 cycles
+BAGS = {"rate_hz": 1, "bag": 30, "instance": 10, "stride": 2, "reach": 2}  # the rivals'; 50 cycles hold one
 
 
 def sources(name: str) -> dict[str, TextSource]:
@@ -55,8 +55,8 @@ def load(name: str, params: Params) -> Dataset:
     description = Description(
         clock=Clock(rate_hz=1),
         test_groups=test_groups,
-        bags=_BAGS,
-        warmup_s=bag_span(_BAGS["bag"], _BAGS["reach"]) - 1,  # no method may warn before MCDA can
+        bags=BAGS,
+        warmup_s=bag_span(BAGS["bag"], BAGS["reach"]) - 1,  # no method may warn before MCDA can
         skipped={"paper": "the test engines run to failure, so none of their last bags is negative"},
     )
     return Dataset(entries, description, GroundTruth(title=name))

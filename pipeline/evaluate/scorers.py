@@ -20,7 +20,7 @@ from pipeline.metrics.events import channel_metrics
 from pipeline.metrics.field import field_intervals, field_metrics
 from pipeline.metrics.fleets import fleet_metrics, verdict_counts
 from pipeline.metrics.points import point_metrics
-from pipeline.metrics.precursors import warning_metrics
+from pipeline.metrics.precursors import leads_by_run, warning_metrics
 from pipeline.metrics.recordings import decision_intervals, decision_metrics, decisions, series_metrics
 from pipeline.metrics.vus import mean_vus_pr
 from pipeline.metrics.wear import wear_metrics
@@ -177,7 +177,8 @@ class WarningScorer(Scorer):
         return FieldRules(warmup_s, early_s=0, rate_hz=1)
 
     def metrics(self, outcomes: Sequence[Outcome], run: RunRecord) -> Metrics:
-        return warning_metrics(outcomes, self.ground_truth.subsets, self.rules)
+        metrics = warning_metrics(outcomes, self.ground_truth.subsets, self.rules)
+        return metrics | (leads_by_run(outcomes) if self.ground_truth.runs_to_failure else {})
 
 
 class BagScorer(Scorer):

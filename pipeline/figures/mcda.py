@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 from sklearn.metrics import roc_curve
 
 from flightsift.core.outcome import Outcome
@@ -107,7 +108,7 @@ def study_trials(trials: pd.DataFrame) -> Figure:
         axes.plot(trials[name], trials["score"], "o", color=BLUE)
         axes.set(xlabel=_SYMBOLS.get(name, name), xscale="log" if name in _SYMBOLS else "linear")
         if name == "eta":  # it spans too little for powers of ten
-            axes.set_xticks(ticks := [0.25, 0.5, 1, 2, 5, 10], map(str, ticks))
+            axes.xaxis.set(major_locator=LogLocator(base=2), major_formatter="{x:g}")
             axes.minorticks_off()
     figure.axes[0].set_ylabel("mean of F1 and ROC AUC")
     return _bare(figure)

@@ -27,6 +27,16 @@ def leads_s(outcomes: Sequence[Outcome], rules: FieldRules) -> dict[str, float]:
     }
 
 
+def leads_by_run(outcomes: Sequence[Outcome]) -> dict[str, float]:
+    """Return the time from each run's first alarm to its end, even if it came too early. Silence gives 0."""
+    return {
+        f"lead_s_{o.id.replace('-', '_')}": (
+            o.duration_s - o.assessment.alarms[0].raised_s if o.assessment and o.assessment.alarms else 0.0
+        )
+        for o in outcomes
+    }
+
+
 def warning_metrics(
     outcomes: Sequence[Outcome], subsets: Mapping[str, Collection[str]], rules: FieldRules
 ) -> dict[str, float]:

@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Collection, Sequence
+from typing import Any
 
 from flightsift.core.alignment import align
 from flightsift.core.errors import FlightsiftError
 from flightsift.core.recording import Recording
 from flightsift.core.splits import grouped_folds
+from flightsift.detectors.common import fitting
+from flightsift.detectors.common.base import Detector
 from flightsift.detectors.common.innovations import bag_span
 from pipeline.budgets import PrecursorBudget
 from pipeline.config import Section
@@ -31,6 +34,8 @@ class PrecursorProtocol(Protocol):
         return [Example(flight, flight.id) for flight in inputs.recordings()]
 
     def splits(self, recordings: Sequence[Recording], seed: int) -> list[Split]:
+        if self.description.splits:
+            return [Split(str(n), s.train, s.test) for n, s in enumerate(self.description.splits[0], 1)]
         if self.description.test_groups:
             return _holding_out(recordings, self.description.test_groups)
         return cross_validation(recordings, grouped_folds(recordings, self.params.alfa_bags.folds, seed))
@@ -48,6 +53,14 @@ class WarningProtocol(PrecursorProtocol):
 
     def forced_settings(self) -> Section:
         return {"warmup_s": self.description.warmup_s or self.params.field.warmup_s}
+
+    def fit(
+        self, detector_type: DetectorType, recordings: Sequence[Recording], seed: int, settings: Section
+    ) -> Detector[Any]:
+        """Train a method that learns precursors as `flightsift train` does, with bags that suit the logs."""
+        if detector_type.warns_ahead and detector_type.needs_faulty:
+            return fitting.fit(detector_type, recordings, seed, settings)
+        return super().fit(detector_type, recordings, seed, settings)
 
 
 class BagProtocol(PrecursorProtocol):
@@ -75,7 +88,7 @@ def bag_settings(protocol: Protocol) -> Section:
 
 def seeds_for(protocol: Protocol, is_random: bool) -> int:
     """Return a method's number of seeds. With a fixed split, a method without randomness needs only one."""
-    if protocol.description.test_groups and not is_random:
+    if (protocol.description.test_groups or protocol.description.splits) and not is_random:
         return 1
     return protocol.seeds
 

@@ -1,4 +1,4 @@
-"""Xu et al. on simulated precursors, on turbofans and on ALFA: Tables 2 and 3, Figure 5, and `field`."""
+"""Xu et al. on simulated precursors, turbofans, bearings and ALFA: Tables 2 and 3, Figure 5, and `field`."""
 
 from dataclasses import replace
 
@@ -30,6 +30,11 @@ _ENGINES = {
     "Their median lead (cycles)": ("lead_median_s", 1),
     "Warned too early": ("false_alarm_verdicts", 1),
 }
+_BEARINGS = {
+    "Warned": ("warned", 1),
+    "Warned too early": ("false_alarm_verdicts", 1),
+    "Failed bearing named first": ("sensor_top1", 2),
+}
 _RIVALS = ("k-means", "gak-k-means", "dtw", "euclidean", "sax", "svm", "mi-svm", "lstm-ae", "dagmm")
 _CLAIMS = (
     Claim("MCDA beats the paper's baselines", "mcda", _RIVALS, "f1"),
@@ -44,6 +49,9 @@ _CLAIMS = (
 
 def section(part: Part, by_protocol: ByProtocol) -> str:
     field, paper = by_protocol["field"], by_protocol["paper"]
+    if runs := [metric for metric in field.metrics if metric.startswith("lead_s_run_")]:
+        leads = {f"Lead, run {metric.removeprefix('lead_s_run_')}": (metric, 0) for metric in runs}
+        return render("mcda_bearings", part=part, r=field, table=field.table(_BEARINGS | leads))
     if not part.simulated:
         bounds = {
             m: (paper.value(m, "roc_auc_ci_low"), paper.value(m, "roc_auc_ci_high")) for m in paper.methods
@@ -64,12 +72,13 @@ def section(part: Part, by_protocol: ByProtocol) -> str:
 
 
 def figures(part: Part, by_protocol: ByProtocol) -> dict[str, Figure]:
-    if not part.simulated:
+    if not by_protocol["field"].methods and not part.simulated:
         return {}
-    unit = "s" if by_protocol["paper"].methods else "cycles"
+    unit = "s" if by_protocol["paper"].methods else "cycles" if part.simulated else "readings"
+    title = part.title + ", simulated" * part.simulated
     files = [replace(part, family=family).folder / RUNNING_SCORES for family in ("mcda", "rivals")]
     tables = [pd.read_csv(file) for file in files if file.exists()]
-    drawn = {"running": _running_scores(pd.concat(tables), part.title, unit)} if tables else {}
+    drawn = {"running": _running_scores(pd.concat(tables), title, unit)} if tables else {}
     if by_protocol["paper"].methods:
         panels = {"F1": "f1", "ROC AUC": "roc_auc", "AUC, correlation alone": "roc_auc_correlation"}
         title = "MCDA's protocol on simulated precursors"
@@ -80,9 +89,7 @@ def figures(part: Part, by_protocol: ByProtocol) -> dict[str, Figure]:
 def _running_scores(table: pd.DataFrame, dataset: str, unit: str) -> Figure:
     """Draw Figure 5, with a row for each flight and a column for each method."""
     flights, methods = list(table["flight"].unique()), list(table["method"].unique())
-    figure = figure_of_rows(
-        f"Running scores on test data of {dataset}, simulated; seed 0", len(flights), 1.3, 11
-    )
+    figure = figure_of_rows(f"Running scores on test data of {dataset}; seed 0", len(flights), 1.3, 11)
     grid = figure.subplots(len(flights), len(methods), sharex="row", squeeze=False)
     for _, scores in table.groupby(["flight", "method"]):
         first = scores.iloc[0]

@@ -64,6 +64,7 @@ def test_the_projects_parameters_pass(tmp_path, budget, capsys):
         ("mcda.model.bag", 100, "bag belongs in `bags`"),
         ("bags.instance", 500, "at most bag"),
         ("mcda.ablations.mcda-sum.pooling", "mean", "pooling"),
+        ("mcda.wear_ablations.mcda-all-negative.negative_share", 2, "wear_ablations.*negative_share"),
         ("mcda.search.eta.low", -1, "mcda.search: eta"),
         ("telemetry", ["sat"], "telemetry: Input should be a valid dict"),
         ("telemetry.sat-50.kept", 0.3, "telemetry.sat-50 must be named sat-30"),

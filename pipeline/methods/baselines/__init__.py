@@ -7,7 +7,7 @@ from flightsift.detectors.common.base import Detector
 from pipeline.baselines import SIMPLEST_FIRST
 from pipeline.fit.configs import ParamsSection, RunConfig, configure, configure_all
 from pipeline.methods.baselines.minirocket import MiniRocket
-from pipeline.methods.baselines.rules import SecondHalf, ThrottleZero, Timer
+from pipeline.methods.baselines.rules import Doubling, SecondHalf, ThrottleZero, Timer
 from pipeline.protocols.base import DetectorType, Protocol
 from pipeline.protocols.precursors import seeds_for
 
@@ -69,9 +69,10 @@ def _on_channels(protocol: Protocol) -> list[RunConfig]:
 
 def _on_precursors(protocol: Protocol) -> list[RunConfig]:
     settings = protocol.forced_settings() | protocol.clock_settings()
+    rules = [Doubling] if protocol.dataset == "bearings-ahead" else []  # only its channels are amplitudes
     return [
         RunConfig(baseline.name, baseline, settings, seeds_for(protocol, baseline is Random))
-        for baseline in (_BY_NAME[name] for name in BASELINES)
+        for baseline in (*rules, *(_BY_NAME[name] for name in BASELINES))
     ]
 
 

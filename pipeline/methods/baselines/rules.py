@@ -1,4 +1,4 @@
-"""Rules that learn nothing, and exploit a protocol."""
+"""Rules that learn nothing. Most exploit a protocol."""
 
 from collections.abc import Iterable
 from typing import Self
@@ -34,6 +34,22 @@ class ThrottleZero(Detector[ThrottleSettings]):
     def _score(self, recording: Recording) -> Scores:
         grid = self.settings.grid(recording.select([self.settings.channel]))
         return Scores(grid.times_s, (grid.values[:, 0] == 0).astype(float))
+
+
+class DoublingSettings(RuleSettings):
+    threshold: float | None = 2
+
+
+class Doubling(Detector[DoublingSettings]):
+    """Warns once a level of vibration is twice its mean in the warm-up, as a rig's operator might."""
+
+    name = "doubling"
+    settings_type = DoublingSettings
+
+    def _score(self, recording: Recording) -> Scores:
+        grid = self.settings.grid(recording)
+        ratios = grid.values / grid.values[grid.times_s <= self.settings.warmup_s].mean(axis=0)
+        return Scores(grid.times_s, ratios.max(axis=1), evidence=ratios)
 
 
 class Timer(ElapsedTime):

@@ -3,12 +3,15 @@
 Only `mcda-tuned` takes λ and η from the search on the training aircraft. That search scores each trial with
 one fit, so its winner is partly chance, and no other row should depend on it.
 
-ALFA has too few bags to spare any, so there MCDA runs alone. The turbofans have no bags to search on either,
-so their ablations run under `field`.
+ALFA has too few bags to spare any, so there MCDA runs alone. Runs to failure have no bags to search on
+either, so their ablations run under `field`.
 """
+
+from dataclasses import replace
 
 from flightsift.core.errors import FlightsiftError
 from flightsift.detectors.mcda.detector import Mcda, McdaM, McdaMil, McdaV
+from flightsift.detectors.mcda.settings import McdaSettings
 from pipeline.budgets import McdaBudget, PrecursorBudget
 from pipeline.config import Section
 from pipeline.fit.configs import ParamsSection, RunConfig, SearchConfig, checked
@@ -29,26 +32,36 @@ def configurations(protocol: Protocol) -> list[RunConfig]:
     on_bags = given | {"threshold": 1}  # the median decides, so no threshold is sought
     if protocol.dataset in protocol.params.alfa_bags.ends_s:
         return [RunConfig("mcda", Mcda, on_bags, budget.seeds)]
-    has_bags_to_search_on = "paper" not in protocol.description.skipped
-    if not has_bags_to_search_on:
-        settings = given | protocol.forced_settings()
-        return [RunConfig("mcda", Mcda, settings, budget.seeds), *_ablations(protocol, settings)]
+    on_logs = _without_usual_bags(protocol, given) | protocol.forced_settings()
+    # Listed for every data set, so that the check stage reads them. Logs may be too short for their bags.
+    of_wear = [replace(c, is_optional=True) for c in _ablations(protocol, on_logs, "wear_ablations")]
+    if "paper" in protocol.description.skipped:
+        # Three runs cannot tell the network's parts apart.
+        of_network = _ablations(protocol, on_logs, "ablations") if protocol.description.test_groups else []
+        return [RunConfig("mcda", Mcda, on_logs, budget.seeds), *of_wear, *of_network]
 
     variants = (McdaV, McdaMil, McdaM)
     if protocol.name == "field":
-        settings, seeds = given | protocol.forced_settings(), budget.side_seeds
-        plain = RunConfig("mcda", Mcda, settings, budget.seeds, seeds_with_internals=budget.seeds)
-        return [plain, *(RunConfig(v.name, v, settings, seeds, seeds_with_internals=seeds) for v in variants)]
+        seeds = budget.side_seeds
+        plain = RunConfig("mcda", Mcda, on_logs, budget.seeds, seeds_with_internals=budget.seeds)
+        return [plain, *(RunConfig(v.name, v, on_logs, seeds, seeds_with_internals=seeds) for v in variants)]
     search = SearchConfig("mcda", "paper", Mcda, on_bags, ParamsSection("mcda.search", params.search), trials)
     configs = [RunConfig(form.name, form, on_bags, budget.seeds) for form in (Mcda, *variants)]
     tuned = RunConfig("mcda-tuned", Mcda, on_bags, budget.seeds, search)
-    return [*configs, tuned, *_ablations(protocol, on_bags)]
+    return [*configs, tuned, *_ablations(protocol, on_bags, "ablations")]
 
 
-def _ablations(protocol: Protocol, shared: Section) -> list[RunConfig]:
-    params, configs = protocol.params.mcda, []
+def _without_usual_bags(protocol: Protocol, given: Section) -> Section:
+    """Leave the bags to MCDA, as a user would, except where `params.yaml` departs from its defaults."""
+    defaults = McdaSettings().model_dump()
+    usual = {name for name, value in protocol.params.bags.items() if value == defaults[name]}
+    return {name: value for name, value in given.items() if name not in {*usual, *protocol.description.bags}}
+
+
+def _ablations(protocol: Protocol, shared: Section, key: str) -> list[RunConfig]:
+    configs = []
     seeds = protocol.params.budget_for(McdaBudget).ablation_seeds
-    for name, changes in params.ablations.items():
-        settings = checked(Mcda, shared | changes, f"mcda.ablations.{name}")
+    for name, changes in getattr(protocol.params.mcda, key).items():
+        settings = checked(Mcda, shared | changes, f"mcda.{key}.{name}")
         configs.append(RunConfig(name, Mcda, settings, seeds))
     return configs
