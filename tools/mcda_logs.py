@@ -1,4 +1,4 @@
-"""How many logs MCDA needs: `python -m tools.mcda_logs`, which takes about five minutes.
+"""How many logs MCDA needs: `python -m tools.mcda_logs`, which takes about four minutes.
 
 It reads `sim-precursor` and `sim-turbofan` from `data/prepared`, and leaves their test groups alone. It
 trains on a few logs of the first three quarters of the other groups, and scans the last quarter. The
@@ -18,7 +18,7 @@ from pipeline.metrics.precursors import warning_metrics
 from pipeline.paths import PREPARED
 from pipeline.prepared import GroundTruth, Inputs
 
-_SIZES = {"sim-precursor": (12, 24, 48, 96), "sim-turbofan": (2, 5, 10)}  # faulty logs, and as many healthy
+_SIZES = {"sim-precursor": (24, 48, 96), "sim-turbofan": (2, 5, 10)}  # faulty logs, and as many healthy
 _SEEDS, _THRESHOLD = 2, 0.7
 
 

@@ -201,3 +201,18 @@ def test_a_few_odd_healthy_flights_do_not_lift_the_threshold():
     assert McdaSettings(false_alarm_share=0, max_threshold=1).threshold_from(scores) == 0.99
     assert McdaSettings().threshold_from(scores[2:10]) == 0.7  # too few to leave any out
     assert McdaSettings().threshold_from(scores[4:]) == 0.5
+
+
+def test_the_search_has_no_margin_beyond_a_bags_reach():
+    assert module.Mcda.search_space["eta"]["high"] <= McdaSettings().units ** 0.5
+
+
+@pytest.mark.parametrize("fixed", [{}, {"l2": 1e-6}])
+def test_a_study_with_the_former_margins_carries_on(fixed, tmp_path, monkeypatch):
+    logs, labels = fleet()
+    settings = SMALL | {"updates": 1, "threshold": 0.7} | fixed
+    options = {"labels": labels, "method": "mcda", "settings": settings, "study": tmp_path / "study.log"}
+    with monkeypatch.context() as earlier:
+        earlier.setattr(module.Mcda, "search_space", module.Mcda.former_search_space)
+        stored = flightsift.tune(logs, trials=2, **options)
+    assert flightsift.tune(logs, trials=1, **options).trials["eta"].tolist() == stored.trials["eta"].tolist()
