@@ -118,11 +118,12 @@ def _mcda(runs: StoredRuns) -> dict[str, Figure]:
     assert isinstance(scorer, WarningScorer)
     flights: dict[str, Recording] = {flight.id: flight for flight in scorer.inputs.recordings()}
     bags = {method: runs.seeds("paper", method) for method in ("mcda-m", "mcda")}
+    study = runs.index.searches[0].study
     return {
         "roc": mcda.roc_curves(bags, scorer.ground_truth.subsets),
         "leads": mcda.lead_times(list(leads_s(seeds[0], scorer.rules).values())),
         "attention": mcda.when_and_where(seeds[0], flights),
-        "study": mcda.study_trials(runs.index.searches[0].study.table()),
+        "study": mcda.study_trials(study.table(), list(study.best.settings)),
     }
 
 

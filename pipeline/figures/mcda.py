@@ -101,8 +101,8 @@ def when_and_where(flights: Sequence[Outcome], recordings: Mapping[str, Recordin
     return _keyed(figure, grid[0, 0])
 
 
-def study_trials(trials: pd.DataFrame) -> Figure:
-    names = list(trials.columns[trials.columns.get_loc("score") + 1 :])  # type: ignore[operator]
+def study_trials(trials: pd.DataFrame, names: Sequence[str]) -> Figure:
+    """Draw each trial's score against each of the searched settings in `names`."""
     figure = figure_of_rows("The trials of the study, on simulated validation bags", 1, 1.8)
     for axes, name in zip(figure.subplots(1, len(names), sharey=True, squeeze=False)[0], names, strict=True):
         axes.plot(trials[name], trials["score"], "o", color=BLUE)

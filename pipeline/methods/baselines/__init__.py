@@ -69,10 +69,12 @@ def _on_channels(protocol: Protocol) -> list[RunConfig]:
 
 def _on_precursors(protocol: Protocol) -> list[RunConfig]:
     settings = protocol.forced_settings() | protocol.clock_settings()
-    rules = [Doubling] if protocol.dataset == "bearings-ahead" else []  # only its channels are amplitudes
+    baselines = [_BY_NAME[name] for name in BASELINES]
+    if protocol.dataset == "bearings-ahead":  # only its channels are amplitudes
+        baselines.insert(0, Doubling)
     return [
         RunConfig(baseline.name, baseline, settings, seeds_for(protocol, baseline is Random))
-        for baseline in (*rules, *(_BY_NAME[name] for name in BASELINES))
+        for baseline in baselines
     ]
 
 

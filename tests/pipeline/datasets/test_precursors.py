@@ -124,10 +124,14 @@ def test_a_networks_running_score_is_that_of_the_trailing_bag(network):
         assert trained.score(bag).values == pytest.approx([score], rel=1e-4)
 
 
-def test_each_bearing_run_is_tested_by_a_default_model_of_the_other_two(mirror, tmp_path, monkeypatch):
+@pytest.fixture
+def project(mirror, tmp_path, monkeypatch):
     write_params(tmp_path, {})
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("FLIGHTSIFT_MIRROR", str(mirror))
+
+
+def test_each_bearing_run_is_tested_by_a_default_model_of_the_other_two(project):
     run("download", "bearings")
     run("prepare", "bearings-ahead")
     fits = make_plan(load_params(), "bearings-ahead", "mcda").fits[:3]
@@ -136,10 +140,7 @@ def test_each_bearing_run_is_tested_by_a_default_model_of_the_other_two(mirror, 
     assert not fits[0].settings.keys() & {"rate_hz", "bag", "instance", "inputs", "negative_share"}
 
 
-def test_no_turbofan_is_both_trained_and_tested_on_and_none_shows_its_age(mirror, tmp_path, monkeypatch):
-    write_params(tmp_path, {})
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("FLIGHTSIFT_MIRROR", str(mirror))
+def test_no_turbofan_is_both_trained_and_tested_on_and_none_shows_its_age(project):
     run("download", "sim-turbofan")
     run("prepare", "sim-turbofan")
     plan = make_plan(load_params(), "sim-turbofan", "mcda")
