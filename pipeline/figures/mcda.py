@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 from sklearn.metrics import roc_curve
 
 from flightsift.core.outcome import Outcome
@@ -100,14 +101,14 @@ def when_and_where(flights: Sequence[Outcome], recordings: Mapping[str, Recordin
     return _keyed(figure, grid[0, 0])
 
 
-def study_trials(trials: pd.DataFrame) -> Figure:
-    names = list(trials.columns[trials.columns.get_loc("score") + 1 :])  # type: ignore[operator]
+def study_trials(trials: pd.DataFrame, names: Sequence[str]) -> Figure:
+    """Draw each trial's score against each of the searched settings in `names`."""
     figure = figure_of_rows("The trials of the study, on simulated validation bags", 1, 1.8)
     for axes, name in zip(figure.subplots(1, len(names), sharey=True, squeeze=False)[0], names, strict=True):
         axes.plot(trials[name], trials["score"], "o", color=BLUE)
         axes.set(xlabel=_SYMBOLS.get(name, name), xscale="log" if name in _SYMBOLS else "linear")
         if name == "eta":  # it spans too little for powers of ten
-            axes.set_xticks(ticks := [0.25, 0.5, 1, 2, 5, 10], map(str, ticks))
+            axes.xaxis.set(major_locator=LogLocator(base=2), major_formatter="{x:g}")
             axes.minorticks_off()
     figure.axes[0].set_ylabel("mean of F1 and ROC AUC")
     return _bare(figure)
