@@ -225,7 +225,7 @@ da_di_mil:
   # Further rows under each protocol, with one seed. Under `field`, each undoes a change for whole flights.
   ablations:
     paper:
-      da-di-mil-residuals: {inputs: residuals, encoder: shared, own_past: false}
+      da-di-mil-residuals: {inputs: residuals, own_past: false}
     field:
       da-di-mil-plain: {inputs: change}
       da-di-mil-no-past: {own_past: false}

@@ -10,6 +10,14 @@ from pipeline.report.results import Results
 
 _SCORES = {"F1": "f1", "Precision": "precision", "Recall": "recall", "Accuracy": "accuracy"}
 _ABLATIONS = ("da-mil", "da-i-mil", "da-d-mil")
+_FIELD_COLUMNS = {
+    "Right verdicts": ("right_verdicts", 1),
+    "False alarms": ("false_alarm_verdicts", 1),
+    "Median delay, s": ("delay_median_s", 1),
+    "Right, with a threshold from hindsight": ("hindsight_right_verdicts", 1),
+    "Named by their label": ("named_rightly", 2),
+    "Injected sensor in the first three, by the own weights": ("own_sensor_top3", 2),
+}
 _CLAIMS = (
     Claim(
         "DA-DI-MIL marks steps better than the shallow methods",
@@ -33,6 +41,12 @@ def _methods(results: Results) -> Results:
     return results.of([m for m in results.having("instance_f1") if "@" not in m and not m.endswith("tuned")])
 
 
+def _departures(results: Results) -> str:
+    """Return the table of whole flights with each change undone, or nothing if no such row was run."""
+    rows = [*results.like("da-"), *(rival for rival in ("dt-mil", "mhcnn-rnn") if rival in results.methods)]
+    return results.of(rows).table(_FIELD_COLUMNS, spread=False) if len(rows) > 1 else ""
+
+
 def section(part: Part, by_protocol: ByProtocol) -> str:
     results = by_protocol["paper"]
     events = {heading: (f"event_{name}", 3) for heading, name in _SCORES.items()}
@@ -45,6 +59,8 @@ def section(part: Part, by_protocol: ByProtocol) -> str:
         "da_di_mil",
         part=part,
         r=results,
+        field=by_protocol["field"],
+        departures=_departures(by_protocol["field"]),
         claims=judged(_CLAIMS, results),
         events=shown.table(events),
         steps=shown.table(steps),

@@ -20,8 +20,8 @@ from flightsift.detectors.residuals.normalisation import Steps
 pytestmark = pytest.mark.filterwarnings("ignore:in training")
 NAMES = [f"sensor_{number}" for number in range(6)]
 DURATION_S, ONSET_S = 64, 46
-# Each kind of fault moves three sensors at once.
-SHIFTS = {"healthy": [0] * 6, "left": [1, -1, 1, 0, 0, 0], "right": [0, 0, 0, 1, 1, -1]}
+# The two kinds of fault are mirror images, so that only the labels can make one score above the other.
+SHIFTS = {"healthy": [0] * 6, "left": [1, -1, 1, 0, 0, 0], "right": [-1, 1, -1, 0, 0, 0]}
 
 
 def flight(seed, kind="healthy", trim=0.0):
@@ -140,7 +140,7 @@ def test_an_onset_is_the_start_of_the_lasting_rise_even_if_it_fades():
 
 
 @pytest.mark.parametrize(
-    ("faulty", "threshold"), [([], 9), ([5, 6, 20, 30, 40], 9), ([15, 21, 30, 40, 50], 15)]
+    ("faulty", "threshold"), [([], 9), ([5, 6, 20, 30, 40], 9), ([15, 21, 30, 40, 50], 13)]
 )
 def test_the_threshold_moves_towards_the_faults_only_where_there_is_room(faulty, threshold):
     peaks = HeldOutPeaks({str(peak): float(peak) for peak in range(11)}, faulty)

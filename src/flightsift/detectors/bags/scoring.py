@@ -14,10 +14,12 @@ from flightsift.core.recording import Floats
 from flightsift.detectors.bags.inputs import Reader, ResidualInputs, first_scored, windows_of
 from flightsift.detectors.bags.network import BagNetwork
 from flightsift.detectors.bags.settings import BagSettings
+from flightsift.detectors.residuals.filters import ExponentialMovingAverage
 from flightsift.detectors.residuals.normalisation import Steps
 
 BAGS_PER_PASS = 128  # bounds memory when scoring a long recording
 _RECENT_S = 1.2  # tuned on ALFA
+_WEIGHTS_SPAN_S = 3.2  # tuned on faults injected into ALFA
 
 
 class Member(nn.Module):
@@ -129,6 +131,8 @@ class TrailingScorer:
         self._start = first_scored(model.residuals, settings) - settings.bag_instances + 1
         self._times_s: Floats = np.empty(0)
         self._instances: list[Floats] = []
+        # Sensor weights are clearest while a bag holds the onset, and the score may rise only later.
+        self._mean_weights = ExponentialMovingAverage(settings.stretched(_WEIGHTS_SPAN_S) / self._stride)
 
     def __call__(self, times_s: Floats, steps: Steps) -> Scores | None:
         """Return the scores of the bags that end among the next steps, or None if none does."""
@@ -144,6 +148,8 @@ class TrailingScorer:
             return None
         logits, weights, kinds = model.infer(windows_of(instances, model.settings), starts)
         p, first, is_paper = model.squashed(logits), np.array(starts), model.settings.training == "paper"
+        if weights is not None and not is_paper:
+            weights = self._mean_weights(weights)[0]
         return Scores(
             times_s=times_s[first + length - 1],
             values=p.max(axis=1) if is_paper else model.squashed(model.recent(logits)),

@@ -14,7 +14,6 @@ PAPER_SETTINGS: dict[str, Any] = {
     "training": "paper",
     "inputs": "change",
     "instance_steps": 1,
-    "snr_db": 0,
     "learning_rate": 0.002,
     "batch_size": 8,
 }

@@ -9,8 +9,9 @@ from flightsift.core.statistics import roc_auc
 from flightsift.detectors.bags.examples import NOMINAL, Examples
 from flightsift.detectors.bags.scoring import BagModel
 
-_WEAK_FAULT_QUANTILE = 0.25
-_LEAST_ROC_AUC = 0.7
+_WEAK_FAULT_QUANTILE, _SHARE_OF_THE_WAY = 0.25, 1 / 3  # tuned on ALFA and the wing
+# Meaningless labels can reach 0.75: scores are lower early in a flight, where the fault-free parts lie.
+_LEAST_ROC_AUC = 0.8
 
 
 class HeldOutPeaks(NamedTuple):
@@ -37,11 +38,11 @@ class HeldOutPeaks(NamedTuple):
         """Return the logit that this share of the fault-free peaks exceed, or more if that costs few faults.
 
         Another day scores higher than the days of training. So where even the weaker faults lie above the
-        fault-free peaks, the threshold moves half way towards them.
+        fault-free peaks, the threshold moves part of the way towards them.
         """
         usual = float(np.quantile(list(self.fault_free.values()), 1 - false_alarm_share))
         weak_fault = float(np.quantile(self.faulty, _WEAK_FAULT_QUANTILE)) if self.faulty else usual
-        return max(usual, (usual + weak_fault) / 2)
+        return max(usual, usual + _SHARE_OF_THE_WAY * (weak_fault - usual))
 
     @property
     def are_alike(self) -> bool:

@@ -36,7 +36,7 @@ class DaDiMilSettings(BagSettings):
     )
     encoder: Literal["shared", "joint", "sensorwise"] = "shared"
     sensor_loss_weight: float = Field(
-        0.6, ge=0, description="The weight of the loss that makes Δβ name an injected fault's channel"
+        1.5, ge=0, description="The weight of the loss that makes Δβ name an injected fault's channel"
     )
     initialisation: Literal["pytorch", "keras"] = "pytorch"
 
@@ -111,6 +111,14 @@ class Network(BagNetwork):
             self._initialise_as_keras()
         if settings.encoder == "sensorwise":
             self._keep_sensors_apart()
+        elif settings.encoder == "shared":
+            self._attend_to_the_rising_sensor()
+
+    @torch.no_grad()
+    def _attend_to_the_rising_sensor(self) -> None:
+        """Start with a β that grows with a sensor's G, wherever the area lies. Else it learns slowly."""
+        self.feature.v.weight.copy_(self.feature.v.weight[:, :1].abs().clone())
+        self.feature.w.weight.abs_()
 
     @torch.no_grad()
     def _initialise_as_keras(self) -> None:
