@@ -4,9 +4,9 @@ from collections import OrderedDict
 
 from torch import Tensor, nn
 
-_FEATURES = 512
+PUBLISHED_FILTERS = 64  # in the first layer; the last has eight times as many
 _RESNET_BLOCKS = {"resnet18": (2, 2, 2, 2), "resnet34": (3, 4, 6, 3)}
-_VGG16_STAGES = ((64, 2), (128, 2), (256, 3), (512, 3), (512, 3))  # width, and number of layers
+_VGG16_STAGES = ((1, 2), (2, 2), (4, 3), (8, 3), (8, 3))  # relative width, and number of layers
 
 
 class _Block(nn.Module):
@@ -25,24 +25,25 @@ class _Block(nn.Module):
         return change.add_(self.downsample(x)).relu_()
 
 
-def _resnet(blocks: tuple[int, ...]) -> nn.Sequential:
+def _resnet(blocks: tuple[int, ...], planes: int, filters: int) -> nn.Sequential:
     parts: OrderedDict[str, nn.Module] = OrderedDict(
-        conv1=nn.Conv2d(1, 64, 7, 2, 3, bias=False),
-        bn1=nn.BatchNorm2d(64),
+        conv1=nn.Conv2d(planes, filters, 7, 2, 3, bias=False),
+        bn1=nn.BatchNorm2d(filters),
         act1=nn.ReLU(inplace=True),
         maxpool=nn.MaxPool2d(3, 2, 1),
     )
     for stage, count in enumerate(blocks):
-        width = 64 * 2**stage
+        width = filters * 2**stage
         rest = (_Block(width, width) for _ in range(count - 1))
-        parts[f"layer{stage + 1}"] = nn.Sequential(_Block(max(64, width // 2), width), *rest)
+        parts[f"layer{stage + 1}"] = nn.Sequential(_Block(max(filters, width // 2), width), *rest)
     return nn.Sequential(parts)
 
 
-def _vgg16() -> nn.Sequential:
+def _vgg16(planes: int, filters: int) -> nn.Sequential:
     """Return VGG-16 (Simonyan and Zisserman, 2015, configuration D) with batch normalisation."""
-    stages, planes = [], 1
-    for width, count in _VGG16_STAGES:
+    stages = []
+    for factor, count in _VGG16_STAGES:
+        width = factor * filters
         layers: list[nn.Module] = []
         for _ in range(count):
             layers += [nn.Conv2d(planes, width, 3, 1, 1, bias=False), nn.BatchNorm2d(width), nn.ReLU(True)]
@@ -51,9 +52,12 @@ def _vgg16() -> nn.Sequential:
     return nn.Sequential(*stages)
 
 
-def body_and_head(name: str) -> tuple[nn.Sequential, nn.Sequential]:
+def body_and_head(
+    name: str, planes: int = 1, filters: int = PUBLISHED_FILTERS
+) -> tuple[nn.Sequential, nn.Sequential]:
     """Return a backbone's body, and the head that turns the mean of its last map into two logits."""
+    features, dense = 8 * filters, 64 * filters
     if name != "vgg16":
-        return _resnet(_RESNET_BLOCKS[name]), nn.Sequential(nn.Linear(_FEATURES, 2))
-    hidden = (nn.Sequential(nn.Linear(given, 4096), nn.ReLU(), nn.Dropout()) for given in (_FEATURES, 4096))
-    return _vgg16(), nn.Sequential(*hidden, nn.Linear(4096, 2))
+        return _resnet(_RESNET_BLOCKS[name], planes, filters), nn.Sequential(nn.Linear(features, 2))
+    hidden = (nn.Sequential(nn.Linear(given, dense), nn.ReLU(), nn.Dropout()) for given in (features, dense))
+    return _vgg16(planes, filters), nn.Sequential(*hidden, nn.Linear(dense, 2))

@@ -13,9 +13,10 @@ from flightsift.core.recording import Recording
 from flightsift.detectors.common.base import Detector
 from flightsift.detectors.common.networks import restored, weights_of
 from flightsift.detectors.common.storage import Arrays
+from flightsift.detectors.common.sufficiency import FewestLogs
 from flightsift.detectors.gtda.network import Network
 from flightsift.detectors.gtda.pictures import Album, Series, draw
-from flightsift.detectors.gtda.settings import GtdaSettings
+from flightsift.detectors.gtda.settings import PAPER_FORM, GtdaSettings
 
 _VALIDATION_PICTURES = 32  # roughly the number of held-out logs that are drawn; more would slow training
 
@@ -28,6 +29,8 @@ class Gtda(Detector[GtdaSettings]):
     needs_faulty = True
     causal = False
     _has_validation_loss = True
+    _fewest_logs = FewestLogs(healthy=80, faulty=40)  # docs/gtda.md has the evidence
+    _settings_of_older_models = PAPER_FORM
     search_space = {
         "line_width": [0.5, 1.0, 1.5, 2.0, 2.5],
         "curve": ["line", "point"],
@@ -48,20 +51,20 @@ class Gtda(Detector[GtdaSettings]):
                 f"{self.name} could not tell the faulty logs from the healthy logs that it trained on: "
                 "raise epochs, choose fewer channels, or add logs"
             )
-        return {"spans": album.spans} | weights_of(network)
+        return album.scales | weights_of(network)
 
     def _validation_pictures(self, album: Album) -> list[torch.Tensor]:
         """Return the pictures and labels of a few held-out recordings, drawn on the scales of `album`."""
         pictures, faulty = [], []
         for recording in self._validation[:: max(1, len(self._validation) // _VALIDATION_PICTURES)]:
             with suppress(UnassessableError):
-                pictures.append(draw(self._sample(recording), album.spans, self.settings))
+                pictures.append(draw(self._sample(recording), album.scales, self.settings))
                 faulty.append(recording.faulty)
         return [torch.tensor(np.array(pictures)), torch.tensor(faulty).long()]
 
     def _score(self, recording: Recording) -> Scores:
         sample = self._sample(recording)
-        pictures = draw(sample, self._arrays["spans"], self.settings)[None]
+        pictures = draw(sample, self._arrays, self.settings)[None]
         network = restored(lambda: Network(len(sample), self.settings), self._arrays)
         (probability,), (shares,), _ = network.examine(pictures)
         evidence = (shares[:, None] * network.locate(pictures)[0]).T  # (columns, channels)

@@ -64,7 +64,7 @@ class Pen:
 
     def _points(self, values: Values, span: tuple[float, float], places: Floats | None) -> Ink:
         rows, columns, radius = self.rows * _FINE, self.columns * _FINE, self.width / 2 * _FINE
-        counts = np.diff(_firsts(values.size, places, columns), append=values.size)
+        counts = np.diff(first_samples(values.size, places, columns), append=values.size)
         cells = np.nan_to_num(self._heights(values, span) * _FINE, copy=False, nan=rows).astype(np.intp)
         cells *= columns
         cells += np.repeat(np.arange(columns), counts)
@@ -84,7 +84,7 @@ class Pen:
         return np.asarray(sum(strips[:, i::_FINE] for i in range(_FINE)), np.float32) / np.float32(_FINE**2)
 
 
-def _firsts(size: int, places: Floats | None, columns: int) -> NDArray[np.intp]:
+def first_samples(size: int, places: Floats | None, columns: int) -> NDArray[np.intp]:
     """Return the index of the first sample at or after the left edge of each column."""
     edges = np.arange(columns) / columns
     return np.ceil(edges * (size - 1)).astype(np.intp) if places is None else places.searchsorted(edges)
@@ -101,7 +101,7 @@ def _extremes(values: Values, places: Floats | None, columns: int) -> tuple[Floa
     share = np.where((at < 0) | (at > values.size - 1), np.nan, at - left)
     crossings = values[left] * (1 - share) + values[left + 1] * share
 
-    firsts = _firsts(values.size, places, columns)
+    firsts = first_samples(values.size, places, columns)
     filled = np.diff(firsts, append=values.size) > 0
     extremes = []
     for extreme in (np.fmax, np.fmin):

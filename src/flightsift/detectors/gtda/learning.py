@@ -18,6 +18,8 @@ from flightsift.detectors.gtda.resampling import resample
 from flightsift.detectors.gtda.settings import GtdaSettings
 
 _SETTLING = 256  # the number of pictures on which batch normalisation is measured after training
+_LEAST_UPDATES = 600  # for one channel; chosen on long flights, simulated with another seed than `sim-long`
+_COSTLY_CHANNELS = 4  # each channel adds to an update's cost, so up to this many share those updates
 
 
 class _TrainingNetwork(nn.Module):
@@ -25,7 +27,7 @@ class _TrainingNetwork(nn.Module):
         super().__init__()
         self.settings, self.network = settings, Network(pictures.shape[1], settings)
         if settings.pretrained is not None:
-            load_weights(self.network.body, settings.pretrained, settings.backbone)
+            load_weights(self.network.body, settings.pretrained, settings.backbone, settings.planes)
         over = {"none": (0, 1, 2, 3), "rows": (0, 3), "pixels": (0,)}[settings.centring]
         usual = pictures[~faulty] if settings.centring == "rows" else pictures
         self.network.centre += usual.mean(dim=over, keepdim=True, dtype=torch.float32)[0]
@@ -42,7 +44,7 @@ def _augmented(x: Tensor, settings: GtdaSettings) -> Tensor:
     if reach := round(settings.shift * x.shape[-1]):
         x = torch.stack([sample.roll(int(torch.randint(-reach, reach + 1, ())), -1) for sample in x])
     if settings.warp:
-        flat = x.flatten(0, 1)[:, None]
+        flat = x.reshape(-1, settings.planes, settings.rows, settings.columns)
         mirror, long, along, tall, up = 2 * torch.rand(5, len(flat), device=x.device) - 1
         zero = torch.zeros_like(up)
         maps = torch.stack(
@@ -69,7 +71,9 @@ def learn(
     if settings.resample:
         rows = resample(album.outlines, labels, settings.clusters, settings.ratio, seed)
     pictures, faulty = torch.tensor(album.pictures), torch.tensor(labels)
-    epochs = max(settings.epochs, round(settings.least_updates / max(1, rows.size / settings.batch_size)))
+    if (least_updates := settings.least_updates) is None:
+        least_updates = _LEAST_UPDATES // min(pictures.shape[1], _COSTLY_CHANNELS)
+    epochs = max(settings.epochs, round(least_updates / max(1, rows.size / settings.batch_size)))
     falling = max(1, round(rows.size * settings.variance_epochs * epochs / settings.epochs))  # α, in samples
     trained, curves = train(
         partial(_TrainingNetwork, pictures, faulty, falling, settings),

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from flightsift.core.recording import Floats
-from flightsift.detectors.gtda.backbones import body_and_head
+from flightsift.detectors.gtda.backbones import PUBLISHED_FILTERS, body_and_head
 from flightsift.detectors.gtda.pictures import Pictures
 from flightsift.detectors.gtda.settings import GtdaSettings
 
@@ -27,9 +27,15 @@ class Network(nn.Module):
 
     def __init__(self, channels: int, settings: GtdaSettings) -> None:
         super().__init__()
-        self.body, self.head = body_and_head(settings.backbone)
+        filters = settings.filters if settings.pretrained is None else PUBLISHED_FILTERS
+        self.body, self.head = body_and_head(settings.backbone, settings.planes, filters)
+        if filters < PUBLISHED_FILTERS:  # up to twice as fast on a CPU; a wide network gains nothing
+            self.body.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+        self.shape = (settings.planes, settings.rows, settings.columns)
         self.early = 2 if settings.backbone == "vgg16" else 5  # parts of the body, up to a cell of 4 pixels
-        self.register_buffer("centre", torch.zeros(channels, settings.rows, settings.columns))
+        self.register_buffer(
+            "centre", torch.zeros(channels, settings.planes * settings.rows, settings.columns)
+        )
         self.register_buffer("scale", torch.ones(()))
 
     def standardised(self, pictures: Tensor) -> Tensor:
@@ -37,7 +43,7 @@ class Network(nn.Module):
 
     def features(self, x: Tensor) -> Tensor:
         """Return the features, (samples, channels, features), of `x` (samples, channels, rows, columns)."""
-        maps: Tensor = self.body(x.flatten(0, 1)[:, None])
+        maps: Tensor = self.body(x.reshape(-1, *self.shape))
         return maps.mean(dim=(2, 3)).view(*x.shape[:2], -1)
 
     def odds(self, features: Tensor) -> Tensor:
@@ -56,7 +62,7 @@ class Network(nn.Module):
         weighs the activations of an early one by their gradients (LayerCAM: Jiang et al., 2021).
         """
         with torch.enable_grad():
-            early = self.body[: self.early](x[:, None]).detach().requires_grad_()
+            early = self.body[: self.early](x.reshape(-1, *self.shape)).detach().requires_grad_()
             odds = self.odds(self.body[self.early :](early).mean(dim=(2, 3)))
             (gradient,) = torch.autograd.grad(odds.sum(), early)
         coarse = (early.detach() * gradient.relu()).sum(dim=(1, 2))

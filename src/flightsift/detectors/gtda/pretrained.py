@@ -27,14 +27,15 @@ def weights_file(source: str) -> Path:
         ) from error
 
 
-def load_weights(body: nn.Module, source: str, backbone: str) -> None:
+def load_weights(body: nn.Module, source: str, backbone: str, planes: int) -> None:
     path = weights_file(source)
     try:
         given = {name: value for name, value in load_file(path).items() if not name.startswith("fc.")}
     except (OSError, SafetensorError) as error:
         raise FlightsiftError(f"pretrained: cannot read {path} as safetensors: {error}") from error
     if (first := given.get("conv1.weight")) is not None and first.ndim == 4:
-        given["conv1.weight"] = first.sum(dim=1, keepdim=True)  # the same as a grey picture in three colours
+        grey = first.sum(dim=1, keepdim=True)  # the same as a grey picture in three colours
+        given["conv1.weight"] = grey.expand(-1, planes, -1, -1) / planes
     try:
         body.load_state_dict(given)
     except RuntimeError:

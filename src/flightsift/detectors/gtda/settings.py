@@ -1,11 +1,16 @@
-"""GTDA's settings. The defaults suit a few dozen logs of several channels, on a CPU."""
+"""GTDA's settings. The defaults were chosen on long flights, simulated with another seed than `sim-long`."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from flightsift.detectors.common.settings import CoverageSettings
+from flightsift.detectors.gtda.backbones import PUBLISHED_FILTERS
 from flightsift.detectors.gtda.drawing import Pen
+from flightsift.detectors.gtda.traces import TRACES
+
+# The settings that give the paper's own picture, and its networks at their published width.
+PAPER_FORM: dict[str, Any] = {"traces": False, "filters": PUBLISHED_FILTERS}
 
 
 class GtdaSettings(CoverageSettings):
@@ -16,6 +21,7 @@ class GtdaSettings(CoverageSettings):
     line_width: float = Field(1.5, ge=0.5, le=8, description="Width of the line or of a point, in pixels")
     curve: Literal["line", "point"] = "line"
     normalise: bool = Field(False, description="Equation 9; if not, the training set gives one range")
+    traces: bool = Field(True, description="Also draw each column's level, roughness and largest jump")
 
     resample: bool = Field(True, description="Use cluster-based resampling (CRD)")
     clusters: int = Field(6, ge=1, description="k: the number of clusters")
@@ -24,11 +30,18 @@ class GtdaSettings(CoverageSettings):
     variance_epochs: float = Field(1, gt=0, description="The epochs that α takes to reach 0")
 
     backbone: Literal["resnet34", "resnet18", "vgg16"] = "resnet18"
+    filters: int = Field(
+        16, ge=1, le=128, description="In the first layer; pretrained weights bring their 64"
+    )
     pretrained: str | None = Field(None, description="A Hugging Face model, a folder or a safetensors file")
-    epochs: int = Field(15, ge=1)
-    least_updates: int = Field(150, ge=0, description="Few logs get more epochs, to make up this many")
-    batch_size: int = Field(4, ge=4, description="Logs in a batch; each has a picture for every channel")
-    learning_rate: float = Field(0.0002, gt=0)
+    epochs: int = Field(10, ge=1)
+    least_updates: int | None = Field(
+        None,
+        ge=0,
+        description="Few logs get more epochs, to make up this many. None suits it to the channels",
+    )
+    batch_size: int = Field(8, ge=4, description="Logs in a batch; each has a picture for every channel")
+    learning_rate: float = Field(0.002, gt=0)
     centring: Literal["none", "rows", "pixels"] = Field("rows", description="Which mean ink is subtracted")
     shift: float = Field(0.5, ge=0, le=0.5, description="Training rolls a picture by up to this share")
     warp: bool = Field(True, description="Training stretches and mirrors each picture at random")
@@ -39,6 +52,11 @@ class GtdaSettings(CoverageSettings):
         if self.pretrained is not None and self.backbone == "vgg16":
             raise ValueError("pretrained weights are for resnet18 and resnet34, not vgg16")
         return self
+
+    @property
+    def planes(self) -> int:
+        """The number of drawings in a channel's picture, which the network takes as colours."""
+        return 1 + len(TRACES) * self.traces
 
     @property
     def pen(self) -> Pen:
