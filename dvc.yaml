@@ -79,6 +79,19 @@ stages:
   prepare-series:
     foreach: *ucr
     do: {<<: *prepare, deps: ["data/raw/${key}", *data_params, *module, *format, *core], params: []}
+  prepare-damage:
+    foreach: {crazypad-damage: crazypad_damage}
+    do:
+      <<: *prepare
+      deps:
+        - data/raw/crazypad
+        - *module
+        - pipeline/datasets/crazypad.py
+        - pipeline/datasets/reading.py
+        - *format
+        - *core
+        - src/flightsift/logs
+      params: []
   simulate:
     foreach: {sim: sim}
     do: &simulate

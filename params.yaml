@@ -21,6 +21,7 @@ budgets:
     mcda: {ablation_seeds: 0, trials: 1}
     gtda:
       trials: 2
+      field: {epochs: 3, least_updates: 0}
       effort: {any: {rows: 32, columns: 64, epochs: 3}}
   quick:
     seeds: 1
@@ -39,6 +40,7 @@ budgets:
     mcda: {ablation_seeds: 1, trials: 2}
     gtda:
       trials: 2
+      field: {columns: 32, epochs: 1, least_updates: 0}
       effort:
         any: {rows: 32, columns: 32, epochs: 1}
         herring: {rows: 32, columns: 32, epochs: 1, ablation: 2, vgg16: 1, plain: 1}
@@ -53,7 +55,7 @@ budgets:
     injected: {main: {bias: 24, others: 8}, side: {bias: 12, others: 2}} # trials of each size, for a seed
     telemetry: {seeds: 3}
     precursors: {seeds: 3, side_seeds: 0, updates: 300, alfa_updates: 100, repeats: 3}
-    series: {seeds: {earthquakes: 3, herring: 3, handoutlines: 1, sim-long: 3}}
+    series: {seeds: {earthquakes: 3, herring: 3, handoutlines: 1, sim-long: 3, crazypad-damage: 3}}
     daleo: {imputation_seeds: 1, sat_imputers: [linear-lstm], updates: 280, shuttle_updates: 800}
     daleo_tuning: {folds: 3, trials: 32, sweep_step: 0.1}
     mcda: {ablation_seeds: 1, trials: 4}
@@ -117,7 +119,7 @@ telemetry:
 precursors: [sim-precursor, sim-turbofan, alfa-early, alfa-control]
 
 # The data sets of whole series, or [] for none.
-series: [earthquakes, herring, handoutlines, sim-long]
+series: [earthquakes, herring, handoutlines, sim-long, crazypad-damage]
 
 # The simulated fleet: its seed, and the number of flights of each kind.
 sim:
@@ -329,6 +331,19 @@ gtda:
     line_width: [0.5, 1.0, 1.5, 2.0, 2.5]
     curve: [line, point]
     normalise: [false, true]
+  # On these data sets `field` has runs of its own. Each row lists its changes to the defaults that a user gets.
+  field:
+    handoutlines: # its series are aligned, so they are not shifted; chosen on held-out training series
+      gtda: {centring: pixels, shift: 0, warp: false, noise: 1.5, line_width: 3, filters: 8, epochs: 15, batch_size: 32}
+      gtda-defaults: {}
+    sim-long:
+      gtda: {}
+      gtda-no-traces: {traces: false}
+      gtda-wide: {filters: 64}
+      gtda-slow: {learning_rate: 0.0002}
+    crazypad-damage:
+      gtda: {}
+      gtda-no-traces: {traces: false}
 
 rivals:
   dt-mil:

@@ -83,6 +83,7 @@ class GtdaBudget(BudgetSection):
 
     trials: int = Field(ge=1)
     study: dict[str, Any] = Field({}, description="Settings that make a trial cheaper")
+    field: dict[str, Any] = Field({}, description="Settings that make the runs of `gtda.field` cheaper")
     effort: dict[str, GtdaEffort] = Field(description="By data set, or else under `any`")
 
 

@@ -75,6 +75,7 @@ def _check_datasets(params: Params) -> None:
     _require_known(
         "gtda.model", params.gtda.model, ["shared", "plain", "pretrained", *public_datasets("series")]
     )
+    _require_known("gtda.field", params.gtda.field, public_datasets("series"))
     for name, entry in params.telemetry.items():
         # Results are filed, and set beside the published ones, under this name.
         expected = entry.source + (f"-{100 * entry.kept:g}" if entry.kept < 1 else "")

@@ -143,6 +143,7 @@ class McdaParams(Settings):
 class GtdaParams(Settings):
     model: dict[str, Section]
     search: Section
+    field: dict[str, dict[str, Section]] = Field({}, description="Changes to the defaults, by set and row")
 
 
 class Params(Settings):

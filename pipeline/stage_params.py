@@ -41,7 +41,13 @@ def _keys_by_stage(params: Params, dataset: str, kind: Kind) -> Iterator[tuple[s
     of_families = {
         "daleo": ["budget.daleo"],
         "mcda": ["budget.mcda"],
-        "gtda": ["budget.gtda", f"gtda.model.{dataset}"],
+        "gtda": [
+            "budget.gtda",
+            "budget.seeds",
+            "budget.side_seeds",
+            f"gtda.model.{dataset}",
+            f"gtda.field.{dataset}",
+        ],
     }
     of_data = {
         "precursors": ["budget.precursors.repeats", "sim_precursor", "bags", "alfa_bags"],

@@ -128,11 +128,13 @@ def _mcda(runs: StoredRuns) -> dict[str, Figure]:
 
 def _gtda(runs: StoredRuns) -> dict[str, Figure]:
     first = {method: seed for method in ("s2i", "gtda") for seed in runs.seeds("paper", method)[:1]}
+    if not first:
+        return {}
     name = runs.scorer.ground_truth.title
     series = "simulated test series" if name.startswith("sim") else "test series"
     figures = {"tsne": gtda.embeddings(first, f"t-SNE of the {series} of {name}")}
     if runs.index.searches:
-        figures["maps"] = gtda.activation_maps(first["gtda"])
+        figures["maps"] = gtda.activation_maps(runs.seeds("field", "gtda")[0])
         figures["study"] = gtda.drawing_trials(runs.index.searches[0].study.table())
     return figures
 

@@ -214,7 +214,10 @@ class SeriesPaperScorer(Scorer):
 
 class SeriesFieldScorer(Scorer):
     def metrics(self, outcomes: Sequence[Outcome], run: RunRecord) -> Metrics:
-        return series_metrics(outcomes)
+        metrics = series_metrics(outcomes)
+        if self.inputs.description.splits:  # a fleet's logs are also counted, as they are in its other table
+            metrics |= verdict_counts(outcomes, FieldRules(warmup_s=0, early_s=0, rate_hz=1))
+        return metrics
 
 
 SCORERS: dict[str, dict[str, type[Scorer]]] = {

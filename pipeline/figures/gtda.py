@@ -34,7 +34,7 @@ def activation_maps(outcomes: Sequence[Outcome]) -> Figure:
     degraded = [outcome for outcome in outcomes if outcome.truth.faults]
     kinds = sorted({outcome.truth.faults[0].kind for outcome in degraded})
     figure = figure_of_rows(
-        "Simulated flights as the network sees them, and its activation maps", len(kinds), 1.5
+        "Simulated flights as the network sees them, and its activation maps", len(kinds), 2
     )
     for line, kind in zip(figure.subplots(len(kinds), 2, sharex=True, squeeze=False), kinds, strict=True):
         for axes, flight in zip(line, (o for o in degraded if o.truth.faults[0].kind == kind), strict=False):

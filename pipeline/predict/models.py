@@ -25,8 +25,11 @@ def predict_runs(plan: Plan, models: Path, ground_truth: GroundTruth) -> Iterato
     ]
     results = run_tasks(_predict, (plan.protocol_data, ground_truth), jobs, "predict")
     finished = zip(plan.fits, results, strict=True)
+    scored_twice = {name for name, data in plan.protocol_data.items() if data.protocol.scored_twice}
+    with_own_run = {fit.config.method for fit in plan.fits if fit.protocol not in scored_twice}
     for (protocol, config), fits in groupby(finished, lambda done: (done[0].protocol, done[0].config)):
-        protocols = ["field", "paper"] if plan.protocol_data[protocol].protocol.scored_twice else [protocol]
+        is_shared = protocol in scored_twice and config.method not in with_own_run
+        protocols = ["field", "paper"] if is_shared else [protocol]
         run = Run(
             RunRecord(
                 protocols, config.method, [], config.uses_model_threshold, is_optional=config.is_optional

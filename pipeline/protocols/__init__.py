@@ -9,12 +9,12 @@ from pipeline.protocols.channels import ChannelProtocol
 from pipeline.protocols.fleets import FleetProtocol
 from pipeline.protocols.flights import FieldProtocol, LstmPaperProtocol, PaperProtocol
 from pipeline.protocols.precursors import BagProtocol, WarningProtocol
-from pipeline.protocols.series import SeriesProtocol
+from pipeline.protocols.series import SeriesFieldProtocol, SeriesProtocol
 
 PROTOCOLS: dict[Kind, tuple[type[Protocol], ...]] = {
     "flights": (FieldProtocol, PaperProtocol, LstmPaperProtocol),
     "fleets": (FleetProtocol,),
     "telemetry": (ChannelProtocol,),
     "precursors": (WarningProtocol, BagProtocol),
-    "series": (SeriesProtocol,),
+    "series": (SeriesFieldProtocol, SeriesProtocol),
 }

@@ -60,7 +60,7 @@ class Block(NamedTuple):
 class Protocol(ABC):
     kind: ClassVar[Kind]
     name: ClassVar[str]
-    scored_twice: ClassVar[bool] = False  # whether its predictions count under both `paper` and `field`
+    scored_twice: ClassVar[bool] = False  # under `paper` and `field`, unless a method has a run under each
     injects_faults: ClassVar[bool] = False  # whether it tests the named sensors on injected faults
     lends_models_to_trials: ClassVar[bool] = False  # whether the protocol `injected` tries its models
 

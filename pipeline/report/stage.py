@@ -42,7 +42,7 @@ _SECTIONS = {
     "fleets": [],  # they share one table
     "telemetry": [("daleo", daleo, "paper", "daleo", "f1")],
     "precursors": [("mcda", mcda, "paper", "mcda", "f1"), ("mcda", mcda, "field", "mcda", "flights")],
-    "series": [("gtda", gtda, "paper", "gtda", "f1")],
+    "series": [("gtda", gtda, "field", "gtda", "f1")],
 }
 _FRONT_PAGE = "README.md"
 _IN_METRICS_JSON = (

@@ -37,6 +37,8 @@ def test_the_second_releases_file_gives_todays_parameters(tmp_path):
     today = load_params().model_dump(include=moved)
     for budget in today["budgets"].values():
         budget["injected"] = None  # that release had no such protocol
+        budget["gtda"]["field"] = {}  # nor GTDA's own runs under `field`
+        budget["series"]["seeds"].pop("crazypad-damage", None)  # nor this data set
     write_release_params(SECOND)
     assert load_params().model_dump(include=moved) == today
 

@@ -76,5 +76,7 @@ def _on_precursors(protocol: Protocol) -> list[RunConfig]:
 
 
 def _on_series(protocol: Protocol) -> list[RunConfig]:
+    if not protocol.scored_twice:  # the runs of `paper` count under `field` too
+        return []
     constant = [RunConfig(rule.name, rule, protocol.clock_settings(), 1) for rule in (Majority, AlwaysOn)]
     return [RunConfig(MiniRocket.name, MiniRocket, {}, protocol.seeds), *constant]

@@ -12,6 +12,7 @@ from flightsift.detectors.common.settings import DetectorSettings
 from flightsift.detectors.common.storage import Arrays, filed_under, taken_from
 
 _LONGEST, _STRETCHES = 4096, 1024
+_STRETCHES_OF_A_LOG = 256  # for each of several channels; a flight may have under 1,024 samples
 
 
 class MiniRocketSettings(DetectorSettings):
@@ -62,11 +63,15 @@ class MiniRocket(Detector[MiniRocketSettings]):
 
 
 def _shortened(recording: Recording) -> Floats:
-    """Return a series as (rows, samples). A long one becomes the min, mean and max of equal stretches."""
-    ((_, channel),) = recording.channels.items()
-    values = channel.values
-    if values.size <= _LONGEST:
-        return values[None]
-    firsts = np.arange(_STRETCHES) * values.size // _STRETCHES
+    """Return a series as (rows, samples). A long one, or a log of several channels, is summarised."""
+    channels = [channel.values for channel in recording.channels.values()]
+    if len(channels) > 1:
+        return np.concatenate([_summarised(values, _STRETCHES_OF_A_LOG) for values in channels])
+    return channels[0][None] if channels[0].size <= _LONGEST else _summarised(channels[0], _STRETCHES)
+
+
+def _summarised(values: Floats, stretches: int) -> Floats:
+    """Return the least, mean and greatest values of equal stretches, as (3, stretches)."""
+    firsts = np.arange(stretches) * values.size // stretches
     means = np.add.reduceat(values, firsts) / np.diff(firsts, append=values.size)
     return np.array([np.minimum.reduceat(values, firsts), means, np.maximum.reduceat(values, firsts)])

@@ -18,6 +18,8 @@ _OTHER_KINDS = [kind for kind in FAMILIES if kind != "flights"]
 def configurations(protocol: Protocol) -> list[RunConfig]:
     section = ParamsSection("contrib", protocol.params.contrib)
     methods = section.by_method(_detector_types(section))
+    if protocol.kind == "series" and not protocol.scored_twice:  # the runs of `paper` count under `field` too
+        return []
     if protocol.kind != "flights":
         return [_on_other_data(protocol, *method) for method in methods]
     return [

@@ -1,6 +1,7 @@
 """GTDA with its ablations and other backbones, on whole series.
 
-As in the paper, the drawing options (equation 10) are searched on flights. The UCR sets keep its choice.
+Under `paper` it draws the paper's picture. As in the paper, the drawing options (equation 10) are searched on
+flights, and the UCR sets keep its choice. The rows in `gtda.field` start from a user's defaults instead.
 """
 
 from collections.abc import Sequence
@@ -17,14 +18,16 @@ from flightsift.detectors.gtda.detector import Gtda
 from flightsift.detectors.gtda.network import Network
 from flightsift.detectors.gtda.pictures import Album, Pictures, Series, draw
 from flightsift.detectors.gtda.resampling import outline
+from flightsift.detectors.gtda.settings import PAPER_FORM
 from pipeline.budgets import GtdaBudget
 from pipeline.config import Section
-from pipeline.fit.configs import ParamsSection, RunConfig, SearchConfig, checked
+from pipeline.fit.configs import ParamsSection, RunConfig, SearchConfig, budget_of, checked
 from pipeline.paths import PARAMS
 from pipeline.protocols.base import Protocol
 from pipeline.protocols.series import for_dataset
 
 _SEARCHED_ON = "sim-long"
+_OF_SEVERAL_CHANNELS = ("crazypad-damage",)  # the paper classifies one channel, so these have no `paper` runs
 _S2I: Section = {"resample": False, "variance_loss": False}
 _VGG16: Section = {"backbone": "vgg16", "pretrained": None}
 _OUTLINE_SAMPLES = 512
@@ -53,7 +56,7 @@ class SeriesGtda(Gtda):
         network, self._report.curves = learn(
             album, faulty, settings, self.seed, self._validation_pictures(album)
         )
-        return {"spans": album.spans} | weights_of(network)
+        return album.scales | weights_of(network)
 
     def _score(self, recording: Recording) -> Scores:
         network, pictures = self._drawn(recording)
@@ -70,13 +73,39 @@ class SeriesGtda(Gtda):
 
     def _drawn(self, recording: Recording) -> tuple[Network, Pictures]:
         self._network = self._network or restored(lambda: Network(1, self.settings), self._arrays)
-        return self._network, draw(self._sample(recording), self._arrays["spans"], self.settings)[None]
+        return self._network, draw(self._sample(recording), self._arrays, self.settings)[None]
 
     def _sample(self, recording: Recording) -> list[Series]:
         return [Series(channel.values.astype(np.float32)) for channel in recording.channels.values()]
 
 
 def configurations(protocol: Protocol) -> list[RunConfig]:
+    if protocol.name == "field":
+        return _from_the_defaults(protocol)
+    return [] if protocol.dataset in _OF_SEVERAL_CHANNELS else _as_in_the_paper(protocol)
+
+
+def _from_the_defaults(protocol: Protocol) -> list[RunConfig]:
+    """Return the data set's rows in `gtda.field`, each with its own changes to a user's defaults."""
+    dataset, budget = protocol.dataset, budget_of(protocol)
+    method = Gtda if dataset in _OF_SEVERAL_CHANNELS else SeriesGtda
+    rows = protocol.params.gtda.field.get(dataset, {})
+    if (rows or dataset in _OF_SEVERAL_CHANNELS) and "gtda" not in rows:
+        raise FlightsiftError(f"{PARAMS}: gtda.field.{dataset} needs the row `gtda`")
+    cheaper = protocol.params.budget_for(GtdaBudget).field
+    return [
+        RunConfig(
+            name,
+            method,
+            checked(method, changes | cheaper, f"gtda.field.{dataset}.{name}"),
+            budget.seeds if name == "gtda" else budget.side_seeds,
+            seeds_with_internals=budget.seeds if name == "gtda" and dataset == _SEARCHED_ON else 0,
+        )
+        for name, changes in rows.items()
+    ]
+
+
+def _as_in_the_paper(protocol: Protocol) -> list[RunConfig]:
     params, dataset = protocol.params.gtda, protocol.dataset
     budget = protocol.params.budget_for(GtdaBudget)
     effort = for_dataset(protocol, budget.effort, "gtda.effort")
@@ -84,13 +113,15 @@ def configurations(protocol: Protocol) -> list[RunConfig]:
     given = params.model.get("shared", {}) | params.model.get(dataset, {})
     if misplaced := sorted(given.keys() & (size | _S2I)):
         raise FlightsiftError(f"{PARAMS}: gtda.model: {misplaced[0]} is set by the budget or by the ablation")
-    shared, search = {"least_updates": 0} | given | size, None
+    shared, search = PAPER_FORM | {"least_updates": 0} | given | size, None
     if dataset == _SEARCHED_ON:
         space = ParamsSection("gtda.search", params.search)
         search = SearchConfig("gtda", protocol.name, SeriesGtda, shared | budget.study, space, budget.trials)
     seeds = protocol.seeds
     variants = [
-        _Variant("gtda", {}, seeds, seeds_with_internals=seeds if search else 1),
+        _Variant(
+            "gtda", {}, seeds, seeds_with_internals=seeds if search and dataset not in params.field else 1
+        ),
         _Variant("s2i", _S2I, seeds if effort.s2i is None else effort.s2i, seeds_with_internals=1),
         _Variant("s2i-crd", {"variance_loss": False}, effort.ablation),
         _Variant("s2i-vbl", {"resample": False}, effort.ablation),

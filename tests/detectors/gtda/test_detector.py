@@ -63,6 +63,47 @@ def test_labels_that_mean_nothing_teach_nothing():
     assert roc_auc_score([r.faulty for r in labelled[30:]], scores) == pytest.approx(0.5, abs=0.25)
 
 
+@pytest.mark.parametrize(("shuffled", "lowest", "highest"), [(False, 0.95, 1), (True, 0.3, 0.7)])
+def test_shuffled_labels_bring_it_down_to_chance_and_true_labels_do_not(shuffled, lowest, highest):
+    logs = []
+    for seed in range(160):
+        recording, broken, _ = flight(seed, seed % 2 == 0)
+        channel = recording.channels[broken]
+        logs.append(
+            replace(recording, channels={"x": replace(channel, values=channel.values / channel.values.std())})
+        )
+    training, probes = logs[:60], logs[60:]
+    if shuffled:  # within each class, so that no chance agreement with the truth is left to learn
+        halves = np.random.default_rng(0).permuted(np.tile(np.arange(30) % 2, (2, 1)), axis=1).T.ravel()
+        training = [
+            replace(r, label="noise" if half else "healthy") for r, half in zip(training, halves, strict=True)
+        ]
+    trained = create_detector("gtda", columns=32, least_updates=0).fit(training)
+    scores = [trained.assess(recording).score for recording in probes]
+    assert lowest <= roc_auc_score([r.faulty for r in probes], scores) <= highest
+
+
+def test_few_logs_get_a_warning_that_names_another_method(detector):
+    assert "only 20 healthy logs and 10 faulty logs" in detector._shortage
+    assert "--method sift" in detector._shortage
+
+
+@pytest.mark.parametrize(
+    ("channels", "given", "updates"), [(1, None, 600), (2, None, 300), (9, None, 150), (1, 7, 7)]
+)
+def test_several_channels_share_the_least_updates_unless_they_are_given(
+    monkeypatch, channels, given, updates
+):
+    def stop(*_, epochs, **__):
+        raise InterruptedError(epochs)
+
+    monkeypatch.setattr("flightsift.detectors.gtda.learning.train", stop)
+    settings = GtdaSettings(epochs=1, least_updates=given, resample=False)
+    one_batch = Album.of([[Series(np.arange(9.0))] * channels] * settings.batch_size, settings)
+    with pytest.raises(InterruptedError, match=f"^{updates}$"):
+        learn(one_batch, np.arange(settings.batch_size) > 3, settings, 0)
+
+
 def test_a_gap_is_named_and_a_late_clock_refused(detector):
     whole = flight(101, False)[0]
     a = whole.channels["a"]
@@ -136,7 +177,8 @@ def published(tmp_path_factory):
 def test_pretrained_weights_are_the_start_and_are_not_needed_afterwards(published, tmp_path):
     (link := tmp_path / "weights").symlink_to(published)
     trained = create_detector("gtda", pretrained=str(link), learning_rate=1e-9, **BRIEF).fit(fleet(4))
-    assert trained._arrays["network.body.conv1.weight"] == pytest.approx(np.full((64, 1, 7, 7), 0.03), 1e-4)
+    first_layer = trained._arrays["network.body.conv1.weight"]  # the plot and three traces share the weights
+    assert first_layer == pytest.approx(np.full((64, 4, 7, 7), 0.03 / 4), 1e-4)
     trained.save(tmp_path / "model")
     link.unlink()
     assert load_detector(tmp_path / "model").assess(fleet(1)[0]).score == trained.assess(fleet(1)[0]).score

@@ -74,17 +74,19 @@ def test_a_constant_is_drawn_in_the_middle_and_an_outlier_at_the_edge(curve, lev
 def test_one_range_from_the_training_set_or_each_series_its_own():
     wave = np.sin(np.arange(200) / 9)
     samples = [[Series(wave)], [Series(wave / 2 + 1)]]
-    shared, own = (Album.of(samples, GtdaSettings(normalise=flag)) for flag in (False, True))
-    assert shared.spans[0] == pytest.approx([-1, 1.5], abs=0.01)
+    shared, own = (Album.of(samples, GtdaSettings(normalise=flag, traces=False)) for flag in (False, True))
+    assert shared.scales["spans"][0] == pytest.approx([-1, 1.5], abs=0.01)
     assert likeness(*shared.pictures) < 0.3
     assert np.abs(np.diff(own.pictures.astype(int), axis=0)).max() <= 1
-    np.testing.assert_array_equal(draw(samples[1], shared.spans, GtdaSettings()), shared.pictures[1])
+    np.testing.assert_array_equal(
+        draw(samples[1], shared.scales, GtdaSettings(traces=False)), shared.pictures[1]
+    )
 
 
 def test_one_wild_reading_does_not_flatten_every_picture():
     samples = [[Series(np.sin(np.arange(200) / 9 + i))] for i in range(8)]
     samples[3][0].values[50] = 1e9
-    assert Album.of(samples, GtdaSettings()).spans[0] == pytest.approx([-1, 5], abs=0.01)
+    assert Album.of(samples, GtdaSettings()).scales["spans"][0] == pytest.approx([-1, 5], abs=0.01)
     samples[5][0].values[:] = np.nan
     with pytest.raises(FlightsiftError, match="sample 6 has no valid value"):
         Album.of(samples, GtdaSettings())

@@ -103,5 +103,5 @@ def test_training_never_reads_the_answers_and_saves_a_model_that_the_library_ope
     run("predict", "sim-long", "gtda")
     stored = read_predictions(PREDICTIONS / "sim-long/gtda/field/gtda.parquet")[0].outcome
     series = Recording.load(PREPARED / f"sim-long/inputs/test/{stored.id}.parquet")
-    opened = load_detector(MODELS / "sim-long/gtda/paper/gtda/seed-0-fold-1")
+    opened = load_detector(MODELS / "sim-long/gtda/field/gtda/seed-0-fold-1")
     assert opened.assess(series).score == pytest.approx(stored.assessment.score, abs=0.01)
