@@ -93,4 +93,6 @@ def learn(
     batches = np.array_split(some, max(1, some.size // max(AT_ONCE // channels, 4)))
     with torch.random.fork_rng():
         torch.optim.swa_utils.update_bn((network.standardised(pictures[b]) for b in batches), network)
+    # A saved model has the usual layout in memory, and another would round its scores differently.
+    network.to(memory_format=torch.contiguous_format)  # type: ignore[call-overload]
     return network.eval(), curves
