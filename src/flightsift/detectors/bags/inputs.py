@@ -15,6 +15,8 @@ from flightsift.detectors.residuals.past import PastConstants, PastNormaliser
 _DEVIATION_FLOOR = 0.02  # added to each feature's standard deviation
 # Tuned on ALFA and the wing. The past is sampled at every instance.
 _SETTLING_S, _PAST_S, _DELAY_S, _EARLY_S = 3.2, 40.0, 4.0, 10.0
+_EARLY_SQUARE = 2.0  # a feature that starts far from its training mean is still settling
+_FIRST_PAST_S = 3.6  # the step from no past to a past would look like an onset, so no bag's end is near it
 
 
 @dataclass(frozen=True)
@@ -39,21 +41,22 @@ class ResidualInputs:
             past_samples=settings.stretched(_PAST_S),
             delay_samples=settings.stretched(_DELAY_S),
             early_samples=float(settings.stretched(_EARLY_S)),
+            early_square=_EARLY_SQUARE,
         )
         # A flight that is over soon after it has a past can only be compared with training.
-        is_long = np.median([len(rows) for rows in features]) > 2 * _instances_without_past(past, settings)
+        is_long = np.median([len(rows) for rows in features]) > 1.5 * _unscored_instances(past, settings)
         rows = np.concatenate(features).reshape(sum(map(len, features)), -1)
         mean, deviation = rows.mean(axis=0, dtype=float), rows.std(axis=0, dtype=float) + _DEVIATION_FLOOR
         return cls(model, mean, deviation, settings.own_past and bool(is_long), past)
 
 
-def _instances_without_past(past: PastConstants, settings: BagSettings) -> int:
-    return settings.stretched(past.settling_s) + past.delay_samples
+def _unscored_instances(past: PastConstants, settings: BagSettings) -> int:
+    return settings.stretched(past.settling_s) + past.delay_samples + settings.stretched(_FIRST_PAST_S)
 
 
 def first_scored(residuals: ResidualInputs | None, settings: BagSettings) -> int:
     """Return the number of the instance at which a flight's first bag ends."""
-    blind = _instances_without_past(residuals.past, settings) if residuals and residuals.has_past else 0
+    blind = _unscored_instances(residuals.past, settings) if residuals and residuals.has_past else 0
     return max(settings.bag_instances - 1, blind)
 
 
