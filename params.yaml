@@ -240,13 +240,12 @@ stacked_lstm:
   static_weight: 0.3 # W_y
   recent_steps: 100 # j
   optimiser: adam
-  learning_rate: 0.01
   search:
     static_weight: {low: 0.1, high: 1}
     smoothing_s: {low: 0.2, high: 8, log: true}
-    learning_rate: {low: 0.002, high: 0.03, log: true}
-  lstm_paper: {threshold: 1, smoothing_s: 0, max_rise: null}
-  field: {calibration_folds: 2, batches: 5}
+    learning_rate: {low: 0.0005, high: 0.008, log: true}
+  # This protocol also undoes the departures for whole flights: see pipeline/methods/stacked_lstm.
+  lstm_paper: {threshold: 1, smoothing_s: 0}
 
 daleo:
   model:

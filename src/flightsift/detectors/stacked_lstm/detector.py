@@ -3,12 +3,10 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 import torch
-from numpy.lib.stride_tricks import sliding_window_view
-from pydantic import Field, model_validator
 from torch import Tensor
 
 from flightsift.core.alignment import Grid, pool_nearest
@@ -18,63 +16,27 @@ from flightsift.core.recording import Floats, Recording
 from flightsift.detectors.common.base import Detector
 from flightsift.detectors.common.networks import restored, weights_of
 from flightsift.detectors.common.scaling import MAX_INPUT, spread
-from flightsift.detectors.common.settings import ExplainedSettings, NoveltySettings
 from flightsift.detectors.common.storage import Arrays
+from flightsift.detectors.common.sufficiency import FewestLogs
+from flightsift.detectors.stacked_lstm.features import Features, ResidualInputs, value_features
 from flightsift.detectors.stacked_lstm.network import Stack, Stage
+from flightsift.detectors.stacked_lstm.settings import FORMER_SETTINGS, StackedLstmSettings
+from flightsift.detectors.stacked_lstm.threshold import dynamic_threshold, static_threshold
 
-_REACH, _LEAST_DEVIATION = 3, 0.05  # standard deviations
-_LEAST_LOSS = 1e-12
-_STEPS_PER_PASS = 4096  # bounds memory
-
-
-class StackedLstmSettings(NoveltySettings, ExplainedSettings):
-    rate_hz: float = Field(10, gt=0)
-    pooling: Literal["latest", "nearest"] = Field("latest", description="The paper's, nearest, looks ahead")
-    components: int = Field(50, ge=1, description="The most principal components to keep")
-    whiten: bool = Field(True, description="Scale each component into the range that a decoder can reach")
-    widths: list[Annotated[float, Field(gt=0, le=1)]] = Field(
-        [0.6, 0.3, 0.2], min_length=1, description="The width of each code, as a share of the components"
-    )
-    weighted_loss: bool = True
-    learned_errors: list[Annotated[float, Field(ge=0)]] = Field(
-        [0.5, 0.12, 0.02, 0.8], description="c, for each autoencoder and then for the whole"
-    )
-    static_weight: float = Field(0.3, gt=0, le=1, description="W_y; the recent losses get W_z = 1 − W_y")
-    recent_steps: int = Field(100, ge=1, description="j: the number of recent losses that move the threshold")
-    max_rise: float | None = Field(
-        20, ge=1, description="T_n is at most this many times the static threshold"
-    )
-    optimiser: Literal["adam", "sgd"] = "adam"
-    learning_rate: float = Field(0.01, gt=0, le=10)
-    fine_tuning_rate: float = Field(
-        0.5, gt=0, le=1, description="The whole stack's learning rate, as a share of learning_rate"
-    )
-    epochs: int = Field(
-        25, ge=1, description="Epochs for each autoencoder; the whole stack gets two fifths as many"
-    )
-    batches: int = Field(10, ge=1, description="Batches in an epoch")
-    batch_size: int = Field(16, ge=1, description="Windows in a batch")
-    window_steps: int = Field(25, ge=1)
-
-    @property
-    def footprint(self) -> tuple[int, int]:
-        return self.window_steps + self.recent_steps, 1
-
-    @model_validator(mode="after")
-    def _each_stage_has_its_c(self) -> Self:
-        if len(self.learned_errors) != len(self.widths) + 1:
-            raise ValueError("learned_errors needs a value for each of widths, and one for the whole stack")
-        return self
+# The standard deviations of a component that whitening scales to 1. A stack passes only small values through.
+_REACH = {"random": 3, "pass-through": 10}
+_LEAST_DEVIATION = 0.05  # of a component, in the features' standard deviations
+_LEAST_MEAN_LOSS = 1e-12
+# Chosen on injected faults.
+_DEVIATION_FLOOR = 0.02  # added to each residual feature's standard deviation
+_LEAST_CHANNEL_LOSS = 0.5  # the least static threshold of a channel, however well it is reconstructed
 
 
-class Losses(NamedTuple):
-    grid: Grid
-    errors: Floats  # (steps, components)
-    static: float  # L
+class Reconstruction(NamedTuple):
+    """How well the network reconstructs each step of one flight."""
 
-    @property
-    def losses(self) -> Floats:
-        return np.asarray((self.errors**2).mean(axis=1))
+    losses: Floats  # (steps, channels), or (steps, 1) if `step_loss` is the mean
+    evidence: Floats  # (steps, channels)
 
 
 class StackedLstm(Detector[StackedLstmSettings]):
@@ -83,32 +45,47 @@ class StackedLstm(Detector[StackedLstmSettings]):
     name = "stacked-lstm"
     settings_type = StackedLstmSettings
     _has_validation_loss = True
+    _fewest_logs = FewestLogs(healthy=6)
+    _settings_of_older_models = FORMER_SETTINGS
     search_space = {
         "static_weight": {"low": 0.1, "high": 1},
         "smoothing_s": {"low": 0.2, "high": 8, "log": True},
-        "learning_rate": {"low": 0.002, "high": 0.03, "log": True},
+        "learning_rate": {"low": 0.0005, "high": 0.008, "log": True},
     }
+    former_search_space = search_space | {"learning_rate": {"low": 0.002, "high": 0.03, "log": True}}
 
     def _fit(self, recordings: Sequence[Recording]) -> Arrays:
-        grids = [self._pool(recording) for recording in recordings]
-        features = np.concatenate([_features(grid) for grid in grids])
-        centre, scale = features.mean(axis=0), spread(features)  # equation 1
-        z = (features - centre) / scale
-        axes = np.linalg.eigh(z.T @ z).eigenvectors[:, ::-1][:, : self.settings.components]
-        # An LSTM's output lies between −1 and 1. Unscaled, the leading components lie far outside, and
-        # the loss measures little but them.
-        ranges = _REACH * (z @ axes).std(axis=0).clip(min=_LEAST_DEVIATION)
-        projection = axes / ranges if self.settings.whiten else axes
-        self._arrays = {"centre": centre, "scale": scale, "axes": axes, "projection": projection}
-        flights = [self._components(grid) for grid in grids]
+        settings, grids = self.settings, [self._pool(recording) for recording in recordings]
+        if settings.inputs == "residuals":
+            inputs, features = ResidualInputs.fit(recordings, grids, self._healthy, settings.rate_hz)
+            self._arrays = inputs.to_arrays()
+        else:
+            features = [value_features(grid) for grid in grids]
+        self._arrays |= self._principal_components(np.concatenate([flight.values for flight in features]))
         held_out = []
         for recording in self._validation:
             with suppress(UnassessableError):
-                held_out.append(self._components(self._pool(recording)))
-        self._arrays |= self._train(flights, held_out)
-        losses = np.concatenate([(self._errors(flight) ** 2).mean(axis=1) for flight in flights])
-        static = max(losses.mean() + losses.std(), _LEAST_LOSS)  # equation 14
-        return self._arrays | {"static": np.array(static)}
+                held_out.append(self._features(recording, self._pool(recording)))
+        self._arrays |= self._train(
+            [self._components(self._standardised(flight)) for flight in features],
+            [self._components(self._standardised(flight)) for flight in held_out],
+        )
+        losses = np.concatenate([self._reconstruct(flight).losses for flight in features])
+        least = _LEAST_MEAN_LOSS if settings.step_loss == "mean" else _LEAST_CHANNEL_LOSS
+        return self._arrays | {"static": static_threshold(losses).clip(min=least)}
+
+    def _principal_components(self, features: Floats) -> Arrays:
+        """Return the scaling of `features` (steps, features), their principal axes, and the projection."""
+        settings = self.settings
+        centre = features.mean(axis=0)
+        scale = spread(features) if settings.inputs == "values" else features.std(axis=0) + _DEVIATION_FLOOR
+        z = (features - centre) / scale
+        axes = np.linalg.eigh(z.T @ z).eigenvectors[:, ::-1][:, : settings.components]
+        # An LSTM's output lies between −1 and 1. Unscaled, the leading components lie far outside, and
+        # the loss measures little but them.
+        ranges = _REACH[settings.initialisation] * (z @ axes).std(axis=0).clip(min=_LEAST_DEVIATION)
+        projection = axes / ranges if settings.whiten else axes
+        return {"centre": centre, "scale": scale, "axes": axes, "projection": projection}
 
     def _train(self, flights: list[Tensor], held_out: list[Tensor]) -> Arrays:
         """Train each autoencoder on the previous one's codes, then all together. Return the weights."""
@@ -126,6 +103,8 @@ class StackedLstm(Detector[StackedLstmSettings]):
         with torch.random.fork_rng():
             torch.manual_seed(self.seed)
             stack = self._stack()
+        if settings.initialisation == "pass-through":
+            stack.pass_through()
         depth = len(settings.widths)
         stages = [(range(level, level + 1), settings.epochs, 1.0) for level in range(depth)]
         stages.append((range(depth), max(1, round(0.4 * settings.epochs)), settings.fine_tuning_rate))
@@ -158,60 +137,64 @@ class StackedLstm(Detector[StackedLstmSettings]):
             return pool_nearest(recording, self.settings.rate_hz)
         return self.settings.grid(recording)
 
-    def _components(self, grid: Grid) -> Tensor:
-        z = ((_features(grid) - self._arrays["centre"]) / self._arrays["scale"]).clip(-MAX_INPUT, MAX_INPUT)
+    def _features(self, recording: Recording, grid: Grid) -> Features:
+        if self.settings.inputs == "values":
+            return value_features(grid)
+        return ResidualInputs.from_arrays(self._arrays).features(recording, grid, self._healthy)
+
+    def _standardised(self, features: Features) -> Floats:
+        z = (features.values - self._arrays["centre"]) / self._arrays["scale"]  # equation 1
+        return np.asarray(z.clip(-MAX_INPUT, MAX_INPUT))
+
+    def _components(self, z: Floats) -> Tensor:
         return torch.tensor(z @ self._arrays["projection"], dtype=torch.float32)
 
-    def _losses(self, recording: Recording) -> Losses:
-        grid = self._pool(recording)
-        return Losses(grid, self._errors(self._components(grid)), self._arrays["static"].item())
-
-    def _errors(self, flight: Tensor) -> Floats:
+    def _output(self, components: Tensor) -> Tensor:
+        """Return the network's reconstruction of one flight's `components` (steps, components)."""
         stack = restored(self._stack, self._arrays)
         with torch.inference_mode():
-            return np.asarray((stack(flight[None])[0] - flight).double().numpy())
+            return stack.forward(components[None])[0]
+
+    def _reconstruct(self, features: Features) -> Reconstruction:
+        z, axes = self._standardised(features), self._arrays["axes"]
+        components = self._components(z)
+        output = self._output(components)
+        if self.settings.step_loss == "mean":
+            errors = (output - components).double().numpy()
+            evidence = (errors @ axes.T) ** 2 @ features.owners
+            return Reconstruction((errors**2).mean(axis=1, keepdims=True), evidence)
+        # Among the features, the error includes what the components leave out. Most of a fault in one
+        # channel lies there.
+        ranges = 1 / np.linalg.norm(self._arrays["projection"], axis=0)
+        errors = (output.numpy() * ranges) @ axes.T - z  # (steps, features)
+        losses = errors**2 @ (features.owners / features.owners.sum(axis=0))
+        return Reconstruction(losses, losses)
 
     def internals(self, recording: Recording) -> Arrays:
-        """Return each step's loss, with the static threshold L and the dynamic threshold T_n."""
+        """Return each step's loss, with the static threshold L and the dynamic threshold T_n.
+
+        With a loss for each channel, a step shows the channel that gives its score, scaled to the mean L.
+        """
         presented, _, start_s = self._presented(recording)
-        reconstruction = self._losses(presented)
+        grid, static = self._pool(presented), self._arrays["static"]
+        losses = self._reconstruct(self._features(presented, grid)).losses
+        dynamic = dynamic_threshold(losses, static, self.settings)
+        leading, rescaling = (
+            (np.arange(len(losses)), (losses / dynamic).argmax(axis=1)),
+            static.mean() / static,
+        )
         return {
-            "times_s": reconstruction.grid.times_s + start_s,
-            "losses": reconstruction.losses,
-            "static": np.array(reconstruction.static),
-            "dynamic": thresholds(reconstruction.losses, reconstruction.static, self.settings),
+            "times_s": grid.times_s + start_s,
+            "losses": (losses * rescaling)[leading],
+            "static": np.array(static.mean()),
+            "dynamic": (dynamic * rescaling)[leading],
         }
 
     def _score(self, recording: Recording) -> Scores:
-        reconstruction = self._losses(recording)
-        grid, limits = (
-            reconstruction.grid,
-            thresholds(reconstruction.losses, reconstruction.static, self.settings),
-        )
-        squared = (reconstruction.errors @ self._arrays["axes"].T) ** 2  # back among the features
-        evidence = squared[:, : len(grid.periods)]
-        evidence[:, [period is not None for period in grid.periods]] += squared[:, len(grid.periods) :]
-        return Scores(grid.times_s, reconstruction.losses / limits, evidence, warnings=grid.warnings)
-
-
-def thresholds(losses: Floats, static: float, settings: StackedLstmSettings) -> Floats:
-    """Return T_n of equations 13 to 16, from up to j losses before each step."""
-    j = min(settings.recent_steps, losses.size)
-    before = sliding_window_view(np.concatenate([np.full(j, np.nan), losses[:-1]]), j)[1:]
-    parts = np.split(before, range(_STEPS_PER_PASS, len(before), _STEPS_PER_PASS)) if len(before) else []
-    recent = np.concatenate([[static], *(np.nanmean(p, axis=1) + np.nanstd(p, axis=1) for p in parts)])
-    dynamic = settings.static_weight * static + (1 - settings.static_weight) * recent
-    # Unbounded, it would follow a fault that is there from the start, however gross.
-    return np.asarray(np.minimum(dynamic, static * (settings.max_rise or np.inf)))
-
-
-def _features(grid: Grid) -> Floats:
-    """Return the values with each wrapping angle replaced by its sine, and the cosines appended."""
-    values = grid.values.clip(-1e100, 1e100)
-    wraps = [period is not None for period in grid.periods]
-    radians = 2 * np.pi * values[:, wraps] / [period for period in grid.periods if period is not None]
-    values[:, wraps] = np.sin(radians)
-    return np.hstack([values, np.cos(radians)])
+        grid = self._pool(recording)
+        losses, evidence = self._reconstruct(self._features(recording, grid))
+        ratios = losses / dynamic_threshold(losses, self._arrays["static"], self.settings)
+        return Scores(grid.times_s, ratios.max(axis=1), evidence, warnings=grid.warnings)
 
 
 class StackedLstmDt(StackedLstm):
@@ -223,3 +206,4 @@ class StackedLstmSt(StackedLstm):
     name = "stacked-lstm-st"
     preset = {"weighted_loss": False, "static_weight": 1}
     search_space = {name: StackedLstm.search_space[name] for name in ("smoothing_s", "learning_rate")}
+    former_search_space = {name: StackedLstm.former_search_space[name] for name in search_space}

@@ -1,10 +1,16 @@
 """The autoencoders and their loss."""
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 
 import torch
 from torch import Tensor, nn
+
+# A layer that passes its input through.
+_GATE_BIAS = 3.0  # holds a gate open, and its negative holds one shut
+_CODE_CENTRE, _CODE_GAIN = 0.4, 0.5  # keep a code above the rectifier's 0 and below the LSTM's saturation
+_RANDOM_SHARE = 0.01  # of the random weights is kept, so that no two units are alike
 
 
 class Stack(nn.Module):
@@ -14,6 +20,16 @@ class Stack(nn.Module):
         super().__init__()
         self.encoders = nn.ModuleList(nn.LSTM(a, b, batch_first=True) for a, b in pairwise(widths))
         self.decoders = nn.ModuleList(nn.LSTM(b, a, batch_first=True) for a, b in pairwise(widths))
+
+    def pass_through(self) -> None:
+        """Set the weights so that the stack reconstructs as many leading inputs as its last code is wide.
+
+        From random weights, a signal fades in each of the LSTMs, and a short training reconstructs nothing.
+        """
+        for level, (encoder, decoder) in enumerate(zip(self.encoders, self.decoders, strict=True)):
+            centre, gain = (_CODE_CENTRE, 1.0) if level else (0.0, _CODE_GAIN)
+            _make_linear(encoder, centre, _CODE_CENTRE, gain)
+            _make_linear(decoder, _CODE_CENTRE, centre, 1 / gain)
 
     def encode(self, x: Tensor, levels: range) -> Tensor:
         for level in levels:
@@ -27,6 +43,25 @@ class Stack(nn.Module):
         for level in reversed(levels):
             x = self.decoders[level](x)[0]
         return x
+
+
+@torch.no_grad()
+def _make_linear(lstm: nn.Module, input_centre: float, output_centre: float, gain: float) -> None:
+    """Make each unit give about `output_centre + gain * (x − input_centre)`, for the input at its place."""
+    for parameter in lstm.parameters():
+        parameter *= _RANDOM_SHARE
+    # The input and forget gates sum to 1, so the cell settles at the candidate, and h = open × tanh(cell).
+    open_gate = 1 / (1 + math.exp(-_GATE_BIAS))
+    cell = math.atanh(output_centre / open_gate)
+    weight = gain / (open_gate * (1 - math.tanh(cell) ** 2) * (1 - cell**2))
+    input_gate, forget_gate, candidate, output_gate = lstm.get_parameter("bias_ih_l0").chunk(4)
+    input_gate += _GATE_BIAS
+    forget_gate -= _GATE_BIAS
+    output_gate += _GATE_BIAS
+    diagonal = lstm.get_parameter("weight_ih_l0").chunk(4)[2].diagonal()
+    diagonal += weight
+    candidate += math.atanh(cell)
+    candidate[: len(diagonal)] -= weight * input_centre
 
 
 class Stage(nn.Module):
