@@ -34,8 +34,8 @@ _SUBSETS = {
 
 
 def without_variants(results: Results) -> Results:
-    """Return the results without sift's variants, which have a section of their own."""
-    return results.of([method for method in results.methods if not method.startswith("sift-")])
+    """Return the results without the variants that have a section on their method's own page."""
+    return results.of([name for name in results.methods if not name.startswith(("sift-", "stacked-lstm-"))])
 
 
 def tables(results: Results) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""Bell et al. under its own protocol: its Table 2, and its claims."""
+"""Bell et al.'s Table 2 and claims under its own protocol, and our departures on whole flights."""
 
 from matplotlib.figure import Figure
 
@@ -15,6 +15,14 @@ _COLUMNS = {
     "Delay, s": ("delay_mean_s", 2),
     "Delay from the onset, s": ("delay_from_onset_mean_s", 2),
     "Healthy steps flagged": ("false_positive_share", 3),
+}
+_FIELD_COLUMNS = {
+    "Right verdicts": ("right_verdicts", 1),
+    "False alarms": ("false_alarm_verdicts", 1),
+    "Median delay, s": ("delay_median_s", 1),
+    "PR-AUC": ("pr_auc", 2),
+    "Right, with a threshold from hindsight": ("hindsight_right_verdicts", 1),
+    "Injected faults above the threshold": ("injected_alarm_share", 2),
 }
 _STATIC, _DYNAMIC = ("stacked-lstm-st",), ("stacked-lstm-dt",)
 _CLAIMS = (
@@ -34,7 +42,14 @@ def _own(results: Results) -> Results:
 def section(part: Part, by_protocol: ByProtocol) -> str:
     results = by_protocol["paper"]
     table = _own(results).table(_COLUMNS)
-    return render("stacked_lstm", part=part, r=results, claims=judged(_CLAIMS, results), table=table)
+    claims, ablations = judged(_CLAIMS, results), _ablations(by_protocol["field"])
+    return render("stacked_lstm", part=part, r=results, claims=claims, table=table, ablations=ablations)
+
+
+def _ablations(results: Results) -> str:
+    """Return the table of whole flights with each departure undone, or nothing if no such row was run."""
+    rows = [name for name in results.methods if name.startswith(("stacked-lstm", "no-network"))]
+    return results.of(rows).table(_FIELD_COLUMNS) if len(rows) > 1 else ""
 
 
 def figures(part: Part, by_protocol: ByProtocol) -> dict[str, Figure]:

@@ -25,7 +25,6 @@ _ABLATIONS: dict[str, Section] = {
     "stacked-lstm-highest-peak": {"peak_ratio": None},
     "stacked-lstm-random-weights": {"initialisation": "random"},
 }
-_MOST_FOLDS = 3  # a fleet with more folds gets the side seeds alone
 
 
 class NoNetwork(StackedLstm):
@@ -45,9 +44,7 @@ def configurations(protocol: Protocol) -> list[RunConfig]:
         return []
     epochs = budget_of(protocol).autoencoder_epochs
     if protocol.kind == "fleets":
-        is_costly = len(protocol.description.splits[0]) > _MOST_FOLDS
-        seeds = budget_of(protocol).side_seeds if is_costly else protocol.seeds
-        return [RunConfig(StackedLstm.name, StackedLstm, {"epochs": epochs}, seeds)]
+        return [RunConfig(StackedLstm.name, StackedLstm, {"epochs": epochs}, budget_of(protocol).side_seeds)]
     defaults = _PAPER if protocol.name == "lstm_paper" else {}
     section = ParamsSection("stacked_lstm", defaults | protocol.params.stacked_lstm, epochs)
     plain, *tuned_and_swept = configure_all(protocol, StackedLstm, section, protocol.seeds)
