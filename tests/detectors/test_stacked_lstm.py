@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import torch
 
-from flightsift import Channel, Recording, UnassessableError, create_detector
+from flightsift import Channel, Recording, UnassessableError, create_detector, train
 from flightsift.core.alignment import pool_nearest
 from flightsift.detectors.common import training
 from flightsift.detectors.common.inputs import learn_healthy
@@ -15,6 +15,7 @@ from flightsift.detectors.stacked_lstm.network import Stack, weighted_loss
 from flightsift.detectors.stacked_lstm.settings import FORMER_SETTINGS, StackedLstmSettings
 from flightsift.detectors.stacked_lstm.threshold import dynamic_threshold
 from tests.live.test_watch import followed
+from tests.support import table
 
 BRIEF = {"epochs": 1, "batches": 1, "threshold": 1}
 
@@ -89,12 +90,12 @@ def test_any_number_of_channels_is_reduced_in_the_papers_proportions(channels, w
     ("method", "cs"), [("stacked-lstm", [0.5, 0.12, 0.02, 0.8]), ("stacked-lstm-dt", [None] * 4)]
 )
 def test_each_autoencoder_is_trained_alone_and_then_all_together(method, cs, monkeypatch):
-    train, stages = training.train, []
+    real_train, stages = training.train, []
 
     def watched(make_stage, make_optimiser, *arguments, **options):
         stage = make_stage()
         before = {name: value.clone() for name, value in stage.stack.state_dict().items()}
-        result = train(make_stage, make_optimiser, *arguments, **options)
+        result = real_train(make_stage, make_optimiser, *arguments, **options)
         moved = {
             name.split(".")[1] for name, v in stage.stack.state_dict().items() if not v.equal(before[name])
         }
@@ -149,6 +150,11 @@ def test_a_training_flights_residuals_come_from_regressions_that_never_saw_it():
     _, features = ResidualInputs.fit(flights, grids, healthy, 10)
     others, _ = ResidualInputs.fit(flights[1:], grids[1:], healthy, 10)
     np.testing.assert_array_equal(features[0].values, others.features(flights[0], grids[0], healthy).values)
+
+
+def test_training_on_too_few_logs_names_the_method_to_use_instead():
+    with pytest.warns(UserWarning, match="only 2 healthy logs, stacked-lstm .* at least 5 .* --method sift"):
+        train([table(0), table(1)], method="stacked-lstm", **BRIEF)
 
 
 def engine(seed, rate_hz, steps, fault_step=None):

@@ -45,7 +45,7 @@ class StackedLstm(Detector[StackedLstmSettings]):
     name = "stacked-lstm"
     settings_type = StackedLstmSettings
     _has_validation_loss = True
-    _fewest_logs = FewestLogs(healthy=6)
+    _fewest_logs = FewestLogs(healthy=5)  # by faults injected into the wing's logs
     _settings_of_older_models = FORMER_SETTINGS
     search_space = {
         "static_weight": {"low": 0.1, "high": 1},
