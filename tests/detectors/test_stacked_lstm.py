@@ -154,7 +154,7 @@ def test_a_training_flights_residuals_come_from_regressions_that_never_saw_it():
 
 def test_training_on_too_few_logs_names_the_method_to_use_instead():
     with pytest.warns(UserWarning, match="only 2 healthy logs, stacked-lstm .* at least 5 .* --method sift"):
-        train([table(0), table(1)], method="stacked-lstm", **BRIEF)
+        train([table(0), table(1)], method="stacked-lstm", settings=BRIEF)
 
 
 def engine(seed, rate_hz, steps, fault_step=None):
