@@ -62,7 +62,7 @@ class ResidualInputs:
         grids: Sequence[Grid],
         healthy: Mapping[str, Healthy],
         rate_hz: float,
-    ) -> tuple[Self, list[Features]]:
+    ) -> tuple["ResidualInputs", list[Features]]:
         """Fit to healthy `flights`. Also return each one's features, from regressions that never saw it.
 
         A flight that the regressions were fitted to has smaller residuals than a new one. With a single
@@ -70,7 +70,7 @@ class ResidualInputs:
         """
         steps = [_steps(flight, grid, healthy) for flight, grid in zip(flights, grids, strict=True)]
 
-        def fitted_to(parts: Sequence[Steps]) -> Self:
+        def fitted_to(parts: Sequence[Steps]) -> ResidualInputs:
             # Without meanings no set-point counts as unused, which would rest on all of a flight's past.
             model = replace(ResidualModel.fit(parts, healthy, {}, rate_hz), constants=_CONSTANTS)
             return cls(model, tuple(map(_CONSTANTS.names.index, _CHOSEN)))

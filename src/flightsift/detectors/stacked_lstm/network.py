@@ -49,7 +49,7 @@ class Stack(nn.Module):
 def _make_linear(lstm: nn.Module, input_centre: float, output_centre: float, gain: float) -> None:
     """Make each unit give about `output_centre + gain * (x − input_centre)`, for the input at its place."""
     for parameter in lstm.parameters():
-        parameter *= _RANDOM_SHARE
+        parameter.mul_(_RANDOM_SHARE)
     # The input and forget gates sum to 1, so the cell settles at the candidate, and h = open × tanh(cell).
     open_gate = 1 / (1 + math.exp(-_GATE_BIAS))
     cell = math.atanh(output_centre / open_gate)
