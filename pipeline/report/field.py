@@ -35,7 +35,9 @@ _SUBSETS = {
 
 def without_variants(results: Results) -> Results:
     """Return the results without the variants that have a section on their method's own page."""
-    return results.of([name for name in results.methods if not name.startswith(("sift-", "stacked-lstm-"))])
+    return results.of(
+        [name for name in results.methods if not name.startswith(("sift-", "stacked-lstm-", "da-di-mil-"))]
+    )
 
 
 def tables(results: Results) -> dict[str, str]:
