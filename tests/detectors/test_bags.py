@@ -5,7 +5,6 @@ from functools import cache
 
 import numpy as np
 import pytest
-from sklearn.metrics import roc_auc_score
 
 import flightsift
 from flightsift import Channel, Recording, create_detector
@@ -86,21 +85,20 @@ def test_shuffled_labels_leave_the_kinds_of_flight_at_chance():
         kinds = ["left", "right"] * (size // 2)
         return [flight(first_seed + number, kind) for number, kind in enumerate(kinds)]
 
-    def area(labels, seed):
+    def right_share(labels, seed):
         training = [replace(r, label=str(label)) for r, label in zip(flights(0, 16), labels, strict=True)]
         detector = create_detector("da-di-mil", seed=seed, epochs=12, injected=[], calibration_folds=2)
         detector.fit(training)
-        return roc_auc_score([r.label == "left" for r in probes], [detector.assess(r).score for r in probes])
+        return np.mean([detector.assess(r).anomalous == (r.label == "left") for r in probes])
 
     probes, random = flights(100, 12), np.random.default_rng(0)
-    assert area(["left", "healthy"] * 8, seed=0) > 0.95
-    # Each label goes to as many flights of one kind as of the other. A run may lean wholly either way, so
-    # the mean of 10 has a deviation of up to 0.16.
+    assert right_share(["left", "healthy"] * 8, seed=0) > 0.9
+    # Each label goes to as many flights of one kind as of the other.
     shuffles = (
         np.column_stack([random.permutation(["left", "healthy"] * 4) for _ in "ab"]) for _ in range(10)
     )
-    areas = [area(labels.ravel(), seed) for seed, labels in enumerate(shuffles)]
-    assert np.mean(areas) == pytest.approx(0.5, abs=0.3)
+    shares = [right_share(labels.ravel(), seed) for seed, labels in enumerate(shuffles)]
+    assert np.mean(shares) == pytest.approx(0.5, abs=0.15)
 
 
 def examples(**changes):
@@ -143,12 +141,12 @@ def test_an_onset_is_the_start_of_the_lasting_rise_even_if_it_fades():
     ("faulty", "threshold"), [([], 9), ([5, 6, 20, 30, 40], 9), ([15, 21, 30, 40, 50], 13)]
 )
 def test_the_threshold_moves_towards_the_faults_only_where_there_is_room(faulty, threshold):
-    peaks = HeldOutPeaks({str(peak): float(peak) for peak in range(11)}, faulty)
+    peaks = HeldOutPeaks({str(peak): float(peak) for peak in range(11)}, faulty, healthy=[])
     assert peaks.threshold(false_alarm_share=0.1) == pytest.approx(threshold)
 
 
 def test_labels_that_mean_nothing_get_a_warning():
-    meaningless = [replace(flight(seed), label=["healthy", "left"][seed % 2]) for seed in range(12)]
+    meaningless = [replace(flight(seed), label=["healthy", "left"][seed % 2]) for seed in range(24)]
     with pytest.warns(UserWarning, match="could not tell held-out faulty logs"):
         create_detector("da-di-mil", epochs=5).fit(meaningless)
 

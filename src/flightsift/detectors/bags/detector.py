@@ -118,7 +118,7 @@ class BagDetector(Detector[SettingsT]):
             self._report.held_out = dict(zip(peaks.fault_free, scores, strict=True))
         if peaks.are_alike:
             self._report.warnings.append(
-                f"{self.name} could not tell held-out faulty logs from fault-free flight. It looks for a "
+                f"{self.name} could not tell held-out faulty logs from healthy ones. It looks for a "
                 "fault that begins in flight: add logs, or use sift, which also finds one present throughout"
             )
 

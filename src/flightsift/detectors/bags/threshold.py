@@ -10,7 +10,6 @@ from flightsift.detectors.bags.examples import NOMINAL, Examples
 from flightsift.detectors.bags.scoring import BagModel
 
 _WEAK_FAULT_QUANTILE, _SHARE_OF_THE_WAY = 0.25, 1 / 3  # tuned on ALFA and the wing
-# Meaningless labels can reach 0.75: scores are lower early in a flight, where the fault-free parts lie.
 _LEAST_ROC_AUC = 0.8
 
 
@@ -19,10 +18,11 @@ class HeldOutPeaks(NamedTuple):
 
     fault_free: dict[str, float]  # by flight, over the part that is taken as fault-free
     faulty: list[float]  # over the rest of each faulty flight
+    healthy: list[float]  # the fault-free peaks that are of whole healthy flights
 
     @classmethod
     def of(cls, model: BagModel, examples: Examples) -> Self:
-        settings, peaks = model.settings, cls({}, [])
+        settings, peaks = model.settings, cls({}, [], [])
         first = max(examples.first, settings.instances(settings.warmup_s))
         for flight in examples.flights:
             if len(flight.instances) > first and len(model.members) > 1:
@@ -32,6 +32,8 @@ class HeldOutPeaks(NamedTuple):
                     peaks.fault_free[flight.id] = float(logits[:clean].max())
                 if flight.kind != NOMINAL:
                     peaks.faulty.append(float(logits[clean:].max()))
+                else:
+                    peaks.healthy.append(float(logits.max()))
         return peaks
 
     def threshold(self, false_alarm_share: float) -> float:
@@ -46,8 +48,8 @@ class HeldOutPeaks(NamedTuple):
 
     @property
     def are_alike(self) -> bool:
-        """Whether the faulty logs are hardly told from fault-free flight."""
-        if not (self.fault_free and self.faulty):
+        """Whether the faulty logs are hardly told from the healthy ones."""
+        if not (self.healthy and self.faulty):
             return False
-        labels = [False] * len(self.fault_free) + [True] * len(self.faulty)
-        return roc_auc(labels, [*self.fault_free.values(), *self.faulty]) < _LEAST_ROC_AUC
+        labels = [False] * len(self.healthy) + [True] * len(self.faulty)
+        return roc_auc(labels, self.healthy + self.faulty) < _LEAST_ROC_AUC

@@ -68,7 +68,10 @@ class ResidualInputs:
         A flight that the regressions were fitted to has smaller residuals than a new one. With a single
         group of flights there are no others to fit to, and those smaller residuals have to do.
         """
-        steps = [_steps(flight, grid, healthy) for flight, grid in zip(flights, grids, strict=True)]
+        steps = [
+            Steps.of(flight, grid).with_unmeasured_vibrations(healthy)
+            for flight, grid in zip(flights, grids, strict=True)
+        ]
 
         def fitted_to(parts: Sequence[Steps]) -> ResidualInputs:
             # Without meanings no set-point counts as unused, which would rest on all of a flight's past.
@@ -93,7 +96,7 @@ class ResidualInputs:
 
     def features(self, flight: Recording, grid: Grid, healthy: Mapping[str, Healthy]) -> Features:
         """Return the features of a `flight` at the steps of its `grid`."""
-        return self._features(_steps(flight, grid, healthy))
+        return self._features(Steps.of(flight, grid).with_unmeasured_vibrations(healthy))
 
     def _features(self, steps: Steps) -> Features:
         constants, channels = self.model.constants, steps.values.shape[1]
@@ -104,11 +107,3 @@ class ResidualInputs:
             features[:, unchanged] = features[:, unchanged].clip(max=longest)
             rows.append(features[:, self.chosen].reshape(len(features), -1))
         return Features(np.concatenate(rows), np.tile(np.eye(channels), (len(self.chosen), 1)))
-
-
-def _steps(flight: Recording, grid: Grid, healthy: Mapping[str, Healthy]) -> Steps:
-    """Return the flight's steps. An unmeasured vibration has its usual value, and counts as held."""
-    steps, vibrations = Steps.of(flight, grid), slice(len(healthy), None)
-    usual = [channel.vibration.usual for channel in healthy.values() if channel.vibration]
-    steps.held[:, vibrations] |= steps.values[:, vibrations] == usual
-    return steps
