@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 import torch
@@ -37,13 +37,12 @@ class BagDetector(Detector[SettingsT]):
     """A detector that learns from labelled bags, and whose scores lie between 0 and 1."""
 
     _has_validation_loss = True
-    _fewest_logs = FewestLogs(healthy=5)
+    _fewest_logs = FewestLogs(healthy=8)  # as in a fold of the Cessnas and the Pipers
     _settings_of_older_models = PAPER_SETTINGS
     search_space = {
         "snr_db": {"low": -10, "high": 60},
         "learning_rate": {"low": 0.0005, "high": 0.02, "log": True},
     }
-    _restored: tuple[Arrays, Sequence[Member]] | None = None  # the members, with the arrays they came from
 
     @abstractmethod
     def _network(self, features: int) -> BagNetwork:
@@ -104,7 +103,7 @@ class BagDetector(Detector[SettingsT]):
         with torch.random.fork_rng():
             torch.manual_seed(self.seed)
             members = self._new_members(len(kinds))
-        model = BagModel(settings, examples.residuals, self._prepare, list(members), kinds)
+        model = BagModel(settings, examples.residuals, self._prepare, cast(Sequence[Member], members), kinds)
         self._report.curves = train_members(model, examples, self.seed, random)
         self._calibrate(model, HeldOutPeaks.of(model, examples))
         return members
@@ -173,19 +172,15 @@ class BagDetector(Detector[SettingsT]):
         """The trained networks, with all that turns steps into their inputs."""
         settings, arrays, kinds = self.settings, self._arrays, list[str]()
         if settings.training == "field":
-            kinds = sorted(
-                {str(label) for label in self.manifest.trained_on.values() if label not in (None, HEALTHY)}
-            )
-        if self._restored is None or self._restored[0] is not arrays:
-            if settings.training == "field":
-                members = list(restored(lambda: self._new_members(len(kinds)), arrays))
-            else:
-                network = restored(lambda: self._network(self._input_width // len(self._channels)), arrays)
-                members = [Member(network, self._input_width, kinds=0)]
-            self._restored = arrays, members
+            labels = self.manifest.trained_on.values()
+            kinds = sorted({str(label) for label in labels if label not in (None, HEALTHY)})
+            members = cast(Sequence[Member], restored(lambda: self._new_members(len(kinds)), arrays))
+        else:
+            network = restored(lambda: self._network(self._input_width // len(self._channels)), arrays)
+            members = [Member(network, self._input_width, kinds=0)]
         is_plain = settings.inputs != "residuals"
         residuals = None if is_plain else fields_from_arrays(ResidualInputs, arrays, _RESIDUALS)
-        return BagModel(settings, residuals, self._prepare, self._restored[1], kinds)
+        return BagModel(settings, residuals, self._prepare, members, kinds)
 
     def _steps(self, recording: Recording, fewest_instances: int = 0) -> tuple[Steps, Grid]:
         """Return the steps that a `Reader` takes. Plain inputs are differences, so angles are unwrapped."""
