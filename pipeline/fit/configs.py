@@ -89,7 +89,7 @@ def variant_seeds(protocol: Protocol) -> int:
 
 def fleet_seeds(protocol: Protocol) -> int:
     """Return the seeds of a network on a fleet. One with many folds gets the side seeds alone."""
-    has_many_folds = len(protocol.description.splits[0]) > _MOST_FOLDS
+    has_many_folds = any(len(draw) > _MOST_FOLDS for draw in protocol.description.splits)
     return budget_of(protocol).side_seeds if has_many_folds else protocol.seeds
 
 
