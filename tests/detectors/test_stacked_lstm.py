@@ -12,6 +12,7 @@ from flightsift.detectors.common import training
 from flightsift.detectors.common.inputs import learn_healthy
 from flightsift.detectors.stacked_lstm.features import ResidualInputs
 from flightsift.detectors.stacked_lstm.network import Stack, weighted_loss
+from flightsift.detectors.stacked_lstm.past import against_past, past_steps
 from flightsift.detectors.stacked_lstm.settings import FORMER_SETTINGS, StackedLstmSettings
 from flightsift.detectors.stacked_lstm.threshold import dynamic_threshold
 from tests.live.test_watch import followed
@@ -150,6 +151,20 @@ def test_a_training_flights_residuals_come_from_regressions_that_never_saw_it():
     _, features = ResidualInputs.fit(flights, grids, healthy, 10)
     others, _ = ResidualInputs.fit(flights[1:], grids[1:], healthy, 10)
     np.testing.assert_array_equal(features[0].values, others.features(flights[0], grids[0], healthy).values)
+
+
+def test_a_flights_own_level_is_mostly_removed_and_a_new_one_stands_out():
+    z = np.append(np.full(600, 2.0), np.full(600, 4.0))[:, None]
+    before, at_onset, settled = against_past(z, 10)[[599, 600, -1], 0]
+    assert (at_onset / before, settled / before) == pytest.approx((5, 2))
+    np.testing.assert_allclose(against_past(z[-past_steps(10) - 1 :], 10)[-1], settled)
+
+
+def test_a_wild_reading_does_not_blind_the_flight_after_it():
+    z = np.random.default_rng(0).normal(size=(900, 3))
+    spiked = z.copy()
+    spiked[500, 0] = 1e6
+    np.testing.assert_allclose(against_past(spiked, 10)[501:], against_past(z, 10)[501:], atol=0.1)
 
 
 def test_training_on_too_few_logs_names_the_method_to_use_instead():

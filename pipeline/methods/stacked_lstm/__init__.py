@@ -9,7 +9,15 @@ from flightsift.detectors.common.storage import Arrays
 from flightsift.detectors.stacked_lstm.detector import StackedLstm, StackedLstmDt, StackedLstmSt
 from flightsift.detectors.stacked_lstm.settings import FORMER_SETTINGS
 from pipeline.config import Section
-from pipeline.fit.configs import ParamsSection, RunConfig, budget_of, configure, configure_all, variant_seeds
+from pipeline.fit.configs import (
+    ParamsSection,
+    RunConfig,
+    budget_of,
+    configure,
+    configure_all,
+    fleet_seeds,
+    variant_seeds,
+)
 from pipeline.protocols.base import Protocol
 
 # What `lstm_paper` runs with, unless `params.yaml` says otherwise: none of the departures for whole flights.
@@ -17,6 +25,7 @@ _PAPER: Section = FORMER_SETTINGS | {"learning_rate": 0.01, "batches": 10}
 # The rows of `field` that each undo one departure.
 _ABLATIONS: dict[str, Section] = {
     "stacked-lstm-values": {"inputs": "values"},
+    "stacked-lstm-no-past": {"own_past": False},
     "stacked-lstm-mean-loss": {"step_loss": "mean"},
     "stacked-lstm-following": {"max_followed": None},
     "stacked-lstm-falling": {"may_fall": True},
@@ -44,7 +53,7 @@ def configurations(protocol: Protocol) -> list[RunConfig]:
         return []
     epochs = budget_of(protocol).autoencoder_epochs
     if protocol.kind == "fleets":
-        return [RunConfig(StackedLstm.name, StackedLstm, {"epochs": epochs}, budget_of(protocol).side_seeds)]
+        return [RunConfig(StackedLstm.name, StackedLstm, {"epochs": epochs}, fleet_seeds(protocol))]
     defaults = _PAPER if protocol.name == "lstm_paper" else {}
     section = ParamsSection("stacked_lstm", defaults | protocol.params.stacked_lstm, epochs)
     plain, *tuned_and_swept = configure_all(protocol, StackedLstm, section, protocol.seeds)

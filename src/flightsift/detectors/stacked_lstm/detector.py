@@ -20,6 +20,7 @@ from flightsift.detectors.common.storage import Arrays
 from flightsift.detectors.common.sufficiency import FewestLogs
 from flightsift.detectors.stacked_lstm.features import Features, ResidualInputs, value_features
 from flightsift.detectors.stacked_lstm.network import Stack, Stage
+from flightsift.detectors.stacked_lstm.past import against_past
 from flightsift.detectors.stacked_lstm.settings import FORMER_SETTINGS, StackedLstmSettings
 from flightsift.detectors.stacked_lstm.threshold import dynamic_threshold, static_threshold
 
@@ -61,31 +62,35 @@ class StackedLstm(Detector[StackedLstmSettings]):
             self._arrays = inputs.to_arrays()
         else:
             features = [value_features(grid) for grid in grids]
-        self._arrays |= self._principal_components(np.concatenate([flight.values for flight in features]))
+        self._arrays |= self._scaling(np.concatenate([flight.values for flight in features]))
+        standardised = [self._standardised(flight) for flight in features]
+        self._arrays |= self._principal_components(np.concatenate(standardised))
         held_out = []
         for recording in self._validation:
             with suppress(UnassessableError):
                 held_out.append(self._features(recording, self._pool(recording)))
         self._arrays |= self._train(
-            [self._components(self._standardised(flight)) for flight in features],
+            [self._components(z) for z in standardised],
             [self._components(self._standardised(flight)) for flight in held_out],
         )
         losses = np.concatenate([self._reconstruct(flight).losses for flight in features])
         least = _LEAST_MEAN_LOSS if settings.step_loss == "mean" else _LEAST_CHANNEL_LOSS
         return self._arrays | {"static": static_threshold(losses).clip(min=least)}
 
-    def _principal_components(self, features: Floats) -> Arrays:
-        """Return the scaling of `features` (steps, features), their principal axes, and the projection."""
+    def _scaling(self, features: Floats) -> Arrays:
+        is_plain = self.settings.inputs == "values"
+        scale = spread(features) if is_plain else features.std(axis=0) + _DEVIATION_FLOOR
+        return {"centre": features.mean(axis=0), "scale": scale}
+
+    def _principal_components(self, z: Floats) -> Arrays:
+        """Return the principal axes of standardised features (steps, features), and the projection."""
         settings = self.settings
-        centre = features.mean(axis=0)
-        scale = spread(features) if settings.inputs == "values" else features.std(axis=0) + _DEVIATION_FLOOR
-        z = (features - centre) / scale
         axes = np.linalg.eigh(z.T @ z).eigenvectors[:, ::-1][:, : settings.components]
         # An LSTM's output lies between −1 and 1. Unscaled, the leading components lie far outside, and
         # the loss measures little but them.
         ranges = _REACH[settings.initialisation] * (z @ axes).std(axis=0).clip(min=_LEAST_DEVIATION)
         projection = axes / ranges if settings.whiten else axes
-        return {"centre": centre, "scale": scale, "axes": axes, "projection": projection}
+        return {"axes": axes, "projection": projection}
 
     def _train(self, flights: list[Tensor], held_out: list[Tensor]) -> Arrays:
         """Train each autoencoder on the previous one's codes, then all together. Return the weights."""
@@ -144,7 +149,8 @@ class StackedLstm(Detector[StackedLstmSettings]):
 
     def _standardised(self, features: Features) -> Floats:
         z = (features.values - self._arrays["centre"]) / self._arrays["scale"]  # equation 1
-        return np.asarray(z.clip(-MAX_INPUT, MAX_INPUT))
+        z = np.asarray(z.clip(-MAX_INPUT, MAX_INPUT))
+        return against_past(z, self.settings.rate_hz) if self.settings.own_past else z
 
     def _components(self, z: Floats) -> Tensor:
         return torch.tensor(z @ self._arrays["projection"], dtype=torch.float32)

@@ -15,12 +15,13 @@ from flightsift.detectors.residuals.features import FeatureConstants
 from flightsift.detectors.residuals.model import ResidualModel
 from flightsift.detectors.residuals.normalisation import Steps
 
-# Chosen on injected faults. The quicker features and the gain errors mostly added false alarms.
+# Chosen on injected and simulated faults. The quicker features and the gain errors mostly added false alarms.
 _CHOSEN = (
     "cross_residual_mean_1.5s",
     "forecast_residual_mean_1.5s",
     "cross_residual_mean_5.0s",
     "forecast_residual_mean_5.0s",
+    "signal_mean_1.5s",
     "roughness_2.0s",
     "time_unchanged",
 )

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from flightsift.detectors.common.settings import ExplainedSettings, NoveltySettings
 from flightsift.detectors.residuals.normalisation import MIN_EFFECTIVE_RATE_HZ
+from flightsift.detectors.stacked_lstm.past import past_steps
 
 _SETTLING_S = 90.0  # after this time, the residual features no longer depend on where a stretch began
 _KEPT_S = 75.0  # a stream keeps this much beyond any method's footprint, with the default settings
@@ -15,6 +16,7 @@ _KEPT_S = 75.0  # a stream keeps this much beyond any method's footprint, with t
 # The settings that the first releases lacked, with the values that they worked by. Each is the paper's.
 FORMER_SETTINGS: dict[str, Any] = {
     "inputs": "values",
+    "own_past": False,
     "initialisation": "random",
     "step_loss": "mean",
     "max_followed": None,
@@ -32,10 +34,11 @@ class StackedLstmSettings(NoveltySettings, ExplainedSettings):
         25, gt=1, description="The square of the usual 5, as a loss is a square"
     )
     peak_ratio: float | None = Field(
-        2.5, ge=1, description="The threshold is this many times the median held-out peak, plus the margin"
+        1.8, ge=1, description="The threshold is this many times the median held-out peak, plus the margin"
     )
     pooling: Literal["latest", "nearest"] = Field("latest", description="The paper's, nearest, looks ahead")
     inputs: Literal["residuals", "values"] = Field("residuals", description="The paper's are the values")
+    own_past: bool = Field(True, description="Measure the inputs against the flight's own last stretch")
     components: int = Field(50, ge=1, description="The most principal components to keep")
     whiten: bool = Field(True, description="Scale each component into the range that a decoder can reach")
     widths: list[Annotated[float, Field(gt=0, le=1)]] = Field(
@@ -50,7 +53,7 @@ class StackedLstmSettings(NoveltySettings, ExplainedSettings):
     static_weight: float = Field(0.3, gt=0, le=1, description="W_y; the recent losses get W_z = 1 − W_y")
     recent_steps: int = Field(100, ge=1, description="j: the number of recent losses that move the threshold")
     max_followed: float | None = Field(
-        10, ge=1, description="T_n does not follow a loss above this many times the static threshold"
+        5, ge=1, description="T_n does not follow a loss above this many times the static threshold"
     )
     initial_loss: float | None = Field(
         4, gt=0, description="The losses before a flight count as this many times the static threshold"
@@ -79,7 +82,7 @@ class StackedLstmSettings(NoveltySettings, ExplainedSettings):
         steps = self.window_steps + self.recent_steps
         if self.inputs == "residuals":  # on a slow clock, their spans stretch
             steps += round(_SETTLING_S * max(MIN_EFFECTIVE_RATE_HZ, self.rate_hz) - _KEPT_S * self.rate_hz)
-        return steps, 1
+        return steps + (past_steps(self.rate_hz) if self.own_past else 0), 1
 
     def threshold_from(self, healthy_scores: Sequence[float]) -> float:
         """Return a multiple of the median peak. The highest is often one odd flight's, and hides faults."""
