@@ -10,7 +10,7 @@ from flightsift import Channel, Recording, UnassessableError, create_detector, t
 from flightsift.core.alignment import pool_nearest
 from flightsift.detectors.common import training
 from flightsift.detectors.common.inputs import learn_healthy
-from flightsift.detectors.stacked_lstm.features import ResidualInputs
+from flightsift.detectors.stacked_lstm.features import ChosenResiduals
 from flightsift.detectors.stacked_lstm.network import Stack, weighted_loss
 from flightsift.detectors.stacked_lstm.past import against_past, past_steps
 from flightsift.detectors.stacked_lstm.settings import FORMER_SETTINGS, StackedLstmSettings
@@ -148,8 +148,8 @@ def test_a_stack_begins_by_passing_the_leading_components_through():
 def test_a_training_flights_residuals_come_from_regressions_that_never_saw_it():
     flights = [replace(noise(8, seed), group=str(seed)) for seed in range(3)]
     grids, healthy = [StackedLstmSettings().grid(flight) for flight in flights], learn_healthy(flights, 10)
-    _, features = ResidualInputs.fit(flights, grids, healthy, 10)
-    others, _ = ResidualInputs.fit(flights[1:], grids[1:], healthy, 10)
+    _, features = ChosenResiduals.fit(flights, grids, healthy, 10)
+    others, _ = ChosenResiduals.fit(flights[1:], grids[1:], healthy, 10)
     np.testing.assert_array_equal(features[0].values, others.features(flights[0], grids[0], healthy).values)
 
 

@@ -18,7 +18,7 @@ from flightsift.detectors.common.networks import restored, weights_of
 from flightsift.detectors.common.scaling import MAX_INPUT, spread
 from flightsift.detectors.common.storage import Arrays
 from flightsift.detectors.common.sufficiency import FewestLogs
-from flightsift.detectors.stacked_lstm.features import Features, ResidualInputs, value_features
+from flightsift.detectors.stacked_lstm.features import ChosenResiduals, Features, value_features
 from flightsift.detectors.stacked_lstm.network import Stack, Stage
 from flightsift.detectors.stacked_lstm.past import against_past
 from flightsift.detectors.stacked_lstm.settings import FORMER_SETTINGS, StackedLstmSettings
@@ -58,7 +58,7 @@ class StackedLstm(Detector[StackedLstmSettings]):
     def _fit(self, recordings: Sequence[Recording]) -> Arrays:
         settings, grids = self.settings, [self._pool(recording) for recording in recordings]
         if settings.inputs == "residuals":
-            inputs, features = ResidualInputs.fit(recordings, grids, self._healthy, settings.rate_hz)
+            inputs, features = ChosenResiduals.fit(recordings, grids, self._healthy, settings.rate_hz)
             self._arrays = inputs.to_arrays()
         else:
             features = [value_features(grid) for grid in grids]
@@ -145,7 +145,7 @@ class StackedLstm(Detector[StackedLstmSettings]):
     def _features(self, recording: Recording, grid: Grid) -> Features:
         if self.settings.inputs == "values":
             return value_features(grid)
-        return ResidualInputs.from_arrays(self._arrays).features(recording, grid, self._healthy)
+        return ChosenResiduals.from_arrays(self._arrays).features(recording, grid, self._healthy)
 
     def _standardised(self, features: Features) -> Floats:
         z = (features.values - self._arrays["centre"]) / self._arrays["scale"]  # equation 1

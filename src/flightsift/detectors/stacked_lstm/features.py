@@ -50,7 +50,7 @@ def value_features(grid: Grid) -> Features:
 
 
 @dataclass(frozen=True)
-class ResidualInputs:
+class ChosenResiduals:
     """Some of each channel's residual features."""
 
     model: ResidualModel
@@ -63,7 +63,7 @@ class ResidualInputs:
         grids: Sequence[Grid],
         healthy: Mapping[str, Healthy],
         rate_hz: float,
-    ) -> tuple["ResidualInputs", list[Features]]:
+    ) -> tuple["ChosenResiduals", list[Features]]:
         """Fit to healthy `flights`. Also return each one's features, from regressions that never saw it.
 
         A flight that the regressions were fitted to has smaller residuals than a new one. With a single
@@ -74,7 +74,7 @@ class ResidualInputs:
             for flight, grid in zip(flights, grids, strict=True)
         ]
 
-        def fitted_to(parts: Sequence[Steps]) -> ResidualInputs:
+        def fitted_to(parts: Sequence[Steps]) -> ChosenResiduals:
             # Without meanings no set-point counts as unused, which would rest on all of a flight's past.
             model = replace(ResidualModel.fit(parts, healthy, {}, rate_hz), constants=_CONSTANTS)
             return cls(model, tuple(map(_CONSTANTS.names.index, _CHOSEN)))
