@@ -34,7 +34,7 @@ class StackedLstmSettings(NoveltySettings, ExplainedSettings):
         25, gt=1, description="The square of the usual 5, as a loss is a square"
     )
     peak_ratio: float | None = Field(
-        1.8, ge=1, description="The threshold is this many times the median held-out peak, plus the margin"
+        2.5, ge=1, description="The threshold is this many times the median held-out peak, plus the margin"
     )
     pooling: Literal["latest", "nearest"] = Field("latest", description="The paper's, nearest, looks ahead")
     inputs: Literal["residuals", "values"] = Field("residuals", description="The paper's are the values")
