@@ -49,8 +49,7 @@ class FleetProtocol(Protocol):
         # Only `predict` depends on these.
         from flightsift.checks.common.limits import default_limits
         from flightsift.verdict.checked import CheckedLog
-        from flightsift.verdict.observed import by_model
-        from flightsift.verdict.rule import finding_of
+        from flightsift.verdict.rule import by_model, finding_of
 
         observation = by_model(detector, detector.matched(recording), default_limits())
         finding = finding_of(recording.id, CheckedLog(), observation, detector, default_limits())

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
 
+from flightsift.core.calendar import When
 from flightsift.core.errors import FlightsiftError, counted, listing
 from flightsift.core.progress import is_shown
 from flightsift.core.splits import grouped_folds
@@ -46,6 +47,9 @@ def evaluate(
     rate_hz: float | None = None,
     vehicle: int | None = None,
     msg_folder: str | os.PathLike[str] | None = None,
+    continuous: bool | None = None,
+    since: When = None,
+    until: When = None,
 ) -> pd.DataFrame:
     """Cross-validate methods on labelled logs, beside the trivial baselines, or measure detection limits.
 
@@ -76,6 +80,9 @@ def evaluate(
         rate_hz: Rows per second, for a table without a time column.
         vehicle: The MAVLink system id to read, if there are several vehicles.
         msg_folder: A folder of `.msg` files, for a ROS bag that lacks its message definitions.
+        continuous: Whether the logs are continuous telemetry, and not flights. By default it is guessed.
+        since: A date. Earlier data are left out.
+        until: A date. Data from then on are left out.
 
     Returns:
         A row of metrics for each of `methods`, and then for each baseline, indexed by method. The columns
@@ -97,7 +104,9 @@ def evaluate(
         (16, ['title', 'unit', 'status', 'limit'])
     """
     candidates = _candidates(methods, seed, settings or {})  # rejects bad settings before the logs are read
-    reading = Reading.of(channels, exclude, time_column, time_unit, rate_hz, vehicle, msg_folder)
+    reading = Reading.of(
+        channels, exclude, time_column, time_unit, rate_hz, vehicle, msg_folder, continuous, since, until
+    )
     if not inject:
         return _cross_validate(load_fleet(logs, labels, reading), candidates, seed, settings or {}, track)
     for candidate in candidates.values():

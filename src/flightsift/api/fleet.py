@@ -9,9 +9,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from flightsift.checks.common.limits import GivenLimits
+from flightsift.core.calendar import When
 from flightsift.core.errors import counted
 from flightsift.core.files import real_path, write_atomically
 from flightsift.core.progress import tell
+from flightsift.core.recording import means_healthy
 from flightsift.core.spreadsheets import as_csv
 from flightsift.intake.labels import Label, Labels, match_labels, read_labels
 from flightsift.intake.loading import Reading
@@ -50,6 +52,9 @@ def fleet(
     rate_hz: float | None = None,
     vehicle: int | None = None,
     msg_folder: Place = None,
+    continuous: bool | None = None,
+    since: When = None,
+    until: When = None,
 ) -> "pd.DataFrame":
     """Group logs by vehicle, and rank each vehicle's flights by how much they call for a look.
 
@@ -69,6 +74,9 @@ def fleet(
         rate_hz: Rows per second, for a table without a time column.
         vehicle: The MAVLink system id to read, if there are several vehicles.
         msg_folder: A folder of `.msg` files, for a ROS bag that lacks its message definitions.
+        continuous: Whether the logs are continuous telemetry, and not flights. By default it is guessed.
+        since: A date. Earlier data are left out.
+        until: A date. Data from then on are left out.
 
     Returns:
         A row for each log, by vehicle and rank: its `vehicle`, `rank`, `verdict` and `why`, its vehicle's
@@ -81,7 +89,9 @@ def fleet(
     """
     import pandas as pd  # slow to load, and the command does without it
 
-    reading = Reading.of((), (), time_column, time_unit, rate_hz, vehicle, msg_folder)
+    reading = Reading.of(
+        (), (), time_column, time_unit, rate_hz, vehicle, msg_folder, continuous, since, until
+    )
     job = job_of(model, reading, limits, html is not None, positions)
     frame = pd.DataFrame(rows_of(survey(logs, job, labels, html, csv).members))
     return frame.astype({"rank": "Int64", "flights": "Int64", "deviation": float, "score": float})
@@ -132,7 +142,7 @@ def _members(entries: Sequence[Entry], job: Job, site: Site | None) -> dict[Memb
         for part in parts:
             if site:
                 site.add(part.finding, part.page, entry.path, page_stamps[entry])
-        if entry.path and (stamp := stamps[entry]) and all(part.facts for part in parts):
+        if entry.path and (stamp := stamps[entry]) and parts and all(part.facts for part in parts):
             cache.store(entry.path, stamp, results[entry])
     tell(f"Read {counted(len(unread), 'log')}; {len(entries) - len(unread):,} had not changed.")
     return {
@@ -173,4 +183,5 @@ def _apply(rows: Sequence[Label], origins: dict[Member, Entry]) -> None:
     matched, _ = match_labels(rows, [*entries, *flights], None, may_be_absent=True)
     for member, entry in origins.items():
         if row := matched.get(member.log) or matched.get(entry.name):
-            member.label, member.vehicle = row.label or None, row.vehicle or None
+            faults = (stretch.label for stretch in row.stretches if not means_healthy(stretch.label))
+            member.label, member.vehicle = next(faults, row.label or None), row.vehicle or None

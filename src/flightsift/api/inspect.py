@@ -7,8 +7,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from flightsift.core.calendar import When
 from flightsift.core.errors import UnassessableError
 from flightsift.core.recording import Recording
+from flightsift.core.states import name_of
+from flightsift.detectors.common.continuous.habits import states_of, usual_step_s
+from flightsift.detectors.common.continuous.rows import GAP_STEPS, row_times
 from flightsift.intake.loading import Reading, require_matches
 from flightsift.intake.sources import Entry, find_logs, is_folder_of_logs
 from flightsift.logs.log import Log
@@ -26,6 +32,9 @@ def read_log(
     rate_hz: float | None = None,
     vehicle: int | None = None,
     msg_folder: str | os.PathLike[str] | None = None,
+    continuous: bool | None = None,
+    since: When = None,
+    until: When = None,
 ) -> Recording:
     """Read the chosen channels of one log.
 
@@ -39,6 +48,9 @@ def read_log(
         rate_hz: Rows per second, for a table without a time column.
         vehicle: The MAVLink system id to read, if there are several vehicles.
         msg_folder: A folder of `.msg` files, for a ROS bag that lacks its message definitions.
+        continuous: Whether the logs are continuous telemetry, and not flights. By default it is guessed.
+        since: A date. Earlier data are left out.
+        until: A date. Data from then on are left out.
 
     Returns:
         A `Recording`, for `Detector.fit` or `Detector.assess`.
@@ -47,7 +59,9 @@ def read_log(
         >>> flightsift.read_log("fleet/sim-engine-01.csv", label="engine", channels=["roll*"])
         <Recording 'sim-engine-01.csv': 2 channels, 67.8 s, engine>
     """
-    reading = Reading.of(channels, exclude, time_column, time_unit, rate_hz, vehicle, msg_folder)
+    reading = Reading.of(
+        channels, exclude, time_column, time_unit, rate_hz, vehicle, msg_folder, continuous, since, until
+    )
     return replace(reading.recording(_open(log, reading)), label=label)
 
 
@@ -61,6 +75,9 @@ def inspect(
     rate_hz: float | None = None,
     vehicle: int | None = None,
     msg_folder: str | os.PathLike[str] | None = None,
+    continuous: bool | None = None,
+    since: When = None,
+    until: When = None,
 ) -> dict[str, Any]:
     """Describe what a log is about, and which of its channels would be used.
 
@@ -74,6 +91,9 @@ def inspect(
         rate_hz: Rows per second, for a table without a time column.
         vehicle: The MAVLink system id to read, if there are several vehicles.
         msg_folder: A folder of `.msg` files, for a ROS bag that lacks its message definitions.
+        continuous: Whether the logs are continuous telemetry, and not flights. By default it is guessed.
+        since: A date. Earlier data are left out.
+        until: A date. Data from then on are left out.
 
     Returns:
         What `flightsift inspect --json` prints: the vehicle, its firmware and the date, the flights, modes,
@@ -84,7 +104,9 @@ def inspect(
         >>> about["clock"], len(about["channels"])
         ('time_s', 16)
     """
-    reading = Reading.of(channels, exclude, time_column, time_unit, rate_hz, vehicle, msg_folder)
+    reading = Reading.of(
+        channels, exclude, time_column, time_unit, rate_hz, vehicle, msg_folder, continuous, since, until
+    )
     described = list(summaries(log, reading))
     return {"logs": described} if is_folder_of_logs(log) else described[0]
 
@@ -107,7 +129,8 @@ def summaries(source: LogSource, reading: Reading) -> Iterator[dict[str, Any]]:
 def _summary(log: Log, reading: Reading) -> dict[str, Any]:
     chosen = log.choose(reading.channels, reading.exclude)
     recording, about = log.recording(chosen), log.about
-    warnings = list(recording.warnings)
+    warnings, flights_s = list(recording.warnings), [] if log.is_continuous else log.flights_s
+    states = states_of(recording) if log.is_continuous else {}
     if not chosen:
         warnings.append("every channel is left out: name some with --channels")
     return {
@@ -120,8 +143,10 @@ def _summary(log: Log, reading: Reading) -> dict[str, Any]:
         "duration_s": log.duration_s,
         "clock": log.contents.clock,
         "time_unit": log.contents.time_unit,
+        "continuous": log.is_continuous,
         "airborne_s": recording.airborne_s and [round(time_s, 6) for time_s in recording.airborne_s],
-        "flights": [[round(start_s, 6), round(end_s, 6)] for start_s, end_s in log.flights_s],
+        "flights": [[round(start_s, 6), round(end_s, 6)] for start_s, end_s in flights_s],
+        **(_passes(recording) if log.is_continuous and chosen else {}),
         "modes": [mode._asdict() for mode in log.modes],
         "messages": [message._asdict() for message in log.messages],
         "parameters": {name: _plain(value) for name, value in about.parameters.items()},
@@ -133,6 +158,11 @@ def _summary(log: Log, reading: Reading) -> dict[str, Any]:
                 "period": channel.period,
                 "logged_as": log.former_names.get(name, name),
                 **{key: getattr(log.meaning(name), key) for key in ("role", "title", "unit")},
+                **(
+                    {"states": [name_of(code, log.meaning(name).states) for code in states[name]]}
+                    if name in states
+                    else {}
+                ),
             }
             for name, channel in recording.channels.items()
         },
@@ -140,6 +170,12 @@ def _summary(log: Log, reading: Reading) -> dict[str, Any]:
         "warnings": warnings,
         "notes": [*log.notes, *log.repairs(chosen, ordinary=True)],
     }
+
+
+def _passes(recording: Recording) -> dict[str, Any]:
+    waits_s = np.diff(row_times(recording.channels.values()))
+    gaps_s = waits_s[waits_s > GAP_STEPS * usual_step_s([recording])]
+    return {"passes": gaps_s.size + 1, "longest_gap_s": float(gaps_s.max(initial=0))}
 
 
 def _plain(value: float | str) -> float | str | None:

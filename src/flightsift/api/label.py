@@ -6,10 +6,12 @@ import os
 import shutil
 import warnings
 from collections.abc import Sequence
+from datetime import date
 from pathlib import Path
 
 from filelock import FileLock
 
+from flightsift.core.calendar import When
 from flightsift.core.errors import FlightsiftError, listing
 from flightsift.core.files import printable
 from flightsift.core.recording import means_healthy
@@ -33,8 +35,8 @@ def label(
     name: str,
     *,
     labels: str | os.PathLike[str] = "labels.csv",
-    start_s: float | None = None,
-    end_s: float | None = None,
+    start_s: float | When = None,
+    end_s: float | When = None,
 ) -> str | None:
     """Give a log its label in `labels.csv`, which is made if it is not there.
 
@@ -44,7 +46,8 @@ def label(
         labels: The file.
         start_s: When the fault began, in seconds from the start of the log. A time that is not given stays
             as it was, unless the label is "healthy".
-        end_s: When it ended.
+        end_s: When it ended. With dates for these two, a row is added that marks that stretch alone, as a
+            fault or as "normal".
 
     Returns:
         The label that the log had before, or None.
@@ -59,23 +62,25 @@ def label(
         raise FlightsiftError(f"a label must be one line of text, not {name!r}")
     times = {"start_s": start_s, "end_s": end_s}
     cells = {"label": name} | {
-        column: f"{time_s:.10g}" for column, time_s in times.items() if time_s is not None
+        column: str(time) if isinstance(time, str | date) else f"{time:.10g}"
+        for column, time in times.items()
+        if time is not None
     }
-    parsed_label(cells | {"log": os.fspath(log)}, "the new row")
+    is_stretch = parsed_label(cells | {"log": os.fspath(log)}, "the new row").is_stretch
     if probably_healthy([name]):
         warnings.warn(f"'{name}' is taken as the name of a fault; a healthy log is 'healthy'", stacklevel=2)
-    if means_healthy(name):
+    if means_healthy(name) and not is_stretch:
         cells |= dict.fromkeys(_TIMES, "")
     if not file.parent.is_dir():
         raise FlightsiftError(f"cannot write {labels}: there is no folder {file.parent}")
     try:
         with FileLock(file.with_name(f".{file.name}.lock")):
-            return _change(file, os.fspath(log), cells)
+            return _change(file, os.fspath(log), cells, is_stretch)
     except OSError as error:
         raise FlightsiftError(f"cannot write {labels}: {error.strerror}") from error
 
 
-def _change(file: Path, log: str, cells: dict[str, str]) -> str | None:
+def _change(file: Path, log: str, cells: dict[str, str], is_stretch: bool) -> str | None:
     lines, encoding, rows = list(_NEW_FILE), "utf-8", []
     if file.exists() and file.stat().st_size:
         rows = read_labels(file, [])  # this refuses a file that cannot be parsed
@@ -83,6 +88,7 @@ def _change(file: Path, log: str, cells: dict[str, str]) -> str | None:
             encoding = stream.encoding
         lines = io.StringIO(file.read_bytes().decode(encoding, "surrogateescape"), newline="").readlines()
     stored_name, row = _row_of(log, rows, file)
+    row = row if row and row.line and not is_stretch else None  # a stretch's row is never replaced
     first, delimiter, columns = header_of([line.rstrip("\r\n") for line in lines])
     ending = lines[first][len(lines[first].rstrip("\r\n")) :] or "\n"
     if added := [column for column, text in cells.items() if text and column not in columns]:

@@ -3,6 +3,7 @@
 import os
 
 from flightsift.checks.common.limits import GivenLimits
+from flightsift.core.calendar import When
 from flightsift.intake.loading import Reading
 from flightsift.intake.sources import Logs
 from flightsift.scanning.batch import Model, findings, job_of
@@ -21,6 +22,9 @@ def scan(
     rate_hz: float | None = None,
     vehicle: int | None = None,
     msg_folder: str | os.PathLike[str] | None = None,
+    continuous: bool | None = None,
+    since: When = None,
+    until: When = None,
 ) -> list[Finding]:
     """Say whether each log is healthy, and if not, when and on which part.
 
@@ -37,6 +41,9 @@ def scan(
         rate_hz: Rows per second, for a table without a time column.
         vehicle: The MAVLink system id to read, if there are several vehicles.
         msg_folder: A folder of `.msg` files, for a ROS bag that lacks its message definitions.
+        continuous: Whether the logs are continuous telemetry, and not flights. By default it is guessed.
+        since: A date. Earlier data are left out.
+        until: A date. Data from then on are left out.
 
     Returns:
         A `Finding` for each log, in their order, and for each flight of a table that has a `flight` column.
@@ -47,5 +54,7 @@ def scan(
         >>> [finding.verdict for finding in findings]
         ['healthy', 'anomalous']
     """
-    reading = Reading.of((), (), time_column, time_unit, rate_hz, vehicle, msg_folder)
+    reading = Reading.of(
+        (), (), time_column, time_unit, rate_hz, vehicle, msg_folder, continuous, since, until
+    )
     return list(findings(logs, job_of(model, reading, limits, html is not None, positions), html))

@@ -20,7 +20,9 @@ _AIRCRAFT = 8  # the number of aircraft in the fleet with precursors
 _REPEATS = 2
 
 
-def simulate(folder: str | os.PathLike[str], *, seed: int = 0, precursors: bool = False) -> pd.DataFrame:
+def simulate(
+    folder: str | os.PathLike[str], *, seed: int = 0, precursors: bool = False, spacecraft: bool = False
+) -> pd.DataFrame:
     """Write a simulated fleet: a CSV file for each flight, and `labels.csv`.
 
     Args:
@@ -28,6 +30,8 @@ def simulate(folder: str | os.PathLike[str], *, seed: int = 0, precursors: bool 
         seed: Fixes everything that is random.
         precursors: Whether to simulate faults that have a precursor, for methods that warn ahead, such as
             mcda. The labels then have the columns `group` and `event_s`.
+        spacecraft: Whether to write 60 days of a satellite's telemetry instead, as `telemetry.csv`, with its
+            `limits.toml`. The labels then give the dates of its faults, and of its planned manoeuvres.
 
     Returns:
         The labels, as they are in `labels.csv`.
@@ -39,11 +43,15 @@ def simulate(folder: str | os.PathLike[str], *, seed: int = 0, precursors: bool 
     """
     folder = Path(folder)
     settings = FleetSettings.parse({"seed": seed}, "simulate")
+    if precursors and spacecraft:
+        raise FlightsiftError("the simulated spacecraft has no precursors: ask for one or the other")
     rows = []
     try:
         if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
             raise FlightsiftError(f"{folder} is not empty: choose a new folder")
         with atomic_folder(folder) as draft:
+            if spacecraft:
+                return _write_spacecraft(draft, settings.seed)
             for recording, times_s in (_with_precursors if precursors else _with_faults)(settings):
                 channels = align(recording, _RATE_HZ, _MAX_AGE_S).channels
                 table = pd.DataFrame({name: channel.values for name, channel in channels.items()})
@@ -61,6 +69,19 @@ def simulate(folder: str | os.PathLike[str], *, seed: int = 0, precursors: bool 
             labels.to_csv(draft / "labels.csv", index=False)
     except OSError as error:
         raise FlightsiftError(f"cannot write to {folder}: {error.strerror}") from error
+    return labels
+
+
+def _write_spacecraft(folder: Path, seed: int) -> pd.DataFrame:
+    from flightsift.simulation.spacecraft import EVENTS, LIMITS, START, simulate_spacecraft  # it loads SciPy
+
+    simulate_spacecraft(seed).to_csv(folder / "telemetry.csv")
+    (folder / "limits.toml").write_text(LIMITS, encoding="utf-8")
+    labels = pd.DataFrame(EVENTS, columns=["label", "day", "hours"])
+    labels.insert(0, "log", "telemetry.csv")
+    labels["start_at"] = (START + pd.to_timedelta(labels.pop("day"), "D")).dt.round("min")
+    labels["end_at"] = (labels["start_at"] + pd.to_timedelta(labels.pop("hours"), "h")).dt.round("min")
+    labels.to_csv(folder / "labels.csv", index=False)
     return labels
 
 

@@ -7,8 +7,10 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from flightsift.core.calendar import When
 from flightsift.core.files import digest_of_values
 from flightsift.core.monitoring import EpochLosses, Monitor, watched_by
+from flightsift.core.recording import Recording
 from flightsift.detectors.common.base import Detector
 from flightsift.detectors.common.storage import require_room
 from flightsift.detectors.registry import DEFAULT_METHOD, detector_type, with_settings
@@ -16,6 +18,7 @@ from flightsift.intake.events import before_events, with_fault_times
 from flightsift.intake.labels import Labels
 from flightsift.intake.loading import Fleet, Reading, load_fleet
 from flightsift.intake.sources import Logs
+from flightsift.intake.stretches import without_faults
 from flightsift.training.records import record_training
 from flightsift.training.replacing import model_in, report_changed_verdicts
 from flightsift.verdict.remembering import fit_and_remember
@@ -40,6 +43,9 @@ def train(
     rate_hz: float | None = None,
     vehicle: int | None = None,
     msg_folder: str | os.PathLike[str] | None = None,
+    continuous: bool | None = None,
+    since: When = None,
+    until: When = None,
 ) -> Detector[Any]:
     """Train a detector on logs, with at most one label for each.
 
@@ -70,6 +76,9 @@ def train(
         rate_hz: Rows per second, for a table without a time column.
         vehicle: The MAVLink system id to read, if there are several vehicles.
         msg_folder: A folder of `.msg` files, for a ROS bag that lacks its message definitions.
+        continuous: Whether the logs are continuous telemetry, and not flights. By default it is guessed.
+        since: A date. Earlier data are left out.
+        until: A date. Data from then on are left out.
 
     Returns:
         The trained `Detector`.
@@ -81,7 +90,9 @@ def train(
     """
     method = method or DEFAULT_METHOD
     settings = settings or {}
-    reading = Reading.of(channels, exclude, time_column, time_unit, rate_hz, vehicle, msg_folder)
+    reading = Reading.of(
+        channels, exclude, time_column, time_unit, rate_hz, vehicle, msg_folder, continuous, since, until
+    )
     with_settings(method, seed, settings)  # rejects bad settings before the logs are read
     if out is not None:
         require_room(Path(out), overwrite)
@@ -106,7 +117,8 @@ def train_and_save(
     track: bool,
 ) -> Detector[Any]:
     """Train, and save the model as `out`. Until then checkpoints lie beside it, to resume the same call."""
-    with_settings(method, seed, settings).usable(fleet.recordings)  # a refusal must leave no run behind
+    # A refusal must leave no run behind.
+    with_settings(method, seed, settings).usable(_to_learn_from(fleet, detector_type(method)))
 
     def run(on_epoch: Callable[[EpochLosses], None] | None) -> Detector[Any]:
         if out is None:
@@ -128,7 +140,16 @@ def train_and_save(
 def train_fleet(fleet: Fleet, method: str, seed: int, settings: Mapping[str, Any]) -> Detector[Any]:
     method_type = detector_type(method)
     fleet = before_events(fleet, [method_type], settings)
-    detector = fit_and_remember(method_type, fleet.recordings, fleet.checked, seed, settings)
+    detector = fit_and_remember(
+        method_type, _to_learn_from(fleet, method_type), fleet.checked, seed, settings
+    )
     if shortage := detector._shortage:
         warnings.warn(shortage, stacklevel=2)
     return detector
+
+
+def _to_learn_from(fleet: Fleet, method: type[Detector[Any]]) -> list[Recording]:
+    """Return the recordings. Of continuous telemetry, all but the timed faults counts as healthy."""
+    if method.needs_faulty:
+        return fleet.recordings
+    return [without_faults(recording, fleet.labels.get(recording.id)) for recording in fleet.recordings]

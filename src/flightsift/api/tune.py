@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from flightsift.core.calendar import When
 from flightsift.core.errors import FlightsiftError, counted
 from flightsift.core.recording import HEALTHY, Recording, recording_digest
 from flightsift.core.splits import grouped_folds
@@ -98,6 +99,9 @@ def tune(
     rate_hz: float | None = None,
     vehicle: int | None = None,
     msg_folder: str | os.PathLike[str] | None = None,
+    continuous: bool | None = None,
+    since: When = None,
+    until: When = None,
 ) -> Tuning:
     """Search for a method's best settings on two thirds of the logs, and test them on the other third.
 
@@ -129,6 +133,9 @@ def tune(
         rate_hz: Rows per second, for a table without a time column.
         vehicle: The MAVLink system id to read, if there are several vehicles.
         msg_folder: A folder of `.msg` files, for a ROS bag that lacks its message definitions.
+        continuous: Whether the logs are continuous telemetry, and not flights. By default it is guessed.
+        since: A date. Earlier data are left out.
+        until: A date. Data from then on are left out.
 
     Returns:
         A `Tuning`: the best settings, their metrics beside those of the untuned ones, and every trial.
@@ -148,7 +155,9 @@ def tune(
         require_sensors(detector_type(method))
     if out is not None:
         Tuned.require_room(Path(out))
-    reading = Reading.of(channels, exclude, time_column, time_unit, rate_hz, vehicle, msg_folder)
+    reading = Reading.of(
+        channels, exclude, time_column, time_unit, rate_hz, vehicle, msg_folder, continuous, since, until
+    )
     modules = [__name__, detector_type(method).__module__]
     with starting_workers(min(trials, ROUND), modules):
         fleet = load_fleet(logs, labels, reading)

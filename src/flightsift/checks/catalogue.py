@@ -18,4 +18,4 @@ def every_check() -> Mapping[str, Declaration]:
 
 def title_of(kind: str) -> str:
     """Return a check's name for people."""
-    return every_check()[kind].title or kind
+    return (every_check()[kind].title or kind) if kind in every_check() else kind.replace("_", " ")

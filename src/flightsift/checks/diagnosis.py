@@ -1,7 +1,10 @@
 """What the rule-based checks report about a log."""
 
 from dataclasses import dataclass, fields
+from datetime import datetime
 from typing import Any, Literal, NamedTuple
+
+from flightsift.core.calendar import Calendar
 
 Severity = Literal["incident", "defect", "note"]
 
@@ -39,13 +42,19 @@ class Check:
     text: str
     advice: str
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the object that `flightsift scan --json` lists under `checks`."""
+    def to_dict(self, started_at: datetime | None = None) -> dict[str, Any]:
+        """Return the object that `flightsift scan --json` lists under `checks`.
+
+        Args:
+            started_at: The date at which its log began, for `start_at` and `end_at`.
+        """
         return {
             "kind": self.kind,
             "severity": self.severity,
             "start_s": round(self.start_s, 2),
             "end_s": round(self.end_s, 2),
+            "start_at": Calendar(started_at).iso(self.start_s),
+            "end_at": Calendar(started_at).iso(self.end_s),
             "part": self.part,
             "channels": list(self.channels),
             "text": self.text,

@@ -36,6 +36,9 @@ def fleet_command(
     rate: options.Rate = None,
     vehicle: options.Vehicle = None,
     msg_folder: options.MsgFolder = None,
+    continuous: options.Continuous = None,
+    since: options.Since = None,
+    until: options.Until = None,
 ) -> None:
     """Rank each vehicle's flights, and say what is wearing out. It needs no labels.
 
@@ -46,7 +49,7 @@ def fleet_command(
     from flightsift.intake.loading import Reading
     from flightsift.scanning.batch import job_of
 
-    reading = Reading.of((), (), time_column, time_unit, rate, vehicle, msg_folder)
+    reading = Reading.of((), (), time_column, time_unit, rate, vehicle, msg_folder, continuous, since, until)
     with progress.shown():
         result = survey(logs, job_of(model, reading, limits, html is not None, positions), labels, html, csv)
     if json:
@@ -85,12 +88,16 @@ def describe_fleet(result: "Survey") -> None:
 
 def label_command(
     log: Annotated[str, Argument(metavar="LOG", help="The log's path, or its name in the file.")],
-    name: Annotated[str, Argument(metavar="NAME", help="healthy, or the name of the fault.")],
+    name: Annotated[
+        str, Argument(metavar="NAME", help="healthy, the name of the fault, or normal for a stretch.")
+    ],
     labels: Annotated[Path, Option(metavar="CSV", help="It is made if it is not there.")] = Path(
         "labels.csv"
     ),
-    start: Annotated[float | None, Option(metavar="S", help="When the fault began, in seconds.")] = None,
-    end: Annotated[float | None, Option(metavar="S", help="When it ended.")] = None,
+    start: Annotated[
+        str | None, Option(metavar="TIME", help="When the fault began: in seconds, or as a date.")
+    ] = None,
+    end: Annotated[str | None, Option(metavar="TIME", help="When it ended.")] = None,
 ) -> None:
     """Add or change one log's row in labels.csv, and keep the rest."""
     from flightsift.api.label import label

@@ -1,6 +1,7 @@
 """The command `inspect`, and what it prints."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,6 +10,7 @@ from typer import Argument, Option
 
 from flightsift.cli import options, output
 from flightsift.cli.output import say, table
+from flightsift.core.calendar import DAY_S, Calendar, length_text, pace_text
 from flightsift.core.errors import counted, listing
 from flightsift.logs.about import LEVELS
 
@@ -29,6 +31,9 @@ def inspect_command(
     rate: options.Rate = None,
     vehicle: options.Vehicle = None,
     msg_folder: options.MsgFolder = None,
+    continuous: options.Continuous = None,
+    since: options.Since = None,
+    until: options.Until = None,
 ) -> None:
     """Show what a log is about, and which channels would be used.
 
@@ -39,7 +44,9 @@ def inspect_command(
     from flightsift.intake.sources import is_folder_of_logs
 
     reading = Reading.of(
-        **options.reading(channels, exclude, time_column, time_unit, rate, vehicle, msg_folder)
+        **options.reading(
+            channels, exclude, time_column, time_unit, rate, vehicle, msg_folder, continuous, since, until
+        )
     )
     is_folder = is_folder_of_logs(log)
     rows = []
@@ -62,12 +69,19 @@ def inspect_command(
 
 
 def describe_log(summary: Summary, everything: bool) -> None:
-    say(f"{summary['log']}: {summary['format']}, {summary['duration_s']:.5g} s")
+    duration_s, is_continuous = summary["duration_s"], summary["continuous"]
+    length = length_text(duration_s) if is_continuous or duration_s > DAY_S else f"{duration_s:.5g} s"
+    say(f"{summary['log']}: {summary['format']}, {length}")
+    if is_continuous:
+        say("Kind: continuous telemetry (--no-continuous overrides that)")
+    began = summary["started_at"] and datetime.fromisoformat(summary["started_at"])
+    when = Calendar(began).text if is_continuous else "{:.0f} s".format
     vehicle = ", ".join(filter(None, (summary["vehicle_type"], summary["vehicle"])))
     for heading, text in (
         ("Vehicle", vehicle),
         ("Firmware", summary["firmware"]),
         ("Began", summary["started_at"]),
+        ("Ended", is_continuous and Calendar(began).iso(round(duration_s))),
     ):
         if text:
             say(f"{heading}: {text}")
@@ -75,7 +89,9 @@ def describe_log(summary: Summary, everything: bool) -> None:
     if summary["airborne_s"] or len(summary["flights"]) > 1:
         spans = [f"from {start_s:.1f} s to {end_s:.1f} s" for start_s, end_s in summary["flights"]]
         say(f"In the air: {listing(spans, len(spans) if everything else _MOST_LISTED) or 'never'}")
-    if modes := [f"{mode['name']} at {mode['time_s']:.0f} s" for mode in summary["modes"]]:
+    if summary.get("longest_gap_s"):
+        say(f"Passes: {summary['passes']:,}, with gaps of up to {length_text(summary['longest_gap_s'])}")
+    if modes := [f"{mode['name']} at {when(mode['time_s'])}" for mode in summary["modes"]]:
         say(f"Modes: {listing(modes, len(modes) if everything else _MOST_LISTED)}")
     for note in summary["notes"]:
         say(f"Note: {note}")
@@ -111,11 +127,13 @@ def _chosen(details: dict[str, Summary]) -> None:
     rows = []
     for name, about in details.items():
         remarks = [about["title"] or about["why"], about["unit"]]
+        if "states" in about:
+            remarks = [f"a state: {listing(about['states'])}"]
         if about["period"]:
             remarks.append("wraps around")
         if about["logged_as"] != name:
             remarks.append(f"from {about['logged_as']}")
-        rows.append([name, f"{about['rate_hz']:.4g} Hz", ", ".join(filter(None, remarks))])
+        rows.append([name, pace_text(about["rate_hz"]), ", ".join(filter(None, remarks))])
     table(rows, right=[1])
 
 
@@ -135,12 +153,14 @@ def row_of(summary: Summary) -> list[str]:
     if "error" in summary:
         return [summary["log"], "unreadable", *["-"] * 6]
     flown_s = sum(end_s - start_s for start_s, end_s in summary["flights"])
+    flown = (
+        ["-", "continuous"] if summary["continuous"] else [str(len(summary["flights"])), f"{flown_s:.0f} s"]
+    )
     return [
         summary["log"],
         summary["format"],
         (summary["started_at"] or "-")[:16].replace("T", " "),
-        str(len(summary["flights"])),
-        f"{flown_s:.0f} s",
+        *flown,
         *(summary[key] or "-" for key in ("vehicle_type", "firmware", "vehicle")),
     ]
 

@@ -25,6 +25,9 @@ def scan_command(
     rate: options.Rate = None,
     vehicle: options.Vehicle = None,
     msg_folder: options.MsgFolder = None,
+    continuous: options.Continuous = None,
+    since: options.Since = None,
+    until: options.Until = None,
 ) -> None:
     """Say whether each log is healthy, and if not, when and where. It needs no model.
 
@@ -35,7 +38,7 @@ def scan_command(
     from flightsift.scanning.batch import findings, job_of
 
     verdicts = []
-    reading = Reading.of((), (), time_column, time_unit, rate, vehicle, msg_folder)
+    reading = Reading.of((), (), time_column, time_unit, rate, vehicle, msg_folder, continuous, since, until)
     with progress.shown():
         for finding in findings(logs, job_of(model, reading, limits, html is not None, positions), html):
             verdicts.append(finding.verdict)
@@ -52,7 +55,10 @@ def scan_command(
 def watch_command(
     source: Annotated[
         str,
-        Argument(metavar="SOURCE", help="- for CSV rows on standard input, or udpin:HOST:PORT for MAVLink."),
+        Argument(
+            metavar="SOURCE",
+            help="- for CSV rows on standard input, udpin:HOST:PORT for MAVLink, or telemetry in a file or folder.",
+        ),
     ],
     model: options.Model = None,
     json: options.Json = False,
@@ -61,31 +67,37 @@ def watch_command(
     time_unit: options.TimeUnit = None,
     rate: options.Rate = None,
     vehicle: options.Vehicle = None,
+    continuous: options.Continuous = None,
+    state: Annotated[
+        Path | None,
+        Option(
+            metavar="JSON", help="Keeps what was announced of telemetry. By default it lies beside SOURCE."
+        ),
+    ] = None,
+    once: Annotated[bool, Option("--once", help="Stop once the file or the folder has been read.")] = False,
 ) -> None:
     """Score a live stream, and print each alarm as it is raised.
 
     It runs until the stream ends or you press Ctrl-C, and exits 0 with or without alarms. It exits 2 if the
     stream ends with no alarm, but with too little of its flight assessed.
     """
-    from flightsift.api.watch import watch
+    from flightsift.api.watch import raised_alarms
     from flightsift.core import progress
+    from flightsift.core.calendar import Calendar
+    from flightsift.intake.loading import Reading
+    from flightsift.verdict import continuous_text
     from flightsift.verdict.finding import alarm_to_dict
     from flightsift.verdict.text import announcement
 
     warnings.filterwarnings("always", category=UserWarning)  # a second stall is news too
-    count = 0
+    count, reading = 0, Reading.of((), (), time_column, time_unit, rate, vehicle, continuous=continuous)
     with suppress(KeyboardInterrupt), progress.shown():
-        for alarm in watch(
-            source,
-            model,
-            limits=limits,
-            time_column=time_column,
-            time_unit=time_unit,
-            rate_hz=rate,
-            vehicle=vehicle,
-        ):
+        for alarm, finding in raised_alarms(source, model, limits, reading, state, once):
+            started_at = finding.started_at if finding else None
             if json:
-                output.say_json(alarm_to_dict(alarm))
+                output.say_json(alarm_to_dict(alarm, started_at=started_at))
+            elif finding:
+                output.say(continuous_text.announcement(alarm, Calendar(started_at)))
             else:
                 output.say(announcement(alarm))
             count += 1

@@ -36,6 +36,9 @@ def train_command(
     rate: options.Rate = None,
     vehicle: options.Vehicle = None,
     msg_folder: options.MsgFolder = None,
+    continuous: options.Continuous = None,
+    since: options.Since = None,
+    until: options.Until = None,
 ) -> None:
     """Learn from logs, and save a model."""
     from flightsift.api.train import train
@@ -54,7 +57,9 @@ def train_command(
             use_times=use_times,
             skip_unlabelled=skip_unlabelled,
             track=track,
-            **options.reading(channels, exclude, time_column, time_unit, rate, vehicle, msg_folder),
+            **options.reading(
+                channels, exclude, time_column, time_unit, rate, vehicle, msg_folder, continuous, since, until
+            ),
         )
     output.describe_model(detector, out, labelled=labels is not None)
 
@@ -80,6 +85,9 @@ def evaluate_command(
     rate: options.Rate = None,
     vehicle: options.Vehicle = None,
     msg_folder: options.MsgFolder = None,
+    continuous: options.Continuous = None,
+    since: options.Since = None,
+    until: options.Until = None,
 ) -> None:
     """Cross-validate methods on labelled logs, beside the baselines, or on injected faults."""
     from flightsift.api.evaluate import evaluate
@@ -95,7 +103,9 @@ def evaluate_command(
             seed=seed,
             settings=options.settings(settings),
             track=track,
-            **options.reading(channels, exclude, time_column, time_unit, rate, vehicle, msg_folder),
+            **options.reading(
+                channels, exclude, time_column, time_unit, rate, vehicle, msg_folder, continuous, since, until
+            ),
         )
     if inject:
         injected.describe_limits(table, json)
@@ -140,6 +150,9 @@ def tune_command(
     rate: options.Rate = None,
     vehicle: options.Vehicle = None,
     msg_folder: options.MsgFolder = None,
+    continuous: options.Continuous = None,
+    since: options.Since = None,
+    until: options.Until = None,
 ) -> None:
     """Search for a method's best settings, and test them on other logs."""
     from flightsift.api.tune import tune
@@ -161,7 +174,9 @@ def tune_command(
             study=study,
             out=out,
             track=track,
-            **options.reading(channels, exclude, time_column, time_unit, rate, vehicle, msg_folder),
+            **options.reading(
+                channels, exclude, time_column, time_unit, rate, vehicle, msg_folder, continuous, since, until
+            ),
         )
     output.describe_tuning(tuning, json)
     if not json:

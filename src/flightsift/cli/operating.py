@@ -25,11 +25,17 @@ def simulate_command(
     precursors: Annotated[
         bool, Option("--precursors", help="Faults that announce themselves, for mcda.")
     ] = False,
+    spacecraft: Annotated[
+        bool, Option("--spacecraft", help="60 days of a satellite's telemetry instead.")
+    ] = False,
 ) -> None:
     """Write a simulated fleet of logs, with labels.csv."""
     from flightsift.api.simulate import simulate
 
-    labels = simulate(folder, seed=seed, precursors=precursors)
+    labels = simulate(folder, seed=seed, precursors=precursors, spacecraft=spacecraft)
+    if spacecraft:
+        output.say(f"Wrote a simulated spacecraft's telemetry.csv, limits.toml and labels.csv to {folder}")
+        return
     healthy = int((labels["label"] == "healthy").sum())
     output.say(
         f"Wrote {len(labels)} simulated flights, {healthy} of them healthy, and labels.csv to {folder}"
@@ -76,6 +82,9 @@ def retrain_command(
     rate: options.Rate = None,
     vehicle: options.Vehicle = None,
     msg_folder: options.MsgFolder = None,
+    continuous: options.Continuous = None,
+    since: options.Since = None,
+    until: options.Until = None,
 ) -> None:
     """Train and register a model, and promote it if it is no worse.
 
@@ -86,7 +95,9 @@ def retrain_command(
     from flightsift.core import progress
     from flightsift.intake.loading import Reading, load_fleet
 
-    reading = options.reading(channels, exclude, time_column, time_unit, rate, vehicle, msg_folder)
+    reading = options.reading(
+        channels, exclude, time_column, time_unit, rate, vehicle, msg_folder, continuous, since, until
+    )
     if not logs and any((name, labels, method, seed, settings, tuned, *reading.values())):
         raise FlightsiftError(
             "those options go with named logs; in a project, set the method and the rest in params.yaml"

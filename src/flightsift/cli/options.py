@@ -26,7 +26,9 @@ Model = Annotated[
         help="The folder that train wrote, or models:/NAME@champion. Without it, the checks alone.",
     ),
 ]
-Limits = Annotated[Path | None, Option(metavar="TOML", help="Changes to the checks' limits.")]
+Limits = Annotated[
+    Path | None, Option(metavar="TOML", help="Changes to the checks' limits, and each channel's own.")
+]
 Positions = Annotated[
     bool, Option(help="Show the track and coordinates on the pages, or leave them out for sharing.")
 ]
@@ -58,6 +60,15 @@ Vehicle = Annotated[
 MsgFolder = Annotated[
     Path | None, Option(metavar="FOLDER", help="With .msg files, for a ROS bag that lacks its definitions.")
 ]
+Continuous = Annotated[
+    bool | None,
+    Option(
+        help="Read the logs as continuous telemetry, or as flights. By default it is guessed.",
+        show_default=False,
+    ),
+]
+Since = Annotated[str | None, Option("--from", metavar="DATE", help="Leave out the data before this date.")]
+Until = Annotated[str | None, Option(metavar="DATE", help="Leave out the data from this date on.")]
 
 
 def names(values: list[str] | None) -> list[str]:
@@ -72,6 +83,9 @@ def reading(
     rate: float | None,
     vehicle: int | None,
     msg_folder: Path | None,
+    continuous: bool | None,
+    since: str | None,
+    until: str | None,
 ) -> dict[str, Any]:
     clock = {"time_column": column, "time_unit": unit, "rate_hz": rate}
     return {
@@ -80,6 +94,9 @@ def reading(
         **clock,
         "vehicle": vehicle,
         "msg_folder": msg_folder,
+        "continuous": continuous,
+        "since": since,
+        "until": until,
     }
 
 

@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 import typer
 
+from flightsift.cli import continuous
+from flightsift.core.calendar import Calendar
 from flightsift.core.errors import FlightsiftError, counted
 
 if TYPE_CHECKING:
@@ -106,6 +108,9 @@ def describe_model(detector: "Detector[Any]", folder: Path, labelled: bool, sett
     from flightsift.detectors.common.flights import whole_name
 
     manifest = detector.manifest
+    if manifest.habits_of_telemetry:
+        say_lines("\n".join([*continuous.of_model(manifest, setting), f"Saved the model as {folder}"]))
+        return
     faulty = sum(label not in (None, "healthy") for label in manifest.trained_on.values())
     whole = {whole_name(name) for name in manifest.trained_on}
     flights = counted(len(whole) - faulty, "healthy flight") + (f" and {faulty} faulty" if faulty else "")
@@ -139,7 +144,7 @@ def describe_finding(finding: "Finding") -> None:
     if finding.verdict == "unassessed":
         say(f"{finding.log}: unassessed: {finding.reason}")
         return
-    remarks = f"{finding.assessed_percent}% of the flight assessed"
+    remarks = f"{finding.assessed_percent}% {'' if finding.is_continuous else 'of the flight '}assessed"
     if assessment := finding.assessment:
         digits = 6 if f"{assessment.score:.3g}" == f"{assessment.threshold:.3g}" else 3
         remarks = (
@@ -148,6 +153,15 @@ def describe_finding(finding: "Finding") -> None:
     say(f"{finding.log}: {finding.verdict} ({remarks})")
     if finding.alarms or finding.checks or not finding.has_model:
         say(f"  {finding}")
+    if finding.is_continuous:
+        for line in continuous.of_finding(finding):
+            say(f"  {line}")
+        return
+    if finding.started_at and finding.verdict == "anomalous":
+        say(
+            f"  Times count from {Calendar(finding.started_at).text(0)} {finding.started_at:%Z}".rstrip()
+            + "."
+        )
     for check in finding.checks:
         say(f"  {check.start_s:7.1f} s  {check.severity:8}  {check.kind}: {check.text}")
     if finding.skipped_checks and not finding.has_model:

@@ -70,6 +70,14 @@ class Alarm:
     fault: str | None = None
 
 
+@dataclass(frozen=True)
+class Event(Alarm):
+    """An alarm in continuous telemetry. Events on unrelated channels may overlap."""
+
+    peak: float = field(kw_only=True)  # its highest score
+    how: str = field(kw_only=True)  # what its leading channel did, as in "higher than in training"
+
+
 @dataclass(frozen=True, eq=False)
 class Assessment:
     """A model's scores and alarms for one recording. `Finding.verdict` also counts the checks and the gaps.

@@ -20,6 +20,7 @@ class Meaning(NamedTuple):
     number: int | None = None  # of the motor, cylinder or sensor, from 1
     is_from_autopilot: bool = False  # from an autopilot's own log or link, and not from a table
     is_relayed: bool = False  # it came over a radio link, so a silence may be the link's
+    states: tuple[str, ...] = ()  # of a channel that was text: the names behind its codes
 
     @property
     def is_measured(self) -> bool:

@@ -124,6 +124,7 @@ class Recording:
             only if the user asks training to use the times of faults. Training then uses it to choose the
             faulty flight of a log, and the `sift` method takes it as the known onset.
         warnings: What was wrong with its file.
+        is_continuous: Whether it is continuous telemetry, as of a spacecraft, and not a flight.
 
     Example:
         >>> times_s = np.arange(600) / 10
@@ -143,6 +144,7 @@ class Recording:
     meanings: Mapping[str, Meaning] = field(default_factory=dict)
     started_at: datetime | None = None
     fault_start_s: float | None = None
+    is_continuous: bool = False
 
     def __post_init__(self) -> None:
         for name in ("id", "group") if self.label is None else ("id", "group", "label"):
@@ -245,6 +247,7 @@ class Recording:
             "unread_share": self.unread_share,
             "started_at": self.started_at and self.started_at.isoformat(),
             "fault_start_s": self.fault_start_s,
+            "is_continuous": self.is_continuous,
             "meanings": {name: meaning._asdict() for name, meaning in self.meanings.items()},
             "periods": {name: c.period for name, c in self.channels.items() if c.period is not None},
         }
@@ -292,7 +295,11 @@ class Recording:
             started_at=datetime.fromisoformat(date) if (date := header.get("started_at")) else None,
             fault_start_s=header.get("fault_start_s"),
             unread_share=header.get("unread_share", 0.0),
-            meanings={name: Meaning(**parts) for name, parts in header.get("meanings", {}).items()},
+            meanings={
+                name: Meaning(**parts | {"states": tuple(parts.get("states", ()))})
+                for name, parts in header.get("meanings", {}).items()
+            },
+            is_continuous=header.get("is_continuous", False),
         )
 
 
@@ -308,6 +315,8 @@ def recording_digest(recording: Recording) -> str:
     total = hashlib.sha256(repr((about, periods)).encode())
     if recording.pauses_s:
         total.update(repr(recording.pauses_s).encode())
+    if recording.is_continuous:
+        total.update(b"continuous")
     if recording.fault_start_s is not None:
         total.update(repr(recording.fault_start_s).encode())
     for channel in recording.channels.values():

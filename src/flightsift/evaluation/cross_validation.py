@@ -19,9 +19,9 @@ from flightsift.intake.labels import Label
 from flightsift.intake.loading import Fleet
 from flightsift.verdict.checked import CheckAlarm, CheckedLog
 from flightsift.verdict.finding import Finding
-from flightsift.verdict.observed import Observation, by_model
+from flightsift.verdict.observed import Observation
 from flightsift.verdict.remembering import fit_and_remember
-from flightsift.verdict.rule import finding_of
+from flightsift.verdict.rule import by_model, finding_of
 
 
 class Cases(NamedTuple):
@@ -83,6 +83,8 @@ def judge_case(detector: Detector[Any], recording: Recording, cases: Cases) -> T
         observation = Observation.of_nothing(str(error))
 
     def assess(_: Recording) -> Assessment:
+        if observation.survey and observation.assessment:
+            return observation.assessment
         if not observation.flights:
             raise UnassessableError(observation.refusal)
         return own_assessment(observation.flights, detector.manifest.habits)

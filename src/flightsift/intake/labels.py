@@ -7,15 +7,17 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
+from flightsift.core.calendar import Calendar, parsed_date
 from flightsift.core.errors import FlightsiftError, counted, listing, suggest
 from flightsift.core.files import printable
-from flightsift.core.recording import means_healthy
+from flightsift.core.recording import HEALTHY, means_healthy
 from flightsift.intake.sources import Entry
 from flightsift.logs.tables.layout import DELIMITERS, split
 from flightsift.logs.tables.text import open_text
@@ -27,7 +29,9 @@ Labels: TypeAlias = (
     "str | os.PathLike[str] | Mapping[str, Any] | Sequence[Any] | pd.Series[Any] | pd.DataFrame"
 )
 
-COLUMNS = ("log", "label", "group", "start_s", "end_s", "event_s", "vehicle")
+COLUMNS = ("log", "label", "group", "start_s", "end_s", "event_s", "vehicle", "start_at", "end_at")
+_HAS_A_DATE = re.compile(r"\d[-/.]\d+[-/.]\d|\d{4}-\d\d|[a-z]{3}.*\d{4}|\d[- ][a-z]{3}[- ]\d", re.IGNORECASE)
+_EMPTY = ("", "nan", "na", "n/a", "null", "none", "-")
 _LIKE_HEALTHY = re.compile(
     r"good|fine|okay|nominal|pass(ed)?|false|n/?a|-|no([ _-]?(faults?|failures?|anomaly))?", re.IGNORECASE
 )
@@ -44,6 +48,14 @@ class Label:
     event_s: float | None = None
     vehicle: str = ""  # a row with a vehicle may have an empty label, and then only names the vehicle
     line: int = 0  # the number of the row's last line in its file
+    start_at: datetime | None = None
+    end_at: datetime | None = None
+    stretches: tuple["Label", ...] = ()  # the log's rows that each mark a stretch of it
+
+    @property
+    def is_stretch(self) -> bool:
+        """Whether the row marks a stretch, by dates or as normal. A log may have many such rows."""
+        return bool(self.start_at or self.end_at or (means_healthy(self.label) and self.end_s))
 
 
 def labels_of(entries: Sequence[Entry], labels: Labels, notes: list[str]) -> dict[str, Label]:
@@ -197,10 +209,13 @@ def parsed_label(row: Mapping[str, str], where: str, line: int = 0) -> Label:
     if not label and not row.get("vehicle"):
         raise FlightsiftError(f"{where}: the label of {log} is empty; write 'healthy' or the name of a fault")
     label = "0" if label in ("0.0", "0,0") else label  # a column of numbers, once a spreadsheet has saved it
-    start_s, end_s, event_s = (_seconds(row.get(column, ""), f"{where}: {column}") for column in COLUMNS[3:6])
-    if means_healthy(label) and (start_s or end_s or event_s):
+    (start_s, start_at), (end_s, end_at) = (_time(row, edge, where) for edge in ("start", "end"))
+    event_s = _seconds(row.get("event_s", ""), f"{where}: event_s")
+    is_marked_normal = label.casefold() == "normal" and start_s is not None and end_s and not event_s
+    if means_healthy(label) and (start_s or end_s or event_s) and not is_marked_normal:
         raise FlightsiftError(f"{where}: {log} is labelled healthy, but has the time of a fault")
-    if end_s is not None and end_s < (start_s or 0):
+    is_backwards = start_at and end_at and Calendar(start_at).seconds_to(end_at) < 0
+    if is_backwards or (end_s is not None and end_s < (start_s or 0)):
         raise FlightsiftError(f"{where}: the fault of {log} ends before it starts")
     return Label(
         log,
@@ -212,11 +227,22 @@ def parsed_label(row: Mapping[str, str], where: str, line: int = 0) -> Label:
         None if means_healthy(label) else event_s,
         row.get("vehicle", ""),
         line,
+        start_at,
+        end_at,
     )
 
 
+def _time(row: Mapping[str, str], edge: str, where: str) -> tuple[float | None, datetime | None]:
+    """Return a stretch's `start` or `end`, in seconds or as a date. An end with no time includes its day."""
+    column = f"{edge}_at" if row.get(f"{edge}_at", "").lower() not in _EMPTY else f"{edge}_s"
+    if column.endswith("_s") and not _HAS_A_DATE.search(row.get(column, "")):
+        return _seconds(row.get(column, ""), f"{where}: {column}"), None
+    date = parsed_date(row[column], f"{where}: {column}")
+    return None, date + timedelta(days=1, seconds=-1) if edge == "end" and ":" not in row[column] else date
+
+
 def _seconds(cell: str, where: str) -> float | None:
-    if cell.lower() in ("", "nan", "na", "n/a", "null", "none", "-"):
+    if cell.lower() in _EMPTY:
         return None
     try:
         if 0 <= (seconds := float(cell.removesuffix("s").replace(",", "."))) < math.inf:
@@ -242,6 +268,7 @@ def match_labels(
     matched: dict[str, Label] = {}
     unused = []
     absent = []
+    stretches: dict[str, list[Label]] = {}
     for label in labels:
         wanted = _normalised(label.log)
         exact = [label.log] if label.log in names else []
@@ -250,6 +277,9 @@ def match_labels(
             raise FlightsiftError(
                 f"{label.where}: '{label.log}' could be {' or '.join(candidates[:5])}; give more of its path"
             )
+        if candidates and label.is_stretch:
+            stretches.setdefault(candidates[0], []).append(label)
+            continue
         if candidates and candidates[0] in matched:
             raise FlightsiftError(
                 f"{label.where}: {candidates[0]} is labelled twice, "
@@ -266,6 +296,11 @@ def match_labels(
         named = [f"'{label.log}'{suggest(label.log, spare)}" for label in absent[:5]]
         named += [label.log for label in absent[5:]]
         raise FlightsiftError(f"{absent[0].where}: there is no log {listing(named)}")
+    for name, rows in stretches.items():
+        whole = matched.get(name) or Label(
+            rows[0].log, HEALTHY, rows[0].where, rows[0].group, vehicle=rows[0].vehicle
+        )
+        matched[name] = replace(whole, label=whole.label or HEALTHY, stretches=tuple(rows))
     return matched, unused
 
 

@@ -2,22 +2,29 @@
 
 import os
 import warnings
-from collections.abc import Callable, Mapping, Sequence, Sized
+from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from flightsift.checks.common.limits import default_limits
+from flightsift.core.calendar import Calendar, When, parsed_date
 from flightsift.core.errors import FlightsiftError, UnassessableError, counted, listing
 from flightsift.core.files import digest_of_values
 from flightsift.core.progress import track
-from flightsift.core.recording import Recording, recording_digest
+from flightsift.core.recording import HEALTHY, Recording, recording_digest
 from flightsift.intake.labels import Label, Labels, is_in_order, labels_of, read_labels
 from flightsift.intake.sources import Entry, Logs, find_logs
+from flightsift.intake.stretches import in_seconds, normal_periods
 from flightsift.logs.log import Log
+from flightsift.logs.periods import OutsidePeriodError
 from flightsift.logs.reading import open_log
 from flightsift.logs.topics import ReadOptions
 from flightsift.verdict.checked import CheckedLog, check_log
+
+if TYPE_CHECKING:
+    from flightsift.detectors.common.storage import Manifest
 
 
 @dataclass(frozen=True)
@@ -38,11 +45,34 @@ class Reading:
         rate_hz: float | None = None,
         vehicle: int | None = None,
         msg_folder: str | os.PathLike[str] | None = None,
+        continuous: bool | None = None,
+        since: When = None,
+        until: When = None,
     ) -> "Reading":
         clock = {"time_column": time_column, "time_unit": time_unit, "rate_hz": rate_hz}
-        options = {**clock, "vehicle": vehicle, "msg_folder": msg_folder and os.fspath(msg_folder)}
+        options: dict[str, object] = {
+            **clock,
+            "vehicle": vehicle,
+            "msg_folder": msg_folder and os.fspath(msg_folder),
+        }
+        first, last = since and parsed_date(since, "--from"), until and parsed_date(until, "--until")
+        if first and last and Calendar(first).seconds_to(last) <= 0:
+            raise FlightsiftError(f"--until must be later than --from, and {until} is not later than {since}")
+        options |= {"continuous": continuous, "since": first or None, "until": last or None}
         chosen, excluded = (tuple([p] if isinstance(p, str) else p) for p in (channels, exclude))
         return cls(chosen, excluded, ReadOptions.parse(options, "the options for reading"))
+
+    def for_model(self, model: "Manifest") -> "Reading":
+        """Return how to read logs for a model: as the kind of log that it was trained on."""
+        is_continuous = model.habits_of_telemetry is not None
+        if self.options.continuous not in (None, is_continuous):
+            kind, option = (
+                ("continuous telemetry", "--no-continuous") if is_continuous else ("flights", "--continuous")
+            )
+            raise FlightsiftError(
+                f"the model was trained on {kind}: leave out {option}, or train a model with it"
+            )
+        return replace(self, options=self.options.model_copy(update={"continuous": is_continuous}))
 
     def open(self, entry: Entry) -> Log:
         return open_log(entry.source, entry.name, self.options)
@@ -113,12 +143,21 @@ def load_fleet(logs: Logs, labels: "Labels | None", reading: Reading, skip_unlab
     vehicles = {name: vehicle for name, vehicle in stated.items() if vehicle}
     vehicles |= {name: row.vehicle for name, row in matched.items() if row.vehicle}
     matched = {name: row for name, row in matched.items() if row.label}
+    marked = [
+        recording
+        for name, row in matched.items()
+        for recording in _marked_normal(origins[name], row, reading)
+    ]
     if not recordings:
         others = (
             f" (nor can {counted(len(unreadable) - 1, 'other log')} be used)" if len(unreadable) > 1 else ""
         )
         raise FlightsiftError(next(iter(unreadable.values())) + others)
-    recordings = [_labelled(each, matched.get(each.id), origins[each.id]) for each in recordings]
+    for recording in (recording for recording in recordings if recording.id in matched):
+        matched[recording.id] = in_seconds(matched[recording.id], recording, reading.options)
+    recordings = [_labelled(each, matched.get(each.id), origins[each.id]) for each in recordings] + marked
+    if labels is not None:  # the labels of telemetry mark the exceptions
+        recordings = [replace(r, label=HEALTHY) if r.is_continuous and not r.label else r for r in recordings]
     if labels is not None and (unlabelled := [r.id for r in recordings if r.label is None]):
         lack = f"{file.name if file else 'labels'} has no label for {listing(unlabelled, 10)}"
         recordings = [recording for recording in recordings if recording.label is not None]
@@ -147,6 +186,17 @@ def load_fleet(logs: Logs, labels: "Labels | None", reading: Reading, skip_unlab
     )
 
 
+def _marked_normal(entry: Entry, label: Label, reading: Reading) -> Iterator[Recording]:
+    """Yield the stretches of a log that are marked as normal, and that the chosen period leaves out."""
+    for options in normal_periods(label, reading.options):
+        try:
+            recording = reading.recording(replace(reading, options=options).open(entry))
+        except OutsidePeriodError as error:
+            raise FlightsiftError(f"{label.where}: a stretch is marked as normal, but {error}") from None
+        name = f"{entry.name} (normal from {Calendar(recording.started_at).text(0)})"
+        yield replace(recording, id=name, group=name, label=HEALTHY)
+
+
 def checked_by_default(log: Log) -> CheckedLog:
     """Run the checks with their default limits, as `scan` does unless it is given others."""
     return check_log(log, default_limits())[0]
@@ -162,9 +212,13 @@ def _read_all(
     """Return the recordings, the entry that each came from, why some are unusable, and what checks found."""
     recordings, origins, unreadable, checked = [], {}, {}, {}
     unmatched: dict[str, str] | None = None
+    outside = {}
     for entry in track(entries, "reading", "log"):
         try:
             logs = reading.open(entry).parts()
+        except OutsidePeriodError as error:
+            origins[entry.name], outside[entry.name] = entry, str(error)
+            continue
         except UnassessableError as error:
             origins[entry.name], unreadable[entry.name] = entry, str(error)
             continue
@@ -178,7 +232,7 @@ def _read_all(
             except UnassessableError as error:
                 unreadable[log.name] = str(error)
     require_matches(unmatched or {})
-    return recordings, origins, unreadable, checked
+    return recordings, origins, unreadable if recordings else unreadable | outside, checked
 
 
 def _mixed_vehicles(vehicles: Mapping[str, str]) -> list[str]:

@@ -125,7 +125,9 @@ class _Table:
             self._width = len(layout.names)
             sample = [c for line in lines[layout.first_row :] if (c := self._cells(line))]
             frame = pd.DataFrame(sample, columns=layout.names, dtype="string")
-            contents = read_frame(frame, clock, layout.units, layout.decimal_comma)
+            contents = read_frame(
+                frame, clock.model_copy(update={"continuous": False}), layout.units, layout.decimal_comma
+            )
         except FlightsiftError as error:
             raise FlightsiftError(f"{NAME}: {error}") from None
         if len(contents.topics) > 1:

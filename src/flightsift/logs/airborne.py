@@ -29,9 +29,10 @@ class Airborne(NamedTuple):
 
 def find_flights(log: "Log") -> Airborne:
     """Return the log's flights. No flight reaches from one session into the next."""
-    if stored := log.contents.recording:
+    if (stored := log.contents.recording) and not log.is_continuous:
         return _stored_flights(log, stored)
-    airborne = Airborne(None) if log.about.vehicle_type in NOT_FLYING else _by_flags_and_motion(log)
+    has_no_ground = log.is_continuous or log.about.vehicle_type in NOT_FLYING
+    airborne = Airborne(None) if has_no_ground else _by_flags_and_motion(log)
     if airborne.spans_s is None:
         return airborne._replace(spans_s=log.sessions_s if log.sessions_s[1:] else None)
     if not log.sessions_s[1:]:

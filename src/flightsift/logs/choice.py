@@ -12,6 +12,8 @@ from flightsift.logs.profile import Profile, words
 from flightsift.logs.topics import Topic
 
 Field = tuple[Topic, str, float]  # a topic, one of its fields, and a factor to today's unit
+_RAW = re.compile(r" (raw|adc|dn|hex)$")
+_FEWEST_COUNTS = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +25,7 @@ class Chooser:
     samples: Callable[[str], NDArray[Any]]
     quaternion_parts: Collection[str]
     unknown_value: Callable[[str], float | None]
+    is_continuous: bool = False
 
     def chosen(self) -> dict[str, str]:
         """Return the channels to keep, each with the reason."""
@@ -51,6 +54,10 @@ class Chooser:
             return None
         if _counts(values[:2000].astype(np.float64)):
             return "a counter"
+        if self.is_continuous:
+            if self._is_raw_twin(name):
+                return "the raw form of a calibrated channel"
+            return "a counter" if _accumulates(values) else None
         if any(
             self.profile.matches(sign.names, name) for sign in self.profile.airborne if sign.above is None
         ):
@@ -62,6 +69,20 @@ class Chooser:
         ):
             return "position"
         return None
+
+    def _is_raw_twin(self, name: str) -> bool:
+        stem, count = _RAW.subn("", words(name))
+        return bool(count) and any(
+            f"{other} ".startswith(f"{stem} ") and not _RAW.search(other) for other in map(words, self.fields)
+        )
+
+
+def _accumulates(values: NDArray[Any]) -> bool:
+    """Whether whole numbers move one way only, but for a rare reset, as a count of packets does."""
+    steps = np.diff(values[:: 1 + values.size // 2000].astype(np.float64))
+    steps = steps[steps != 0]
+    is_whole = steps.size >= _FEWEST_COUNTS and (steps == steps.round()).all()
+    return bool(is_whole and max((steps > 0).mean(), (steps < 0).mean()) > 0.97)
 
 
 def _counts(values: NDArray[np.float64]) -> bool:

@@ -11,15 +11,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flightsift.core import units
+from flightsift.core.calendar import Calendar
 from flightsift.core.errors import UnassessableError, counted, listing, suggest
 from flightsift.core.meaning import Meaning
 from flightsift.core.recording import Channel, Floats, Recording, match_names
+from flightsift.core.states import STATE
 from flightsift.logs import flights
 from flightsift.logs.about import About, Message, Mode, changes
 from flightsift.logs.airborne import Airborne, find_flights
 from flightsift.logs.angles import guess_period, with_euler_angles
 from flightsift.logs.choice import Chooser, Field
 from flightsift.logs.clock import Order, find_span, merge_repeats, put_in_order
+from flightsift.logs.continuous import whole_span
 from flightsift.logs.meanings import Meanings, split_unit
 from flightsift.logs.profile import load_profile, words
 from flightsift.logs.signs import Span
@@ -46,9 +49,15 @@ class Log:
         topics = [topic for topic in contents.topics if topic.fields and topic.times_s.size]
         if not topics:
             raise UnassessableError("; ".join(["it holds no numeric data", *contents.warnings]))
-        self.origin_s, self._end_s, strays = find_span(topics, contents.opened_s)
+        self.is_continuous = contents.is_continuous
+        if self.is_continuous:
+            (self.origin_s, self._end_s, undated), strays = whole_span(topics), dict[str, int]()
+        else:
+            (self.origin_s, self._end_s, strays), undated = find_span(topics, contents.opened_s), 0
         self.duration_s = round(self._end_s - self.origin_s, 6)
         self.warnings, self.notes = list(contents.warnings), list(contents.notes)
+        if undated:
+            self.warnings.append(f"dropped {counted(undated, 'sample')} stamped years away from the rest")
         self._strays = strays  # how many samples of each topic are stamped outside the flight
 
         self._sources: dict[str, Field] = {}
@@ -98,7 +107,10 @@ class Log:
         """Return a channel's role, title and unit."""
         if (stored := self.contents.recording) and name in stored.meanings:
             return stored.meanings[name]
-        return self._meanings.of(name)
+        meaning = self._meanings.of(name)
+        if name in self.contents.states:
+            return Meaning(STATE, states=self.contents.states[name])
+        return meaning._replace(title=None) if meaning.role == STATE else meaning
 
     def with_role(self, role: str) -> list[str]:
         """Return the channels that have the given role, the best first."""
@@ -136,7 +148,10 @@ class Log:
         return round(min(max(time_s, self.origin_s), self._end_s) - self.origin_s, 6)
 
     def parts(self) -> list["Log"]:
-        """Return a log named `NAME#FLIGHT` for each flight that a column names, or else this log alone."""
+        """Return a log named `NAME#FLIGHT` for each flight that a column names, or for each sheet.
+
+        Any other log is its own only part.
+        """
         logs = []
         for flight, (start_s, end_s) in self.contents.sections.items():
             topics = [topic.between(start_s, end_s) for topic in self.contents.topics]
@@ -191,7 +206,14 @@ class Log:
     @cached_property
     def _usual(self) -> tuple[dict[str, str], Chooser]:
         """The channels that describe flight, each with why it was chosen, and the chooser that chose them."""
-        chooser = Chooser(self.profile, self._sources, self._samples, self._quaternions, self._unknown_value)
+        chooser = Chooser(
+            self.profile,
+            self._sources,
+            self._samples,
+            self._quaternions,
+            self._unknown_value,
+            self.is_continuous,
+        )
         if not (chosen := chooser.chosen()):  # perhaps an autopilot's format with other content
             chooser = replace(chooser, profile=load_profile("table"))
             chosen = chooser.chosen()
@@ -246,7 +268,7 @@ class Log:
                 )
                 meanings[name] = meanings[name]._replace(unit=unit)
         airborne_s = None
-        if spans_s is not None:
+        if spans_s is not None and not self.is_continuous:
             airborne_s = (spans_s[0][0], spans_s[-1][1]) if spans_s else (0.0, 0.0)
         recording = Recording(
             self.name,
@@ -254,7 +276,8 @@ class Log:
             airborne_s=airborne_s,
             pauses_s=flights.pauses_between(spans_s or ()),
             unread_share=self.unread_share,
-            started_at=stored.started_at if (stored := self.contents.recording) else self.about.clock_zero,
+            started_at=self.about.clock_zero,
+            is_continuous=self.is_continuous,
             meanings={name: meaning for name, meaning in meanings.items() if meaning != Meaning()},
         )
         repairs = self.repairs(found.values(), ordinary=False)
@@ -361,6 +384,7 @@ def _missing_values(recording: Recording) -> list[str]:
     does an estimate or a set-point, which is blank whenever it is not in use.
     """
     gaps = {}
+    when = Calendar(recording.started_at).text if recording.is_continuous else "{:.1f} s".format
     for name, channel in recording.channels.items():
         missing = ~np.isfinite(channel.values)
         if missing.any() and missing.mean() < 0.45 and recording.meanings.get(name, Meaning()).is_measured:
@@ -369,5 +393,5 @@ def _missing_values(recording: Recording) -> list[str]:
                 times_s[(times_s >= start_s) & (times_s <= end_s)] for start_s, end_s in recording.flights_s
             ]
             if (times_s := np.concatenate([np.empty(0), *in_flight])).size:
-                gaps[name] = f"'{name}' ({times_s.size:,}, from {times_s[0]:.1f} s)"
+                gaps[name] = f"'{name}' ({times_s.size:,}, from {when(times_s[0])})"
     return [f"gaps: values are missing or not finite in {listing(gaps.values())}"] if gaps else []

@@ -18,6 +18,7 @@ from flightsift.core.errors import (
 from flightsift.core.recording import Recording
 from flightsift.logs.formats import ARCHIVE, FOLDER_FORMATS, MAX_LOG_BYTES, is_companion, recognise, too_large
 from flightsift.logs.log import Log
+from flightsift.logs.periods import OutsidePeriodError, within_period
 from flightsift.logs.topics import Contents, ReadOptions
 
 if TYPE_CHECKING:
@@ -35,7 +36,12 @@ _LITTER = (".", "__MACOSX", "Thumbs.db")
 def open_log(source: "LogSource | Recording", name: str, options: ReadOptions) -> Log:
     """Read a log. If that fails, raise `UnassessableError`, which names the log and the cause."""
     try:
-        return Log(name, _contents(source, options))
+        contents = _contents(source, options)
+        if options.continuous is not None:
+            contents.is_continuous = options.continuous
+        return Log(name, within_period(contents, options))
+    except OutsidePeriodError as error:
+        raise OutsidePeriodError(f"{name}: {error}") from None
     except Exception as error:  # the libraries behind the readers fail in many ways, and a batch must go on
         if os.environ.get(DEBUG_VARIABLE) and not isinstance(error, FlightsiftError | OSError | MemoryError):
             raise

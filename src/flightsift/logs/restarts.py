@@ -78,7 +78,7 @@ def end_to_end(sessions: Sequence[Contents]) -> Contents:
 
     return replace(
         whole,
-        topics=[_concatenated(parts) for parts in by_title.values()],
+        topics=[concatenated(parts) for parts in by_title.values()],
         warnings=list(dict.fromkeys(warning for session in sessions for warning in session.warnings)),
         lost_end_share=sum(session.lost_end_share for session in sessions) / len(sessions),
         modes=modes,
@@ -111,7 +111,7 @@ def _span_s(topics: Sequence[Topic]) -> tuple[float, float]:
     return float(np.nanmedian(times_s[:3])), float(np.nanmedian(times_s[-3:]))
 
 
-def _concatenated(parts: Sequence[Topic]) -> Topic:
+def concatenated(parts: Sequence[Topic]) -> Topic:
     """Join a topic's sessions. A field that a session lacks has no reading there."""
     names = dict.fromkeys(name for part in parts for name in part.fields)
     fields = {

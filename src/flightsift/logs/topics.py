@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from datetime import datetime
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -26,6 +28,9 @@ class ReadOptions(Settings):
     rate_hz: float | None = Field(None, ge=1e-6, le=1e6, description="For a table without a time column")
     vehicle: int | None = Field(None, ge=0, le=255, description="The MAVLink system id to read from a tlog")
     msg_folder: str | None = Field(None, description="With .msg files, for a bag that lacks its definitions")
+    continuous: bool | None = Field(None, description="Whether it is continuous telemetry. None guesses")
+    since: datetime | None = Field(None, description="Earlier samples are left out")
+    until: datetime | None = Field(None, description="Samples from then on are left out")
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,10 +106,14 @@ class Contents:
     recording: Recording | None = None  # set if the log is a recording, with its flights and meanings
     restarts_s: list[float] = field(default_factory=list)  # where a clock that began anew was joined on
     zeroed_s: list[tuple[float, float]] = field(default_factory=list)  # lasting runs of all-zero rows
-    sections: dict[str, tuple[float, float]] = field(default_factory=dict)  # the flights that a column names
+    sections: dict[str, tuple[float, float]] = field(
+        default_factory=dict
+    )  # the flights or sheets that it names
     skipped_before: list[int] = field(default_factory=list)  # for each damaged line of a table, the next row
     damaged_share: float = 0  # the share of the file that is damaged in small stretches
     lost_end_share: float = 0  # the share of the file that could not be read at its end
+    is_continuous: bool = False
+    states: dict[str, tuple[str, ...]] = field(default_factory=dict)  # the names in each column of states
 
     @classmethod
     def of(cls, recording: Recording, format_name: str) -> "Contents":
@@ -113,7 +122,8 @@ class Contents:
         topics = [Topic("", channel.times_s, {name: channel.values}) for name, channel in channels.items()]
         contents = cls(format_name, "recording", topics, "time_s", "s", list(recording.warnings))
         contents.periods = {name: channel.period for name, channel in channels.items() if channel.period}
-        contents.recording = recording
+        contents.recording, contents.is_continuous = recording, recording.is_continuous
+        contents.about = partial(About, clock_zero=recording.started_at)
         return contents
 
     def count_lost_bytes(self, stretches: list[tuple[int, int]], size: int, longest_record: int = 0) -> None:

@@ -22,6 +22,7 @@ from flightsift.core.errors import FlightsiftError
 from flightsift.core.files import digest_of_values, printable, real_path, write_atomically
 from flightsift.pages.flight import Page
 from flightsift.pages.positions import without_coordinates
+from flightsift.pages.telemetry import TelemetryPage
 from flightsift.verdict.finding import Finding
 
 if TYPE_CHECKING:
@@ -85,7 +86,9 @@ class Site:
         """Return the stamp with which a log's page was added, which shows whether the page is current."""
         return self._rows.get(self._files.get(_id_of(log, path), ""), {}).get("stamp")
 
-    def add(self, finding: Finding, page: Page | None, path: Path | None, stamp: str | None = None) -> None:
+    def add(
+        self, finding: Finding, page: Page | TelemetryPage | None, path: Path | None, stamp: str | None = None
+    ) -> None:
         sentence = str(finding) if not page or page.has_positions else without_coordinates(str(finding))
         row = {
             "id": _id_of(finding.log, path),
@@ -104,7 +107,14 @@ class Site:
         headline, _, rest = re.sub(r"(?<=\.) (?=[A-Z])", "\n", sentence, count=1).partition("\n")
         command = path and _label_command(finding.log, path)
         values = {"headline": headline, "rest": rest, "label_command": command}
-        self.write(name, "flight.html", finding=finding, page=page, row=row, **values)
+        self.write(
+            name,
+            "telemetry.html" if finding.is_continuous else "flight.html",
+            finding=finding,
+            page=page,
+            row=row,
+            **values,
+        )
         # If the scan is killed, the index may lack its last pages, but it contradicts none.
         if earlier not in (None, row) or time.monotonic() - self._indexed_s > _INDEX_EVERY_S:
             self._write_index()

@@ -32,6 +32,7 @@ class _Logs(Settings):
     rate_hz: float | None = None
     vehicle: int | None = None
     msg_folder: str | None = None
+    continuous: bool | None = None
 
 
 class _Model(Settings):

@@ -33,7 +33,13 @@ def job_of(
     detector = None if model is None else detector_of(model)
     for warning in detector.manifest.warnings if detector else ():
         warnings.warn(warning, stacklevel=3)
-    return Job(detector, reading, load_limits(limits), pages, positions)
+    return Job(
+        detector,
+        reading.for_model(detector.manifest) if detector else reading,
+        load_limits(limits),
+        pages,
+        positions,
+    )
 
 
 def findings(logs: Logs, job: Job, html: str | os.PathLike[str] | None) -> Iterator[Finding]:
@@ -45,11 +51,15 @@ def findings(logs: Logs, job: Job, html: str | os.PathLike[str] | None) -> Itera
             from flightsift.pages.site import Site  # only pages need Jinja
 
             site = stack.enter_context(Site(Path(html), job.detector.manifest if job.detector else None))
+        is_empty = True
         for entry, parts in zip(entries, examined(entries, job), strict=True):
+            is_empty &= not parts
             for part in parts:
                 if site:
                     site.add(part.finding, part.page, entry.path)
                 yield part.finding
+        if is_empty:
+            job.reading.open(entries[0])  # its error says when its data lie
 
 
 def examined(entries: Sequence[Entry], job: Job) -> Iterator[list[Examined]]:

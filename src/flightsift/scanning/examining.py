@@ -10,9 +10,11 @@ from flightsift.core.errors import DEBUG_VARIABLE, FlightsiftError, Unassessable
 from flightsift.intake.loading import Reading
 from flightsift.intake.sources import Entry
 from flightsift.logs.log import Log
+from flightsift.logs.periods import OutsidePeriodError
 from flightsift.maintenance.indicators import measure
 from flightsift.maintenance.inventory import Facts, facts_of
 from flightsift.pages.flight import Page, page_of
+from flightsift.pages.telemetry import TelemetryPage, telemetry_page
 from flightsift.verdict.checked import CheckedLog
 from flightsift.verdict.finding import Finding
 from flightsift.verdict.observed import Observation
@@ -38,14 +40,19 @@ class Examined(NamedTuple):
     """A log's finding and, if the job asks for them, its page and its facts for the fleet."""
 
     finding: Finding
-    page: Page | None = None
+    page: Page | TelemetryPage | None = None
     facts: Facts | None = None
 
 
 def examine(job: Job, entry: Entry) -> list[Examined]:
-    """Read and judge one log. A table that names its flights gives a result for each flight."""
+    """Read and judge one log. A table that names its flights gives a result for each flight.
+
+    A log that has nothing in the chosen period gives none.
+    """
     try:
         logs = job.reading.open(entry).parts()
+    except OutsidePeriodError:
+        return []
     except UnassessableError as error:
         unread = Observation.of_nothing(str(error))
         return [Examined(finding_of(entry.name, CheckedLog(), unread, job.detector, job.limits))]
@@ -72,8 +79,11 @@ def _examine_safely(job: Job, log: Log) -> Examined:
 
 def _examine_log(job: Job, log: Log) -> Examined:
     finding, observation, flights = judge(log, job.detector, job.limits)
-    page = facts = None
-    if job.with_pages:
+    page: Page | TelemetryPage | None = None
+    facts = None
+    if job.with_pages and finding.is_continuous:
+        page = telemetry_page(finding, log, observation, job.detector, job.limits, job.with_positions)
+    elif job.with_pages:
         healthy = job.detector.manifest.healthy if job.detector else {}
         page = page_of(finding, log, observation, healthy, job.limits, job.with_positions)
     if job.with_facts:

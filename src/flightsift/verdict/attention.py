@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from flightsift.core.alignment import extremes
-from flightsift.core.assessment import Alarm, Assessment
+from flightsift.core.assessment import Alarm, Assessment, Event
 from flightsift.core.recording import Channel, Recording
 from flightsift.verdict.sensors import SensorAlarm
 
@@ -18,6 +18,8 @@ _PLOTTED_BUCKETS = 1000  # about one for each pixel, so that the findings of a f
 
 def strongest_alarm(assessment: Assessment) -> Alarm:
     """Return the model's alarm with the highest score or, if it raised none, the first failed sensor's."""
+    if events := [alarm for alarm in assessment.alarms if isinstance(alarm, Event)]:
+        return max(events, key=lambda event: event.peak)
     peak_s = assessment.times_s[assessment.step_scores.argmax()]
     of_model = (alarm for alarm in assessment.alarms if not isinstance(alarm, SensorAlarm))
     return next((alarm for alarm in of_model if alarm.end_s >= peak_s), assessment.alarms[0])

@@ -2,10 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from typing import TYPE_CHECKING, Self
 
 from flightsift.checks import causes
 from flightsift.checks.catalogue import every_check
+from flightsift.checks.channel_limits import KIND as LIMIT
+from flightsift.checks.channel_limits import Violations, check_channel_limits
 from flightsift.checks.common.flight import Flight
 from flightsift.checks.common.limits import AllLimits
 from flightsift.checks.common.telemetry import Telemetry
@@ -43,6 +46,9 @@ class CheckedLog:
     applied: tuple[str, ...] = ()  # the kinds of check that had their data
     origin: Origin = field(default_factory=Origin)
     warnings: tuple[str, ...] = ()  # about guessed units and damaged readings
+    violations: Violations = field(default_factory=Violations)  # of the channels' own limits
+    started_at: datetime | None = None
+    is_continuous: bool = False
 
     @property
     def doubt(self) -> str | None:
@@ -60,6 +66,8 @@ class CheckedLog:
         in them. A defect becomes a note if the model's healthy logs of this vehicle had that defect too,
         unless it led to an incident.
         """
+        if self.is_continuous:
+            return Diagnosis(self.violations.checks, applied=(LIMIT,) if self.violations.limits else ())
         learnt = model.channels if model and model_ran else ()
         findings = [f for f in self.findings if not (f.is_outage and f.channels[0] in learnt)]
         chain = causes.chain_of(findings, limits["causes"])
@@ -76,9 +84,10 @@ class CheckedLog:
             ]
             chain = causes.chain_of(findings, limits["causes"])
         ordered = causes.in_order(findings, chain)
+        of_limits = [f"At {check.start_s:.1f} s, {check.text}" for check in self.violations.checks[:1]]
         return Diagnosis(
-            tuple(finding.as_check() for finding in ordered),
-            causes.summary(chain, ordered),
+            (*(finding.as_check() for finding in ordered), *self.violations.checks),
+            " ".join(filter(None, (causes.summary(chain, ordered), *of_limits))),
             self.applied,
             tuple(kind for kind in every_check() if kind not in self.applied),
         )
@@ -90,6 +99,9 @@ def origin_of(about: About) -> Origin:
 
 def check_log(log: Log, limits: AllLimits) -> tuple[CheckedLog, list[Flight]]:
     """Run every check on every flight. Also return the flights, with crashes left out of `steady`."""
+    violations, started_at = check_channel_limits(log, limits), log.about.clock_zero
+    if log.is_continuous:
+        return CheckedLog((), (), origin_of(log.about), (), violations, started_at, is_continuous=True), []
     telemetry = Telemetry(log, limits)
     results = [run_checks(Flight(telemetry, *span_s), every_check().values()) for span_s in log.flights_s]
     checked = CheckedLog(
@@ -97,6 +109,8 @@ def check_log(log: Log, limits: AllLimits) -> tuple[CheckedLog, list[Flight]]:
         tuple(sorted({kind for result in results for kind in result.applied})),
         origin_of(log.about),
         (*_guessed_units(telemetry), *_damage(telemetry, log.flights_s)),
+        violations,
+        started_at,
     )
     return checked, [result.flight for result in results]
 

@@ -79,6 +79,7 @@ class Coverage:
     missed_s: float = 0.0  # in single readings that did not come
     unread_share: float = 0.0  # of the file's rows or bytes
     causes: list[str] = field(default_factory=list)
+    noun: str = "flight"  # what was to be assessed
 
     def add(self, losses: Losses, start_s: float, end_s: float) -> None:
         """Count that part of a flight as assessed, apart from its losses."""
@@ -109,7 +110,7 @@ class Coverage:
             return None
         unread = f"{self.unread_share:.0%} of its rows or bytes are missing or could not be read"
         causes = [unread, *self.causes] if self.unread_share >= 0.01 else self.causes
-        return f"only {percent(self.share)}% of the flight was assessed: {listing(causes, 3)}"
+        return f"only {percent(self.share)}% of the {self.noun} was assessed: {listing(causes, 3)}"
 
 
 def percent(share: float) -> int:

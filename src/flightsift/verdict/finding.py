@@ -2,15 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
+from datetime import datetime
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from flightsift.checks.diagnosis import Check, Diagnosis
-from flightsift.core.assessment import Alarm, Assessment
+from flightsift.core.assessment import Alarm, Assessment, Event
+from flightsift.core.calendar import Calendar
 from flightsift.core.errors import FlightsiftError, UnassessableError, counted
 from flightsift.core.recording import Channel
-from flightsift.verdict import text
+from flightsift.verdict import continuous_text, text
 from flightsift.verdict.checked import CheckAlarm
 from flightsift.verdict.coverage import percent
 from flightsift.verdict.sensors import SensorAlarm
@@ -37,6 +39,8 @@ class Finding:
         diagnosis: What the checks found. `checks` and `skipped_checks` give its parts.
         has_model: False if the verdict is that of the checks alone.
         titles: The plain name of each channel whose own name does not say as much.
+        started_at: The date at which the log began, if it has dates.
+        is_continuous: Whether the log was judged as continuous telemetry, and not as flights.
 
     Example:
         >>> (finding,) = flightsift.scan("fleet/sim-engine-01.csv", "model")
@@ -58,6 +62,8 @@ class Finding:
     diagnosis: Diagnosis = field(default_factory=Diagnosis)
     has_model: bool = True
     titles: Mapping[str, str] = field(default_factory=dict)
+    started_at: datetime | None = None
+    is_continuous: bool = False
 
     @property
     def verdict(self) -> Literal["healthy", "anomalous", "unassessed"]:
@@ -99,9 +105,9 @@ class Finding:
             "assessed_s": [_time(scores.times_s[0]), _time(scores.times_s[-1])] if scores else None,
             "assessed_share": round(self.assessed_share, 3),
             "warnings": list(self.warnings),
-            "alarms": [alarm_to_dict(alarm, self.titles) for alarm in self.alarms],
+            "alarms": [alarm_to_dict(alarm, self.titles, self.started_at) for alarm in self.alarms],
             "summary": str(self),
-            "checks": [check.to_dict() for check in self.checks],
+            "checks": [check.to_dict(self.started_at) for check in self.checks],
             "skipped_checks": list(self.skipped_checks),
         }
 
@@ -111,7 +117,8 @@ class Finding:
         Args:
             what: "scores" gives a row for each step, indexed by `time_s`, with its `score`, the `threshold`
                 and whether it lies in an `alarm`. "alarms" gives a row for each `Alarm`, with its leading
-                `sensor` and its highest `score`.
+                `sensor` and its highest `score`. If the log has dates, the scores also have the column `at`,
+                and the alarms `start_at` and `end_at`.
 
         Example:
             >>> (finding,) = flightsift.scan("fleet/sim-engine-01.csv", "model")
@@ -129,17 +136,29 @@ class Finding:
         within = [
             (scores.times_s >= alarm.start_s) & (scores.times_s <= alarm.end_s) for alarm in scores.alarms
         ]
+
+        def dated(**times_s: Any) -> dict[str, Any]:
+            if self.started_at is None:
+                return {}
+            return {
+                name: pd.Timestamp(self.started_at) + pd.to_timedelta(own, "s")
+                for name, own in times_s.items()
+            }
+
         if what == "scores":
             in_alarm = np.any([np.zeros(scores.times_s.size, bool), *within], axis=0)
             columns = {"score": scores.step_scores, "threshold": scores.threshold, "alarm": in_alarm}
-            return pd.DataFrame(columns, index=pd.Index(scores.times_s, name="time_s"))
+            frame = pd.DataFrame(columns, index=pd.Index(scores.times_s, name="time_s"))
+            return frame.assign(**dated(at=scores.times_s))
         rows = []
         for alarm, steps in zip(scores.alarms, within, strict=True):
             peak = scores.step_scores[steps].max(initial=scores.threshold)
+            peak = alarm.peak if isinstance(alarm, Event) else peak
             rows.append(vars(alarm) | {"score": peak, "sensor": next(iter(alarm.sensors), None)})
-        return pd.DataFrame(
+        frame = pd.DataFrame(
             rows, columns=["start_s", "raised_s", "end_s", "score", "sensor", "fault", "sensors"]
         )
+        return frame.assign(**dated(start_at=frame["start_s"], end_at=frame["end_s"]))
 
     def plot(self) -> "Figure":
         """Draw the score with its threshold and alarms, and below it the sensors that it names.
@@ -162,19 +181,24 @@ class Finding:
             )
         if self.assessment is None:
             raise UnassessableError(f"{self.log} has no scores to plot: {self.reason or self}")
-        return finding_figure(self.log, str(self), self.assessment, self.plotted_channels)
+        return finding_figure(
+            self.log, str(self), self.assessment, self.plotted_channels, self.started_at, self.is_continuous
+        )
 
     def __repr__(self) -> str:
         if not self.alarms:
             cause = f", {self.checks[0].kind}" if self.verdict == "anomalous" else ""
             return f"<Finding {self.log!r}: {self.verdict}{cause}>"
-        alarms = counted(len(self.alarms), "alarm")
-        return f"<Finding {self.log!r}: {self.verdict}, {alarms} from {self.alarms[0].start_s:.1f} s>"
+        alarms, first_s = counted(len(self.alarms), "alarm"), self.alarms[0].start_s
+        first = Calendar(self.started_at).text(first_s) if self.is_continuous else f"{first_s:.1f} s"
+        return f"<Finding {self.log!r}: {self.verdict}, {alarms} from {first}>"
 
     def __str__(self) -> str:
         """Return a few sentences on what happened, when, and on which sensors."""
         if self.verdict == "unassessed":
             return f"It could not be assessed: {self.reason}."
+        if self.is_continuous:
+            return continuous_text.summary(self.assessment, self.checks, Calendar(self.started_at))
         of_checks = self.diagnosis.summary
         if self.alarms:
             of_alarms = text.of_alarms(self.assessment, self.alarms, self.titles, self.precursor)
@@ -190,19 +214,24 @@ class Finding:
         )
 
 
-def alarm_to_dict(alarm: Alarm, titles: Mapping[str, str] | None = None) -> dict[str, Any]:
+def alarm_to_dict(
+    alarm: Alarm, titles: Mapping[str, str] | None = None, started_at: datetime | None = None
+) -> dict[str, Any]:
     """Return the object that `scan --json` lists under `alarms`, and that `watch --json` prints."""
     named = {name: {"title": title} for name, title in (titles or {}).items()}
     return {
         "start_s": _time(alarm.start_s),
         "raised_s": _time(alarm.raised_s),
         "end_s": _time(alarm.end_s),
+        "start_at": Calendar(started_at).iso(alarm.start_s),
+        "end_at": Calendar(started_at).iso(alarm.end_s),
         "sensors": [
             {"name": name, "weight": weight, **named.get(name, {})} for name, weight in alarm.sensors.items()
         ],
         "fault": alarm.fault,
         "raised_by": {SensorAlarm: "sensor", CheckAlarm: "check"}.get(type(alarm), "model"),
-        **({"check": alarm.check.to_dict()} if isinstance(alarm, CheckAlarm) else {}),
+        **({"score": alarm.peak, "how": alarm.how or None} if isinstance(alarm, Event) else {}),
+        **({"check": alarm.check.to_dict(started_at)} if isinstance(alarm, CheckAlarm) else {}),
     }
 
 

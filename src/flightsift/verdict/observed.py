@@ -9,6 +9,7 @@ import numpy as np
 from flightsift.checks.common.flight import Flight
 from flightsift.checks.common.limits import AllLimits, Limits
 from flightsift.checks.common.telemetry import Signal
+from flightsift.checks.diagnosis import Check
 from flightsift.core.assessment import Assessment, joined
 from flightsift.core.errors import UnassessableError
 from flightsift.core.outages import FaultTimes
@@ -19,6 +20,7 @@ from flightsift.verdict.sensors import SensorAlarm, sensor_alarms
 
 if TYPE_CHECKING:
     from flightsift.detectors.common.base import Detector
+    from flightsift.detectors.common.continuous.excursions import Survey
     from flightsift.detectors.common.flights import ScoredFlight
 
 _REMEDY = "or train a model on logs like it"
@@ -35,6 +37,8 @@ class Observation:
     warnings: tuple[str, ...] = ()
     recording: Recording | None = None  # the model's channels, under its names and in its units
     flights: Sequence["ScoredFlight"] = ()  # what the model said of each flight
+    survey: "Survey | None" = None  # of continuous telemetry, each channel's scores
+    notes: tuple[Check, ...] = ()  # on its states that are new
 
     @classmethod
     def of_nothing(cls, refusal: str, warnings: tuple[str, ...] = ()) -> "Observation":
@@ -47,7 +51,7 @@ def fault_times(limits: AllLimits) -> FaultTimes:
     return FaultTimes(limits["sensor"]["frozen_s"], limits["sensor"]["silent_s"])
 
 
-def by_model(detector: "Detector[Any]", recording: Recording, limits: AllLimits) -> Observation:
+def of_flights(detector: "Detector[Any]", recording: Recording, limits: AllLimits) -> Observation:
     """Score each flight, and find its gaps and failed sensors. `recording` has the model's channels."""
     from flightsift.detectors.common.flights import score_flights  # slow to load, and the checks do without
 

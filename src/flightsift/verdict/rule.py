@@ -10,11 +10,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from flightsift.checks.common.flight import Flight
 from flightsift.checks.common.limits import AllLimits
 from flightsift.core.errors import UnassessableError
+from flightsift.core.recording import Recording
 from flightsift.logs.log import Log
 from flightsift.verdict.attention import channels_to_plot
 from flightsift.verdict.checked import CheckedLog, check_log
+from flightsift.verdict.continuous import by_limits, of_telemetry
 from flightsift.verdict.finding import Finding
-from flightsift.verdict.observed import Observation, by_model, without_model
+from flightsift.verdict.observed import Observation, of_flights, without_model
 from flightsift.verdict.origin import unfamiliar
 from flightsift.verdict.text import plain_titles
 
@@ -35,6 +37,8 @@ def judge(log: Log, detector: "Detector[Any] | None", limits: AllLimits) -> Judg
     checked, flights = check_log(log, limits)
     if detector:
         observation = observe_log(log, detector, limits)
+    elif log.is_continuous:
+        observation = by_limits(log, checked)
     else:
         names = flights[0].telemetry.names_read if flights else ()
         warnings = (*log.warnings, *log.repairs(names, ordinary=False))
@@ -57,6 +61,13 @@ def observe_log(log: Log, detector: "Detector[Any]", limits: AllLimits) -> Obser
         return by_model(detector, recording, limits)
 
 
+def by_model(detector: "Detector[Any]", recording: Recording, limits: AllLimits) -> Observation:
+    """Score a recording that has the model's channels, as the kind of log that the model was trained on."""
+    if detector.manifest.habits_of_telemetry:
+        return of_telemetry(detector, recording)
+    return of_flights(detector, recording, limits)
+
+
 def finding_of(
     log: str,
     checked: CheckedLog,
@@ -67,6 +78,7 @@ def finding_of(
     """Make the `Finding` of a file or a stream. Every one is made here, and `Finding.verdict` sums it up."""
     model = detector.manifest if detector else None
     diagnosis = checked.diagnosis(model, limits, model_ran=bool(observation.coverage.flown_s))
+    diagnosis = diagnosis._replace(checks=(*diagnosis.checks, *observation.notes))
     assessment, faults = observation.assessment, observation.sensor_faults
     if assessment:
         alarms = sorted([*assessment.alarms, *faults], key=lambda alarm: alarm.start_s)
@@ -80,7 +92,11 @@ def finding_of(
     elif not has_alarm and not diagnosis.has_fault:
         reason = checked.doubt
 
-    warnings = [*observation.warnings, *unfamiliar(checked.origin, model.origins if model else ())]
+    warnings = [
+        *observation.warnings,
+        *checked.violations.warnings,
+        *unfamiliar(checked.origin, model.origins if model else ()),
+    ]
     if diagnosis.has_fault and model and reason:
         warnings.append(f"the model could not assess it: {reason}")
     if diagnosis.has_fault or not model:  # otherwise the verdict does not rest on the checks' guesses
@@ -99,4 +115,6 @@ def finding_of(
         diagnosis=diagnosis,
         has_model=detector is not None,
         titles=plain_titles(recording.meanings) if recording else {},
+        started_at=recording.started_at if recording else checked.started_at,
+        is_continuous=checked.is_continuous or bool(model and model.habits_of_telemetry),
     )

@@ -6,6 +6,7 @@ import tomllib
 from collections.abc import Mapping
 from functools import cache
 from importlib.resources import files
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -13,7 +14,9 @@ from flightsift.core.errors import FlightsiftError, suggest
 
 Limits: TypeAlias = Mapping[str, float]  # of one check
 AllLimits: TypeAlias = Mapping[str, Limits]  # by the check's kind
-GivenLimits: TypeAlias = str | os.PathLike[str] | AllLimits | None
+GivenLimits: TypeAlias = str | os.PathLike[str] | Mapping[str, Mapping[str, Any]] | None
+_CHANNELS = "channels"
+_IN_ORDER = ("red_low", "yellow_low", "yellow_high", "red_high")
 
 
 def load_limits(given: GivenLimits = None) -> AllLimits:
@@ -23,8 +26,16 @@ def load_limits(given: GivenLimits = None) -> AllLimits:
         ("limits", given or {}) if not isinstance(given, str | os.PathLike) else _read(Path(given))
     )
     for kind, section in changes.items():
+        if kind == _CHANNELS and isinstance(section, Mapping):
+            limits |= {
+                f"{_CHANNELS}.{name}": _of_a_channel(own, f"{where}: {kind}.{name}")
+                for name, own in section.items()
+            }
+            continue
         if kind not in limits:
-            raise FlightsiftError(f"{where}: there is no check '{kind}'{suggest(str(kind), limits)}")
+            raise FlightsiftError(
+                f"{where}: there is no check '{kind}'{suggest(str(kind), [*limits, _CHANNELS])}"
+            )
         if not isinstance(section, Mapping):
             raise FlightsiftError(f"{where}: '{kind}' must be a table of limits, not {section!r}")
         for name, value in section.items():
@@ -34,6 +45,35 @@ def load_limits(given: GivenLimits = None) -> AllLimits:
                 raise FlightsiftError(f"{where}: {kind}.{name} must be a number above 0, not {value!r}")
             limits[kind][name] = value
     return limits
+
+
+def channel_sections(limits: AllLimits) -> dict[str, Limits]:
+    """Return the yellow and red limits, by the name or the pattern of their channels."""
+    prefix = f"{_CHANNELS}."
+    return {kind.removeprefix(prefix): section for kind, section in limits.items() if kind.startswith(prefix)}
+
+
+def _of_a_channel(section: object, where: str) -> Limits:
+    if not isinstance(section, Mapping):
+        raise FlightsiftError(f"{where} must be a table of limits, such as red_high = 34, not {section!r}")
+    for name, value in section.items():
+        if isinstance(value, Mapping):
+            raise FlightsiftError(
+                f"{where}.{name} is a table: put a channel's name in quotes if it has a dot"
+            )
+        if name not in (known := (*_IN_ORDER, "lasting_s")):
+            raise FlightsiftError(
+                f"{where} has no limit '{name}'{suggest(name, known)}; choose from {', '.join(known)}"
+            )
+        if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
+            raise FlightsiftError(f"{where}.{name} must be a number, not {value!r}")
+    given = [name for name in _IN_ORDER if name in section]
+    for lower, higher in pairwise(given):
+        if section[lower] > section[higher]:
+            raise FlightsiftError(f"{where}: {lower} must not lie above {higher}")
+    if not given or section.get("lasting_s", 0) < 0:
+        raise FlightsiftError(f"{where} needs one of {', '.join(_IN_ORDER)}, and a lasting_s of at least 0")
+    return dict(section)
 
 
 @cache

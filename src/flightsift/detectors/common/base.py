@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
-from typing import Any, ClassVar, Generic, Self, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,8 +19,10 @@ from flightsift.core.alarms.intervals import find_alarms, rank_sensors
 from flightsift.core.assessment import Assessment, Scores
 from flightsift.core.errors import FlightsiftError, UnassessableError, counted
 from flightsift.core.files import digest, digest_of_values, library_digest
-from flightsift.core.recording import Recording
+from flightsift.core.recording import Channel, Recording
 from flightsift.detectors.common.calibration import Calibration, calibrate, held_out_peaks, reported
+from flightsift.detectors.common.continuous.assessing import assess_continuous
+from flightsift.detectors.common.continuous.excursions import Survey
 from flightsift.detectors.common.explanation import learn_symptoms, weigh_channels
 from flightsift.detectors.common.flights import (
     CutFlight,
@@ -109,6 +111,10 @@ class Detector(ABC, Generic[SettingsT]):
     """`train` warns of fewer logs than these."""
     _settings_of_older_models: ClassVar[dict[str, Any]] = {}
     """The value of each newer setting under which a model that was saved without it gives its old scores."""
+    _knows_passes: ClassVar[bool] = False
+    """Whether it takes continuous telemetry as it comes, with its gaps and its states, and has a `_survey`."""
+    _settings_on_telemetry: ClassVar[dict[str, Any]] = {}
+    """The defaults that differ on continuous telemetry."""
     preset: ClassVar[dict[str, Any]] = {}
     """The settings that make a variant what it is."""
     search_space: ClassVar[dict[str, Any]] = {}
@@ -255,6 +261,8 @@ class Detector(ABC, Generic[SettingsT]):
         """
         if not isinstance(recording, Recording):
             raise FlightsiftError(f"assess takes one Recording, not a {type(recording).__name__}")
+        if self.manifest.habits_of_telemetry:
+            return assess_continuous(self, self.matched(recording)).assessment
         return own_assessment(score_flights(self, self.matched(recording), hindsight), self.manifest.habits)
 
     def matched(self, recording: Recording) -> Recording:
@@ -269,9 +277,14 @@ class Detector(ABC, Generic[SettingsT]):
 
         If it lacks too many, all are returned, so that taking them fails and says which are missing.
         """
+        names, notes = list(self.channels), list[str]()
         if self.tolerates_missing_channels:
-            return without_the_missing(self.channels, present)
-        return list(self.channels), []
+            names, notes = without_the_missing(self.channels, present)
+        if (
+            habits := self.manifest.habits_of_telemetry
+        ):  # a new state is worth a note, whatever the method reads
+            names += [name for name in habits.states if name in present and name not in names]
+        return names, notes
 
     def assess_flight(
         self, flight: CutFlight, *, hindsight: bool = False
@@ -311,10 +324,16 @@ class Detector(ABC, Generic[SettingsT]):
     def load(cls, folder: str | Path) -> Self:
         """Load what `save` wrote to `folder`. Unlike `load_detector`, this needs no registered method."""
         manifest, arrays = read_model(Path(folder))
-        detector = cls(seed=manifest.seed, **(cls._settings_of_older_models | manifest.settings))
+        own_type = cls._on_telemetry(manifest.settings) if manifest.habits_of_telemetry else cls
+        detector = own_type(seed=manifest.seed, **(own_type._settings_of_older_models | manifest.settings))
         detector._manifest, detector._arrays, detector._healthy = manifest, arrays, manifest.healthy
         detector._channels = Inputs(manifest.healthy).names()
-        return detector
+        return cast(Self, detector)
+
+    @classmethod
+    def _on_telemetry(cls, settings: Mapping[str, Any]) -> "type[Detector[Any]]":
+        """Return the form that this method takes on continuous telemetry, with these settings."""
+        return cls
 
     @classmethod
     def code_digest(cls) -> str:
@@ -332,6 +351,14 @@ class Detector(ABC, Generic[SettingsT]):
     @abstractmethod
     def _score(self, recording: Recording) -> Scores:
         """Score a recording that holds `self._channels`, in order, and no label."""
+
+    def _survey(self, recording: Recording) -> Survey:
+        """Score each channel of continuous telemetry. Only a method that `_knows_passes` is asked to."""
+        raise NotImplementedError
+
+    def _forecasts(self, recording: Recording) -> Iterable[tuple[str, Channel]]:
+        """Return what the method expected of each channel, for a page. It gets what `_score` or `_survey` gets."""
+        return ()
 
     def _score_in_hindsight(self, recording: Recording) -> Scores:
         return self._score(recording)

@@ -11,6 +11,7 @@ from flightsift.core.alignment import coverage
 from flightsift.core.errors import FlightsiftError, UnassessableError, listing
 from flightsift.core.recording import Recording
 from flightsift.detectors.common.base import Detector
+from flightsift.detectors.common.continuous.training import fit_continuous
 from flightsift.detectors.common.flights import LONE_FLIGHT, training_flights
 from flightsift.detectors.common.settings import CoverageSettings
 
@@ -27,6 +28,25 @@ def fit(
     settings: Mapping[str, Any],
 ) -> Detector[Any]:
     """Train a method. The given `settings` win over the ones that are worked out from the recordings."""
+    if recordings and all(recording.is_continuous for recording in recordings):
+        detector, fields = fit_continuous(detector_type, recordings, seed, settings, _fit_flights)
+        amend(detector, **fields)
+        return detector
+    if continuous := [recording.id for recording in recordings if recording.is_continuous]:
+        warnings.warn(
+            f"taken for flights, like the other logs: {listing(continuous, 3)}; "
+            "if all are continuous telemetry, say so with --continuous",
+            stacklevel=2,
+        )
+    return _fit_flights(detector_type, recordings, seed, settings)
+
+
+def _fit_flights(
+    detector_type: type[Detector[Any]],
+    recordings: Sequence[Recording],
+    seed: int,
+    settings: Mapping[str, Any],
+) -> Detector[Any]:
     plain = detector_type(seed=seed, **settings)
     wanted = plain.usable(recordings)
 

@@ -31,7 +31,9 @@ def without_the_missing(channels: Sequence[str], present: Collection[str]) -> tu
 
 def in_learnt_units(recording: Recording, model: Manifest) -> Recording:
     """Return a recording of the model's channels in the units that they had in training."""
-    return _in_units(recording, {name: model.healthy[name].unit for name in recording.channels})
+    return _in_units(
+        recording, {name: model.healthy[name].unit for name in recording.channels if name in model.healthy}
+    )
 
 
 def common_channels(recordings: Sequence[Recording]) -> tuple[list[str], list[str]]:

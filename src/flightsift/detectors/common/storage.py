@@ -14,6 +14,7 @@ from flightsift.core.files import atomic_folder, digest, is_litter
 from flightsift.core.origin import Origin, UsualDefect
 from flightsift.core.outages import Habit
 from flightsift.core.settings import Settings
+from flightsift.detectors.common.continuous.habits import Habits
 from flightsift.detectors.common.inputs import Healthy
 
 Arrays = dict[str, NDArray[Any]]
@@ -41,6 +42,7 @@ class Manifest(Settings):
     caveat: str = ""  # how well the training logs support the rate of false alarms, in a sentence or two
     origins: list[Origin] = []  # the vehicles and the firmware of the training logs
     usual_defects: list[UsualDefect] = []  # what the checks found in the healthy ones
+    habits_of_telemetry: Habits | None = None  # set if it was trained on continuous telemetry
     arrays_digest: str = ""
 
     @property

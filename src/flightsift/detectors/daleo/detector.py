@@ -1,6 +1,6 @@
 """DALEO as a detector: a model for each channel, and one score from all of them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -85,6 +85,11 @@ class Daleo(Detector[DaleoSettings]):
         models = self.channel_models()
         return {n: models[n].trace(recording.channels[n]) for n in track(models, "scoring", "channel")}
 
+    def _forecasts(self, recording: Recording) -> Iterator[tuple[str, Channel]]:
+        for name, trace in self.traces(recording).items():
+            if recording.channels[name].period is None:  # of an angle, it forecasts the rate of turn
+                yield name, Channel(trace.times_s, trace.forecasts)
+
     def _score(self, recording: Recording) -> Scores:
         models = self.channel_models()
         for name in models:
@@ -105,7 +110,11 @@ class Daleo(Detector[DaleoSettings]):
             levels[:, column], known_s[:, column] = self._levels(trace, models[name], clock)
         values, evidence = levels.max(axis=1), levels**2
         # Padding starts an alarm before its cause, so its sensors are judged over all of it.
-        for run in runs(values > (self._manifest.threshold if self._manifest else 1)):
+        for run in (
+            runs(values > (self._manifest.threshold if self._manifest else 1))
+            if self.settings.padding
+            else ()
+        ):
             evidence[run] = evidence[run].max(axis=0)
         notes = [f"not assessed: {_needs(models, unscored)}"] if unscored else []
         notes += self._gaps(recording, models, values.max())

@@ -1,7 +1,8 @@
 """sift as a `Detector`: it turns recordings into steps, trains a model and scores whole logs."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from flightsift.detectors.sift.evidence import Explainer
 from flightsift.detectors.sift.model import Model
 from flightsift.detectors.sift.scoring import ScoredSteps, Scorer
 from flightsift.detectors.sift.settings import SiftSettings
+from flightsift.detectors.sift.telemetry.detector import SiftOnTelemetry, TelemetrySettings
 from flightsift.detectors.sift.train import train_model
 from flightsift.detectors.sift.training_set import TrainingFlight, TrainingSet
 
@@ -46,6 +48,11 @@ class Sift(Detector[SiftSettings]):
     @property
     def learns_from_faulty(self) -> bool:
         return self.settings.labels
+
+    @classmethod
+    def _on_telemetry(cls, settings: Mapping[str, Any]) -> type[Detector[Any]]:
+        """Return the form for telemetry, unless a setting asks for the tests of flights, as `adapt` does."""
+        return SiftOnTelemetry if settings.keys() <= TelemetrySettings.model_fields.keys() else cls
 
     def _fit(self, recordings: Sequence[Recording]) -> Arrays:
         days = days_of(recordings)

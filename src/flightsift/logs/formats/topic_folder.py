@@ -11,6 +11,7 @@ from flightsift.logs.topics import Contents, ReadOptions
 def read(path: Path, options: ReadOptions) -> Contents:
     prefix = f"{path.resolve().name}-"
     tables, failures = {}, {}
+    options = options.model_copy(update={"continuous": False})  # one topic cannot show what the log is
     for file in topic_files(path):
         try:
             tables[file.stem.removeprefix(prefix)] = delimited.read(file, options)

@@ -1,8 +1,8 @@
-"""A sheet of an Excel workbook. It is written out as CSV, so that it is read exactly as that would be."""
+"""The sheets of an Excel workbook. Each is written out as CSV, so that it is read exactly as that would be."""
 
 import csv
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import date, time, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,9 +11,10 @@ from typing import Any
 import openpyxl
 from openpyxl.utils.exceptions import InvalidFileException
 
-from flightsift.core.errors import FlightsiftError, listing
+from flightsift.core.errors import FlightsiftError
 from flightsift.logs.formats import delimited
 from flightsift.logs.formats.archives import require_fitting
+from flightsift.logs.sheets import joined_sheets
 from flightsift.logs.tables.frame import require_size
 from flightsift.logs.topics import Contents, ReadOptions
 
@@ -30,19 +31,29 @@ def read(path: Path, options: ReadOptions) -> Contents:
             }
         except (InvalidFileException, zipfile.BadZipFile, KeyError, ValueError, SyntaxError) as error:
             raise FlightsiftError(f"it is a workbook that is damaged ({error})") from error
-        filled = sorted(
-            (title for title, file in files.items() if file.stat().st_size),
-            key=lambda t: -files[t].stat().st_size,
-        )
+        filled = {title: file for title, file in files.items() if file.stat().st_size}
         if not filled:
             raise FlightsiftError("it is a workbook without any cell")
-        contents = delimited.read(files[filled[0]], options)
+        contents = joined_sheets(*_read_sheets(filled, options))
     contents.format = "xlsx"
-    if filled[1:]:
-        contents.warnings.append(
-            f"only the largest sheet, '{filled[0]}', was read, and not {listing(map(repr, filled[1:]))}"
-        )
     return contents
+
+
+def _read_sheets(files: Mapping[str, Path], options: ReadOptions) -> tuple[dict[str, Contents], list[str]]:
+    """Return the sheets that hold a log, in their order, and a warning for each other sheet."""
+    sheets: dict[str, Contents] = {}
+    errors: dict[str, FlightsiftError] = {}
+    for title in sorted(files, key=lambda title: -files[title].stat().st_size):
+        try:
+            sheets[title] = delimited.read(files[title], options)
+        except FlightsiftError as error:
+            errors[title] = error
+        else:  # the largest sheet decides what kind of log they all are
+            options = options.model_copy(update={"continuous": sheets[title].is_continuous})
+    if not sheets:
+        raise next(iter(errors.values()))
+    warnings = [f"the sheet '{title}' was not read: {error}" for title, error in errors.items()]
+    return {title: sheets[title] for title in files if title in sheets}, warnings
 
 
 def _as_csv(sheet: Any, file: Path) -> Path:

@@ -11,6 +11,7 @@ _DAY_S = 86_400
 _DATE = r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}[- ][A-Za-z]{3,9}[- ]\d{2,4}|[A-Za-z]{3,9} \d{1,2},? \d{4}"
 DATE_ONLY = rf"(?:{_DATE})(?:[T ]00:00(?::00)?)?"
 DATE_AND_TIME = rf"(?:{_DATE}),?[T _]+\d+:\d\d.*"
+DAY_OF_YEAR = r"((?:19|20)\d\d)[-:/]([0-3]\d\d)[-:/T ](?=\d\d:\d\d)"  # as in 2024-091T14:30, before the time
 STAMP = (
     rf"(?:(?P<date>{_DATE}),?[T _]*)?"
     r"(?:(?P<first>\d+):(?P<second>\d\d?)(?::(?P<third>\d\d?))?(?:[.,:](?P<fraction>\d+))?"
@@ -43,6 +44,11 @@ def from_text(cells: "pd.Series") -> Floats:
     Dates count from 1970. Times without a date count from the first midnight, or from the hour if they are
     only minutes and seconds.
     """
+    if cells.dropna().head(5).astype(object).str.match(DAY_OF_YEAR).any():
+        year, day, time = (
+            part for _, part in cells.astype(object).str.extract(f"^{DAY_OF_YEAR}(.*)").items()
+        )
+        return from_text(year + "-01-01 " + time) + (pd.to_numeric(day).to_numpy(float) - 1) * _DAY_S
     if cells.dropna().head(5).str.match(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d").all():
         parsed = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
         if parsed.count() >= 0.99 * cells.count():

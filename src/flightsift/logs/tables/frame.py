@@ -3,25 +3,30 @@
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from datetime import UTC, datetime
 from functools import partial
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from flightsift.core.calendar import YEAR_S
 from flightsift.core.errors import FlightsiftError, counted, listing
 from flightsift.core.recording import Floats
 from flightsift.core.units import canonical
 from flightsift.logs.about import About
 from flightsift.logs.clock import typical_step_s
+from flightsift.logs.continuous import looks_continuous
 from flightsift.logs.profile import profile_of_table
 from flightsift.logs.restarts import with_sessions_in_turn
 from flightsift.logs.tables import about, jumps, shapes, zeros
 from flightsift.logs.tables.numbers import as_numbers, without_unit
 from flightsift.logs.tables.stamps import Stamps, find_stamps, time_columns
+from flightsift.logs.tables.states import as_states
 from flightsift.logs.topics import Contents, ReadOptions, Topic
 
 MAX_COLUMNS, MAX_CELLS = 5_000, 250_000_000
+_FIRST_DATE_S = 5 * YEAR_S  # a written date may be before 2001, but a clock that was never set says 1970
 
 
 class _Renamed(str):
@@ -33,9 +38,11 @@ class _Renamed(str):
 def require_size(rows: int, columns: int) -> None:
     """Raise an error if a table has too many columns or cells."""
     if columns > MAX_COLUMNS:
-        raise FlightsiftError(f"it has {columns:,} columns, over the limit of {MAX_COLUMNS:,}")
+        raise FlightsiftError(f"it has {columns:,} columns, over the limit of {MAX_COLUMNS:,}: save fewer")
     if rows * columns > MAX_CELLS:
-        raise FlightsiftError(f"it has {rows * columns:,} cells, over the limit of {MAX_CELLS:,}")
+        raise FlightsiftError(
+            f"it has {rows * columns:,} cells, over the limit of {MAX_CELLS:,}: split it into several files"
+        )
 
 
 def read_frame(
@@ -66,7 +73,8 @@ def read_frame(
         stated.setdefault("time", "us")
     elif contents.profile == "datcon":
         stated = {"Clock:offsetTime": "s", "offsetTime": "s"} | stated
-    numbers, texts = _numbers_and_texts(columns, decimal_comma, stated, contents.warnings)
+    numbers, texts, unread = _numbers_and_texts(columns, decimal_comma, stated)
+    first_warning = len(contents.warnings)
     known = {name: unit for name, text in stated.items() if (unit := canonical(text))}
     contents.unusable = dict.fromkeys(texts, "text")
 
@@ -75,6 +83,8 @@ def read_frame(
         list(columns), {n: stamps.times_s for n, stamps in clocks.items()}
     ):
         _add_series(contents, series, clocks, numbers, known)
+        _decide_kind(contents, options)
+        contents.warnings += _unread_cells(unread)
         return contents
 
     stamps, dated = find_stamps(numbers, texts, stated, len(frame), options)
@@ -92,9 +102,16 @@ def read_frame(
     times_s, is_dated = _add_topics(contents, Topic("", times_s, fields, units=known), texts, stamps.is_local)
     if len(contents.topics) == 1:
         _mark_zeroed_rows(contents)
+    _decide_kind(contents, options)
+    if contents.is_continuous:
+        _add_states(contents, columns, unread)
+    contents.warnings[first_warning:first_warning] = _unread_cells(unread)
 
     def describe() -> About:
         zero = about.clock_zero(times_s, stamps.columns, is_dated, stamps.is_local, texts)
+        is_written = contents.is_continuous and is_dated and stamps.unit == "datetime"
+        if zero is None and is_written and np.nanmedian(times_s) > _FIRST_DATE_S:
+            zero = datetime(1970, 1, 1, tzinfo=None if stamps.is_local else UTC)
         return about.about_table(titles or {}, texts, zero)
 
     contents.about = describe
@@ -104,9 +121,12 @@ def read_frame(
 
 
 def _numbers_and_texts(
-    columns: Mapping[str, "pd.Series"], decimal_comma: bool, stated: dict[str, str], warnings: list[str]
-) -> tuple[dict[str, Floats], dict[str, "pd.Series"]]:
-    """Return the numeric columns and the other columns. Add any unit written in the cells to `stated`."""
+    columns: Mapping[str, "pd.Series"], decimal_comma: bool, stated: dict[str, str]
+) -> tuple[dict[str, Floats], dict[str, "pd.Series"], dict[str, int]]:
+    """Return the numeric columns, the other columns, and how many cells of each numeric one are not numbers.
+
+    Any unit that is written in the cells is added to `stated`.
+    """
     numbers, texts, unread = {}, {}, {}
     for name, column in columns.items():
         values, count = as_numbers(column, decimal_comma)
@@ -118,10 +138,39 @@ def _numbers_and_texts(
             continue
         numbers[name] = values
         if count:
-            unread[name] = f"'{name}' ({count:,})"
-    if unread:
-        warnings.append(f"cells that are not numbers were read as gaps, in {listing(unread.values())}")
-    return numbers, texts
+            unread[name] = count
+    return numbers, texts, unread
+
+
+def _unread_cells(counts: Mapping[str, int]) -> list[str]:
+    columns = listing(f"'{name}' ({count:,})" for name, count in counts.items())
+    return [f"cells that are not numbers were read as gaps, in {columns}"] if counts else []
+
+
+def _decide_kind(contents: Contents, options: ReadOptions) -> None:
+    """Mark the table as continuous telemetry, if the user says so or it looks like it."""
+    is_anyones = contents.profile == "table"
+    if options.continuous is None:
+        contents.is_continuous = is_anyones and not contents.sections and looks_continuous(contents.topics)
+    else:
+        contents.is_continuous = options.continuous
+    if contents.is_continuous and is_anyones:
+        contents.profile = "continuous"
+
+
+def _add_states(contents: Contents, columns: Mapping[str, "pd.Series"], unread: dict[str, int]) -> None:
+    """Add the columns of text and of hexadecimal numbers to a table that has a row for each time."""
+    topic, *others = contents.topics
+    if others or contents.sections:
+        return
+    fields = dict(topic.fields)
+    for name, column in columns.items():
+        is_candidate = contents.unusable.get(name) == "text" or (name in fields and name in unread)
+        if is_candidate and (states := as_states(column, is_numeric=name in fields)):
+            fields[name], contents.states[name] = states
+            contents.unusable.pop(name, None)
+            unread.pop(name, None)
+    contents.topics = [replace(topic, fields={name: fields[name] for name in columns if name in fields})]
 
 
 def _add_series(

@@ -11,7 +11,7 @@ from flightsift.core import units
 from flightsift.core.recording import Floats
 from flightsift.logs.tables.decimals import has_decimal_comma
 
-_BLANKS = pa.array(["", "na", "n/a", "#n/a", "null", "none", "nan", "nat", "-", "--", "?", "<na>"])
+BLANKS = pa.array(["", "na", "n/a", "#n/a", "null", "none", "nan", "nat", "-", "--", "?", "<na>"])
 _NUMBER = r"^[-+]?(\d+\.?\d*(e[-+]?\d+)?|\.\d+(e[-+]?\d+)?|inf(inity)?)$"
 _WITH_UNIT = r"^(?P<number>[-+−]?[\d.,]*\d(?:[eE][-+]?\d+)?) ?(?P<unit>[^\d\s.,][^\s]{0,7})$"
 _SPELLINGS = (
@@ -49,7 +49,7 @@ def as_numbers(column: "pd.Series", decimal_comma: bool) -> tuple[Floats | None,
     if not decimal_comma:  # the first rows of the file may have held whole numbers only
         with_signs = cells.filter(pc.match_substring_regex(cells, "[.,]"))
         decimal_comma = has_decimal_comma(with_signs[:200].to_pylist(), otherwise=False)
-    cells = pc.if_else(pc.is_in(cells, _BLANKS), None, cells)
+    cells = pc.if_else(pc.is_in(cells, BLANKS), None, cells)
     thousands = r"\." if decimal_comma else ","
     grouped = pc.match_substring_regex(
         cells, rf"^[-+−]?[1-9]\d{{0,2}}([{thousands} '\x{{a0}}\x{{202f}}]\d{{3}})+([.,]\d*)?$"

@@ -10,6 +10,7 @@ import pandas as pd
 from flightsift.core.errors import FlightsiftError, suggest
 from flightsift.core.recording import Floats
 from flightsift.logs.clock import typical_step_s
+from flightsift.logs.continuous import counts_seconds
 from flightsift.logs.profile import words
 from flightsift.logs.tables import dates
 from flightsift.logs.tables.numbers import as_text
@@ -81,20 +82,18 @@ def find_stamps(
             )
         if name not in numbers and name not in texts:
             raise FlightsiftError(f"its column '{name}' holds neither numbers nor dates")
-        found = [
-            _from_numbers(name, numbers[name], units, told) if name in numbers else _from_text(name, texts)
-        ]
+        found = [_from_numbers(name, numbers, units, told) if name in numbers else _from_text(name, texts)]
     else:
         found = _from_parts(numbers)
         parts = {name for stamps in found for name in stamps.columns}
         sure = [name for name in numbers if _SURELY.fullmatch(words(name)) and name not in parts]
-        found += [_from_numbers(name, numbers[name], units, told) for name in sure]
+        found += [_from_numbers(name, numbers, units, told) for name in sure]
         found += [_from_text(name, texts) for name in texts]
         if not any(_distinct(stamps) > rows / 2 for stamps in found):
             likely = [
                 name for name, v in numbers.items() if _PERHAPS.fullmatch(words(name)) and _advances(v, name)
             ]
-            found += [_from_numbers(name, numbers[name], units, told) for name in likely]
+            found += [_from_numbers(name, numbers, units, told) for name in likely]
     found = [stamps for stamps in found if _distinct(stamps) >= min(2, rows)]
     if found:
         finest = max(map(_distinct, found))
@@ -117,7 +116,7 @@ def time_columns(
     The result is empty unless there are several such columns.
     """
     names = [name for name in numbers if re.match(rf"({_TIME_WORDS}|t)\b", words(name))]
-    return {name: _from_numbers(name, numbers[name], units, told) for name in names} if len(names) > 1 else {}
+    return {name: _from_numbers(name, numbers, units, told) for name in names} if len(names) > 1 else {}
 
 
 def _from_parts(numbers: Mapping[str, Floats]) -> list[Stamps]:
@@ -169,7 +168,8 @@ def _holds_stamps(column: "pd.Series") -> bool:
     if column.dtype.kind in "mM":
         return True
     sample = as_text(column.iloc[:: max(1, len(column) // 50)]).drop_null().to_pylist()
-    return 2 * sum(bool(re.fullmatch(dates.STAMP, cell)) for cell in sample) > len(sample)
+    either = f"{dates.STAMP}|{dates.DAY_OF_YEAR}.*"
+    return 2 * sum(bool(re.fullmatch(either, cell)) for cell in sample) > len(sample)
 
 
 def _from_text(name: str, texts: Mapping[str, "pd.Series"]) -> Stamps:
@@ -180,7 +180,7 @@ def _from_text(name: str, texts: Mapping[str, "pd.Series"]) -> Stamps:
         )
     cells = as_text(texts[name]).to_pandas()
     is_local = dates.is_local(cells) and not re.search(r"\b(utc|gmt|zulu)\b", words(name))
-    if not cells.dropna().head(20).str.match(r"\d+:").any():
+    if not cells.dropna().head(20).str.match(rf"(?!{dates.DAY_OF_YEAR})\d+:").any():
         return Stamps((name,), dates.from_text(cells), "datetime", is_local=is_local)
     for other, column in texts.items():
         days = as_text(column).to_pandas()
@@ -190,8 +190,10 @@ def _from_text(name: str, texts: Mapping[str, "pd.Series"]) -> Stamps:
     return Stamps((name,), dates.from_text(cells), "datetime", is_local=is_local)
 
 
-def _from_numbers(name: str, values: Floats, units: Mapping[str, str], told: ReadOptions) -> Stamps:
-    values = np.where(np.abs(values) < 1e30, values, np.nan)
+def _from_numbers(
+    name: str, numbers: Mapping[str, Floats], units: Mapping[str, str], told: ReadOptions
+) -> Stamps:
+    values = np.where(np.abs(numbers[name]) < 1e30, numbers[name], np.nan)
     unit: str | None = told.time_unit or ("ns" if name == "%time" else None)
     header = words(f"{name} {units.get(name, '')}")
     for candidate, spellings in _UNIT_WORDS.items():
@@ -214,6 +216,8 @@ def _from_numbers(name: str, values: Floats, units: Mapping[str, str], told: Rea
         if is_date and (seconds < 200 or seconds in (300, 600, 900, 3600, 86_400, np.inf)):
             return Stamps((name,), values / PER_SECOND[unit], unit)
     unit = next((unit for unit, seconds in step_s.items() if seconds < 2), "ns") if step < np.inf else "s"
+    if unit == "ms" and told.continuous is not False and counts_seconds(values, numbers):
+        return Stamps((name,), values, "s", True)
     rivals = [other for other, seconds in step_s.items() if other != unit and 5e-4 <= seconds <= 120]
     warnings: list[str] = [
         AmbiguousUnit(

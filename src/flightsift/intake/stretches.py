@@ -1,0 +1,77 @@
+"""Labels that mark stretches of a log by their dates: a fault, or something unusual that is normal."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+
+from flightsift.core.calendar import Calendar
+from flightsift.core.errors import FlightsiftError
+from flightsift.core.recording import HEALTHY, Channel, Recording, means_healthy
+from flightsift.intake.labels import Label
+from flightsift.logs.topics import ReadOptions
+
+
+def in_seconds(label: Label, recording: Recording, options: ReadOptions) -> Label:
+    """Return a log's label with its stretches on the recording's clock.
+
+    A log with stretches alone takes the label of its first fault, and is healthy if none lies within it.
+    """
+    if options.since and any(row.start_s or row.end_s for row in (label, *label.stretches)):
+        raise FlightsiftError(f"{label.where}: with --from, give the times of {label.log} as dates")
+    stretches = [_timed(row, recording) for row in label.stretches]
+    within = [
+        row for row in stretches if (row.start_s or 0) <= recording.duration_s and (row.end_s or 0) >= 0
+    ]
+    within = [replace(row, start_s=max(row.start_s or 0, 0)) for row in within]
+    faults = sorted((row for row in within if not means_healthy(row.label)), key=lambda row: row.start_s or 0)
+    if faults and means_healthy(label.label or HEALTHY):
+        label = replace(label, label=faults[0].label, start_s=faults[0].start_s, end_s=faults[0].end_s)
+    return replace(label, stretches=tuple(within))
+
+
+def _timed(row: Label, recording: Recording) -> Label:
+    if not (row.start_at or row.end_at):
+        return row
+    if recording.started_at is None:
+        raise FlightsiftError(f"{row.where}: {recording.id} has no dates, so give its times in seconds")
+    start_s, end_s = (
+        at and Calendar(recording.started_at).seconds_to(at) for at in (row.start_at, row.end_at)
+    )
+    return replace(
+        row, start_s=row.start_s if start_s is None else start_s, end_s=row.end_s if end_s is None else end_s
+    )
+
+
+def normal_periods(label: Label, options: ReadOptions) -> Iterator[ReadOptions]:
+    """Yield the options that read each stretch which is marked as normal, and lies outside the chosen period."""
+    for row in label.stretches:
+        if means_healthy(row.label) and row.start_at and row.end_at:
+            is_earlier = options.since and Calendar(row.start_at).seconds_to(options.since) > 0
+            is_later = options.until and Calendar(row.end_at).seconds_to(options.until) < 0
+            if is_earlier or is_later:
+                yield options.model_copy(
+                    update={"since": row.start_at, "until": row.end_at + timedelta(seconds=1)}
+                )
+
+
+def without_faults(recording: Recording, label: Label | None) -> Recording:
+    """Return continuous telemetry as healthy, less the stretches that its label times as faults."""
+    if not (recording.is_continuous and recording.faulty and label) or (label.start_s, label.end_s) == (
+        None,
+        None,
+    ):
+        return recording
+    spans_s = [
+        (row.start_s or 0, np.inf if row.end_s is None else row.end_s)
+        for row in (label, *label.stretches)
+        if not means_healthy(row.label)
+    ]
+    channels = {}
+    for name, channel in recording.channels.items():
+        is_kept = ~np.any([(channel.times_s >= a) & (channel.times_s <= b) for a, b in spans_s], axis=0)
+        channels[name] = Channel(channel.times_s[is_kept], channel.values[is_kept], channel.period)
+    if not any(channel.values.size for channel in channels.values()):
+        return recording
+    return replace(recording, channels=channels, label=HEALTHY)
