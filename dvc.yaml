@@ -18,7 +18,7 @@ stages:
       deps: [*checked, pipeline/download.py, &module "pipeline/datasets/${item}.py", pipeline/datasets/digests]
       outs: [{"data/raw/${key}": {persist: true}}]
   download-fleets:
-    foreach: {wing: wing, cessna: cessna, piper: piper, nanobench: nanobench, crazypad: crazypad, bearings: bearings}
+    foreach: {wing: wing, cessna: cessna, piper: piper, nanobench: nanobench, crazypad: crazypad, bearings: bearings, birds: birds}
     do: *download
   download-telemetry: {foreach: {sat: sat, shuttle: shuttle}, do: *download}
   download-precursors: {foreach: &turbofan {sim-turbofan: turbofan}, do: *download}
@@ -166,7 +166,7 @@ stages:
     params: [budget, daleo.model]
   train-fleets:
     <<: *untuned
-    matrix: &fleets {dataset: "${fleets}", family: [baselines, stacked_lstm, da_di_mil, sift]}
+    matrix: &fleets {dataset: "${fleets}", family: [baselines, stacked_lstm, da_di_mil, daleo, sift]}
     params: [budget]
   train-telemetry-others:
     <<: *untuned

@@ -107,6 +107,7 @@ fleets:
   nanobench: {seed: 0}
   crazypad: {seed: 0}
   bearings: {seed: 0}
+  birds: {seed: 0}
 
 # The data sets of single channels, or {} for none. A thinned one keeps a random share of its samples, and
 # the seeds take its `draws` in turn.

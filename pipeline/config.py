@@ -25,7 +25,7 @@ BudgetT = TypeVar("BudgetT", bound=BudgetSection)
 # The families of each kind of data set, in the order of the report's tables. dvc.yaml lists the same.
 FAMILIES: dict[Kind, tuple[str, ...]] = {
     "flights": ("sift", "da_di_mil", "stacked_lstm", "rivals", "contrib", "baselines"),
-    "fleets": ("sift", "da_di_mil", "stacked_lstm", "baselines"),
+    "fleets": ("sift", "da_di_mil", "stacked_lstm", "daleo", "baselines"),
     "telemetry": ("sift", "daleo", "baselines"),
     "precursors": ("mcda", "rivals", "baselines"),
     "series": ("gtda", "baselines"),

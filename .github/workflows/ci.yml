@@ -44,7 +44,7 @@ jobs:
             .venv/bin/python -m pipeline download "${name,,}"
             python -m zipfile --create "build/mirror/ucr/$name.zip" "data/raw/${name,,}"
           done
-          for name in wing cessna piper nanobench crazypad bearings; do
+          for name in wing cessna piper nanobench crazypad bearings birds; do
             .venv/bin/python -m pipeline download "$name"
             mkdir "build/mirror/$name"
             python -m zipfile --create "build/mirror/$name/files.zip" "data/raw/$name"/*

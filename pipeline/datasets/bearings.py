@@ -4,12 +4,9 @@ These are the IMS bearing runs of the University of Cincinnati, as the repositor
 summarised them. Which bearings failed is known, but not when their wear began.
 """
 
-from dataclasses import replace
-
-import numpy as np
 import pandas as pd
 
-from flightsift.core.recording import HEALTHY, Recording
+from flightsift.core.recording import HEALTHY
 from flightsift.core.truth import Fault, Truth
 from pipeline.config import Params
 from pipeline.datasets.reading import read
@@ -22,7 +19,6 @@ NAMES = ("bearings",)
 
 FAILED = {1: ("Bearing 3", "Bearing 4"), 2: ("Bearing 1",), 3: ("Bearing 3",)}  # by run
 _WEAR = "wear"
-_LONG_PAUSE_S = 8 * 3600
 
 
 def sources(name: str) -> dict[str, TextSource]:
@@ -39,28 +35,12 @@ def load(name: str, params: Params) -> Dataset:
         rows = pd.read_csv(RAW / name / f"merged_dataset_BearingTest_{run}.csv")
         rows = rows.rename(columns={rows.columns[0]: "timestamp"})
         third, half = len(rows) // 3, len(rows) // 2
-        first = _in_sessions(_read(rows[:third], f"run-{run}-first-third", HEALTHY))
-        held_out = _in_sessions(_read(rows[third:half], f"run-{run}-until-half", HEALTHY))
-        rest = _read(rows[third:], f"run-{run}", _WEAR)
+        first = read(rows[:third], f"run-{run}-first-third", HEALTHY)
+        held_out = read(rows[third:half], f"run-{run}-until-half", HEALTHY)
+        rest = read(rows[third:], f"run-{run}", _WEAR)
         sensors = tuple(channel for channel in rest.channels if channel.startswith(bearings))
         wear = Fault(0, rest.duration_s, sensors, _WEAR)
         entries += [Entry(first, Truth()), Entry(held_out, Truth()), Entry(rest, Truth((wear,)))]
         splits.append(FixedSplit(train=[first.id], test=[held_out.id, rest.id]))
     ground_truth = GroundTruth(title="the bearings", onsets_known=False, runs_to_failure=True)
-    return Dataset(entries, Description(splits=[splits]), ground_truth)
-
-
-def _read(rows: pd.DataFrame, name: str, label: str) -> Recording:
-    """Read a part of a run, all of which counts, although the reader takes a quiet start for the ground.
-
-    The reader's warnings are dropped. They tell of that guess, and of a change to summer time that it undid.
-    """
-    return replace(read(rows, name, label), airborne_s=None, warnings=())
-
-
-def _in_sessions(log: Recording) -> Recording:
-    """Mark each long pause of the rig. Taken for gaps, they would keep most of run 1 out of training."""
-    times_s = next(iter(log.channels.values())).times_s
-    lasts = np.flatnonzero(np.diff(times_s) > _LONG_PAUSE_S)
-    # A session excludes its end, so a pause begins just after the last reading.
-    return replace(log, pauses_s=tuple((times_s[last] + 1, times_s[last + 1]) for last in lasts))
+    return Dataset(entries, Description(splits=[splits], is_continuous=True), ground_truth)

@@ -88,9 +88,13 @@ def variant_seeds(protocol: Protocol) -> int:
 
 
 def fleet_seeds(protocol: Protocol) -> int:
-    """Return the seeds of a network on a fleet. One with many folds gets the side seeds alone."""
+    """Return the seeds of a network on a fleet. Telemetry, or many folds, get the side seeds alone."""
     has_many_folds = any(len(draw) > _MOST_FOLDS for draw in protocol.description.splits)
-    return budget_of(protocol).side_seeds if has_many_folds else protocol.seeds
+    return (
+        budget_of(protocol).side_seeds
+        if has_many_folds or protocol.description.is_continuous
+        else protocol.seeds
+    )
 
 
 def configure(

@@ -1,5 +1,6 @@
 """The metrics of a fleet: the healthy logs that are flagged, and the faults that are found and located."""
 
+import math
 from collections.abc import Sequence
 
 from flightsift.core.assessment import Alarm
@@ -37,6 +38,7 @@ def _rank(outcome: Outcome, early_s: float) -> int | None:
     """Return the faulty sensor's rank, from 0, in the first timely alarm, or None if it is not named."""
     fault = outcome.truth.faults[0]
     alarms: Sequence[Alarm] = outcome.assessment.alarms if outcome.assessment else ()
-    timely = (alarm for alarm in alarms if -early_s <= alarm.raised_s - fault.start_s <= _WITHIN_S)
+    within_s = _WITHIN_S if fault.start_s else math.inf  # a fault that is there from the start has no onset
+    timely = (alarm for alarm in alarms if -early_s <= alarm.raised_s - fault.start_s <= within_s)
     names = list(alarm.sensors) if (alarm := next(timely, None)) else []
     return next((rank for rank, name in enumerate(names) if name in fault.sensors), None)

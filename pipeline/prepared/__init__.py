@@ -39,6 +39,7 @@ class Description(Settings):
     warmup_s: float | None = Field(None, description="Replaces `field.warmup_s` on these precursors")
     splits: list[list[FixedSplit]] = Field([], description="A fleet's splits. Seeds take the lists in turn")
     trains_on_faults: bool = Field(False, description="Whether a fleet's splits train on faulty logs")
+    is_continuous: bool = Field(False, description="Whether a fleet's logs are continuous telemetry")
     skipped: dict[str, str] = Field({}, description="Each protocol that cannot apply, with the reason")
     user_supplied: bool = Field(False, description="Skip what does not suit the data, with a reason")
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pipeline.report import TRIVIAL, render
 from pipeline.report.results import Results, markdown_table
 
-_OURS = ("sift", "sift-healthy", "sift-timed", "da-di-mil", "da-di-mil-healthy", "stacked-lstm")
+_OURS = ("sift", "sift-healthy", "sift-timed", "da-di-mil", "da-di-mil-healthy", "stacked-lstm", "daleo")
 _DETAILS = {
     "Right verdicts": "right_verdicts",
     "Median delay, s": "delay_median_s",

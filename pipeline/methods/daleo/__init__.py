@@ -5,7 +5,7 @@ from flightsift.detectors.daleo.detector import Daleo
 from flightsift.detectors.daleo.settings import ModelSettings
 from pipeline.budgets import DaleoBudget
 from pipeline.config import Params, Section
-from pipeline.fit.configs import RunConfig
+from pipeline.fit.configs import RunConfig, budget_of
 from pipeline.methods.daleo.imputation import IMPUTERS, ImputedLstm
 from pipeline.methods.daleo.last_value import LastValue
 from pipeline.paths import PARAMS
@@ -15,6 +15,10 @@ CHOOSES_ALARM_RULE_ON = ("telemetry",)  # see `predict/daleo.py`
 
 
 def configurations(protocol: Protocol) -> list[RunConfig]:
+    if protocol.kind == "fleets":  # it is the paper's method for telemetry, and no flights are given to it
+        updates = protocol.params.budget_for(DaleoBudget).updates
+        seeds = budget_of(protocol).side_seeds * protocol.description.is_continuous
+        return [RunConfig("daleo", Daleo, {"updates": updates}, seeds)]
     params, dataset = protocol.params, protocol.params.telemetry[protocol.dataset]
     budget = params.budget_for(DaleoBudget)
     settings = model_settings(params, dataset.source)

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from flightsift.core import gaps
 from flightsift.core.calendar import When
 from flightsift.core.errors import UnassessableError
-from flightsift.core.recording import Recording
+from flightsift.core.recording import Channel, Recording
 from flightsift.core.states import name_of
 from flightsift.detectors.common.continuous.habits import states_of, usual_step_s
 from flightsift.detectors.common.continuous.rows import GAP_STEPS, row_times
@@ -154,7 +155,7 @@ def _summary(log: Log, reading: Reading) -> dict[str, Any]:
         "details": {
             name: {
                 "why": chosen[name],
-                "rate_hz": float(f"{channel.rate_hz:.4g}"),
+                "rate_hz": float(f"{_rate_hz(channel, log.is_continuous):.4g}"),
                 "period": channel.period,
                 "logged_as": log.former_names.get(name, name),
                 **{key: getattr(log.meaning(name), key) for key in ("role", "title", "unit")},
@@ -170,6 +171,12 @@ def _summary(log: Log, reading: Reading) -> dict[str, Any]:
         "warnings": warnings,
         "notes": [*log.notes, *log.repairs(chosen, ordinary=True)],
     }
+
+
+def _rate_hz(channel: Channel, is_continuous: bool) -> float:
+    """Return a channel's rate. Of continuous telemetry, that is its rate within a pass, however short."""
+    step_s = gaps.usual_step_s(gaps.readings(channel).times_s) if is_continuous else 0
+    return 1 / step_s if step_s else channel.rate_hz
 
 
 def _passes(recording: Recording) -> dict[str, Any]:

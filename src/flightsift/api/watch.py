@@ -49,7 +49,7 @@ def watch(
 
     Args:
         source: A MAVLink address such as `udpin:127.0.0.1:14550`, a binary stream of CSV rows, or "-" for
-            such rows on standard input. Of continuous telemetry, also a file that grows or a folder of passes.
+            such rows on standard input. Of continuous telemetry, also a growing file or a folder of passes.
         model: A trained `Detector`, the folder of a saved one, or an MLflow address such as
             `models:/NAME@champion`. On flights, its method must be causal. Without one, the checks run alone.
         limits: Changes to the checks' limits, as for `scan`.
@@ -99,8 +99,8 @@ def raised_alarms(
     if not reading.options.continuous:
         if is_path or state or once:
             raise FlightsiftError(
-                "a file or a folder is followed, with --state and --once, only as continuous telemetry, which takes "
-                "a model of it or its channels' limits; scan a flight's log, or give its rows on standard input as -"
+                "only continuous telemetry is followed in a file or a folder, or with --state or --once, and "
+                "it takes a model of it or its channels' limits; scan a flight's log, or pipe its rows to -"
             )
         assert not isinstance(source, os.PathLike)
         yield from map(Raised, _of_flights(source, detector, all_limits, reading.options))

@@ -8,15 +8,13 @@ import numpy as np
 from flightsift.checks.common.limits import AllLimits, Limits, channel_sections
 from flightsift.checks.diagnosis import Check, Severity
 from flightsift.core import gaps
-from flightsift.core.alarms.runs import runs
+from flightsift.core.alarms.runs import lasting_runs, runs
 from flightsift.core.calendar import length_text
-from flightsift.core.errors import counted
 from flightsift.core.recording import Channel
 from flightsift.logs.log import Log
 
 KIND = "limit"
 _SEVERITIES: dict[str, Severity] = {"red": "incident", "yellow": "defect"}
-_MOST_APART = 20  # beyond this many violations of one limit, the rest are reported as one
 
 
 class Violations(NamedTuple):
@@ -54,20 +52,25 @@ def _violations(name: str, readings: Channel, section: Limits, unit: str | None)
         for colour, severity in _SEVERITIES.items():
             if (limit := section.get(f"{colour}_{side}")) is None:
                 continue
-            found = [
-                run
-                for run in runs(sign * values > sign * limit)
-                if heard_s[run.stop - 1] - heard_s[run.start] >= section.get("lasting_s", 0)
-                and not is_reported[run].any()
-            ]
-            rest = found[_MOST_APART:]
-            for group in (*([run] for run in found[:_MOST_APART]), *([rest] if rest else [])):
-                worst = sign * max((sign * values[run]).max() for run in group)
-                length_s = sum(heard_s[run.stop - 1] - heard_s[run.start] for run in group)
+            is_out = np.zeros(values.size, bool)
+            for run in runs(sign * values > sign * limit):
+                is_out[run] = heard_s[run.stop - 1] - heard_s[run.start] >= section.get("lasting_s", 0)
+            for run in (run for run in lasting_runs(is_out) if not is_reported[run].any()):
+                is_reported[run], parts = True, runs(is_out[run])
+                length_s = sum(heard_s[run][part.stop - 1] - heard_s[run][part.start] for part in parts)
                 how_long = f"for {length_text(length_s)}" if length_s else "for one reading"
-                how_long = f"{counted(len(group), 'more time')}" if group[1:] else how_long
-                text = f"{name} was {word} its {colour} limit of {limit:g}{in_unit} {how_long}, and reached {worst:.4g}{in_unit}."
-                span_s = float(times_s[group[0].start]), float(times_s[group[-1].stop - 1])
-                yield Check(KIND, severity, *span_s, None, (name,), text, "")
-            for run in found:
-                is_reported[run] = True
+                text = (
+                    f"{name} was {word} its {colour} limit of {limit:g}{in_unit} "
+                    f"{f'on {len(parts):,} occasions' if parts[1:] else how_long}, "
+                    f"and reached {sign * (sign * values[run]).max():.5g}{in_unit}."
+                )
+                yield Check(
+                    KIND,
+                    severity,
+                    float(times_s[run.start]),
+                    float(times_s[run.stop - 1]),
+                    None,
+                    (name,),
+                    text,
+                    "",
+                )

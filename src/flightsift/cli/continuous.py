@@ -14,13 +14,13 @@ _MOST_LISTED = 20
 
 
 def of_model(manifest: "Manifest", setting: str) -> Iterator[str]:
-    """Yield what a model was trained on, and the false alarms to expect. `setting` is how one gives a setting."""
+    """Yield what a model was trained on, and the false alarms to expect. Settings are given to `setting`."""
     habits = manifest.habits_of_telemetry
     assert habits is not None
     states = f" and {counted(len(habits.states), 'state')}" if habits.states else ""
     yield (
         f"Trained {manifest.method} on {length_text(habits.length_s)} of telemetry "
-        f"({pace_text(1 / habits.step_s)}), with {counted(len(habits.families), 'measurement')}{states}."
+        f"({pace_text(1 / habits.step_s)}), with {counted(len(habits.related), 'measurement')}{states}."
     )
     yield f"A score above {manifest.threshold:.4g} raises an alarm."
     if (share := manifest.false_alarm_share) is None:
@@ -33,26 +33,25 @@ def of_model(manifest: "Manifest", setting: str) -> Iterator[str]:
         for unit, unit_s in (("day", DAY_S), ("month", MONTH_S), ("year", YEAR_S))
         if share * unit_s / stretch_s >= 0.1 or unit == "year"
     )
-    yield f"Held out in turn, {alarmed} of {len(manifest.held_out)} stretches of about {length_text(stretch_s)} raised one."
-    yield f"Expect about {float(f'{share * unit_s / stretch_s:.2g}'):g} false alarms a {unit}, while conditions stay like these."
+    stretches = f"{len(manifest.held_out)} stretches of about {length_text(stretch_s)}"
+    rate = float(f"{share * unit_s / stretch_s:.2g}")
+    yield f"Held out in turn, {alarmed} of {stretches} raised one."
+    yield f"Expect about {rate:g} false alarms a {unit}, while conditions stay like these."
     if "false_alarm_share" in manifest.settings:
         yield f"For fewer, give a lower false_alarm_share to {setting}."
 
 
 def of_finding(finding: "Finding") -> Iterator[str]:
     """Yield a line for each event, violated limit and new state, in order of time."""
-    from flightsift.verdict.continuous_text import what_happened
+    from flightsift.verdict.continuous_text import BY_GRAVITY, COLOURS, what_happened
 
     calendar = Calendar(finding.started_at)
     entries = [(a.start_s, a.end_s, "event", f"{what_happened(a)}.") for a in finding.alarms]
-    entries += [
-        (c.start_s, c.end_s, "note" if c.severity == "note" else c.kind, c.text) for c in finding.checks
-    ]
-    # Notes give way to the rest.
-    listed = sorted(sorted(entries, key=lambda entry: entry[2] == "note")[:_MOST_LISTED])
+    entries += [(c.start_s, c.end_s, COLOURS[c.severity], c.text) for c in finding.checks]
+    listed = sorted(sorted(entries, key=lambda entry: BY_GRAVITY.index(entry[2]))[:_MOST_LISTED])
     width = max((len(calendar.text(start_s)) for start_s, *_ in listed), default=0)
     for start_s, end_s, kind, text in listed:
         length = length_text(end_s - start_s) if end_s > start_s else ""
-        yield f"{calendar.text(start_s):{width}}  {length:>10}  {kind:5}  {text}"
+        yield f"{calendar.text(start_s):{width}}  {length:>10}  {kind:6}  {text}"
     if unlisted := len(entries) - len(listed):
         yield f"There are {unlisted:,} more; --json and --html list all."

@@ -57,7 +57,7 @@ def watch_command(
         str,
         Argument(
             metavar="SOURCE",
-            help="- for CSV rows on standard input, udpin:HOST:PORT for MAVLink, or telemetry in a file or folder.",
+            help="- for CSV rows on standard input, udpin:HOST:PORT for MAVLink, or a path to telemetry.",
         ),
     ],
     model: options.Model = None,

@@ -76,6 +76,7 @@ class Event(Alarm):
 
     peak: float = field(kw_only=True)  # its highest score
     how: str = field(kw_only=True)  # what its leading channel did, as in "higher than in training"
+    raised_on: str = field(kw_only=True)  # the channel that raised it, which later data do not change
 
 
 @dataclass(frozen=True, eq=False)

@@ -125,6 +125,8 @@ class Recording:
             faulty flight of a log, and the `sift` method takes it as the known onset.
         warnings: What was wrong with its file.
         is_continuous: Whether it is continuous telemetry, as of a spacecraft, and not a flight.
+        normal_s: Stretches of continuous telemetry that the labels mark as normal, however unusual they are.
+            They are for training only, and are not saved.
 
     Example:
         >>> times_s = np.arange(600) / 10
@@ -145,6 +147,7 @@ class Recording:
     started_at: datetime | None = None
     fault_start_s: float | None = None
     is_continuous: bool = False
+    normal_s: tuple[tuple[float, float], ...] = ()
 
     def __post_init__(self) -> None:
         for name in ("id", "group") if self.label is None else ("id", "group", "label"):
@@ -221,7 +224,12 @@ class Recording:
         within = tuple((first, last) for first, last in pauses_s.tolist() if last > first)
         fault_start_s = None if self.fault_start_s is None else max(self.fault_start_s - start_s, 0.0)
         return replace(
-            self, channels=channels, airborne_s=airborne_s, pauses_s=within, fault_start_s=fault_start_s
+            self,
+            channels=channels,
+            airborne_s=airborne_s,
+            pauses_s=within,
+            fault_start_s=fault_start_s,
+            normal_s=tuple((first - start_s, last - start_s) for first, last in self.normal_s),
         )
 
     def save(self, path: str | Path) -> None:
@@ -316,7 +324,7 @@ def recording_digest(recording: Recording) -> str:
     if recording.pauses_s:
         total.update(repr(recording.pauses_s).encode())
     if recording.is_continuous:
-        total.update(b"continuous")
+        total.update(f"continuous {recording.normal_s}".encode())
     if recording.fault_start_s is not None:
         total.update(repr(recording.fault_start_s).encode())
     for channel in recording.channels.values():

@@ -1,5 +1,6 @@
 """States, such as a mode or a switch, as the values of a channel."""
 
+import re
 import zlib
 from collections.abc import Iterable
 
@@ -13,9 +14,11 @@ def code_of(state: str) -> float:
     word = state.casefold()
     if word.isdecimal():
         return float(word)
+    if re.fullmatch(r"0x[0-9a-f]{1,12}", word):
+        return float(int(word, 16))
     return float(_SWITCHED.get(word, -1 - zlib.crc32(word.encode())))
 
 
 def name_of(code: float, names: Iterable[str]) -> str:
     """Return the state among `names` that has this code, or else the number itself."""
-    return next((name for name in names if code_of(name) == code), f"{code:.6g}")
+    return next((name for name in names if code_of(name) == code), f"{code + 0.0:.10g}")

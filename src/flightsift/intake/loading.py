@@ -13,7 +13,7 @@ from flightsift.core.calendar import Calendar, When, parsed_date
 from flightsift.core.errors import FlightsiftError, UnassessableError, counted, listing
 from flightsift.core.files import digest_of_values
 from flightsift.core.progress import track
-from flightsift.core.recording import HEALTHY, Recording, recording_digest
+from flightsift.core.recording import HEALTHY, Recording, means_healthy, recording_digest
 from flightsift.intake.labels import Label, Labels, is_in_order, labels_of, read_labels
 from flightsift.intake.sources import Entry, Logs, find_logs
 from flightsift.intake.stretches import in_seconds, normal_periods
@@ -194,7 +194,7 @@ def _marked_normal(entry: Entry, label: Label, reading: Reading) -> Iterator[Rec
         except OutsidePeriodError as error:
             raise FlightsiftError(f"{label.where}: a stretch is marked as normal, but {error}") from None
         name = f"{entry.name} (normal from {Calendar(recording.started_at).text(0)})"
-        yield replace(recording, id=name, group=name, label=HEALTHY)
+        yield replace(recording, id=name, group=name, label=HEALTHY, normal_s=((0, recording.duration_s),))
 
 
 def checked_by_default(log: Log) -> CheckedLog:
@@ -267,6 +267,10 @@ def _labels_of_flights(
 
 
 def _labelled(recording: Recording, label: Label | None, origin: Entry) -> Recording:
+    if label and label.stretches:
+        marked = (row for row in label.stretches if means_healthy(row.label))
+        spans_s = tuple((row.start_s or 0, row.end_s or recording.duration_s) for row in marked)
+        recording = replace(recording, normal_s=spans_s)
     given = label or origin.source
     return (
         replace(recording, label=given.label, group=given.group)

@@ -45,7 +45,7 @@ def _timed(row: Label, recording: Recording) -> Label:
 
 
 def normal_periods(label: Label, options: ReadOptions) -> Iterator[ReadOptions]:
-    """Yield the options that read each stretch which is marked as normal, and lies outside the chosen period."""
+    """Yield the options that read each stretch which is marked as normal, outside the chosen period."""
     for row in label.stretches:
         if means_healthy(row.label) and row.start_at and row.end_at:
             is_earlier = options.since and Calendar(row.start_at).seconds_to(options.since) > 0

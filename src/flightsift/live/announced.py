@@ -11,17 +11,17 @@ _FORMAT_VERSION = 1
 
 
 class Mark(NamedTuple):
-    """An event or a violation. Its times are seconds since 1970, or from the start of telemetry with no dates."""
+    """An event or a violation. Its times count from 1970, or from the start of telemetry with no dates."""
 
     kind: str
     start_s: float
     end_s: float
-    channels: list[str]
+    channel: str  # that raised it
 
     def is_same(self, other: "Mark") -> bool:
         """Whether both are one event, which may since have grown longer or spread to more channels."""
         overlaps = self.start_s <= other.end_s + 1e-3 and other.start_s <= self.end_s + 1e-3
-        return self.kind == other.kind and overlaps and not set(self.channels).isdisjoint(other.channels)
+        return self.kind == other.kind and overlaps and self.channel == other.channel
 
 
 class Announced:
@@ -48,9 +48,8 @@ class Announced:
         same = [place for place, old in enumerate(self._marks) if old.is_same(mark)]
         for place in same:
             old = self._marks[place]
-            channels = list(dict.fromkeys([*old.channels, *mark.channels]))
             self._marks[place] = Mark(
-                old.kind, min(old.start_s, mark.start_s), max(old.end_s, mark.end_s), channels
+                old.kind, min(old.start_s, mark.start_s), max(old.end_s, mark.end_s), old.channel
             )
         self._marks += [] if same else [mark]
         return not same

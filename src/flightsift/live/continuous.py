@@ -1,4 +1,4 @@
-"""Watching continuous telemetry. All that has arrived is judged as `scan` would, and what is new is announced."""
+"""Watching continuous telemetry. All that has arrived is judged as by `scan`, and the news is announced."""
 
 import time
 import warnings
@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from flightsift.checks.common.limits import AllLimits
-from flightsift.core.assessment import Alarm
+from flightsift.core.assessment import Alarm, Event
 from flightsift.core.calendar import Calendar
 from flightsift.core.errors import UnassessableError
 from flightsift.core.recording import Recording
@@ -52,7 +52,7 @@ def follow(
             origin_s = _EPOCH.seconds_to(finding.started_at) if finding.started_at else 0.0
             for kind, alarm, end_s in _alarms(finding):
                 if announced.is_new(
-                    Mark(kind, origin_s + alarm.start_s, origin_s + end_s, list(alarm.sensors))
+                    Mark(kind, origin_s + alarm.start_s, origin_s + end_s, _raised_on(alarm))
                 ):
                     if isinstance(alarm, CheckAlarm) and alarm.check.severity == "note":
                         when = Calendar(finding.started_at).text(alarm.start_s)
@@ -83,13 +83,17 @@ def follow(
         raise UnassessableError(f"it raised no alarm, but {finding.reason}")
 
 
+def _raised_on(alarm: Alarm) -> str:
+    return alarm.raised_on if isinstance(alarm, Event) else next(iter(alarm.sensors))
+
+
 def _as_one_log(recordings: list[Recording]) -> Log:
     whole = replace(end_to_end(recordings, usual_step_s(recordings)), pauses_s=(), is_continuous=True)
     return Log("the telemetry", Contents.of(whole, "recording"))
 
 
 def _alarms(finding: Finding) -> list[tuple[str, Alarm, float]]:
-    """Return the kind, the alarm and the end so far of each event, violation and note, as they were raised."""
+    """Return the kind, the alarm and the end so far of each event, violation and note, in their order."""
     of_checks = [(c.severity, CheckAlarm.of(c, c.start_s), c.end_s) for c in finding.checks]
     return sorted(
         [*(("event", a, a.end_s) for a in finding.alarms), *of_checks], key=lambda each: each[1].raised_s

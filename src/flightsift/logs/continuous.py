@@ -1,4 +1,4 @@
-"""Continuous telemetry: of a spacecraft, a test rig or an engine's trend. It has no take-off and no ground."""
+"""Continuous telemetry: of a spacecraft, a test rig or an engine's trend. It has no take-off or ground."""
 
 from collections.abc import Collection, Mapping, Sequence
 

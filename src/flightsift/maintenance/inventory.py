@@ -22,7 +22,7 @@ class Facts(TypedDict):
     firmware: str | None
     started_at: str | None
     flights: int
-    flown_s: float
+    flown_s: float  # of continuous telemetry, which has no flights, the time that it was logged
     fingerprint: str  # a digest of the log's data, whatever the file's name or packing
     indicators: dict[str, float]
 
@@ -86,7 +86,7 @@ def facts_of(log: Log, indicators: dict[str, float]) -> Facts:
         vehicle_type=about.vehicle_type,
         firmware=about.firmware,
         started_at=about.clock_zero.isoformat(timespec="seconds") if about.clock_zero else None,
-        flights=len(log.flights_s),
+        flights=0 if log.is_continuous else len(log.flights_s),
         flown_s=round(sum(end_s - start_s for start_s, end_s in log.flights_s), 1),
         fingerprint=total.hexdigest()[:20],
         indicators=indicators,

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from flightsift.core.calendar import length_text
 from flightsift.core.errors import counted, listing
 from flightsift.maintenance.inventory import Member, by_vehicle
 from flightsift.maintenance.ranking import rank
@@ -23,11 +24,12 @@ class Vehicle(NamedTuple):
         facts = [member.facts for member in self.members if member.facts]
         days = sorted({each["started_at"][:10] for each in facts if each["started_at"]})
         flown_s = sum(each["flown_s"] for each in facts)
+        flights = sum(each["flights"] for each in facts)
+        flown = [counted(flights, "flight"), f"{flown_s / 3600:.1f} h" if flown_s >= 3600 else f"{flown_s / 60:.1f} min"]
         parts = [
             listing(dict.fromkeys(each["vehicle_type"] for each in facts if each["vehicle_type"])),
             counted(len(facts), "log"),
-            counted(sum(each["flights"] for each in facts), "flight"),
-            f"{flown_s / 3600:.1f} h" if flown_s >= 3600 else f"{flown_s / 60:.1f} min",
+            *([f"{length_text(flown_s)} of telemetry"] if flown_s and not flights else flown),
             " to ".join(dict.fromkeys(days[:1] + days[-1:])),
             listing(dict.fromkeys(each["firmware"] for each in facts if each["firmware"]), 3),
         ]

@@ -75,6 +75,7 @@ class Strip(NamedTuple):
     events: list[tuple[int, int]]
     top: str  # the labels of the vertical axis
     bottom: str
+    is_in_passes: bool  # its readings come in brief bursts, which a thin line would hardly show
 
 
 def strip_of(
@@ -102,13 +103,16 @@ def strip_of(
         expected = _path(forecast_x, y(forecast_values), breaks)
     heights = y(np.array(list(lines.values()), float)).tolist()
     digits = int(np.clip(np.log10(max(abs(low), abs(high), 1e-300) / ((high - low) or np.inf) + 1) + 3, 3, 8))
+    top, bottom = (f"{float(f'{edge:.{digits}g}'):.8g}" for edge in (high, low))
     return Strip(
         name,
         _path(x, y(values), is_first),
         expected,
         [(key.partition("_")[0], height, lines[key]) for key, height in zip(lines, heights, strict=True)],
         axis.boxes(events_s),
-        *(f"{float(f'{edge:.{digits}g}'):.8g}" for edge in (high, low)),
+        top,
+        bottom,
+        is_in_passes=bool(10 * is_first.sum() > is_first.size),
     )
 
 

@@ -1,4 +1,4 @@
-"""What the page of continuous telemetry holds: a map of channels against time, the events, and each channel."""
+"""The page of continuous telemetry: a map of channels against time, the events, and each channel."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -16,7 +16,7 @@ from flightsift.core.recording import Channel, Floats
 from flightsift.logs.log import Log
 from flightsift.logs.profile import words
 from flightsift.pages.strips import WIDTH, Axis, Strip, strip_of
-from flightsift.verdict.continuous_text import what_happened
+from flightsift.verdict.continuous_text import BY_GRAVITY, COLOURS, what_happened
 from flightsift.verdict.finding import Finding
 from flightsift.verdict.observed import Observation
 
@@ -74,7 +74,7 @@ def telemetry_page(
     with_positions: bool,
 ) -> TelemetryPage:
     from flightsift.detectors.common.continuous.assessing import forecasts_of
-    from flightsift.detectors.common.continuous.rows import GAP_STEPS, row_times
+    from flightsift.detectors.common.continuous.rows import GAP_STEPS, heard_times
 
     recording, entries = observation.recording, _entries(finding)
     own_limits = check_channel_limits(log, limits).limits
@@ -84,7 +84,7 @@ def telemetry_page(
     channels = {
         n: recording.channels[n] if recording and n in recording.channels else log.channel(n) for n in names
     }
-    times_s = row_times(channels.values())
+    times_s = heard_times(channels.values())
     step_s, axis = gaps.usual_step_s(times_s), Axis(0, log.duration_s, Calendar(finding.started_at))
     listed = sorted(sorted(entries, key=_gravity)[:_MOST_LISTED], key=lambda entry: entry.start_s)
     detailed = {
@@ -106,14 +106,11 @@ def telemetry_page(
     for name in (name for name in names if (None, name) not in strips):
         draw(name, None)
     pace = f", {pace_text(1 / step_s)}" if step_s else ""
+    span = f" {axis.calendar.span_text(0, log.duration_s)}" if finding.started_at else ""
     return TelemetryPage(
-        f"{length_text(log.duration_s)} {axis.calendar.span_text(0, log.duration_s)}{pace}; {counted(len(names), 'channel')}",
+        f"{length_text(log.duration_s)}{span}{pace}; {counted(len(names), 'channel')}",
         axis,
-        [
-            box
-            for box in axis.boxes(gaps.waits(times_s, log.duration_s, GAP_STEPS * step_s).tolist())
-            if box[1] > 3
-        ],
+        [(left + 2, width - 3) for left, width in axis.boxes(gaps.waits(times_s, log.duration_s, GAP_STEPS * step_s).tolist()) if width > 3],
         _map(names, entries, axis, observation, detector),
         [
             Listed(
@@ -131,7 +128,6 @@ def telemetry_page(
 
 
 def _entries(finding: Finding) -> list[Entry]:
-    colours = {"incident": "red", "defect": "yellow", "note": "note"}
     return [
         *(
             Entry(
@@ -139,12 +135,12 @@ def _entries(finding: Finding) -> list[Entry]:
             )
             for a in finding.alarms
         ),
-        *(Entry(colours[c.severity], c.start_s, c.end_s, c.text, c.channels) for c in finding.checks),
+        *(Entry(COLOURS[c.severity], c.start_s, c.end_s, c.text, c.channels) for c in finding.checks),
     ]
 
 
 def _gravity(entry: Entry) -> tuple[int, float]:
-    return ("event", "red", "yellow", "note").index(entry.kind), -entry.score
+    return BY_GRAVITY.index(entry.kind), -entry.score
 
 
 def _around(entry: Entry, whole: Axis, times_s: Floats) -> Axis:

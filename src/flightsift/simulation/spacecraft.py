@@ -23,8 +23,8 @@ LIMITS = """\
 [channels.battery_voltage]
 red_low = 7.0
 yellow_low = 7.3
-yellow_high = 8.4
-red_high = 8.6
+yellow_high = 8.6
+red_high = 8.8
 
 [channels.battery_temp]
 yellow_low = 0

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 from flightsift.checks.diagnosis import Check
 from flightsift.core import gaps
 from flightsift.core.calendar import Calendar, length_text
-from flightsift.core.errors import UnassessableError, listing
+from flightsift.core.errors import UnassessableError, counted, listing
 from flightsift.core.meaning import Meaning
-from flightsift.core.recording import Recording
+from flightsift.core.recording import Floats, Recording
 from flightsift.core.states import name_of
 from flightsift.logs.log import Log
 from flightsift.verdict.checked import CheckedLog
@@ -18,14 +18,14 @@ if TYPE_CHECKING:
     from flightsift.detectors.common.base import Detector
     from flightsift.detectors.common.continuous.assessing import NewState
 
-NEW_STATE = "new_state"
+NEW_STATE, WILD_READING = "new_state", "wild_reading"
 _TIMES_HABIT = 3  # a gap is time lost only if it is so many times the longest in training
 
 
 def of_telemetry(detector: "Detector[Any]", recording: Recording) -> Observation:
     """Find the events, the states that are new, and the gaps that training did not have."""
     from flightsift.detectors.common.continuous.assessing import assess_continuous  # the limits do without
-    from flightsift.detectors.common.continuous.rows import GAP_STEPS, row_times
+    from flightsift.detectors.common.continuous.rows import GAP_STEPS, heard_times
 
     habits, calendar = detector.manifest.habits_of_telemetry, Calendar(recording.started_at)
     assert habits is not None
@@ -36,7 +36,7 @@ def of_telemetry(detector: "Detector[Any]", recording: Recording) -> Observation
     coverage = Coverage(recording.duration_s, unread_share=recording.unread_share, noun="time")
     longest_s = max(GAP_STEPS * habits.step_s, _TIMES_HABIT * habits.longest_gap_s)
     for start_s, end_s in gaps.waits(
-        row_times(recording.channels.values()), recording.duration_s, longest_s
+        heard_times(recording.channels.values()), recording.duration_s, longest_s
     ).tolist():
         coverage.lost_spans_s.append((start_s, end_s))
         coverage.causes.append(
@@ -53,7 +53,10 @@ def of_telemetry(detector: "Detector[Any]", recording: Recording) -> Observation
         ),
         recording=recording,
         survey=survey,
-        notes=tuple(_note(state, recording, len(habits.states[state.channel])) for state in new_states),
+        notes=(
+            *(_of_state(state, recording, len(habits.states[state.channel])) for state in new_states),
+            *(_of_wild_readings(name, times_s) for name, times_s in survey.wild_s.items()),
+        ),
     )
 
 
@@ -71,7 +74,7 @@ def by_limits(log: Log, checked: CheckedLog) -> Observation:
     )
 
 
-def _note(state: "NewState", recording: Recording, known: int) -> Check:
+def _of_state(state: "NewState", recording: Recording, known: int) -> Check:
     value = name_of(state.code, recording.meanings.get(state.channel, Meaning()).states)
     text = f"{state.channel} was {value}, " + ("which it never was" if known > 1 else "after never changing")
     text += " in training."
@@ -79,3 +82,9 @@ def _note(state: "NewState", recording: Recording, known: int) -> Check:
         text += f" What {listing(state.excused, 3)} did meanwhile is put down to that."
     start_s, end_s = float(state.spans_s[0, 0]), float(state.spans_s[-1, 1])
     return Check(NEW_STATE, "note", start_s, end_s, None, (state.channel,), text, "")
+
+
+def _of_wild_readings(name: str, times_s: Floats) -> Check:
+    readings = counted(times_s.size, "lone reading")
+    text = f"{name} had {readings} far out of range. It takes two in a row to raise an alarm."
+    return Check(WILD_READING, "note", float(times_s[0]), float(times_s[-1]), None, (name,), text, "")

@@ -9,6 +9,9 @@ from flightsift.core.errors import counted, listing
 from flightsift.verdict.attention import strongest_alarm
 from flightsift.verdict.checked import CheckAlarm
 
+COLOURS = {"incident": "red", "defect": "yellow", "note": "note"}  # by a check's severity
+BY_GRAVITY = ("event", "red", "yellow", "note")
+
 
 def summary(assessment: Assessment | None, checks: Sequence[Check], calendar: Calendar) -> str:
     """Return a sentence on the strongest event, and one on the gravest violation of a limit."""
@@ -37,15 +40,15 @@ def summary(assessment: Assessment | None, checks: Sequence[Check], calendar: Ca
 
 def announcement(alarm: Alarm, calendar: Calendar) -> str:
     """Return the line that `watch` prints for an event or a violation."""
+    opening = f"Alarm at {calendar.text(alarm.raised_s)}:"
     if isinstance(alarm, CheckAlarm):
-        return f"Alarm at {calendar.text(alarm.raised_s)}: {alarm.check.text}"
-    return f"Alarm at {calendar.text(alarm.raised_s)}: since {calendar.text(alarm.start_s)}, {what_happened(alarm)}."
+        return f"{opening} {alarm.check.text}"
+    return f"{opening} since {calendar.text(alarm.start_s)}, {what_happened(alarm)}."
 
 
 def what_happened(event: Alarm) -> str:
     """Return a clause that names an event's leading channel and what it did, and then the others."""
     first, *others = event.sensors
     how = event.how if isinstance(event, Event) and event.how else "unusual"
-    return f"{first} was {how}" + (
-        f", and {listing(others, 2)} {'were' if others[1:] else 'was'} off too" if others else ""
-    )
+    named = " and ".join(others) if len(others) == 2 else listing(others, 2)
+    return f"{first} was {how}" + (f"; {named} {'were' if others[1:] else 'was'} off too" if others else "")

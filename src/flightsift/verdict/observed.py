@@ -38,7 +38,7 @@ class Observation:
     recording: Recording | None = None  # the model's channels, under its names and in its units
     flights: Sequence["ScoredFlight"] = ()  # what the model said of each flight
     survey: "Survey | None" = None  # of continuous telemetry, each channel's scores
-    notes: tuple[Check, ...] = ()  # on its states that are new
+    notes: tuple[Check, ...] = ()  # on its new states and its wild readings
 
     @classmethod
     def of_nothing(cls, refusal: str, warnings: tuple[str, ...] = ()) -> "Observation":

@@ -112,7 +112,7 @@ class Detector(ABC, Generic[SettingsT]):
     _settings_of_older_models: ClassVar[dict[str, Any]] = {}
     """The value of each newer setting under which a model that was saved without it gives its old scores."""
     _knows_passes: ClassVar[bool] = False
-    """Whether it takes continuous telemetry as it comes, with its gaps and its states, and has a `_survey`."""
+    """Whether it takes continuous telemetry as it comes, with its gaps and states, and has a `_survey`."""
     _settings_on_telemetry: ClassVar[dict[str, Any]] = {}
     """The defaults that differ on continuous telemetry."""
     preset: ClassVar[dict[str, Any]] = {}
@@ -357,7 +357,7 @@ class Detector(ABC, Generic[SettingsT]):
         raise NotImplementedError
 
     def _forecasts(self, recording: Recording) -> Iterable[tuple[str, Channel]]:
-        """Return what the method expected of each channel, for a page. It gets what `_score` or `_survey` gets."""
+        """Return what the method expected of each channel of continuous telemetry, for its page."""
         return ()
 
     def _score_in_hindsight(self, recording: Recording) -> Scores:

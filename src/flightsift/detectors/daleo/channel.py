@@ -69,6 +69,8 @@ class ChannelModel:
         forecasts = np.full(size - 1, form.centre)
         if form.reach:
             forecasts = form.centre + form.reach * forecast(self.arrays, form.rows(stretch), self.settings)
+        if "usual_range" in self.arrays:  # the forecaster would follow a step to any level
+            forecasts = forecasts.clip(*self.arrays["usual_range"])
         times_s, values = stretch.times_s[size - forecasts.size :], stretch.values[size - forecasts.size :]
         smoothed = exponential_mean(times_s, np.abs(values - forecasts), float(span_s))
         ready = times_s >= max(stretch.times_s[first], stretch.times_s[0] + span_s)
@@ -94,7 +96,7 @@ def fit_channel(
     valid = [readings(channel) for channel in channels]
     if max(channel.values.size for channel in valid) < FEWEST_SAMPLES:
         return {}, []
-    form = Form.learn(valid)
+    form = Form.learn(valid, settings.periodic)
     stretches = [stretch for channel in valid for stretch in form.stretches(channel)]
     longest = max(stretch.values.size for stretch in stretches)
     if longest < FEWEST_SAMPLES:
@@ -111,9 +113,15 @@ def fit_channel(
         scaled = [form.scaled(stretch.values) for stretch in stretches]
         with losses_under("autoencoder"):
             arrays |= filed_under(_VOTES, fit_votes(scaled, window, settings, seed))
+    if settings.robust:
+        arrays["usual_range"] = np.percentile(np.concatenate([s.values for s in stretches]), [0.5, 99.5])
     model = ChannelModel(arrays, settings)
-    _, values, forecasts, smoothed = np.hstack([model._errors(stretch) for stretch in stretches])
-    if smoothed.size == 0:
+    peaks = [
+        (smoothed.max(), np.abs(values - forecasts).max())
+        for _, values, forecasts, smoothed in map(model._errors, stretches)
+        if smoothed.size
+    ]
+    if not peaks:
         return {}, []
-    arrays["peaks"] = np.array([smoothed.max(), np.abs(values - forecasts).max()])
+    arrays["peaks"] = np.median(peaks, axis=0) if settings.robust else np.max(peaks, axis=0)
     return arrays, losses

@@ -33,6 +33,8 @@ class Daleo(Detector[DaleoSettings]):
     settings_type = DaleoSettings
     causal = False  # a threshold is found once its window has filled
     _most_refits = 1
+    # Padding would date an event before its cause, and the events' own rule joins what it would join.
+    _settings_on_telemetry = {"padding": 0, "periodic": True, "robust": True}
     search_space = {
         "alpha": {"low": 1, "high": 1.6},
         "gamma": {"low": 0, "high": 0.5},

@@ -46,7 +46,7 @@ def fit_forecaster(
 
 def forecast(arrays: Arrays, rows: NDArray[np.float32], settings: ModelSettings) -> Floats:
     """Forecast the last values in `rows`, each from the rows before it, as far back as the recipe can."""
-    network = restored(partial(Forecaster, settings.chosen_recipe().units, 0), arrays)
+    network = restored(partial(Forecaster, settings.chosen_recipe().units, 0, rows.shape[1]), arrays)
     past, history = torch.from_numpy(rows[:-1]), int(arrays["history"])
     if len(past) < (history if settings.literal else 1):
         return np.empty(0)

@@ -13,9 +13,9 @@ _STEPS_PER_PASS, _WINDOWS_PER_PASS = 8192, 64  # these bound memory
 class Forecaster(nn.Module):
     """The LSTM of section III-C. From a value and the time to the next sample, it forecasts that sample."""
 
-    def __init__(self, units: int, dropout: float) -> None:
+    def __init__(self, units: int, dropout: float, inputs: int = 2) -> None:
         super().__init__()
-        self.lstm = nn.LSTM(2, units, num_layers=2, dropout=dropout, batch_first=True)
+        self.lstm = nn.LSTM(inputs, units, num_layers=2, dropout=dropout, batch_first=True)
         self.head = nn.Sequential(nn.Dropout(dropout), nn.Linear(units, 1))
 
     def forward(self, rows: Tensor) -> Tensor:
@@ -46,7 +46,7 @@ class TrainingWindows(nn.Module):
 
     def __init__(self, units: int, dropout: float, rows: Tensor, window: int, taught: int) -> None:
         super().__init__()
-        self.forecaster, self.window, self.taught = Forecaster(units, dropout), window, taught
+        self.forecaster, self.window, self.taught = Forecaster(units, dropout, rows.shape[1]), window, taught
         self.register_buffer("rows", rows)
 
     def losses(self, starts: Tensor) -> dict[str, Tensor]:

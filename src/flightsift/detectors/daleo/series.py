@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flightsift.core.recording import Channel, Floats
+from flightsift.detectors.common.continuous.period import earlier, find_period_s
 
 _GAP = 50  # in usual sampling intervals; nothing is forecast across a longer gap
 _LARGEST = 1e6  # half-ranges; the gates and kernels saturate long before, and float32 stays finite
@@ -20,14 +21,21 @@ class Form:
     centre: float
     reach: float  # half of its range; 0 if it was constant
     interval_s: float
+    period_s: float = 0.0  # of its orbit or other cycle; 0 if it has none, or none was sought
 
     @classmethod
-    def learn(cls, channels: Sequence[Channel]) -> Self:
+    def learn(cls, channels: Sequence[Channel], periodic: bool = False) -> Self:
         """Measure one sensor in each training flight. `channels` are results of `readings`."""
         values = np.concatenate([channel.values for channel in channels])
         rate_hz = np.median([channel.rate_hz for channel in channels if channel.values.size > 1])
         low, high = values.min() / 2, values.max() / 2
-        return cls(float(high + low), float(high - low), float(1 / rate_hz))
+        longest = max(channels, key=lambda channel: channel.values.size)
+        period_s = (
+            find_period_s(longest.times_s, longest.values.clip(-1e100, 1e100), 1 / rate_hz)
+            if periodic
+            else 0.0
+        )
+        return cls(float(high + low), float(high - low), float(1 / rate_hz), float(period_s))
 
     @property
     def gap_s(self) -> float:
@@ -42,11 +50,16 @@ class Form:
         return ((values - self.centre) / self.reach).clip(-_LARGEST, _LARGEST)
 
     def rows(self, stretch: Channel) -> NDArray[np.float32]:
-        """Return S of section III-C, (samples, 2): each value, and the log of the time to the next one."""
+        """Return S of section III-C, (samples, 2): each value, and the log of the time to the next one.
+
+        With a period, a third column has the value one period before the next one, or else this value.
+        """
         intervals = np.append(np.diff(stretch.times_s) / self.interval_s, 1)
-        return np.column_stack([self.scaled(stretch.values), np.log(intervals).clip(-4, 4)]).astype(
-            np.float32
-        )
+        columns = [values := self.scaled(stretch.values), np.log(intervals).clip(-4, 4)]
+        if self.period_s:
+            before = np.append(earlier(stretch.times_s, values, self.period_s, self.interval_s)[1:], np.nan)
+            columns.append(np.where(np.isnan(before), values, before))
+        return np.column_stack(columns).astype(np.float32)
 
 
 def readings(channel: Channel) -> Channel:

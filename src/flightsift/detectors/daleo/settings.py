@@ -30,6 +30,10 @@ class ModelSettings(Settings):
     settling: int = Field(0, ge=0, description="Samples that get no score, at the start and after a gap")
     window: int = Field(50, ge=4, description="L_oc: samples that the one-class SVMs see")
     nu: float = Field(0.1, gt=0, lt=1, description="ν: share of healthy windows that an SVM may reject")
+    periodic: bool = Field(False, description="The forecaster also reads the value of one period earlier")
+    robust: bool = Field(
+        False, description="No forecast leaves the usual range, and no odd training log sets the healthy peak"
+    )
     step_s: float | None = Field(None, gt=0, description="The unit of span, context, stride and padding")
     span: float = Field(105, ge=0, description="The span of the moving average of the errors")
 

@@ -20,7 +20,8 @@ from flightsift.detectors.sift.evidence import Explainer
 from flightsift.detectors.sift.model import Model
 from flightsift.detectors.sift.scoring import ScoredSteps, Scorer
 from flightsift.detectors.sift.settings import SiftSettings
-from flightsift.detectors.sift.telemetry.detector import SiftOnTelemetry, TelemetrySettings
+from flightsift.detectors.sift.telemetry.detector import SiftOnTelemetry
+from flightsift.detectors.sift.telemetry.training import TelemetrySettings
 from flightsift.detectors.sift.train import train_model
 from flightsift.detectors.sift.training_set import TrainingFlight, TrainingSet
 

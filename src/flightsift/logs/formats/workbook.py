@@ -1,4 +1,4 @@
-"""The sheets of an Excel workbook. Each is written out as CSV, so that it is read exactly as that would be."""
+"""The sheets of an Excel workbook. Each is written out as CSV, so that it is read just as that would be."""
 
 import csv
 import zipfile

@@ -14,7 +14,7 @@ _HEXADECIMAL = r"(?:0x)?[0-9a-f]{1,12}"
 
 
 class States(NamedTuple):
-    """A column's value in each row, and the names of its states. Hexadecimal numbers need none."""
+    """A column's value in each row, and the names of its states. A hexadecimal count has none."""
 
     values: Floats
     names: tuple[str, ...]
@@ -32,7 +32,9 @@ def as_states(column: "pd.Series", is_numeric: bool) -> States | None:
     if distinct.empty:
         return None
     if _is_hexadecimal(distinct.str.lower()):
-        return States(np.array([*(int(text, 16) for text in distinct), np.nan])[rows], ())
+        numbers = [int(text, 16) for text in distinct]
+        names = tuple(f"0x{number:02X}" for number in numbers) if len(numbers) <= MOST_STATES else ()
+        return States(np.array([*numbers, np.nan])[rows], names)
     if is_numeric or len(distinct) > MOST_STATES:
         return None
     return States(np.array([*map(code_of, distinct), np.nan])[rows], tuple(distinct))

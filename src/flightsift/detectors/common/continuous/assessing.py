@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from flightsift.core.alarms.runs import lasting_runs
 from flightsift.core.assessment import Assessment
 from flightsift.core.errors import UnassessableError
 from flightsift.core.recording import Channel, Floats, Recording
 from flightsift.detectors.common.continuous.events import events_of
-from flightsift.detectors.common.continuous.excursions import Excursion, Survey, lasting_runs
+from flightsift.detectors.common.continuous.excursions import Excursion, Survey
 from flightsift.detectors.common.continuous.habits import Habits, changes_of
-from flightsift.detectors.common.continuous.rows import ClosedClock, row_times, rows_of
+from flightsift.detectors.common.continuous.rows import ClosedClock, heard_times, rows_of
 from flightsift.detectors.common.flights import CutFlight
 
 if TYPE_CHECKING:
@@ -74,11 +75,11 @@ def assess_continuous(detector: "Detector[Any]", recording: Recording) -> Assess
     for failure in _failed_sensors(recording, habits, survey.times_s, detector.threshold):
         excursions.append(failure)
         scores = survey.scores[detector.channels.index(failure.channel), failure.raised : failure.last + 1]
-        np.fmax(scores, _AT_THE_THRESHOLD * detector.threshold, out=scores)
+        np.fmax(scores, np.linspace(_AT_THE_THRESHOLD * detector.threshold, failure.peak, scores.size), out=scores)
     values = np.nan_to_num(np.fmax.reduce(survey.scores, axis=0)).astype(float)
     worst = np.nan_to_num(survey.scores[:, values.argmax()]).clip(min=0).astype(float) ** 2
     sensors = {detector.channels[i]: worst[i] / worst.sum() for i in np.argsort(-worst) if worst[i]}
-    events = tuple(events_of(excursions, survey.times_s, habits.families))
+    events = tuple(events_of(excursions, survey.times_s, habits.related, detector.threshold))
     notes = (*detector.manifest.warnings, *recording.warnings, *survey.warnings)
     return Assessed(
         Assessment(survey.times_s, values, detector.threshold, events, sensors, notes), survey, new_states
@@ -131,7 +132,7 @@ def _new_states(recording: Recording, habits: Habits) -> Iterator[NewState]:
 
 
 def _explains(state: NewState, excursion: Excursion, times_s: Floats) -> bool:
-    """Whether `state` is a switch such as `torquer_on`, and the excursion one of that part while it was thrown."""
+    """Whether `state` is a switch such as `torquer_on`, and the excursion is that part's, at that time."""
     switch, measured = (
         re.findall(r"[^\W_]+", name.casefold()) for name in (state.channel, excursion.channel)
     )
@@ -145,8 +146,8 @@ def _explains(state: NewState, excursion: Excursion, times_s: Floats) -> bool:
 def _failed_sensors(
     recording: Recording, habits: Habits, scored_s: Floats, threshold: float
 ) -> Iterator[Excursion]:
-    """Yield each measurement that is still, or silent while others report, for far longer than in training."""
-    times_s = row_times(recording.channels.values(), habits.step_s)
+    """Yield each measurement that is still, or silent while others report, far longer than in training."""
+    times_s = heard_times(recording.channels.values(), habits.step_s)
     for name in (name for name in habits.longest_hold if name in recording.channels):
         rows, values = rows_of(recording.channels[name], times_s)
         stretches = []  # the first row, the row at which it has lasted too long, the last, and what it is
@@ -164,4 +165,4 @@ def _failed_sensors(
         for first, failed, last, how in stretches:
             places = scored_s.searchsorted(times_s[[first, failed, last]]).clip(max=scored_s.size - 1)
             overdue = (last - first) / (failed - first)
-            yield Excursion(name, *places.tolist(), threshold * max(_AT_THE_THRESHOLD, overdue), how)
+            yield Excursion(name, *places.tolist(), threshold * max(_AT_THE_THRESHOLD, float(overdue)), how)

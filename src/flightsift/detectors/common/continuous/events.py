@@ -1,23 +1,26 @@
 """Excursions that belong together, as one alarm."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from flightsift.core.assessment import Event
 from flightsift.core.recording import Floats
 from flightsift.detectors.common.continuous.excursions import Excursion
 
-_TOGETHER_ROWS = (
-    8  # excursions that begin this close have one cause, whether or not their channels are related
-)
+# Excursions that begin this close have one cause, whether or not their channels are related.
+_TOGETHER_ROWS = 8
+_SOON_ROWS = 256
+_STRONG = 4  # thresholds
 
 
-def events_of(excursions: Iterable[Excursion], times_s: Floats, families: Mapping[str, int]) -> list[Event]:
+def events_of(
+    excursions: Iterable[Excursion], times_s: Floats, related: Mapping[str, Sequence[str]], threshold: float
+) -> list[Event]:
     """Join the excursions that begin together, or that overlap on related channels."""
     groups: list[list[Excursion]] = []
     going_on: list[list[Excursion]] = []
     for new in sorted(excursions, key=lambda excursion: (excursion.onset, excursion.raised)):
         going_on = [g for g in going_on if max(e.last for e in g) + _TOGETHER_ROWS >= new.onset]
-        group = next((group for group in going_on if _belongs(new, group, families)), None)
+        group = next((group for group in going_on if _belongs(new, group, related, threshold)), None)
         if group is None:
             groups.append(group := [])
             going_on.append(group)
@@ -25,9 +28,15 @@ def events_of(excursions: Iterable[Excursion], times_s: Floats, families: Mappin
     return [_event(group, times_s) for group in groups]
 
 
-def _belongs(new: Excursion, group: list[Excursion], families: Mapping[str, int]) -> bool:
-    return new.onset - group[0].onset <= _TOGETHER_ROWS or any(
-        families.get(other.channel) == families.get(new.channel) and other.last + _TOGETHER_ROWS >= new.onset
+def _belongs(new: Excursion, group: list[Excursion], related: Mapping[str, Sequence[str]], threshold: float) -> bool:
+    """Whether an excursion is part of an event. A strong one that comes late, elsewhere, is its own."""
+    delay = new.onset - group[0].onset
+    is_strong = new.peak > min(_STRONG * threshold, max(other.peak for other in group))
+    if delay > _SOON_ROWS and is_strong and all(other.channel != new.channel for other in group):
+        return False
+    return delay <= _TOGETHER_ROWS or any(
+        other.last + _TOGETHER_ROWS >= new.onset
+        and (new.channel in (other.channel, *related[other.channel]) or other.channel in related[new.channel])
         for other in group
     )
 
@@ -35,12 +44,14 @@ def _belongs(new: Excursion, group: list[Excursion], families: Mapping[str, int]
 def _event(group: list[Excursion], times_s: Floats) -> Event:
     ordered = sorted(group, key=lambda excursion: excursion.peak)
     weights = {excursion.channel: excursion.peak**2 for excursion in ordered}
+    first = min(group, key=lambda excursion: (excursion.raised, excursion.channel))
     total = sum(weights.values())
     return Event(
         float(times_s[group[0].onset]),
-        float(times_s[min(excursion.raised for excursion in group)]),
+        float(times_s[first.raised]),
         float(times_s[max(excursion.last for excursion in group)]),
         {name: weights[name] / total for name in sorted(weights, key=lambda name: -weights[name])},
         peak=ordered[-1].peak,
         how=ordered[-1].how,
+        raised_on=first.channel,
     )

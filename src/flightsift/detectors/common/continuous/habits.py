@@ -10,9 +10,10 @@ from flightsift.core.calendar import Calendar
 from flightsift.core.recording import Floats, Recording
 from flightsift.core.settings import Settings
 from flightsift.core.states import MOST_STATES, STATE
-from flightsift.detectors.common.continuous.rows import row_times, rows_of
+from flightsift.detectors.common.continuous.rows import heard_times, rows_of
 
-_RELATED = 0.7  # channels that correlate more than this are related
+_CORRELATION, _PARTIAL_CORRELATION = 0.7, 0.2  # channels are related beyond either
+_MOST_RELATED = 20
 _MOST_ROWS = 5000  # for the correlations
 
 
@@ -26,7 +27,7 @@ class Habits(Settings):
     states: dict[str, list[float]]  # the codes that each state channel had
     longest_hold: dict[str, int]  # of each measurement, in readings of one value
     longest_silence: dict[str, int]  # of each measurement, in rows without a reading
-    families: dict[str, int]  # measurements that move together have the same number
+    related: dict[str, list[str]]  # for each measurement, those that move with it
 
 
 def usual_step_s(logs: Sequence[Recording]) -> float:
@@ -50,10 +51,8 @@ def states_of(log: Recording) -> dict[str, list[float]]:
 
 def learn_habits(logs: Sequence[Recording], whole: Recording) -> Habits:
     """Learn from the healthy `logs`. `whole` is all of them, laid end to end."""
-    from scipy.sparse.csgraph import connected_components  # slow to load, and a scan does without it
-
     step_s, states = usual_step_s(logs), states_of(whole)
-    times_s = row_times(whole.channels.values(), step_s)
+    times_s = heard_times(whole.channels.values(), step_s)
     sampled = np.arange(0, times_s.size, 1 + times_s.size // _MOST_ROWS)
     holds, silences, samples = {}, {}, []
     for name in (name for name in whole.channels if name not in states):
@@ -61,8 +60,6 @@ def learn_habits(logs: Sequence[Recording], whole: Recording) -> Habits:
         holds[name] = int(np.diff(changes_of(values), append=values.size).max())
         silences[name] = int(np.diff(rows, prepend=-1, append=times_s.size).max()) - 1
         samples.append(values[(rows.searchsorted(sampled, "right") - 1).clip(min=0)].clip(-1e100, 1e100))
-    with np.errstate(all="ignore"):  # a constant channel is related to none
-        are_related = np.abs(np.atleast_2d(np.corrcoef(samples))) > _RELATED
     return Habits(
         step_s=step_s,
         longest_gap_s=_longest_gap_s(logs),
@@ -70,8 +67,25 @@ def learn_habits(logs: Sequence[Recording], whole: Recording) -> Habits:
         states=states,
         longest_hold=holds,
         longest_silence=silences,
-        families=dict(zip(holds, connected_components(are_related)[1].tolist(), strict=True)),
+        related=_related(list(holds), np.reshape(samples, (len(holds), sampled.size))),
     )
+
+
+def _related(names: Sequence[str], samples: Floats) -> dict[str, list[str]]:
+    """Return the channels that correlate with each: plainly, or once all the others are allowed for."""
+    centred = samples - samples.mean(axis=1, keepdims=True)
+    scaled = centred / np.linalg.norm(centred, axis=1, keepdims=True).clip(min=1e-300)
+    precision = np.linalg.inv((plain := scaled @ scaled.T) + 0.01 * np.eye(len(names)))
+    partial = precision / np.sqrt(np.outer(precision.diagonal(), precision.diagonal()))
+    closeness = np.maximum(np.abs(plain) / _CORRELATION, np.abs(partial) / _PARTIAL_CORRELATION)
+    return {
+        name: [
+            names[j]
+            for j in np.argsort(-own, kind="stable")[:_MOST_RELATED]
+            if own[j] > 1 and names[j] != name
+        ]
+        for name, own in zip(names, closeness, strict=True)
+    }
 
 
 def changes_of(values: Floats) -> "np.typing.NDArray[np.intp]":
@@ -81,7 +95,7 @@ def changes_of(values: Floats) -> "np.typing.NDArray[np.intp]":
 
 def _longest_gap_s(logs: Sequence[Recording]) -> float:
     """Return the longest wait for a row: within a log, or from one dated log to the next."""
-    within_s = [gaps.waits(row_times(log.channels.values()), log.duration_s, 0) for log in logs]
+    within_s = [gaps.waits(heard_times(log.channels.values()), log.duration_s, 0) for log in logs]
     dated = [log for log in logs if log.started_at]
     spans_s = sorted(
         (start_s := Calendar(dated[0].started_at).seconds_to(log.started_at), start_s + log.duration_s)

@@ -1,6 +1,6 @@
 """One clock for all channels, its passes, and the same clock with the gaps closed."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -20,6 +20,16 @@ def row_times(channels: Iterable[Channel], step_s: float = 0.0) -> Floats:
         return next(iter(clocks.values()))
     times_s = np.unique(np.concatenate([np.empty(0), *clocks.values()]))
     return times_s[np.diff(times_s // step_s, append=np.inf) > 0] if step_s else times_s
+
+
+def heard_times(channels: Collection[Channel], step_s: float = 0.0) -> Floats:
+    """Return the times of the rows that hold a valid reading. A packet that was not decoded holds none."""
+    times_s = row_times(channels, step_s)
+    is_heard = np.zeros(times_s.size, bool)
+    for channel in channels:
+        if not is_heard.all():
+            is_heard[rows_of(channel, times_s)[0]] = True
+    return times_s[is_heard]
 
 
 def rows_of(channel: Channel, times_s: Floats) -> tuple[NDArray[np.intp], Floats]:

@@ -10,7 +10,7 @@ from flightsift.core.calendar import DAY_S, Calendar
 from flightsift.core.recording import Channel, Floats, Recording
 from flightsift.detectors.common.continuous.rows import GAP_STEPS, row_times
 
-_MOST_STRETCHES, _FEWEST_OF_A_LONE_LOG = 10, 5
+MOST_STRETCHES, _FEWEST_OF_A_LONE_LOG = 10, 5
 
 
 def end_to_end(logs: Sequence[Recording], step_s: float) -> Recording:
@@ -44,7 +44,12 @@ def end_to_end(logs: Sequence[Recording], step_s: float) -> Recording:
         states = (state for log in logs if name in log.meanings for state in log.meanings[name].states)
         meanings[name] = meaning._replace(states=tuple(dict.fromkeys(states)))
     marks_s = tuple((start_s, start_s) for start_s in starts_s[1:])
-    return replace(logs[0], channels=channels, meanings=meanings, airborne_s=None, pauses_s=marks_s)
+    normal_s = tuple(
+        (a + at_s, b + at_s) for log, at_s in zip(logs, starts_s, strict=True) for a, b in log.normal_s
+    )
+    return replace(
+        logs[0], channels=channels, meanings=meanings, airborne_s=None, pauses_s=marks_s, normal_s=normal_s
+    )
 
 
 def stretch_starts_s(whole: Recording) -> Floats:
@@ -55,7 +60,7 @@ def stretch_starts_s(whole: Recording) -> Floats:
     times_s = row_times(whole.channels.values())
     logs_s = np.array([0, *(start_s for start_s, _ in whole.pauses_s)])
     days = int(np.unique(times_s // DAY_S).size - 1)
-    count = min(_MOST_STRETCHES, max(days, logs_s.size if whole.pauses_s else _FEWEST_OF_A_LONE_LOG))
+    count = min(MOST_STRETCHES, max(days, logs_s.size if whole.pauses_s else _FEWEST_OF_A_LONE_LOG))
     even_s = times_s[np.arange(count) * times_s.size // count]
     if logs_s.size < count:
         return np.unique(even_s)

@@ -39,7 +39,7 @@ def fit_continuous(
     _require_size(healthy)
     whole = end_to_end(healthy, usual_step_s(healthy))
     habits = learn_habits(healthy, whole)
-    if not habits.families:
+    if not habits.related:
         raise FlightsiftError(
             f"every channel is a state, and none a measurement: {listing(map(repr, habits.states))}"
         )
@@ -51,14 +51,14 @@ def fit_continuous(
         logs = [*in_stretches(healthy[0]), *(log for log in logs if log.faulty)]
     closed = [_closed(log, habits) for log in logs]
     detector = fit_flights(own_type, closed, seed, own_type._settings_on_telemetry | dict(settings))
-    kept = {"longest_hold", "longest_silence", "families"}
+    kept = {"longest_hold", "longest_silence", "related"}
     learnt = {key: {n: v for n, v in getattr(habits, key).items() if n in detector.channels} for key in kept}
     stretch_s = habits.length_s / sum(not log.faulty for log in logs)
     return detector, {"habits_of_telemetry": habits.model_copy(update={**learnt, "stretch_s": stretch_s})}
 
 
 def _closed(log: Recording, habits: Habits) -> Recording:
-    measured = log.select(habits.families)
+    measured = log.select(habits.related)
     return ClosedClock.of(measured, habits.step_s).closed(measured)
 
 
