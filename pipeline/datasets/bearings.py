@@ -4,9 +4,11 @@ These are the IMS bearing runs of the University of Cincinnati, as the repositor
 summarised them. Which bearings failed is known, but not when their wear began.
 """
 
+from dataclasses import replace
+
 import pandas as pd
 
-from flightsift.core.recording import HEALTHY
+from flightsift.core.recording import HEALTHY, Recording
 from flightsift.core.truth import Fault, Truth
 from pipeline.config import Params
 from pipeline.datasets.reading import read
@@ -35,12 +37,17 @@ def load(name: str, params: Params) -> Dataset:
         rows = pd.read_csv(RAW / name / f"merged_dataset_BearingTest_{run}.csv")
         rows = rows.rename(columns={rows.columns[0]: "timestamp"})
         third, half = len(rows) // 3, len(rows) // 2
-        first = read(rows[:third], f"run-{run}-first-third", HEALTHY)
-        held_out = read(rows[third:half], f"run-{run}-until-half", HEALTHY)
-        rest = read(rows[third:], f"run-{run}", _WEAR)
+        first = _read(rows[:third], f"run-{run}-first-third", HEALTHY)
+        held_out = _read(rows[third:half], f"run-{run}-until-half", HEALTHY)
+        rest = _read(rows[third:], f"run-{run}", _WEAR)
         sensors = tuple(channel for channel in rest.channels if channel.startswith(bearings))
         wear = Fault(0, rest.duration_s, sensors, _WEAR)
         entries += [Entry(first, Truth()), Entry(held_out, Truth()), Entry(rest, Truth((wear,)))]
         splits.append(FixedSplit(train=[first.id], test=[held_out.id, rest.id]))
     ground_truth = GroundTruth(title="the bearings", onsets_known=False, runs_to_failure=True)
     return Dataset(entries, Description(splits=[splits], is_continuous=True), ground_truth)
+
+
+def _read(rows: pd.DataFrame, name: str, label: str) -> Recording:
+    """Read a part of a run, without the reader's warning of a change to summer time that it undid."""
+    return replace(read(rows, name, label), warnings=())

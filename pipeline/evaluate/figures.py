@@ -100,6 +100,8 @@ def _stacked_lstm(runs: StoredRuns) -> dict[str, Figure]:
 
 
 def _daleo(runs: StoredRuns) -> dict[str, Figure]:
+    if not runs.seeds("paper", "daleo"):  # on a fleet
+        return {}
     outcomes = {protocol: runs.seeds(protocol, "daleo")[0] for protocol in ("field", "paper")}
     values = {
         recording.id: recording.channels[recording.id] for recording in runs.scorer.inputs.recordings("test")

@@ -23,6 +23,7 @@ _TITLES = {
     "sift": "sift",
     "libraries": "sift beside other libraries",
     "fleet": "Large fleets and workers",
+    "telemetry": "Continuous telemetry",
     "injection": "Detection limits",
     "tracking": "Tracking",
     "da_di_mil": "DA-DI-MIL",

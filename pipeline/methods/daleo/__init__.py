@@ -15,10 +15,11 @@ CHOOSES_ALARM_RULE_ON = ("telemetry",)  # see `predict/daleo.py`
 
 
 def configurations(protocol: Protocol) -> list[RunConfig]:
-    if protocol.kind == "fleets":  # it is the paper's method for telemetry, and no flights are given to it
+    if protocol.kind == "fleets":
+        if not protocol.description.is_continuous:  # it is a method for telemetry, and gets no flights
+            return []
         updates = protocol.params.budget_for(DaleoBudget).updates
-        seeds = budget_of(protocol).side_seeds * protocol.description.is_continuous
-        return [RunConfig("daleo", Daleo, {"updates": updates}, seeds)]
+        return [RunConfig("daleo", Daleo, {"updates": updates}, budget_of(protocol).side_seeds)]
     params, dataset = protocol.params, protocol.params.telemetry[protocol.dataset]
     budget = params.budget_for(DaleoBudget)
     settings = model_settings(params, dataset.source)

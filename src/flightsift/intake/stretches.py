@@ -12,6 +12,9 @@ from flightsift.core.recording import HEALTHY, Channel, Recording, means_healthy
 from flightsift.intake.labels import Label
 from flightsift.logs.topics import ReadOptions
 
+# A stretch is judged against the orbits before it, so those are read too: so many of its lengths, up to 6 h.
+_LEADS, _LEAD_S = 10, 6 * 3600
+
 
 def in_seconds(label: Label, recording: Recording, options: ReadOptions) -> Label:
     """Return a log's label with its stretches on the recording's clock.
@@ -51,8 +54,9 @@ def normal_periods(label: Label, options: ReadOptions) -> Iterator[ReadOptions]:
             is_earlier = options.since and Calendar(row.start_at).seconds_to(options.since) > 0
             is_later = options.until and Calendar(row.end_at).seconds_to(options.until) < 0
             if is_earlier or is_later:
+                lead = timedelta(seconds=min(_LEADS * Calendar(row.start_at).seconds_to(row.end_at), _LEAD_S))
                 yield options.model_copy(
-                    update={"since": row.start_at, "until": row.end_at + timedelta(seconds=1)}
+                    update={"since": row.start_at - lead, "until": row.end_at + timedelta(seconds=1)}
                 )
 
 

@@ -25,7 +25,10 @@ class Vehicle(NamedTuple):
         days = sorted({each["started_at"][:10] for each in facts if each["started_at"]})
         flown_s = sum(each["flown_s"] for each in facts)
         flights = sum(each["flights"] for each in facts)
-        flown = [counted(flights, "flight"), f"{flown_s / 3600:.1f} h" if flown_s >= 3600 else f"{flown_s / 60:.1f} min"]
+        flown = [
+            counted(flights, "flight"),
+            f"{flown_s / 3600:.1f} h" if flown_s >= 3600 else f"{flown_s / 60:.1f} min",
+        ]
         parts = [
             listing(dict.fromkeys(each["vehicle_type"] for each in facts if each["vehicle_type"])),
             counted(len(facts), "log"),

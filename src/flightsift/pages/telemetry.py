@@ -110,7 +110,11 @@ def telemetry_page(
     return TelemetryPage(
         f"{length_text(log.duration_s)}{span}{pace}; {counted(len(names), 'channel')}",
         axis,
-        [(left + 2, width - 3) for left, width in axis.boxes(gaps.waits(times_s, log.duration_s, GAP_STEPS * step_s).tolist()) if width > 3],
+        [
+            (left + 2, width - 3)
+            for left, width in axis.boxes(gaps.waits(times_s, log.duration_s, GAP_STEPS * step_s).tolist())
+            if width > 3
+        ],
         _map(names, entries, axis, observation, detector),
         [
             Listed(

@@ -3,14 +3,15 @@
 import struct
 import zlib
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from flightsift import UnassessableError, inspect, read_log
-from flightsift.core.alignment import coverage
-from flightsift.detectors.common.flights import training_flights
+from flightsift.detectors.common.fitting import fit
+from flightsift.detectors.sift.detector import Sift
 from pipeline.__main__ import run
 from pipeline.prepared import GroundTruth, Inputs
 from tools.workspace import write_params
@@ -92,6 +93,15 @@ def test_each_log_is_tested_once_by_a_model_that_never_saw_it(name, labels, prep
 
 
 @pytest.mark.slow
+def test_each_orbit_of_the_cubesats_is_a_log_of_calibrated_channels(prepare):
+    inputs, _ = prepare("birds")
+    logs, splits = {log.id: log for log in inputs.recordings()}, inputs.description.splits[0]
+    assert Counter(logs[log].label for split in splits for log in split.test) == {"healthy": 3, "panel": 5}
+    assert not any(set(split.train) & set(split.test) for split in splits)
+    assert all(len(log.channels) == 18 and 4000 < log.duration_s < 6000 for log in logs.values())
+
+
+@pytest.mark.slow
 def test_every_reading_of_a_bearing_run_is_trained_on_or_tested(prepare):
     inputs, ground_truth = prepare("bearings")
     logs = {log.id: log for log in inputs.recordings()}
@@ -101,10 +111,9 @@ def test_every_reading_of_a_bearing_run_is_trained_on_or_tested(prepare):
         for name, values in rows.items():
             assert [v for part in parts for v in part.channels[name].values] == values.tolist()
         for part in parts:
-            flights = training_flights(part, skip_ground=True)
-            assert sum(f.channels[name].values.size for f in flights) == part.channels[name].values.size
-        for flight in training_flights(parts[0], skip_ground=True):
-            assert min(coverage(flight, max_age_s=1800).values()) > 0.9
+            model = fit(Sift, [replace(part, label=None)], 0, {})
+            assert model.assess(part).times_s.size == part.channels[name].values.size
+        assert all(part.is_continuous for part in parts)  # so the rig's pauses are no loss
         assert {name.split()[1] for name in ground_truth.truths[parts[1].id].faults[0].sensors} == set(failed)
 
 

@@ -41,7 +41,9 @@ def lasting_runs(is_above: NDArray[np.bool_], cycle_steps: float = 0) -> list[sl
     joined: list[slice] = []
     for run in runs(is_above):
         last = joined[-1] if joined else None
-        if last and run.start - last.stop <= max(_DIP_STEPS, 2 * cycle_steps, _DIP_SHARE * (last.stop - last.start)):
+        if last and run.start - last.stop <= max(
+            _DIP_STEPS, 2 * cycle_steps, _DIP_SHARE * (last.stop - last.start)
+        ):
             joined[-1] = slice(last.start, run.stop)
         else:
             joined.append(run)

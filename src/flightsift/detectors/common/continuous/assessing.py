@@ -75,7 +75,9 @@ def assess_continuous(detector: "Detector[Any]", recording: Recording) -> Assess
     for failure in _failed_sensors(recording, habits, survey.times_s, detector.threshold):
         excursions.append(failure)
         scores = survey.scores[detector.channels.index(failure.channel), failure.raised : failure.last + 1]
-        np.fmax(scores, np.linspace(_AT_THE_THRESHOLD * detector.threshold, failure.peak, scores.size), out=scores)
+        np.fmax(
+            scores, np.linspace(_AT_THE_THRESHOLD * detector.threshold, failure.peak, scores.size), out=scores
+        )
     values = np.nan_to_num(np.fmax.reduce(survey.scores, axis=0)).astype(float)
     worst = np.nan_to_num(survey.scores[:, values.argmax()]).clip(min=0).astype(float) ** 2
     sensors = {detector.channels[i]: worst[i] / worst.sum() for i in np.argsort(-worst) if worst[i]}

@@ -28,7 +28,9 @@ def events_of(
     return [_event(group, times_s) for group in groups]
 
 
-def _belongs(new: Excursion, group: list[Excursion], related: Mapping[str, Sequence[str]], threshold: float) -> bool:
+def _belongs(
+    new: Excursion, group: list[Excursion], related: Mapping[str, Sequence[str]], threshold: float
+) -> bool:
     """Whether an excursion is part of an event. A strong one that comes late, elsewhere, is its own."""
     delay = new.onset - group[0].onset
     is_strong = new.peak > min(_STRONG * threshold, max(other.peak for other in group))
@@ -42,8 +44,13 @@ def _belongs(new: Excursion, group: list[Excursion], related: Mapping[str, Seque
 
 
 def _event(group: list[Excursion], times_s: Floats) -> Event:
-    ordered = sorted(group, key=lambda excursion: excursion.peak)
-    weights = {excursion.channel: excursion.peak**2 for excursion in ordered}
+    """Return the event. A channel weighs less the later it joined in, since an effect follows its cause."""
+
+    def weight(excursion: Excursion) -> float:
+        return (excursion.peak / (1 + (excursion.onset - group[0].onset) / _TOGETHER_ROWS)) ** 2
+
+    ordered = sorted(group, key=weight)
+    weights = {excursion.channel: weight(excursion) for excursion in ordered}
     first = min(group, key=lambda excursion: (excursion.raised, excursion.channel))
     total = sum(weights.values())
     return Event(
@@ -51,7 +58,7 @@ def _event(group: list[Excursion], times_s: Floats) -> Event:
         float(times_s[first.raised]),
         float(times_s[max(excursion.last for excursion in group)]),
         {name: weights[name] / total for name in sorted(weights, key=lambda name: -weights[name])},
-        peak=ordered[-1].peak,
+        peak=max(excursion.peak for excursion in group),
         how=ordered[-1].how,
         raised_on=first.channel,
     )
