@@ -126,12 +126,12 @@ def test_a_numbered_bearing_is_no_heading():
 
 
 @pytest.mark.real_logs
-def test_the_bus_voltage_raises_its_first_alarm_in_january_2008(real_logs):
+def test_as_a_flight_the_bus_voltage_raises_its_first_alarm_in_january_2008(real_logs):
     rows = pd.read_csv(
         real_logs.parent / "telemetry/BusVoltage.csv", names=["time", "volts"], parse_dates=["time"]
     )
     later = rows[rows["time"] >= "2007"]
     with pytest.warns(UserWarning, match="only one"):
-        model = flightsift.train(rows[rows["time"] < "2007"])
-    first = model.assess(flightsift.read_log(later)).alarms[0]
+        model = flightsift.train(rows[rows["time"] < "2007"], continuous=False)
+    first = model.assess(flightsift.read_log(later, continuous=False)).alarms[0]
     assert f"{later['time'].iloc[0] + pd.Timedelta(seconds=first.raised_s):%Y-%m}" == "2008-01"
