@@ -34,7 +34,7 @@ def test_the_time_between_two_passes_does_not_make_a_violation_last(quiet):
     passes = pd.concat([quiet[:100], quiet[900:1000]])
     passes.iloc[99:101, passes.columns.get_loc("battery_temp")] = 50
     assert (
-        violations(passes, {"channels": {"battery_temp": {"red_high": 35, "lasting_s": 900}}})[0] == "healthy"
+        violations(passes, {"channels": {"battery_temp": {"red_high": 35, "lasting_s": 300}}})[0] == "healthy"
     )
 
 

@@ -118,6 +118,35 @@ def test_a_new_state_is_a_note_and_explains_the_part_that_it_switches(satellite,
     ]
 
 
+def test_a_switch_explains_its_part_only_while_it_is_thrown_and_each_occasion_is_noted(satellite, quiet):
+    model = flightsift.train(satellite[:20_000].assign(wheel_on=1))
+    quiet = quiet.assign(wheel_on=1)
+    quiet.loc[NOON:"2025-01-26 12:02", "wheel_on"] = quiet.loc["2025-01-25 12:00", "wheel_on"] = 0
+    quiet.loc[NOON:, "wheel_current"] += 0.1
+    finding = scanned(quiet, model)
+    assert events(finding) == [(pd.Timestamp("2025-01-26 12:03"), "wheel_current")]
+    assert [check.kind for check in finding.checks] == ["new_state"] * 2
+
+
+def test_passes_of_one_row_are_learnt_from_and_judged(satellite):
+    rows = satellite[["battery_temp", "wheel_speed"]][::97]
+    model = flightsift.train([rows[n : n + 1] for n in range(80)], continuous=True)
+    later = [rows[80:81], rows[81:82].assign(battery_temp=50.0)]
+    assert [finding.verdict for finding in flightsift.scan(later, model)] == ["healthy", "anomalous"]
+
+
+def test_a_fault_just_before_a_stretch_that_is_marked_as_normal_is_not_learnt_with_it(satellite):
+    frame = pd.DataFrame(satellite[:"2025-01-05"], copy=True)
+    frame.loc["2025-01-05 10:00":"2025-01-05 10:20", "battery_temp"] += 40
+    times = {
+        "start_at": ["2025-01-05 10:00", "2025-01-05 11:00"],
+        "end_at": ["2025-01-05 10:20", "2025-01-05 12:00"],
+    }
+    labels = pd.DataFrame({"log": "sat", "label": ["spike", "normal"], **times})
+    model = flightsift.train({"sat": frame}, labels=labels, until="2025-01-05")
+    assert (pd.Timestamp("2025-01-05 10:00"), "battery_temp") in events(scanned(frame, model))
+
+
 def test_gaps_like_those_of_training_are_no_loss(satellite, quiet, trained):
     model = flightsift.train(in_passes(satellite[:"2025-01-24"]))
     heard = in_passes(quiet, seed=1)

@@ -143,6 +143,9 @@ def test_a_period_runs_from_one_date_up_to_the_other():
     assert (log.started_at, log.channels["bus"].values.size) == (datetime(2021, 3, 2), 144)
     zoned = flightsift.read_log(rows(500), since="2021-03-02T02:00+02:00")
     assert zoned.started_at == datetime(2021, 3, 2)
+    in_tokyo = rows(500).assign(time=lambda frame: frame["time"].astype(str) + "+09:00")
+    started_at = flightsift.read_log(in_tokyo, since="2021-03-02").started_at
+    assert Calendar(started_at).text(0) == "2021-03-02 00:00 UTC+09:00"
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,10 @@
 import io
 import json
+import os
 import threading
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import flightsift
@@ -38,6 +41,29 @@ def test_passes_may_arrive_late_and_be_cleared_away(troubled, trained, tmp_path)
         names.append([name for _, name in starts(flightsift.watch(folder, trained, once=True))])
     assert names[:2] == [["battery_temp"], ["wheel_current"]]
     assert list(flightsift.watch(folder, trained, once=True)) == []
+
+
+@pytest.mark.parametrize("is_dated", [True, False])
+def test_passes_that_overlap_give_each_violation_once(is_dated, quiet, tmp_path):
+    frame = quiet[["battery_temp"]][:400].copy()
+    frame.iloc[[*range(100, 110), *range(130, 140), *range(300, 310)]], frame.iloc[118:122] = 50.0, -50.0
+    frame = frame if is_dated else frame.set_axis(pd.Index(60 * np.arange(400), name="time_s"))
+    options = {"limits": {"channels": {"battery_temp": {"red_low": -20, "red_high": 35}}}, "once": True}
+    (folder := tmp_path / "passes").mkdir()
+    frame.iloc[:200].to_csv(folder / "a.csv")
+    assert [alarm.start_s / 60 for alarm in flightsift.watch(folder, **options)] == [100, 118]
+    frame.iloc[120:].to_csv(folder / "b.csv")
+    assert [alarm.start_s / 60 for alarm in flightsift.watch(folder, **options)] == [300]
+    (folder / "a.csv").unlink()
+    assert list(flightsift.watch(folder, **options)) == []
+
+
+def test_the_last_line_of_a_finished_file_needs_no_end(quiet, write):
+    file = write(quiet[["battery_temp"]][:99].to_csv() + "2025-01-25 01:39:00,50", "sat.csv")
+    options = {"limits": {"channels": {"battery_temp": {"red_high": 35}}}, "once": True}
+    assert list(flightsift.watch(file, **options)) == []
+    os.utime(file, (0, 0))
+    assert len(list(flightsift.watch(file, **options))) == 1
 
 
 def test_it_waits_for_more_and_remembers_an_alarm_that_was_taken(troubled, trained, tmp_path):

@@ -65,7 +65,7 @@ def watch(
     Yields:
         Each `Alarm`. Its `end_s` is not known yet, and equals its `raised_s`. One from a check has the
         check's kind as its `fault`, and the `Check` itself as `check`. Of continuous telemetry,
-        `end_s` is its end so far.
+        `end_s` is its end so far, and it counts as announced once it is yielded.
 
     Raises:
         UnassessableError: If the stream ends without an alarm, and `scan` would call it unassessed. So a
@@ -80,6 +80,8 @@ def watch(
     reading = Reading.of((), (), time_column, time_unit, rate_hz, vehicle, continuous=continuous)
     with closing(raised_alarms(source, model, limits, reading, state, once)) as alarms:
         for raised in alarms:
+            if raised.announced:  # the caller may never ask for the next
+                raised.announced.save()
             yield raised.alarm
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flightsift.checks.common.limits import AllLimits, Limits, channel_sections
-from flightsift.checks.diagnosis import Check, Severity
+from flightsift.checks.diagnosis import Check, Occurrence, Severity
 from flightsift.core import gaps
 from flightsift.core.alarms.runs import lasting_runs, runs
 from flightsift.core.calendar import length_text
@@ -46,7 +46,8 @@ def _violations(name: str, readings: Channel, section: Limits, unit: str | None)
     """Yield each violation. A yellow one that turns red is reported once, as red."""
     times_s, values, in_unit = readings.times_s, readings.values, f" {unit}" if unit else ""
     # Nothing is known of the time between two passes, so it does not count towards `lasting_s`.
-    heard_s = np.diff(times_s, prepend=times_s[0]).clip(max=10 * gaps.usual_step_s(times_s)).cumsum()
+    waits_s, step_s = np.diff(times_s, prepend=times_s[0]), gaps.usual_step_s(times_s)
+    heard_s = np.where(waits_s > gaps.longest_step_s(step_s), step_s, waits_s).cumsum()
     for side, sign, word in (("low", -1, "below"), ("high", 1, "above")):
         is_reported = np.zeros(values.size, bool)
         for colour, severity in _SEVERITIES.items():
@@ -64,7 +65,7 @@ def _violations(name: str, readings: Channel, section: Limits, unit: str | None)
                     f"{f'on {len(parts):,} occasions' if parts[1:] else how_long}, "
                     f"and reached {sign * (sign * values[run]).max():.5g}{in_unit}."
                 )
-                yield Check(
+                yield Occurrence(
                     KIND,
                     severity,
                     float(times_s[run.start]),
@@ -73,4 +74,5 @@ def _violations(name: str, readings: Channel, section: Limits, unit: str | None)
                     (name,),
                     text,
                     "",
+                    what=f"{colour}_{side}",
                 )

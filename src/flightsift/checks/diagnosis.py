@@ -1,6 +1,6 @@
 """What the rule-based checks report about a log."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from datetime import datetime
 from typing import Any, Literal, NamedTuple
 
@@ -62,6 +62,13 @@ class Check:
         }
 
 
+@dataclass(frozen=True)
+class Occurrence(Check):
+    """A violated limit, or a note on telemetry. Those of one channel that overlap differ in `what`."""
+
+    what: str = field(kw_only=True)  # such as "red_high"
+
+
 @dataclass(frozen=True, kw_only=True)
 class Evidence(Check):
     """A `Check` with what it takes to put findings in order of cause and effect. Checks yield these.
@@ -81,7 +88,7 @@ class Evidence(Check):
 
     def as_check(self) -> Check:
         """Return the part that users see."""
-        return Check(*(getattr(self, field.name) for field in fields(Check)))
+        return Check(*(getattr(self, each.name) for each in fields(Check)))
 
 
 class Diagnosis(NamedTuple):

@@ -92,7 +92,7 @@ def watch_command(
     warnings.filterwarnings("always", category=UserWarning)  # a second stall is news too
     count, reading = 0, Reading.of((), (), time_column, time_unit, rate, vehicle, continuous=continuous)
     with suppress(KeyboardInterrupt), progress.shown():
-        for alarm, finding in raised_alarms(source, model, limits, reading, state, once):
+        for alarm, finding, _ in raised_alarms(source, model, limits, reading, state, once):
             started_at = finding.started_at if finding else None
             if json:
                 output.say_json(alarm_to_dict(alarm, started_at=started_at))

@@ -158,10 +158,7 @@ def describe_finding(finding: "Finding") -> None:
             say(f"  {line}")
         return
     if finding.started_at and finding.verdict == "anomalous":
-        say(
-            f"  Times count from {Calendar(finding.started_at).text(0)} {finding.started_at:%Z}".rstrip()
-            + "."
-        )
+        say(f"  Times count from {Calendar(finding.started_at).text(0)}.")
     for check in finding.checks:
         say(f"  {check.start_s:7.1f} s  {check.severity:8}  {check.kind}: {check.text}")
     if finding.skipped_checks and not finding.has_model:

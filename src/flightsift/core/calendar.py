@@ -67,7 +67,7 @@ class Calendar:
     def text(self, time_s: float) -> str:
         """Return a time for a sentence: its date, or else how far into the log it is."""
         if moment := self.at(time_s + 0.5):
-            return moment.strftime("%Y-%m-%d %H:%M:%S").removesuffix(":00")
+            return moment.strftime("%Y-%m-%d %H:%M:%S").removesuffix(":00") + f" {moment:%Z}".rstrip()
         minutes, seconds = divmod(round(time_s), MINUTE_S)
         hours, minutes = divmod(minutes, 60)
         days, hours = divmod(hours, 24)

@@ -16,7 +16,7 @@ from flightsift.core.progress import track
 from flightsift.core.recording import HEALTHY, Recording, means_healthy, recording_digest
 from flightsift.intake.labels import Label, Labels, is_in_order, labels_of, read_labels
 from flightsift.intake.sources import Entry, Logs, find_logs
-from flightsift.intake.stretches import in_seconds, normal_periods
+from flightsift.intake.stretches import in_seconds, normal_periods, without_stretches
 from flightsift.logs.log import Log
 from flightsift.logs.periods import OutsidePeriodError
 from flightsift.logs.reading import open_log
@@ -122,6 +122,11 @@ class Fleet:
         times_s = sorted(
             (log, label.start_s, label.end_s, label.event_s) for log, label in self.labels.items()
         )
+        times_s += [
+            (log, row.start_s, row.end_s, None)
+            for log, label in self.labels.items()
+            for row in label.stretches
+        ]
         return digest_of_values([recording_digest(recording) for recording in self.recordings], times_s)
 
 
@@ -194,7 +199,12 @@ def _marked_normal(entry: Entry, label: Label, reading: Reading) -> Iterator[Rec
         except OutsidePeriodError as error:
             raise FlightsiftError(f"{label.where}: a stretch is marked as normal, but {error}") from None
         name = f"{entry.name} (normal from {Calendar(recording.started_at).text(0)})"
-        yield replace(recording, id=name, group=name, label=HEALTHY, normal_s=((0, recording.duration_s),))
+        timed = in_seconds(label, recording, options.model_copy(update={"since": None}))
+        dated_faults = [row for row in timed.stretches if not means_healthy(row.label) and row.start_at]
+        recording = replace(
+            recording, id=name, group=name, label=HEALTHY, normal_s=((0, recording.duration_s),)
+        )
+        yield without_stretches(recording, dated_faults)
 
 
 def checked_by_default(log: Log) -> CheckedLog:

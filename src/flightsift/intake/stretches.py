@@ -1,6 +1,6 @@
 """Labels that mark stretches of a log by their dates: a fault, or something unusual that is normal."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import timedelta
 
@@ -25,7 +25,9 @@ def in_seconds(label: Label, recording: Recording, options: ReadOptions) -> Labe
         raise FlightsiftError(f"{label.where}: with --from, give the times of {label.log} as dates")
     stretches = [_timed(row, recording) for row in label.stretches]
     within = [
-        row for row in stretches if (row.start_s or 0) <= recording.duration_s and (row.end_s or 0) >= 0
+        row
+        for row in stretches
+        if (row.start_s or 0) <= recording.duration_s and (row.end_s is None or row.end_s > 0)
     ]
     within = [replace(row, start_s=max(row.start_s or 0, 0)) for row in within]
     faults = sorted((row for row in within if not means_healthy(row.label)), key=lambda row: row.start_s or 0)
@@ -67,15 +69,17 @@ def without_faults(recording: Recording, label: Label | None) -> Recording:
         None,
     ):
         return recording
-    spans_s = [
-        (row.start_s or 0, np.inf if row.end_s is None else row.end_s)
-        for row in (label, *label.stretches)
-        if not means_healthy(row.label)
-    ]
+    rest = without_stretches(
+        recording, [row for row in (label, *label.stretches) if not means_healthy(row.label)]
+    )
+    return replace(rest, label=HEALTHY) if any(c.values.size for c in rest.channels.values()) else recording
+
+
+def without_stretches(recording: Recording, rows: Sequence[Label]) -> Recording:
     channels = {}
     for name, channel in recording.channels.items():
-        is_kept = ~np.any([(channel.times_s >= a) & (channel.times_s <= b) for a, b in spans_s], axis=0)
+        is_kept = np.ones(channel.times_s.size, bool)
+        for row in rows:
+            is_kept &= (channel.times_s < (row.start_s or 0)) | (channel.times_s > (row.end_s or np.inf))
         channels[name] = Channel(channel.times_s[is_kept], channel.values[is_kept], channel.period)
-    if not any(channel.values.size for channel in channels.values()):
-        return recording
-    return replace(recording, channels=channels, label=HEALTHY)
+    return replace(recording, channels=channels)

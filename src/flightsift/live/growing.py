@@ -3,21 +3,35 @@
 import os
 import shutil
 import threading
+import time
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
+from datetime import UTC, datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
+from flightsift.core.calendar import Calendar
 from flightsift.core.errors import FlightsiftError, UnassessableError
 from flightsift.core.recording import Recording
+from flightsift.detectors.common.continuous.habits import usual_step_s
+from flightsift.detectors.common.continuous.stretches import end_to_end, placed
 from flightsift.intake.loading import Reading
 from flightsift.intake.sources import Entry, find_logs
 from flightsift.logs.formats import recognise
 from flightsift.logs.log import Log
+from flightsift.logs.topics import Contents
 
 _LONGEST_LINE = 2**20
+_FINISHED_S = 60  # a file that has not changed for so long needs no end to its last line
+_EPOCH = Calendar(datetime(1970, 1, 1, tzinfo=UTC))
+
+
+class _Part(NamedTuple):
+    origin_s: float  # its start: since 1970, or else on its file's own clock
+    recording: Recording  # with every channel, since a model or the limits may ask for any
 
 
 class Arrivals:
@@ -27,7 +41,8 @@ class Arrivals:
         if not path.exists():
             raise FlightsiftError(f"there is no such file or folder: {path}")
         self._path, self._reading = path, reading
-        self._files: dict[str, tuple[tuple[int, int], list[Recording]]] = {}
+        self._stamps: dict[str, tuple[int, int, bool]] = {}
+        self._parts: dict[str, list[_Part]] = {}
         self.last_error = f"{path} holds no log"
 
     def poll(self) -> bool:
@@ -35,35 +50,39 @@ class Arrivals:
         has_changed = False
         with warnings.catch_warnings(action="ignore"):  # of the other files in the folder, at every poll
             entries = find_logs(self._path)
-        for entry in (entry for entry in entries if entry.path and entry.path.is_file()):
-            assert entry.path is not None
+        for name, path in ((e.name, e.path) for e in entries if e.path and e.path.is_file()):
             try:
-                stamp = (status := entry.path.stat()).st_size, status.st_mtime_ns
-                if stamp != (known := self._files.get(entry.name, ((-1, -1), [])))[0]:
-                    self._files[entry.name] = stamp, known[1]
-                    self._files[entry.name] = (
-                        stamp,
-                        [_all_of(log) for log in self._open(entry.name, entry.path)],
-                    )
-                    has_changed = True
+                status = path.stat()
+                is_finished = time.time() - status.st_mtime > _FINISHED_S
+                if self._stamps.get(name) != (stamp := (status.st_size, status.st_mtime_ns, is_finished)):
+                    self._stamps[name] = stamp
+                    with nullcontext(path) if is_finished else _in_whole_lines(path) as whole:
+                        logs = self._reading.open(Entry(name, whole)).parts()
+                    self._parts[name], has_changed = list(map(_part_of, logs)), True
             except (OSError, UnassessableError) as error:
                 self.last_error = str(error)
-                if entry.path != self._path:  # a lone file has no rows until its writer gets to them
+                if path != self._path:  # a lone file has no rows until its writer gets to them
                     warnings.warn(f"not read, until it changes: {error}", stacklevel=2)
         return has_changed
 
-    @property
-    def recordings(self) -> list[Recording]:
-        return [recording for name in sorted(self._files) for recording in self._files[name][1]]
+    def as_one_log(self) -> tuple[Log, float]:
+        """Return all that has arrived, and the origin of its clock. A row that came twice counts once.
 
-    def _open(self, name: str, path: Path) -> list[Log]:
-        with _in_whole_lines(path) as whole:
-            return self._reading.open(Entry(name, whole)).parts()
+        Files with no dates, whose clocks start at the same time, follow each other by their names.
+        """
+        parts = [part for name in sorted(self._parts) for part in self._parts[name]]
+        origins_s, logs = [part.origin_s for part in parts], [part.recording for part in parts]
+        if logs[0].started_at is None and len(set(origins_s)) < len(parts):
+            whole = end_to_end(logs, usual_step_s(logs))
+        else:
+            whole = placed(logs, [origin_s - min(origins_s) for origin_s in origins_s])
+        whole = replace(whole, pauses_s=(), is_continuous=True)
+        return Log("the telemetry", Contents.of(whole, "recording")), min(origins_s)
 
 
-def _all_of(log: Log) -> Recording:
-    """Return every channel, since a model or the limits may ask for any."""
-    return log.recording(log.names)
+def _part_of(log: Log) -> _Part:
+    started_at = log.about.clock_zero
+    return _Part(_EPOCH.seconds_to(started_at) if started_at else log.origin_s, log.recording(log.names))
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from flightsift.checks.diagnosis import Check
+from flightsift.checks.diagnosis import Check, Occurrence
 from flightsift.core import gaps
 from flightsift.core.calendar import Calendar, length_text
 from flightsift.core.errors import UnassessableError, counted, listing
@@ -16,7 +16,7 @@ from flightsift.verdict.observed import Observation
 
 if TYPE_CHECKING:
     from flightsift.detectors.common.base import Detector
-    from flightsift.detectors.common.continuous.assessing import NewState
+    from flightsift.detectors.common.continuous.new_states import NewState
 
 NEW_STATE, WILD_READING = "new_state", "wild_reading"
 _TIMES_HABIT = 3  # a gap is time lost only if it is so many times the longest in training
@@ -78,13 +78,15 @@ def _of_state(state: "NewState", recording: Recording, known: int) -> Check:
     value = name_of(state.code, recording.meanings.get(state.channel, Meaning()).states)
     text = f"{state.channel} was {value}, " + ("which it never was" if known > 1 else "after never changing")
     text += " in training."
-    if state.excused:
-        text += f" What {listing(state.excused, 3)} did meanwhile is put down to that."
+    if state.switched:
+        text += f" Not judged meanwhile: {listing(state.switched, 3)}."
     start_s, end_s = float(state.spans_s[0, 0]), float(state.spans_s[-1, 1])
-    return Check(NEW_STATE, "note", start_s, end_s, None, (state.channel,), text, "")
+    return Occurrence(NEW_STATE, "note", start_s, end_s, None, (state.channel,), text, "", what=value)
 
 
 def _of_wild_readings(name: str, times_s: Floats) -> Check:
     readings = counted(times_s.size, "lone reading")
     text = f"{name} had {readings} far out of range. It takes two in a row to raise an alarm."
-    return Check(WILD_READING, "note", float(times_s[0]), float(times_s[-1]), None, (name,), text, "")
+    return Occurrence(
+        WILD_READING, "note", float(times_s[0]), float(times_s[-1]), None, (name,), text, "", what="wild"
+    )

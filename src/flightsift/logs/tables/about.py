@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from datetime import datetime, timedelta, timezone
+from datetime import datetime, timedelta, timezone, tzinfo
 
 import numpy as np
 import pandas as pd
@@ -83,6 +83,14 @@ def clock_zero(
             offset = timedelta(hours=int(found[2]), minutes=int(found[3]))
             return zero.replace(tzinfo=timezone(-offset if found[1] == "-" else offset))
     return zero.replace(tzinfo=None)
+
+
+def zone_of(clock: "pd.Series | None") -> tzinfo:
+    """Return the offset from UTC that a column of dates begins with."""
+    first = "" if clock is None else str(clock.dropna().iloc[0]).strip()
+    found = re.search(r":\d\d(?:[.,]\d+)? ?([-+])([01]\d):?([0-5]\d)?$", first)
+    offset = timedelta(hours=int(found[2]), minutes=int(found[3] or 0)) if found else timedelta()
+    return timezone(-offset if found and found[1] == "-" else offset)
 
 
 def modes_of(times_s: Floats, texts: Texts) -> tuple[Mode, ...]:

@@ -112,6 +112,8 @@ def read_frame(
         is_written = contents.is_continuous and is_dated and stamps.unit == "datetime"
         if zero is None and is_written and np.nanmedian(times_s) > _FIRST_DATE_S:
             zero = datetime(1970, 1, 1, tzinfo=None if stamps.is_local else UTC)
+        if zero and zero.tzinfo and is_written:  # so that a date which the user types is in the log's zone
+            zero = zero.astimezone(about.zone_of(texts.get(stamps.columns[-1])))
         return about.about_table(titles or {}, texts, zero)
 
     contents.about = describe

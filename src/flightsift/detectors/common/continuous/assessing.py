@@ -1,6 +1,5 @@
 """From a recording of continuous telemetry to its events."""
 
-import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -13,6 +12,7 @@ from flightsift.core.recording import Channel, Floats, Recording
 from flightsift.detectors.common.continuous.events import events_of
 from flightsift.detectors.common.continuous.excursions import Excursion, Survey
 from flightsift.detectors.common.continuous.habits import Habits, changes_of
+from flightsift.detectors.common.continuous.new_states import NewState, find_new_states, without_the_switched
 from flightsift.detectors.common.continuous.rows import ClosedClock, heard_times, rows_of
 from flightsift.detectors.common.flights import CutFlight
 
@@ -21,29 +21,7 @@ if TYPE_CHECKING:
 
 # A measurement has failed once it is still or silent for so many times its longest in training, and so long.
 _TIMES_HABIT, _FEWEST_READINGS = 10, 30
-_SWITCH_WORDS = {
-    "on",
-    "enabled",
-    "enable",
-    "cmd",
-    "command",
-    "switch",
-    "sw",
-    "state",
-    "powered",
-    "active",
-    "relay",
-}
 _AT_THE_THRESHOLD = 1.001  # a failed sensor's score, in thresholds, as it has just failed
-
-
-class NewState(NamedTuple):
-    """A state that a channel never had in training."""
-
-    channel: str
-    code: float
-    spans_s: Floats  # (spans, 2)
-    excused: tuple[str, ...]  # the measurements that it switches, and whose excursions it therefore explains
 
 
 class Assessed(NamedTuple):
@@ -58,21 +36,19 @@ def assess_continuous(detector: "Detector[Any]", recording: Recording) -> Assess
     assert habits is not None
     if not any(np.isfinite(c.values).any() for n, c in recording.channels.items() if n not in habits.states):
         raise UnassessableError(f"{recording.id} has no valid reading of any of the model's measurements")
-    survey = (
-        detector._survey(recording)
-        if detector._knows_passes
-        else _on_a_closed_clock(detector, recording, habits)
-    )
-    excursions, new_states = list(survey.excursions), []
-    for state in _new_states(recording, habits):
-        excused = [e for e in excursions if _explains(state, e, survey.times_s)]
-        excursions = [excursion for excursion in excursions if excursion not in excused]
-        for excursion in excused:
-            survey.scores[
-                detector.channels.index(excursion.channel), excursion.onset : excursion.last + 1
-            ] = 0
-        new_states.append(state._replace(excused=tuple(dict.fromkeys(e.channel for e in excused))))
+    new_states = list(find_new_states(recording, habits))
+    if detector._knows_passes:
+        survey = detector._survey(without_the_switched(recording, new_states, {}))
+    else:  # it needs a reading of every channel
+        usual = {
+            name: (healthy.low + healthy.high) / 2 for name, healthy in detector.manifest.healthy.items()
+        }
+        survey = _on_a_closed_clock(detector, without_the_switched(recording, new_states, usual), habits)
+    excursions = list(survey.excursions)
     for failure in _failed_sensors(recording, habits, survey.times_s, detector.threshold):
+        ends_s = survey.times_s[[failure.raised, failure.last]]
+        if any(failure.channel in state.switched and state.covers(ends_s).all() for state in new_states):
+            continue
         excursions.append(failure)
         scores = survey.scores[detector.channels.index(failure.channel), failure.raised : failure.last + 1]
         np.fmax(
@@ -118,31 +94,6 @@ def _on_a_closed_clock(detector: "Detector[Any]", recording: Recording, habits: 
         for run in lasting_runs(own > np.float32(detector.threshold))
     ]
     return Survey(times_s[firsts], by_channel, excursions, scores.warnings)
-
-
-def _new_states(recording: Recording, habits: Habits) -> Iterator[NewState]:
-    """Yield each state that is new. A channel with many, as a current that was always 0, yields its first."""
-    for name in (name for name in habits.states if name in recording.channels):
-        channel = recording.channels[name]
-        rows, values = rows_of(channel, channel.times_s)
-        is_new = ~np.isin(values, habits.states[name])
-        codes = list(dict.fromkeys(values[is_new].tolist()))
-        for code in codes if len(codes) <= 3 else codes[:1]:
-            has_it = values == code if len(codes) <= 3 else is_new
-            edges = np.flatnonzero(np.diff(has_it, prepend=False, append=False)).reshape(-1, 2)
-            yield NewState(name, code, channel.times_s[rows[edges - [0, 1]]], ())
-
-
-def _explains(state: NewState, excursion: Excursion, times_s: Floats) -> bool:
-    """Whether `state` is a switch such as `torquer_on`, and the excursion is that part's, at that time."""
-    switch, measured = (
-        re.findall(r"[^\W_]+", name.casefold()) for name in (state.channel, excursion.channel)
-    )
-    part = [word for word in switch if word not in _SWITCH_WORDS]
-    if state.code not in (0, 1) or not part or measured[: len(part)] != part:
-        return False
-    raised_s = times_s[excursion.raised]
-    return bool(((state.spans_s[:, 0] <= raised_s) & (raised_s <= state.spans_s[:, 1])).any())
 
 
 def _failed_sensors(

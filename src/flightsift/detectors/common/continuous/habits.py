@@ -34,6 +34,8 @@ def usual_step_s(logs: Sequence[Recording]) -> float:
     """Return the usual time between two readings of the channel that has the most."""
     busiest = (max((c.times_s for c in log.channels.values()), key=len) for log in logs)
     steps_s = np.concatenate([np.diff(times_s) for times_s in busiest])
+    if not steps_s.size:  # each log is a pass of one row
+        steps_s = np.diff(np.unique([log.started_at.timestamp() for log in logs if log.started_at]))
     return float(np.median(steps_s)) if steps_s.size else 0.0
 
 
@@ -63,7 +65,9 @@ def learn_habits(logs: Sequence[Recording], whole: Recording) -> Habits:
     return Habits(
         step_s=step_s,
         longest_gap_s=_longest_gap_s(logs),
-        length_s=sum(log.duration_s for log in logs),
+        length_s=whole.duration_s
+        if all(log.started_at for log in logs)
+        else sum(log.duration_s for log in logs),
         states=states,
         longest_hold=holds,
         longest_silence=silences,

@@ -30,6 +30,13 @@ def end_to_end(logs: Sequence[Recording], step_s: float) -> Recording:
         starts_s.append(
             starts_s[-1] + (true_s if true_s > log.duration_s else log.duration_s + 2 * GAP_STEPS * step_s)
         )
+    return placed(logs, starts_s)
+
+
+def placed(logs: Sequence[Recording], starts_s: Sequence[float]) -> Recording:
+    """Return the logs as one, each from its start. Of two readings at one time, the first log's counts."""
+    if len(logs) == 1:
+        return logs[0]
     channels = {}
     for name in dict.fromkeys(name for log in logs for name in log.channels):
         parts = [
@@ -37,18 +44,26 @@ def end_to_end(logs: Sequence[Recording], step_s: float) -> Recording:
             for log, at_s in zip(logs, starts_s, strict=True)
             if name in log.channels
         ]
-        times_s = np.concatenate([channel.times_s + at_s for channel, at_s in parts])
-        channels[name] = Channel(times_s, np.concatenate([c.values for c, _ in parts]), parts[0][0].period)
+        stamps_s = np.concatenate([channel.times_s + at_s for channel, at_s in parts])
+        times_s, rows = np.unique(stamps_s.round(6), return_index=True)
+        channels[name] = Channel(
+            times_s, np.concatenate([c.values for c, _ in parts])[rows], parts[0][0].period
+        )
     meanings = {name: meaning for log in logs for name, meaning in log.meanings.items()}
     for name, meaning in meanings.items():
         states = (state for log in logs if name in log.meanings for state in log.meanings[name].states)
         meanings[name] = meaning._replace(states=tuple(dict.fromkeys(states)))
-    marks_s = tuple((start_s, start_s) for start_s in starts_s[1:])
+    marks_s = tuple((start_s, start_s) for start_s in sorted(starts_s)[1:])
     normal_s = tuple(
         (a + at_s, b + at_s) for log, at_s in zip(logs, starts_s, strict=True) for a, b in log.normal_s
     )
     return replace(
-        logs[0], channels=channels, meanings=meanings, airborne_s=None, pauses_s=marks_s, normal_s=normal_s
+        logs[int(np.argmin(starts_s))],
+        channels=channels,
+        meanings=meanings,
+        airborne_s=None,
+        pauses_s=marks_s,
+        normal_s=normal_s,
     )
 
 

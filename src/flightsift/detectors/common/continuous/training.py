@@ -88,10 +88,8 @@ def _with_the_usual_channels(logs: Sequence[Recording]) -> list[Recording]:
 def _require_size(logs: Sequence[Recording]) -> None:
     channels, rows = len(logs[0].channels), sum(row_times(log.channels.values()).size for log in logs)
     readings = sum(channel.values.size for log in logs for channel in log.channels.values())
-    if rows < max(_FEWEST_ROWS, 2 * len(logs)):
-        raise FlightsiftError(
-            f"{rows} rows are too few to learn from: it takes {_FEWEST_ROWS}, and two in a log"
-        )
+    if rows < _FEWEST_ROWS or not usual_step_s(logs):
+        raise FlightsiftError(f"{rows} rows are too few to learn from: it takes {_FEWEST_ROWS}, on one clock")
     if channels > MAX_CHANNELS:
         raise FlightsiftError(
             f"{channels:,} channels are over the limit of {MAX_CHANNELS:,}: choose fewer with --channels"

@@ -34,13 +34,16 @@ class MeasurementScores:
         self.values, self._leading = np.full(size, np.nan), np.zeros(size, np.intp)
         self.values[self._signals[LEVEL].rows] = 0
         for signal in signals:
-            latest = None
+            latest, first = (
+                None,
+                signal.values[:1] if signal.values.size == 1 else np.nan,
+            )  # a pass of one row
             for window, means in running_means(
                 signal, self._bounds[signal.kind], model.scaling.resolution[i]
             ):
                 # One wild reading is mostly a damaged packet, so it takes two in a row. And a long window
                 # counts only while its latest part is out too, so that an event ends in time.
-                latest = np.append(np.nan, means[:-1]) if latest is None else latest[-means.size :]
+                latest = np.append(first, means[:-1]) if latest is None else latest[-means.size :]
                 for side in (0, 1):
                     self._apply(_Test(signal.kind, window, side), signal, means, latest)
                 latest = means
@@ -81,4 +84,8 @@ class MeasurementScores:
         recent = values[last + 1 - max(WINDOWS[test.window], 2) : last + 1][::-1]
         edge = np.exp(sign * self._extremes[test]) if test.kind == ROUGHNESS else sign * self._extremes[test]
         recent = recent.clip(*self._bounds[test.kind]) if test.window else recent
-        return int(rows[last - int(np.argmax((sign * (recent - edge)).cumsum()))])
+        out = sign * (recent - edge)
+        half_way = (
+            max(out[: max(out.size // 4, 2)].mean(), 0) / 2 * bool(test.window)
+        )  # a cumulative sum's reference
+        return int(rows[last - int(np.argmax((out - half_way).cumsum()))])
