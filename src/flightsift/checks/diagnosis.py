@@ -1,7 +1,10 @@
 """What the rule-based checks report about a log."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
+from datetime import datetime
 from typing import Any, Literal, NamedTuple
+
+from flightsift.core.calendar import Calendar
 
 Severity = Literal["incident", "defect", "note"]
 
@@ -39,18 +42,31 @@ class Check:
     text: str
     advice: str
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the object that `flightsift scan --json` lists under `checks`."""
+    def to_dict(self, started_at: datetime | None = None) -> dict[str, Any]:
+        """Return the object that `flightsift scan --json` lists under `checks`.
+
+        Args:
+            started_at: The date at which its log began, for `start_at` and `end_at`.
+        """
         return {
             "kind": self.kind,
             "severity": self.severity,
             "start_s": round(self.start_s, 2),
             "end_s": round(self.end_s, 2),
+            "start_at": Calendar(started_at).iso(self.start_s),
+            "end_at": Calendar(started_at).iso(self.end_s),
             "part": self.part,
             "channels": list(self.channels),
             "text": self.text,
             "advice": self.advice,
         }
+
+
+@dataclass(frozen=True)
+class Occurrence(Check):
+    """A violated limit, or a note on telemetry. Those of one channel that overlap differ in `what`."""
+
+    what: str = field(kw_only=True)  # such as "red_high"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,7 +88,7 @@ class Evidence(Check):
 
     def as_check(self) -> Check:
         """Return the part that users see."""
-        return Check(*(getattr(self, field.name) for field in fields(Check)))
+        return Check(*(getattr(self, each.name) for each in fields(Check)))
 
 
 class Diagnosis(NamedTuple):

@@ -70,6 +70,15 @@ class Alarm:
     fault: str | None = None
 
 
+@dataclass(frozen=True)
+class Event(Alarm):
+    """An alarm in continuous telemetry. Events on unrelated channels may overlap."""
+
+    peak: float = field(kw_only=True)  # its highest score
+    how: str = field(kw_only=True)  # what its leading channel did, as in "higher than in training"
+    raised_on: str = field(kw_only=True)  # the channel that raised it, which later data do not change
+
+
 @dataclass(frozen=True, eq=False)
 class Assessment:
     """A model's scores and alarms for one recording. `Finding.verdict` also counts the checks and the gaps.

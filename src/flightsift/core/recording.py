@@ -124,6 +124,9 @@ class Recording:
             only if the user asks training to use the times of faults. Training then uses it to choose the
             faulty flight of a log, and the `sift` method takes it as the known onset.
         warnings: What was wrong with its file.
+        is_continuous: Whether it is continuous telemetry, as of a spacecraft, and not a flight.
+        normal_s: Stretches of continuous telemetry that the labels mark as normal, however unusual they are.
+            They are for training only, and are not saved.
 
     Example:
         >>> times_s = np.arange(600) / 10
@@ -143,6 +146,8 @@ class Recording:
     meanings: Mapping[str, Meaning] = field(default_factory=dict)
     started_at: datetime | None = None
     fault_start_s: float | None = None
+    is_continuous: bool = False
+    normal_s: tuple[tuple[float, float], ...] = ()
 
     def __post_init__(self) -> None:
         for name in ("id", "group") if self.label is None else ("id", "group", "label"):
@@ -219,7 +224,12 @@ class Recording:
         within = tuple((first, last) for first, last in pauses_s.tolist() if last > first)
         fault_start_s = None if self.fault_start_s is None else max(self.fault_start_s - start_s, 0.0)
         return replace(
-            self, channels=channels, airborne_s=airborne_s, pauses_s=within, fault_start_s=fault_start_s
+            self,
+            channels=channels,
+            airborne_s=airborne_s,
+            pauses_s=within,
+            fault_start_s=fault_start_s,
+            normal_s=tuple((first - start_s, last - start_s) for first, last in self.normal_s),
         )
 
     def save(self, path: str | Path) -> None:
@@ -245,6 +255,7 @@ class Recording:
             "unread_share": self.unread_share,
             "started_at": self.started_at and self.started_at.isoformat(),
             "fault_start_s": self.fault_start_s,
+            "is_continuous": self.is_continuous,
             "meanings": {name: meaning._asdict() for name, meaning in self.meanings.items()},
             "periods": {name: c.period for name, c in self.channels.items() if c.period is not None},
         }
@@ -292,7 +303,11 @@ class Recording:
             started_at=datetime.fromisoformat(date) if (date := header.get("started_at")) else None,
             fault_start_s=header.get("fault_start_s"),
             unread_share=header.get("unread_share", 0.0),
-            meanings={name: Meaning(**parts) for name, parts in header.get("meanings", {}).items()},
+            meanings={
+                name: Meaning(**parts | {"states": tuple(parts.get("states", ()))})
+                for name, parts in header.get("meanings", {}).items()
+            },
+            is_continuous=header.get("is_continuous", False),
         )
 
 
@@ -308,6 +323,8 @@ def recording_digest(recording: Recording) -> str:
     total = hashlib.sha256(repr((about, periods)).encode())
     if recording.pauses_s:
         total.update(repr(recording.pauses_s).encode())
+    if recording.is_continuous:
+        total.update(f"continuous {recording.normal_s}".encode())
     if recording.fault_start_s is not None:
         total.update(repr(recording.fault_start_s).encode())
     for channel in recording.channels.values():

@@ -1,6 +1,6 @@
 """DALEO as a detector: a model for each channel, and one score from all of them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -33,6 +33,8 @@ class Daleo(Detector[DaleoSettings]):
     settings_type = DaleoSettings
     causal = False  # a threshold is found once its window has filled
     _most_refits = 1
+    # Padding would date an event before its cause, and the events' own rule joins what it would join.
+    _settings_on_telemetry = {"padding": 0, "periodic": True, "robust": True}
     search_space = {
         "alpha": {"low": 1, "high": 1.6},
         "gamma": {"low": 0, "high": 0.5},
@@ -85,6 +87,11 @@ class Daleo(Detector[DaleoSettings]):
         models = self.channel_models()
         return {n: models[n].trace(recording.channels[n]) for n in track(models, "scoring", "channel")}
 
+    def _forecasts(self, recording: Recording) -> Iterator[tuple[str, Channel]]:
+        for name, trace in self.traces(recording).items():
+            if recording.channels[name].period is None:  # of an angle, it forecasts the rate of turn
+                yield name, Channel(trace.times_s, trace.forecasts)
+
     def _score(self, recording: Recording) -> Scores:
         models = self.channel_models()
         for name in models:
@@ -105,7 +112,11 @@ class Daleo(Detector[DaleoSettings]):
             levels[:, column], known_s[:, column] = self._levels(trace, models[name], clock)
         values, evidence = levels.max(axis=1), levels**2
         # Padding starts an alarm before its cause, so its sensors are judged over all of it.
-        for run in runs(values > (self._manifest.threshold if self._manifest else 1)):
+        for run in (
+            runs(values > (self._manifest.threshold if self._manifest else 1))
+            if self.settings.padding
+            else ()
+        ):
             evidence[run] = evidence[run].max(axis=0)
         notes = [f"not assessed: {_needs(models, unscored)}"] if unscored else []
         notes += self._gaps(recording, models, values.max())
