@@ -107,7 +107,7 @@ def test_a_few_last_rows_are_kept_if_the_logger_has_paused_for_as_long_before(wr
     steps_s = np.full(204, 600)
     steps_s[[100, 200]] = 50_000, last_pause_s
     rows = pd.DataFrame({"timestamp": START + pd.to_timedelta(steps_s.cumsum(), "s")})
-    log = read_log(write(rows.assign(vibration=np.random.default_rng(0).normal(size=204))))
+    log = read_log(write(rows.assign(vibration=np.random.default_rng(0).normal(size=204))), continuous=False)
     assert log.channels["vibration"].values.size == kept
 
 

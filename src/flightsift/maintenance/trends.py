@@ -66,7 +66,7 @@ def trends_of(members: Sequence[Member]) -> Trends:
     if most_days < FEWEST_DAYS:
         span = counted(most_days, "day") if is_by_date else counted(most_days, "log")
         notes = [f"Too few flights for a trend: it takes {FEWEST_DAYS} days of flying, and this has {span}."]
-    if all(m.facts and m.facts["flown_s"] and not m.facts["flights"] for m in members):
+    if all(m.facts and m.facts.get("flown_s") and not m.facts.get("flights") for m in members):
         notes = ["Continuous telemetry has no indicators to trend: each log's page shows its channels."]
     return Trends(each, is_by_date, notes)
 

@@ -7,7 +7,7 @@ from flightsift.core.recording import Floats, Recording
 from flightsift.detectors.bags.detector import BagDetector
 from flightsift.detectors.bags.inputs import Reader, windows_of
 from flightsift.detectors.common.storage import Arrays
-from flightsift.detectors.da_di_mil.network import DaDiMilSettings, Network
+from flightsift.detectors.da_di_mil.network import PAPER_FORM, DaDiMilSettings, Network
 
 
 class DaDiMil(BagDetector[DaDiMilSettings]):
@@ -18,6 +18,7 @@ class DaDiMil(BagDetector[DaDiMilSettings]):
         "snr_db": {"low": -10, "high": 60},
         "bag_loss_weight": {"low": 0.7, "high": 1},
     }
+    _settings_of_older_models = PAPER_FORM
 
     def _network(self, features: int) -> Network:
         return Network(len(self._channels), self.settings, features)
