@@ -33,6 +33,7 @@ class Daleo(Detector[DaleoSettings]):
     settings_type = DaleoSettings
     causal = False  # a threshold is found once its window has filled
     _most_refits = 1
+    _settings_of_older_models = {"precedent": 0, "lingering": True}
     # Padding would date an event before its cause, and the events' own rule joins what it would join.
     _settings_on_telemetry = {"padding": 0, "periodic": True, "robust": True}
     search_space = {
@@ -112,16 +113,17 @@ class Daleo(Detector[DaleoSettings]):
             levels[:, column], known_s[:, column] = self._levels(trace, models[name], clock)
         values, evidence = levels.max(axis=1), levels**2
         # Padding starts an alarm before its cause, so its sensors are judged over all of it.
-        for run in (
-            runs(values > (self._manifest.threshold if self._manifest else 1))
-            if self.settings.padding
-            else ()
-        ):
+        for run in runs(values > self._alarm_level) if self.settings.padding else ():
             evidence[run] = evidence[run].max(axis=0)
         notes = [f"not assessed: {_needs(models, unscored)}"] if unscored else []
         notes += self._gaps(recording, models, values.max())
         known = known_s[np.arange(clock.size), levels.argmax(axis=1)]
         return Scores(clock, values, evidence, warnings=tuple(notes), known_s=np.maximum(known, clock))
+
+    @property
+    def _alarm_level(self) -> float:
+        """The threshold, or the paper's own while training has yet to find one."""
+        return self._manifest.threshold if self._manifest else 1
 
     def _levels(self, trace: Trace, model: ChannelModel, clock: Floats) -> tuple[Floats, Floats]:
         """Return one channel's score at each step of `clock`, and the time at which it was known."""
@@ -129,6 +131,10 @@ class Daleo(Detector[DaleoSettings]):
         peaks, known_s = trace.flags(self.settings)
         scores = trace.scores(self.settings)
         by_sample = np.where(peaks > 0, 1 + peaks / usual, scores / (scores + usual))
+        if self.settings.context is None:  # the whole log is not needed to tell a gross alarm
+            is_sure = trace.is_gross(self.settings) & (1 + scores / usual > self._alarm_level)
+            for run in runs(peaks > 0):
+                known_s[run] = trace.times_s[run][is_sure[run]].min(initial=known_s[run].max())
         newest = trace.times_s.searchsorted(clock, "right") - 1
         fresh = (newest >= 0) & (clock - trace.times_s[newest] <= model.form.gap_s)
         levels = np.where(fresh, by_sample[newest], 0)
@@ -163,7 +169,7 @@ class SimpleLstm(Daleo):
     """DALEO's smoothed forecast error alone, thresholded as by Hundman et al."""
 
     name = "simple-lstm"
-    preset = {"alpha": 1, "gamma": 0, "p1": 0}
+    preset = {"alpha": 1, "gamma": 0, "p1": 0, "precedent": 0}
     search_space = {"p2": {"low": 0.05, "high": 0.4}}
 
 

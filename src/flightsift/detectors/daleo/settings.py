@@ -49,6 +49,9 @@ class ModelSettings(Settings):
 class VerdictSettings(Settings):
     alpha: float = Field(1.3, ge=1, description="α: a high-precision vote multiplies the score by this")
     gamma: float = Field(0.3, ge=0, description="γ: weight of the raw error beside the smoothed one")
+    precedent: float = Field(
+        0.5, ge=0, le=1, description="The share of an error that is the distance to the nearest precedent"
+    )
     eta1: float = Field(
         0.6, ge=0, le=1, description="η₁: a higher share of the SVMs is a high-precision vote"
     )
@@ -56,7 +59,7 @@ class VerdictSettings(Settings):
     calibrated: bool = Field(True, description="The high-precision vote is calibrated on held-out windows")
     p1: float = Field(0.1, ge=0, le=1, description="p₁: share of an alarm that needs a high-recall vote")
     p2: float = Field(0.13, ge=0, lt=1, description="p₂: how far an alarm's peak must stand out")
-    context: float | None = Field(2100, gt=0, description="The window that sets a threshold. None: the log")
+    context: float | None = Field(None, gt=0, description="The window that sets a threshold. None: the log")
     stride: float = Field(70, gt=0, description="How far that window moves at a time")
     padding: float = Field(100, ge=0, description="An alarm reaches this far beyond the scores that raise it")
     lowest_z: float = Field(0.5, gt=0, le=10, description="The lowest threshold tried, in deviations")
@@ -66,11 +69,12 @@ class VerdictSettings(Settings):
         0.05, ge=0, description="A score below this share of the values' range raises no alarm"
     )
     floor: float = Field(
-        0, ge=0, description="A score below this many times the highest in training raises no alarm"
+        0.5, ge=0, description="A score below this many times the highest in training raises no alarm"
     )
     ceiling: float | None = Field(
         3, gt=0, description="A score above this many times the highest in training always raises an alarm"
     )
+    lingering: bool = Field(False, description="The ceiling also flags a score whose errors have ended")
 
     @model_validator(mode="after")
     def _windows_overlap(self) -> Self:
