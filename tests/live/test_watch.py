@@ -48,10 +48,14 @@ def followed(detector, recording, at_once):
 
 @pytest.mark.parametrize("method", CAUSAL)
 def test_every_causal_method_scores_a_stream_as_it_does_the_log(method):
-    rng, fast, slow = np.random.default_rng(0), np.arange(3001) / 20, 0.1 + np.arange(600) / 4
+    length_s = 250 if method.startswith("stacked-lstm") else 150  # it also remembers the flight's own past
+    rng = np.random.default_rng(0)
+    fast, slow = np.arange(20 * length_s + 1) / 20, 0.1 + np.arange(4 * length_s) / 4
     channels = {
         "leader": Channel(fast, np.sin(5 * fast) + rng.normal(0, 0.1, fast.size)),
-        "follower": Channel(fast, np.sin(5 * fast) + 4 * (fast > 140) + rng.normal(0, 0.1, fast.size)),
+        "follower": Channel(
+            fast, np.sin(5 * fast) + 4 * (fast > length_s - 10) + rng.normal(0, 0.1, fast.size)
+        ),
         "heading": Channel(slow, 40 * slow % 360, period=360),
         "flag": Channel(slow, np.ones(slow.size)),
     }

@@ -82,7 +82,7 @@ def test_a_clock_may_have_a_column_each_for_hours_minutes_and_seconds(filler, wr
     if filler:
         head = f'"Label";{head}"Bit Label"' + ';"(N/A)"' * 5 + ';"raw A";"raw B"\n'
         rows = [f"{7 * number};{row};0xAB;0xCD" for number, row in enumerate(rows)]
-    summary = inspect(write(head + "\n".join(rows) + "\n"))
+    summary = inspect(write(head + "\n".join(rows) + "\n"), continuous=False)
     assert (summary["duration_s"], summary["channels"]) == (995, ["oil pres", "rpm"])
 
 

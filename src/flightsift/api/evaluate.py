@@ -76,7 +76,7 @@ def evaluate(
         channels: Channels or topics to use instead of the usual choice. `*` and `?` are wildcards.
         exclude: Channels or topics to leave out, with the same wildcards.
         time_column: The name of a table's time column, if it is not found automatically.
-        time_unit: That column's unit: h, min, s, ms, us or ns. By default it is inferred.
+        time_unit: That column's unit: d, h, min, s, ms, us or ns. By default it is inferred.
         rate_hz: Rows per second, for a table without a time column.
         vehicle: The MAVLink system id to read, if there are several vehicles.
         msg_folder: A folder of `.msg` files, for a ROS bag that lacks its message definitions.

@@ -37,7 +37,7 @@ def scan(
         positions: False leaves the track and all coordinates out of the pages, so that they can be shared.
         limits: Changes to the checks' limits: a TOML file, or a dict such as `{"vibration": {"clips": 500}}`.
         time_column: The name of a table's time column, if it is not found automatically.
-        time_unit: That column's unit: h, min, s, ms, us or ns. By default it is inferred.
+        time_unit: That column's unit: d, h, min, s, ms, us or ns. By default it is inferred.
         rate_hz: Rows per second, for a table without a time column.
         vehicle: The MAVLink system id to read, if there are several vehicles.
         msg_folder: A folder of `.msg` files, for a ROS bag that lacks its message definitions.

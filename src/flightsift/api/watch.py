@@ -54,7 +54,7 @@ def watch(
             `models:/NAME@champion`. On flights, its method must be causal. Without one, the checks run alone.
         limits: Changes to the checks' limits, as for `scan`.
         time_column: The name of a table's time column, if it is not found automatically.
-        time_unit: That column's unit: h, min, s, ms, us or ns. By default it is inferred.
+        time_unit: That column's unit: d, h, min, s, ms, us or ns. By default it is inferred.
         rate_hz: Rows per second, for a table without a time column.
         vehicle: The MAVLink system id to read, if there are several vehicles.
         continuous: Whether the rows are continuous telemetry. By default the model decides.

@@ -49,7 +49,9 @@ Channels = Annotated[
 ]
 Exclude = Annotated[list[str] | None, Option(metavar="NAMES", help="Leave these out.")]
 TimeColumn = Annotated[str | None, Option(metavar="NAME", help="A table's time column, if it is not found.")]
-TimeUnit = Annotated[str | None, Option(metavar="UNIT", help="That column's unit: h, min, s, ms, us or ns.")]
+TimeUnit = Annotated[
+    str | None, Option(metavar="UNIT", help="That column's unit: d, h, min, s, ms, us or ns.")
+]
 Rate = Annotated[
     float | None,
     Option(metavar="HZ", help="Rows per second, for a table without a time column."),

@@ -1,6 +1,7 @@
 """States, such as a mode or a switch, as the values of a channel."""
 
 import re
+import unicodedata
 import zlib
 from collections.abc import Iterable
 
@@ -11,7 +12,7 @@ _SWITCHED = {"on": 1, "off": 0, "enabled": 1, "disabled": 0, "true": 1, "false":
 
 def code_of(state: str) -> float:
     """Return the number that stands for a state. It is the same in every log, whatever else the log holds."""
-    word = state.casefold()
+    word = unicodedata.normalize("NFKC", state).casefold()
     if word.isdecimal():
         return float(word)
     if re.fullmatch(r"0x[0-9a-f]{1,12}", word):

@@ -24,7 +24,7 @@ class ReadOptions(Settings):
     """The user's options for reading a log. Each applies to some formats only."""
 
     time_column: str | None = None
-    time_unit: Literal["h", "min", "s", "ms", "us", "ns"] | None = None
+    time_unit: Literal["d", "h", "min", "s", "ms", "us", "ns"] | None = None
     rate_hz: float | None = Field(None, ge=1e-6, le=1e6, description="For a table without a time column")
     vehicle: int | None = Field(None, ge=0, le=255, description="The MAVLink system id to read from a tlog")
     msg_folder: str | None = Field(None, description="With .msg files, for a bag that lacks its definitions")

@@ -16,7 +16,7 @@ from flightsift.logs.tables import dates
 from flightsift.logs.tables.numbers import as_text
 from flightsift.logs.topics import ReadOptions
 
-PER_SECOND = {"h": 1 / 3600, "min": 1 / 60, "s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+PER_SECOND = {"d": 1 / 86_400, "h": 1 / 3600, "min": 1 / 60, "s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _UNIT_WORDS = {
     "ns": "ns|nsecs?|nanos|nanosec|nanoseconds?",
     "us": "[uµμ]s|[uµμ]secs?|micros|microseconds?",
@@ -27,7 +27,7 @@ _UNIT_WORDS = {
 }
 _ANY_UNIT = "|".join(_UNIT_WORDS.values())
 _TIME_WORDS = (
-    "time|timestamp|time stamp|stamp|datetime|elapsed|elapsed time|session time|epoch"
+    "time|timestamp|time stamp|stamp|datetime|elapsed|elapsed time|session time|epoch|mjd"
     "|zeit|temps|tiempo|tempo|tijd"
 )
 _SURELY = re.compile(
@@ -46,7 +46,8 @@ _PARTS = {
 }
 _YEARS_2000_TO_2100_S = (946_684_800, 4_102_444_800)
 _YEARS_2000_TO_2100_DAYS = (36_526, 73_051)
-_DAYS_TO_1970 = 25_569
+_DAYS_TO_1970, _MJD_OF_1970 = 25_569, 40_587
+_USUAL_MINUTES = (1, 2, 5, 10, 15)  # between rows. Read as seconds, they would mean rates that no logger has
 
 
 class AmbiguousUnit(str):
@@ -199,16 +200,20 @@ def _from_numbers(
     for candidate, spellings in _UNIT_WORDS.items():
         if unit is None and re.search(rf"(\b|time)({spellings})\b", header):
             unit = candidate
-    if unit is not None:
+    if unit in (None, "d") and re.search(r"\bmjd\b", header):
+        return Stamps((name,), np.round((values - _MJD_OF_1970) * 86_400, 4), "datetime")
+    if unit is not None and unit != "d":
         return Stamps((name,), values / PER_SECOND[unit], unit)
 
     ordered = np.sort(values[np.isfinite(values)])
     step, middle = typical_step_s(ordered), ordered[ordered.size // 2] if ordered.size else 0
     # A spreadsheet counts days since 1900. Read as seconds, these steps would mean over 10 kHz.
     if _YEARS_2000_TO_2100_DAYS[0] < middle < _YEARS_2000_TO_2100_DAYS[1] and (
-        step < 1e-4 or abs(step * 1440 - 1) < 1e-3
+        unit == "d" or step < 1e-4 or np.isclose(step * 1440, _USUAL_MINUTES, rtol=1e-3).any()
     ):
         return Stamps((name,), np.round((values - _DAYS_TO_1970) * 86_400, 4), "datetime", is_local=True)
+    if unit == "d":
+        return Stamps((name,), values / PER_SECOND[unit], unit)
     step_s = {unit: step / PER_SECOND[unit] for unit in ("s", "ms", "us", "ns")}
     for unit, seconds in step_s.items():
         is_date = _YEARS_2000_TO_2100_S[0] < middle / PER_SECOND[unit] < _YEARS_2000_TO_2100_S[1]
