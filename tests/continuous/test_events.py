@@ -206,6 +206,14 @@ def test_the_faults_that_the_labels_date_are_not_learnt(satellite):
     assert found == [(pd.Timestamp(day), "battery_temp") for day in days]
 
 
+def test_a_stretch_with_the_wrong_year_is_pointed_out(satellite):
+    labels = pd.DataFrame(
+        {"log": ["sat"], "label": "heater", "start_at": "2024-01-02", "end_at": "2024-01-03"}
+    )
+    with pytest.warns(UserWarning, match="marks nothing, since sat runs from 2025-01-01 00:00 to 2025-01-03"):
+        flightsift.train({"sat": satellite[:"2025-01-03"]}, labels=labels)
+
+
 def test_train_and_scan_speak_of_dates_and_never_of_flights(satellite, cli):
     satellite["2025-01-20":"2025-02-04"].to_csv("sat.csv")
     train = cli("train", "sat.csv", "--until", "2025-02-01", "--out", "model", "--no-track")

@@ -151,7 +151,7 @@ def test_a_period_runs_from_one_date_up_to_the_other():
 @pytest.mark.parametrize(
     ("frame", "period", "cause"),
     [
-        (rows(), {"since": "2022"}, "no data in the chosen period: they run from 2021-03-01 00:00 to"),
+        (rows(), {"since": "2022"}, "no data in the chosen period: its data run from 2021-03-01 00:00 to"),
         (rows(), {"since": "2021-03-02", "until": "2021-03-01"}, "--until must be later than --from"),
         (rows(), {"until": "soon"}, "--until must be a date such as"),
         (

@@ -16,7 +16,7 @@ from flightsift.core.progress import track
 from flightsift.core.recording import HEALTHY, Recording, means_healthy, recording_digest
 from flightsift.intake.labels import Label, Labels, is_in_order, labels_of, read_labels
 from flightsift.intake.sources import Entry, Logs, find_logs
-from flightsift.intake.stretches import in_seconds, normal_periods, without_stretches
+from flightsift.intake.stretches import in_seconds, normal_periods, stray_stretches, without_stretches
 from flightsift.logs.log import Log
 from flightsift.logs.periods import OutsidePeriodError
 from flightsift.logs.reading import open_log
@@ -159,6 +159,7 @@ def load_fleet(logs: Logs, labels: "Labels | None", reading: Reading, skip_unlab
         )
         raise FlightsiftError(next(iter(unreadable.values())) + others)
     for recording in (recording for recording in recordings if recording.id in matched):
+        notes += stray_stretches(matched[recording.id], recording, reading.options)
         matched[recording.id] = in_seconds(matched[recording.id], recording, reading.options)
     recordings = [_labelled(each, matched.get(each.id), origins[each.id]) for each in recordings] + marked
     if labels is not None:  # the labels of telemetry mark the exceptions

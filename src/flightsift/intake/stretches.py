@@ -24,16 +24,23 @@ def in_seconds(label: Label, recording: Recording, options: ReadOptions) -> Labe
     if options.since and any(row.start_s or row.end_s for row in (label, *label.stretches)):
         raise FlightsiftError(f"{label.where}: with --from, give the times of {label.log} as dates")
     stretches = [_timed(row, recording) for row in label.stretches]
-    within = [
-        row
-        for row in stretches
-        if (row.start_s or 0) <= recording.duration_s and (row.end_s is None or row.end_s > 0)
-    ]
-    within = [replace(row, start_s=max(row.start_s or 0, 0)) for row in within]
+    within = [replace(row, start_s=max(row.start_s or 0, 0)) for row in stretches if _is_in(row, recording)]
     faults = sorted((row for row in within if not means_healthy(row.label)), key=lambda row: row.start_s or 0)
     if faults and means_healthy(label.label or HEALTHY):
         label = replace(label, label=faults[0].label, start_s=faults[0].start_s, end_s=faults[0].end_s)
     return replace(label, stretches=tuple(within))
+
+
+def stray_stretches(label: Label, recording: Recording, options: ReadOptions) -> Iterator[str]:
+    """Yield a warning for each stretch outside the log, as with a wrong year. A chosen period may omit some."""
+    for row in () if options.since or options.until else label.stretches:
+        if not _is_in(_timed(row, recording), recording):
+            span = Calendar(recording.started_at).span_text(0, recording.duration_s)
+            yield f"{row.where}: this stretch marks nothing, since {recording.id} runs {span}"
+
+
+def _is_in(row: Label, recording: Recording) -> bool:
+    return (row.start_s or 0) <= recording.duration_s and (row.end_s is None or row.end_s > 0)
 
 
 def _timed(row: Label, recording: Recording) -> Label:

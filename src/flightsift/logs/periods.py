@@ -26,7 +26,7 @@ def within_period(contents: Contents, options: ReadOptions) -> Contents:
     if not any(topic.times_s.size for topic in topics):
         times_s = np.concatenate([topic.times_s for topic in contents.topics])
         span = calendar.span_text(np.nanmin(times_s), np.nanmax(times_s))
-        raise OutsidePeriodError(f"it has no data in the chosen period: they run {span}")
+        raise OutsidePeriodError(f"it has no data in the chosen period: its data run {span}")
     sections = {
         name: span_s
         for name, span_s in contents.sections.items()

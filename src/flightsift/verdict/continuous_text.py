@@ -35,7 +35,7 @@ def summary(assessment: Assessment | None, checks: Sequence[Check], calendar: Ca
         return " ".join(sentences)
     if assessment:
         return f"Nothing unusual was found {calendar.span_text(*assessment.times_s[[0, -1]])}."
-    return "No channel passed its limits."
+    return "No channel that has limits went beyond them."
 
 
 def announcement(alarm: Alarm, calendar: Calendar) -> str:
