@@ -32,7 +32,7 @@ def in_seconds(label: Label, recording: Recording, options: ReadOptions) -> Labe
 
 
 def stray_stretches(label: Label, recording: Recording, options: ReadOptions) -> Iterator[str]:
-    """Yield a warning for each stretch outside the log, as with a wrong year. A chosen period may omit some."""
+    """Yield a warning for each stretch outside the log, as with a wrong year, unless a period is chosen."""
     for row in () if options.since or options.until else label.stretches:
         if not _is_in(_timed(row, recording), recording):
             span = Calendar(recording.started_at).span_text(0, recording.duration_s)
