@@ -26,7 +26,7 @@ def _write(file: Path, rows: int) -> str:
     random, healthy = np.random.default_rng(0), simulate_spacecraft(0)[:"2025-01-31"].select_dtypes("float")
     sources = np.resize(((healthy - healthy.mean()) / healthy.std()).to_numpy(), (rows, healthy.shape[1]))
     times = pd.date_range(START, periods=rows, freq="min", unit="s")
-    columns = {"time": times.to_numpy()}
+    columns: dict[str, object] = {"time": times.to_numpy()}
     for number in range(_CHANNELS):
         mixed = sources[:, random.choice(sources.shape[1], 2)] @ random.normal(size=2)
         offset = 2.0 * (np.arange(rows) > 0.99 * rows) * (number == 0)

@@ -55,10 +55,11 @@ class Reading:
             "vehicle": vehicle,
             "msg_folder": msg_folder and os.fspath(msg_folder),
         }
-        first, last = since and parsed_date(since, "--from"), until and parsed_date(until, "--until")
+        first = parsed_date(since, "--from") if since else None
+        last = parsed_date(until, "--until") if until else None
         if first and last and Calendar(first).seconds_to(last) <= 0:
             raise FlightsiftError(f"--until must be later than --from, and {until} is not later than {since}")
-        options |= {"continuous": continuous, "since": first or None, "until": last or None}
+        options |= {"continuous": continuous, "since": first, "until": last}
         chosen, excluded = (tuple([p] if isinstance(p, str) else p) for p in (channels, exclude))
         return cls(chosen, excluded, ReadOptions.parse(options, "the options for reading"))
 

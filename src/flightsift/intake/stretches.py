@@ -49,7 +49,7 @@ def _timed(row: Label, recording: Recording) -> Label:
     if recording.started_at is None:
         raise FlightsiftError(f"{row.where}: {recording.id} has no dates, so give its times in seconds")
     start_s, end_s = (
-        at and Calendar(recording.started_at).seconds_to(at) for at in (row.start_at, row.end_at)
+        Calendar(recording.started_at).seconds_to(at) if at else None for at in (row.start_at, row.end_at)
     )
     return replace(
         row, start_s=row.start_s if start_s is None else start_s, end_s=row.end_s if end_s is None else end_s

@@ -43,7 +43,7 @@ class Axis(NamedTuple):
         if (first := self.calendar.at(self.start_s)) and (last := self.calendar.at(self.end_s)):
             first, last = (moment.replace(tzinfo=UTC) for moment in (first, last))
             locator = dates.AutoDateLocator(UTC, minticks=3, maxticks=_MOST_TICKS)
-            days = np.asarray(locator.tick_values(first, last))  # type: ignore[arg-type]
+            days = np.asarray(locator.tick_values(first, last))
             labels = dates.ConciseDateFormatter(locator, UTC, **_FORMATS).format_ticks(days.tolist())
             times_s = self.start_s + (days - dates.date2num(first)) * DAY_S
         else:
@@ -95,7 +95,7 @@ def strip_of(
 
     def y(heights: Floats) -> NDArray[np.intp]:
         shares = (heights - low) / (high - low) if high > low else np.full(heights.shape, 0.5)
-        return np.round(HEIGHT * (0.96 - 0.92 * shares.clip(-0.1, 1.1))).astype(np.intp)
+        return np.asarray(np.round(HEIGHT * (0.96 - 0.92 * shares.clip(-0.1, 1.1))), dtype=np.intp)
 
     expected = ""
     if forecast is not None:

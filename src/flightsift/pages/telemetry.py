@@ -152,7 +152,7 @@ def _around(entry: Entry, whole: Axis, times_s: Floats) -> Axis:
     first, last = times_s.searchsorted([entry.start_s, entry.end_s]).tolist()
     room = int(np.clip(last - first, _DETAIL_STEPS, 4 * _DETAIL_STEPS))
     rows = np.clip([first - room, min(last, first + 2 * room) + room], 0, max(times_s.size - 1, 0))
-    return Axis(*times_s[rows].tolist(), whole.calendar) if times_s.size else whole
+    return Axis(float(times_s[rows[0]]), float(times_s[rows[1]]), whole.calendar) if times_s.size else whole
 
 
 def _map(

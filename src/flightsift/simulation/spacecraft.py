@@ -44,9 +44,8 @@ def simulate_spacecraft(seed: int) -> pd.DataFrame:
 
     def during(name: str) -> Floats:
         spans = [(day * DAY_S, day * DAY_S + hours * HOUR_S) for each, day, hours in EVENTS if each == name]
-        return np.sum(
-            [(times_s >= first_s) & (times_s < last_s) for first_s, last_s in spans], axis=0, dtype=float
-        )
+        is_on = [(times_s >= first_s) & (times_s < last_s) for first_s, last_s in spans]
+        return np.asarray(np.sum(is_on, axis=0), dtype=float)
 
     angle = 2 * np.pi * times_s / _ORBIT_S + random.uniform(0, 2 * np.pi)
     is_lit = np.cos(angle) > -0.45 + 0.05 * np.sin(2 * np.pi * times_s / (20 * DAY_S))

@@ -48,7 +48,8 @@ def from_text(cells: "pd.Series") -> Floats:
         year, day, time = (
             part for _, part in cells.astype(object).str.extract(f"^{DAY_OF_YEAR}(.*)").items()
         )
-        return from_text(year + "-01-01 " + time) + (pd.to_numeric(day).to_numpy(float) - 1) * _DAY_S
+        into_year_s: Floats = (pd.to_numeric(day).to_numpy(float) - 1) * _DAY_S
+        return from_text(year + "-01-01 " + time) + into_year_s
     if cells.dropna().head(5).str.match(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d").all():
         parsed = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
         if parsed.count() >= 0.99 * cells.count():

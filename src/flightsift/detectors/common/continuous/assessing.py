@@ -116,6 +116,8 @@ def _failed_sensors(
         for wait in np.flatnonzero(np.diff(edges) > most + 1):
             stretches.append((edges[wait] + 1, edges[wait] + most + 1, edges[wait + 1] - 1, "silent"))
         for first, failed, last, how in stretches:
-            places = scored_s.searchsorted(times_s[[first, failed, last]]).clip(max=scored_s.size - 1)
+            onset, raised, end = (
+                scored_s.searchsorted(times_s[[first, failed, last]]).clip(max=scored_s.size - 1).tolist()
+            )
             overdue = (last - first) / (failed - first)
-            yield Excursion(name, *places.tolist(), threshold * max(_AT_THE_THRESHOLD, float(overdue)), how)
+            yield Excursion(name, onset, raised, end, threshold * max(_AT_THE_THRESHOLD, float(overdue)), how)

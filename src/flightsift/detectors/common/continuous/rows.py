@@ -64,4 +64,4 @@ class ClosedClock:
 
     def reopened(self, times_s: Floats) -> Floats:
         """Return the true time of the newest row at each of the closed clock's times."""
-        return self.true_s[(self.closed_s.searchsorted(times_s + 1e-6) - 1).clip(min=0)]
+        return np.asarray(self.true_s[(self.closed_s.searchsorted(times_s + 1e-6) - 1).clip(min=0)])

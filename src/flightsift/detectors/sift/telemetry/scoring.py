@@ -69,7 +69,7 @@ class MeasurementScores:
         low, high = (self._extremes + threshold * self._margins)[LEVEL, 0]
         rows = rows[(values < -low) | (values > high)]
         is_alarmed = np.append(self.values > threshold, False)
-        return rows[~is_alarmed[rows] & ~is_alarmed[rows + 1]]
+        return np.asarray(rows[~is_alarmed[rows] & ~is_alarmed[rows + 1]])
 
     def _test_at(self, row: int) -> _Test:
         return _Test(*map(int, np.unravel_index(self._leading[row], self._extremes.shape)))
