@@ -36,7 +36,7 @@ from pipeline.prepared import GroundTruth
 from pipeline.searches import SearchRecord
 
 _OBJECTIVES = {"paper": "f1", "field": "event_f05_corrected"}
-_PAPERS_SCORE: Section = {"precedent": 0, "floor": 0}  # unless `params.yaml` says otherwise
+_NO_FLOOR: Section = {"floor": 0}  # the paper has none, and `params.yaml` need not say so
 _FEWEST_TO_SWEEP = 4  # channels; the anomalies of fewer draw no curve
 
 
@@ -55,7 +55,7 @@ class AlarmRule:
     def settings(self, params: Params) -> VerdictSettings:
         given = {str(name): values for name, values in params.daleo.verdict.items()}
         return VerdictSettings.parse(
-            _PAPERS_SCORE | given["paper"] | given[self.protocol] | self.fixed, f"{PARAMS}: daleo.verdict"
+            _NO_FLOOR | given["paper"] | given[self.protocol] | self.fixed, f"{PARAMS}: daleo.verdict"
         )
 
     def space(self, params: Params) -> Space:
@@ -75,13 +75,11 @@ def alarm_rules(params: Params) -> list[AlarmRule]:
         AlarmRule("field", "daleo", "daleo", tuned_as="daleo"),
         AlarmRule("field", "daleo-untuned", "daleo"),
         AlarmRule("field", "daleo-default", "daleo", dict(VerdictSettings())),
-        AlarmRule("field", "daleo-no-precedent", "daleo", dict(VerdictSettings(precedent=0))),
         AlarmRule("field", "daleo-wp", "daleo", DaleoWp.preset, tuned_as="daleo"),
         AlarmRule("field", "simple-lstm", "daleo", simple, tuned_as="simple-lstm"),
         *(AlarmRule("field", name, name, simple, tuned_as="simple-lstm") for name in IMPUTERS),
         AlarmRule("field", "last-value", "last-value", simple, tuned_as="last-value"),
         AlarmRule("paper", "daleo", "daleo"),
-        AlarmRule("paper", "daleo-precedent", "daleo", {"precedent": VerdictSettings().precedent}),
         AlarmRule("paper", "daleo-tuned", "daleo", tuned_as="daleo-tuned"),
         AlarmRule("paper", "daleo-windowed", "daleo", windowed),
         AlarmRule(

@@ -100,7 +100,7 @@ def section(part: Part, by_protocol: ByProtocol) -> str:
         field_split=_split(field, ["daleo", "daleo-default", "sift"], corrected),
         field_found=_found(field, "daleo"),
         paper_table=_table(paper, _PAPER),
-        paper_split=_split(paper, ["daleo", "daleo-precedent", "daleo-windowed", "simple-lstm"], _PAPER),
+        paper_split=_split(paper, ["daleo", "daleo-windowed", "simple-lstm"], _PAPER),
         paper_found=_found(paper, "daleo-tuned"),
         claims=judged(claims, paper),
         swept=not _swept(paper).empty,

@@ -8,7 +8,7 @@ from scipy import stats
 from sklearn.svm import OneClassSVM
 
 from flightsift import Channel, Recording, UnassessableError, create_detector
-from flightsift.detectors.daleo import networks, precedents, votes
+from flightsift.detectors.daleo import networks, votes
 from flightsift.detectors.daleo.series import Form, readings
 from flightsift.detectors.daleo.settings import ModelSettings, VerdictSettings
 from flightsift.detectors.daleo.verdict import Trace
@@ -169,20 +169,15 @@ def test_the_ceiling_ends_an_alarm_when_the_errors_end():
     decaying = np.where(times_s >= 500, np.exp((500 - times_s) / 50), 0)
     trace = Trace(times_s, 1.0 * (times_s == 500), zero, decaying, zero + 1, zero, 1, 0, 0)
     assert 500 < times_s[trace.flags(VerdictSettings()).peaks > 0].max() < 900
-    assert trace.flags(VerdictSettings(lingering=True)).peaks[500:].all()
+    assert trace.flags(VerdictSettings(plain_ceiling=True)).peaks[500:].all()
 
 
-def test_a_familiar_switch_has_a_precedent_and_a_level_held_too_long_has_none():
-    def switching(seed):
-        spans = np.random.default_rng(seed).integers(10, 30, 300)
-        return Channel(np.arange(spans.sum(), dtype=float), np.repeat(np.arange(300.0) % 2, spans))
-
-    form = Form.learn([switching(0)])
-    kept, (held_out,) = precedents.fit_precedents([switching(0)], form)
-    healthy = switching(1)
-    stuck = replace(healthy, values=np.where(abs(healthy.times_s - 2000) < 100, 1, healthy.values))
-    assert 0 < precedents.distances(kept, healthy, form)[200:].max() < 1.1 * held_out.max()
-    assert precedents.distances(kept, stuck, form)[2100] > 1.5 * held_out[200:].max()
+def test_the_ceiling_passes_over_a_trifle_beside_the_channel_s_range():
+    times_s, zero = np.arange(3000.0), np.zeros(3000)
+    values = 0.01 + 1.0 * (abs(times_s - 500) < 20)
+    trace = Trace(times_s, values, zero, values, zero + 1, zero, 1, 1e-4, 1e-4)
+    assert list(trace.is_gross(VerdictSettings())) == list(values > 1)
+    assert trace.is_gross(VerdictSettings(plain_ceiling=True)).all()
 
 
 def test_a_fault_in_irregular_channels_is_found_timed_and_named():

@@ -36,13 +36,5 @@ class LastValue(SimpleLstm):
         ready = (times_s >= channel.times_s[0] + span) & (np.arange(1, values.size) >= first)
         votes = np.zeros(ready.sum())
         return Trace(
-            times_s[ready],
-            values[1:][ready],
-            values[:-1][ready],
-            smoothed[ready],
-            votes,
-            votes,
-            1,
-            peaks[0],
-            peaks[1],
+            times_s[ready], values[1:][ready], values[:-1][ready], smoothed[ready], votes, votes, 1, *peaks
         )

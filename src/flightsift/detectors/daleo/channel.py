@@ -10,10 +10,9 @@ from flightsift.core.monitoring import losses_under
 from flightsift.core.recording import Channel, Floats, Recording
 from flightsift.detectors.common.storage import Arrays, filed_under, taken_from
 from flightsift.detectors.daleo.forecasting import fit_forecaster, forecast
-from flightsift.detectors.daleo.precedents import distances, fit_precedents
 from flightsift.detectors.daleo.series import Form, readings
 from flightsift.detectors.daleo.settings import DaleoSettings
-from flightsift.detectors.daleo.verdict import Discords, Trace
+from flightsift.detectors.daleo.verdict import Trace
 from flightsift.detectors.daleo.votes import fit_votes, rejections
 
 FEWEST_SAMPLES = 16  # training needs this many samples in a row
@@ -51,38 +50,16 @@ class ChannelModel:
 
     def trace(self, channel: Channel) -> Trace:
         """Return the channel's forecasts and votes. The trace is empty if no stretch is long enough."""
-        parts, unlike = [], []
+        parts = []
         for stretch in self.form.stretches(readings(channel)):
             errors = self._errors(stretch)
             parts.append(np.vstack([errors, self._votes(stretch, errors.shape[1])]))
-            if "precedents" in self.arrays:
-                found = distances(self.arrays["precedents"], stretch, self.form)
-                unlike.append(self._with_mean(stretch, found, errors.shape[1]))
-        discords = Discords(*np.hstack(unlike), *self.arrays["precedent_peaks"].tolist()) if unlike else None
         times_s, values, forecasts, smoothed, votes, calibrated_votes = np.hstack(parts)
         peak_smoothed, peak_error = self.arrays["peaks"].tolist()
         step_s = float(self.arrays["step_s"])
         return Trace(
-            times_s,
-            values,
-            forecasts,
-            smoothed,
-            votes,
-            calibrated_votes,
-            step_s,
-            peak_smoothed,
-            peak_error,
-            discords,
+            times_s, values, forecasts, smoothed, votes, calibrated_votes, step_s, peak_smoothed, peak_error
         )
-
-    def _with_mean(self, stretch: Channel, distances: Floats, steps: int) -> Floats:
-        """Return the last `steps` of a stretch's distances, and their moving average: (2, steps)."""
-        if steps == 0:
-            return np.empty((2, 0))
-        smoothed = exponential_mean(
-            stretch.times_s, distances, self.settings.span * float(self.arrays["step_s"])
-        )
-        return np.vstack([distances, smoothed])[:, -steps:]
 
     def _errors(self, stretch: Channel) -> Floats:
         """Return times, values, forecasts and smoothed errors, (4, steps), once the windows are full."""
@@ -139,20 +116,12 @@ def fit_channel(
     if settings.robust:
         arrays["usual_range"] = np.percentile(np.concatenate([s.values for s in stretches]), [0.5, 99.5])
     model = ChannelModel(arrays, settings)
-    errors, peak_of = (
-        [model._errors(stretch) for stretch in stretches],
-        np.median if settings.robust else np.max,
-    )
     peaks = [
         (smoothed.max(), np.abs(values - forecasts).max())
-        for _, values, forecasts, smoothed in errors
+        for _, values, forecasts, smoothed in map(model._errors, stretches)
         if smoothed.size
     ]
     if not peaks:
         return {}, []
-    arrays["peaks"] = peak_of(peaks, axis=0)
-    if settings.precedent:
-        arrays["precedents"], held_out = fit_precedents(stretches, form)
-        scored = map(model._with_mean, stretches, held_out, (part.shape[1] for part in errors))
-        arrays["precedent_peaks"] = peak_of([part.max(axis=1)[::-1] for part in scored if part.size], axis=0)
+    arrays["peaks"] = np.median(peaks, axis=0) if settings.robust else np.max(peaks, axis=0)
     return arrays, losses

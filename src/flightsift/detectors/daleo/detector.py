@@ -33,7 +33,7 @@ class Daleo(Detector[DaleoSettings]):
     settings_type = DaleoSettings
     causal = False  # a threshold is found once its window has filled
     _most_refits = 1
-    _settings_of_older_models = {"precedent": 0, "lingering": True}
+    _settings_of_older_models = {"plain_ceiling": True}
     # Padding would date an event before its cause, and the events' own rule joins what it would join.
     _settings_on_telemetry = {"padding": 0, "periodic": True, "robust": True}
     search_space = {
@@ -169,7 +169,7 @@ class SimpleLstm(Daleo):
     """DALEO's smoothed forecast error alone, thresholded as by Hundman et al."""
 
     name = "simple-lstm"
-    preset = {"alpha": 1, "gamma": 0, "p1": 0, "precedent": 0}
+    preset = {"alpha": 1, "gamma": 0, "p1": 0}
     search_space = {"p2": {"low": 0.05, "high": 0.4}}
 
 

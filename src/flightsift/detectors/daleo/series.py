@@ -46,8 +46,8 @@ class Form:
         return list(map(Channel, np.split(channel.times_s, cuts), np.split(channel.values, cuts)))
 
     def scaled(self, values: Floats) -> Floats:
-        """Return the values scaled so that their training range is −1 to 1. A constant is only shifted."""
-        return ((values - self.centre) / (self.reach or 1)).clip(-_LARGEST, _LARGEST)
+        """Return the values scaled so that their training range is −1 to 1."""
+        return ((values - self.centre) / self.reach).clip(-_LARGEST, _LARGEST)
 
     def rows(self, stretch: Channel) -> NDArray[np.float32]:
         """Return S of section III-C, (samples, 2): each value, and the log of the time to the next one.

@@ -49,9 +49,6 @@ class ModelSettings(Settings):
 class VerdictSettings(Settings):
     alpha: float = Field(1.3, ge=1, description="α: a high-precision vote multiplies the score by this")
     gamma: float = Field(0.3, ge=0, description="γ: weight of the raw error beside the smoothed one")
-    precedent: float = Field(
-        0.5, ge=0, le=1, description="The share of an error that is the distance to the nearest precedent"
-    )
     eta1: float = Field(
         0.6, ge=0, le=1, description="η₁: a higher share of the SVMs is a high-precision vote"
     )
@@ -72,9 +69,11 @@ class VerdictSettings(Settings):
         0.5, ge=0, description="A score below this many times the highest in training raises no alarm"
     )
     ceiling: float | None = Field(
-        3, gt=0, description="A score above this many times the highest in training always raises an alarm"
+        5, gt=0, description="A score above this many times the highest in training always raises an alarm"
     )
-    lingering: bool = Field(False, description="The ceiling also flags a score whose errors have ended")
+    plain_ceiling: bool = Field(
+        False, description="The ceiling also flags trifles, and errors that have ended"
+    )
 
     @model_validator(mode="after")
     def _windows_overlap(self) -> Self:

@@ -1,7 +1,6 @@
 """Sections III-D and III-E: from a channel's forecasts and votes to its alarms."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,15 +9,6 @@ from flightsift.core.alarms.dynamic import DynamicThreshold, Flags
 from flightsift.core.alarms.runs import padded
 from flightsift.core.recording import Floats
 from flightsift.detectors.daleo.settings import VerdictSettings
-
-
-class Discords(NamedTuple):
-    """Each sample's distance from its nearest precedent, in the same forms as the forecast's error."""
-
-    distances: Floats
-    smoothed: Floats
-    peak_smoothed: float
-    peak_distance: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +24,6 @@ class Trace:
     step_s: float
     peak_smoothed: float  # this and `peak_error` are the highest values in training
     peak_error: float
-    discords: Discords | None = None  # None if the model kept no precedents
 
     @property
     def errors(self) -> Floats:
@@ -44,18 +33,10 @@ class Trace:
         """Return each sample's anomaly score, by equation 3."""
         votes = self.calibrated_votes if settings.calibrated else self.votes
         boost = np.where(votes > settings.eta1, settings.alpha, 1)
-        scores = self.smoothed + settings.gamma * self.errors
-        if discords := self.discords:
-            scores += settings.precedent * (discords.smoothed + settings.gamma * discords.distances - scores)
-        return boost * scores
+        return boost * (self.smoothed + settings.gamma * self.errors)
 
     def healthy_peak(self, settings: VerdictSettings) -> float:
-        peak = self.peak_smoothed + settings.gamma * self.peak_error
-        if discords := self.discords:
-            peak += settings.precedent * (
-                discords.peak_smoothed + settings.gamma * discords.peak_distance - peak
-            )
-        return peak
+        return self.peak_smoothed + settings.gamma * self.peak_error
 
     def flags(self, settings: VerdictSettings) -> Flags:
         scores, healthy = self.scores(settings), self.healthy_peak(settings)
@@ -79,16 +60,13 @@ class Trace:
         return Flags(np.where(near, np.maximum(peaks, scores), peaks), known_s)
 
     def is_gross(self, settings: VerdictSettings) -> NDArray[np.bool_]:
-        """Return whether each sample is over the ceiling, which needs no later sample to tell."""
-        if settings.ceiling is None:
+        """Return whether each sample's score is over the ceiling."""
+        if settings.ceiling is None or not self.times_s.size:
             return np.zeros(self.times_s.size, dtype=bool)
-        is_over = self.scores(settings) > max(
-            settings.ceiling * self.healthy_peak(settings), settings.least_error
-        )
-        if settings.lingering:
+        scores = self.scores(settings)
+        is_over = scores > max(settings.ceiling * self.healthy_peak(settings), settings.least_error)
+        if settings.plain_ceiling:
             return is_over
-        # After one glitch of a quiet channel, the average takes thousands of steps to decay.
-        is_off = self.errors > self.peak_smoothed
-        if self.discords and settings.precedent:
-            is_off |= self.discords.distances > self.discords.peak_smoothed
-        return is_over & is_off
+        # A channel that was nearly still in training is over it at any trifle, and long after one glitch.
+        trifle = settings.least_share * np.ptp(np.percentile(self.values, [0.1, 99.9]))
+        return np.asarray(is_over & (scores > trifle) & (self.errors > self.peak_smoothed))
