@@ -53,8 +53,10 @@ def _event(group: list[Excursion], times_s: Floats) -> Event:
     weights = {excursion.channel: weight(excursion) for excursion in ordered}
     first = min(group, key=lambda excursion: (excursion.raised, excursion.channel))
     total = sum(weights.values())
+    # Of excursions that begin together, the strongest has the sharpest onset.
+    is_together = ordered[-1].onset <= min(group[0].onset + _TOGETHER_ROWS, first.raised)
     return Event(
-        float(times_s[group[0].onset]),
+        float(times_s[ordered[-1].onset if is_together else group[0].onset]),
         float(times_s[first.raised]),
         float(times_s[max(excursion.last for excursion in group)]),
         {name: weights[name] / total for name in sorted(weights, key=lambda name: -weights[name])},
