@@ -80,7 +80,16 @@ stages:
     foreach: {bearings-ahead: bearings_ahead}
     do:
       <<: *prepare
-      deps: [data/raw/bearings, *module, pipeline/datasets/bearings.py, pipeline/datasets/turbofan.py, *format, *core, *common]
+      deps:
+        - data/raw/bearings
+        - *module
+        - pipeline/datasets/bearings.py
+        - pipeline/datasets/reading.py
+        - pipeline/datasets/turbofan.py
+        - *format
+        - *core
+        - *common
+        - src/flightsift/logs
   prepare-series:
     foreach: *ucr
     do: {<<: *prepare, deps: ["data/raw/${key}", *data_params, *module, *format, *core], params: []}

@@ -37,6 +37,7 @@ def test_the_second_releases_file_gives_todays_parameters(tmp_path):
     today = load_params().model_dump(include=moved)
     for budget in today["budgets"].values():
         budget["injected"] = None  # that release had no such protocol
+        budget["field_trials"] = None  # nor a search under `field`
         budget["gtda"]["field"] = {}  # nor GTDA's own runs under `field`
         budget["series"]["seeds"].pop("crazypad-damage", None)  # nor this data set
     write_release_params(SECOND)
@@ -103,7 +104,12 @@ SERIES_DATA = {"prepare-series", "simulate-series"}
     [
         ("budgets.standard.epochs", "budgets.standard.epochs", 9, {"tune", "train", "train-fleets"}),
         ("daleo.budgets.standard.seeds", "budgets.standard.telemetry.seeds", 2, TELEMETRY),
-        ("daleo.budgets.standard.updates", "budgets.standard.daleo.updates", 9, {"train-telemetry"}),
+        (
+            "daleo.budgets.standard.updates",
+            "budgets.standard.daleo.updates",
+            9,
+            {"train-telemetry", "train-fleets"},
+        ),
         ("daleo.budgets.quick.updates", "budgets.quick.daleo.updates", 9, set()),
         (
             "daleo.tuning.budgets.standard.trials",

@@ -121,7 +121,8 @@ def test_no_train_stage_depends_on_the_answers(graph):
     ],
 )
 def test_a_change_outside_the_methods_retrains_nothing(graph, file, reruns):
-    reading = ("check", "prepare-own", "prepare-fleets")  # if they write the same again, nothing else reruns
+    # If these write the same again, nothing else reruns.
+    reading = ("check", "prepare-own", "prepare-fleets", "prepare-bearings", "prepare-damage")
     outdated = [s for s in graph if depends_on(s, file) and not s.name.startswith(reading)]
     assert {stage.cmd.split()[3] for stage in outdated} == reruns
 
