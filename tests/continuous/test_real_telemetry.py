@@ -28,6 +28,13 @@ def test_the_bus_voltage_has_one_event_where_its_daily_median_first_passes_all_e
     assert abs(start - (daily > daily[:"2006"].max()).idxmax()) < pd.Timedelta(days=2)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_daleo_finds_the_bus_voltage_s_step_though_it_fills_most_of_the_years(telemetry):
+    file = telemetry / "BusVoltage.csv"
+    (finding,) = flightsift.scan(file, flightsift.train(file, method="daleo", until="2007"), since="2007")
+    assert pd.Timestamp("2007-12") < finding.to_frame("alarms")["start_at"][0] < pd.Timestamp("2008-03")
+
+
 def test_lightsails_later_beacons_are_assessed_and_give_few_events(telemetry):
     beacons = pd.read_csv(file := telemetry / "lightsail2.csv")
     later = beacons[int(0.6 * len(beacons)) :].dropna(subset="CPU Current").drop_duplicates("time")

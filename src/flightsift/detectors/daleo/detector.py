@@ -131,7 +131,7 @@ class Daleo(Detector[DaleoSettings]):
         peaks, known_s = trace.flags(self.settings)
         scores = trace.scores(self.settings)
         by_sample = np.where(peaks > 0, 1 + peaks / usual, scores / (scores + usual))
-        if self.settings.context is None:  # the whole log is not needed to tell a gross alarm
+        if not self.settings.plain_ceiling:  # the rest of the context is not needed to tell a gross alarm
             is_sure = trace.is_gross(self.settings) & (1 + scores / usual > self._alarm_level)
             for run in runs(peaks > 0):
                 known_s[run] = trace.times_s[run][is_sure[run]].min(initial=known_s[run].max())

@@ -56,7 +56,7 @@ class VerdictSettings(Settings):
     calibrated: bool = Field(True, description="The high-precision vote is calibrated on held-out windows")
     p1: float = Field(0.1, ge=0, le=1, description="p₁: share of an alarm that needs a high-recall vote")
     p2: float = Field(0.13, ge=0, lt=1, description="p₂: how far an alarm's peak must stand out")
-    context: float | None = Field(None, gt=0, description="The window that sets a threshold. None: the log")
+    context: float | None = Field(8400, gt=0, description="The window that sets a threshold. None: the log")
     stride: float = Field(70, gt=0, description="How far that window moves at a time")
     padding: float = Field(100, ge=0, description="An alarm reaches this far beyond the scores that raise it")
     lowest_z: float = Field(0.5, gt=0, le=10, description="The lowest threshold tried, in deviations")
