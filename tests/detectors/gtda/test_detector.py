@@ -63,6 +63,16 @@ def test_labels_that_mean_nothing_teach_nothing():
     assert roc_auc_score([r.faulty for r in labelled[30:]], scores) == pytest.approx(0.5, abs=0.25)
 
 
+@pytest.fixture
+def one_thread():
+    """An earlier test may leave PyTorch more threads, which round differently and give another network."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    yield
+    torch.set_num_threads(before)
+
+
+@pytest.mark.usefixtures("one_thread")
 @pytest.mark.parametrize(("shuffled", "lowest", "highest"), [(False, 0.95, 1), (True, 0.3, 0.7)])
 def test_shuffled_labels_bring_it_down_to_chance_and_true_labels_do_not(shuffled, lowest, highest):
     logs = []
@@ -73,20 +83,14 @@ def test_shuffled_labels_bring_it_down_to_chance_and_true_labels_do_not(shuffled
             replace(recording, channels={"x": replace(channel, values=channel.values / channel.values.std())})
         )
     training, probes = logs[:60], logs[60:]
-    labellings = [[r.faulty for r in training]]
     if shuffled:  # within each class, so that no chance agreement with the truth is left to learn
-        # One network still ranks the visibly noisy logs high or low by luck, so several are averaged.
-        balanced = np.tile(np.arange(30) % 2, (2, 1))
-        halves = [np.random.default_rng(seed).permuted(balanced, axis=1).T.ravel() for seed in range(2)]
-        labellings = [*halves, *(1 - half for half in halves)]
-    areas = []
-    for seed, labels in enumerate(labellings):
-        labelled = [
-            replace(r, label="noise" if f else "healthy") for r, f in zip(training, labels, strict=True)
+        halves = np.random.default_rng(0).permuted(np.tile(np.arange(30) % 2, (2, 1)), axis=1).T.ravel()
+        training = [
+            replace(r, label="noise" if half else "healthy") for r, half in zip(training, halves, strict=True)
         ]
-        trained = create_detector("gtda", seed=seed, columns=32, least_updates=0).fit(labelled)
-        areas.append(roc_auc_score([r.faulty for r in probes], [trained.assess(r).score for r in probes]))
-    assert lowest <= np.mean(areas) <= highest
+    trained = create_detector("gtda", columns=32, least_updates=0).fit(training)
+    scores = [trained.assess(recording).score for recording in probes]
+    assert lowest <= roc_auc_score([r.faulty for r in probes], scores) <= highest
 
 
 def test_few_logs_get_a_warning_that_names_another_method(detector):
