@@ -192,6 +192,16 @@ def test_a_fault_in_irregular_channels_is_found_timed_and_named():
     assert set(assessment.times_s) <= {t for channel in broken.channels.values() for t in channel.times_s}
 
 
+def test_an_alarm_under_the_ceiling_is_raised_with_its_first_stride_and_not_at_its_end():
+    settings = {"threshold": 1, "ceiling": None, "context": 400, "stride": 10, "step_s": 1}
+    flat = Channel(np.arange(1500), np.full(1500, 7.0))
+    detector = create_detector("daleo", **settings).fit([alone(flat)])
+    (alarm,) = detector.assess(
+        alone(replace(flat, values=flat.values + (abs(flat.times_s - 1030) <= 30)))
+    ).alarms
+    assert 1000 <= alarm.raised_s <= 1010 < alarm.end_s
+
+
 def test_a_constant_channel_is_quiet_until_it_moves():
     flat = Channel(np.arange(900), np.full(900, 7.0))
     detector = create_detector("daleo", threshold=1).fit([alone(flat)])

@@ -134,7 +134,7 @@ class Daleo(Detector[DaleoSettings]):
         if not self.settings.plain_ceiling:  # the rest of the context is not needed to tell a gross alarm
             is_sure = trace.is_gross(self.settings) & (1 + scores / usual > self._alarm_level)
             for run in runs(peaks > 0):
-                known_s[run] = trace.times_s[run][is_sure[run]].min(initial=known_s[run].max())
+                known_s[run] = known_s[run].clip(max=trace.times_s[run][is_sure[run]].min(initial=np.inf))
         newest = trace.times_s.searchsorted(clock, "right") - 1
         fresh = (newest >= 0) & (clock - trace.times_s[newest] <= model.form.gap_s)
         levels = np.where(fresh, by_sample[newest], 0)

@@ -69,7 +69,7 @@ class VerdictSettings(Settings):
         0.5, ge=0, description="A score below this many times the highest in training raises no alarm"
     )
     ceiling: float | None = Field(
-        5, gt=0, description="A score above this many times the highest in training always raises an alarm"
+        5, gt=0, description="A score above this many times the highest in training raises an alarm"
     )
     plain_ceiling: bool = Field(
         False, description="The ceiling also flags trifles, and errors that have ended"
