@@ -47,7 +47,7 @@ _PARTS = {
 _YEARS_2000_TO_2100_S = (946_684_800, 4_102_444_800)
 _YEARS_2000_TO_2100_DAYS = (36_526, 73_051)
 _DAYS_TO_1970, _MJD_OF_1970 = 25_569, 40_587
-_USUAL_MINUTES = (1, 2, 5, 10, 15)  # between rows. Read as seconds, they would mean rates that no logger has
+_USUAL_MINUTES = (1, 2, 5, 10, 15)  # between the rows of a spreadsheet
 
 
 class AmbiguousUnit(str):
@@ -207,7 +207,7 @@ def _from_numbers(
 
     ordered = np.sort(values[np.isfinite(values)])
     step, middle = typical_step_s(ordered), ordered[ordered.size // 2] if ordered.size else 0
-    # A spreadsheet counts days since 1900. Read as seconds, these steps would mean over 10 kHz.
+    # A spreadsheet counts days since 1900. As seconds, these steps would mean over 10 kHz, or an odd rate.
     if _YEARS_2000_TO_2100_DAYS[0] < middle < _YEARS_2000_TO_2100_DAYS[1] and (
         unit == "d" or step < 1e-4 or np.isclose(step * 1440, _USUAL_MINUTES, rtol=1e-3).any()
     ):
