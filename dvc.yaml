@@ -1,6 +1,6 @@
 # download → prepare → tune → train → predict → evaluate → report. docs/pipeline.md explains the stages.
 vars:
-  - {own_datasets: {}, fleets: {}, contrib: {}} # for a params.yaml without any
+  - {own_datasets: {}, fleets: {}, contrib: {}, casebooks: {}} # for a params.yaml without any
 
 stages:
   check:
@@ -23,6 +23,9 @@ stages:
   download-telemetry: {foreach: {sat: sat, shuttle: shuttle}, do: *download}
   download-precursors: {foreach: &turbofan {sim-turbofan: turbofan}, do: *download}
   download-series: {foreach: &ucr {earthquakes: ucr, herring: ucr, handoutlines: ucr}, do: *download}
+  download-casebooks:
+    foreach: ${casebooks}
+    do: {<<: *download, deps: [*checked, pipeline/download.py, "pipeline/datasets/${key}.py", pipeline/datasets/digests]}
 
   prepare:
     foreach: *public
@@ -337,6 +340,27 @@ stages:
   evaluate-telemetry-contrib: {<<: *evaluate_telemetry, matrix: *telemetry_contrib}
   evaluate-precursors-contrib: {<<: *evaluate_precursors, matrix: *precursors_contrib}
   evaluate-series-contrib: {<<: *evaluate_series, matrix: *series_contrib}
+  diagnose: # the checks need no training, so one stage runs and scores them
+    foreach: ${casebooks}
+    do:
+      cmd: python -m pipeline diagnose ${key}
+      deps:
+        - data/raw/${key}
+        - pipeline/casebook
+        - pipeline/datasets/${key}.py
+        - pipeline/datasets/digests/${key}.json
+        - pipeline/parts.py
+        - pipeline/runs.py
+        - *core
+        - *common
+        - *verdict
+        - src/flightsift/checks
+        - src/flightsift/intake
+        - src/flightsift/logs
+        - src/flightsift/tracking
+      params: [budget]
+      outs: [{"reports/parts/casebooks/checks/${key}": *in_git}]
+      metrics: [{"reports/metrics/${key}-checks.json": *in_git}]
 
   report:
     cmd: python -m pipeline report

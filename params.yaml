@@ -99,6 +99,9 @@ datasets:
 # The methods for whole flights. Each has a section below; add contrib for methods of your own.
 families: [baselines, rivals, stacked_lstm, da_di_mil, sift]
 
+# Diagnosed logs, on which the checks are scored; or {} for none.
+casebooks: {casebook: {}}
+
 # Other real fleets, on which methods run as `flightsift train` and `scan` run them; or {} for none.
 fleets:
   wing: {seed: 0}

@@ -10,7 +10,7 @@ from flightsift.detectors.common.devices import accelerator
 from flightsift.detectors.registry import detector_type
 from flightsift.parallel.pool import scheduler, worker_count
 from pipeline.budgets import DaleoTuningBudget
-from pipeline.config import Kind, Params, read_params_file
+from pipeline.config import FAMILIES, Kind, Params, read_params_file
 from pipeline.datasets import public_datasets
 from pipeline.fit.plan import configurations
 from pipeline.fit.tune import space_of
@@ -51,7 +51,9 @@ def main(params: Params) -> None:
     accelerator()
     if note := note_on_former_keys(read_params_file()):
         print(f"{note}.")
-    write_stage_params(params, {name: module.KIND for name, module in public_datasets().items()})
+    write_stage_params(
+        params, {name: module.KIND for name, module in public_datasets().items() if module.KIND in FAMILIES}
+    )
     write_atomically(CHECKED, f"{PARAMS} is valid.\n")
     print(_duration(params))
 
@@ -69,6 +71,7 @@ def _check_datasets(params: Params) -> None:
             print(f"'{name}' is not scored until you add it to `datasets` in {PARAMS}.")
     _require_known("datasets", params.datasets, [*public_datasets("flights"), *own])
     _require_known("fleets", params.fleets, public_datasets("fleets"))
+    _require_known("casebooks", params.casebooks, public_datasets("casebooks"))
     _require_known("telemetry", [d.source for d in params.telemetry.values()], public_datasets("telemetry"))
     _require_known("precursors", params.precursors, public_datasets("precursors"))
     _require_known("series", params.series, public_datasets("series"))

@@ -154,6 +154,7 @@ class Params(Settings):
     own_datasets: dict[str, OwnDataset] = {}
     families: list[str] = Field(min_length=1)
     fleets: dict[str, FleetDataset] = {}
+    casebooks: dict[str, Settings] = {}
     telemetry: dict[str, TelemetryDataset]
     precursors: list[str]
     series: list[str]

@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Final, Literal
 
 import pandas as pd
 
@@ -11,6 +12,8 @@ from flightsift.core.files import atomic_folder
 from pipeline.config import Kind
 from pipeline.paths import PARTS
 
+CASEBOOKS: Final = "casebooks"  # the kind of data set on which nothing is trained
+PartKind = Kind | Literal["casebooks"]
 SETTINGS = "settings.json"  # each run's settings, under "METHOD PROTOCOL"
 RUNNING_SCORES = "running-scores.csv"  # the scores over time of a few flights with precursors
 COLUMNS = ["protocol", "method", "metric", "mean", "std", "runs"]
@@ -18,7 +21,7 @@ COLUMNS = ["protocol", "method", "metric", "mean", "std", "runs"]
 
 @dataclass(frozen=True)
 class Part:
-    kind: Kind
+    kind: PartKind
     family: str
     dataset: str
     title: str

@@ -9,20 +9,20 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from flightsift.tracking.runs import Dataset, Tracker
-from pipeline.config import Kind
+from pipeline.parts import CASEBOOKS, PartKind
 from pipeline.paths import PREPARED
 
 VARIES = "varies"
 # The settings that the papers study. A run's name shows the ones that its method has.
 _IN_NAME = ("xi", "snr_db", "static_weight", "alpha", "gamma", "eta", "line_width")
-_F1: dict[Kind, str] = {
+_F1: dict[PartKind, str] = {
     "flights": "instance_f1",
     "fleets": "f1",
     "telemetry": "f1",
     "precursors": "f1",
     "series": "f1",
 }
-_FIELD: dict[Kind, str] = {
+_FIELD: dict[PartKind, str] = {
     "flights": "right_verdicts",
     "fleets": "right_verdicts",
     "telemetry": "event_f05_corrected",
@@ -62,8 +62,10 @@ def common_settings(of_each_fit: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     }
 
 
-def headline(kind: Kind, protocol: str, metrics: Mapping[str, float]) -> dict[str, float]:
+def headline(kind: PartKind, protocol: str, metrics: Mapping[str, float]) -> dict[str, float]:
     """Return whichever of `f1`, `add`, `sfa` and `field` a run has. docs/pipeline.md defines them."""
+    if kind == CASEBOOKS:
+        return {"field": metrics["causes_first"] / metrics["troubles"]}
     if protocol == "field":
         return {"field": metrics[_FIELD[kind]] / metrics.get("flights", 1)} if _FIELD[kind] in metrics else {}
     names = {"f1": "f1" if protocol == "lstm_paper" else _F1[kind], "add": "add_steps", "sfa": "sfa"}

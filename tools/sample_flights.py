@@ -1,5 +1,6 @@
 """An uneventful flight of a quadcopter, which a test may spoil, written as ArduPilot or PX4 would log it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any, Self
@@ -50,6 +51,7 @@ class Quadcopter:
     is_vtol: bool = False
     modes: dict[float, str] = field(default_factory=lambda: {0: "LOITER"})
     messages: dict[float, str] = field(default_factory=dict)
+    parameters: dict[str, float] = field(default_factory=dict)  # in addition to the usual ones
 
     def __post_init__(self) -> None:
         rng = np.random.default_rng(self.seed)
@@ -127,6 +129,18 @@ class Quadcopter:
     def ardupilot(self) -> bytes:
         return dataflash(self.dataflash_messages())
 
+    def ardupilot_parameters(self) -> Mapping[str, float]:
+        parameters = {"BATT_LOW_VOLT": 14, "MOT_PWM_MIN": 1000, "MOT_PWM_MAX": 2000}
+        parameters |= (
+            {} if self.is_plane else {"FRAME_CLASS": 1} | {f"SERVO{n}_FUNCTION": 32 + n for n in range(1, 5)}
+        )
+        parameters |= {"FRAME_CLASS": 6} if self.is_helicopter else {}
+        parameters |= {"Q_ENABLE": 1} if self.is_vtol else {}
+        return {**parameters, **self.parameters}
+
+    def px4_parameters(self) -> Mapping[str, float]:
+        return {"MAV_TYPE": 1 if self.is_plane else 2, **self.parameters}
+
     def dataflash_messages(self) -> list[DataflashMessage]:
         def message(name: str, times_us: Any, codes: str = "", **columns: Any) -> DataflashMessage:
             stamps = np.asarray(times_us)
@@ -142,12 +156,7 @@ class Quadcopter:
             0: f"Ardu{product} V4.5.7 (2a3dc4b7)",
             0.001: f"CubeOrange 00000000 00000000 {self.serial:08X}",
         } | self.messages
-        parameters = {"BATT_LOW_VOLT": 14, "MOT_PWM_MIN": 1000, "MOT_PWM_MAX": 2000}
-        parameters |= (
-            {} if self.is_plane else {"FRAME_CLASS": 1} | {f"SERVO{n}_FUNCTION": 32 + n for n in range(1, 5)}
-        )
-        parameters |= {"FRAME_CLASS": 6} if self.is_helicopter else {}
-        parameters |= {"Q_ENABLE": 1} if self.is_vtol else {}
+        parameters = self.ardupilot_parameters()
         gps_s = self.date.timestamp() - _GPS_EPOCH_S + _LEAP_S + (times_us - _BOOT_US) / 1e6
         flags = self._flags()
         gyro: dict[str, Any] = {
@@ -220,8 +229,7 @@ class Quadcopter:
         """Return a ULog of this flight, with all of its topics or with `topics` in their place."""
         info: dict[str, int | str] = {"ver_sw_release": 0x010F00FF, "sys_uuid": f"{self.serial:036x}"}
         texts = {int(_BOOT_US + 1e6 * time_s): text for time_s, text in self.messages.items()}
-        parameters = {"MAV_TYPE": 1 if self.is_plane else 2}
-        return ulog(topics or self.ulog_topics(), int(_BOOT_US), info, parameters, texts)
+        return ulog(topics or self.ulog_topics(), int(_BOOT_US), info, self.px4_parameters(), texts)
 
     def ulog_topics(self) -> list[UlogTopic]:
         def topic(name: str, times_us: Any, **fields: Any) -> UlogTopic:

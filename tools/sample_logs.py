@@ -61,7 +61,7 @@ def ulog(
     topics: Sequence[UlogTopic],
     opened_us: int = 0,
     info: Mapping[str, int | str] | None = None,
-    parameters: Mapping[str, int] | None = None,
+    parameters: Mapping[str, float] | None = None,
     warnings: Mapping[int, str] | None = None,
 ) -> bytes:
     """`warnings` are the autopilot's messages, by their time in microseconds."""
@@ -69,13 +69,14 @@ def ulog(
     def message(kind: str, payload: bytes) -> bytes:
         return struct.pack("<HB", len(payload), ord(kind)) + payload
 
-    def keyed(kind: str, name: str, value: int | str) -> bytes:
-        is_text = isinstance(value, str)
-        key = f"char[{len(str(value))}] {name}" if is_text else f"int32_t {name}"
-        return message(
-            kind,
-            bytes([len(key)]) + key.encode() + (str(value).encode() if is_text else struct.pack("<i", value)),
-        )
+    def keyed(kind: str, name: str, value: float | str) -> bytes:
+        if isinstance(value, str):
+            key, packed = f"char[{len(value)}] {name}", value.encode()
+        elif isinstance(value, float):
+            key, packed = f"float {name}", struct.pack("<f", value)
+        else:
+            key, packed = f"int32_t {name}", struct.pack("<i", value)
+        return message(kind, bytes([len(key)]) + key.encode() + packed)
 
     formats, subscriptions, records = {}, [], []
     for number, topic in enumerate(topics):

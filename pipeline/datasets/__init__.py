@@ -9,14 +9,14 @@ from importlib import import_module
 from types import ModuleType
 
 from flightsift.core.errors import FlightsiftError, suggest
-from pipeline.config import Kind, Params
+from pipeline.config import Params
 from pipeline.paths import PREPARED
 
 # The modules that give no public data set.
 _NOT_PUBLIC = ("degradation", "ngafid", "own", "reading", "sources")
 
 
-def public_datasets(kind: Kind | None = None) -> dict[str, ModuleType]:
+def public_datasets(kind: str | None = None) -> dict[str, ModuleType]:
     """Return the module of each public data set, or of each of one kind, by the data set's name."""
     names = (module.name for module in pkgutil.iter_modules(__path__) if module.name not in _NOT_PUBLIC)
     modules = [import_module(f"{__name__}.{name}") for name in names]

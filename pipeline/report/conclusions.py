@@ -26,6 +26,15 @@ _CORRECTED = ("field", "event_f05_corrected", "corrected F0.5")
 _EQUAL_TERMS = "With every method held to the same share of false warnings"
 # Each study's questions, by the name of its page.
 _QUESTIONS = {
+    "checks": [
+        Question(
+            "checks",
+            "field",
+            "causes_first",
+            "number of troubles led by their cause",
+            setting="On logs that shaped its design",
+        )
+    ],
     "sift": [Question("sift", *_VERDICTS), Question("sift", *_CORRECTED)],
     "da-di-mil": [
         Question("da-di-mil", "paper", "instance_f1", "F1 of the steps"),

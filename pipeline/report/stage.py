@@ -14,9 +14,21 @@ from flightsift.core.errors import FlightsiftError
 from flightsift.core.files import atomic_folder, write_atomically
 from flightsift.figures.style import as_png
 from pipeline.config import FAMILIES, Params
-from pipeline.parts import Part, stored_parts
+from pipeline.parts import CASEBOOKS, Part, stored_parts
 from pipeline.paths import PARTS, REPORTS
-from pipeline.report import da_di_mil, daleo, field, fleets, gtda, injected, mcda, render, sift, stacked_lstm
+from pipeline.report import (
+    checks,
+    da_di_mil,
+    daleo,
+    field,
+    fleets,
+    gtda,
+    injected,
+    mcda,
+    render,
+    sift,
+    stacked_lstm,
+)
 from pipeline.report.conclusions import conclusions
 from pipeline.report.published import published_figures
 from pipeline.report.results import Results
@@ -24,6 +36,7 @@ from pipeline.report.results import Results
 # The title of each study's page, by its file's name.
 _STUDIES = {
     "aircraft": "All methods on whole flights",
+    "checks": "The checks, which need no training",
     "sift": "sift",
     "da-di-mil": "DA-DI-MIL",
     "stacked-lstm": "The stacked LSTM",
@@ -39,6 +52,7 @@ _SECTIONS = {
         ("da-di-mil", da_di_mil, "paper", "da-di-mil", "instance_f1"),
         ("stacked-lstm", stacked_lstm, "paper", "stacked-lstm", "accuracy"),
     ],
+    CASEBOOKS: [("checks", checks, "field", "checks", "troubles")],
     "fleets": [],  # they share one table
     "telemetry": [("daleo", daleo, "paper", "daleo", "f1")],
     "precursors": [("mcda", mcda, "paper", "mcda", "f1"), ("mcda", mcda, "field", "mcda", "flights")],
@@ -78,6 +92,8 @@ def ordered(parts: Sequence[Part], params: Params) -> list[Part]:
     """Sort the parts as `params.yaml` lists their data sets. Unlisted data sets come last."""
 
     def place(part: Part) -> tuple[int, int, str, int, str]:
+        if part.kind == CASEBOOKS:
+            return len(FAMILIES), 0, part.dataset, 0, part.family
         listed = [*params.chosen[part.kind], part.dataset]
         return (
             list(FAMILIES).index(part.kind),

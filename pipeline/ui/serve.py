@@ -11,11 +11,13 @@ from http.client import HTTPConnection, HTTPException
 from flightsift.core.errors import FlightsiftError
 from flightsift.tracking.store import connect, mlflow_errors, registry_uri, tracking_uri
 from flightsift.tracking.views import View, save_view
-from pipeline.config import Kind, Params
+from pipeline.config import Params
+from pipeline.parts import CASEBOOKS, PartKind
 from pipeline.ui.imported import import_results
 
 _HOST = "127.0.0.1"
-_FIELD_METRICS: dict[Kind, list[str]] = {
+_FIELD_METRICS: dict[PartKind, list[str]] = {
+    CASEBOOKS: ["field", "causes_first", "troubles_flagged", "uneventful_flagged"],
     "flights": ["field", "right_verdicts", "delay_median_s", "false_alarms_per_hour"],
     "telemetry": ["field", "vus_pr"],
     "precursors": ["field", "right_verdicts"],
@@ -30,7 +32,7 @@ def main(params: Params, port: str) -> None:
         _require_free(port)
     print("Loading the committed results. The first time, that takes half a minute.", flush=True)
     with mlflow_errors("cannot load the results into MLflow"):
-        kinds = {name: kind for kind, names in params.chosen.items() for name in names}
+        kinds: dict[str, PartKind] = {name: kind for kind, names in params.chosen.items() for name in names}
         kinds |= {part.dataset: part.kind for part in import_results()}
         pages = _saved_views(kinds)
     if is_served:
@@ -60,7 +62,7 @@ def main(params: Params, port: str) -> None:
         server.wait()
 
 
-def _saved_views(kinds: dict[str, Kind]) -> dict[str, str]:
+def _saved_views(kinds: dict[str, PartKind]) -> dict[str, str]:
     """Save a view of each protocol in each data set's experiment. Returns each data set's first page."""
     client, pages = connect(), {}
     for dataset, kind in kinds.items():
@@ -71,13 +73,15 @@ def _saved_views(kinds: dict[str, Kind]) -> dict[str, str]:
     return pages
 
 
-def _views(kind: Kind) -> list[View]:
+def _views(kind: PartKind) -> list[View]:
     def view(key: str, title: str, protocol: str, metrics: list[str], sweep: str = "false") -> View:
         return View(
             key, title, f"params.protocol = '{protocol}' and tags.sweep = '{sweep}'", metrics, ["budget"]
         )
 
     field = view("field", "As an operator would use them", "field", _FIELD_METRICS[kind])
+    if kind == CASEBOOKS:
+        return [field]
     if kind != "flights":
         return [view("paper", "The paper's protocol", "paper", ["f1", "precision", "recall"]), field]
     return [

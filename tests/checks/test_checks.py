@@ -244,9 +244,19 @@ def test_a_crash_is_told_from_its_cause_on_and_its_aftermath_is_left_out(autopil
     )
 
 
-def test_vibration_comes_before_the_estimator_that_it_upsets(diagnose):
-    finding = diagnose(lambda f: (f.add(5, 75, vibration=1.5), f.add(30, 36, velocity_ratio=2)))
-    assert [check.kind for check in finding.checks] == ["vibration", "estimator"]
+@pytest.mark.parametrize(("before", "is_cause"), [(0, True), (0.9, True), (1.8, False)])
+def test_vibration_is_the_cause_of_an_estimator_s_trouble_only_if_it_got_worse(before, is_cause, diagnose):
+    def spoil(flight):
+        flight.add(5, 28, vibration=before)
+        flight.add(28, 75, vibration=1.8)
+        flight.add(30, 36, velocity_ratio=2)
+
+    found = [(check.kind, check.is_background) for check in diagnose(spoil).checks]
+    assert found == (
+        [("vibration", False), ("estimator", False)]
+        if is_cause
+        else [("estimator", False), ("vibration", True)]
+    )
 
 
 def test_an_oscillation_gives_its_frequency(diagnose):

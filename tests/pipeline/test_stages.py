@@ -270,6 +270,7 @@ def test_rebuilding_one_part_keeps_the_others_in_the_report(copy):
         "budget": "demo",
         "families": ["sift"],
         "fleets": {},
+        "casebooks": {},
         "telemetry": {},
         "precursors": [],
         "series": [],

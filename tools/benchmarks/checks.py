@@ -4,15 +4,21 @@ The logs are generated. Each single one is a quadcopter's flight that ends with 
 the best of three. The fleets are of one vehicle that hovers for 30 s a day, and every log gets its page.
 """
 
+import subprocess
 import sys
+import time
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
+
 from tools.benchmarks.fleet import Ran, run_command
 from tools.benchmarks.targets import MISSED, report
 from tools.sample_flights import Quadcopter
+from tools.sample_logs import dataflash
 
 _WRITERS = {"DataFlash": Quadcopter.ardupilot, "ULog": Quadcopter.px4}
 
@@ -32,6 +38,29 @@ def _write_crash(path: Path, kind: str, size_mb: float) -> None:
     flight = Quadcopter(duration_s=size_mb / mb_per_s)
     flight.lose_motor(flight.duration_s - 40)
     path.write_bytes(_WRITERS[kind](flight))
+
+
+def _pyulog_s(folder: Path) -> float:
+    """Return the best of three times that a process takes to read the log with pyulog, and do no more."""
+    times_s = []
+    for _ in range(3):
+        start_s = time.perf_counter()
+        subprocess.run([sys.executable, "-c", "import pyulog; pyulog.ULog('crash')"], cwd=folder, check=True)
+        times_s.append(time.perf_counter() - start_s)
+    return min(times_s)
+
+
+def _flights_s(folder: Path, count: int) -> float:
+    """Return the time to the page of one log that holds so many hovers of 30 s."""
+    hover = Quadcopter(duration_s=30).dataflash_messages()
+    messages = []
+    for message in hover:
+        copies = count if message.name not in ("PARM", "MSG") else 1
+        columns = {name: np.tile(values, copies) for name, values in message.columns.items()}
+        columns["TimeUS"] = columns["TimeUS"] + 30e6 * np.repeat(np.arange(copies), message.order.size)
+        messages.append(replace(message, columns=columns))
+    (folder / "hovers").write_bytes(dataflash(messages))
+    return min(run_command(folder, "scan hovers --html pages") for _ in range(2)).time_s
 
 
 def _add_hovers(logs: Path, days: range) -> None:
@@ -57,12 +86,23 @@ def main(folder: Path) -> bool:
             f"and 200 MB take {large.time_s:.1f} s in {large.peak_mb:.0f} MB"
         )
         met += [
-            report("seconds for 3 MB", small.time_s, most=2),
+            report("seconds for 3 MB", small.time_s, most=1),
             report("MB of that page", page_mb, most=1.5),
             report("MB of the page for 200 MB", large_page_mb, most=1.5),
             report("time for ten times the size", large.time_s / medium.time_s, most=11),
             report("peak memory for ten times the size", large.peak_mb / medium.peak_mb, most=11),
         ]
+        if kind == "ULog":
+            met.append(
+                report(
+                    "time for 200 MB, over that of pyulog's reading",
+                    large.time_s / _pyulog_s(folder),
+                    most=1.3,
+                )
+            )
+    some_s, many_s = _flights_s(folder, 55), _flights_s(folder, 275)
+    print(f"One log with 55 flights takes {some_s:.1f} s to its page, and one with 275 takes {many_s:.1f} s")
+    met.append(report("time for five times the flights", many_s / some_s, most=5.5))
     _add_hovers(folder / "few", range(100))
     _add_hovers(folder / "many", range(1000))
     few, many = _fleet(folder, "few"), _fleet(folder, "many")

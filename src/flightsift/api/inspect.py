@@ -97,8 +97,8 @@ def inspect(
         until: A date. Data from then on are left out.
 
     Returns:
-        What `flightsift inspect --json` prints: the vehicle, its firmware and the date, the flights, modes,
-        messages and parameters, and the channels that are chosen and left out, with their meanings.
+        What `flightsift inspect --json` prints: the vehicle, its airframe and firmware, the date, the flights,
+        modes, messages and parameters, and the channels that are chosen and left out, with their meanings.
 
     Example:
         >>> about = flightsift.inspect("fleet/sim-healthy-01.csv")
@@ -140,6 +140,7 @@ def _summary(log: Log, reading: Reading) -> dict[str, Any]:
         "vehicle": about.vehicle,
         "vehicle_type": about.vehicle_type,
         "firmware": about.firmware,
+        "airframe": log.airframe.to_dict(),
         "started_at": about.clock_zero and about.clock_zero.isoformat(timespec="seconds"),
         "duration_s": log.duration_s,
         "clock": log.contents.clock,

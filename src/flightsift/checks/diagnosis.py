@@ -1,12 +1,23 @@
 """What the rule-based checks report about a log."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from datetime import datetime
 from typing import Any, Literal, NamedTuple
 
 from flightsift.core.calendar import Calendar
+from flightsift.core.recording import Channel
 
 Severity = Literal["incident", "defect", "note"]
+
+
+class Graph(NamedTuple):
+    """A plot from which the numbers in a finding can be read."""
+
+    title: str
+    unit: str
+    lines: Mapping[str, Channel]
+    limits: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -23,6 +34,10 @@ class Check:
         channels: The channels that show it.
         text: The evidence, in a sentence.
         advice: What to inspect.
+        on_ground: Whether it began with the vehicle on the ground.
+        is_background: Whether it was there all along, and caused none of the incidents.
+        repeats_s: When it happened again.
+        graphs: The series that the check judged, with its limits. The log's page draws them.
 
     Example:
         >>> times_s = np.arange(600) / 10
@@ -41,6 +56,10 @@ class Check:
     channels: tuple[str, ...]
     text: str
     advice: str
+    on_ground: bool = field(default=False, kw_only=True)
+    is_background: bool = field(default=False, kw_only=True)
+    repeats_s: tuple[float, ...] = field(default=(), kw_only=True)
+    graphs: tuple[Graph, ...] = field(default=(), kw_only=True, compare=False, repr=False)
 
     def to_dict(self, started_at: datetime | None = None) -> dict[str, Any]:
         """Return the object that `flightsift scan --json` lists under `checks`.
@@ -59,6 +78,9 @@ class Check:
             "channels": list(self.channels),
             "text": self.text,
             "advice": self.advice,
+            "on_ground": self.on_ground,
+            "repeats_s": list(self.repeats_s),
+            "background": self.is_background,
         }
 
 
@@ -81,14 +103,27 @@ class Evidence(Check):
     channels: tuple[str, ...] = ()
     headline: str  # a clause for the opening sentence, such as "motor 4 probably lost its thrust"
     can_be_a_cause: bool = True  # False if it is too mild to explain any other finding
+    since_take_off: bool = False  # True if it began with the flight. `run_checks` sets it.
+    uses_up_thrust: bool = False  # True for a standing condition that leaves the motors nothing to steer with
+    crossed_s: float | None = None  # when it passed its limit, if `start_s` is dated back to its first signs
     is_tumble: bool = False  # True if, while it lasts, no reading means what it usually does
     wrecked_until_s: float | None = None  # after a crash, when the vehicle flew again; infinite if never
     is_outage: bool = False  # True for a silent or frozen sensor, which a model judges by its own habit
     doubt: str | None = None  # for a note, why the log cannot be called healthy
 
+    @property
+    def is_measured(self) -> bool:
+        """Whether it rests on readings, and not on the autopilot's messages alone."""
+        return self.is_outage or any(graph.lines for graph in self.graphs)
+
+    @property
+    def certain_s(self) -> float:
+        """When it was certainly under way."""
+        return self.start_s if self.crossed_s is None else self.crossed_s
+
     def as_check(self) -> Check:
         """Return the part that users see."""
-        return Check(*(getattr(self, each.name) for each in fields(Check)))
+        return Check(**{each.name: getattr(self, each.name) for each in fields(Check)})
 
 
 class Diagnosis(NamedTuple):

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from flightsift.checks.common import series
+from flightsift.checks.common import ground, series
 from flightsift.checks.common.declaration import Declaration
 from flightsift.checks.common.flight import Flight
+from flightsift.checks.common.graphs import graph
 from flightsift.checks.common.history import history_of
 from flightsift.checks.common.limits import Limits
 from flightsift.checks.common.motors import lift
@@ -37,17 +38,19 @@ def _open_end(flight: Flight, limits: Limits) -> Iterator[Evidence]:
     end_s = flight.session_s[1]
     if flight.end_s < end_s - limits["slack_s"] or flight.state("armed")[-1] == 0:
         return
+    if flight.during(ground.in_hand(flight), end_s - limits["slack_s"], end_s).any():
+        return
 
     def last(values: Floats) -> float:
         known = flight.during(values, end_s - 2 * limits["slack_s"], end_s)
         return series.median(known[np.isfinite(known)][-flight.steps(limits["last_s"]) :])
 
     history, signal = history_of(flight), flight.height_signal
-    height_m = last(flight.height_m)
+    heights = {"height": flight.height_m}
     if flight.earlier is None:  # an estimate of height may run away on the ground, which a barometer does not
         barometer_m = flight.values("height", "m")
-        risen_m = last(barometer_m) - series.median(barometer_m[: flight.steps(2 * limits["last_s"])])
-        height_m = float(np.fmin(height_m, risen_m)) if signal else np.nan
+        heights["barometer"] = barometer_m - series.median(barometer_m[: flight.steps(2 * limits["last_s"])])
+    height_m = series.lowest(np.array([*map(last, heights.values())])) if signal else np.nan
     sink, speed, driven = -last(flight.climb_m_s), last(flight.speed_m_s), last(lift(flight))
     if (history.took_off or history.began_still) and _is_touching_down(
         flight, limits, history.highest_m, sink
@@ -64,9 +67,14 @@ def _open_end(flight: Flight, limits: Limits) -> Iterator[Evidence]:
         is_up = is_up or (is_fast and height_m > limits["clear_m"])
     is_up = signal is not None and (is_up or (sink > limits["speed_m_s"] and height_m > -limits["height_m"]))
 
+    # It is judged by its last moments, and told by its very last reading, which the plot ends with.
+    final_m = np.append(np.nan, flight.height_m[np.isfinite(flight.height_m)])[-1]
     place = (
-        f"{height_m:.0f} m above where it began" if height_m >= limits["clear_m"] else "close to the ground"
+        f"{final_m:.0f} m above where it began"
+        if min(height_m, final_m) >= limits["clear_m"]
+        else "close to the ground"
     )
+    speeds = {"sinking": -flight.climb_m_s, "over the ground": flight.speed_m_s}
     where = place if np.isfinite(height_m) else "in flight"
     text = f"The log stops {where}{_motion(sink, speed)}, with no landing."
     incident = Evidence(
@@ -77,6 +85,10 @@ def _open_end(flight: Flight, limits: Limits) -> Iterator[Evidence]:
         _LINK_ADVICE if signal and signal.meaning.is_relayed else _ADVICE,
         headline=_HEADLINE,
         channels=(signal.name,) if signal else (),
+        graphs=(
+            graph(flight, "Height above the take-off", "m", heights, limits["height_m"]),
+            graph(flight, "Speed", "m/s", speeds, limits["speed_m_s"]),
+        ),
     )
     doubt = replace(incident, severity="note", doubt="it ends before the vehicle is seen to land")
     if is_up and signal:
@@ -137,6 +149,7 @@ def _touchdown_in_a_gap(flight: Flight, limits: Limits) -> Iterator[Evidence]:
         is_last = end_s >= flown.times_s[-1]
         stays_down = not series.highest(after_m) > final_m + limits["height_m"] / 2
         was_up = (before_m > (flight.ground_m if is_last else final_m) + limits["height_m"]).any()
+        was_up = was_up and not ground.is_on_the_ground(flight, start_s)
         if has_landed and start_s < flight.end_s and was_up and stays_down:
             missing = f"there are no data from {start_s:.0f} s to {end_s:.0f} s"
             yield Evidence(
@@ -153,5 +166,5 @@ def _touchdown_in_a_gap(flight: Flight, limits: Limits) -> Iterator[Evidence]:
 
 
 CHECK = Declaration(
-    "ends_in_air", _find, title="ends in the air", incident_rank=2, is_live=False, judges_the_end=True
+    "ends_in_air", _find, title="ends in the air", incident_rank=4, is_live=False, judges_the_end=True
 )

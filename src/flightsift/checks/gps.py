@@ -1,13 +1,15 @@
 """A satellite fix that was good and is lost, or that jumps. A flight without one is no incident."""
 
-import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from flightsift.checks.common import series
 from flightsift.checks.common.declaration import UPSETS, Declaration
+from flightsift.checks.common.estimators import needs_position
 from flightsift.checks.common.flight import METRES_PER_DEGREE, Flight
+from flightsift.checks.common.graphs import graph
 from flightsift.checks.common.limits import Limits
 from flightsift.checks.common.messages import from_messages, is_near
 from flightsift.checks.common.series import Flags
@@ -18,9 +20,7 @@ _REPORTED = (
     r"^GPS( failsafe)?: error|GPS glitch(?!.*clear)|GPS (signal |fix )?lost|failsafe.*no gps"
     r"|(GPS|GNSS).*(jamm|spoof)"
 )
-_NO_POSITION_NEEDED = re.compile(
-    r"Q?(STABILIZED?|ACRO)|ALT_?HOLD|ALTITUDE|ALTCTL|MANUAL|SPORT|QHOVER|FBW[AB]|OFFBOARD"
-)
+_FAILSAFE = r"^GPS failsafe: error|failsafe.*no gps|(GPS|GNSS).*(jamm|spoof)"
 _FIX_3D = 3  # in the codes of both autopilots
 
 
@@ -33,15 +33,25 @@ def _find(flight: Flight, limits: Limits) -> Iterator[Evidence]:
         | (flight.values("hdop", "0 to 1") > limits["hdop"])
     )
     good = ~poor & (np.isfinite(fix) | np.isfinite(satellites))
+    if flight.seconds(good) < limits["good_for_s"]:  # a fix that was never good can still be lost
+        poor, good = fix < _FIX_3D, fix >= _FIX_3D
     if flight.seconds(good) < limits["good_for_s"]:
         return
     measured = [*_losses(flight, poor, good, limits), *_jumps(flight, good, limits)]
-    yield from measured
-    for said in from_messages(
-        flight, _REPORTED, "incident", "the GPS position became unreliable", _ADVICE, "GPS"
+    reported = from_messages(flight, _REPORTED, "note", "the GPS position became unreliable", _ADVICE, "GPS")
+    failsafes = list(from_messages(flight, _FAILSAFE, "incident", "", ""))
+    for finding in (
+        *measured,
+        *(said for said in reported if not is_near(said, measured, limits["same_event_s"])),
     ):
-        if not is_near(said, measured, limits["same_event_s"]):
-            yield said
+        # A mode that does without the position is not steered wrongly by it.
+        span_s = finding.start_s - limits["lasting_s"], finding.end_s
+        is_needed = bool(flight.during(needs_position(flight), *span_s).any())
+        is_grave = any(is_near(failsafe, [finding], limits["same_event_s"]) for failsafe in failsafes)
+        is_grave |= is_needed and not finding.is_measured
+        yield replace(
+            finding, severity="incident" if is_grave else finding.severity, can_be_a_cause=is_needed
+        )
 
 
 def _losses(flight: Flight, poor: Flags, good: Flags, limits: Limits) -> Iterator[Evidence]:
@@ -56,8 +66,7 @@ def _losses(flight: Flight, poor: Flags, good: Flags, limits: Limits) -> Iterato
         usual = flight.during(np.where(good, satellites, np.nan), start_s - limits["history_s"], start_s)
         before, fewest = series.median(usual), series.lowest(flight.during(satellites, start_s, end_s))
         has_no_fix = not series.lowest(flight.during(flight.values("gps_fix"), start_s, end_s)) >= _FIX_3D
-        is_spared = flight.in_modes(_NO_POSITION_NEEDED)
-        is_needed = not flight.during(is_spared, start_s - limits["lasting_s"], end_s).all()
+        is_needed = flight.during(needs_position(flight), start_s - limits["lasting_s"], end_s).any()
         # A marginal fix comes and goes, which harms no mode that does without it.
         was_marginal = before < limits["satellites"] + limits["spare_satellites"]
         count = f", as the satellites fell from {before:.0f} to {fewest:.0f}" if fewest < before else ""
@@ -70,6 +79,7 @@ def _losses(flight: Flight, poor: Flags, good: Flags, limits: Limits) -> Iterato
             headline="the GPS fix was lost" if has_no_fix else "the GPS fix became poor",
             channels=flight.names("satellites", "gps_fix", "hdop"),
             part="GPS",
+            graphs=(graph(flight, "Satellites", "", {"satellites": satellites}, limits["satellites"]),),
         )
 
 
@@ -96,6 +106,7 @@ def _jumps(flight: Flight, good: Flags, limits: Limits) -> Iterator[Evidence]:
             headline="the GPS position jumped",
             channels=flight.names("satellites", "hdop"),
             part="GPS",
+            graphs=(graph(flight, "From one fix to the next", "m", {"distance": moved_m}, limits["jump_m"]),),
         )
 
 

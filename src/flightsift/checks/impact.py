@@ -8,11 +8,12 @@ import numpy as np
 from flightsift.checks.common import attitude, series
 from flightsift.checks.common.declaration import Declaration
 from flightsift.checks.common.flight import Flight
+from flightsift.checks.common.graphs import graph
 from flightsift.checks.common.limits import Limits
 from flightsift.checks.common.messages import from_messages
 from flightsift.checks.common.motors import lift
 from flightsift.checks.common.series import Flags
-from flightsift.checks.diagnosis import Evidence
+from flightsift.checks.diagnosis import Evidence, Graph
 from flightsift.core.recording import Floats
 
 _ADVICE = "Inspect the frame, the propellers and the battery before the next flight."
@@ -24,13 +25,22 @@ def _find(flight: Flight, limits: Limits) -> Iterator[Evidence]:
     lean_deg = attitude.lean_deg(flight)
     flight.require(lean_deg, flight.height_m)
     at_rest = _at_rest(flight, lean_deg, limits)
-    overturned = at_rest & (lean_deg > limits["overturned_deg"])
+    # No multirotor's legs hold it at an angle at which a plane may still rest on a wing tip.
+    overturned = at_rest & (
+        lean_deg > np.where(flight.hovering, _tipped_deg(limits), limits["overturned_deg"])
+    )
     signs = [  # the surer ones first
         *_shocks(flight, at_rest, overturned, limits),
         *_overturnings(flight, overturned, lean_deg, limits),
         *_arrested_falls(flight, at_rest, limits, limits["fall_ratio"] * limits["sink_m_s"]),
         *from_messages(flight, _REPORTED, "incident", _HEADLINE, _ADVICE),
     ]
+    if flight.is_ground_run:  # it may be in somebody's hand, so it must end up lying where it fell
+        signs = [
+            sign
+            for sign in signs
+            if flight.during(overturned, sign.start_s, sign.start_s + limits["lies_within_s"]).any()
+        ]
     crashes_s: list[float] = []
     for sign in signs:
         if all(abs(sign.start_s - crash_s) > limits["one_crash_s"] for crash_s in crashes_s):
@@ -42,8 +52,14 @@ def _find(flight: Flight, limits: Limits) -> Iterator[Evidence]:
             yield replace(fall, severity="note", doubt=doubt)
 
 
-def _crash(start_s: float, end_s: float, text: str, channels: tuple[str, ...]) -> Evidence:
-    return Evidence("incident", start_s, end_s, text, _ADVICE, headline=_HEADLINE, channels=channels)
+def _tipped_deg(limits: Limits) -> float:
+    return limits["overturned_deg"] * limits["tipped_share"]
+
+
+def _crash(start_s: float, end_s: float, text: str, channels: tuple[str, ...], *graphs: Graph) -> Evidence:
+    return Evidence(
+        "incident", start_s, end_s, text, _ADVICE, headline=_HEADLINE, channels=channels, graphs=graphs
+    )
 
 
 def _at_rest(flight: Flight, lean_deg: Floats, limits: Limits) -> Flags:
@@ -81,7 +97,15 @@ def _shocks(flight: Flight, at_rest: Flags, overturned: Flags, limits: Limits) -
             continue
         if how := _outcome_of_shock(flight, time_s, at_rest, overturned, limits):
             text = f"The vehicle took a shock of {peak:.0f} m/s² {how}."
-            yield _crash(time_s, time_s + moment_s, text, (x.name, y.name, z.name))
+            speeds = {"sinking": -flight.climb_m_s, "over the ground": flight.speed_m_s}
+            yield _crash(
+                time_s,
+                time_s + moment_s,
+                text,
+                (x.name, y.name, z.name),
+                graph(flight, "Acceleration", "m/s²", {"magnitude": shock}, limits["shock_m_s2"]),
+                graph(flight, "Speed", "m/s", speeds, limits["sink_m_s"]),
+            )
 
 
 def _outcome_of_shock(
@@ -124,7 +148,12 @@ def _overturnings(flight: Flight, overturned: Flags, lean_deg: Floats, limits: L
         if is_in_flight and flight.during(was_flying, start_s, start_s + 2 * flight.step_s).any():
             lying_deg = series.median(flight.during(lean_deg, start_s, end_s))
             text = f"The vehicle came to rest overturned, at {lying_deg:.0f}° from level."
-            yield _crash(start_s, end_s, text, flight.names("roll", "pitch"))
+            limit_deg = _tipped_deg(limits) if flight.hovering.any() else limits["overturned_deg"]
+            leaning = graph(flight, "Attitude", "°", {"lean": lean_deg}, limit_deg)
+            crash = _crash(start_s, end_s, text, flight.names("roll", "pitch"), leaning)
+            yield replace(
+                crash, headline="the vehicle came to rest overturned", crossed_s=start_s + limits["rest_s"]
+            )
 
 
 def _arrested_falls(flight: Flight, at_rest: Flags, limits: Limits, least_m_s: float) -> Iterator[Evidence]:
@@ -138,7 +167,8 @@ def _arrested_falls(flight: Flight, at_rest: Flags, limits: Limits, least_m_s: f
         if flight.during(at_rest, start_s, start_s + limits["settles_s"]).any() and flight.height_signal:
             fastest = series.highest(flight.during(sink, start_s, end_s))
             text = f"The vehicle reached the ground while sinking at {fastest:.0f} m/s."
-            yield _crash(start_s, end_s, text, (flight.height_signal.name,))
+            sinking = graph(flight, "Rate of sinking", "m/s", {"by the height": sink}, least_m_s)
+            yield _crash(start_s, end_s, text, (flight.height_signal.name,), sinking)
 
 
 def _flies_again_s(flight: Flight, impact_s: float, limits: Limits) -> float:
@@ -150,4 +180,4 @@ def _flies_again_s(flight: Flight, impact_s: float, limits: Limits) -> float:
     return risen[0][0] if risen else np.inf
 
 
-CHECK = Declaration("impact", _find, incident_rank=1, finds_upsets=True)
+CHECK = Declaration("impact", _find, incident_rank=1, runs_on_the_ground=True, finds_upsets=True)

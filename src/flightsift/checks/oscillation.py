@@ -8,6 +8,7 @@ import numpy as np
 from flightsift.checks.common import attitude, series
 from flightsift.checks.common.declaration import Declaration
 from flightsift.checks.common.flight import Flight
+from flightsift.checks.common.graphs import graph
 from flightsift.checks.common.limits import Limits
 from flightsift.checks.common.spectrum import spectra
 from flightsift.checks.diagnosis import Evidence
@@ -38,11 +39,17 @@ def _slow_oscillations(flight: Flight, turn: str, limits: Limits) -> Iterator[Ev
         start_s, end_s = train[0].start_s, train[-1].end_s
         peaks = np.array([series.highest(np.abs(flight.during(error, a, b))) for a, b, _ in train])
         is_violent = peaks.max() > limits["violent_deg"]
-        # A pilot who rocks the sticks leaves an error too, but the vehicle then moves no more than is asked.
+        # A pilot who rocks the sticks leaves an error too, but the vehicle then moves much as it is asked to.
         moved, asked = (np.nanstd(flight.during(values, start_s, end_s)) for values in (angle, wanted))
-        if not moved > limits["unasked_ratio"] * asked or (
-            not is_violent and len(train) < limits["mild_swings"]
-        ):
+        lags = range(flight.steps(flight.limits["hover_lag_s"]) + 1)
+        follows = max(
+            series.correlation(
+                *(flight.during(v, start_s, end_s) for v in (angle, series.shifted(wanted, lag)))
+            )
+            for lag in lags
+        )
+        ratio = limits["overshoot_ratio" if follows > limits["following"] else "unasked_ratio"]
+        if not moved > ratio * asked or (not is_violent and len(train) < limits["mild_swings"]):
             continue
         is_growing = peaks[:2].max() < peaks.max() / 2 and peaks.argmax() >= len(train) / 2
         frequency_hz = (len(train) - 1) / (2 * (train[-1].start_s - start_s))
@@ -55,6 +62,12 @@ def _slow_oscillations(flight: Flight, turn: str, limits: Limits) -> Iterator[Ev
             _ADVICE,
             headline=f"the vehicle {'began to oscillate' if is_violent else 'oscillates'} in {turn}",
             channels=flight.names(turn, f"{turn}_setpoint"),
+            crossed_s=train[1].end_s,
+            graphs=(
+                graph(
+                    flight, f"Size of the error in {turn}", "°", {"error": np.abs(error)}, limits["swing_deg"]
+                ),
+            ),
             can_be_a_cause=bool(is_growing),  # one that dies away is the recovery from an upset
         )
 
@@ -87,9 +100,9 @@ def _onset_s(flight: Flight, start_s: float, limits: Limits) -> float:
 def _shakes(flight: Flight, limits: Limits) -> Iterator[Evidence]:
     """Yield a defect for each axis whose rate of turn has a lasting peak in its spectrum."""
     for turn in ("roll", "pitch", "yaw"):
-        rate = next(
-            (s for s in attitude.rate_signals(flight, turn) if s.step_s < limits["slowest_step_s"]), None
-        )
+        # A signal that is logged more slowly than the shake shows a false, lower frequency.
+        fast = (s for s in attitude.rate_signals(flight, turn) if s.step_s < limits["slowest_step_s"])
+        rate = min(fast, key=lambda signal: round(np.log2(signal.step_s), 1), default=None)
         windows = rate and spectra(rate.between(flight.start_s, flight.end_s), limits["window_s"])
         if not rate or not windows:
             continue
@@ -100,7 +113,10 @@ def _shakes(flight: Flight, limits: Limits) -> Iterator[Evidence]:
         is_steady = np.interp(windows.times_s, flight.times_s, flight.steady).round().astype(bool)
         shaking = (peaks > limits["shake_deg_s"]) & is_peak & is_steady
         if shaking.sum() * limits["window_s"] / 2 >= limits["shake_s"]:
-            frequency_hz = np.median(windows.frequencies_hz[amplitudes[shaking].argmax(axis=1)])
+            frequencies_hz = windows.frequencies_hz[amplitudes[shaking].argmax(axis=1)]
+            frequency_hz = np.median(frequencies_hz)
+            amplitude = {"amplitude": rate._replace(times_s=windows.times_s, values=peaks)}
+            frequency = {"frequency": rate._replace(times_s=windows.times_s[shaking], values=frequencies_hz)}
             start_s, end_s = windows.times_s[shaking][[0, -1]].tolist()
             yield Evidence(
                 "defect",
@@ -111,6 +127,16 @@ def _shakes(flight: Flight, limits: Limits) -> Iterator[Evidence]:
                 _ADVICE,
                 headline=f"the vehicle oscillates in {turn}",
                 channels=(rate.name,),
+                graphs=(
+                    graph(
+                        flight,
+                        f"Amplitude of the {turn} rate's shake",
+                        "°/s",
+                        amplitude,
+                        limits["shake_deg_s"],
+                    ),
+                    graph(flight, "Frequency of the shake", "Hz", frequency),
+                ),
             )
 
 

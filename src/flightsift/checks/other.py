@@ -8,6 +8,7 @@ import numpy as np
 from flightsift.checks.common import series
 from flightsift.checks.common.declaration import UPSETS, Declaration
 from flightsift.checks.common.flight import Flight
+from flightsift.checks.common.graphs import graph
 from flightsift.checks.common.limits import Limits
 from flightsift.checks.common.messages import from_messages
 from flightsift.checks.diagnosis import Evidence, Severity
@@ -83,6 +84,10 @@ def _stops_in_the_air(flight: Flight, limits: Limits) -> Iterator[Evidence]:
             begins = (signal.values == code) & (np.diff(signal.values, prepend=code) != 0)
             for time_s in signal.times_s[begins].tolist():
                 if fall_m := _fall_after_m(flight, height_m, time_s, limits):
+                    fallen = {
+                        "fall": series.median(flight.during(height_m, time_s - limits["moment_s"], time_s))
+                        - height_m
+                    }
                     yield Evidence(
                         "incident",
                         time_s,
@@ -92,6 +97,11 @@ def _stops_in_the_air(flight: Flight, limits: Limits) -> Iterator[Evidence]:
                         headline=headline,
                         channels=(signal.name,),
                         part=part,
+                        graphs=(
+                            graph(
+                                flight, "Height below where the motors stopped", "m", fallen, limits["fall_m"]
+                            ),
+                        ),
                     )
 
 
@@ -110,5 +120,10 @@ def _fall_after_m(flight: Flight, height_m: Floats, time_s: float, limits: Limit
 
 
 CHECK = Declaration(
-    "other", _find, title="autopilot errors", effects=("ends_in_air", *UPSETS), needs_flight=False
+    "other",
+    _find,
+    title="autopilot errors",
+    effects=("ends_in_air", *UPSETS),
+    needs_flight=False,
+    runs_on_the_ground=True,
 )

@@ -109,7 +109,9 @@ def _dropouts(flight: Flight, limits: Limits) -> Iterator[Evidence]:
         if not moved.size:
             continue
         after, jumped = before + 1 + int(moved[0]), jumps[:, before]
-        away, left = (np.abs(values[jumped, row] - values[jumped, before]) for row in (before + 1, after))
+        # The pilot may well move the sticks for roll, pitch and yaw meanwhile.
+        held = jumped & ((numbers == _THROTTLE) | (numbers > _STICKS))
+        away, left = (np.abs(values[held, row] - values[held, before]) for row in (before + 1, after))
         is_repeated = _presets_seen(values, jumps, before + 1, limits) >= limits["repeats"]
         if (left < away / limits["return_ratio"]).all() and (
             (has_switch[before] and jumped.sum() > 1) or is_repeated

@@ -7,6 +7,7 @@ import numpy as np
 from flightsift.checks.common import series
 from flightsift.checks.common.declaration import UPSETS, Declaration
 from flightsift.checks.common.flight import Flight
+from flightsift.checks.common.graphs import graph
 from flightsift.checks.common.limits import Limits
 from flightsift.checks.common.messages import from_messages
 from flightsift.checks.common.telemetry import Signal
@@ -33,6 +34,7 @@ _ADVICE = "Inspect the {part} and its wiring, and replace it if this happens aga
 
 def _find(flight: Flight, limits: Limits) -> Iterator[Evidence]:
     flight.require(*map(flight.values, _SENSORS))
+    yield from _implausible(flight)
     yield from _outages(flight, limits)
     yield from _wild_height(flight, limits)
     yield from _accelerometers_disagree(flight, limits)
@@ -44,13 +46,35 @@ def _find(flight: Flight, limits: Limits) -> Iterator[Evidence]:
         )
 
 
+def _implausible(flight: Flight) -> Iterator[Evidence]:
+    for role, part in (
+        ("battery_voltage", "battery's voltage sensor"),
+        ("board_voltage", "sensor of the autopilot's supply"),
+    ):
+        flight.signals(role)  # a signal is judged when it is first asked for
+        for signal, reason in flight.telemetry.implausible.values():
+            if signal.meaning.role == role:
+                yield Evidence(
+                    "note",
+                    0,
+                    flight.telemetry.source.duration_s,
+                    f"The {part} {reason} all through the log, which cannot be true. No check relies on it.",
+                    "Inspect its wiring and its settings. Until then, no failsafe can rely on it either.",
+                    headline=f"the {part} is implausible",
+                    channels=(signal.name,),
+                    part=part,
+                    graphs=(graph(flight, f"The {part}", "V", {"voltage": signal}),),
+                )
+
+
 def _outages(flight: Flight, limits: Limits) -> Iterator[Evidence]:
     """Yield each sensor that fails after it has worked, while the attitude shows that the log goes on."""
     parts, signals = {}, flight.signals("roll")[:1]
     for role, part in _SENSORS.items():
         # An airspeed sensor rests at zero in a hover.
         for signal in flight.signals(role) if role != "airspeed" or flight.on_the_wing.all() else ():
-            if signal.between(flight.start_s, flight.end_s).values.size >= limits["fewest_readings"]:
+            has_worked = signal.between(-np.inf, flight.end_s).values.size >= limits["fewest_readings"]
+            if has_worked and signal.between(flight.start_s, flight.end_s).values.size > 2:
                 number = signal.meaning.number or 1
                 parts[signal.name] = part if number == 1 else f"{part} {number}"
                 signals.append(signal)
@@ -87,6 +111,7 @@ def _wild_height(flight: Flight, limits: Limits) -> Iterator[Evidence]:
     changes_m = np.abs(np.diff(flown.values))
     possible_m = limits["fastest_climb_m_s"] * np.diff(flown.times_s).clip(min=flown.step_s)
     is_wild = changes_m > limits["height_jump_m"] + possible_m
+    steps = {"step": flown._replace(times_s=flown.times_s[:-1], values=changes_m)}
     flags = np.zeros(flight.times_s.size, bool)
     flags[flight.times_s.searchsorted(flown.times_s[:-1][is_wild]).clip(max=flags.size - 1)] = True
     for start_s, end_s in flight.spans(flags, bridged_s=flight.limits["same_event_s"]):
@@ -99,6 +124,7 @@ def _wild_height(flight: Flight, limits: Limits) -> Iterator[Evidence]:
             headline="the barometer gave wild readings",
             channels=(signal.name,),
             part="barometer",
+            graphs=(graph(flight, "Step in the barometer's height", "m", steps, limits["height_jump_m"]),),
         )
 
 
@@ -131,6 +157,15 @@ def _accelerometers_disagree(flight: Flight, limits: Limits) -> Iterator[Evidenc
             headline="the accelerometers disagreed",
             channels=tuple(axes[2].name for axes in sensors.values()),
             part="accelerometer",
+            graphs=(
+                graph(
+                    flight,
+                    "Between the accelerometers",
+                    "m/s²",
+                    {"difference": difference},
+                    limits["disagreement_m_s2"],
+                ),
+            ),
         )
 
 
@@ -140,6 +175,7 @@ def _blocked_pitot(flight: Flight, limits: Limits) -> Iterator[Evidence]:
     if not series.highest(airspeed) > 0:  # no sensor is fitted
         return
     is_impossible = (airspeed < limits["least_airspeed_m_s"]) & (flight.speed_m_s > limits["beyond_wind_m_s"])
+    speeds = {"airspeed": airspeed, "over the ground": flight.speed_m_s}
     is_blocked = is_impossible & flight.on_the_wing & flight.steady
     for start_s, end_s in flight.spans(is_blocked, limits["blocked_s"], flight.limits["same_event_s"]):
         slow, fast = (
@@ -154,9 +190,14 @@ def _blocked_pitot(flight: Flight, limits: Limits) -> Iterator[Evidence]:
             headline="the airspeed sensor probably failed",
             channels=flight.names("airspeed", "ground_speed"),
             part="airspeed sensor",
+            graphs=(graph(flight, "Speed", "m/s", speeds, limits["least_airspeed_m_s"]),),
         )
 
 
 CHECK = Declaration(
-    "sensor", _find, effects=("estimator", "compass", "other", *UPSETS), is_fooled_by_tumbles=True
+    "sensor",
+    _find,
+    effects=("estimator", "compass", "other", *UPSETS),
+    runs_on_the_ground=True,
+    is_fooled_by_tumbles=True,
 )

@@ -1,4 +1,4 @@
-"""A motor that stops pulling. The autopilot drives it ever harder, which is what names it."""
+"""A motor that stops pulling, at once or by degrees. `common/thrust.py` works out what each one gives."""
 
 import re
 from collections.abc import Iterator
@@ -6,15 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from flightsift.checks.common import attitude, engine, series
+from flightsift.checks.common import attitude, drives, engine, ground, series
 from flightsift.checks.common.declaration import UPSETS, Declaration
-from flightsift.checks.common.flight import GRAVITY, Flight, LacksDataError
+from flightsift.checks.common.flight import Flight, LacksDataError
+from flightsift.checks.common.graphs import graph
 from flightsift.checks.common.limits import Limits
 from flightsift.checks.common.messages import from_messages, is_near
-from flightsift.checks.common.motors import Motors, lift, motors_of
+from flightsift.checks.common.motors import Motors, motors_of
+from flightsift.checks.common.series import Flags
+from flightsift.checks.common.telemetry import Span
+from flightsift.checks.common.thrust import Thrust, mixer_of, thrust_graph, thrust_of
 from flightsift.checks.diagnosis import Evidence
 from flightsift.core.recording import Floats
-from flightsift.logs.about import HELICOPTER, VTOL
 
 _ADVICE = "Inspect the propeller, the motor and the ESC of {part}, and their connectors."
 _REPORTED = (
@@ -25,8 +28,8 @@ _SPEEDS = ("rotor_rpm", "motor_rpm", "rpm")
 
 def _find(flight: Flight, limits: Limits) -> Iterator[Evidence]:
     losses = [
-        *_stalled_rotors(flight, limits),
-        *_dead_pusher(flight, limits),
+        *drives.stalled_rotors(flight, limits),
+        *drives.dead_pusher(flight, limits),
         *engine.failures(flight, limits),
     ]
     reported = list(from_messages(flight, _REPORTED, "incident", "a motor probably lost its thrust", ""))
@@ -37,158 +40,140 @@ def _find(flight: Flight, limits: Limits) -> Iterator[Evidence]:
             telling = np.fmax(flight.values("battery_current"), flight.height_m) * flight.throttle
             flight.require(np.where(flight.on_the_wing, telling, np.nan), *map(flight.values, _SPEEDS))
     else:
-        # Without set-points, the error is measured from level.
-        error_deg = (
-            attitude.error_deg(flight) if attitude.has_setpoints(flight) else attitude.lean_deg(flight)
-        )
-        for place in range(len(motors.numbers)):
-            losses += _driven_alone(flight, motors, place, error_deg, limits)
+        losses += _weak_motors(flight, motors, limits)
     yield from losses
     for said in reported:
         if not is_near(said, losses, limits["same_event_s"]):
-            number = re.search(r"Loss \((\d+)\)", said.text)
-            part = f"motor {number[1]}" if number else None
+            part = _motor_in(flight, said.text)
             headline = f"{part or 'a motor'} probably lost its thrust"
             yield replace(
                 said, headline=headline, part=part, advice=_ADVICE.format(part=part or "each motor")
             )
 
 
-def _driven_alone(
-    flight: Flight, motors: Motors, place: int, error_deg: Floats, limits: Limits
-) -> Iterator[Evidence]:
-    """Yield the first time that one output leaves the others behind. A turn or a gust raises two or more."""
-    output, others = motors.outputs[place], np.delete(motors.outputs, place, axis=0)
-    lead, gap = output - others.mean(axis=0), output - others.max(axis=0)
-    at_limit, moment_s, onset_s = (
-        motors.at_limit[place] & flight.airborne,
-        limits["moment_s"],
-        limits["onset_s"],
+def _motor_in(flight: Flight, message: str) -> str | None:
+    """Return the motor that a message names, by its own number or by that of its ESC."""
+    if motor := re.search(r"Loss \((\d+)\)", message):
+        return f"motor {motor[1]}"
+    esc = re.search(r"ESC ?(\d+)", message)
+    number = esc and flight.airframe.esc_motors.get(int(esc[1]))
+    return f"motor {number}" if number else None
+
+
+def _weak_motors(flight: Flight, motors: Motors, limits: Limits) -> Iterator[Evidence]:
+    """Yield, for each motor, the first time that it gives far less thrust than it did before."""
+    thrust = thrust_of(flight, motors, limits)
+    least_explained = limits[
+        "explained" if mixer_of(flight, motors) is not None else "explained_without_frame"
+    ]
+    is_telling = (thrust.explained > least_explained) & flight.airborne & ~ground.standing(flight)
+    is_short_of_lift = thrust.missing_lift > limits["missing_lift"]
+    # One reading of a slow link is one gust.
+    least_s = max(limits["at_limit_s"], limits["fewest_readings"] * motors.signals[0].step_s)
+    for place, given in enumerate(thrust.given):
+        is_suspect = is_telling & (thrust.suspect == place)
+        sudden = [
+            span
+            for span in flight.spans(
+                is_suspect & (given < 1 - 2 * limits["rise"]), least_s, limits["moment_s"]
+            )
+            if _is_sudden_loss(flight, motors, thrust, place, span, limits)
+        ]
+        is_weak = is_suspect & is_short_of_lift & (given < limits["weak_share"])
+        is_weak &= _is_clear_of_the_ground(flight, thrust, limits)
+        lasting = [
+            (start_s, end_s)
+            for start_s, end_s in flight.spans(is_weak, least_s, limits["lasting_s"])
+            if flight.seconds(flight.during(is_weak, start_s, end_s)) >= max(limits["lasting_s"], 2 * least_s)
+        ]
+        if sudden or lasting:
+            start_s, end_s = min(sudden + lasting)
+            end_s = max(last_s for first_s, last_s in sudden + lasting if first_s <= end_s)
+            yield _loss(flight, motors, thrust, place, (start_s, end_s), limits)
+
+
+def _is_clear_of_the_ground(flight: Flight, thrust: Thrust, limits: Limits) -> Flags:
+    """Return True where no leg can be holding the vehicle, and its usual balance in the air is known."""
+    is_up = np.where(np.isfinite(flight.height_m), flight.height_m > limits["least_height_m"], flight.steady)
+    return np.asarray(is_up) & (thrust.history_s >= limits["lasting_s"])
+
+
+def _is_sudden_loss(
+    flight: Flight, motors: Motors, thrust: Thrust, place: int, span_s: Span, limits: Limits
+) -> bool:
+    """Whether a shortfall came out of calm flight, stayed with one motor, and had the effects of a loss."""
+    start_s, end_s = span_s
+    error_deg, soon_s = _error_deg(flight), (start_s, start_s + limits["around_s"])
+    earlier_deg = flight.during(error_deg, start_s - limits["around_s"], start_s - limits["reaction_s"])
+    missing_lift = series.median(flight.during(thrust.missing_lift, start_s, start_s + limits["moment_s"]))
+    if series.highest(earlier_deg) > limits["upset_deg"] or not missing_lift > limits["missing_lift"]:
+        return False
+    is_pinned = series.highest(flight.during(motors.outputs[place], start_s, end_s)) > limits["pinned_output"]
+    if series.highest(flight.during(error_deg, start_s, start_s + limits["onset_s"])) > limits["upset_deg"]:
+        # In any other tumble, the motors take turns at their limits.
+        is_short = flight.during(thrust.given.min(axis=0) < limits["weak_share"], *soon_s)
+        is_short &= flight.during(thrust.load, *soon_s) > 0 if np.isfinite(thrust.load).any() else True
+        is_alone = (
+            series.share(flight.during(thrust.suspect, *soon_s)[is_short] == place) > limits["alone_share"]
+        )
+        return is_pinned and is_alone
+    # On the ground, the legs make up for a shortfall, and the accelerometer reads the whole weight.
+    has_sunk = series.lowest(flight.during(thrust.load, *soon_s)) < limits["sinking_load"]
+    is_clear = flight.during(
+        _is_clear_of_the_ground(flight, thrust, limits), start_s, start_s + limits["onset_s"]
     )
-    pinned = flight.spans(at_limit, limits["at_limit_s"], moment_s)
-    is_raised = series.moving_mean(gap, flight.steps(moment_s)) > limits["rise"] / 2
-    for start_s, end_s in sorted([*pinned, *flight.spans(is_raised & flight.airborne)]):
-        first_s = (start_s, min(end_s, start_s + onset_s))
-        before = flight.steady & flight.within(start_s - limits["history_s"], start_s - onset_s)
-        has_history = flight.seconds(before) >= onset_s
-        usual = series.median(lead[before]) if has_history else 0.0
-        has_risen = series.median(flight.during(lead, *first_s)) - usual > limits["rise"]
-        is_alone = series.share(flight.during(gap, *first_s) > limits["alone_by"]) > limits["alone_share"]
-        earlier_deg = flight.during(error_deg, start_s - limits["around_s"], start_s - limits["reaction_s"])
-        if not has_risen or not is_alone or series.highest(earlier_deg) > limits["upset_deg"]:
-            continue
-        upset_deg = series.highest(flight.during(error_deg, start_s, start_s + onset_s))
-        is_upset = upset_deg > limits["upset_deg"]
-        # Without an upset, it must be news: a motor that is often at its limit belongs to an imbalance.
-        is_news = has_history and series.share(at_limit[before]) < limits["seldom_share"]
-        is_sudden = (start_s, end_s) in pinned and (is_upset or _begins_to_fall(flight, start_s, limits))
-        if is_sudden or (is_news and end_s - start_s >= limits["lasting_s"]):
-            calm_s = flight.times_s[
-                flight.within(start_s - onset_s, start_s) & (lead < usual + limits["calm_rise"])
-            ]
-            part = motors.part([place])
-            lowest = int(np.nansum(flight.during(motors.outputs, *first_s), 1).argmin())
-            how_far = (
-                "to its limit" if flight.during(at_limit, start_s, end_s).any() else "far above the others"
-            )
-            fallen = series.median(flight.during(motors.outputs[lowest], *first_s))
-            result = f", and the attitude went {upset_deg:.0f}° astray" if is_upset else ""
-            yield Evidence(
-                "incident",
-                float(calm_s[-1]) if calm_s.size else start_s,
-                end_s,
-                f"{part.capitalize()} was driven {how_far} while {motors.part([lowest])} fell to "
-                f"{fallen:.0%}{result}.",
-                _ADVICE.format(part=part),
-                headline=f"{part} probably lost its thrust",
-                channels=motors.names([place, lowest]),
-                part=part,
-                is_tumble=True,
-            )
-            return
-
-
-def _begins_to_fall(flight: Flight, time_s: float, limits: Limits) -> bool:
-    """Whether the vehicle held its height until that time, and fell right after it."""
-    before = flight.during(flight.climb_m_s, time_s - limits["around_s"], time_s)
-    after = flight.during(flight.climb_m_s, time_s + limits["moment_s"], time_s + limits["around_s"])
-    return series.lowest(after) < -limits["fall_m_s"] and not series.lowest(before) < -limits["descent_m_s"]
-
-
-def _stalled_rotors(flight: Flight, limits: Limits) -> Iterator[Evidence]:
-    """Yield each measured rotor speed that falls while the vehicle is up and the throttle is open."""
-    is_helicopter = flight.vehicle_type == HELICOPTER
-    sensors = flight.signals("rotor_rpm")[:1] if is_helicopter else flight.signals("motor_rpm")
-    if not sensors or flight.vehicle_type == VTOL:  # whose motors stop and start by design
-        return
-    asked = lift(flight)
-    is_driven = flight.hovering & ~(asked < limits["driven_share"] * series.median(asked[flight.steady]))
-    is_up = flight.steady & (flight.height_m > limits["least_height_m"])
-    for sensor in sensors:
-        rpm = flight.sampled(sensor)
-        usual = series.percentile(rpm[flight.steady & flight.hovering], 90)
-        # A multirotor slows a sound motor to keep its balance, but never stops it.
-        least = usual * limits["least_rpm_share" if is_helicopter else "stopped_rpm_share"]
-        slow = (rpm < least) & is_up & (is_driven | is_helicopter) & (usual > limits["least_rotor_rpm"])
-        part = "the main rotor" if is_helicopter else f"motor {sensor.meaning.number or 1}"
-        for start_s, end_s in flight.spans(slow, limits["moment_s"], limits["same_event_s"])[:1]:
-            slowest = series.lowest(flight.during(rpm, start_s, end_s))
-            yield Evidence(
-                "incident",
-                start_s,
-                end_s,
-                f"The speed of {part} fell from {usual:.0f} to {slowest:.0f} rpm in flight.",
-                "Inspect the motor, its ESC and the drive train.",
-                headline=f"{part} lost its speed",
-                channels=(sensor.name,),
-                part=part,
-            )
-
-
-def _dead_pusher(flight: Flight, limits: Limits) -> Iterator[Evidence]:
-    """Yield the first time that a plane's throttle is open, but it draws no current or loses its energy."""
-    if not flight.on_the_wing.any() or flight.signals("oil_pressure"):  # a piston engine has its own tests
-        return
-    throttle, current_a = flight.throttle, flight.values("battery_current", "A")
-    is_open = flight.steady & flight.on_the_wing & (throttle > limits["open_throttle"])
-    # The current grows with about the square of the throttle.
-    load_a = np.where(is_open, current_a / np.maximum(throttle, limits["open_throttle"]) ** 2, np.nan)
-    usual_a = series.percentile(load_a, 80)
-    unloaded = (load_a < limits["least_current_share"] * usual_a) & (usual_a > limits["least_load_a"])
-
-    airspeed = flight.values("airspeed", "m/s")
-    energy_m = flight.height_m + np.where(np.isfinite(airspeed), airspeed, flight.speed_m_s) ** 2 / (
-        2 * GRAVITY
+    lasts_s = end_s - start_s
+    # With eight motors or more, the others make up for a dead one long before it is driven to its limit.
+    is_dead = series.median(flight.during(thrust.given[place], start_s, end_s)) < limits["dead_share"]
+    return (is_pinned or is_dead) and (
+        (has_sunk and lasts_s >= limits["onset_s"]) or (bool(is_clear.all()) and lasts_s >= limits["level_s"])
     )
-    is_losing = series.shifted(energy_m, -flight.steps(limits["energy_s"])) - energy_m < -limits["energy_m"]
-    is_diving = ~(attitude.degrees(flight, "pitch") > -limits["dive_deg"])
-    is_level = (attitude.lean_deg(flight) < limits["level_deg"]) & ~is_diving
-    gliding = is_open & (throttle > limits["full_throttle"]) & is_losing & is_level
-    for flags, least_s, reason, role in (
-        (unloaded, limits["unloaded_s"], "the motor drew almost no current", "battery_current"),
-        (gliding, limits["gliding_s"], "the plane lost height and speed with its nose up", "airspeed"),
-    ):
-        for start_s, end_s in flight.spans(flags, least_s, limits["one_glide_s"])[:1]:
-            opening = series.median(flight.during(throttle, start_s, end_s))
-            yield Evidence(
-                "incident",
-                start_s,
-                end_s,
-                f"The throttle stood at {opening:.0%}, but {reason}.",
-                _ADVICE.format(part="the plane"),
-                headline="the motor probably lost its thrust",
-                channels=flight.names("throttle", role),
-                part="motor",
-            )
-            return
+
+
+def _error_deg(flight: Flight) -> Floats:
+    """Return the error in attitude. Without set-points, it is measured from level."""
+    return attitude.error_deg(flight) if attitude.has_setpoints(flight) else attitude.lean_deg(flight)
+
+
+def _loss(
+    flight: Flight, motors: Motors, thrust: Thrust, place: int, span_s: Span, limits: Limits
+) -> Evidence:
+    start_s, end_s = span_s
+    given, part, first_s = thrust.given[place], motors.part([place]), (start_s, start_s + limits["onset_s"])
+    sound_s = flight.times_s[
+        flight.within(start_s - limits["onset_s"], start_s) & (given > 1 - limits["calm_rise"])
+    ]
+    lowest = int(np.nansum(flight.during(motors.outputs, *first_s), 1).argmin())
+    position = flight.airframe.motor(motors.numbers[place]).position
+    is_upset = series.highest(flight.during(_error_deg(flight), *first_s)) > limits["upset_deg"]
+    least = series.lowest(flight.during(given, start_s, end_s))
+    hardest = series.highest(flight.during(motors.outputs[place], start_s, end_s))
+    outputs = {motors.part([row]): 100 * output for row, output in enumerate(motors.outputs)}
+    return Evidence(
+        "incident",
+        # The estimate is a mean over a moment, and so begins to fall half a moment early.
+        float(sound_s[-1]) + limits["moment_s"] / 2 + flight.step_s if sound_s.size else start_s,
+        end_s,
+        f"{part.capitalize()}{f', at the {position},' if position else ''} gave as little as {least:.0%} of "
+        f"its usual thrust, though it was driven to {hardest:.0%} of full output.",
+        _ADVICE.format(part=part),
+        headline=f"{part} {'probably lost its thrust' if sound_s.size or is_upset else 'began to lose its thrust'}",
+        channels=motors.names([place, lowest]),
+        part=part,
+        is_tumble=bool(sound_s.size or is_upset),
+        graphs=(
+            thrust_graph(flight, motors, thrust, limits),
+            graph(flight, "Motor outputs", "%", outputs, 100),
+        ),
+    )
 
 
 CHECK = Declaration(
     "thrust_loss",
     _find,
     title="lost thrust",
-    effects=("underpowered", "ends_in_air", *UPSETS),
-    incident_rank=4,
+    effects=("underpowered", "ends_in_air", "estimator", *UPSETS),
+    incident_rank=2,
     finds_upsets=True,
     is_fooled_by_tumbles=True,
 )

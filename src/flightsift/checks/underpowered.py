@@ -8,6 +8,7 @@ import numpy as np
 from flightsift.checks.common import attitude, series
 from flightsift.checks.common.declaration import Declaration
 from flightsift.checks.common.flight import Flight, LacksDataError
+from flightsift.checks.common.graphs import graph
 from flightsift.checks.common.limits import Limits
 from flightsift.checks.common.motors import hover, lift, motors_of
 from flightsift.checks.diagnosis import Evidence, Severity
@@ -21,7 +22,10 @@ def _find(flight: Flight, limits: Limits) -> Iterator[Evidence]:
         raise LacksDataError
     # The outputs overstate the thrust where the autopilot allows for the motors' curve, and the throttle
     # overstates it where a motor is at its limit. A VTOL's throttle is its pusher's.
-    throttle = lift(flight) if flight.vehicle_type == VTOL else flight.throttle
+    throttle = flight.throttle
+    if flight.vehicle_type == VTOL:
+        curve = flight.airframe.thrust_curve or 0
+        throttle = (1 - curve) * lift(flight) + curve * lift(flight) ** 2
     driven = np.where(flight.hovering, np.fmin(lift(flight), throttle), np.nan)
     flight.require(driven)
     at_limit = flight.throttle > flight.limits["full_output"]
@@ -35,6 +39,7 @@ def _find(flight: Flight, limits: Limits) -> Iterator[Evidence]:
     # Hover is judged from the first part of the flight, since a battery that runs flat raises the throttle.
     hovering = driven[hover(flight)]
     early = series.median(hovering[: max(hovering.size // 3, flight.steps(limits["early_s"]))])
+    thrust = graph(flight, "Thrust", "%", {"thrust": 100 * driven}, 100 * limits["hover"])
     is_heavy = early >= limits["hover"]
     share = series.share(at_limit[flight.steady & flight.hovering & ~flight.aerobatic])
     has_hovered = hovering.size >= flight.steps(flight.limits["least_hover_s"])
@@ -50,13 +55,15 @@ def _find(flight: Flight, limits: Limits) -> Iterator[Evidence]:
         )
         yield Evidence(
             severity,
-            flight.start_s,
+            flight.start_s if is_heavy else flight.times_s[at_limit & flight.steady][0],
             flight.end_s,
             text,
             _ADVICE,
             headline=headline,
             channels=channels,
             can_be_a_cause=is_heavy,
+            uses_up_thrust=True,
+            graphs=(thrust,),
         )
         return
 
@@ -71,6 +78,7 @@ def _find(flight: Flight, limits: Limits) -> Iterator[Evidence]:
             "Check the battery, and whether it came down in its own downwash.",
             headline="the motors could not hold the height",
             channels=channels,
+            graphs=(thrust, graph(flight, "Height above the take-off", "m", {"height": flight.height_m})),
         )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from flightsift.checks.common import series
 from flightsift.checks.common.declaration import Declaration
 from flightsift.checks.common.flight import Flight
+from flightsift.checks.common.graphs import graph
 from flightsift.checks.common.limits import Limits
 from flightsift.checks.common.messages import from_messages
 from flightsift.checks.common.vibration import levels
@@ -37,13 +38,35 @@ def _find(flight: Flight, limits: Limits) -> Iterator[Evidence]:
     share = series.share(high[flight.steady])
     if high.any() and (share >= limits["share_of_flight"] or flight.spans(severe, limits["lasting_s"])):
         start_s, end_s = flight.times_s[high][[0, -1]].tolist()
+        start_s, growth = _worsening(flight, values, level.limit, limits) or (start_s, "")
         text = (
             f"The {level.signal.meaning.title} was above its limit of {level.limit:.3g} {level.unit} for "
-            f"{share:.0%} of the flight, typically at {series.median(values[high]):.2g} {level.unit}."
+            f"{share:.0%} of the flight, typically at {series.median(values[high]):.2g} {level.unit}.{growth}"
         )
         yield Evidence(
-            "defect", start_s, end_s, text, _ADVICE, headline=_HEADLINE, channels=(level.signal.name,)
+            "defect",
+            start_s,
+            end_s,
+            text,
+            _ADVICE,
+            headline="the vibration grew in flight" if growth else _HEADLINE,
+            channels=(level.signal.name,),
+            graphs=(
+                graph(
+                    flight, "Vibration", level.unit, {str(level.signal.meaning.title): values}, level.limit
+                ),
+            ),
         )
+
+
+def _worsening(flight: Flight, values: Floats, limit: float, limits: Limits) -> tuple[float, str] | None:
+    """Return when the vibration rose far above that of the flight's first part, and a sentence on it."""
+    first = np.flatnonzero(flight.steady)[: flight.steps(limits["early_s"])]
+    early = series.percentile(values[first], 75)
+    is_worse = flight.steady & (values > max(limit, limits["worse_ratio"] * early))
+    is_worse[: first[-1]] = False
+    spans = flight.spans(is_worse, limits["lasting_s"])
+    return (spans[0][0], " It had been far lower early in the flight.") if spans else None
 
 
 def _clipping(flight: Flight, limits: Limits) -> Iterator[Evidence]:
@@ -69,6 +92,11 @@ def _clipping(flight: Flight, limits: Limits) -> Iterator[Evidence]:
             headline=_HEADLINE,
             channels=tuple(names[worst]),
             part=part,
+            graphs=(
+                graph(
+                    flight, "Clipped readings so far", "", {part: np.cumsum(clips[worst])}, limits["clips"]
+                ),
+            ),
         )
 
 

@@ -85,6 +85,7 @@ def describe_log(summary: Summary, everything: bool) -> None:
     ):
         if text:
             say(f"{heading}: {text}")
+    _airframe(summary["airframe"])
     say(f"Clock: {summary['clock']} ({summary['time_unit']})")
     if summary["airborne_s"] or len(summary["flights"]) > 1:
         spans = [f"from {start_s:.1f} s to {end_s:.1f} s" for start_s, end_s in summary["flights"]]
@@ -108,6 +109,24 @@ def describe_log(summary: Summary, everything: bool) -> None:
         )
     _chosen(summary["details"])
     _left_out(summary["left_out"], everything)
+
+
+def _airframe(airframe: Summary) -> None:
+    batteries = (
+        f"battery {battery['number']}" + (f" of {battery['cells']} cells" if battery["cells"] else "")
+        for battery in airframe["batteries"]
+    )
+    estimator = airframe["estimator"] and f"estimator {airframe['estimator']}"
+    kinds = (airframe["tailsitter"] and "tailsitter", airframe["engine"] and "petrol engine")
+    facts = [*filter(None, (airframe["frame"], *kinds, *batteries, estimator))]
+    turns = {"cw": "clockwise", "ccw": "anticlockwise"}
+    rows = [
+        (motor["output"], f"motor {motor['number']}", motor["position"], turns.get(motor["direction"]))
+        for motor in airframe["motors"]
+    ] + [(other["output"], other["name"], other["kind"], None) for other in airframe["other_outputs"]]
+    if facts or rows:
+        say(f"Airframe: {', '.join(facts) or 'frame not known'}")
+        table([[name, f"output {pin or '?'}", where or "", turn or ""] for pin, name, where, turn in rows])
 
 
 def _messages(messages: Sequence[Summary], everything: bool) -> None:

@@ -160,7 +160,8 @@ def describe_finding(finding: "Finding") -> None:
     if finding.started_at and finding.verdict == "anomalous":
         say(f"  Times count from {Calendar(finding.started_at).text(0)}.")
     for check in finding.checks:
-        say(f"  {check.start_s:7.1f} s  {check.severity:8}  {check.kind}: {check.text}")
+        when = "all along" if check.is_background else f"{check.start_s:7.1f} s"
+        say(f"  {when}  {check.severity:8}  {check.kind}{', on the ground' * check.on_ground}: {check.text}")
     if finding.skipped_checks and not finding.has_model:
         kinds = map(title_of, finding.skipped_checks)
         say(f"  Not checked, for lack of channels or on this type of vehicle: {', '.join(kinds)}.")

@@ -38,6 +38,7 @@ _UNITS = {
     "10⁻⁷°": _Unit("angle", 1e-7, "dege7"),
     "rad": _Unit("angle", _DEGREES_PER_RADIAN, "rad|radians?"),
     "°/s": _Unit("rate of turn", 1, "(°|deg|degrees)/(s|sec)|dps"),
+    "0.01°/s": _Unit("rate of turn", 0.01, "cdeg/s"),
     "rad/s": _Unit("rate of turn", _DEGREES_PER_RADIAN, "rad/(s|sec)"),
     "mrad/s": _Unit("rate of turn", _DEGREES_PER_RADIAN / 1000, "mrad/s"),
     "V": _Unit("voltage", 1, "v|volts?"),

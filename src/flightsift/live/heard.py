@@ -10,6 +10,7 @@ from pymavlink.dialects.v20 import all as dialect
 from flightsift.core.meaning import Meaning
 from flightsift.logs import about
 from flightsift.logs.about import About, Message, Mode
+from flightsift.logs.airframe import airframe_of
 from flightsift.logs.formats.dataflash_about import mode_name
 from flightsift.logs.formats.mavlink_fields import units_of
 from flightsift.logs.meanings import Meanings
@@ -32,8 +33,9 @@ class Heard:
         if kind != "HEARTBEAT" or message.autopilot == dialect.MAV_AUTOPILOT_INVALID:
             return None
         vehicle_type, motors = about.MAV_TYPES.get(message.type), about.MOTORS_OF_MAV_TYPE.get(message.type)
-        self.about = replace(self.about, vehicle_type=vehicle_type, motors=motors)
-        if message.autopilot == dialect.MAV_AUTOPILOT_PX4:
+        autopilot = about.PX4 if message.autopilot == dialect.MAV_AUTOPILOT_PX4 else about.ARDUPILOT
+        self.about = replace(self.about, vehicle_type=vehicle_type, motors=motors, autopilot=autopilot)
+        if autopilot == about.PX4:
             return Mode(0, mavutil.interpret_px4_mode(message.base_mode, message.custom_mode))
         return Mode(0, mode_name(message.custom_mode, vehicle_type))
 
@@ -61,7 +63,7 @@ class Heard:
     def roles(self, names: tuple[str, ...]) -> dict[str, Meaning]:
         """Return the meanings of the channels in `names` that have a role, the best of each role first."""
         if self._roles[0] != (key := (names, self.about.vehicle_type, self.about.motors)):
-            meanings = Meanings(self._profile, names, stated_unit, lambda: self.about)
+            meanings = Meanings(self._profile, names, stated_unit, lambda: airframe_of(self.about))
             ranked = (name for role in read_profile_file("roles") for name in meanings.with_role(role))
             self._roles = key, {name: meanings.of(name) for name in ranked}
         return self._roles[1]

@@ -7,6 +7,7 @@ from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
 MULTIROTOR, HELICOPTER, PLANE, VTOL = "multirotor", "helicopter", "plane", "vtol"
+ARDUPILOT, PX4 = "ArduPilot", "PX4"
 NOT_FLYING = ("rover", "boat", "submarine", "tracker")
 # By MAV_TYPE, which PX4 also keeps as a parameter.
 MAV_TYPES = {
@@ -15,7 +16,7 @@ MAV_TYPES = {
     **dict.fromkeys(range(19, 26), VTOL),
     **{1: PLANE, 5: "tracker", 7: "airship", 9: "rocket", 10: "rover", 11: "boat", 12: "submarine"},
 }
-MOTORS_OF_MAV_TYPE = {2: 4, 13: 6, 14: 8}
+MOTORS_OF_MAV_TYPE = {2: 4, 13: 6, 14: 8, 15: 3}
 LEVELS = ("emergency", "alert", "critical", "error", "warning", "notice", "info", "debug")  # as in syslog
 _EARLIEST_S, _LATEST_S = 978_307_200, 4_102_444_800  # 2001 and 2100; a clock that was never set is earlier
 
@@ -48,6 +49,9 @@ class About:
     clock_zero: datetime | None = None  # the date at time 0. It is naive if the log gives only local time.
     parameters: Mapping[str, float | str] = field(default_factory=dict)  # each one's first value
     motors: int | None = None  # how many a multirotor has, if its frame says so
+    autopilot: str | None = None  # ARDUPILOT or PX4
+    frame: str | None = None  # as ArduPilot announces it, such as "QUAD/X"
+    esc_functions: tuple[int, ...] = ()  # PX4's code for what each ESC drives
 
 
 def date_of(unix_s: float) -> datetime | None:

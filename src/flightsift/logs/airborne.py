@@ -1,6 +1,7 @@
 """Find the flights in a log by combining its sessions, its airborne flags and the vehicle's motion."""
 
 from collections.abc import Iterable
+from functools import cache
 from itertools import islice, pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -54,11 +55,12 @@ def _stored_flights(log: "Log", stored: Recording) -> Airborne:
 def _by_flags_and_motion(log: "Log") -> Airborne:
     vehicle_type, duration_s = log.about.vehicle_type, log.duration_s
 
+    @cache
     def best_channel(role: str) -> list[tuple[Channel, str | None]]:
         channels = ((log.channel(name), log.meaning(name).unit) for name in log.with_role(role))
         return list(islice((entry for entry in channels if np.isfinite(entry[0].values).any()), 1))
 
-    motion = Motion.of(best_channel)
+    motion = Motion.of(best_channel, log.airframe.hover_throttle)
     spans_s, is_flagged, _ = _claimed_flights(log)
     if spans_s is None and motion and not log.profile.by_words:
         spans_s = flights.by_motion(motion, vehicle_type, duration_s)

@@ -13,6 +13,7 @@ from flightsift.core import gaps
 from flightsift.core.alarms.runs import runs
 from flightsift.core.recording import Channel, Floats
 from flightsift.logs.about import HELICOPTER, MULTIROTOR, PLANE
+from flightsift.logs.ground_runs import stayed_on_the_ground
 from flightsift.logs.motion import Flags, Motion
 from flightsift.logs.signs import Span
 
@@ -23,9 +24,8 @@ _CLIMB_M_S, _FALL_M_S = 1.5, 3.0
 _WALKING_M_S, _FLYING_M_S = 3.0, 5.0  # `_FLYING_M_S` is slow for any plane
 _PARKED_S = 20.0
 _SETTLING_S = 3.0  # as an autopilot's own detector does, wait this long before calling a stop a landing
-_IDLE, _FULL = 0.1, 0.9  # as shares of full throttle
+_IDLE = 0.1  # as a share of full throttle
 _HOVERING = 0.8  # as a share of the usual throttle in flight
-_BENCH_W = 40  # at full throttle, even a small craft with three cells draws more
 # A gap lies between two sessions if it exceeds both this length and this multiple of their total length.
 _SESSION_GAP_S, _SESSION_GAP_TIMES = 600.0, 4
 
@@ -64,7 +64,8 @@ def reconciled_with_motion(
         return None if any(end_s - start_s >= _DISAGREEMENT_S for start_s, end_s in rises) else []
 
     claimed = motion.within(spans)
-    usual_speed, usual_throttle = (_median(values[claimed]) for values in (motion.speed, motion.throttle))
+    usual_speed = _median(motion.speed[claimed])
+    usual_throttle = _median(motion.throttle[claimed & ~(is_rotorcraft & (motion.throttle <= _IDLE))])
     fast = motion.speed > max(0.6 * usual_speed, _FLYING_M_S * motion.has_units)
     if not motion.has_units and not usual_speed > 3 * _spread(motion.speed[claimed]):
         fast[:] = False  # without a unit, a speed tells only if flight keeps it well above zero
@@ -80,7 +81,10 @@ def reconciled_with_motion(
         follows_flight = np.abs(landings_s - start_s).min() <= 1
         moves = _seconds(motion.times_s, moving & motion.within([(start_s, end_s)])) >= _DISAGREEMENT_S / 2
         if (
-            end_s - start_s >= _DISAGREEMENT_S
+            (
+                end_s - start_s >= _DISAGREEMENT_S
+                or (follows_flight and moves and end_s >= motion.times_s[-1] - 1)
+            )
             and (follows_flight or moves)
             and _is_live(motion, start_s, end_s)
         ):
@@ -97,7 +101,7 @@ def reconciled_with_motion(
             start_s,
             duration_s if is_extended and end_s > min(duration_s, motion.times_s[-1]) - 1 else end_s,
         )
-        if not _stayed_on_the_ground(span, motion, is_rotorcraft):
+        if not (is_rotorcraft and stayed_on_the_ground(span, motion)):
             flights.append(_without_parking(span, motion) if vehicle_type == PLANE else span)
     return [(start_s, min(end_s, duration_s)) for start_s, end_s in flights if end_s > start_s]
 
@@ -106,21 +110,6 @@ def _is_live(motion: Motion, start_s: float, end_s: float) -> bool:
     """Whether speed, height or throttle varies in a span. Frozen readings are no evidence against a flag."""
     inside = motion.within([(start_s + 1, end_s)])
     return any(_spread(values[inside]) > 1e-9 for values in (motion.speed, motion.height_m, motion.throttle))
-
-
-def _stayed_on_the_ground(span: Span, motion: Motion, is_rotorcraft: bool) -> bool:
-    """Whether a rotorcraft did not rise, and its motors either idled or ran at full with no load."""
-    inside = motion.within([span])
-    throttle, height_m = motion.throttle[inside], motion.height_m[inside]
-    has_risen = np.isfinite(height_m).any() and np.nanmax(height_m) - np.nanmin(height_m) > 5
-    if not is_rotorcraft or has_risen or not throttle.size or np.isfinite(throttle).mean() < 0.9:
-        return False
-    at_full = inside & (motion.throttle > _FULL)
-    power_w = motion.power_w[inside]
-    is_unloaded = (
-        np.isfinite(power_w).any() and 0 < np.nanmax(power_w) < _BENCH_W and np.isfinite(height_m).any()
-    )
-    return bool(np.nanmax(throttle) < _IDLE) or bool(_seconds(motion.times_s, at_full) >= 3 and is_unloaded)
 
 
 def _without_parking(span: Span, motion: Motion) -> Span:

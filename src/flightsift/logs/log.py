@@ -19,6 +19,7 @@ from flightsift.core.states import STATE
 from flightsift.logs import flights
 from flightsift.logs.about import About, Message, Mode, changes
 from flightsift.logs.airborne import Airborne, find_flights
+from flightsift.logs.airframe import Airframe, airframe_of
 from flightsift.logs.angles import guess_period, with_euler_angles
 from flightsift.logs.choice import Chooser, Field
 from flightsift.logs.clock import Order, find_span, merge_repeats, put_in_order
@@ -71,7 +72,7 @@ class Log:
                 n: (topic, f, 1.0) for n, f in zip(topic.channel_names(), topic.fields, strict=True)
             }
         self._rename()
-        self._meanings = Meanings(self.profile, self._sources, self._stated_unit, lambda: self.about)
+        self._meanings = Meanings(self.profile, self._sources, self._stated_unit, lambda: self.airframe)
 
     def _rename(self) -> None:
         # An angle from a quaternion comes last in its topic, and has the first claim to a name.
@@ -127,6 +128,11 @@ class Log:
         if about.clock_zero and abs(self.origin_s) < 1e10:
             zero = about.clock_zero + timedelta(seconds=self.origin_s)
         return replace(about, vehicle_type=about.vehicle_type or self.profile.vehicle_type, clock_zero=zero)
+
+    @cached_property
+    def airframe(self) -> Airframe:
+        """The vehicle's motors, other outputs, batteries and estimator, as far as the log tells of them."""
+        return airframe_of(self.about)
 
     @cached_property
     def modes(self) -> tuple[Mode, ...]:

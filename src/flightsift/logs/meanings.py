@@ -6,8 +6,7 @@ from functools import cache, cached_property
 
 from flightsift.core import units
 from flightsift.core.meaning import Meaning
-from flightsift.logs import outputs
-from flightsift.logs.about import About
+from flightsift.logs.airframe import Airframe
 from flightsift.logs.profile import MeaningRule, Profile, load_profile, read_profile_file
 
 _AXES = {"x": 0, "y": 1, "z": 2, "0": 0, "1": 1, "2": 2}
@@ -41,10 +40,10 @@ class Meanings:
         profile: Profile,
         names: Collection[str],
         stated_unit: Callable[[str], str | None],
-        about: Callable[[], About],
+        airframe: Callable[[], Airframe],
     ) -> None:
         self._profile, self._names = profile, names
-        self._stated_unit, self._about = stated_unit, about
+        self._stated_unit, self._airframe = stated_unit, airframe
 
     @cached_property
     def _rules(self) -> dict[str, tuple[Profile, MeaningRule]]:
@@ -53,7 +52,10 @@ class Meanings:
             of_stem = self._profile.meaning_rules({split_unit(name)[0] for name in self._names})
             stems = ((name, split_unit(name)[0]) for name in self._names)
             rules = {name: (self._profile, of_stem[stem]) for name, stem in stems if stem in of_stem}
-        exact = map(load_profile, self._profile.meanings_from) if self._profile.by_words else [self._profile]
+        exact = [self._profile]
+        if self._profile.by_words:
+            has_ros_topics = any("mavros-" in name or "fmu-" in name for name in self._names)
+            exact = [*map(load_profile, [*self._profile.meanings_from, *["ros"] * has_ros_topics])]
         for profile in exact:
             rules |= {name: (profile, rule) for name, rule in profile.meaning_rules(self._names).items()}
         return rules
@@ -90,8 +92,8 @@ class Meanings:
         meaning = Meaning(
             role, _title(role, number), unit or rule.unit, number, not profile.by_words, profile.is_relayed
         )
-        if role == "output":
-            return outputs.explained(meaning, self._about(), int(groups.get("bank", 0)))
+        if role in ("output", "motor_rpm"):
+            return self._airframe().explained(meaning, int(groups.get("bank", 0)))
         return meaning
 
 

@@ -28,9 +28,11 @@ class Motion:
     climb_m_s: Floats
     throttle: Floats  # from 0 at idle to 1 at full
     power_w: Floats  # NaN too if the battery has under 10 V, as a craft that flies on a few watts does
+    with_role: WithRole
+    hover_throttle: float | None  # as the autopilot expects it
 
     @classmethod
-    def of(cls, with_role: WithRole) -> "Motion | None":
+    def of(cls, with_role: WithRole, hover_throttle: float | None = None) -> "Motion | None":
         """Return a log's motion, or None if it has no channel of speed, height or throttle."""
         speeds = [*with_role("airspeed")[:1], *with_role("ground_speed")[:1]]
         velocity = [each[0] for role in ("velocity_north", "velocity_east") if (each := with_role(role))]
@@ -66,7 +68,17 @@ class Motion:
             _climb(times_s, height_m),
             as_share([*sampled(throttles, "0 to 1"), unknown][0]),
             np.where(volts > 10, volts * amperes, np.nan),
+            with_role,
+            hover_throttle,
         )
+
+    def readings(self, role: str, unit: str, span_s: tuple[float, float]) -> Floats:
+        """Return every finite reading of a role within a span, or none if its unit is not known."""
+        for channel, own in self.with_role(role):
+            if units.are_convertible(own, unit):
+                values = channel.values[slice(*channel.times_s.searchsorted(span_s))]
+                return units.convert(values[np.abs(values) < 1e30], own, unit)
+        return np.empty(0)
 
     def within(self, spans_s: Sequence[tuple[float, float]]) -> Flags:
         """Return a mask of the times that lie in any of the spans."""

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flightsift.checks.common import attitude, series
+from flightsift.checks.common.estimators import ratio_in_use
 from flightsift.checks.common.flight import Flight, LacksDataError
 from flightsift.checks.common.limits import AllLimits
 from flightsift.checks.common.motors import hover, motors_of
@@ -102,7 +103,7 @@ def _in_steady_flight(flight: Flight, limits: AllLimits) -> Samples:
         yield "vibration_m_s" if unit == "m/s" else "vibration_m_s2", np.fmax.reduce(each)
     yield "tracking_error_deg", attitude.error_deg(flight)[steps]
     for quantity in ("velocity", "position", "height", "compass"):
-        yield f"{quantity}_innovation_ratio", flight.values(f"{quantity}_ratio")[steps]
+        yield f"{quantity}_innovation_ratio", ratio_in_use(flight, f"{quantity}_ratio").values[steps]
     yield "battery_sag_mv_per_a", np.array([_sag_mv_per_a(flight)])
 
 

@@ -1,6 +1,6 @@
 """What the page of one log holds, as plain data for its template and its script."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -11,11 +11,11 @@ from flightsift.checks.common.telemetry import Signal, Telemetry
 from flightsift.core import gaps
 from flightsift.core.meaning import Meaning
 from flightsift.core.recording import Recording
-from flightsift.logs import flights
+from flightsift.logs.flights import joined
 from flightsift.logs.log import Log
 from flightsift.pages import positions
 from flightsift.pages.lines import Lines
-from flightsift.pages.standard_plots import Plot, spectrum, standard_plots
+from flightsift.pages.standard_plots import Plot, plot_of, spectrum, standard_plots
 from flightsift.pages.timeline import Event, events_of
 from flightsift.verdict.attention import sensors_to_show
 from flightsift.verdict.coverage import Coverage
@@ -48,6 +48,7 @@ def page_of(
     finding: Finding,
     log: Log,
     observation: Observation,
+    flights: Sequence[Flight],
     healthy: Mapping[str, "Healthy"],
     limits: AllLimits,
     with_positions: bool,
@@ -74,7 +75,10 @@ def page_of(
         }
 
     with np.errstate(all="ignore"):
-        plots = [drawn(plot) for plot in standard_plots(whole, limits)]
+        plots = [drawn(plot) for plot in standard_plots(whole, flights, limits)]
+        graphs = [
+            [drawn(plot_of(graph)) for graph in check.graphs if graph.lines] for check in finding.checks
+        ]
         axes = spectrum(whole, log.flights_s)
         track = positions.track_of(whole)
     if scores := finding.assessment:
@@ -102,7 +106,8 @@ def page_of(
         "duration": log.duration_s,
         "unassessed": _unassessed_s(finding, log, observation.coverage),
         "events": [
-            e._asdict() | {"channels": [channels[n] for n in e.channels if n in channels]} for e in events
+            e._asdict() | {"channels": [channels[n] for n in e.channels if n in channels], "plots": own}
+            for e, own in zip(events, [*graphs, *[[]] * len(events)], strict=False)
         ],
         "plots": plots,
         "channels": list(channels.values()),
@@ -149,4 +154,4 @@ def _unassessed_s(finding: Finding, log: Log, coverage: Coverage) -> list[tuple[
         ends = [[0, scores.times_s[0]], [scores.times_s[-1], log.duration_s]]
         idle = np.concatenate([ends, gaps.waits(scores.times_s, log.duration_s, longest_s)])
     spans = [*idle.tolist(), *coverage.lost_spans_s]
-    return flights.joined([(start_s, end_s) for start_s, end_s in spans if end_s > start_s], 0)[:_BUCKETS]
+    return joined([(start_s, end_s) for start_s, end_s in spans if end_s > start_s], 0)[:_BUCKETS]

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from flightsift.checks.catalogue import title_of
+from flightsift.checks.diagnosis import Check
 from flightsift.core.assessment import Alarm
 from flightsift.logs.about import LEVELS
 from flightsift.logs.log import Log
@@ -11,6 +12,7 @@ from flightsift.verdict.finding import Finding
 from flightsift.verdict.sensors import SensorAlarm
 from flightsift.verdict.text import with_plain_names
 
+ON_THE_GROUND, ALL_ALONG = "on the ground", "there all along"
 _MOST_OF_A_TYPE = 300
 _SENSORS_OF_AN_ALARM = 4
 
@@ -24,12 +26,23 @@ class Event(NamedTuple):
     text: str = ""
     advice: str = ""
     channels: tuple[str, ...] = ()
+    remark: str = ""  # where a finding belongs: on the ground, or to the background
 
 
 def events_of(finding: Finding, log: Log) -> list[Event]:
     """Return the checks' findings with the root cause first, then the alarms, the modes and the messages."""
     checks = [
-        Event("finding", c.severity, c.start_s, c.end_s, title_of(c.kind), c.text, c.advice, c.channels)
+        Event(
+            "finding",
+            c.severity,
+            c.start_s,
+            c.end_s,
+            title_of(c.kind),
+            c.text,
+            c.advice,
+            c.channels,
+            _remark(c),
+        )
         for c in finding.checks
     ]
     alarms = [_alarm_event(alarm, finding) for alarm in finding.alarms[:_MOST_OF_A_TYPE]]
@@ -39,6 +52,10 @@ def events_of(finding: Finding, log: Log) -> list[Event]:
     ]
     messages = sorted(_messages(log), key=lambda event: event.level != "warning")
     return [*checks, *alarms, *modes[:_MOST_OF_A_TYPE], *messages[:_MOST_OF_A_TYPE]]
+
+
+def _remark(check: Check) -> str:
+    return ON_THE_GROUND if check.on_ground else ALL_ALONG if check.is_background else ""
 
 
 def _alarm_event(alarm: Alarm, finding: Finding) -> Event:

@@ -85,7 +85,7 @@ def _examine_log(job: Job, log: Log) -> Examined:
         page = telemetry_page(finding, log, observation, job.detector, job.limits, job.with_positions)
     elif job.with_pages:
         healthy = job.detector.manifest.healthy if job.detector else {}
-        page = page_of(finding, log, observation, healthy, job.limits, job.with_positions)
+        page = page_of(finding, log, observation, flights, healthy, job.limits, job.with_positions)
     if job.with_facts:
         facts = facts_of(log, measure(flights, job.limits, lambda: log.recording(log.choose())))
     return Examined(finding, page, facts)

@@ -1,6 +1,6 @@
 """The checks' findings in one log, and which of them count against it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import TYPE_CHECKING, Self
@@ -10,6 +10,7 @@ from flightsift.checks.catalogue import every_check
 from flightsift.checks.channel_limits import KIND as LIMIT
 from flightsift.checks.channel_limits import Violations, check_channel_limits
 from flightsift.checks.common.flight import Flight
+from flightsift.checks.common.ground import ground_runs
 from flightsift.checks.common.limits import AllLimits
 from flightsift.checks.common.telemetry import Telemetry
 from flightsift.checks.diagnosis import Check, Diagnosis, Evidence
@@ -105,7 +106,10 @@ def check_log(log: Log, limits: AllLimits) -> tuple[CheckedLog, list[Flight]]:
     telemetry = Telemetry(log, limits)
     results = [run_checks(Flight(telemetry, *span_s), every_check().values()) for span_s in log.flights_s]
     checked = CheckedLog(
-        tuple(finding for result in results for finding in result.findings),
+        (
+            *(finding for result in results for finding in result.findings),
+            *_on_the_ground(telemetry, log.flights_s),
+        ),
         tuple(sorted({kind for result in results for kind in result.applied})),
         origin_of(log.about),
         (*_guessed_units(telemetry), *_damage(telemetry, log.flights_s)),
@@ -113,6 +117,18 @@ def check_log(log: Log, limits: AllLimits) -> tuple[CheckedLog, list[Flight]]:
         started_at,
     )
     return checked, [result.flight for result in results]
+
+
+def _on_the_ground(telemetry: Telemetry, flights_s: Sequence[tuple[float, float]]) -> Iterator[Evidence]:
+    """Yield what went wrong in the ground runs.
+
+    Before and between flights, people test failsafes and change batteries. So only an upset counts against
+    a log that has flights, and against one without, only an upset or what the sensors themselves show.
+    """
+    for run in ground_runs(telemetry, flights_s):
+        for finding in run_checks(run, every_check().values()).findings:
+            counts = every_check()[finding.kind].finds_upsets or (finding.is_measured and not flights_s)
+            yield finding if counts else replace(finding, severity="note")
 
 
 def _guessed_units(telemetry: Telemetry) -> list[str]:

@@ -10,7 +10,7 @@ from flightsift.core.recording import Floats
 _SHOCKS = ("accel_x", "accel_y", "accel_z")
 _EVENTS = (
     *("event", "armed", "killed", "landed", "ground_contact"),
-    *("is_hovering", "vtol_state", "primary_estimator"),
+    *("is_hovering", "vtol_state", "primary_estimator", "position_valid"),
 )
 _FEWEST_READINGS = 10
 

@@ -26,6 +26,7 @@ class Declaration:
         is_live: False if it needs the whole flight or its end, so that `watch` cannot run it every second.
         judges_the_end: True if `watch` is to run it once, when a stream ends.
         needs_flight: False if it also applies to a rover or a boat.
+        runs_on_the_ground: True if it also applies while the motors run and the vehicle does not fly.
         finds_upsets: True if it can find a crash or a tumble. Such checks see the whole flight. For all the
             others, `Flight.steady` leaves those times out.
         is_fooled_by_tumbles: True if a tumble sets it off, so that what it finds during one is dropped.
@@ -42,5 +43,6 @@ class Declaration:
     is_live: bool = True
     judges_the_end: bool = False
     needs_flight: bool = True
+    runs_on_the_ground: bool = False
     finds_upsets: bool = False
     is_fooled_by_tumbles: bool = False

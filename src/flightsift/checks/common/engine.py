@@ -6,6 +6,7 @@ import numpy as np
 
 from flightsift.checks.common import series
 from flightsift.checks.common.flight import Flight
+from flightsift.checks.common.graphs import graph
 from flightsift.checks.common.limits import Limits
 from flightsift.checks.common.series import Flags
 from flightsift.checks.diagnosis import Evidence
@@ -37,6 +38,9 @@ def failures(flight: Flight, limits: Limits) -> Iterator[Evidence]:
             headline="the engine stopped",
             channels=flight.names("rpm"),
             part="engine",
+            graphs=(
+                graph(flight, "Engine speed", "rpm", {"speed": rpm}, limits["least_engine_share"] * usual),
+            ),
         )
     yield from _oil_pressure(flight, powered, limits)
     yield from _cold_cylinders(flight, powered, limits)
@@ -45,6 +49,7 @@ def failures(flight: Flight, limits: Limits) -> Iterator[Evidence]:
 def _oil_pressure(flight: Flight, powered: Flags, limits: Limits) -> Iterator[Evidence]:
     pressure = flight.values("oil_pressure")
     usual = series.percentile(pressure[powered], 90)
+    lines = {"pressure": 100 * pressure / usual}
     is_low = powered & (pressure < limits["least_oil_share"] * usual)
     for start_s, end_s in flight.spans(is_low, limits["low_oil_s"], limits["one_engine_fault_s"]):
         share = series.lowest(flight.during(pressure, start_s, end_s)) / usual
@@ -57,6 +62,9 @@ def _oil_pressure(flight: Flight, powered: Flags, limits: Limits) -> Iterator[Ev
             headline="the engine lost its oil pressure",
             channels=flight.names("oil_pressure", "oil_temperature"),
             part="oil system",
+            graphs=(
+                graph(flight, "Oil pressure, of its usual", "%", lines, 100 * limits["least_oil_share"]),
+            ),
         )
 
 
@@ -64,6 +72,7 @@ def _cold_cylinders(flight: Flight, powered: Flags, limits: Limits) -> Iterator[
     probes = flight.signals("exhaust_temperature")
     if len(probes) < _FEWEST_CYLINDERS:
         return
+    title = "Exhaust temperature, of the other cylinders'"
     temperatures: Floats = np.array([flight.sampled(probe) for probe in probes])
     for probe, share in zip(probes, temperatures / np.median(temperatures, axis=0), strict=True):
         part = f"cylinder {probe.meaning.number}"
@@ -79,4 +88,5 @@ def _cold_cylinders(flight: Flight, powered: Flags, limits: Limits) -> Iterator[
                 headline=f"{part} probably stopped firing",
                 channels=(probe.name,),
                 part=part,
+                graphs=(graph(flight, title, "%", {part: 100 * share}, 100 * limits["least_exhaust_share"]),),
             )

@@ -2,9 +2,10 @@
 
 import copy
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,15 +15,17 @@ from flightsift.checks.common.series import Flags
 from flightsift.checks.common.telemetry import Signal, Telemetry
 from flightsift.core.alarms.runs import runs
 from flightsift.core.recording import Channel, Floats, Recording
-from flightsift.logs.about import HELICOPTER, MULTIROTOR, PLANE, VTOL, Message
+from flightsift.logs.about import HELICOPTER, MULTIROTOR, PLANE, VTOL, Message, Mode
 from flightsift.logs.motion import as_share
 
+T = TypeVar("T")
 GRAVITY = 9.80665  # m/s²
 METRES_PER_DEGREE = 111_320  # of latitude
 _STEP_S, _MOST_STEPS = 0.05, 300_000  # a flight of over four hours gets longer steps
 _BEFORE_S, _AFTER_S = 2.0, 5.0  # the clock reaches this far beyond take-off and landing
+_MARGIN_S = 10.0  # and its signals this far beyond the clock
 FEWEST_ROTORS = 3  # of a multirotor
-_MAV_VTOL_STATE_HOVERING = 3
+_MAV_VTOL_STATE_HOVERING, _MAV_VTOL_STATE_ON_THE_WING = 3, 4
 # In these modes the pilot commands rates of turn, or the surfaces themselves, so any attitude may be meant.
 _AEROBATIC_MODES = re.compile(r"Q?ACRO|FLIP|RATTITUDE|TURTLE|THROW|TRAINING|SYSTEMID")
 
@@ -41,6 +44,10 @@ class History(NamedTuple):
     usual_lift: float  # how hard its rotors were driven in steady flight, from 0 to 1
 
 
+def _time_of(event: Message | Mode) -> float:
+    return event.time_s
+
+
 class Flight:
     """The signals from take-off to landing, with a few seconds on either side. Times are those of the log.
 
@@ -50,16 +57,23 @@ class Flight:
         times_s: The regular clock on which every array of the flight lies.
         airborne: True at the steps from take-off to landing.
         steady: True at the airborne steps, apart from the moments of take-off and landing.
+        is_ground_run: True if the motors ran from `start_s` to `end_s`, but the vehicle did not fly.
     """
 
     def __init__(
-        self, telemetry: Telemetry, start_s: float, end_s: float, earlier: History | None = None
+        self,
+        telemetry: Telemetry,
+        start_s: float,
+        end_s: float,
+        earlier: History | None = None,
+        is_ground_run: bool = False,
     ) -> None:
         """`earlier` is for the latest part of a stream, which no longer reaches back to the take-off."""
         self.telemetry, self.earlier = telemetry, earlier
         self.limits = telemetry.limits["flight"]
         self.start_s, self.end_s = start_s, end_s
-        self.vehicle_type = telemetry.about.vehicle_type
+        self.vehicle_type, self.airframe = telemetry.about.vehicle_type, telemetry.airframe
+        self.is_ground_run = is_ground_run
         sessions_s = telemetry.source.sessions_s
         self.session_s = (
             max((first_s for first_s, _ in sessions_s if first_s <= start_s), default=0.0),
@@ -73,6 +87,8 @@ class Flight:
         self.times_s = first_s + self.step_s * np.arange(int((last_s - first_s) / self.step_s + 1e-6) + 1)
         self.airborne = self.within(start_s, end_s)
         self.steady = self.within(start_s + self.limits["settling_s"], end_s - self.limits["settling_s"])
+        self._worked_out: dict[str, Any] = {}
+        self._signals: dict[tuple[str, str | None], list[Signal]] = {}
         self._samples: dict[tuple[str, str | None], Floats] = {}
 
     def without(self, spans_s: Iterable[tuple[float, float]]) -> Self:
@@ -81,6 +97,12 @@ class Flight:
         for start_s, end_s in spans_s:
             calm.steady = calm.steady & ~self.within(start_s, end_s)
         return calm
+
+    def once(self, name: str, work_out: Callable[[], T]) -> T:
+        """Return a fact about this flight that several checks need. It must not depend on `steady`."""
+        if name not in self._worked_out:
+            self._worked_out[name] = work_out()
+        return cast(T, self._worked_out[name])
 
     def assume(self, signal: Signal, unit: str) -> None:
         """Note that a unit was guessed, so that the user is warned."""
@@ -125,8 +147,15 @@ class Flight:
         return values[..., self.times_s.searchsorted(start_s) : self.times_s.searchsorted(end_s, "right")]
 
     def signals(self, role: str, unit: str | None = None) -> list[Signal]:
-        """Return the signals of that role that have a reading by the end of this flight, the best first."""
-        return [s for s in self.telemetry.signals(role, unit) if s.times_s[0] <= self.times_s[-1]]
+        """Return the signals of that role around this flight, the best first. Each has a reading by its end."""
+        if (role, unit) not in self._signals:
+            begun = (s for s in self.telemetry.signals(role, unit) if s.times_s[0] <= self.times_s[-1])
+            self._signals[role, unit] = [self.near(signal) for signal in begun]
+        return self._signals[role, unit]
+
+    def near(self, signal: Signal) -> Signal:
+        """Return the part of a signal that bears on this flight, so that no flight pays for the whole log."""
+        return signal.around(self.times_s[0] - _MARGIN_S, self.times_s[-1] + _MARGIN_S)
 
     def signal(self, role: str, unit: str | None = None) -> Signal | None:
         """Return the best signal of that role that has a reading during this flight."""
@@ -162,21 +191,31 @@ class Flight:
         return tuple(found[0].name for role in roles if (found := self.signals(role)))
 
     def messages(self, pattern: str) -> Iterator[Message]:
-        """Yield the autopilot's messages in flight that match the regular expression."""
+        """Return the autopilot's messages in flight that match the regular expression."""
         search = re.compile(pattern, re.IGNORECASE).search
-        for message in self.telemetry.source.messages:
-            if self.start_s <= message.time_s <= self.end_s + self.step_s and search(message.text):
-                yield message
+        messages = self.telemetry.once(
+            "messages", lambda: sorted(self.telemetry.source.messages, key=_time_of)
+        )
+        first = bisect_left(messages, self.start_s, key=_time_of)
+        stop = bisect_right(messages, self.end_s + self.step_s, key=_time_of)
+        return (message for message in messages[first:stop] if search(message.text))
 
     def in_modes(self, pattern: re.Pattern[str]) -> Flags:
         """Return True at each step whose flight mode matches."""
         modes = self.telemetry.source.modes
+        first = max(bisect_right(modes, self.times_s[0], key=_time_of) - 1, 0)
+        modes = modes[first : bisect_right(modes, self.times_s[-1], key=_time_of)]
         matches = np.array([False, *(bool(pattern.fullmatch(mode.name)) for mode in modes)])
         return matches[np.searchsorted([mode.time_s for mode in modes], self.times_s, "right")]
 
     def mode_changes(self, start_s: float, end_s: float) -> Sequence[str]:
         """Return the modes that were entered between those times."""
         return [mode.name for mode in self.telemetry.source.modes[1:] if start_s <= mode.time_s <= end_s]
+
+    def may_lift(self, output: Signal) -> bool:
+        """Whether an output drives a lifting motor, and no pusher or engine, as far as the airframe tells."""
+        is_listed = any(motor.number == output.meaning.number for motor in self.airframe.motors)
+        return "throttle" not in (output.meaning.title or "") and (is_listed or not self.airframe.motors)
 
     @cached_property
     def hovering(self) -> Flags:
@@ -188,11 +227,13 @@ class Flight:
         if self.vehicle_type == PLANE:
             return by_mode
         # On a mission, only the lift motors tell.
-        lifting = (s for s in self.signals("motor_output") if "throttle" not in (s.meaning.title or ""))
+        lifting = filter(self.may_lift, self.signals("motor_output"))
         idle = self.limits["idle_output"]
         running = sum(self.sampled(s) > s.values.min() + idle * np.ptp(s.values) for s in lifting)
         by_motors = (running >= FEWEST_ROTORS) & ~(self.speed_m_s > self.limits["wing_borne_m_s"])
         by_state = (self.state("vtol_state") == _MAV_VTOL_STATE_HOVERING) | (self.state("is_hovering") == 1)
+        # The same motors may pull it along on the wing, as a tailsitter's do.
+        by_motors &= self.state("vtol_state") != _MAV_VTOL_STATE_ON_THE_WING
         return np.asarray(by_mode | by_motors | by_state)
 
     @cached_property
@@ -225,7 +266,9 @@ class Flight:
     def throttle(self) -> Floats:
         """The throttle, from 0 at idle to 1 at full."""
         if signal := self.signal("throttle", "0 to 1"):
-            return self.sampled(signal._replace(values=as_share(signal.values)))
+            whole = next(s for s in self.telemetry.signals("throttle", "0 to 1") if s.name == signal.name)
+            shares = self.telemetry.once(("share", signal.name), lambda: as_share(whole.values))
+            return self.sampled(self.near(whole._replace(values=shares)))
         upwards = -self.values("thrust_down_setpoint")
         return np.where(self.hovering, upwards, self.values("forward_thrust_setpoint"))
 

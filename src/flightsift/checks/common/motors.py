@@ -15,6 +15,7 @@ from flightsift.logs.about import HELICOPTER, MULTIROTOR
 _FULL_SCALES = (1, 100, 1000, 2047, 8191, 65535)  # a share, per cent, per mille, DShot, DroneCAN, 16 bits
 _LEAST_PULSE_US, _MOST_PULSE_US = 900, 2500  # outputs within these are pulse widths
 _DUTY_CYCLE = 10_000  # only a brushed motor's duty cycle has a larger full scale
+_FURTHER_OUTPUTS = ("RCO2", "RCO3")  # ArduPilot logs outputs beyond 14 in these messages
 _FEWEST_LEVELS = 6  # an output with fewer different values in flight drives no motor
 
 
@@ -47,8 +48,14 @@ class Motors(NamedTuple):
 
 def motors_of(flight: Flight) -> Motors:
     """Return the lifting motors. Raise `LacksDataError` unless the outputs of three or more are logged."""
-    if flight.vehicle_type == HELICOPTER or not flight.hovering.any():
+    if (motors := flight.once("motors", lambda: _motors(flight))) is None:
         raise LacksDataError
+    return motors
+
+
+def _motors(flight: Flight) -> Motors | None:
+    if flight.vehicle_type == HELICOPTER or not flight.hovering.any():
+        return None
     signals = _working(flight, "motor_output")
     if (
         len(signals) < FEWEST_ROTORS and flight.vehicle_type == MULTIROTOR
@@ -57,8 +64,11 @@ def motors_of(flight: Flight) -> Motors:
         signals = [each for place, each in enumerate(signals, 1) if each.meaning.number == place][:8]
         signals = signals[: len(signals) // 2 * 2]
     if len(signals) < FEWEST_ROTORS:
-        raise LacksDataError
-    low, high = _range(flight, signals)
+        return None
+    names = tuple(signal.name for signal in signals)
+    low, high = flight.telemetry.once(
+        ("range", names), lambda: _range(flight, names, signals[0].meaning.role or "")
+    )
     outputs = (np.array([flight.sampled(signal) for signal in signals]) - low) / (high - low)
     numbers = [signal.meaning.number or place for place, signal in enumerate(signals, 1)]
     outputs = np.where(flight.hovering, outputs.clip(0, 1), np.nan)
@@ -78,19 +88,21 @@ def _working(flight: Flight, role: str) -> list[Signal]:
     """Return the outputs that move in hover, in order and from one message. A VTOL's pusher does not."""
     messages: dict[str, dict[int, Signal]] = {}
     for signal in flight.signals(role):
-        if "throttle" in (signal.meaning.title or ""):
+        if role == "motor_output" and not flight.may_lift(signal):
             continue
         values = flight.sampled(signal)[flight.hovering & flight.airborne]
         is_running = series.percentile(values, 75) > series.lowest(signal.values)
         if is_running and np.unique(values[np.isfinite(values)]).size >= _FEWEST_LEVELS:
             message = signal.name.rpartition(".")[0]
+            message = "RCOU" if message in _FURTHER_OUTPUTS else message
             messages.setdefault(message, {}).setdefault(signal.meaning.number or 0, signal)
     found = next((each for each in messages.values() if len(each) >= FEWEST_ROTORS), {})
     return [found[number] for number in sorted(found)]
 
 
-def _range(flight: Flight, signals: Sequence[Signal]) -> tuple[float, float]:
+def _range(flight: Flight, names: Sequence[str], role: str) -> tuple[float, float]:
     """Return the outputs at a stop and at the limit: by the parameters, unless the data show otherwise."""
+    signals = [signal for signal in flight.telemetry.signals(role) if signal.name in names]
     values = np.concatenate([signal.values for signal in signals])
     top = float(values.max())
     if (
@@ -98,7 +110,7 @@ def _range(flight: Flight, signals: Sequence[Signal]) -> tuple[float, float]:
         and top <= _MOST_PULSE_US
         and signals[0].meaning.is_from_autopilot
     ):
-        low, high = _pulse_widths_us(flight)
+        low, high = flight.airframe.pulse_us
     else:  # a share, a percentage, DShot, a pulse width or a 16-bit duty cycle
         is_pulse_width = series.percentile(values, 5) >= _LEAST_PULSE_US and top <= 2000
         scales = (full for full in _FULL_SCALES if top <= 1.001 * full)
@@ -107,20 +119,6 @@ def _range(flight: Flight, signals: Sequence[Signal]) -> tuple[float, float]:
     if top > high or (rests_there and top > low + flight.limits["least_ceiling"] * (high - low)):
         high = top
     return low, high
-
-
-def _pulse_widths_us(flight: Flight) -> tuple[float, float]:
-    def first(default: float, *names: str) -> float:
-        return (flight.telemetry.parameter(*names) or ("", default))[1]
-
-    low = first(1000, "MOT_PWM_MIN", "Q_M_PWM_MIN", "PWM_MAIN_MIN", "PWM_MIN")
-    high = first(2000, "MOT_PWM_MAX", "Q_M_PWM_MAX", "PWM_MAIN_MAX", "PWM_MAX")
-    parameters = flight.telemetry.about.parameters
-    if "THR_MIN" in parameters or parameters.get("MOT_PWM_MAX") == 0:  # older Copter takes the stick's range
-        low, high = first(low, "RC3_MIN"), first(high, "RC3_MAX")
-    if not low + 100 < high:
-        low, high = 1000, 2000
-    return low, low + (high - low) * min(first(1, "MOT_SPIN_MAX", "Q_M_SPIN_MAX"), 1)
 
 
 def hover(flight: Flight) -> Flags:

@@ -1,18 +1,23 @@
 """A log's channels by their roles, in the units that a check asks for, and without the damage to its file."""
 
-from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, NamedTuple, Protocol, TypeVar, cast
 
 import numpy as np
 
 from flightsift.checks.common.damage import lone_wild_readings
 from flightsift.checks.common.limits import AllLimits
+from flightsift.checks.common.plausibility import implausibility
 from flightsift.core import units
 from flightsift.core.meaning import Meaning
 from flightsift.core.recording import Channel, Floats
 from flightsift.logs.about import About, Message, Mode
+from flightsift.logs.airframe import airframe_of
+from flightsift.logs.corrections import corrected
 
 Span = tuple[float, float]
+T = TypeVar("T")
+_MOST_STEPS = 5000  # from which the usual step is measured
 _LARGEST = 1e30  # beyond this, a number is damage and no reading
 
 
@@ -49,7 +54,15 @@ class Signal(NamedTuple):
     @property
     def step_s(self) -> float:
         """The median time between readings."""
-        return float(np.median(np.diff(self.times_s))) if self.times_s.size > 1 else np.inf
+        every = (self.times_s.size // _MOST_STEPS) | 1
+        steps_s = self.times_s[1::every] - self.times_s[:-1:every]
+        return float(np.median(steps_s)) if steps_s.size else np.inf
+
+    def around(self, start_s: float, end_s: float) -> "Signal":
+        """Return the readings between those times, and the nearest on either side."""
+        first, stop = self.times_s.searchsorted([start_s, end_s])
+        rows = slice(max(first - 1, 0), stop + 1)
+        return self._replace(times_s=self.times_s[rows], values=self.values[rows])
 
     def between(self, start_s: float, end_s: float) -> "Signal":
         rows = slice(self.times_s.searchsorted(start_s), self.times_s.searchsorted(end_s, "right"))
@@ -76,11 +89,14 @@ class Telemetry:
         as_logged: True to keep the readings that look like damage, as a plot should.
         assumed_units: For each channel that states no unit, the unit that was guessed.
         wild_readings_s: For each channel, the times of the readings that were taken for damage.
+        implausible: The signals that read nonsense all through the log, and why. `signals` leaves them out.
     """
 
     def __init__(self, source: ChannelSource, limits: AllLimits, as_logged: bool = False) -> None:
         self.source, self.limits, self.as_logged = source, limits, as_logged
-        self.about = source.about
+        self.about, self.airframe = source.about, airframe_of(source.about)
+        self._worked_out: dict[Hashable, Any] = {}
+        self.implausible: dict[str, tuple[Signal, str]] = {}
         self._signals: dict[str, list[Signal]] = {}
         self.assumed_units: dict[str, str] = {}
         self.wild_readings_s: dict[str, list[float]] = {}
@@ -93,9 +109,17 @@ class Telemetry:
     def signals(self, role: str, unit: str | None = None) -> list[Signal]:
         """Return the signals of that role that have any reading, the best first."""
         if role not in self._signals:
-            mended = (self._without_damage(self.named(name)) for name in self.source.with_role(role))
+            logged = (self.named(name) for name in self.source.with_role(role))
+            signals = (signal._replace(values=corrected(signal.name, signal.values)) for signal in logged)
+            mended = (self._without_damage(signal) for signal in signals if self._is_plausible(signal))
             self._signals[role] = [signal for signal in mended if signal.values.size]
-        return [signal.in_unit(unit) for signal in self._signals[role]]
+        return self.once((role, unit), lambda: [signal.in_unit(unit) for signal in self._signals[role]])
+
+    def once(self, key: Hashable, work_out: Callable[[], T]) -> T:
+        """Return a fact about the whole log. It is worked out for the first flight that asks for it."""
+        if key not in self._worked_out:
+            self._worked_out[key] = work_out()
+        return cast(T, self._worked_out[key])
 
     def named(self, name: str) -> Signal:
         """Return a channel's readings as they were logged."""
@@ -108,6 +132,15 @@ class Telemetry:
         """Return the name and value of the first of these parameters that is set to more than 0."""
         values = ((name, self.about.parameters.get(name)) for name in names)
         return next(((n, float(v)) for n, v in values if isinstance(v, int | float) and 0 < v < np.inf), None)
+
+    def _is_plausible(self, signal: Signal) -> bool:
+        if self.as_logged or not units.are_convertible(signal.meaning.unit, "V"):
+            return True
+        volts = signal.in_unit("V")
+        cells = self.airframe.battery(signal.meaning.number or 1).cells
+        if reason := implausibility(signal.meaning.role, volts.values, cells, self.limits["damage"]):
+            self.implausible[signal.name] = volts, reason
+        return not reason
 
     def _without_damage(self, signal: Signal) -> Signal:
         """Drop the rows that are all zeros, and replace each lone wild reading with the one before it."""

@@ -1,5 +1,6 @@
 """The measures of vibration that a log may have, each with its limit."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from flightsift.checks.common import series
 from flightsift.checks.common.flight import Flight
 from flightsift.checks.common.limits import Limits
 from flightsift.checks.common.telemetry import Signal
+from flightsift.logs.about import PX4
 
 
 class Level(NamedTuple):
@@ -25,9 +27,17 @@ def levels(flight: Flight, limits: Limits) -> list[Level]:
         for axis in "xyz"
         for signal in flight.signals(f"vibration_{axis}")
     ]
+    metrics = flight.signals("vibration")
+    if flight.telemetry.about.autopilot == PX4 and found and found[0].signal.meaning.is_relayed:
+        # Over MAVLink, PX4 sends its accelerometer's metric as z, and the gyroscope's as x and y.
+        relayed = flight.signals("vibration_z")
+        found, metrics = (
+            [],
+            [s._replace(meaning=s.meaning._replace(role="vibration", title="vibration")) for s in relayed],
+        )
     firmware = flight.telemetry.about.firmware or ""
-    is_old_px4 = firmware.startswith(("PX4 v1.10", "PX4 v1.11", "PX4 v1.12"))
-    for signal in flight.signals("vibration"):
+    is_old_px4 = bool(re.match(r"PX4 v1\.(\d|1[012])\.", firmware))
+    for signal in metrics:
         is_delta_velocity = is_old_px4 or signal.meaning.unit == "m/s"
         unit, name = ("m/s", "delta_velocity_m_s") if is_delta_velocity else ("m/s²", "metric_m_s2")
         found.append(Level(signal, unit, limits[name]))

@@ -31,9 +31,12 @@ def without_the_missing(channels: Sequence[str], present: Collection[str]) -> tu
 
 def in_learnt_units(recording: Recording, model: Manifest) -> Recording:
     """Return a recording of the model's channels in the units that they had in training."""
-    return _in_units(
-        recording, {name: model.healthy[name].unit for name in recording.channels if name in model.healthy}
-    )
+    learnt = {name: model.healthy[name].unit for name in recording.channels if name in model.healthy}
+    if (
+        model.format_version == 1
+    ):  # it learnt the hundredths of old ArduPilot rates as logged, and called them °/s
+        learnt = {name: unit for name, unit in learnt.items() if _unit_of(recording, name) != "0.01°/s"}
+    return _in_units(recording, learnt)
 
 
 def common_channels(recordings: Sequence[Recording]) -> tuple[list[str], list[str]]:

@@ -143,6 +143,9 @@ def assemble(
                 "few messages carry a time; the others are timed by their place between those"
             )
     _describe(contents, cache(texts), reference, in_turn)
+    for row, topic in enumerate(contents.topics):
+        if topic.name == "RATE" and not topic.units:
+            contents.topics[row] = replace(topic, units=dataflash_about.rate_units(contents.about().firmware))
     return contents
 
 
@@ -174,7 +177,9 @@ def _describe(
     @cache
     def about() -> About:
         banner = dataflash_about.from_banner(
-            [text for _, _, text in texts().messages[:60]], texts().parameters
+            [text for _, _, text in texts().messages[:60]],
+            texts().parameters,
+            dataflash_about.build_of(topics),
         )
         old_motors = next((len(topic.fields) for topic in topics if topic.name == "MOT"), None)
         return replace(

@@ -1,8 +1,9 @@
 """The vehicle, the date, the modes and the messages of an ArduPilot log."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
+from itertools import chain, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,21 @@ from flightsift.logs import about
 from flightsift.logs.about import About, Message, Mode
 from flightsift.logs.topics import Topic
 
-_FIRMWARE = re.compile(r"(?:Ardu|APM:)(Copter|Plane|Rover|Sub) V\d.*|(AntennaTracker|Blimp) V\d.*")
+# A maker that renames the firmware keeps ArduPilot's name for it in square brackets.
+_FIRMWARE = re.compile(
+    r"(?:.*\[)?((?:(?:Ardu|APM:)(Copter|Plane|Rover|Sub)|(AntennaTracker|Blimp)) V\d[^]]*)]?"
+)
+_BUILDS = {
+    1: "Rover",
+    2: "Copter",
+    3: "Plane",
+    4: "AntennaTracker",
+    7: "Sub",
+    12: "Blimp",
+    13: "Copter",
+}  # VER.BU
+_HELICOPTER_BUILD = 13
+_RATES_IN_HUNDREDTHS = re.compile(r"Copter V3\.([0-3]\b|4-dev)")
 _BOARD = re.compile(r"\S+ +([0-9A-F]{8}) ([0-9A-F]{8}) ([0-9A-F]{8})")  # its name and its processor's id
 _TYPES = {
     "Plane": about.PLANE,
@@ -45,33 +60,61 @@ class Texts(NamedTuple):
     modes: Sequence[tuple[int, float | None, int | str]]
 
 
-def from_banner(lines: Sequence[str], parameters: Mapping[str, float]) -> About:
+def from_banner(lines: Sequence[str], parameters: Mapping[str, float], build: int | None = None) -> About:
     """Return the vehicle and firmware from ArduPilot's parameters and its start-up messages.
 
-    The messages may come from a log or over MAVLink.
+    The messages may come from a log or over MAVLink. `build` is the kind of firmware, as VER.BU gives it.
     """
     firmware = next(filter(None, map(_FIRMWARE.fullmatch, lines)), None)
     board = next(filter(None, map(_BOARD.fullmatch, lines)), None)
     serial = parameters.get("BRD_SERIAL_NUM")
-    frame = next((line.split()[1].split("/")[0] for line in lines if re.match(r"Frame: \S", line)), "")
+    frame = next((line.split()[1] for line in lines if re.match(r"Frame: \S", line)), "")
 
-    product = firmware and (firmware[1] or firmware[2])
+    product = firmware[2] or firmware[3] if firmware else _BUILDS.get(build or 0)
     if not product and "FRAME_CLASS" in parameters and "ANGLE_MAX" in parameters:
         product = "Copter"
     vehicle_type = _TYPES.get(product or "")
     if product == "Copter":
         is_helicopter = frame.startswith("HELI") or parameters.get("FRAME_CLASS") in _HELICOPTER_CLASSES
-        vehicle_type = about.HELICOPTER if is_helicopter or "H_COL_MIN" in parameters else about.MULTIROTOR
+        is_helicopter |= build == _HELICOPTER_BUILD or "H_COL_MIN" in parameters
+        vehicle_type = about.HELICOPTER if is_helicopter else about.MULTIROTOR
     elif product == "Plane" and parameters.get("Q_ENABLE"):
         vehicle_type = about.VTOL
     return About(
         vehicle="".join(board.groups()) if board else f"serial number {serial:.0f}" if serial else None,
         vehicle_type=vehicle_type,
-        firmware=firmware[0] if firmware else None,
+        firmware=firmware[1] if firmware else None,
         parameters=parameters,
-        motors=_MOTORS_OF_FRAME.get(frame)
+        motors=_MOTORS_OF_FRAME.get(frame.partition("/")[0])
         or _MOTORS_OF_FRAME_CLASS.get(int(parameters.get("FRAME_CLASS", 0))),
+        autopilot=about.ARDUPILOT,
+        frame=frame or None,
     )
+
+
+def build_of(topics: Sequence[Topic]) -> int | None:
+    """Return the kind of firmware by the log's VER record, which holds whatever a maker has named it."""
+    builds = (topic.fields["BU"] for topic in topics if topic.name == "VER" and "BU" in topic.fields)
+    return next((int(np.nan_to_num(values[0])) for values in builds if values.size), None)
+
+
+def rate_units(firmware: str | None) -> dict[str, str]:
+    """Return the units of RATE's rates of turn if they are not today's. They changed with Copter 3.4."""
+    names = (f"{turn}{kind}" for turn in "RPY" for kind in ("", "Des"))
+    return dict.fromkeys(names, "0.01°/s") if _RATES_IN_HUNDREDTHS.search(firmware or "") else {}
+
+
+def whole_messages(
+    pieces: Iterable[tuple[int, float | None, str]], sequence: Iterable[float]
+) -> list[tuple[int, float | None, str]]:
+    """Join each message that came in pieces, as long ones do since 4.7. `sequence` counts them from 0."""
+    messages: list[tuple[int, float | None, str]] = []
+    for (place, time_s, text), number in zip(pieces, chain(sequence, repeat(0)), strict=False):
+        if number and messages:
+            messages[-1] = (*messages[-1][:2], messages[-1][2] + text)
+        else:
+            messages.append((place, time_s, text))
+    return [(place, time_s, text.strip()) for place, time_s, text in messages]
 
 
 def gps_clock_zero(topics: Sequence[Topic]) -> datetime | None:

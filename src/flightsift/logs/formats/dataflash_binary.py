@@ -15,7 +15,7 @@ from pymavlink.DFReader import FORMAT_TO_STRUCT
 
 from flightsift.core.errors import FlightsiftError
 from flightsift.logs.formats.dataflash import NOT_TELEMETRY, TEXT_CODES, Format, Messages, assemble
-from flightsift.logs.formats.dataflash_about import Texts
+from flightsift.logs.formats.dataflash_about import Texts, whole_messages
 from flightsift.logs.topics import Contents, ReadOptions
 
 Bytes = NDArray[np.uint8]
@@ -25,6 +25,8 @@ _MARK, _HEADER_BYTES = b"\xa3\x95", 3
 _FMT_TYPE, _FMT_BYTES = 0x80, 89
 _LONGEST_RECORD = 256
 _BLOCK_BYTES = 2**22
+# PX4 used the same container until 2017. These messages and first columns are in none of ArduPilot's logs.
+_SDLOG2_FORMATS = (("TIME", "StartTime"), ("ATT", "qw"), ("ATSP", "RollSP"))
 _NUMPY_TYPES = {
     code: np.dtype(f"S{struct[:-1]}" if struct.endswith("s") else f"<{struct}")
     for code, (struct, _, _) in FORMAT_TO_STRUCT.items()
@@ -38,6 +40,11 @@ def read(path: Path, options: ReadOptions) -> Contents:
     formats, lengths = _formats(data, marks)
     if not formats:
         raise FlightsiftError("it begins as a DataFlash log, but defines no message")
+    if any((form.name, form.columns[0]) in _SDLOG2_FORMATS for form in formats.values()):
+        raise FlightsiftError(
+            "it is in PX4's old sdlog2 format, which is not read: turn it into a CSV file with "
+            "sdlog2_dump.py from PX4's tools, or set SYS_LOGGER to 1 so that the vehicle writes ULog files"
+        )
     starts, lost = _records(data, marks, lengths)
     types = data[starts + 2]
     by_type = np.split(starts[types.argsort(kind="stable")], np.bincount(types, minlength=256).cumsum()[:-1])
@@ -85,8 +92,8 @@ def _texts(records: dict[str, tuple[Offsets, NDArray[Any]]]) -> Texts:
         return list(zip(places, times_s or [None] * len(values), values, strict=False))
 
     parameters = zip(map(_text, column("PARM", "Name")[::-1]), column("PARM", "Value")[::-1], strict=False)
-    messages = [_text(raw).strip() for raw in column("MSG", "Message")]
-    return Texts(dict(parameters), timed("MSG", messages), timed("MODE", column("MODE", "Mode")))
+    messages = whole_messages(timed("MSG", [*map(_text, column("MSG", "Message"))]), column("MSG", "Seq"))
+    return Texts(dict(parameters), messages, timed("MODE", column("MODE", "Mode")))
 
 
 def _text(raw: bytes) -> str:

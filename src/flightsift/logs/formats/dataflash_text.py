@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from flightsift.logs.formats.dataflash import NOT_TELEMETRY, TEXT_CODES, Format, Messages, assemble
-from flightsift.logs.formats.dataflash_about import Texts
+from flightsift.logs.formats.dataflash_about import Texts, whole_messages
 from flightsift.logs.topics import CUT_LINE, Contents, ReadOptions, lost_lines
 
 _NAMED_CODES = TEXT_CODES + "M"  # a flight mode is written as its name
@@ -79,6 +79,7 @@ def _texts(lines: list[tuple[int, str]], formats: dict[str, Format]) -> Texts:
     parameters: dict[str, float] = {}
     messages: list[tuple[int, float | None, str]] = []
     modes: list[tuple[int, float | None, int | str]] = []
+    sequence: dict[int, int] = {}  # by line, the place of each piece of a long message
     for number, line in lines:
         name = line.partition(",")[0]
         if name not in _WITH_TEXT or name not in formats:
@@ -91,7 +92,9 @@ def _texts(lines: list[tuple[int, str]], formats: dict[str, Format]) -> Texts:
             if name == "PARM":
                 parameters.setdefault(row["Name"], float(row["Value"]))
             elif name == "MSG":
-                messages.append((number, time_s, row["Message"]))
+                sequence[number] = int(row.get("Seq", 0))
+                text = line.split(",", len(columns))[-1].removeprefix(" ").rstrip("\r\n")
+                messages.append((number, time_s, text if "Seq" in row else row["Message"]))
             else:
                 modes.append((number, time_s, int(row["Mode"]) if row["Mode"].isdecimal() else row["Mode"]))
-    return Texts(parameters, messages, modes)
+    return Texts(parameters, whole_messages(messages, (sequence.get(m[0], 0) for m in messages)), modes)

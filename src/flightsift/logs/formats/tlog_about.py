@@ -38,6 +38,7 @@ def about_tlog(sent: Sent, first_s: float) -> About:
         if banner.vehicle_type == about.VTOL
         else about.MAV_TYPES.get(mav_type),
         firmware=firmware,
+        autopilot=about.PX4 if is_px4 else about.ARDUPILOT,
         clock_zero=about.clock_zero(first_s, first_s),
         motors=banner.motors
         or (None if is_px4 and parameters.get("SYS_CTRL_ALLOC") else about.MOTORS_OF_MAV_TYPE.get(mav_type)),

@@ -12,13 +12,13 @@ from pyulog import ULog
 
 from flightsift.core.errors import FlightsiftError
 from flightsift.logs.clock import typical_step_s
-from flightsift.logs.formats import ulog_about
+from flightsift.logs.formats import ulog_about, ulog_records
+from flightsift.logs.formats.ulog_records import HEADER_BYTES, RECORD_TYPES
 from flightsift.logs.restarts import end_to_end, restart_rows, sessions_by_place
 from flightsift.logs.topics import Contents, ReadOptions, Topic
 
-_MAGIC, _HEADER_BYTES = b"ULog\x01\x12\x35", 16
+_MAGIC = b"ULog\x01\x12\x35"
 _STAMP_AT = {ord("D"): 5, ord("L"): 4, ord("C"): 6}  # where each record of data or text has its time
-_RECORD_TYPES = b"ABCDFILMOPQRS"
 _USUAL_DROPOUTS_S = 1.0  # in total; a slow memory card loses this much in an ordinary flight
 _TAIL_BYTES = (2**12, 2**17)  # lengths of a file's end that usually, and always, hold two records
 
@@ -58,8 +58,8 @@ def _logs_in(data: bytes) -> list[bytes]:
 
 def _cut_at_restarts(data: bytes) -> list[bytes]:
     """Return a log for each run of the clock. Each later one gets a copy of the definitions before it."""
-    places, stamps_us, definitions, at = [], [], [], _HEADER_BYTES
-    while at + 3 <= len(data) and data[at + 2] in _RECORD_TYPES:
+    places, stamps_us, definitions, at = [], [], [], HEADER_BYTES
+    while at + 3 <= len(data) and data[at + 2] in RECORD_TYPES:
         end = at + 3 + struct.unpack_from("<H", data, at)[0]
         if offset := _STAMP_AT.get(data[at + 2]):
             places.append(at)
@@ -71,19 +71,36 @@ def _cut_at_restarts(data: bytes) -> list[bytes]:
     starts = [last + 3 + struct.unpack_from("<H", data, last)[0] for last in lasts.tolist()]
     return [
         b"".join(
-            [data[:_HEADER_BYTES], *(record for at, record in definitions if at < start), data[start:stop]]
+            [data[:HEADER_BYTES], *(record for at, record in definitions if at < start), data[start:stop]]
         )
-        for start, stop in pairwise([_HEADER_BYTES, *starts, len(data)])
+        for start, stop in pairwise([HEADER_BYTES, *starts, len(data)])
     ]
 
 
-def _read_session(content: bytes) -> Contents:
+def _parse(content: bytes) -> tuple[ULog, int]:
+    """Return the log, and how many of its bytes were read. If it is whole, pyulog reads only its outline."""
+    if records := ulog_records.split(content):
+        log, reached = _by_pyulog(records.outline)
+        has_every_topic = {data.msg_id for data in log.data_list} == records.starts.keys()
+        if has_every_topic and reached == len(records.outline) and not log.file_corruption:
+            for data in log.data_list:
+                data.data = records.fields(data.msg_id, data.data)
+            return log, len(content)
+    return _by_pyulog(content)
+
+
+def _by_pyulog(content: bytes) -> tuple[ULog, int]:
     # pyulog prints its complaints, and standard output is for results.
     with _Watched(content) as stream, redirect_stdout(io.StringIO()):
         try:
             log = ULog(stream)
         except Exception as error:  # pyulog raises errors of any kind on a damaged header
             raise FlightsiftError(f"it is a ULog file whose definitions are damaged ({error})") from error
+    return log, stream.reached
+
+
+def _read_session(content: bytes) -> Contents:
+    log, reached = _parse(content)
     topics = []
     for data in log.data_list:
         text = {field.field_name for field in data.field_data if field.type_str == "char"}
@@ -99,9 +116,9 @@ def _read_session(content: bytes) -> Contents:
     contents.messages = partial(ulog_about.messages_of, log)
 
     warnings, size = contents.warnings, len(content)
-    if stream.reached < size:
-        warnings.append(f"the file is damaged at byte {stream.reached:,} of {size:,}, and the rest was lost")
-        contents.lost_end_share = 1 - stream.reached / size
+    if reached < size:
+        warnings.append(f"the file is damaged at byte {reached:,} of {size:,}, and the rest was lost")
+        contents.lost_end_share = 1 - reached / size
     elif not any(_ends_on_a_record(content[-length:]) for length in _TAIL_BYTES):
         warnings.append("the file is cut short: its last record was lost")
     if log.file_corruption:
@@ -116,7 +133,7 @@ def _ends_on_a_record(ending: bytes) -> bool:
     """Whether two records, each a 16-bit length, a type and a payload, lead exactly to the end."""
     tail = np.frombuffer(ending, np.uint8)
     is_type = np.zeros(256, dtype=bool)
-    is_type[list(_RECORD_TYPES)] = True
+    is_type[list(RECORD_TYPES)] = True
     starts = np.flatnonzero(is_type[tail[2:]])
     ends = starts + 3 + tail[starts] + 256 * tail[starts + 1].astype(np.intp)
     return any((ends == last).any() for last in starts[ends == tail.size])

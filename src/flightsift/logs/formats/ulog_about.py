@@ -48,14 +48,23 @@ def about_ulog(log: Any, topics: Sequence[Topic]) -> About:
         clock_zero=zero,
         parameters=parameters,
         motors=about.MOTORS_OF_MAV_TYPE.get(parameters.get("MAV_TYPE")),
+        autopilot=about.PX4,
+        esc_functions=about_topics(topics).esc_functions,
     )
 
 
 def about_topics(topics: Sequence[Topic]) -> About:
-    """Return the vehicle type and the date from the topics alone, which are all that `ulog2csv` keeps."""
+    """Return what the topics alone tell of the vehicle and the date. `ulog2csv` keeps nothing else."""
     status = _first(topics, "vehicle_status", "system_type")
     vehicle_type = about.MAV_TYPES.get(int(status.fields["system_type"][-1])) if status else None
-    return About(vehicle_type=vehicle_type, clock_zero=_gps_clock_zero(topics))
+    escs = _first(topics, "esc_status", "esc[0].actuator_function")
+    functions = [codes for name, codes in escs.fields.items() if name.endswith("_function")] if escs else []
+    return About(
+        vehicle_type=vehicle_type,
+        clock_zero=_gps_clock_zero(topics),
+        autopilot=about.PX4,
+        esc_functions=tuple(int(np.nan_to_num(np.median(codes))) for codes in functions),
+    )
 
 
 def _gps_clock_zero(topics: Sequence[Topic]) -> datetime | None:

@@ -116,9 +116,10 @@ function zoom(factor) {
   show(middle - (middle - shown[0]) * factor, middle + (shown[1] - middle) * factor);
 }
 
-function showEvidence(title, channels) {
+function showEvidence(title, channels, plots = []) {
   removePlots((plot) => plot.figure.parentNode === byId("evidence"));
-  Object.assign(byId("evidence-title"), { textContent: title, hidden: !channels.length });
+  Object.assign(byId("evidence-title"), { textContent: title, hidden: !channels.length && !plots.length });
+  for (const plot of plots) addPlot(byId("evidence"), plot);
   // Channels of one quantity share a plot, so that they can be compared.
   const groups = new Map();
   for (const number of channels) {
@@ -142,7 +143,7 @@ function select(number, moves = true) {
   byId("timeline").scrollTop = byId("timeline").querySelector("[aria-current]").offsetTop - 100;
   const when = `${selected.start_s.toFixed(1)} s`;
   byId("now").textContent = [when, selected.title, selected.text].filter(Boolean).join(" · ");
-  if (selected.type === "finding" || selected.type === "alarm") showEvidence(`Evidence: ${selected.title}, ${when}`, selected.channels);
+  if (selected.type === "finding" || selected.type === "alarm") showEvidence(`Evidence: ${selected.title}, ${when}`, selected.channels, selected.plots);
   const reach = Math.max(5, flight.duration / 500);
   const end = selected.type === "mode" ? selected.start_s : selected.end_s;
   show(...(moves ? [selected.start_s - reach, end + reach] : shown));
