@@ -349,6 +349,7 @@ stages:
         - pipeline/casebook
         - pipeline/datasets/${key}.py
         - pipeline/datasets/digests/${key}.json
+        - pipeline/datasets/sources.py
         - pipeline/parts.py
         - pipeline/runs.py
         - *core

@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 from rosbags import rosbag1, rosbag2
-from rosbags.typesys import Stores, get_typestore
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from flightsift import UnassessableError, inspect, read_log, scan
 from tests.support import table
+from tools.sample_flights import Quadcopter
 
 COUNT = 2000
 CHANNEL = "imu-rate.vector.x"
@@ -122,3 +123,42 @@ def test_folders_of_flights_are_told_from_folders_of_topics(tmp_path, model):
     assert len(inspect(tmp_path / "fleet")["logs"]) == 3
     with pytest.raises(UnassessableError, match="not one log"):
         read_log(tmp_path / "fleet")
+
+
+def write_flight(folder, flight, stack):
+    """The flight as MAVROS or PX4's bridge would publish it, with messages of just the fields that matter."""
+    rows = np.flatnonzero(flight.t < flight.stops_s)[::5]
+    half_roll, zeros = np.radians(flight["roll"]) / 2, 0 * flight.t
+    q = np.array([np.cos(half_roll), np.sin(half_roll), zeros, zeros]).T
+    topics = {
+        "px4_msgs": {
+            "/fmu/out/vehicle_attitude": ("float32[4] q", [q]),
+            "/fmu/out/vehicle_local_position_v1": ("float32 z", [-flight["height"]]),
+            "/fmu/out/actuator_motors": ("float32[4] control", [np.array([flight[f"motor_{n}"] for n in range(1, 5)]).T]),
+        },
+        "mavros": {
+            "/uav1/mavros/imu/data": ("geometry_msgs/Quaternion orientation", None),
+            "/uav1/mavros/global_position/rel_alt": ("float64 data", [flight["height"]]),
+        },
+    }[stack]
+    store = get_typestore(Stores.LATEST)
+    with rosbag2.Writer(folder / "bag", version=9, storage_plugin=rosbag2.StoragePlugin.MCAP) as writer:
+        for number, (topic, (definition, columns)) in enumerate(topics.items()):
+            name = f"test_msgs/msg/Type{number}"
+            store.register(get_types_from_msg(definition, name))
+            connection = writer.add_connection(topic, name, typestore=store)
+            for row in rows:
+                value = store.types["geometry_msgs/msg/Quaternion"](*np.roll(q[row], -1)) if not columns else columns[0][row]
+                value = value.astype(np.float32) if isinstance(value, np.ndarray) else value
+                stamp_ns = 1_700_000_000 * 10**9 + int(row) * 10**7
+                writer.write(connection, stamp_ns, store.serialize_cdr(store.types[name](value), name))
+    return folder / "bag"
+
+
+@pytest.mark.parametrize(("stack", "cause"), [("px4_msgs", "thrust_loss"), ("mavros", "control_loss")])
+@pytest.mark.parametrize("crashes", [True, False])
+def test_a_bag_of_mavros_or_px4_topics_needs_no_model(stack, cause, crashes, tmp_path):
+    (finding,) = scan(write_flight(tmp_path, Quadcopter().lose_motor() if crashes else Quadcopter(), stack))
+    assert (finding.verdict, [check.kind for check in finding.checks[:1]]) == (
+        ("anomalous", [cause]) if crashes else ("healthy", [])
+    )

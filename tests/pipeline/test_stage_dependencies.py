@@ -26,6 +26,7 @@ HARMLESS = {
     "prepare": ("pipeline.datasets.sources", "flightsift.logs.tables"),
     "train": ("pipeline.training_runs",),  # it only listens
     "evaluate": ("flightsift.tuning.study", "flightsift.installation"),
+    "diagnose": ("flightsift.figures",),  # it draws nothing
     "report": ("flightsift.core", "flightsift.evaluation.field"),
 }
 # Only the predictions for fleets go through the verdict, and they run no check.
@@ -110,13 +111,13 @@ def test_no_train_stage_depends_on_the_answers(graph):
     ("file", "reruns"),
     [
         ("src/flightsift/cli/commands.py", set()),
-        ("src/flightsift/logs/formats/ulog.py", set()),
+        ("src/flightsift/logs/formats/ulog.py", {"diagnose"}),
         ("src/flightsift/detectors/registry.py", set()),
         ("pipeline/report/templates/page.md.j2", {"report"}),
         ("pipeline/report/results.py", {"report"}),
         ("pipeline/metrics/bags.py", {"evaluate"}),
         ("pipeline/evaluate/scorers.py", {"evaluate"}),
-        ("src/flightsift/tracking/runs.py", {"evaluate"}),
+        ("src/flightsift/tracking/runs.py", {"evaluate", "diagnose"}),
         ("pipeline/metrics/events.py", {"predict", "evaluate"}),
     ],
 )

@@ -111,7 +111,7 @@ def _is_sudden_loss(
     is_pinned = series.highest(flight.during(motors.outputs[place], start_s, end_s)) > limits["pinned_output"]
     if series.highest(flight.during(error_deg, start_s, start_s + limits["onset_s"])) > limits["upset_deg"]:
         # In any other tumble, the motors take turns at their limits.
-        is_short = flight.during(thrust.given.min(axis=0) < limits["weak_share"], *soon_s)
+        is_short = flight.during(thrust.given.min(axis=0) < 1 - 2 * limits["rise"], *soon_s)
         is_short &= flight.during(thrust.load, *soon_s) > 0 if np.isfinite(thrust.load).any() else True
         is_alone = (
             series.share(flight.during(thrust.suspect, *soon_s)[is_short] == place) > limits["alone_share"]

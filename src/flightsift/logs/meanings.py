@@ -89,8 +89,9 @@ class Meanings:
         number = int(groups["n"]) if "n" in groups else int(groups["i"]) + 1 if "i" in groups else None
         if role == "motor_output" and "n" in groups and self._counts_motors_from_zero:
             number = int(groups["n"]) + 1
+        is_from_autopilot = not (profile.by_words or profile.is_recorded_elsewhere)
         meaning = Meaning(
-            role, _title(role, number), unit or rule.unit, number, not profile.by_words, profile.is_relayed
+            role, _title(role, number), unit or rule.unit, number, is_from_autopilot, profile.is_relayed
         )
         if role in ("output", "motor_rpm"):
             return self._airframe().explained(meaning, int(groups.get("bank", 0)))

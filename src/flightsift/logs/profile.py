@@ -94,6 +94,7 @@ class Profile(Settings):
     """
 
     by_words: bool = False
+    is_recorded_elsewhere: bool = False  # by another computer, which starts and stops at will
     is_relayed: bool = False  # its messages come over a radio link
     signature: list[str] = Field(default_factory=list)  # a table is of this maker if each matches a column
     vehicle_type: str | None = None  # set if all this maker's logs are of one type of vehicle
