@@ -134,7 +134,10 @@ def write_flight(folder, flight, stack):
         "px4_msgs": {
             "/fmu/out/vehicle_attitude": ("float32[4] q", [q]),
             "/fmu/out/vehicle_local_position_v1": ("float32 z", [-flight["height"]]),
-            "/fmu/out/actuator_motors": ("float32[4] control", [np.array([flight[f"motor_{n}"] for n in range(1, 5)]).T]),
+            "/fmu/out/actuator_motors": (
+                "float32[4] control",
+                [np.array([flight[f"motor_{n}"] for n in range(1, 5)]).T],
+            ),
         },
         "mavros": {
             "/uav1/mavros/imu/data": ("geometry_msgs/Quaternion orientation", None),
@@ -148,7 +151,11 @@ def write_flight(folder, flight, stack):
             store.register(get_types_from_msg(definition, name))
             connection = writer.add_connection(topic, name, typestore=store)
             for row in rows:
-                value = store.types["geometry_msgs/msg/Quaternion"](*np.roll(q[row], -1)) if not columns else columns[0][row]
+                value = (
+                    store.types["geometry_msgs/msg/Quaternion"](*np.roll(q[row], -1))
+                    if not columns
+                    else columns[0][row]
+                )
                 value = value.astype(np.float32) if isinstance(value, np.ndarray) else value
                 stamp_ns = 1_700_000_000 * 10**9 + int(row) * 10**7
                 writer.write(connection, stamp_ns, store.serialize_cdr(store.types[name](value), name))

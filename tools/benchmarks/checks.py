@@ -4,6 +4,7 @@ The logs are generated. Each single one is a quadcopter's flight that ends with 
 the best of three. The fleets are of one vehicle that hovers for 30 s a day, and every log gets its page.
 """
 
+import compileall
 import subprocess
 import sys
 import time
@@ -15,6 +16,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+import flightsift
 from tools.benchmarks.fleet import Ran, run_command
 from tools.benchmarks.targets import MISSED, report
 from tools.sample_flights import Quadcopter
@@ -75,6 +77,7 @@ def _fleet(folder: Path, name: str) -> Ran:
 
 
 def main(folder: Path) -> bool:
+    compileall.compile_dir(Path(flightsift.__file__).parent, quiet=1)  # as installing it does
     met = []
     for kind in _WRITERS:
         (small, page_mb), (medium, _), (large, large_page_mb) = (

@@ -14,7 +14,7 @@ from flightsift.checks.common.limits import Limits
 from flightsift.checks.common.magnetic import FieldFit, fit_field
 from flightsift.checks.common.messages import from_messages
 from flightsift.checks.diagnosis import Evidence
-from flightsift.core.recording import Floats
+from flightsift.core.recording import Channel, Floats
 
 _ADVICE = "Look for iron or magnets near the compass or the place of take-off, and calibrate it again."
 _WIRES_ADVICE = "Move the compass away from the power wires, or calibrate it against the motors' current."
@@ -98,12 +98,12 @@ def _defect(flight: Flight, text: str, advice: str, headline: str) -> Evidence:
 
 def _reason(flight: Flight, fit: FieldFit, is_doubted: bool, limits: Limits) -> Evidence | None:
     """Return what the fit finds wrong. If the estimator doubts the compass too, weaker evidence will do."""
-    lines = {"as it is set up": 100 * fit.errors}
+    lines = {"as it is set up": Channel(fit.times_s, 100 * fit.errors)}
     is_turned = fit.is_inverted or min(fit.yaw_deg, 360 - fit.yaw_deg) >= limits["least_turn_deg"]
     gain = limits["likely_misfit_share" if is_doubted else "sure_misfit_share"]
     if is_turned and fit.turned_misfit < gain * fit.misfit and fit.misfit > limits["least_misfit"]:
         turns = filter(None, ("upside down" * fit.is_inverted, fit.yaw_deg and f"by {fit.yaw_deg}° of yaw"))
-        lines["turned"] = 100 * fit.turned_errors
+        lines["turned"] = Channel(fit.times_s, 100 * fit.turned_errors)
         reason = _defect(
             flight,
             f"Its readings follow the attitude best if they are turned {' and '.join(turns)}.",

@@ -61,6 +61,10 @@ class Meanings:
         return rules
 
     @cached_property
+    def _templates(self) -> set[str]:
+        return {rule.role for _, rule in self._rules.values()}
+
+    @cached_property
     def _counts_motors_from_zero(self) -> bool:
         motors = ((name, *entry) for name, entry in self._rules.items() if entry[1].role == "motor_output")
         return any(
@@ -73,7 +77,10 @@ class Meanings:
 
     def with_role(self, role: str) -> list[str]:
         """Return the channels with a role, the best first: in the profile's order, and then in the log's."""
-        names = [name for name, (_, rule) in self._rules.items() if _may_give(rule.role, role)]
+        templates = {template for template in self._templates if _may_give(template, role)}
+        names = (
+            [name for name, (_, rule) in self._rules.items() if rule.role in templates] if templates else []
+        )
         names = [name for name in names if self._rules[name][1].role == role or self.of(name).role == role]
         return sorted(names, key=lambda name: self._rules[name][0].meaning.index(self._rules[name][1]))
 
@@ -103,6 +110,8 @@ def _may_give(template: str, role: str) -> bool:
     """Whether a rule's role `template` can yield `role`. This saves working out every channel's meaning."""
     if template == "output":
         return role.endswith("output")
+    if "{" not in template:
+        return template == role
     return any(_filled(template, {"axis": digit, "turn": digit}) == role for digit in "012")
 
 

@@ -11,12 +11,14 @@ from flightsift.core.recording import Channel, Floats
 
 
 def graph(
-    flight: Flight, title: str, unit: str, lines: Mapping[str, Floats | Signal], *limits: float
+    flight: Flight, title: str, unit: str, lines: Mapping[str, Floats | Signal | Channel], *limits: float
 ) -> Graph:
     """Return a plot of signals, or of arrays on the flight's clock. What is not known is left out."""
     channels = {}
     for name, line in lines.items():
-        times_s, values = (line.times_s, line.values) if isinstance(line, Signal) else (flight.times_s, line)
+        times_s, values = (
+            (flight.times_s, line) if isinstance(line, np.ndarray) else (line.times_s, line.values)
+        )
         if (known := np.isfinite(values)).any():
             channels[name] = (
                 Channel(times_s, values) if known.all() else Channel(times_s[known], values[known])

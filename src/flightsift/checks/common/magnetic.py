@@ -27,43 +27,44 @@ class FieldFit(NamedTuple):
     turned_misfit: float  # in its best mounting
     offset: float  # level, as it is set up; NaN unless the vehicle turned enough to show it
     by_load: float  # at the usual load in flight
-    errors: Floats  # at each step: how far the reading is from a field that stands still
+    times_s: Floats
+    errors: Floats  # at those times: how far the reading is from a field that stands still
     turned_errors: Floats
 
 
 def fit_field(flight: Flight, field: Floats, limits: Limits) -> FieldFit | None:
     """Fit a field of (3, steps). Return None if the log lacks the attitude."""
-    turned = _rotations(flight, limits)
+    angles = _angles(flight, limits)
     load = np.nan_to_num(series.moving_mean(flight.load, flight.steps(limits["smoothing_s"])))
     usual_load = series.median(load[flight.steady])
     load = load / usual_load if usual_load > 0 else 0 * load
     # The run-up counts too, since only then is the load low.
     chosen = flight.steady | (flight.times_s < flight.start_s + flight.limits["settling_s"])
-    rows = np.flatnonzero(chosen & np.isfinite(field).all(axis=0) & np.isfinite(turned).all(axis=(1, 2)))
-    if flight.seconds(np.isin(np.arange(chosen.size), rows)) < limits["least_fit_s"]:
+    rows = np.flatnonzero(chosen & np.isfinite(field).all(axis=0) & np.isfinite(angles).all(axis=0))
+    if rows.size * flight.step_s < limits["least_fit_s"]:
         return None
     rows = rows[:: 1 + rows.size // _MOST_READINGS]
     strength = series.median(np.linalg.norm(field[:, rows], axis=0))
     if not strength > 0:
         return None
+    turned = _rotations(*angles[:, rows])
     identity = np.broadcast_to(np.eye(3), turned.shape)
-    design = np.concatenate([turned, identity, identity * load[:, None, None]], axis=2)  # (steps, 3, 9)
-    known = design[rows].reshape(-1, 9)
+    known = np.concatenate([turned, identity, identity * load[rows, None, None]], axis=2).reshape(-1, 9)
     # Without turns, an offset cannot be told from the earth's field. A slight penalty then leaves it at 0.
     penalty = np.diag([0] * 3 + [limits["offset_penalty"]] * 6) * rows.size
     solve = np.linalg.pinv(known.T @ known + penalty) @ known.T
 
-    def fitted(yaw_deg: int, is_inverted: bool) -> tuple[float, Floats, Floats]:
-        readings = (_mounting(yaw_deg, is_inverted) @ field / strength).T
-        terms = solve @ readings[rows].ravel()
-        left = readings[rows].ravel() - known @ terms
-        return float(np.sqrt((left @ left + terms @ penalty @ terms) / rows.size)), terms, readings
+    def fitted(mounting: Floats) -> tuple[float, Floats, Floats]:
+        readings = (mounting @ field[:, rows]).T.ravel() / strength
+        terms = solve @ readings
+        left = readings - known @ terms
+        misfit = float(np.sqrt((left @ left + terms @ penalty @ terms) / rows.size))
+        return misfit, terms, np.linalg.norm(left.reshape(-1, 3), axis=1)
 
-    fits = [fitted(*mounting) for mounting in _MOUNTINGS]
+    fits = [fitted(_mounting(*mounting)) for mounting in _MOUNTINGS]
     best = int(np.argmin([misfit for misfit, _, _ in fits]))
     misfit, terms, _ = fits[0]
-    errors = [np.linalg.norm(readings - design @ own, axis=1) for _, own, readings in (fits[0], fits[best])]
-    has_turned = np.linalg.norm(turned[rows, 0, :2].mean(axis=0)) < limits["most_heading_agreement"]
+    has_turned = np.linalg.norm(turned[:, 0, :2].mean(axis=0)) < limits["most_heading_agreement"]
     earth = np.linalg.norm(terms[:3])
     return FieldFit(
         *_MOUNTINGS[best],
@@ -71,7 +72,9 @@ def fit_field(flight: Flight, field: Floats, limits: Limits) -> FieldFit | None:
         fits[best][0],
         float(np.linalg.norm(terms[3:5]) / earth) if has_turned else np.nan,
         float(np.linalg.norm(terms[6:]) / earth),
-        *errors,
+        flight.times_s[rows],
+        fits[0][2],
+        fits[best][2],
     )
 
 
@@ -80,14 +83,18 @@ def _mounting(yaw_deg: int, is_inverted: bool) -> Floats:
     return np.array([[cosine, -sine * side, 0], [sine, cosine * side, 0], [0, 0, side]])
 
 
-def _rotations(flight: Flight, limits: Limits) -> Floats:
-    """Return the rotation from the earth's axes to the vehicle's at each step, as (steps, 3, 3)."""
+def _angles(flight: Flight, limits: Limits) -> Floats:
+    """Return roll, pitch and the turn since the start in radians, as (3, steps)."""
     roll, pitch = (np.radians(attitude.degrees(flight, turn)) for turn in ("roll", "pitch"))
     heading_deg = attitude.degrees(flight, "yaw")
     turns_deg = (np.nan_to_num(np.diff(heading_deg, prepend=np.nan)) + 180) % 360 - 180
     # The estimator resets its heading when it doubts the compass, and the vehicle does not turn then.
     yaw = np.radians(np.cumsum(np.where(np.abs(turns_deg) > limits["heading_reset_deg"], 0, turns_deg)))
-    yaw = np.where(np.isfinite(heading_deg), yaw, np.nan)
+    return np.array([roll, pitch, np.where(np.isfinite(heading_deg), yaw, np.nan)])
+
+
+def _rotations(roll: Floats, pitch: Floats, yaw: Floats) -> Floats:
+    """Return the rotation from the earth's axes to the vehicle's at each step, as (steps, 3, 3)."""
     (cr, cp, cy), (sr, sp, sy) = np.cos([roll, pitch, yaw]), np.sin([roll, pitch, yaw])
     rows = [
         [cp * cy, cp * sy, -sp],

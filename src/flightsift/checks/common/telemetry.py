@@ -77,9 +77,10 @@ class Signal(NamedTuple):
 
     def latest(self, times_s: Floats, max_age_s: float = np.inf) -> Floats:
         """Return the newest reading at each time, or NaN where that is older than `max_age_s`."""
-        own_s, values = np.append(-np.inf, self.times_s), np.append(np.nan, self.values)
-        rows = own_s.searchsorted(times_s + 1e-9, "right") - 1
-        return np.where(times_s - own_s[rows] <= max_age_s, values[rows], np.nan)
+        if not self.values.size:
+            return np.full(times_s.size, np.nan)
+        rows = self.times_s.searchsorted(times_s + 1e-9, "right") - 1
+        return np.where((rows >= 0) & (times_s - self.times_s[rows] <= max_age_s), self.values[rows], np.nan)
 
 
 class Telemetry:
