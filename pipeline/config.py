@@ -4,7 +4,7 @@ Every key that the first release lacked has a default or a former name, so that 
 """
 
 import re
-from typing import Any, Literal, Self, TypeVar
+from typing import Any, Final, Literal, Self, TypeVar
 
 from pydantic import Field, model_validator
 from ruamel.yaml import YAML
@@ -20,6 +20,8 @@ from pipeline.paths import PARAMS
 
 Section = dict[str, Any]
 Kind = Literal["flights", "fleets", "telemetry", "precursors", "series"]  # the kinds of data set
+CASEBOOKS: Final = "casebooks"  # the kind of data set on which nothing is trained
+PartKind = Kind | Literal["casebooks"]
 BudgetT = TypeVar("BudgetT", bound=BudgetSection)
 
 # The families of each kind of data set, in the order of the report's tables. dvc.yaml lists the same.

@@ -4,16 +4,13 @@ import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Final, Literal
 
 import pandas as pd
 
 from flightsift.core.files import atomic_folder
-from pipeline.config import Kind
+from pipeline.config import PartKind
 from pipeline.paths import PARTS
 
-CASEBOOKS: Final = "casebooks"  # the kind of data set on which nothing is trained
-PartKind = Kind | Literal["casebooks"]
 SETTINGS = "settings.json"  # each run's settings, under "METHOD PROTOCOL"
 RUNNING_SCORES = "running-scores.csv"  # the scores over time of a few flights with precursors
 COLUMNS = ["protocol", "method", "metric", "mean", "std", "runs"]

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from flightsift.tracking.runs import Dataset, Tracker
-from pipeline.parts import CASEBOOKS, PartKind
+from pipeline.config import CASEBOOKS, PartKind
 from pipeline.paths import PREPARED
 
 VARIES = "varies"

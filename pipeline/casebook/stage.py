@@ -11,10 +11,10 @@ from flightsift.parallel.pool import run_tasks
 from flightsift.tracking.store import mlflow_errors
 from pipeline.casebook.methods import Answer, answers
 from pipeline.casebook.scoring import is_right, metrics_of
-from pipeline.config import Params
+from pipeline.config import CASEBOOKS, Params
 from pipeline.datasets import casebook
 from pipeline.datasets.casebook import Case
-from pipeline.parts import CASEBOOKS, COLUMNS, Part
+from pipeline.parts import COLUMNS, Part
 from pipeline.paths import METRICS, RAW
 from pipeline.runs import headline, run_name, run_tags, tracker_for
 

@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from flightsift.core.errors import FlightsiftError
 from flightsift.core.files import atomic_folder, write_atomically
 from flightsift.figures.style import as_png
-from pipeline.config import FAMILIES, Params
-from pipeline.parts import CASEBOOKS, Part, stored_parts
+from pipeline.config import CASEBOOKS, FAMILIES, Params
+from pipeline.parts import Part, stored_parts
 from pipeline.paths import PARTS, REPORTS
 from pipeline.report import (
     checks,

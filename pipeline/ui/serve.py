@@ -11,8 +11,7 @@ from http.client import HTTPConnection, HTTPException
 from flightsift.core.errors import FlightsiftError
 from flightsift.tracking.store import connect, mlflow_errors, registry_uri, tracking_uri
 from flightsift.tracking.views import View, save_view
-from pipeline.config import Params
-from pipeline.parts import CASEBOOKS, PartKind
+from pipeline.config import CASEBOOKS, Params, PartKind
 from pipeline.ui.imported import import_results
 
 _HOST = "127.0.0.1"

@@ -97,7 +97,7 @@ def inspect(
         until: A date. Data from then on are left out.
 
     Returns:
-        What `flightsift inspect --json` prints: the vehicle, its airframe and firmware, the date, the flights,
+        What `flightsift inspect --json` prints: the vehicle, its airframe and firmware, the date, flights,
         modes, messages and parameters, and the channels that are chosen and left out, with their meanings.
 
     Example:

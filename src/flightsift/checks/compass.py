@@ -1,4 +1,4 @@
-"""A compass that disagrees with the attitude, and why: its orientation, its offsets or the motors' current."""
+"""A compass that disagrees with the attitude, and why: its orientation, its offsets or motor current."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -40,7 +40,7 @@ def _find(flight: Flight, limits: Limits) -> Iterator[Evidence]:
                 "incident",
                 start_s,
                 end_s,
-                f"The estimator rejected the compass: its test ratio reached {peak:.1f}, where 1 is the limit.",
+                f"The estimator rejected the compass: its test ratio reached {peak:.1f}, and the limit is 1.",
                 _ADVICE,
                 headline="the compass disagreed with the other sensors",
                 channels=ratio.channels,
@@ -102,7 +102,9 @@ def _reason(flight: Flight, fit: FieldFit, is_doubted: bool, limits: Limits) -> 
     is_turned = fit.is_inverted or min(fit.yaw_deg, 360 - fit.yaw_deg) >= limits["least_turn_deg"]
     gain = limits["likely_misfit_share" if is_doubted else "sure_misfit_share"]
     if is_turned and fit.turned_misfit < gain * fit.misfit and fit.misfit > limits["least_misfit"]:
-        turns = filter(None, ("upside down" * fit.is_inverted, fit.yaw_deg and f"by {fit.yaw_deg}° of yaw"))
+        turns = filter(
+            None, ("upside down" * fit.is_inverted, f"by {fit.yaw_deg}° of yaw" * bool(fit.yaw_deg))
+        )
         lines["turned"] = Channel(fit.times_s, 100 * fit.turned_errors)
         reason = _defect(
             flight,

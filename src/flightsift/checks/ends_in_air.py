@@ -149,8 +149,8 @@ def _touchdown_in_a_gap(flight: Flight, limits: Limits) -> Iterator[Evidence]:
         is_last = end_s >= flown.times_s[-1]
         stays_down = not series.highest(after_m) > final_m + limits["height_m"] / 2
         was_up = (before_m > (flight.ground_m if is_last else final_m) + limits["height_m"]).any()
-        was_up = was_up and not ground.is_on_the_ground(flight, start_s)
-        if has_landed and start_s < flight.end_s and was_up and stays_down:
+        was_flying = was_up and not ground.is_on_the_ground(flight, start_s)
+        if has_landed and start_s < flight.end_s and was_flying and stays_down:
             missing = f"there are no data from {start_s:.0f} s to {end_s:.0f} s"
             yield Evidence(
                 "note",

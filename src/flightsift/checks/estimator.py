@@ -117,7 +117,7 @@ def _climb_astray(flight: Flight, limits: Limits) -> Iterator[Evidence]:
 
 def _position_astray(flight: Flight, limits: Limits) -> Iterator[Evidence]:
     """Yield each time that a mode steers by a position that is far from a good GPS fix."""
-    places = {}
+    places: dict[bool, tuple[Floats, Floats]] = {}
     for latitude, longitude in zip(
         flight.signals("latitude", "°"), flight.signals("longitude", "°"), strict=False
     ):
@@ -170,7 +170,8 @@ def _position_lost(flight: Flight, limits: Limits) -> Iterator[Evidence]:
                 "incident" if modes or invalid[0][1] - start_s >= limits["lasting_s"] else "note",
                 start_s,
                 max(end_s, invalid[0][1]),
-                f"The estimated position became invalid{f', and the mode changed to {modes[0]}' if modes else ''}.",
+                "The estimated position became invalid"
+                + (f", and the mode changed to {modes[0]}." if modes else "."),
                 "Look at the GPS, or at whatever else gives the vehicle its position.",
                 headline="the estimator lost the vehicle's position",
                 channels=flight.names("position_valid"),

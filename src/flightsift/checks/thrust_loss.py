@@ -95,7 +95,7 @@ def _weak_motors(flight: Flight, motors: Motors, limits: Limits) -> Iterator[Evi
 def _is_clear_of_the_ground(flight: Flight, thrust: Thrust, limits: Limits) -> Flags:
     """Return True where no leg can be holding the vehicle, and its usual balance in the air is known."""
     is_up = np.where(np.isfinite(flight.height_m), flight.height_m > limits["least_height_m"], flight.steady)
-    return np.asarray(is_up) & (thrust.history_s >= limits["lasting_s"])
+    return np.asarray(is_up & (thrust.history_s >= limits["lasting_s"]))
 
 
 def _is_sudden_loss(
@@ -146,6 +146,7 @@ def _loss(
     lowest = int(np.nansum(flight.during(motors.outputs, *first_s), 1).argmin())
     position = flight.airframe.motor(motors.numbers[place]).position
     is_upset = series.highest(flight.during(_error_deg(flight), *first_s)) > limits["upset_deg"]
+    is_sudden = bool(sound_s.size or is_upset)
     least = series.lowest(flight.during(given, start_s, end_s))
     hardest = series.highest(flight.during(motors.outputs[place], start_s, end_s))
     outputs = {motors.part([row]): 100 * output for row, output in enumerate(motors.outputs)}
@@ -157,10 +158,10 @@ def _loss(
         f"{part.capitalize()}{f', at the {position},' if position else ''} gave as little as {least:.0%} of "
         f"its usual thrust, though it was driven to {hardest:.0%} of full output.",
         _ADVICE.format(part=part),
-        headline=f"{part} {'probably lost its thrust' if sound_s.size or is_upset else 'began to lose its thrust'}",
+        headline=f"{part} {'probably lost' if is_sudden else 'began to lose'} its thrust",
         channels=motors.names([place, lowest]),
         part=part,
-        is_tumble=bool(sound_s.size or is_upset),
+        is_tumble=is_sudden,
         graphs=(
             thrust_graph(flight, motors, thrust, limits),
             graph(flight, "Motor outputs", "%", outputs, 100),

@@ -20,6 +20,7 @@ from flightsift.core.progress import tell
 from flightsift.live.heard import Heard, stated_unit
 from flightsift.live.stream import Row, Silence, StreamFacts
 from flightsift.logs.about import About
+from flightsift.logs.airframe import airframe_of
 from flightsift.logs.angles import with_euler_angles
 from flightsift.logs.formats.tlog import topics_of
 from flightsift.logs.mavlink_clock import AHEAD_S, ANCHORS, stamp_s
@@ -46,7 +47,7 @@ def mavlink_rows(
             "tcp:HOST:PORT or /dev/ttyUSB0,57600; to read a file, scan it or pipe it into `watch -`"
         )
     vehicle = Vehicle(channels, system, constant)
-    meanings = Meanings(load_profile("mavlink"), channels, stated_unit, About)
+    meanings = Meanings(load_profile("mavlink"), channels, stated_unit, lambda: airframe_of(About()))
     source.is_sparse, source.meanings = True, {name: meanings.of(name) for name in channels}
     source.roles, source.has_flight_flag = vehicle.heard.roles, True
     silence = Silence(address)

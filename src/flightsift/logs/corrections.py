@@ -9,7 +9,7 @@ import numpy as np
 
 from flightsift.core.recording import Floats
 
-# The autopilots count y to the right, z downwards, and a battery's discharge as positive. ROS does the opposite.
+# The autopilots count y to the right, z downwards, and a battery's discharge as positive. ROS does not.
 _MIRRORED = re.compile(
     r"mavros-.*(orientation\.pitch|(angular_velocity|linear_acceleration|magnetic_field|body_rate)\.[yz])$"
     r"|mavros-battery\.current$"

@@ -33,7 +33,8 @@ def stayed_on_the_ground(span: Span, motion: Motion) -> bool:
 
     range_m = motion.readings("range", "m", span)
     ranged_m = _range(range_m[range_m > 0], 2)
-    leans_deg = np.fmax(*(_range(motion.readings(role, "°", span), 1) for role in ("roll", "pitch")))
+    roll_deg, pitch_deg = (_range(motion.readings(role, "°", span), 1) for role in ("roll", "pitch"))
+    leans_deg = np.fmax(roll_deg, pitch_deg)
     is_unloaded = np.isfinite(power_w).any() and 0 < np.nanmax(power_w) < _BENCH_W and np.isfinite(risen_m)
     if lasts(throttle > _FULL) and is_unloaded:
         return True

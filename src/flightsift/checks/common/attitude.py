@@ -71,7 +71,7 @@ def lean_deg(flight: Flight) -> Floats:
 
 
 def _downs(flight: Flight) -> list[Floats]:
-    """Return where gravity points in the vehicle's axes. A tailsitter on its wing has a second set of axes."""
+    """Return where gravity points in the vehicle's axes. A tailsitter on its wing has other axes."""
     roll_deg = degrees(flight, "roll")
     x, y, z = down = _down(roll_deg, degrees(flight, "pitch") if flight.signal("pitch") else 0 * roll_deg)
     if not flight.airframe.is_tailsitter:

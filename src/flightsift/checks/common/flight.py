@@ -147,7 +147,7 @@ class Flight:
         return values[..., self.times_s.searchsorted(start_s) : self.times_s.searchsorted(end_s, "right")]
 
     def signals(self, role: str, unit: str | None = None) -> list[Signal]:
-        """Return the signals of that role around this flight, the best first. Each has a reading by its end."""
+        """Return that role's signals around this flight, the best first. Each has a reading by its end."""
         if (role, unit) not in self._signals:
             begun = (s for s in self.telemetry.signals(role, unit) if s.times_s[0] <= self.times_s[-1])
             self._signals[role, unit] = [self.near(signal) for signal in begun]

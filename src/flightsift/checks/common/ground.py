@@ -53,7 +53,7 @@ def _standing(flight: Flight) -> Flags:
 
 
 def _driven(flight: Flight) -> Floats:
-    """Return the lesser of throttle and mean output. On the ground, outputs wind up with the throttle closed."""
+    """Return the lesser of throttle and mean output. On the ground, outputs wind up at idle throttle."""
     return (
         lift(flight)
         if flight.vehicle_type not in (MULTIROTOR, HELICOPTER)

@@ -1,4 +1,4 @@
-"""The compass against the attitude. The earth's field stands still, so in the vehicle it turns as the vehicle does.
+"""The compass against the attitude. The earth's field stands still, so its reading turns with the vehicle.
 
 What is left over is an offset that turns with the vehicle, a field that grows with the motors' current, or a
 compass that is not mounted as the autopilot was told. One linear fit for each mounting tells these apart.

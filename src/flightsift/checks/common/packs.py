@@ -99,7 +99,7 @@ def _top_v(flight: Flight, voltage: Signal) -> float:
 def _cells(
     flight: Flight, voltage: Signal | None, top_v: float, stated: list[float], limits: Limits
 ) -> float:
-    """Return the number of cells: as stated, unless the voltage rules that out, or else the fewest possible."""
+    """Return the stated number of cells if the voltage allows it, and otherwise the fewest possible."""
     for cells in stated:
         if cells > 1 and not (top_v / cells > limits["full_cell_v"] or top_v / cells < limits["dead_cell_v"]):
             return cells

@@ -1,4 +1,4 @@
-"""Sensors that read nonsense all through a log. Such a sensor is reported, and is no evidence of anything else."""
+"""Sensors that read nonsense all through a log. Each is reported, and is no evidence of anything else."""
 
 import numpy as np
 

@@ -120,7 +120,7 @@ def _load(flight: Flight, steps: int) -> Floats:
     along = flight.sampled(
         z._replace(values=series.moving_mean(z.values, round(steps * flight.step_s / z.step_s)))
     )
-    return along / GRAVITY * np.sign(series.median(along[flight.airborne][: 10 * steps]))
+    return along / GRAVITY * float(np.sign(series.median(along[flight.airborne][: 10 * steps])))
 
 
 def _turning(flight: Flight, turn: str, steps: int) -> Floats:

@@ -132,7 +132,7 @@ class Airframe:
 
 
 def side_of(bearing_deg: float, axis_deg: float = _ON_AN_AXIS_DEG) -> str:
-    """Return a bearing from the nose in words. Within `axis_deg` of an axis it is one word, such as "left"."""
+    """Return a bearing from the nose in words. Within `axis_deg` of an axis it is one word: "left"."""
     axis = round(bearing_deg / 90)
     is_on_axis = abs(bearing_deg - 90 * axis) <= axis_deg
     return _SIDES[(2 * axis if is_on_axis else 2 * math.floor(bearing_deg / 90) + 1) % 8]
