@@ -14,6 +14,7 @@ from flightsift.checks.common.limits import Limits
 from flightsift.checks.common.messages import from_messages, is_near
 from flightsift.checks.diagnosis import Evidence
 from flightsift.core.errors import counted
+from flightsift.core.recording import Floats
 
 _ADVICE = "Look at the vibration, the GPS and the compass, on which the estimate rests."
 _HEADLINE = "the estimator lost track of the vehicle's motion"
