@@ -101,7 +101,8 @@ def test_a_page_has_the_diagnosis_and_the_standard_plots_with_units(visit):
     page = visit("crash.bin.html")
     assert page.inner_text("h1") == "At 30.0 s, motor 3 probably lost its thrust."
     assert re.search(r"multirotor.*ArduCopter V4\.5\.7.*2025-03-01 10:00", page.inner_text("dl"), re.DOTALL)
-    assert titles(page, "evidence") == ["Motor output, µs"]
+    assert titles(page, "evidence") == ["Thrust that each motor gives, of its usual, %", "Motor outputs, %"]
+    assert page.locator("#evidence .limit").count() == 2
     assert set(titles(page, "standard")) >= {
         "Roll, °",
         "Motors, µs",
@@ -129,7 +130,7 @@ def test_keys_step_through_the_events_in_order_of_time(visit):
     page.click("#next")
     assert "lost thrust" in page.inner_text("#now")
     page.click("#strip path.incident >> nth=0")
-    assert titles(page, "evidence") == ["Acceleration, m/s²"]
+    assert titles(page, "evidence") == ["Acceleration, m/s²", "Speed, m/s"]
 
 
 def test_zooming_moves_every_plot_and_rescales_it(visit):

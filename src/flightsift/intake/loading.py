@@ -210,8 +210,12 @@ def _marked_normal(entry: Entry, label: Label, reading: Reading) -> Iterator[Rec
 
 
 def checked_by_default(log: Log) -> CheckedLog:
-    """Run the checks with their default limits, as `scan` does unless it is given others."""
-    return check_log(log, default_limits())[0]
+    """Run the checks with their default limits, as `scan` does unless it is given others.
+
+    The findings' plots are dropped, since a fleet's would fill the memory.
+    """
+    checked = check_log(log, default_limits())[0]
+    return replace(checked, findings=tuple(replace(finding, graphs=()) for finding in checked.findings))
 
 
 def _label_files(entries: Sequence[Entry]) -> list[Path]:

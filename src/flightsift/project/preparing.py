@@ -29,7 +29,8 @@ _STAMPS = Path(".stamps.json")  # outside the stage's output, which must not dep
 class _ReadResult(BaseModel):
     """The result of reading and checking one log. Its file is written after the recording, beside it."""
 
-    model_config = ConfigDict(ser_json_inf_nan="constants")  # a crash's `wrecked_until_s` may be infinite
+    # A crash's `wrecked_until_s` may be infinite. A finding's type names arrays, though none is stored.
+    model_config = ConfigDict(ser_json_inf_nan="constants", arbitrary_types_allowed=True)
 
     unmatched: dict[str, str]
     reason: str | None  # why the log cannot be used, or None if it can

@@ -116,13 +116,14 @@ function zoom(factor) {
   show(middle - (middle - shown[0]) * factor, middle + (shown[1] - middle) * factor);
 }
 
+// A check's own plots show its numbers and limits, so they take the place of its channels.
 function showEvidence(title, channels, plots = []) {
   removePlots((plot) => plot.figure.parentNode === byId("evidence"));
   Object.assign(byId("evidence-title"), { textContent: title, hidden: !channels.length && !plots.length });
   for (const plot of plots) addPlot(byId("evidence"), plot);
   // Channels of one quantity share a plot, so that they can be compared.
   const groups = new Map();
-  for (const number of channels) {
+  for (const number of plots.length ? [] : channels) {
     const { title, unit, band } = flight.lines[number];
     const key = band || !title ? number : `${title.replace(/ set-point| \d+| [xyz]\b/g, "")} ${unit}`;
     groups.set(key, [...(groups.get(key) ?? []), number]);
