@@ -298,3 +298,19 @@ def test_a_shake_is_measured_on_the_fastest_signal(write):
 def test_the_cases_of_airframes(file, verdict, kind, words, real_logs):
     (finding,) = scan(real_logs.parent / "cases" / file)
     assert (finding.verdict, kinds(finding), words in str(finding)) == (verdict, [kind] * bool(kind), True)
+
+
+def test_a_receiver_that_falls_silent_failed_with_its_last_reading_and_is_no_barometer(write):
+    flight = Quadcopter()
+    gps = message(flight, "GPS", Status=np.where(flight.t < 40, 3, 1), NSats=11, RelAlt=flight["height"])
+    times_s = gps.columns["TimeUS"] / 1e6 - 30
+    heard = {name: values[(times_s < 30) | (times_s > 40)] for name, values in gps.columns.items()}
+    (finding,) = scan(write(ardupilot_with(flight, replace(gps, columns=heard), without=["GPS"])))
+    assert (kinds(finding), finding.checks[0].start_s) == (["gps"], pytest.approx(30, abs=0.5))
+
+
+def test_a_motor_that_catches_again_for_a_moment_is_lost_from_its_first_burst(write):
+    flight = Quadcopter().lose_motor(30)
+    flight.hold(28.8, 29.3, motor_3=1, motor_4=0.05)
+    first = scan(write(flight.ardupilot()))[0].checks[0]
+    assert (first.part, first.start_s) == ("motor 3", pytest.approx(28.8, abs=0.3))

@@ -63,6 +63,11 @@ def _losses(flight: Flight, poor: Flags, good: Flags, limits: Limits) -> Iterato
     was_good = np.cumsum(good) >= flight.steps(limits["good_for_s"])
     is_lost = poor & was_good & flight.airborne
     for start_s, end_s in flight.spans(is_lost, limits["lasting_s"], limits["same_event_s"]):
+        if signal and (earlier_s := signal.times_s[signal.times_s < start_s]).size:
+            # A receiver that falls silent failed with its last reading.
+            start_s = (
+                float(earlier_s[-1]) if start_s - earlier_s[-1] > flight.limits["max_age_s"] else start_s
+            )
         usual = flight.during(np.where(good, satellites, np.nan), start_s - limits["history_s"], start_s)
         before, fewest = series.median(usual), series.lowest(flight.during(satellites, start_s, end_s))
         has_no_fix = not series.lowest(flight.during(flight.values("gps_fix"), start_s, end_s)) >= _FIX_3D

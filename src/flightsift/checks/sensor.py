@@ -74,7 +74,8 @@ def _outages(flight: Flight, limits: Limits) -> Iterator[Evidence]:
         # An airspeed sensor rests at zero in a hover.
         for signal in flight.signals(role) if role != "airspeed" or flight.on_the_wing.all() else ():
             has_worked = signal.between(-np.inf, flight.end_s).values.size >= limits["fewest_readings"]
-            if has_worked and signal.between(flight.start_s, flight.end_s).values.size > 2:
+            is_own = "gps" not in signal.name.lower()  # a height in the GPS's message stops with the GPS
+            if is_own and has_worked and signal.between(flight.start_s, flight.end_s).values.size > 2:
                 number = signal.meaning.number or 1
                 parts[signal.name] = part if number == 1 else f"{part} {number}"
                 signals.append(signal)

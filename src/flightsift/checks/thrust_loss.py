@@ -72,12 +72,14 @@ def _weak_motors(flight: Flight, motors: Motors, limits: Limits) -> Iterator[Evi
     least_s = max(limits["at_limit_s"], limits["fewest_readings"] * motors.signals[0].step_s)
     for place, given in enumerate(thrust.given):
         is_suspect = is_telling & (thrust.suspect == place)
+        is_short = is_suspect & (given < 1 - 2 * limits["rise"])
+        # A motor that cuts out may catch again for a moment, so the loss is also judged from its first burst.
+        bursts = flight.spans(is_short, least_s / 2, limits["onset_s"])
         sudden = [
             span
-            for span in flight.spans(
-                is_suspect & (given < 1 - 2 * limits["rise"]), least_s, limits["moment_s"]
-            )
-            if _is_sudden_loss(flight, motors, thrust, place, span, limits)
+            for span in dict.fromkeys([*flight.spans(is_short, least_s, limits["moment_s"]), *bursts])
+            if flight.spans(is_short & flight.within(*span), least_s)
+            and _is_sudden_loss(flight, motors, thrust, place, span, limits)
         ]
         is_weak = is_suspect & is_short_of_lift & (given < limits["weak_share"])
         is_weak &= _is_clear_of_the_ground(flight, thrust, limits)
