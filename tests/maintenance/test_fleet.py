@@ -48,7 +48,7 @@ def test_logs_are_ranked_within_their_vehicles(logs):
     assert rows.index[rows["rank"] == 1].tolist() == ["a5.bin", "b1.ulg", "c.csv"]
     assert rows.loc["a5.bin", "verdict"] == "healthy"  # too slight for a check
     assert rows.loc["a5.bin", "why"] == "Motor 2 works 6% harder than in this vehicle's other flights."
-    assert rows.loc["b1.ulg", "why"] == "At 30.0 s, motor 3 probably lost its thrust."
+    assert rows.loc["b1.ulg", "why"] == "It crashed. At 30.0 s, motor 3 probably lost its thrust."
 
 
 @pytest.mark.parametrize("autopilot", ["ardupilot", "px4"])
@@ -96,12 +96,12 @@ def test_a_copy_counts_once_and_a_damaged_log_stops_nothing(logs, cli):
     assert f"{QUAD}: multirotor, 6 logs, 6 flights, 2.0 min, 2025-03-01 to 2025-03-06, ArduCopter" in (
         out := cli("fleet", logs).out
     )
-    assert "Too few flights for a trend: it takes 8 days of flying, and this has 6 days." in out
+    assert "Too few flights for a trend: it takes 8 logs, and this has 6." in out
 
 
 def test_a_vehicle_column_overrides_the_grouping(logs):
     (logs / "labels.csv").write_text(
-        "log,label,vehicle\na0.bin,,spare\na1,healthy,spare\nelsewhere.bin,ok,\n"
+        "log,label,vehicle\na0.bin,,spare\na1,healthy,spare\na2.bin,,main\nelsewhere.bin,ok,\n"
     )
     rows = flightsift.fleet(logs).set_index("log")
     assert sorted(rows.index[rows["vehicle"] == "spare"]) == ["a0.bin", "a1.bin"]
@@ -202,6 +202,17 @@ def season(seed, days=40, step_day=None):
 
 def test_few_seasons_without_a_trend_report_one():
     assert sum(bool(trends_of(season(seed)).notes) for seed in range(100)) <= 5
+
+
+def test_with_few_days_each_log_counts_and_weather_is_seldom_taken_for_a_trend():
+    def busy(seed, **options):
+        days = season(seed, 6, **options)
+        return [Member({"log": f"{m.log}-{n}"}, m.facts) for m in days for n in range(2)]
+
+    assert sum(any(t.note for t in trends_of(busy(seed)).each) for seed in range(100)) <= 10
+    found = [trends_of(busy(seed, step_day=4)) for seed in range(20)]
+    assert sum(any("vibration" in note for note in trends.notes) for trends in found) >= 15
+    assert not any(trends.is_by_date for trends in found)
 
 
 def test_a_step_is_told_with_its_day():

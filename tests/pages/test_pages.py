@@ -5,6 +5,7 @@ import re
 import shlex
 import zlib
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,7 +14,8 @@ import flightsift
 from flightsift import FlightsiftError, scan, train
 from flightsift.maintenance.inventory import Member
 from flightsift.maintenance.vehicles import compare
-from flightsift.pages.fleet import write_fleet_page
+from flightsift.pages.fleet import write_fleet_pages
+from flightsift.pages.rendering import command_line
 from flightsift.pages.site import Site
 from flightsift.scanning import batch as scanning
 from tests.support import table
@@ -279,11 +281,13 @@ def test_the_fleet_s_page_leads_to_a_flight_and_its_label_command_works(visit, c
     assert "my logs/2.bin,thrust_loss" in Path("labels.csv").read_text()
 
 
-def test_the_fleet_s_page_sorts_and_filters_a_thousand_logs_and_draws_only_some(visit, tmp_path):
+def test_the_fleet_s_page_sorts_and_filters_a_thousand_logs_and_draws_only_some(visit, tmp_path, monkeypatch):
     rng, members = np.random.default_rng(0), []
     for number in range(1000):
         scanned = {
             "log": f"{number}{MARKUP * (number == 7)}",
+            "log_id": str(number),
+            "skipped_checks": [],
             "verdict": "healthy",
             "checks": [],
             "alarms": [],
@@ -291,7 +295,8 @@ def test_the_fleet_s_page_sorts_and_filters_a_thousand_logs_and_draws_only_some(
         }
         facts = {
             "id": f"quad {number % 2}",
-            "fingerprint": str(number),
+            "parameters": "",
+            "sensors": {},
             "channels": [],
             "started_at": f"{2000 + number // 50}-01-01",
             "indicators": {"vibration_m_s2": 90 if number == 501 else rng.uniform(7, 9)},
@@ -300,8 +305,9 @@ def test_the_fleet_s_page_sorts_and_filters_a_thousand_logs_and_draws_only_some(
             "vehicle_type": None,
             "firmware": None,
         }
-        members.append(Member(scanned, facts, link="#"))
-    write_fleet_page(Site(tmp_path, None), compare(members), members)
+        members.append(Member(scanned, facts, page="none"))
+    monkeypatch.setattr(Site, "set_notes", lambda *_, **__: None)  # these logs have no pages
+    write_fleet_pages(Site(tmp_path), compare(members), members)
     page = visit(tmp_path / "fleet.html")
     assert (page.locator("tbody tr").count(), page.inner_text("#count")) == (
         20,
@@ -315,3 +321,109 @@ def test_the_fleet_s_page_sorts_and_filters_a_thousand_logs_and_draws_only_some(
     assert page.locator("#trends circle").count() == 500
     page.fill("#search", "vibration is 90")
     assert (page.locator("tbody a").all_inner_texts(), page.evaluate("window.hacked")) == (["501"], None)
+
+
+def test_after_back_the_fleet_s_filters_agree_with_its_table_and_a_phone_shows_the_vehicle(visit, cli):
+    for seed in range(4):
+        flight = Quadcopter(seed, parameters={"ATC_RAT_RLL_P": 0.1 + 0.1 * (seed > 1)})
+        Path(f"{seed}.bin").write_bytes((flight.lose_motor() if seed == 2 else flight).ardupilot())
+    cli("fleet", ".", "--html", "pages")
+    page = visit(Path("pages/fleet.html").absolute(), **PHONE)
+    assert page.inner_text("#changes") == "Before 2.bin, 2025-03-01 10:00: ATC_RAT_RLL_P 0.1 → 0.2"
+    assert page.locator("#trends figure").first.locator(".change").count() == 1
+    page.select_option("#verdict", "anomalous")
+    assert "crashed\n…000000000001 · 2025-03-01 10:00" in page.inner_text("tbody")
+    page.click("tbody a")
+    assert "Since 1.bin: ATC_RAT_RLL_P changed from 0.1 to 0.2" in page.inner_text("#changes")
+    page.go_back()
+    page.wait_for_function("document.querySelectorAll('tbody tr').length === (verdict.value ? 1 : 4)")
+
+
+def test_plots_pan_by_key_mouse_and_finger(visit):
+    page = visit("crash.bin.html", has_touch=True)
+    page.evaluate("show(20, 40)")
+    page.keyboard.press("Shift+ArrowRight")
+    assert axes(page, "Roll")[:2] == pytest.approx([25, 45])
+    plot = page.locator("#evidence svg").first
+    plot.scroll_into_view_if_needed()
+    box = plot.bounding_box()
+    x, y, quarter = box["x"] + 300, box["y"] + 50, (box["width"] - 54) / 4
+    page.keyboard.down("Shift")
+    page.mouse.move(x, y), page.mouse.down(), page.mouse.move(x + quarter, y, steps=4), page.mouse.up()
+    page.keyboard.up("Shift")
+    assert axes(page, "Roll")[:2] == pytest.approx([20, 40], abs=0.1)
+    finger = page.context.new_cdp_session(page)
+    for kind, share in (("touchStart", 0), ("touchMove", 0.5), ("touchMove", 1)):
+        finger.send(
+            "Input.dispatchTouchEvent", {"type": kind, "touchPoints": [{"x": x + share * quarter, "y": y}]}
+        )
+    page.wait_for_function("Math.abs(shown[0] - 15) < 0.1 && Math.abs(shown[1] - 35) < 0.1")
+
+
+def test_the_readout_gives_a_spike_with_its_time_until_the_view_moves(visit, write, tmp_path):
+    flight = Quadcopter(duration_s=1200)
+    flight.add(100, 100.02, pitch=-25)
+    scan(write(flight.ardupilot()), html=tmp_path)
+    page = visit(tmp_path / "log.html")
+    outputs = page.locator("#standard figure:has([aria-label=Pitch]) output")
+    page.evaluate("readOff(100)")
+    assert float(outputs.first.inner_text().split(" to ")[0]) == pytest.approx(-25, abs=1)
+    assert outputs.last.inner_text() == "at 100.0 s"
+    page.keyboard.press("+")
+    assert set(outputs.all_inner_texts()) == {""}
+
+
+def test_a_repeat_can_be_stepped_to_and_a_message_has_evidence(visit, write, tmp_path):
+    messages = dict.fromkeys((20, 50), "Potential Thrust Loss (2)")
+    scan(write(Quadcopter(messages=messages).ardupilot()), html=tmp_path)
+    page = visit(tmp_path / "log.html")
+    assert (page.inner_text("#said"), titles(page, "evidence")[0]) == (
+        f"20.0 s: {messages[20]}",
+        "Motor output, µs",
+    )
+    page.uncheck("#types [value=message]")
+    page.click("#next")
+    assert page.inner_text("#evidence-title") == "Evidence: lost thrust, again, 50.0 s"
+    page.fill("#channel", "batt volt")
+    page.press("#channel", "Enter")
+    assert titles(page, "asked") == ["Battery voltage, V"]
+
+
+def test_a_printout_is_of_the_crash_and_the_screen_keeps_its_view(visit):
+    page = visit("crash.bin.html")
+    page.emulate_media(media="print")
+    page.wait_for_function("Math.abs(shown[0] - 20) < 0.2 && Math.abs(shown[1] - 42.5) < 0.2")
+    page.emulate_media(media="screen")
+    page.wait_for_function("shown[1] - shown[0] === flight.duration")
+
+
+def test_the_index_says_that_a_model_gave_its_scores_after_a_scan_without_one(visit):
+    assert "by a trained model" in visit("index.html").inner_text("footer")
+
+
+@pytest.mark.parametrize("command", ["scan", "fleet"])
+def test_a_folder_without_positions_names_no_place(command, cli):
+    places = {20: "Fence breach at 47.39, 8.54", 30: "Potential Thrust Loss (2) at 47d23'24\"N 4723.4N"}
+    Path("range-x/day-y").mkdir(parents=True)
+    Path("range-x/day-y/a.bin").write_bytes(
+        Quadcopter(messages=places, parameters={"LPE_LAT": 47.39}).ardupilot()
+    )
+    Path("earlier.bin").write_bytes(Quadcopter(1).ardupilot())
+    cli(command, "earlier.bin", "--html", "pages")
+    assert "moved 1 earlier page" in cli(command, "range-x", "--html", "pages", "--no-positions").err
+    assert Path("pages-with-positions/earlier.bin.html").exists()
+    for page in Path("pages").rglob("*.html"):
+        text = page.read_text()
+        if packed := re.search(r'id="packed".*?>(.*?)<', text):
+            data = zlib.decompress(base64.b64decode(packed[1]))
+            text = text.replace(packed[1], "") + data[4 : 4 + int.from_bytes(data[:4], "little")].decode()
+        assert not re.search(r"range-x|day-y|earlier\.bin|47\.39,|47d23|4723\.4", f"{page} {text}"), page
+
+
+def test_a_command_on_windows_has_no_posix_quotes(monkeypatch):
+    monkeypatch.setattr("flightsift.pages.rendering.sys", SimpleNamespace(platform="win32"))
+    assert (
+        command_line(["label", r"C:\logs\1.bin", r"C:\my logs\a&b.bin"])
+        == r'label C:\logs\1.bin "C:\my logs\a&b.bin"'
+    )
+    assert command_line(["label", "$(x).bin"]) is None

@@ -4,7 +4,7 @@ import pytest
 from pipeline.__main__ import run
 from pipeline.casebook.methods import Answer
 from pipeline.casebook.scoring import is_right, metrics_of
-from pipeline.datasets.casebook import Case, sources
+from pipeline.datasets.casebook import Case, cases, sources
 from tests.support import PROJECT
 from tools.workspace import write_params
 
@@ -37,6 +37,12 @@ def test_an_address_names_a_commit_and_has_no_spaces():
     for source in sources("casebook").values():
         assert len(source.addresses[0].split("/")[5]) == 40
         assert " " not in source.addresses[0]
+
+
+@pytest.mark.real_logs
+def test_every_real_log_s_findings_can_be_printed_as_json(real_logs, cli):
+    logs = [real_logs.parent / case.file for case in cases()]
+    assert len(cli("scan", *logs, "--json").objects) == len(logs)
 
 
 @pytest.mark.real_logs

@@ -20,6 +20,7 @@ _PAGE = _HERE.parents[1] / "docs/benchmarks.md"
 _TITLES = {
     "reading": "Reading logs",
     "checks": "The checks, the page and a fleet",
+    "app": "The app",
     "sift": "sift",
     "libraries": "sift beside other libraries",
     "fleet": "Large fleets and workers",

@@ -151,4 +151,6 @@ CHECK = Declaration(
     effects=("other", "thrust_loss", "underpowered", "ends_in_air", *UPSETS),
     needs_flight=False,
     runs_on_the_ground=True,
+    parameters=(r"BATT?\d?_|MOT_BAT|FS_BATT|COM_LOW_BAT",),
+    roles=("battery_voltage", "battery_current"),
 )

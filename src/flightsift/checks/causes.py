@@ -9,7 +9,6 @@ from flightsift.checks.diagnosis import Evidence
 from flightsift.core.errors import listing
 
 _SEVERITIES = ("incident", "defect", "note")
-_FOLLOWED = "This probably followed from what is listed before it."
 _APART_S = 1.0  # two findings of one kind and part that are further apart are told as a repeat
 _MOST_REPEATS = 12
 
@@ -45,7 +44,10 @@ def in_order(findings: Sequence[Evidence], chain: Sequence[Evidence]) -> list[Ev
     ]
     rest.sort(key=lambda f: (_SEVERITIES.index(f.severity), f.is_background, f.start_s, _by_gravity(f)))
     # What to inspect is said of the cause. Only a crash calls for an inspection of its own.
-    effects = [link if link.wrecked_until_s else replace(link, advice=_FOLLOWED) for link in chain[1:]]
+    effects = [
+        replace(link, is_consequence=True, advice=link.advice if link.wrecked_until_s else "")
+        for link in chain[1:]
+    ]
     groups: dict[tuple[str, str | None, str], list[Evidence]] = {}
     for finding in (*chain[:1], *effects, *rest):
         groups.setdefault((finding.kind, finding.part, finding.severity), []).append(finding)

@@ -153,4 +153,15 @@ def _interference(flight: Flight, field: Floats, limits: Limits) -> Evidence | N
     )
 
 
-CHECK = Declaration("compass", _find, effects=("estimator", *UPSETS), is_fooled_by_tumbles=True)
+CHECK = Declaration(
+    "compass",
+    _find,
+    effects=("estimator", *UPSETS),
+    is_fooled_by_tumbles=True,
+    parameters=(
+        r"COMPASS_ORIENT|CAL_MAG\d_ROT",
+        "AHRS_ORIENT|SENS_BOARD_ROT|COMPASS_(USE|PRIO|EXTERN|AUTO_ROT|MOT)",
+        r"COMPASS_|CAL_MAG|SENS_MAG|EK(F2|\d)_MAG",
+    ),
+    roles=("mag_x", "mag_y", "mag_z", "compass_ratio"),
+)

@@ -160,4 +160,10 @@ CHECK = Declaration(
     incident_rank=3,
     runs_on_the_ground=True,
     finds_upsets=True,
+    parameters=(
+        r"FRAME|Q_FRAME|CA_|SYS_AUTOSTART|SERVO\d+_(FUNC|REV)|PWM_\w+_FUNC|AHRS_ORIENT|SENS_BOARD_ROT",
+        "ATC_|Q_A_|MC_|FW_[RPY]|RLL|PTCH",
+        "MOT_|ANGLE_MAX",
+    ),
+    roles=("roll", "roll_setpoint", "pitch", "pitch_setpoint"),
 )

@@ -36,6 +36,7 @@ class Check:
         advice: What to inspect.
         on_ground: Whether it began with the vehicle on the ground.
         is_background: Whether it was there all along, and caused none of the incidents.
+        is_consequence: Whether it probably followed from a finding that is listed before it.
         repeats_s: When it happened again.
         graphs: The series that the check judged, with its limits. The log's page draws them.
 
@@ -58,6 +59,7 @@ class Check:
     advice: str
     on_ground: bool = field(default=False, kw_only=True)
     is_background: bool = field(default=False, kw_only=True)
+    is_consequence: bool = field(default=False, kw_only=True)
     repeats_s: tuple[float, ...] = field(default=(), kw_only=True)
     graphs: tuple[Graph, ...] = field(default=(), kw_only=True, compare=False, repr=False)
 
@@ -81,6 +83,7 @@ class Check:
             "on_ground": self.on_ground,
             "repeats_s": list(self.repeats_s),
             "background": self.is_background,
+            "consequence": self.is_consequence,
         }
 
 

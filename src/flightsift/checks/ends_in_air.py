@@ -166,5 +166,12 @@ def _touchdown_in_a_gap(flight: Flight, limits: Limits) -> Iterator[Evidence]:
 
 
 CHECK = Declaration(
-    "ends_in_air", _find, title="ends in the air", incident_rank=4, is_live=False, judges_the_end=True
+    "ends_in_air",
+    _find,
+    title="ends in the air",
+    incident_rank=4,
+    is_live=False,
+    judges_the_end=True,
+    parameters=("LOG_|SDLOG_",),
+    roles=("height",),
 )

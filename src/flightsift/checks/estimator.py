@@ -196,4 +196,14 @@ def _switches(flight: Flight, limits: Limits) -> Iterator[Evidence]:
         )
 
 
-CHECK = Declaration("estimator", _find, effects=("other", *UPSETS), is_fooled_by_tumbles=True)
+CHECK = Declaration(
+    "estimator",
+    _find,
+    effects=("other", *UPSETS),
+    is_fooled_by_tumbles=True,
+    parameters=(
+        r"AHRS_|EKF?\d?_|FS_EKF",
+        "INS_|IMU_|GPS|BARO",
+    ),
+    roles=("velocity_ratio", "position_ratio", "height_ratio"),
+)

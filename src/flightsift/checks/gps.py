@@ -122,4 +122,6 @@ CHECK = Declaration(
     effects=("estimator", "other", *UPSETS),
     needs_flight=False,
     is_fooled_by_tumbles=True,
+    parameters=(r"GPS|EK(F2|\d)_GPS|EKF2_REQ",),
+    roles=("satellites", "hdop", "gps_fix"),
 )

@@ -74,5 +74,10 @@ def _advice(flight: Flight, motors: Motors, means: Floats) -> str:
 
 
 CHECK = Declaration(
-    "imbalance", _find, effects=("underpowered", "control_loss"), defect_rank=3, is_live=False
+    "imbalance",
+    _find,
+    effects=("underpowered", "control_loss"),
+    defect_rank=3,
+    is_live=False,
+    parameters=("FRAME|CA_|AHRS_TRIM|MOT_|PWM_|SERVO",),
 )

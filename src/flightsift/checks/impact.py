@@ -180,4 +180,12 @@ def _flies_again_s(flight: Flight, impact_s: float, limits: Limits) -> float:
     return risen[0][0] if risen else np.inf
 
 
-CHECK = Declaration("impact", _find, incident_rank=1, runs_on_the_ground=True, finds_upsets=True)
+CHECK = Declaration(
+    "impact",
+    _find,
+    incident_rank=1,
+    runs_on_the_ground=True,
+    finds_upsets=True,
+    parameters=("LAND_|MPC_LAND|LNDMC_",),
+    roles=("height", "accel_z"),
+)

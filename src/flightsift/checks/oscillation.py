@@ -140,4 +140,12 @@ def _shakes(flight: Flight, limits: Limits) -> Iterator[Evidence]:
             )
 
 
-CHECK = Declaration("oscillation", _find, effects=("control_loss", "impact", "ends_in_air"))
+CHECK = Declaration(
+    "oscillation",
+    _find,
+    effects=("control_loss", "impact", "ends_in_air"),
+    parameters=(
+        "ATC_|Q_A_|MC_|FW_[RPY]|RLL|PTCH",
+        "INS_(GYRO_FILT|HNT)|IMU_D?GYRO|MOT_THST|THR_MDL|PSC_|MPC_",
+    ),
+)

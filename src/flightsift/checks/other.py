@@ -126,4 +126,6 @@ CHECK = Declaration(
     effects=("ends_in_air", *UPSETS),
     needs_flight=False,
     runs_on_the_ground=True,
+    parameters=("FS_|FENCE_|CHUTE_|GF_|FD_|COM_",),
+    roles=("height", "throttle"),
 )

@@ -147,4 +147,11 @@ def _presets_seen(values: Floats, jumps: Flags, sample: int, limits: Limits) -> 
     )
 
 
-CHECK = Declaration("radio", _find, effects=("other", "ends_in_air", *UPSETS), needs_flight=False)
+CHECK = Declaration(
+    "radio",
+    _find,
+    effects=("other", "ends_in_air", *UPSETS),
+    needs_flight=False,
+    parameters=(r"RC\d*_|FS_(THR|GCS)|THR_F|NAV_(RCL|DLL)|COM_(RC|DL)_|RSSI_",),
+    roles=("link_quality", "signal_strength", "radio_lost", "throttle_input"),
+)

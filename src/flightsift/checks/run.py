@@ -72,7 +72,7 @@ def _placed(finding: Evidence, flight: Flight) -> Evidence:
         finding,
         start_s=float(finding.start_s),
         end_s=float(finding.end_s),
-        since_take_off=finding.since_take_off or is_early,
+        since_take_off=bool(finding.since_take_off or is_early),
         on_ground=flight.is_ground_run or bool(is_timed and ground.is_on_the_ground(flight, finding.start_s)),
     )
 

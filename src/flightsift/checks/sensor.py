@@ -201,4 +201,6 @@ CHECK = Declaration(
     effects=("estimator", "compass", "other", *UPSETS),
     runs_on_the_ground=True,
     is_fooled_by_tumbles=True,
+    parameters=("BARO|GND_|ARSPD|ASPD_|INS_|IMU_|SENS_|CAL_",),
+    roles=("height", "airspeed"),
 )

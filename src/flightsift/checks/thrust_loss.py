@@ -179,4 +179,6 @@ CHECK = Declaration(
     incident_rank=2,
     finds_upsets=True,
     is_fooled_by_tumbles=True,
+    parameters=("MOT_|Q_M_|SERVO_(BLH|DSHOT)|DSHOT_|PWM_|ESC_",),
+    roles=("motor_output", "motor_rpm"),
 )

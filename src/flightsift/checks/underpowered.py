@@ -89,4 +89,5 @@ CHECK = Declaration(
     effects=("battery", "imbalance", "control_loss", "impact"),
     defect_rank=1,
     is_live=False,
+    parameters=(r"MOT_|Q_M_|THR_M|MPC_THR|PWM_\w+MAX",),
 )

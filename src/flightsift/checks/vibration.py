@@ -101,5 +101,10 @@ def _clipping(flight: Flight, limits: Limits) -> Iterator[Evidence]:
 
 
 CHECK = Declaration(
-    "vibration", _find, effects=("estimator", "compass", "sensor", "oscillation"), defect_rank=2
+    "vibration",
+    _find,
+    effects=("estimator", "compass", "sensor", "oscillation"),
+    defect_rank=2,
+    parameters=("INS_(ACCEL_FILT|GYRO_FILT|HNT|FAST|USE)|IMU_|FFT_|MOT_",),
+    roles=("vibration", "vibration_z"),
 )

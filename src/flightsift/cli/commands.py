@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from flightsift.cli import fleet, inspection, judging, learning, operating, output
+from flightsift.cli import fleet, inspection, judging, learning, operating, output, reviewing
 from flightsift.cli.output import FAILED
 from flightsift.core.errors import DEBUG_VARIABLE, FlightsiftError, is_from_a_full_disk
 
@@ -48,7 +48,11 @@ app.command("inspect")(inspection.inspect_command)
 app.command("train")(learning.train_command)
 app.command("scan")(judging.scan_command)
 app.command("fleet")(fleet.fleet_command)
-app.command("label")(fleet.label_command)
+app.command("app")(fleet.app_command)
+app.command("diff")(reviewing.diff_command)
+app.command("label")(reviewing.label_command)
+app.command("record")(reviewing.record_command)
+app.command("export")(inspection.export_command)
 app.command("watch")(judging.watch_command)
 app.command("evaluate")(learning.evaluate_command)
 app.command("tune")(learning.tune_command)

@@ -1,5 +1,6 @@
-"""The commands for a fleet with no labels: `fleet` ranks its logs, and `label` notes what a review found."""
+"""The commands that look at many flights: `fleet` in a terminal, and `app` in a browser."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,7 +10,8 @@ from flightsift.cli import options, output
 from flightsift.core.errors import counted
 
 if TYPE_CHECKING:
-    from flightsift.api.fleet import Survey
+    from flightsift.maintenance.inventory import Member
+    from flightsift.maintenance.vehicles import Vehicle
 
 _LISTED = 10  # how many logs of each vehicle are listed, unless more are anomalous
 
@@ -17,18 +19,14 @@ _LISTED = 10  # how many logs of each vehicle are listed, unless more are anomal
 def fleet_command(
     logs: options.Logs,
     model: options.Model = None,
-    labels: Annotated[
-        Path | None,
-        Option(
-            metavar="CSV",
-            help="Its column vehicle overrides the grouping. By default labels.csv, beside the logs or here.",
-        ),
-    ] = None,
+    labels: options.FleetLabels = None,
     json: options.Json = False,
     html: Annotated[
         Path | None, Option(metavar="FOLDER", help="Write fleet.html and a page for each log.")
     ] = None,
     csv: Annotated[Path | None, Option(metavar="FILE", help="Write a table with a row for each log.")] = None,
+    new: Annotated[bool, Option("--new", help="Print only the logs that earlier runs had not seen.")] = False,
+    fail_on: options.FailOn = None,
     positions: options.Positions = True,
     limits: options.Limits = None,
     time_column: options.TimeColumn = None,
@@ -40,69 +38,85 @@ def fleet_command(
     since: options.Since = None,
     until: options.Until = None,
 ) -> None:
-    """Rank each vehicle's flights, and say what is wearing out. It needs no labels.
+    """List each vehicle's open findings, rank its flights, and say what is wearing out. It needs no labels.
 
     Exits as scan does: 2 if any log could not be assessed, otherwise 1 if any is anomalous, and otherwise 0.
+    With --new, only the new logs count.
     """
-    from flightsift.api.fleet import survey
+    from flightsift.api.fleet import fleet_survey
     from flightsift.core import progress
     from flightsift.intake.loading import Reading
+    from flightsift.maintenance.cache import Cache
     from flightsift.scanning.batch import job_of
 
     reading = Reading.of((), (), time_column, time_unit, rate, vehicle, msg_folder, continuous, since, until)
     with progress.shown():
-        result = survey(logs, job_of(model, reading, limits, html is not None, positions), labels, html, csv)
+        job = job_of(model, reading, limits, html is not None, positions)
+        result = fleet_survey(logs, job, labels, html, csv)
+    cache = Cache()
+    # A file that cannot be read has no id, and is known by its bytes. A missing one is always reported.
+    ids = {m: m.log_id or (m.path and cache.digest_of(m.path)) for m in result.members}
+    seen = cache.seen_in(result.folders) if new else set()
+    members = [member for member in result.members if ids[member] not in seen]
     if json:
-        for member in result.members:
+        for member in members:
             output.say_json(member.to_dict())
     else:
-        describe_fleet(result)
-    for member in result.members:
+        describe_fleet(result.vehicles, members, is_whole=not new)
+    for member in members:
         for warning in member.scanned["warnings"]:
             output.warn(f"{member.log}: {warning}")
-    verdicts = [member.scanned["verdict"] for member in result.members if not member.copy_of]
-    output.count_verdicts(verdicts, html and html / "fleet.html")
-    output.exit_by(verdicts)
+    cache.add_seen(result.folders, {log_id for log_id in ids.values() if log_id})
+    verdicts = [member.scanned["verdict"] for member in members if not member.copy_of]
+    output.count_verdicts(verdicts, html / "fleet.html" if html and result.has_logs else None)
+    output.exit_by(verdicts, fail_on, logs)
 
 
-def describe_fleet(result: "Survey") -> None:
-    for vehicle in result.vehicles:
+def describe_fleet(vehicles: Sequence["Vehicle"], members: Sequence["Member"], is_whole: bool = True) -> None:
+    from flightsift.maintenance.status import CLOSED
+
+    wanted = set(members)
+    for vehicle in vehicles:
+        own = [member for member in vehicle.members if member in wanted]
+        if not own and not is_whole:
+            continue
         output.say(f"{vehicle.name}: {vehicle.inventory}")
-        listed = [
-            m
-            for place, m in enumerate(vehicle.members)
-            if place < _LISTED or m.scanned["verdict"] != "healthy"
-        ]
+        for item in vehicle.items:
+            if item.state != CLOSED and (is_whole or wanted.intersection(item.seen_in)):
+                output.say(f"  {item.state.capitalize()}: {item.title}. {item.course()}")
+        listed = [m for place, m in enumerate(own) if place < _LISTED or m.scanned["verdict"] != "healthy"]
         for member in listed:
             output.say(f"  {member.rank:3}. {member.log} ({member.scanned['verdict']}): {member.why}")
-        if rest := len(vehicle.members) - len(listed):
+        if rest := len(own) - len(listed):
             output.say(f"       and {counted(rest, 'more healthy log')}")
         notes = vehicle.trends.notes or ["No indicator steps or drifts by more than chance would give."]
-        for note in notes if len(vehicle.members) > 1 or len(result.vehicles) == 1 else ():
+        has_trends = len(vehicle.members) > 1 or len(vehicles) == 1
+        for note in (notes if has_trends else ()) if is_whole else own[0].trends:
             output.say(f"  {note}")
         output.say()
-    for member in result.members:
+    for member in members:
         if member.rank is None:
             output.say(f"{member.log}: {member.why}")
 
 
-def label_command(
-    log: Annotated[str, Argument(metavar="LOG", help="The log's path, or its name in the file.")],
-    name: Annotated[
-        str, Argument(metavar="NAME", help="healthy, the name of the fault, or normal for a stretch.")
+def app_command(
+    folder: Annotated[
+        Path, Argument(metavar="FOLDER", help="It holds the logs, and takes all that is written.")
     ],
-    labels: Annotated[Path, Option(metavar="CSV", help="It is made if it is not there.")] = Path(
-        "labels.csv"
-    ),
-    start: Annotated[
-        str | None, Option(metavar="TIME", help="When the fault began: in seconds, or as a date.")
-    ] = None,
-    end: Annotated[str | None, Option(metavar="TIME", help="When it ended.")] = None,
+    port: Annotated[
+        int, Option(metavar="N", min=0, max=65535, help="By default, any port that is free.")
+    ] = 0,
+    browser: Annotated[bool, Option(help="Open the fleet in your browser.")] = True,
+    model: options.Model = None,
+    limits: options.Limits = None,
+    largest_upload: Annotated[
+        float, Option(metavar="MB", min=0, help="A larger log must be copied into the folder.")
+    ] = 1000,
 ) -> None:
-    """Add or change one log's row in labels.csv, and keep the rest."""
-    from flightsift.api.label import label
+    """Run a fleet from your browser: drop logs, label flights, record repairs and train models.
 
-    before = label(log, name, labels=labels, start_s=start, end_s=end)
-    output.say(
-        f"{log} is labelled '{name.strip()}' in {labels}" + (f"; it was '{before}'." if before else ".")
-    )
+    It serves this computer alone, until you press Ctrl-C.
+    """
+    from flightsift.app.serving import serve
+
+    serve(folder, port, browser, model, limits, round(largest_upload * 1e6), output.say)

@@ -188,3 +188,34 @@ def describe_folder(rows: Sequence[list[str]]) -> None:
     table(
         [["log", "format", "began", "flights", "flown", "type", "firmware", "vehicle"], *rows], right=[3, 4]
     )
+
+
+def export_command(
+    log: Annotated[Path, Argument(metavar="LOG", help="A log file.", readable=False)],
+    out: Annotated[Path, Option(metavar="FILE", help="It ends in .csv or .parquet.", show_default=False)],
+    rate: Annotated[
+        float | None,
+        Option(metavar="HZ", help="Rows per second. By default, a row for each time with a sample."),
+    ] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace the file if it exists.")] = False,
+    channels: options.Channels = None,
+    exclude: options.Exclude = None,
+    time_column: options.TimeColumn = None,
+    time_unit: options.TimeUnit = None,
+    vehicle: options.Vehicle = None,
+    msg_folder: options.MsgFolder = None,
+    continuous: options.Continuous = None,
+    since: options.Since = None,
+    until: options.Until = None,
+) -> None:
+    """Write a log's channels as one table, on its repaired clock."""
+    from flightsift.api.export import export
+    from flightsift.intake.loading import Reading
+
+    reading = Reading.of(
+        **options.reading(
+            channels, exclude, time_column, time_unit, rate, vehicle, msg_folder, continuous, since, until
+        )
+    )
+    rows, columns = export(log, out, reading, rate, overwrite)
+    say(f"Wrote {counted(rows, 'row')} of {counted(columns, 'channel')} to {out}")

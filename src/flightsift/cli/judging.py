@@ -18,6 +18,7 @@ def scan_command(
     html: Annotated[
         Path | None, Option(metavar="FOLDER", help="Write an index and a page for each log.")
     ] = None,
+    fail_on: options.FailOn = None,
     positions: options.Positions = True,
     limits: options.Limits = None,
     time_column: options.TimeColumn = None,
@@ -37,7 +38,7 @@ def scan_command(
     from flightsift.intake.loading import Reading
     from flightsift.scanning.batch import findings, job_of
 
-    verdicts = []
+    verdicts, told = [], set[str]()
     reading = Reading.of((), (), time_column, time_unit, rate, vehicle, msg_folder, continuous, since, until)
     with progress.shown():
         for finding in findings(logs, job_of(model, reading, limits, html is not None, positions), html):
@@ -45,11 +46,11 @@ def scan_command(
             if json:
                 output.say_json(finding.to_dict())
             else:
-                output.describe_finding(finding)
+                output.describe_finding(finding, told)
             for warning in finding.warnings:
                 output.warn(f"{finding.log}: {warning}")
-    output.count_verdicts(verdicts, html and html / "index.html")
-    output.exit_by(verdicts)
+    output.count_verdicts(verdicts, html / "index.html" if html and (html / "index.html").exists() else None)
+    output.exit_by(verdicts, fail_on, logs)
 
 
 def watch_command(

@@ -2,12 +2,18 @@
 
 import json
 from collections.abc import Iterator
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from flightsift.core.errors import FlightsiftError
+
+
+class Failing(StrEnum):
+    ANOMALOUS = "anomalous"
+
 
 Logs = Annotated[
     list[Path],
@@ -38,6 +44,16 @@ Tuned = Annotated[
 ]
 AnyLabels = Annotated[
     Path | None, Option(metavar="CSV", help="Columns log and label. Without it, every log is healthy.")
+]
+FleetLabels = Annotated[
+    Path | None,
+    Option(
+        metavar="CSV", help="Its column vehicle names vehicles. By default labels.csv, near the logs or here."
+    ),
+]
+FailOn = Annotated[
+    Failing | None,
+    Option(help="Exit 1 for an anomalous log, and otherwise 0, even if some log is unassessed."),
 ]
 Track = Annotated[bool, Option(help="Record the run in MLflow: in ./mlflow.db, or at MLFLOW_TRACKING_URI.")]
 Channels = Annotated[

@@ -138,7 +138,8 @@ def describe_model(detector: "Detector[Any]", folder: Path, labelled: bool, sett
     say(f"Saved the model as {folder}")
 
 
-def describe_finding(finding: "Finding") -> None:
+def describe_finding(finding: "Finding", told: set[str]) -> None:
+    """Print a log's verdict. `told` holds the remarks that earlier logs had, which are not repeated."""
     from flightsift.checks.catalogue import title_of
 
     if finding.verdict == "unassessed":
@@ -150,8 +151,13 @@ def describe_finding(finding: "Finding") -> None:
         remarks = (
             f"score {assessment.score:.{digits}g}, threshold {assessment.threshold:.{digits}g}; {remarks}"
         )
+    if finding.verdict == "healthy" and not finding.is_continuous:
+        checks = "" if finding.has_model else f", by {counted(len(finding.diagnosis.applied), 'check')}"
+        notes = ", ".join(dict.fromkeys(title_of(check.kind) for check in finding.checks))
+        say(f"{finding.log}: healthy ({remarks}{checks}{f'; notes on {notes}' * bool(notes)})")
+        return
     say(f"{finding.log}: {finding.verdict} ({remarks})")
-    if finding.alarms or finding.checks or not finding.has_model:
+    if finding.alarms or finding.checks:
         say(f"  {finding}")
     if finding.is_continuous:
         for line in continuous.of_finding(finding):
@@ -163,8 +169,11 @@ def describe_finding(finding: "Finding") -> None:
         when = "all along" if check.is_background else f"{check.start_s:7.1f} s"
         say(f"  {when}  {check.severity:8}  {check.kind}{', on the ground' * check.on_ground}: {check.text}")
     if finding.skipped_checks and not finding.has_model:
-        kinds = map(title_of, finding.skipped_checks)
-        say(f"  Not checked, for lack of channels or on this type of vehicle: {', '.join(kinds)}.")
+        kinds = ", ".join(map(title_of, finding.skipped_checks))
+        why = "" if told else ", for lack of channels or on this type of vehicle"
+        if kinds not in told:
+            say(f"  Not checked{why}: {kinds}.")
+        told.add(kinds)
 
 
 def count_verdicts(verdicts: Sequence[str], first_page: Path | None) -> None:
@@ -172,8 +181,9 @@ def count_verdicts(verdicts: Sequence[str], first_page: Path | None) -> None:
     note(counts + (f"; the pages begin at {first_page}" if first_page else ""))
 
 
-def exit_by(verdicts: Sequence[str]) -> None:
-    if "unassessed" in verdicts:
+def exit_by(verdicts: Sequence[str], fail_on: str | None = None, given: Sequence[Path] = ()) -> None:
+    """Exit with the verdicts' code. Even with `fail_on`, a mistyped folder must not pass as sound."""
+    if "unassessed" in verdicts and not (fail_on and any(map(os.path.lexists, given))):
         raise typer.Exit(FAILED)
     if "anomalous" in verdicts:
         raise typer.Exit(ANOMALOUS)

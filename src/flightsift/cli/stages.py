@@ -108,14 +108,15 @@ def _pages(params: Params) -> None:
 
 
 def _survey(params: Params) -> None:
-    from flightsift.api.fleet import survey
+    from flightsift.api.fleet import fleet_survey
     from flightsift.cli.fleet import describe_fleet
     from flightsift.scanning.batch import job_of
 
     labels = LABELS if LABELS.exists() else None
-    describe_fleet(
-        survey(DATA, job_of(None, params.reading, pages=True), labels, FLEET, REPORTS / "fleet.csv")
+    result = fleet_survey(
+        DATA, job_of(None, params.reading, pages=True), labels, FLEET, REPORTS / "fleet.csv"
     )
+    describe_fleet(result.vehicles, result.members)
 
 
 def _write_metrics(name: str, rows: dict[str, dict[str, Any]]) -> None:

@@ -1,10 +1,13 @@
 """Errors that a user can act on. Anything else that is raised is a bug."""
 
 import errno
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 
 DEBUG_VARIABLE = "FLIGHTSIFT_DEBUG"  # if it is set, an error that nobody foresaw keeps its traceback
+
+_NEAR = 0.75  # the likeness of two names, from 0 to 1, from which one may be a slip of the other
 
 
 class FlightsiftError(Exception):
@@ -46,8 +49,9 @@ def is_from_a_full_disk(error: BaseException | None) -> bool:
 def suggest(name: str, known: Iterable[str]) -> str:
     """Return a hint that names the closest of `known`, to append to a message, or "" if none is close."""
     spelt = {other.casefold(): other for other in known}
-    close = get_close_matches(name.casefold(), list(spelt), n=1) or [
-        other for other in spelt if len(name) > 2 and name.casefold() in other
+    as_word = rf"(?<![^\W_]){re.escape(name.casefold())}(?![^\W_])"
+    close = get_close_matches(name.casefold(), list(spelt), n=1, cutoff=_NEAR) or [
+        other for other in spelt if len(name) > 2 and re.search(as_word, other)
     ]
     return f" (did you mean '{spelt[close[0]]}'?)" if close else ""
 

@@ -53,7 +53,20 @@ def _clear_abandoned_drafts(target: Path) -> None:
 
 
 @contextmanager
-def _locked(folder: Path) -> Iterator[bool]:
+def folder_lock(folder: Path) -> Iterator[None]:
+    """Wait until no other writer holds the folder, and hold it for the block. No file is left in it."""
+    if sys.platform == "win32":
+        from filelock import FileLock
+
+        with FileLock(folder / ".flightsift.lock"):
+            yield
+    else:
+        with _locked(folder, waits=True):
+            yield
+
+
+@contextmanager
+def _locked(folder: Path, waits: bool = False) -> Iterator[bool]:
     """Try to lock `folder` for the block, and yield whether the lock was acquired.
 
     The operating system releases the lock when its process ends, however that happens.
@@ -66,7 +79,7 @@ def _locked(folder: Path) -> Iterator[bool]:
     descriptor = os.open(folder, os.O_RDONLY)
     try:
         try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if waits else fcntl.LOCK_NB))
         except OSError:
             has_lock = False
         else:
@@ -78,10 +91,17 @@ def _locked(folder: Path) -> Iterator[bool]:
 
 def write_atomically(path: Path, text: str) -> None:
     """Replace `path` by `text` in UTF-8, or leave it as it was."""
+    with atomic_file(path) as draft:
+        draft.write_text(text, encoding="utf-8", errors="backslashreplace")
+
+
+@contextmanager
+def atomic_file(path: Path) -> Iterator[Path]:
+    """Yield a path whose file takes the place of `path` only if the block finishes."""
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.draft")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_text(text, encoding="utf-8", errors="backslashreplace")
+        yield draft
         draft.replace(path)
     except OSError as error:
         raise FlightsiftError(f"cannot write {path}: {error.strerror}") from error

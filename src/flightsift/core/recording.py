@@ -7,13 +7,16 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from flightsift.core.errors import FlightsiftError, UnassessableError, counted, listing, suggest
 from flightsift.core.meaning import Meaning
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Floats = NDArray[np.float64]
 
@@ -231,6 +234,23 @@ class Recording:
             fault_start_s=fault_start_s,
             normal_s=tuple((first - start_s, last - start_s) for first, last in self.normal_s),
         )
+
+    def to_frame(self, rate_hz: float | None = None) -> "pd.DataFrame":
+        """Return a DataFrame with a column for each channel, indexed by `time_s`.
+
+        If the recording has dates, its first column is `at`.
+
+        Args:
+            rate_hz: Rows per second. Each row then takes every channel's latest sample, or NaN in a gap. By
+                default there is a row for each time with a sample, with NaN for the channels that have none.
+
+        Example:
+            >>> flightsift.read_log("fleet/sim-healthy-01.csv").to_frame(rate_hz=2).index[:3].tolist()
+            [0.0, 0.5, 1.0]
+        """
+        from flightsift.core.frames import frame_of  # pandas is slow to load
+
+        return frame_of(self, rate_hz)
 
     def save(self, path: str | Path) -> None:
         """Write Parquet to `path`: `time_s` and one column per channel, null where it has no sample."""

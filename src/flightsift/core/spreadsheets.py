@@ -11,20 +11,20 @@ def as_csv(rows: Sequence[Mapping[str, Any]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
     for cells in (list(rows[0]), *(list(row.values()) for row in rows)):
-        writer.writerow(map(_as_text, cells))
+        writer.writerow(as_text(cell) if isinstance(cell, str) else cell for cell in cells)
     return f"\ufeff{text.getvalue()}"
 
 
-def _as_text(cell: Any) -> Any:
-    """Return the cell, with a leading apostrophe if it is text that looks like a formula or a number.
+def as_text(cell: str, numbers_too: bool = True) -> str:
+    """Return the cell, with a leading apostrophe if it looks like a formula or a number.
 
     Otherwise a spreadsheet would run the formula, or round a long id.
     """
-    if not isinstance(cell, str):
-        return cell
-    is_number = cell.replace(".", "", 1).lower().replace("e", "", 1).isdecimal()
-    return (
-        f"'{cell}"
-        if cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r", "\n")) or is_number
-        else cell
-    )
+    is_number = numbers_too and cell.replace(".", "", 1).lower().replace("e", "", 1).isdecimal()
+    is_formula = cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r", "\n"))
+    return f"'{cell}" if is_formula or is_number else cell
+
+
+def as_typed(cell: str) -> str:
+    """Return the cell without the apostrophe that `as_text` gave it."""
+    return cell[1:] if cell.startswith("'") and as_text(cell[1:]) == cell else cell

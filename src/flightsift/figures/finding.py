@@ -1,13 +1,14 @@
-"""One finding as a figure: the score against its threshold, and below it the sensors that it names."""
+"""One finding as a figure: the score and the sensors that it names, or else what the checks saw."""
 
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 
+from flightsift.checks.diagnosis import Check, Graph
 from flightsift.core.assessment import Assessment
 from flightsift.core.calendar import DAY_S, Calendar
 from flightsift.core.recording import Channel
@@ -32,9 +33,7 @@ def finding_figure(
     def on_axis(times_s: Any) -> Any:
         return date2num(started_at) + times_s / DAY_S if started_at and is_continuous else times_s
 
-    figure = NotebookFigure(figsize=(9, 2.6 + 1.3 * len(sensors)), layout="constrained")
-    title = "\n".join([log, *textwrap.wrap(sentence, 115)])
-    figure.suptitle(title, x=0.01, ha="left", fontsize=10, parse_math=False)
+    figure = _titled(log, sentence, 1 + len(sensors))
     top, *rows = figure.subplots(1 + len(sensors), sharex=True, squeeze=False)[:, 0]
     top.plot(on_axis(assessment.times_s), assessment.step_scores, color=INK, linewidth=1, label="score")
     top.axhline(assessment.threshold, color=RED, linestyle="--", linewidth=1, label="threshold")
@@ -57,6 +56,46 @@ def finding_figure(
         top.xaxis.set_major_locator(locator := AutoDateLocator(started_at.tzinfo))
         top.xaxis.set_major_formatter(ConciseDateFormatter(locator, started_at.tzinfo))
     else:
-        start = Calendar(started_at).text(0) if started_at else "the start of the log"
-        figure.axes[-1].set_xlabel(f"Time from {start} (s)")
+        _label_time(figure, started_at)
     return figure
+
+
+def checks_figure(
+    log: str,
+    sentence: str,
+    checks: Sequence[Check],
+    channels: Mapping[str, Channel],
+    started_at: datetime | None,
+) -> Figure:
+    """Draw the series that the first check judged, with its limits, and mark the start of each incident."""
+    graphs = [graph for check in checks[:1] for graph in check.graphs if graph.lines]
+    graphs += [Graph(name, "", {name: channel}) for name, channel in channels.items()]
+    figure = _titled(log, sentence, len(graphs))
+    for axes, graph in zip(
+        figure.subplots(len(graphs), sharex=True, squeeze=False)[:, 0], graphs, strict=True
+    ):
+        for name, line in graph.lines.items():
+            axes.plot(line.times_s, line.values, linewidth=0.8, label=name)
+        for limit in graph.limits:
+            axes.axhline(limit, color=RED, linestyle="--", linewidth=1)
+        for check in (check for check in checks if check.severity == "incident"):
+            axes.axvline(check.start_s, color=RED, alpha=0.4, linewidth=1)
+        title = ", ".join(filter(None, (graph.title, graph.unit)))
+        axes.set_title(title, loc="left", fontsize=9, pad=2, parse_math=False)
+        axes.spines[["top", "right"]].set_visible(False)
+        if len(graph.lines) > 1:
+            axes.legend(frameon=False, fontsize=8, loc="center left", bbox_to_anchor=(1, 0.5))
+    _label_time(figure, started_at)
+    return figure
+
+
+def _titled(log: str, sentence: str, rows: int) -> Figure:
+    figure = NotebookFigure(figsize=(9, 1.3 + 1.3 * rows), layout="constrained")
+    title = "\n".join([log, *textwrap.wrap(sentence, 115)])
+    figure.suptitle(title, x=0.01, ha="left", fontsize=10, parse_math=False)
+    return figure
+
+
+def _label_time(figure: Figure, started_at: datetime | None) -> None:
+    start = Calendar(started_at).text(0) if started_at else "the start of the log"
+    figure.axes[-1].set_xlabel(f"Time from {start} (s)")

@@ -14,8 +14,10 @@ from flightsift.core.errors import FlightsiftError, UnassessableError, counted, 
 from flightsift.core.files import digest_of_values
 from flightsift.core.progress import track
 from flightsift.core.recording import HEALTHY, Recording, means_healthy, recording_digest
-from flightsift.intake.labels import Label, Labels, is_in_order, labels_of, read_labels
-from flightsift.intake.sources import Entry, Logs, find_logs
+from flightsift.intake.label_files import files_for
+from flightsift.intake.labels import Label, Labels, is_in_order, read_labels
+from flightsift.intake.matching import labels_of
+from flightsift.intake.sources import LABELS, Entry, Logs, find_logs
 from flightsift.intake.stretches import in_seconds, normal_periods, stray_stretches, without_stretches
 from flightsift.logs.log import Log
 from flightsift.logs.periods import OutsidePeriodError
@@ -140,7 +142,9 @@ def load_fleet(logs: Logs, labels: "Labels | None", reading: Reading, skip_unlab
     notes = list[str]()
     if file:
         read_labels(file, [])  # so that a damaged file is refused before the logs are read
-    elif labels is None and (beside := next(filter(Path.exists, _label_files(entries)), None)):
+    elif labels is None and (
+        beside := next((f for e in entries if e.path for f in files_for(e.path, LABELS)), None)
+    ):
         notes.append(f"every log is taken as healthy; to use {beside}, pass it with --labels")
 
     recordings, origins, unreadable, checked = _read_all(entries, reading)
@@ -218,10 +222,6 @@ def checked_by_default(log: Log) -> CheckedLog:
     return replace(checked, findings=tuple(replace(finding, graphs=()) for finding in checked.findings))
 
 
-def _label_files(entries: Sequence[Entry]) -> list[Path]:
-    return [entry.path.parent / "labels.csv" for entry in entries if entry.path]
-
-
 def _read_all(
     entries: Sequence[Entry], reading: Reading
 ) -> tuple[list[Recording], dict[str, Entry], dict[str, str], dict[str, CheckedLog]]:
@@ -236,12 +236,12 @@ def _read_all(
             origins[entry.name], outside[entry.name] = entry, str(error)
             continue
         except UnassessableError as error:
-            origins[entry.name], unreadable[entry.name] = entry, str(error)
+            origins[entry.name], unreadable[entry.name] = replace(entry, log_id=""), str(error)
             continue
         here = reading.unmatched(logs[0])
         unmatched = here if unmatched is None else {p: hint for p, hint in unmatched.items() if p in here}
         for log in logs:
-            origins[log.name] = entry
+            origins[log.name] = replace(entry, log_id=log.log_id)
             try:
                 recordings.append(reading.recording(log))
                 checked[log.name] = checked_by_default(log)
@@ -270,13 +270,16 @@ def _labels_of_flights(
 ) -> dict[str, Label]:
     """Return each log's label. A flight in a table of several takes its own, or else the table's."""
     flights = [
-        entry if name == entry.name else Entry(name, entry.source, entry.is_from_folder, table=entry.name)
+        entry if name == entry.name else replace(entry, name=name, table=entry.name)
         for name, entry in origins.items()
     ]
     if is_in_order(labels):
         named = entries if isinstance(labels, Sized) and len(labels) == len(entries) else flights
     else:
-        named = [*entries, *(flight for flight in flights if flight.table)]
+        named = [
+            *(origins.get(entry.name, entry) for entry in entries),
+            *(flight for flight in flights if flight.table),
+        ]
     matched = labels_of(named, labels, notes)
     found = {name: matched.get(name) or matched.get(entry.name) for name, entry in origins.items()}
     return {name: label for name, label in found.items() if label}

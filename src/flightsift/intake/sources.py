@@ -1,6 +1,7 @@
 """The logs that a caller means by paths, folders, DataFrames or recordings, each with a name of its own."""
 
 import os
+import re
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
@@ -18,6 +19,10 @@ Logs: TypeAlias = (
     "LogSource | Recording | Iterable[LogSource | Recording] | Mapping[str, LogSource | Recording]"
 )
 
+LABELS, RECORDS = "labels.csv", "maintenance.csv"
+PAGE_SIGNATURE = '<meta name="generator" content="flightsift">'
+_MODEL_FILES = ("manifest.json", "arrays.safetensors")
+
 
 @dataclass(frozen=True, eq=False)
 class Entry:
@@ -27,6 +32,7 @@ class Entry:
     source: "LogSource | Recording"
     is_from_folder: bool = False  # whether it was found in a folder, rather than given
     table: str | None = None  # for a flight named `TABLE#FLIGHT`, the name of the table that holds it
+    log_id: str | None = None  # None until the log has been read, and "" if it cannot be
 
     @property
     def path(self) -> Path | None:
@@ -108,6 +114,8 @@ def _walk(given: Path, skipped: list[str]) -> Iterator[Path]:
                 if (place := (path.stat().st_dev, path.stat().st_ino)) not in seen:  # a link may lead back up
                     seen.add(place)
                     waiting += sorted(filter(_may_hold_logs, path.iterdir()), reverse=True)
+            elif path != given and path.is_file() and _is_own_output(path):
+                continue
             elif path != given and path.is_file() and is_companion(path):
                 skipped.append(path.name)
             else:
@@ -117,4 +125,20 @@ def _walk(given: Path, skipped: list[str]) -> Iterator[Path]:
 
 
 def _may_hold_logs(path: Path) -> bool:
-    return not path.name.startswith((".", "~$", "__MACOSX")) and path.name.lower() != "labels.csv"
+    return not path.name.startswith((".", "~$", "__MACOSX")) and path.name.lower() not in (LABELS, RECORDS)
+
+
+def _is_own_output(path: Path) -> bool:
+    """Whether a file is a page, a fleet's table or a part of a model, which flightsift itself wrote."""
+    if path.name in _MODEL_FILES:
+        return all(path.with_name(name).is_file() for name in _MODEL_FILES)
+    if path.suffix.lower() not in (".html", ".csv"):
+        return False
+    with path.open(encoding="utf-8-sig", errors="replace") as file:
+        head = file.read(200)
+    return PAGE_SIGNATURE in head or is_fleet_table(head)
+
+
+def is_fleet_table(head: str) -> bool:
+    """Whether a file that begins with this text is the table that `fleet` writes."""
+    return re.split(r"\W+", head.lstrip('"'))[:3] == ["log", "vehicle", "rank"]

@@ -24,6 +24,7 @@ from flightsift.logs.angles import guess_period, with_euler_angles
 from flightsift.logs.choice import Chooser, Field
 from flightsift.logs.clock import Order, find_span, merge_repeats, put_in_order
 from flightsift.logs.continuous import whole_span
+from flightsift.logs.identity import id_of_values
 from flightsift.logs.meanings import Meanings, split_unit
 from flightsift.logs.profile import load_profile, words
 from flightsift.logs.signs import Span
@@ -122,6 +123,11 @@ class Log:
         return self._meanings.with_role(role)
 
     @cached_property
+    def log_id(self) -> str:
+        """A fingerprint of the log's data."""
+        return self.contents.log_id or id_of_values(self.contents.topics)
+
+    @cached_property
     def about(self) -> About:
         """The log's vehicle, firmware and parameters, and the date of its start."""
         about, zero = self.contents.about(), None
@@ -170,6 +176,7 @@ class Log:
                 restarts_s=restarts_s,
                 skipped_before=[],
                 zeroed_s=zeroed_s,
+                log_id=None,
             )
             # Which flight a lost row belonged to is not known, so each bears the same share.
             contents.damaged_share = self.unread_share

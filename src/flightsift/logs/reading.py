@@ -17,6 +17,7 @@ from flightsift.core.errors import (
 )
 from flightsift.core.recording import Recording
 from flightsift.logs.formats import ARCHIVE, FOLDER_FORMATS, MAX_LOG_BYTES, is_companion, recognise, too_large
+from flightsift.logs.identity import id_of_files, id_of_values
 from flightsift.logs.log import Log
 from flightsift.logs.periods import OutsidePeriodError, within_period
 from flightsift.logs.topics import Contents, ReadOptions
@@ -30,6 +31,7 @@ LogSource: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
 
 _MOST_LAYERS = 3  # of archives within archives
 _LONGEST_NOTE = 2**16  # in bytes
+_BINARY = ("ulog", "dataflash_binary", "tlog", "ros", "crazyflie")
 _LITTER = (".", "__MACOSX", "Thumbs.db")
 
 
@@ -39,6 +41,8 @@ def open_log(source: "LogSource | Recording", name: str, options: ReadOptions) -
         contents = _contents(source, options)
         if options.continuous is not None:
             contents.is_continuous = options.continuous
+        if options.since or options.until:  # the id is that of the whole log
+            contents.log_id = contents.log_id or id_of_values(contents.topics)
         return Log(name, within_period(contents, options))
     except OutsidePeriodError as error:
         raise OutsidePeriodError(f"{name}: {error}") from None
@@ -110,7 +114,11 @@ def _reader_of(path: Path) -> str:
 def _read(module: str, path: Path, options: ReadOptions) -> Contents:
     # Imported late, so that reading a log loads only the library for its own format.
     read: Callable[[Path, ReadOptions], Contents] = import_module(f"flightsift.logs.formats.{module}").read
-    return read(path, options)
+    contents = read(path, options)
+    if module in _BINARY:
+        files = FOLDER_FORMATS[module](path) if path.is_dir() else [path]
+        contents.log_id = id_of_files(files, options.vehicle if module == "tlog" else None)
+    return contents
 
 
 def _unpacked(path: Path, unpacker: "Unpacker") -> tuple[str, Path]:

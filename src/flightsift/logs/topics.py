@@ -114,6 +114,7 @@ class Contents:
     lost_end_share: float = 0  # the share of the file that could not be read at its end
     is_continuous: bool = False
     states: dict[str, tuple[str, ...]] = field(default_factory=dict)  # the names in each column of states
+    log_id: str | None = None  # None if it is to be worked out from the topics
 
     @classmethod
     def of(cls, recording: Recording, format_name: str) -> "Contents":

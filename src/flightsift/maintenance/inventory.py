@@ -1,19 +1,30 @@
-"""Which vehicle each log is from, and which logs are copies."""
+"""What the fleet knows of each log."""
 
-import hashlib
-from collections import Counter
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, TypedDict
 
 from flightsift.logs.log import Log
+from flightsift.maintenance import parameters
+from flightsift.maintenance.faults import ALARM, Fault, has_crashed
 
-_ALIKE = 0.8  # the share of channels that two logs without an id must have in common to be one vehicle's
+_SENSORS = {
+    "gyroscope": "gyro_x",
+    "accelerometer": "accel_x",
+    "compass": "mag_x",
+    "GPS": "satellites",
+    "airspeed sensor": "airspeed",
+    "range finder": "range",
+    "battery monitor": "battery_voltage",
+    "motor's speed": "motor_rpm",
+}
 _BUILD_PARAMETERS = ("FRAME", "FRAME_CLASS", "FRAME_TYPE", "SYS_AUTOSTART")
 
 
 class Facts(TypedDict):
-    """What the fleet needs to know of one log, beside its finding. It is stored as JSON."""
+    """What the fleet needs to know of one log, beside its finding. It is stored as JSON, in pages too."""
 
     id: str | None  # the vehicle's id, as its autopilot logged it
     build: str  # the format, the type of vehicle and its frame, which logs of one vehicle share
@@ -23,28 +34,50 @@ class Facts(TypedDict):
     started_at: str | None
     flights: int
     flown_s: float  # of continuous telemetry, which has no flights, the time that it was logged
-    fingerprint: str  # a digest of the log's data, whatever the file's name or packing
+    parameters: str  # as `parameters.packed` gives them
+    sensors: dict[str, int]  # how many of each kind are logged
     indicators: dict[str, float]
 
 
 @dataclass(eq=False)
 class Member:
-    """One log of the fleet. All but its first two fields are worked out from the other logs."""
+    """One log of the fleet. The fields from `vehicle` on are worked out from the other logs."""
 
     scanned: dict[str, Any]  # what `scan --json` prints
     facts: Facts | None  # None if the log could not be read
-    link: str | None = None  # the address of the log's page
+    page: str | None = None  # the name of its page's file
+    path: Path | None = None
+    is_gone: bool = False  # True if it is known only from its page, since its file was not given this time
+    saved_at: str | None = None  # the date of its file
     label: str | None = None
+    given_name: str | None = None  # of its vehicle, in its own row of the labels
     vehicle: str | None = None
     copy_of: str | None = None
     rank: int | None = None
     deviation: float | None = None  # of its most unusual indicator, in units of the usual scatter
     why: str = ""
     trends: list[str] = field(default_factory=list)  # notes on the trends of the log's vehicle
+    is_settled: bool = False  # True if it has findings, and all of them are closed or muted
+    status: list[dict[str, Any]] = field(default_factory=list)  # the open and muted findings of its vehicle
 
     @property
     def log(self) -> str:
         return str(self.scanned["log"])
+
+    @property
+    def log_id(self) -> str | None:
+        return self.scanned.get("log_id")
+
+    @property
+    def day(self) -> str:
+        """The day on which it began, or "" if it has no date."""
+        return (self.started_at or "")[:10]
+
+    def could_show(self, fault: Fault) -> bool:
+        """Whether the vehicle flew, and the check or the model that finds this fault ran."""
+        if not self.facts or not self.facts["flown_s"] or fault.kind in self.scanned["skipped_checks"]:
+            return False
+        return fault.kind != ALARM or self.scanned["score"] is not None
 
     @property
     def indicators(self) -> dict[str, float]:
@@ -70,14 +103,14 @@ class Member:
             "deviation": self.deviation and round(self.deviation, 2),
             "why": self.why,
             "trends": self.trends,
+            "crashed": has_crashed(self.scanned),
+            "vehicle_findings": self.status,
         }
 
 
 def facts_of(log: Log, indicators: dict[str, float]) -> Facts:
     about, channels = log.about, sorted(log.choose())
-    total = hashlib.sha256(repr((log.duration_s, channels)).encode())
-    for name in channels or log.names:
-        total.update(log.channel(name).values.tobytes())
+    numbers = {s: {log.meaning(name).number or 1 for name in log.with_role(r)} for s, r in _SENSORS.items()}
     frame = [f"{name}={about.parameters[name]:g}" for name in _BUILD_PARAMETERS if name in about.parameters]
     return Facts(
         id=about.vehicle,
@@ -88,37 +121,17 @@ def facts_of(log: Log, indicators: dict[str, float]) -> Facts:
         started_at=about.clock_zero.isoformat(timespec="seconds") if about.clock_zero else None,
         flights=0 if log.is_continuous else len(log.flights_s),
         flown_s=round(sum(end_s - start_s for start_s, end_s in log.flights_s), 1),
-        fingerprint=total.hexdigest()[:20],
+        parameters=parameters.packed(about.parameters),
+        sensors={sensor: len(own) for sensor, own in numbers.items() if own},
         indicators=indicators,
     )
 
 
-def by_vehicle(members: Sequence[Member]) -> dict[str, list[Member]]:
-    """Return the logs grouped by vehicle, without copies.
+def in_order_of_time(members: Iterable[Member]) -> list[Member]:
+    """Return the logs by date. Those without one come first, by name, with `flight2` before `flight10`."""
 
-    Each member's `vehicle` is filled in, unless the labels have named it, and each copy is marked.
-    """
-    named = {m.facts["fingerprint"]: m.vehicle for m in members if m.facts and m.vehicle}
-    unnamed: list[tuple[str, set[str], str]] = []  # the build, the channels and the name of each such vehicle
-    kinds = Counter[str]()
-    originals: dict[str, Member] = {}
-    vehicles: dict[str, list[Member]] = {}
-    for member in members:
-        if (facts := member.facts) is None:
-            continue
-        name = named.get(facts["fingerprint"]) or facts["id"]
-        channels = set(facts["channels"])
-        for build, others, other_name in () if name else unnamed:
-            if build == facts["build"] and len(channels & others) >= _ALIKE * len(channels | others):
-                name = other_name
-                break
-        if not name:
-            kinds[kind := facts["vehicle_type"] or "vehicle"] += 1
-            name = f"unidentified {kind} {kinds[kind]}"
-            unnamed.append((facts["build"], channels, name))
-        member.vehicle = name
-        if (original := originals.setdefault(facts["fingerprint"], member)) is member:
-            vehicles.setdefault(name, []).append(member)
-        else:
-            member.copy_of, member.why = original.log, f"It is a copy of {original.log}."
-    return vehicles
+    def key(member: Member) -> tuple[str, list[str]]:
+        parts = re.split(r"(\d+)", member.log)
+        return member.started_at or "", [part.zfill(20) if part.isdecimal() else part for part in parts]
+
+    return sorted(members, key=key)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flightsift.core.recording import Floats
+from flightsift.maintenance.faults import has_crashed
 from flightsift.maintenance.indicators import indicator, motor_of
 from flightsift.maintenance.inventory import Member
 
@@ -19,6 +20,7 @@ _WORTH_TELLING = 2.0
 _PRIOR_FLIGHTS = 4  # the scatter that an indicator is expected to have counts as much as this many flights
 _MOST_OTHERS = 200  # more would change no median, and would make a large fleet slow
 _MAD_TO_DEVIATION = 1.4826
+_SETTLED = " Its findings are closed or muted."
 
 
 class Difference(NamedTuple):
@@ -38,8 +40,8 @@ def level_and_scatter(name: str, logarithms: Floats) -> tuple[float, float]:
     return level, float(max(pooled, expected / 2))
 
 
-def rank(members: Sequence[Member]) -> None:
-    """Give each log of one vehicle its `deviation`, `why` and `rank`."""
+def rank(members: Sequence[Member]) -> list[Member]:
+    """Give each log of one vehicle its `deviation`, `why` and `rank`, and return the most urgent first."""
     differences: list[list[Difference]] = [[] for _ in members]
     for name in dict.fromkeys(name for member in members for name in member.indicators):
         places = np.array([place for place, member in enumerate(members) if name in member.indicators])
@@ -56,9 +58,12 @@ def rank(members: Sequence[Member]) -> None:
     for member, own_differences in zip(members, differences, strict=True):
         ordered = sorted(_with_motors_compared(own_differences), key=lambda each: -each.deviation)
         member.deviation = max(ordered[0].deviation, 0.0) if ordered else None
-        member.why = _why(member, ordered)
-    for place, member in enumerate(sorted(members, key=_urgency), start=1):
+        crash, settled = "It crashed. " * has_crashed(member.scanned), _SETTLED * member.is_settled
+        member.why = f"{crash}{_why(member, ordered)}{settled}"
+    ranked = sorted(members, key=_urgency)
+    for place, member in enumerate((member for member in ranked if not member.is_gone), start=1):
         member.rank = place
+    return ranked
 
 
 def _with_motors_compared(differences: Sequence[Difference]) -> list[Difference]:
@@ -67,8 +72,6 @@ def _with_motors_compared(differences: Sequence[Difference]) -> list[Difference]
     Wind or a shifted load moves work between all the motors alike, so they share one scatter. Either also
     raises two motors at once, whereas damage raises one. So the rise that the top two have in common counts
     half.
-
-    It also raises two motors at once, whereas damage raises one. So what two have in common counts half.
     """
     motors = [each for each in differences if motor_of(each.name)]
     if len(motors) < 2:
@@ -83,10 +86,11 @@ def _with_motors_compared(differences: Sequence[Difference]) -> list[Difference]
 def _urgency(member: Member) -> tuple[int, float, float]:
     severities = {check["severity"] for check in member.scanned["checks"]}
     classes = [
-        "incident" in severities,
-        bool(member.scanned["alarms"]),
-        "defect" in severities,
-        member.deviation is not None,
+        has_crashed(member.scanned) and not member.is_settled,
+        "incident" in severities and not member.is_settled,
+        bool(member.scanned["alarms"]) and not member.is_settled,
+        "defect" in severities and not member.is_settled,
+        member.deviation is not None and not member.is_settled,
         True,
     ]
     score = member.scanned["score"] or 0

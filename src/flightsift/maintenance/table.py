@@ -1,11 +1,11 @@
 """The fleet as a table, with a row for each log."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from flightsift.core.errors import FlightsiftError
+from flightsift.intake.sources import is_fleet_table
 from flightsift.maintenance.inventory import Member
 
 _COLUMNS = (
@@ -23,6 +23,7 @@ _COLUMNS = (
     "label",
     "copy_of",
     "score",
+    "log_id",
 )
 
 
@@ -47,5 +48,5 @@ def require_own(path: Path) -> None:
         raise FlightsiftError(f"{path} is a folder: name a file for the table")
     if path.is_file() and path.stat().st_size:
         with path.open(encoding="utf-8-sig", errors="replace") as file:
-            if re.split(r"\W+", file.read(100).lstrip('"'))[:3] != list(_COLUMNS[:3]):
+            if not is_fleet_table(file.read(100)):
                 raise FlightsiftError(f"{path} is not a table by `fleet`: choose another file")

@@ -1,21 +1,20 @@
 """Each indicator of a vehicle by date, and whether it steps or drifts by more than chance would give."""
 
-import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from flightsift.core.errors import counted
 from flightsift.core.recording import Floats
 from flightsift.maintenance.indicators import indicator
-from flightsift.maintenance.inventory import Member
+from flightsift.maintenance.inventory import Member, in_order_of_time
 from flightsift.maintenance.ranking import level_and_scatter, with_unit
 
 FEWEST_DAYS = 8
 _FALSE_REPORTS = 0.02  # the chance that a vehicle with no trend at all has one reported
 _FEWEST_BEFORE, _FEWEST_AFTER = 5, 3  # days, on either side of a step
 _MOST_SPLITS = 40
+_LEAST_CHANGE_IN_FEW_DAYS = 6.0  # times the expected scatter; chosen on simulated seasons
 _BAND = 2.0  # times the scatter, on either side of the usual level
 
 
@@ -28,56 +27,61 @@ class Trend(NamedTuple):
 
 class Trends(NamedTuple):
     each: list[Trend]
-    is_by_date: bool  # False if the logs are in the order of their names instead
+    is_by_date: bool  # False if the logs are counted instead, since they have few days or none
     notes: list[str]  # one for each indicator that has changed, or else why no trend could be judged
 
 
 def trends_of(members: Sequence[Member]) -> Trends:
     """Return the trend of each indicator over one vehicle's logs.
 
-    The flights of one day share its weather and its batteries, so they count as one observation.
+    The flights of one day share its weather and its batteries, so they count as one observation. With too
+    few days each log counts, and a change must then be larger than one day's weather would make it.
     """
-    measured = [member for member in members if member.indicators]
-    dated = sorted(
-        (member for member in measured if member.started_at), key=lambda member: member.started_at or ""
-    )
-    is_by_date = 2 * len(dated) > len(measured)
-    ordered = dated if is_by_date else sorted(measured, key=_natural_order)
+    measured = in_order_of_time(member for member in members if member.indicators)
+    dated = [member for member in measured if member.started_at]
+    has_dates = 2 * len(dated) > len(measured)
+    ordered = dated if has_dates else measured
+    is_by_date = has_dates and len({member.day for member in dated}) >= FEWEST_DAYS
+    least_change = _LEAST_CHANGE_IN_FEW_DAYS if has_dates and not is_by_date else 1
     names = list(dict.fromkeys(name for member in ordered for name in member.indicators))
     each, most_days = [], 0
     for name in names:
         own = [member for member in ordered if name in member.indicators]
         days: dict[str, list[float]] = {}
         for member in own:
-            day = str(member.started_at)[:10] if is_by_date else member.log
-            days.setdefault(day, []).append(np.log(member.indicators[name]))
+            days.setdefault(member.day if is_by_date else member.log, []).append(
+                np.log(member.indicators[name])
+            )
         daily = np.array([np.median(values) for values in days.values()])
         most_days = max(most_days, daily.size)
         note, unchanged = None, len(days)
         if daily.size >= FEWEST_DAYS:
             # Each indicator has two tests, and they all share the chance of a false report.
-            note, unchanged = _change(name, daily, list(days), _FALSE_REPORTS / (2 * len(names)))
+            note, unchanged = _change(
+                name, daily, list(days), _FALSE_REPORTS / (2 * len(names)), least_change
+            )
         level, scatter = level_and_scatter(name, np.concatenate(list(days.values())[:unchanged]))
         each.append(
             Trend(name, own, (np.exp(level - _BAND * scatter), np.exp(level + _BAND * scatter)), note)
         )
 
     notes = [trend.note for trend in each if trend.note]
+    if notes and least_change > 1:
+        notes.append("There are few days, so each log counts, and a day's weather may be the cause.")
     if most_days < FEWEST_DAYS:
-        span = counted(most_days, "day") if is_by_date else counted(most_days, "log")
-        notes = [f"Too few flights for a trend: it takes {FEWEST_DAYS} days of flying, and this has {span}."]
+        notes = [f"Too few flights for a trend: it takes {FEWEST_DAYS} logs, and this has {most_days}."]
     if all(m.facts and m.facts.get("flown_s") and not m.facts.get("flights") for m in members):
         notes = ["Continuous telemetry has no indicators to trend: each log's page shows its channels."]
     return Trends(each, is_by_date, notes)
 
 
-def _natural_order(member: Member) -> list[str]:
-    """Return a key that sorts logs by name, with `flight2` before `flight10`."""
-    return [part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", member.log)]
+def _change(
+    name: str, daily: Floats, days: Sequence[str], chance: float, least_change: float
+) -> tuple[str | None, int]:
+    """Return a note if the indicator has worsened, and the number of days that show its earlier level.
 
-
-def _change(name: str, daily: Floats, days: Sequence[str], chance: float) -> tuple[str | None, int]:
-    """Return a note if the indicator has worsened, and the number of days that show its earlier level."""
+    `least_change` is in units of the indicator's expected scatter.
+    """
     from scipy import stats  # slow to load, and a small fleet does without it
 
     about, places = indicator(name), np.arange(daily.size)
@@ -97,7 +101,7 @@ def _change(name: str, daily: Floats, days: Sequence[str], chance: float) -> tup
     is_step = np.abs(daily - stairs).sum() < np.abs(daily - line).sum()
     first, last = (stairs if is_step else line)[[0, -1]]
     # However certain, a change that is small beside the usual scatter is nothing to act on.
-    if not (drifts or has_stepped) or sign * (last - first) < about.scatter:
+    if not (drifts or has_stepped) or sign * (last - first) < least_change * about.scatter:
         return None, daily.size
     before, after = (with_unit(np.exp(level), about.unit) for level in (first, last))
     subject = about.title.capitalize() if name.startswith("motor") else f"The {about.title}"

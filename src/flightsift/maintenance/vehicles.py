@@ -1,12 +1,16 @@
 """The fleet, vehicle by vehicle."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from flightsift.core.calendar import length_text
-from flightsift.core.errors import counted, listing
-from flightsift.maintenance.inventory import Member, by_vehicle
+from flightsift.core.errors import counted, listing, suggest
+from flightsift.maintenance.grouping import UNIDENTIFIED, by_vehicle
+from flightsift.maintenance.inventory import Member, in_order_of_time
 from flightsift.maintenance.ranking import rank
+from flightsift.maintenance.records import Record
+from flightsift.maintenance.status import CLOSED, OPEN, Item, items_of
 from flightsift.maintenance.trends import Trends, trends_of
 
 
@@ -14,6 +18,23 @@ class Vehicle(NamedTuple):
     name: str
     members: list[Member]  # by rank, and without copies
     trends: Trends
+    history: list[Member]  # the same logs in order of time
+    items: list[Item]  # the gravest first
+    records: list[Record]
+
+    @property
+    def open_items(self) -> list[Item]:
+        return [item for item in self.items if item.state == OPEN]
+
+    @property
+    def autopilot_id(self) -> str | None:
+        """The id in its latest log."""
+        return facts["id"] if (facts := self.history[-1].facts) else None
+
+    @property
+    def last_flight(self) -> Member:
+        """Its latest log with a flight, or else its latest log."""
+        return next((m for m in reversed(self.history) if m.facts and m.facts["flown_s"]), self.history[-1])
 
     @property
     def inventory(self) -> str:
@@ -39,16 +60,47 @@ class Vehicle(NamedTuple):
         return ", ".join(filter(None, parts))
 
 
-def compare(members: Sequence[Member]) -> list[Vehicle]:
-    """Return the vehicles, the one with the most logs first, and fill in each log's rank and reason."""
+def compare(
+    members: Sequence[Member], records: Sequence[Record] = (), names_by_id: Mapping[str, str] | None = None
+) -> list[Vehicle]:
+    """Return the vehicles, the one with the gravest open finding first, and fill in each log's rank."""
+    groups = by_vehicle(members, names_by_id or {})
     vehicles = []
-    for name, own in by_vehicle(members).items():
-        rank(own)
-        trends = trends_of(own)
-        for member in own:
-            member.trends = [trend.note for trend in trends.each if trend.note]
-        vehicles.append(Vehicle(name, sorted(own, key=lambda member: member.rank or 0), trends))
+    for name, own_records in records_by_vehicle(records, groups).items():
+        history = in_order_of_time(groups[name])
+        items = items_of(history, own_records)
+        unsettled = {member for item in items if item.state == OPEN for member in item.seen_in}
+        trends, status = trends_of(history), [item.to_dict() for item in items if item.state != CLOSED]
+        for member in history:
+            member.is_settled = member.scanned["verdict"] == "anomalous" and member not in unsettled
+            member.trends, member.status = [trend.note for trend in trends.each if trend.note], status
+        vehicles.append(Vehicle(name, rank(groups[name]), trends, history, items, own_records))
     for member in members:
         if member.facts is None:
             member.why = member.scanned["summary"]
-    return sorted(vehicles, key=lambda vehicle: -len(vehicle.members))
+    return sorted(
+        vehicles, key=lambda v: (v.open_items[0].gravity if v.open_items else (1,), -len(v.members))
+    )
+
+
+def records_by_vehicle(
+    records: Sequence[Record], groups: Mapping[str, Sequence[Member]]
+) -> dict[str, list[Record]]:
+    """Return each vehicle's records. A record finds its vehicle by its logs, its name, or its autopilot."""
+    by_log = {member.log_id: name for name, own in groups.items() for member in own}
+    by_id = {m.facts["id"]: name for name, own in groups.items() for m in own if m.facts and m.facts["id"]}
+    by_name = {name.casefold(): name for name in groups}
+    found: dict[str, list[Record]] = {name: [] for name in groups}
+    for record in records:
+        # The number of a vehicle that has neither a name nor an id changes as logs come and go.
+        is_named = not (record.log_ids and record.vehicle.startswith(UNIDENTIFIED))
+        name = next(filter(None, map(by_log.get, record.log_ids)), None)
+        name = name or (by_name.get(record.vehicle.casefold()) if is_named else None)
+        if name := name or by_id.get(record.vehicle_id or record.vehicle):
+            found[name].append(record)
+        elif not record.log_ids:
+            hint = suggest(record.vehicle, groups)
+            warnings.warn(
+                f"a maintenance record is for '{record.vehicle}'{hint}, which has no log here", stacklevel=2
+            )
+    return found

@@ -39,6 +39,12 @@ class Page(NamedTuple):
     has_positions: bool
 
     @property
+    def identity(self) -> list[str]:
+        """The vehicle, the date and the length, by which a page without a `log_id` is recognised."""
+        length = self.about["Flown"].split(" s of ")[1].partition(" ")[0]
+        return [*(self.about[name] for name in ("Vehicle", "Date") if name in self.about), length]
+
+    @property
     def in_order_of_time(self) -> list[int]:
         """The numbers of the events, sorted by their start."""
         return sorted(range(len(self.events)), key=lambda number: self.events[number].start_s)
@@ -59,7 +65,12 @@ def page_of(
     events = events_of(finding, log)
     if not with_positions:
         hidden = positions.without_coordinates
-        events = [event._replace(title=hidden(event.title), text=hidden(event.text)) for event in events]
+        events = [
+            e._replace(title=positions.without_numbers(e.title))
+            if e.type == "message"
+            else e._replace(text=hidden(e.text))
+            for e in events
+        ]
     moments_s = [event.start_s for event in events if event.type in ("finding", "alarm")][:_MOST_DETAILED]
     detail_s = [(time_s - _DETAIL_S, time_s + _DETAIL_S) for time_s in moments_s]
     lines = Lines()
@@ -106,8 +117,10 @@ def page_of(
         "duration": log.duration_s,
         "unassessed": _unassessed_s(finding, log, observation.coverage),
         "events": [
-            e._asdict() | {"channels": [channels[n] for n in e.channels if n in channels], "plots": own}
-            for e, own in zip(events, [*graphs, *[[]] * len(events)], strict=False)
+            event._asdict()
+            | {"channels": [channels[name] for name in event.channels if name in channels]}
+            | {"plots": [] if event.check is None else graphs[event.check]}
+            for event in events
         ],
         "plots": plots,
         "channels": list(channels.values()),

@@ -1,7 +1,8 @@
 """The vehicle's track, and the channels and text to leave out of a page that must not reveal positions."""
 
 import re
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,7 @@ _MOST_POINTS = 2000
 _POSITION_WORDS = re.compile(
     r"\b(lat|lon|lng|long|latitude|longitude|northing|easting|utm|ecef|coord\w*|gps|gnss)\b"
 )
+_NUMBER = re.compile(r"-?\d[\d.,]*\d|\d(?=[°º])")
 _COORDINATE = re.compile(r"-?\d{1,3}\.\d{4,}|-?\d{8,}")
 
 
@@ -56,5 +58,33 @@ def may_tell_position(signal: Signal) -> bool:
     return bool(is_pinned or _POSITION_WORDS.search(words(signal.name)))
 
 
-def without_coordinates(text: str) -> str:
-    return _COORDINATE.sub("…", text)
+def without_numbers(text: str) -> str:
+    """Return free text, such as an autopilot's message, with no number but lone digits.
+
+    Coordinates are written in too many ways to be told from other numbers.
+    """
+    return _NUMBER.sub("…", text)
+
+
+def without_coordinates(sentence: str) -> str:
+    """Return one of flightsift's sentences without the numbers in the messages that it quotes."""
+    return _COORDINATE.sub("…", re.sub("“.*”", lambda quoted: without_numbers(quoted[0]), sentence))
+
+
+def hider(logs: Iterable[str]) -> Callable[[str], str]:
+    """Return a function that takes the logs' folders out of a text, and coordinates out of a sentence."""
+    names = set(logs)
+    folders = sorted({log.rpartition("/")[0] + "/" for log in names if "/" in log}, key=len, reverse=True)
+    pattern = re.compile("|".join(map(re.escape, folders)) or "(?!)")
+    return lambda text: pattern.sub("", text if text in names else without_coordinates(text))
+
+
+def without_places(scanned: dict[str, Any], log: str) -> dict[str, Any]:
+    """Return a log's JSON without its folder, and without coordinates in its sentences."""
+    hidden = hider([log])
+    return {
+        **scanned,
+        **{key: hidden(scanned[key]) for key in ("log", "summary", "reason") if key in scanned},
+        "warnings": list(map(hidden, scanned["warnings"])),
+        "checks": [check | {"text": hidden(check["text"])} for check in scanned["checks"]],
+    }

@@ -1,186 +1,275 @@
 """A folder with a page for each log, and an index of them.
 
-Each page carries its own row of the index, so the index can always be rebuilt from the pages.
+A page belongs to a log's data, and not to its path: it follows a log that is moved, and outlives one that is
+deleted or overwritten.
 """
 
-import html
-import json
-import os
+import hashlib
 import re
-import shlex
 import time
+import warnings
 from collections import Counter
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 from urllib.parse import quote
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2.utils import htmlsafe_json_dumps
 
-from flightsift.checks.catalogue import title_of
-from flightsift.core.errors import FlightsiftError
-from flightsift.core.files import digest_of_values, printable, real_path, write_atomically
+from flightsift.core.errors import FlightsiftError, counted
+from flightsift.core.files import digest_of_values, folder_lock, printable, real_path, write_atomically
+from flightsift.intake.sources import PAGE_SIGNATURE
+from flightsift.maintenance.faults import has_crashed
+from flightsift.maintenance.inventory import Facts
 from flightsift.pages.flight import Page
-from flightsift.pages.positions import without_coordinates
+from flightsift.pages.folder import FLEET, INDEX, ROW, VEHICLES, PageFolder, Row, head_of
+from flightsift.pages.positions import without_places
+from flightsift.pages.rendering import command_line, render
 from flightsift.pages.telemetry import TelemetryPage
 from flightsift.verdict.finding import Finding
 
 if TYPE_CHECKING:
     from flightsift.detectors.common.storage import Manifest
 
-INDEX, FLEET = "index.html", "fleet.html"
 _ORDER = ("anomalous", "healthy", "unassessed")
-_SIGNATURE = '<meta name="generator" content="flightsift">'
-_ROW = re.compile(r'<script id="row" type="application/json">(.*?)</script>')
-_OLD_TITLE = re.compile(r"<title>(.*): (anomalous|healthy|unassessed)</title>")
-_HEAD_CHARACTERS = 16_000
+_NOTES = re.compile(r"(?<=<!--notes-->).*?(?=<!--/notes-->)", re.DOTALL)
 _INDEX_EVERY_S = 5.0
-_TEMPLATES = Environment(
-    loader=PackageLoader(__package__), autoescape=True, undefined=StrictUndefined, trim_blocks=True
-)
-_TEMPLATES.filters["kind_title"] = title_of
+_END_BYTES = 2**16
 
 
 class Site:
-    """A folder of pages. Adding a log's page replaces its earlier one, and leaves every other file alone."""
+    """A folder of pages. Nothing is written, and the folder is not made, until a page is added."""
 
-    def __init__(self, folder: Path, model: "Manifest | None") -> None:
-        self._folder, self._model = folder, model
-        self._rows: dict[str, dict[str, Any]] = {}  # by file name
-        self._taken = {INDEX, FLEET}  # in lower case, since not every file system tells cases apart
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            for path in sorted(folder.glob("*.html")):
-                self._take_stock(path)
-        except OSError as error:
-            raise FlightsiftError(f"cannot write pages to {folder}: {error.strerror}") from error
-        self._files = {row["id"]: name for name, row in self._rows.items()}
-        self._indexed_s = -_INDEX_EVERY_S
+    def __init__(self, folder: Path, with_positions: bool = True) -> None:
+        self.folder, self.with_positions = PageFolder(folder), with_positions
+        self.used: set[str] = set()  # the pages of the logs that this run has met
+        self._model_warnings: dict[str, None] = {}
+        self._indexed_s, self._is_opened = -_INDEX_EVERY_S, False
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._write_index()
+        if self._is_opened:
+            with self._writing():
+                self._write_index()
 
-    def _take_stock(self, path: Path) -> None:
-        head = ""
-        if path.is_file():
-            with path.open(encoding="utf-8", errors="replace") as page:
-                if not (head := page.read(_HEAD_CHARACTERS)):
-                    return  # an empty file holds nothing to lose
-        if path.name in (INDEX, FLEET):
-            if _SIGNATURE not in head:
-                raise FlightsiftError(f"{path} is not a page by flightsift: choose another folder")
-            return
-        self._taken.add(path.name.casefold())
-        if _SIGNATURE in head and (row := _row_in(head)):
-            self._rows[path.name] = row
-
-    def link_to(self, log: str, path: Path | None) -> str | None:
-        """Return the address of a log's page, if it has one."""
-        name = self._files.get(_id_of(log, path))
-        return name and quote(name)
-
-    def stamp_of(self, log: str, path: Path | None) -> str | None:
-        """Return the stamp with which a log's page was added, which shows whether the page is current."""
-        return self._rows.get(self._files.get(_id_of(log, path), ""), {}).get("stamp")
+    def current_page(self, log_id: str | None, stamp: str) -> str | None:
+        """Return the log's page if it was written with this stamp, or is that of a copy met in this run."""
+        for name in self.folder.with_value("log_id", log_id or ""):
+            if name in self.used or self.folder.rows[name].get("stamp") == stamp:
+                self.used.add(name)
+                return name
+        return None
 
     def add(
-        self, finding: Finding, page: Page | TelemetryPage | None, path: Path | None, stamp: str | None = None
-    ) -> None:
-        sentence = str(finding) if not page or page.has_positions else without_coordinates(str(finding))
+        self,
+        finding: Finding,
+        page: Page | TelemetryPage | None,
+        path: Path | None,
+        model: "Manifest | None",
+        *,
+        label: str | None = None,
+        stamp: str | None = None,
+        facts: Facts | None = None,
+    ) -> str | None:
+        """Write a log's page, and return its name. A path at which there is no log gets none."""
+        if path and not finding.log_id and not path.is_file():
+            return None
+        scanned = finding.to_dict() if self.with_positions else without_places(finding.to_dict(), finding.log)
         row = {
-            "id": _id_of(finding.log, path),
-            "log": finding.log,
-            "folder": printable(real_path(path).parent.name) if path else "",
+            "id": _place_of(finding.log, path),
+            "log_id": finding.log_id,
+            "log": scanned["log"],
+            "folder": printable(real_path(path).parent.name) if path and self.with_positions else "",
             "verdict": finding.verdict,
+            "has_crashed": has_crashed(scanned),
             "has_incident": any(check.severity == "incident" for check in finding.checks),
-            "score": finding.assessment and finding.assessment.score,
+            "score": scanned["score"],
+            "threshold": model and model.threshold,
             "assessed": finding.assessed_percent,
-            "sentence": sentence[:1000],
+            "sentence": scanned["summary"][:1000],
             "warnings": len(finding.warnings),
             "stamp": stamp,
+            "has_positions": self.with_positions,
+            "end": _end_of(path),
+            "label": label,
         }
-        name = self._file_for(row)
-        earlier, self._rows[name] = self._rows.get(name), row
-        headline, _, rest = re.sub(r"(?<=\.) (?=[A-Z])", "\n", sentence, count=1).partition("\n")
-        command = path and _label_command(finding.log, path)
-        values = {"headline": headline, "rest": rest, "label_command": command}
-        self.write(
-            name,
-            "telemetry.html" if finding.is_continuous else "flight.html",
-            finding=finding,
-            page=page,
-            row=row,
-            **values,
-        )
-        # If the scan is killed, the index may lack its last pages, but it contradicts none.
-        if earlier not in (None, row) or time.monotonic() - self._indexed_s > _INDEX_EVERY_S:
-            self._write_index()
-
-    def _file_for(self, row: dict[str, Any]) -> str:
-        """Return the file for a log's page. The first release's pages have no id, and match by name."""
-        if not (name := self._files.get(row["id"]) or self._files.pop(row["log"], None)):
-            stem = re.sub(r"[^\w.-]+", "_", row["log"]).strip("._-")[-60:] or "log"
-            name, copies = f"{stem}.html", 1
-            while name.casefold() in self._taken:
-                copies += 1
-                name = f"{stem}-{copies}.html"
-        self._files[row["id"]] = name
-        self._taken.add(name.casefold())
+        self._model_warnings |= dict.fromkeys(model.warnings if model and self.with_positions else ())
+        with self._writing():
+            self.folder.refresh(only_new=True)
+            name = self._earlier_page(row, finding, page, path) or self.folder.free_name(row["log"])
+            if name in self.used and path and self.folder.rows[name].get("log_id") == finding.log_id:
+                return name  # a copy shares the page of its original
+            earlier = self.folder.rows.get(name)
+            if earlier and earlier.get("log_id") == finding.log_id:  # `scan` keeps what `fleet` knew
+                facts = facts or (self.folder.record_in(name) or {}).get("facts")
+                row["given_name"] = earlier.get("given_name")
+            headline, _, rest = re.sub(r"(?<=\.) (?=[A-Z])", "\n", scanned["summary"], count=1).partition(
+                "\n"
+            )
+            text = render(
+                "telemetry.html" if finding.is_continuous else "flight.html",
+                finding=finding,
+                scanned=scanned,
+                page=page,
+                model=model,
+                row=row,
+                record=facts and {"scanned": scanned, "facts": facts},
+                headline=headline,
+                rest=rest,
+                label=label,
+                label_command=self.label_command(finding.log, path),
+            )
+            self._write_page(name, row, text)
+            # If the scan is killed, the index may lack its last pages, but it contradicts none.
+            is_contradicted = earlier and earlier["sentence"] != row["sentence"]
+            if is_contradicted or time.monotonic() - self._indexed_s > _INDEX_EVERY_S:
+                self._write_index()
         return name
 
+    def _earlier_page(
+        self, row: Row, finding: Finding, page: Page | TelemetryPage | None, path: Path | None
+    ) -> str | None:
+        """Return the page that this log's is to replace. That is never the page of another flight."""
+        rows = self.folder.rows
+        if path and (name := next(self.folder.with_value("log_id", finding.log_id or ""), None)):
+            return name
+        for name in self.folder.with_value("id", row["id"]):
+            was_unreadable = rows[name].get("log_id", "") is None
+            if not path or was_unreadable:  # a table in memory is known by the name that its caller gave it
+                return name
+            if finding.log_id and (finding.is_continuous or _has_grown(path, rows[name].get("end"))):
+                return name
+        return next((name for name, old in rows.items() if _is_old_page_of(old, row, page)), None)
+
+    def label_command(self, log: str, path: Path | None) -> str | None:
+        """Return the start of the command that labels a log, unless it would reveal the log's path."""
+        if not path or not self.with_positions:
+            return None
+        flight = "" if "#" in path.name else "".join(log.partition("#")[1:])
+        return command_line(["flightsift", "label", f"{'./' * str(path).startswith('-')}{path}{flight}"])
+
+    def set_notes(self, name: str, notes: str, **cells: Any) -> None:
+        """Replace the part of a page that depends on labels and on other logs, and some cells of its row."""
+        cells["notes"] = digest_of_values(notes)
+        if cells.items() <= self.folder.rows[name].items():
+            return
+        with self._writing(), suppress(FileNotFoundError, ValueError):  # it was deleted or damaged meanwhile
+            text = (self.folder.path / name).read_text(encoding="utf-8")
+            row = self.folder.rows[name] | cells
+            text = ROW.sub(lambda _: str(htmlsafe_json_dumps(row)), text, count=1)
+            self._write_page(name, row, _NOTES.sub(lambda _: notes, text, count=1))
+
+    def write(self, name: str, template: str, **values: Any) -> None:
+        """Write a page that is about many logs."""
+        with self._writing():
+            write_atomically(self.folder.path / name, render(template, **values))
+
+    def _write_page(self, name: str, row: Row, text: str) -> None:
+        write_atomically(self.folder.path / name, text)
+        self.folder.note(name, row)
+        self.used.add(name)
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        """Keep other processes from the folder for the block."""
+        try:
+            self.folder.path.mkdir(parents=True, exist_ok=True)
+            with folder_lock(self.folder.path):
+                if not self._is_opened and not self.with_positions:
+                    self._move_positions_out()
+                self._is_opened = True
+                yield
+        except OSError as error:
+            raise FlightsiftError(f"cannot write pages to {self.folder.path}: {error.strerror}") from error
+
+    def open(self) -> None:
+        """Make the folder, and clear it of positions if it is to have none."""
+        with self._writing():
+            pass
+
+    def _move_positions_out(self) -> None:
+        """Move earlier pages that show positions into a folder beside this one, so that it can be shared."""
+        self.folder.refresh()
+        path = real_path(self.folder.path)
+        if not (names := [name for name, row in self.folder.rows.items() if row.get("has_positions", True)]):
+            return
+        with Site(path.with_name(f"{path.name}-with-positions")) as aside, aside._writing():
+            for name in names:
+                new = aside.folder.free_name(name.removesuffix(".html"))
+                (path / name).rename(aside.folder.path / new)
+                aside.folder.note(new, self.folder.rows[name])
+        for page in (path / FLEET, *path.glob(f"{VEHICLES}/*.html")):  # `fleet` writes these anew
+            if PAGE_SIGNATURE in head_of(page):
+                page.unlink()
+        self.folder.refresh()
+        moved = counted(len(names), "earlier page")
+        warnings.warn(f"moved {moved} with positions to {aside.folder.path}", stacklevel=2)
+
     def _write_index(self) -> None:
-        namesakes = Counter(row["log"] for row in self._rows.values())
-        rows: list[dict[str, Any]] = [
+        self.folder.refresh()
+        namesakes = Counter(row["log"] for row in self.folder.rows.values())
+        rows: list[Row] = [
             row
             | {
                 "link": quote(name),
-                "shown": f"{row['folder']}/{row['log']}" if namesakes[row["log"]] > 1 else row["log"],
+                "shown": f"{row['folder']}/{row['log']}".lstrip("/")
+                if namesakes[row["log"]] > 1
+                else row["log"],
             }
-            for name, row in self._rows.items()
+            for name, row in self.folder.rows.items()
         ]
         rows.sort(
-            key=lambda row: (_ORDER.index(row["verdict"]), not row["has_incident"], -(row["score"] or 0))
+            key=lambda row: (
+                _ORDER.index(row["verdict"]),
+                not row.get("has_crashed"),
+                not row["has_incident"],
+                -(row["score"] or 0),
+            )
         )
-        counts = Counter(row["verdict"] for row in rows)
-        self.write(INDEX, INDEX, rows=rows, counts=counts, has_fleet=(self._folder / FLEET).exists())
+        text = render(
+            INDEX,
+            rows=rows,
+            counts=Counter(row["verdict"] for row in rows),
+            has_fleet=(self.folder.path / FLEET).exists(),
+            has_model=any(row["score"] is not None or row.get("threshold") for row in rows),
+            thresholds={row.get("threshold") for row in rows if row["score"] is not None},
+            model_warnings=self._model_warnings,
+        )
+        write_atomically(self.folder.path / INDEX, text)
         self._indexed_s = time.monotonic()
 
-    def write(self, name: str, template: str, **values: Any) -> None:
-        page = _TEMPLATES.get_template(template).render(model=self._model, **values)
-        write_atomically(self._folder / name, page)
+
+def _is_old_page_of(old: Row, row: Row, page: Page | TelemetryPage | None) -> bool:
+    """Whether `old` is the row of this log's page by an earlier release, which gave logs no id."""
+    if "about" not in old:
+        return False
+    is_here = old["id"] in (row["id"], row["log"])
+    if old["about"]:
+        return (
+            isinstance(page, Page) and old["about"] == page.identity and (is_here or old["log"] == row["log"])
+        )
+    return is_here and bool(row["log_id"] or old["verdict"] == "unassessed")
 
 
-def _label_command(log: str, path: Path) -> str:
-    """Return the command that labels a log. It names any `labels.csv` among the logs, which `fleet` reads."""
-    flight = "" if "#" in path.name else "".join(log.partition("#")[1:])
-    files = (folder / "labels.csv" for folder in path.parents[: log.count("/") + 1])
-    file = next(filter(os.path.isfile, files), None)
-    option = ["--labels", str(file)] if file and file != Path("labels.csv") else []
-    return shlex.join(["flightsift", "label", *option, f"{path}{flight}"])
-
-
-def _id_of(log: str, path: Path | None) -> str:
-    """Return a log's id. It is a digest, so that a page which is sent on does not reveal the log's path."""
+def _place_of(log: str, path: Path | None) -> str:
+    """Return a digest of where a log lies, so that a page which is sent on does not reveal the path."""
     return digest_of_values(str(real_path(path)), log.partition("#")[2]) if path else digest_of_values(log)
 
 
-def _row_in(head: str) -> dict[str, Any] | None:
-    if found := _ROW.search(head):
-        with suppress(ValueError):  # a damaged page is known by its title, or not at all
-            row: dict[str, Any] = json.loads(found[1])
-            return row
-    if not (title := _OLD_TITLE.search(head)):
+def _end_of(path: Path | None, size: int | None = None) -> list[Any] | None:
+    """Return a file's size and a digest of its last bytes, as they are now or as they were at `size`."""
+    if not path or not path.is_file():
         return None
-    log = html.unescape(title[1])
-    unknown = {
-        "folder": "",
-        "has_incident": False,
-        "score": None,
-        "assessed": None,
-        "sentence": "",
-        "warnings": 0,
-    }
-    return {"id": log, "log": log, "verdict": title[2], **unknown}
+    with suppress(OSError), path.open("rb") as file:
+        size = path.stat().st_size if size is None else size
+        file.seek(max(size - _END_BYTES, 0))
+        return [size, hashlib.sha256(file.read(min(size, _END_BYTES))).hexdigest()[:20]]
+    return None
+
+
+def _has_grown(path: Path, end: list[Any] | None) -> bool:
+    """Whether a file is the one with that end, with more added, as when it was read while being copied."""
+    return bool(end and _end_of(path, end[0]) == end and path.stat().st_size > end[0])

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from flightsift.checks.catalogue import title_of
+from flightsift.checks.catalogue import every_check, title_of
 from flightsift.checks.diagnosis import Check
 from flightsift.core.assessment import Alarm
 from flightsift.logs.about import LEVELS
@@ -12,13 +12,14 @@ from flightsift.verdict.finding import Finding
 from flightsift.verdict.sensors import SensorAlarm
 from flightsift.verdict.text import with_plain_names
 
-ON_THE_GROUND, ALL_ALONG = "on the ground", "there all along"
+ON_THE_GROUND, ALL_ALONG, FOLLOWED = "on the ground", "there all along", "probably a consequence"
+_MOST_MOTORS = 8
 _MOST_OF_A_TYPE = 300
 _SENSORS_OF_AN_ALARM = 4
 
 
 class Event(NamedTuple):
-    type: str  # finding, alarm, mode or message
+    type: str  # finding, repeat, alarm, mode or message
     level: str  # a finding's severity, or how grave a message is
     start_s: float
     end_s: float
@@ -26,7 +27,8 @@ class Event(NamedTuple):
     text: str = ""
     advice: str = ""
     channels: tuple[str, ...] = ()
-    remark: str = ""  # where a finding belongs: on the ground, or to the background
+    remark: str = ""  # where a finding belongs: on the ground, in the background, or after its cause
+    check: int | None = None  # for a finding or its repeat, the place of the check in the log's results
 
 
 def events_of(finding: Finding, log: Log) -> list[Event]:
@@ -40,10 +42,16 @@ def events_of(finding: Finding, log: Log) -> list[Event]:
             title_of(c.kind),
             c.text,
             c.advice,
-            c.channels,
+            c.channels or (() if c.graphs else _telling_channels(c.kind, log)),
             _remark(c),
+            number,
         )
-        for c in finding.checks
+        for number, c in enumerate(finding.checks)
+    ]
+    repeats = [
+        event._replace(type="repeat", start_s=time_s, end_s=time_s, title=f"{event.title}, again", text="")
+        for event, check in zip(checks, finding.checks, strict=True)
+        for time_s in check.repeats_s
     ]
     alarms = [_alarm_event(alarm, finding) for alarm in finding.alarms[:_MOST_OF_A_TYPE]]
     ends_s = [*(mode.time_s for mode in log.modes[1:]), log.duration_s]
@@ -51,11 +59,26 @@ def events_of(finding: Finding, log: Log) -> list[Event]:
         Event("mode", "mode", m.time_s, end_s, m.name) for m, end_s in zip(log.modes, ends_s, strict=False)
     ]
     messages = sorted(_messages(log), key=lambda event: event.level != "warning")
-    return [*checks, *alarms, *modes[:_MOST_OF_A_TYPE], *messages[:_MOST_OF_A_TYPE]]
+    return [
+        *checks,
+        *alarms,
+        *repeats[:_MOST_OF_A_TYPE],
+        *modes[:_MOST_OF_A_TYPE],
+        *messages[:_MOST_OF_A_TYPE],
+    ]
 
 
 def _remark(check: Check) -> str:
-    return ON_THE_GROUND if check.on_ground else ALL_ALONG if check.is_background else ""
+    remarks = {ON_THE_GROUND: check.on_ground, ALL_ALONG: check.is_background, FOLLOWED: check.is_consequence}
+    return ", ".join(remark for remark, holds in remarks.items() if holds)
+
+
+def _telling_channels(kind: str, log: Log) -> tuple[str, ...]:
+    """Return the channels to plot for a finding that rests on the autopilot's messages alone."""
+    roles = every_check()[kind].roles if kind in every_check() else ()
+    return tuple(
+        name for role in roles for name in log.with_role(role)[: _MOST_MOTORS if "motor" in role else 1]
+    )
 
 
 def _alarm_event(alarm: Alarm, finding: Finding) -> Event:

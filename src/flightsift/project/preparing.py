@@ -16,8 +16,9 @@ from flightsift.core.files import digest, write_atomically
 from flightsift.core.progress import tell, track
 from flightsift.core.recording import Recording
 from flightsift.core.settings import Settings
-from flightsift.intake.labels import Label, labels_of
+from flightsift.intake.labels import Label
 from flightsift.intake.loading import Fleet, Reading, checked_by_default, require_matches
+from flightsift.intake.matching import labels_of
 from flightsift.intake.sources import Entry, find_logs
 from flightsift.project.params import DATA, LABELS, PREPARED
 from flightsift.verdict.checked import CheckedLog
@@ -35,6 +36,7 @@ class _ReadResult(BaseModel):
     unmatched: dict[str, str]
     reason: str | None  # why the log cannot be used, or None if it can
     checked: CheckedLog | None = None  # earlier releases did not store this
+    log_id: str | None = None  # nor this
 
 
 class Prepared(Settings):
@@ -51,7 +53,9 @@ class Prepared(Settings):
 
     def fleet(self, reading: Reading) -> Fleet:
         """Return the labelled logs. If there is no label at all, every log is taken as healthy."""
-        originals = [Entry(name, DATA / name) for name in self.stems]
+        originals = [
+            Entry(name, DATA / name, log_id=_read_result(stem).log_id) for name, stem in self.stems.items()
+        ]
         notes = list[str]()
         labels = {name: row for name, row in labels_of(originals, LABELS, notes).items() if row.label}
         if not labels:
@@ -114,7 +118,7 @@ def prepare(reading: Reading) -> Prepared:
 
 def _read(entry: Entry, reading: Reading, stem: str) -> None:
     unmatched = {}
-    reason = checked = None
+    reason = checked = log_id = None
     file = PREPARED / f"{stem}.parquet"
     file.unlink(missing_ok=True)
     try:
@@ -124,12 +128,12 @@ def _read(entry: Entry, reading: Reading, stem: str) -> None:
         reason = str(error)
     else:
         recording.save(file)
-        checked = checked_by_default(log)
+        checked, log_id = checked_by_default(log), log.log_id
         for warning in recording.warnings:
             warnings.warn(f"{entry.name}: {warning}", stacklevel=3)
     write_atomically(
         PREPARED / f"{stem}.json",
-        _ReadResult(unmatched=unmatched, reason=reason, checked=checked).model_dump_json(),
+        _ReadResult(unmatched=unmatched, reason=reason, checked=checked, log_id=log_id).model_dump_json(),
     )
 
 
@@ -146,7 +150,7 @@ def _is_done(stem: str) -> bool:
     except FlightsiftError:
         return False
     return result.reason is not None or (
-        result.checked is not None and (PREPARED / f"{stem}.parquet").is_file()
+        result.log_id is not None and (PREPARED / f"{stem}.parquet").is_file()
     )
 
 

@@ -4,12 +4,14 @@ import os
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from flightsift.checks.common.limits import GivenLimits, load_limits
 from flightsift.core.errors import FlightsiftError
 from flightsift.core.progress import is_shown, track
+from flightsift.intake.label_files import LabelFiles, label_in
 from flightsift.intake.loading import Reading
 from flightsift.intake.sources import Entry, Logs, find_logs
 from flightsift.parallel import SCHEDULER_VARIABLE
@@ -46,20 +48,34 @@ def findings(logs: Logs, job: Job, html: str | os.PathLike[str] | None) -> Itera
     """Yield each log's finding and write its page, one at a time, so that a fleet needs one log's memory."""
     entries = find_logs(logs)
     with ExitStack() as stack:
-        site = None
+        site, model = None, job.detector.manifest if job.detector else None
         if html is not None:
             from flightsift.pages.site import Site  # only pages need Jinja
 
-            site = stack.enter_context(Site(Path(html), job.detector.manifest if job.detector else None))
+            site = stack.enter_context(Site(Path(html), job.with_positions))
+            label_files = LabelFiles(None, Path())
         is_empty = True
         for entry, parts in zip(entries, examined(entries, job), strict=True):
             is_empty &= not parts
             for part in parts:
                 if site:
-                    site.add(part.finding, part.page, entry.path)
+                    label = _label_of(part.finding, entry, label_files)
+                    site.add(part.finding, part.page, entry.path, model, label=label)
                 yield part.finding
         if is_empty:
             job.reading.open(entries[0])  # its error says when its data lie
+
+
+def _label_of(finding: Finding, entry: Entry, files: LabelFiles) -> str | None:
+    """Return the label to show on a log's page. Labels that cannot be read do not stop a scan."""
+    table = None if finding.log == entry.name else entry.name
+    own = replace(entry, name=finding.log, table=table, log_id=finding.log_id or "")
+    try:
+        rows = files.of([own, *([replace(entry, log_id="")] if table else [])]) if entry.path else {}
+    except FlightsiftError as error:
+        warnings.warn(f"the pages show no labels: {error}", stacklevel=2)
+        return None
+    return label_in(row) if (row := rows.get(finding.log) or rows.get(entry.name)) else None
 
 
 def examined(entries: Sequence[Entry], job: Job) -> Iterator[list[Examined]]:

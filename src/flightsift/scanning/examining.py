@@ -74,7 +74,8 @@ def _examine_safely(job: Job, log: Log) -> Examined:
                 scored = observe_log(log, job.detector, job.limits)
                 warnings = (*scored.warnings, f"no check ran, since {why}")
                 observation = replace(scored, refusal=why, warnings=warnings)
-        return Examined(finding_of(log.name, CheckedLog(), observation, job.detector, job.limits))
+        finding = finding_of(log.name, CheckedLog(), observation, job.detector, job.limits)
+        return Examined(replace(finding, log_id=log.log_id))
 
 
 def _examine_log(job: Job, log: Log) -> Examined:

@@ -1,18 +1,21 @@
 """Which alarm and which sensors to put before the user, in a sentence or in a plot."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from flightsift.checks.diagnosis import Check
 from flightsift.core.alignment import extremes
 from flightsift.core.assessment import Alarm, Assessment, Event
 from flightsift.core.recording import Channel, Recording
+from flightsift.logs.log import Log
 from flightsift.verdict.sensors import SensorAlarm
 
 MOST_NAMED = 3  # sensors, in a sentence
 _ENOUGH_WEIGHT = 0.75  # once the named sensors carry this much of an alarm's weight, no more are named
 # A plot has up to six sensors that carry a twentieth of the weight each, and is filled to three with others.
 _MOST_SHOWN, _CLEAR_WEIGHT, _FEWEST_SHOWN, _LEAST_WEIGHT = 6, 0.05, 3, 0.005
+_OVERVIEW = ("roll", "pitch", "height")
 _PLOTTED_BUCKETS = 1000  # about one for each pixel, so that the findings of a fleet stay small
 
 
@@ -50,10 +53,20 @@ def sensors_to_show(assessment: Assessment, logged: Collection[str]) -> list[str
 
 def channels_to_plot(assessment: Assessment, recording: Recording) -> dict[str, Channel]:
     """Return the readings of the sensors to show, thinned to the extremes that a plot can resolve."""
-    plotted = {}
-    for name in sensors_to_show(assessment, recording.channels):
-        channel = recording.channels[name]
-        valid = np.flatnonzero(np.isfinite(channel.values))
-        kept = valid[extremes(channel.values[valid], _PLOTTED_BUCKETS)]
-        plotted[name] = Channel(channel.times_s[kept], channel.values[kept], channel.period)
-    return plotted
+    return {
+        name: _thinned(recording.channels[name]) for name in sensors_to_show(assessment, recording.channels)
+    }
+
+
+def channels_for_checks(checks: Sequence[Check], log: Log) -> dict[str, Channel]:
+    """Return the thinned channels of the first finding if it has no plots, and then attitude and height."""
+    names = [name for check in checks[:1] if not check.graphs for name in check.channels]
+    names += [name for role in _OVERVIEW for name in log.with_role(role)[:1]]
+    names = [name for name in dict.fromkeys(names) if log.find(name) == [name]]
+    return {name: _thinned(log.channel(name)) for name in (names or list(log.choose()))[:_MOST_SHOWN]}
+
+
+def _thinned(channel: Channel) -> Channel:
+    valid = np.flatnonzero(np.isfinite(channel.values))
+    kept = valid[extremes(channel.values[valid], _PLOTTED_BUCKETS)]
+    return Channel(channel.times_s[kept], channel.values[kept], channel.period)

@@ -41,6 +41,7 @@ class Finding:
         titles: The plain name of each channel whose own name does not say as much.
         started_at: The date at which the log began, if it has dates.
         is_continuous: Whether the log was judged as continuous telemetry, and not as flights.
+        log_id: A fingerprint of the log's data, or None if it could not be read.
 
     Example:
         >>> (finding,) = flightsift.scan("fleet/sim-engine-01.csv", "model")
@@ -64,6 +65,7 @@ class Finding:
     titles: Mapping[str, str] = field(default_factory=dict)
     started_at: datetime | None = None
     is_continuous: bool = False
+    log_id: str | None = None
 
     @property
     def verdict(self) -> Literal["healthy", "anomalous", "unassessed"]:
@@ -97,6 +99,7 @@ class Finding:
         scores = self.assessment
         return {
             "log": self.log,
+            "log_id": self.log_id,
             "verdict": self.verdict,
             **({"reason": self.reason} if self.verdict == "unassessed" else {}),
             **({"precursor": True} if self.precursor else {}),
@@ -163,22 +166,22 @@ class Finding:
     def plot(self) -> "Figure":
         """Draw the score with its threshold and alarms, and below it the sensors that it names.
 
+        Without a score, it draws the evidence for the first finding, and below it the attitude and height.
+
         Returns:
             A Matplotlib figure. A notebook shows it as a cell's result; elsewhere, call its `savefig`.
 
         Raises:
-            UnassessableError: If the log could not be assessed, so that there is no score to draw.
+            UnassessableError: If the log could not be assessed, so that there is nothing to draw.
 
         Example:
             >>> (finding,) = flightsift.scan("fleet/sim-engine-01.csv", "model")
             >>> finding.plot().savefig("engine.png")
         """
-        from flightsift.figures.finding import finding_figure  # Matplotlib is slow to load
+        from flightsift.figures.finding import checks_figure, finding_figure  # Matplotlib is slow to load
 
-        if not self.has_model:
-            raise UnassessableError(
-                f"{self.log} has no scores to plot without a model: scan it with html=FOLDER"
-            )
+        if not self.assessment and self.plotted_channels and (self.checks or not self.has_model):
+            return checks_figure(self.log, str(self), self.checks, self.plotted_channels, self.started_at)
         if self.assessment is None:
             raise UnassessableError(f"{self.log} has no scores to plot: {self.reason or self}")
         return finding_figure(

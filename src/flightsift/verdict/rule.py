@@ -12,7 +12,7 @@ from flightsift.checks.common.limits import AllLimits
 from flightsift.core.errors import UnassessableError
 from flightsift.core.recording import Recording
 from flightsift.logs.log import Log
-from flightsift.verdict.attention import channels_to_plot
+from flightsift.verdict.attention import channels_for_checks, channels_to_plot
 from flightsift.verdict.checked import CheckedLog, check_log
 from flightsift.verdict.continuous import by_limits, of_telemetry
 from flightsift.verdict.finding import Finding
@@ -43,7 +43,10 @@ def judge(log: Log, detector: "Detector[Any] | None", limits: AllLimits) -> Judg
         names = flights[0].telemetry.names_read if flights else ()
         warnings = (*log.warnings, *log.repairs(names, ordinary=False))
         observation = replace(without_model(flights, log.unread_share), warnings=warnings)
-    return Judged(finding_of(log.name, checked, observation, detector, limits), observation, flights)
+    finding = replace(finding_of(log.name, checked, observation, detector, limits), log_id=log.log_id)
+    if not finding.assessment:
+        finding = replace(finding, plotted_channels=channels_for_checks(finding.checks, log))
+    return Judged(finding, observation, flights)
 
 
 def observe_log(log: Log, detector: "Detector[Any]", limits: AllLimits) -> Observation:

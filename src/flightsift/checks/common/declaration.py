@@ -20,6 +20,9 @@ class Declaration:
         title: Its name on pages and in sentences, if that is not its kind.
         effects: The kinds of finding that it can bring about.
         causes: The kinds of finding that can bring it about, and do not list it among their own effects.
+        parameters: Regular expressions for the start of the names of the autopilots' parameters that bear on
+            it, the most telling first. `diff` puts those first when such a finding comes or goes.
+        roles: What to plot for a finding that rests on the autopilot's messages alone.
         incident_rank: How grave its incident is, where 1 is the gravest. The chain of causes is traced back
             from the gravest finding. Unranked incidents come last, by time.
         defect_rank: The same among defects, where 1 is the likeliest root cause.
@@ -38,6 +41,8 @@ class Declaration:
     title: str = ""
     effects: tuple[str, ...] = ()
     causes: tuple[str, ...] = ()
+    parameters: tuple[str, ...] = ()
+    roles: tuple[str, ...] = ()
     incident_rank: float = float("inf")
     defect_rank: float = float("inf")
     is_live: bool = True

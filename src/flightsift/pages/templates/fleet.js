@@ -2,10 +2,11 @@
 const byId = (id) => document.getElementById(id);
 const fleet = JSON.parse(byId("fleet").textContent);
 const ROWS_AT_ONCE = 20;
+const CHANGES_LISTED = 10; // the latest; the vehicle's history has all
 const VERDICTS = ["anomalous", "healthy", "unassessed"];
 const DAY_MS = 86_400_000;
 const byName = new Intl.Collator(undefined, { numeric: true }).compare;
-let order = { key: "rank", direction: 1 };
+let order = { key: "order", direction: 1 };
 let shownRows = ROWS_AT_ONCE;
 
 // An empty cell comes last in either direction. Among equals, the graver verdict comes first.
@@ -28,11 +29,13 @@ function drawTable() {
     const row = element(body, "tr");
     element(row, "td", { class: "number" }, log.rank ?? "–");
     const cell = element(row, "td");
-    element(cell, "a", { href: log.link }, log.log);
+    element(cell, "a", log.link ? { href: log.link } : {}, log.log);
     cell.append(" ");
-    element(cell, "span", { class: `verdict ${log.verdict}` }, log.verdict);
+    element(cell, "span", { class: `verdict ${log.verdict}` }, log.crashed ? "crashed" : log.verdict);
+    const vehicleName = (log.vehicle ?? "").replace(/^\w{6,}(\w{12})$/, "…$1");
+    element(cell, "div", { class: "quiet narrow" }, [vehicleName, log.date].filter(Boolean).join(" · "));
     element(cell, "div", { class: "quiet" }, log.label ? `${log.why} Labelled '${log.label}'.` : log.why);
-    element(row, "td", { class: "wide vehicle quiet", title: log.vehicle ?? "" }, (log.vehicle ?? "").replace(/^\w{6,}(\w{12})$/, "…$1"));
+    element(row, "td", { class: "wide vehicle quiet", title: log.vehicle ?? "" }, vehicleName);
     element(row, "td", { class: "wide number quiet" }, log.date);
     element(row, "td", { class: "number" }, log.deviation?.toFixed(1) ?? "–");
   }
@@ -48,19 +51,32 @@ function drawTrends() {
   if (!vehicle) return;
   const isChosen = byId("vehicle").value || fleet.vehicles.length === 1;
   byId("inventory").textContent = isChosen ? vehicle.inventory : "Choose a vehicle to see its flights and its trends.";
-  byId("trends-title").textContent = `Trends of ${vehicle.name}, ${vehicle.isByDate ? "by date" : "in the order of the logs' names"}`;
+  byId("trends-title").textContent = `Trends of ${vehicle.name}, ${vehicle.isByDate ? "by date" : "log by log"}`;
   byId("notes").textContent = vehicle.notes.join(" ") || "No indicator steps or drifts by more than chance would give.";
   byId("trends").replaceChildren();
+  byId("changes").replaceChildren();
+  for (const { at, text } of vehicle.changes.slice(-CHANGES_LISTED)) {
+    const { log, date } = fleet.logs[vehicle.history[at]];
+    element(byId("changes"), "li", {}, `Before ${[log, date].filter(Boolean).join(", ")}: ${text}`);
+  }
+  const places = new Map(vehicle.history.map((log, place) => [log, place]));
   const figures = vehicle.trends.map((trend) => addFigure(byId("trends"), trend.title, trend.unit));
   vehicle.trends.forEach((trend, number) => {
     const { svg, caption } = figures[number];
-    if (trend.note) element(caption, "span", { class: "changed" }, "changed");
+    if (trend.hasChanged) element(caption, "span", { class: "changed" }, "changed");
     const [first, last] = [trend.x[0], trend.x.at(-1)];
     const room = Math.max(0.05 * (last - first), 2.5 - (last - first) / 2);
     const date = (day) => new Date(day * DAY_MS).toISOString().slice(last - first > 300 ? 2 : 5, 10);
     const range = padded(Math.min(...trend.y, trend.band[0]), Math.max(...trend.y, trend.band[1]));
-    const { area, x, y, band } = frame(svg, 130, [first - room, last + room], range, vehicle.isByDate ? date : String);
+    const { area, x, y, band } = frame(svg, 130, [first - room, last + room], range, vehicle.isByDate ? date : (place) => (Number.isInteger(place) && place > 0 ? place : ""));
     band(...trend.band);
+    // A change lies between the plot's last log before it and its first log after it.
+    for (const { at, text } of vehicle.changes) {
+      const after = trend.logs.findIndex((log) => places.get(log) >= at);
+      if (after < 1) continue;
+      const middle = x((trend.x[after - 1] + trend.x[after]) / 2);
+      element(element(area, "line", { class: "change", x1: middle, x2: middle, y1: 0, y2: 130 }), "title", {}, text);
+    }
     trend.logs.forEach((log, i) => {
       const dot = { cx: x(trend.x[i]), cy: y(trend.y[i]), r: trend.x.length > 200 ? 1.5 : 3, class: fleet.logs[log].verdict };
       element(area, "circle", dot).dataset.log = log;
@@ -90,6 +106,8 @@ byId("trends").onpointerover = ({ target }) => {
   if (target.dataset.log && !target.firstChild) element(target, "title", {}, fleet.logs[target.dataset.log].log);
 };
 addEventListener("resize", drawTrends);
+// After Back, a browser restores the filters only once the scripts have run.
+addEventListener("pageshow", () => setTimeout(() => [drawTable(), drawTrends()]));
 drawTable();
 drawTrends();
 document.body.dataset.ready = "true";

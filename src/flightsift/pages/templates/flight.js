@@ -30,7 +30,8 @@ function addPlot(parent, plot) {
   const made = { ...addFigure(parent, plot.title, plot.unit, labels), ...plot, lines };
   made.figure.classList.add("plot");
   made.readouts.forEach((readout, i) => (readout.parentNode.title = lines[i].name));
-  listenForZoom(made);
+  made.time = element(made.caption, "output", { class: "time" });
+  listenForDrags(made.svg, made);
   figures.push(made);
   draw(made);
   return made;
@@ -105,6 +106,7 @@ function show(from, to) {
   const start = Math.min(Math.max(from, 0), whole - span);
   shown = [start, start + span];
   figures.forEach(draw);
+  readOff();
   drawStrip();
   if (flight.track) drawTrack();
   if (flight.spectrum) drawLines(flight.spectrum.svg, flight.spectrum, [0, flight.spectrum.lines[0].x.at(-1)], (tick) => `${tick} Hz`);
@@ -135,6 +137,15 @@ function showEvidence(title, channels, plots = []) {
   }
 }
 
+// A finding without plots of its own rests on what the autopilot said.
+function listMessagesAround({ type, plots, start_s: start }) {
+  const isNear = (event) => ["message", "mode"].includes(event.type) && Math.abs(event.start_s - start) <= 5;
+  const said = type === "alarm" || plots.length ? [] : flight.events.filter(isNear).sort((a, b) => a.start_s - b.start_s);
+  byId("said").replaceChildren();
+  for (const event of said) element(byId("said"), "li", {}, `${event.start_s.toFixed(1)} s: ${event.type === "mode" ? "Mode " : ""}${event.title}`);
+  if (said.length) byId("evidence-title").hidden = false;
+}
+
 function select(number, moves = true) {
   selected = flight.events[number];
   for (const button of document.querySelectorAll("button[data-event]")) {
@@ -144,7 +155,10 @@ function select(number, moves = true) {
   byId("timeline").scrollTop = byId("timeline").querySelector("[aria-current]").offsetTop - 100;
   const when = `${selected.start_s.toFixed(1)} s`;
   byId("now").textContent = [when, selected.title, selected.text].filter(Boolean).join(" · ");
-  if (selected.type === "finding" || selected.type === "alarm") showEvidence(`Evidence: ${selected.title}, ${when}`, selected.channels, selected.plots);
+  if (["finding", "repeat", "alarm"].includes(selected.type)) {
+    showEvidence(`Evidence: ${selected.title}, ${when}`, selected.channels, selected.plots);
+    listMessagesAround(selected);
+  }
   const reach = Math.max(5, flight.duration / 500);
   const end = selected.type === "mode" ? selected.start_s : selected.end_s;
   show(...(moves ? [selected.start_s - reach, end + reach] : shown));
@@ -157,51 +171,40 @@ function step(direction) {
   if (next !== undefined) select(next);
 }
 
-// Dragging over a plot zooms to that stretch, and the pointer reads the values off every plot.
-function listenForZoom(plot) {
-  let start, brush;
-  const timeAt = (event) => {
-    const box = plot.svg.getBoundingClientRect();
-    return shown[0] + ((event.clientX - box.left - MARGIN.left) / (box.width - MARGIN.left - MARGIN.right)) * (shown[1] - shown[0]);
-  };
-  plot.svg.onpointerdown = (event) => {
-    start = timeAt(event);
-    plot.svg.setPointerCapture(event.pointerId);
-  };
-  plot.svg.onpointermove = (event) => {
-    const time = timeAt(event);
-    brush?.remove();
-    if (start !== undefined) brush = plot.axes.shade("band", Math.min(start, time), Math.max(start, time));
-    for (const other of figures) readOff(other, time);
-  };
-  plot.svg.onpointerup = plot.svg.onpointercancel = (event) => {
-    const span = [start, timeAt(event)].sort((a, b) => a - b);
-    brush?.remove();
-    start = undefined;
-    if (event.type === "pointerup" && span[1] - span[0] > (shown[1] - shown[0]) / 100) show(...span);
-  };
-  plot.svg.ondblclick = () => show(0, flight.duration);
-}
-
-function readOff(plot, time) {
-  for (const end of ["x1", "x2"]) plot.cursor.setAttribute(end, plot.axes.x(time));
-  plot.lines.forEach((line, number) => {
-    const i = Math.max(search(line.x, time) - 1, 0);
-    const value = (line.low[i] + line.high[i]) / 2;
-    plot.readouts[number].value = Number.isNaN(value) ? "" : Number(value.toPrecision(4));
-  });
+// The channel with that name, or else the shortest name among those whose name or title has every word.
+function channelFor(typed) {
+  const words = typed.toLowerCase().split(/[\s.]+/);
+  const [name, title] = [(number) => flight.lines[number].name.toLowerCase(), (number) => flight.lines[number].title?.toLowerCase() ?? ""];
+  const exact = flight.channels.find((number) => flight.lines[number].name === typed) ?? flight.channels.find((number) => [name(number), title(number)].includes(typed.toLowerCase()));
+  const near = flight.channels.filter((number) => words.every((word) => `${name(number)} ${title(number)}`.includes(word)));
+  return exact ?? near.sort((a, b) => name(a).length - name(b).length)[0];
 }
 
 function offerChannels() {
-  const numbers = new Map(flight.channels.map((number) => [flight.lines[number].name, number]));
-  for (const [name, number] of numbers) element(byId("channels"), "option", { value: name }, flight.lines[number].title ?? "");
+  for (const { name, title } of flight.channels.map((number) => flight.lines[number])) element(byId("channels"), "option", { value: name }, title ?? "");
   byId("channel").onchange = ({ target }) => {
-    target.setCustomValidity(numbers.has(target.value) || !target.value ? "" : "This page has no such channel.");
-    if (!target.reportValidity() || !target.value) return;
-    const plot = addChannel(byId("asked"), numbers.get(target.value));
+    const number = channelFor(target.value.trim());
+    target.setCustomValidity(number === undefined ? "No channel on this page has that in its name." : "");
+    if (!target.reportValidity() || !target.value.trim()) return;
+    const plot = addChannel(byId("asked"), number);
     element(plot.caption, "button", { class: "screen" }, "Remove").onclick = () => removePlots((other) => other === plot);
     target.value = "";
   };
+}
+
+// Paper cannot zoom, so a view of the whole log is narrowed to the incidents around the selected finding.
+let beforePrinting;
+function setPrinting(isPrinting) {
+  const isWhole = shown[1] - shown[0] >= flight.duration;
+  if (isPrinting && !beforePrinting && isWhole && ["incident", "alarm"].includes(selected?.level)) {
+    beforePrinting = shown;
+    const starts = flight.events.filter((event) => event.level === selected.level).map((event) => event.start_s);
+    const near = starts.filter((time) => Math.abs(time - selected.start_s) < 60);
+    shown = [Math.max(Math.min(...near) - 10, 0), Math.min(Math.max(...near) + 10, flight.duration)];
+  } else if (!isPrinting) {
+    [shown, beforePrinting] = [beforePrinting ?? shown, undefined];
+  }
+  show(...shown);
 }
 
 function listen() {
@@ -210,18 +213,24 @@ function listen() {
     if (chosen) select(Number(chosen.dataset.event));
     if (target.closest("li [data-event]")) document.querySelector("main").scrollIntoView();
     if (target.dataset.zoom) zoom(Number(target.dataset.zoom));
+    if (target.dataset.pan) pan(Number(target.dataset.pan));
   });
   const [next, previous, whole] = [() => step(1), () => step(-1), () => show(0, flight.duration)];
   for (const [id, action] of Object.entries({ next, previous, whole })) byId(id).onclick = action;
   const keys = { n: next, ArrowRight: next, p: previous, ArrowLeft: previous, 0: whole, "+": () => zoom(0.5), "-": () => zoom(2) };
+  const shifted = { ArrowLeft: () => pan(-0.25), ArrowRight: () => pan(0.25) };
   document.addEventListener("keydown", (event) => {
-    if (event.target.id !== "channel" && !event.ctrlKey && !event.metaKey && !event.altKey) keys[event.key]?.();
+    if (event.target.matches("input:not([type=checkbox])") || event.ctrlKey || event.metaKey || event.altKey) return;
+    ((event.shiftKey && shifted[event.key]) || keys[event.key])?.();
   });
+  listenForDrags(byId("strip"));
   byId("types").onchange = ({ target }) => {
     for (const row of byId("timeline").querySelectorAll(`[data-type=${target.value}]`)) row.hidden = !target.checked;
   };
   addEventListener("resize", () => show(...shown));
-  matchMedia("print").addEventListener("change", () => show(...shown));
+  matchMedia("print").addEventListener("change", ({ matches }) => setPrinting(matches));
+  addEventListener("beforeprint", () => setPrinting(true));
+  addEventListener("afterprint", () => setPrinting(false));
 }
 
 unpack(byId("packed").textContent).then((data) => {
