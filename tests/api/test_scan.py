@@ -1,5 +1,7 @@
 """Verdicts on awkward flights, through `train` and `scan`."""
 
+from unittest.mock import ANY
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -50,7 +52,7 @@ def test_channels_match_by_name_whatever_their_order_case_company_and_rate(fault
     rows = table(10, fault_s)
     expected = judge(rows, model)
     disguised = rows[rows.columns[::-1]].rename(columns=str.upper).assign(extra=rows.roll**2)
-    assert judge(disguised, model).to_dict() == expected.to_dict()
+    assert judge(disguised, model).to_dict() == expected.to_dict() | {"log_id": ANY}  # its data differ
     for rate_hz in (4, 7, 50, 200):
         assert judge(table(10, fault_s, rate_hz), model).verdict == expected.verdict
 
@@ -138,7 +140,7 @@ def test_a_quaternion_that_changes_sign_raises_no_alarm(names):
     flipped = judge(with_quaternion(rows, 10, np.where(rows.time < 40, 1, -1)), model)
     assert (flipped.verdict, flipped.to_dict()) == (
         "healthy",
-        judge(with_quaternion(rows, 10), model).to_dict(),
+        judge(with_quaternion(rows, 10), model).to_dict() | {"log_id": ANY},  # its data differ
     )
     assert judge(with_quaternion(table(10, fault_s=40), 10), model).verdict == "anomalous"
 

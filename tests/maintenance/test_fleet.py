@@ -45,7 +45,7 @@ def logs(tmp_path):
 def test_logs_are_ranked_within_their_vehicles(logs):
     rows = flightsift.fleet(logs).set_index("log")
     assert rows.groupby("vehicle").size().to_dict() == {QUAD: 6, f"{2:036x}": 2, "unidentified vehicle 1": 1}
-    assert rows.index[rows["rank"] == 1].tolist() == ["a5.bin", "b1.ulg", "c.csv"]
+    assert rows.index[rows["rank"] == 1].tolist() == ["b1.ulg", "a5.bin", "c.csv"]  # the crash first
     assert rows.loc["a5.bin", "verdict"] == "healthy"  # too slight for a check
     assert rows.loc["a5.bin", "why"] == "Motor 2 works 6% harder than in this vehicle's other flights."
     assert rows.loc["b1.ulg", "why"] == "It crashed. At 30.0 s, motor 3 probably lost its thrust."

@@ -58,7 +58,7 @@ def test_labels_and_a_fleet_s_table_are_read_and_added_to(second, cli):
     assert set(columns) <= set(pd.read_csv("fleet.csv").columns)
     labels = Path("labels.csv").read_text()
     assert cli("label", "table.csv", "roll").code == 0
-    assert Path("labels.csv").read_text().startswith(labels)
+    assert Path("labels.csv").read_text().startswith(labels.replace("\n", ",log_id\n", 1))
 
 
 @pytest.mark.parametrize(("file", "key"), [("limits.toml", "with_limits"), ("every_limit.toml", "fleet")])

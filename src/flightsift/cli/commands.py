@@ -17,6 +17,7 @@ from flightsift.cli import fleet, inspection, judging, learning, operating, outp
 from flightsift.cli.output import FAILED
 from flightsift.core.errors import DEBUG_VARIABLE, FlightsiftError, is_from_a_full_disk
 
+_TIDYING_S = 20.0
 app = typer.Typer(
     help="Find faults in flight telemetry: whether, when and on which sensors.",
     no_args_is_help=True,
@@ -88,8 +89,13 @@ def main(arguments: list[str] | None = None) -> None:
 def _tidying_up_on_sigterm() -> Iterator[None]:
     """Let SIGTERM unwind the command, so that its drafts are deleted. A second SIGTERM ends it at once."""
 
+    # Python drops an exception that is raised within a finaliser, and the command would then go on.
+    again = threading.Timer(_TIDYING_S, os.kill, (os.getpid(), signal.SIGTERM))
+    again.daemon = True
+
     def stop(*_: object) -> None:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        again.start()
         raise SystemExit(128 + signal.SIGTERM)
 
     if threading.current_thread() is not threading.main_thread():  # only the main thread receives signals
@@ -99,4 +105,5 @@ def _tidying_up_on_sigterm() -> Iterator[None]:
     try:
         yield
     finally:
+        again.cancel()
         signal.signal(signal.SIGTERM, previous)

@@ -7,7 +7,8 @@ from difflib import get_close_matches
 
 DEBUG_VARIABLE = "FLIGHTSIFT_DEBUG"  # if it is set, an error that nobody foresaw keeps its traceback
 
-_NEAR = 0.75  # the likeness of two names, from 0 to 1, from which one may be a slip of the other
+# The likeness of two names, from 0 to 1, from which one may be a slip of the other.
+_NEAR, _NEAR_IF_SHORT = 0.75, 0.66
 
 
 class FlightsiftError(Exception):
@@ -50,9 +51,9 @@ def suggest(name: str, known: Iterable[str]) -> str:
     """Return a hint that names the closest of `known`, to append to a message, or "" if none is close."""
     spelt = {other.casefold(): other for other in known}
     as_word = rf"(?<![^\W_]){re.escape(name.casefold())}(?![^\W_])"
-    close = get_close_matches(name.casefold(), list(spelt), n=1, cutoff=_NEAR) or [
-        other for other in spelt if len(name) > 2 and re.search(as_word, other)
-    ]
+    close = get_close_matches(
+        name.casefold(), list(spelt), n=1, cutoff=_NEAR if len(name) > 5 else _NEAR_IF_SHORT
+    ) or [other for other in spelt if len(name) > 2 and re.search(as_word, other)]
     return f" (did you mean '{spelt[close[0]]}'?)" if close else ""
 
 
