@@ -52,7 +52,7 @@ budgets:
     autoencoder_epochs: 25
     trials: 8
     field_trials: 3 # a fit on whole flights costs ten times as much
-    sweep_values: 5
+    sweep_values: 7
     injected: {main: {bias: 24, others: 8}, side: {bias: 12, others: 2}} # trials of each size, for a seed
     telemetry: {seeds: 3}
     precursors: {seeds: 3, side_seeds: 0, updates: 300, alfa_updates: 100, repeats: 3}
@@ -213,8 +213,8 @@ da_di_mil:
     tune: true
     sweep: # the budget takes so many from the front
       xi: [0.3, 0.1, 0.5, 0.2, 0.4]
-      snr_db: [0, -20, 100, 60, -10, 20, 10, 40, 80, 5, 15, 25, 30, 50, 70, 90]
-  field: {tune: true}
+      snr_db: [0, -20, 100, 60, -10, 20, 40, 10, 80, 5, 15, 25, 30, 50, 70, 90]
+  field: {tune: false} # at the standard budget, a search here takes a quarter of the fits and changes nothing
   # What da-di-mil-literal changes, to follow the paper wherever it is explicit.
   literal:
     inputs: differences

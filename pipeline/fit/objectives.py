@@ -14,12 +14,13 @@ from flightsift.core.errors import FlightsiftError
 from flightsift.core.outcome import Outcome
 from flightsift.core.recording import HEALTHY
 from flightsift.core.statistics import binary_scores, peak_index, roc_auc, weighted_scores
-from flightsift.tuning.objectives import verdict_score
+from flightsift.tuning.objectives import trial_metrics, verdict_score
 
 
 class Objective(NamedTuple):
     score: Callable[[Sequence[Outcome]], float]
     needs_onsets: bool = False  # True if it scores steps; otherwise the search sees only the labels
+    metrics: Callable[[Sequence[Outcome]], dict[str, float]] = trial_metrics  # recorded beside the score
 
 
 def step_and_event_f1(outcomes: Sequence[Outcome]) -> float:
@@ -45,8 +46,17 @@ def f1_and_roc_auc(outcomes: Sequence[Outcome], by_median: bool = False) -> floa
     assessments = _assessments(outcomes)
     faulty = [outcome.label != HEALTHY for outcome in outcomes]
     scores = np.array([assessment.score for assessment in assessments])
-    predicted = scores >= np.median(scores) if by_median else [a.anomalous for a in assessments]
-    return (binary_scores(faulty, predicted)["f1"] + roc_auc(faulty, scores)) / 2
+    f1 = (
+        _f1_by_median(outcomes)["f1"]
+        if by_median
+        else binary_scores(faulty, [a.anomalous for a in assessments])["f1"]
+    )
+    return (f1 + roc_auc(faulty, scores)) / 2
+
+
+def _f1_by_median(outcomes: Sequence[Outcome]) -> dict[str, float]:
+    scores = np.array([assessment.score for assessment in _assessments(outcomes)])
+    return {"f1": binary_scores([o.label != HEALTHY for o in outcomes], scores >= np.median(scores))["f1"]}
 
 
 def _assessments(outcomes: Sequence[Outcome]) -> list[Assessment]:
@@ -58,7 +68,9 @@ def _assessments(outcomes: Sequence[Outcome]) -> list[Assessment]:
 # Each protocol's objective, by the kind of data set and the protocol's name.
 OBJECTIVES: dict[tuple[str, str], Objective] = {
     ("flights", "field"): Objective(verdict_score),
-    ("flights", "paper"): Objective(step_and_event_f1, needs_onsets=True),
-    ("precursors", "paper"): Objective(partial(f1_and_roc_auc, by_median=True)),
+    ("flights", "paper"): Objective(
+        step_and_event_f1, needs_onsets=True, metrics=partial(trial_metrics, by_step=True)
+    ),
+    ("precursors", "paper"): Objective(partial(f1_and_roc_auc, by_median=True), metrics=_f1_by_median),
     ("series", "paper"): Objective(f1_and_roc_auc),
 }

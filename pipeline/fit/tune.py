@@ -9,7 +9,6 @@ from flightsift.core.errors import FlightsiftError
 from flightsift.core.files import atomic_folder
 from flightsift.core.truth import Truth
 from flightsift.tuning import STUDIES_VARIABLE
-from flightsift.tuning.objectives import trial_metrics
 from flightsift.tuning.space import Space
 from flightsift.tuning.study import Score, Study
 from pipeline.config import Params, Section
@@ -93,4 +92,4 @@ def _score_trial(tuning: TuningData, changes: Section, fold: int) -> Score:
         for name in split.test
     ]
     objective = OBJECTIVES[data.protocol.kind, data.protocol.name]
-    return Score(objective.score(outcomes), trial_metrics(outcomes, by_step=bool(tuning.truths)))
+    return Score(objective.score(outcomes), objective.metrics(outcomes))

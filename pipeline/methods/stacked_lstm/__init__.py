@@ -28,11 +28,8 @@ _ABLATIONS: dict[str, Section] = {
     "stacked-lstm-no-past": {"own_past": False},
     "stacked-lstm-mean-loss": {"step_loss": "mean"},
     "stacked-lstm-following": {"max_followed": None},
-    "stacked-lstm-falling": {"may_fall": True},
-    "stacked-lstm-low-start": {"initial_loss": None},
     "stacked-lstm-unshared": {"shared_rise": None},
     "stacked-lstm-highest-peak": {"peak_ratio": None},
-    "stacked-lstm-random-weights": {"initialisation": "random"},
 }
 
 
