@@ -1,6 +1,6 @@
 # download → prepare → tune → train → predict → evaluate → report. docs/pipeline.md explains the stages.
 vars:
-  - {own_datasets: {}, fleets: {}, contrib: {}, casebooks: {}} # for a params.yaml without any
+  - {own_datasets: {}, fleets: {}, contrib: {}, casebooks: {}, experiments: {}} # for a params.yaml without any
 
 stages:
   check:
@@ -309,6 +309,9 @@ stages:
       - pipeline/evaluate
       - pipeline/figures
       - pipeline/metrics
+      - &headlines pipeline/headlines.py
+      - *baselines
+      - &trivial src/flightsift/detectors/baselines/__init__.py
       - pipeline/parts.py
       - pipeline/runs.py
       - *schema
@@ -320,6 +323,7 @@ stages:
     params: [field.warmup_s, lstm_paper, scoring]
     outs: [{"reports/parts/flights/${item.family}/${item.dataset}": &in_git {cache: false, persist: true}}]
     metrics: [{"reports/metrics/${item.dataset}-${item.family}.json": *in_git}]
+    plots: [{"reports/plots/${item.dataset}-${item.family}": &curves {<<: *in_git, x: epoch, y: loss}}]
   evaluate-fleets: &evaluate_fleets
     <<: *evaluate
     matrix: *fleets
@@ -350,6 +354,9 @@ stages:
         - pipeline/datasets/${key}.py
         - pipeline/datasets/digests/${key}.json
         - pipeline/datasets/sources.py
+        - *headlines
+        - *baselines
+        - *trivial
         - pipeline/parts.py
         - pipeline/runs.py
         - *core
@@ -363,16 +370,31 @@ stages:
       outs: [{"reports/parts/casebooks/checks/${key}": *in_git}]
       metrics: [{"reports/metrics/${key}-checks.json": *in_git}]
 
+  experiment: # one method alone, from training to its metrics, for trying a setting
+    foreach: ${experiments}
+    do:
+      cmd: python -m pipeline experiment ${key}
+      deps:
+        - *prepared
+        - *fit_params
+        - *predict_params
+        - pipeline
+        - src/flightsift
+      params: [budget, paper, lstm_paper, field, scoring, "${item.family}", "experiments.${key}"]
+      metrics: [{"reports/metrics/experiment-${key}.json": *in_git}]
+      plots: [{"reports/plots/experiment-${key}": *curves}]
+
   report:
     cmd: python -m pipeline report
     deps:
       - reports/parts
       - pipeline/parts.py
       - pipeline/report
+      - *headlines
       - *baselines
       - pipeline/figures/style.py
       - src/flightsift/figures/style.py
-      - src/flightsift/detectors/baselines/__init__.py
+      - *trivial
     outs:
       - reports/README.md: *in_git
       - reports/studies: *in_git
@@ -386,5 +408,3 @@ stages:
   sift-telemetry:
     foreach: ${telemetry}
     do: {cmd: "echo sift is evaluated on ${key}.", deps: ["reports/parts/telemetry/sift/${key}"]}
-
-plots: [{reports/figures: {x: epoch, y: loss}}]

@@ -171,6 +171,10 @@ tuning:
   blocks: 3
   folds: 3
 
+# Methods that `dvc exp run experiment` trains and scores alone, with their settings below and the budget's epochs.
+experiments:
+  da-di-mil: {dataset: alfa, family: da_di_mil, protocol: paper, seeds: 1}
+
 # What `make retrain` rebuilds and registers.
 retraining:
   dataset: alfa

@@ -15,6 +15,7 @@ STAGES = {
     "train": "fit.train",
     "predict": "predict.stage",
     "evaluate": "evaluate.stage",
+    "experiment": "experiment",
     "diagnose": "casebook.stage",
     "report": "report.stage",
     # DVC does not run these two: they are `make retrain` and `make ui`.

@@ -149,6 +149,15 @@ class GtdaParams(Settings):
     field: dict[str, dict[str, Section]] = Field({}, description="Changes to the defaults, by set and row")
 
 
+class Experiment(Settings):
+    """Where one method is run alone."""
+
+    dataset: str
+    family: str
+    protocol: str
+    seeds: int = Field(1, ge=1)
+
+
 class Params(Settings):
     budget: str
     budgets: dict[str, Budget]
@@ -172,6 +181,7 @@ class Params(Settings):
     alfa_bags: AlfaBags
     scoring: Scoring
     tuning: NestedTuning
+    experiments: dict[str, Experiment] = {}
     retraining: Retraining = Retraining()
     sift: Section
     da_di_mil: Section

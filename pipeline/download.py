@@ -131,7 +131,7 @@ def _accept(arrived: Path, source: ZipSource | TextSource, target: Path) -> None
         if not content.strip() or content.lstrip().startswith(b"<"):
             raise _Unusable("it is a web page" if content.strip() else "it is empty", lasting=False)
         if text_digest(content) != source.digest:
-            raise _Unusable(f"'{name}' has the wrong checksum", lasting=True)
+            raise _Unusable(f"'{name}' has the wrong checksum: it is {text_digest(content)}", lasting=True)
         draft = target.with_name(f".{target.name}.draft")
         target.parent.mkdir(parents=True, exist_ok=True)
         draft.write_bytes(content)
@@ -178,7 +178,7 @@ def _verify(folder: Path, digests: dict[str, str] | Callable[[Path], object]) ->
     wrong = sorted(name for name in found.keys() | digests.keys() if found.get(name) != digests.get(name))
     if wrong:
         first = wrong[0]
-        problem = "is missing" if first not in found else "has the wrong checksum"
+        problem = "is missing" if first not in found else f"has the wrong checksum: it is {found[first]}"
         others = f", and {len(wrong) - 1} more parts are missing or wrong" if len(wrong) > 1 else ""
         raise _Unusable(f"'{first}' {problem}{others}", lasting=True)
 

@@ -9,9 +9,11 @@ import pandas as pd
 
 from flightsift.core.files import atomic_folder
 from pipeline.config import PartKind
+from pipeline.headlines import PAPERS_ON_FLIGHTS, headline_names
 from pipeline.paths import PARTS
 
 SETTINGS = "settings.json"  # each run's settings, under "METHOD PROTOCOL"
+VERDICTS = "verdicts.csv"
 RUNNING_SCORES = "running-scores.csv"  # the scores over time of a few flights with precursors
 COLUMNS = ["protocol", "method", "metric", "mean", "std", "runs"]
 
@@ -45,9 +47,19 @@ class Part:
     def rows(self) -> pd.DataFrame:
         """Return the part's rows of `results.csv`.
 
-        The protocol `lstm_paper` is reported as `paper`. The two share only the metric `parameters`.
+        The protocol `lstm_paper` is reported as `paper`. The two share only the metric `parameters`, but
+        each has its own F1. So what MLflow shows as `f1`, `add` and `sfa` is repeated under `mil_paper` and
+        `lstm_paper`.
         """
-        rows = pd.read_csv(self.folder / "rows.csv").replace({"protocol": {"lstm_paper": "paper"}})
+        stored = pd.read_csv(self.folder / "rows.csv")
+        repeated = [
+            stored[(stored["protocol"] == protocol) & (stored["metric"] == metric)].assign(
+                protocol=name, metric=short
+            )
+            for protocol, name in (PAPERS_ON_FLIGHTS.items() if self.kind == "flights" else ())
+            for short, metric in headline_names(self.kind, protocol).items()
+        ]
+        rows = pd.concat([stored.replace({"protocol": {"lstm_paper": "paper"}}), *filter(len, repeated)])
         return rows.drop_duplicates(COLUMNS[:3]).assign(dataset=self.dataset)[["dataset", *COLUMNS]]
 
 

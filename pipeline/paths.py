@@ -16,3 +16,4 @@ UNFINISHED = MODELS / ".unfinished"
 REPORTS = Path("reports")
 PARTS = REPORTS / "parts"
 METRICS = REPORTS / "metrics"
+PLOTS = REPORTS / "plots"

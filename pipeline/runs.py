@@ -9,32 +9,35 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from flightsift.tracking.runs import Dataset, Tracker
-from pipeline.config import CASEBOOKS, PartKind
+from pipeline.config import PartKind
+from pipeline.headlines import PAPERS_ON_FLIGHTS, TRIVIAL
 from pipeline.paths import PREPARED
 
 VARIES = "varies"
 # The settings that the papers study. A run's name shows the ones that its method has.
 _IN_NAME = ("xi", "snr_db", "static_weight", "alpha", "gamma", "eta", "line_width")
-_F1: dict[PartKind, str] = {
-    "flights": "instance_f1",
-    "fleets": "f1",
-    "telemetry": "f1",
-    "precursors": "f1",
-    "series": "f1",
-}
-_FIELD: dict[PartKind, str] = {
-    "flights": "right_verdicts",
-    "fleets": "right_verdicts",
-    "telemetry": "event_f05_corrected",
-    "precursors": "right_verdicts",
-    "series": "balanced_accuracy",
-}
 
 
 def tracker_for(dataset: str, data_hash: str, command: str, part: str = "") -> Tracker:
     """Open a data set's experiment. `part` is `fits` or `tuning`, or empty for the methods' experiment."""
     about = Dataset(dataset, data_hash, str((PREPARED / dataset).absolute()))
-    return Tracker(f"{dataset}-{part}" if part else dataset, command, {"data_hash": data_hash}, about)
+    return Tracker(
+        f"{dataset}-{part}" if part else dataset,
+        command,
+        {"data_hash": data_hash},
+        about,
+        description_of(dataset, part),
+    )
+
+
+def description_of(dataset: str, part: str = "") -> str:
+    """Return the text above an experiment's table of runs."""
+    return {
+        "": f"Each method on {dataset}, under each protocol: `paper` is a paper's own, and `field` is as an "
+        "operator would use it. A figure is the mean over `seeds`. The tag `baseline` marks the trivial ones.",
+        "fits": f"Each fit on {dataset}: one seed on one fold. Its method's run is in the experiment {dataset}.",
+        "tuning": f"The Optuna searches on {dataset}, each with a child run for each trial.",
+    }[part]
 
 
 def run_name(method: str, protocol: str, settings: Mapping[str, Any], origin: str = "") -> str:
@@ -50,8 +53,11 @@ def run_name(method: str, protocol: str, settings: Mapping[str, Any], origin: st
     return f"{name} ({origin})" if origin else name
 
 
-def run_tags(method: str) -> dict[str, str]:
-    return {"sweep": str("@" in method).lower()}
+def run_tags(method: str, protocol: str = "", kind: PartKind | None = None) -> dict[str, str]:
+    """Return a run's tags. `results_protocol` is the protocol under which results.csv has the run's `f1`."""
+    tags = {"sweep": str("@" in method).lower(), "baseline": str(method in TRIVIAL).lower()}
+    in_results = PAPERS_ON_FLIGHTS.get(protocol, protocol) if kind == "flights" else protocol
+    return tags | ({"results_protocol": in_results} if protocol else {})
 
 
 def common_settings(of_each_fit: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
@@ -60,13 +66,3 @@ def common_settings(of_each_fit: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
         name: value if all(settings.get(name) == value for settings in of_each_fit) else VARIES
         for name, value in of_each_fit[0].items()
     }
-
-
-def headline(kind: PartKind, protocol: str, metrics: Mapping[str, float]) -> dict[str, float]:
-    """Return whichever of `f1`, `add`, `sfa` and `field` a run has. docs/pipeline.md defines them."""
-    if kind == CASEBOOKS:
-        return {"field": metrics["causes_first"] / metrics["troubles"]}
-    if protocol == "field":
-        return {"field": metrics[_FIELD[kind]] / metrics.get("flights", 1)} if _FIELD[kind] in metrics else {}
-    names = {"f1": "f1" if protocol == "lstm_paper" else _F1[kind], "add": "add_steps", "sfa": "sfa"}
-    return {short: metrics[name] for short, name in names.items() if name in metrics}

@@ -7,7 +7,7 @@ from pydantic import TypeAdapter
 
 from flightsift.tuning.study import Study
 
-_FILE = "searches.json"
+FILE = "searches.json"
 
 
 @dataclass(frozen=True)
@@ -22,9 +22,13 @@ _RECORDS = TypeAdapter(list[SearchRecord])
 
 
 def write_searches(searches: list[SearchRecord], folder: Path) -> None:
-    (folder / _FILE).write_bytes(_RECORDS.dump_json(searches, indent=1) + b"\n")
+    (folder / FILE).write_bytes(_RECORDS.dump_json(searches, indent=1) + b"\n")
 
 
 def read_searches(folder: Path) -> list[SearchRecord]:
     """Return the searches stored in `folder`, or an empty list if no tune stage ran."""
-    return _RECORDS.validate_json((folder / _FILE).read_bytes()) if (folder / _FILE).exists() else []
+    return parsed_searches((folder / FILE).read_bytes()) if (folder / FILE).exists() else []
+
+
+def parsed_searches(stored: bytes) -> list[SearchRecord]:
+    return _RECORDS.validate_json(stored)

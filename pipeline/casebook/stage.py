@@ -14,9 +14,10 @@ from pipeline.casebook.scoring import is_right, metrics_of
 from pipeline.config import CASEBOOKS, Params
 from pipeline.datasets import casebook
 from pipeline.datasets.casebook import Case
+from pipeline.headlines import headline
 from pipeline.parts import COLUMNS, Part
 from pipeline.paths import METRICS, RAW
-from pipeline.runs import headline, run_name, run_tags, tracker_for
+from pipeline.runs import run_name, run_tags, tracker_for
 
 
 def diagnose(cases: Sequence[Case], folder: Path) -> dict[str, list[tuple[Case, Answer]]]:
@@ -37,7 +38,7 @@ def main(params: Params, dataset: str) -> None:
             dataset, digest_of_values([c.digest for c in cases]), f"pipeline diagnose {dataset}"
         )
         for method, own in metrics.items():
-            run = tracker.start(run_name(method, "field", {}), tags=run_tags(method))
+            run = tracker.start(run_name(method, "field", {}), tags=run_tags(method, "field"))
             about = {"dataset": dataset, "budget": params.budget, "protocol": "field", "method": method}
             run.log(about, {**own, **headline(CASEBOOKS, "field", own)})
             run.end()

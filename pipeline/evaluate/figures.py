@@ -137,8 +137,9 @@ def _gtda(runs: StoredRuns) -> dict[str, Figure]:
     series = "simulated test series" if name.startswith("sim") else "test series"
     figures = {"tsne": gtda.embeddings(first, f"t-SNE of the {series} of {name}")}
     if runs.index.searches:
+        study = runs.index.searches[0].study
         figures["maps"] = gtda.activation_maps(runs.seeds("field", "gtda")[0])
-        figures["study"] = gtda.drawing_trials(runs.index.searches[0].study.table())
+        figures["study"] = gtda.drawing_trials(study.table(), list(study.best.settings))
     return figures
 
 

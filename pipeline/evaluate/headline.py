@@ -3,7 +3,7 @@
 import pandas as pd
 
 from pipeline.config import Kind
-from pipeline.runs import headline
+from pipeline.headlines import headline
 
 _DECIMALS = {
     "f1": 5,
@@ -32,3 +32,14 @@ def headline_metrics(kind: Kind, lead: str, rows: pd.DataFrame) -> dict[str, flo
     own_paper = "lstm_paper" if "lstm_paper" in protocols and "paper" not in protocols else "paper"
     metrics = of_best(own_paper, "f1") | of_best("field", "field")
     return {name: round(value, _DECIMALS[name]) for name, value in metrics.items()}
+
+
+def headlines_by_method(kind: Kind, rows: pd.DataFrame) -> dict[str, float]:
+    """Return the `field` or the `f1` of every run but the points of a sweep, by a name for a figure."""
+    found = {}
+    for (protocol, method), own in rows.groupby(["protocol", "method"], sort=False):
+        metrics = headline(kind, str(protocol), dict(zip(own["metric"], own["mean"], strict=True)))
+        name = "field" if protocol == "field" else "f1"
+        if name in metrics and "@" not in str(method):
+            found[f"{method}, {name}"] = metrics[name]
+    return found

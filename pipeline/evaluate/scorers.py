@@ -12,15 +12,15 @@ from flightsift.core.alignment import pool_nearest
 from flightsift.core.outcome import Outcome
 from flightsift.core.recording import Floats, Recording
 from flightsift.core.statistics import binary_scores
-from flightsift.evaluation.field import FieldRules
+from flightsift.evaluation.field import FieldRules, Verdict
 from pipeline.config import Params
 from pipeline.figures.flights import alarm_timeline, flag_map, step_map
 from pipeline.metrics.bags import bag_metrics
-from pipeline.metrics.events import channel_metrics
+from pipeline.metrics.events import channel_counts, channel_metrics, event_metrics
 from pipeline.metrics.field import field_intervals, field_metrics
 from pipeline.metrics.fleets import fleet_metrics, verdict_counts
 from pipeline.metrics.points import point_metrics
-from pipeline.metrics.precursors import leads_by_run, warning_metrics
+from pipeline.metrics.precursors import leads_by_run, until_fault, warning_metrics
 from pipeline.metrics.recordings import decision_intervals, decision_metrics, decisions, series_metrics
 from pipeline.metrics.vus import mean_vus_pr
 from pipeline.metrics.wear import wear_metrics
@@ -41,6 +41,12 @@ class Scorer(ABC):
     @abstractmethod
     def metrics(self, outcomes: Sequence[Outcome], run: RunRecord) -> Metrics:
         """Return the metrics of one seed, with its folds pooled."""
+
+    def credits(self, outcomes: Sequence[Outcome], run: RunRecord) -> list[float]:
+        """Return what each recording adds to the headline figure. By default, 1 for a right verdict."""
+        return [
+            float(bool(o.assessment and o.assessment.anomalous == bool(o.truth.faults))) for o in outcomes
+        ]
 
     def intervals(self, seeds: Sequence[Sequence[Outcome]], run: RunRecord) -> Intervals:
         return {}
@@ -67,6 +73,9 @@ class FieldScorer(FlightScorer):
     def metrics(self, outcomes: Sequence[Outcome], run: RunRecord) -> Metrics:
         metrics = field_metrics(self.rules, outcomes, self.ground_truth.subsets)
         return {name: value for name, value in metrics.items() if self._is_known(name)}
+
+    def credits(self, outcomes: Sequence[Outcome], run: RunRecord) -> list[float]:
+        return [float(self.rules.judge(outcome).verdict == Verdict.RIGHT) for outcome in outcomes]
 
     def intervals(self, seeds: Sequence[Sequence[Outcome]], run: RunRecord) -> Intervals:
         intervals = field_intervals(self.rules, seeds, self.params.scoring.resamples)
@@ -160,6 +169,11 @@ class ChannelPaperScorer(Scorer):
     def metrics(self, outcomes: Sequence[Outcome], run: RunRecord) -> Metrics:
         return channel_metrics(outcomes, self.ground_truth.subsets)
 
+    def credits(self, outcomes: Sequence[Outcome], run: RunRecord) -> list[float]:
+        """Return each channel's own corrected F0.5."""
+        counts = channel_counts(outcomes).to_dict("index")
+        return [event_metrics(counts[outcome.id])["event_f05_corrected"] for outcome in outcomes]
+
 
 class ChannelFieldScorer(ChannelPaperScorer):
     def metrics(self, outcomes: Sequence[Outcome], run: RunRecord) -> Metrics:
@@ -180,6 +194,11 @@ class WarningScorer(Scorer):
         metrics = warning_metrics(outcomes, self.ground_truth.subsets, self.rules)
         return metrics | (leads_by_run(outcomes) if self.ground_truth.runs_to_failure else {})
 
+    def credits(self, outcomes: Sequence[Outcome], run: RunRecord) -> list[float]:
+        return [
+            float(self.rules.judge(outcome).verdict == Verdict.RIGHT) for outcome in until_fault(outcomes)
+        ]
+
 
 class BagScorer(Scorer):
     """Scores bags as Xu et al. do: the median score decides, unless a method has its own boundary."""
@@ -188,6 +207,10 @@ class BagScorer(Scorer):
         return decision_metrics(
             decisions(outcomes, by_median=not run.uses_model_threshold), self.ground_truth.subsets
         )
+
+    def credits(self, outcomes: Sequence[Outcome], run: RunRecord) -> list[float]:
+        table = decisions(outcomes, by_median=not run.uses_model_threshold)
+        return (table["predicted"] == table["positive"]).astype(float).tolist()
 
     def intervals(self, seeds: Sequence[Sequence[Outcome]], run: RunRecord) -> Intervals:
         if self.inputs.description.test_groups:  # too few test groups to bootstrap
@@ -219,6 +242,12 @@ class SeriesFieldScorer(Scorer):
         if self.inputs.description.splits:  # a fleet's logs are also counted, as they are in its other table
             metrics |= verdict_counts(outcomes, FieldRules(warmup_s=0, early_s=0, rate_hz=1))
         return metrics
+
+    def credits(self, outcomes: Sequence[Outcome], run: RunRecord) -> list[float]:
+        """Weigh the right verdicts so that both classes count alike. Their mean is the balanced accuracy."""
+        table = decisions(outcomes)
+        weights = len(table) / table["positive"].nunique() / table.groupby("positive")["id"].transform("size")
+        return (weights * (table["predicted"] == table["positive"])).tolist()
 
 
 SCORERS: dict[str, dict[str, type[Scorer]]] = {

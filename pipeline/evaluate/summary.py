@@ -11,6 +11,7 @@ from flightsift.core.errors import FlightsiftError
 from flightsift.core.outcome import Outcome
 from flightsift.figures.style import as_png
 from pipeline.evaluate.scorers import FlightScorer, Metrics, Scorer
+from pipeline.evaluate.verdicts import verdicts_of
 from pipeline.metrics.injected import injected_metrics
 from pipeline.metrics.sensors import SensorRank, rank_of, sensor_metrics
 from pipeline.predictions import ModelRecord, Prediction, RunRecord, read_predictions, read_trials
@@ -26,6 +27,7 @@ class Summary:
     children: dict[str, tuple[list[ModelRecord], Metrics]]  # each seed or, on flights, each of its folds
     files: dict[str, bytes]
     injected_rows: list[Row]  # of the same models under the protocol `injected`
+    verdicts: pd.DataFrame
 
 
 def rows_of(per_run: Sequence[Metrics]) -> list[Row]:
@@ -88,16 +90,14 @@ def _summary(
         children = {
             f"seed-{model.seed}-fold-{model.fold}": ([model], metrics_of([model])) for model in run.models
         }
-        verdicts = [
-            _verdict(p.seed, p.with_truth(scorer.ground_truth)) for p in predictions if not p.injected_kind
-        ]
-        files["verdicts.csv"] = pd.DataFrame(verdicts).to_csv(index=False).encode()
+    verdicts = pd.concat(verdicts_of(scorer, run, models[0].seed, outcomes_of(models)) for models in seeds)
+    files["verdicts.csv"] = verdicts.to_csv(index=False).encode()
     injected = [
         injected_metrics(own, outcomes_of(models))
         for models in seeds
         if len(own := trials[trials["seed"] == models[0].seed])
     ]
-    return Summary(protocol, run, rows + rows_of([run.notes]), children, files, rows_of(injected))
+    return Summary(protocol, run, rows + rows_of([run.notes]), children, files, rows_of(injected), verdicts)
 
 
 def _rank(prediction: Prediction, tied: Sequence[str]) -> SensorRank:
@@ -109,18 +109,3 @@ def _rank(prediction: Prediction, tied: Sequence[str]) -> SensorRank:
         alarmed=bool(assessment and assessment.anomalous),
         tied=channel in tied,
     )
-
-
-def _verdict(seed: int, outcome: Outcome) -> dict[str, object]:
-    assessment = outcome.assessment
-    return {
-        "seed": seed,
-        "fold": outcome.fold,
-        "recording": outcome.id,
-        "label": outcome.label,
-        "onset_s": outcome.truth.onset_s,
-        "first_alarm_s": assessment.alarms[0].raised_s if assessment and assessment.alarms else None,
-        "score": assessment.score if assessment else None,
-        "threshold": assessment.threshold if assessment else None,
-        "unassessed_because": outcome.reason,
-    }

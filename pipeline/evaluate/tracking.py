@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
+from pathlib import Path
 from typing import Self
 
 from mlflow import entities
@@ -22,16 +23,16 @@ from flightsift.tracking.store import mlflow_errors
 from flightsift.tracking.studies import log_study
 from pipeline.config import Params
 from pipeline.evaluate.summary import Summary, mean_curves
-from pipeline.paths import MODELS
+from pipeline.headlines import headline
 from pipeline.predictions import Index, ModelRecord
-from pipeline.runs import common_settings, headline, run_name, run_tags, tracker_for
+from pipeline.runs import common_settings, run_name, run_tags, tracker_for
 
 
 class RunLogger:
     """Logs runs on a thread while the workers go on, since MLflow takes one run at a time."""
 
-    def __init__(self, params: Params, dataset: str, family: str, index: Index) -> None:
-        self._params, self._kind, self._models = params, params.kind_of(dataset), MODELS / dataset / family
+    def __init__(self, params: Params, dataset: str, family: str, index: Index, models: Path) -> None:
+        self._params, self._kind, self._models = params, params.kind_of(dataset), models
         self._shared: dict[str, object] = {"dataset": dataset, "budget": index.budget}
         self._models_hash = index.models_hash
         open_tracker = partial(tracker_for, dataset, index.data_hash, f"pipeline evaluate {dataset} {family}")
@@ -75,7 +76,7 @@ class RunLogger:
         settings = common_settings([model.settings for model in models])
         name, trained = run_name(method, protocol, settings), self._trained.get((method, protocol))
         parent = Run(self._methods.client, trained.info.run_id) if trained else self._methods.start(name)
-        tags = run_tags(method) | {
+        tags = run_tags(method, protocol, self._kind) | {
             "mlflow.runName": name,
             "models_hash": self._models_hash,
             "stage": "evaluated",

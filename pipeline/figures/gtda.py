@@ -68,9 +68,8 @@ def activation_maps(outcomes: Sequence[Outcome]) -> Figure:
     return figure
 
 
-def drawing_trials(trials: pd.DataFrame) -> Figure:
-    """Draw a row for each set of drawing options that the search tried, best first."""
-    names = [name for name in trials if name not in ("trial", "state", "folds", "score")]
+def drawing_trials(trials: pd.DataFrame, names: list[str]) -> Figure:
+    """Draw a row for each set of drawing options `names` that the search tried, best first."""
     scores = trials.groupby(names)["score"].mean().dropna().sort_values()
     figure = figure_of_rows("The drawing options, on held-out simulated training flights", len(scores), 0.2)
     axes, labels = figure.subplots(), scores.index.to_frame().to_dict("records")

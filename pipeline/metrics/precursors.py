@@ -22,7 +22,7 @@ def leads_s(outcomes: Sequence[Outcome], rules: FieldRules) -> dict[str, float]:
     """Return the time from each right warning to its fault, by flight."""
     return {
         o.id: o.duration_s - o.assessment.alarms[0].raised_s
-        for o in _until_fault(outcomes)
+        for o in until_fault(outcomes)
         if o.assessment and rules.judge(o).delay_s is not None
     }
 
@@ -41,7 +41,7 @@ def warning_metrics(
     outcomes: Sequence[Outcome], subsets: Mapping[str, Collection[str]], rules: FieldRules
 ) -> dict[str, float]:
     leads, faulty = list(leads_s(outcomes, rules).values()), [o for o in outcomes if o.truth.faults]
-    metrics = field_metrics(rules, _until_fault(outcomes), subsets) | _at_fixed_false_warnings(outcomes)
+    metrics = field_metrics(rules, until_fault(outcomes), subsets) | _at_fixed_false_warnings(outcomes)
     metrics |= {"warned": len(leads), "lead_median_s": float(np.median(leads or np.nan))}
     sensors_known = any(outcome.truth.faults[0].sensors for outcome in faulty)
     if not sensors_known:
@@ -83,7 +83,7 @@ def _lead_s(outcome: Outcome, threshold: float) -> float:
     return float(outcome.duration_s - warned_s.min(initial=outcome.duration_s))
 
 
-def _until_fault(outcomes: Sequence[Outcome]) -> list[Outcome]:
+def until_fault(outcomes: Sequence[Outcome]) -> list[Outcome]:
     """Extend each precursor to the end of its flight, since a warning counts even after it has faded."""
     return [
         replace(o, truth=Truth(tuple(replace(fault, end_s=o.duration_s) for fault in o.truth.faults)))

@@ -8,21 +8,10 @@ from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from pipeline.baselines import SIMPLEST_FIRST
+from pipeline.headlines import TRIVIAL
 from pipeline.report.results import Results
 
 ByProtocol = dict[str, Results]  # of one data set
-
-# The baselines that learn little or nothing. A method that does not beat them has shown nothing.
-TRIVIAL = (
-    *SIMPLEST_FIRST,
-    "second-half",
-    "throttle-zero",
-    "doubling",
-    "no-network",
-    "last-value",
-    "first-error",
-)
 
 
 def render(template: str, **values: object) -> str:

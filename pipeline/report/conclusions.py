@@ -1,108 +1,97 @@
-"""Writes each study's conclusions, in sentences that follow from `results.csv` alone."""
+"""Each study's conclusions, in sentences that follow from the committed results alone."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
-from pipeline.report import TRIVIAL, ByProtocol
+from pipeline.report import ByProtocol
+from pipeline.report.leaderboard import BASELINES, Line
+from pipeline.report.paired import BETTER, UNCLEAR, WORSE
 from pipeline.report.results import Results
 
-_WITHOUT_A_METHOD = [name for name in TRIVIAL if name != "no-network"]
 
+class Published(NamedTuple):
+    """A paper's headline metric, and the rows that stand beside its published figure."""
 
-class Question(NamedTuple):
-    """A method's headline metric under one protocol."""
-
-    method: str
-    protocol: str
-    metric: str
     title: str
+    metric: str
+    method: str  # with our departures from the paper
+    literal: str  # nearer to the paper's own form
+    without: str  # says in what way
+    digits: int = 3
     sign: int = 1  # −1 if lower is better
-    setting: str = "As an operator would use it"  # opens the sentence on the trivial baselines
 
 
-_VERDICTS = ("field", "right_verdicts", "number of correct verdicts")
-_CORRECTED = ("field", "event_f05_corrected", "corrected F0.5")
-_EQUAL_TERMS = "With every method held to the same share of false warnings"
-# Each study's questions, by the name of its page.
-_QUESTIONS = {
-    "checks": [
-        Question(
-            "checks",
-            "field",
-            "causes_first",
-            "number of troubles led by their cause",
-            setting="On logs that shaped its design",
-        )
-    ],
-    "sift": [Question("sift", *_VERDICTS), Question("sift", *_CORRECTED)],
+_AS_WRITTEN = "as the paper is written"
+_PUBLISHED = {
     "da-di-mil": [
-        Question("da-di-mil", "paper", "instance_f1", "F1 of the steps"),
-        Question("da-di-mil", "paper", "sfa", "SFA"),
-        Question("da-di-mil", "paper", "add_steps", "ADD", -1),
-        Question("da-di-mil", *_VERDICTS),
+        Published("F1 of the steps", "instance_f1", "da-di-mil", "da-di-mil-literal", _AS_WRITTEN),
+        Published("delay in steps (ADD)", "add_steps", "da-di-mil", "da-di-mil-literal", _AS_WRITTEN, 1, -1),
     ],
     "stacked-lstm": [
-        Question("stacked-lstm-unwhitened", "paper", "accuracy", "accuracy in the paper's own form"),
-        Question("stacked-lstm", *_VERDICTS),
+        Published("accuracy", "accuracy", "stacked-lstm", "stacked-lstm-unwhitened", _AS_WRITTEN)
     ],
-    "daleo": [Question("daleo", "paper", "f1", "F1"), Question("daleo", *_CORRECTED)],
-    "mcda": [
-        Question("mcda", *_VERDICTS),
-        Question("mcda", "field", "fixed_share_lead_median_s", "lead time", setting=_EQUAL_TERMS),
-    ],
-    "gtda": [Question("gtda", "paper", "f1", "F1")],
+    "daleo": [Published("F1", "f1", "daleo", "daleo-uncalibrated", "with the paper's own vote")],
+    "gtda": [Published("F1", "f1", "gtda", "gtda-plain", "without our centring and augmentation")],
+}
+_OUTCOMES = {
+    BETTER: "better than the best trivial baseline on {}",
+    WORSE: "worse than the best trivial baseline on {}",
+    UNCLEAR: "not clearly different from the best trivial baseline on {}",
 }
 
 
-def conclusions(study: str, results: Mapping[str, ByProtocol]) -> Iterator[str]:
-    """Yield a study's conclusions from `results` by data set.
-
-    Means are compared as they are, so a narrow lead may be chance.
-    """
-    for question in _QUESTIONS.get(study, ()):
-        own = {name: each[question.protocol] for name, each in results.items()}
-        own = {name: r for name, r in own.items() if r.has(question.method, question.metric)}
-        if published := {
-            name: _reaches_published(question, r) for name, r in own.items() if _is_published(question, r)
-        }:
-            yield _sentence(
-                f"Its {question.title}",
-                "reaches the published figure",
-                "misses the published figure",
-                published,
-            )
-        # The papers' protocols can be won by learning nothing, so only `field` says if a method is of use.
-        rivalled = {name: r for name, r in own.items() if r.best(question.metric, _WITHOUT_A_METHOD)}
-        if rivalled and question.protocol == "field":
-            leads = {name: _beats_trivial(question, r) for name, r in rivalled.items()}
-            subject = f"{question.setting}, its {question.title}"
-            yield _sentence(
-                subject, "beats every trivial baseline", "is no better than a trivial baseline's", leads
+def conclusions(study: str, results: Mapping[str, ByProtocol], lines: Mapping[str, Line]) -> Iterator[str]:
+    """Yield a study's conclusions. Those of a method that a user added go by that method's name."""
+    if against := _against_baselines(study, lines):
+        yield against
+    for question in _PUBLISHED.get(study, ()):
+        for dataset, by_protocol in results.items():
+            if not math.isnan(
+                (r := by_protocol["paper"]).value(question.method, question.metric, "published")
+            ):
+                yield _beside_published(question, dataset, r)
+    for dataset, by_protocol in results.items() if study == "checks" else ():
+        if (r := by_protocol["field"]).has("checks", "causes_first"):
+            yield (
+                f"On `{dataset}`, which shaped their design, they lead with the cause of "
+                f"{r.cell('checks', 'causes_first', 0)} of {r.cell('checks', 'troubles', 0)} troubles, and "
+                f"the autopilot's first error does so for {r.cell('first-error', 'causes_first', 0)}."
             )
 
 
-def _is_published(question: Question, r: Results) -> bool:
-    return not math.isnan(r.value(question.method, question.metric, "published"))
+def _against_baselines(method: str, lines: Mapping[str, Line]) -> str:
+    found = {
+        name: line.standings[method].outcome
+        for name, line in lines.items()
+        if method in line.standings and line.baseline
+    }
+    clauses = [
+        text.format(_listed(name for name in found if found[name] == outcome))
+        for outcome, text in _OUTCOMES.items()
+        if outcome in found.values()
+    ]
+    clauses[1:] = [clause.replace("the best trivial baseline", "that") for clause in clauses[1:]]
+    return " ".join(
+        f"{'It' if n else 'As an operator would use it, it'} is {text}." for n, text in enumerate(clauses)
+    )
 
 
-def _reaches_published(question: Question, r: Results) -> bool:
-    ours, published = (r.value(question.method, question.metric, column) for column in ("mean", "published"))
-    return question.sign * (ours - published) >= 0
+def _beside_published(question: Published, dataset: str, r: Results) -> str:
+    title, metric, method, literal, without, digits, sign = question
+
+    def figure(run: str) -> str:
+        return r.cell(run, metric, digits, spread=False)
+
+    sentence = (
+        f"Under its paper's protocol on `{dataset}`, its {title} is {figure(method)} with our departures"
+    )
+    sentence += f" and {figure(literal)} {without}" if r.has(literal, metric) else ""
+    sentence += f", against the published {r.published(method, metric, digits)}"
+    best = r.best(metric, BASELINES, sign)
+    return f"{sentence}; `{best}` gets {figure(best)}." if best else f"{sentence}."
 
 
-def _beats_trivial(question: Question, r: Results) -> bool:
-    best = r.best(question.metric, _WITHOUT_A_METHOD, question.sign)
-    return question.sign * (r.value(question.method, question.metric) - r.value(best, question.metric)) > 0
-
-
-def _sentence(subject: str, success: str, failure: str, is_met: Mapping[str, bool]) -> str:
-    def on(wanted: bool) -> str:
-        *others, last = (f"`{name}`" for name, met in is_met.items() if met == wanted)
-        return f"on {', '.join(others)} and {last}" if others else f"on {last}"
-
-    if all(is_met.values()):
-        return f"{subject} {success} {on(True)}."
-    if any(is_met.values()):
-        return f"{subject} {success} {on(True)}, but not {on(False)}."
-    return f"{subject} {failure} {on(False)}."
+def _listed(names: Iterable[str]) -> str:
+    *others, last = (f"`{name}`" for name in names)
+    return f"{', '.join(others)} and {last}" if others else last

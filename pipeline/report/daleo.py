@@ -7,8 +7,9 @@ from matplotlib.figure import Figure
 
 from flightsift.figures.style import BLUE, GREY, INK, ORANGE
 from pipeline.figures.style import figure_of_rows
+from pipeline.headlines import TRIVIAL
 from pipeline.parts import Part
-from pipeline.report import TRIVIAL, ByProtocol, render
+from pipeline.report import ByProtocol, render
 from pipeline.report.claims import Claim, judged
 from pipeline.report.comparisons import score_bars
 from pipeline.report.results import Results, markdown_table

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from pipeline.report import TRIVIAL, render
+from pipeline.headlines import TRIVIAL
+from pipeline.report import render
 from pipeline.report.results import Results, markdown_table
 
 _OURS = ("sift", "sift-healthy", "sift-timed", "da-di-mil", "da-di-mil-healthy", "stacked-lstm", "daleo")

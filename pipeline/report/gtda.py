@@ -2,8 +2,9 @@
 
 from matplotlib.figure import Figure
 
+from pipeline.headlines import TRIVIAL
 from pipeline.parts import Part
-from pipeline.report import TRIVIAL, ByProtocol, render
+from pipeline.report import ByProtocol, render
 from pipeline.report.claims import Claim, judged
 from pipeline.report.comparisons import score_bars
 

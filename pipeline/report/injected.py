@@ -8,7 +8,8 @@ from matplotlib.lines import Line2D
 
 from flightsift.figures.style import BLUE, GREY, INK, LIGHT, ORANGE, RED
 from pipeline.figures.style import figure_of_rows
-from pipeline.report import TRIVIAL, render
+from pipeline.headlines import TRIVIAL
+from pipeline.report import render
 from pipeline.report.results import Results, markdown_table
 
 _OURS = ("sift", "sift-healthy", "da-di-mil", "stacked-lstm")

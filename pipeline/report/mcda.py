@@ -7,8 +7,9 @@ from matplotlib.figure import Figure
 
 from flightsift.figures.style import BLUE, GREY, ORANGE
 from pipeline.figures.style import figure_of_rows
+from pipeline.headlines import TRIVIAL
 from pipeline.parts import RUNNING_SCORES, Part
-from pipeline.report import TRIVIAL, ByProtocol, render
+from pipeline.report import ByProtocol, render
 from pipeline.report.claims import Claim, judged
 from pipeline.report.comparisons import score_bars
 

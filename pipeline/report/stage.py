@@ -3,7 +3,6 @@
 import io
 import json
 import re
-import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from flightsift.core.errors import FlightsiftError
 from flightsift.core.files import atomic_folder, write_atomically
 from flightsift.figures.style import as_png
 from pipeline.config import CASEBOOKS, FAMILIES, Params
+from pipeline.headlines import PAPERS_ON_FLIGHTS
 from pipeline.parts import Part, stored_parts
 from pipeline.paths import PARTS, REPORTS
 from pipeline.report import (
@@ -30,6 +30,7 @@ from pipeline.report import (
     stacked_lstm,
 )
 from pipeline.report.conclusions import conclusions
+from pipeline.report.leaderboard import OURS, contributed, leaderboard, lines_of
 from pipeline.report.published import published_figures
 from pipeline.report.results import Results
 
@@ -77,9 +78,6 @@ def main(params: Params) -> None:
     with atomic_folder(REPORTS / "figures") as draft:
         for name, figure in figures.items():
             (draft / f"{name}.png").write_bytes(as_png(figure))
-        for part in parts:  # for `dvc plots`
-            for losses in part.folder.glob("*-losses.csv"):
-                shutil.copyfile(losses, draft / f"{part.dataset}-{part.family}-{losses.name}")
     with atomic_folder(REPORTS / "studies") as draft:
         for name in pages.keys() - {_FRONT_PAGE}:
             (draft / Path(name).name).write_text(pages[name], encoding="utf-8")
@@ -136,18 +134,30 @@ def make_pages(parts: Sequence[Part], table: pd.DataFrame) -> tuple[dict[str, st
         figures["injected"] = injected.figure(tried)
     if by_kind["fleets"]:
         real = [name for name in (*by_kind["flights"], *by_kind["fleets"]) if not datasets[name].simulated]
-        contributed = sorted({p.family for p in parts if p.kind == "fleets"} - set(FAMILIES["fleets"]))
         sections["aircraft"].insert(
-            0, fleets.section({name: results[name]["field"] for name in real}, contributed)
+            0, fleets.section({name: results[name]["field"] for name in real}, contributed(parts))
         )
     skipped: dict[str, dict[str, str]] = {}
     for part in parts:
         skipped.setdefault(part.dataset, {}).update(part.skipped)
+    lines = lines_of(parts, results)
     studies = {
-        study: (_STUDIES[study], list(conclusions(study, results))) for study in _STUDIES if sections[study]
+        study: (_STUDIES[study], list(conclusions(study, results, lines)))
+        for study in _STUDIES
+        if sections[study]
     }
+    others = [name for name in (*OURS, *contributed(parts)) if name not in studies]
     front = render(
-        "page", **by_kind, datasets=datasets, parts=parts, results=results, studies=studies, skipped=skipped
+        "page",
+        **by_kind,
+        datasets=datasets,
+        parts=parts,
+        results=results,
+        studies=studies,
+        skipped=skipped,
+        leaderboard=leaderboard(lines) if lines else "",
+        contributed=contributed(parts),
+        others={name: said for name in others if (said := list(conclusions(name, results, lines)))},
     )
     pages = {f"studies/{study}.md": _study_page(*studies[study], sections[study]) for study in studies}
     return {_FRONT_PAGE: front} | pages, figures
@@ -160,6 +170,7 @@ def _study_page(title: str, sentences: Sequence[str], sections: Sequence[str]) -
 
 
 def _main_metrics(parts: Sequence[Part], table: pd.DataFrame) -> dict[str, dict[str, float]]:
+    table = table[~table["protocol"].isin(PAPERS_ON_FLIGHTS.values())]
     on_flights = table["dataset"].isin([part.dataset for part in parts if part.kind == "flights"])
     f1 = (table["metric"] == "f1") & ~on_flights & ~table["method"].str.contains("@")
     metrics: dict[str, dict[str, float]] = {}

@@ -6,10 +6,12 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 
+import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
 import flightsift
+from tests.support import table
 from tools.running_app import RunningApp
 from tools.sample_flights import Quadcopter
 
@@ -209,3 +211,19 @@ def test_a_damaged_labels_file_is_reported_until_it_is_mended(app, folder, page)
 def test_a_mistyped_folder_or_a_port_in_use_is_named(app, folder, cli):
     assert "there is no folder" in cli("app", folder / "typo").err
     assert f"cannot listen on port {app.port}" in cli("app", folder, "--port", app.port).err
+
+
+def test_a_gone_log_s_label_is_not_that_of_the_flight_that_took_its_name(app, folder):
+    gone = json.loads(app.drop("1.bin", flight(0).lose_motor(20).ardupilot())[1])["log_id"]
+    (folder / "1.bin").write_bytes(flight(1).ardupilot())
+    (folder / "labels.csv").write_text("log,label\n1.bin,healthy\n")
+    assert app.act("label", log_id=gone, label="motor")[0] == 200
+    assert flightsift.fleet(folder)["label"].tolist() == ["healthy"]
+    assert "<b>motor</b>" in app.request("GET", "/1.bin.html")[1]
+
+
+def test_a_table_with_one_new_flight_is_kept(app, folder):
+    flights = [table(n, duration_s=20).assign(flight=f"f{n}") for n in range(3)]
+    for count in (2, 3, 3):
+        assert app.drop("all.csv", pd.concat(flights[:count]).to_csv(index=False).encode())[0] == 200
+    assert visible_files(folder) == ["all-2.csv", "all.csv"]

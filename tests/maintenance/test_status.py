@@ -3,6 +3,8 @@
 from datetime import timedelta
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import flightsift
@@ -35,7 +37,8 @@ def test_a_finding_that_recurs_is_one_item_until_it_is_repaired_and_then_reopens
     fly(0, "shake"), fly(1, "shake"), fly(2)
     assert status() == [("vibration", "open", 2)]
     assert (
-        "Seen in 2 logs, 2025-03-01 to 2025-03-02. Not seen in the one log since." in cli("fleet", "logs").out
+        "Seen in 2 logs, 2025-03-01 to 2025-03-02. Not seen in the one flight since."
+        in cli("fleet", "logs").out
     )
     assert (
         "Still open on 000000000000000000000001: nothing"
@@ -158,3 +161,76 @@ def test_new_prints_each_log_once_and_fail_on_passes_an_unassessed_one(cli):
     assert [row["log"] for row in cli(*new, "--json").objects] == ["1-0.bin"]
     assert [cli("scan", "logs/junk.bin", *option).code for option in ([], new[-2:])] == [2, 0]
     assert cli("fleet", "typo", *new[2:]).code == 2
+
+
+def test_a_record_closes_no_finding_that_it_was_not_written_for(cli, status):
+    fly(1, "shake")
+    assert (
+        "no open finding of motor 4"
+        in cli("record", "logs", "repaired", "--part", "motor 4", "--note", "x").err
+    )
+    cli("record", "logs", "accepted", "--note", "gusty")
+    fly(0, "crash")
+    assert status() == [("thrust_loss", "open", 1)]
+
+
+def test_telemetry_that_grows_stays_closed_until_its_limit_is_broken_again(cli, status):
+    def log(days):
+        dates = pd.date_range("2025-01-01", periods=24 * days, freq="h")
+        volts = np.where(dates.day.isin([5, 18]), 40, 28) + np.sin(np.arange(dates.size))
+        pd.DataFrame({"time": dates, "bus": volts}).to_csv("logs/sat.csv", index=False)
+        return status("--limits", "limits.toml")
+
+    Path("logs").mkdir()
+    Path("limits.toml").write_text("[channels.bus]\nred_high = 35\n")
+    assert log(8) == [("limit", "open", 1)]
+    assert cli("record", "logs", "repaired", "--note", "x", "--limits", "limits.toml").code == 0
+    assert (log(12), log(20)) == ([], [("limit", "open", 1)])
+
+
+def test_a_mute_does_not_follow_an_autopilot_to_another_airframe(cli, status):
+    first = fly(0, "shake")
+    Path("logs/labels.csv").write_text("log,label,vehicle\n0-0.bin,,petrol\n5-0.bin,,electric\n")
+    cli("record", "logs", "muted", "--finding", "vibration", "--note", "its engine")
+    first.unlink(), fly(5, "shake")
+    assert status() == [("vibration", "open", 1)]
+
+
+def test_a_scan_of_a_period_leaves_the_remembered_crash(cli, status):
+    crash = fly(0, "crash")
+    fly(1), status("--html", "pages")
+    cli("scan", crash, "--html", "pages", "--until", "2025-03-01 10:00:15")
+    crash.unlink()
+    assert status("--html", "pages") == [("thrust_loss", "open", 1)]
+
+
+def test_label_changes_a_log_s_row_where_it_is_and_takes_no_other_s(cli):
+    fly(0), Path("logs/labels.csv").write_text("log,label\n")
+    Path("labels.csv").write_text("log,label,vehicle\nlogs/0-0.bin,,blue\n")
+    cli("label", "logs/0-0.bin", "motor")
+    assert flightsift.fleet("logs").loc[0, ["vehicle", "label"]].tolist() == ["blue", "motor"]
+    for day in ("mon", "tue"):
+        Path("logs", day).mkdir(), fly(len(day), name=f"{day}/1.bin")
+    Path("logs/labels.csv").write_text("log,label\n1.bin,motor\n")
+    assert "give more of its path" in cli("label", "logs/tue/1.bin", "healthy").err
+
+
+def test_a_typed_row_closes_a_crash_by_that_word_whatever_the_case_of_the_name(cli, status):
+    fly(0, "crash"), fly(1)
+    Path("logs/labels.csv").write_text("log,label,vehicle\n0-0.bin,,red quad\n1-0.bin,,Red Quad\n")
+    records = Path("logs/maintenance.csv")
+    records.write_text("date,vehicle,action,finding\n2025-03-02,RED QUAD,repaired,crash\n")
+    assert (status(), set(flightsift.fleet("logs")["vehicle"])) == ([], {"red quad"})
+    records.write_text(records.read_text().replace("2025", "2205"))
+    assert "line 2: the date is in the future" in cli("fleet", "logs").err
+
+
+def test_a_wiped_crash_stays_open_without_positions_and_without_html(cli, status):
+    crash = fly(0, "crash")
+    fly(1), status("--html", "logs/pages"), crash.unlink()
+    assert status() == status("--html", "logs/pages", "--no-positions") == [("thrust_loss", "open", 1)]
+
+
+def test_a_look_by_hand_uses_up_no_alert(cli):
+    fly(0), cli("fleet", "logs", "--new"), fly(1, "crash"), cli("fleet", "logs")
+    assert cli("fleet", "logs", "--new").code == 1

@@ -298,6 +298,7 @@ def test_the_fleet_s_page_sorts_and_filters_a_thousand_logs_and_draws_only_some(
             "parameters": "",
             "sensors": {},
             "channels": [],
+            "build": "",
             "started_at": f"{2000 + number // 50}-01-01",
             "indicators": {"vibration_m_s2": 90 if number == 501 else rng.uniform(7, 9)},
             "flights": 1,
@@ -412,12 +413,13 @@ def test_a_folder_without_positions_names_no_place(command, cli):
     cli(command, "earlier.bin", "--html", "pages")
     assert "moved 1 earlier page" in cli(command, "range-x", "--html", "pages", "--no-positions").err
     assert Path("pages-with-positions/earlier.bin.html").exists()
+    assert Path("pages/earlier.bin.html").exists() == (command == "fleet")  # which remembers its findings
     for page in Path("pages").rglob("*.html"):
         text = page.read_text()
         if packed := re.search(r'id="packed".*?>(.*?)<', text):
             data = zlib.decompress(base64.b64decode(packed[1]))
             text = text.replace(packed[1], "") + data[4 : 4 + int.from_bytes(data[:4], "little")].decode()
-        assert not re.search(r"range-x|day-y|earlier\.bin|47\.39,|47d23|4723\.4", f"{page} {text}"), page
+        assert not re.search(r"range-x|day-y|origin_deg\W+\d|47\.39,|47d23|4723\.4", f"{page} {text}"), page
 
 
 def test_a_command_on_windows_has_no_posix_quotes(monkeypatch):

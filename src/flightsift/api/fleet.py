@@ -77,7 +77,7 @@ def fleet(
     reading = Reading.of(
         (), (), time_column, time_unit, rate_hz, vehicle, msg_folder, continuous, since, until
     )
-    job = job_of(model, reading, limits, html is not None, positions)
+    job = job_of(model, reading, limits, positions=positions)
     frame = pd.DataFrame(rows_of(fleet_survey(logs, job, labels, html, csv).members))
     return frame.astype({"rank": "Int64", "flights": "Int64", "deviation": float, "score": float})
 

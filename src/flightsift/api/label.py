@@ -9,7 +9,7 @@ from flightsift.core.calendar import When
 from flightsift.core.errors import FlightsiftError
 from flightsift.core.recording import means_healthy
 from flightsift.intake.label_files import files_for
-from flightsift.intake.labelling import path_of, set_cells
+from flightsift.intake.labelling import file_with_row, path_of, set_cells
 from flightsift.intake.labels import parsed_label, probably_healthy
 from flightsift.intake.sources import LABELS
 
@@ -59,8 +59,10 @@ def label(
 
 
 def default_file(log: str) -> Path:
-    """Return the file that takes a log's label when none is named."""
-    return next(files_for(Path(path_of(log)[0]), LABELS), Path(LABELS))
+    """Return the file that takes a log's label when none is named: the one with its row, or the nearest."""
+    nearest = list(files_for(Path(path_of(log)[0]), LABELS))
+    files = list(dict.fromkeys([*nearest, *filter(Path.is_file, [Path(LABELS).resolve()])]))
+    return (files[1:] and file_with_row(log, files)) or next(iter(nearest), Path(LABELS))
 
 
 def label_cells(name: str, start_s: float | When, end_s: float | When) -> tuple[dict[str, str], bool]:

@@ -134,7 +134,7 @@ def train_and_save(
         shutil.rmtree(folder, ignore_errors=True)
         return detector
 
-    return record_training(fleet, method, run) if track else run(None)
+    return record_training(fleet, method, run, out) if track else run(None)
 
 
 def train_fleet(fleet: Fleet, method: str, seed: int, settings: Mapping[str, Any]) -> Detector[Any]:

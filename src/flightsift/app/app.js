@@ -58,20 +58,20 @@
     const { vehicle } = section.dataset;
     const today = new Date().toLocaleDateString("sv"); // Swedish dates are ISO dates
     for (const item of section.querySelectorAll("[data-finding]")) {
-      const { finding, part, state } = item.dataset;
+      const { finding, part, state, latest } = item.dataset;
       const record = (action, verb, text, label) =>
         button(verb, () => {
           const fields = [{ label, name: "note", required: action !== "unmuted" }, { label: "Date", name: "date", type: "date", value: today }];
-          ask({ title: `${verb}: ${item.querySelector("b").textContent}`, text, fields, action: "record", fixed: { vehicle, action, finding, part }, verb: "Save" });
+          ask({ title: `${verb}: ${item.querySelector("b").textContent}`, text, fields, action: "record", fixed: { vehicle, action, finding, part, latest }, verb: "Save" });
         });
       const controls = [record("repaired", "Record a repair", "This closes the finding. It reopens if a later flight shows it.", "What was done")];
       if (state === "muted") controls.push(record("unmuted", "Unmute", "The finding is open again.", "Note"));
       else controls.push(record("accepted", "Accept", "This closes the finding without a repair. It reopens if a later flight shows it.", "Why"));
-      if (state === "open" && !("crash" in item.dataset)) controls.push(record("muted", "Mute", "A known condition of this vehicle is still shown, but does not reopen.", "Why"));
+      if (state === "open" && !("crash" in item.dataset)) controls.push(record("muted", "Mute", "The finding stays listed, but no longer counts as open, even if later flights show it.", "Why"));
       item.append(make("div", { className: "controls" }, ...controls));
     }
     const name = () => ask({ title: "Name this vehicle", text: "The name holds for its later logs too.", fields: [{ label: "Name", name: "name", required: true }], action: "name", fixed: { vehicle }, verb: "Save" });
-    const learning = "It learns from this vehicle's labelled logs, and takes those with neither a label nor a finding as healthy. It then judges this vehicle's logs beside the checks. Ten healthy logs or more are best.";
+    const learning = "It learns from this vehicle's labelled logs, and takes those with neither a label nor a finding as healthy, even if they are unassessed. So label your faulty flights first. It then judges this vehicle's logs beside the checks. Ten healthy logs or more are best.";
     const train = () => ask({ title: "Train a model", text: learning, action: "train", fixed: { vehicle }, verb: "Train", waiting: "Training…" });
     section.append(make("div", { className: "controls" }, button("Name this vehicle", name), button("Train a model", train)));
   }

@@ -8,18 +8,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from flightsift.core.errors import FlightsiftError
+from flightsift.pages.folder import PAGES
 
 if TYPE_CHECKING:
     from flightsift.scanning.examining import Job
     from flightsift.scanning.surveying import Survey
 
-PAGES = "pages"
 _LOOK_EVERY_S = 1.0
 Listing = dict[str, tuple[int, int]]
 
 
 class Keeper(threading.Thread):
-    """It holds the latest survey in memory, and stores nothing that `flightsift fleet` would not."""
+    """A thread that surveys the folder again when a file changes, and holds the latest survey."""
 
     def __init__(self, folder: Path, job: "Job") -> None:
         super().__init__(daemon=True)
@@ -67,8 +67,15 @@ class Keeper(threading.Thread):
             if is_asked:
                 surveyed = latest
                 self._refresh(request)
-            elif latest != surveyed and latest == earlier:  # a file that is still being copied can wait
+            elif (latest != surveyed and latest == earlier) or (
+                not self._error and self._has_lost_a_page()
+            ):  # a file that is still being copied can wait
                 self.ask()
+
+    def _has_lost_a_page(self) -> bool:
+        """Whether somebody has deleted the page of a log that is gone, to have the log forgotten."""
+        members = (m for vehicle in (self.survey.vehicles if self.survey else ()) for m in vehicle.history)
+        return any(m.is_gone and m.page and not (self.pages / m.page).exists() for m in members)
 
     def _refresh(self, request: int) -> None:
         from flightsift.maintenance.cache import Cache

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import uvicorn
 
-from flightsift.app.actions import inside
+from flightsift.app.actions import require_inside
 from flightsift.app.keeper import Keeper
 from flightsift.app.routes import application
 from flightsift.app.uploads import clear_abandoned_drafts
@@ -34,11 +34,11 @@ def serve(
 ) -> None:
     """Serve the fleet in `folder` until the process is interrupted."""
     if not folder.is_dir():
-        raise FlightsiftError(f"there is no folder {folder}: make it first, or name the one with your logs")
+        raise FlightsiftError(f"there is no folder {folder}: name the one with your logs, or a new empty one")
     keeper = Keeper(real_path(folder), job_of(model, Reading.of(), limits))
     for path in (keeper.pages, keeper.cache, keeper.pages / VEHICLES):
-        inside(keeper.folder, path)
-    PageFolder(keeper.pages)  # which refuses a folder with somebody else's index
+        require_inside(keeper.folder, path)
+    PageFolder(keeper.pages)  # to fail now if flightsift did not write its index.html
     try:
         listener = socket.create_server((_LOOPBACK, port))
     except OSError as error:

@@ -56,9 +56,10 @@ async def take_log(keeper: Keeper, name: str, chunks: AsyncIterator[bytes], size
 def _keep(keeper: Keeper, draft: Path, name: str) -> str:
     if is_companion(draft):
         raise FlightsiftError(f"{name}: it is a note, a picture or the like, and not a log")
-    log_id = Reading.of().open(Entry(name, draft)).parts()[0].log_id
+    log_ids = [part.log_id for part in Reading.of().open(Entry(name, draft)).parts()]
     members = keeper.survey.members if keeper.survey else ()
-    if not any(member.log_id == log_id and member.path and member.path.exists() for member in members):
+    known = {m.log_id for m in members if m.log_id in log_ids and m.path and m.path.exists()}
+    if new := [log_id for log_id in log_ids if log_id not in known]:
         stem, dot, ending = name.partition(".")
         with folder_lock(keeper.folder):  # another app may be choosing a name too
             target, copies = keeper.folder / name, 1
@@ -66,7 +67,7 @@ def _keep(keeper: Keeper, draft: Path, name: str) -> str:
                 copies += 1
                 target = keeper.folder / f"{stem}-{copies}{dot}{ending}"
             draft.rename(target)
-    return log_id
+    return (new or log_ids)[0]
 
 
 def clear_abandoned_drafts(folder: Path) -> None:

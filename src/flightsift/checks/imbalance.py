@@ -79,5 +79,5 @@ CHECK = Declaration(
     effects=("underpowered", "control_loss"),
     defect_rank=3,
     is_live=False,
-    parameters=("FRAME|CA_|AHRS_TRIM|MOT_|PWM_|SERVO",),
+    parameters=("FRAME|CA_|MOT_|PWM_|SERVO",),
 )

@@ -51,7 +51,7 @@ def fleet_command(
 
     reading = Reading.of((), (), time_column, time_unit, rate, vehicle, msg_folder, continuous, since, until)
     with progress.shown():
-        job = job_of(model, reading, limits, html is not None, positions)
+        job = job_of(model, reading, limits, positions=positions)
         result = fleet_survey(logs, job, labels, html, csv)
     cache = Cache()
     # A file that cannot be read has no id, and is known by its bytes. A missing one is always reported.
@@ -66,7 +66,7 @@ def fleet_command(
     for member in members:
         for warning in member.scanned["warnings"]:
             output.warn(f"{member.log}: {warning}")
-    cache.add_seen(result.folders, {log_id for log_id in ids.values() if log_id})
+    cache.add_seen(result.folders, {log_id for log_id in ids.values() if log_id}, new)
     verdicts = [member.scanned["verdict"] for member in members if not member.copy_of]
     output.count_verdicts(verdicts, html / "fleet.html" if html and result.has_logs else None)
     output.exit_by(verdicts, fail_on, logs)
@@ -83,7 +83,7 @@ def describe_fleet(vehicles: Sequence["Vehicle"], members: Sequence["Member"], i
         output.say(f"{vehicle.name}: {vehicle.inventory}")
         for item in vehicle.items:
             if item.state != CLOSED and (is_whole or wanted.intersection(item.seen_in)):
-                output.say(f"  {item.state.capitalize()}: {item.title}. {item.course()}")
+                output.say(f"  {item.state.capitalize()}: {item.title}. {item.history_text()}")
         listed = [m for place, m in enumerate(own) if place < _LISTED or m.scanned["verdict"] != "healthy"]
         for member in listed:
             output.say(f"  {member.rank:3}. {member.log} ({member.scanned['verdict']}): {member.why}")

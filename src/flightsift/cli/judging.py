@@ -38,7 +38,7 @@ def scan_command(
     from flightsift.intake.loading import Reading
     from flightsift.scanning.batch import findings, job_of
 
-    verdicts, told = [], set[str]()
+    verdicts, told = [], dict[str, str]()
     reading = Reading.of((), (), time_column, time_unit, rate, vehicle, msg_folder, continuous, since, until)
     with progress.shown():
         for finding in findings(logs, job_of(model, reading, limits, html is not None, positions), html):

@@ -138,12 +138,16 @@ def describe_model(detector: "Detector[Any]", folder: Path, labelled: bool, sett
     say(f"Saved the model as {folder}")
 
 
-def describe_finding(finding: "Finding", told: set[str]) -> None:
-    """Print a log's verdict. `told` holds the remarks that earlier logs had, which are not repeated."""
+def describe_finding(finding: "Finding", told: dict[str, str]) -> None:
+    """Print a log's verdict. `told` has the first log with each remark, so that none is repeated."""
     from flightsift.checks.catalogue import title_of
 
     if finding.verdict == "unassessed":
-        say(f"{finding.log}: unassessed: {finding.reason}")
+        first = told.setdefault(str(finding.reason), finding.log)
+        say(
+            f"{finding.log}: unassessed"
+            + (f": {finding.reason}" if first == finding.log else f", as {first} is")
+        )
         return
     remarks = f"{finding.assessed_percent}% {'' if finding.is_continuous else 'of the flight '}assessed"
     if assessment := finding.assessment:
@@ -170,10 +174,10 @@ def describe_finding(finding: "Finding", told: set[str]) -> None:
         say(f"  {when}  {check.severity:8}  {check.kind}{', on the ground' * check.on_ground}: {check.text}")
     if finding.skipped_checks and not finding.has_model:
         kinds = ", ".join(map(title_of, finding.skipped_checks))
-        why = "" if told else ", for lack of channels or on this type of vehicle"
+        why = ", for lack of channels or on this type of vehicle"
         if kinds not in told:
             say(f"  Not checked{why}: {kinds}.")
-        told.add(kinds)
+        told.setdefault(kinds, finding.log)
 
 
 def count_verdicts(verdicts: Sequence[str], first_page: Path | None) -> None:

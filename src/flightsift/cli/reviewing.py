@@ -85,15 +85,17 @@ def label_command(
 def record_command(
     folder: Annotated[Path, Argument(metavar="FOLDER", help="The fleet's logs.", readable=False)],
     action: Annotated[str, Argument(metavar="ACTION", help="repaired, accepted, muted or unmuted.")],
-    note: Annotated[str, Option(metavar="TEXT", help="What was done, or why.")] = "",
+    note: Annotated[str, Option(metavar="TEXT", help="What was done, or why. Only unmuted needs none.")] = "",
     vehicle: Annotated[
         str | None, Option(metavar="NAME", help="Its name or id, if there are several.")
     ] = None,
     finding: Annotated[str, Option(metavar="KIND", help="Such as compass. By default, every open one.")] = "",
-    part: Annotated[str, Option(metavar="NAME", help="Such as 'motor 3'. By default, every part.")] = "",
+    part: Annotated[
+        str | None, Option(metavar="NAME", help="Such as 'motor 3'. By default, every part.")
+    ] = None,
     date: Annotated[str | None, Option("--date", metavar="DATE", help="By default, today.")] = None,
     html: Annotated[
-        Path | None, Option(metavar="FOLDER", help="The fleet's pages, which are updated.")
+        Path | None, Option(metavar="FOLDER", help="The fleet's pages. Give them if a log's file is gone.")
     ] = None,
     labels: options.FleetLabels = None,
     model: options.Model = None,
@@ -103,8 +105,8 @@ def record_command(
     """Close or mute a vehicle's finding, with a row in maintenance.csv."""
     from flightsift.core import progress
     from flightsift.intake.loading import Reading
-    from flightsift.maintenance.closing import new_record, vehicle_named
-    from flightsift.maintenance.records import add_record
+    from flightsift.maintenance.closing import new_records, vehicle_named
+    from flightsift.maintenance.records import add_records
     from flightsift.scanning.batch import job_of
     from flightsift.scanning.surveying import records_file, survey
 
@@ -113,7 +115,7 @@ def record_command(
     job = job_of(model, Reading.of(), limits, positions=positions)
     with progress.shown():
         chosen = vehicle_named(vehicle, survey(folder, job, labels, html).vehicles)
-    add_record(file := records_file(folder, labels), new_record(chosen, action, finding, part, note, date))
+    add_records(file := records_file(folder, labels), new_records(chosen, action, finding, part, note, date))
     still_open = vehicle_named(chosen.name, survey(folder, job, labels, html).vehicles).open_items
     titles = ", ".join(item.title for item in still_open) or "nothing"
     output.say(f"Recorded in {_short(file)}. Still open on {chosen.name}: {titles}.")

@@ -1,7 +1,7 @@
 """The one rule for which `labels.csv` and `maintenance.csv` count for a log, when none is named.
 
 They are those in the log's folder and in the folders above it, the nearest first, and then the one in the
-working folder. The first that has a row for the log gives its label. A new row goes into the first of them.
+working folder. The first that has a row for the log gives its label. A new row goes into the nearest.
 """
 
 import os
@@ -43,8 +43,10 @@ class LabelFiles:
         self._named = None if named is None else _read(named)
         self._roots = [real_path(folder) for folder in (working_folder, *roots)]
         self._rows: dict[Path, list[tuple[Label, Path | None]]] = {}  # each with the file that it names
-        self._last = [file] if (file := self._roots[0] / LABELS).is_file() else []
-        self._files_in = cache(lambda folder: list(dict.fromkeys([*files_in(folder, LABELS), *self._last])))
+        self._in_working_folder = [file] if (file := self._roots[0] / LABELS).is_file() else []
+        self._files_in = cache(
+            lambda folder: list(dict.fromkeys([*files_in(folder, LABELS), *self._in_working_folder]))
+        )
         for root in roots if named is None else ():
             for file in self._files_in(root):
                 self._rows_in(file)
@@ -59,19 +61,24 @@ class LabelFiles:
         if self._named is not None:
             return match_labels(self._named, entries, None, may_be_absent=True)[0]
         found: dict[str, Label] = {}
-        files = {e: self._files_in(e.path.absolute().parent) if e.path else self._last for e in entries}
+        files = {
+            e: self._files_in(e.path.absolute().parent) if e.path else self._in_working_folder
+            for e in entries
+        }
         nearest_first = sorted({f for own in files.values() for f in own}, key=lambda f: -len(f.parts))
         for file in nearest_first:
             below = [e for e in entries if file in files[e] and not self._is_last_resort(file, e)]
             found = self._match(file, below) | found
-        for file in self._last:
+        for file in self._in_working_folder:
             found = self._match(file, entries) | found
         for rows in list(self._rows.values()):  # a log that was moved away from its labels is known by its id
             found = _by_id((row for row, _ in rows), entries) | found
         return found
 
     def _is_last_resort(self, file: Path, entry: Entry) -> bool:
-        return file in self._last and not (entry.path and entry.path.absolute().is_relative_to(file.parent))
+        return file in self._in_working_folder and not (
+            entry.path and entry.path.absolute().is_relative_to(file.parent)
+        )
 
     def _match(self, file: Path, entries: Sequence[Entry]) -> dict[str, Label]:
         """Match one file's rows. A row without an id that names an existing file belongs to that file."""

@@ -1,5 +1,6 @@
 """Adding or changing one log's row in `labels.csv`."""
 
+import glob
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -8,7 +9,7 @@ from pathlib import Path
 
 from flightsift.core.errors import FlightsiftError, UnassessableError, listing
 from flightsift.core.files import printable
-from flightsift.intake.labels import LAYOUT, Label, parsed_label
+from flightsift.intake.labels import LAYOUT, Label, parsed_label, read_labels
 from flightsift.intake.loading import Reading
 from flightsift.intake.matching import match_labels
 from flightsift.intake.sheets import has_rows, locked, read_sheet, write_row
@@ -16,15 +17,17 @@ from flightsift.intake.sources import Entry
 
 
 def set_cells(
-    file: Path, log: "str | Entry", cells: Mapping[str, str], is_stretch: bool = False
+    file: Path, log: "str | Entry", cells: Mapping[str, str], is_stretch: bool = False, is_gone: bool = False
 ) -> str | None:
     """Set cells in a log's row, and return the label that it had. A stretch always gets a row of its own.
 
-    `log` is a path or a name as a user typed it, or an entry whose id is known.
+    `log` is a path or a name as a user typed it, or an entry whose id is known. If its file `is_gone`,
+    another flight may have taken its name, so only a row with its id is its own.
     """
     with locked(file):
         sheet = dict(read_sheet(file, LAYOUT, []) if has_rows(file) else ())
         rows = [parsed_label(row, f"{file.name}, line {line}", line) for line, row in sheet.items()]
+        rows = [row for row in rows if row.log_id or not is_gone]
         entry, row = _find(log, rows, file) if isinstance(log, str) else _with_row(log, rows, file)
         is_renamed = row and row.log_id and not (file.parent / row.log).exists()
         name = row.log if row and not is_renamed else entry.name
@@ -74,7 +77,27 @@ def _with_row(entry: Entry, rows: Sequence[Label], file: Path) -> tuple[Entry, L
         name = printable((path.relative_to(shared) if shared else path).as_posix())
         flight = entry.name.removeprefix(entry.table) if entry.table else ""
         entry = replace(entry, name=name + flight, source=path, table=entry.table and name)
-    return entry, match_labels(_rows_for(entry, rows, file), [entry], None, True)[0].get(entry.name)
+    row = match_labels(_rows_for(entry, rows, file), [entry], None, True)[0].get(entry.name)
+    if row and not row.log_id and not (file.parent / row.log).exists() and entry.path and not entry.table:
+        namesakes = [path for path in file.parent.rglob(glob.escape(entry.path.name)) if _may_mean(row, path)]
+        if len(namesakes) > 1:
+            raise FlightsiftError(
+                f"{row.where}: '{row.log}' could be {listing(map(str, namesakes))}; give more of its path"
+            )
+    return entry, row
+
+
+def _may_mean(row: Label, path: Path) -> bool:
+    return bool(match_labels([row], [Entry(str(path), path)], None, may_be_absent=True)[0])
+
+
+def file_with_row(log: str, files: Sequence[Path]) -> Path | None:
+    """Return the first of the files that has a row for the log."""
+    for file in files:
+        with suppress(FlightsiftError):  # the log is not below this file, or it is a table of another kind
+            if _find(log, read_labels(file, []), file)[1]:
+                return file
+    return None
 
 
 def _rows_for(entry: Entry, rows: Sequence[Label], file: Path) -> list[Label]:

@@ -5,7 +5,7 @@ import os
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -55,6 +55,7 @@ class Label:
     stretches: tuple["Label", ...] = ()  # the log's rows that each mark a stretch of it
     log_id: str = ""  # if it is given, the row is for the log with these data, whatever that is called now
     vehicle_id: str = ""  # the autopilot's id, so that the vehicle keeps its name when this log is gone
+    file: Path | None = None
 
     @property
     def is_stretch(self) -> bool:
@@ -74,7 +75,7 @@ def is_in_order(labels: Any) -> bool:
 def read_labels(labels: Labels, warnings: list[str]) -> list[Label]:
     if isinstance(labels, str | os.PathLike):
         rows = read_sheet(path := Path(labels), LAYOUT, warnings)
-        return [parsed_label(row, f"{path.name}, line {number}", number) for number, row in rows]
+        return [replace(parsed_label(row, f"{path.name}, line {n}", n), file=path) for n, row in rows]
     import pandas as pd  # slow to load, and a scan does without it
 
     if isinstance(labels, Mapping):

@@ -77,6 +77,20 @@ class Reading:
             )
         return replace(self, options=self.options.model_copy(update={"continuous": is_continuous}))
 
+    @property
+    def given(self) -> dict[str, object]:
+        """The options that differ from their defaults, for a run's record."""
+        patterns = {"channel_patterns": ",".join(self.channels), "exclude": ",".join(self.exclude)}
+        options = {
+            f"read_{name}": value for name, value in self.options.model_dump(exclude_none=True).items()
+        }
+        return {name: text for name, text in patterns.items() if text} | options
+
+    @property
+    def is_of_a_period(self) -> bool:
+        """Whether only the data from or until some date are read."""
+        return bool(self.options.since or self.options.until)
+
     def open(self, entry: Entry) -> Log:
         return open_log(entry.source, entry.name, self.options)
 
@@ -114,6 +128,7 @@ class Fleet:
     folder: str = ""  # the folder that holds all the logs; empty if they were not given as files
     entries: Sequence[Entry] = ()  # all the logs that were given, with a label or without
     checked: Mapping[str, CheckedLog] = field(default_factory=dict)  # what the checks found in each whole log
+    options: Mapping[str, object] = field(default_factory=dict)  # those that were given for reading it
 
     @property
     def name(self) -> str:
@@ -194,6 +209,7 @@ def load_fleet(logs: Logs, labels: "Labels | None", reading: Reading, skip_unlab
         folder=_common_folder(entries),
         entries=entries,
         checked=checked,
+        options=reading.given | ({"labels": file} if file else {}),
     )
 
 

@@ -28,8 +28,8 @@ def labels_of(entries: Sequence[Entry], labels: Labels, notes: list[str]) -> dic
     bare = {entry.name for entry in entries if entry.name not in matched}
     if replaced := [row.log for row in unused if row.log_id and row.log in bare]:
         notes.append(
-            f"the label of {listing(replaced)} is for other data under that name; if it is the same flight, "
-            "label it again"
+            f"{listing(replaced)} has changed since it was labelled, so its label is ignored; if it is "
+            "the same flight, label it again"
         )
     if unused := [row for row in unused if row.log not in replaced]:
         notes.append(f"{counted(len(unused), 'labelled log')} not given: {listing(u.log for u in unused)}")

@@ -52,12 +52,17 @@ class Cache:
 
     def seen_in(self, folders: Iterable[Path]) -> set[str]:
         """Return the ids of the logs that earlier runs on any of these folders have reported."""
-        return {log_id for folder in folders for log_id in self._load(_seen_file(folder), "") or ()}
+        return {log_id for folder in folders for log_id in self._seen(folder)["ids"]}
 
-    def add_seen(self, folders: Iterable[Path], log_ids: set[str]) -> None:
+    def add_seen(self, folders: Iterable[Path], log_ids: set[str], by_new: bool) -> None:
+        """Note a run's logs. Once `--new` watches a folder, a look by hand uses up no alert."""
         for folder in folders:
-            if not log_ids <= (seen := self.seen_in([folder])):
-                self._store(_seen_file(folder), "", sorted(seen | log_ids))
+            if by_new or not self._seen(folder)["by_new"]:
+                ids = sorted(self.seen_in([folder]) | log_ids)
+                self._store(_seen_file(folder), "", {"ids": ids, "by_new": by_new})
+
+    def _seen(self, folder: Path) -> dict[str, Any]:
+        return dict(self._load(_seen_file(folder), "") or {"ids": [], "by_new": False})
 
     def _load(self, name: str, stamp: str) -> Any:
         with suppress(OSError, ValueError):

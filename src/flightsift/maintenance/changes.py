@@ -23,8 +23,8 @@ Section = tuple[str, list[tuple[str, str]]]  # a heading, and a name and a text 
 class Changes:
     """The differences between an earlier log and a later one. Each pair holds their two values."""
 
-    parameters: Mapping[str, tuple[Value | None, Value | None]]  # first those in `bearing`
-    bearing: Mapping[str, Fault]  # for a parameter, the finding that came or went and that it bears on
+    parameters: Mapping[str, tuple[Value | None, Value | None]]  # first those in `related`
+    related: Mapping[str, Fault]  # for a parameter, the finding that came or went and that it bears on
     has_parameters: bool  # whether both logs list theirs
     firmware: tuple[str, str] | None
     sensors: Mapping[str, tuple[int, int]]  # how many of each kind are logged
@@ -37,7 +37,7 @@ class Changes:
         return [name for name, values in self.parameters.items() if None not in values]
 
     @property
-    def to_the_vehicle(self) -> list[str]:
+    def reconfigured(self) -> list[str]:
         """The names of what somebody changed on the vehicle."""
         return [*["firmware"] * bool(self.firmware), *self.settings, *self.sensors]
 
@@ -47,15 +47,15 @@ class Changes:
         pairs = {
             name: f" {self.parameters[name][0]} → {self.parameters[name][1]}" for name in self.settings[:5]
         }
-        return listing(name + pairs.get(name, "") for name in self.to_the_vehicle)
+        return listing(name + pairs.get(name, "") for name in self.reconfigured)
 
     @property
     def headline(self) -> str:
         """A sentence or two on the most telling changes."""
         moves = [f"the {f.title} finding {way}" for way in ("went", "came") for f in self.findings[way]]
-        lead = next(iter(self.bearing), None)
+        lead = next(iter(self.related), None)
         if lead and None not in self.parameters[lead]:
-            (old, new), fault = self.parameters[lead], self.bearing[lead]
+            (old, new), fault = self.parameters[lead], self.related[lead]
             move = f"the {fault.title} finding {'went' if fault in self.findings['went'] else 'came'}"
             others = "".join(f" Also, {other}." for other in [m for m in moves if m != move][:1])
             return f"{lead} changed from {old} to {new}, and {move}.{others}"
@@ -91,7 +91,7 @@ class Changes:
 
     def _parameter_text(self, name: str) -> str:
         old, new = self.parameters[name]
-        return f"{old} → {new}" + (f" (bears on {self.bearing[name].title})" if name in self.bearing else "")
+        return f"{old} → {new}" + (f" (bears on {self.related[name].title})" if name in self.related else "")
 
     def to_dict(self) -> dict[str, Any]:
         """Return the object that `flightsift diff --json` prints."""
@@ -121,12 +121,12 @@ def changes_between(before: Member, after: Member) -> Changes:
 
     differing = parameters.differences(old["parameters"], new["parameters"])
     moved = {fault: (had | has)[fault]["advice"] for fault in (*findings["went"], *findings["came"])}
-    settings = [name for name, values in differing.items() if None not in values]
-    bearing: dict[str, Fault] = {}
-    for _, name, fault in sorted(_bearings(settings, moved), key=lambda each: each[:2]):
-        bearing.setdefault(name, fault)
+    settings = [name for name, values in differing.items() if parameters.could_matter(*values)]
+    related: dict[str, Fault] = {}
+    for _, name, fault in sorted(_related(settings, moved), key=lambda each: each[:2]):
+        related.setdefault(name, fault)
     rest = (name for name in differing if not parameters.is_refined_in_flight(name))
-    names = dict.fromkeys([*bearing, *sorted(rest, key=lambda name: None in differing[name])])
+    names = dict.fromkeys([*related, *sorted(rest, key=lambda name: None in differing[name])])
 
     firmware = old["firmware"], new["firmware"]
     counts = {
@@ -137,7 +137,7 @@ def changes_between(before: Member, after: Member) -> Changes:
     }
     return Changes(
         {name: differing[name] for name in names},
-        bearing,
+        related,
         bool(old["parameters"] and new["parameters"]),
         (firmware[0], firmware[1]) if firmware[0] and firmware[1] and firmware[0] != firmware[1] else None,
         {name: pair for name, pair in counts.items() if pair[0] != pair[1]},
@@ -146,7 +146,7 @@ def changes_between(before: Member, after: Member) -> Changes:
     )
 
 
-def _bearings(
+def _related(
     names: Sequence[str], advice: Mapping[Fault, str]
 ) -> Iterator[tuple[tuple[int, int], str, Fault]]:
     """Yield each parameter that bears on a finding, after its rank. One that the advice names comes first."""

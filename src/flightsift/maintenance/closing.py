@@ -5,8 +5,9 @@ from dataclasses import replace
 from datetime import datetime
 
 from flightsift.core.errors import FlightsiftError, listing, suggest
+from flightsift.maintenance.faults import CRASH, faults_in
 from flightsift.maintenance.records import MUTED, TRAINED, UNMUTED, Record, parsed_record
-from flightsift.maintenance.status import CLOSED
+from flightsift.maintenance.status import CLOSED, OPEN, Item
 from flightsift.maintenance.vehicles import Vehicle
 
 
@@ -22,34 +23,55 @@ def vehicle_named(name: str | None, vehicles: Sequence[Vehicle]) -> Vehicle:
     raise FlightsiftError(f"{what}; the fleet has {listing(names, 10) or 'none'}")
 
 
-def new_record(vehicle: Vehicle, action: str, finding: str, part: str, note: str, date: str | None) -> Record:
-    """Return the record of what was done, with the flights that it covers. The date is today's by default."""
-    today, note = datetime.now().strftime("%Y-%m-%d"), " ".join(note.split())
-    cells = {"vehicle": vehicle.name, "action": action, "finding": finding, "part": part, "note": note}
+def new_records(
+    vehicle: Vehicle, action: str, finding: str, part: str | None, note: str, date: str | None
+) -> list[Record]:
+    """Return a record for each of the vehicle's findings that the action is for, so that it closes no other.
+
+    An empty `finding`, or a `part` of None, stands for every one. The date is today's by default.
+    """
+    today, latest = datetime.now().strftime("%Y-%m-%d"), vehicle.history[-1]
+    cells = {"vehicle": vehicle.name, "action": action, "finding": finding, "note": " ".join(note.split())}
     record = parsed_record(cells | {"date": date or today}, "the new record")
-    record = replace(
-        record, vehicle_id=vehicle.autopilot_id or "", log_ids=(str(vehicle.history[-1].log_id),)
-    )
-    if not note and record.action != UNMUTED:
+    record = replace(record, vehicle_id=latest.vehicle_id, log_ids=(str(latest.log_id),))
+    if not record.note and record.action != UNMUTED:
         raise FlightsiftError("a record needs a note that says what was done, or why")
     if record.action == TRAINED:
-        return record
+        return [record]
     unclosed = [item for item in vehicle.items if item.state != CLOSED]
-    if not (items := [item for item in unclosed if record.is_about(item.fault)]):
-        others = f"; it has {listing(item.fault.kind for item in unclosed)}" if unclosed else ""
-        raise FlightsiftError(
-            f"{vehicle.name} has no open finding{f' of {record.subject}' * bool(finding)}{others}"
+    items = [
+        item
+        for item in unclosed
+        if (
+            record.finding in (item.fault.kind, item.is_crash and CRASH)
+            or (not record.finding and item.state == OPEN)
         )
+        and (part is None or part.casefold() == (item.fault.part or "").casefold())
+    ]
+    if not items:
+        wanted = " of ".join(filter(None, ("finding", record.subject, part)))
+        others = f"; it has {listing(' '.join(filter(None, i.fault)) for i in unclosed)}" if unclosed else ""
+        raise FlightsiftError(f"{vehicle.name} has no open {wanted}{others}")
     if record.action == MUTED and any(item.is_crash for item in items):
         raise FlightsiftError("a crash cannot be muted: record its repair, or accept it")
+    records = [replace(record, finding=item.fault.kind, part=item.fault.part or "") for item in items]
     if record.action in (MUTED, UNMUTED):
-        return record
+        return records
     until = "9999" if record.date[:10] >= today else record.date  # a vehicle's clock may be ahead
-    covered = [m for item in items for m in item.seen_in if (m.started_at or "")[: len(until)] <= until]
-    if not covered:
+    if not (
+        records := [found for pair in zip(records, items, strict=True) if (found := _covering(*pair, until))]
+    ):
         raise FlightsiftError(
             f"{record.date} is before every flight with that finding, so it would stay open"
         )
-    latest = max(member.started_at or "" for member in covered)
-    listed = (str(member.log_id) for member in covered if (member.started_at or latest) == latest)
-    return replace(record, log_ids=tuple(dict.fromkeys(listed)))
+    return records
+
+
+def _covering(record: Record, item: Item, until: str) -> Record | None:
+    """Return the record with the flights up to `until` that had the finding, or None if none had."""
+    times = {member: faults_in(member.scanned)[item.fault]["last_at"] for member in item.seen_in}
+    covered = {m: at for m, at in times.items() if (at or m.saved_at or "")[: len(until)] <= until}
+    # A date in the future comes from a wrong clock, and must not cover the flights that are yet to come.
+    last_seen = max((at for at in covered.values() if at[:10] <= record.date[:10]), default="")
+    listed = dict.fromkeys(str(member.log_id) for member, at in covered.items() if not at or at >= last_seen)
+    return replace(record, log_ids=tuple(listed), last_seen=last_seen) if covered else None

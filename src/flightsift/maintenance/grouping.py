@@ -19,12 +19,15 @@ def by_vehicle(members: Sequence[Member], names_by_id: Mapping[str, str]) -> dic
         if (original := originals.setdefault(member.log_id, member)) is not member:
             member.copy_of, member.why = original.log, f"It is a copy of {original.log}."
             original.given_name = original.given_name or member.given_name
-    kinds = Counter[str]()
+    kinds, spellings = Counter[str](), dict[str, str]()
+    for member in (member for member in originals.values() if member.given_name):
+        member.given_name = spellings.setdefault(str(member.given_name).casefold(), str(member.given_name))
     for autopilot_id, group in _groups(list(originals.values())):
         names = [member.given_name for member in group if member.given_name]
-        # Among logs without an id, two names mean two vehicles of one build, and the rest may be either's.
+        # Among logs without an id, two names mean two vehicles of one build, so neither is passed on.
         carries_on = bool(autopilot_id) or len(set(names)) == 1
-        name = names[0] if names and carries_on else names_by_id.get(autopilot_id or "", autopilot_id)
+        name = names[0] if names and carries_on else autopilot_id
+        name = name if names else names_by_id.get(group[-1].vehicle_id, name)
         if not name and len(names) < len(group):
             kinds[kind := (group[0].facts and group[0].facts["vehicle_type"]) or "vehicle"] += 1
             name = f"{UNIDENTIFIED}{kind} {kinds[kind]}"

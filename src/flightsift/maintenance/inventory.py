@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypedDict
 
+from flightsift.core.files import digest_of_values
 from flightsift.logs.log import Log
 from flightsift.maintenance import parameters
 from flightsift.maintenance.faults import ALARM, Fault, has_crashed
@@ -33,7 +34,7 @@ class Facts(TypedDict):
     firmware: str | None
     started_at: str | None
     flights: int
-    flown_s: float  # of continuous telemetry, which has no flights, the time that it was logged
+    flown_s: float  # the time in flight. For continuous telemetry, the logged duration.
     parameters: str  # as `parameters.packed` gives them
     sensors: dict[str, int]  # how many of each kind are logged
     indicators: dict[str, float]
@@ -72,6 +73,21 @@ class Member:
     def day(self) -> str:
         """The day on which it began, or "" if it has no date."""
         return (self.started_at or "")[:10]
+
+    @property
+    def is_telemetry(self) -> bool:
+        """Whether it is continuous telemetry, whose file may grow."""
+        return bool(self.facts and self.facts.get("flown_s") and not self.facts.get("flights"))
+
+    @property
+    def vehicle_id(self) -> str:
+        """The autopilot's id, or else a digest of the vehicle's build and channels."""
+        facts = self.facts
+        return (
+            (facts["id"] or f"build-{digest_of_values(facts['build'], facts['channels'])[:8]}")
+            if facts
+            else ""
+        )
 
     def could_show(self, fault: Fault) -> bool:
         """Whether the vehicle flew, and the check or the model that finds this fault ran."""

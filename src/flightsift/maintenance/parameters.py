@@ -8,12 +8,13 @@ import zlib
 from collections.abc import Mapping
 
 Value = float | str
+_SLIGHT = 0.05  # of its value, for a parameter that is no whole number
 
 # By ArduPilot's and PX4's parameter references.
 _SELF_CHANGING = re.compile(
     # Counters, and the size of the stored mission
     r"STAT_\w+|SYS_NUM_RESETS|LOG_LASTFILE|COM_FLIGHT_UUID|LND_FLIGHT_T_\w+|_HASH_CHECK"
-    r"|(MIS|CMD|FENCE|RALLY)_TOTAL|CMD_INDEX"
+    r"|(MIS|CMD|WP|FENCE|RALLY)_TOTAL|CMD_INDEX"
     # Measured at each start
     r"|GND_(ABS_PRESS\d?|TEMP)|BARO\d?_GND_(PRESS|TEMP)|INS\d?_GYR\d?OFFS_[XYZ]|INS\d?_GYR\d?_CALTEMP"
     r"|ARSPD\d?_OFFSET|CAL_GYRO\d_([XYZ]OFF|TEMP)|CAL_BARO\d_OFF|COMPASS_DEC|EKF2_MAG_DECL"
@@ -29,7 +30,7 @@ _REFINED = re.compile(r"CAL_(MAG|ACC)\d_([XYZ]OFF|TEMP)")
 
 
 def packed(parameters: Mapping[str, Value]) -> str:
-    """Return the settings as one short text, so that a large fleet's fit in memory. It is empty for none."""
+    """Return the settings compressed into a string, to save memory, or "" if there are none."""
     kept = {
         name: value if isinstance(value, str) or math.isfinite(value) else str(value)
         for name, value in sorted(parameters.items())
@@ -45,6 +46,13 @@ def differences(before: str, after: str) -> dict[str, tuple[Value | None, Value 
     old, new = (json.loads(zlib.decompress(base64.b64decode(text))) for text in (before, after))
     pairs = {name: (_rounded(old.get(name)), _rounded(new.get(name))) for name in sorted(old | new)}
     return {name: pair for name, pair in pairs.items() if pair[0] != pair[1]}
+
+
+def could_matter(old: Value | None, new: Value | None) -> bool:
+    """Whether a change is large enough to have made a finding come or go. Both -1 and 0 mean "off"."""
+    if isinstance(old, float) and isinstance(new, float):
+        return not math.isclose(old, new, rel_tol=_SLIGHT)
+    return None not in (old, new) and {old, new} != {-1, 0}
 
 
 def is_refined_in_flight(name: str) -> bool:

@@ -70,7 +70,7 @@ def trends_of(members: Sequence[Member]) -> Trends:
         notes.append("There are few days, so each log counts, and a day's weather may be the cause.")
     if most_days < FEWEST_DAYS:
         notes = [f"Too few flights for a trend: it takes {FEWEST_DAYS} logs, and this has {most_days}."]
-    if all(m.facts and m.facts.get("flown_s") and not m.facts.get("flights") for m in members):
+    if all(member.is_telemetry for member in members):
         notes = ["Continuous telemetry has no indicators to trend: each log's page shows its channels."]
     return Trends(each, is_by_date, notes)
 

@@ -78,9 +78,7 @@ def compare(
     for member in members:
         if member.facts is None:
             member.why = member.scanned["summary"]
-    return sorted(
-        vehicles, key=lambda v: (v.open_items[0].gravity if v.open_items else (1,), -len(v.members))
-    )
+    return sorted(vehicles, key=lambda v: (v.open_items[0].order if v.open_items else (1,), -len(v.members)))
 
 
 def records_by_vehicle(
@@ -88,19 +86,23 @@ def records_by_vehicle(
 ) -> dict[str, list[Record]]:
     """Return each vehicle's records. A record finds its vehicle by its logs, its name, or its autopilot."""
     by_log = {member.log_id: name for name, own in groups.items() for member in own}
-    by_id = {m.facts["id"]: name for name, own in groups.items() for m in own if m.facts and m.facts["id"]}
     by_name = {name.casefold(): name for name in groups}
     found: dict[str, list[Record]] = {name: [] for name in groups}
     for record in records:
-        # The number of a vehicle that has neither a name nor an id changes as logs come and go.
-        is_named = not (record.log_ids and record.vehicle.startswith(UNIDENTIFIED))
         name = next(filter(None, map(by_log.get, record.log_ids)), None)
-        name = name or (by_name.get(record.vehicle.casefold()) if is_named else None)
-        if name := name or by_id.get(record.vehicle_id or record.vehicle):
+        # The number of a vehicle that has neither a name nor an id changes as logs come and go.
+        is_numbered = record.vehicle.casefold().startswith(UNIDENTIFIED)
+        if not is_numbered or (len(groups) == 1 and not record.log_ids):
+            name = name or by_name.get(record.vehicle.casefold())
+        # A named vehicle's autopilot may since have moved to another airframe.
+        if not name and (is_numbered or record.vehicle_id in ("", record.vehicle) or not record.vehicle):
+            wanted = record.vehicle_id or record.vehicle
+            having = [name for name, own in groups.items() if any(m.vehicle_id == wanted for m in own)]
+            name = having[0] if len(having) == 1 else None
+        if name:
             found[name].append(record)
         elif not record.log_ids:
-            hint = suggest(record.vehicle, groups)
-            warnings.warn(
-                f"a maintenance record is for '{record.vehicle}'{hint}, which has no log here", stacklevel=2
-            )
+            why = "whose number may change: give it a name" if is_numbered else "which has no log here"
+            hint = "" if is_numbered else suggest(record.vehicle, groups)
+            warnings.warn(f"a maintenance record is for '{record.vehicle}'{hint}, {why}", stacklevel=2)
     return found

@@ -69,7 +69,7 @@ def write_fleet_pages(site: Site, vehicles: Sequence[Vehicle], members: Sequence
                 "changes": [
                     {"at": place, "text": compared[member][1].in_brief}
                     for place, member in enumerate(vehicle.history)
-                    if member in compared and compared[member][1].to_the_vehicle
+                    if member in compared and compared[member][1].reconfigured
                 ],
                 "history": [numbers[member] for member in vehicle.history],
             }

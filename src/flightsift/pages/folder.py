@@ -16,6 +16,7 @@ from flightsift.core.errors import FlightsiftError
 from flightsift.intake.sources import PAGE_SIGNATURE
 
 INDEX, FLEET, VEHICLES = "index.html", "fleet.html", "vehicles"
+PAGES = "pages"  # the folder in which the app keeps them, among the logs
 ROW = re.compile(r'(?<=<script id="row" type="application/json">).*?(?=</script>)')
 Row = dict[str, Any]
 

@@ -41,7 +41,9 @@ _END_BYTES = 2**16
 class Site:
     """A folder of pages. Nothing is written, and the folder is not made, until a page is added."""
 
-    def __init__(self, folder: Path, with_positions: bool = True) -> None:
+    def __init__(self, folder: Path, with_positions: bool = True, is_of_a_period: bool = False) -> None:
+        """With `is_of_a_period`, flights are cut at a date, and get pages beside the whole ones."""
+        self._is_of_a_period = is_of_a_period
         self.folder, self.with_positions = PageFolder(folder), with_positions
         self.used: set[str] = set()  # the pages of the logs that this run has met
         self._model_warnings: dict[str, None] = {}
@@ -78,9 +80,10 @@ class Site:
         if path and not finding.log_id and not path.is_file():
             return None
         scanned = finding.to_dict() if self.with_positions else without_places(finding.to_dict(), finding.log)
+        is_cut = self._is_of_a_period and not finding.is_continuous
         row = {
-            "id": _place_of(finding.log, path),
-            "log_id": finding.log_id,
+            "id": _place_of(finding.log, path),  # a digest of its path
+            "log_id": finding.log_id and finding.log_id + "-cut" * is_cut,
             "log": scanned["log"],
             "folder": printable(real_path(path).parent.name) if path and self.with_positions else "",
             "verdict": finding.verdict,
@@ -93,17 +96,17 @@ class Site:
             "warnings": len(finding.warnings),
             "stamp": stamp,
             "has_positions": self.with_positions,
-            "end": _end_of(path),
+            "end": None if is_cut else _end_of(path),  # by which a file that has grown is recognised
             "label": label,
         }
         self._model_warnings |= dict.fromkeys(model.warnings if model and self.with_positions else ())
         with self._writing():
             self.folder.refresh(only_new=True)
             name = self._earlier_page(row, finding, page, path) or self.folder.free_name(row["log"])
-            if name in self.used and path and self.folder.rows[name].get("log_id") == finding.log_id:
+            if name in self.used and path and self.folder.rows[name].get("log_id") == row["log_id"]:
                 return name  # a copy shares the page of its original
             earlier = self.folder.rows.get(name)
-            if earlier and earlier.get("log_id") == finding.log_id:  # `scan` keeps what `fleet` knew
+            if earlier and earlier.get("log_id") == row["log_id"]:  # `scan` keeps what `fleet` knew
                 facts = facts or (self.folder.record_in(name) or {}).get("facts")
                 row["given_name"] = earlier.get("given_name")
             headline, _, rest = re.sub(r"(?<=\.) (?=[A-Z])", "\n", scanned["summary"], count=1).partition(
@@ -116,7 +119,7 @@ class Site:
                 page=page,
                 model=model,
                 row=row,
-                record=facts and {"scanned": scanned, "facts": facts},
+                record=facts and not is_cut and {"scanned": scanned, "facts": facts},
                 headline=headline,
                 rest=rest,
                 label=label,
@@ -134,7 +137,7 @@ class Site:
     ) -> str | None:
         """Return the page that this log's is to replace. That is never the page of another flight."""
         rows = self.folder.rows
-        if path and (name := next(self.folder.with_value("log_id", finding.log_id or ""), None)):
+        if path and (name := next(self.folder.with_value("log_id", row["log_id"] or ""), None)):
             return name
         for name in self.folder.with_value("id", row["id"]):
             was_unreadable = rows[name].get("log_id", "") is None
@@ -198,15 +201,29 @@ class Site:
             return
         with Site(path.with_name(f"{path.name}-with-positions")) as aside, aside._writing():
             for name in names:
+                record, row = self.folder.record_in(name), self.folder.rows[name]
                 new = aside.folder.free_name(name.removesuffix(".html"))
                 (path / name).rename(aside.folder.path / new)
-                aside.folder.note(new, self.folder.rows[name])
+                aside.folder.note(new, row)
+                if record:  # the fleet must not forget the findings of a log whose file is gone
+                    self._write_without_plots(row, record)
         for page in (path / FLEET, *path.glob(f"{VEHICLES}/*.html")):  # `fleet` writes these anew
             if PAGE_SIGNATURE in head_of(page):
                 page.unlink()
         self.folder.refresh()
         moved = counted(len(names), "earlier page")
         warnings.warn(f"moved {moved} with positions to {aside.folder.path}", stacklevel=2)
+
+    def _write_without_plots(self, row: Row, record: dict[str, Any]) -> None:
+        scanned = without_places(record["scanned"], row["log"])
+        row = row | {"log": scanned["log"], "folder": "", "sentence": scanned["summary"][:1000]}
+        row |= {"has_positions": False, "stamp": None, "notes": None}
+        self.folder.refresh(only_new=True)
+        text = render(
+            "remembered.html", row=row, record=record | {"scanned": scanned}, scanned=scanned, has_model=False
+        )
+        write_atomically(self.folder.path / (name := self.folder.free_name(row["log"])), text)
+        self.folder.note(name, row)
 
     def _write_index(self) -> None:
         self.folder.refresh()
@@ -271,5 +288,5 @@ def _end_of(path: Path | None, size: int | None = None) -> list[Any] | None:
 
 
 def _has_grown(path: Path, end: list[Any] | None) -> bool:
-    """Whether a file is the one with that end, with more added, as when it was read while being copied."""
+    """Whether data were only appended since a page was written, as to a file that was being copied."""
     return bool(end and _end_of(path, end[0]) == end and path.stat().st_size > end[0])

@@ -52,7 +52,7 @@ def findings(logs: Logs, job: Job, html: str | os.PathLike[str] | None) -> Itera
         if html is not None:
             from flightsift.pages.site import Site  # only pages need Jinja
 
-            site = stack.enter_context(Site(Path(html), job.with_positions))
+            site = stack.enter_context(Site(Path(html), job.with_positions, job.reading.is_of_a_period))
             label_files = LabelFiles(None, Path())
         is_empty = True
         for entry, parts in zip(entries, examined(entries, job), strict=True):

@@ -1,6 +1,6 @@
 """Each log's results for the fleet: from the cache, by reading it, or from its page if its file is gone."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
@@ -69,7 +69,7 @@ def gather(
 
 
 def _renamed(stored: dict[str, Any], name: str) -> list[dict[str, Any]]:
-    """Return cached results under the name that their file has now. Only a reason repeats the name."""
+    """Return cached results under the name that their file has now. A `reason` may hold it too."""
     results: list[dict[str, Any]] = stored["results"]
     for scanned in (result["scanned"] for result in results if stored["name"] != name):
         old, scanned["log"] = scanned["log"], name + scanned["log"].removeprefix(stored["name"])
@@ -80,11 +80,11 @@ def _renamed(stored: dict[str, Any], name: str) -> list[dict[str, Any]]:
     return results
 
 
-def remembered(site: Site) -> list[Member]:
-    """Return the logs that an earlier run gave a page in this folder, and that this run has not met."""
+def remembered(site: Site, but: Collection[str | None]) -> list[Member]:
+    """Return the logs that an earlier run gave a page in this folder, less those with the ids in `but`."""
     members = []
     for name, row in site.folder.rows.items():
-        if name not in site.used and (record := site.folder.record_in(name)):
+        if name not in site.used and row.get("log_id") not in but and (record := site.folder.record_in(name)):
             member = Member(record["scanned"], record["facts"], name, is_gone=True)
             member.label, member.given_name = row.get("label"), row.get("given_name")
             members.append(member)

@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -13,13 +14,14 @@ from flightsift.core.files import real_path
 from flightsift.core.progress import tell
 from flightsift.intake.label_files import LabelFiles, files_in, label_in
 from flightsift.intake.labels import Label, Labels
-from flightsift.intake.sources import LABELS, RECORDS, Entry, Logs, find_logs
+from flightsift.intake.sources import LABELS, PAGE_SIGNATURE, RECORDS, Entry, Logs, find_logs
 from flightsift.maintenance.cache import Cache
 from flightsift.maintenance.grouping import by_vehicle
 from flightsift.maintenance.inventory import Member
 from flightsift.maintenance.records import TRAINED, Record, read_records
 from flightsift.maintenance.vehicles import Vehicle, compare, records_by_vehicle
 from flightsift.pages.fleet import write_fleet_pages
+from flightsift.pages.folder import FLEET, PAGES, head_of
 from flightsift.pages.site import Site
 from flightsift.scanning.batch import detector_of
 from flightsift.scanning.examining import Job
@@ -28,9 +30,9 @@ from flightsift.scanning.gathering import Progress, gather, remembered
 
 class Survey(NamedTuple):
     vehicles: list[Vehicle]
-    members: list[Member]  # that were given: by vehicle and rank, and then copies and unreadable logs
-    rows: Mapping[Member, Label]  # in the labels
-    folders: list[Path]  # that were given, or that hold the files that were
+    members: list[Member]  # this run's logs, by vehicle and rank, and then copies and unreadable logs
+    rows: Mapping[Member, Label]  # each log's row in labels.csv
+    folders: list[Path]  # the given folders, and the folders of the given files
     has_logs: bool  # False if no path that was given exists
 
 
@@ -53,27 +55,32 @@ def survey(
     if may_be_empty:
         entries = [entry for entry in entries if entry.is_from_folder]
     label_files = LabelFiles(labels, working_folder, folders)
-    records = read_records(_record_files(entries, folders, named, working_folder))
+    roots = [real_path(folder) for folder in (*folders, working_folder)]
+    records = read_records(_record_files(entries, folders, named, working_folder), roots)
     cache = cache or Cache()
     with ExitStack() as stack:
-        site = stack.enter_context(Site(html, job.with_positions)) if html and has_logs else None
+        site = (
+            stack.enter_context(Site(html, job.with_positions, job.reading.is_of_a_period))
+            if html and has_logs
+            else None
+        )
         if site:
             site.open()
         jobs = [(job, entries)]
         if job.detector is None and any(_model_of(record) for record in records):
             # Which vehicle a log is from, and so which model judges it, is known only once it has been read.
             found = gather(entries, job, cache, None, on_progress)[0]
-            earlier = remembered(site) if site else []
+            earlier = _gone(site, folders, found)
             _label(found, earlier, label_files)
             jobs = _jobs_by_vehicle(found, earlier, job, records, _names_by_id(label_files))
         found, read = {}, 0
         for own_job, own_entries in jobs:
             members, unread = gather(own_entries, own_job, cache, site, on_progress)
             found, read = found | members, read + len(unread)
-        tell(f"Read {counted(read, 'log')}; {len(entries) - read:,} had not changed.")
+        if has_logs:
+            tell(f"Read {counted(read, 'log')}; {len(entries) - read:,} had not changed.")
 
-        is_whole = not (job.reading.options.since or job.reading.options.until)
-        gone = remembered(site) if site and is_whole else []
+        gone = [] if job.reading.is_of_a_period else _gone(site, folders, found)
         rows = _label(found, gone, label_files)
         every = [*(member for entry in entries for member in found[entry]), *gone]
         vehicles = compare(every, records, _names_by_id(label_files))
@@ -87,6 +94,20 @@ def records_file(folder: Path, labels: Path | None) -> Path:
     """Return the file that takes a new maintenance record for a folder of logs: beside the labels."""
     beside = labels or next(files_in(folder, LABELS), folder / LABELS)
     return next(files_in(folder, RECORDS), beside.with_name(RECORDS))
+
+
+def _gone(
+    site: Site | None, folders: Sequence[Path], found: Mapping[Entry, Sequence[Member]]
+) -> list[Member]:
+    """Return the logs that only their pages know of. Without a site, the app's pages are read."""
+    present = {member.log_id for own in found.values() for member in own}
+    if site:
+        return remembered(site, but=present)
+    kept = (folder / PAGES for folder in folders if PAGE_SIGNATURE in head_of(folder / PAGES / FLEET))
+    earlier = (member for pages in kept for member in remembered(Site(pages), but=present))
+    return [
+        member for member in earlier if not member.is_telemetry
+    ]  # telemetry has another id once it has grown
 
 
 def _folders_of(entries: Sequence[Entry]) -> list[Path]:
@@ -122,7 +143,7 @@ def _label(
             table = None if member.log == entry.name else entry.name
             entries[member] = replace(entry, name=member.log, table=table, log_id=member.log_id or "")
             tables |= {entry.name: replace(entry, log_id="")} if table else {}
-    # Another flight may have taken the name of one that is gone, so that is known by its id alone.
+    # A gone log is matched by its id alone, since a new flight may have its name.
     entries |= {
         member: Entry(f"\0{number}", Path(os.devnull), log_id=member.log_id)
         for number, member in enumerate(gone)
@@ -136,7 +157,10 @@ def _label(
 
 
 def _names_by_id(files: LabelFiles) -> dict[str, str]:
-    return {row.vehicle_id: row.vehicle for row in files.rows if row.vehicle_id and row.vehicle}
+    """Return the name of each autopilot or build that has only one."""
+    named = {(row.vehicle_id, row.vehicle) for row in files.rows if row.vehicle_id and row.vehicle}
+    counts = Counter(vehicle_id for vehicle_id, _ in named)
+    return {vehicle_id: name for vehicle_id, name in named if counts[vehicle_id] == 1}
 
 
 def _model_of(record: Record) -> Path | None:

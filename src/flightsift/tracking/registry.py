@@ -12,12 +12,12 @@ from mlflow.entities import LoggedModel, LoggedModelOutput
 from mlflow.entities.model_registry import RegisteredModel
 from mlflow.exceptions import MlflowException
 from mlflow.models import Model, ModelSignature
-from mlflow.types.schema import Array, ColSpec, DataType, Object, Property, Schema
+from mlflow.types.schema import AnyType, Array, ColSpec, DataType, Object, Property, Schema
 
 from flightsift.core.errors import FlightsiftError
 from flightsift.installation import requirements
 from flightsift.tracking.runs import Run
-from flightsift.tracking.store import connect, mlflow_errors, registry_uri, tracking_uri
+from flightsift.tracking.store import as_global_store, connect, mlflow_errors, registry_uri, tracking_uri
 
 CHAMPION = "champion"
 LOG = "log"
@@ -57,7 +57,8 @@ def log_model(
         for column, kind in ((LOG, _TEXT), ("in_air", DataType.boolean))
         if column not in channels
     }
-    inputs = [ColSpec(_NUMBER, name) for name in ("time_s", *channels)]
+    # MLflow refuses a column of whole numbers where a signature asks for doubles.
+    inputs = [ColSpec(AnyType(), name) for name in ("time_s", *channels)]
     inputs += [ColSpec(kind, name, required=False) for name, kind in optional.items()]
     outputs = [ColSpec(kind, name, required) for name, (kind, required) in ANSWER.items()]
     client = run.client
@@ -87,7 +88,10 @@ class Fetched(NamedTuple):
 def fetched(uri: str) -> Iterator[Fetched]:
     """Yield a temporary copy of the saved model at a `models:/` or `runs:/` address. No code in it is run."""
     with TemporaryDirectory() as scratch:
-        with mlflow_errors(f"cannot fetch {uri} (`retrain` registers models, as models:/NAME@{CHAMPION})"):
+        with (
+            mlflow_errors(f"cannot fetch {uri} (`retrain` registers models, as models:/NAME@{CHAMPION})"),
+            as_global_store(),
+        ):
             connect(existing=True)
             packed = Path(
                 download_artifacts(
@@ -135,9 +139,14 @@ class Registered:
         except MlflowException as error:
             if error.error_code != "RESOURCE_ALREADY_EXISTS":
                 raise
-        version = self._client.create_model_version(
-            self.name, model.model_uri, model.source_run_id, description=description, model_id=model.model_id
-        )
+        with as_global_store():
+            version = self._client.create_model_version(
+                self.name,
+                model.model_uri,
+                model.source_run_id,
+                description=description,
+                model_id=model.model_id,
+            )
         return int(version.version)
 
     def promote(self, version: int, instead_of: int | None) -> None:

@@ -25,6 +25,10 @@ DESCRIPTION = "mlflow.note.content"
 _OPENS_ON_TRAINING_RUNS = {"mlflow.experimentKind": "custom_model_development"}
 
 
+class DeletedExperimentError(FlightsiftError):
+    """The user has deleted the experiment, and MLflow keeps its name taken."""
+
+
 def now_ms() -> int:
     return int(time.time() * 1000)
 
@@ -85,13 +89,18 @@ class Tracker:
     """Opens runs in one experiment. `source` is the command that makes them."""
 
     def __init__(
-        self, experiment: str, source: str, tags: Mapping[str, str], dataset: Dataset | None = None
+        self,
+        experiment: str,
+        source: str,
+        tags: Mapping[str, str],
+        dataset: Dataset | None = None,
+        description: str = "",
     ) -> None:
         self._tags = {**_provenance(source), **tags}
         self._dataset = dataset
         with mlflow_errors("cannot open the MLflow store; check MLFLOW_TRACKING_URI"):
             self.client = connect()
-            self.experiment_id = _experiment_id(self.client, experiment)
+            self.experiment_id = _experiment_id(self.client, experiment, description)
 
     def start(
         self,
@@ -139,20 +148,23 @@ def status_after(error: BaseException | None) -> str:
     return "KILLED" if isinstance(error, KeyboardInterrupt) else "FAILED"
 
 
-def _experiment_id(client: MlflowClient, name: str) -> str:
+def _experiment_id(client: MlflowClient, name: str, description: str) -> str:
+    tags = _OPENS_ON_TRAINING_RUNS | ({DESCRIPTION: description} if description else {})
     if (known := client.get_experiment_by_name(name)) is None:
         database = database_file(tracking_uri())
         try:
             location = artifact_location(database, name) if database else None
-            return client.create_experiment(name, location, _OPENS_ON_TRAINING_RUNS)
+            return client.create_experiment(name, location, tags)
         except MlflowException:
             if (known := client.get_experiment_by_name(name)) is None:  # else another process was quicker
                 raise
     if known.lifecycle_stage == "deleted":
-        raise FlightsiftError(
+        raise DeletedExperimentError(
             f"the MLflow experiment '{name}' was deleted: bring it back with `mlflow experiments "
             f"restore -x {known.experiment_id}`, or remove it for good with `mlflow gc`"
         )
+    for key in tags.keys() - known.tags.keys():
+        client.set_experiment_tag(known.experiment_id, key, tags[key])
     return str(known.experiment_id)
 
 

@@ -21,7 +21,7 @@ from mlflow import MlflowClient
 from mlflow.exceptions import MlflowException
 from mlflow.store import db_migrations
 from mlflow.utils.file_utils import local_file_uri_to_path
-from sqlalchemy import create_engine, make_url
+from sqlalchemy import URL, create_engine, make_url
 from sqlalchemy.exc import SQLAlchemyError
 
 from flightsift.core.errors import FlightsiftError
@@ -40,7 +40,26 @@ _ADDRESS_COLUMNS = (
 
 def tracking_uri() -> str:
     """Return `MLFLOW_TRACKING_URI`, or else `./mlflow.db`, where a bare `mlflow ui` looks."""
-    return os.environ.get("MLFLOW_TRACKING_URI") or f"{_SQLITE}{Path('mlflow.db').resolve()}"
+    return os.environ.get("MLFLOW_TRACKING_URI") or _address_of(Path("mlflow.db").resolve())
+
+
+def _address_of(database: Path) -> str:
+    """Return an SQLite file's address, with any `?` or `%` in its path quoted."""
+    return URL.create("sqlite", database=str(database)).render_as_string()
+
+
+@contextmanager
+def as_global_store() -> Iterator[None]:
+    """Give MLflow our address for the block. Its registry opens the global one, whatever its client's is."""
+    name = "MLFLOW_TRACKING_URI"
+    before, os.environ[name] = os.environ.get(name), tracking_uri()
+    try:
+        yield
+    finally:
+        if before is None:
+            del os.environ[name]
+        else:
+            os.environ[name] = before
 
 
 def registry_uri() -> str:
@@ -189,7 +208,7 @@ def _create_or_upgrade_tables(draft: Path) -> None:
     try:
         from mlflow.store.db.utils import _initialize_tables
     except ImportError:
-        command = [sys.executable, "-m", "mlflow", "db", "upgrade", f"{_SQLITE}{draft}"]
+        command = [sys.executable, "-m", "mlflow", "db", "upgrade", _address_of(draft)]
         if (done := subprocess.run(command, capture_output=True, text=True, check=False)).returncode:
             last_line = done.stderr.strip().rpartition("\n")[2]
             raise SQLAlchemyError(f"`mlflow db upgrade` failed: {last_line}") from None

@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from flightsift.core.monitoring import EpochLosses
@@ -20,13 +21,14 @@ if TYPE_CHECKING:  # MLflow takes seconds to load, so each function imports what
     from flightsift.tuning.study import Study
 
 EXPERIMENT = "flightsift"
+_DESCRIPTION = "The runs of `flightsift train`, `tune`, `evaluate` and `retrain` on your own logs."
 
 
 def tracker_for(command: str, fleet: Fleet | None) -> "Tracker":
     from flightsift.tracking.runs import Dataset, Tracker
 
     dataset = Dataset(fleet.name, fleet.digest, fleet.folder) if fleet else None
-    return Tracker(EXPERIMENT, f"flightsift {command}", {"command": command}, dataset)
+    return Tracker(EXPERIMENT, f"flightsift {command}", {"command": command}, dataset, _DESCRIPTION)
 
 
 @contextmanager
@@ -41,14 +43,20 @@ def _warn_on_failure(consequence: str = "no MLflow run was recorded") -> Iterato
 
 
 def record_training(
-    fleet: Fleet, method: str, train: Callable[[Callable[[EpochLosses], None] | None], Detector[Any]]
+    fleet: Fleet,
+    method: str,
+    train: Callable[[Callable[[EpochLosses], None] | None], Detector[Any]],
+    out: Path | None,
 ) -> Detector[Any]:
     """Open a run, call `train` with a function that takes each epoch's losses, and log its model."""
     from flightsift.tracking.runs import status_after
 
     run = None
     with _warn_on_failure():
-        run = tracker_for("train", fleet).start(f"train {method}")
+        run = tracker_for("train", fleet).start(
+            f"train {method} on {fleet.name}{f' → {out.name}' if out else ''}"
+        )
+        run.log({**fleet.options, **({"out": out} if out else {})}, {})
     if run is None:
         return train(None)
     try:
@@ -105,8 +113,8 @@ def record_evaluation(fleet: Fleet, rows: Sequence[Mapping[str, Any]], params: M
             metrics = {
                 name: value for name, value in row.items() if name != "method" and not math.isnan(value)
             }
-            with tracker.run(f"evaluate {row['method']}") as run:
-                run.log({"method": row["method"], **params}, metrics)
+            with tracker.run(f"evaluate {row['method']} on {fleet.name}") as run:
+                run.log({"method": row["method"], **fleet.options, **params}, metrics)
 
 
 def record_limits(fleet: Fleet, rows: Sequence[Mapping[str, Any]], params: Mapping[str, object]) -> None:
@@ -117,8 +125,11 @@ def record_limits(fleet: Fleet, rows: Sequence[Mapping[str, Any]], params: Mappi
             name = "limit_" + re.sub(r"\W", "_", row["channel"])[:200]  # MLflow refuses most punctuation
             metrics[f"{name}.{number}" if name in metrics else name] = row["limit"]
     cells = [{k: None if isinstance(v, float) and math.isnan(v) else v for k, v in r.items()} for r in rows]
-    with _warn_on_failure(), tracker_for("evaluate", fleet).run(f"evaluate {method} --inject") as run:
-        run.log({"method": method, "inject": True, **params}, metrics)
+    with (
+        _warn_on_failure(),
+        tracker_for("evaluate", fleet).run(f"evaluate {method} --inject on {fleet.name}") as run,
+    ):
+        run.log({"method": method, "inject": True, **fleet.options, **params}, metrics)
         run.attach({"detection_limits.csv": as_csv(cells).encode()})
 
 
@@ -135,4 +146,11 @@ def record_tuning(
     with _warn_on_failure():
         figures = study_figures(study, f"the search for {method}")
         tracker = tracker_for("tune", fleet)
-        log_study(tracker, study, f"tune {method}", {"method": method, **params}, metrics, figures)
+        log_study(
+            tracker,
+            study,
+            f"tune {method} on {fleet.name}",
+            {"method": method, **fleet.options, **params},
+            metrics,
+            figures,
+        )

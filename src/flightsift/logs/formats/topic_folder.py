@@ -7,6 +7,10 @@ from flightsift.core.errors import FlightsiftError
 from flightsift.logs.formats import delimited, topic_files
 from flightsift.logs.topics import Contents, ReadOptions
 
+_MAVROS = "mavros-"
+# The pipeline's models also read the error of each of these angles, which ALFA does not log.
+_COMMANDED_ANGLES = tuple(f"{_MAVROS}nav_info-{turn}" for turn in ("roll", "pitch", "yaw"))
+
 
 def read(path: Path, options: ReadOptions) -> Contents:
     prefix = f"{path.resolve().name}-"
@@ -31,7 +35,13 @@ def read(path: Path, options: ReadOptions) -> Contents:
             table = delimited.read(next(f for f in topic_files(path) if f.stem == prefix + name), told)
         for topic in table.topics:
             fields = {field.removeprefix("field."): values for field, values in topic.fields.items()}
+            if name in _COMMANDED_ANGLES and {"commanded", "measured"} <= fields.keys():
+                fields["error"] = (fields["commanded"] - fields["measured"] + 180) % 360 - 180
             folder.topics.append(replace(topic, name=name, fields=fields))
+            if name.startswith(_MAVROS):  # the pipeline's models know ALFA's channels without this
+                folder.aliases |= {
+                    own.removeprefix(_MAVROS): own for own in folder.topics[-1].channel_names()
+                }
         folder.unusable |= {
             f"{name}.{field.removeprefix('field.')}": why for field, why in table.unusable.items()
         }

@@ -13,9 +13,9 @@ BRIEF_S = 1.0  # a longer run of zeros may be a vehicle at rest, or a feed that 
 
 def zeroed_runs(times_s: Floats, fields: Mapping[str, Floats]) -> tuple[list[slice], list[slice]]:
     """Return the runs of zeroed rows: first the brief ones between sound rows, and then all the others."""
-    is_blank, has_zero = np.ones(times_s.size, bool), np.zeros(times_s.size, bool)
+    is_blank, zeros = np.ones(times_s.size, bool), np.zeros(times_s.size, int)
     for values in fields.values():
-        has_zero |= values == 0
+        zeros += values == 0
         is_blank &= (values == 0) | np.isnan(values)
         if not is_blank.any():
             return [], []
@@ -26,7 +26,7 @@ def zeroed_runs(times_s: Floats, fields: Mapping[str, Floats]) -> tuple[list[sli
         return sum(bool(np.nan_to_num(values[row])) for values in fields.values()) >= FEWEST_COLUMNS
 
     brief, lasting = [], []
-    for run in runs(is_blank & has_zero):
+    for run in runs(is_blank & (zeros >= FEWEST_COLUMNS)):
         sides = is_sound(run.start - 1), is_sound(run.stop)
         if all(sides) and not times_s[run.stop - 1] - times_s[run.start] >= BRIEF_S:
             brief.append(run)
