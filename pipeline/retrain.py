@@ -14,8 +14,9 @@ from flightsift.detectors.registry import DEFAULT_METHOD, methods
 from flightsift.intake.labels import Label
 from flightsift.intake.loading import Fleet
 from flightsift.tracking.runs import git
+from flightsift.tracking.store import connect, mlflow_errors
 from pipeline.config import Params, Section
-from pipeline.fit.configs import RunConfig, SearchConfig
+from pipeline.fit.configs import RunConfig, SearchConfig, budget_of
 from pipeline.fit.plan import ProtocolData, configurations, pipeline_digest
 from pipeline.fit.tune import TuningData, run_search
 from pipeline.paths import METRICS, PARAMS, PREPARED
@@ -40,8 +41,15 @@ def main(params: Params, summary: str) -> None:
     if unknown := [family for family in families if family not in params.families]:
         raise FlightsiftError(f"{PARAMS}: retraining.families: '{unknown[0]}' is not in `families`")
     add_to(Path(summary), "")  # so that it cannot fail after the work
-    if _dvc("repro", *(f"evaluate@{dataset}-{family}" for family in families)).returncode:
+    with mlflow_errors("cannot reach MLflow"):  # likewise
+        connect().search_registered_models(max_results=1)
+    targets = [f"evaluate@{dataset}-{family}" for family in families]
+    has_remote = not _dvc("config", "core.remote", capture=True).returncode
+    if has_remote:  # whatever the remote lacks is made again
+        _dvc("pull", "--run-cache", "--allow-missing", "--with-deps", *targets)
+    if _dvc("repro", *["--pull"] * has_remote, *targets).returncode:
         raise FlightsiftError("`dvc repro` failed, so nothing is registered")
+    is_unshared = has_remote and _dvc("push", "--run-cache", "--with-deps", *targets).returncode
     say(f"## Metrics against the last commit\n\n{_metrics_diff(dataset, families)}\n")
 
     inputs = Inputs.load(PREPARED / dataset)
@@ -55,6 +63,10 @@ def main(params: Params, summary: str) -> None:
             failures.append(recipe.method)
     if failures:
         raise FlightsiftError(f"retraining failed for {', '.join(failures)}")
+    if is_unshared:
+        raise FlightsiftError(
+            "`dvc push` failed, so the next run will train again; the registry is up to date"
+        )
 
 
 def _dvc(*arguments: str, capture: bool = False) -> subprocess.CompletedProcess[str]:
@@ -95,6 +107,7 @@ def _recipe(protocol: FieldProtocol, config: RunConfig, search: SearchConfig | N
     tune: Callable[[Fleet], Section] | None = None
     tuning_inputs: list[object] = [pipeline_digest()]
     if search:
+        search = replace(search, trials=budget_of(protocol).field_trials or search.trials)
         tune = partial(_tuned_settings, protocol, replace(search, protocol="field", settings=config.settings))
         tuning_inputs += [search.space.values, search.trials, protocol.params.tuning.folds]
     return Recipe(name, config.method, 0, config.settings, tune=tune, tuning_inputs=tuning_inputs)

@@ -33,9 +33,9 @@ def tracker_for(dataset: str, data_hash: str, command: str, part: str = "") -> T
 def description_of(dataset: str, part: str = "") -> str:
     """Return the text above an experiment's table of runs."""
     return {
-        "": f"Each method on {dataset}, under each protocol: `paper` is a paper's own, and `field` is as an "
-        "operator would use it. A figure is the mean over `seeds`. The tag `baseline` marks the trivial ones.",
-        "fits": f"Each fit on {dataset}: one seed on one fold. Its method's run is in the experiment {dataset}.",
+        "": f"Each method on {dataset}, under each protocol: `paper` is a paper's own, and `field` is as "
+        "an operator would use it. A figure is a mean over `seeds`. The tag `baseline` marks trivial ones.",
+        "fits": f"Each fit on {dataset}: one seed on one fold. Its method's run is in `{dataset}`.",
         "tuning": f"The Optuna searches on {dataset}, each with a child run for each trial.",
     }[part]
 

@@ -75,7 +75,7 @@ def _tracker(
 
 
 def _done(tracker: Tracker, version: Mapping[str, str], *keys: str) -> set[tuple[str | None, ...]]:
-    """Return those parameters of each run that was imported before, even if the user renamed or deleted it."""
+    """Return those parameters of each run that was imported before, even if it was renamed or deleted."""
     earlier = tracker.find({**version, "level": "parent"}, deleted_too=True)
     return {tuple(map(run.data.params.get, keys)) for run in earlier if run.info.status == "FINISHED"}
 

@@ -6,6 +6,8 @@ import shutil
 import signal
 import subprocess
 import sys
+from functools import partial
+from itertools import takewhile
 
 import pandas as pd
 import pytest
@@ -32,26 +34,40 @@ def clone(folder, *paths):
     call(folder, "git", *AUTHOR, "commit", "--quiet", "--message", "Start")
 
 
-def test_the_first_address_opens_on_the_methods_with_f1_add_and_sfa(tmp_path, browser):
-    clone(tmp_path, "reports/parts/flights")
+def test_each_printed_address_opens_on_its_table_and_outlives_a_reload(tmp_path, browser):
+    clone(tmp_path, PART, "reports/parts/flights/baselines/alfa")
     command = [sys.executable, "-m", "pipeline", "ui", str(free_port())]
     options = {"env": os.environ | {"PYTHONPATH": str(PROJECT)}, "stdout": subprocess.PIPE, "text": True}
+    committed = pd.read_csv(PROJECT / "reports/results.csv").query(
+        "dataset == 'alfa' and method == 'da-di-mil'"
+    )
+    committed = committed.set_index(["protocol", "metric"])["mean"]
+    tables = [
+        (
+            "da-di-mil paper xi=0.3 snr_db=0",
+            {name: committed["mil_paper", name] for name in ("f1", "add", "sfa")},
+        ),
+        ("da-di-mil field xi=0.3 snr_db=0", {"right_verdicts": committed["field", "right_verdicts"]}),
+        ("da-di-mil-tuned paper", {"search_score": None}),
+    ]
     with subprocess.Popen(command, cwd=tmp_path, start_new_session=True, **options) as server:
         try:
-            address = next(found[0] for line in server.stdout if (found := re.search(r"http://\S+", line)))
-            page = browser.new_page(viewport={"width": 1440, "height": 900})
+            printed = "".join(takewhile(lambda line: "other data sets" not in line, server.stdout))
+            page = browser.new_page(viewport={"width": 1280, "height": 1400})
             page.route(lambda url: not url.startswith(f"http://{HOST}:"), lambda route: route.abort())
-            page.goto(address)
-            row = page.locator(".ag-row", has_text="da-di-mil paper xi=0.3 snr_db=0 (imported)")
-            expect(row).to_be_in_viewport(timeout=120_000)
-            committed = pd.read_csv(tmp_path / PART / "rows.csv").set_index(["protocol", "method", "metric"])
-            cells = page.locator(f'.ag-row[row-id="{row.get_attribute("row-id")}"]')
-            for column, metric in (("f1", "instance_f1"), ("add", "add_steps"), ("sfa", "sfa")):
-                cell = cells.locator(f'[col-id="metrics.`{column}`"]')
-                expect(cell).to_be_in_viewport(ratio=0.9)
-                expected = committed.at[("paper", "da-di-mil", metric), "mean"]
-                assert float(cell.inner_text()) == pytest.approx(expected, rel=0.01)
-            expect(page.get_by_text("Load more")).to_have_count(0)
+            for address, (name, metrics) in zip(re.findall(r"http://\S+", printed), tables, strict=True):
+                for step in (partial(page.goto, address), page.reload):
+                    step()
+                    row = page.locator(".ag-row", has_text=name).first
+                    expect(row).to_be_in_viewport(timeout=120_000)
+                    cells = page.locator(f'.ag-row[row-id="{row.get_attribute("row-id")}"]')
+                    for column, expected in metrics.items():
+                        cell = cells.locator(f'[col-id="metrics.`{column}`"]')
+                        expect(cell).to_be_in_viewport(ratio=0.9)
+                        assert float(cell.inner_text()) == pytest.approx(
+                            expected or 0.8, rel=0.01 if expected else 0.3
+                        )
+                page.screenshot(path=tmp_path / f"{next(iter(metrics))}.png")
         finally:
             os.killpg(server.pid, signal.SIGKILL)
 
@@ -66,9 +82,12 @@ def test_results_are_imported_once_and_as_they_were_committed(tmp_path, monkeypa
 
     (tmp_path / PART / "rows.csv").write_text("protocol,method,metric,mean\npaper,an-experiment,sfa,1\n")
     tracker.client.delete_run(first[0].info.run_id)
+    tracker.client.update_run(first[1].info.run_id, name="my own name")
     import_results()
     assert {run.info.run_id for run in tracker.find({})} == {run.info.run_id for run in first[1:]}
 
     call(tmp_path, "git", *AUTHOR, "commit", "--quiet", "--all", "--message", "Other results")
     import_results()
     assert [run.info.run_name for run in tracker.find({})] == ["an-experiment paper (imported)"]
+    tracker.client.delete_experiment(tracker.experiment_id)
+    assert len(import_results()) == 1

@@ -2,7 +2,10 @@
 
 import json
 import os
+import re
 import shutil
+import zipfile
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
@@ -41,7 +44,9 @@ def test_it_starts_with_labelled_logs_and_its_own_name(started):
     tracked = call(started, "git", "add", "--dry-run", ".").stdout
     assert all(name in tracked for name in ("labels.csv", "dvc.yaml", ".github/workflows/retrain.yml"))
     assert "data/" not in tracked
-    assert (started / "requirements.txt").read_text().count("\nflightsift") == 1
+    (wheel,) = re.findall(r"^\./vendor/flightsift-.*\.whl$", (started / "requirements.txt").read_text(), re.M)
+    assert "flightsift/pages/templates/flight.html" in zipfile.ZipFile(started / wheel).namelist()
+    assert f"mlflow=={version('mlflow')}\n" in (started / "constraints.txt").read_text()
 
 
 @pytest.mark.slow

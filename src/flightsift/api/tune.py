@@ -4,7 +4,6 @@ import hashlib
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +36,9 @@ _FOLDS = 3
 _MIN_GROUPS = 5  # healthy and faulty each: one or two to test on, and one for each fold of the search
 _KEEP_THE_DEFAULTS = "with fewer, keep the defaults and try `evaluate`"
 _INJECT_INSTEAD = "with fewer, tune on injected faults with --inject (in Python, inject=True)"
+
+# Part of a study's name. It was the version of flightsift, and changes only if old trials no longer compare.
+_STUDY_FORM = "0.1.0"
 
 
 class UntunableError(FlightsiftError):
@@ -188,7 +190,7 @@ def tune_fleet(
 
     def name_of(space: Space) -> str:
         digests = [recording_digest(r) for r in search_recordings]
-        inputs = (version("flightsift"), sorted(fixed.items()), space.parts, seed, folds, digests)
+        inputs = (_STUDY_FORM, sorted(fixed.items()), space.parts, seed, folds, digests)
         objective = "-inject" if inject else ""  # the scores of two objectives must never share a study
         return f"{method}{objective}-{hashlib.sha256(repr(inputs).encode()).hexdigest()[:12]}"
 

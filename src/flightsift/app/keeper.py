@@ -67,9 +67,8 @@ class Keeper(threading.Thread):
             if is_asked:
                 surveyed = latest
                 self._refresh(request)
-            elif (latest != surveyed and latest == earlier) or (
-                not self._error and self._has_lost_a_page()
-            ):  # a file that is still being copied can wait
+            # A file that is still being copied can wait.
+            elif (latest != surveyed and latest == earlier) or (not self._error and self._has_lost_a_page()):
                 self.ask()
 
     def _has_lost_a_page(self) -> bool:

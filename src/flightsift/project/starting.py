@@ -11,8 +11,8 @@ from pathlib import Path
 from flightsift.api.simulate import simulate
 from flightsift.core.errors import FlightsiftError
 from flightsift.core.files import atomic_folder
-from flightsift.installation import requirement
 from flightsift.project.params import DATA, LABELS
+from flightsift.project.pinning import constraints, portable_requirement
 
 _DESTINATIONS = {  # each template's path in the project
     "README.md": "README.md",
@@ -56,11 +56,13 @@ def init(folder: Path) -> None:
 def _write(folder: Path, name: str) -> None:
     simulate(folder / DATA)
     (folder / DATA / LABELS).rename(folder / LABELS)
+    requirement = portable_requirement(folder)
+    (folder / "constraints.txt").write_text(constraints(), encoding="utf-8")
     for template, destination in _DESTINATIONS.items():
         text = files(__package__).joinpath("template", template).read_text(encoding="utf-8")
         (folder / destination).parent.mkdir(parents=True, exist_ok=True)
         (folder / destination).write_text(
-            text.replace("<NAME>", name).replace("<REQUIREMENT>", requirement()), encoding="utf-8"
+            text.replace("<NAME>", name).replace("<REQUIREMENT>", requirement), encoding="utf-8"
         )
 
 

@@ -27,6 +27,11 @@ from sqlalchemy.exc import SQLAlchemyError
 from flightsift.core.errors import FlightsiftError
 
 _SQLITE = "sqlite:///"
+_UNAUTHORISED = 401
+_ASKS_FOR_A_PASSWORD = (
+    "the server does not know you: set MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD, "
+    "or MLFLOW_TRACKING_TOKEN"
+)
 _BUSY_S = 30  # how long to wait for another process that is writing
 # Every column in which MLflow keeps the address of a file.
 _ADDRESS_COLUMNS = (
@@ -107,7 +112,8 @@ def mlflow_errors(what: str) -> Iterator[None]:
         with warnings.catch_warnings(action="ignore"):  # MLflow warns about its dependencies
             yield
     except (MlflowException, SQLAlchemyError, OSError, ImportError) as error:
-        raise FlightsiftError(f"{what}: {error}") from error
+        is_refused = isinstance(error, MlflowException) and error.get_http_status_code() == _UNAUTHORISED
+        raise FlightsiftError(f"{what}: {_ASKS_FOR_A_PASSWORD if is_refused else error}") from error
     finally:
         logger.setLevel(level)
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from flightsift.core.monitoring import EpochLosses
+from flightsift.core.progress import tell
 from flightsift.core.spreadsheets import as_csv
 from flightsift.detectors.common.base import Detector
 from flightsift.evaluation.detection_limits import summary_of
@@ -70,6 +71,8 @@ def record_training(
         log_training(run, detector)
         log_detector(run, detector)
         run.end()
+        experiment = run.client.get_run(run.id).info.experiment_id
+        tell(f"In `mlflow ui`, the run is at /#/experiments/{experiment}/runs?workflowType=machine_learning")
     return detector
 
 
