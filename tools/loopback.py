@@ -97,7 +97,7 @@ def mlflow_with_a_password() -> Iterator[dict[str, str]]:
 
 @contextmanager
 def file_store(folder: Path) -> Iterator[str]:
-    """An HTTP server that keeps in `folder` what is posted to it, as a DVC remote does. It yields its address."""
+    """A DVC remote over HTTP, which keeps in `folder` what is posted to it. It yields its address."""
 
     class Handler(SimpleHTTPRequestHandler):
         def do_POST(self) -> None:

@@ -1,4 +1,4 @@
-"""`make retrain` as a team runs it: in fresh clones, with a DVC remote and an MLflow that asks for a password."""
+"""`make retrain` in fresh clones, with a DVC remote and an MLflow that asks for a password."""
 
 import re
 import sys
@@ -48,11 +48,15 @@ def test_the_second_clone_restores_every_model_and_registers_nothing(tmp_path, m
 
         refused = retrain("guest", MLFLOW_TRACKING_PASSWORD="wrong")
         assert (refused.returncode > 0, "MLFLOW_TRACKING_PASSWORD" in refused.stderr) == (True, True)
-        first, second = retrain("first"), retrain("second")
+        first = retrain("first")
+        call(tmp_path / "first", "git", "add", "dvc.lock", "reports")  # as the workflow does, on its branch
+        call(tmp_path / "first", "git", *AUTHOR, "commit", "--quiet", "--message", "Rebuild the results")
+        call(origin, "git", "pull", "--quiet", tmp_path / "first")
+        second = retrain("second")
         assert (first.returncode, second.returncode) == (0, 0), first.stderr + second.stderr
         assert "Version 1 of sim is now `models:/sim@champion`" in first.stdout
         assert "Nothing is registered" in second.stdout
-        assert set(re.findall(r"Running stage '(.*?)'", second.stdout)) <= {"check", "evaluate@sim-sift"}
+        assert set(re.findall(r"Running stage '(.*?)'", second.stdout)) <= {"check"}
         assert (tmp_path / "second/models/sim/sift/field").is_dir()
         for name, value in credentials.items():
             monkeypatch.setenv(name, value)

@@ -1,4 +1,4 @@
-"""What a new project's workflow installs: this very flightsift, and the versions that are installed beside it."""
+"""What a new project's workflow installs: this flightsift, and the versions installed beside it."""
 
 import zipfile
 from importlib.metadata import distribution, distributions
@@ -10,7 +10,7 @@ _WHEEL = "Wheel-Version: 1.0\nGenerator: flightsift\nRoot-Is-Purelib: true\nTag:
 
 
 def portable_requirement(project: Path) -> str:
-    """Return a line for pip that works on another machine. A copy from this disk is packed into the project."""
+    """Return a line for pip that works on another machine. A local copy is packed into the project."""
     if " @ file:" not in (line := requirement()) and " @ git+file:" not in line:
         return line
     package, installed = Path(__file__).parents[1], distribution("flightsift")
