@@ -1,4 +1,4 @@
-# download → prepare → tune → train → predict → evaluate → report. docs/pipeline.md explains the stages.
+# download → prepare → tune → train → predict → evaluate → report. docs/reference/pipeline.md explains the stages.
 vars:
   - {own_datasets: {}, fleets: {}, contrib: {}, casebooks: {}, experiments: {}} # for a params.yaml without any
 

@@ -1,4 +1,4 @@
-# Every key is checked before any work starts. docs/pipeline.md explains them.
+# Every key is checked before any work starts. docs/reference/pipeline.md explains them.
 
 budget: standard
 # A budget's first keys apply to whole flights and fleets. `telemetry`, `precursors` and `series` apply to every
@@ -386,5 +386,5 @@ baselines:
   nearest-neighbour: {smoothing_s: 1, max_steps: 2000}
   regression: {smoothing_s: 1}
 
-# Further methods, each with its settings, as in {my-method: {}}: see docs/extending.md.
+# Further methods, each with its settings, as in {my-method: {}}: see docs/guides/extending.md.
 contrib: {}

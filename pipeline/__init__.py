@@ -1,1 +1,4 @@
-"""The benchmark: download → prepare → tune → train → predict → evaluate → report. See docs/pipeline.md."""
+"""The benchmark: download → prepare → tune → train → predict → evaluate → report.
+
+See docs/reference/pipeline.md.
+"""

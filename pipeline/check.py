@@ -21,7 +21,7 @@ from pipeline.prepared import Description
 from pipeline.protocols import PROTOCOLS
 from pipeline.stage_params import write_stage_params
 
-# At the `standard` budget on two cores, from the run times in docs/pipeline.md.
+# At the `standard` budget on two cores, from the run times in docs/reference/pipeline.md.
 _MINUTES: dict[Kind, int] = {"flights": 70, "fleets": 50, "telemetry": 18, "precursors": 18, "series": 21}
 
 

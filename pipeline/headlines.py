@@ -34,7 +34,7 @@ _FIELD: dict[PartKind, str] = {
 
 
 def headline(kind: PartKind, protocol: str, metrics: Mapping[str, float]) -> dict[str, float]:
-    """Return whichever of `f1`, `add`, `sfa` and `field` a run has. docs/pipeline.md defines them."""
+    """Return whichever of `f1`, `add`, `sfa` and `field` a run has. docs/guides/experiments.md has them."""
     if kind == CASEBOOKS:
         return {"field": metrics["causes_first"] / metrics["troubles"]}
     if protocol == "field":

@@ -54,14 +54,16 @@ def offline(tmp_path_factory):
 @pytest.fixture(scope="session")
 def mirror():
     if MIRROR is None:
-        pytest.skip("public data: set FLIGHTSIFT_MIRROR to the folder that docs/data.md describes")
+        pytest.skip("public data: set FLIGHTSIFT_MIRROR to the folder that docs/reference/data.md describes")
     return MIRROR
 
 
 @pytest.fixture(scope="session")
 def real_logs():
     if REAL_LOGS is None:
-        pytest.skip("real logs: set FLIGHTSIFT_LOGS to the folder that docs/development.md describes")
+        pytest.skip(
+            "real logs: set FLIGHTSIFT_LOGS to the folder that docs/reference/development.md describes"
+        )
     return REAL_LOGS
 
 

@@ -16,7 +16,11 @@ from pipeline.report.published import published_figures
 from pipeline.report.stage import make_pages, ordered
 from tests.support import PROJECT
 
-PAGES = [PROJECT / "README.md", *sorted(PROJECT.glob("reports/**/*.md")), *sorted(PROJECT.glob("docs/*.md"))]
+PAGES = [
+    PROJECT / "README.md",
+    *sorted(PROJECT.glob("reports/**/*.md")),
+    *sorted(PROJECT.glob("docs/*/*.md")),
+]
 
 
 def text(name):
@@ -24,7 +28,7 @@ def text(name):
 
 
 def test_the_library_examples_run_and_print_what_they_say(tmp_path, monkeypatch, capsys):
-    example, *others = re.findall(r"```python\n(.*?)```", text("docs/library.md"), re.DOTALL)
+    example, *others = re.findall(r"```python\n(.*?)```", text("docs/reference/library.md"), re.DOTALL)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("FLIGHTSIFT_WORKERS", "1")
     exec("\n".join([example, *others]), {})
@@ -50,8 +54,9 @@ def test_every_make_target_that_the_docs_name_exists():
 
 
 def test_every_public_name_method_and_setting_is_documented():
+    page = text("docs/reference/library.md")
     for name in (*flightsift.__all__, *flightsift.methods(), *GridSettings.model_fields, "explanation"):
-        assert f"`{name}" in text("docs/library.md") or f"{name}(" in text("docs/library.md")
+        assert f"`{name}" in page or f"{name}(" in page
 
 
 @pytest.mark.parametrize(
@@ -63,7 +68,7 @@ def test_a_methods_own_settings_are_on_its_page_with_their_defaults(method, page
     shared = {*NoveltySettings.model_fields, *ExplainedSettings.model_fields}
     shared |= set(BagSettings.model_fields) if page == "rivals" else set()
     for name, default in flightsift.create_detector(method).settings:
-        assert name in shared or f"| {name} | {default} |" in text(f"docs/{page}.md").replace("`", "")
+        assert name in shared or f"| {name} | {default} |" in text(f"docs/methods/{page}.md").replace("`", "")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(PROJECT)))
@@ -81,9 +86,22 @@ def test_the_committed_page_comes_from_the_committed_parts(monkeypatch):
     assert pd.concat(part.rows() for part in parts)["mean"].tolist() == pytest.approx(table["mean"].tolist())
     pages, _ = make_pages(parts, table)
     assert pages == {name: text(f"reports/{name}") for name in pages}
-    rows = re.findall(r"^\|.*\d\.\d.*", text("README.md"), re.MULTILINE)
-    assert len(rows) > 10
-    assert set(rows) <= set("".join(pages.values()).splitlines())
+
+
+def test_the_readme_repeats_the_figures_of_the_held_out_logs():
+    readme, wing, checks = map(text, ("README.md", "docs/guides/choosing.md", "docs/guides/checks.md"))
+    for title, method in (("DA-DI-MIL", "da-di-mil"), ("The stacked LSTM", "stacked-lstm"), ("sift", "sift")):
+        flagged, found = re.search(rf"^\| `{method}` \| (\S+) \| (\S+) \|", wing, re.M).groups()
+        assert re.search(rf"\| {title},.* \| {found} of 10 \| {flagged} \|", readme)
+    rows = re.findall(r"^\| (?:Troubles|Uneventful) .* \| (\d+) \| (\d+) \|$", checks, re.M)
+    assert len(rows) == 3
+    for found, led, flagged in zip(*rows, strict=True):
+        assert f"| {found} of 11, and {led} with the right cause first | {flagged} of 8 |" in readme
+
+
+def test_the_readme_leads_to_every_page():
+    linked = {PROJECT / path for path in re.findall(r"\]\((docs/[^)#]+\.md)", text("README.md"))}
+    assert linked == set(PROJECT.glob("docs/**/*.md"))
 
 
 @pytest.mark.parametrize(

@@ -33,7 +33,7 @@ def main(pages: list[Path]) -> None:
     with TemporaryDirectory() as scratch:
         (first := Path(scratch, "first")).mkdir()
         _try(_PROJECT / "README.md", first)
-        for page in pages or sorted(_PROJECT.glob("docs/*.md")):
+        for page in pages or sorted(_PROJECT.glob("docs/*/*.md")):
             _try(page, shutil.copytree(first, own := Path(scratch, "page")))
             shutil.rmtree(own)
 

@@ -1,4 +1,4 @@
-"""A method's answers against the casebook's diagnoses, as docs/evaluation.md defines the metrics."""
+"""A method's answers against the casebook's diagnoses: see docs/reference/evaluation.md."""
 
 from collections.abc import Sequence
 

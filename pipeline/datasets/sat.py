@@ -29,7 +29,7 @@ _ARCHIVE = (
 )
 _AUTHORS = "https://raw.githubusercontent.com/khundman/telemanom/2e6c5b6c3558e7835601519b7bdef37c649bdbdc"
 _TOO_SHORT = ("D-12", "T-9")  # in training, once they are thinned; the paper leaves them out of both forms
-_DEVELOPMENT = {"smap": "BEGST", "msl": "FMPS"}  # 40 channels; see docs/daleo.md
+_DEVELOPMENT = {"smap": "BEGST", "msl": "FMPS"}  # 40 channels; see docs/methods/daleo.md
 
 
 def sources(name: str) -> dict[str, ZipSource | TextSource]:

@@ -1,4 +1,4 @@
-"""The few metrics that `dvc metrics` and `dvc exp show` print for a family. docs/pipeline.md defines them."""
+"""The few metrics that `dvc metrics` and `dvc exp show` print for a family."""
 
 import pandas as pd
 

@@ -1,9 +1,9 @@
 """Stage: score a family's predictions, log to MLflow, and write its metrics, plots and part of the report."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import pandas as pd
 
@@ -25,7 +25,8 @@ from pipeline.runs import common_settings
 from pipeline.searches import write_searches
 
 
-class Scored(NamedTuple):
+@dataclass(frozen=True)
+class Scored:
     index: Index
     stored: StoredRuns
     summaries: list[Summary]
@@ -132,7 +133,7 @@ def _verdicts_file(summaries: Sequence[Summary]) -> bytes:
     return table.to_csv(index=False, float_format="%.6g").encode()
 
 
-def _plots_of(lead: str, summaries: Sequence[Summary]) -> Mapping[str, bytes]:
+def _plots_of(lead: str, summaries: Sequence[Summary]) -> dict[str, bytes]:
     """Return the figure of all held-out recordings and the loss curves, where a protocol draws one."""
     plots = {}
     for summary in (summary for summary in summaries if summary.run.method == lead):

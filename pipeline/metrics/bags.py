@@ -1,6 +1,6 @@
 """The metrics of the DA-DI-MIL paper, for short bags that were scored in hindsight.
 
-Equation numbers are those of Yang et al. (2024). docs/evaluation.md gives our readings of the paper.
+Equation numbers are those of Yang et al. (2024). docs/reference/evaluation.md gives our readings of it.
 """
 
 from collections.abc import Sequence

@@ -43,7 +43,9 @@ class Credits(NamedTuple):
             for name in (method, other)
         )
         pairs = [(own.get(seed, own[0]), others.get(seed, others[0])) for seed in own | others]
-        gains = [(a - b).to_numpy() for a, b in pairs if a.index.sort_values().equals(b.index.sort_values())]
+        gains = [
+            (a - b).to_numpy(float) for a, b in pairs if a.index.sort_values().equals(b.index.sort_values())
+        ]
         if not gains or np.median([sign_flip_p(each) for each in gains]) >= LEVEL:
             return UNCLEAR
         return BETTER if np.median([each.sum() for each in gains]) > 0 else WORSE

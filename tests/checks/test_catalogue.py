@@ -17,7 +17,7 @@ from tools.sample_flights import Quadcopter
 FOLDER = Path(checks.__file__).parent
 SHARED_SECTIONS = {"flight", "damage", "causes"}
 
-DOCS = (PROJECT / "docs" / "extending.md").read_text("utf-8")
+DOCS = (PROJECT / "docs/guides/extending.md").read_text("utf-8")
 NEW_CHECK = DOCS.partition("## Adding a check")[2].split("```")[1].removeprefix("python")
 
 

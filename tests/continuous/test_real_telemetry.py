@@ -1,4 +1,4 @@
-"""The public telemetry that shaped the design. These hold the figures of docs/spacecraft.md."""
+"""The public telemetry that shaped the design. These hold the figures of docs/guides/spacecraft.md."""
 
 import zipfile
 

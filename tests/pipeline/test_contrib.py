@@ -81,7 +81,7 @@ def test_the_documented_method_is_scored_on_every_kind_of_data(tmp_path, mirror)
     }
     make_workspace(tmp_path, changes)
     module = re.search(
-        r"# largest-z/largest_z.py\n(.*?)```", (PROJECT / "docs/extending.md").read_text(), re.S
+        r"# largest-z/largest_z.py\n(.*?)```", (PROJECT / "docs/guides/extending.md").read_text(), re.S
     )[1]
     folder = tmp_path / "src/flightsift/detectors/contrib"
     (folder / "largest_z.py").write_text(module)

@@ -1,4 +1,4 @@
-"""DVC's everyday loop on the real ALFA archive, as docs/pipeline.md shows it."""
+"""DVC's everyday loop on the real ALFA archive, as docs/guides/experiments.md shows it."""
 
 import json
 

@@ -1,4 +1,4 @@
-"""The examples of docs/extending.md, applied to a copy of the project and run through DVC."""
+"""The examples of docs/guides/extending.md, applied to a copy of the project and run through DVC."""
 
 import os
 import re
@@ -15,7 +15,9 @@ pytestmark = pytest.mark.slow
 
 SECTIONS = dict(
     re.findall(
-        r"^## Adding a ([\w ]+)\n(.*?)(?=^## |\Z)", (PROJECT / "docs/extending.md").read_text(), re.S | re.M
+        r"^## Adding a ([\w ]+)\n(.*?)(?=^## |\Z)",
+        (PROJECT / "docs/guides/extending.md").read_text(),
+        re.S | re.M,
     )
 )
 USE_THE_METHOD = """

@@ -1,1 +1,1 @@
-"""Speed and memory. Each module measures one part; its docstring is the method on docs/benchmarks.md."""
+"""Speed and memory. Each module measures one part; its docstring is the method that the docs show."""

@@ -1,4 +1,4 @@
-"""Run every benchmark, each in a process of its own, and write docs/benchmarks.md: `make bench`.
+"""Run every benchmark, each in a process of its own, and write docs/reference/benchmarks.md: `make bench`.
 
 `python -m tools.benchmarks NAME...` runs only those, and keeps the rest of the page.
 """
@@ -13,10 +13,11 @@ from importlib.metadata import version
 from pathlib import Path
 
 from flightsift.core.files import write_atomically
-from tools.benchmarks.targets import MISSED, REPORTED
+from tools.benchmarks.targets import EXPLAINED, MISSED, REPORTED
 
 _HERE = Path(__file__).parent
-_PAGE = _HERE.parents[1] / "docs/benchmarks.md"
+_PAGE = _HERE.parents[1] / "docs/reference/benchmarks.md"
+_MET, _MISSED = "within its target of", "which **misses** its target of"
 _TITLES = {
     "reading": "Reading logs",
     "checks": "The checks, the page and a fleet",
@@ -56,12 +57,26 @@ def _output(name: str) -> list[str]:
 
 
 def section(title: str, method: str, output: list[str]) -> str:
-    rows = ["| Measure | Figure | Target |", "| --- | --: | --- |"]
+    """Return a benchmark's method, and a list of what it tried, each with its figures below it."""
+    items: list[str] = []
     for line in output:
-        found = REPORTED.fullmatch(line)
-        cells = (f"&emsp;{found[1]}", found[2], found[3]) if found else (line, "", "")
-        rows.append(f"| {' | '.join(cells)} |".replace(": MISSED", ": **missed**"))
-    return "\n\n".join([f"## {title}", method, "\n".join(rows)])
+        if line.startswith(EXPLAINED):
+            items[-1] += f" {line.removeprefix(EXPLAINED)}"
+        elif figure := REPORTED.fullmatch(line):
+            outcome = _MISSED if figure["missed"] else _MET
+            items.append(f"  - {figure['what']}: **{figure['figure']}**, {outcome} {figure['target']}.")
+        else:
+            items.append(f"- {line}")
+    return "\n\n".join([f"## {title}", method, "\n".join(items)])
+
+
+def overview(sections: dict[str, str]) -> str:
+    """Return a table of how many targets each section meets."""
+    rows = ["| Benchmark | Targets met |", "| --- | --: |"]
+    for title, text in sections.items():
+        met, anchor = text.count(_MET), re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-")
+        rows.append(f"| [{title}](#{anchor}) | {met} of {met + text.count(_MISSED)} |")
+    return "\n".join(rows)
 
 
 def _measured(name: str) -> str:
@@ -85,8 +100,8 @@ def main(names: list[str]) -> None:
         "On a shared machine, times vary by a fifth between runs, so trust the ratios more."
     )
     kept = {name: _kept(name, head) for name in _TITLES if names and name not in names}
-    sections = [kept.get(name) or _measured(name) for name in _TITLES]
-    write_atomically(_PAGE, "\n\n".join([head, *sections]) + "\n")
+    sections = {title: kept.get(name) or _measured(name) for name, title in _TITLES.items()}
+    write_atomically(_PAGE, "\n\n".join([head, overview(sections), *sections.values()]) + "\n")
     print(f"Wrote {_PAGE}")
 
 

@@ -23,6 +23,10 @@ from pipeline.prepared import GroundTruth, Inputs
 from tools.benchmarks.targets import MISSED, report
 
 _CHANNELS, _NEAR = 5, 250  # steps this near to an anomaly do not count as normal
+_A_8 = (
+    "The errors are summed, and that of A-8 is larger than all the others together. It has only 762 training "
+    "samples, and is the one channel that the fast recipe forecasts worse."
+)
 
 
 class Cost(NamedTuple):
@@ -68,7 +72,7 @@ def main(names: list[str]) -> bool:
     print(f"All {len(names)} channels")
     met = [
         report("speed over the literal recipe's", literal_total.time_s / fast_total.time_s, least=30),
-        report("error over the literal recipe's", fast_total.error / literal_total.error, most=1.1),
+        report("error over the literal recipe's", fast_total.error / literal_total.error, most=1.1, why=_A_8),
         report(
             "the same, as a mean of each channel's ratio",
             np.mean([a.error / b.error for a, b in costs]).item(),

@@ -18,6 +18,10 @@ from tools.benchmarks.targets import MISSED, report
 from tools.loopback import dask_cluster
 
 _SEARCH = "tune fleet --labels fleet/labels.csv --json --no-track --study"
+_ONE_PROCESS = (
+    "A second worker does not shorten starting up or reading the logs, and each round of trials waits for "
+    "its slowest. The shorter the search, the more that weighs."
+)
 
 
 class Ran(NamedTuple):
@@ -48,7 +52,7 @@ def _pair(what: str, one: Ran, two: Ran, local: Ran) -> bool:
     if not one.out == two.out == local.out:
         raise SystemExit(f"error: {what}: the results differ from those of one local process")
     print(f"{what}, with the same results: {one.time_s:.0f} s on one worker, {two.time_s:.0f} s on two")
-    return report("speed of two over one", one.time_s / two.time_s, least=1.6)
+    return report("speed of two over one", one.time_s / two.time_s, least=1.6, why=_ONE_PROCESS)
 
 
 def main(folder: Path) -> bool:

@@ -133,7 +133,8 @@ def main() -> bool:
     ratio = results["sift without labels"].correct / best
     is_better = report("correct verdicts of sift without labels, over the better library's", ratio, least=1)
     ratio = results["sift"].scoring_s / results[Forest.name].scoring_s
-    return report("sift's time to score, over the isolation forest's", ratio, most=2) and is_better
+    why = "sift scores twice as many steps, works out 26 features of each channel, and names the sensors."
+    return report("sift's time to score, over the isolation forest's", ratio, most=2, why=why) and is_better
 
 
 if __name__ == "__main__":

@@ -64,7 +64,8 @@ def _compare(title: str, n: int, d: int, reach: int) -> bool:
     ]
     slow_s, fast_s = map(min, zip(*times_s, strict=True))
     print(f"{title} (N = {n}, d = {d}): {fast_s:.3f} s against {slow_s:.3f} s")
-    return report("speed over the literal cell's", slow_s / fast_s, least=3)
+    why = "At large sizes most of the time goes into the recurrent product, which both cells must work out."
+    return report("speed over the literal cell's", slow_s / fast_s, least=3, why=why)
 
 
 if __name__ == "__main__":

@@ -89,10 +89,11 @@ def growth(folder: Path, suffix: str) -> bool:
     fast = compare(small)
     (idle,), (low,), (high,) = costs([_nothing], small), costs([ours], small), costs([ours], large)
     print(f"{large.name}: {high.time_s:.2f} s")
+    why = "The large log's arrays do not fit the processor's cache, and need fresh pages from the system."
     return all(
         [
             fast,
-            report("growth of time, for 10 times the size", high.time_s / low.time_s, most=15),
+            report("growth of time, for 10 times the size", high.time_s / low.time_s, most=15, why=why),
             report("growth of memory", (high.peak_mb - idle.peak_mb) / (low.peak_mb - idle.peak_mb), most=15),
             report("peak memory in GB", high.peak_mb / 1000, most=1.5),
         ]

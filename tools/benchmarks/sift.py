@@ -4,6 +4,7 @@ Rows have 35 channels at 20 Hz, and the model has signatures. Training is timed 
 they are prepared.
 """
 
+import gc
 import sys
 import time
 import tracemalloc
@@ -21,6 +22,10 @@ from pipeline.prepared import Inputs
 from tools.benchmarks.targets import MISSED, report
 
 _CHANNELS, _RATE_HZ = 35, 20
+_SLOW_ROWS = (
+    "Once a second, a row also runs all the checks on the last half minute, and those rows set this figure. "
+    "The next row is due 50 ms later, so none has to wait."
+)
 
 
 def _flight(seed: int, duration_s: float, fault: str | None = None) -> Recording:
@@ -47,17 +52,18 @@ def main() -> bool:
     hour = _flight(99, 3600)
     table = np.column_stack([channel.values for channel in hour.channels.values()])
     rows, watcher = (
-        [Row(step / _RATE_HZ, values) for step, values in enumerate(table[:30_000])],
+        [Row(step / _RATE_HZ, values) for step, values in enumerate(table[:40_000])],
         Watcher(detector, load_limits()),
     )
     row_ms = 1000 * np.percentile(_live(watcher, rows[:20_000]), [50, 99])
     print(f"Row by row, from values to alarms: {row_ms[0]:.2f} ms at the median")
-    met = [report("ms for a row, at the 99th percentile", row_ms[1], most=0.5)]
+    met = [report("ms for a row, at the 99th percentile", row_ms[1], most=0.5, why=_SLOW_ROWS)]
 
     tracemalloc.start()
     held = []
-    for part in (rows[20_000:21_000], rows[21_000:]):
+    for part in (rows[20_000:22_000], rows[22_000:]):  # the first renews every buffer
         _live(watcher, part)
+        gc.collect()
         held.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     met.append(report("memory held after ten times the rows", held[1] / held[0], most=1.2))

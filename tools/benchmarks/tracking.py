@@ -45,4 +45,8 @@ if __name__ == "__main__":
     times_s = [(_seconds(track=False), _seconds(track=True)) for _ in range(_REPEATS)]
     plain_s, tracked_s = map(min, zip(*times_s, strict=True))
     print(f"15 fits: {tracked_s:.1f} s with tracking, and {plain_s:.1f} s without")
-    sys.exit(0 if report("time with tracking over time without", tracked_s / plain_s, most=1.1) else MISSED)
+    why = (
+        "Loading MLflow and creating its store take the same seconds in a stage of 15 fits as in one of 300."
+    )
+    is_met = report("time with tracking over time without", tracked_s / plain_s, most=1.1, why=why)
+    sys.exit(0 if is_met else MISSED)

@@ -25,7 +25,7 @@ class Check:
     """One thing that a check found.
 
     Attributes:
-        kind: The name of the check, such as `thrust_loss`, `impact` or `battery`. docs/checks.md lists them.
+        kind: The name of the check, such as `thrust_loss`, `impact` or `battery`: see docs/guides/checks.md.
         severity: "incident" if something went wrong at a time, "defect" for a condition that a maintainer
             should mend, and otherwise "note".
         start_s: When it began, in seconds from the start of the log.

@@ -25,7 +25,7 @@ class Indicator(NamedTuple):
     title: str
     unit: str
     # How much the indicator differs between the healthy flights of one vehicle, as a share of its level. It
-    # is a prior, since a few flights cannot show the scatter. Chosen on the fleets that docs/fleet.md names.
+    # is a prior, since a few flights cannot show the scatter. Chosen on the fleets in docs/guides/fleet.md.
     scatter: float
     worse: int = 1  # 1 if more is worse, -1 if less is, and 0 if either may be
 

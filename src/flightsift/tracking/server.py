@@ -12,7 +12,9 @@ from starlette.routing import Route
 
 
 def create_app() -> Starlette:
-    from mlflow.server.fastapi_app import app
+    from mlflow.server import fastapi_app
+
+    app: Starlette = fastapi_app.app
 
     def open_view(_: Request) -> FileResponse:
         return FileResponse(Path(__file__).with_name("open_view.html"))

@@ -47,8 +47,10 @@ def test_with_adapt_a_changed_constant_still_names_its_sensor():
 
 @pytest.fixture
 def with_extreme_test(tmp_path, monkeypatch):
-    """Add the example of docs/sift.md as it says: one new file, and one line in the list."""
-    (source,) = re.findall(r"```py\n(.*?)```", (PROJECT / "docs/sift.md").read_text("utf-8"), re.DOTALL)
+    """Add the example of docs/guides/extending.md as it says: one new file, and one line in the list."""
+    (source,) = re.findall(
+        r"```py\n(.*?)```", (PROJECT / "docs/guides/extending.md").read_text("utf-8"), re.DOTALL
+    )
     (tmp_path / "extreme.py").write_text(source)
     monkeypatch.setattr(listed, "__path__", [*listed.__path__, str(tmp_path)])
     lists = list(listed.TESTS), list(listed.OTHER_TESTS)

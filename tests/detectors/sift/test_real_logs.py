@@ -1,4 +1,4 @@
-"""Every result that docs/sift.md reports under "On other real logs"."""
+"""Every result that docs/methods/sift.md reports under "On other real logs"."""
 
 import pandas as pd
 import pytest

@@ -63,7 +63,7 @@ class Detector(ABC, Generic[SettingsT]):
 
     `train`, `create_detector` and `load_detector` make one. To write a method, subclass this with a `name`, a
     `settings_type`, `_fit` and `_score`, and test it with `check_detector`. All that it learns is a dict of
-    arrays, so saving and loading need no code of its own, and no pickle. docs/extending.md has the rest.
+    arrays, so saving and loading need no code of its own, and no pickle. See docs/guides/extending.md.
 
     Args:
         seed: Fixes everything that is random.

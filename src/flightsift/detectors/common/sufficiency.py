@@ -9,7 +9,7 @@ from flightsift.detectors.common.flights import whole_name
 
 
 class FewestLogs(NamedTuple):
-    """The fewest logs of each kind on which a method has done well. docs/choosing.md has the evidence."""
+    """The fewest logs of each kind on which a method has done well: see docs/guides/choosing.md."""
 
     healthy: int
     faulty: int = 0

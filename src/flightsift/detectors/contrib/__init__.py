@@ -1,6 +1,6 @@
 """Further methods, one in each module: `my_method.py` holds the `Detector` whose name is `my-method`.
 
-They need no line in the registry. docs/extending.md has an example.
+They need no line in the registry. docs/guides/extending.md has an example.
 """
 
 import pkgutil

@@ -4,8 +4,8 @@ Yang, Tang, Yu, Zhang and Liu. Explaining Anomalous Events in Flight Data of UAV
 Attention-Based Multi-Instance Learning. IEEE Transactions on Vehicular Technology, 2024.
 Equation numbers are the paper's. A bag is a window of a flight, and its instances are its steps.
 
-docs/da-di-mil.md explains our departures. Those for whole flights are the defaults, and `PAPER_FORM` undoes
-them:
+docs/methods/da-di-mil.md explains our departures. Those for whole flights are the defaults, and
+`PAPER_FORM` undoes them:
 
 - The inputs are residual features, measured against the flight's own past.
 - One small LSTM runs on every sensor by itself, so that Δβ_i belongs to sensor i.

@@ -29,7 +29,7 @@ class Gtda(Detector[GtdaSettings]):
     needs_faulty = True
     causal = False
     _has_validation_loss = True
-    _fewest_logs = FewestLogs(healthy=80, faulty=40)  # docs/gtda.md has the evidence
+    _fewest_logs = FewestLogs(healthy=80, faulty=40)  # docs/methods/gtda.md has the evidence
     _settings_of_older_models = PAPER_FORM
     search_space = {
         "line_width": [0.5, 1.0, 1.5, 2.0, 2.5],

@@ -1,1 +1,1 @@
-"""The five methods that the DA-DI-MIL paper compares itself with. docs/rivals.md gives their sources."""
+"""The five methods that the DA-DI-MIL paper compares itself with: see docs/methods/rivals.md."""

@@ -1,4 +1,4 @@
-"""sift, the default method. docs/sift.md explains it.
+"""sift, the default method. docs/methods/sift.md explains it.
 
 Scoring, in order:
 

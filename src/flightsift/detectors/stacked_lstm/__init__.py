@@ -17,5 +17,5 @@ The network and the training loss are the paper's. Each departure is a setting:
     optimiser, epochs       a short run of Adam, in place of a long one of SGD
     pooling                 a step takes each channel's latest sample, and so does not look ahead
 
-docs/stacked-lstm.md gives the reasons and the evidence.
+docs/methods/stacked-lstm.md gives the reasons and the evidence.
 """

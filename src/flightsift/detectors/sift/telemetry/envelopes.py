@@ -19,7 +19,7 @@ _MOST_SAMPLES = 20_000  # for a percentile
 _SHORTEST_FOR_ROUGHNESS = 16
 _SHORTEST_ABSENCE = 128  # in readings; a shorter one counts as this
 
-# These were chosen on the simulated spacecraft and on the public telemetry: see docs/spacecraft.md.
+# These were chosen on the simulated spacecraft and on the public telemetry: see docs/guides/spacecraft.md.
 _MARGIN = 0.15  # of the range, however well that is known
 _SPREADS = 2.0  # the margin grows by so many times the spread of the stretches' extremes
 _MOST_SPREAD = 0.25  # of the range
