@@ -21,9 +21,7 @@ def main(path: str) -> None:
         is_trivial = table.index.isin(TRIVIAL)
         best_baseline = table[is_trivial].head(1).rename(lambda name: f"{name} (the best trivial baseline)")
         shown = pd.concat([table[~is_trivial], best_baseline]).reindex(columns=list(_COLUMNS))
-        print(
-            f"\nVerdicts on the {table['flights'].max():.0f} flights of '{dataset}', each held out of training:\n"
-        )
+        print(f"\nVerdicts on {table['flights'].max():.0f} held-out flights of '{dataset}':\n")
         shown = shown.rename(columns=_COLUMNS).rename_axis(index=None, columns=None).round(1)
         print(shown.to_string(na_rep="–", float_format="{:g}".format))
 

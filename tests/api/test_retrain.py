@@ -49,6 +49,18 @@ def test_only_a_model_that_is_no_worse_is_promoted(retrain, cli):
     assert [one["verdict"] for one in scanned.objects] == ["healthy", "anomalous"]
 
 
+@pytest.mark.parametrize("name", ["my%20fleet", "which?", "plain"])
+def test_it_works_in_any_folder_and_beside_an_old_file_store(cli, tmp_path, monkeypatch, name):
+    (tmp_path / name / "mlruns/0").mkdir(parents=True)
+    (tmp_path / name / "mlruns/0/meta.yaml").write_text("experiment_id: '0'\nname: Default\n")
+    write_fleet(tmp_path / name / "logs", range(16))
+    monkeypatch.chdir(tmp_path / name)
+    done = cli("retrain", "logs", "--labels", "labels.csv", "--name", "fleet", "--method", "pca")
+    assert done.code == 0, done.err
+    assert load_detector(CHAMPION).name == "pca"
+    assert [path.parent.name for path in tmp_path.rglob("mlflow.db")] == [name]
+
+
 def test_neither_model_was_trained_on_the_logs_that_judge_them(retrain):
     retrain("--method", "pca")
     before = set(load_detector(CHAMPION).manifest.trained_on)

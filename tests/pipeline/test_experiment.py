@@ -1,7 +1,9 @@
 """DVC's everyday loop on the real ALFA archive, as docs/guides/experiments.md shows it."""
 
 import json
+from pathlib import Path
 
+import pandas as pd
 import pytest
 from mlflow import MlflowClient
 
@@ -10,7 +12,8 @@ from tools.workspace import make_workspace
 
 pytestmark = pytest.mark.slow
 
-TARGET, METRICS = "evaluate@alfa-da_di_mil", "reports/metrics/alfa-da_di_mil.json"
+TARGET, METRICS = "experiment", "reports/metrics/experiment-da-di-mil.json"
+PLOTS = "reports/plots/experiment-da-di-mil"
 IDENTITY = {f"GIT_{role}_{key}": "test" for role in ("AUTHOR", "COMMITTER") for key in ("NAME", "EMAIL")}
 
 
@@ -20,23 +23,26 @@ def test_an_experiment_with_another_xi_shows_its_own_figures(tmp_path, mirror):
             tmp_path, *command, FLIGHTSIFT_MIRROR=str(mirror), FLIGHTSIFT_WORKERS="1", **IDENTITY
         ).stdout
 
-    # The method alone: test_stages.py runs its variants and its search.
-    alone = {f"budgets.quick.{key}": 0 for key in ("variant_seeds", "side_seeds", "trials", "sweep_values")}
-    make_workspace(tmp_path, {"budget": "quick", "paper.folds": 3, "field.folds": 2} | alone)
+    make_workspace(tmp_path, {"budget": "quick", "paper.folds": 3})
     (tmp_path / ".gitignore").write_bytes((PROJECT / ".gitignore").read_bytes())
     run("git", "init", "--quiet")
     run("dvc", "config", "--unset", "core.no_scm")
-    assert run("dvc", "repro", TARGET).count("Running stage") == 7
+    assert run("dvc", "repro", TARGET).count("Running stage") == 4
     run("git", "add", "--all")
     run("git", "-c", "commit.gpgsign=false", "commit", "--quiet", "--message", "Score DA-DI-MIL")
     before = json.loads((tmp_path / METRICS).read_text())
-    assert before.keys() == {"f1", "add", "sfa", "field"}
+    assert before.keys() == {"f1", "add", "sfa"}
 
     run("dvc", "exp", "run", "--name", "xi", "-S", "da_di_mil.xi=0.1", TARGET)
     after = json.loads((tmp_path / METRICS).read_text())
     assert after["f1"] != before["f1"]
     change = json.loads(run("dvc", "metrics", "diff", "--json"))[METRICS]["f1"]
     assert (change["old"], change["new"]) == (before["f1"], after["f1"])
+    plots = json.loads(run("dvc", "plots", "diff", "--json"))["data"]
+    pictures = [Path(plot["url"]).read_bytes() for plot in plots[f"{PLOTS}/paper.png"]]
+    assert len(set(pictures)) == 2
+    losses = pd.DataFrame(plots[f"{PLOTS}/paper-losses.csv"][0]["content"]["data"]["values"])
+    assert losses.groupby("rev")["loss"].last().nunique() == 2
     _, commit = json.loads(run("dvc", "exp", "show", "--json"))
     experiment = commit["experiments"][0]["revs"][0]["data"]
     assert experiment["params"]["params.yaml"]["data"]["da_di_mil"]["xi"] == 0.1

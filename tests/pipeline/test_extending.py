@@ -91,6 +91,7 @@ def test_a_new_method_on_a_new_data_set_and_then_a_new_metric(tmp_path):
     assert scores[:, "in-tree"].equals(scores[:, "largest-z"])
     call(folder, "python", "-m", "pipeline", "report", **variables)
     assert "largest-z" in set(pd.read_csv(folder / "reports/results.csv")["method"])
+    assert "| `largest-z` |" in (folder / "reports/README.md").read_text(encoding="utf-8")
     contract = re.search(r"```python\n(import flightsift\n.*?)```", SECTIONS["method"], re.S)[1]
     call(folder, "python", "-c", contract + USE_THE_METHOD, **variables)
 

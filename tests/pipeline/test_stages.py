@@ -26,6 +26,7 @@ from pipeline.fit.plan import make_plan
 from pipeline.fit.tune import tuning_data
 from pipeline.searches import read_searches
 from tests.support import PROJECT, call
+from tools import show_result
 from tools.workspace import make_workspace, write_params
 
 pytestmark = pytest.mark.slow
@@ -123,7 +124,9 @@ def test_the_report_shows_every_figure_and_says_what_is_simulated(finished):
     assert "simulated data" in page
     assert not re.search(r"\bnan\b", page)
     figures = {str(path.relative_to(finished / "reports")) for path in finished.glob("reports/**/*.png")}
-    assert figures == set(re.findall(r"\]\(\.\./([^)]*\.png)\)", page))
+    assert {name for name in figures if not name.startswith("plots/")} == set(
+        re.findall(r"\]\(\.\./([^)]*\.png)\)", page)
+    )
 
 
 def test_stages_write_to_data_models_and_reports_alone(finished):
@@ -141,7 +144,7 @@ def test_dvc_shows_metrics_that_fit_a_terminal_and_plots(finished):
     assert headline["f1"] == pytest.approx(reported["instance_f1"], abs=1e-3)
     plots = json.loads(call(finished, "dvc", "plots", "show", "--json").stdout)
     assert not plots.get("errors")
-    assert "reports/figures/sim-field.png" in plots["data"]
+    assert "reports/plots/sim-da_di_mil/paper.png" in plots["data"]
 
 
 def runs_in(folder, experiment):
@@ -191,6 +194,24 @@ def test_a_model_of_the_pipeline_scans_by_its_mlflow_address(finished, monkeypat
     )
     assert by_address == by_folder
     assert "anomalous" in [finding["verdict"] for finding in by_address]
+
+
+def test_an_experiment_trains_the_first_seed_of_the_report(copy):
+    chosen = {"dataset": "sim", "family": "da_di_mil", "protocol": "paper", "seeds": 1}
+    write_params(copy, TINY | {"experiments": {"da-di-mil": chosen, "da-di-mill": chosen}})
+    run("experiment", "da-di-mil")
+    fits = sorted(Path("models/experiments/da-di-mil/paper/da-di-mil").iterdir())
+    assert [fit.name for fit in fits] == ["seed-0-fold-1", "seed-0-fold-2"]
+    for fit in fits:
+        assert digest(fit) == digest(Path("models/sim/da_di_mil/paper/da-di-mil", fit.name))
+    with pytest.raises(FlightsiftError, match=r"has no method 'da-di-mill'.*da-di-mil"):
+        run("experiment", "da-di-mill")
+
+
+def test_the_demo_ends_with_each_methods_verdicts(finished, capsys):
+    show_result.main(finished / "reports/results.csv")
+    reported = json.loads((finished / "reports/metrics.json").read_text())["sim.field.sift"]
+    assert re.search(rf"^sift +{reported['right_verdicts']:g} ", capsys.readouterr().out, re.M)
 
 
 def test_retraining_twice_registers_once(copy):

@@ -88,6 +88,8 @@ def test_the_model_has_a_signature_and_no_pickle(server, tmp_path):
     assert not [path for path in folder.rglob("*") if path.suffix in (".pkl", ".pickle", ".py")]
     said = loaded.predict(table(51, fault_s=40).rename(columns={"time": "time_s"}))
     assert said["verdict"].tolist() == ["anomalous"]
+    rows = table(51, fault_s=40).rename(columns={"time": "time_s"}).round({"roll": 0})
+    assert loaded.predict(rows.astype({"roll": int})).equals(loaded.predict(rows))
 
 
 def test_a_server_that_is_down_costs_train_a_warning_and_stops_retrain(cli, tmp_path, monkeypatch):

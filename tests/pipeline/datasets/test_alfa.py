@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from flightsift import create_detector, scan
 from flightsift.core.alignment import pool_nearest
 from flightsift.core.outcome import outcome_of
 from pipeline.__main__ import run
@@ -119,3 +120,12 @@ def test_the_lstm_papers_rules_leave_no_label_clock_or_covariance(inputs, exampl
         0.025, abs=0.025
     )
     assert 0.1 < pool_nearest(flights[0], 10).times_s.size / (10 * flights[0].duration_s) < 0.35
+
+
+def test_a_model_of_the_prepared_flights_scans_alfas_own_folders(root, inputs):
+    flights = [inputs.allowed(flight, "field") for flight in inputs.recordings() if flight.label]
+    model = create_detector("pca").fit(flight for flight in flights if not flight.faulty)
+    flight = next(flight for flight in flights if flight.label == "engine")
+    (folder,) = (path for path in (root / "data/raw/alfa").rglob(f"*{flight.id}") if path.is_dir())
+    (finding,) = scan(folder, model)
+    assert finding.assessment.score == pytest.approx(model.assess(flight).score, rel=0.2)
