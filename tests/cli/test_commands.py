@@ -47,7 +47,8 @@ def test_train_says_what_to_expect_and_records_a_run(cli, fleet, tmp_path):
         True,
     )
     ran = cli("train", *fleet, "--method", "regression", "--out", "model")
-    assert (ran.code, ran.err) == (0, "")
+    address = "/#/experiments/1/runs?workflowType=machine_learning"
+    assert (ran.code, ran.err) == (0, f"In `mlflow ui`, the run is at {address}\n")
     assert "regression on 5 healthy flights, with 6 channels" in ran.out
     assert "false alarm in up to 17% of healthy flights" in ran.out
     client = MlflowClient(f"sqlite:///{tmp_path}/mlflow.db")
@@ -57,7 +58,9 @@ def test_train_says_what_to_expect_and_records_a_run(cli, fleet, tmp_path):
     assert sorted(manifest["held_out"]) == [f"{seed}.csv" for seed in range(5)]
 
     assert cli("evaluate", *fleet, "--method", "limits").code == 0
-    runs = client.search_runs([run.info.experiment_id], "attributes.run_name = 'evaluate regression'")
+    runs = client.search_runs(
+        [run.info.experiment_id], "attributes.run_name = 'evaluate regression on fleet'"
+    )
     assert [run.data.metrics["right_verdicts"] for run in runs] == [8]
 
 

@@ -184,7 +184,7 @@ def test_the_command_prints_json_and_records_a_run(cli, logs, tmp_path):
 
     client = MlflowClient(f"sqlite:///{tmp_path}/mlflow.db")
     runs = client.search_runs([client.get_experiment_by_name("flightsift").experiment_id])
-    (run,) = (run for run in runs if run.info.run_name == "evaluate regression --inject")
+    (run,) = (run for run in runs if run.info.run_name == "evaluate regression --inject on logs")
     assert (len(runs), run.data.params["margin"]) == (2, "1")
     assert run.data.metrics["limit_airspeed__kt_"] == speed["limit"]
     assert run.data.metrics["flagged_share"] == regression["flagged_share"]

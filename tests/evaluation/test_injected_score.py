@@ -57,7 +57,7 @@ def test_healthy_logs_alone_are_tuned_and_the_result_is_recorded(cli, tmp_path):
     assert json.loads((tmp_path / "tuned-regression.json").read_text())["settings"] == {"threshold": 6}
     client = MlflowClient(f"sqlite:///{tmp_path}/mlflow.db")
     runs = client.search_runs([client.get_experiment_by_name("flightsift").experiment_id])
-    (study,) = (run for run in runs if run.info.run_name == "tune regression")
+    (study,) = (run for run in runs if run.info.run_name == "tune regression on logs")
     again = cli("tune", "logs", "--inject", *search, "--json", "--no-track")
     assert "4 of 4 trials are done" in again.err
     tuned = again.objects[0]["comparison"][1]

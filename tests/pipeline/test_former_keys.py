@@ -40,6 +40,7 @@ def test_the_second_releases_file_gives_todays_parameters(tmp_path):
         budget["field_trials"] = None  # nor a search under `field`
         budget["gtda"]["field"] = {}  # nor GTDA's own runs under `field`
         budget["series"]["seeds"].pop("crazypad-damage", None)  # nor this data set
+    today["budgets"]["standard"]["sweep_values"] = 5  # its sweep of SNR had fewer points
     write_release_params(SECOND)
     assert load_params().model_dump(include=moved) == today
 

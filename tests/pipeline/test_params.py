@@ -52,7 +52,7 @@ def test_the_projects_parameters_pass(tmp_path, budget, capsys):
         ("da_di_mil.search.xi", {"low": 0.1, "high": 0.9}, "da_di_mil.search: xi: .*0.5, not 0.9"),
         ("da_di_mil.search.xi", 0.3, "da_di_mil.search: xi needs low and high"),
         ("da_di_mil.search.snr", [0, 1], "da_di_mil.search: unknown key 'snr'"),
-        ("da_di_mil.search", {}, "da_di_mil.field.tune must be false"),
+        ("da_di_mil.search", {}, "da_di_mil.paper.tune must be false"),
         ("da_di_mil.paper.sweep.xi", [0.3, 0.7], "da_di_mil.paper.sweep: xi"),
         ("da_di_mil.paper.sweep.xi", 0.3, "da_di_mil.paper.sweep.xi must list"),
         ("stacked_lstm.lstm_paper.tune", True, "stacked_lstm.lstm_paper.tune must be false"),

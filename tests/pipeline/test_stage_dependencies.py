@@ -50,6 +50,11 @@ def depends_on(stage, path):
     return any((PROJECT / path).is_relative_to(PROJECT / dep.def_path) for dep in stage.deps)
 
 
+def report_stages(graph):
+    """An experiment is one stage from training to its metrics, and nothing depends on it."""
+    return [stage for stage in graph if not stage.name.startswith("experiment")]
+
+
 def entry_points(stage, dataset="", family=""):
     """The stage's module, and those that it imports by name."""
     if stage == "prepare":
@@ -124,12 +129,13 @@ def test_no_train_stage_depends_on_the_answers(graph):
 def test_a_change_outside_the_methods_retrains_nothing(graph, file, reruns):
     # If these write the same again, nothing else reruns.
     reading = ("check", "prepare-own", "prepare-fleets", "prepare-bearings", "prepare-damage")
-    outdated = [s for s in graph if depends_on(s, file) and not s.name.startswith(reading)]
+    outdated = [s for s in report_stages(graph) if depends_on(s, file) and not s.name.startswith(reading)]
     assert {stage.cmd.split()[3] for stage in outdated} == reruns
 
 
 def test_a_change_to_one_method_reruns_its_family_alone(graph):
-    outdated = [s for s in graph if depends_on(s, "src/flightsift/detectors/da_di_mil/network.py")]
+    file = "src/flightsift/detectors/da_di_mil/network.py"
+    outdated = [stage for stage in report_stages(graph) if depends_on(stage, file)]
     assert {stage.cmd.split()[-1] for stage in outdated} == {"check", "mine", "da_di_mil"}
 
 

@@ -62,7 +62,11 @@ def test_dvc_repro_gives_everything_and_then_reads_only_a_new_log(small):
     assert json.loads(Path("reports/tuning.json").read_text()).keys() == {"untuned", "tuned"}
     client = MlflowClient(f"sqlite:///{small}/mlflow.db")
     runs = client.search_runs([client.get_experiment_by_name("flightsift").experiment_id])
-    assert {run.info.run_name for run in runs} >= {"tune pca", "train pca", "evaluate pca"}
+    assert {run.info.run_name for run in runs} >= {
+        "tune pca on data",
+        "train pca on data → model",
+        "evaluate pca on data",
+    }
     assert "Running stage" not in call(small, "dvc", "repro").stdout
 
     table(99, fault_s=30).to_csv("data/new.csv", index=False)

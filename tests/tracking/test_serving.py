@@ -41,7 +41,7 @@ def test_runs_and_models_go_to_the_server(server, cli, tmp_path):
     client = MlflowClient(server)
     runs = client.search_runs([client.get_experiment_by_name("flightsift").experiment_id])
     assert [(run.info.run_name, run.info.status) for run in runs] == [
-        ("train pca", "FINISHED"),
+        ("train pca on logs → model", "FINISHED"),
         ("retrain fleet: sift", "FINISHED"),
     ]
     logged = f"models:/{runs[0].outputs.model_outputs[0].model_id}"

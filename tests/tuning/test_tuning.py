@@ -215,9 +215,9 @@ def test_tune_hands_its_result_to_train_and_resumes(cli, fleet, tmp_path):
     assert (first.code, "The search never saw 4 logs, 2 of them faulty" in first.out) == (0, True)
     client = MlflowClient(f"sqlite:///{tmp_path}/mlflow.db")
     runs = client.search_runs([client.get_experiment_by_name("flightsift").experiment_id])
-    assert sorted(run.info.run_name for run in runs) == ["trial-0", "trial-1", "trial-2", "tune pca"]
+    assert sorted(run.info.run_name for run in runs) == ["trial-0", "trial-1", "trial-2", "tune pca on fleet"]
     assert all({"f1", "sfa"} <= run.data.metrics.keys() for run in runs)
-    (study,) = (run for run in runs if run.info.run_name == "tune pca")
+    (study,) = (run for run in runs if run.info.run_name == "tune pca on fleet")
     assert "history.png" in [file.path for file in client.list_artifacts(study.info.run_id)]
 
     more = cli(*command, "--trials", "5", "--json", "--no-track")

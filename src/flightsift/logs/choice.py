@@ -26,6 +26,7 @@ class Chooser:
     quaternion_parts: Collection[str]
     unknown_value: Callable[[str], float | None]
     is_continuous: bool = False
+    on_request: Collection[str] = ()
 
     def chosen(self) -> dict[str, str]:
         """Return the channels to keep, each with the reason."""
@@ -36,6 +37,8 @@ class Chooser:
         """Return whether to keep a channel, and the reason."""
         if name in self.quaternion_parts:
             return False, "part of a quaternion, whose angles stand for it"
+        if name in self.on_request:
+            return False, "worked out from other channels"
         rule = self.profile.rule_for(name)
         objection = rule.keep and self._objection(name, rule.unless_zero)
         return (False, objection) if objection else (rule.keep, rule.why)

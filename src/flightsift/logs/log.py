@@ -226,6 +226,7 @@ class Log:
             self._quaternions,
             self._unknown_value,
             self.is_continuous,
+            self.contents.on_request,
         )
         if not (chosen := chooser.chosen()):  # perhaps an autopilot's format with other content
             chooser = replace(chooser, profile=load_profile("table"))

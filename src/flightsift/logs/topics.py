@@ -99,6 +99,7 @@ class Contents:
     periods: dict[str, float] = field(default_factory=dict)  # of angles, if the file says
     columns: list[str] = field(default_factory=list)  # of a table, in order and as they are named here
     aliases: dict[str, str] = field(default_factory=dict)  # another name that a model may know → the channel
+    on_request: set[str] = field(default_factory=set)  # channels that the reader adds, which are never usual
     # These three are worked out only when they are asked for. Their times are on the topics' clock.
     about: Callable[[], About] = About
     modes: Callable[[], tuple[Mode, ...]] = tuple

@@ -37,6 +37,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
             fields = {field.removeprefix("field."): values for field, values in topic.fields.items()}
             if name in _COMMANDED_ANGLES and {"commanded", "measured"} <= fields.keys():
                 fields["error"] = (fields["commanded"] - fields["measured"] + 180) % 360 - 180
+                folder.on_request.add(f"{name}.error")
             folder.topics.append(replace(topic, name=name, fields=fields))
             if name.startswith(_MAVROS):  # the pipeline's models know ALFA's channels without this
                 folder.aliases |= {
