@@ -44,7 +44,7 @@ def main(params: Params, summary: str) -> None:
     with mlflow_errors("cannot reach MLflow"):  # likewise
         connect().search_registered_models(max_results=1)
     targets = [f"evaluate@{dataset}-{family}" for family in families]
-    has_remote = not _dvc("config", "core.remote", capture=True).returncode
+    has_remote = bool(_dvc("config", "core.remote", capture=True).stdout.strip())
     if has_remote:  # whatever the remote lacks is made again
         _dvc("pull", "--run-cache", "--allow-missing", "--with-deps", *targets)
     if _dvc("repro", *["--pull"] * has_remote, *targets).returncode:

@@ -16,7 +16,8 @@ _COLUMNS = {
 
 def main(path: str) -> None:
     results = pd.read_csv(path).query("protocol == 'field'")
-    for dataset, rows in results.groupby("dataset"):
+    with_verdicts = results.loc[results["metric"] == "right_verdicts", "dataset"]
+    for dataset, rows in results[results["dataset"].isin(with_verdicts)].groupby("dataset"):
         table = rows.pivot_table("mean", "method", "metric").sort_values("right_verdicts", ascending=False)
         is_trivial = table.index.isin(TRIVIAL)
         best_baseline = table[is_trivial].head(1).rename(lambda name: f"{name} (the best trivial baseline)")

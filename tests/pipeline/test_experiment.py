@@ -31,6 +31,7 @@ def test_an_experiment_with_another_xi_shows_its_own_figures(tmp_path, mirror):
     run("git", "add", "--all")
     run("git", "-c", "commit.gpgsign=false", "commit", "--quiet", "--message", "Score DA-DI-MIL")
     before = json.loads((tmp_path / METRICS).read_text())
+    losses_before = pd.read_csv(tmp_path / PLOTS / "paper-losses.csv")["loss"].tolist()
     assert before.keys() == {"f1", "add", "sfa"}
 
     run("dvc", "exp", "run", "--name", "xi", "-S", "da_di_mil.xi=0.1", TARGET)
@@ -42,7 +43,10 @@ def test_an_experiment_with_another_xi_shows_its_own_figures(tmp_path, mirror):
     pictures = [Path(plot["url"]).read_bytes() for plot in plots[f"{PLOTS}/paper.png"]]
     assert len(set(pictures)) == 2
     losses = pd.DataFrame(plots[f"{PLOTS}/paper-losses.csv"][0]["content"]["data"]["values"])
-    assert losses.groupby("rev")["loss"].last().nunique() == 2
+    assert losses.astype({"loss": float}).groupby("rev")["loss"].agg(list).to_dict() == {
+        "HEAD": losses_before,
+        "workspace": pd.read_csv(tmp_path / PLOTS / "paper-losses.csv")["loss"].tolist(),
+    }
     _, commit = json.loads(run("dvc", "exp", "show", "--json"))
     experiment = commit["experiments"][0]["revs"][0]["data"]
     assert experiment["params"]["params.yaml"]["data"]["da_di_mil"]["xi"] == 0.1

@@ -3,6 +3,7 @@ budget: quick
 datasets: [sim]
 fleets: {}
 casebooks: {}
+experiments: {}
 telemetry: {shuttle-80: {source: shuttle, kept: 0.8, seed: 0}}
 precursors: [sim-precursor]
 series: [sim-long]
