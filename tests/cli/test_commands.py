@@ -64,6 +64,15 @@ def test_train_says_what_to_expect_and_records_a_run(cli, fleet, tmp_path):
     assert [run.data.metrics["right_verdicts"] for run in runs] == [8]
 
 
+def test_a_run_of_the_default_method_has_its_options_beside_its_settings(cli, fleet, tmp_path):
+    assert cli("train", *fleet, "--exclude", "roll", "--out", "model").code == 0
+    client = MlflowClient(f"sqlite:///{tmp_path}/mlflow.db")
+    (run,) = client.search_runs([client.get_experiment_by_name("flightsift").experiment_id])
+    assert (run.info.status, len(run.outputs.model_outputs)) == ("FINISHED", 1)
+    given = {"labels_file": str(fleet[-1]), "labels": "True", "exclude": "roll", "out": "model"}
+    assert given.items() <= run.data.params.items()
+
+
 def test_a_store_that_fails_costs_no_model(cli, fleet, monkeypatch):
     monkeypatch.setenv("MLFLOW_TRACKING_URI", "nonsense://")
     ran = cli("train", *fleet, "--out", "model")

@@ -209,7 +209,7 @@ def load_fleet(logs: Logs, labels: "Labels | None", reading: Reading, skip_unlab
         folder=_common_folder(entries),
         entries=entries,
         checked=checked,
-        options=reading.given | ({"labels": file} if file else {}),
+        options=reading.given | ({"labels_file": file} if file else {}),
     )
 
 
