@@ -22,7 +22,7 @@ from pipeline.protocols import PROTOCOLS
 from pipeline.stage_params import write_stage_params
 
 # At the `standard` budget on two cores, from the run times in docs/reference/pipeline.md.
-_MINUTES: dict[Kind, int] = {"flights": 70, "fleets": 50, "telemetry": 18, "precursors": 18, "series": 21}
+_MINUTES: dict[Kind, int] = {"flights": 28, "fleets": 15, "telemetry": 9, "precursors": 11, "series": 15}
 
 
 def main(params: Params) -> None:

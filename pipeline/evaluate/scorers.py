@@ -171,7 +171,7 @@ class ChannelPaperScorer(Scorer):
 
     def credits(self, outcomes: Sequence[Outcome], run: RunRecord) -> list[float]:
         """Return each channel's own corrected F0.5."""
-        counts = {name: row.to_dict() for name, row in channel_counts(outcomes).iterrows()}
+        counts = {name: dict(row) for name, row in channel_counts(outcomes).iterrows()}
         return [event_metrics(counts[outcome.id])["event_f05_corrected"] for outcome in outcomes]
 
 

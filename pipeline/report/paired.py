@@ -44,7 +44,9 @@ class Credits(NamedTuple):
         )
         pairs = [(own.get(seed, own[0]), others.get(seed, others[0])) for seed in own | others]
         gains = [
-            (a - b).to_numpy(float) for a, b in pairs if a.index.sort_values().equals(b.index.sort_values())
+            np.asarray(a - b, np.float64)
+            for a, b in pairs
+            if a.index.sort_values().equals(b.index.sort_values())
         ]
         if not gains or np.median([sign_flip_p(each) for each in gains]) >= LEVEL:
             return UNCLEAR
