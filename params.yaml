@@ -172,8 +172,9 @@ tuning:
   folds: 3
 
 # Methods that `dvc exp run experiment` trains and scores alone, with their settings below and the budget's epochs.
+# Without `folds`, they take the protocol's own.
 experiments:
-  da-di-mil: {dataset: alfa, family: da_di_mil, protocol: paper, seeds: 1}
+  da-di-mil: {dataset: alfa, family: da_di_mil, protocol: paper, seeds: 1, folds: 4}
 
 # What `make retrain` rebuilds and registers.
 retraining:

@@ -154,8 +154,9 @@ class Experiment(Settings):
 
     dataset: str
     family: str
-    protocol: str
+    protocol: Literal["paper", "lstm_paper", "field"]
     seeds: int = Field(1, ge=1)
+    folds: int | None = Field(None, ge=2, description="In place of the protocol's own number, on flights")
 
 
 class Params(Settings):

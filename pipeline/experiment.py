@@ -19,6 +19,9 @@ from pipeline.prepared import GroundTruth
 def main(params: Params, method: str) -> None:
     if not (chosen := params.experiments.get(method)):
         raise FlightsiftError(f"{PARAMS}: experiments has no '{method}'")
+    if chosen.folds and chosen.protocol != "lstm_paper":  # that protocol has no folds
+        section = getattr(params, chosen.protocol).model_copy(update={"folds": chosen.folds})
+        params = params.model_copy(update={chosen.protocol: section})
     models, predictions = (folder / "experiments" / method for folder in (MODELS, PREDICTIONS))
     with starting_workers(2, [__name__, family_module(chosen.family)]):
         plan = _plan(params, method)
@@ -29,17 +32,15 @@ def main(params: Params, method: str) -> None:
         detector.save(models / fit.folder)
     _predict(plan, chosen.dataset, models, predictions)
 
-    from pipeline.evaluate.stage import (
-        score,
-        write_headline,
-    )  # the workers import this module, and need no MLflow
+    # The workers import this module, and need no MLflow.
+    from pipeline.evaluate.stage import score, write_headline
 
     scored = score(params, chosen.dataset, chosen.family, method, predictions, models, draws=False)
     write_headline(params, chosen.dataset, f"experiment-{method}", method, scored)
 
 
 def _plan(params: Params, method: str) -> Plan:
-    """Return the family's plan with this method's fits alone: the same folds and seeds as in the report."""
+    """Return the family's plan with this method's fits alone, on the first of its seeds."""
     chosen = params.experiments[method]
     plan = make_plan(params, chosen.dataset, chosen.family)
     untuned = [fit for fit in plan.fits if fit.protocol == chosen.protocol and not fit.search]
