@@ -11,7 +11,7 @@ export DVC_NO_ANALYTICS := true
 
 # The simulated fleet through every stage, in a copy of the project, so that the committed results stay.
 run: $(INSTALLED)
-	"$(BIN)/python" -m tools.workspace build/demo budget=demo "datasets=[sim]" "fleets={}" "casebooks={}" "experiments={}" "telemetry={}" "precursors=[]" "series=[]" "families=[baselines, da_di_mil, sift]"
+	"$(BIN)/python" -m tools.workspace build/demo budget=demo field.folds=3 paper.folds=3 "datasets=[sim]" "fleets={}" "casebooks={}" "experiments={}" "telemetry={}" "precursors=[]" "series=[]" "families=[baselines, da_di_mil, sift]"
 	cd build/demo && MLFLOW_TRACKING_URI="$${MLFLOW_TRACKING_URI:-sqlite:///$(CURDIR)/mlflow.db}" dvc repro report
 	@"$(BIN)/python" -m tools.show_result build/demo/reports/results.csv
 	@echo

@@ -35,6 +35,7 @@ def test_the_library_examples_run_and_print_what_they_say(tmp_path, monkeypatch,
     assert f"# {capsys.readouterr().out}" == example.splitlines(keepends=True)[-1]
 
 
+@pytest.mark.slow
 def test_the_readme_s_first_commands_find_faults(cli, tmp_path):
     commands = [
         shlex.split(command, comments=True)[1:]

@@ -50,6 +50,7 @@ def test_only_a_model_that_is_no_worse_is_promoted(retrain, cli):
 
 
 @pytest.mark.parametrize("name", ["my%20fleet", "which?", "plain"])
+@pytest.mark.slow
 def test_it_works_in_any_folder_and_beside_an_old_file_store(cli, tmp_path, monkeypatch, name):
     (tmp_path / name / "mlruns/0").mkdir(parents=True)
     (tmp_path / name / "mlruns/0/meta.yaml").write_text("experiment_id: '0'\nname: Default\n")

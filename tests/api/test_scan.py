@@ -247,6 +247,7 @@ def test_a_channel_that_would_mislead_is_left_out_of_training(extra, why):
         assert "extra" not in trained(lambda rows, seed: rows.assign(extra=extra(rows, seed))).channels
 
 
+@pytest.mark.slow
 def test_the_stated_share_of_false_alarms_holds():
     """Without the margin, the bound of 1 in 5 is exact for flights that are alike."""
     alarms = []

@@ -78,6 +78,7 @@ def test_the_own_weights_name_the_sensor_in_a_kind_of_fault_that_was_not_trained
     assert (next(iter(alarm.sensors)), alarm.fault) == (name, None)
 
 
+@pytest.mark.slow
 def test_shuffled_labels_leave_the_kinds_of_flight_at_chance():
     """Every flight has an event, and only its kind is the label. Injected faults would flag both kinds."""
 

@@ -89,6 +89,7 @@ def test_an_injected_fault_is_found_when_it_begins(method):
 
 
 @pytest.mark.filterwarnings("ignore:in training")
+@pytest.mark.slow
 def test_shuffled_labels_leave_a_supervised_method_at_chance():
     """Max pooling favours any excursion, so here healthy recordings get the fault's mirror image."""
     fleet, probes = (

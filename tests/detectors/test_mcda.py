@@ -149,6 +149,7 @@ def test_bags_end_at_the_guard_and_no_negative_one_touches_a_positive_one():
     assert bags[~faulty].max() == 270
 
 
+@pytest.mark.slow
 def test_evaluation_counts_only_warnings_and_gives_their_lead():
     logs, labels = fleet()
     table = flightsift.evaluate(logs, labels=labels, methods=["mcda"], settings=SMALL | {"threshold": 0.75})

@@ -54,6 +54,7 @@ def test_wear_is_warned_of_before_the_last_bag_whatever_a_machines_own_level(war
         assert not log.faulty or 120 < found.alarms[0].raised_s < 240 - warner.settings.span
 
 
+@pytest.mark.slow
 def test_shuffled_labels_bring_it_down_to_chance_and_true_ones_do_not():
     """Healthy machines drift too here, in `heat`: any unusual bag scores high, even without a label's help.
 

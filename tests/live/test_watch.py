@@ -211,6 +211,7 @@ def frames(seed, fault_s=None):
     return sent
 
 
+@pytest.mark.slow
 def test_a_tlog_replayed_over_udp_with_lost_late_and_repeated_packets(tmp_path):
     for seed in (*range(5), 9):
         entries = (

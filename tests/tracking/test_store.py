@@ -82,6 +82,7 @@ def run_names(experiment):
     return [run.info.run_name for run in Tracker(experiment, "test", {}).find({})]
 
 
+@pytest.mark.slow
 def test_first_uses_at_the_same_moment_all_succeed():
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     racers = [subprocess.Popen([sys.executable, "-c", RACER], **pipes) for _ in range(3)]

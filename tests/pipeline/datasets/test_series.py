@@ -88,6 +88,7 @@ def test_a_ucr_set_is_prepared_in_its_split_with_the_test_labels_apart(mirror, t
     assert {(series.label, series.channels["series"].values.size) for series in test} == {(None, 512)}
 
 
+@pytest.mark.slow
 def test_training_never_reads_the_answers_and_saves_a_model_that_the_library_opens(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("FLIGHTSIFT_WORKERS", "1")
