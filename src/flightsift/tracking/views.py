@@ -20,7 +20,7 @@ def save_view(client: MlflowClient, experiment_id: str, view: View) -> None:
     """Save a view where the UI keeps shared views."""
     columns = [f"metrics.`{name}`" for name in view.metrics] + view.others
     # The first three columns cannot move. With these widths, three metrics fit on a screen of 1,280 px.
-    widths = {"0": 73, "attributes.`Run Name`": 300, "runDateAndNestInfo": 100} | dict.fromkeys(columns, 84)
+    widths = {"0": 73, "attributes.`Run Name`": 300, "runDateAndNestInfo": 72} | dict.fromkeys(columns, 84)
     columns += [f"attributes.`{name}`" for name in ("Dataset", "Source", "Models")]
     state = {
         "searchFilter": view.condition,
