@@ -31,7 +31,7 @@ def figures(seeds: Sequence[Sequence[Outcome]], channels: list[str], title: str)
 
 def _masking(bags: Sequence[Outcome], first: Sequence[Outcome], title: str) -> Figure:
     figure = figure_of_rows(f"The masking test on {title}", 1, 2.4, 10)
-    panels = figure.subplots(1, 2, sharey=True)
+    panels = figure.subplots(1, 2)  # one seed's falls can be far smaller than the mean of all
     low, high = np.percentile([bag.internals["weights"] for bag in bags], [0, 100])
     for axes, own, heading in zip(panels, (bags, first), ("All seeds", "Seed 0"), strict=True):
         weights, falls = np.mean([masking_effects(bag) for bag in own], axis=0)
