@@ -89,7 +89,7 @@ def growth(folder: Path, suffix: str) -> bool:
     fast = compare(small)
     (idle,), (low,), (high,) = costs([_nothing], small), costs([ours], small), costs([ours], large)
     print(f"{large.name}: {high.time_s:.2f} s")
-    why = "The large log's arrays do not fit the processor's cache, and need fresh pages from the system."
+    why = "The reader's own time grows in step. The rest is the system's, which maps fresh memory for it."
     return all(
         [
             fast,

@@ -46,7 +46,8 @@ if __name__ == "__main__":
     plain_s, tracked_s = map(min, zip(*times_s, strict=True))
     print(f"15 fits: {tracked_s:.1f} s with tracking, and {plain_s:.1f} s without")
     why = (
-        "Loading MLflow and creating its store take the same seconds in a stage of 15 fits as in one of 300."
+        "About 3 s go on loading MLflow and creating its store, however few the fits. The rest goes on the "
+        "validation losses and on writing each fit's run, while both cores are busy with training."
     )
     is_met = report("time with tracking over time without", tracked_s / plain_s, most=1.1, why=why)
     sys.exit(0 if is_met else MISSED)
