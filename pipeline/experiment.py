@@ -50,7 +50,7 @@ def _plan(params: Params, method: str) -> Plan:
             f"{PARAMS}: experiments: under {chosen.protocol}, {chosen.family} has no method '{method}'"
             f"{suggest(method, known)}; it has {listing(known, 20) or 'none'}"
         )
-    protocol_data = {chosen.protocol: plan.protocol_data[chosen.protocol]}
+    protocol_data: dict[str, ProtocolData] = {chosen.protocol: plan.protocol_data[chosen.protocol]}
     return replace(plan, fits=fits, protocol_data=protocol_data, skipped={})
 
 
