@@ -35,11 +35,11 @@ def headline_metrics(kind: Kind, lead: str, rows: pd.DataFrame) -> dict[str, flo
 
 
 def headlines_by_method(kind: Kind, rows: pd.DataFrame) -> dict[str, dict[str, float]]:
-    """Return the `field` and the `f1` of every method but the points of a sweep, by metric and method."""
+    """Return the `field` or the `f1` of every method but the points of a sweep, by protocol and method."""
     found: dict[str, dict[str, float]] = {}
     for (protocol, method), own in rows.groupby(["protocol", "method"], sort=False):
         metrics = headline(kind, str(protocol), dict(zip(own["metric"], own["mean"], strict=True)))
         name = "field" if protocol == "field" else "f1"
         if name in metrics and "@" not in str(method):
-            found.setdefault(name, {})[str(method)] = metrics[name]
+            found.setdefault(str(protocol), {})[str(method)] = metrics[name]
     return found
