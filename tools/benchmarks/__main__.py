@@ -17,7 +17,6 @@ from tools.benchmarks.targets import EXPLAINED, MISSED, REPORTED
 
 _HERE = Path(__file__).parent
 _PAGE = _HERE.parents[1] / "docs/reference/benchmarks.md"
-_MET, _MISSED = "within its target of", "which **misses** its target of"
 _TITLES = {
     "reading": "Reading logs",
     "checks": "The checks, the page and a fleet",
@@ -57,25 +56,25 @@ def _output(name: str) -> list[str]:
 
 
 def section(title: str, method: str, output: list[str]) -> str:
-    """Return a benchmark's method, and a list of what it tried, each with its figures below it."""
-    items: list[str] = []
+    """Return a benchmark's method, a table of its cases and figures, and why any target is missed."""
+    rows, causes = ["| Case, and its figures | Measured | Target |", "| --- | --: | --- |"], []
     for line in output:
         if line.startswith(EXPLAINED):
-            items[-1] += f" {line.removeprefix(EXPLAINED)}"
+            causes.append(f"**Why it misses.** {line.removeprefix(EXPLAINED)}")
         elif figure := REPORTED.fullmatch(line):
-            outcome = _MISSED if figure["missed"] else _MET
-            items.append(f"  - {figure['what']}: **{figure['figure']}**, {outcome} {figure['target']}.")
+            target = figure["target"] + (", **missed**" if figure["missed"] else "")
+            rows.append(f"| &emsp;{figure['what']} | {figure['figure']} | {target} |")
         else:
-            items.append(f"- {line}")
-    return "\n\n".join([f"## {title}", method, "\n".join(items)])
+            rows.append(f"| {line} | | |")
+    return "\n\n".join([f"## {title}", method, "\n".join(rows), *dict.fromkeys(causes)])
 
 
 def overview(sections: dict[str, str]) -> str:
     """Return a table of how many targets each section meets."""
     rows = ["| Benchmark | Targets met |", "| --- | --: |"]
     for title, text in sections.items():
-        met, anchor = text.count(_MET), re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-")
-        rows.append(f"| [{title}](#{anchor}) | {met} of {met + text.count(_MISSED)} |")
+        targets, anchor = text.count("&emsp;"), re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-")
+        rows.append(f"| [{title}](#{anchor}) | {targets - text.count('**missed**')} of {targets} |")
     return "\n".join(rows)
 
 
