@@ -35,6 +35,7 @@ def server(tmp_path_factory):
 
 def test_runs_and_models_go_to_the_server(server, cli, tmp_path):
     write_fleet(tmp_path / "logs", range(20, 24), faulty_every=0)
+    (tmp_path / "labels.csv").unlink()  # `train` warns of labels that it was not given
     trained = cli("train", "logs", "--method", "pca", "--out", "model")
     assert "warning" not in trained.err
     assert "http" not in trained.out
@@ -69,12 +70,17 @@ def test_served_scores_equal_local_ones(server):
 
         as_json = json.dumps({"dataframe_split": json.loads(rows.to_json(orient="split", index=False))})
         answers = [ask(rows.to_csv(index=False), "text/csv"), ask(as_json, "application/json")]
+        rounded = logs["broken"].round({"roll": 0})
+        as_floats, as_integers = (
+            ask(own.to_csv(index=False), "text/csv") for own in (rounded, rounded.astype({"roll": int}))
+        )
         refused = ask(rows.drop(columns="roll").to_csv(index=False), "text/csv")
     for answer in answers:
         assert answer.ok, answer.text
         for served, own in zip(answer.json()["predictions"], local, strict=True):
             assert served == {key: own.get(key) for key in served}
             assert served.keys() >= {"log", "verdict", "score", "alarms"}
+    assert (as_integers.status_code, as_integers.json()) == (200, as_floats.json())
     assert (refused.status_code, "roll" in refused.text) == (400, True)
 
 
@@ -88,8 +94,6 @@ def test_the_model_has_a_signature_and_no_pickle(server, tmp_path):
     assert not [path for path in folder.rglob("*") if path.suffix in (".pkl", ".pickle", ".py")]
     said = loaded.predict(table(51, fault_s=40).rename(columns={"time": "time_s"}))
     assert said["verdict"].tolist() == ["anomalous"]
-    rows = table(51, fault_s=40).rename(columns={"time": "time_s"}).round({"roll": 0})
-    assert loaded.predict(rows.astype({"roll": int})).equals(loaded.predict(rows))
 
 
 def test_a_server_that_is_down_costs_train_a_warning_and_stops_retrain(cli, tmp_path, monkeypatch):

@@ -12,7 +12,7 @@ from mlflow.entities import LoggedModel, LoggedModelOutput
 from mlflow.entities.model_registry import RegisteredModel
 from mlflow.exceptions import MlflowException
 from mlflow.models import Model, ModelSignature
-from mlflow.types.schema import AnyType, Array, ColSpec, DataType, Object, Property, Schema
+from mlflow.types.schema import Array, ColSpec, DataType, Object, Property, Schema
 
 from flightsift.core.errors import FlightsiftError
 from flightsift.installation import requirements
@@ -57,8 +57,8 @@ def log_model(
         for column, kind in ((LOG, _TEXT), ("in_air", DataType.boolean))
         if column not in channels
     }
-    # MLflow refuses a column of whole numbers where a signature asks for doubles.
-    inputs = [ColSpec(AnyType(), name) for name in ("time_s", *channels)]
+    # `AnyType` would let `predict` take 64-bit integers, but MLflow's server could then read no CSV.
+    inputs = [ColSpec(_NUMBER, name) for name in ("time_s", *channels)]
     inputs += [ColSpec(kind, name, required=False) for name, kind in optional.items()]
     outputs = [ColSpec(kind, name, required) for name, (kind, required) in ANSWER.items()]
     client = run.client
