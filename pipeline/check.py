@@ -22,7 +22,7 @@ from pipeline.protocols import PROTOCOLS
 from pipeline.stage_params import write_stage_params
 
 # At the `standard` budget on two cores, from the run times in docs/reference/pipeline.md.
-_MINUTES: dict[Kind, int] = {"flights": 28, "fleets": 15, "telemetry": 9, "precursors": 11, "series": 15}
+_MINUTES: dict[Kind, int] = {"flights": 33, "fleets": 32, "telemetry": 15, "precursors": 20, "series": 22}
 
 
 def main(params: Params) -> None:
